@@ -1,0 +1,17 @@
+"""Failures that users can mend. They are shown as one message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class VmspodError(Exception):
+    """A study, an input file or a store that cannot be used. The message says why."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all."""
+    words = sorted(known)
+    same_letters = [other for other in words if other.lower() == word.lower()]
+    if near := same_letters or get_close_matches(word, words, n=1):
+        return f"Did you mean '{near[0]}'?"
+    return f"Known: {', '.join(words) or 'none'}."
