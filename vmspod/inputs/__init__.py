@@ -1,0 +1,1 @@
+"""Readers of users' mesh and snapshot files. `meshes` and `snapshots` are the entry points."""
