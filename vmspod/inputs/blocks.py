@@ -78,6 +78,11 @@ def shape_of(cell_type: str) -> str:
     return shape
 
 
+def node_count(cell_type: str) -> int:
+    digits = "".join(filter(str.isdigit, cell_type))
+    return int(digits or SHAPES[shape_of(cell_type)][1] or 0)
+
+
 def as_indices(values: NDArray[Any]) -> Indices:
     if values.dtype.kind == "f" and not whole_numbers(values):
         raise VmspodError("the cells hold node indices that are not whole numbers")

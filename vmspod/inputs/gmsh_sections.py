@@ -1,6 +1,7 @@
 """The container of a Gmsh file: its sections, and the numbers in them as text or binary."""
 
 import codecs
+import io
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -64,6 +65,7 @@ class GmshFile:
     version: float
     types: dict[str, str] | None  # None for text
     sections: dict[str, bytes]
+    element_data: list[bytes]  # the one section that occurs many times
 
     def body(self, name: str) -> bytes:
         if name not in self.sections:
@@ -78,6 +80,28 @@ class GmshFile:
         count, _, rest = self.body(name).lstrip().partition(b"\n")
         return int(count), Numbers(name, rest, self.types)
 
+    def element_values(self, prefix: str) -> dict[str, NDArray[np.float64]]:
+        """The scalar $ElementData whose names start with `prefix`, in the order stored."""
+        arrays = {}
+        for body in self.element_data:
+            stream = io.BytesIO(body)
+            strings = [stream.readline() for _ in range(int(stream.readline()))]
+            name = b"".join(strings[:1]).decode(errors="replace").strip().strip('"')
+            if not name.startswith(prefix):
+                continue
+            for _ in ("real tags", "integer tags"):
+                for _ in range(int(stream.readline())):
+                    stream.readline()
+            content = stream.read()
+            if self.types:
+                record = np.dtype([("tag", self.types["int"]), ("value", self.types["real"])])
+                count = len(content) // record.itemsize
+                arrays[name] = np.frombuffer(content, record, count)["value"]
+            else:
+                # With NumPy 2, meshio writes each value as `np.int64(1)`.
+                arrays[name] = np.array(re.sub(rb"np\.\w+\(|\)", b"", content).split()[1::2], float)
+        return arrays
+
     def group_names(self) -> GroupNames:
         content = self.sections.get("PhysicalNames", b"")
         try:
@@ -91,6 +115,7 @@ class GmshFile:
 def split_sections(content: bytes) -> GmshFile:
     content = without_bom(content)
     sections: dict[str, bytes] = {}
+    element_data = []
     position = 0
     while start := SECTION_START.search(content, position):
         name, closing = start[1].decode(), b"$End" + start[1]
@@ -100,6 +125,8 @@ def split_sections(content: bytes) -> GmshFile:
         body = content[start.end() : end]
         if sections.setdefault(name, body) != body and name in ("Nodes", "Elements"):
             raise VmspodError(f"it has several ${name} sections. Save it again from Gmsh")
+        if name == "ElementData":
+            element_data.append(body)
         position = end + len(closing)
     if "MeshFormat" not in sections:
         raise damaged("it has no $MeshFormat section")
@@ -107,4 +134,4 @@ def split_sections(content: bytes) -> GmshFile:
     version, is_binary, size = header.split()
     order = "<" if binary_one.startswith(b"\x01") else ">"
     types = {"int": f"{order}i4", "size": f"{order}u{int(size)}", "real": f"{order}f8"}
-    return GmshFile(float(version), types if int(is_binary) else None, sections)
+    return GmshFile(float(version), types if int(is_binary) else None, sections, element_data)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from vmspod.errors import VmspodError
 from vmspod.inputs.failures import reading
-from vmspod.inputs.meshio_files import load
+from vmspod.inputs.meshio_guard import load
 from vmspod.inputs.paraview import ONE_PIECE, list_steps
 from vmspod.inputs.series import SnapshotFile, choose_field, is_scalar, stepwise
 from vmspod.inputs.xdmf_data import XdmfFile, dimensions, is_series, setting

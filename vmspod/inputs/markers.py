@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmspod.inputs.blocks import Block, GroupNames, Indices, labels, rows_by_number, whole_numbers
+from vmspod.inputs.skfem_groups import PREFIX, with_skfem_groups
 
 # What common writers call their markers, most trusted first.
 USUAL_NAMES = ("gmsh:physical", "CellEntityIds", "name_to_read", "medit:ref", "cell_tags")
@@ -29,7 +30,7 @@ def with_markers(
     for (block, _), found in zip(blocks, markers, strict=True):
         arrays[block.dimension].update(found)
     marked = []
-    for (block, _), found in zip(blocks, markers, strict=True):
+    for (block, data), found in zip(blocks, markers, strict=True):
         groups, rivals = dict(block.groups), arrays[block.dimension]
         for array, numbers in found.items():
             members = rows_by_number(numbers)
@@ -42,14 +43,14 @@ def with_markers(
                     groups |= dict.fromkeys(labels(number, block.dimension, names), rows)
                 if len(rivals) > 1:
                     groups[f"{array}:{number}"] = rows
-        marked.append(Block(block.shape, block.nodes, groups))
+        marked += with_skfem_groups(Block(block.shape, block.nodes, groups), data)
     return marked, naming_notes(arrays.get(max(arrays, default=0) - 1, set()))
 
 
 def integer_arrays(data: CellData) -> dict[str, Indices]:
     found = {}
     for name, values in data.items():
-        is_bookkeeping = name.startswith("vtk") or (
+        is_bookkeeping = name.startswith(("vtk", PREFIX)) or (
             name == "gmsh:geometrical" and "gmsh:physical" in data
         )
         if is_bookkeeping or values.size != len(values):

@@ -1,71 +1,16 @@
-"""Files read through meshio, which may print, exit, or skip cells with only a warning."""
+"""The blocks of a mesh in any format that meshio reads."""
 
-import io
-import re
-import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-from vmspod.errors import VmspodError
 from vmspod.inputs.blocks import Block, GroupNames, RawMesh, as_indices, shape_of
-from vmspod.inputs.failures import damaged
-from vmspod.inputs.gmsh_sections import without_bom
 from vmspod.inputs.markers import CellData, with_markers
+from vmspod.inputs.meshio_guard import load
 
 PIXEL_TO_QUAD = [0, 1, 3, 2]
-
-
-def load(path: Path) -> Any:
-    """The file as a `meshio.Mesh`."""
-    import meshio
-
-    if not any(path.name.lower().endswith(suffix) for suffix in meshio.extension_to_filetypes):
-        raise VmspodError(
-            f"the suffix '{path.suffix}' is of no known mesh format. "
-            "Use .msh, .vtk, .vtu, .xdmf or another that meshio reads"
-        )
-    printed = io.StringIO()
-    with (
-        digestible(path) as source,
-        redirect_stdout(printed),
-        redirect_stderr(printed),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        try:
-            mesh = meshio.read(source)
-        except SystemExit:
-            cause = printed.getvalue().partition("Error:")[0].strip()
-            raise damaged(cause or f"meshio cannot read it as {path.suffix}") from None
-    if skipped := re.search(r"cannot\s+handle\s+\(type\s+(\d+)", printed.getvalue()):
-        raise VmspodError(f"cells of VTK type {skipped[1]} are not supported")
-    return mesh
-
-
-@contextmanager
-def digestible(path: Path) -> Iterator[Path]:
-    """The file, or a temporary copy without the harmless details that meshio rejects."""
-    original = path.read_bytes()
-    if path.suffix.lower() == ".vtu":
-        # meshio would keep the last piece's cells only.
-        if original.count(b"<Piece ") > 1:
-            raise VmspodError("it holds several pieces. Merge them into one, as ParaView can")
-        # Version 2 changes only higher-order hexahedra's inner nodes and polyhedra.
-        content = re.sub(rb'(<VTKFile[^>]*\sversion=")2\.\d"', rb'\g<1>1.0"', original, count=1)
-    else:
-        content = without_bom(original)
-    if content == original:
-        yield path
-        return
-    with TemporaryDirectory() as folder:
-        copy = Path(folder, path.name)
-        copy.write_bytes(content)
-        yield copy
 
 
 def read_with_meshio(path: Path) -> RawMesh:

@@ -21,7 +21,7 @@ def collect_parts(
     dimension = cells.shape[1] - 1
     descriptions = {0: "a set of points", 1: "a set of edges", dimension: "a region"}
     members = defaultdict(list)
-    others = {}
+    others: dict[str, str] = {}
     for block in sorted(blocks, key=lambda block: block.dimension):
         groups = {label: rows for label, rows in block.groups.items() if len(rows)}
         if block.dimension != dimension - 1:

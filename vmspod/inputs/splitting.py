@@ -7,7 +7,7 @@ from vmspod.inputs.blocks import Indices, Points
 from vmspod.inputs.geometry import place
 from vmspod.inputs.rows import has_repeats
 
-FACES = {
+FACES: dict[str, list[tuple[int, ...]]] = {
     "pyramid": [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     "wedge": [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
     "hexahedron": [

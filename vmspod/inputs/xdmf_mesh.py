@@ -10,13 +10,13 @@ import numpy as np
 
 from vmspod.errors import VmspodError
 from vmspod.inputs.blocks import (
-    SHAPES,
     Block,
     GroupNames,
     Indices,
     Points,
     RawMesh,
     as_indices,
+    node_count,
     shape_of,
 )
 from vmspod.inputs.markers import CellData, with_markers
@@ -85,11 +85,6 @@ def blocks_of(file: XdmfFile, grid: Element) -> Iterator[tuple[Block, CellData]]
     for shape, nodes, rows in pieces:
         block = Block(shape, nodes - int(topology.get("BaseOffset", 0)))
         yield block, {name: values[rows] for name, values in data.items() if len(values) == count}
-
-
-def node_count(cell_type: str) -> int:
-    digits = "".join(filter(str.isdigit, cell_type))
-    return int(digits or SHAPES[shape_of(cell_type)][1] or 0)
 
 
 def mixed_cells(stream: Indices) -> Iterator[tuple[str, Indices, Indices]]:

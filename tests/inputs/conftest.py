@@ -1,0 +1,29 @@
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from vmspod.errors import VmspodError
+
+
+@pytest.fixture
+def shared():
+    folder = Path(__file__).parents[3] / "shared"
+    if not (folder / "meshes").is_dir():
+        pytest.skip("the shared meshes and snapshots are absent")
+    return folder
+
+
+@pytest.fixture
+def refused(capfd):
+    """Expect a message that starts with the path and matches the cause, and no printing."""
+
+    @contextmanager
+    def expect(path, cause):
+        capfd.readouterr()
+        with pytest.raises(VmspodError, match=cause) as caught:
+            yield
+        assert str(caught.value).startswith(f"{path}: ")
+        assert capfd.readouterr() == ("", "")
+
+    return expect
