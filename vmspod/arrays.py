@@ -1,0 +1,42 @@
+"""Array types. A set of finite element functions is a matrix with one function in each row."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+Sparse: TypeAlias = Any  # a scipy.sparse matrix; SciPy ships no type information
+
+
+def slices(stop: int, length: int, start: int = 0) -> Iterator[slice]:
+    """Consecutive slices of at most `length` items that cover range(start, stop)."""
+    for first in range(start, stop, length):
+        yield slice(first, min(first + length, stop))
+
+
+def block_rows(width: int) -> int:
+    """How many functions of `width` values to hold at once: 64, or fewer to stay near 100 MB."""
+    return max(4, min(64, 12_500_000 // max(width, 1)))
+
+
+def apply(matrix: Sparse, rows: Array) -> Array:
+    """The matrix times each row. Short batches keep SciPy's transposed copies in cache."""
+    products = np.empty((len(rows), matrix.shape[0]))
+    for batch in slices(len(rows), 8):
+        products[batch] = (matrix @ rows[batch].T).T
+    return products
+
+
+def dot_rows(first: Array, second: Array) -> Array:
+    """The dot product of each row of `first` with the same row of `second`."""
+    return np.einsum("ij,ij->i", first, second)
+
+
+def sandwich(tests: Array, matrix: Sparse, trials: Array) -> Array:
+    """The matrix (tests, trials) of a bilinear form on two sets of functions."""
+    blocks = slices(len(trials), block_rows(trials.shape[1]))
+    columns = [tests @ apply(matrix, trials[some]).T for some in blocks]
+    return np.hstack([np.zeros((len(tests), 0)), *columns])

@@ -1,0 +1,78 @@
+"""Loads by Chebyshev interpolation in time, where that is provably accurate.
+
+If f is analytic in the Bernstein ellipse ρ of a time interval and varies there by at most V, its
+interpolant of degree n errs by at most 4 V ρ⁻ⁿ / (ρ - 1). Disc arithmetic bounds V from the
+formula, at every quadrature point, so no pulse or jump can hide between the nodes. An interval
+without a good bound is halved, and a short one gets a load at every step.
+"""
+
+import logging
+from collections.abc import Iterator
+from math import ceil, log, sqrt
+
+import numpy as np
+
+from vmspod.arrays import Array
+from vmspod.chebyshev import interpolation_weights, lobatto_points
+from vmspod.fem.loads import Load, Panel, plain_panels
+from vmspod.fem.problem import Clock
+from vmspod.formulas.field import Field
+
+TOLERANCE = 1e-10  # relative to the largest value of each formula
+_MAX_DEGREE = 36
+_SHORTEST = 24
+_DISC = 1.7  # the radius, in half-lengths of the interval, of a disc around the ellipse
+_RHO = _DISC + sqrt(_DISC**2 - 1)
+
+logger = logging.getLogger(__name__)
+
+
+def panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
+    """The loads of all steps. Panels that end before `first_step` are left out."""
+    sizes: dict[Field, float] = {}
+    for field, points in load.samples():
+        size = np.abs(field(points, np.unique(clock.times[1:][:: -(-clock.steps // 6)]))).max()
+        sizes[field] = max(sizes.get(field, 0.0), size)
+
+    waiting = [slice(1, clock.steps + 1)]
+    while waiting:
+        steps = waiting.pop()
+        if steps.stop <= first_step:
+            continue
+        times = clock.dt * np.arange(steps.start, steps.stop)
+        degree = _degree(load, times, sizes) if len(times) >= _SHORTEST else None
+        if degree is not None and (panel := _interpolated(load, steps, times, degree)):
+            yield panel
+        elif degree is None and len(times) >= 2 * _SHORTEST:
+            middle = (steps.start + steps.stop) // 2
+            waiting += [slice(middle, steps.stop), slice(steps.start, middle)]
+        else:
+            yield from plain_panels(load, clock.dt, steps)
+
+
+def _degree(load: Load, times: Array, sizes: dict[Field, float]) -> int | None:
+    """The degree that meets the tolerance, or None if it is too high to pay."""
+    centre, half = (times[-1] + times[0]) / 2, (times[-1] - times[0]) / 2
+    highest = min(_MAX_DEGREE, 2 * len(times) // 3)
+    degree = 0
+    for field, points in load.samples():
+        bound = 0.0 if field.steady else 4 * field.variation(points, centre, _DISC * half)
+        allowed = (_RHO - 1) * TOLERANCE * sizes[field]
+        if bound > allowed * _RHO**highest:
+            return None
+        if bound > allowed:
+            degree = max(degree, ceil(log(bound / allowed) / log(_RHO)))
+    return degree
+
+
+def _interpolated(load: Load, steps: slice, times: Array, degree: int) -> Panel | None:
+    """The panel, unless it misses a true load, as rounding in a delicate formula can make it."""
+    nodes = lobatto_points(times[0], times[-1], degree)
+    check = len(times) * 3 // 7
+    loads = load(np.append(nodes, times[check]))
+    panel = Panel(steps, interpolation_weights(nodes, times), loads[:-1])
+    miss = np.abs(panel.weights[check] @ panel.vectors - loads[-1]).max()
+    if miss <= 100 * TOLERANCE * np.abs(loads).max():
+        return panel
+    logger.debug("steps %d to %d get a load each", steps.start, steps.stop - 1)
+    return None

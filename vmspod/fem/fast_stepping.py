@@ -1,0 +1,157 @@
+"""Time steps by extrapolation and a compiled correction.
+
+With a small dt the step's matrix S is close to the mass matrix, so incomplete factors LU are
+nearly exact, and a polynomial through the last states nearly is the next one. Each sweep
+u ← u + (LU)⁻¹(b - S u) shrinks the error by a factor ρ that is measured beforehand; after a
+correction c, what remains is about ρ/(1 - ρ) ‖c‖. Sweeps go on until that is small enough.
+"""
+
+from __future__ import annotations
+
+from math import comb
+from typing import Any
+
+import numba
+import numpy as np
+import scipy.sparse as sp
+
+from vmspod.arrays import Array, Indices, Sparse
+from vmspod.fem.problem import Clock, Weights
+from vmspod.fem.solvers import banded_order, incomplete_lu
+from vmspod.fem.stepping import HISTORY
+from vmspod.fem.system import System, WeakForm
+
+TOLERANCE = 4e-9  # the errors of all steps together, relative to the largest value of u
+_WORST_CONTRACTION = 0.3
+_MAX_SWEEPS = 40
+_EXTRAPOLATION = np.array([(-1.0) ** j * comb(HISTORY, j + 1) for j in range(HISTORY)])
+
+Rows = tuple[Any, Any, Any]  # where each row starts, the columns and the values
+
+
+class FastStepper:
+    """Use `build`, which declines where the sweeps would not pay."""
+
+    def __init__(self, order: Indices, weights: Weights, operands: tuple[Any, ...]) -> None:
+        self.order, self._weights, self._operands = order, weights, operands
+
+    @classmethod
+    def build(
+        cls, system: System, form: WeakForm, weights: Weights, clock: Clock
+    ) -> FastStepper | None:
+        matrix = (weights[0] * form.mass / clock.dt + form.operator).tocsr()
+        free = system.free[banded_order(matrix[system.free][:, system.free])]
+        square = matrix[free][:, free]
+        factors = incomplete_lu(square, 1e-2)
+        identity = np.arange(len(free))
+        if factors is None or (factors.perm_r != identity).any() or (factors.perm_c != identity).any():
+            return None
+        contraction = _contraction(square, factors)
+        if not contraction < _WORST_CONTRACTION:
+            return None
+
+        order = np.concatenate([free, system.fixed])
+        # Complex entries keep S and M/dt on one pattern and side by side in memory.
+        both = (matrix + 1j * form.mass / clock.dt)[free][:, order]
+        pivots = factors.U.diagonal()
+        lower = sp.tril(factors.L, -1).astype(np.float32)
+        upper = (sp.diags(1 / pivots) @ sp.triu(factors.U, 1)).astype(np.float32)
+        largest_correction = TOLERANCE / clock.steps * (1 - contraction) / max(contraction, 1e-6)
+        operands = (_rows(both), _rows(lower), _rows(upper), 1 / pivots, largest_correction)
+        return cls(order, weights, operands)
+
+    def advance(self, history: Array, step: int, loads: Array, boundary: Array) -> int:
+        return int(_advance(history, step, loads, boundary, self._weights, *self._operands))
+
+
+def _contraction(matrix: Sparse, factors: Any) -> float:
+    """The most that a sweep leaves of the error, along a power iteration."""
+    error = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    ratios = []
+    with np.errstate(all="ignore"):
+        for _ in range(8):
+            error /= np.linalg.norm(error) or 1.0
+            error -= factors.solve(matrix @ error)
+            ratios.append(np.linalg.norm(error))
+    return float(np.max(ratios))
+
+
+def _rows(matrix: Sparse) -> Rows:
+    """Unsigned indices spare Numba a test for negative ones at every entry."""
+    matrix = matrix.tocsr().sorted_indices()
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
+
+
+@numba.njit(cache=True, fastmath={"contract"})
+def _advance(
+    history: Array,
+    step: int,
+    loads: Array,
+    boundary: Array,
+    weights: Weights,
+    both: Rows,
+    lower: Rows,
+    upper: Rows,
+    inverse_pivots: Array,
+    largest_correction: float,
+) -> int:
+    size, free = history.shape[1], len(inverse_pivots)
+    past, correction = np.empty(size), np.empty(free)
+    for k in range(len(loads)):
+        n = step + k
+        u = history[n % HISTORY]
+        _extrapolate(history, n, weights, past)
+        u[free:] = boundary[k]
+        for _ in range(_MAX_SWEEPS):
+            _forward(both, lower, loads[k], u, past, correction)
+            change, largest = _backward(upper, inverse_pivots, correction, u)
+            if change <= largest_correction * largest:
+                break
+        else:
+            return k
+    return len(loads)
+
+
+@numba.njit(cache=True, fastmath={"contract"})
+def _extrapolate(history: Array, n: int, weights: Weights, past: Array) -> None:
+    """Overwrite the oldest state with a guess of state n, and set past = c_1 u^n-1 + c_2 u^n-2."""
+    last, before, guess = history[(n - 1) % HISTORY], history[(n - 2) % HISTORY], history[n % HISTORY]
+    for i in range(len(past)):
+        past[i] = weights[1] * last[i] + weights[2] * before[i]
+        guess[i] *= _EXTRAPOLATION[-1]
+    for j in range(HISTORY - 1):
+        state = history[(n - 1 - j) % HISTORY]
+        for i in range(len(past)):
+            guess[i] += _EXTRAPOLATION[j] * state[i]
+
+
+@numba.njit(cache=True, fastmath={"contract"})
+def _forward(both: Rows, lower: Rows, load: Array, u: Array, past: Array, out: Array) -> None:
+    """out = L⁻¹(F - S u - M past/dt). One loop hides the latency of the triangular solve."""
+    starts, columns, values = both
+    lower_starts, lower_columns, lower_values = lower
+    for i in range(len(out)):
+        present, earlier = 0.0, 0.0
+        for k in range(starts[i], starts[i + 1]):
+            present += values[k].real * u[columns[k]]
+            earlier += values[k].imag * past[columns[k]]
+        total = load[i] - present - earlier
+        for k in range(lower_starts[i], lower_starts[i + 1]):
+            total -= lower_values[k] * out[lower_columns[k]]
+        out[i] = total
+
+
+@numba.njit(cache=True, fastmath={"contract"})
+def _backward(upper: Rows, inverse_pivots: Array, out: Array, u: Array) -> tuple[float, float]:
+    """out ← U⁻¹ out, and u += out. Return the largest change and the largest value."""
+    starts, columns, values = upper
+    change, largest = 0.0, 0.0
+    for j in range(len(out)):
+        i = np.uint32(len(out) - 1 - j)
+        total = out[i] * inverse_pivots[i]
+        for k in range(starts[i], starts[i + 1]):
+            total -= values[k] * out[columns[k]]
+        out[i] = total
+        u[i] += total
+        change, largest = max(change, abs(total)), max(largest, abs(u[i]))
+    return change, largest

@@ -1,0 +1,88 @@
+"""Sparse linear solves: LU where its factors fit in memory, else a preconditioned iteration."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, spilu, splu
+
+from vmspod.arrays import Array, Indices, Sparse
+from vmspod.errors import VmspodError
+
+Solver = Callable[[Array], Array]
+
+LARGEST_LU = {2: 200_000, 3: 25_000}  # unknowns, by dimension; the factors then take under 1 GB
+_RESIDUAL = 1e-13
+
+
+def solver(matrix: Sparse, dimension: int) -> Solver:
+    """A function that solves matrix @ x = b."""
+    if matrix.shape[0] > LARGEST_LU[dimension]:
+        return KrylovSolver(matrix)
+    try:
+        return splu(matrix.tocsc(), permc_spec="MMD_ATA").solve
+    except RuntimeError:
+        raise VmspodError("the matrix of a time step is singular; try another dns.dt") from None
+
+
+def banded_order(matrix: Sparse) -> Indices:
+    """An order with a narrow band. In it, incomplete factors are better and far quicker to find."""
+    return reverse_cuthill_mckee(matrix.tocsr(), symmetric_mode=False)
+
+
+def incomplete_lu(matrix: Sparse, drop: float) -> Any:
+    """SuperLU's incomplete factors without reordering, or None if they break down."""
+    try:
+        return spilu(
+            matrix.tocsc(),
+            drop_tol=drop,
+            drop_rule="basic,area",
+            permc_spec="NATURAL",
+            diag_pivot_thresh=0,
+            options={"Equil": False},
+        )
+    except RuntimeError:
+        return None
+
+
+class KrylovSolver:
+    """BiCGStab, then GMRES, on incomplete LU factors that are made denser until one converges."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._order = banded_order(matrix)
+        self._matrix = matrix.tocsr()[self._order][:, self._order]
+        self._drops = [1e-2, 1e-3, 1e-4, 1e-5]
+        self._factors = None
+        self._last = np.zeros(matrix.shape[0])
+
+    def __call__(self, right_side: Array) -> Array:
+        while (found := self._attempt(right_side[self._order])) is None:
+            if not self._drops:
+                raise VmspodError(
+                    "the iterative solver does not converge on this mesh; "
+                    "try a smaller dns.dt or dns.stabilization: supg"
+                )
+            self._factors = incomplete_lu(self._matrix, self._drops.pop(0))
+        solution = np.empty_like(found)
+        solution[self._order] = self._last = found
+        return solution
+
+    def _attempt(self, right_side: Array) -> Array | None:
+        if self._factors is None:
+            return None
+        size = np.linalg.norm(right_side) or 1.0  # SciPy's breakdown tests are absolute
+        inverse = LinearOperator(self._matrix.shape, self._factors.solve, dtype=float)
+        for method, limit in ((bicgstab, 2000), (gmres, 50)):
+            with np.errstate(all="ignore"):
+                found, failed = method(
+                    self._matrix,
+                    right_side / size,
+                    self._last / size,
+                    M=inverse,
+                    rtol=_RESIDUAL,
+                    maxiter=limit,
+                )
+            if not failed:
+                return found * size
+        return None

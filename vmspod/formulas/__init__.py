@@ -1,0 +1,1 @@
+"""Formulas of a study file: parsed, differentiated, evaluated and bounded, but never executed."""

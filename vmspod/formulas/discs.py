@@ -1,0 +1,75 @@
+"""Disc arithmetic: how far an operation's value can move while its arguments stay in discs.
+
+A disc (c, r) holds the complex numbers within r of the real number c. Each rule returns a
+radius about the value at the centres, or infinity (or NaN) if the operation may fail to be
+analytic on the discs.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Disc = tuple[Any, Any]
+
+
+def _room(distance: Any, r: Any) -> Any:
+    """What is left of the distance to a singularity; zero, which divides to infinity, if none."""
+    return np.maximum(distance - r, 0.0)
+
+
+def _tanh(c: Any, r: Any) -> Any:
+    # tanh(c + w) - tanh c = sinh w / (cosh(c + w) cosh c), and |cosh(x + iy)|² = sinh²x + cos²y.
+    # Written with decaying exponentials, so that a steep front does not overflow.
+    gap = _room(np.abs(c), r)
+    decay = np.exp(-2 * gap)
+    cosine = np.where(r < np.pi / 2, np.cos(r), 0.0)
+    numerator = -2 * np.expm1(-2 * r) * np.exp(r - np.abs(c) - gap)
+    return numerator / np.sqrt((1 - decay) ** 2 + 4 * decay * cosine**2)
+
+
+def _power(c: Any, r: Any, exponent: float) -> Any:
+    size = np.abs(c)
+    if exponent >= 0 and exponent == round(exponent):
+        return (size + r) ** exponent - size**exponent
+    growth = (size / _room(size, r)) ** abs(exponent) - 1
+    return np.where(r == 0, 0.0, size**exponent * growth)
+
+
+def _constant_within(distance: Any, r: Any) -> Any:
+    return np.where((r < distance) | (r == 0), 0.0, np.inf)
+
+
+_FUNCTIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "exp": lambda c, r: -np.exp(c + r) * np.expm1(-r),
+    "log": lambda c, r: r / _room(c, r),
+    "sin": lambda c, r: np.expm1(r),
+    "cos": lambda c, r: np.expm1(r),
+    "sinh": lambda c, r: np.cosh(c) * np.expm1(r),
+    "cosh": lambda c, r: np.cosh(c) * np.expm1(r),
+    "tanh": _tanh,
+    "asin": lambda c, r: r / _room(1 - np.abs(c), r),
+    "atan": lambda c, r: r / _room(np.hypot(c, 1), r) ** 2,
+    "erf": lambda c, r: r * 2 / np.sqrt(np.pi) * np.exp(2 * r * r - (np.abs(c) - r) ** 2),
+    "floor": lambda c, r: _constant_within(np.abs(c - np.round(c)), r),
+    "positive": lambda c, r: _constant_within(np.abs(c), r),
+}
+
+
+def radius_of(operation: str, value: Any, discs: list[Disc]) -> Any:
+    """The radius of the result, whose centre is `value`."""
+    (a, r), (b, s) = discs[0], discs[-1]
+    match operation:
+        case "add" | "subtract":
+            return r + s
+        case "multiply":
+            return r * np.abs(b) + s * (np.abs(a) + r)
+        case "divide":
+            return (r + s * np.abs(value)) / _room(np.abs(b), s)
+        case "power":
+            return _power(a, r, b)
+        case "where":
+            return np.where(r == 0, np.where(a != 0, discs[1][1], s), np.inf)
+        case "atan2":
+            return np.inf
+    return _FUNCTIONS[operation](a, r)

@@ -1,0 +1,173 @@
+"""Formula text to expressions. Python's parser supplies the tree; a whitelist reads it."""
+
+import ast
+import math
+import operator
+import unicodedata
+from collections.abc import Callable, Mapping
+from functools import cache, reduce
+
+from vmspod.errors import VmspodError, suggestion
+from vmspod.formulas.expression import Expression, call, number
+
+MAX_CHARACTERS = 10_000
+MAX_DEPTH = 200
+
+
+def _greater(a: Expression, b: Expression) -> Expression:
+    return call("positive", a - b)
+
+
+def _true(a: Expression) -> Expression:
+    return call("positive", a) + call("positive", -a)
+
+
+def _and(a: Expression, b: Expression) -> Expression:
+    return _true(a) * _true(b)
+
+
+def _or(a: Expression, b: Expression) -> Expression:
+    return _true(_true(a) + _true(b))
+
+
+def _max(a: Expression, b: Expression) -> Expression:
+    return call("where", _greater(a, b), a, b)
+
+
+def _min(a: Expression, b: Expression) -> Expression:
+    return call("where", _greater(a, b), b, a)
+
+
+def _primitive(name: str) -> Callable[..., Expression]:
+    return lambda *arguments: call(name, *arguments)
+
+
+_PRIMITIVES = ["exp", "log", "sin", "cos", "sinh", "cosh", "tanh", "asin", "atan", "erf", "floor"]
+
+# name: (number of arguments, or None for two or more; the function)
+FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expression]]] = {
+    **{name: (1, _primitive(name)) for name in _PRIMITIVES},
+    "sqrt": (1, lambda z: z**0.5),
+    "tan": (1, lambda z: call("sin", z) / call("cos", z)),
+    "acos": (1, lambda z: math.pi / 2 - call("asin", z)),
+    "atan2": (2, _primitive("atan2")),
+    "sign": (1, lambda z: call("positive", z) - call("positive", -z)),
+    "abs": (1, lambda z: _max(z, -z)),
+    "min": (None, lambda *values: reduce(_min, values)),
+    "max": (None, lambda *values: reduce(_max, values)),
+    "where": (3, _primitive("where")),
+}
+
+_OPERATORS: dict[type[ast.AST], Callable[..., Expression]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.Mod: lambda a, b: a - b * call("floor", a / b),
+    ast.UAdd: lambda a: a,
+    ast.USub: operator.neg,
+    ast.Not: lambda a: 1 - _true(a),
+    ast.And: _and,
+    ast.Or: _or,
+    ast.Gt: _greater,
+    ast.Lt: lambda a, b: _greater(b, a),
+    ast.GtE: lambda a, b: 1 - _greater(b, a),
+    ast.LtE: lambda a, b: 1 - _greater(a, b),
+    ast.NotEq: lambda a, b: _true(a - b),
+    ast.Eq: lambda a, b: 1 - _true(a - b),
+}
+
+# What word processors and papers put in place of the plain signs.
+_SPELLINGS = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "≤": "<=", "≥": ">="}
+_SPELLINGS |= {"²": "**2", "³": "**3"}
+
+
+@cache
+def _tree(text: str) -> ast.expr:
+    if len(text) > MAX_CHARACTERS:
+        raise VmspodError(f"the formula has {len(text)} characters; the limit is {MAX_CHARACTERS}")
+    if "#" in text:
+        raise VmspodError("'#' is not allowed in a formula")
+    plain = " ".join(unicodedata.normalize("NFKC", text.translate(str.maketrans(_SPELLINGS))).split())
+    try:
+        tree = ast.parse(plain, mode="eval").body
+    except (SyntaxError, ValueError) as error:
+        cause = getattr(error, "msg", str(error))
+        raise VmspodError(f"cannot read '{plain[:80]}' as a formula: {cause}") from None
+    except (RecursionError, MemoryError):
+        tree = None
+    level: list[ast.AST] = [tree] if tree else []
+    for _ in range(MAX_DEPTH):
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    if tree is None or level:
+        raise VmspodError(f"the formula nests deeper than the limit of {MAX_DEPTH} operations")
+    return tree
+
+
+@cache
+def canonical(text: str) -> str:
+    """The same text for formulas that differ only in spacing, brackets or number spelling."""
+    words = [
+        repr(_number(node.value)) if isinstance(node, ast.Constant)
+        else node.id if isinstance(node, ast.Name)
+        else f"{type(node).__name__}/{len(list(ast.iter_child_nodes(node)))}"
+        for node in ast.walk(_tree(text))
+    ]  # fmt: skip
+    return " ".join(words)
+
+
+def parse(text: str, names: Mapping[str, Expression]) -> Expression:
+    """The expression of `text`, in which each of `names` stands for its value."""
+    return _read(_tree(text), {"pi": number(math.pi), **names})
+
+
+def _read(node: ast.expr, names: Mapping[str, Expression]) -> Expression:
+    match node:
+        case ast.Constant(value):
+            return number(_number(value))
+        case ast.Name(name) if name in names:
+            return names[name]
+        case ast.Name(name):
+            raise VmspodError(f"unknown symbol '{name}'. {suggestion(name, names)}")
+        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            return _OPERATORS[type(sign)](_read(operand, names))
+        case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+            return _OPERATORS[type(sign)](_read(left, names), _read(right, names))
+        case ast.BoolOp(sign, operands):
+            return reduce(_OPERATORS[type(sign)], [_read(item, names) for item in operands])
+        case ast.Compare(left, signs, others) if all(type(s) in _OPERATORS for s in signs):
+            values = [_read(item, names) for item in [left, *others]]
+            pairs = zip(signs, values, values[1:], strict=False)
+            return reduce(operator.mul, [_OPERATORS[type(sign)](a, b) for sign, a, b in pairs])
+        case ast.Call(ast.Name(name), operands, []):
+            return _function(name, len(operands))(*[_read(item, names) for item in operands])
+        case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as sign, right):
+            # Without brackets, x < 1 & y < 1 would silently mean x < (1 & y) < 1.
+            if not all(_is_condition(side) for side in (left, right)):
+                raise VmspodError("write 'and' and 'or' in place of '&' and '|'")
+            join = _and if isinstance(sign, ast.BitAnd) else _or
+            return join(_read(left, names), _read(right, names))
+    raise VmspodError(f"'{ast.unparse(node)[:80]}' is not allowed in a formula")
+
+
+def _is_condition(node: ast.expr) -> bool:
+    joined = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
+    return joined or isinstance(node, ast.Compare | ast.BoolOp)
+
+
+def _number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise VmspodError(f"{value!r} is not allowed in a formula")
+    if abs(value) > 1e308:
+        raise VmspodError("a number in the formula is too large for floating point")
+    return float(value)
+
+
+def _function(name: str, count: int) -> Callable[..., Expression]:
+    if name not in FUNCTIONS:
+        raise VmspodError(f"unknown function '{name}'. {suggestion(name, FUNCTIONS)}")
+    expected, function = FUNCTIONS[name]
+    if count != expected and (expected is not None or count < 2):
+        raise VmspodError(f"{name} takes {expected or 'two or more'} argument(s), not {count}")
+    return function

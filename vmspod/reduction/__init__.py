@@ -1,0 +1,1 @@
+"""POD bases and the reduced models on them."""

@@ -1,0 +1,9 @@
+"""The reduced models that a study can name. To add one, write a file like these and list it."""
+
+from vmspod.reduction.closures.base import Closure
+from vmspod.reduction.closures.filter import FILTER
+from vmspod.reduction.closures.galerkin import GALERKIN
+from vmspod.reduction.closures.supg import SUPG
+from vmspod.reduction.closures.vms import VMS
+
+CLOSURES: dict[str, Closure] = {closure.name: closure for closure in (GALERKIN, VMS, SUPG, FILTER)}

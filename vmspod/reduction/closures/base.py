@@ -1,0 +1,61 @@
+"""The interface of a closure."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmspod.arrays import Array
+from vmspod.reduction.model import Equations, ReducedModel
+
+Options = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A grid key, and a column of runs.csv. Its values lie in [0, maximum]."""
+
+    name: str
+    description: str
+    candidates: Callable[[ReducedModel], Array]  # where tuning starts
+    maximum: float = np.inf
+    counts_modes: bool = False  # then it is an integer, and points at r or above are skipped
+    unit: Callable[[ReducedModel, Options], float] | None = None  # then NAME_scale may stand for it
+
+    @property
+    def scale_name(self) -> str:
+        return f"{self.name}_scale"
+
+
+@dataclass(frozen=True)
+class Closure:
+    """A way to turn a projected case into the equations of a ROM."""
+
+    name: str
+    label: str
+    build: Callable[..., Equations]  # (model, one argument for each parameter)
+    parameters: tuple[Parameter, ...] = ()
+    columns: Callable[..., Options] | None = None  # more for runs.csv, from the same arguments
+    needs_supg: bool = False
+
+    def parameter(self, name: str) -> Parameter:
+        return next(parameter for parameter in self.parameters if parameter.name == name)
+
+    def values(self, model: ReducedModel, options: Options) -> dict[str, float]:
+        """Each parameter's value, given `options` that may hold scales in their place."""
+        values: dict[str, float] = {}
+        for parameter in self.parameters:
+            if parameter.unit and parameter.name not in options:
+                value = options[parameter.scale_name] * parameter.unit(model, values)
+            else:
+                value = options[parameter.name]
+            values[parameter.name] = int(value) if parameter.counts_modes else value
+        return values
+
+    def equations(self, model: ReducedModel, options: Options) -> Equations:
+        return self.build(model, **self.values(model, options))
+
+
+def zero_and_decades(unit: float, low: int, high: int) -> Array:
+    """Zero, then two values to a decade from unit·10^low to unit·10^high."""
+    return np.append(0.0, unit * np.logspace(low, high, 2 * (high - low) + 1))

@@ -1,0 +1,11 @@
+"""POD-G: (u_t, v) + eps (∇u, ∇v) + (b·∇u + g u, v) = (f, v) for all v in the span of the modes."""
+
+from vmspod.reduction.closures.base import Closure
+from vmspod.reduction.model import Equations, ReducedModel
+
+
+def galerkin(model: ReducedModel) -> Equations:
+    return model.galerkin
+
+
+GALERKIN = Closure("galerkin", "POD-G", galerkin)

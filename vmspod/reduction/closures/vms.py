@@ -1,0 +1,54 @@
+"""VMS-POD: artificial viscosity α (P'∇u, P'∇v) on the small resolved scales alone.
+
+P' = I - P, where P is the L² projection on the gradients of the first R modes. With the reduced
+stiffness matrix K, the term is α (K_rr - K_rR K_RR⁻¹ K_Rr) a.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vmspod.arrays import Array
+from vmspod.reduction.closures.base import Closure, Parameter, zero_and_decades
+from vmspod.reduction.estimates import alpha_star, error_terms
+from vmspod.reduction.model import Equations, ReducedModel
+
+
+def small_scale_stiffness(K: Array, R: int) -> Array:
+    """The Schur complement. Its first R rows and columns are exactly zero, whatever α is."""
+    schur = np.zeros_like(K)
+    schur[R:, R:] = K[R:, R:] - K[R:, :R] @ np.linalg.lstsq(K[:R, :R], K[:R, R:])[0]
+    return schur
+
+
+def vms(model: ReducedModel, R: int, alpha: float) -> Equations:
+    viscosity = alpha * small_scale_stiffness(model.stiffness, R)
+    return replace(model.galerkin, operator=model.galerkin.operator + viscosity)
+
+
+def _viscosities(model: ReducedModel) -> Array:
+    """Around the α at which viscosity is as strong as the rest of the operator."""
+    balance = np.linalg.norm(model.galerkin.operator) / (np.linalg.norm(model.stiffness) or 1.0)
+    return zero_and_decades(float(balance) or model.h, -4, 3)
+
+
+VMS = Closure(
+    "vms",
+    "VMS-POD",
+    vms,
+    (
+        Parameter(
+            "R",
+            "The number of large-scale modes, which get no viscosity.",
+            lambda model: np.arange(model.r, dtype=float),
+            counts_modes=True,
+        ),
+        Parameter(
+            "alpha",
+            "The artificial viscosity.",
+            _viscosities,
+            unit=lambda model, values: alpha_star(model, int(values["R"])),
+        ),
+    ),
+    columns=error_terms,
+)

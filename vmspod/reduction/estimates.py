@@ -1,0 +1,22 @@
+"""The terms of the paper's error estimate e ≤ C (e1 + e2 + e3), and the α that it suggests."""
+
+import numpy as np
+
+from vmspod.reduction.model import ReducedModel
+
+
+def alpha_star(model: ReducedModel, R: int) -> float:
+    """α* = max((h^(m+1) + tail(r)) / (2 h^m + tail(r) + tail(R)), h/2)."""
+    h, m, tail = model.h, model.degree, model.tails
+    balanced = (h ** (m + 1) + tail[model.r]) / (2 * h**m + tail[model.r] + tail[R])
+    return float(max(balanced, h / 2))
+
+
+def error_terms(model: ReducedModel, R: int, alpha: float) -> dict[str, float]:
+    """e1 = ‖M_r⁻¹‖^½ h^(m+1), e2 = ‖M_r⁻¹‖^½ tail(r) and e3 = √α tail(R)."""
+    inverse_constant = np.linalg.eigvalsh(model.mass)[0] ** -0.5
+    return {
+        "e1": float(inverse_constant * model.h ** (model.degree + 1)),
+        "e2": float(inverse_constant * model.tails[model.r]),
+        "e3": float(np.sqrt(alpha) * model.tails[R]),
+    }

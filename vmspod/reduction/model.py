@@ -1,0 +1,117 @@
+"""What a reduced run needs of its case. No array here has the size of the mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmspod.arrays import Array, dot_rows
+from vmspod.fem.problem import Clock
+
+
+@dataclass(frozen=True)
+class Equations:
+    """mass a' + operator a = load. Row n of `loads` (steps, r) belongs to step n + 1.
+
+    After each step, `relaxation` multiplies a, if it is given.
+    """
+
+    mass: Array
+    operator: Array
+    loads: Array
+    relaxation: Array | None = None
+
+    def leading(self, r: int) -> Equations:
+        return Equations(self.mass[:r, :r], self.operator[:r, :r], self.loads[:, :r])
+
+
+@dataclass(frozen=True)
+class Target:
+    """Functions to compare with, each split into its L² projection and a remainder.
+
+    `coordinates` (times, r) refer to the modes made orthonormal in L², in their order.
+    `remainders` are squared norms. Expanding ‖u - u_r‖² instead would lose half the digits.
+    """
+
+    coordinates: Array
+    remainders: Array
+
+    def leading(self, r: int) -> Target:
+        dropped = self.coordinates[:, r:]
+        return Target(self.coordinates[:, :r], self.remainders + dot_rows(dropped, dropped))
+
+    def distances(self, coordinates: Array) -> Array:
+        """The L² distances of the first len(coordinates) functions from reduced states."""
+        count = len(coordinates)
+        difference = self.coordinates[:count] - coordinates
+        return np.sqrt(np.maximum(self.remainders[:count], 0) + dot_rows(difference, difference))
+
+
+@dataclass(frozen=True)
+class Residual:
+    """A bound on the DNS's squared residual: square[n] - 2 cross[n]·y + y·gram y.
+
+    y = (a'_1, a_1, a'_2, a_2, ...) at step n + 1. `decay` is β in a(v, v) ≥ β‖v‖².
+    """
+
+    gram: Array
+    cross: Array
+    square: Array
+    decay: Array
+
+    def leading(self, r: int) -> Residual:
+        return Residual(self.gram[: 2 * r, : 2 * r], self.cross[:, : 2 * r], self.square, self.decay)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Values at the probes: offsets (snapshots, probes) + a @ modes (r, probes)."""
+
+    offsets: Array
+    modes: Array
+
+    def leading(self, r: int) -> Probes:
+        return Probes(self.offsets, self.modes[:r])
+
+
+@dataclass(frozen=True)
+class ReducedModel:
+    """One case, projected on the first r modes of a basis."""
+
+    clock: Clock
+    h: float
+    degree: int
+    tails: Array  # tail(k) for k = 0, ..., rank
+    stiffness: Array
+    galerkin: Equations
+    initial: Target
+    supg: Equations | None = None
+    exact: Target | None = None
+    dns: Target | None = None
+    residual: Residual | None = None
+    probes: Probes | None = None
+
+    @property
+    def r(self) -> int:
+        return len(self.stiffness)
+
+    @property
+    def mass(self) -> Array:
+        return self.galerkin.mass
+
+    def leading(self, r: int) -> ReducedModel:
+        """The model on fewer modes."""
+        parts = {
+            name: part.leading(r) if hasattr(part, "leading") else part
+            for name, part in vars(self).items()
+        }
+        return ReducedModel(**parts | {"stiffness": self.stiffness[:r, :r]})
+
+    def coordinates(self, coefficients: Array) -> Array:
+        """Rows of coefficients a in the coordinates of a Target."""
+        return coefficients @ np.linalg.cholesky(self.mass)
+
+    def initial_coefficients(self) -> Array:
+        """The L² projection of u_h(0) - ū."""
+        return np.linalg.solve(np.linalg.cholesky(self.mass).T, self.initial.coordinates[0])

@@ -1,0 +1,78 @@
+"""The offline part of the error bound: ‖ρ‖² as a quadratic form in the reduced state.
+
+The residual vector is ρ = F - Σ_i y_i z_i, where the z_i are M ψ and A ψ for each mode or offset
+shape ψ, and the y_i its rate and amplitude. Its L² norm is ρᵀM⁻¹ρ. With D = diag(M) and the
+eigenvalues of D⁻¹M in [a, b], 1/x ≤ (a + b - x)/(ab) gives M⁻¹ ≤ D⁻¹((a + b)D - M)D⁻¹/(ab) =: N,
+so no solve is needed.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from vmspod.arrays import Array, apply, block_rows, dot_rows, slices
+from vmspod.fem.coercivity import mass_spectrum
+from vmspod.fem.loads import Panel
+from vmspod.fem.problem import Clock
+from vmspod.fem.system import System
+from vmspod.reduction.lifting import Offset
+from vmspod.reduction.model import Residual
+
+# The expanded square cancels. Adding this share of its terms keeps it an upper bound.
+_ROUNDING = 1e-13
+
+
+class ResidualBuilder:
+    """Takes the load panels one by one, as the projection computes them."""
+
+    def __init__(
+        self, system: System, clock: Clock, modes: Array, offset: Offset, decay: float
+    ) -> None:
+        self._form, self._functions, self._decay = system.galerkin, (modes, offset.shapes), decay
+        self._known = _interleave(clock.rates(offset.amplitudes), offset.amplitudes[1:])
+        low, high = mass_spectrum(system.space)
+        inverse = np.zeros(system.space.size)  # fixed unknowns have no equation
+        inverse[system.free] = 1 / self._form.mass.diagonal()[system.free]
+        scaling = sp.diags(inverse)
+        self._norm = ((low + high) * scaling - scaling @ self._form.mass @ scaling) / (low * high)
+        self._cross = np.empty((clock.steps, 2 * (len(modes) + len(offset.shapes))))
+        self._square = np.empty(clock.steps)
+
+    def add(self, rows: slice, panel: Panel) -> None:
+        weighted = apply(self._norm, panel.vectors)
+        self._cross[rows] = panel.weights @ self._against_images(weighted)
+        self._square[rows] = dot_rows(panel.weights @ (weighted @ panel.vectors.T), panel.weights)
+
+    def finish(self) -> Residual:
+        gram = np.vstack(
+            [
+                self._gram_rows(functions[some])
+                for functions in self._functions
+                for some in slices(len(functions), block_rows(functions.shape[1]))
+            ]
+        )
+        gram = (gram + gram.T) / 2 + _ROUNDING * np.diag(np.diag(gram))
+        # The offset's entries of y are known, so they move into the lower-order terms.
+        known, size = self._known, 2 * len(self._functions[0])
+        square = (1 + _ROUNDING) * self._square
+        square += dot_rows(known, known @ gram[size:, size:] - 2 * self._cross[:, size:])
+        cross = self._cross[:, :size] - known @ gram[size:, :size]
+        return Residual(gram[:size, :size], cross, square, np.array([self._decay]))
+
+    def _gram_rows(self, functions: Array) -> Array:
+        by_mass, by_operator = (
+            self._against_images(apply(self._norm, apply(matrix, functions)))
+            for matrix in (self._form.mass, self._form.operator)
+        )
+        return _interleave(by_mass.T, by_operator.T).T
+
+    def _against_images(self, vectors: Array) -> Array:
+        """Products (vectors, i) with each z_i, without storing the z_i."""
+        by_mass, by_operator = (
+            np.hstack([product @ functions.T for functions in self._functions])
+            for product in (apply(matrix.T, vectors) for matrix in (self._form.mass, self._form.operator))
+        )
+        return _interleave(by_mass, by_operator)
+
+
+def _interleave(even: Array, odd: Array) -> Array:
+    return np.stack([even, odd], axis=2).reshape(len(even), -1)

@@ -1,0 +1,57 @@
+"""One reduced run: its coefficients, and its errors at the snapshot times."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from vmspod.arrays import Array
+from vmspod.reduction.bound import error_bounds
+from vmspod.reduction.closures.base import Closure, Options
+from vmspod.reduction.marching import march
+from vmspod.reduction.model import ReducedModel, Target
+
+_DIVERGED = 1e6  # times the size of the snapshots
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`errors` holds `error`, `error_dns`, `error_projection` and `error_bound`, where they apply."""
+
+    coefficients: Array
+    errors: dict[str, Array]
+    seconds: float
+    diverged: bool
+
+
+def solve(model: ReducedModel, closure: Closure, options: Options) -> Solution:
+    """Run a closure on all modes of `model`."""
+    clock, errors = model.clock, {}
+    if model.dns:
+        errors["error_projection"] = np.sqrt(model.dns.remainders)
+    with np.errstate(all="ignore"):
+        started = perf_counter()
+        # Only the bound needs the steps between the snapshots.
+        stride = 1 if model.residual else clock.every
+        try:
+            equations = closure.equations(model, options)
+            states = march(equations, model.initial_coefficients(), clock, stride)
+        except np.linalg.LinAlgError:
+            states = np.full((clock.steps // stride + 1, model.r), np.nan)
+        seconds = perf_counter() - started
+
+        coefficients = states[:: clock.every // stride]
+        coordinates = model.coordinates(coefficients)
+        diverged = not np.abs(coordinates).max() <= _DIVERGED * _natural_size(model)
+        if not diverged:
+            targets: dict[str, Target | None] = {"error": model.exact, "error_dns": model.dns}
+            errors |= {name: t.distances(coordinates) for name, t in targets.items() if t}
+            if model.residual:
+                errors["error_bound"] = error_bounds(model, states)[:: clock.every]
+    return Solution(coefficients, errors, seconds, diverged)
+
+
+def _natural_size(model: ReducedModel) -> float:
+    """The L² size of the training snapshots or of this case's solution, whichever is larger."""
+    known = [np.abs(t.coordinates).max() for t in (model.initial, model.dns, model.exact) if t]
+    return float(max(model.tails[0] * np.sqrt(model.mass.diagonal().max()), *known))

@@ -1,0 +1,80 @@
+"""One pass over the snapshots and the exact solution, after which errors cost O(r²) each."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from vmspod.arrays import Array, apply, block_rows, dot_rows, sandwich, slices
+from vmspod.fem.errors import ErrorQuadrature
+from vmspod.fem.space import Space
+from vmspod.formulas.field import Field
+from vmspod.reduction.lifting import Offset
+from vmspod.reduction.model import Target
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The DNS and the exact solution as targets, and ‖u - u_h‖ at each snapshot, where known."""
+
+    dns: Target | None
+    exact: Target | None
+    dns_errors: Array | None
+
+
+class Splitter:
+    """Splits functions into their L² projections on some modes and the remainders."""
+
+    def __init__(self, space: Space, modes: Array) -> None:
+        self._space, self._modes = space, modes
+        self._factor = cholesky(sandwich(modes, space.mass, modes), lower=True)
+
+    def split(self, functions: Array) -> Target:
+        """`functions` (functions, unknowns) is overwritten with the remainders."""
+        coordinates = self._coordinates(apply(self._space.mass, functions))
+        functions -= solve_triangular(self._factor.T, coordinates.T).T @ self._modes
+        return Target(coordinates, dot_rows(functions, apply(self._space.mass, functions)))
+
+    def compare(
+        self, times: Array, offset: Offset, snapshots: Iterable[Array] | None, exact: Field | None
+    ) -> Comparison:
+        """Without snapshots, the nodal interpolant of the exact solution stands in for them."""
+        space, stream = self._space, snapshots
+        if stream is None:
+            if exact is None:
+                return Comparison(None, None, None)
+            blocks = slices(len(times), block_rows(space.size))
+            stream = (exact(space.nodes, times[some]) for some in blocks)
+        quadrature = ErrorQuadrature(space, exact) if exact else None
+        discrete, continuous, errors = [], [], []
+        rows = slice(0, 0)
+        for block in stream:
+            rows = slice(rows.stop, rows.stop + len(block))
+            if quadrature:
+                squares, moments = quadrature.difference(block, times[rows])
+            block -= offset.at(rows)
+            part = self.split(block)
+            discrete.append(part)
+            if quadrature:
+                # With e = u - u_h and the remainder z of u_h, that of u is e + z - (projection of e).
+                shift = self._coordinates(moments)
+                remainders = squares + 2 * dot_rows(moments, block) + part.remainders
+                continuous.append(Target(part.coordinates + shift, remainders - dot_rows(shift, shift)))
+                errors.append(np.sqrt(squares))
+        solved = snapshots is not None
+        return Comparison(
+            dns=_joined(discrete) if solved else None,
+            exact=_joined(continuous) if exact else None,
+            dns_errors=np.concatenate(errors) if solved and exact else None,
+        )
+
+    def _coordinates(self, moments: Array) -> Array:
+        return solve_triangular(self._factor, self._modes @ moments.T, lower=True).T
+
+
+def _joined(parts: list[Target]) -> Target:
+    return Target(
+        np.vstack([part.coordinates for part in parts]),
+        np.concatenate([part.remainders for part in parts]),
+    )
