@@ -1,11 +1,21 @@
 """Failures that users can mend. They are shown as one message, without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class VmspodError(Exception):
     """A study, an input file or a store that cannot be used. The message says why."""
+
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Put `key` in front of any message raised inside."""
+    try:
+        yield
+    except VmspodError as error:
+        raise VmspodError(f"{key}: {error}") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -84,7 +84,9 @@ class Dns:
         """Step towards the next snapshot, and say whether it was reached."""
         clock = self._clock
         wanted = min(len(loads), clock.every - self._step % clock.every) if self._step else 1
-        done = self._stepper.advance(self._history, self._step + 1, loads[:wanted], boundary[:wanted])
+        done = self._stepper.advance(
+            self._history, self._step + 1, loads[:wanted], boundary[:wanted]
+        )
         self._step += done
         weights = clock.weights(self._step + 1)
         if done < wanted:

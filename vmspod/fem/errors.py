@@ -1,5 +1,7 @@
 """The difference between an exact solution and finite element functions, by quadrature."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from vmspod.arrays import Array, slices
@@ -11,6 +13,14 @@ from vmspod.formulas.field import Field
 class ErrorQuadrature:
     def __init__(self, space: Space, exact: Field) -> None:
         self._patches, self._exact = cell_patches(space), exact
+
+    def norms(self, blocks: Iterable[Array], times: Array) -> Array:
+        """‖u(t) - u_h‖ at each time, from blocks of the functions u_h."""
+        norms: list[float] = []
+        for block in blocks:
+            squares, _ = self.difference(block, times[len(norms) : len(norms) + len(block)])
+            norms.extend(np.sqrt(squares))
+        return np.array(norms)
 
     def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
         """‖e‖² and the moments (e, v), for e = u(t) - u_h at each time and row of `functions`."""

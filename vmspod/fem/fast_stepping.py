@@ -44,7 +44,11 @@ class FastStepper:
         square = matrix[free][:, free]
         factors = incomplete_lu(square, 1e-2)
         identity = np.arange(len(free))
-        if factors is None or (factors.perm_r != identity).any() or (factors.perm_c != identity).any():
+        if (
+            factors is None
+            or (factors.perm_r != identity).any()
+            or (factors.perm_c != identity).any()
+        ):
             return None
         contraction = _contraction(square, factors)
         if not contraction < _WORST_CONTRACTION:
@@ -115,7 +119,11 @@ def _advance(
 @numba.njit(cache=True, fastmath={"contract"})
 def _extrapolate(history: Array, n: int, weights: Weights, past: Array) -> None:
     """Overwrite the oldest state with a guess of state n, and set past = c_1 u^n-1 + c_2 u^n-2."""
-    last, before, guess = history[(n - 1) % HISTORY], history[(n - 2) % HISTORY], history[n % HISTORY]
+    last, before, guess = (
+        history[(n - 1) % HISTORY],
+        history[(n - 2) % HISTORY],
+        history[n % HISTORY],
+    )
     for i in range(len(past)):
         past[i] = weights[1] * last[i] + weights[2] * before[i]
         guess[i] *= _EXTRAPOLATION[-1]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import skfem
@@ -19,6 +19,7 @@ class Domain:
 
     mesh: skfem.Mesh
     parts: dict[str, Indices]
+    other_groups: dict[str, str] = field(default_factory=dict)  # what each is, for messages
 
     @property
     def dimension(self) -> int:
@@ -42,8 +43,10 @@ class Domain:
         within = np.flatnonzero(distinct.sum(axis=1) == self.dimension)
         old_vertices = corners[within][distinct[within]].reshape(-1, self.dimension)
         old_facets = find_rows(old_vertices, self.mesh.facets.T)
-        parts = {name: within[np.isin(old_facets, part)] for name, part in self.parts.items()}
-        return Domain(fine, parts)
+        parts: dict[str, Indices] = {
+            name: within[np.isin(old_facets, part)] for name, part in self.parts.items()
+        }
+        return Domain(fine, parts, self.other_groups)
 
 
 def box(low: Sequence[float], high: Sequence[float], cells: Sequence[int]) -> Domain:
@@ -60,11 +63,14 @@ def box(low: Sequence[float], high: Sequence[float], cells: Sequence[int]) -> Do
     return Domain(mesh, parts)
 
 
-def simplices(points: Array, cells: Indices, parts: dict[str, Indices]) -> Domain:
+def simplices(
+    points: Array, cells: Indices, parts: Mapping[str, Indices], other_groups: dict[str, str]
+) -> Domain:
     """A mesh from points (vertices, d), cells (cells, d + 1) and parts (facets, d)."""
     kind = skfem.MeshTri if points.shape[1] == 2 else skfem.MeshTet
     mesh = kind(np.ascontiguousarray(points.T), np.ascontiguousarray(cells.T))
-    return Domain(mesh, {name: find_rows(rows, mesh.facets.T) for name, rows in parts.items()})
+    facets = {name: find_rows(rows, mesh.facets.T) for name, rows in parts.items()}
+    return Domain(mesh, facets, other_groups)
 
 
 def find_rows(wanted: Indices, table: Indices) -> Indices:

@@ -31,7 +31,9 @@ class CellPatch:
 
     @property
     def weights(self) -> Array:
-        return np.outer(np.abs(self.space.mapping.detA[self.cells]), self.space.quadrature[1]).ravel()
+        return np.outer(
+            np.abs(self.space.mapping.detA[self.cells]), self.space.quadrature[1]
+        ).ravel()
 
     def values(self, functions: Array) -> Array:
         """Finite element functions (functions, unknowns) at the points."""

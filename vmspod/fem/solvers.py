@@ -9,10 +9,10 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, spilu, splu
 
 from vmspod.arrays import Array, Indices, Sparse
 from vmspod.errors import VmspodError
+from vmspod.fem import LARGEST_LU
 
 Solver = Callable[[Array], Array]
 
-LARGEST_LU = {2: 200_000, 3: 25_000}  # unknowns, by dimension; the factors then take under 1 GB
 _RESIDUAL = 1e-13
 
 

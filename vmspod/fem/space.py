@@ -86,7 +86,9 @@ class Space:
             disable_doflocs=True,
         )
 
-    def assemble(self, form: Callable[..., Any], **coefficients: Callable[[Array], Array]) -> Sparse:
+    def assemble(
+        self, form: Callable[..., Any], **coefficients: Callable[[Array], Array]
+    ) -> Sparse:
         """The matrix of form(u, v, w). Each coefficient is a function of x, found as w.NAME."""
 
         def on(basis: skfem.CellBasis) -> Sparse:
@@ -114,6 +116,7 @@ def add_up(matrices: Iterable[Sparse]) -> Sparse:
     """The sum of many sparse matrices, in time proportional to their entries."""
     pieces = [matrix.tocoo() for matrix in matrices]
     data, rows, columns = (
-        np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("data", "row", "col")
+        np.concatenate([getattr(piece, name) for piece in pieces])
+        for name in ("data", "row", "col")
     )
     return sp.csr_matrix((data, (rows, columns)), shape=pieces[0].shape)

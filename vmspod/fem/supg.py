@@ -52,5 +52,7 @@ def matrices(space: Space, problem: Problem) -> tuple[Sparse, Sparse]:
         data = {"eps": problem.eps, "b": problem.velocity(x), "g": problem.reaction.at(x)}
         data["tau"] = taus[basis.tind, None]
         masses.append(skfem.BilinearForm(_mass).assemble(basis, **data))
-        operators.append(skfem.BilinearForm(_operator).assemble(_with_hessians(basis, space), **data))
+        operators.append(
+            skfem.BilinearForm(_operator).assemble(_with_hessians(basis, space), **data)
+        )
     return add_up(masses), add_up(operators)

@@ -61,7 +61,9 @@ class System:
         """d (times, fixed unknowns)."""
         values = [
             condition.data(self.space.nodes[:, dofs], times)
-            for condition, dofs in zip(self.problem.dirichlet, self._fixed_by_condition, strict=True)
+            for condition, dofs in zip(
+                self.problem.dirichlet, self._fixed_by_condition, strict=True
+            )
         ]
         return np.hstack([np.zeros((len(times), 0)), *values])
 

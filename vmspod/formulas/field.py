@@ -82,7 +82,9 @@ class Field:
         """The nodes that depend on t, each with those that it is the last to use."""
         nodes = [node for node in self.expression.nodes() if "t" in node.symbols]
         last_user = {a: node for node in nodes for a in node.arguments if "t" in a.symbols}
-        return [(node, [a for a in {*node.arguments} if last_user.get(a) is node]) for node in nodes]
+        return [
+            (node, [a for a in {*node.arguments} if last_user.get(a) is node]) for node in nodes
+        ]
 
 
 def _value(node: Expression, values: dict[Expression, Any], symbols: dict[str, Any]) -> Any:

@@ -12,6 +12,7 @@ from vmspod.formulas.expression import Expression, call, number
 
 MAX_CHARACTERS = 10_000
 MAX_DEPTH = 200
+COMMA_HINT = "Inside [...] or {...}, put a formula that has commas in quotes."
 
 
 def _greater(a: Expression, b: Expression) -> Expression:
@@ -89,11 +90,15 @@ def _tree(text: str) -> ast.expr:
         raise VmspodError(f"the formula has {len(text)} characters; the limit is {MAX_CHARACTERS}")
     if "#" in text:
         raise VmspodError("'#' is not allowed in a formula")
-    plain = " ".join(unicodedata.normalize("NFKC", text.translate(str.maketrans(_SPELLINGS))).split())
+    plain = " ".join(
+        unicodedata.normalize("NFKC", text.translate(str.maketrans(_SPELLINGS))).split()
+    )
     try:
         tree = ast.parse(plain, mode="eval").body
     except (SyntaxError, ValueError) as error:
         cause = getattr(error, "msg", str(error))
+        if plain.count("(") != plain.count(")"):
+            cause += f". {COMMA_HINT}"
         raise VmspodError(f"cannot read '{plain[:80]}' as a formula: {cause}") from None
     except (RecursionError, MemoryError):
         tree = None
@@ -108,13 +113,11 @@ def _tree(text: str) -> ast.expr:
 @cache
 def canonical(text: str) -> str:
     """The same text for formulas that differ only in spacing, brackets or number spelling."""
-    words = [
-        repr(_number(node.value)) if isinstance(node, ast.Constant)
-        else node.id if isinstance(node, ast.Name)
-        else f"{type(node).__name__}/{len(list(ast.iter_child_nodes(node)))}"
-        for node in ast.walk(_tree(text))
-    ]  # fmt: skip
-    return " ".join(words)
+    tree = _tree.__wrapped__(text)  # a tree of its own, to change
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant):
+            node.value = _number(node.value)
+    return ast.unparse(tree)
 
 
 def parse(text: str, names: Mapping[str, Expression]) -> Expression:

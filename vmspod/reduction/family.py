@@ -82,7 +82,9 @@ def _combine(parts: list[Any], weights: Array) -> Any:
         return total
     if is_dataclass(first) and not isinstance(first, type):
         names = [field.name for field in fields(first)]
-        return replace(first, **{n: _combine([getattr(p, n) for p in parts], weights) for n in names})
+        return replace(
+            first, **{n: _combine([getattr(p, n) for p in parts], weights) for n in names}
+        )
     return first
 
 

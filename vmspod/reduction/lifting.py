@@ -23,8 +23,11 @@ class Offset:
     amplitudes: Array
     shapes: Array
 
-    def at(self, steps: slice | np.ndarray) -> Array:
+    def at(self, steps: slice) -> Array:
         return self.amplitudes[steps] @ self.shapes
+
+    def every(self, steps: int) -> "Offset":
+        return Offset(self.amplitudes[::steps], self.shapes)
 
     def plus(self, steady: Array) -> "Offset":
         ones = np.ones((len(self.amplitudes), 1))

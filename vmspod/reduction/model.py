@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,9 @@ class Residual:
     decay: Array
 
     def leading(self, r: int) -> Residual:
-        return Residual(self.gram[: 2 * r, : 2 * r], self.cross[:, : 2 * r], self.square, self.decay)
+        return Residual(
+            self.gram[: 2 * r, : 2 * r], self.cross[:, : 2 * r], self.square, self.decay
+        )
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,9 @@ class Probes:
 
     def leading(self, r: int) -> Probes:
         return Probes(self.offsets, self.modes[:r])
+
+    def at(self, coefficients: Array) -> Array:
+        return self.offsets + coefficients @ self.modes
 
 
 @dataclass(frozen=True)
@@ -102,7 +108,7 @@ class ReducedModel:
 
     def leading(self, r: int) -> ReducedModel:
         """The model on fewer modes."""
-        parts = {
+        parts: dict[str, Any] = {
             name: part.leading(r) if hasattr(part, "leading") else part
             for name, part in vars(self).items()
         }

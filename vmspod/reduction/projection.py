@@ -8,11 +8,11 @@ from vmspod.fem import fast_loads
 from vmspod.fem.coercivity import coercivity
 from vmspod.fem.problem import Clock
 from vmspod.fem.system import System, WeakForm
-from vmspod.reduction.residual import ResidualBuilder
 from vmspod.reduction.lifting import Offset
 from vmspod.reduction.model import Equations, Probes, ReducedModel, Residual
 from vmspod.reduction.pod import tails
-from vmspod.reduction.targets import Comparison, Splitter
+from vmspod.reduction.residual import ResidualBuilder
+from vmspod.reduction.targets import Splitter
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Extras:
 
     supg: bool = False
     bound: bool = False
+    exact: bool = True
     probes: Sparse | None = None
 
 
@@ -41,8 +42,8 @@ def project(
     extras: Extras,
     snapshots: Iterable[Array] | None = None,
     initial: Array | None = None,
-) -> tuple[ReducedModel, Comparison]:
-    """The model of u_r = offset(t) + Σ a_j φ_j, and how it and the DNS compare with the truth."""
+) -> tuple[ReducedModel, Array | None]:
+    """The model of u_r = offset(t) + Σ a_j φ_j, and the errors of `snapshots` where known."""
     space, modes = system.space, basis.modes
     builder = None
     if extras.bound and clock.scheme == "euler":
@@ -54,8 +55,9 @@ def project(
 
     splitter = Splitter(space, modes)
     start = system.initial_state if initial is None else initial
-    at_snapshots = Offset(offset.amplitudes[:: clock.every], offset.shapes)
-    comparison = splitter.compare(clock.snapshot_times, at_snapshots, snapshots, system.problem.exact)
+    exact = system.problem.exact if extras.exact else None
+    at_snapshots = offset.every(clock.every)
+    comparison = splitter.compare(clock.snapshot_times, at_snapshots, snapshots, exact)
     probes = None
     if extras.probes is not None:
         offsets = at_snapshots.amplitudes @ apply(extras.probes, offset.shapes)
@@ -74,7 +76,7 @@ def project(
         residual=residual,
         probes=probes,
     )
-    return model, comparison
+    return model, comparison.dns_errors
 
 
 def _equations(
@@ -91,4 +93,6 @@ def _equations(
         loads[rows] += panel.weights @ (panel.vectors @ modes.T)
         if builder:
             builder.add(rows, panel)
-    return Equations(sandwich(modes, form.mass, modes), sandwich(modes, form.operator, modes), loads)
+    return Equations(
+        sandwich(modes, form.mass, modes), sandwich(modes, form.operator, modes), loads
+    )

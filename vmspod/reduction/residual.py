@@ -69,7 +69,9 @@ class ResidualBuilder:
         """Products (vectors, i) with each z_i, without storing the z_i."""
         by_mass, by_operator = (
             np.hstack([product @ functions.T for functions in self._functions])
-            for product in (apply(matrix.T, vectors) for matrix in (self._form.mass, self._form.operator))
+            for product in (
+                apply(matrix.T, vectors) for matrix in (self._form.mass, self._form.operator)
+            )
         )
         return _interleave(by_mass, by_operator)
 

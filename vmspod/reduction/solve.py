@@ -16,8 +16,9 @@ _DIVERGED = 1e6  # times the size of the snapshots
 
 @dataclass(frozen=True)
 class Solution:
-    """`errors` holds `error`, `error_dns`, `error_projection` and `error_bound`, where they apply."""
+    """`errors` has each error column of runs.csv that applies, over time."""
 
+    values: dict[str, float]  # of the closure's parameters
     coefficients: Array
     errors: dict[str, Array]
     seconds: float
@@ -48,7 +49,7 @@ def solve(model: ReducedModel, closure: Closure, options: Options) -> Solution:
             errors |= {name: t.distances(coordinates) for name, t in targets.items() if t}
             if model.residual:
                 errors["error_bound"] = error_bounds(model, states)[:: clock.every]
-    return Solution(coefficients, errors, seconds, diverged)
+    return Solution(closure.values(model, options), coefficients, errors, seconds, diverged)
 
 
 def _natural_size(model: ReducedModel) -> float:

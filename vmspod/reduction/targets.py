@@ -57,10 +57,12 @@ class Splitter:
             part = self.split(block)
             discrete.append(part)
             if quadrature:
-                # With e = u - u_h and the remainder z of u_h, that of u is e + z - (projection of e).
+                # If z is the remainder of u_h, that of u = u_h + e is z + e - (e projected).
                 shift = self._coordinates(moments)
                 remainders = squares + 2 * dot_rows(moments, block) + part.remainders
-                continuous.append(Target(part.coordinates + shift, remainders - dot_rows(shift, shift)))
+                continuous.append(
+                    Target(part.coordinates + shift, remainders - dot_rows(shift, shift))
+                )
                 errors.append(np.sqrt(squares))
         solved = snapshots is not None
         return Comparison(

@@ -42,7 +42,9 @@ def training_error(cases: Sequence[Training], closure: Closure, options: Options
             assert model.dns is not None, "a training case has snapshots"
             try:
                 equations = closure.equations(model, options)
-                seen = replace(equations, loads=equations.loads[: (case.snapshots - 1) * clock.every])
+                seen = replace(
+                    equations, loads=equations.loads[: (case.snapshots - 1) * clock.every]
+                )
                 states = march(seen, model.initial_coefficients(), clock, clock.every)
             except np.linalg.LinAlgError:
                 return np.inf
@@ -50,7 +52,9 @@ def training_error(cases: Sequence[Training], closure: Closure, options: Options
     return float(np.nan_to_num(np.mean(means), nan=np.inf, posinf=np.inf))
 
 
-def tune(cases: Sequence[Training], closure: Closure, fixed: Options, names: Sequence[str]) -> Tuning:
+def tune(
+    cases: Sequence[Training], closure: Closure, fixed: Options, names: Sequence[str]
+) -> Tuning:
     """Search the grid of each parameter's candidates, then refine the best few points."""
 
     def error(values: Options) -> float:

@@ -1,4 +1,7 @@
-"""Evolve-filter-relax: after each POD-G step, solve (M + δ²K) w = M a and set a to (1 - χ) a + χ w."""
+"""Evolve-filter-relax.
+
+After each POD-G step, solve (M + δ²K) w = M a, and set a to (1 - χ) a + χ w.
+"""
 
 from dataclasses import replace
 

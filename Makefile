@@ -1,0 +1,51 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: study setup test check-paper test-install test-cluster bench bench-scale schema lock
+
+study: setup  ## the paper's study, into results/paper/
+	$(BIN)/vmspod run config/config.yaml
+
+setup: .venv/.installed
+
+.venv/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "vmspod needs Python 3.11 or newer: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(PIP) --editable '.[cluster]'
+	touch $@
+
+.venv/.installed-%: .venv/.installed
+	$(PIP) --editable '.[$*]'
+	touch $@
+
+test: .venv/.installed-test  ## linters, types and the tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/pytest -n auto
+
+check-paper: study .venv/.installed-test  ## the paper's study against an independent solver
+	$(BIN)/pytest -m paper
+
+test-install: .venv/.installed-test  ## a wheel and a git URL, each in a new environment
+	$(BIN)/pytest -m install
+
+test-cluster: .venv/.installed-test  ## a real one-node Slurm; needs root on Debian
+	bash tests/cluster/run.sh
+
+bench: .venv/.installed-bench  ## against the plain loop and pyMOR
+	$(BIN)/python -m benchmarks.compare
+
+bench-scale: setup  ## time and memory at ten times the size
+	$(BIN)/python -m benchmarks.scale
+
+schema: setup  ## after a change to the study's keys
+	$(BIN)/python -m vmspod.study.json_schema > config/study.schema.json
+
+lock: setup  ## renew the pinned versions
+	$(PIP) uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
+		--no-annotate --upgrade pyproject.toml --output-file constraints.txt

@@ -1,0 +1,3 @@
+from vmspod.cli import main
+
+raise SystemExit(main())

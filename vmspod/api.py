@@ -1,0 +1,142 @@
+"""Use the results and the reduced models of a study that has been run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmspod.arrays import Array, Indices
+from vmspod.errors import VmspodError, suggestion
+from vmspod.reduction.closures import CLOSURES
+from vmspod.reduction.family import Family, quadratic_family
+from vmspod.reduction.model import ReducedModel
+from vmspod.reduction.solve import solve
+from vmspod.stages.workspace import Workspace
+from vmspod.study.columns import INTEGERS
+from vmspod.study.grid import Case, Point, expand
+from vmspod.study.jobs import Jobs, Reduction
+from vmspod.study.loading import read_plan
+from vmspod.study.messages import validated
+from vmspod.study.plan import Plan
+
+_TABLES = ("runs", "spectrum", "probes", "rates", "comparison")
+
+
+def load_results(folder: str | PathLike[str], table: str = "runs") -> pd.DataFrame:
+    """One of runs, spectrum, probes, rates or comparison, from a folder such as results/paper."""
+    if table not in _TABLES:
+        raise VmspodError(f"unknown table '{table}'. {suggestion(table, _TABLES)}")
+    if not (path := Path(folder) / f"{table}.csv").is_file():
+        raise VmspodError(f"{path} does not exist; has the study been run?")
+    frame = pd.read_csv(
+        path, dtype={"sweep": str, "tuned": str}, keep_default_na=False, na_values=[""]
+    )
+    whole = [
+        name for name in INTEGERS if name in frame and pd.api.types.is_numeric_dtype(frame[name])
+    ]
+    return frame.astype(dict.fromkeys(whole, "Int64"))
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """A reduced solution at the snapshot times."""
+
+    times: Array
+    coefficients: Array
+    """a (times, r)."""
+    error_bound: Array | None
+    """A bound on the L² distance from the DNS at each time, where its assumptions hold."""
+    _rebuild: Callable[[int], Array]
+
+    def field(self, index: int = -1) -> Array:
+        """u_r at `times[index]`: a value for each row of `Rom.points`."""
+        return self._rebuild(range(len(self.times))[index])
+
+
+class Rom:
+    """A closure on a stored basis. `load_model` makes one."""
+
+    def __init__(self, plan: Plan, point: Point) -> None:
+        self._workspace, self._point = Workspace(Jobs(plan)), point
+        self._basis = self._workspace.basis(point.case, point.run.r)
+        self._families: dict[Case, tuple[float, Family]] = {}
+        space = self._workspace.setup.space(point.case.refine)
+        self.points: Array = space.nodes.T
+        """The nodes (nodes, dimension)."""
+        self.cells: Indices = space.dofs.element_dofs.T
+        """The nodes of each cell, in VTK's order: the corners, then any edge midpoints."""
+
+    def solve(self, eps: float | None = None, **parameters: float) -> Trajectory:
+        """Run the model. What is not given keeps the value it was loaded with."""
+        case, run = self._point.case, self._point.run
+        known = dict(case.parameters)
+        for name, value in parameters.items():
+            if name not in known:
+                raise VmspodError(f"unknown parameter '{name}'. {suggestion(name, known)}")
+            known[name] = float(value)
+        case = replace(
+            case, eps=case.eps if eps is None else float(eps), parameters=tuple(known.items())
+        )
+        if not 0 <= case.eps < np.inf:
+            raise VmspodError(f"eps: must be a finite number of at least 0, not {case.eps}")
+        model = self._model(case)
+        solution = solve(model, CLOSURES[run.model], dict(run.options))
+        if solution.diverged:
+            raise VmspodError(f"the model diverges at eps = {case.eps:g}")
+        offset = cache(lambda: self._workspace.offset(case, self._basis))
+
+        def rebuild(n: int) -> Array:
+            return offset().at(slice(n, n + 1))[0] + solution.coefficients[n] @ self._basis.modes
+
+        bound = solution.errors.get("error_bound")
+        return Trajectory(model.clock.snapshot_times, solution.coefficients, bound, rebuild)
+
+    def _model(self, case: Case) -> ReducedModel:
+        """The first eps is projected. If the problem is affine in eps, later ones are not."""
+        wanted = Reduction(case, reference=False).covering(self._point.run)
+
+        def project(eps: float) -> ReducedModel:
+            at_eps = replace(wanted, case=replace(case, eps=float(eps)))
+            return self._workspace.project(at_eps, self._basis, exact=False)[0]
+
+        others = replace(case, eps=0.0)
+        if others not in self._families or not self._workspace.is_affine(wanted):
+            self._families = {others: (-1.0, project)}
+            return project(case.eps)
+        if case.eps > self._families[others][0]:
+            largest = 100 * case.eps or 1.0
+            self._families[others] = (largest, quadratic_family(project, largest))
+        return self._families[others][1](case.eps)
+
+
+def load_model(
+    folder: str | PathLike[str], model: str = "galerkin", *, r: int, **keys: float
+) -> Rom:
+    """A model of the study in `folder`. `keys` are grid keys, such as eps, R and alpha.
+
+    The basis is the one that the study uses at that point. If it has only one, eps is optional.
+    """
+    folder = Path(folder).resolve()
+    if not (records := sorted(folder.glob(".plan-*.json"))):
+        raise VmspodError(f"{folder} holds no study; it should be results/NAME, after a run")
+    plan = read_plan(records[0], folder.parents[1])
+    grid: dict[str, Any] = {"model": model, "r": r, **keys}
+    if len(plan.trainings) == 1:
+        grid = plan.trainings[0].cases[0].values | grid
+    study = validated(plan.study.model_dump(exclude_none=True) | {"sweeps": {"load_model": grid}})
+    point, *more = expand(study, study.sweeps["load_model"], "load_model")
+    if more or point.run.tuned or point.run.model not in CLOSURES:
+        raise VmspodError(
+            "load_model takes a ROM and one number for each key; runs.csv has the tuned ones"
+        )
+    if plan.training(point.case) not in plan.trainings:
+        bases = "; ".join(plan.describe(training.cases[0]) for training in plan.trainings)
+        raise VmspodError(
+            f"the study has no basis for {plan.describe(point.case)}, only for {bases}"
+        )
+    return Rom(plan, point)

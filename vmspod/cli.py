@@ -1,0 +1,81 @@
+"""The `vmspod` command. Each subcommand imports what it needs, so that all start quickly."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from vmspod import __version__
+from vmspod.errors import VmspodError
+from vmspod.examples import example_names, profile_names, write_example, write_profile
+from vmspod.locations import SNAKEFILE
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="vmspod", description="Reduced-order model studies.")
+    parser.add_argument("--version", action="version", version=f"vmspod {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    init = commands.add_parser("init", help="write a commented study file")
+    init.add_argument("example", nargs="?", help=f"{', '.join(example_names())} (small)")
+    init.add_argument("--profile", choices=profile_names(), help="write a cluster profile to edit")
+
+    check = commands.add_parser("check", help="validate a study; print its runs and their needs")
+    check.add_argument("study", type=Path)
+
+    run = commands.add_parser("run", help="run a study in this folder")
+    run.add_argument("study", type=Path)
+    run.add_argument("snakemake", nargs=argparse.REMAINDER, help="Snakemake's targets and options")
+
+    cache = commands.add_parser("cache", help="list, verify or prune the stores of this folder")
+    actions = cache.add_subparsers(dest="action")
+    cache.set_defaults(action="list", settings=False)
+    listing = actions.add_parser("list", help="the stores, with their sizes and settings")
+    listing.add_argument("--settings", action="store_true", help="print all settings, as JSON")
+    verify = actions.add_parser("verify", help="read every chunk of every store")
+    verify.add_argument("--repair", action="store_true", help="remove damaged stores")
+    prune = actions.add_parser("prune", help="remove the stores that no study's last run used")
+    prune.add_argument("-n", "--dry-run", action="store_true", help="only list them")
+
+    commands.add_parser("snakefile", help="print the workflow's path, for Snakemake's `module`")
+    return parser
+
+
+def main(arguments: list[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        if options.command == "run":
+            from vmspod.launch import launch
+
+            return launch(options.study, options.snakemake)
+        print(_answer(options))
+    except (VmspodError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _answer(options: argparse.Namespace) -> str:
+    if options.command == "snakefile":
+        return str(SNAKEFILE)
+    if options.command == "init":
+        lines = [write_profile(options.profile)] if options.profile else []
+        if options.example or not lines:
+            lines.append(write_example(options.example or "small"))
+        return "\n".join(lines)
+    if options.command == "check":
+        from vmspod.rules import warn
+        from vmspod.study.description import describe
+        from vmspod.study.loading import load_study
+
+        warn(plan := load_study(options.study))
+        return describe(plan)
+
+    from vmspod.storage import inventory
+
+    if options.action == "verify":
+        return inventory.verify(Path(), options.repair)
+    if options.action == "prune":
+        return inventory.prune(Path(), options.dry_run)
+    return inventory.listing(Path(), options.settings)

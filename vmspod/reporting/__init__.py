@@ -1,0 +1,1 @@
+"""Tables, figures, the summary and ParaView files."""

@@ -1,0 +1,173 @@
+"""Error against one key of a sweep, and log-log regressions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from vmspod.reporting import labels, rates, style
+from vmspod.reporting.sweep import Sweep, as_asked, error_column, groups
+from vmspod.study.columns import INTEGERS
+from vmspod.study.schema import Dns
+
+Panel = tuple[str, dict[str, pd.DataFrame]]  # a title, and the rows of each labelled series
+_NOTHING = "No run of this sweep has a measured error."
+
+
+def error_figure(sweep: Sweep, key: str) -> Figure:
+    rows = sweep.with_numbers_for(key)
+    error = error_column(rows)
+    rows = rows[rows[error] > 0]
+    if rows.empty:
+        return style.notice(_NOTHING)
+    layout, total = _arrange(sweep, rows, key)
+    figure, axes = style.panels(len(layout), extra=1.7, sharey=True)
+    looks = _looks(layout)
+    for ax, (title, series) in zip(axes, layout, strict=True):
+        for name, points in series.items():
+            look = looks[name] | ({"marker": ""} if len(points) > 40 else {})
+            x = points[key].astype(float)
+            sns.lineplot(
+                x=x, y=points[error], estimator=None, label=name, legend=False, ax=ax, **look
+            )
+        _references(ax, sweep, pd.concat(series.values()), key, error)
+        ax.set(title=title, xlabel=labels.name(key), ylabel=labels.ERRORS[error], yscale="log")
+        _scale_x(ax, rows[key].to_numpy(float), key)
+        ax.grid(True)
+    style.shared_legend(figure)
+    style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
+    return figure
+
+
+def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
+    rows = sweep.with_numbers_for(key)
+    quantity, theory = rates.measure(rows, key), rates.theoretical_order(key, dns)
+    fitted = [s for _, s in groups(rows, sweep.others(key)) if rates.fit_rows(s, key, quantity)]
+    if not fitted:
+        return style.notice(_NOTHING)
+    layout, total = _arrange(sweep, pd.concat(fitted), key)
+    longest = max(len(series) for _, series in layout)
+    figure, axes = style.panels(len(layout), height=2.9 + 0.17 * longest, sharey=True)
+    looks = _looks(layout)
+    for ax, (title, series) in zip(axes, layout, strict=True):
+        fits = {name: rates.fit_rows(points, key, quantity) for name, points in series.items()}
+        for name, fit in fits.items():
+            assert fit is not None
+            _draw_fit(ax, fit, name, looks[name], band=len(series) <= 3)
+        assert fit is not None
+        ends = np.array([fit.x.min(), fit.x.max()])
+        guide = fit.line(ends[1]) / 1.5 * (ends / ends[1]) ** theory
+        ax.plot(ends, guide, "--", color="0.4", linewidth=0.9, label=f"theory: slope {theory}")
+        ax.set(title=title, xscale="log", yscale="log", ylabel=labels.ERRORS[quantity])
+        ax.set_xlabel(labels.name(rates.AGAINST[key]))
+        _readable_log_ticks(ax)
+        ax.grid(True)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22))
+    style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
+    return figure
+
+
+def _draw_fit(ax: Axes, fit: rates.Fit, name: str, look: dict, band: bool) -> None:
+    x = np.geomspace(fit.x.min(), fit.x.max())
+    interval = f" ± {fit.margin:.2f} (95%)" if np.isfinite(fit.margin) else ""
+    ax.plot(fit.x, fit.y, linestyle="", label=f"{name}: slope {fit.slope:.2f}{interval}", **look)
+    ax.plot(x, fit.line(x), color=look["color"], linewidth=1)
+    # With three points the band is mostly Student's t, and would dwarf the data.
+    if band and len(fit.x) > 3:
+        low, high = fit.line(x) / fit.band(x), fit.line(x) * fit.band(x)
+        ax.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
+
+
+def _arrange(sweep: Sweep, rows: pd.DataFrame, key: str) -> tuple[list[Panel], int]:
+    """Cases become panels, and so do further keys until a panel has few enough series."""
+    keys = sweep.others(key)
+    counts = as_asked(rows, keys).nunique()
+    facets = [k for k in keys if k in sweep.case_keys]
+    spare = sorted((k for k in keys if k not in [*facets, "model"]), key=lambda k: counts[k])
+    while len(spare) > 1 and len(list(groups(rows, ["model", *spare]))) > 8:
+        facets.append(spare.pop(0))
+    legend = ["model", *(k for k in keys if k in spare)]
+    layout = [
+        (
+            labels.describe(values),
+            {labels.describe(v): points for v, points in groups(some, legend)},
+        )
+        for values, some in _facets(rows, facets)
+    ]
+    total = sum(len(series) for _, series in layout)
+    kept = set(style.thinned(list(_looks(layout)), style.MOST_SERIES))
+    layout = [(title, {n: p for n, p in series.items() if n in kept}) for title, series in layout]
+    return style.thinned([panel for panel in layout if panel[1]], style.MOST_PANELS), total
+
+
+def _facets(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict, pd.DataFrame]]:
+    """A model that lacks a key, as POD-G lacks α, joins every panel that it agrees with."""
+    found = list(groups(rows, keys))
+
+    def covers(general: dict, special: dict) -> bool:
+        return all(general[k] is None or general[k] == special[k] for k in keys)
+
+    partial = [(values, some) for values, some in found if None in values.values()]
+    absorbed = [v for v, _ in partial if any(v != other and covers(v, other) for other, _ in found)]
+    for values, some in found:
+        if values not in absorbed:
+            joining = [more for other, more in partial if other != values and covers(other, values)]
+            yield values, pd.concat([*joining, some])
+
+
+def _looks(layout: list[Panel]) -> dict[str, dict]:
+    return style.looks(list(dict.fromkeys(name for _, series in layout for name in series)))
+
+
+def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str) -> None:
+    """What no ROM can be expected to beat: the DNS's error, or the projection error."""
+    grey: dict[str, Any] = {"color": "0.35", "linewidth": 1, "zorder": 1}
+    dns = sweep.dns.merge(rows[sweep.case_keys].drop_duplicates())
+    if error == "error" and len(dns) and "dns" not in set(rows["model"]):
+        if key not in sweep.case_keys:
+            ax.axhline(dns["error"].iloc[0], linestyle=":", label="DNS", **grey)
+        else:
+            dns = dns.sort_values(key)
+            ax.plot(dns[key], dns["error"], ":", marker=".", label="DNS", **grey)
+    if error == "error_dns" and key == "r":
+        best = rows.groupby("r")["error_projection"].first()
+        ax.plot(best.index.astype(float), best, ":", label="projection", **grey)
+    if (
+        error == "error_dns"
+        and key in sweep.case_keys
+        and len(trained := rows[rows["split"] == "training"]) < len(rows)
+    ):
+        for value in trained[key].unique():
+            ax.axvline(value, linestyle=":", label="training case", **grey)
+
+
+def _scale_x(ax: Axes, values: np.ndarray, key: str) -> None:
+    positive = values[values > 0]
+    if key in INTEGERS:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    elif len(positive) > 1 and positive.max() > 30 * positive.min():
+        if len(positive) == len(values):
+            ax.set_xscale("log")
+        else:
+            ax.set_xscale("symlog", linthresh=positive.min())
+
+
+def _readable_log_ticks(ax: Axes) -> None:
+    """Over less than two decades, Matplotlib's labels are too few or run into each other."""
+    low, high = ax.get_xlim()
+    if high < 100 * low:
+        ticks = [
+            m * 10.0**e for e in range(-20, 20) for m in (1, 2, 5) if low <= m * 10.0**e <= high
+        ]
+        ticks = (
+            ticks
+            if len(ticks) > 1
+            else [float(f"{x:.2g}") for x in np.geomspace(low, high, 5)[1:4]]
+        )
+        ax.set_xticks(ticks, [f"${labels.number(tick)}$" for tick in ticks])
+        ax.xaxis.set_minor_formatter(NullFormatter())

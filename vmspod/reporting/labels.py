@@ -1,0 +1,56 @@
+"""Names and numbers as figures and LaTeX tables print them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from vmspod.reduction.closures import CLOSURES
+
+MODELS = {"dns": "DNS", "pod": "POD"} | {name: closure.label for name, closure in CLOSURES.items()}
+SYMBOLS = {
+    "eps": r"\varepsilon",
+    "alpha": r"\alpha",
+    "alpha_scale": r"\alpha/\alpha^*",
+    "delta": r"\delta",
+    "chi": r"\chi",
+    "dt": r"\Delta t",
+    "error": "e",
+    "e1": "e_1",
+    "e2": "e_2",
+    "e3": "e_3",
+    "tail": r"\mathrm{tail}(r)",
+} | {letter: letter for letter in "rRhtxyz"}
+ERRORS = {
+    "error": "average $L^2$ error",
+    "error_dns": "average $L^2$ distance from the DNS",
+    "error_bound": "bound on the distance from the DNS",
+    "error_projection": "average $L^2$ projection error",
+}
+
+
+def name(key: str) -> str:
+    return f"${SYMBOLS[key]}$" if key in SYMBOLS else key
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Without the dollar signs."""
+    if value == 0 or 1e-3 <= abs(value) < 1e4:
+        return f"{value:.{digits}g}" if abs(value) < 100 else f"{value:g}"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    mantissa = re.sub(r"\.?0*$", "", mantissa)
+    return rf"{mantissa}\times 10^{{{int(exponent)}}}".removeprefix(r"1\times ")
+
+
+def describe(values: Mapping[str, Any], digits: int = 4) -> str:
+    """For example: VMS-POD, r = 40, α tuned. Missing values are left out."""
+    parts = []
+    for key, value in values.items():
+        if key == "model":
+            parts.append(MODELS[value])
+        elif isinstance(value, str):
+            parts.append(f"{name(key)} {value}")
+        elif not pd.isna(value):
+            parts.append(f"{name(key)} = ${number(value, digits)}$")
+    return ", ".join(parts)

@@ -1,0 +1,85 @@
+"""Figures of a whole study: the spectrum, error against cost, and the probes."""
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from vmspod.reporting import labels, style
+from vmspod.reporting.sweep import error_column, groups
+
+
+def _series(frame: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
+    found = frame.groupby(keys, dropna=False, sort=False)
+    return [
+        (labels.describe(dict(zip(keys, values, strict=True)), 3), rows) for values, rows in found
+    ]
+
+
+def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
+    if spectrum.empty:
+        return style.notice("The snapshots have rank 0.")
+    series = _series(spectrum, keys)
+    shown = dict(style.thinned(series, style.MOST_SERIES))
+    figure, (ax,) = style.panels(1, extra=1.3 * any(shown))
+    for name, look in style.looks(list(shown)).items():
+        rows = shown[name]
+        look |= {"marker": ""} if len(rows) > 60 else {"markersize": 3}
+        sns.lineplot(
+            rows, x="mode", y="eigenvalue", label=name or None, legend=False, ax=ax, **look
+        )
+    ax.set(yscale="log", xlabel="mode $j$", ylabel=r"eigenvalue $\lambda_j$")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(True)
+    style.shared_legend(figure)
+    style.note_omissions(figure, len(shown), len(series), "bases")
+    return figure
+
+
+def cost_figure(runs: pd.DataFrame, tolerance: float | None) -> Figure:
+    error = error_column(runs[runs["model"] != "dns"])
+    dns = runs[runs["sweep"].isna()]
+    rows = pd.concat([runs[runs["model"] != "dns"], dns])
+    rows = rows[(rows[error] > 0) & (rows["seconds"] > 0)]
+    if rows.empty:
+        return style.notice("No run has a measured error.")
+    figure, (ax,) = style.panels(1, extra=1.3)
+    series = {labels.describe(values): some for values, some in groups(rows, ["model"])}
+    for name, look in style.looks(list(series)).items():
+        some = series[name]
+        ax.plot(
+            some["seconds"],
+            some[error],
+            linestyle="",
+            alpha=0.7,
+            label=name,
+            rasterized=len(some) > 2000,
+            **look,
+        )
+    if error != "error" and dns["seconds"].notna().any():
+        ax.axvline(dns["seconds"].median(), linestyle=":", color="0.35", label="DNS")
+    if tolerance is not None:
+        ax.axhline(tolerance, linestyle="--", color="0.35", linewidth=0.9, label="tolerance")
+    ax.set(xscale="log", yscale="log", xlabel="seconds for one solve", ylabel=labels.ERRORS[error])
+    ax.grid(True)
+    style.shared_legend(figure)
+    return figure
+
+
+def probes_figure(probes: pd.DataFrame) -> Figure:
+    axes_names = [name for name in "xyz" if name in probes]
+    keys = [key for key in probes if key not in [*axes_names, "t", "u"]]
+    keys = [key for key in keys if key == "model" or probes[key].nunique() > 1]
+    places = _series(probes, axes_names)
+    shown = style.thinned(places, 9)
+    figure, axes = style.panels(len(shown), height=2.2, extra=2.4)
+    for ax, (title, rows) in zip(axes, shown, strict=True):
+        series = _series(rows, keys)
+        kept = dict(style.thinned(series, 8))
+        for name, look in style.looks(list(kept)).items():
+            line = "-" if name.startswith("DNS") else "--"
+            ax.plot(kept[name]["t"], kept[name]["u"], line, color=look["color"], label=name)
+        ax.set(title=title, xlabel="$t$", ylabel="$u$")
+    style.shared_legend(figure)
+    style.note_omissions(figure, len(shown) * len(kept), len(places) * len(series), "curves")
+    return figure

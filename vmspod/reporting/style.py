@@ -1,0 +1,95 @@
+"""How figures look, are laid out in panels, and are saved."""
+
+from math import ceil
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from vmspod.storage.files import replacing
+
+Item = TypeVar("Item")
+
+MOST_PANELS = MOST_SERIES = 12
+_MARKERS = "osD^vP<>Xph*"
+
+
+def use() -> None:
+    sns.set_theme(
+        context="paper",
+        style="ticks",
+        palette="colorblind",
+        font="STIXGeneral",
+        font_scale=1.1,
+        rc={
+            "mathtext.fontset": "stix",
+            "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "grid.color": "0.92",
+            "legend.frameon": False,
+            "legend.fontsize": "small",
+        },
+    )
+
+
+def panels(
+    count: int, width: float = 3.3, height: float = 2.8, extra: float = 0.0, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """Up to three panels to a row, and `extra` inches for a legend."""
+    columns = 2 if count == 4 else min(max(count, 1), 3)
+    rows = ceil(max(count, 1) / columns)
+    if count <= 1:
+        width, height = 1.3 * width, 1.2 * height
+    figure = Figure((columns * width + extra, rows * height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for unused in axes[max(count, 1) :]:
+        unused.remove()
+    return figure, axes[: max(count, 1)]
+
+
+def notice(text: str) -> Figure:
+    """A figure that says why there is nothing to draw."""
+    figure = Figure((4.5, 1))
+    figure.text(0.5, 0.5, text, ha="center", va="center")
+    return figure
+
+
+def thinned(items: list[Item], most: int) -> list[Item]:
+    """At most `most` items, evenly spread."""
+    if len(items) <= most:
+        return items
+    return [items[k] for k in np.linspace(0, len(items) - 1, most).round().astype(int)]
+
+
+def note_omissions(figure: Figure, shown: int, total: int, what: str) -> None:
+    if shown < total:
+        figure.suptitle(f"{shown} of {total} {what}", fontsize="small", color="0.4")
+
+
+def looks(names: list[str]) -> dict[str, dict[str, Any]]:
+    """A colour and a marker for each series."""
+    colours = sns.color_palette("colorblind" if len(names) <= 6 else "viridis", len(names))
+    return {
+        name: {"color": colours[k], "marker": _MARKERS[k % len(_MARKERS)], "markersize": 4.5}
+        for k, name in enumerate(names)
+    }
+
+
+def shared_legend(figure: Figure) -> None:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, names = axes.get_legend_handles_labels()
+        entries |= zip(names, handles, strict=True)
+    if entries:
+        figure.legend(list(entries.values()), list(entries), loc="outside right center")
+
+
+def save(figure: Figure, paths: list[Path]) -> None:
+    for path in paths:
+        with replacing(path) as draft:
+            figure.savefig(draft, format=path.suffix[1:], dpi=200)
+        figure.set_layout_engine("none")  # laying out once is enough

@@ -1,0 +1,70 @@
+"""A sweep's rows, and what it varies."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from vmspod.study.outputs import varied
+from vmspod.study.plan import Plan
+from vmspod.study.values import TUNED
+
+
+def error_column(rows: pd.DataFrame) -> str:
+    """The best measure of error that these rows have."""
+    names = ("error", "error_dns", "error_bound", "error_projection")
+    return next((name for name in names if rows[name].notna().any()), "error_dns")
+
+
+def as_asked(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """The grid keys as the study gave them: `tuned`, and no alpha where a scale stood for it."""
+    asked = rows[list(keys)].astype(object)
+    tuned = rows["tuned"].fillna("").astype(str).str.split()
+    for key in keys:
+        if f"{key}_scale" in rows:
+            asked.loc[rows[f"{key}_scale"].notna(), key] = None
+        asked.loc[tuned.map(lambda names, key=key: key in names).astype(bool), key] = TUNED
+    return asked.where(asked.notna(), None)
+
+
+def groups(
+    rows: pd.DataFrame, keys: Sequence[str]
+) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """The rows that agree in `keys` as they were asked for, in their first order."""
+    positions: dict[tuple[Any, ...], list[int]] = {}
+    for position, values in enumerate(as_asked(rows, keys).to_numpy().tolist()):
+        positions.setdefault(tuple(values), []).append(position)
+    for values, found in positions.items():
+        yield dict(zip(keys, values, strict=True)), rows.iloc[found]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    rows: pd.DataFrame
+    dns: pd.DataFrame  # the DNS rows of its cases
+    varied: list[str]
+    case_keys: list[str]
+
+    @classmethod
+    def of(cls, plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
+        rows, keys = runs[runs["sweep"] == name], plan.case_keys
+        dns = runs[runs["sweep"].isna()].merge(rows[keys].drop_duplicates())
+        return cls(
+            name, rows, dns, varied(plan.sweeps[name]) if plan.study.has_equation else ["r"], keys
+        )
+
+    @property
+    def error(self) -> str:
+        return error_column(self.rows)
+
+    def others(self, *keys: str) -> list[str]:
+        return [key for key in self.varied if key not in keys]
+
+    def with_numbers_for(self, *keys: str) -> pd.DataFrame:
+        """The rows for which the study gave a number for each of `keys`."""
+        asked = as_asked(self.rows, keys)
+        return self.rows[(asked.notna() & (asked != TUNED)).all(axis=1)]

@@ -1,0 +1,184 @@
+"""What the Snakemake rules ask of a plan: files, commands and resources."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+from vmspod.errors import VmspodError
+from vmspod.locations import EXAMPLES
+from vmspod.storage.folder_lock import claim
+from vmspod.study.grid import Case, Point, default_case
+from vmspod.study.jobs import Jobs, Reduction
+from vmspod.study.loading import make_plan, plan_path, read_plan, save_plan
+from vmspod.study.outputs import Figure, Outputs
+from vmspod.study.plan import Plan
+from vmspod.study.reading import merged, read_settings
+
+_SMALL_JOB_MB = 800
+_THREADED_VALUES = 1e8  # dense work on more snapshot values than this gains from threads
+
+
+def _plan(config: dict[str, Any], files: list[Path], changes: dict[str, Any]) -> Plan:
+    """Files are read again, since Snakemake's reader drops duplicate keys and their folder."""
+    if "checksum" in config:  # `vmspod run` passes the plan that it checked
+        plan = read_plan(files[0])
+        if not changes:
+            return plan
+        files = [Path(plan.source)]
+    elif "study" in changes:
+        files, changes = (
+            [Path(changes["study"])],
+            {k: v for k, v in changes.items() if k != "study"},
+        )
+    elif not files and "problem" in changes and "name" in changes:
+        return make_plan(changes, Path("config"))
+    settings: dict[str, Any] = {}
+    for file in (files := files or [EXAMPLES / "config.yaml"]):
+        settings = merged(settings, read_settings(file))
+    return make_plan(merged(settings, changes), files[0])
+
+
+class Rules:
+    """Made once, at the top of the Snakefile. Bad input ends the run there, with its message."""
+
+    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+        settings, in_module = workflow.config_settings, not workflow.modifier.is_main_snakefile()
+        files = [] if in_module else [Path(file) for file in settings.configfiles]
+        try:
+            self.plan = _plan(config, files, dict(config if in_module else settings.config))
+            save_plan(self.plan, plan_path(self.plan))
+        except (VmspodError, OSError) as error:
+            sys.exit(f"error: {error}")
+        self.jobs, self.outputs = Jobs(self.plan), Outputs(self.plan)
+        self._announces = "checksum" not in config
+        self._python = [sys.executable]
+        if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
+            self._python = ["env", f"PYTHONPATH={Path(__file__).parents[1]}", "python"]
+        if self._announces and workflow.is_main_process:
+            warn(self.plan)
+
+    def claim_folder(self) -> None:
+        try:
+            claim(Path())
+        except VmspodError as error:
+            sys.exit(f"error: {error}")
+
+    def announce(self) -> None:
+        if self._announces:
+            print_summary(self.plan)
+
+    def command(self, stage: str) -> Callable[..., list[str]]:
+        """A parameter that takes `output` is not tracked, so a new plan reruns nothing."""
+        words = [*self._python, "-P", "-m", "vmspod.stages", str(plan_path(self.plan)), stage]
+        return lambda wildcards, output: words
+
+    def log(self, name: str) -> str:
+        return str(self.plan.results / "logs" / f"{name}.log")
+
+    def pattern(self, kind: str) -> str:
+        return str(self.plan.cache / kind / "{store}.zarr")
+
+    def stores(self, jobs: Iterable[Any]) -> list[str]:
+        return list(dict.fromkeys(str(self.jobs.path(job)) for job in jobs))
+
+    def inputs(self, kind: str) -> Callable[..., list[str]]:
+        return lambda wildcards: self.stores(self.jobs.needs(self.jobs.find(kind, wildcards.store)))
+
+    def memory(self, kind: str) -> Callable[..., int]:
+        return lambda wildcards, attempt: (
+            attempt * self.jobs.memory_mb(self.jobs.find(kind, wildcards.store))
+        )
+
+    def minutes(self, kind: str) -> Callable[..., int]:
+        return lambda wildcards, attempt: _minutes(
+            self.jobs.seconds(self.jobs.find(kind, wildcards.store)), attempt
+        )
+
+    @property
+    def threads(self) -> int:
+        case = self.plan.cases[0]
+        values = max(self.plan.facts.unknowns.values()) * len(self.plan.snapshot_times(case))
+        return 4 if values > _THREADED_VALUES else 1
+
+    def report_memory(self, wildcards: Any, attempt: int) -> int:
+        """For jobs that read only the rows of runs."""
+        return attempt * (_SMALL_JOB_MB + len(self.plan.points) // 100)
+
+    def field_memory(self, wildcards: Any, attempt: int) -> int:
+        """For jobs that rebuild fields or hold all probe values."""
+        plan, case = self.plan, self.plan.all_cases[-1]
+        r = max([int(wildcards.get("r", 0)), *(point.run.r for point in plan.shown)])
+        series = len(plan.cases) + len(plan.shown) + sum(not p.reference for p in plan.points)
+        rows = series * len(plan.snapshot_times(case)) * len(plan.study.output.probes)
+        return attempt * (self.jobs.memory_mb(Reduction(case, r=r)) + rows // 3000)
+
+    def report_minutes(self, wildcards: Any, attempt: int) -> int:
+        return _minutes(len(self.plan.points) * 1e-2, attempt)
+
+    def field_minutes(self, wildcards: Any, attempt: int) -> int:
+        return _minutes(sum(self.jobs.seconds(t) for t in self.plan.trainings) * 4, attempt)
+
+    def row_inputs(self, sweep: str | None = None) -> list[str]:
+        """The stores behind the rows of one sweep, or of all, and the record of the plan."""
+        plan, jobs = self.plan, self.jobs
+        points = plan.points if sweep is None else plan.sweeps[sweep]
+        cases = plan.cases if sweep is None else [p.case for p in points if p.reference]
+        needed = [*cases, *jobs.batches_with(points), *plan.trainings * (sweep is None)]
+        needed += [jobs.reductions[case, True] for case in cases if plan.study.problem.exact]
+        needed += [jobs.search(point) for point in points if point.run.tuned]
+        return [str(self.outputs.record), *self.stores(dict.fromkeys(needed))]
+
+    def field_inputs(self, cases: Iterable[Case] | None = None) -> list[str]:
+        needed: list[Any] = []
+        for case in self.outputs.field_cases if cases is None else cases:
+            points: list[Point] = self.outputs.field_cases[case]
+            needed += [*[case] * (case in self.plan.cases), self.plan.training(case)]
+            needed += [self.jobs.reductions[case, point.reference] for point in points]
+            needed += [self.jobs.search(point) for point in points if point.run.tuned]
+        return [str(self.outputs.record), *self.stores(needed)]
+
+    def probe_inputs(self) -> list[str]:
+        predicted = [batch for batch in self.jobs.batches if not batch[0].reference]
+        return self.field_inputs() + self.stores([*self.plan.cases, *predicted])
+
+    def figure_inputs(self, figures: list[Figure]) -> list[str]:
+        if cases := [figure.case for figure in figures if figure.case]:
+            return self.field_inputs(cases)
+        probes = [str(self.outputs.probes) for figure in figures if figure.kind == "probes"]
+        return self.row_inputs(figures[0].sweep or None) + probes
+
+    def point_inputs(self, wildcards: Any) -> list[str]:
+        if not int(wildcards.R) < int(wildcards.r) or not self.plan.study.has_equation:
+            sys.exit(f"error: {self.plan.source}: a single point needs an equation, and R below r")
+        case = default_case(self.plan.study, float(wildcards.eps))
+        if self.plan.study.dns.snapshots is not None and case not in self.plan.cases:
+            sys.exit(f"error: {self.plan.source}: dns.snapshots: they belong to another eps")
+        return [str(self.outputs.record), *self.stores([case, self.plan.training(case)])]
+
+    def sweep_targets(self, taken: Iterable[str]) -> list[str]:
+        """The sweeps whose names can be rule names."""
+        names = set(taken)
+        return [s for s in self.plan.sweeps if re.fullmatch(r"[^\W\d]\w*", s) and s not in names]
+
+
+def _minutes(seconds: float, attempt: int) -> int:
+    """Twice the estimate and ten minutes, but at first no more than a day: a DNS can resume."""
+    return attempt * min(10 + ceil(seconds / 30), 24 * 60)
+
+
+def warn(plan: Plan) -> None:
+    for warning in plan.facts.warnings:
+        print(f"warning: {plan.source}: {warning}", file=sys.stderr)
+
+
+def print_summary(plan: Plan) -> None:
+    """Unless the summary is missing, or older than the plan, as after a partial target."""
+    outputs = Outputs(plan)
+    files = (outputs.record, outputs.summary)
+    if all(map(Path.exists, files)) and files[0].stat().st_mtime <= files[1].stat().st_mtime:
+        lines = outputs.summary.read_text("utf-8").splitlines()
+        text = "\n".join(line for line in lines if not line.startswith("!["))
+        print(f"\n{text.strip()}\n\nTables and figures are in {plan.results}/")

@@ -1,0 +1,38 @@
+"""Solve one case, or import its snapshots."""
+
+import logging
+
+from vmspod.fem.dns import Dns
+from vmspod.progress import tracked
+from vmspod.stages.common import new_store
+from vmspod.stages.workspace import Workspace
+from vmspod.storage.snapshots import SnapshotWriter
+from vmspod.study.grid import Case
+from vmspod.study.jobs import Jobs
+from vmspod.study.loading import check_unchanged
+
+logger = logging.getLogger(__name__)
+
+
+def run(jobs: Jobs, case: Case) -> None:
+    plan, setup = jobs.plan, Workspace(jobs).setup
+    space, times, settings = setup.space(case.refine), plan.snapshot_times(case), plan.study.dns
+    for note in plan.facts.notes:
+        logger.debug("mesh: %s", note)
+    summary = f"{plan.describe(case)}, {space.size} unknowns, {len(times)} snapshots"
+    with new_store(jobs, case, summary, resumable=True) as store:
+        snapshots = SnapshotWriter(store, len(times), space.size)
+        if settings.snapshots is not None:
+            snapshots.write((row for block in setup.imported_snapshots() for row in block), None)
+            check_unchanged(plan, "dns.snapshots")
+        else:
+            if snapshots.start:
+                logger.info("resuming from the checkpoint at step %d", snapshots.start.step)
+            system = setup.system(case)
+            form = system.supg if settings.stabilization == "supg" else system.galerkin
+            dns = Dns(system, form, plan.clock(case), start=snapshots.start)
+            snapshots.write(tracked(dns, len(times) - snapshots.done, "snapshots"), dns.checkpoint)
+            store.attributes["seconds"] = snapshots.seconds
+        store.put("time", times, ["time"])
+        store.put("points", space.nodes.T, ["node", "axis"])
+        store.put("cells", space.dofs.element_dofs.T, ["cell", "cell_node"])

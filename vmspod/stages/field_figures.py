@@ -1,0 +1,35 @@
+"""Gather the functions that the field figures show."""
+
+import matplotlib.figure
+
+from vmspod.reporting import labels
+from vmspod.reporting.fields import modes_figure, solutions_figure
+from vmspod.stages.workspace import Workspace
+from vmspod.study.jobs import Jobs
+from vmspod.study.outputs import Figure
+
+
+def solutions(jobs: Jobs, figure: Figure) -> matplotlib.figure.Figure:
+    plan, workspace, case = jobs.plan, Workspace(jobs), figure.case
+    assert case is not None
+    system, time = workspace.setup.system(case), plan.snapshot_times(case)[-1]
+    last, fields = slice(-1, None), {}
+    if case in plan.cases:
+        name = "DNS" if plan.study.dns.snapshots is None else "Snapshot"
+        fields[name] = workspace.dns(case).read("snapshots", last)[0]
+    reference = next(iter(fields.items()), None)
+    if system.problem.exact:
+        reference = ("exact", system.problem.exact.at(system.space.nodes, time))
+    for point, rom in zip(figure.points, workspace.shown(case, list(figure.points)), strict=True):
+        title = labels.describe({"model": point.run.model, "r": point.run.r})
+        fields[f"{title}\n{labels.describe(rom.values, digits=3)}".strip()] = rom.at(last)[0]
+    keys = plan.case_keys if plan.study.has_equation else []
+    title = labels.describe({key: case.values[key] for key in keys} | {"t": time})
+    return solutions_figure(system.space, fields, reference, title)
+
+
+def modes(jobs: Jobs, figure: Figure) -> matplotlib.figure.Figure:
+    workspace, case = Workspace(jobs), figure.case
+    assert case is not None
+    basis = workspace.basis(case, 6, at_most=True)
+    return modes_figure(workspace.setup.space(case.refine), basis.modes, basis.eigenvalues)

@@ -1,0 +1,53 @@
+"""Build one basis from the snapshots of its training cases."""
+
+import logging
+from collections.abc import Iterator
+
+from vmspod.arrays import Array, slices
+from vmspod.reduction.lifting import lifting
+from vmspod.reduction.pod import decompose, inner_product
+from vmspod.stages.common import new_store
+from vmspod.stages.workspace import Workspace
+from vmspod.storage.spill import SpillingList
+from vmspod.storage.writer import shard_rows
+from vmspod.study.grid import Training
+from vmspod.study.jobs import Jobs
+
+logger = logging.getLogger(__name__)
+
+
+def run(jobs: Jobs, training: Training) -> None:
+    plan, workspace, settings = jobs.plan, Workspace(jobs), jobs.plan.study.pod
+    space = workspace.setup.space(training.cases[0].refine)
+    times = [plan.snapshot_times(c)[: plan.seen_snapshots(c, training)] for c in training.cases]
+    summary = f"{settings.inner_product}, from " + "; ".join(map(plan.describe, training.cases))
+    with new_store(jobs, training, summary) as store:
+        pod = decompose(
+            _homogeneous_snapshots(workspace, training),
+            inner_product(space, settings.inner_product),
+            settings.center,
+            times if settings.difference_quotients else (),
+            SpillingList(store.path / "workspace.partial"),
+        )
+        logger.info("the rank is %d", pod.rank)
+        shard = shard_rows(max(pod.rank, 1), space.size)
+        modes = store.create("modes", (pod.rank, space.size), ["mode", "node"], shard)
+        for rows in slices(pod.rank, shard):
+            modes[rows] = pod.modes(rows)
+        store.put("eigenvalues", pod.eigenvalues, ["mode"])
+        store.put("mean", pod.mean, ["node"])
+        store.put("points", space.nodes.T, ["node", "axis"])
+        store.put("cells", space.dofs.element_dofs.T, ["cell", "cell_node"])
+
+
+def _homogeneous_snapshots(workspace: Workspace, training: Training) -> Iterator[Array]:
+    """The snapshots less the lifting of their Dirichlet data."""
+    for case in training.cases:
+        system, clock = workspace.setup.system(case), workspace.plan.clock(case)
+        offset, done = lifting(system, clock).every(clock.every), 0
+        for block in workspace.snapshots(case, workspace.plan.seen_snapshots(case, training)):
+            if len(offset.shapes):
+                block -= offset.at(slice(done, done + len(block)))
+            block[:, system.fixed] = 0
+            done += len(block)
+            yield block

@@ -1,0 +1,39 @@
+"""Tune one run on the training cases of its basis."""
+
+import logging
+
+import numpy as np
+
+from vmspod.reduction.closures import CLOSURES
+from vmspod.reduction.tuning import Training, tune
+from vmspod.stages.common import new_store
+from vmspod.storage.models import read_model
+from vmspod.storage.store import Store
+from vmspod.study.jobs import Jobs, Search
+
+logger = logging.getLogger(__name__)
+
+
+def run(jobs: Jobs, search: Search) -> None:
+    plan, run, closure = jobs.plan, search.run, CLOSURES[search.run.model]
+    cases = [
+        Training(
+            read_model(Store(jobs.path(jobs.reductions[case, True]))).leading(run.r),
+            plan.seen_snapshots(case, search.training),
+        )
+        for case in search.training.cases
+    ]
+    fixed = {name: value for name, value in run.options if name not in run.tuned}
+    tuning = tune(cases, closure, fixed, run.tuned)
+    chosen = ", ".join(f"{name} = {value:.3g}" for name, value in tuning.best.items())
+    logger.info("%s at r = %d: %s", run.model, run.r, chosen)
+    with new_store(jobs, search, f"{run.model}, r = {run.r}: {chosen}") as store:
+        store.attributes["best"] = tuning.best
+        store.put("lowest", np.array([tuning.error]))
+        store.put("errors", tuning.errors, run.tuned)
+        for name, values in tuning.axes.items():
+            store.put(name, values, [name])
+        # The default of the last parameter, such as α*, for each candidate of the first.
+        if unit := closure.parameter(run.tuned[-1]).unit:
+            first = [{run.tuned[0]: value} for value in tuning.axes[run.tuned[0]]]
+            store.put("default", np.array([unit(cases[0].model, fixed | value) for value in first]))

@@ -1,0 +1,1 @@
+"""Zarr stores and other files that are either whole or absent."""

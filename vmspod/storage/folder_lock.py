@@ -1,0 +1,21 @@
+"""One run at a time in a working folder. The system frees the lock when its holder dies."""
+
+from pathlib import Path
+from typing import IO
+
+from vmspod.errors import VmspodError
+from vmspod.storage.files import lock
+
+_held: dict[Path, IO[str]] = {}
+
+
+def claim(root: Path) -> None:
+    """Hold the folder for the rest of this process."""
+    root = root.resolve()
+    if root not in _held:
+        if (file := lock(root / "results" / "cache" / ".lock", wait=False)) is None:
+            raise VmspodError(
+                f"{root} is in use: another vmspod run is in progress there. "
+                "Wait for it, or run in another folder"
+            )
+        _held[root] = file

@@ -1,0 +1,230 @@
+"""Every key of a study file. The docstrings become the help that editors show."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
+
+from vmspod.reduction.closures import CLOSURES
+from vmspod.study.values import (
+    Count,
+    Degree,
+    Level,
+    Name,
+    NotNegative,
+    Number,
+    Positive,
+    Text,
+    one_of,
+    several,
+    tunable,
+)
+
+if TYPE_CHECKING:
+    Scheme = str
+    Stabilization = str
+    Product = str
+    Models = list[str]
+    Numbers = list[float]
+    Diffusivities = list[float]
+    Steps = list[float]
+    Sizes = list[int]
+    Levels = list[int]
+else:
+    Scheme, Stabilization = one_of("euler", "bdf2"), one_of("none", "supg")
+    Product, Models = one_of("h1", "h1_semi", "l2"), several(one_of("dns", *CLOSURES))
+    Numbers, Diffusivities, Steps = several(Number), several(NotNegative), several(Positive)
+    Sizes, Levels = several(Count), several(Level)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_is_default(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+
+
+class Mesh(Section):
+    """{box, cells}, {file} or {points, cells}."""
+
+    box: list[list[Number]] | None = None
+    """The lowest and the highest corner."""
+    cells: list[Count] | str | None = None
+    """The number of cells along each side of a box, or a .npy file of vertex numbers."""
+    file: Text | None = None
+    """A Gmsh, VTK, VTU or XDMF mesh."""
+    points: Text | None = None
+    """A .npy file of coordinates."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.model_fields_set not in ({"box", "cells"}, {"file"}, {"points", "cells"}):
+            raise ValueError("give box and cells, or file, or points and cells")
+        if self.points is not None and not isinstance(self.cells, str):
+            raise ValueError("with points, cells is the path of a .npy file")
+        if self.box is not None:
+            if [len(corner) for corner in self.box] not in ([2, 2], [3, 3]):
+                raise ValueError("box needs two corners, of 2 or 3 coordinates each")
+            if not isinstance(self.cells, list) or len(self.cells) != len(self.box[0]):
+                raise ValueError(f"cells needs {len(self.box[0])} numbers, one for each side")
+            if any(low >= high for low, high in zip(*self.box, strict=True)):
+                raise ValueError("the first corner of box must be below the second on every axis")
+        return self
+
+
+class Boundary(Section):
+    """A condition on some facets. For each facet the first match wins."""
+
+    part: Text | None = None
+    """A name or number in the mesh file, or a side of a box."""
+    where: Text | None = None
+    """A condition on the facet's midpoint."""
+    dirichlet: Text | None = None
+    """The value of u. The word `exact` stands for the exact solution."""
+    flux: Text | None = None
+    """The value of eps ∂u/∂n."""
+
+    @model_validator(mode="after")
+    def _one_condition(self) -> Self:
+        if (self.dirichlet is None) == (self.flux is None):
+            raise ValueError("give either dirichlet or flux")
+        return self
+
+
+class Problem(Section):
+    """u_t - eps Δu + b·∇u + g u = f."""
+
+    mesh: Mesh
+    convection: list[Text] | None = None
+    """b: a formula in space for each coordinate."""
+    reaction: Text | None = None
+    """g: a formula in space (0)."""
+    exact: Text | None = None
+    """A known solution, from which forcing, initial and Dirichlet data are derived."""
+    forcing: Text | None = None
+    """f: a formula in space and t (0)."""
+    initial: Text | None = None
+    """u at t = 0 (0)."""
+    boundary: list[Boundary] | None = None
+    """Without this list, the whole boundary is Dirichlet: exact, else 0."""
+    parameters: dict[str, Number] = {}
+    """Named constants for the formulas, with their default values."""
+    end_time: Positive | None = None
+    """T, a multiple of dt."""
+
+
+class Dns(Section):
+    """The finite element solution."""
+
+    degree: Degree = 2
+    dt: Positive | None = None
+    snapshot_every: Count = 1
+    scheme: Scheme = "euler"
+    stabilization: Stabilization = "none"
+    snapshots: Text | None = None
+    """Nodal values from another solver: .npy, .npz, .pvd or .xdmf."""
+    field: Text | None = None
+    """Which array of the snapshot file to take, if it has several."""
+
+
+class Train(Section):
+    """One basis from these cases and times. Any parameter is a key too."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Numbers]
+
+    eps: Diffusivities | None = None
+    until: Positive | None = None
+    """Leave out the snapshots after this time."""
+
+
+class Pod(Section):
+    """The basis."""
+
+    inner_product: Product = "h1"
+    center: bool = True
+    difference_quotients: bool = False
+    train: Train | None = None
+
+
+class _Grid(Section):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Numbers]
+
+    model: Models | None = None
+    eps: Diffusivities | None = None
+    r: Sizes | None = None
+    """The number of modes."""
+    dt: Steps | None = None
+    refine: Levels | None = None
+    """How many times every edge of the mesh is halved."""
+    reference: bool = True
+    """If false, no DNS runs at these points."""
+
+
+def _closure_keys() -> dict[str, Any]:
+    keys = {}
+    for parameter in (p for closure in CLOSURES.values() for p in closure.parameters):
+        kind = several(tunable(parameter.maximum, parameter.counts_modes))
+        keys[parameter.name] = (kind | None, Field(None, description=parameter.description))
+        if parameter.unit:
+            text = f"{parameter.name} as a multiple of {parameter.name}* (1)."
+            keys[parameter.scale_name] = (
+                several(NotNegative) | None,
+                Field(None, description=text),
+            )
+    return keys
+
+
+def _grids(value: Any) -> Any:
+    if value in (None, [], {}):
+        raise ValueError("the grid is empty")
+    return value if isinstance(value, list) else [value]
+
+
+if TYPE_CHECKING:
+    Grid = _Grid
+else:
+    _ABOUT = "The product of its keys, each a value, a list or a range. Any parameter is a key too."
+    Grid = create_model("Grid", __base__=_Grid, __doc__=_ABOUT, **_closure_keys())
+Grids = Annotated[list[Grid], BeforeValidator(_grids, json_schema_input_type=Grid | list[Grid])]
+
+
+class Output(Section):
+    """What is reported beyond the tables."""
+
+    probes: list[list[Number]] = []
+    """Points at which probes.csv gives u."""
+    show: Grids | None = None
+    """The runs that get field figures, ParaView files and probe values."""
+    tolerance: Positive | None = None
+    """The summary names the smallest ROM with at most this error."""
+    published: Text | None = None
+    """A CSV file of published values to set beside the computed ones."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nothing_to_show(cls, data: Any) -> Any:
+        return data | {"show": None} if isinstance(data, dict) and data.get("show") == [] else data
+
+
+class Study(Section):
+    """A vmspod study."""
+
+    name: Name
+    """The folder under results/."""
+    problem: Problem
+    dns: Dns = Dns()
+    pod: Pod = Pod()
+    sweeps: dict[Name, Grids] = {}
+    """Each sweep is a grid or a list of grids, and gets a table and figures."""
+    output: Output = Output()
+
+    @property
+    def has_equation(self) -> bool:
+        return self.problem.convection is not None

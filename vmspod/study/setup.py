@@ -1,0 +1,134 @@
+"""The meshes, spaces and systems of a study, built on demand."""
+
+import logging
+from collections.abc import Iterator
+from functools import cached_property
+from math import prod
+from pathlib import Path
+
+import numpy as np
+
+from vmspod.arrays import Array, Sparse, block_rows, slices
+from vmspod.errors import VmspodError, about
+from vmspod.fem import mesh
+from vmspod.fem.probes import probe_matrix
+from vmspod.fem.space import Space
+from vmspod.fem.system import System
+from vmspod.inputs.meshes import MeshFile, read_arrays, read_mesh
+from vmspod.inputs.snapshots import SnapshotFile, open_snapshots
+from vmspod.study.equation import problem_of
+from vmspod.study.grid import Case
+from vmspod.study.schema import Study
+
+MAX_CELLS = 10_000_000
+
+logger = logging.getLogger(__name__)
+
+
+class Setup:
+    """`folder` is what the study's paths are relative to."""
+
+    def __init__(self, study: Study, folder: Path) -> None:
+        self.study, self._folder = study, folder
+        self._spaces: dict[int, Space] = {}
+
+    @cached_property
+    def mesh_file(self) -> MeshFile | None:
+        spec = self.study.problem.mesh
+        if spec.box is not None:
+            return None
+        with about("problem.mesh.file" if spec.file else "problem.mesh"):
+            if spec.file is not None:
+                read = read_mesh(self._folder / spec.file)
+            else:
+                read = read_arrays(self._folder / str(spec.points), self._folder / str(spec.cells))
+        for note in read.notes:
+            logger.info("mesh: %s", note)
+        return read
+
+    @property
+    def dimension(self) -> int:
+        return self.mesh_file.points.shape[1] if self.mesh_file else len(self._box_cells)
+
+    @property
+    def _box_cells(self) -> list[int]:
+        return [int(count) for count in self.study.problem.mesh.cells or []]
+
+    def check_size(self, refine: int) -> None:
+        if self.mesh_file:
+            cells = len(self.mesh_file.cells)
+        else:
+            cells = prod(self._box_cells) * (2 if self.dimension == 2 else 6)
+        if (cells := cells * 2 ** (self.dimension * refine)) > MAX_CELLS:
+            key = "problem.mesh.cells" if not refine else f"problem.mesh, with refine {refine}"
+            raise VmspodError(
+                f"{key}: {cells:,} simplices are more than the limit of {MAX_CELLS:,}"
+            )
+
+    def domain(self, refine: int) -> mesh.Domain:
+        self.check_size(refine)
+        if (file := self.mesh_file) is None:
+            low, high = self.study.problem.mesh.box or []
+            return mesh.box(low, high, [count * 2**refine for count in self._box_cells])
+        domain = mesh.simplices(file.points, file.cells, file.parts, file.other_groups)
+        for _ in range(refine):
+            domain = domain.refined()
+        return domain
+
+    def space(self, refine: int) -> Space:
+        if refine not in self._spaces:
+            self._spaces[refine] = Space(self.domain(refine), self.study.dns.degree)
+        return self._spaces[refine]
+
+    def system(self, case: Case) -> System:
+        space, spec = self.space(case.refine), self.study.problem
+        if not self.study.has_equation:
+            spec = spec.model_copy(update={"boundary": []})
+        return System(space, problem_of(spec, space.domain, case))
+
+    def probes(self, refine: int) -> Sparse | None:
+        if not (points := self.study.output.probes):
+            return None
+        with about("output.probes"):
+            for point in points:
+                if len(point) != self.dimension:
+                    raise VmspodError(f"{point} needs {self.dimension} coordinates")
+            return probe_matrix(self.space(refine), np.array(points))
+
+    @cached_property
+    def snapshot_file(self) -> SnapshotFile:
+        """It may have a value for each node of the mesh file, each vertex, or each unknown."""
+        domain, dns = self.space(0).domain, self.study.dns
+        vertices = domain.mesh.nvertices
+        counts = {vertices, self.mesh_file.node_count if self.mesh_file else vertices}
+        if self.mesh_file is None:
+            counts.add(vertices + domain.edges.shape[1])
+        with about("dns.snapshots"):
+            return open_snapshots(self._folder / str(dns.snapshots), counts, dns.field)
+
+    @property
+    def snapshot_degree(self) -> int:
+        """2 if the snapshot file has values on the edges too."""
+        nodes, file = self.snapshot_file.nodes, self.mesh_file
+        if file is None:
+            return 1 if nodes == self.space(0).mesh.nvertices else 2
+        return 2 if nodes == file.node_count and len(file.edge_nodes) else 1
+
+    def imported_snapshots(self) -> Iterator[Array]:
+        """Blocks of snapshots (snapshots, unknowns). Linear data stay linear at degree 2."""
+        space, source, file = self.space(0), self.snapshot_file, self.mesh_file
+        vertices, edges = np.arange(space.mesh.nvertices), space.domain.edges
+        middles = len(vertices) + np.arange(edges.shape[1])
+        if file is not None and source.nodes == file.node_count:
+            vertices = file.vertex_nodes
+            if len(file.edge_nodes):
+                middles = file.edge_nodes[mesh.find_rows(edges.T, file.edge_nodes[:, :2]), 2]
+        for some in slices(source.count, block_rows(space.size)):
+            with about("dns.snapshots"):
+                values = source.rows(some.start, some.stop)
+            block = values[:, vertices]
+            if space.degree == 2:
+                given = self.snapshot_degree == 2
+                on_edges = values[:, middles] if given else block[:, edges].mean(axis=1)
+                block = np.hstack([block, on_edges])
+            yield block

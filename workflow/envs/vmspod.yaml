@@ -1,0 +1,20 @@
+# What the jobs import, for --software-deployment-method conda. A test keeps it in step with
+# pyproject.toml.
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - h5py>=3.11
+  - matplotlib>=3.9
+  - meshio>=5.3.5,<6
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - pydantic>=2.9,<3
+  - pyyaml>=6
+  - scikit-fem>=12,<13
+  - scipy>=1.15
+  - seaborn>=0.13.2
+  - tabulate>=0.9
+  - threadpoolctl>=3.5
+  - zarr>=3.1.6,<4

@@ -1,0 +1,51 @@
+for index, group in enumerate(outputs.figure_groups.values()):
+
+    rule:
+        name:
+            f"draw_{index}"
+        input:
+            study.figure_inputs(group),
+        output:
+            [
+                report(
+                    outputs.files_of(figure)[0],
+                    caption=f"../report/figure_{figure.kind}.rst",
+                    category="Figures",
+                    labels={"figure": figure.name},
+                )
+                for figure in group
+            ],
+            [outputs.files_of(figure)[1] for figure in group],
+        log:
+            study.log(f"figures/{index}"),
+        conda:
+            "../envs/vmspod.yaml"
+        threads: 1
+        resources:
+            mem_mb=study.field_memory if group[0].case else study.report_memory,
+            runtime=study.field_minutes,
+        params:
+            command=study.command("figures"),
+            index=index,
+        shell:
+            "{params.command:q} {log:q} {params.index}"
+
+
+rule write_fields:
+    """Write time series for ParaView."""
+    input:
+        study.field_inputs(),
+    output:
+        directory(outputs.fields),
+    log:
+        study.log("fields"),
+    conda:
+        "../envs/vmspod.yaml"
+    threads: 1
+    resources:
+        mem_mb=study.field_memory,
+        runtime=study.field_minutes,
+    params:
+        command=study.command("fields"),
+    shell:
+        "{params.command:q} {log:q}"

@@ -1,0 +1,104 @@
+rule record:
+    """Tie the results folder to this plan, so that no earlier result passes for a current one."""
+    output:
+        outputs.record,
+    log:
+        study.log("record"),
+    priority: 50
+    localrule: True
+    conda:
+        "../envs/vmspod.yaml"
+    threads: 1
+    resources:
+        mem_mb=study.report_memory,
+        runtime=study.report_minutes,
+    params:
+        command=study.command("record"),
+    shell:
+        "{params.command:q} {log:q}"
+
+
+rule collect:
+    """Write runs.csv, the spectrum, the rates, the settings and the summary."""
+    input:
+        study.row_inputs(),
+    output:
+        [
+            report(
+                path,
+                caption=f"../report/{path.stem}.rst",
+                category="Tables",
+                labels={"table": path.name},
+            )
+            for path in outputs.captioned
+        ],
+        outputs.uncaptioned,
+    log:
+        study.log("collect"),
+    conda:
+        "../envs/vmspod.yaml"
+    threads: 1
+    resources:
+        mem_mb=study.report_memory,
+        runtime=study.report_minutes,
+    params:
+        command=study.command("collect"),
+    shell:
+        "{params.command:q} {log:q}"
+
+
+rule sample_probes:
+    """Write the values at the probes."""
+    input:
+        study.probe_inputs(),
+    output:
+        report(
+            outputs.probes,
+            caption="../report/probe_values.rst",
+            category="Tables",
+            labels={"table": "probes.csv"},
+        ),
+    log:
+        study.log("probes"),
+    conda:
+        "../envs/vmspod.yaml"
+    threads: 1
+    resources:
+        mem_mb=study.field_memory,
+        runtime=study.field_minutes,
+    params:
+        command=study.command("probes"),
+    shell:
+        "{params.command:q} {log:q}"
+
+
+for index, sweep in enumerate(plan.sweeps):
+
+    rule:
+        name:
+            f"tabulate_{index}"
+        input:
+            study.row_inputs(sweep),
+        output:
+            report(
+                outputs.table(sweep)[0],
+                caption="../report/table.rst",
+                category="Tables",
+                labels={"table": f"{sweep}.csv"},
+            ),
+            outputs.table(sweep)[1:],
+        log:
+            study.log(f"tables/{index}"),
+        localrule: True
+        conda:
+            "../envs/vmspod.yaml"
+        threads: 1
+        resources:
+            mem_mb=study.report_memory,
+            runtime=study.report_minutes,
+        params:
+            command=study.command("table"),
+            index=index,
+            sweep=sweep,
+        shell:
+            "{params.command:q} {log:q} {params.index}"
