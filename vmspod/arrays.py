@@ -23,16 +23,16 @@ def block_rows(width: int) -> int:
 
 
 def apply(matrix: Sparse, rows: Array) -> Array:
-    """The matrix times each row. Short batches keep SciPy's transposed copies in cache."""
+    """The matrix times each row. One at a time is quicker than SciPy's product with many."""
     products = np.empty((len(rows), matrix.shape[0]))
-    for batch in slices(len(rows), 8):
-        products[batch] = (matrix @ rows[batch].T).T
+    for product, row in zip(products, rows, strict=True):
+        product[:] = matrix @ row
     return products
 
 
 def dot_rows(first: Array, second: Array) -> Array:
     """The dot product of each row of `first` with the same row of `second`."""
-    return np.einsum("ij,ij->i", first, second)
+    return np.vecdot(first, second)
 
 
 def sandwich(tests: Array, matrix: Sparse, trials: Array) -> Array:

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from vmspod.arrays import Array, slices
-from vmspod.fem.patches import cell_patches
+from vmspod.fem.patches import SampledCells, cell_patches
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Field
 
 
 class ErrorQuadrature:
     def __init__(self, space: Space, exact: Field) -> None:
-        self._patches, self._exact = cell_patches(space), exact
+        self._cells = SampledCells(cell_patches(space), exact)
 
     def norms(self, blocks: Iterable[Array], times: Array) -> Array:
         """‖u(t) - u_h‖ at each time, from blocks of the functions u_h."""
@@ -25,10 +25,13 @@ class ErrorQuadrature:
     def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
         """‖e‖² and the moments (e, v), for e = u(t) - u_h at each time and row of `functions`."""
         squares, moments = np.zeros(len(times)), np.zeros_like(functions)
-        for patch in self._patches:
-            exact, weights = self._exact(patch.points, times), patch.weights
-            for few in slices(len(times), 4):  # a few rows stay in cache
-                error = exact[few] - patch.values(functions[few])
-                squares[few] += (error * error) @ weights
-                moments[few, patch.dofs] += patch.integrate(error)
+        for patch, exact in self._cells:
+            weights, local = patch.weights, np.empty((len(times), len(patch.dofs)))
+            for few in slices(len(times), 2):  # so few rows stay in cache
+                error = exact(times[few])
+                error -= patch.values(functions[few])
+                local[few] = patch.integrate(error)
+                squares[few] += np.square(error, out=error) @ weights
+            for row, part in zip(moments, local, strict=True):
+                row[patch.dofs] += part
         return squares, moments

@@ -18,7 +18,7 @@ from vmspod.fem.loads import Load, Panel, plain_panels
 from vmspod.fem.problem import Clock
 from vmspod.formulas.field import Field
 
-TOLERANCE = 1e-10  # relative to the largest value of each formula
+TOLERANCE = 1e-9  # relative to the largest value of each formula
 _MAX_DEGREE = 36
 _SHORTEST = 24
 _DISC = 1.7  # the radius, in half-lengths of the interval, of a disc around the ellipse
@@ -30,9 +30,10 @@ logger = logging.getLogger(__name__)
 def panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
     """The loads of all steps. Panels that end before `first_step` are left out."""
     sizes: dict[Field, float] = {}
-    for field, points in load.samples():
-        size = np.abs(field(points, np.unique(clock.times[1:][:: -(-clock.steps // 6)]))).max()
-        sizes[field] = max(sizes.get(field, 0.0), size)
+    some_times = clock.times[1 :: ceil(clock.steps / 6)]
+    for samples in load.samples():
+        size = np.abs(samples(some_times)).max()
+        sizes[samples.field] = max(sizes.get(samples.field, 0.0), size)
 
     waiting = [slice(1, clock.steps + 1)]
     while waiting:
@@ -55,9 +56,9 @@ def _degree(load: Load, times: Array, sizes: dict[Field, float]) -> int | None:
     centre, half = (times[-1] + times[0]) / 2, (times[-1] - times[0]) / 2
     highest = min(_MAX_DEGREE, 2 * len(times) // 3)
     degree = 0
-    for field, points in load.samples():
-        bound = 0.0 if field.steady else 4 * field.variation(points, centre, _DISC * half)
-        allowed = (_RHO - 1) * TOLERANCE * sizes[field]
+    for samples in load.samples():
+        bound = 4 * samples.variation(centre, _DISC * half)
+        allowed = (_RHO - 1) * TOLERANCE * sizes[samples.field]
         if bound > allowed * _RHO**highest:
             return None
         if bound > allowed:
@@ -72,7 +73,7 @@ def _interpolated(load: Load, steps: slice, times: Array, degree: int) -> Panel 
     loads = load(np.append(nodes, times[check]))
     panel = Panel(steps, interpolation_weights(nodes, times), loads[:-1])
     miss = np.abs(panel.weights[check] @ panel.vectors - loads[-1]).max()
-    if miss <= 100 * TOLERANCE * np.abs(loads).max():
+    if miss <= 10 * TOLERANCE * max(loads.max(), -loads.min()):
         return panel
     logger.debug("steps %d to %d get a load each", steps.start, steps.stop - 1)
     return None

@@ -8,7 +8,6 @@ correction c, what remains is about ρ/(1 - ρ) ‖c‖. Sweeps go on until that
 
 from __future__ import annotations
 
-from math import comb
 from typing import Any
 
 import numba
@@ -18,13 +17,12 @@ import scipy.sparse as sp
 from vmspod.arrays import Array, Indices, Sparse
 from vmspod.fem.problem import Clock, Weights
 from vmspod.fem.solvers import banded_order, incomplete_lu
-from vmspod.fem.stepping import HISTORY
 from vmspod.fem.system import System, WeakForm
 
 TOLERANCE = 4e-9  # the errors of all steps together, relative to the largest value of u
 _WORST_CONTRACTION = 0.3
 _MAX_SWEEPS = 40
-_EXTRAPOLATION = np.array([(-1.0) ** j * comb(HISTORY, j + 1) for j in range(HISTORY)])
+_compiled = numba.njit(cache=True, fastmath={"contract"})
 
 Rows = tuple[Any, Any, Any]  # where each row starts, the columns and the values
 
@@ -86,7 +84,7 @@ def _rows(matrix: Sparse) -> Rows:
     return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
 
 
-@numba.njit(cache=True, fastmath={"contract"})
+@_compiled
 def _advance(
     history: Array,
     step: int,
@@ -103,11 +101,12 @@ def _advance(
     past, correction = np.empty(size), np.empty(free)
     for k in range(len(loads)):
         n = step + k
-        u = history[n % HISTORY]
+        u = history[n % len(history)]
         _extrapolate(history, n, weights, past)
         u[free:] = boundary[k]
         for _ in range(_MAX_SWEEPS):
-            _forward(both, lower, loads[k], u, past, correction)
+            _residual(both, loads[k], u, past, correction)
+            _forward(lower, correction)
             change, largest = _backward(upper, inverse_pivots, correction, u)
             if change <= largest_correction * largest:
                 break
@@ -116,40 +115,39 @@ def _advance(
     return len(loads)
 
 
-@numba.njit(cache=True, fastmath={"contract"})
+@_compiled
 def _extrapolate(history: Array, n: int, weights: Weights, past: Array) -> None:
     """Overwrite the oldest state with a guess of state n, and set past = c_1 u^n-1 + c_2 u^n-2."""
-    last, before, guess = (
-        history[(n - 1) % HISTORY],
-        history[(n - 2) % HISTORY],
-        history[n % HISTORY],
-    )
+    u1, u2, u3, u4, u5 = [history[(n - age) % len(history)] for age in range(1, 6)]
     for i in range(len(past)):
-        past[i] = weights[1] * last[i] + weights[2] * before[i]
-        guess[i] *= _EXTRAPOLATION[-1]
-    for j in range(HISTORY - 1):
-        state = history[(n - 1 - j) % HISTORY]
-        for i in range(len(past)):
-            guess[i] += _EXTRAPOLATION[j] * state[i]
+        past[i] = weights[1] * u1[i] + weights[2] * u2[i]
+        u5[i] += 5 * (u1[i] - u4[i]) - 10 * (u2[i] - u3[i])  # the fifth difference is zero
 
 
-@numba.njit(cache=True, fastmath={"contract"})
-def _forward(both: Rows, lower: Rows, load: Array, u: Array, past: Array, out: Array) -> None:
-    """out = L⁻¹(F - S u - M past/dt). One loop hides the latency of the triangular solve."""
+@_compiled
+def _residual(both: Rows, load: Array, u: Array, past: Array, out: Array) -> None:
+    """out = F - S u - M past/dt."""
     starts, columns, values = both
-    lower_starts, lower_columns, lower_values = lower
     for i in range(len(out)):
         present, earlier = 0.0, 0.0
         for k in range(starts[i], starts[i + 1]):
             present += values[k].real * u[columns[k]]
             earlier += values[k].imag * past[columns[k]]
-        total = load[i] - present - earlier
-        for k in range(lower_starts[i], lower_starts[i + 1]):
-            total -= lower_values[k] * out[lower_columns[k]]
+        out[i] = load[i] - present - earlier
+
+
+@_compiled
+def _forward(lower: Rows, out: Array) -> None:
+    """out ← L⁻¹ out."""
+    starts, columns, values = lower
+    for i in range(len(out)):
+        total = out[i]
+        for k in range(starts[i], starts[i + 1]):
+            total -= values[k] * out[columns[k]]
         out[i] = total
 
 
-@numba.njit(cache=True, fastmath={"contract"})
+@_compiled
 def _backward(upper: Rows, inverse_pivots: Array, out: Array, u: Array) -> tuple[float, float]:
     """out ← U⁻¹ out, and u += out. Return the largest change and the largest value."""
     starts, columns, values = upper

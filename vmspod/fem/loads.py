@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmspod.arrays import Array, slices
-from vmspod.fem.patches import FacetPatch, cell_patches
+from vmspod.fem.patches import FacetPatch, SampledCells, cell_patches
 from vmspod.fem.problem import Problem
 from vmspod.fem.space import Space
 from vmspod.formulas.expression import ZERO
-from vmspod.formulas.field import Field
+from vmspod.formulas.field import Samples
 
 
 class Load:
@@ -18,25 +18,29 @@ class Load:
 
     def __init__(self, space: Space, problem: Problem, tau: Array | None = None) -> None:
         self.space, self._problem, self._tau = space, problem, tau
-        self._cells = [] if problem.forcing.expression is ZERO else cell_patches(space)
-        self._facets = [(flux.data, FacetPatch(space, flux.facets)) for flux in problem.fluxes]
+        patches = [] if problem.forcing.expression is ZERO else cell_patches(space)
+        self._cells = SampledCells(patches, problem.forcing)
+        self._facets = [
+            (patch := FacetPatch(space, flux.facets), Samples(flux.data, patch.points))
+            for flux in problem.fluxes
+        ]
 
     def __call__(self, times: Array) -> Array:
-        loads = np.zeros((len(times), self.space.size))
-        for cells in self._cells:
-            points, drift = cells.points, None
+        loads = np.zeros((self.space.size, len(times)))  # so that a patch adds to whole rows
+        for cells, forcing in self._cells:
+            drift = None
             if self._tau is not None:
                 tau = np.repeat(self._tau[cells.cells], len(self.space.quadrature[1]))
-                drift = tau * self._problem.velocity(points)
-            loads[:, cells.dofs] += cells.integrate(self._problem.forcing(points, times), drift)
-        for flux, facets in self._facets:
-            loads[:, facets.dofs] += facets.integrate(flux(facets.points, times))
-        return loads
+                drift = tau * self._problem.velocity(forcing.points)
+            loads[cells.dofs] += cells.integrate(forcing(times), drift).T
+        for facets, flux in self._facets:
+            loads[facets.dofs] += facets.integrate(flux(times)).T
+        return np.ascontiguousarray(loads.T)
 
-    def samples(self) -> Iterator[tuple[Field, Array]]:
-        """Each formula in the load, with the points at which it is read, patch by patch."""
-        yield from ((flux, facets.points) for flux, facets in self._facets)
-        yield from ((self._problem.forcing, cells.points) for cells in self._cells)
+    def samples(self) -> Iterator[Samples]:
+        """Each formula in the load, at the points where it is read, patch by patch."""
+        yield from (flux for _, flux in self._facets)
+        yield from (forcing for _, forcing in self._cells)
 
 
 @dataclass(frozen=True)

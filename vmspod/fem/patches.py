@@ -1,16 +1,20 @@
 """Integrals of many functions at once against the test functions, patch by patch.
 
 They equal scikit-fem's linear forms, but a patch stays in cache while it is evaluated at many
-times, and nothing the size of all quadrature points is ever stored.
+times, and a large mesh never holds all its quadrature points at once.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
 from vmspod.arrays import Array, Indices, apply, slices
 from vmspod.fem.space import Space
+from vmspod.formulas.field import Field, Samples
 
 _POINTS_PER_PATCH = 20_000
+_KEPT_VALUES = 12_000_000
 
 
 class CellPatch:
@@ -70,6 +74,22 @@ class FacetPatch:
     def integrate(self, values: Array) -> Array:
         """<q, v> for each row q of `values` and each test function v of `dofs`."""
         return apply(self._matrix, values)
+
+
+class SampledCells:
+    """Patches, each with a field at its points. The samples are kept if they are small enough."""
+
+    def __init__(self, patches: list[CellPatch], field: Field) -> None:
+        self._patches, self._field = patches, field
+        values = len(patches) * _POINTS_PER_PATCH * (3 + len(field.coefficients))
+        self._keep, self._kept = values <= _KEPT_VALUES, dict[CellPatch, Samples]()
+
+    def __iter__(self) -> Iterator[tuple[CellPatch, Samples]]:
+        for patch in self._patches:
+            samples = self._kept.get(patch) or Samples(self._field, patch.points)
+            if self._keep:
+                self._kept[patch] = samples
+            yield patch, samples
 
 
 def cell_patches(space: Space) -> list[CellPatch]:

@@ -9,7 +9,7 @@ from vmspod.fem.problem import Weights
 from vmspod.fem.solvers import solver
 from vmspod.fem.system import System, WeakForm
 
-HISTORY = 6  # states kept; state n is row n % HISTORY
+HISTORY = 5  # states kept; state n is row n % HISTORY
 
 
 class Stepper(Protocol):

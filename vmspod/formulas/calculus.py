@@ -48,6 +48,8 @@ def _chain_rule(node: Expression, slopes: list[Expression]) -> Expression:
             return du + dv
         case "subtract":
             return du - dv
+        case "multiply" if u is v:
+            return 2 * du * u
         case "multiply":
             return du * v + u * dv
         case "divide":

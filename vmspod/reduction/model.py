@@ -24,7 +24,7 @@ class Equations:
     relaxation: Array | None = None
 
     def leading(self, r: int) -> Equations:
-        return Equations(self.mass[:r, :r], self.operator[:r, :r], self.loads[:, :r])
+        return Equations(self.mass[:r, :r], self.operator[:r, :r], self.loads[:, :r].copy())
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Target:
 class Residual:
     """A bound on the DNS's squared residual: square[n] - 2 cross[n]·y + y·gram y.
 
-    y = (a'_1, a_1, a'_2, a_2, ...) at step n + 1. `decay` is β in a(v, v) ≥ β‖v‖².
+    y = (a', a) at step n + 1. `decay` is β in a(v, v) ≥ β‖v‖².
     """
 
     gram: Array
@@ -62,9 +62,9 @@ class Residual:
     decay: Array
 
     def leading(self, r: int) -> Residual:
-        return Residual(
-            self.gram[: 2 * r, : 2 * r], self.cross[:, : 2 * r], self.square, self.decay
-        )
+        kept = np.r_[:r, len(self.gram) // 2 + np.arange(r)]
+        gram, cross = self.gram[np.ix_(kept, kept)], self.cross.take(kept, axis=1)
+        return Residual(gram, cross, self.square, self.decay)
 
 
 @dataclass(frozen=True)
@@ -108,11 +108,14 @@ class ReducedModel:
 
     def leading(self, r: int) -> ReducedModel:
         """The model on fewer modes."""
+        if r == self.r:
+            return self
         parts: dict[str, Any] = {
             name: part.leading(r) if hasattr(part, "leading") else part
             for name, part in vars(self).items()
         }
-        return ReducedModel(**parts | {"stiffness": self.stiffness[:r, :r]})
+        parts["stiffness"] = self.stiffness[:r, :r]
+        return ReducedModel(**parts)
 
     def coordinates(self, coefficients: Array) -> Array:
         """Rows of coefficients a in the coordinates of a Target."""

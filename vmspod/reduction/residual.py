@@ -27,13 +27,15 @@ class ResidualBuilder:
     def __init__(
         self, system: System, clock: Clock, modes: Array, offset: Offset, decay: float
     ) -> None:
-        self._form, self._functions, self._decay = system.galerkin, (modes, offset.shapes), decay
-        self._known = _interleave(clock.rates(offset.amplitudes), offset.amplitudes[1:])
+        mass = system.galerkin.mass
+        self._matrices, self._functions = (mass, system.galerkin.operator), (modes, offset.shapes)
+        self._decay = decay
+        self._known = np.hstack([clock.rates(offset.amplitudes), offset.amplitudes[1:]])
         low, high = mass_spectrum(system.space)
         inverse = np.zeros(system.space.size)  # fixed unknowns have no equation
-        inverse[system.free] = 1 / self._form.mass.diagonal()[system.free]
+        inverse[system.free] = 1 / mass.diagonal()[system.free]
         scaling = sp.diags(inverse)
-        self._norm = ((low + high) * scaling - scaling @ self._form.mass @ scaling) / (low * high)
+        self._norm = ((low + high) * scaling - scaling @ mass @ scaling) / (low * high)
         self._cross = np.empty((clock.steps, 2 * (len(modes) + len(offset.shapes))))
         self._square = np.empty(clock.steps)
 
@@ -45,8 +47,9 @@ class ResidualBuilder:
     def finish(self) -> Residual:
         gram = np.vstack(
             [
-                self._gram_rows(functions[some])
+                self._against_images(apply(self._norm, apply(matrix, functions[some])))
                 for functions in self._functions
+                for matrix in self._matrices
                 for some in slices(len(functions), block_rows(functions.shape[1]))
             ]
         )
@@ -58,23 +61,7 @@ class ResidualBuilder:
         cross = self._cross[:, :size] - known @ gram[size:, :size]
         return Residual(gram[:size, :size], cross, square, np.array([self._decay]))
 
-    def _gram_rows(self, functions: Array) -> Array:
-        by_mass, by_operator = (
-            self._against_images(apply(self._norm, apply(matrix, functions)))
-            for matrix in (self._form.mass, self._form.operator)
-        )
-        return _interleave(by_mass.T, by_operator.T).T
-
     def _against_images(self, vectors: Array) -> Array:
         """Products (vectors, i) with each z_i, without storing the z_i."""
-        by_mass, by_operator = (
-            np.hstack([product @ functions.T for functions in self._functions])
-            for product in (
-                apply(matrix.T, vectors) for matrix in (self._form.mass, self._form.operator)
-            )
-        )
-        return _interleave(by_mass, by_operator)
-
-
-def _interleave(even: Array, odd: Array) -> Array:
-    return np.stack([even, odd], axis=2).reshape(len(even), -1)
+        pulled = [apply(matrix.T, vectors) for matrix in self._matrices]
+        return np.hstack([some @ functions.T for functions in self._functions for some in pulled])

@@ -72,7 +72,7 @@ class Splitter:
         )
 
     def _coordinates(self, moments: Array) -> Array:
-        return solve_triangular(self._factor, self._modes @ moments.T, lower=True).T
+        return solve_triangular(self._factor, (moments @ self._modes.T).T, lower=True).T
 
 
 def _joined(parts: list[Target]) -> Target:

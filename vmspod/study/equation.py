@@ -10,6 +10,7 @@ from vmspod.formulas.calculus import derivative, polynomial_degree
 from vmspod.formulas.expression import ZERO, Expression, number, symbol
 from vmspod.formulas.field import COORDINATES, Field
 from vmspod.formulas.parser import parse
+from vmspod.formulas.regrouping import regrouped
 from vmspod.study import schema
 from vmspod.study.grid import Case
 
@@ -37,7 +38,7 @@ class Formulas:
         self.forcing = self._field(spec.forcing or "0", "forcing")
         self.initial = self._field(spec.initial or "0", "initial")
         if self.exact and spec.forcing is None:
-            derived = self._left_side(self.exact.expression)
+            derived = regrouped(self._left_side(self.exact.expression))
             self.forcing = Field(derived, "problem.exact (the forcing derived from it)")
         if self.exact and spec.initial is None:
             self.initial = self.exact
