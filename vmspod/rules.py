@@ -1,10 +1,16 @@
 """What the Snakemake rules ask of a plan: files, commands and resources."""
 
+import csv
+import html
+import os
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable
+from itertools import islice
 from math import ceil
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
 from vmspod.errors import VmspodError
@@ -19,6 +25,7 @@ from vmspod.study.reading import merged, read_settings
 
 _SMALL_JOB_MB = 800
 _THREADED_VALUES = 1e8  # dense work on more snapshot values than this gains from threads
+_REPORT_ROWS = 100
 
 
 def _plan(config: dict[str, Any], files: list[Path], changes: dict[str, Any]) -> Plan:
@@ -50,15 +57,29 @@ class Rules:
         try:
             self.plan = _plan(config, files, dict(config if in_module else settings.config))
             save_plan(self.plan, plan_path(self.plan))
+            self.jobs, self.outputs = Jobs(self.plan), Outputs(self.plan)
+            self.request = plan_path(self.plan).with_suffix(".request")
+            if workflow.is_main_process:
+                self._request_record()
         except (VmspodError, OSError) as error:
             sys.exit(f"error: {error}")
-        self.jobs, self.outputs = Jobs(self.plan), Outputs(self.plan)
+        if any("<" in name for name in [self.plan.study.name, *self.plan.sweeps]):
+            # Snakemake takes <word> in a path for a variable, and has no escape for it.
+            workflow.pathvars.apply = lambda path: path
         self._announces = "checksum" not in config
         self._python = [sys.executable]
         if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
             self._python = ["env", f"PYTHONPATH={Path(__file__).parents[1]}", "python"]
         if self._announces and workflow.is_main_process:
             warn(self.plan)
+
+    def _request_record(self) -> None:
+        """Snakemake skips a missing file between existing ones, unless its input has changed."""
+        if not self.outputs.record.exists():
+            self.request.write_text(str(time.time_ns()))
+        elif not self.request.exists():
+            self.request.touch()
+            os.utime(self.request, (1, 1))
 
     def claim_folder(self) -> None:
         try:
@@ -74,6 +95,10 @@ class Rules:
         """A parameter that takes `output` is not tracked, so a new plan reruns nothing."""
         words = [*self._python, "-P", "-m", "vmspod.stages", str(plan_path(self.plan)), stage]
         return lambda wildcards, output: words
+
+    def preview(self, wildcards: Any, output: Any) -> "_Preview":
+        """Takes `output`, so it is not tracked either."""
+        return _Preview(output)
 
     def log(self, name: str) -> str:
         return str(self.plan.results / "logs" / f"{name}.log")
@@ -167,6 +192,42 @@ class Rules:
 def _minutes(seconds: float, attempt: int) -> int:
     """Twice the estimate and ten minutes, but at first no more than a day: a DNS can resume."""
     return attempt * min(10 + ceil(seconds / 30), 24 * 60)
+
+
+class _Preview:
+    """Lets a caption in the report show a job's output, which is read only then."""
+
+    def __init__(self, files: Iterable[str]) -> None:
+        self._paths = {path.name: path for path in map(Path, files)}
+
+    def __repr__(self) -> str:
+        return f"{_REPORT_ROWS} rows"
+
+    def of(self, name: str) -> str:
+        """reStructuredText in which all of the file's content stays text."""
+        with self._paths[name].open(encoding="utf-8", newline="") as file:
+            if name.endswith(".csv"):
+                header, *rows = islice(csv.reader(file), _REPORT_ROWS + 2)
+                body, count = _html_table([header, *rows[:_REPORT_ROWS]]), len(rows)
+            else:
+                lines = [line for line in file if not line.startswith("![")]
+                body, count = f"<pre>{html.escape(''.join(lines[:_REPORT_ROWS]))}</pre>", len(lines)
+        note = f"These are the first {_REPORT_ROWS} rows; the eye button above saves them all."
+        return f"{note * (count > _REPORT_ROWS)}\n\n.. raw:: html\n\n{indent(body, '   ')}\n"
+
+
+def _html_table(rows: list[list[str]]) -> str:
+    def cell(text: str) -> str:
+        is_long = re.fullmatch(r"-?\d*\.\d{4,}(e[-+]\d+)?", text)
+        return f"{float(text):.4g}" if is_long else html.escape(text)
+
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    head = "".join(f"<th>{html.escape(column[0])}</th>\n" for column in columns)
+    body = "".join(
+        "<tr>" + "".join(f"<td>{cell(text)}</td>\n" for text in row) + "</tr>"
+        for row in list(zip(*columns, strict=True))[1:]
+    )
+    return f'<table style="white-space: nowrap"><thead><tr>{head}</tr></thead>{body}</table>'
 
 
 def warn(plan: Plan) -> None:

@@ -1,3 +1,4 @@
+# A rule for each group of figures: those of one sweep, of the fields, or of the whole study.
 for index, group in enumerate(outputs.figure_groups.values()):
 
     rule:

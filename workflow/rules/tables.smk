@@ -1,5 +1,7 @@
 rule record:
     """Tie the results folder to this plan, so that no earlier result passes for a current one."""
+    input:
+        study.request,
     output:
         outputs.record,
     log:
@@ -43,6 +45,7 @@ rule collect:
         runtime=study.report_minutes,
     params:
         command=study.command("collect"),
+        preview=study.preview,
     shell:
         "{params.command:q} {log:q}"
 
@@ -68,10 +71,12 @@ rule sample_probes:
         runtime=study.field_minutes,
     params:
         command=study.command("probes"),
+        preview=study.preview,
     shell:
         "{params.command:q} {log:q}"
 
 
+# A rule for each sweep, by number, since a sweep's name need not be a valid rule name.
 for index, sweep in enumerate(plan.sweeps):
 
     rule:
@@ -100,5 +105,6 @@ for index, sweep in enumerate(plan.sweeps):
             command=study.command("table"),
             index=index,
             sweep=sweep,
+            preview=study.preview,
         shell:
             "{params.command:q} {log:q} {params.index}"
