@@ -39,7 +39,8 @@ def write_example(name: str) -> str:
 def write_profile(name: str) -> str:
     folder = Path("profiles") / name
     _copy({folder / file.name: file for file in (PROFILES / name).iterdir() if file.is_file()})
-    return f"Wrote {folder}/. Edit its config.yaml, then: vmspod run STUDY.yaml --profile {folder}"
+    edited = folder / ("scheduler.sh" if name == "generic" else "config.yaml")
+    return f"Wrote {folder}/. Edit {edited}, then: vmspod run STUDY.yaml --profile {name}"
 
 
 def _copy(files: dict[Path, Path]) -> None:

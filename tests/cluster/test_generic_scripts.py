@@ -1,0 +1,124 @@
+"""The generic profile's scripts, against stand-ins for the commands of PBS, SGE and LSF."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from vmspod.locations import PROFILES
+
+JOB_SCRIPT = """#!/bin/sh
+# properties = {"rule": "build_pod", "threads": 4, "resources": {"mem_mb": 6001, "runtime": 65}}
+%s && exit 0 || exit 1
+"""
+SCHEDULERS = {
+    "pbs": {
+        "answer": "71.server",
+        "listing": "Job ID Username Queue Jobname S Time\n71.server me workq build_pod R 00:01",
+        "requests": ["walltime=1:05:00", "select=1:ncpus=4:mem=6001mb"],
+    },
+    "sge": {
+        "answer": "71",
+        "listing": "job-ID prior name user state\n     71 0.5 build_pod me qw 01/01/2026",
+        "requests": ["h_rt=1:05:00", "h_vmem=1501M", "-pe smp 4"],
+    },
+    "lsf": {
+        "answer": "Job <71> is submitted to default queue <normal>.",
+        "listing": "JOBID USER STAT QUEUE\n71 me PEND normal",
+        "requests": ["-W 1:05", "-n 4", "-M 6001MB", "rusage[mem=6001MB]"],
+    },
+}
+
+
+class Cluster:
+    def __init__(self, folder, name):
+        self.folder, self.facts = folder, SCHEDULERS[name]
+        shutil.copytree(PROFILES / "generic", folder / "profile")
+        self.edit("\nscheduler=", f"\nscheduler={name}")
+        (folder / "bin").mkdir()
+        self.stand_in("qsub bsub", f"echo \"$@\" >submitted; echo '{self.facts['answer']}'")
+        self.stand_in("qdel bkill", 'echo "$@" >cancelled')
+        self.lists(self.facts["listing"])
+
+    def edit(self, old, new):
+        settings = self.folder / "profile/scheduler.sh"
+        settings.write_text(settings.read_text().replace(old, new, 1))
+
+    def stand_in(self, names, body):
+        for name in names.split():
+            (self.folder / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")
+            (self.folder / "bin" / name).chmod(0o755)
+
+    def lists(self, text, status=0):
+        self.stand_in("qstat bjobs", f"echo '{text}'; exit {status}")
+
+    def call(self, script, *arguments):
+        path = f"{self.folder / 'bin'}:{os.environ['PATH']}"
+        return subprocess.check_output(
+            [f"profile/{script}.sh", *arguments],
+            cwd=self.folder,
+            env=os.environ | {"PATH": path},
+            text=True,
+            timeout=20,
+        ).strip()
+
+    def submit(self, command="true"):
+        (self.folder / "job.sh").write_text(JOB_SCRIPT % command)
+        return self.call("submit", "job.sh")
+
+    def run_job(self):
+        """From another folder, as PBS does."""
+        script = self.folder / ".snakemake/jobs/71/script"
+        return subprocess.run(["sh", script], cwd=self.folder / "bin", timeout=20).returncode
+
+
+@pytest.fixture(params=SCHEDULERS)
+def cluster(request, tmp_path):
+    return Cluster(tmp_path / "it's an étude $x", request.param)
+
+
+def test_a_job_carries_its_requests_and_succeeds(cluster):
+    cluster.edit('options=""', 'options="-q long"')
+    assert cluster.submit("touch result") == "71"
+    submitted = (cluster.folder / "submitted").read_text()
+    assert all(request in submitted for request in [*cluster.facts["requests"], "-q long"])
+    assert cluster.call("status", "71") == "running"
+    assert cluster.run_job() == 0
+    assert (cluster.folder / "result").exists()
+    assert cluster.call("status", "71") == "success"
+    assert not list((cluster.folder / ".snakemake/jobs").iterdir())
+
+
+def test_a_failed_job_is_reported_once_it_has_left_the_queue(cluster):
+    cluster.submit("false")
+    assert cluster.run_job() == 1
+    assert cluster.call("status", "71") == "running"
+    cluster.lists("")
+    assert cluster.call("status", "71") == "failed"
+
+
+def test_a_job_that_vanishes_fails_after_a_wait(cluster):
+    cluster.submit()
+    cluster.lists(cluster.facts["listing"].replace("71", "712"))
+    assert cluster.call("status", "71") == "running"
+    cluster.edit("patience=60", "patience=0")
+    assert cluster.call("status", "71") == "failed"
+
+
+def test_a_scheduler_that_is_down_fails_no_job(cluster):
+    cluster.submit()
+    cluster.edit("patience=60", "patience=0")
+    cluster.lists("cannot connect to the server", status=1)
+    assert cluster.call("status", "71") == "running"
+
+
+def test_a_refused_job_is_an_error(cluster):
+    cluster.stand_in("qsub bsub", "echo 'no such queue'")
+    with pytest.raises(subprocess.CalledProcessError):
+        cluster.submit()
+
+
+def test_jobs_are_cancelled(cluster):
+    cluster.call("cancel", "71", "72")
+    assert (cluster.folder / "cancelled").read_text() == "71 72\n"

@@ -1,0 +1,149 @@
+"""Studies on the real one-node Slurm that run.sh starts."""
+
+import os
+import re
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.cluster
+
+REPOSITORY = Path(__file__).parents[2]
+STUDY = """
+name: tiny
+problem:
+  mesh: {box: [[0, 0], [1, 1]], cells: [6, 6]}
+  convection: [1, 0.5]
+  exact: sin(pi*x)*sin(pi*y)*exp(-9*(x - t)**2)
+  end_time: 1
+dns: {dt: 0.02}
+sweeps:
+  "é <b> $x": {model: [galerkin, vms], eps: 1e-3, r: 4, R: 2}
+"""
+SUBMITTED = {"solve_dns", "build_pod", "reduce", "run_roms", "collect"}
+QUICK_POLLS = {
+    "slurm": ["--slurm-init-seconds-before-status-checks", "2"],
+    "generic": ["--seconds-between-status-checks", "1"],
+}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _own_cluster():
+    if "VMSPOD_TEST_CLUSTER" not in os.environ:
+        pytest.fail("these tests cancel jobs, so they run only through `make test-cluster`")
+
+
+def run(folder, *command):
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=240)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def with_study(folder):
+    folder.mkdir(exist_ok=True)
+    (folder / "tiny.yaml").write_text(STUDY, "utf-8")
+    return folder
+
+
+def rows(folder):
+    return pd.read_csv(folder / "results/tiny/runs.csv").drop(columns="seconds")
+
+
+def slurm_jobs(folder):
+    """What Slurm itself recorded of the jobs submitted from `folder`, oldest first."""
+    fields = ["id", "name", "comment", "state", "memory", "time", "partition", "folder"]
+    listing = run(folder, "squeue", "-h", "-t", "all", "-S", "i", "-o", "%i|%j|%k|%T|%m|%l|%P|%Z")
+    jobs = [dict(zip(fields, line.split("|"), strict=True)) for line in listing.splitlines()]
+    for job in jobs:
+        commented = re.match(r"rule_(.+?)(_wildcards_|$)", job["comment"])
+        job["rule"] = commented[1] if commented else job["name"]
+        job["mb"] = float(job["memory"][:-1]) * {"M": 1, "G": 1024}[job["memory"][-1]]
+        job["minutes"] = int(job["time"].split(":")[-2])
+    return [job for job in jobs if job["folder"] == str(folder)]
+
+
+def planned_dns(folder):
+    """The memory and minutes that the workflow computes for the first attempt."""
+    listing = run(folder, "vmspod", "run", "tiny.yaml", "dns", "--dry-run", "--forceall")
+    rule = listing.split("rule solve_dns:")[1]
+    return tuple(int(re.search(rf"\b{key}=(\d+)", rule)[1]) for key in ("mem_mb", "runtime"))
+
+
+def run_and_kill_first_job(folder, *command):
+    log = folder / "output.txt"
+    with log.open("w") as output:
+        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
+    try:
+        deadline = time.monotonic() + 90
+        while not (running := [j for j in slurm_jobs(folder) if j["state"] == "RUNNING"]):
+            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+            time.sleep(0.2)
+        time.sleep(0.5)
+        run(folder, "scancel", running[0]["id"])
+        assert process.wait(240) == 0, log.read_text()
+    except subprocess.TimeoutExpired:
+        pytest.fail(log.read_text())
+    finally:
+        process.kill()
+        process.wait()
+    return log.read_text()
+
+
+@pytest.fixture(scope="module")
+def local_rows(tmp_path_factory):
+    folder = with_study(tmp_path_factory.mktemp("local"))
+    run(folder, "vmspod", "run", "tiny.yaml", "tables")
+    assert not slurm_jobs(folder)
+    return rows(folder)
+
+
+@pytest.mark.parametrize("profile", ["slurm", "generic"])
+def test_a_study_survives_a_killed_job_and_matches_the_local_run(profile, tmp_path, local_rows):
+    folder = with_study(tmp_path / "my étude 流")
+    output = run_and_kill_first_job(
+        folder, "vmspod", "run", "tiny.yaml", "--profile", profile, *QUICK_POLLS[profile]
+    )
+    assert "Error in rule solve_dns" in output
+    pd.testing.assert_frame_equal(rows(folder), local_rows, rtol=1e-9)
+    assert (folder / "results/tiny/figures/modes.png").stat().st_size > 0
+
+    killed, retry, *others = slurm_jobs(folder)
+    assert (killed["rule"], killed["state"]) == ("solve_dns", "CANCELLED")
+    assert (killed["mb"], killed["minutes"]) == planned_dns(folder)
+    assert retry["rule"] == "solve_dns"
+    assert (retry["mb"], retry["minutes"]) == (2 * killed["mb"], 2 * killed["minutes"])
+    assert {job["rule"] for job in [retry, *others]} > SUBMITTED
+    for job in [retry, *others]:
+        assert job["state"] in ("COMPLETED", "COMPLETING")
+        assert 500 < job["mb"] < 2000 and 10 < job["minutes"] < 30
+
+
+def test_snakemake_takes_the_profile_in_a_clone(tmp_path):
+    shutil.copytree(REPOSITORY / "workflow", with_study(tmp_path) / "workflow")
+    shutil.copy(REPOSITORY / "Snakefile", tmp_path)
+    options = ["--profile", "workflow/profiles/slurm", *QUICK_POLLS["slurm"]]
+    run(tmp_path, "snakemake", "dns", "--configfile", "tiny.yaml", *options)
+    assert [job["rule"] for job in slurm_jobs(tmp_path)] == ["solve_dns"]
+    assert len(list(tmp_path.glob("results/cache/dns/*.zarr"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("profile", "file", "line", "edited"),
+    [
+        ("slurm", "config.yaml", "# slurm_partition: compute", "slurm_partition: other"),
+        ("generic", "scheduler.sh", 'options=""', 'options="-p other"'),
+    ],
+    ids=["slurm", "generic"],
+)
+def test_a_copied_profile_chooses_the_partition(profile, file, line, edited, tmp_path):
+    folder = with_study(tmp_path / "my étude")
+    run(folder, "vmspod", "init", "--profile", profile)
+    settings = folder / "profiles" / profile / file
+    settings.write_text(settings.read_text().replace(line, edited))
+    options = ["--profile", f"profiles/{profile}", *QUICK_POLLS[profile]]
+    run(folder, "vmspod", "run", "tiny.yaml", "dns", *options)
+    assert [job["partition"] for job in slurm_jobs(folder)] == ["other"]

@@ -1,0 +1,3 @@
+#!/bin/sh
+. "$(dirname "$0")/scheduler.sh"
+"${scheduler}_cancel" "$@"

@@ -1,0 +1,55 @@
+# Edit these.
+scheduler=  # pbs, sge, lsf or slurm; if empty, the one whose commands are installed
+options=""  # added to each submission, such as "-q long -A my_project"
+patience=60 # seconds to wait for the exit status of a job that has left the queue
+
+# For each scheduler:
+#   submit  queues $job/script with $name, $threads, $mem_mb and $minutes, and prints its number
+#   active  prints the numbers of your jobs that wait or run, and fails if it cannot tell
+#   cancel  removes the given jobs
+
+pbs_submit() { # OpenPBS and PBS Pro. For Torque: -l nodes=1:ppn=$threads,mem=${mem_mb}mb
+    qsub -V -N "$name" -S /bin/sh -j oe -o "$job/log" -l "walltime=$(hours):00" \
+        -l "select=1:ncpus=$threads:mem=${mem_mb}mb" $options "$job/script"
+}
+pbs_active() { jobs=$(qstat -u "$user") && echo "$jobs" | awk '/^[0-9]/ && $(NF-1) !~ /[CF]/'; }
+pbs_cancel() { qdel "$@"; }
+
+sge_submit() { # Sites differ in the names smp and h_vmem. Memory is counted for each slot.
+    slots=
+    [ "$threads" = 1 ] || slots="-pe smp $threads"
+    qsub -terse -V -cwd -N "$name" -S /bin/sh -j y -o "$job/log" -l "h_rt=$(hours):00" \
+        -l "h_vmem=$(((mem_mb + threads - 1) / threads))M" $slots $options "$job/script"
+}
+sge_active() { jobs=$(qstat -u "$user") && echo "$jobs" | awk '$5 !~ /E/'; }
+sge_cancel() { qdel "$@"; }
+
+lsf_submit() {
+    bsub -J "$name" -o "$job/log" -W "$(hours)" -n "$threads" -M "${mem_mb}MB" \
+        -R "span[hosts=1] rusage[mem=${mem_mb}MB]" $options <"$job/script"
+}
+lsf_active() { jobs=$(bjobs -w 2>&1) && echo "$jobs" || echo "$jobs" | grep "No unfinished job"; }
+lsf_cancel() { bkill "$@"; }
+
+slurm_submit() {
+    sbatch --parsable -J "$name" -o "$job/log" -t "$minutes" -c "$threads" --mem "$mem_mb" \
+        $options "$job/script"
+}
+slurm_active() { squeue --noheader -u "$user" -o %i; }
+slurm_cancel() { scancel "$@"; }
+
+hours() { printf '%d:%02d' $((minutes / 60)) $((minutes % 60)); }
+installed() { command -v "$1" >/dev/null; }
+
+user=$(id -un)
+if [ -z "$scheduler" ]; then
+    # In this order, since Slurm and SGE can have a qsub too.
+    if installed sbatch; then scheduler=slurm
+    elif installed bsub; then scheduler=lsf
+    elif installed qconf; then scheduler=sge
+    elif installed qsub; then scheduler=pbs
+    else
+        echo "error: found none of qsub, bsub and sbatch; run this on a cluster's login node" >&2
+        exit 1
+    fi
+fi
