@@ -8,7 +8,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from vmspod.reporting import labels, rates, style
 from vmspod.reporting.sweep import Sweep, as_asked, error_column, groups
@@ -149,7 +149,7 @@ def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str
 def _scale_x(ax: Axes, values: np.ndarray, key: str) -> None:
     positive = values[values > 0]
     if key in INTEGERS:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(style.whole_ticks())
     elif len(positive) > 1 and positive.max() > 30 * positive.min():
         if len(positive) == len(values):
             ax.set_xscale("log")

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from vmspod.arrays import Array
 from vmspod.reporting import labels, style
@@ -146,7 +145,7 @@ def _axis(ax: Axes, which: str, landscape: Landscape, name: str) -> None:
     axis = ax.xaxis if which == "x" else ax.yaxis
     axis.set_label_text(labels.name(name))
     if name in landscape.integers:
-        axis.set_major_locator(MaxNLocator(integer=True))
+        axis.set_major_locator(style.whole_ticks())
         return
     ax.set(**{f"{which}scale": "log"})
     candidates = landscape.axes[name]

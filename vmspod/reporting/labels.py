@@ -24,7 +24,7 @@ SYMBOLS = {
 } | {letter: letter for letter in "rRhtxyz"}
 ERRORS = {
     "error": "average $L^2$ error",
-    "error_dns": "average $L^2$ distance from the DNS",
+    "error_dns": "average $L^2$ distance from DNS",
     "error_bound": "bound on the distance from the DNS",
     "error_projection": "average $L^2$ projection error",
 }

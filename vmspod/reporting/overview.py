@@ -3,7 +3,6 @@
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from vmspod.reporting import labels, style
 from vmspod.reporting.sweep import error_column, groups
@@ -19,7 +18,7 @@ def _series(frame: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFram
 def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
     if spectrum.empty:
         return style.notice("The snapshots have rank 0.")
-    series = _series(spectrum, keys)
+    series = _series(spectrum.sort_values([*keys, "mode"]), keys)
     shown = dict(style.thinned(series, style.MOST_SERIES))
     figure, (ax,) = style.panels(1, extra=1.3 * any(shown))
     for name, look in style.looks(list(shown)).items():
@@ -29,7 +28,7 @@ def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
             rows, x="mode", y="eigenvalue", label=name or None, legend=False, ax=ax, **look
         )
     ax.set(yscale="log", xlabel="mode $j$", ylabel=r"eigenvalue $\lambda_j$")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(style.whole_ticks())
     ax.grid(True)
     style.shared_legend(figure)
     style.note_omissions(figure, len(shown), len(series), "bases")

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from vmspod.arrays import Array
 from vmspod.reporting.sweep import Sweep, error_column, groups
+from vmspod.study.outputs import FEWEST_FOR_A_RATE
 from vmspod.study.schema import Dns
 
 # What the error is regressed on when a sweep varies each key.
@@ -60,6 +61,8 @@ def measure(rows: pd.DataFrame, key: str) -> str:
 
 
 def fit_rows(rows: pd.DataFrame, key: str, quantity: str) -> Fit | None:
+    if len(rows) < FEWEST_FOR_A_RATE[key]:
+        return None
     return fit(rows[AGAINST[key]].to_numpy(float), rows[quantity].to_numpy(float))
 
 

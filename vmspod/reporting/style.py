@@ -8,6 +8,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from vmspod.storage.files import replacing
 
@@ -49,6 +50,10 @@ def panels(
     for unused in axes[max(count, 1) :]:
         unused.remove()
     return figure, axes[: max(count, 1)]
+
+
+def whole_ticks() -> MaxNLocator:
+    return MaxNLocator(7, integer=True, steps=[1, 2, 5, 10])
 
 
 def notice(text: str) -> Figure:

@@ -52,7 +52,7 @@ def _key(location: Sequence[int | str], settings: Any) -> str:
     for step in location:
         if isinstance(step, int) and isinstance(settings, list):
             key, settings = f"{key}[{step}]", settings[step]
-        elif isinstance(step, str) and isinstance(settings, dict):
+        elif isinstance(step, str) and step != "[key]" and isinstance(settings, dict):
             key, settings = f"{key}.{step}", settings.get(step)
     return key.removeprefix(".")
 

@@ -11,7 +11,7 @@ from vmspod.study.values import TUNED
 
 TABLE_FORMATS = ("csv", "md", "tex")
 FIGURE_FORMATS = ("png", "pdf")
-_FEWEST_FOR_A_RATE = {"refine": 2, "dt": 2, "r": 3, "R": 3}
+FEWEST_FOR_A_RATE = {"refine": 2, "dt": 2, "r": 3, "R": 3}
 _ROMS_IN_A_FIGURE = 3
 
 
@@ -144,7 +144,7 @@ class Outputs:
             if key not in ("refine", "dt"):
                 name = "large_modes" if key == "R" else key  # some file systems ignore case
                 figures.append(Figure(f"{sweep}_error_{name}", "error", sweep, key))
-        for key, fewest in _FEWEST_FOR_A_RATE.items():
+        for key, fewest in FEWEST_FOR_A_RATE.items():
             if lengths.get(key, 0) >= fewest:
                 name = {"refine": "h", "R": "e3"}.get(key, key)
                 figures.append(Figure(f"{sweep}_regression_{name}", "rate", sweep, key))

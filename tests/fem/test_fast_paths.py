@@ -1,0 +1,120 @@
+"""Each fast path gives the plain path's answer."""
+
+import numpy as np
+import pytest
+import skfem
+from hypothesis import given
+from hypothesis import strategies as st
+from skfem.helpers import dot, grad
+
+from tests.support import Case, box
+from vmspod.fem import fast_loads, fast_stepping, solvers, supg
+from vmspod.fem.dns import Dns
+from vmspod.fem.fast_stepping import FastStepper
+from vmspod.fem.problem import EULER
+
+FINE_STEPS = {"dt": 5e-4, "snapshot_every": 40}
+FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
+
+
+def interpolated(case):
+    panels = list(fast_loads.panels(case.form.load, case.clock))
+    return np.vstack([p.weights @ p.vectors for p in panels]), sum(len(p.vectors) for p in panels)
+
+
+@pytest.mark.parametrize("cells", [(50, 40), (3, 2, 2)])
+def test_the_load_is_scikit_fems_linear_form(cells):
+    problem = {"mesh": box(*cells), "convection": ["y", "1 - x", "1"][: len(cells)]}
+    case = Case(problem=problem, dns={"stabilization": "supg"})
+    space, data = case.space, case.system.problem
+    tau = supg.tau(space, data)[:, None]
+    form = skfem.LinearForm(
+        lambda v, w: (
+            data.forcing.at(np.asarray(w.x), 0.3)
+            * (v + tau * dot(data.velocity(np.asarray(w.x)), grad(v)))
+        )
+    )
+    expected = form.assemble(skfem.Basis(space.mesh, space.element, quadrature=space.quadrature))
+    np.testing.assert_allclose(case.form.load(np.array([0.3]))[0], expected, atol=1e-15)
+
+
+def test_smooth_loads_are_interpolated_from_few():
+    case = Case(problem={"exact": FRONT}, dns=FINE_STEPS)
+    loads, evaluations = interpolated(case)
+    expected = case.form.load(case.clock.times[1:])
+    assert np.abs(loads - expected).max() < 1e-10 * np.abs(expected).max()
+    assert evaluations < case.clock.steps / 5
+
+
+@given(
+    st.sampled_from(
+        [
+            "exp(-((t - {0})/0.0005)**2)",
+            "where(abs(t - {0}) < 0.001 and abs(x - 0.5) < 0.05 and y < 0.1, 1, 0)",
+            "exp(-((t - {0})/0.0005)**2 - ((x - t)**2 + (y - 0.5)**2)/0.002)",
+            "1e-4*(tanh((t - {0})/1e-4) - tanh((t - {0} - 0.001)/1e-4))",
+            "max(0, 1 - abs(t - {0})/0.001)",
+            "cos(t - {0})**2000000",
+        ]
+    ),
+    st.floats(0.01, 0.59),
+    st.booleans(),
+)
+def test_no_pulse_is_missed(pulse, time, in_flux):
+    pulse = pulse.format(time)
+    problem = {"exact": None, "forcing": f"sin(t + x) + {0 if in_flux else pulse}"}
+    case = Case(problem=problem | {"boundary": [{"flux": pulse if in_flux else 0}]}, dns=FINE_STEPS)
+    loads, evaluations = interpolated(case)
+    expected = case.form.load(case.clock.times[1:])
+    assert np.abs(loads - expected).max() < 1e-9 * np.abs(expected).max()
+    assert evaluations < case.clock.steps
+
+
+@pytest.mark.parametrize(
+    ("eps", "problem", "dns"),
+    [
+        (1e-6, {"exact": FRONT}, {}),
+        (1e-1, {"exact": FRONT}, {"scheme": "bdf2"}),
+        (1e-4, {"exact": FRONT}, {"stabilization": "supg", "degree": 1}),
+        (1e-3, {"exact": None, "forcing": "100*(abs(t - 0.3) < 0.001)", "initial": "x > 0.5"}, {}),
+        (1e-3, {"exact": FRONT, "mesh": box(3, 3, 3), "convection": [1, 0, 1]}, {}),
+    ],
+)
+def test_fast_steps_give_the_plain_solution(eps, problem, dns):
+    case = Case(eps, problem={"mesh": box(12, 12)} | problem, dns=FINE_STEPS | dns)
+    assert FastStepper.build(case.system, case.form, EULER, case.clock) is not None
+    plain = case.solve("plain")
+    assert np.abs(case.solve("fast") - plain).max() < 1e-8 * np.abs(plain).max()
+
+
+def test_long_steps_are_declined_and_solved_directly():
+    case = Case(1.0, problem={"mesh": box(30, 30)}, dns={"dt": 0.2})
+    assert FastStepper.build(case.system, case.form, EULER, case.clock) is None
+    np.testing.assert_allclose(case.solve("fast"), case.solve("plain"), atol=1e-12)
+
+
+def test_stalled_sweeps_fall_back(monkeypatch, caplog):
+    monkeypatch.setattr(fast_stepping, "TOLERANCE", -1.0)
+    case = Case(dns=FINE_STEPS | {"scheme": "bdf2"})
+    with caplog.at_level("INFO", "vmspod"):
+        np.testing.assert_allclose(case.solve("fast"), case.solve("plain"), atol=1e-9)
+    assert "stalled" in caplog.text
+
+
+@pytest.mark.parametrize("eps", [1.0, 1e-5])
+def test_the_iterative_solver_gives_lus_solution(monkeypatch, eps):
+    case = Case(eps, problem={"mesh": box(16, 16), "exact": FRONT}, dns={"dt": 0.05})
+    direct = case.solve("plain")
+    monkeypatch.setitem(solvers.LARGEST_LU, 2, 0)
+    assert isinstance(solvers.solver(case.space.mass, 2), solvers.KrylovSolver)
+    np.testing.assert_allclose(case.solve("plain"), direct, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["auto", "fast"])
+@pytest.mark.parametrize("stop", [1, 2, 17])
+def test_a_resumed_run_is_identical(method, stop):
+    case = Case(problem={"exact": FRONT}, dns=FINE_STEPS | {"scheme": "bdf2"})
+    dns = Dns(case.system, case.form, case.clock, method)
+    first = [snapshot for _, snapshot in zip(range(stop), dns, strict=False)]
+    rest = list(Dns(case.system, case.form, case.clock, method, dns.checkpoint()))
+    np.testing.assert_array_equal(first + rest, case.solve(method))

@@ -1,0 +1,83 @@
+import itertools
+from math import factorial, prod
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+from tests.support import Case
+from vmspod.errors import VmspodError
+from vmspod.fem import mesh
+from vmspod.fem.coercivity import coercivity, mass_spectrum
+from vmspod.fem.probes import probe_matrix
+from vmspod.fem.space import Space
+
+
+def space(dimension, degree):
+    return Space(mesh.box([0] * dimension, [2, 1, 1][:dimension], [4, 3, 2][:dimension]), degree)
+
+
+@pytest.mark.parametrize(("dimension", "degree"), [(2, 1), (2, 2), (3, 1), (3, 2)])
+class TestEverySpace:
+    def test_quadrature_is_exact_to_degree_2m_plus_2(self, dimension, degree):
+        points, weights = space(dimension, degree).quadrature
+        assert weights.min() > 0
+        for powers in itertools.product(range(2 * degree + 3), repeat=dimension):
+            if sum(powers) <= 2 * degree + 2:
+                exact = prod(map(factorial, powers)) / factorial(sum(powers) + dimension)
+                assert np.prod(points.T**powers, axis=1) @ weights == pytest.approx(
+                    exact, rel=1e-12
+                )
+
+    def test_probes_reproduce_polynomials_on_the_boundary_too(self, dimension, degree):
+        functions = space(dimension, degree)
+        points = np.array([[0.3, 0.77, 0.2], [2, 1, 1], [0.1, 0, 0.5]])[:, :dimension]
+        values = probe_matrix(functions, points) @ (functions.nodes.sum(axis=0) ** degree)
+        np.testing.assert_allclose(values, points.sum(axis=1) ** degree)
+        with pytest.raises(VmspodError, match="outside the mesh"):
+            probe_matrix(functions, points[1:2] + 0.01)
+
+    def test_the_mass_spectrum_is_enclosed(self, dimension, degree):
+        functions = space(dimension, degree)
+        mass = functions.mass.toarray()
+        eigenvalues = scipy.linalg.eigvalsh(mass, np.diag(np.diag(mass)))
+        low, high = mass_spectrum(functions)
+        assert low - 1e-12 <= eigenvalues[0] < eigenvalues[-1] <= high + 1e-12
+
+
+def test_h_is_the_papers():
+    assert Space(mesh.box([0, 0], [1, 1], [100, 100]), 1).h == pytest.approx(0.01)
+    assert Space(mesh.box([0, 0, 0], [1, 1, 1], [4, 4, 4]), 1).h == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_refinement_keeps_parts(dimension):
+    coarse = space(dimension, 1).domain
+    fine = coarse.refined().refined()
+    for name, facets in coarse.parts.items():
+        assert len(fine.parts[name]) == len(facets) * 4 ** (dimension - 1)
+    assert set(fine.facet_midpoints(fine.parts["right"])[0]) == {2}
+
+
+@pytest.mark.parametrize(
+    "convection", [["1 + y/2", "-x/4"], ["2 + sin(9*y + 4*x)/9", "cos(7*x)/9"]]
+)
+def test_coercivity_is_a_lower_bound(convection):
+    boundary = [{"part": "right", "flux": 0}, {"dirichlet": 0}]
+    case = Case(0.0, problem={"convection": convection, "boundary": boundary})
+    free = np.ix_(case.system.free, case.system.free)
+    operator, mass = case.form.operator.toarray()[free], case.form.mass.toarray()[free]
+    lowest = scipy.linalg.eigvalsh((operator + operator.T) / 2, mass)[0]
+    assert 0.5 < coercivity(case.system) <= lowest
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"reaction": "x - 0.1"},
+        {"convection": ["5*x", "0"]},
+        {"boundary": [{"part": "right", "dirichlet": 0}]},
+    ],
+)
+def test_no_coercivity_with_growth_or_free_inflow(problem):
+    assert coercivity(Case(problem=problem).system) is None

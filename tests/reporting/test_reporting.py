@@ -1,0 +1,109 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from tests.support import run_here, study, write
+from vmspod.fem import mesh
+from vmspod.fem.space import Space
+from vmspod.reporting.plane import plane_of
+from vmspod.reporting.rates import fit
+from vmspod.reporting.tables import to_latex, to_markdown
+from vmspod.study.loading import load_study
+from vmspod.study.outputs import Outputs
+
+VMS = {"model": "vms", "eps": 0.01}
+LIKE_THE_PAPER = {
+    "one": {"model": "galerkin", "eps": 0.01, "r": [2, 4, 6]},
+    "two": VMS | {"r": 6, "R": [1, 2, 3, 4], "alpha": 0.005},
+    "three": VMS | {"r": [3, 6], "R": [2, 4], "alpha_scale": [0.01, 1]},
+    "four": {"model": ["galerkin", "vms"], "eps": [0.01, 1e-4], "r": 4, "R": 2},
+}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tables")
+    (folder / "printed.csv").write_text(
+        "sweep;model;eps;r;R;quantity;published\none;galerkin;1e-2;4;;error;2\n"
+        "four;dns;1e-4;;;error;1\ntwo;vms;1e-2;6;;slope;1\none;galerkin;1e-2;5;;error;1\n"
+    )
+    run_here(folder, study(sweeps=LIKE_THE_PAPER, output={"published": "printed.csv"}))
+    return folder / "results" / "tiny"
+
+
+def test_tables_take_the_papers_layouts(results):
+    runs = pd.read_csv(results / "runs.csv")
+    one, two, three, four = (pd.read_csv(results / f"tables/{name}.csv") for name in LIKE_THE_PAPER)
+    assert one.columns.tolist() == ["r", "2", "4", "6"]
+    assert one.iloc[0, 1:].tolist() == runs.query("sweep == 'one'")["error"].tolist()
+    assert two.columns.tolist() == ["R", "e3", "error"]
+    assert three[["r", "R"]].to_numpy().tolist() == [[3, 2], [6, 2], [6, 4]]
+    assert (
+        three["error at 1 alpha*"].tolist()
+        == runs.query("sweep == 'three' and alpha_scale == 1")["error"].tolist()
+    )
+    assert four.columns.tolist() == ["eps", "dns error", "galerkin error", "vms alpha", "vms error"]
+    assert four["dns error"].tolist() == runs.query("model == 'dns'")["error"].tolist()
+
+
+def test_runs_csv_writes_integers_and_leaves_blanks(results):
+    lines = (results / "runs.csv").read_text().splitlines()
+    assert lines[0].startswith(
+        "sweep,model,eps,r,R,alpha_scale,alpha,error,error_dns,error_projection,e1,e2,e3,seconds"
+    )
+    assert lines[1].startswith(",dns,0.01,,,,,0.")
+    assert lines[6].startswith("two,vms,0.01,6,1,,0.005,0.")
+
+
+def test_published_values_meet_the_computed_ones(results):
+    runs, table = pd.read_csv(results / "runs.csv"), pd.read_csv(results / "comparison.csv")
+    two = runs.query("sweep == 'two'")
+    regression = stats.linregress(np.log(two["e3"]), np.log(two["error"]))
+    expected = [runs["error"][3] / 2, runs["error"][1], regression.slope, np.nan]
+    np.testing.assert_allclose(table["ratio"], expected, rtol=1e-7)
+
+
+def test_the_interval_is_students():
+    x = np.arange(1.0, 8)
+    y = x**1.5 * np.exp(np.random.default_rng(1).normal(size=7) / 10)
+    expected, found = stats.linregress(np.log(x), np.log(y)), fit(x, y)
+    assert found.slope == pytest.approx(expected.slope)
+    assert found.margin == pytest.approx(stats.t.ppf(0.975, 5) * expected.stderr)
+
+
+def test_users_text_stays_text():
+    frame = pd.DataFrame({"a_b": [r"x|y & <i>$\input"], "error": [1.5e-3]})
+    assert r"x\|y \& \<i\>\$\\input" in to_markdown(frame)
+    latex = to_latex(frame)
+    assert r"x\textbar{}y \& \textless{}i\textgreater{}\$\textbackslash{}input" in latex
+    assert r"a\_b" in latex
+    assert r"$1.50\times 10^{-3}$" in latex
+
+
+def test_figures_follow_from_what_a_sweep_varies(tmp_path):
+    outputs = Outputs(load_study(write(tmp_path, study(sweeps=LIKE_THE_PAPER))))
+    assert {figure.name for figure in outputs.figures} == {
+        *("one_error_r", "one_regression_r", "two_error_large_modes", "two_regression_e3"),
+        *(
+            "three_heatmap",
+            "three_error_r",
+            "four_error_eps",
+            "solutions_1",
+            "solutions_2",
+            "modes",
+            "spectrum",
+            "cost",
+        ),
+    }
+
+
+def test_a_slice_covers_the_cross_section_and_samples_exactly():
+    space = Space(mesh.box([0, 0, 0], [2, 1, 1], [3, 2, 3]), 2)
+    plane = plane_of(space)
+    a, b, c = plane.points.T[plane.triangles].transpose(1, 0, 2)
+    assert np.abs(np.linalg.det(np.stack([b - a, c - a], axis=1))).sum() / 2 == pytest.approx(2)
+    x, y, z = space.nodes
+    np.testing.assert_allclose(
+        plane.sampling @ (x * z + y * y), plane.points[0] / 2 + plane.points[1] ** 2, atol=1e-14
+    )

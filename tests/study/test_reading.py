@@ -1,0 +1,105 @@
+import json
+
+import jsonschema
+import pytest
+import yaml
+
+from tests.support import DATA, ROOT, study, write
+from vmspod.study import json_schema, schema
+from vmspod.study.jobs import Jobs
+from vmspod.study.loading import load_study, read_plan, save_plan
+from vmspod.study.messages import validated
+from vmspod.study.reading import read_settings
+
+TEXT = (DATA / "small.yaml").read_text() + "# ε in a comment\n"
+
+
+def store_names(path):
+    jobs = Jobs(load_study(path))
+    return [jobs.name(job) for kind in jobs.kinds for job in jobs.of_kind(kind)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(
+            TEXT.encode(name)
+            for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")
+        ),
+        TEXT.encode("cp1253"),
+        TEXT.replace("\n", " \t\r\n").encode(),
+        TEXT.replace("1e-2", "1E-2").replace("2e-3", "'0.002'").replace("[24,", "[24.0,").encode(),
+        TEXT.replace("**2", " ^ 2").replace("vms", "VMS").encode(),
+        TEXT.replace("{degree: 2,", "{<<: {degree: 2, dt: 7},").encode(),
+    ],
+    ids=range(10),
+)
+def test_other_spellings_are_the_same_study(content, tmp_path):
+    (tmp_path / "study.yaml").write_bytes(content)
+    assert store_names(tmp_path / "study.yaml") == store_names(DATA / "small.yaml")
+
+
+def test_json_is_the_same_study(tmp_path):
+    (tmp_path / "study.json").write_text(json.dumps(yaml.safe_load(TEXT), indent="\t"), "utf-16")
+    assert store_names(tmp_path / "study.json") == store_names(DATA / "small.yaml")
+
+
+def test_names_stay_text(tmp_path):
+    (tmp_path / "study.yaml").write_text(
+        TEXT.replace("name: small", "name: 010").replace("grid:", "no:")
+    )
+    plan = load_study(tmp_path / "study.yaml")
+    assert (plan.study.name, list(plan.sweeps)) == ("010", ["no"])
+
+
+def test_a_grid_is_the_product_of_the_keys_that_each_model_uses(tmp_path):
+    grid = {
+        "model": ["dns", "galerkin", "vms"],
+        "eps": {"log": [1e-4, 1e-2, 3]},
+        "r": [2, 4],
+        "R": [1, 2],
+    }
+    points = load_study(write(tmp_path, study(grid))).sweeps["s"]
+    assert {point.case.eps for point in points} == {1e-4, 1e-3, 1e-2}
+    runs = [(p.run.model, p.run.r, p.values.get("R")) for p in points if p.case.eps == 1e-3]
+    assert runs == [
+        ("dns", 0, None),
+        ("galerkin", 2, None),
+        ("galerkin", 4, None),
+        ("vms", 2, 1),
+        ("vms", 4, 1),
+        ("vms", 4, 2),
+    ]
+
+
+def test_a_saved_plan_reads_back_whole(tmp_path):
+    plan = load_study(ROOT / "config" / "prediction.yaml")
+    save_plan(plan, tmp_path / "plan.json")
+    again = read_plan(tmp_path / "plan.json")
+    assert (again.sweeps, again.facts, again.digest) == (plan.sweeps, plan.facts, plan.digest)
+
+
+def test_the_papers_study_is_the_reference_one():
+    shipped, reference = (
+        validated(read_settings(p)) for p in (ROOT / "config/config.yaml", DATA / "paper.yaml")
+    )
+    assert shipped.model_dump(exclude={"output": {"published"}}) == reference.model_dump(
+        exclude={"output": {"published"}}
+    )
+
+
+def test_the_json_schema_is_current_and_tells_good_from_bad():
+    shipped = json.loads((ROOT / "config" / "study.schema.json").read_text("utf-8"))
+    assert shipped == json.loads(json_schema.text()), "run 'make schema'"
+    jsonschema.validate(
+        study({"model": "vms", "eps": [1, 2], "r": 3, "R": "tuned", "speed": 2}), shipped
+    )
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(study(dns={"scheme": "rk4"}), shipped)
+
+
+def test_every_key_is_documented():
+    manual = (ROOT / "config" / "README.md").read_text("utf-8")
+    sections = ["Study", "Problem", "Mesh", "Boundary", "Dns", "Pod", "Train", "Grid", "Output"]
+    keys = {key for name in sections for key in getattr(schema, name).model_fields}
+    assert [key for key in keys if f"`{key}`" not in manual] == []

@@ -1,0 +1,135 @@
+"""Studies through real Snakemake."""
+
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support import DATA, ROOT, assert_matches, command, planned_jobs, study, write
+from vmspod.fem import mesh
+
+GRID = {"model": "vms", "eps": [0.01, 0.02], "r": 3, "R": 1}
+
+
+def test_the_small_study_in_an_awkward_folder(tmp_path):
+    folder = tmp_path / "my étude (1)"
+    folder.mkdir()
+    (folder / "sm all.yaml").write_text((DATA / "small.yaml").read_text(), "utf-16")
+    printed = command(folder, "vmspod", "run", "sm all.yaml")
+    results = folder / "results" / "small"
+    runs = pd.read_csv(results / "runs.csv")
+    assert_matches(runs, "small_expected.csv", 0.005)
+    assert "The best model for each r" in printed
+    assert "scikit-fem" in (results / "settings.yaml").read_text()
+    assert (results / "figures/grid_heatmap.png").read_bytes().startswith(b"\x89PNG")
+    assert all("1 BLAS thread" in log.read_text() for log in results.glob("logs/dns/*.log"))
+    assert not (results / "fields").exists()
+
+    targets = [f"results/small/points/eps_{eps}_r_8_R_2_alpha_0.1.csv" for eps in ("1e-5", "0.3")]
+    command(folder, "vmspod", "run", "sm all.yaml", *targets, "fields")
+    point, elsewhere = (pd.read_csv(folder / target) for target in targets)
+    (expected,) = runs.query("eps == 1e-5 and r == 8 and R == 2 and alpha_scale == 0.1")["error"]
+    assert point["error"].mean() == pytest.approx(expected, rel=1e-8)
+    assert point.shape == elsewhere.shape == (101, 6 + 8)
+    assert (results / "fields/dns_eps0.01.xdmf").exists()
+
+
+def test_users_names_stay_text_and_nothing_of_the_paper_leaks(tmp_path):
+    name = "a $(touch x) 'b\" & é"
+    write(tmp_path, study(name=name, sweeps={name: GRID}))
+    command(
+        tmp_path,
+        "snakemake",
+        "-s",
+        ROOT / "Snakefile",
+        "-c2",
+        "tables",
+        "--configfile",
+        "study.yaml",
+    )
+    assert set(pd.read_csv(tmp_path / "results" / name / "runs.csv")["sweep"].dropna()) == {name}
+    assert (tmp_path / "results" / name / "tables" / f"{name}.tex").exists()
+    assert {path.name for path in tmp_path.iterdir()} == {"study.yaml", "results", ".snakemake"}
+
+
+@pytest.mark.parametrize(
+    ("target", "dns", "pods"), [([], 4, 4), (["table1"], 1, 1), (["dns"], 4, 0)]
+)
+def test_the_default_is_the_papers_study(target, dns, pods, tmp_path):
+    printed = command(tmp_path, "snakemake", "-s", ROOT / "Snakefile", "-n", "-c2", *target)
+    assert [printed.count(f"rule {name}:") for name in ("solve_dns", "build_pod")] == [dns, pods]
+
+
+def test_snakemake_refuses_bad_input_too(tmp_path):
+    path = write(tmp_path, study())
+    path.write_text(path.read_text() + "name: again\n")
+    printed = command(
+        tmp_path, "snakemake", "-s", ROOT / "Snakefile", "-c1", "--configfile", path, succeeds=False
+    )
+    assert re.search(r"study.yaml: name: duplicate key", printed)
+
+
+class TestWhatReruns:
+    """Snakemake counts the jobs, after one real run."""
+
+    EVERYTHING = {"solve_dns": 2, "build_pod": 2, "reduce": 2, "run_roms": 2}  # noqa: RUF012
+
+    @staticmethod
+    def settings(grid=None, problem=None, **sections):
+        problem = {"mesh": {"points": "p.npy", "cells": "c.npy"}} | (problem or {})
+        return study(GRID | (grid or {}), problem=problem, **sections)
+
+    @pytest.fixture(scope="class")
+    def finished(self, tmp_path_factory):
+        folder, square = tmp_path_factory.mktemp("cache"), mesh.box([0, 0], [1, 1], [4, 4]).mesh
+        np.save(folder / "p.npy", square.p.T)
+        np.save(folder / "c.npy", square.t.T)
+        write(folder, self.settings())
+        command(folder, "vmspod", "run", "study.yaml", "tables")
+        return folder
+
+    @pytest.fixture
+    def folder(self, finished, tmp_path):
+        return shutil.copytree(finished, tmp_path / "copy")
+
+    @pytest.mark.parametrize(
+        ("changes", "expected"),
+        [
+            ({}, {}),
+            ({"output": {"show": GRID | {"R": 2}, "tolerance": 1, "probes": [[0, 0]]}}, {}),
+            ({"name": "renamed"}, {}),
+            ({"grid": {"R": [1, 2], "alpha": 0.1}}, {"run_roms": 2}),
+            ({"grid": {"r": [3, 5]}}, {"reduce": 2, "run_roms": 2}),
+            ({"grid": {"eps": [0.01, 0.02, 0.03]}}, dict.fromkeys(EVERYTHING, 1)),
+            ({"pod": {"center": False}}, {"build_pod": 2, "reduce": 2, "run_roms": 2}),
+            ({"problem": {"reaction": "2"}}, EVERYTHING),
+        ],
+    )
+    def test_a_changed_setting(self, folder, changes, expected):
+        write(folder, self.settings(**changes))
+        assert planned_jobs(folder) == expected
+
+    def test_changed_bytes_in_the_mesh(self, folder):
+        np.save(folder / "p.npy", np.load(folder / "p.npy") * 1.01)
+        assert planned_jobs(folder) == self.EVERYTHING
+
+    def test_switching_back_without_snakemakes_records(self, folder):
+        runs = folder / "results/tiny/runs.csv"
+        first = runs.read_text()
+        (folder / "results/tiny/notes.txt").write_text("mine")
+        write(
+            folder,
+            self.settings(problem={"reaction": "2"}) | {"sweeps": {"other": GRID | {"eps": 0.01}}},
+        )
+        command(folder, "vmspod", "run", "study.yaml", "tables")
+        assert not set(first.splitlines()[1:]) & set(runs.read_text().splitlines())
+        assert not (folder / "results/tiny/tables/s.csv").exists()
+
+        shutil.rmtree(folder / ".snakemake")
+        write(folder, self.settings())
+        assert planned_jobs(folder) == {}
+        command(folder, "vmspod", "run", "study.yaml", "tables")
+        assert runs.read_text() == first
+        assert (folder / "results/tiny/notes.txt").exists()
