@@ -55,8 +55,9 @@ def rows(folder):
 
 def slurm_jobs(folder):
     """What Slurm itself recorded of the jobs submitted from `folder`, oldest first."""
-    fields = ["id", "name", "comment", "state", "memory", "time", "partition", "folder"]
-    listing = run(folder, "squeue", "-h", "-t", "all", "-S", "i", "-o", "%i|%j|%k|%T|%m|%l|%P|%Z")
+    fields = ["id", "name", "comment", "state", "memory", "time", "partition", "cores", "folder"]
+    layout = "%i|%j|%k|%T|%m|%l|%P|%C|%Z"
+    listing = run(folder, "squeue", "-h", "-t", "all", "-S", "i", "-o", layout)
     jobs = [dict(zip(fields, line.split("|"), strict=True)) for line in listing.splitlines()]
     for job in jobs:
         commented = re.match(r"rule_(.+?)(_wildcards_|$)", job["comment"])
@@ -122,10 +123,11 @@ def test_a_study_survives_a_killed_job_and_matches_the_local_run(profile, tmp_pa
         assert 500 < job["mb"] < 2000 and 10 < job["minutes"] < 30
 
 
-def test_snakemake_takes_the_profile_in_a_clone(tmp_path):
+@pytest.mark.parametrize("profile", ["slurm", "generic"])
+def test_snakemake_takes_the_profile_in_a_clone(profile, tmp_path):
     shutil.copytree(REPOSITORY / "workflow", with_study(tmp_path) / "workflow")
     shutil.copy(REPOSITORY / "Snakefile", tmp_path)
-    options = ["--profile", "workflow/profiles/slurm", *QUICK_POLLS["slurm"]]
+    options = ["--profile", f"workflow/profiles/{profile}", *QUICK_POLLS[profile]]
     run(tmp_path, "snakemake", "dns", "--configfile", "tiny.yaml", *options)
     assert [job["rule"] for job in slurm_jobs(tmp_path)] == ["solve_dns"]
     assert len(list(tmp_path.glob("results/cache/dns/*.zarr"))) == 1
@@ -139,11 +141,13 @@ def test_snakemake_takes_the_profile_in_a_clone(tmp_path):
     ],
     ids=["slurm", "generic"],
 )
-def test_a_copied_profile_chooses_the_partition(profile, file, line, edited, tmp_path):
+def test_a_copied_profile_chooses_the_partition_and_passes_on_threads(
+    profile, file, line, edited, tmp_path
+):
     folder = with_study(tmp_path / "my étude")
     run(folder, "vmspod", "init", "--profile", profile)
     settings = folder / "profiles" / profile / file
     settings.write_text(settings.read_text().replace(line, edited))
-    options = ["--profile", f"profiles/{profile}", *QUICK_POLLS[profile]]
-    run(folder, "vmspod", "run", "tiny.yaml", "dns", *options)
-    assert [job["partition"] for job in slurm_jobs(folder)] == ["other"]
+    options = ["--profile", profile, *QUICK_POLLS[profile]]
+    run(folder, "vmspod", "run", "tiny.yaml", "dns", *options, "--set-threads", "solve_dns=3")
+    assert [(job["partition"], job["cores"]) for job in slurm_jobs(folder)] == [("other", "3")]
