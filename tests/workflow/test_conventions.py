@@ -1,0 +1,176 @@
+"""What Snakemake's users expect of a workflow: lints, modules, resources and a report."""
+
+import csv
+import html
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+
+REPOSITORY = Path(__file__).parents[2]
+ODD_NAME = "a<b> & $c_d*"
+STUDY = {
+    "name": "tiny",
+    "problem": {
+        "mesh": {"box": [[0, 0], [1, 1]], "cells": [4, 4]},
+        "convection": [1, 0.5],
+        "exact": "sin(pi*x)*sin(pi*y)*exp(-9*(x - t)**2)",
+        "end_time": 1,
+    },
+    "dns": {"dt": 0.05},
+    "sweeps": {"grid": {"model": "galerkin", "eps": 0.001, "r": 3}},
+}
+
+
+def call(folder, program, *arguments):
+    command = [sys.executable, "-m", program, *map(str, arguments)]
+    return subprocess.run(
+        command,
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=600,
+    )
+
+
+def run(folder, program, *arguments):
+    done = call(folder, program, *arguments)
+    assert done.returncode == 0, done.stdout
+    return done.stdout
+
+
+def write_study(folder, **changes):
+    (folder / "tiny.yaml").write_text(yaml.safe_dump(STUDY | changes))
+
+
+@pytest.mark.parametrize("snakefile", ["Snakefile", "workflow/Snakefile"])
+def test_lint_is_clean(snakefile, tmp_path):
+    output = run(tmp_path, "snakemake", "--lint", "--snakefile", REPOSITORY / snakefile)
+    assert "in a good condition" in output
+
+
+@pytest.fixture(scope="module")
+def shared_folder(tmp_path_factory):
+    """One cache for all uses as a module, which keeps them quick."""
+    return tmp_path_factory.mktemp("modules")
+
+
+@pytest.mark.parametrize("prefix", ["", "rom_"], ids=["same names", "renamed"])
+@pytest.mark.parametrize("given_as", ["path", "dict"])
+def test_another_snakefile_uses_the_workflow_as_a_module(given_as, prefix, shared_folder):
+    name = prefix + given_as
+    write_study(shared_folder, name=name)
+    config = {"study": "tiny.yaml"} if given_as == "path" else STUDY | {"name": name}
+    (shared_folder / "Snakefile").write_text(f"""
+module rom:
+    snakefile: {run(shared_folder, "vmspod", "snakefile").strip()!r}
+    config: {config!r}
+
+use rule * from rom{f" as {prefix}*" if prefix else ""}
+
+rule mine:
+    input: "results/{name}/tables/grid.csv"
+    output: "{name}.csv"
+    shell: "cp {{input}} {{output}}"
+""")
+    output = run(shared_folder, "snakemake", "--cores", 1, "mine", f"{prefix}grid")
+    assert f"rule {prefix}tabulate_0:" in output
+    with (shared_folder / f"{name}.csv").open() as file:
+        (row,) = csv.DictReader(file)
+    assert row["r"] == "3" and 0 < float(row["error"]) < 0.1
+
+
+def test_a_module_never_hands_on_the_table_of_other_settings(tmp_path):
+    (tmp_path / "Snakefile").write_text(f"""
+module rom:
+    snakefile: {str(REPOSITORY / "workflow/Snakefile")!r}
+    config: {{"study": "tiny.yaml"}}
+
+use rule * from rom
+""")
+    table = tmp_path / "results/tiny/tables/grid.csv"
+    for r in (2, 3, 2):  # going back, every store is there already, and older than the table
+        write_study(tmp_path, sweeps={"grid": STUDY["sweeps"]["grid"] | {"r": r}})
+        run(tmp_path, "snakemake", "--cores", 1, table.relative_to(tmp_path))
+        assert [row["r"] for row in csv.DictReader(table.read_text().splitlines())] == [str(r)]
+    assert "Nothing to be done" in run(tmp_path, "snakemake", "--dry-run", "grid")
+
+
+def test_every_job_has_a_log_threads_and_requests_that_grow(tmp_path):
+    tuned = {"model": "vms", "eps": 0.001, "r": 3, "R": 1, "alpha": "tuned"}
+    write_study(tmp_path, sweeps={"grid": tuned}, output={"probes": [[0.5, 0.5]]})
+    targets = ["all", "fields", "results/tiny/points/eps_0.001_r_3_R_1_alpha_1.csv"]
+    requests = []
+    for attempt in (1, 2):
+        options = ["--dry-run", "--attempt", attempt]
+        listing = run(tmp_path, "vmspod", "run", "tiny.yaml", *targets, *options)
+        jobs = dict(re.findall(r"(?m)^(?:local)?rule (\w+):\n((?:    .*\n)+)", listing))
+        jobs = {rule: text for rule, text in jobs.items() if "    output: " in text}
+        assert all("    log: results/tiny/logs/" in text for text in jobs.values())
+        requests.append(
+            {
+                (rule, key): int(re.search(rf"\b{key}=(\d+)", text)[1])
+                for rule, text in jobs.items()
+                for key in ("mem_mb", "runtime")
+            }
+        )
+    assert all(0 < first < requests[1][key] for key, first in requests[0].items())
+
+    # A listing leaves out `threads: 1`, and only the source shows that no rule was missed.
+    source = "".join(path.read_text() for path in REPOSITORY.glob("workflow/rules/*.smk"))
+    with_jobs = [text for text in re.split(r"(?m)^ *rule\b", source) if " shell:" in text]
+    assert all(" threads: " in text for text in with_jobs)
+    assert len(with_jobs) == len({rule.rstrip("0123456789") for rule in jobs})
+
+
+def test_the_conda_environment_follows_pyproject():
+    project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
+    wanted = [item for item in project["dependencies"] if not item.startswith("snakemake")]
+    environment = yaml.safe_load((REPOSITORY / "workflow/envs/vmspod.yaml").read_text())
+    assert set(environment["dependencies"]) == {f"python{project['requires-python']}", *wanted}
+
+
+def test_the_report_shows_every_table_and_figure_with_a_caption(tmp_path):
+    (tmp_path / "published.csv").write_text(f"sweep,r,quantity,published\n{ODD_NAME},2,error,1")
+    sweeps = {
+        ODD_NAME: {"model": "galerkin", "eps": 0.001, "r": [2, 3, 4]},
+        "_x: `y`": STUDY["sweeps"]["grid"],
+    }
+    probes = [[0.5, y / 7] for y in range(1, 7)]
+    write_study(tmp_path, sweeps=sweeps, output={"probes": probes, "published": "published.csv"})
+    output = run(tmp_path, "vmspod", "run", "tiny.yaml", "--report", "report.html")
+    assert "(100%) done" in output and "localrule" not in output
+    assert "localrule solve_dns" in next(tmp_path.glob(".snakemake/log/*.log")).read_text()
+
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert not re.search(r"<(script|link|img)\b[^>]*\b(src|href)=[\"']?(https?:)?//", page)
+    results = json.loads(re.search(r'id="results">\s*var results = (.*);\n', page)[1])
+    captions = {Path(path).name: result["caption"] for path, result in results.items()}
+    tables, figures = (list(tmp_path.glob(f"results/tiny/**/*.{end}")) for end in ("csv", "png"))
+    assert len(results) == len([*tables, *figures, "summary.md", "settings.yaml"])
+    for path in [*tables, *figures]:
+        assert captions[path.name].startswith("<p>")
+        assert "system-message" not in captions[path.name] and ODD_NAME not in captions[path.name]
+    for path in tables:
+        rows = len(path.read_text("utf-8").splitlines()) - 1
+        assert captions[path.name].count("<tr>") == 1 + min(rows, 100)
+        assert ("first 100 rows" in captions[path.name]) == (rows > 100)
+    assert "first 100 rows" in captions["probes.csv"]
+    for name in ("runs.csv", "rates.csv", "comparison.csv", "settings.yaml"):
+        assert html.escape(ODD_NAME) in captions[name]
+
+
+def test_a_failed_job_shows_on_the_calm_terminal(tmp_path):
+    write_study(tmp_path)
+    (tmp_path / "results/cache/dns").mkdir(parents=True)
+    (tmp_path / "results/cache/dns/.locks").write_text("a file where the job needs a folder")
+    done = call(tmp_path, "vmspod", "run", "tiny.yaml", "dns")
+    assert done.returncode == 1
+    assert "Error in rule solve_dns" in done.stdout
+    assert done.stdout.splitlines()[-1].startswith("error: tiny.yaml")
