@@ -82,11 +82,12 @@ class TestWhatReruns:
         return study(GRID | (grid or {}), problem=problem, **sections)
 
     @pytest.fixture(scope="class")
-    def finished(self, tmp_path_factory):
+    @classmethod
+    def finished(cls, tmp_path_factory):
         folder, square = tmp_path_factory.mktemp("cache"), mesh.box([0, 0], [1, 1], [4, 4]).mesh
         np.save(folder / "p.npy", square.p.T)
         np.save(folder / "c.npy", square.t.T)
-        write(folder, self.settings())
+        write(folder, cls.settings())
         command(folder, "vmspod", "run", "study.yaml", "tables")
         return folder
 

@@ -56,8 +56,8 @@ class FastStepper:
         # Complex entries keep S and M/dt on one pattern and side by side in memory.
         both = (matrix + 1j * form.mass / clock.dt)[free][:, order]
         pivots = factors.U.diagonal()
-        lower = sp.tril(factors.L, -1).astype(np.float32)
-        upper = (sp.diags(1 / pivots) @ sp.triu(factors.U, 1)).astype(np.float32)
+        lower = sp.tril(factors.L, -1)
+        upper = sp.diags(1 / pivots) @ sp.triu(factors.U, 1)
         largest_correction = TOLERANCE / clock.steps * (1 - contraction) / max(contraction, 1e-6)
         operands = (_rows(both), _rows(lower), _rows(upper), 1 / pivots, largest_correction)
         return cls(order, weights, operands)
@@ -103,7 +103,8 @@ def _advance(
         n = step + k
         u = history[n % len(history)]
         _extrapolate(history, n, weights, past)
-        u[free:] = boundary[k]
+        for i in range(size - free):  # a slice assignment takes seconds to compile
+            u[free + i] = boundary[k, i]
         for _ in range(_MAX_SWEEPS):
             _residual(both, loads[k], u, past, correction)
             _forward(lower, correction)
@@ -118,7 +119,8 @@ def _advance(
 @_compiled
 def _extrapolate(history: Array, n: int, weights: Weights, past: Array) -> None:
     """Overwrite the oldest state with a guess of state n, and set past = c_1 u^n-1 + c_2 u^n-2."""
-    u1, u2, u3, u4, u5 = [history[(n - age) % len(history)] for age in range(1, 6)]
+    u1, u2, u3 = history[(n - 1) % 5], history[(n - 2) % 5], history[(n - 3) % 5]
+    u4, u5 = history[(n - 4) % 5], history[n % 5]
     for i in range(len(past)):
         past[i] = weights[1] * u1[i] + weights[2] * u2[i]
         u5[i] += 5 * (u1[i] - u4[i]) - 10 * (u2[i] - u3[i])  # the fifth difference is zero

@@ -150,9 +150,10 @@ def _scale_x(ax: Axes, values: np.ndarray, key: str) -> None:
     positive = values[values > 0]
     if key in INTEGERS:
         ax.xaxis.set_major_locator(style.whole_ticks())
-    elif len(positive) > 1 and positive.max() > 30 * positive.min():
+    elif len(positive) > 1 and positive.max() > (9 if key == "eps" else 30) * positive.min():
         if len(positive) == len(values):
             ax.set_xscale("log")
+            _readable_log_ticks(ax)
         else:
             ax.set_xscale("symlog", linthresh=positive.min())
 

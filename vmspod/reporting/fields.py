@@ -38,8 +38,13 @@ class _Canvas:
         size = np.abs(values).max() or 1.0
         low, high = limits or (-size, size)
         colours = "viridis" if limits else "RdBu_r"
+        # Arrows on the colour bar show where a field leaves the range.
+        margin = 1e-3 * (high - low)
+        levels = np.linspace(low - margin, high + margin, 42)
+        beyond = (bool(values.min() < levels[0]), bool(values.max() > levels[-1]))
+        extend = {(True, True): "both", (True, False): "min", (False, True): "max"}
         image = ax.tricontourf(
-            self._triangles, np.clip(values, low, high), np.linspace(low, high, 42), cmap=colours
+            self._triangles, values, levels, cmap=colours, extend=extend.get(beyond, "neither")
         )
         image.set_rasterized(True)
         ax.set(

@@ -26,6 +26,7 @@ def use() -> None:
         font="STIXGeneral",
         font_scale=1.1,
         rc={
+            "figure.dpi": 200,
             "mathtext.fontset": "stix",
             "pdf.fonttype": 42,  # journals refuse Type 3 fonts
             "axes.spines.top": False,
@@ -94,7 +95,10 @@ def shared_legend(figure: Figure) -> None:
 
 
 def save(figure: Figure, paths: list[Path]) -> None:
+    # With a layout engine, each format would be laid out again and drawn twice.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
     for path in paths:
         with replacing(path) as draft:
-            figure.savefig(draft, format=path.suffix[1:], dpi=200)
-        figure.set_layout_engine("none")  # laying out once is enough
+            figure.savefig(draft, format=path.suffix[1:])

@@ -1,5 +1,6 @@
 """The program behind every rule: python -m vmspod.stages PLAN STAGE LOG [ARGUMENT ...]."""
 
+import gc
 import logging
 import sys
 from importlib import import_module
@@ -37,6 +38,7 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
     label = " ".join(
         [stage, *(name.split("_")[0] if stage in Jobs.kinds else name for name in arguments)]
     )
+    gc.set_threshold(100_000)  # the default spends a tenth of a short job on scanning imports
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.INFO)
     logger.setLevel(logging.DEBUG)
