@@ -39,4 +39,5 @@ def machine() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    return f"{os.cpu_count()} cores of {(names or [platform.machine()])[0]}, Python {platform.python_version()}"
+    name = names[0] if names else platform.machine()
+    return f"{os.cpu_count()} cores of {name}, Python {platform.python_version()}"

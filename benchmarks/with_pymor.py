@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from pymor.algorithms.pod import pod
 from pymor.algorithms.timestepping import ImplicitEulerTimeStepper
 from pymor.core.logger import set_log_levels

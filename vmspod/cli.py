@@ -1,6 +1,7 @@
 """The `vmspod` command. Each subcommand imports what it needs, so that all start quickly."""
 
 import argparse
+import io
 import sys
 from pathlib import Path
 
@@ -42,6 +43,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: list[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may be beyond the terminal
     try:
         if options.command == "run":
             from vmspod.launch import launch
@@ -65,7 +68,7 @@ def _answer(options: argparse.Namespace) -> str:
             lines.append(write_example(options.example or "small"))
         return "\n".join(lines)
     if options.command == "check":
-        from vmspod.rules import warn
+        from vmspod.reporting.terminal import warn
         from vmspod.study.description import describe
         from vmspod.study.loading import load_study
 

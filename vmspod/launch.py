@@ -11,7 +11,7 @@ from pathlib import Path
 from vmspod.errors import VmspodError
 from vmspod.examples import profile_names
 from vmspod.locations import PROFILES, SNAKEFILE
-from vmspod.rules import print_summary, warn
+from vmspod.reporting.terminal import print_summary, warn
 from vmspod.study.loading import load_study, plan_path, save_plan
 from vmspod.study.plan import Plan
 

@@ -1,20 +1,18 @@
 """What the Snakemake rules ask of a plan: files, commands and resources."""
 
-import csv
-import html
 import os
 import re
 import sys
 import time
 from collections.abc import Callable, Iterable
-from itertools import islice
 from math import ceil
 from pathlib import Path
-from textwrap import indent
 from typing import Any
 
 from vmspod.errors import VmspodError
 from vmspod.locations import EXAMPLES
+from vmspod.reporting.preview import Preview
+from vmspod.reporting.terminal import print_summary, warn
 from vmspod.storage.folder_lock import claim
 from vmspod.study.grid import Case, Point, default_case
 from vmspod.study.jobs import Jobs, Reduction
@@ -25,7 +23,6 @@ from vmspod.study.reading import merged, read_settings
 
 _SMALL_JOB_MB = 800
 _THREADED_VALUES = 1e8  # dense work on more snapshot values than this gains from threads
-_REPORT_ROWS = 100
 
 
 def _plan(config: dict[str, Any], files: list[Path], changes: dict[str, Any]) -> Plan:
@@ -36,10 +33,7 @@ def _plan(config: dict[str, Any], files: list[Path], changes: dict[str, Any]) ->
             return plan
         files = [Path(plan.source)]
     elif "study" in changes:
-        files, changes = (
-            [Path(changes["study"])],
-            {k: v for k, v in changes.items() if k != "study"},
-        )
+        files = [Path(changes.pop("study"))]
     elif not files and "problem" in changes and "name" in changes:
         return make_plan(changes, Path("config"))
     settings: dict[str, Any] = {}
@@ -96,9 +90,9 @@ class Rules:
         words = [*self._python, "-P", "-m", "vmspod.stages", str(plan_path(self.plan)), stage]
         return lambda wildcards, output: words
 
-    def preview(self, wildcards: Any, output: Any) -> "_Preview":
+    def preview(self, wildcards: Any, output: Any) -> Preview:
         """Takes `output`, so it is not tracked either."""
-        return _Preview(output)
+        return Preview(output)
 
     def log(self, name: str) -> str:
         return str(self.plan.results / "logs" / f"{name}.log")
@@ -173,7 +167,11 @@ class Rules:
         if cases := [figure.case for figure in figures if figure.case]:
             return self.field_inputs(cases)
         probes = [str(self.outputs.probes) for figure in figures if figure.kind == "probes"]
-        return self.row_inputs(figures[0].sweep or None) + probes
+        sweeps = dict.fromkeys(figure.sweep or None for figure in figures)
+        return [
+            *dict.fromkeys(path for sweep in sweeps for path in self.row_inputs(sweep)),
+            *probes,
+        ]
 
     def point_inputs(self, wildcards: Any) -> list[str]:
         if not int(wildcards.R) < int(wildcards.r) or not self.plan.study.has_equation:
@@ -192,54 +190,3 @@ class Rules:
 def _minutes(seconds: float, attempt: int) -> int:
     """Twice the estimate and ten minutes, but at first no more than a day: a DNS can resume."""
     return attempt * min(10 + ceil(seconds / 30), 24 * 60)
-
-
-class _Preview:
-    """Lets a caption in the report show a job's output, which is read only then."""
-
-    def __init__(self, files: Iterable[str]) -> None:
-        self._paths = {path.name: path for path in map(Path, files)}
-
-    def __repr__(self) -> str:
-        return f"{_REPORT_ROWS} rows"
-
-    def of(self, name: str) -> str:
-        """reStructuredText in which all of the file's content stays text."""
-        with self._paths[name].open(encoding="utf-8", newline="") as file:
-            if name.endswith(".csv"):
-                header, *rows = islice(csv.reader(file), _REPORT_ROWS + 2)
-                body, count = _html_table([header, *rows[:_REPORT_ROWS]]), len(rows)
-            else:
-                lines = [line for line in file if not line.startswith("![")]
-                body, count = f"<pre>{html.escape(''.join(lines[:_REPORT_ROWS]))}</pre>", len(lines)
-        note = f"These are the first {_REPORT_ROWS} rows; the eye button above saves them all."
-        return f"{note * (count > _REPORT_ROWS)}\n\n.. raw:: html\n\n{indent(body, '   ')}\n"
-
-
-def _html_table(rows: list[list[str]]) -> str:
-    def cell(text: str) -> str:
-        is_long = re.fullmatch(r"-?\d*\.\d{4,}(e[-+]\d+)?", text)
-        return f"{float(text):.4g}" if is_long else html.escape(text)
-
-    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    head = "".join(f"<th>{html.escape(column[0])}</th>\n" for column in columns)
-    body = "".join(
-        "<tr>" + "".join(f"<td>{cell(text)}</td>\n" for text in row) + "</tr>"
-        for row in list(zip(*columns, strict=True))[1:]
-    )
-    return f'<table style="white-space: nowrap"><thead><tr>{head}</tr></thead>{body}</table>'
-
-
-def warn(plan: Plan) -> None:
-    for warning in plan.facts.warnings:
-        print(f"warning: {plan.source}: {warning}", file=sys.stderr)
-
-
-def print_summary(plan: Plan) -> None:
-    """Unless the summary is missing, or older than the plan, as after a partial target."""
-    outputs = Outputs(plan)
-    files = (outputs.record, outputs.summary)
-    if all(map(Path.exists, files)) and files[0].stat().st_mtime <= files[1].stat().st_mtime:
-        lines = outputs.summary.read_text("utf-8").splitlines()
-        text = "\n".join(line for line in lines if not line.startswith("!["))
-        print(f"\n{text.strip()}\n\nTables and figures are in {plan.results}/")

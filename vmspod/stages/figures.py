@@ -1,6 +1,7 @@
 """Draw one group of figures."""
 
 from functools import cached_property
+from itertools import groupby
 
 import matplotlib.figure
 import pandas as pd
@@ -18,11 +19,11 @@ Drawing = matplotlib.figure.Figure
 
 def run(jobs: Jobs, index: str) -> None:
     outputs = Outputs(jobs.plan)
-    figures = list(outputs.figure_groups.values())[int(index)]
-    painter = _Painter(jobs, figures[0].sweep)
     style.use()
-    for figure in figures:
-        style.save(getattr(painter, figure.kind)(figure), outputs.files_of(figure))
+    for sweep, figures in groupby(outputs.figure_groups[int(index)], lambda figure: figure.sweep):
+        painter = _Painter(jobs, sweep)
+        for figure in figures:
+            style.save(getattr(painter, figure.kind)(figure), outputs.files_of(figure))
 
 
 class _Painter:

@@ -97,23 +97,22 @@ class Outputs:
         return cases or {case: [] for case in self.plan.cases}
 
     @cached_property
-    def figure_groups(self) -> dict[str, list[Figure]]:
-        """The figures of each job. No sweep's name starts with a dot."""
+    def figure_groups(self) -> list[list[Figure]]:
+        """The figures of each job. Starting one is slow, so those on the same cases share it."""
         plan = self.plan
-        groups = {name: self._sweep_figures(name, points) for name, points in plan.sweeps.items()}
-        groups[".fields"] = self._field_figures()
-        groups[".overview"] = [Figure("spectrum", "spectrum")]
-        if any(
-            p.run.model not in ("dns", "pod") for points in plan.sweeps.values() for p in points
-        ):
-            groups[".overview"].append(Figure("cost", "cost"))
-        if plan.study.output.probes:
-            groups[".overview"].append(Figure("probes", "probes"))
-        return {name: figures for name, figures in groups.items() if figures}
+        groups: dict[frozenset[Case], list[Figure]] = {}
+        for name, points in plan.sweeps.items():
+            cases = frozenset(point.case for point in points)
+            groups.setdefault(cases, []).extend(self._sweep_figures(name, points))
+        swept = (point.run.model for points in plan.sweeps.values() for point in points)
+        kinds = ["spectrum", *["cost"] * any(model not in ("dns", "pod") for model in swept)]
+        kinds += ["probes"] * bool(plan.study.output.probes)
+        groups.setdefault(frozenset(plan.all_cases), []).extend(Figure(k, k) for k in kinds)
+        return [figures for figures in [*groups.values(), self._field_figures()] if figures]
 
     @property
     def figures(self) -> list[Figure]:
-        return [figure for figures in self.figure_groups.values() for figure in figures]
+        return [figure for figures in self.figure_groups for figure in figures]
 
     @property
     def tables(self) -> list[Path]:

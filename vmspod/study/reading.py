@@ -50,6 +50,8 @@ def read_settings(path: Path) -> dict[str, Any]:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = ", ".join(filter(None, [error.context, error.problem]))
+        if "'\\t'" in cause:
+            cause = "YAML takes spaces here, not tabs"
         raise VmspodError(f"{path}: line {line}: not valid YAML: {cause}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise VmspodError(f"{path}: not a study file: {str(error).splitlines()[0]}") from None

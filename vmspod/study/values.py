@@ -43,9 +43,13 @@ def _shown(value: Any) -> str:
 def _file_name(name: str) -> str:
     if not name or name[0] in ".=+-@" or len(name.encode(errors="replace")) > 120:
         raise ValueError("a name has 1 to 120 bytes and starts with none of . = + - @")
-    if any(letter in "/\\{}" or not letter.isprintable() for letter in name):
+    if any(
+        letter in "/\\{}" or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+        for letter in name
+    ):
         raise ValueError(
-            f"{name!r} becomes a file name under results/, so it cannot hold / \\ {{ }}"
+            f"{name!r} becomes a file name under results/, so it cannot hold "
+            "/ \\ { } or a control character"
         )
     return unicodedata.normalize("NFC", name)
 

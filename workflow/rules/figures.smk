@@ -1,5 +1,5 @@
-# A rule for each group of figures: those of one sweep, of the fields, or of the whole study.
-for index, group in enumerate(outputs.figure_groups.values()):
+# A rule for each group of figures: the fields, or the plots of some sweeps.
+for index, group in enumerate(outputs.figure_groups):
 
     rule:
         name:
