@@ -54,6 +54,7 @@ class Benchmark:
         clock, few, form = self.clock, self.peer_clock, self.system.galerkin
         problem = PlainProblem(self.plan.study, self.system.space.mesh, self.case.eps)
         loop = PlainLoop(problem, clock.dt)
+        np.ones(4_000_000)  # once glibc has freed this, it stops paging in each temporary anew
         plain_seconds, plain = timed(lambda: loop.run(few.steps, few.every))
         plain_step, cases = plain_seconds / few.steps, len(self.plan.cases)
         peer = f"plain loop, {cases} DNS runs"

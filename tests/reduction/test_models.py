@@ -134,7 +134,9 @@ def test_fast_marching_is_plain_marching(scheme, every, filtered):
     equations = CLOSURES["filter"].equations(model, {"delta": 0.1, "chi": 0.3 * filtered})
     start = model.initial_coefficients()
     expected = march_plainly(equations, start, model.clock)[::every]
-    np.testing.assert_allclose(march(equations, start, model.clock, every), expected, atol=1e-12)
+    np.testing.assert_allclose(
+        march(equations, start, replace(model.clock, every=every)), expected, atol=1e-12
+    )
 
 
 def test_the_filter_evolves_filters_and_relaxes():

@@ -134,3 +134,11 @@ def test_format_1_opens(tmp_path):
     difference = np.array([solution.field(n) for n in range(5)]) - dns.read("snapshots")
     case = Case(problem={"mesh": {"box": [[0, 0], [1, 1]], "cells": [2, 2]}})
     assert case.norms(difference).mean() == pytest.approx(error, rel=1e-6)
+
+
+def test_a_smaller_projection_is_cut_from_a_larger_one(tmp_path, finished, monkeypatch):
+    run_here(tmp_path, study({"model": "galerkin", "eps": 0.01, "r": 7}))
+    monkeypatch.delattr("vmspod.stages.workspace.Workspace.project")
+    columns = ["error", "error_dns", "error_projection", "error_bound"]
+    expected = load_results(finished / "results/tiny")[columns]
+    np.testing.assert_allclose(run_here(tmp_path, study())[columns], expected, rtol=1e-8)

@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """All that is needed to go on after `step`: the last states (HISTORY, unknowns)."""
+    """All that is needed to go on after `step`: the stepper's history."""
 
     step: int
     history: Array
@@ -43,7 +43,9 @@ class Dns:
     ) -> None:
         self._system, self._form, self._clock, self._method = system, form, clock, method
         self._fresh = start is None
-        start = start or Checkpoint(0, np.tile(system.initial_state, (HISTORY, 1)))
+        if start is None:
+            start = Checkpoint(0, np.zeros((HISTORY, system.space.size)))
+            start.history[:3] = system.initial_state
         self._step, self._history = start.step, start.history
         self._position = np.arange(system.space.size)  # of each unknown in the stepper's order
         large = system.space.size * clock.steps > _WORTH_COMPILING
@@ -108,7 +110,7 @@ class Dns:
         self._position = np.argsort(self._stepper.order)
 
     def _snapshot(self) -> Array:
-        state = self._history[self._step % HISTORY].take(self._position)
+        state = self._history[self._step % 2].take(self._position)
         if not np.abs(state).max() < 1e150:  # squares must not overflow either
             raise VmspodError(
                 f"the DNS blew up before t = {self._step * self._clock.dt:g}; check the signs of "

@@ -1,9 +1,13 @@
-"""Time steps by extrapolation and a compiled correction.
+"""Time steps by prediction and a compiled correction.
 
 With a small dt the step's matrix S is close to the mass matrix, so incomplete factors LU are
-nearly exact, and a polynomial through the last states nearly is the next one. Each sweep
-u ← u + (LU)⁻¹(b - S u) shrinks the error by a factor ρ that is measured beforehand; after a
-correction c, what remains is about ρ/(1 - ρ) ‖c‖. Sweeps go on until that is small enough.
+nearly exact, and the last states nearly determine the next. Each sweep u ← u + (LU)⁻¹(b - S u)
+shrinks the error by a factor ρ that is measured beforehand; after a correction c, what remains
+is about ρ/(1 - ρ) ‖c‖. Sweeps go on until that is small enough, which mostly takes one.
+
+The prediction is a sum of running averages, each of what the ones before it missed. Like
+polynomial extrapolation it is exact for quintics, but it magnifies the solver's errors 8 times
+and not 63, so that cheap factors keep it stable.
 """
 
 from __future__ import annotations
@@ -19,12 +23,14 @@ from vmspod.fem.problem import Clock, Weights
 from vmspod.fem.solvers import banded_order, incomplete_lu
 from vmspod.fem.system import System, WeakForm
 
-TOLERANCE = 4e-9  # the errors of all steps together, relative to the largest value of u
-_WORST_CONTRACTION = 0.3
+TOLERANCE = 1e-8  # the errors of all steps added up, relative to the largest value of u
+_DROPS = (5e-2, 2e-2, 5e-3)  # ever denser factors are tried until ρ is good
+_GOOD_CONTRACTION, _WORST_CONTRACTION = 0.11, 0.3
 _MAX_SWEEPS = 40
-_compiled = numba.njit(cache=True, fastmath={"contract"})
+_GAIN = 0.6  # the share of its miss that an average takes up
 
 Rows = tuple[Any, Any, Any]  # where each row starts, the columns and the values
+_compiled = numba.njit(cache=True, fastmath={"contract"})
 
 
 class FastStepper:
@@ -40,15 +46,10 @@ class FastStepper:
         matrix = (weights[0] * form.mass / clock.dt + form.operator).tocsr()
         free = system.free[banded_order(matrix[system.free][:, system.free])]
         square = matrix[free][:, free]
-        factors = incomplete_lu(square, 1e-2)
-        identity = np.arange(len(free))
-        if (
-            factors is None
-            or (factors.perm_r != identity).any()
-            or (factors.perm_c != identity).any()
-        ):
-            return None
-        contraction = _contraction(square, factors)
+        for drop in _DROPS:
+            factors = incomplete_lu(square, drop)
+            if (contraction := _contraction(square, factors)) < _GOOD_CONTRACTION:
+                break
         if not contraction < _WORST_CONTRACTION:
             return None
 
@@ -56,8 +57,8 @@ class FastStepper:
         # Complex entries keep S and M/dt on one pattern and side by side in memory.
         both = (matrix + 1j * form.mass / clock.dt)[free][:, order]
         pivots = factors.U.diagonal()
-        lower = sp.tril(factors.L, -1)
-        upper = sp.diags(1 / pivots) @ sp.triu(factors.U, 1)
+        lower = sp.tril(factors.L, -1).astype(np.float32)
+        upper = (sp.diags(1 / pivots) @ sp.triu(factors.U, 1)).astype(np.float32)
         largest_correction = TOLERANCE / clock.steps * (1 - contraction) / max(contraction, 1e-6)
         operands = (_rows(both), _rows(lower), _rows(upper), 1 / pivots, largest_correction)
         return cls(order, weights, operands)
@@ -68,6 +69,9 @@ class FastStepper:
 
 def _contraction(matrix: Sparse, factors: Any) -> float:
     """The most that a sweep leaves of the error, along a power iteration."""
+    identity = np.arange(matrix.shape[0])
+    if factors is None or (factors.perm_r != identity).any() or (factors.perm_c != identity).any():
+        return np.inf
     error = np.random.default_rng(0).standard_normal(matrix.shape[0])
     ratios = []
     with np.errstate(all="ignore"):
@@ -98,11 +102,10 @@ def _advance(
     largest_correction: float,
 ) -> int:
     size, free = history.shape[1], len(inverse_pivots)
-    past, correction = np.empty(size), np.empty(free)
+    u, past, correction = np.empty(size), np.empty(size), np.empty(free)
     for k in range(len(loads)):
-        n = step + k
-        u = history[n % len(history)]
-        _extrapolate(history, n, weights, past)
+        last, before = history[(step + k - 1) % 2], history[(step + k) % 2]
+        _predict(history, last, before, weights, u, past)
         for i in range(size - free):  # a slice assignment takes seconds to compile
             u[free + i] = boundary[k, i]
         for _ in range(_MAX_SWEEPS):
@@ -113,17 +116,25 @@ def _advance(
                 break
         else:
             return k
+        for i in range(size):
+            before[i] = u[i]
     return len(loads)
 
 
 @_compiled
-def _extrapolate(history: Array, n: int, weights: Weights, past: Array) -> None:
-    """Overwrite the oldest state with a guess of state n, and set past = c_1 u^n-1 + c_2 u^n-2."""
-    u1, u2, u3 = history[(n - 1) % 5], history[(n - 2) % 5], history[(n - 3) % 5]
-    u4, u5 = history[(n - 4) % 5], history[n % 5]
-    for i in range(len(past)):
-        past[i] = weights[1] * u1[i] + weights[2] * u2[i]
-        u5[i] += 5 * (u1[i] - u4[i]) - 10 * (u2[i] - u3[i])  # the fifth difference is zero
+def _predict(
+    history: Array, last: Array, before: Array, weights: Weights, u: Array, past: Array
+) -> None:
+    """Let the averages take up the last state, and set u to their sum."""
+    for i in range(len(u)):
+        past[i], u[i] = last[i], 0.0
+    for average in history[2:]:
+        for i in range(len(u)):
+            past[i] -= average[i]  # what the averages so far missed
+            average[i] += _GAIN * past[i]
+            u[i] += average[i]
+    for i in range(len(u)):
+        past[i] = weights[1] * last[i] + weights[2] * before[i]
 
 
 @_compiled

@@ -9,7 +9,8 @@ from vmspod.fem.problem import Weights
 from vmspod.fem.solvers import solver
 from vmspod.fem.system import System, WeakForm
 
-HISTORY = 5  # states kept; state n is row n % HISTORY
+# The rows of a history: state n is row n % 2, and the rest serve the fast stepper's prediction.
+HISTORY = 8
 
 
 class Stepper(Protocol):
@@ -35,7 +36,7 @@ class PlainStepper:
     def advance(self, history: Array, step: int, loads: Array, boundary: Array) -> int:
         _, c1, c2 = self._weights
         for n, (load, fixed) in enumerate(zip(loads, boundary, strict=True), start=step):
-            past = c1 * history[(n - 1) % HISTORY] + c2 * history[(n - 2) % HISTORY]
+            past = c1 * history[(n - 1) % 2] + c2 * history[n % 2]
             right_side = load[: self._free] - self._mass @ past - self._coupling @ fixed
-            history[n % HISTORY] = np.concatenate([self._solve(right_side), fixed])
+            history[n % 2] = np.concatenate([self._solve(right_side), fixed])
         return len(loads)

@@ -1,11 +1,12 @@
 """The reduced solve. Each step is x ← B x + P c_n, so many steps make a few matrix products."""
 
+from collections.abc import Iterator
 from math import isqrt
 
 import numpy as np
 
 from vmspod.arrays import Array
-from vmspod.fem.problem import Clock, Weights
+from vmspod.fem.problem import EULER, Clock, Weights
 from vmspod.reduction.model import Equations
 
 
@@ -20,9 +21,9 @@ def march_plainly(equations: Equations, start: Array, clock: Clock) -> Array:
     return np.array(states[1:])
 
 
-def march(equations: Equations, start: Array, clock: Clock, every: int = 1) -> Array:
-    """The coefficients at steps 0, every, 2 every, ..., for as long as there are loads."""
-    r, loads = len(start), equations.loads
+def march(equations: Equations, start: Array, clock: Clock) -> Array:
+    """The coefficients at the snapshot times, for as long as there are loads."""
+    r, loads, every = len(start), equations.loads, clock.every
     inverse, past = _step(equations, clock.weights(2), clock.dt)
     _, c1, c2 = clock.weights(2)
     propagator, drive, state = c1 * past, inverse, start
@@ -41,6 +42,20 @@ def march(equations: Equations, start: Array, clock: Clock, every: int = 1) -> A
     if c2:
         increments[0] += np.linalg.matrix_power(propagator, every - 1) @ correction
     return scan(np.linalg.matrix_power(propagator, every), increments, state)[:, :r]
+
+
+def steps_between(
+    equations: Equations, coefficients: Array, clock: Clock
+) -> Iterator[tuple[Array, Array]]:
+    """For backward Euler, the states before and after the k-th step from every snapshot at once."""
+    inverse, past = _step(equations, EULER, clock.dt)
+    old = coefficients[:-1]
+    for k in range(clock.every - 1):
+        new = equations.loads[k :: clock.every] @ inverse.T
+        new -= old @ past.T
+        yield old, new
+        old = new
+    yield old, coefficients[1:]
 
 
 def scan(propagator: Array, increments: Array, start: Array) -> Array:

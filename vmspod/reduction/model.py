@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ class Residual:
 
     def leading(self, r: int) -> Residual:
         kept = np.r_[:r, len(self.gram) // 2 + np.arange(r)]
-        gram, cross = self.gram[np.ix_(kept, kept)], self.cross.take(kept, axis=1)
+        gram, cross = self.gram[np.ix_(kept, kept)], np.take(self.cross, kept, axis=1)
         return Residual(gram, cross, self.square, self.decay)
 
 
@@ -110,12 +111,31 @@ class ReducedModel:
         """The model on fewer modes."""
         if r == self.r:
             return self
-        parts: dict[str, Any] = {
-            name: part.leading(r) if hasattr(part, "leading") else part
-            for name, part in vars(self).items()
-        }
+        parts: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        parts |= {name: part.leading(r) for name, part in parts.items() if hasattr(part, "leading")}
         parts["stiffness"] = self.stiffness[:r, :r]
         return ReducedModel(**parts)
+
+    @cached_property
+    def residual_outside(self) -> tuple[Array, Array, Array]:
+        """The residual's part outside the reduced space: square - 2 cross·a + a·gram a.
+
+        It is the whole residual if a' = M⁻¹(load - A a). The first axes of `cross` and `square`
+        count the steps from a snapshot, and the snapshots.
+        """
+        assert self.residual is not None, "this model was projected without its residual"
+        r, every, inverse = self.r, self.clock.every, np.linalg.inv(self.mass)
+        gram, cross = self.residual.gram, self.residual.cross
+        # y = (forced, 0) + a @ by_state
+        forced = self.galerkin.loads @ inverse
+        by_state = np.hstack([-self.galerkin.operator.T @ inverse, np.eye(r)])
+        square = self.residual.square + dot_rows(forced, forced @ gram[:r, :r] - 2 * cross[:, :r])
+        cross = cross @ by_state.T - forced @ (gram[:r] @ by_state.T)
+        return (
+            by_state @ gram @ by_state.T,
+            cross.reshape(-1, every, r).swapaxes(0, 1).copy(),
+            square.reshape(-1, every).T,
+        )
 
     def coordinates(self, coefficients: Array) -> Array:
         """Rows of coefficients a in the coordinates of a Target."""

@@ -32,23 +32,20 @@ def solve(model: ReducedModel, closure: Closure, options: Options) -> Solution:
         errors["error_projection"] = np.sqrt(model.dns.remainders)
     with np.errstate(all="ignore"):
         started = perf_counter()
-        # Only the bound needs the steps between the snapshots.
-        stride = 1 if model.residual else clock.every
         try:
             equations = closure.equations(model, options)
-            states = march(equations, model.initial_coefficients(), clock, stride)
+            coefficients = march(equations, model.initial_coefficients(), clock)
         except np.linalg.LinAlgError:
-            states = np.full((clock.steps // stride + 1, model.r), np.nan)
+            coefficients = np.full((clock.steps // clock.every + 1, model.r), np.nan)
         seconds = perf_counter() - started
 
-        coefficients = states[:: clock.every // stride]
         coordinates = model.coordinates(coefficients)
         diverged = not np.abs(coordinates).max() <= _DIVERGED * _natural_size(model)
         if not diverged:
             targets: dict[str, Target | None] = {"error": model.exact, "error_dns": model.dns}
             errors |= {name: t.distances(coordinates) for name, t in targets.items() if t}
             if model.residual:
-                errors["error_bound"] = error_bounds(model, states)[:: clock.every]
+                errors["error_bound"] = error_bounds(model, equations, coefficients)
     return Solution(closure.values(model, options), coefficients, errors, seconds, diverged)
 
 

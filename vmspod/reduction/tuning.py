@@ -45,7 +45,7 @@ def training_error(cases: Sequence[Training], closure: Closure, options: Options
                 seen = replace(
                     equations, loads=equations.loads[: (case.snapshots - 1) * clock.every]
                 )
-                states = march(seen, model.initial_coefficients(), clock, clock.every)
+                states = march(seen, model.initial_coefficients(), clock)
             except np.linalg.LinAlgError:
                 return np.inf
             means.append(model.dns.distances(model.coordinates(states)).mean())

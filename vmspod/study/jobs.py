@@ -14,7 +14,7 @@ from vmspod.study import resources
 from vmspod.study.grid import Case, Point, Run, Training, default_case
 from vmspod.study.plan import PROJECTED_MODES, Plan
 
-_BATCH_SECONDS = 20.0
+_BATCH_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,10 @@ class Jobs:
         if job not in self._names:
             cases: tuple[Case, ...] = (job,) if isinstance(job, Case) else getattr(job, "cases", ())
             eps = f"eps{cases[0].eps!r}_" if len(cases) == 1 else ""
-            self._names[job] = eps + digest([self.plan.numerics, self.settings(job)])
+            settings = self.settings(job)
+            # A projection can be cut from one on more modes, so r stays out of the hash.
+            size = f"_r{settings.pop('r')}" if isinstance(job, Reduction) else ""
+            self._names[job] = eps + digest([self.plan.numerics, settings]) + size
         return self._names[job]
 
     def find(self, kind: str, name: str) -> Any:
