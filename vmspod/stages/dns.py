@@ -18,7 +18,7 @@ def run(jobs: Jobs, case: Case) -> None:
     plan, setup = jobs.plan, Workspace(jobs).setup
     space, times, settings = setup.space(case.refine), plan.snapshot_times(case), plan.study.dns
     for note in plan.facts.notes:
-        logger.debug("mesh: %s", note)
+        logger.info("mesh: %s", note)
     summary = f"{plan.describe(case)}, {space.size} unknowns, {len(times)} snapshots"
     with new_store(jobs, case, summary, resumable=True) as store:
         snapshots = SnapshotWriter(store, len(times), space.size)

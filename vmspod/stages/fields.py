@@ -4,13 +4,15 @@ import numpy as np
 
 from vmspod.reporting.paraview import write_series
 from vmspod.stages.workspace import Workspace
-from vmspod.storage.files import replacing
+from vmspod.storage.files import remove, replacing
 from vmspod.study.jobs import Jobs
 from vmspod.study.outputs import Outputs
 
 
 def run(jobs: Jobs) -> None:
     plan, workspace, outputs = jobs.plan, Workspace(jobs), Outputs(jobs.plan)
+    for killed in outputs.folder.glob(".fields.*.partial"):
+        remove(killed)
     with replacing(outputs.fields) as folder:
         folder.mkdir()
         written = set()

@@ -139,10 +139,15 @@ class Outputs:
         if "R" in keys and {"alpha", "alpha_scale"} & set(keys):
             figures.append(Figure(f"{sweep}_heatmap", "heatmap", sweep))
             keys = [key for key in keys if key not in ("R", "alpha", "alpha_scale")]
+        for key in ("refine", "dt"):
+            # Their orders are those of the error against an exact solution.
+            if self.plan.study.problem.exact is None:
+                lengths.pop(key, None)
+            elif key in keys:
+                keys.remove(key)
         for key in keys:
-            if key not in ("refine", "dt"):
-                name = "large_modes" if key == "R" else key  # some file systems ignore case
-                figures.append(Figure(f"{sweep}_error_{name}", "error", sweep, key))
+            name = "large_modes" if key == "R" else key  # some file systems ignore case
+            figures.append(Figure(f"{sweep}_error_{name}", "error", sweep, key))
         for key, fewest in FEWEST_FOR_A_RATE.items():
             if lengths.get(key, 0) >= fewest:
                 name = {"refine": "h", "R": "e3"}.get(key, key)

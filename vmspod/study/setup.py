@@ -1,6 +1,5 @@
 """The meshes, spaces and systems of a study, built on demand."""
 
-import logging
 from collections.abc import Iterator
 from functools import cached_property
 from math import prod
@@ -22,8 +21,6 @@ from vmspod.study.schema import Study
 
 MAX_CELLS = 10_000_000
 
-logger = logging.getLogger(__name__)
-
 
 class Setup:
     """`folder` is what the study's paths are relative to."""
@@ -39,12 +36,8 @@ class Setup:
             return None
         with about("problem.mesh.file" if spec.file else "problem.mesh"):
             if spec.file is not None:
-                read = read_mesh(self._folder / spec.file)
-            else:
-                read = read_arrays(self._folder / str(spec.points), self._folder / str(spec.cells))
-        for note in read.notes:
-            logger.info("mesh: %s", note)
-        return read
+                return read_mesh(self._folder / spec.file)
+            return read_arrays(self._folder / str(spec.points), self._folder / str(spec.cells))
 
     @property
     def dimension(self) -> int:
