@@ -7,7 +7,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from vmspod.arrays import Array, Indices
@@ -32,7 +31,7 @@ def load_results(folder: str | PathLike[str], table: str = "runs") -> pd.DataFra
     if table not in _TABLES:
         raise VmspodError(f"unknown table '{table}'. {suggestion(table, _TABLES)}")
     if not (path := Path(folder) / f"{table}.csv").is_file():
-        raise VmspodError(f"{path} does not exist; has the study been run?")
+        raise VmspodError(f"{path} does not exist: the study has not run, or has no such table")
     frame = pd.read_csv(
         path, dtype={"sweep": str, "tuned": str}, keep_default_na=False, na_values=[""]
     )
@@ -55,7 +54,9 @@ class Trajectory:
 
     def field(self, index: int = -1) -> Array:
         """u_r at `times[index]`: a value for each row of `Rom.points`."""
-        return self._rebuild(range(len(self.times))[index])
+        if not -len(self.times) <= index < len(self.times):
+            raise VmspodError(f"index: {index} is beyond the {len(self.times)} snapshot times")
+        return self._rebuild(index % len(self.times))
 
 
 class Rom:
@@ -73,17 +74,11 @@ class Rom:
 
     def solve(self, eps: float | None = None, **parameters: float) -> Trajectory:
         """Run the model. What is not given keeps the value it was loaded with."""
-        case, run = self._point.case, self._point.run
-        known = dict(case.parameters)
-        for name, value in parameters.items():
-            if name not in known:
-                raise VmspodError(f"unknown parameter '{name}'. {suggestion(name, known)}")
-            known[name] = float(value)
-        case = replace(
-            case, eps=case.eps if eps is None else float(eps), parameters=tuple(known.items())
-        )
-        if not 0 <= case.eps < np.inf:
-            raise VmspodError(f"eps: must be a finite number of at least 0, not {case.eps}")
+        run, known = self._point.run, dict(self._point.case.parameters)
+        for name in parameters.keys() - known.keys():
+            raise VmspodError(f"unknown parameter '{name}'. {suggestion(name, known)}")
+        values = self._point.case.values | parameters | ({} if eps is None else {"eps": eps})
+        case = _point(self._workspace.plan, {"model": "dns"} | values, "solve").case
         model = self._model(case)
         solution = solve(model, CLOSURES[run.model], dict(run.options))
         if solution.diverged:
@@ -99,10 +94,11 @@ class Rom:
     def _model(self, case: Case) -> ReducedModel:
         """The first eps is projected. If the problem is affine in eps, later ones are not."""
         wanted = Reduction(case, reference=False).covering(self._point.run)
+        training = self._workspace.plan.training(self._point.case)
 
         def project(eps: float) -> ReducedModel:
             at_eps = replace(wanted, case=replace(case, eps=float(eps)))
-            return self._workspace.project(at_eps, self._basis, exact=False)[0]
+            return self._workspace.project(at_eps, self._basis, exact=False, basis_of=training)[0]
 
         others = replace(case, eps=0.0)
         if others not in self._families or not self._workspace.is_affine(wanted):
@@ -128,15 +124,22 @@ def load_model(
     grid: dict[str, Any] = {"model": model, "r": r, **keys}
     if len(plan.trainings) == 1:
         grid = plan.trainings[0].cases[0].values | grid
-    study = validated(plan.study.model_dump(exclude_none=True) | {"sweeps": {"load_model": grid}})
-    point, *more = expand(study, study.sweeps["load_model"], "load_model")
-    if more or point.run.tuned or point.run.model not in CLOSURES:
-        raise VmspodError(
-            "load_model takes a ROM and one number for each key; runs.csv has the tuned ones"
-        )
+    point = _point(plan, grid, "load_model")
+    if point.run.tuned or point.run.model not in CLOSURES:
+        raise VmspodError("load_model: it takes a ROM with numbers; runs.csv has the tuned values")
     if plan.training(point.case) not in plan.trainings:
-        bases = "; ".join(plan.describe(training.cases[0]) for training in plan.trainings)
-        raise VmspodError(
-            f"the study has no basis for {plan.describe(point.case)}, only for {bases}"
-        )
+        bases = "; ".join(str(training.cases[0].values) for training in plan.trainings)
+        raise VmspodError(f"the study has no basis for {point.case.values}, only for {bases}")
     return Rom(plan, point)
+
+
+def _point(plan: Plan, grid: dict[str, Any], caller: str) -> Point:
+    """Arguments are checked as the keys of a grid are."""
+    try:
+        study = validated(plan.study.model_dump(exclude_none=True) | {"sweeps": {caller: grid}})
+    except VmspodError as error:
+        raise VmspodError(str(error).replace("sweeps.", "")) from None
+    point, *more = expand(study, study.sweeps[caller], caller)
+    if more:
+        raise VmspodError(f"{caller}: it takes one number for each key")
+    return point

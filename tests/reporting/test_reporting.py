@@ -107,3 +107,16 @@ def test_a_slice_covers_the_cross_section_and_samples_exactly():
     np.testing.assert_allclose(
         plane.sampling @ (x * z + y * y), plane.points[0] / 2 + plane.points[1] ** 2, atol=1e-14
     )
+
+
+def test_close_keys_stay_distinct():
+    text = to_markdown(pd.DataFrame({"k": [1000.0, 1001.0], "error": [1.0001, 1.0002]}))
+    assert "1.001e+03 | 1.00e+00" in text
+
+
+def test_a_point_with_and_without_a_dns_gets_two_rows(tmp_path):
+    grid = VMS | {"r": [2, 3], "R": 1, "alpha_scale": [1, 2]}
+    run_here(
+        tmp_path, study([grid, grid | {"r": 3, "reference": False}], pod={"train": {"eps": 0.01}})
+    )
+    assert len(pd.read_csv(tmp_path / "results/tiny/tables/s.csv")) == 6

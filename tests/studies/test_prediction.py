@@ -167,6 +167,9 @@ def test_the_summary_names_the_smallest_rom_or_says_there_is_none(tmp_path):
     _, text = summary(float(runs.query("model == 'galerkin' and r == 4")["error"].max()) * 1.001)
     assert "the smallest ROM that meets it in all 2 cases is POD-G with r = 4" in text
 
+    grid = [grid | {"r": 1}, grid | {"eps": 0.01, "r": 6}]
+    assert re.search("meets it is POD-G with r = 6 .*ran in 1 of the 2 cases", summary(0.02)[1])
+
 
 def test_a_diverging_rom_is_a_marked_row(tmp_path):
     # Diffusion holds the DNS down. Trained on it, a ROM with almost none grows like exp(60 t).
@@ -190,7 +193,7 @@ def test_the_python_interface(tmp_path):
     runs = vmspod.load_results(folder).query("model == 'vms'")
     assert runs["r"].dtype == "Int64"
 
-    rom = vmspod.load_model(folder, "vms", r=5, R=2)
+    rom = vmspod.load_model(folder, "vms", r=runs["r"].iloc[0], R=np.int64(2))
     for _, row in pd.concat([runs, runs]).iterrows():  # at first projected, then interpolated
         solution, case = rom.solve(eps=row["eps"]), Case(row["eps"], problem=problem)
         fields = np.array([solution.field(n) for n in range(len(solution.times))])
@@ -201,6 +204,8 @@ def test_the_python_interface(tmp_path):
         vmspod.load_model(folder, "vms", r=5)
     with pytest.raises(vmspod.VmspodError, match="unknown parameter 'speed'"):
         rom.solve(speed=2)
+    with pytest.raises(vmspod.VmspodError, match="eps: expected a number"):
+        rom.solve(eps="a")
 
 
 def test_the_closure_in_the_manual_works():

@@ -95,6 +95,26 @@ def refusal(folder, capsys, monkeypatch, command="check"):
         (grid(model="filter", delta=1, chi=2), "sweeps.s.chi: must be between 0 and 1"),
         (grid(eps={"log": [1, 2, 9999]}, alpha={"log": [1, 2, 9999]}), "the limit is 200,000"),
         (grid(reference=False), "pod.train: a grid with `reference: false` needs cases"),
+        (problem(parameters={"point": 1}), "problem.parameters.point: this name is taken"),
+        (
+            study(
+                GRID | {"eps": [1, 2], "reference": False},
+                problem={"parameters": {"k": 1}},
+                pod={"train": {"k": 2}},
+            ),
+            "pod.train.eps: give it",
+        ),
+        (
+            study(
+                GRID | {"k": [0.3, 0.9]},
+                problem={
+                    "parameters": {"k": 0.3},
+                    "boundary": [{"where": "x < k", "dirichlet": 0}],
+                },
+                pod={"train": {"k": 0.3}},
+            ),
+            "different Dirichlet facets",
+        ),
         (study(sweeps={}), "sweeps: give at least one grid"),
         (study(sweeps={"s": {}}), "sweeps.s: the grid is empty"),
         (study(sweeps={"a/b": GRID}), "sweeps.a/b: 'a/b' becomes a file name"),
@@ -175,3 +195,9 @@ def test_a_warning_where_the_stability_bound_fails(convection, warned, tmp_path,
     assert ("g - div b / 2 < 0" in printed.err) == warned
     assert "143 unknowns" in printed.out
     assert "Memory: up to" in printed.out
+
+
+def test_a_warning_for_a_shadowed_boundary_entry(tmp_path, capsys):
+    boundary = [{"dirichlet": 0}, {"part": "left", "dirichlet": 1}]
+    assert main(["check", str(write(tmp_path, problem(boundary=boundary)))]) == 0
+    assert "problem.boundary[1]: it has no effect" in capsys.readouterr().err

@@ -103,3 +103,10 @@ def test_every_key_is_documented():
     sections = ["Study", "Problem", "Mesh", "Boundary", "Dns", "Pod", "Train", "Grid", "Output"]
     keys = {key for name in sections for key in getattr(schema, name).model_fields}
     assert [key for key in keys if f"`{key}`" not in manual] == []
+
+
+def test_a_parameter_with_two_unicode_forms_is_one_and_names_its_stores(tmp_path):
+    micro = "\N{MICRO SIGN}"
+    problem = {"parameters": {micro: 1}, "reaction": micro}
+    path = write(tmp_path, study({"model": "dns", "eps": 1, micro: [1, 2]}, problem=problem))
+    assert len({name for name in store_names(path) if name.startswith("eps")}) == 4

@@ -124,6 +124,8 @@ class TestWhatReruns:
             folder,
             self.settings(problem={"reaction": "2"}) | {"sweeps": {"other": GRID | {"eps": 0.01}}},
         )
+        command(folder, "vmspod", "run", "study.yaml", "other")
+        assert not runs.exists()
         command(folder, "vmspod", "run", "study.yaml", "tables")
         assert not set(first.splitlines()[1:]) & set(runs.read_text().splitlines())
         assert not (folder / "results/tiny/tables/s.csv").exists()

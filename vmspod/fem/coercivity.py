@@ -33,7 +33,7 @@ def lowest_net_reaction(space: Space, problem: Problem) -> float:
     lowest, rate = np.inf, 0.0
     for patch in cell_patches(space):
         points = patch.points
-        lowest = min(lowest, field.at(points).min())
+        lowest = min(lowest, float(field.at(points).min()))
         rate = max(rate, np.abs(problem.velocity(points)).max() / space.h)
     return 0.0 if -1e-13 * rate < lowest < 0 else float(lowest)
 

@@ -66,10 +66,8 @@ def solutions_figure(
     """Each field on the colour scale of the first, and its difference from `reference`."""
     canvas = _Canvas(space)
     first = canvas.values(next(iter(fields.values())))
-    limits = (
-        first.min(),
-        first.max() if np.ptp(first) > 1e-9 * np.abs(first).max() else first.min() + 1,
-    )
+    low, high = float(first.min()), float(first.max())
+    limits = (low, high if high - low > 1e-9 * max(-low, high) else low + 1)
     kinds = 2 if reference and any(name != reference[0] for name in fields) else 1
     wide = canvas.aspect < 0.7  # then each field gets a row, and otherwise a column
     rows, columns = (len(fields), kinds) if wide else (kinds, len(fields))

@@ -121,7 +121,7 @@ def _surface(figure: Figure, ax: Axes, landscape: Landscape) -> None:
     *_, x, y = names = list(landscape.axes)
     errors = landscape.errors.min(axis=tuple(range(len(names) - 2)))
     # The valley is what matters, so the colours stop at ten times the optimum.
-    highest = min(errors[np.isfinite(errors)].max(), 10 * landscape.lowest)
+    highest = min(float(errors[np.isfinite(errors)].max()), 10 * landscape.lowest)
     norm = LogNorm(landscape.lowest, max(highest, 1.01 * landscape.lowest))
     values = np.minimum(errors, 1e300).T
     mesh = ax.pcolormesh(

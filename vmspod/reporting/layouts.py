@@ -10,11 +10,10 @@ _MOST_COLUMNS = 8
 
 def sweep_table(sweep: Sweep) -> pd.DataFrame:
     rows, varied = sweep.rows, set(sweep.varied)
-    if (
-        rows["tuned"].isna().all()
-        and (rows["status"] == "ok").all()
-        and rows["split"].nunique() == 1
-    ):
+    unmarked = rows["tuned"].isna().all() and (rows["status"] == "ok").all()
+    # A point can appear twice, with a DNS and without.
+    distinct = not rows.duplicated(["model", *varied]).any()
+    if unmarked and distinct and rows["split"].nunique() == 1:
         if varied == {"r"} and 1 < len(rows) <= _MOST_COLUMNS:
             return _across_r(sweep)
         if varied == {"R"}:

@@ -32,9 +32,11 @@ def summary_text(plan: Plan, runs: pd.DataFrame) -> str:
         parts.append(_verdict(roms, keys, measure, tolerance))
     if diverged := (roms["status"] == "diverged").sum():
         parts.append(f"{diverged} of {len(roms)} runs diverged; `status` marks them in runs.csv.")
-    if unmeasured := (roms[measure].isna() & (roms["status"] == "ok")).sum():
+    unmeasured = roms[roms[measure].isna() & (roms["status"] == "ok")]
+    if len(unmeasured):
+        bounded = unmeasured["error_bound"].notna().sum()
         parts.append(
-            f"{unmeasured} runs have no DNS to compare with; runs.csv has their `error_bound`."
+            f"Runs with no DNS: {len(unmeasured)}, of which {bounded} have an `error_bound`."
         )
     if len(roms) and plan.study.has_equation:
         parts.append("![Error against cost](figures/cost.png)")
@@ -67,28 +69,37 @@ def _best(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure: str) 
     return table
 
 
-def _verdict(roms: pd.DataFrame, keys: list[str], measure: str, tolerance: float) -> str:
-    """A ROM meets the tolerance if it does so in every case in which it was measured."""
-    judged = roms[roms[measure].notna() | (roms["status"] == "diverged")]
+def _worst_cases(roms: pd.DataFrame, keys: list[str], measure: str) -> pd.DataFrame:
+    """A row for each ROM as the study asked for it: its largest error, and its number of cases."""
     names = ["model", "r", *(name for name in OPTIONS if name in roms)]
-    asked = as_asked(judged, names).assign(worst=judged[measure].fillna(float("inf")))
-    labelled = asked.assign(case=judged.groupby(keys).ngroup() if keys else 0, row=judged.index)
-    by_rom = labelled.groupby(
-        [labelled[name].astype(str) for name in names], sort=False, dropna=False
+    rows = as_asked(roms, names).assign(
+        worst=roms[measure].fillna(float("inf")), case=roms.groupby(keys).ngroup() if keys else 0
     )
-    candidates = labelled.assign(cases=by_rom["case"].transform("nunique")).loc[
-        by_rom["worst"].idxmax()
-    ]
-    everywhere = candidates[candidates["cases"] == candidates["cases"].max()]
+    by_rom = rows.groupby([rows[name].astype(str) for name in names], sort=False, dropna=False)
+    return rows.assign(cases=by_rom["case"].transform("nunique")).loc[by_rom["worst"].idxmax()]
+
+
+def _verdict(roms: pd.DataFrame, keys: list[str], measure: str, tolerance: float) -> str:
+    """A ROM that meets the tolerance in all cases comes before a smaller one that ran in some."""
     start = f"Tolerance {tolerance:g}: "
-    if everywhere.empty:
+    if roms[measure].isna().all():
         return start + "no ROM is known to meet it, since none has a measured error."
-    cases = everywhere["cases"].iloc[0]
-    scope = f" in all {cases} cases" if cases > 1 else ""
-    good = everywhere[everywhere["worst"] <= tolerance].sort_values(["r", "worst"])
-    row = good.iloc[0] if len(good) else everywhere.sort_values("worst").iloc[0]
-    name = _model(row if cases > 1 else roms.loc[row["row"]])
-    found = f"{name} with r = {row['r']} ({measure} {'up to ' * int(cases > 1)}{row['worst']:.2e})."
-    if len(good):
-        return f"{start}the smallest ROM that meets it{scope} is {found}"
-    return f"{start}no ROM meets it{scope}. The nearest is {found}"
+    judged = roms[roms[measure].notna() | (roms["status"] == "diverged")]
+    total = judged.groupby(keys).ngroups if keys else 1
+    candidates = _worst_cases(judged, keys, measure)
+    good = candidates[candidates["worst"] <= tolerance].assign(partial=lambda f: f["cases"] < total)
+    row = (
+        good.sort_values(["partial", "r", "worst"])
+        if len(good)
+        else candidates.sort_values("worst")
+    ).iloc[0]
+
+    several = row["cases"] > 1  # tuned values can then differ, so they are not given
+    error = f"{measure} {'up to ' if several else ''}{row['worst']:.2e}"
+    found = f"{_model(row if several else roms.loc[row.name])} with r = {row['r']} ({error})"
+    if row["cases"] < total:
+        found += f", which ran in {row['cases']} of the {total} cases"
+    if good.empty:
+        return f"{start}no ROM meets it. The nearest is {found}."
+    scope = f" in all {total} cases" if several and row["cases"] == total else ""
+    return f"{start}the smallest ROM that meets it{scope} is {found}."

@@ -9,10 +9,12 @@ import pandas as pd
 
 from vmspod.reporting.labels import MODELS, SYMBOLS
 from vmspod.storage.files import replacing, write_text
+from vmspod.study.columns import RESERVED
 
 # Columns of modest numbers, which read better without an exponent.
 _PLAIN = {"alpha_scale": "g", "ratio": ".3g", "speed-up": ",.0f", "theory": "g"}
 _PLAIN |= dict.fromkeys(("slope", "slope_low", "slope_high"), ".2f")
+_RESULTS = set(RESERVED) - {"eps"}
 _LATEX = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum"}
 _LATEX |= {"<": "textless", ">": "textgreater", "|": "textbar"}
 
@@ -44,6 +46,15 @@ def to_latex(frame: pd.DataFrame) -> str:
     return _render(frame, "latex_raw", _latex_header, _latex_text, scientific)
 
 
+def _exponent_form(column: pd.Series) -> str:
+    """Three digits, or for a grid key as many as it takes to tell its values apart."""
+    values = {value for value in column if isinstance(value, float) and value == value}
+    if column.name in _RESULTS or not str(column.name).isidentifier():
+        return ".2e"
+    forms = (f".{digits}e" for digits in range(2, 10))
+    return next((f for f in forms if len({format(v, f) for v in values}) == len(values)), ".9e")
+
+
 def _render(
     frame: pd.DataFrame,
     style: str,
@@ -51,16 +62,15 @@ def _render(
     text: Callable[[str], str],
     number: Callable[[str], str],
 ) -> str:
-    def cell(value: Any, column: str) -> str:
+    def cell(value: Any, form: str) -> str:
         if isinstance(value, str):
             return text(value)
         if pd.isna(value):
             return ""
-        return number(
-            format(value, _PLAIN.get(column, ".2e")) if isinstance(value, float) else str(value)
-        )
+        return number(format(value, form) if isinstance(value, float) else str(value))
 
-    cells = pd.DataFrame({c: [cell(v, c) for v in frame[c].astype(object)] for c in frame})
+    forms = {name: _PLAIN.get(name) or _exponent_form(frame[name]) for name in frame}
+    cells = pd.DataFrame({c: [cell(v, forms[c]) for v in frame[c].astype(object)] for c in frame})
     numeric = [pd.api.types.is_numeric_dtype(frame[column]) for column in frame]
     return str(
         cells.to_markdown(

@@ -13,8 +13,9 @@ def run(jobs: Jobs) -> None:
     outputs = Outputs(jobs.plan)
     folder, listing = outputs.folder, outputs.folder / ".files.json"
     current = [path.relative_to(folder).as_posix() for path in outputs.everything]
+    # All go now, or a partial or failed run would leave old results among new ones.
     # Only what vmspod wrote is removed: users may keep their own files here.
-    for name in {*_names(listing), "fields", "points"} - set(current):
+    for name in {*_names(listing), "fields", "points"}:
         if (folder / name).resolve().is_relative_to(folder.resolve()):
             remove(folder / name)
     for record in folder.glob(".plan-*.json"):

@@ -19,7 +19,7 @@ from vmspod.stages.common import options_of
 from vmspod.storage.models import read_model
 from vmspod.storage.store import Store
 from vmspod.study.equation import affine_in_eps
-from vmspod.study.grid import Case, Point
+from vmspod.study.grid import Case, Point, Training
 from vmspod.study.jobs import Jobs, Reduction
 from vmspod.study.loading import check_unchanged
 from vmspod.study.setup import Setup
@@ -71,9 +71,10 @@ class Workspace:
         store = self.open(self.plan.training(case), self.setup.space(case.refine))
         eigenvalues = store.read("eigenvalues")
         if r > len(eigenvalues) and not at_most:
+            advice = "Lower r" if len(eigenvalues) else "The snapshots do not vary"
             raise VmspodError(
                 f"r: {r} is above the rank of the snapshots, which is {len(eigenvalues)} for "
-                f"{self.plan.describe(case)}. Lower r; the DNS and POD stay cached"
+                f"{self.plan.describe(case)}. {advice}; the DNS and POD stay cached"
             )
         return Basis(store.read("modes", slice(0, r)), store.read("mean"), eigenvalues)
 
@@ -83,11 +84,17 @@ class Workspace:
         return lifting(self.setup.system(case), clock).plus(basis.mean).every(clock.every)
 
     def project(
-        self, wanted: Reduction, basis: Basis, probes: Sparse | None = None, exact: bool = True
+        self,
+        wanted: Reduction,
+        basis: Basis,
+        probes: Sparse | None = None,
+        exact: bool = True,
+        basis_of: Training | None = None,
     ) -> tuple[ReducedModel, Array | None]:
         """The reduced model, and the errors of the DNS if there is one and they are known."""
         case, dns = wanted.case, self.plan.study.dns
         system, clock = self.setup.system(case), self.plan.clock(case)
+        self.setup.check_shared_basis(system, basis_of or self.plan.training(case))
         offset = lifting(system, clock).plus(basis.mean)
         # The bound is on the distance from vmspod's own Galerkin DNS.
         bound = dns.stabilization == "none" and dns.snapshots is None

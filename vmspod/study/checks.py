@@ -11,13 +11,12 @@ import numpy as np
 from vmspod.errors import VmspodError, about
 from vmspod.fem.coercivity import lowest_net_reaction
 from vmspod.fem.patches import cell_patches
-from vmspod.fem.problem import Clock
 from vmspod.fem.system import System
 from vmspod.formulas.field import Field
 from vmspod.formulas.parser import FUNCTIONS
 from vmspod.inputs.published import read_published
 from vmspod.study.columns import RESERVED
-from vmspod.study.equation import Formulas
+from vmspod.study.equation import Formulas, assigned_facets
 from vmspod.study.grid import Case
 from vmspod.study.plan import Facts, Plan
 from vmspod.study.schema import Grid, Study
@@ -47,7 +46,8 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
         for case in _spread(cases, 1000):
             Formulas(study.problem, setup.dimension, case).boundary()
         for case in _spread(cases, _CASES_ON_THE_MESH):
-            warnings += _check_case(plan, setup.system(case), case)
+            warnings += _check_case(plan, system := setup.system(case), case)
+            setup.check_shared_basis(system, plan.training(case))
     if facts.snapshots is not None:
         warnings += _check_imported(plan, setup)
     refinements = sorted({case.refine for case in cases})
@@ -135,11 +135,11 @@ def _check_plan(plan: Plan) -> None:
     for training in plan.trainings:
         if training.until is not None and plan.seen_snapshots(training.cases[0], training) < 2:
             raise VmspodError(f"pod.train.until: {training.until:g} is before the second snapshot")
-    train = study.pod.train
-    if not all(point.reference for point in plan.points) and not (
-        train and (train.eps or train.model_extra)
-    ):
+    train, predicted = study.pod.train, {p.case.eps for p in plan.points if not p.reference}
+    if predicted and not (train and (train.eps or train.model_extra)):
         raise VmspodError("pod.train: a grid with `reference: false` needs cases to train on")
+    if len(predicted) > 1 and train and not train.eps and "eps" not in study.problem.parameters:
+        raise VmspodError("pod.train.eps: give it, or each eps with `reference: false` needs a DNS")
 
 
 def _check_case(plan: Plan, system: System, case: Case) -> list[str]:
@@ -162,11 +162,17 @@ def _check_case(plan: Plan, system: System, case: Case) -> list[str]:
     _ = system.initial_state
     if plan.study.pod.inner_product == "h1_semi" and not len(system.fixed):
         raise VmspodError("pod.inner_product: h1_semi is no norm without Dirichlet data; use h1")
-    return _warnings(plan, system, clock)
+    return _warnings(plan, system, case)
 
 
-def _warnings(plan: Plan, system: System, clock: Clock) -> list[str]:
-    warnings = []
+def _warnings(plan: Plan, system: System, case: Case) -> list[str]:
+    clock, domain = plan.clock(case), system.space.domain
+    assigned = assigned_facets(Formulas(plan.study.problem, domain.dimension, case), domain)
+    warnings = [
+        f"problem.boundary[{k}]: it has no effect, since earlier entries take all of its facets"
+        for k, (entry, facets, _) in enumerate(assigned)
+        if not len(facets) and (entry.part or entry.where)
+    ]
     if (lowest := lowest_net_reaction(system.space, system.problem)) < 0:
         warnings.append(
             f"problem.reaction: g - div b / 2 < 0 somewhere (down to {lowest:.3g}), so the "
@@ -174,7 +180,8 @@ def _warnings(plan: Plan, system: System, clock: Clock) -> list[str]:
         )
     if not np.isclose(clock.times[-1], plan.study.problem.end_time or 0, rtol=1e-8, atol=0):
         warnings.append(
-            f"dns.snapshot_every: runs end at the last snapshot, t = {clock.times[-1]:g}"
+            f"dns.snapshot_every: with dt = {case.dt:g}, runs end at their last snapshot, "
+            f"t = {clock.times[-1]:g}, so their errors do not compare with those to the end time"
         )
     exact = system.problem.exact
     if exact and plan.study.problem.forcing is None:

@@ -1,5 +1,7 @@
 """A study's formulas and boundary list as the problem of one case."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from vmspod.arrays import Indices
@@ -85,13 +87,21 @@ class Formulas:
         return field
 
 
-def problem_of(spec: schema.Problem, domain: Domain, case: Case) -> Problem:
-    formulas = Formulas(spec, domain.dimension, case)
-    dirichlet, fluxes = [], []
+def assigned_facets(
+    formulas: Formulas, domain: Domain
+) -> Iterator[tuple[schema.Boundary, Indices, Field]]:
+    """Each boundary entry with the facets that it is the first to match, and its data."""
     taken = np.zeros(0, dtype=int)
     for k, (entry, where, data) in enumerate(formulas.boundary()):
         facets = np.setdiff1d(_selected(domain, entry, where, f"problem.boundary[{k}]"), taken)
         taken = np.union1d(taken, facets)
+        yield entry, facets, data
+
+
+def problem_of(spec: schema.Problem, domain: Domain, case: Case) -> Problem:
+    formulas = Formulas(spec, domain.dimension, case)
+    dirichlet, fluxes = [], []
+    for entry, facets, data in assigned_facets(formulas, domain):
         if len(facets) and entry.dirichlet is not None:
             dirichlet.append(Condition(facets, data))
         elif len(facets) and data.expression is not ZERO:

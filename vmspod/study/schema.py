@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
@@ -16,6 +17,7 @@ from vmspod.study.values import (
     Number,
     Positive,
     Text,
+    Word,
     one_of,
     several,
     tunable,
@@ -43,10 +45,12 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _empty_is_default(cls, data: Any) -> Any:
+    def _tidy_keys(cls, data: Any) -> Any:
+        """An empty value means the default, and a key is spelt as a Word is."""
         if not isinstance(data, dict):
             return data
-        return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+        given = {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+        return {unicodedata.normalize("NFKC", str(key)): value for key, value in given.items()}
 
 
 class Mesh(Section):
@@ -112,7 +116,7 @@ class Problem(Section):
     """u at t = 0 (0)."""
     boundary: list[Boundary] | None = None
     """Without this list, the whole boundary is Dirichlet: exact, else 0."""
-    parameters: dict[str, Number] = {}
+    parameters: dict[Word, Number] = {}
     """Named constants for the formulas, with their default values."""
     end_time: Positive | None = None
     """T, a multiple of dt."""

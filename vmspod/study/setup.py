@@ -16,7 +16,7 @@ from vmspod.fem.system import System
 from vmspod.inputs.meshes import MeshFile, read_arrays, read_mesh
 from vmspod.inputs.snapshots import SnapshotFile, open_snapshots
 from vmspod.study.equation import problem_of
-from vmspod.study.grid import Case
+from vmspod.study.grid import Case, Training
 from vmspod.study.schema import Study
 
 MAX_CELLS = 10_000_000
@@ -28,6 +28,7 @@ class Setup:
     def __init__(self, study: Study, folder: Path) -> None:
         self.study, self._folder = study, folder
         self._spaces: dict[int, Space] = {}
+        self._fixed: dict[Training, set[frozenset[int]]] = {}
 
     @cached_property
     def mesh_file(self) -> MeshFile | None:
@@ -78,6 +79,16 @@ class Setup:
         if not self.study.has_equation:
             spec = spec.model_copy(update={"boundary": []})
         return System(space, problem_of(spec, space.domain, case))
+
+    def check_shared_basis(self, system: System, training: Training) -> None:
+        """Modes vanish on the Dirichlet nodes of their own cases, and can serve no others."""
+        if training not in self._fixed:
+            self._fixed[training] = {frozenset(self.system(case).fixed) for case in training.cases}
+        if self._fixed[training] != {frozenset(system.fixed)}:
+            raise VmspodError(
+                "problem.boundary: a `where` gives these cases different Dirichlet facets, so "
+                "they cannot share a basis"
+            )
 
     def probes(self, refine: int) -> Sparse | None:
         if not (points := self.study.output.probes):

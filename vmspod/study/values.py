@@ -77,7 +77,7 @@ def _spaced(value: dict[str, Any]) -> list[float]:
 
 def _listed(value: Any) -> list[Any]:
     values = _spaced(value) if isinstance(value, dict) else value
-    if values == []:
+    if isinstance(values, list) and not values:
         raise ValueError("the list is empty, so the grid is too")
     return values if isinstance(values, list) else [values]
 
@@ -123,4 +123,6 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(_integer)]
 Degree = Annotated[int, Field(ge=1, le=2), BeforeValidator(_integer)]
 Level = Annotated[int, Field(ge=0, le=12), BeforeValidator(_integer)]
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+# Python's parser reads µ as μ in a formula, so the names of parameters are read alike.
+Word = Annotated[str, AfterValidator(lambda name: unicodedata.normalize("NFKC", name))]
 Name = Annotated[Text, AfterValidator(_file_name)]
