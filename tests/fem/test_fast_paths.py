@@ -17,6 +17,10 @@ FINE_STEPS = {"dt": 5e-4, "snapshot_every": 40}
 FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
 
 
+def stepper_of(case):
+    return Dns(case.system, case.form, case.clock, "fast")._stepper(EULER)
+
+
 def interpolated(case):
     panels = list(fast_loads.panels(case.form.load, case.clock))
     return np.vstack([p.weights @ p.vectors for p in panels]), sum(len(p.vectors) for p in panels)
@@ -82,14 +86,14 @@ def test_no_pulse_is_missed(pulse, time, in_flux):
 )
 def test_fast_steps_give_the_plain_solution(eps, problem, dns):
     case = Case(eps, problem={"mesh": box(12, 12)} | problem, dns=FINE_STEPS | dns)
-    assert FastStepper.build(case.system, case.form, EULER, case.clock) is not None
+    assert isinstance(stepper_of(case), FastStepper)
     plain = case.solve("plain")
     assert np.abs(case.solve("fast") - plain).max() < 1e-8 * np.abs(plain).max()
 
 
 def test_long_steps_are_declined_and_solved_directly():
     case = Case(1.0, problem={"mesh": box(30, 30)}, dns={"dt": 0.2})
-    assert FastStepper.build(case.system, case.form, EULER, case.clock) is None
+    assert not isinstance(stepper_of(case), FastStepper)
     np.testing.assert_allclose(case.solve("fast"), case.solve("plain"), atol=1e-12)
 
 

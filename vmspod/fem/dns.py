@@ -10,9 +10,10 @@ import numpy as np
 from vmspod.arrays import Array, slices
 from vmspod.errors import VmspodError
 from vmspod.fem import fast_loads
-from vmspod.fem.loads import Panel, plain_panels
+from vmspod.fem.loads import plain_panels
 from vmspod.fem.problem import Clock, Weights
-from vmspod.fem.stepping import HISTORY, PlainStepper, Stepper
+from vmspod.fem.solvers import banded_order
+from vmspod.fem.stepping import HISTORY, PlainStepper, Step, Stepper
 from vmspod.fem.system import System, WeakForm
 
 Method = Literal["auto", "plain", "fast"]
@@ -42,72 +43,68 @@ class Dns:
         start: Checkpoint | None = None,
     ) -> None:
         self._system, self._form, self._clock, self._method = system, form, clock, method
+        large = system.space.size * clock.steps > _WORTH_COMPILING
+        self._iterate = method == "fast" or (method == "auto" and large)
+        # The steppers number the free unknowns first, in a narrow band, and then the fixed ones.
+        free = system.free[banded_order(form.mass[system.free][:, system.free])]
+        self._order = np.concatenate([free, system.fixed])
+        self._position = np.argsort(self._order)
         self._fresh = start is None
         if start is None:
             start = Checkpoint(0, np.zeros((HISTORY, system.space.size)))
             start.history[:3] = system.initial_state
-        self._step, self._history = start.step, start.history
-        self._position = np.arange(system.space.size)  # of each unknown in the stepper's order
-        large = system.space.size * clock.steps > _WORTH_COMPILING
-        self._iterate = method == "fast" or (method == "auto" and large)
+        self._step, self._history = start.step, start.history.take(self._order, axis=1)
+        self._steppers: dict[Weights, Stepper] = {}
 
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self._step, self._history.take(self._position, axis=1))
 
     def __iter__(self) -> Iterator[Array]:
-        clock = self._clock
         if self._fresh:
             yield self._system.initial_state
-        self._change_stepper(clock.weights(self._step + 1))
-        for panel in self._panels():
-            stepper = None
-            # The blocks do not depend on where a run starts, so a resumed one rounds alike.
-            for block in slices(panel.steps.stop, 24, panel.steps.start):
-                rows = panel.weights[block.start - panel.steps.start :][: block.stop - block.start]
-                loads = boundary = None
-                while self._step + 1 < block.stop:
-                    if stepper is not self._stepper:
-                        stepper, loads = self._stepper, None
-                        vectors = panel.vectors.take(stepper.order, axis=1)
-                    if loads is None or boundary is None:
-                        loads = rows @ vectors
-                        times = clock.dt * np.arange(block.start, block.stop)
-                        boundary = self._system.boundary_values(times)
-                    done = self._step + 1 - block.start
-                    if self._advance(loads[done:], boundary[done:]):
-                        yield self._snapshot()
+        for steps, loads, boundary in self._blocks():
+            while (first := self._step + 1 - steps.start) < len(loads):
+                if self._advance(loads[first:], boundary[first:]):
+                    yield self._snapshot()
 
-    def _panels(self) -> Iterator[Panel]:
+    def _blocks(self) -> Iterator[tuple[slice, Array, Array]]:
+        """Loads and Dirichlet data. A resumed run gets the same blocks, so it rounds alike."""
+        clock, load = self._clock, self._form.load
         if self._method == "plain":
-            return plain_panels(self._form.load, self._clock.dt, slice(1, self._clock.steps + 1))
-        return fast_loads.panels(self._form.load, self._clock, self._step + 1)
+            panels = plain_panels(load, clock.dt, slice(1, clock.steps + 1))
+        else:
+            panels = fast_loads.panels(load, clock, self._step + 1)
+        for panel in panels:
+            vectors = panel.vectors.take(self._order, axis=1)
+            for rows in slices(len(panel.weights), 24):
+                steps = slice(panel.steps.start + rows.start, panel.steps.start + rows.stop)
+                times = clock.dt * np.arange(steps.start, steps.stop)
+                yield steps, panel.weights[rows] @ vectors, self._system.boundary_values(times)
 
     def _advance(self, loads: Array, boundary: Array) -> bool:
         """Step towards the next snapshot, and say whether it was reached."""
-        clock = self._clock
-        wanted = min(len(loads), clock.every - self._step % clock.every) if self._step else 1
-        done = self._stepper.advance(
-            self._history, self._step + 1, loads[:wanted], boundary[:wanted]
-        )
+        every = self._clock.every
+        # The first step may have weights of its own.
+        wanted = min(len(loads), every - self._step % every) if self._step else 1
+        stepper = self._stepper(self._clock.weights(self._step + 1))
+        done = stepper.advance(self._history, self._step + 1, loads[:wanted], boundary[:wanted])
         self._step += done
-        weights = clock.weights(self._step + 1)
         if done < wanted:
             logger.info("the sweeps stalled at step %d; solving directly from here", self._step + 1)
-            self._iterate = False
-        if done < wanted or weights != self._weights:
-            self._change_stepper(weights)
-        return done == wanted and self._step % clock.every == 0
+            self._iterate, self._steppers = False, {}
+        return done == wanted and self._step % every == 0
 
-    def _change_stepper(self, weights: Weights) -> None:
-        stepper: Stepper | None = None
-        if self._iterate:
-            from vmspod.fem.fast_stepping import FastStepper  # Numba is slow to import
+    def _stepper(self, weights: Weights) -> Stepper:
+        if weights not in self._steppers:
+            self._steppers.clear()  # before the next factors are made
+            step = Step.of(self._form, weights, self._clock.dt, self._order, len(self._system.free))
+            fast = None
+            if self._iterate:
+                from vmspod.fem.fast_stepping import FastStepper  # Numba is slow to import
 
-            stepper = FastStepper.build(self._system, self._form, weights, self._clock)
-        self._stepper = stepper or PlainStepper(self._system, self._form, weights, self._clock.dt)
-        self._weights = weights
-        self._history = self._history.take(self._position[self._stepper.order], axis=1)
-        self._position = np.argsort(self._stepper.order)
+                fast = FastStepper.build(step, self._clock.steps)
+            self._steppers[weights] = fast or PlainStepper(step, self._system.space.dimension)
+        return self._steppers[weights]
 
     def _snapshot(self) -> Array:
         state = self._history[self._step % 2].take(self._position)

@@ -18,10 +18,10 @@ import numba
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.arrays import Array, Indices, Sparse
-from vmspod.fem.problem import Clock, Weights
-from vmspod.fem.solvers import banded_order, incomplete_lu
-from vmspod.fem.system import System, WeakForm
+from vmspod.arrays import Array, Sparse
+from vmspod.fem.problem import Weights
+from vmspod.fem.solvers import incomplete_lu
+from vmspod.fem.stepping import Step
 
 TOLERANCE = 1e-8  # the errors of all steps added up, relative to the largest value of u
 _DROPS = (5e-2, 2e-2, 5e-3)  # ever denser factors are tried until ρ is good
@@ -36,16 +36,12 @@ _compiled = numba.njit(cache=True, fastmath={"contract"})
 class FastStepper:
     """Use `build`, which declines where the sweeps would not pay."""
 
-    def __init__(self, order: Indices, weights: Weights, operands: tuple[Any, ...]) -> None:
-        self.order, self._weights, self._operands = order, weights, operands
+    def __init__(self, operands: tuple[Any, ...]) -> None:
+        self._operands = operands
 
     @classmethod
-    def build(
-        cls, system: System, form: WeakForm, weights: Weights, clock: Clock
-    ) -> FastStepper | None:
-        matrix = (weights[0] * form.mass / clock.dt + form.operator).tocsr()
-        free = system.free[banded_order(matrix[system.free][:, system.free])]
-        square = matrix[free][:, free]
+    def build(cls, step: Step, steps: int) -> FastStepper | None:
+        square = step.matrix[:, : step.free]
         for drop in _DROPS:
             factors = incomplete_lu(square, drop)
             if (contraction := _contraction(square, factors)) < _GOOD_CONTRACTION:
@@ -53,18 +49,16 @@ class FastStepper:
         if not contraction < _WORST_CONTRACTION:
             return None
 
-        order = np.concatenate([free, system.fixed])
         # Complex entries keep S and M/dt on one pattern and side by side in memory.
-        both = (matrix + 1j * form.mass / clock.dt)[free][:, order]
+        both = _rows(step.matrix + 1j * step.mass)
         pivots = factors.U.diagonal()
-        lower = sp.tril(factors.L, -1).astype(np.float32)
-        upper = (sp.diags(1 / pivots) @ sp.triu(factors.U, 1)).astype(np.float32)
-        largest_correction = TOLERANCE / clock.steps * (1 - contraction) / max(contraction, 1e-6)
-        operands = (_rows(both), _rows(lower), _rows(upper), 1 / pivots, largest_correction)
-        return cls(order, weights, operands)
+        lower = _rows(sp.tril(factors.L, -1).astype(np.float32))
+        upper = _rows((sp.diags(1 / pivots) @ sp.triu(factors.U, 1)).astype(np.float32))
+        largest_correction = TOLERANCE / steps * (1 - contraction) / max(contraction, 1e-6)
+        return cls((step.weights, both, lower, upper, 1 / pivots, largest_correction))
 
     def advance(self, history: Array, step: int, loads: Array, boundary: Array) -> int:
-        return int(_advance(history, step, loads, boundary, self._weights, *self._operands))
+        return int(_advance(history, step, loads, boundary, *self._operands))
 
 
 def _contraction(matrix: Sparse, factors: Any) -> float:

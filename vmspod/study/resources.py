@@ -53,7 +53,7 @@ def memory_mb(plan: Plan, case: Case, kind: str, r: int = 0, cases: int = 1) -> 
     return _PYTHON_MB + ceil(
         {
             "dns": space + factors + 130 * vector + 3 * blocks,
-            "pod": space / 2 + factors + 7 * blocks + min(600, vector * snapshots) + 0.03 * snapshots,
+            "pod": space / 2 + factors + 7 * blocks + min(600, vector * snapshots) + snapshots / 30,
             "reduced": space
             + factors
             + (r + 100) * vector
