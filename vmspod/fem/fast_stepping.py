@@ -121,14 +121,12 @@ def _predict(
 ) -> None:
     """Let the averages take up the last state, and set u to their sum."""
     for i in range(len(u)):
-        past[i], u[i] = last[i], 0.0
-    for average in history[2:]:
-        for i in range(len(u)):
-            past[i] -= average[i]  # what the averages so far missed
-            average[i] += _GAIN * past[i]
-            u[i] += average[i]
-    for i in range(len(u)):
-        past[i] = weights[1] * last[i] + weights[2] * before[i]
+        miss, total = last[i], 0.0
+        for j in range(2, 8):  # the six averages; with fixed bounds this loop is unrolled
+            miss -= history[j, i]
+            history[j, i] += _GAIN * miss
+            total += history[j, i]
+        u[i], past[i] = total, weights[1] * last[i] + weights[2] * before[i]
 
 
 @_compiled

@@ -21,7 +21,7 @@ def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array)
     assert model.residual is not None, "this model was projected without its residual"
     galerkin, dt, every = model.galerkin, model.clock.dt, model.clock.every
     gram, cross, square = model.residual_outside
-    to_norm = np.linalg.inv(np.linalg.cholesky(model.mass)).T  # ‖ρ‖ = |moments @ to_norm|
+    to_norm = np.linalg.inv(model.mass_factor).T  # ‖ρ‖ = |moments @ to_norm|
     # Most closures only add to the operator, and then the part within is that term times a.
     only_adds = equations.mass is galerkin.mass and equations.loads is galerkin.loads
     if only_adds := only_adds and equations.relaxation is None:

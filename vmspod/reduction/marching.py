@@ -49,10 +49,10 @@ def steps_between(
 ) -> Iterator[tuple[Array, Array]]:
     """For backward Euler, the states before and after the k-th step from every snapshot at once."""
     inverse, past = _step(equations, EULER, clock.dt)
-    old = coefficients[:-1]
+    old, by_load, by_state = coefficients[:-1], inverse.T.copy(), -past.T.copy()
     for k in range(clock.every - 1):
-        new = equations.loads[k :: clock.every] @ inverse.T
-        new -= old @ past.T
+        new = equations.loads[k :: clock.every] @ by_load
+        new += old @ by_state
         yield old, new
         old = new
     yield old, coefficients[1:]

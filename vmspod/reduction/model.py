@@ -107,6 +107,11 @@ class ReducedModel:
     def mass(self) -> Array:
         return self.galerkin.mass
 
+    @cached_property
+    def mass_factor(self) -> Array:
+        """L in M = L Lᵀ."""
+        return np.linalg.cholesky(self.mass)
+
     def leading(self, r: int) -> ReducedModel:
         """The model on fewer modes."""
         if r == self.r:
@@ -139,8 +144,8 @@ class ReducedModel:
 
     def coordinates(self, coefficients: Array) -> Array:
         """Rows of coefficients a in the coordinates of a Target."""
-        return coefficients @ np.linalg.cholesky(self.mass)
+        return coefficients @ self.mass_factor
 
     def initial_coefficients(self) -> Array:
         """The L² projection of u_h(0) - ū."""
-        return np.linalg.solve(np.linalg.cholesky(self.mass).T, self.initial.coordinates[0])
+        return np.linalg.solve(self.mass_factor.T, self.initial.coordinates[0])

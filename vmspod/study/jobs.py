@@ -14,7 +14,7 @@ from vmspod.study import resources
 from vmspod.study.grid import Case, Point, Run, Training, default_case
 from vmspod.study.plan import PROJECTED_MODES, Plan
 
-_BATCH_SECONDS = 10.0
+_BATCH_SECONDS = 25.0
 
 
 @dataclass(frozen=True)
@@ -74,27 +74,24 @@ class Jobs:
     @cached_property
     def batches(self) -> list[Batch]:
         """The swept ROM runs, in jobs long enough to outweigh the cost of starting one."""
-        plan, batches = self.plan, []
+        plan = self.plan
         swept = dict.fromkeys(p for points in plan.sweeps.values() for p in points)
-        points = sorted(
+        roms = sorted(
             (p for p in swept if p.run.model != "dns"), key=lambda p: (p.reference, p.case)
         )
-        for _, group in groupby(points, lambda p: p.case if p.reference else plan.training(p.case)):
-            batch: list[Point] = []
-            seconds = 0.0
-            for point in group:
-                projection = (
-                    0.0 if point.reference else resources.projection_seconds(plan, point.case)
-                )
-                if seconds > _BATCH_SECONDS + 8 * projection:
-                    batches.append(tuple(batch))
-                    batch, seconds = [], 0.0
-                if not batch or replace(batch[-1].case, eps=0) != replace(point.case, eps=0):
-                    seconds += projection
-                batch.append(point)
-                seconds += resources.run_seconds(plan, point)
-            batches.append(tuple(batch))
-        return batches
+        groups = groupby(roms, lambda p: p.case if p.reference else plan.training(p.case))
+        return [batch for _, group in groups for batch in self._halved(tuple(group))]
+
+    def _halved(self, batch: Batch) -> list[Batch]:
+        """Halves of equal length keep all cores busy to the end."""
+        plan, first = self.plan, batch[0]
+        # Without a DNS, each half must project again, once for each family of cases.
+        projection = 0.0 if first.reference else resources.projection_seconds(plan, first.case)
+        families = len({replace(point.case, eps=0) for point in batch}) if projection else 0
+        seconds = families * projection + sum(resources.run_seconds(plan, point) for point in batch)
+        if len(batch) == 1 or seconds <= _BATCH_SECONDS + 8 * projection:
+            return [batch]
+        return self._halved(batch[: len(batch) // 2]) + self._halved(batch[len(batch) // 2 :])
 
     def needs(self, job: Any) -> list[Any]:
         """The jobs whose stores `job` reads. A Case is a DNS job, and a Training a POD job."""

@@ -25,7 +25,8 @@ def _density(plan: Plan) -> tuple[int, int]:
 
 
 def run_seconds(plan: Plan, point: Point) -> float:
-    return 1e-3 + _sizes(plan, point.case)[1] * (point.run.r + 10) ** 2 * 3e-10
+    steps = (plan.study.problem.end_time or 0.0) / point.case.dt
+    return 1e-3 + steps * (point.run.r + 10) ** 2 * 3e-10
 
 
 def projection_seconds(plan: Plan, case: Case) -> float:
