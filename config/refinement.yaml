@@ -11,7 +11,7 @@ problem:
   end_time: 1
 
 # The paper's backward Euler would hide the error in space behind its own.
-dns: {degree: 2, dt: 5e-4, snapshot_every: 25, scheme: bdf2}
+dns: {degree: 2, dt: 2.5e-4, snapshot_every: 25, scheme: bdf2}
 
 sweeps:
   mesh: {model: dns, eps: [1e-2, 1e-4], refine: [0, 1, 2, 3]}

@@ -67,7 +67,7 @@ def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
         ax.set_xlabel(labels.name(rates.AGAINST[key]))
         _readable_log_ticks(ax)
         ax.grid(True)
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22))
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
     return figure
 

@@ -1,7 +1,5 @@
 """Solutions, their errors and the modes, drawn on the mesh."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -53,10 +51,13 @@ class _Canvas:
         ax.spines[:].set_visible(True)
         formatter = ScalarFormatter(useMathText=True)
         formatter.set_powerlimits((-2, 3))
-        bar: Any = ax.figure.colorbar(
-            image, cax=ax.inset_axes((1.04, 0, 0.045, 1)), format=formatter
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+        bar = ax.figure.colorbar(
+            image,
+            cax=ax.inset_axes((1.04, 0, 0.045, 1)),
+            format=formatter,
+            ticks=[tick for tick in ticks if levels[0] <= tick <= levels[-1]],
         )
-        bar.locator = MaxNLocator(5)
         bar.ax.yaxis.set_offset_position("left")
 
 
