@@ -69,7 +69,7 @@ class Rom:
         space = self._workspace.setup.space(point.case.refine)
         self.points: Array = space.nodes.T
         """The nodes (nodes, dimension)."""
-        self.cells: Indices = space.dofs.element_dofs.T
+        self.cells: Indices = space.cells
         """The nodes of each cell, in VTK's order: the corners, then any edge midpoints."""
 
     def solve(self, eps: float | None = None, **parameters: float) -> Trajectory:

@@ -1,13 +1,14 @@
 """Array types. A set of finite element functions is a matrix with one function in each row."""
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
+Item = TypeVar("Item")
 Sparse: TypeAlias = Any  # a scipy.sparse matrix; SciPy ships no type information
 
 
@@ -15,6 +16,13 @@ def slices(stop: int, length: int, start: int = 0) -> Iterator[slice]:
     """Consecutive slices of at most `length` items that cover range(start, stop)."""
     for first in range(start, stop, length):
         yield slice(first, min(first + length, stop))
+
+
+def thinned(items: list[Item], most: int) -> list[Item]:
+    """At most `most` items, evenly spread, with the first and the last."""
+    if len(items) <= most:
+        return items
+    return [items[k] for k in np.linspace(0, len(items) - 1, most).round().astype(int)]
 
 
 def block_rows(width: int) -> int:

@@ -44,6 +44,11 @@ class Space:
             return self.mesh.p
         return np.hstack([self.mesh.p, self.mesh.p[:, self.domain.edges].mean(axis=1)])
 
+    @property
+    def cells(self) -> Indices:
+        """The unknowns of each cell (cells, nodes): the corners, then the edges in VTK's order."""
+        return self.dofs.element_dofs.T
+
     @cached_property
     def cell_sizes(self) -> Array:
         """h_K = (d! vol K)^(1/d)."""

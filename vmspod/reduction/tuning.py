@@ -16,7 +16,7 @@ _REFINED_STARTS = 3
 
 
 @dataclass(frozen=True)
-class Training:
+class TrainingCase:
     """A training case, and how many of its snapshots the basis has seen."""
 
     model: ReducedModel
@@ -33,7 +33,7 @@ class Tuning:
     errors: Array
 
 
-def training_error(cases: Sequence[Training], closure: Closure, options: Options) -> float:
+def training_error(cases: Sequence[TrainingCase], closure: Closure, options: Options) -> float:
     """The mean over the cases of the average error; infinite if a run fails."""
     means = []
     with np.errstate(all="ignore"):
@@ -53,7 +53,7 @@ def training_error(cases: Sequence[Training], closure: Closure, options: Options
 
 
 def tune(
-    cases: Sequence[Training], closure: Closure, fixed: Options, names: Sequence[str]
+    cases: Sequence[TrainingCase], closure: Closure, fixed: Options, names: Sequence[str]
 ) -> Tuning:
     """Search the grid of each parameter's candidates, then refine the best few points."""
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from vmspod.arrays import thinned
 from vmspod.reporting import labels, rates, style
 from vmspod.reporting.sweep import Sweep, as_asked, error_column, groups
 from vmspod.study.columns import INTEGERS
@@ -100,9 +101,9 @@ def _arrange(sweep: Sweep, rows: pd.DataFrame, key: str) -> tuple[list[Panel], i
         for values, some in _facets(rows, facets)
     ]
     total = sum(len(series) for _, series in layout)
-    kept = set(style.thinned(list(_looks(layout)), style.MOST_SERIES))
+    kept = set(thinned(list(_looks(layout)), style.MOST_SERIES))
     layout = [(title, {n: p for n, p in series.items() if n in kept}) for title, series in layout]
-    return style.thinned([panel for panel in layout if panel[1]], style.MOST_PANELS), total
+    return thinned([panel for panel in layout if panel[1]], style.MOST_PANELS), total
 
 
 def _facets(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict, pd.DataFrame]]:

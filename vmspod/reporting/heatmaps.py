@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from vmspod.arrays import Array
+from vmspod.arrays import Array, thinned
 from vmspod.reporting import labels, style
 from vmspod.reporting.sweep import Sweep, groups
 
@@ -33,7 +33,7 @@ def sweep_heatmaps(sweep: Sweep) -> Figure:
             maps += [(labels.describe(values), key, table.where(table > 0))] * bool(table.size)
     if not maps:
         return style.notice("No run of this sweep has a measured error.")
-    shown = style.thinned(maps, style.MOST_PANELS)
+    shown = thinned(maps, style.MOST_PANELS)
     norm = LogNorm(min(t.min().min() for *_, t in shown), max(t.max().max() for *_, t in shown))
     figure, axes = style.panels(len(shown), height=2.4, extra=0.9)
     for ax, (title, key, table) in zip(axes, shown, strict=True):
@@ -85,7 +85,7 @@ class Landscape:
 
 
 def tuning_figure(landscapes: list[Landscape]) -> Figure:
-    shown = style.thinned(landscapes, style.MOST_PANELS)
+    shown = thinned(landscapes, style.MOST_PANELS)
     figure, axes = style.panels(len(shown), width=3.9, extra=1.0)
     for ax, landscape in zip(axes, shown, strict=True):
         ax.set_title(landscape.title)

@@ -4,6 +4,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
+from vmspod.arrays import thinned
 from vmspod.reporting import labels, style
 from vmspod.reporting.sweep import error_column, groups
 
@@ -19,7 +20,7 @@ def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
     if spectrum.empty:
         return style.notice("The snapshots have rank 0.")
     series = _series(spectrum.sort_values([*keys, "mode"]), keys)
-    shown = dict(style.thinned(series, style.MOST_SERIES))
+    shown = dict(thinned(series, style.MOST_SERIES))
     figure, (ax,) = style.panels(1, extra=1.3 * any(shown))
     for name, look in style.looks(list(shown)).items():
         rows = shown[name]
@@ -70,11 +71,11 @@ def probes_figure(probes: pd.DataFrame) -> Figure:
     keys = [key for key in probes if key not in [*axes_names, "t", "u"]]
     keys = [key for key in keys if key == "model" or probes[key].nunique() > 1]
     places = _series(probes, axes_names)
-    shown = style.thinned(places, 9)
+    shown = thinned(places, 9)
     figure, axes = style.panels(len(shown), height=2.2, extra=2.4)
     for ax, (title, rows) in zip(axes, shown, strict=True):
         series = _series(rows, keys)
-        kept = dict(style.thinned(series, 8))
+        kept = dict(thinned(series, 8))
         for name, look in style.looks(list(kept)).items():
             line = "-" if name.startswith("DNS") else "--"
             ax.plot(kept[name]["t"], kept[name]["u"], line, color=look["color"], label=name)

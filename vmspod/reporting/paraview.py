@@ -19,7 +19,7 @@ def write_series(path: Path, space: Space, times: Array, blocks: Iterable[Array]
     with chdir(path.parent):  # meshio opens the HDF5 file in the working folder
         writer.__enter__()
     try:
-        cells = [(_CELLS[space.dimension, space.degree], space.dofs.element_dofs.T)]
+        cells = [(_CELLS[space.dimension, space.degree], space.cells)]
         writer.write_points_cells(space.nodes.T, cells)
         for time, values in zip(times, chain.from_iterable(blocks), strict=True):
             writer.write_data(float(time), point_data={"u": values})

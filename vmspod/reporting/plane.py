@@ -32,7 +32,7 @@ class Plane:
 def plane_of(space: Space) -> Plane:
     if space.dimension == 3:
         return _slice(space)
-    cells = space.dofs.element_dofs.T
+    cells = space.cells
     triangles = cells if space.degree == 1 else cells[:, _QUARTERS].reshape(-1, 3)
     return Plane(space.nodes, triangles, sp.identity(space.size, format="csr"))
 

@@ -2,17 +2,14 @@
 
 from math import ceil
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from vmspod.storage.files import replacing
-
-Item = TypeVar("Item")
 
 MOST_PANELS = MOST_SERIES = 12
 _MARKERS = "osD^vP<>Xph*"
@@ -62,13 +59,6 @@ def notice(text: str) -> Figure:
     figure = Figure((4.5, 1))
     figure.text(0.5, 0.5, text, ha="center", va="center")
     return figure
-
-
-def thinned(items: list[Item], most: int) -> list[Item]:
-    """At most `most` items, evenly spread."""
-    if len(items) <= most:
-        return items
-    return [items[k] for k in np.linspace(0, len(items) - 1, most).round().astype(int)]
 
 
 def note_omissions(figure: Figure, shown: int, total: int, what: str) -> None:

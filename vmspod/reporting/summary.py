@@ -19,7 +19,7 @@ _MEASURES = {
 
 def summary_text(plan: Plan, runs: pd.DataFrame) -> str:
     dns, roms = runs[runs["sweep"].isna()], runs[runs["model"] != "dns"]
-    keys = plan.case_keys if plan.study.has_equation else []
+    keys = plan.label_keys
     parts = [f"# {markdown_text(plan.study.name)}"]
     if plan.study.has_equation:
         parts += ["The DNS:", _table(dns[[*keys, "error", "seconds"]].dropna(axis=1, how="all"))]

@@ -5,7 +5,7 @@ import logging
 from vmspod.fem.dns import Dns
 from vmspod.progress import tracked
 from vmspod.stages.common import new_store
-from vmspod.stages.workspace import Workspace
+from vmspod.stages.workspace import Workspace, write_mesh
 from vmspod.storage.snapshots import SnapshotWriter
 from vmspod.study.grid import Case
 from vmspod.study.jobs import Jobs
@@ -34,5 +34,4 @@ def run(jobs: Jobs, case: Case) -> None:
             snapshots.write(tracked(dns, len(times) - snapshots.done, "snapshots"), dns.checkpoint)
             store.attributes["seconds"] = snapshots.seconds
         store.put("time", times, ["time"])
-        store.put("points", space.nodes.T, ["node", "axis"])
-        store.put("cells", space.dofs.element_dofs.T, ["cell", "cell_node"])
+        write_mesh(store, space)

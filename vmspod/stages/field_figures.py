@@ -23,7 +23,7 @@ def solutions(jobs: Jobs, figure: Figure) -> matplotlib.figure.Figure:
     for point, rom in zip(figure.points, workspace.shown(case, list(figure.points)), strict=True):
         title = labels.describe({"model": point.run.model, "r": point.run.r})
         fields[f"{title}\n{labels.describe(rom.values, digits=3)}".strip()] = rom.at(last)[0]
-    keys = plan.case_keys if plan.study.has_equation else []
+    keys = plan.label_keys
     title = labels.describe({key: case.values[key] for key in keys} | {"t": time})
     return solutions_figure(system.space, fields, reference, title)
 

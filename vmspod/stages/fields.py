@@ -18,7 +18,7 @@ def run(jobs: Jobs) -> None:
         written = set()
         for case, points in outputs.field_cases.items():
             space, times = workspace.setup.space(case.refine), plan.snapshot_times(case)
-            keys = plan.case_keys if plan.study.has_equation else []
+            keys = plan.label_keys
             label = "".join(f"_{key}{case.values[key]:.10g}" for key in keys)
             if case in plan.cases:
                 write_series(folder / f"dns{label}.xdmf", space, times, workspace.snapshots(case))

@@ -7,7 +7,7 @@ from vmspod.arrays import Array, slices
 from vmspod.reduction.lifting import lifting
 from vmspod.reduction.pod import decompose, inner_product
 from vmspod.stages.common import new_store
-from vmspod.stages.workspace import Workspace
+from vmspod.stages.workspace import Workspace, write_mesh
 from vmspod.storage.spill import SpillingList
 from vmspod.storage.writer import shard_rows
 from vmspod.study.grid import Training
@@ -36,8 +36,7 @@ def run(jobs: Jobs, training: Training) -> None:
             modes[rows] = pod.modes(rows)
         store.put("eigenvalues", pod.eigenvalues, ["mode"])
         store.put("mean", pod.mean, ["node"])
-        store.put("points", space.nodes.T, ["node", "axis"])
-        store.put("cells", space.dofs.element_dofs.T, ["cell", "cell_node"])
+        write_mesh(store, space)
 
 
 def _homogeneous_snapshots(workspace: Workspace, training: Training) -> Iterator[Array]:

@@ -1,6 +1,7 @@
 """Write probes.csv: every DNS, the shown ROMs, and the runs that have no DNS."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -43,12 +44,13 @@ def run(jobs: Jobs) -> None:
 
 def _on_the_mesh(jobs: Jobs) -> Iterator[Series]:
     workspace = Workspace(jobs)
+    matrix_at = cache(workspace.setup.probes)  # locating a probe searches every cell
     for case in jobs.plan.cases:
-        matrix = workspace.setup.probes(case.refine)
+        matrix = matrix_at(case.refine)
         values = [apply(matrix, block) for block in workspace.snapshots(case)]
         yield Point(case, Run("dns")), {}, np.vstack(values)
     for case, points in Outputs(jobs.plan).field_cases.items():
-        matrix = workspace.setup.probes(case.refine)
+        matrix = matrix_at(case.refine)
         for point, rom in zip(points, workspace.shown(case, points), strict=True):
             yield point, rom.values, rom.seen_through(matrix)
 

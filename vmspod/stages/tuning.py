@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from vmspod.reduction.closures import CLOSURES
-from vmspod.reduction.tuning import Training, tune
+from vmspod.reduction.tuning import TrainingCase, tune
 from vmspod.stages.common import new_store
 from vmspod.storage.models import read_model
 from vmspod.storage.store import Store
@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 def run(jobs: Jobs, search: Search) -> None:
     plan, run, closure = jobs.plan, search.run, CLOSURES[search.run.model]
     cases = [
-        Training(
+        TrainingCase(
             read_model(Store(jobs.path(jobs.reductions[case, True]))).leading(run.r),
             plan.seen_snapshots(case, search.training),
         )

@@ -18,6 +18,7 @@ from vmspod.reduction.solve import solve
 from vmspod.stages.common import options_of
 from vmspod.storage.models import read_model
 from vmspod.storage.store import Store
+from vmspod.storage.writer import Writer
 from vmspod.study.equation import affine_in_eps
 from vmspod.study.grid import Case, Point, Training
 from vmspod.study.jobs import Jobs, Reduction
@@ -44,6 +45,12 @@ class Reconstruction:
 
     def blocks(self) -> Iterator[Array]:
         return map(self.at, slices(len(self.coefficients), block_rows(self.modes.shape[1])))
+
+
+def write_mesh(store: Writer, space: Space) -> None:
+    """What a DNS or POD store says of its nodes, and `Workspace.open` checks."""
+    store.put("points", space.nodes.T, ["node", "axis"])
+    store.put("cells", space.cells, ["cell", "cell_node"])
 
 
 class Workspace:

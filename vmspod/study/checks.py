@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vmspod.arrays import thinned
 from vmspod.errors import VmspodError, about
 from vmspod.fem.coercivity import lowest_net_reaction
 from vmspod.fem.patches import cell_patches
@@ -43,9 +44,9 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
 
     warnings: list[str] = []
     if study.has_equation:
-        for case in _spread(cases, 1000):
+        for case in thinned(cases, 1000):
             Formulas(study.problem, setup.dimension, case).boundary()
-        for case in _spread(cases, _CASES_ON_THE_MESH):
+        for case in thinned(cases, _CASES_ON_THE_MESH):
             warnings += _check_case(plan, system := setup.system(case), case)
             setup.check_shared_basis(system, plan.training(case))
     if facts.snapshots is not None:
@@ -136,7 +137,7 @@ def _check_plan(plan: Plan) -> None:
         if training.until is not None and plan.seen_snapshots(training.cases[0], training) < 2:
             raise VmspodError(f"pod.train.until: {training.until:g} is before the second snapshot")
     train, predicted = study.pod.train, {p.case.eps for p in plan.points if not p.reference}
-    if predicted and not (train and (train.eps or train.model_extra)):
+    if predicted and not (train and train.names_cases):
         raise VmspodError("pod.train: a grid with `reference: false` needs cases to train on")
     if len(predicted) > 1 and train and not train.eps and "eps" not in study.problem.parameters:
         raise VmspodError("pod.train.eps: give it, or each eps with `reference: false` needs a DNS")
@@ -148,7 +149,7 @@ def _check_case(plan: Plan, system: System, case: Case) -> list[str]:
     if not len(system.free):
         raise VmspodError("problem.mesh: every unknown lies on the Dirichlet boundary; refine it")
     clock = plan.clock(case)
-    patches = _spread(cell_patches(space), 12)
+    patches = thinned(cell_patches(space), 12)
     for patch in patches:
         problem.velocity(patch.points)
         problem.reaction.at(patch.points)
@@ -219,11 +220,7 @@ def _check_imported(plan: Plan, setup: Setup) -> list[str]:
 
 def _sample(field: Field, point_sets: Iterable[np.ndarray], times: np.ndarray) -> None:
     """Many points at a few times, and a few points at all times."""
+    few_times = np.array(thinned(list(times), 3))
     for points in point_sets:
-        field(points, np.array(_spread(list(times), 3)))
+        field(points, few_times)
     field(points[:, :: -(-points.shape[1] // 8)], times[:: -(-len(times) // 200_000)])
-
-
-def _spread(items: list[Any], most: int) -> list[Any]:
-    """At most `most` items, evenly spaced, with the first and the last."""
-    return [items[k] for k in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]

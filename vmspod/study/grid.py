@@ -85,7 +85,7 @@ def expand(study: Study, grids: list[Grid], key: str) -> list[Point]:
 def training_for(study: Study, case: Case) -> Training:
     """The snapshots that the basis of `case` is made from."""
     train = study.pod.train
-    if train is None or not (train.eps or train.model_extra):
+    if train is None or not train.names_cases:
         return Training((case,), train.until if train else None)
     values = {"eps": train.eps or [study.problem.parameters.get("eps", case.eps)]}
     try:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from vmspod.reduction.closures import CLOSURES
 from vmspod.study.grid import Case, Point
 from vmspod.study.plan import Plan
 from vmspod.study.values import TUNED
@@ -91,9 +92,7 @@ class Outputs:
         """The shown cases with their shown ROMs; if nothing is shown, every DNS."""
         cases: dict[Case, list[Point]] = {}
         for point in self.plan.shown:
-            cases.setdefault(point.case, []).extend(
-                [point] * (point.run.model not in ("dns", "pod"))
-            )
+            cases.setdefault(point.case, []).extend([point] * (point.run.model in CLOSURES))
         return cases or {case: [] for case in self.plan.cases}
 
     @cached_property
@@ -105,7 +104,7 @@ class Outputs:
             cases = frozenset(point.case for point in points)
             groups.setdefault(cases, []).extend(self._sweep_figures(name, points))
         swept = (point.run.model for points in plan.sweeps.values() for point in points)
-        kinds = ["spectrum", *["cost"] * any(model not in ("dns", "pod") for model in swept)]
+        kinds = ["spectrum", *["cost"] * any(model in CLOSURES for model in swept)]
         kinds += ["probes"] * bool(plan.study.output.probes)
         groups.setdefault(frozenset(plan.all_cases), []).extend(Figure(k, k) for k in kinds)
         return [figures for figures in [*groups.values(), self._field_figures()] if figures]

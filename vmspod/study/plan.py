@@ -98,6 +98,11 @@ class Plan:
         values = [case.values for case in self.all_cases]
         return [key for key in values[0] if key == "eps" or len({v[key] for v in values}) > 1]
 
+    @property
+    def label_keys(self) -> list[str]:
+        """The keys that name a case to users. With no equation, eps means nothing."""
+        return self.case_keys if self.study.has_equation else []
+
     def clock(self, case: Case) -> Clock:
         dns, end = self.study.dns, self.study.problem.end_time
         if not self.study.has_equation or end is None:

@@ -146,6 +146,10 @@ class Train(Section):
     until: Positive | None = None
     """Leave out the snapshots after this time."""
 
+    @property
+    def names_cases(self) -> bool:
+        return bool(self.eps or self.model_extra)
+
 
 class Pod(Section):
     """The basis."""

@@ -13,13 +13,12 @@ from vmspod.fem import mesh
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
 from vmspod.fem.system import System
+from vmspod.inputs.blocks import MAX_CELLS
 from vmspod.inputs.meshes import MeshFile, read_arrays, read_mesh
 from vmspod.inputs.snapshots import SnapshotFile, open_snapshots
 from vmspod.study.equation import problem_of
 from vmspod.study.grid import Case, Training
 from vmspod.study.schema import Study
-
-MAX_CELLS = 10_000_000
 
 
 class Setup:
