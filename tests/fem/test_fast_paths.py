@@ -1,4 +1,4 @@
-"""Each fast path gives the plain path's answer."""
+"""Fast loads and the iterative solver give the plain path's answer."""
 
 import numpy as np
 import pytest
@@ -8,17 +8,10 @@ from hypothesis import strategies as st
 from skfem.helpers import dot, grad
 
 from tests.support import Case, box
-from vmspod.fem import fast_loads, fast_stepping, solvers, supg
-from vmspod.fem.dns import Dns
-from vmspod.fem.fast_stepping import FastStepper
-from vmspod.fem.problem import EULER
+from vmspod.fem import fast_loads, solvers, supg
 
 FINE_STEPS = {"dt": 5e-4, "snapshot_every": 40}
 FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
-
-
-def stepper_of(case):
-    return Dns(case.system, case.form, case.clock, "fast")._stepper(EULER)
 
 
 def interpolated(case):
@@ -74,37 +67,6 @@ def test_no_pulse_is_missed(pulse, time, in_flux):
     assert evaluations < case.clock.steps
 
 
-@pytest.mark.parametrize(
-    ("eps", "problem", "dns"),
-    [
-        (1e-6, {"exact": FRONT}, {}),
-        (1e-1, {"exact": FRONT}, {"scheme": "bdf2"}),
-        (1e-4, {"exact": FRONT}, {"stabilization": "supg", "degree": 1}),
-        (1e-3, {"exact": None, "forcing": "100*(abs(t - 0.3) < 0.001)", "initial": "x > 0.5"}, {}),
-        (1e-3, {"exact": FRONT, "mesh": box(3, 3, 3), "convection": [1, 0, 1]}, {}),
-    ],
-)
-def test_fast_steps_give_the_plain_solution(eps, problem, dns):
-    case = Case(eps, problem={"mesh": box(12, 12)} | problem, dns=FINE_STEPS | dns)
-    assert isinstance(stepper_of(case), FastStepper)
-    plain = case.solve("plain")
-    assert np.abs(case.solve("fast") - plain).max() < 1e-8 * np.abs(plain).max()
-
-
-def test_long_steps_are_declined_and_solved_directly():
-    case = Case(1.0, problem={"mesh": box(30, 30)}, dns={"dt": 0.2})
-    assert not isinstance(stepper_of(case), FastStepper)
-    np.testing.assert_allclose(case.solve("fast"), case.solve("plain"), atol=1e-12)
-
-
-def test_stalled_sweeps_fall_back(monkeypatch, caplog):
-    monkeypatch.setattr(fast_stepping, "TOLERANCE", -1.0)
-    case = Case(dns=FINE_STEPS | {"scheme": "bdf2"})
-    with caplog.at_level("INFO", "vmspod"):
-        np.testing.assert_allclose(case.solve("fast"), case.solve("plain"), atol=1e-9)
-    assert "stalled" in caplog.text
-
-
 @pytest.mark.parametrize("eps", [1.0, 1e-5])
 def test_the_iterative_solver_gives_lus_solution(monkeypatch, eps):
     case = Case(eps, problem={"mesh": box(16, 16), "exact": FRONT}, dns={"dt": 0.05})
@@ -112,13 +74,3 @@ def test_the_iterative_solver_gives_lus_solution(monkeypatch, eps):
     monkeypatch.setitem(solvers.LARGEST_LU, 2, 0)
     assert isinstance(solvers.solver(case.space.mass, 2), solvers.KrylovSolver)
     np.testing.assert_allclose(case.solve("plain"), direct, atol=1e-9)
-
-
-@pytest.mark.parametrize("method", ["auto", "fast"])
-@pytest.mark.parametrize("stop", [1, 2, 17])
-def test_a_resumed_run_is_identical(method, stop):
-    case = Case(problem={"exact": FRONT}, dns=FINE_STEPS | {"scheme": "bdf2"})
-    dns = Dns(case.system, case.form, case.clock, method)
-    first = [snapshot for _, snapshot in zip(range(stop), dns, strict=False)]
-    rest = list(Dns(case.system, case.form, case.clock, method, dns.checkpoint()))
-    np.testing.assert_array_equal(first + rest, case.solve(method))

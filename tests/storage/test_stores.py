@@ -121,6 +121,21 @@ def test_after_a_full_disk_the_dns_resumes(tmp_path, monkeypatch, caplog, finish
     np.testing.assert_array_equal(resumed, straight)
 
 
+def test_a_checkpoint_without_strides_resumes(tmp_path, caplog):
+    settings = study(dns={"scheme": "bdf2"})
+    states = Case(dns={"scheme": "bdf2", "snapshot_every": 1}).solve()
+    run_here(tmp_path, settings)
+    draft = store_of(tmp_path, "dns").rename(store_of(tmp_path, "dns").with_suffix(".partial"))
+    zarr.open_array(draft / "snapshots", mode="r+")[6:] = 0
+    history = np.vstack([states[14], states[15], np.zeros((6, states.shape[1]))])
+    np.savez(draft / "checkpoint.npz", done=6, seconds=1.0, step=15, history=history)
+    with caplog.at_level("INFO", "vmspod"):
+        run_here(tmp_path, settings)
+    assert "resuming from the checkpoint at step 15" in caplog.text
+    resumed = Store(store_of(tmp_path, "dns")).read("snapshots")
+    np.testing.assert_allclose(resumed, states[::3], atol=1e-13)
+
+
 def test_format_1_opens(tmp_path):
     """These results were written by the first release. Never regenerate them."""
     shutil.unpack_archive(DATA / "format_1.tar.gz", tmp_path, filter="data")

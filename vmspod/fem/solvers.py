@@ -31,12 +31,13 @@ def banded_order(matrix: Sparse) -> Indices:
     return reverse_cuthill_mckee(matrix.tocsr(), symmetric_mode=False)
 
 
-def incomplete_lu(matrix: Sparse, drop: float) -> Any:
+def incomplete_lu(matrix: Sparse, drop: float, fill: float = 10) -> Any:
     """SuperLU's incomplete factors without reordering, or None if they break down."""
     try:
         return spilu(
             matrix.tocsc(),
             drop_tol=drop,
+            fill_factor=fill,
             drop_rule="basic,area",
             permc_spec="NATURAL",
             diag_pivot_thresh=0,

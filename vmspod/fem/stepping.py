@@ -1,54 +1,48 @@
 """The plain time step: M (c_0 u^{n+1} + c_1 u^n + c_2 u^{n-1}) / dt + A u^{n+1} = F^{n+1}."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol, Self
+from itertools import groupby
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices, Sparse
-from vmspod.fem.problem import Weights
+from vmspod.arrays import Array, Sparse
+from vmspod.fem.history import History
+from vmspod.fem.load_queue import LoadQueue
+from vmspod.fem.problem import Clock
 from vmspod.fem.solvers import solver
-from vmspod.fem.system import WeakForm
-
-# The rows of a history: state n is row n % 2, and the rest serve the fast stepper's prediction.
-HISTORY = 8
+from vmspod.fem.system import System
 
 
 @dataclass(frozen=True)
-class Step:
-    """S = c_0 M/dt + A and M/dt, with a row for each free unknown. Fixed ones are numbered last."""
+class Scheme:
+    """M/dt, A and F, with a row for each free unknown. The fixed unknowns are numbered last."""
 
-    matrix: Sparse
+    system: System
+    clock: Clock
     mass: Sparse
-    weights: Weights
-
-    @classmethod
-    def of(cls, form: WeakForm, weights: Weights, dt: float, order: Indices, free: int) -> Self:
-        mass, operator = (matrix[order[:free]][:, order] for matrix in (form.mass, form.operator))
-        return cls(weights[0] * mass / dt + operator, mass / dt, weights)
+    operator: Sparse
+    loads: LoadQueue
 
     @property
     def free(self) -> int:
-        return int(self.matrix.shape[0])
+        return len(self.system.free)
+
+    def boundary(self, steps: range) -> Array:
+        return self.system.boundary_values(self.clock.dt * np.array(steps))
 
 
-class Stepper(Protocol):
-    def advance(self, history: Array, step: int, loads: Array, boundary: Array) -> int:
-        """Compute states step, step + 1, ..., one for each load. Return how many succeeded."""
-
-
-class PlainStepper:
-    """One linear solve for each step."""
-
-    def __init__(self, step: Step, dimension: int) -> None:
-        self._weights, self._mass, self._free = step.weights, step.mass, step.free
-        self._coupling = step.matrix[:, step.free :]
-        self._solve = solver(step.matrix[:, : step.free], dimension)
-
-    def advance(self, history: Array, step: int, loads: Array, boundary: Array) -> int:
-        _, c1, c2 = self._weights
-        for n, (load, fixed) in enumerate(zip(loads, boundary, strict=True), start=step):
-            past = c1 * history[(n - 1) % 2] + c2 * history[n % 2]
-            right_side = load[: self._free] - self._mass @ past - self._coupling @ fixed
-            history[n % 2] = np.concatenate([self._solve(right_side), fixed])
-        return len(loads)
+def plain_steps(scheme: Scheme, history: History) -> Iterator[History]:
+    """One linear solve for each step, from where `history` ends."""
+    clock, free = scheme.clock, scheme.free
+    history = history.resampled(1, clock.steps)
+    for (c0, c1, c2), steps in groupby(range(history.step + 1, clock.steps + 1), clock.weights):
+        matrix = c0 * scheme.mass + scheme.operator
+        solve, coupling = solver(matrix[:, :free], scheme.system.space.dimension), matrix[:, free:]
+        for n in steps:
+            step = range(n, n + 1)
+            past, (fixed,) = c1 * history[n - 1] + c2 * history[n - 2], scheme.boundary(step)
+            right_side = scheme.loads.at_end_of(step) - scheme.mass @ past - coupling @ fixed
+            history.append(np.concatenate([solve(right_side), fixed]))
+            yield history
+        del solve  # before the next factors are made

@@ -11,6 +11,7 @@ from vmspod.fem import supg
 from vmspod.fem.loads import Load
 from vmspod.fem.problem import Problem
 from vmspod.fem.space import Space
+from vmspod.formulas.field import Samples
 
 
 @dataclass(frozen=True)
@@ -59,13 +60,12 @@ class System:
 
     def boundary_values(self, times: Array) -> Array:
         """d (times, fixed unknowns)."""
-        values = [
-            condition.data(self.space.nodes[:, dofs], times)
-            for condition, dofs in zip(
-                self.problem.dirichlet, self._fixed_by_condition, strict=True
-            )
-        ]
-        return np.hstack([np.zeros((len(times), 0)), *values])
+        return np.hstack([np.zeros((len(times), 0)), *(data(times) for data in self._dirichlet)])
+
+    @cached_property
+    def _dirichlet(self) -> list[Samples]:
+        pairs = zip(self.problem.dirichlet, self._fixed_by_condition, strict=True)
+        return [Samples(condition.data, self.space.nodes[:, dofs]) for condition, dofs in pairs]
 
     @cached_property
     def initial_state(self) -> Array:

@@ -1,15 +1,18 @@
 """Streaming snapshots into a store, with a checkpoint after each shard."""
 
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import zarr
 
 from vmspod.arrays import Array, slices
 from vmspod.fem.dns import Checkpoint
+from vmspod.fem.history import History
+from vmspod.fem.pace import Pace
 from vmspod.storage.files import replacing
 from vmspod.storage.store import DamagedStore, read_rows
 from vmspod.storage.writer import Writer, shard_rows
@@ -31,7 +34,7 @@ class SnapshotWriter:
     def _resume(self) -> None:
         with np.load(self._path / "checkpoint.npz") as saved:
             done, seconds = int(saved["done"]), float(saved["seconds"])
-            start = Checkpoint(int(saved["step"]), saved["history"])
+            start = _checkpoint(saved)
         self._array = zarr.open_array(self._path / "snapshots", mode="r+")
         for rows in slices(done, self._shard):
             if np.isnan(read_rows(self._path, "snapshots", rows)).any():  # the fill value
@@ -51,4 +54,20 @@ class SnapshotWriter:
             self._array[rows] = block
             if checkpoint and rows.stop < self._count:
                 with replacing(self._path / "checkpoint.npz") as draft, draft.open("wb") as file:
-                    np.savez(file, done=rows.stop, seconds=self.seconds, **vars(checkpoint()))
+                    np.savez(file, done=rows.stop, seconds=self.seconds, **_arrays(checkpoint()))
+
+
+def _arrays(checkpoint: Checkpoint) -> dict[str, Any]:
+    history = {f"history_{name}": value for name, value in vars(checkpoint.history).items()}
+    return {"step": checkpoint.step} | history | vars(checkpoint.pace)
+
+
+def _checkpoint(saved: Mapping[str, Any]) -> Checkpoint:
+    step = int(saved["step"])
+    if "history" in saved:  # the layout without strides, in which state n is row n % 2
+        history = History.at_rest(saved["history"][(step - 1) % 2], step - 1)
+        history.append(saved["history"][step % 2])
+        return Checkpoint(step, history, Pace())
+    newest, stride = int(saved["history_step"]), int(saved["history_stride"])
+    pace = Pace(**{name: saved[name].item() for name in vars(Pace())})
+    return Checkpoint(step, History(saved["history_states"], newest, stride), pace)

@@ -1,0 +1,112 @@
+"""Strides give the solution of the plain steps."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support import Case, box
+from vmspod.fem import fast_stepping
+from vmspod.fem.dns import Dns
+from vmspod.fem.history import DEGREE, History, lagrange
+from vmspod.fem.pace import Pace
+
+FINE_STEPS = {"dt": 2e-4, "snapshot_every": 25}
+FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
+
+
+def strides_of(case, caplog):
+    """The strides that were tried, once it is checked that they give the plain solution."""
+    caplog.clear()
+    with caplog.at_level("DEBUG", "vmspod"):
+        fast, plain = case.solve("fast"), case.solve("plain")
+    assert np.abs(fast - plain).max() < 1e-8 * np.abs(plain).max()
+    np.testing.assert_allclose(fast[:, case.system.fixed], plain[:, case.system.fixed], atol=1e-15)
+    return [int(length) for length in re.findall(r"strides of (\d+)", caplog.text)]
+
+
+@pytest.mark.parametrize(
+    ("eps", "problem", "dns"),
+    [
+        (1e-6, {"exact": FRONT}, {}),
+        (1e-6, {"exact": FRONT}, {"snapshot_every": 1}),
+        (1e-1, {"exact": FRONT}, {"scheme": "bdf2"}),
+        (1e-4, {"exact": FRONT}, {"stabilization": "supg", "degree": 1}),
+        (1e-3, {"exact": None, "forcing": "100*(abs(t - 0.3) < 0.001)", "initial": "x > 0.5"}, {}),
+        (1e-3, {"exact": None, "initial": "1e-30*x", "boundary": [{"flux": 0}]}, {}),
+        (1e-3, {"exact": FRONT, "mesh": box(3, 3, 3), "convection": [1, 0, 1]}, {}),
+    ],
+)
+def test_strides_give_the_plain_solution(caplog, eps, problem, dns):
+    case = Case(eps, problem={"mesh": box(12, 12)} | problem, dns=FINE_STEPS | dns)
+    assert max(strides_of(case, caplog)) >= 3
+    assert "directly" not in caplog.text
+
+
+@settings(max_examples=6)
+@given(st.integers(1000, 2900), st.sampled_from(["forcing", "dirichlet", "flux"]))
+def test_no_stride_skips_a_pulse_of_one_step(step, key):
+    pulse = f"1e-2*(abs(t - {step * 2e-4}) < 1e-4)"
+    data = {"forcing": pulse} if key == "forcing" else {"boundary": [{key: pulse}]}
+    case = Case(problem={"exact": None, "initial": "x*y*(1 - x)*(1 - y)"} | data, dns=FINE_STEPS)
+    plain = case.solve("plain")
+    assert np.abs(case.solve("fast") - plain).max() < 1e-8 * np.abs(plain).max()
+
+
+def test_strides_that_are_unstable_are_taken_back(caplog):
+    """Long strides amplify the mesh's fastest waves, of which this solution holds only rounding."""
+    problem = {"mesh": box(20, 20), "exact": "1 + t*x", "convection": [6, 3], "reaction": 0}
+    strides = strides_of(Case(1e-8, problem=problem, dns=FINE_STEPS), caplog)
+    assert strides != sorted(strides)
+    assert len(strides) < 15
+
+
+def test_long_steps_are_declined_and_solved_directly(caplog):
+    problem = {"mesh": box(60, 60)}
+    assert strides_of(Case(1.0, problem=problem, dns={"dt": 0.2}), caplog) == [1]
+    assert "cannot solve step 1;" in caplog.text
+
+
+def test_stalled_sweeps_hand_over_to_the_plain_steps(monkeypatch, caplog):
+    sweep, count = fast_stepping.Sweeps.__call__, iter(range(10**6))
+    monkeypatch.setattr(
+        fast_stepping.Sweeps,
+        "__call__",
+        lambda *given: sweep(*given) if next(count) < 300 else np.nan,
+    )
+    case = Case(problem={"exact": FRONT, "end_time": 2}, dns=FINE_STEPS | {"scheme": "bdf2"})
+    strides = strides_of(case, caplog)
+    assert max(strides) > 1 == strides[-1]
+    assert "directly" in caplog.text
+
+
+@pytest.mark.parametrize("method", ["auto", "fast"])
+@pytest.mark.parametrize("stop", [1, 2, 170, 901])
+def test_a_resumed_run_is_identical(method, stop):
+    case = Case(problem={"exact": FRONT}, dns={"dt": 2e-4, "snapshot_every": 2, "scheme": "bdf2"})
+    dns = Dns(case.system, case.form, case.clock, method)
+    first = [snapshot for _, snapshot in zip(range(stop), dns, strict=False)]
+    rest = list(Dns(case.system, case.form, case.clock, method, dns.checkpoint()))
+    np.testing.assert_array_equal(first + rest, case.solve(method))
+
+
+@given(st.integers(1, 9), st.integers(0, 50), st.lists(st.floats(-1, 1), min_size=7, max_size=7))
+def test_a_history_keeps_its_polynomial_when_resampled(stride, end, coefficients):
+    polynomial = np.polynomial.Polynomial(coefficients, domain=[-50, 50])
+    history = History(np.zeros((DEGREE + 1, 1)), -30, 5)
+    for step in range(-25, 15, 5):
+        history.append(polynomial([step]))
+    resampled = history.resampled(stride, 10 + 5 * end)
+    assert 10 - stride < resampled.step <= 10
+    assert (10 + 5 * end - resampled.step) % stride == 0
+    np.testing.assert_allclose(resampled.at(7), polynomial(7), atol=1e-11)
+
+
+@pytest.mark.parametrize("stride", [1, 2, 5, 30])
+def test_the_error_constant_is_the_defect_of_the_next_power(stride):
+    """n⁷ has the seventh difference 7! s⁷. Euler's rate from its polynomial errs at each step."""
+    values = (-stride * np.arange(DEGREE + 1.0)) ** 7
+    defect = abs(lagrange(-1, stride) @ values - (-1) ** 7)
+    assert Pace(stride).excess(5040.0 * stride**7, stride) == pytest.approx(defect, 1e-9, 1e-9)
