@@ -1,4 +1,4 @@
-"""Compiled sweeps u ← u + (LU)⁻¹(b - S u), with incomplete factors LU of S.
+"""Sweeps u ← u + (LU)⁻¹(b - S u), with incomplete factors LU of S.
 
 With a small dt, S is close to the mass matrix and the factors are nearly exact. Each sweep shrinks
 the error by a factor ρ that is measured beforehand, so a change c leaves about ρ/(1 - ρ) ‖c‖.
@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
 import numpy as np
 import scipy.sparse as sp
 
 from vmspod.arrays import Array, Sparse
+from vmspod.fem.fast_products import Chunks
 from vmspod.fem.solvers import incomplete_lu
 
 # In 2D, factors that make one sweep enough are still sparse. In 3D, more sweeps are cheaper.
@@ -20,17 +20,16 @@ _DROPS = {2: [1.5e-3], 3: [2e-2, 5e-3]}
 _FILL = 4
 _WORST_CONTRACTION = 0.3
 
-Rows = tuple[Any, Any, Any]  # where each row starts, the columns and the values
-
 
 class Sweeps:
     """For a matrix with extra columns, those of the fixed unknowns. Use `build`."""
 
     def __init__(self, matrix: Sparse, factors: Any) -> None:
-        pivots = factors.U.diagonal()
-        lower = sp.tril(factors.L, -1).astype(np.float32)
-        upper = (sp.diags(1 / pivots) @ sp.triu(factors.U, 1)).astype(np.float32)
-        self._operands = (_rows(matrix), _rows(lower), _rows(upper), 1 / pivots)
+        self._matrix, upper = Chunks.of(matrix), factors.U
+        self._inverse_pivots = 1 / upper.diagonal()
+        upper = sp.diags(self._inverse_pivots) @ sp.triu(upper, 1)
+        self._upper = Chunks.triangular(upper.astype(np.float32), lower=False)
+        self._lower = Chunks.triangular(sp.tril(factors.L, -1).astype(np.float32), lower=True)
         self.contraction = self._measure(*matrix.shape)
 
     @classmethod
@@ -47,7 +46,13 @@ class Sweeps:
 
     def __call__(self, u: Array, right_side: Array) -> float:
         """Improve u by one sweep, and return its largest change."""
-        return float(_sweep(*self._operands, right_side, u))
+        change = right_side.copy()
+        self._matrix.subtract(u, change)
+        self._lower.subtract(change, change)
+        change *= self._inverse_pivots
+        self._upper.subtract(change, change)
+        u[: len(change)] += change
+        return float(max(change.max(), -change.min()))
 
     def _measure(self, free: int, size: int) -> float:
         """The most that a sweep leaves of the error, along a power iteration."""
@@ -59,33 +64,3 @@ class Sweeps:
                 self(error, np.zeros(free))
                 ratios.append(np.linalg.norm(error))
         return float(np.max(ratios))
-
-
-def _rows(matrix: Sparse) -> Rows:
-    """Unsigned indices spare Numba a test for negative ones at every entry."""
-    matrix = matrix.tocsr().sorted_indices()
-    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
-
-
-@numba.njit(cache=True, fastmath={"contract"})
-def _sweep(
-    matrix: Rows, lower: Rows, upper: Rows, inverse_pivots: Array, right_side: Array, u: Array
-) -> float:
-    """Return the largest change."""
-    work, change = np.empty(len(right_side)), 0.0
-    for i in range(len(work)):
-        work[i] = _less_row(_less_row(right_side[i], matrix, i, u), lower, i, work)
-    for j in range(len(work)):
-        k = np.uint32(len(work) - 1 - j)
-        work[k] = _less_row(work[k] * inverse_pivots[k], upper, k, work)
-        u[k] += work[k]
-        change = max(change, abs(work[k]))
-    return change
-
-
-@numba.njit(inline="always")
-def _less_row(total: float, rows: Rows, i: Any, vector: Array) -> float:
-    starts, columns, values = rows
-    for k in range(starts[i], starts[i + 1]):
-        total -= values[k] * vector[columns[k]]
-    return total

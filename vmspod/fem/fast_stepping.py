@@ -16,6 +16,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vmspod.arrays import Array
+from vmspod.fem.fast_products import Chunks
 from vmspod.fem.fast_solver import Sweeps
 from vmspod.fem.history import DEGREE, History, lagrange
 from vmspod.fem.pace import Pace
@@ -63,33 +64,39 @@ class _Stride:
 
     def __init__(self, scheme: Scheme, length: int, weights: Weights) -> None:
         self._scheme, self._length, self.formula = scheme, length, (length, weights)
-        rate = np.array(weights) @ [lagrange(-back, length) for back in range(len(weights))]
-        self._leading, self._past = rate[0], np.append(rate[1:], 0.0)
+        # c_0 p(n) + c_1 p(n - 1) + c_2 p(n - 2) = leading u^n + past · (the known states)
+        self._leading, *past = np.dot(weights, [lagrange(-k, length) for k in (0, 1, 2)])
         self._predictions = np.array([lagrange(k + 1, length) for k in range(length)])
+        self._prediction_and_past = np.array([self._predictions[-1], [*past, 0.0]])
         matrix = self._leading * scheme.mass + scheme.operator
         self._sweeps = Sweeps.build(matrix, scheme.system.space.dimension)
+        self._mass = Chunks.of(scheme.mass)
 
     def take(self, known: History, steps: range) -> tuple[Array, float | None]:
-        """The state at the last of `steps`, and the miss; None if the sweeps fail."""
+        """The state at the last of `steps`, and the miss as Pace counts it, unless sweeps fail."""
         scheme, fixed = self._scheme, slice(self._scheme.free, None)
-        u, boundary = known.combine(self._predictions[-1]), scheme.boundary(steps)
-        # The Dirichlet data of the skipped steps count too, so that no pulse in them is missed.
-        predicted = known.combine(self._predictions[-len(steps) :], fixed)
-        boundary_miss, u[fixed] = np.abs(predicted - boundary).max(initial=0), boundary[-1]
-        right_side = scheme.loads.at_end_of(steps, self._length)
-        right_side = right_side - scheme.mass @ known.combine(self._past)
+        u, past = known.combine(self._prediction_and_past)
+        right_side = scheme.loads.at_end_of(steps, self._length).copy()
+        self._mass.subtract(past, right_side)
+        boundary = scheme.boundary(steps)
+        u[fixed] = boundary[-1]
         if not self._sweeps:
             return u, None
 
         change = miss = self._sweeps(u, right_side)
         size = max(u.max(), -u.min(), 1e-200)
         per_step = TOLERANCE * size / scheme.clock.steps
-        # An error in one state shifts the later ones by `leading` times that for each step.
+        # Solving one stride wrongly by e is like erring by `leading` e at each of its steps.
         wanted = min(_SWEEPS_SHARE * per_step / self._leading, miss / _NOISE_GAIN)
         remains = self._sweeps.contraction / (1 - self._sweeps.contraction)
         for _ in range(_MAX_SWEEPS):
             if remains * change <= max(wanted, _ROUNDING * size):
-                miss = max(miss, boundary_miss) - _NOISE_GAIN * _ROUNDING * size
-                return u, max(miss, 0.0) / ((1 - _SWEEPS_SHARE) * per_step)
+                break
             change = self._sweeps(u, right_side)
-        return u, None
+        else:
+            return u, None
+
+        # The Dirichlet data of the skipped steps count too, so that no pulse in them is missed.
+        predicted = known.combine(self._predictions[-len(steps) :], fixed)
+        miss = np.abs(predicted - boundary).max(initial=miss) - _NOISE_GAIN * _ROUNDING * size
+        return u, max(miss, 0.0) / ((1 - _SWEEPS_SHARE) * per_step)
