@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vmspod.arrays import Array, slices
+from vmspod.arrays import Array
 from vmspod.fem.patches import SampledCells, cell_patches
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Field
@@ -26,12 +26,9 @@ class ErrorQuadrature:
         """‖e‖² and the moments (e, v), for e = u(t) - u_h at each time and row of `functions`."""
         squares, moments = np.zeros(len(times)), np.zeros_like(functions)
         for patch, exact in self._cells:
-            weights, local = patch.weights, np.empty((len(times), len(patch.dofs)))
-            for few in slices(len(times), 2):  # so few rows stay in cache
-                error = exact(times[few])
-                error -= patch.values(functions[few])
-                local[few] = patch.integrate(error)
-                squares[few] += np.square(error, out=error) @ weights
-            for row, part in zip(moments, local, strict=True):
-                row[patch.dofs] += part
+            weights = patch.weights
+            for n, values in enumerate(exact.each(times)):
+                error = values - patch.values(functions[n])
+                moments[n][patch.dofs] += patch.integrate(error)
+                squares[n] += np.square(error, out=error) @ weights
         return squares, moments

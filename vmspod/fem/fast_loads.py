@@ -3,7 +3,8 @@
 If f is analytic in the Bernstein ellipse ρ of a time interval and varies there by at most V, its
 interpolant of degree n errs by at most 4 V ρ⁻ⁿ / (ρ - 1). Disc arithmetic bounds V from the
 formula, at every quadrature point, so no pulse or jump can hide between the nodes. An interval
-without a good bound is halved, and a short one gets a load at every step.
+without a good bound is halved, and a short one gets a load at every step. Each patch has its own
+degree, which is low far from a front.
 """
 
 import logging
@@ -14,7 +15,7 @@ import numpy as np
 
 from vmspod.arrays import Array
 from vmspod.chebyshev import interpolation_weights, lobatto_points
-from vmspod.fem.loads import Load, Panel, plain_panels
+from vmspod.fem.loads import Load, Panel, Term, plain_panels
 from vmspod.fem.problem import Clock
 from vmspod.formulas.field import Field
 
@@ -41,36 +42,40 @@ def panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
         if steps.stop <= first_step:
             continue
         times = clock.dt * np.arange(steps.start, steps.stop)
-        degree = _degree(load, times, sizes) if len(times) >= _SHORTEST else None
-        if degree is not None and (panel := _interpolated(load, steps, times, degree)):
+        degrees = _degrees(load, times, sizes) if len(times) >= _SHORTEST else None
+        if degrees is not None and (panel := _interpolated(load, steps, times, degrees)):
             yield panel
-        elif degree is None and len(times) >= 2 * _SHORTEST:
+        elif degrees is None and len(times) >= 2 * _SHORTEST:
             middle = (steps.start + steps.stop) // 2
             waiting += [slice(middle, steps.stop), slice(steps.start, middle)]
         else:
             yield from plain_panels(load, clock.dt, steps)
 
 
-def _degree(load: Load, times: Array, sizes: dict[Field, float]) -> int | None:
-    """The degree that meets the tolerance, or None if it is too high to pay."""
+def _degrees(load: Load, times: Array, sizes: dict[Field, float]) -> list[int] | None:
+    """The degree at which each term meets the tolerance, or None if one is too high to pay."""
     centre, half = (times[-1] + times[0]) / 2, (times[-1] - times[0]) / 2
     highest = min(_MAX_DEGREE, 2 * len(times) // 3)
-    degree = 0
+    degrees = []
     for samples in load.samples():
         bound = 4 * samples.variation(centre, _DISC * half)
         allowed = (_RHO - 1) * TOLERANCE * sizes[samples.field]
         if bound > allowed * _RHO**highest:
             return None
-        if bound > allowed:
-            degree = max(degree, ceil(log(bound / allowed) / log(_RHO)))
-    return degree
+        degrees.append(ceil(log(bound / allowed) / log(_RHO)) if bound > allowed else 0)
+    return degrees
 
 
-def _interpolated(load: Load, steps: slice, times: Array, degree: int) -> Panel | None:
+def _interpolated(load: Load, steps: slice, times: Array, degrees: list[int]) -> Panel | None:
     """The panel, unless it misses a true load, as rounding in a delicate formula can make it."""
-    nodes = lobatto_points(times[0], times[-1], degree)
-    check = len(times) * 3 // 7
-    loads = load(np.append(nodes, times[check]))
+    nodes, check = lobatto_points(times[0], times[-1], max(degrees, default=0)), len(times) * 3 // 7
+
+    def at_nodes_and_check(term: Term, degree: int) -> tuple[Term, Array]:
+        own = lobatto_points(times[0], times[-1], degree)
+        vectors = term(np.append(own, times[check]))
+        return term, np.vstack([interpolation_weights(own, nodes) @ vectors[:-1], vectors[-1]])
+
+    loads = load.total(len(nodes) + 1, map(at_nodes_and_check, load.terms(), degrees))
     panel = Panel(steps, interpolation_weights(nodes, times), loads[:-1])
     miss = np.abs(panel.weights[check] @ panel.vectors - loads[-1]).max()
     if miss <= 10 * TOLERANCE * max(loads.max(), -loads.min()):

@@ -1,16 +1,29 @@
 """The load vector F(t) = (f, v) + <q, v>, and for SUPG also Σ_K τ_K (f, b·∇v)_K."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from vmspod.arrays import Array, slices
+from vmspod.arrays import Array, Indices, slices
 from vmspod.fem.patches import FacetPatch, SampledCells, cell_patches
 from vmspod.fem.problem import Problem
 from vmspod.fem.space import Space
 from vmspod.formulas.expression import ZERO
 from vmspod.formulas.field import Samples
+
+
+@dataclass(frozen=True)
+class Term:
+    """The part of a load that comes from one patch. It touches the unknowns `dofs`."""
+
+    dofs: Indices
+    samples: Samples
+    integrate: Callable[[Array], Array]
+
+    def __call__(self, times: Array) -> Array:
+        return np.array([self.integrate(values) for values in self.samples.each(times)])
 
 
 class Load:
@@ -20,26 +33,33 @@ class Load:
         self.space, self._problem, self._tau = space, problem, tau
         patches = [] if problem.forcing.expression is ZERO else cell_patches(space)
         self._cells = SampledCells(patches, problem.forcing)
-        self._facets = [
-            (patch := FacetPatch(space, flux.facets), Samples(flux.data, patch.points))
-            for flux in problem.fluxes
-        ]
+        self._fluxes = []
+        for flux in problem.fluxes:
+            patch = FacetPatch(space, flux.facets)
+            self._fluxes.append(Term(patch.dofs, Samples(flux.data, patch.points), patch.integrate))
 
     def __call__(self, times: Array) -> Array:
-        loads = np.zeros((self.space.size, len(times)))  # so that a patch adds to whole rows
-        for cells, forcing in self._cells:
+        return self.total(len(times), ((term, term(times)) for term in self.terms()))
+
+    def total(self, count: int, parts: Iterable[tuple[Term, Array]]) -> Array:
+        """The sum of `count` vectors from each term."""
+        loads = np.zeros((count, self.space.size))
+        for term, vectors in parts:
+            for load, vector in zip(loads, vectors, strict=True):
+                load[term.dofs] += vector
+        return loads
+
+    def terms(self) -> Iterator[Term]:
+        yield from self._fluxes
+        for patch, forcing in self._cells:
             drift = None
             if self._tau is not None:
-                tau = np.repeat(self._tau[cells.cells], len(self.space.quadrature[1]))
-                drift = tau * self._problem.velocity(forcing.points)
-            loads[cells.dofs] += cells.integrate(forcing(times), drift).T
-        for facets, flux in self._facets:
-            loads[facets.dofs] += facets.integrate(flux(times)).T
-        return np.ascontiguousarray(loads.T)
+                drift = self._tau[patch.cells] * patch.local(self._problem.velocity(forcing.points))
+            yield Term(patch.dofs, forcing, partial(patch.integrate, drift=drift))
 
     def samples(self) -> Iterator[Samples]:
-        """Each formula in the load, at the points where it is read, patch by patch."""
-        yield from (flux for _, flux in self._facets)
+        """The formula of each term, at the points where it is read."""
+        yield from (term.samples for term in self._fluxes)
         yield from (forcing for _, forcing in self._cells)
 
 

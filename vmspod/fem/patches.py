@@ -1,15 +1,17 @@
-"""Integrals of many functions at once against the test functions, patch by patch.
+"""Integrals against the test functions, patch by patch.
 
 They equal scikit-fem's linear forms, but a patch stays in cache while it is evaluated at many
 times, and a large mesh never holds all its quadrature points at once.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
+from math import ceil
 
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.arrays import Array, Indices, apply, slices
+from vmspod.arrays import Array, Indices, Sparse
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Field, Samples
 
@@ -18,45 +20,58 @@ _KEPT_VALUES = 12_000_000
 
 
 class CellPatch:
-    """The quadrature on a run of cells. Values have the shape (functions, points)."""
+    """The quadrature on some cells: the first point of each cell, then the second, and so on."""
 
-    def __init__(self, space: Space, cells: slice) -> None:
+    def __init__(self, space: Space, cells: Indices) -> None:
         self.space, self.cells = space, cells
-        self._cell_dofs = np.ascontiguousarray(space.dofs.element_dofs[:, cells].T)
-        self.dofs, positions = np.unique(self._cell_dofs, return_inverse=True)
-        self._positions = positions.ravel()
+        self._cell_dofs = space.dofs.element_dofs.take(cells, axis=1)
+        self._scales = np.abs(space.mapping.detA[cells])
         self._shapes = space.shape_values(space.quadrature[0])
+        self._tests = self._shapes * space.quadrature[1]
 
     @property
     def points(self) -> Array:
         mapping, local_points = self.space.mapping, self.space.quadrature[0]
-        by_cell = mapping.A[:, :, self.cells].transpose(0, 2, 1) @ local_points
-        return (by_cell + mapping.b[:, self.cells, None]).reshape(self.space.dimension, -1)
+        shifts = local_points.T @ mapping.A.take(self.cells, axis=2)
+        return (shifts + mapping.b[:, None, self.cells]).reshape(self.space.dimension, -1)
 
     @property
     def weights(self) -> Array:
-        return np.outer(
-            np.abs(self.space.mapping.detA[self.cells]), self.space.quadrature[1]
-        ).ravel()
+        return np.outer(self.space.quadrature[1], self._scales).ravel()
 
-    def values(self, functions: Array) -> Array:
-        """Finite element functions (functions, unknowns) at the points."""
-        by_cell = functions.take(self._cell_dofs, axis=1).reshape(-1, len(self._shapes))
-        return (by_cell @ self._shapes).reshape(len(functions), -1)
+    @cached_property
+    def dofs(self) -> Indices:
+        return np.unique(self._cell_dofs).astype(np.intp)
+
+    def values(self, function: Array) -> Array:
+        """A finite element function at the points."""
+        return (self._shapes.T @ function.take(self._cell_dofs)).ravel()
 
     def integrate(self, values: Array, drift: Array | None = None) -> Array:
-        """(f, v + drift·∇v) for each row f of `values` and each test function v of `dofs`."""
-        local_points, weights = self.space.quadrature
-        by_cell = values.reshape(len(values), -1, len(weights))
-        local = by_cell @ (self._shapes * weights).T
+        """(f, v + drift·∇v) for each test function v of `dofs`, with `drift` from `local`."""
+        by_cell = values.reshape(-1, len(self.cells))
+        integrals = self._tests @ by_cell
         if drift is not None:
-            gradients = self.space.shape_gradients(local_points) * weights
-            inverse = self.space.mapping.invA[:, :, self.cells]
-            local_drift = np.einsum("kic,icq->kcq", inverse, drift.reshape(-1, *by_cell.shape[1:]))
-            for k, component in enumerate(local_drift):
-                local += (by_cell * component) @ gradients[:, k].T
-        local *= np.abs(self.space.mapping.detA[self.cells, None])
-        return np.array([np.bincount(self._positions, row.ravel()) for row in local])
+            for gradients, component in zip(self._test_gradients, drift, strict=True):
+                integrals += gradients @ (by_cell * component)
+        return self._assembly @ integrals.ravel()
+
+    def local(self, vectors: Array) -> Array:
+        """Vectors (dimension, points) in the coordinates of the reference cell."""
+        by_cell = vectors.reshape(len(vectors), -1, len(self.cells))
+        return np.einsum("kic,iqc->kqc", self.space.mapping.invA[:, :, self.cells], by_cell)
+
+    @cached_property
+    def _test_gradients(self) -> Array:
+        points, weights = self.space.quadrature
+        return (self.space.shape_gradients(points) * weights).transpose(1, 0, 2)
+
+    @cached_property
+    def _assembly(self) -> Sparse:
+        """Scales integrals over the reference cell, and adds up those of each test function."""
+        rows = np.searchsorted(self.dofs, self._cell_dofs.ravel())
+        scales = np.tile(self._scales, len(self._shapes))
+        return sp.csc_matrix((scales, rows, np.arange(len(rows) + 1)))
 
 
 class FacetPatch:
@@ -72,8 +87,8 @@ class FacetPatch:
         self._matrix = sp.csr_matrix((entries.ravel(), (rows.ravel(), columns.ravel())))
 
     def integrate(self, values: Array) -> Array:
-        """<q, v> for each row q of `values` and each test function v of `dofs`."""
-        return apply(self._matrix, values)
+        """<q, v> for each test function v of `dofs`."""
+        return self._matrix @ values
 
 
 class SampledCells:
@@ -93,5 +108,15 @@ class SampledCells:
 
 
 def cell_patches(space: Space) -> list[CellPatch]:
-    length = _POINTS_PER_PATCH // len(space.quadrature[1])
-    return [CellPatch(space, cells) for cells in slices(space.mesh.nelements, length)]
+    """Compact ones: they share few unknowns, and most lie far from a front."""
+    centres = space.mesh.p[:, space.mesh.t].mean(axis=1)
+
+    def divided(cells: Indices, parts: int) -> list[Indices]:
+        if parts == 1:
+            return [np.sort(cells)]
+        across = centres[np.ptp(centres[:, cells], axis=1).argmax(), cells]
+        cells, cut = cells[np.argsort(across, kind="stable")], len(cells) * (parts // 2) // parts
+        return divided(cells[:cut], parts // 2) + divided(cells[cut:], parts - parts // 2)
+
+    count = ceil(space.mesh.nelements * len(space.quadrature[1]) / _POINTS_PER_PATCH)
+    return [CellPatch(space, cells) for cells in divided(np.arange(space.mesh.nelements), count)]

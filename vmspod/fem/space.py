@@ -61,20 +61,21 @@ class Space:
 
     @cached_property
     def mass(self) -> Sparse:
-        return self.assemble(lambda u, v, _: u * v)
+        return self.assemble(lambda u, v, _: u * v, 2 * self.degree)
 
     @cached_property
     def stiffness(self) -> Sparse:
-        return self.assemble(lambda u, v, _: dot(grad(u), grad(v)))
+        return self.assemble(lambda u, v, _: dot(grad(u), grad(v)), 2 * self.degree - 2)
 
-    def bases(self) -> Iterator[skfem.CellBasis]:
+    def bases(self, order: int | None = None) -> Iterator[skfem.CellBasis]:
         """scikit-fem's basis, a few thousand cells at a time: whole, it can outgrow memory."""
-        for cells in slices(self.mesh.nelements, _POINTS_PER_BASIS // len(self.quadrature[1])):
+        rule = self.quadrature if order is None else get_quadrature(self.element, max(order, 2))
+        for cells in slices(self.mesh.nelements, _POINTS_PER_BASIS // len(rule[1])):
             yield skfem.CellBasis(
                 self.mesh,
                 self.element,
                 mapping=self.mapping,
-                quadrature=self.quadrature,
+                quadrature=rule,
                 elements=np.arange(cells.start, cells.stop),
                 dofs=self.dofs,
                 disable_doflocs=True,
@@ -92,16 +93,23 @@ class Space:
         )
 
     def assemble(
-        self, form: Callable[..., Any], **coefficients: Callable[[Array], Array]
+        self,
+        form: Callable[..., Any],
+        order: int | None = None,
+        /,
+        **coefficients: Callable[[Array], Array],
     ) -> Sparse:
-        """The matrix of form(u, v, w). Each coefficient is a function of x, found as w.NAME."""
+        """The matrix of form(u, v, w). Each coefficient is a function of x, found as w.NAME.
+
+        A form that is a polynomial of a known `order` needs fewer quadrature points.
+        """
 
         def on(basis: skfem.CellBasis) -> Sparse:
             x = np.asarray(basis.global_coordinates())
             values = {name: coefficient(x) for name, coefficient in coefficients.items()}
             return skfem.BilinearForm(form).assemble(basis, **values)
 
-        return add_up(map(on, self.bases()))
+        return add_up(map(on, self.bases(order)))
 
     def facet_dofs(self, facets: Indices) -> Indices:
         return self.dofs.get_facet_dofs(facets).flatten()

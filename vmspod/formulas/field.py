@@ -1,7 +1,9 @@
 """A formula as a function of points and times."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -66,22 +68,34 @@ class Samples:
 
     def __call__(self, times: Array) -> Array:
         """Values (times, points). All of them are finite."""
+        return np.concatenate([np.zeros((0, self.points.shape[1])), *self._batches(times)])
+
+    def each(self, times: Array) -> Iterator[Array]:
+        """The values at one time after another, while they are in cache. Do not write to them."""
+        return chain.from_iterable(self._batches(times))
+
+    def _batches(self, times: Array) -> Iterator[Array]:
         count, values = self.points.shape[1], dict(self._coefficients)
-        result = np.empty((len(times), count))
-        with np.errstate(all="ignore"):
-            for batch in slices(len(times), max(1, _VALUES_IN_CACHE // max(count, 1))):
+        for some in slices(len(times), max(1, _VALUES_IN_CACHE // max(count, 1))):
+            symbols = {"t": times[some, None]}
+            with np.errstate(all="ignore"):
                 for node, finished in self.field.unsteady_nodes:
-                    values[node] = _value(node, values, {"t": times[batch, None]})
+                    values[node] = _value(node, values, symbols)
                     for argument in finished:
                         del values[argument]
-                result[batch] = values[self.field.expression]
-        if not np.isfinite(result).all():
-            n, i = np.argwhere(~np.isfinite(result))[0]
-            place = [f"{x} = {v:g}" for x, v in zip(COORDINATES, self.points[:, i], strict=False)]
-            place += [f"t = {times[n]:g}"] * (not self.field.steady)
-            kind = "NaN" if np.isnan(result[n, i]) else "infinite"
-            raise VmspodError(f"{self.field.label}: the value is {kind} at {', '.join(place)}")
-        return result
+            batch, shape = values[self.field.expression], (some.stop - some.start, count)
+            if np.shape(batch) != shape:
+                batch = np.broadcast_to(batch, shape).copy()
+            if not np.isfinite(batch).all():
+                raise self._not_finite(batch, times[some])
+            yield batch
+
+    def _not_finite(self, values: Array, times: Array) -> VmspodError:
+        n, i = np.argwhere(~np.isfinite(values))[0]
+        place = [f"{x} = {v:g}" for x, v in zip(COORDINATES, self.points[:, i], strict=False)]
+        place += [f"t = {times[n]:g}"] * (not self.field.steady)
+        kind = "NaN" if np.isnan(values[n, i]) else "infinite"
+        return VmspodError(f"{self.field.label}: the value is {kind} at {', '.join(place)}")
 
     def variation(self, centre: float, radius: float) -> float:
         """A bound on |f(x, t) - f(x, centre)| over the points and all complex t in a disc.

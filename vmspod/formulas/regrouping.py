@@ -19,7 +19,7 @@ def regrouped(expression: Expression) -> Expression:
 
 def _terms(node: Expression, inner: list[Terms]) -> Terms:
     if "t" not in node.symbols:
-        return {ONE: node}
+        return {} if node is ZERO else {ONE: node}
     if node.operation in ("add", "subtract"):
         sign, (left, right) = 1 if node.operation == "add" else -1, inner
         if [ONE] in (list(left), list(right)):

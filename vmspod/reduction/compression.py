@@ -36,7 +36,7 @@ class Compressed:
         """weights @ Q."""
         result = np.zeros((len(weights), self.width))
         for rows, block in self.blocks():
-            _add_product(result, 1.0, weights[:, rows], block)
+            add_product(result, 1.0, weights[:, rows], block)
         return result
 
 
@@ -65,6 +65,8 @@ def compress(stream: Iterable[Array], span: Blocks | None = None, scale: float =
 
 def _leading_directions(block: Array, least: float) -> Array:
     """Nearly orthonormal rows for the singular values that one Gram matrix can resolve."""
+    if np.vdot(block, block) <= least**2:
+        return block[:0]
     squares, vectors = eigh(block @ block.T)
     kept = squares > max(least**2, 1e-12 * squares[-1], 1e-290)
     return (vectors[:, kept] / np.sqrt(squares[kept])).T @ block
@@ -75,11 +77,13 @@ def _project_out(rows: Array, span: Blocks) -> Array:
     parts = [np.zeros((len(rows), 0))]
     for block in span:
         parts.append(rows @ block.T)
-        _add_product(rows, -1.0, parts[-1], block)
+        add_product(rows, -1.0, parts[-1], block)
     return np.hstack(parts)
 
 
-def _add_product(target: Array, factor: float, weights: Array, block: Array) -> None:
+def add_product(target: Array, factor: float, weights: Array, block: Array) -> None:
     """target += factor * weights @ block, without a temporary of the size of `target`."""
-    if target.size:
+    if not target.flags.c_contiguous:
+        target += factor * weights @ block  # BLAS would add to a copy
+    elif target.size:
         dgemm(factor, block.T, weights.T, beta=1.0, c=target.T, overwrite_c=True)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from vmspod.arrays import Array, apply, block_rows, dot_rows, sandwich, slices
+from vmspod.arrays import Array, apply, block_rows, dot_rows, slices
 from vmspod.fem.errors import ErrorQuadrature
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Field
+from vmspod.reduction.compression import add_product
 from vmspod.reduction.lifting import Offset
 from vmspod.reduction.model import Target
 
@@ -28,13 +29,15 @@ class Splitter:
 
     def __init__(self, space: Space, modes: Array) -> None:
         self._space, self._modes = space, modes
-        self._factor = cholesky(sandwich(modes, space.mass, modes), lower=True)
+        self._weighted = apply(space.mass, modes)
+        self._factor = cholesky(modes @ self._weighted.T, lower=True)
 
     def split(self, functions: Array) -> Target:
         """`functions` (functions, unknowns) is overwritten with the remainders."""
-        coordinates = self._coordinates(apply(self._space.mass, functions))
-        functions -= solve_triangular(self._factor.T, coordinates.T).T @ self._modes
-        return Target(coordinates, dot_rows(functions, apply(self._space.mass, functions)))
+        coordinates = self._coordinates(functions @ self._weighted.T)
+        coefficients = solve_triangular(self._factor.T, coordinates.T).T
+        add_product(functions, -1.0, coefficients, self._modes)
+        return Target(coordinates, np.array([z @ (self._space.mass @ z) for z in functions]))
 
     def compare(
         self, times: Array, offset: Offset, snapshots: Iterable[Array] | None, exact: Field | None
@@ -53,12 +56,12 @@ class Splitter:
             rows = slice(rows.stop, rows.stop + len(block))
             if quadrature:
                 squares, moments = quadrature.difference(block, times[rows])
-            block -= offset.at(rows)
+            add_product(block, -1.0, offset.amplitudes[rows], offset.shapes)
             part = self.split(block)
             discrete.append(part)
             if quadrature:
                 # If z is the remainder of u_h, that of u = u_h + e is z + e - (e projected).
-                shift = self._coordinates(moments)
+                shift = self._coordinates(moments @ self._modes.T)
                 remainders = squares + 2 * dot_rows(moments, block) + part.remainders
                 continuous.append(
                     Target(part.coordinates + shift, remainders - dot_rows(shift, shift))
@@ -71,8 +74,9 @@ class Splitter:
             dns_errors=np.concatenate(errors) if solved and exact else None,
         )
 
-    def _coordinates(self, moments: Array) -> Array:
-        return solve_triangular(self._factor, (moments @ self._modes.T).T, lower=True).T
+    def _coordinates(self, products: Array) -> Array:
+        """From the products (functions, modes) with the modes."""
+        return solve_triangular(self._factor, products.T, lower=True).T
 
 
 def _joined(parts: list[Target]) -> Target:
