@@ -1,6 +1,5 @@
 """The program behind every rule: python -m vmspod.stages PLAN STAGE LOG [ARGUMENT ...]."""
 
-import gc
 import logging
 import sys
 from importlib import import_module
@@ -10,6 +9,7 @@ from time import perf_counter
 from threadpoolctl import threadpool_info
 
 from vmspod.errors import VmspodError
+from vmspod.startup import collect_less_garbage, import_without
 from vmspod.storage.files import lock
 from vmspod.study.jobs import Jobs
 from vmspod.study.loading import read_plan
@@ -19,6 +19,8 @@ logger = logging.getLogger("vmspod")
 
 def run(jobs: Jobs, stage: str, arguments: list[str]) -> None:
     """A stage is a function `run` in the module of its name, which is imported only now."""
+    if stage == "figures":
+        import_without("seaborn", "scipy.stats")  # half of its start, for plots that we do not draw
     function = import_module(f"vmspod.stages.{stage}").run
     if stage not in jobs.kinds:
         function(jobs, *arguments)
@@ -38,7 +40,6 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
     label = " ".join(
         [stage, *(name.split("_")[0] if stage in Jobs.kinds else name for name in arguments)]
     )
-    gc.set_threshold(100_000)  # the default spends a tenth of a short job on scanning imports
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.INFO)
     logger.setLevel(logging.DEBUG)
@@ -76,4 +77,5 @@ def _peak() -> str:
 
 
 if __name__ == "__main__":
+    collect_less_garbage()
     sys.exit(main(*sys.argv[1:]))
