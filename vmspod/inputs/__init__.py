@@ -1,1 +1,1 @@
-"""Readers of users' mesh and snapshot files. `meshes` and `snapshots` are the entry points."""
+"""Readers of users' files. `meshes`, `snapshots`, `published` and `text` are the entry points."""

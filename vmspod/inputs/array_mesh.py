@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from vmspod.arrays import Array
 from vmspod.errors import VmspodError
-from vmspod.inputs.blocks import Block, Points, RawMesh, as_indices, check_cell_count
+from vmspod.inputs.blocks import Block, RawMesh, as_indices, check_cell_count
 from vmspod.inputs.failures import reading
 from vmspod.inputs.geometry import check_finite, constant_axis
 from vmspod.inputs.numpy_files import open_npy
@@ -40,7 +41,7 @@ def read_array_mesh(points_path: Path, cells_path: Path) -> RawMesh:
     return RawMesh(points, [Block(shapes[nodes.shape[1]], nodes)], tuple(notes))
 
 
-def read_points(path: Path) -> tuple[Points, bool]:
+def read_points(path: Path) -> tuple[Array, bool]:
     """The points as rows, and whether the file has them as columns."""
     stored = open_npy(path).values()
     if (

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vmspod.arrays import Array, Indices
 from vmspod.errors import VmspodError
 
-Indices = NDArray[np.int64]
-Points = NDArray[np.float64]
 GroupNames = Mapping[tuple[int, int], str]  # (dimension, number) -> name
 
 MAX_CELLS = 10_000_000
@@ -61,7 +60,7 @@ class Block:
 
 @dataclass(frozen=True)
 class RawMesh:
-    points: Points
+    points: Array
     blocks: list[Block]
     notes: tuple[str, ...] = ()
 

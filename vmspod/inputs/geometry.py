@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
+from vmspod.arrays import Array, Indices
 from vmspod.errors import VmspodError
-from vmspod.inputs.blocks import Indices, Points
 from vmspod.inputs.failures import counted
 from vmspod.inputs.rows import first_occurrences, row_keys
 
@@ -15,24 +15,24 @@ DEGENERATE = 1e-12
 ON_EDGE = 1e-9
 
 
-def place(points: Points) -> str:
+def place(points: Array) -> str:
     """Where to look in a viewer, since every format numbers its cells differently."""
     return f"({', '.join(f'{value:.6g}' for value in points.mean(axis=0))})"
 
 
-def check_finite(points: Points, nodes: Indices) -> None:
+def check_finite(points: Array, nodes: Indices) -> None:
     if len(bad := nodes[~np.isfinite(points[nodes]).all(axis=1)]):
         raise VmspodError(f"node {bad[0]} (counting from 0) has a NaN or infinite coordinate")
 
 
-def constant_axis(points: Points) -> int | None:
+def constant_axis(points: Array) -> int | None:
     """The last coordinate that all the points share, if any."""
     extents = np.ptp(points, axis=0)
     constant = np.flatnonzero(extents <= FLAT * extents.max())
     return int(constant[-1]) if len(constant) else None
 
 
-def in_dimension(points: Points, dimension: int) -> tuple[Points, list[str]]:
+def in_dimension(points: Array, dimension: int) -> tuple[Array, list[str]]:
     """The points with as many coordinates as the cells have dimensions, and notes."""
     if points.shape[1] == dimension:
         return points, []
@@ -56,7 +56,7 @@ def facets_of(cells: Indices) -> Indices:
     return cells[:, [np.delete(np.arange(cells.shape[1]), k) for k in range(cells.shape[1])]]
 
 
-def check_cells(points: Points, cells: Indices) -> None:
+def check_cells(points: Array, cells: Indices) -> None:
     """Refuse degenerate, overlapping and non-conforming simplices."""
     cells = np.sort(cells, axis=1)
     is_positive = orientations(points, cells)
@@ -76,7 +76,7 @@ def check_cells(points: Points, cells: Indices) -> None:
     check_no_hanging_nodes(points, facets[order[~is_shared]])
 
 
-def orientations(points: Points, cells: Indices) -> np.ndarray:
+def orientations(points: Array, cells: Indices) -> np.ndarray:
     edges = points[cells[:, 1:]] - points[cells[:, :1]]
     volumes = np.linalg.det(edges)
     flat = np.abs(volumes) <= DEGENERATE * np.linalg.norm(edges, axis=2).prod(axis=1)
@@ -89,7 +89,7 @@ def orientations(points: Points, cells: Indices) -> np.ndarray:
     return volumes > 0
 
 
-def check_no_hanging_nodes(points: Points, unshared_facets: Indices) -> None:
+def check_no_hanging_nodes(points: Array, unshared_facets: Indices) -> None:
     """A hanging node would make its facets a boundary, and so a wall inside the domain."""
     from scipy.spatial import KDTree
 
@@ -110,7 +110,7 @@ def check_no_hanging_nodes(points: Points, unshared_facets: Indices) -> None:
         )
 
 
-def first_at_same_place(points: Points) -> Indices:
+def first_at_same_place(points: Array) -> Indices:
     """For each point, the first one with the same coordinates."""
     ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in points.T])
     _, first, inverse = np.unique(row_keys(ranks), return_index=True, return_inverse=True)

@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from vmspod.arrays import Indices
 from vmspod.errors import VmspodError
-from vmspod.inputs.blocks import Block, Indices, RawMesh
+from vmspod.inputs.blocks import Block, RawMesh
 from vmspod.inputs.gmsh_layouts import blocks_v2, blocks_v4, nodes_v2, nodes_v4
-from vmspod.inputs.gmsh_sections import split_sections, without_bom
+from vmspod.inputs.gmsh_sections import split_sections
 from vmspod.inputs.skfem_groups import PREFIX, with_skfem_groups
+from vmspod.inputs.text import without_bom
 
 TETRA10_TO_VTK = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]
 

@@ -6,12 +6,11 @@ from functools import cache
 
 import numpy as np
 
+from vmspod.arrays import Array, Indices
 from vmspod.errors import VmspodError
 from vmspod.inputs.blocks import (
     SHAPES,
     Block,
-    Indices,
-    Points,
     labels,
     node_count,
     rows_by_number,
@@ -48,7 +47,7 @@ def element_type(code: int) -> tuple[str, int]:
     return shape_of(name), node_count(name)
 
 
-def tagged_points(numbers: Numbers, count: int, width: int) -> tuple[Indices, Points]:
+def tagged_points(numbers: Numbers, count: int, width: int) -> tuple[Indices, Array]:
     """Records of a tag and `width` coordinates, of which the first three are in space."""
     if numbers.types:
         record = np.dtype([("tag", numbers.types["int"]), ("point", numbers.types["real"], width)])
@@ -58,7 +57,7 @@ def tagged_points(numbers: Numbers, count: int, width: int) -> tuple[Indices, Po
     return table[:, 0].astype(np.int64), table[:, 1:4]
 
 
-def nodes_v2(file: GmshFile) -> tuple[Indices, Points]:
+def nodes_v2(file: GmshFile) -> tuple[Indices, Array]:
     count, numbers = file.count_and_numbers("Nodes")
     return tagged_points(numbers, count, 3)
 
@@ -105,9 +104,9 @@ def block_headers(numbers: Numbers, version: float) -> Iterator[tuple[int, int, 
         yield dimension, entity, kind, numbers.one("size")
 
 
-def nodes_v4(file: GmshFile) -> tuple[Indices, Points]:
+def nodes_v4(file: GmshFile) -> tuple[Indices, Array]:
     numbers = file.numbers("Nodes")
-    pieces = [(np.empty(0, np.int64), np.empty((0, 3)))]
+    pieces: list[tuple[Indices, Array]] = [(np.empty(0, np.int64), np.empty((0, 3)))]
     for dimension, _, is_parametric, count in block_headers(numbers, file.version):
         width = 3 + dimension * is_parametric
         if file.version == 4.0:
@@ -130,7 +129,7 @@ def blocks_v4(file: GmshFile) -> Iterator[Block]:
     for dimension, entity, code, count in block_headers(numbers, file.version):
         shape, width = element_type(code)
         elements = numbers.take(tag_kind, count * (1 + width)).reshape(count, 1 + width)
-        groups = {
+        groups: dict[str, Indices] = {
             label: np.arange(count)
             for number in physical.get((dimension, entity), [])
             for label in labels(abs(number), dimension, names)

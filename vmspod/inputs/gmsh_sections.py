@@ -1,6 +1,5 @@
 """The container of a Gmsh file: its sections, and the numbers in them as text or binary."""
 
-import codecs
 import io
 import re
 from dataclasses import dataclass
@@ -12,14 +11,9 @@ from numpy.typing import NDArray
 from vmspod.errors import VmspodError
 from vmspod.inputs.blocks import GroupNames
 from vmspod.inputs.failures import damaged
+from vmspod.inputs.text import without_bom
 
 SECTION_START = re.compile(rb"\$(\w+)[ \t\r]*\n")
-
-
-def without_bom(content: bytes) -> bytes:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace").encode()
-    return content.removeprefix(codecs.BOM_UTF8)
 
 
 class Numbers:

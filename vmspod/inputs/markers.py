@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmspod.inputs.blocks import Block, GroupNames, Indices, labels, rows_by_number, whole_numbers
+from vmspod.arrays import Indices
+from vmspod.inputs.blocks import Block, GroupNames, labels, rows_by_number, whole_numbers
 from vmspod.inputs.skfem_groups import PREFIX, with_skfem_groups
 
 # What common writers call their markers, most trusted first.
@@ -48,7 +49,7 @@ def with_markers(
 
 
 def integer_arrays(data: CellData) -> dict[str, Indices]:
-    found = {}
+    found: dict[str, Indices] = {}
     for name, values in data.items():
         is_bookkeeping = name.startswith(("vtk", PREFIX)) or (
             name == "gmsh:geometrical" and "gmsh:physical" in data

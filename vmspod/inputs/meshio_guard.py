@@ -11,7 +11,7 @@ from typing import Any
 
 from vmspod.errors import VmspodError
 from vmspod.inputs.failures import damaged
-from vmspod.inputs.gmsh_sections import without_bom
+from vmspod.inputs.text import without_bom
 
 # VTK cell types that meshio names but lacks in its tables: (dimension, nodes).
 MISSING_TYPES = {"pixel": (2, 4), "triangle7": (2, 7), "wedge15": (3, 15), "pyramid13": (3, 13)}

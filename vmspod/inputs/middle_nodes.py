@@ -4,7 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from vmspod.inputs.blocks import Block, Indices
+from vmspod.arrays import Indices
+from vmspod.inputs.blocks import Block
 from vmspod.inputs.rows import first_occurrences, occurs_in, row_keys
 
 TRIANGLE = [(0, 1, 3), (1, 2, 4), (2, 0, 5)]

@@ -4,7 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from vmspod.inputs.blocks import Block, Indices
+from vmspod.arrays import Indices
+from vmspod.inputs.blocks import Block
 from vmspod.inputs.failures import counted
 from vmspod.inputs.geometry import facets_of
 from vmspod.inputs.rows import first_occurrences, has_repeats, occurs_in

@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 from vmspod.errors import VmspodError
-from vmspod.study.reading import read_text
+from vmspod.inputs.text import read_text
 
 
 def read_published(path: Path) -> list[dict[str, str]]:

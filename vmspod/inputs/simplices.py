@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vmspod.arrays import Array, Indices
 from vmspod.errors import VmspodError
-from vmspod.inputs.blocks import SHAPES, Block, Indices, Points, RawMesh, check_cell_count, joined
+from vmspod.inputs.blocks import SHAPES, Block, RawMesh, check_cell_count, joined
 from vmspod.inputs.failures import counted, damaged
 from vmspod.inputs.geometry import check_cells, check_finite, first_at_same_place, in_dimension
 from vmspod.inputs.middle_nodes import middle_nodes
@@ -18,7 +19,7 @@ from vmspod.inputs.splitting import split_cells
 class MeshFile:
     """A conforming mesh of straight simplices in d = 2 or 3 dimensions, of either orientation."""
 
-    points: Points  # (vertices, d): those that cells use, in file order
+    points: Array  # (vertices, d): those that cells use, in file order
     cells: Indices  # (cells, d + 1)
     parts: dict[str, Indices]  # name or number -> (facets, d); may overlap or be interior
     other_groups: dict[str, str]  # what each group that is no part is, for messages
@@ -74,7 +75,7 @@ def to_simplices(raw: RawMesh) -> MeshFile:
     )
 
 
-def check_indices(points: Points, blocks: list[Block]) -> None:
+def check_indices(points: Array, blocks: list[Block]) -> None:
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise VmspodError(f"the points have shape {points.shape}, not 2 or 3 coordinates each")
     for block in blocks:
@@ -96,7 +97,7 @@ def nodes_in(blocks: list[Block], dimension: int, node_count: int) -> Indices:
     return np.flatnonzero(is_used)
 
 
-def welded(blocks: list[Block], dimension: int, points: Points, notes: list[str]) -> list[Block]:
+def welded(blocks: list[Block], dimension: int, points: Array, notes: list[str]) -> list[Block]:
     """Connect the cells of a file that gives each its own nodes, as deal.II's output does."""
     used = nodes_in(blocks, dimension, len(points))
     if len(used) < sum(block.nodes.size for block in blocks if block.dimension == dimension):
@@ -115,7 +116,7 @@ def distinct(block: Block, notes: list[str]) -> Block:
     return Block(block.shape, block.nodes[kept])
 
 
-def split(block: Block, vertex_of_node: Indices, points: Points, notes: list[str]) -> Indices:
+def split(block: Block, vertex_of_node: Indices, points: Array, notes: list[str]) -> Indices:
     simplices = split_cells(block.shape, vertex_of_node[block.corners], points)
     cells = counted(len(block.nodes), f"{block.shape} cell")
     if block.nodes.shape != block.corners.shape:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from vmspod.arrays import Array, Indices
 from vmspod.errors import VmspodError
-from vmspod.inputs.blocks import Indices, Points
 from vmspod.inputs.geometry import place
 from vmspod.inputs.rows import has_repeats
 
@@ -21,7 +21,7 @@ FACES: dict[str, list[tuple[int, ...]]] = {
 }
 
 
-def split_cells(shape: str, corners: Indices, points: Points) -> Indices:
+def split_cells(shape: str, corners: Indices, points: Array) -> Indices:
     if shape in ("triangle", "tetra"):
         return corners
     pieces = cones(shape, corners) if shape in FACES else best_fans(corners, points)
@@ -53,7 +53,7 @@ def cones(shape: str, corners: Indices) -> Indices:
     return np.concatenate([apexes, bases], axis=2)
 
 
-def best_fans(corners: Indices, points: Points) -> Indices:
+def best_fans(corners: Indices, points: Array) -> Indices:
     """(cells, pieces, 3): the fan whose smallest triangle is largest.
 
     Areas are signed, so a non-convex quad is cut along its inner diagonal.

@@ -8,12 +8,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from vmspod.arrays import Array, Indices
 from vmspod.errors import VmspodError
 from vmspod.inputs.blocks import (
     Block,
     GroupNames,
-    Indices,
-    Points,
     RawMesh,
     as_indices,
     node_count,
@@ -54,7 +53,7 @@ def mesh_grids(file: XdmfFile) -> list[Element]:
     return [] if first_step is None else first_step.findall(".//Topology/..")
 
 
-def points_of(file: XdmfFile, geometry: Element) -> Points:
+def points_of(file: XdmfFile, geometry: Element) -> Array:
     layout = setting(file.resolved(geometry), "GeometryType", "Type", default="xyz")
     arrays = [file.array(item).astype(np.float64) for item in file.items(geometry)]
     if layout in ("xy", "xyz"):

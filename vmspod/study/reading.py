@@ -4,7 +4,6 @@ YAML scalars stay text, and the schema says what they mean. So `1e-4` is a numbe
 is wanted, and `no` or `010` is a name where a name is wanted.
 """
 
-import codecs
 import json
 from itertools import count
 from pathlib import Path
@@ -13,32 +12,9 @@ from typing import Any
 import yaml
 
 from vmspod.errors import VmspodError
+from vmspod.inputs.text import read_text
 
-MAX_BYTES = 2_000_000
 MAX_VALUES = 500_000  # after aliases are expanded
-
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-
-
-def read_text(path: Path) -> str:
-    """Text in any Unicode encoding. Bytes of a legacy code page become U+FFFD."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise VmspodError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise VmspodError(f"{path}: the file is larger than the limit of {MAX_BYTES:,} bytes")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
 def read_settings(path: Path) -> dict[str, Any]:
