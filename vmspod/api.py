@@ -18,7 +18,8 @@ from vmspod.reduction.solve import solve
 from vmspod.stages.workspace import Workspace
 from vmspod.study.columns import INTEGERS
 from vmspod.study.grid import Case, Point, expand
-from vmspod.study.jobs import Jobs, Reduction
+from vmspod.study.job_kinds import Reduction
+from vmspod.study.jobs import Jobs
 from vmspod.study.loading import read_plan
 from vmspod.study.messages import validated
 from vmspod.study.plan import Plan

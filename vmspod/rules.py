@@ -15,7 +15,8 @@ from vmspod.reporting.preview import Preview
 from vmspod.reporting.terminal import print_summary, warn
 from vmspod.storage.folder_lock import claim
 from vmspod.study.grid import Case, Point, default_case
-from vmspod.study.jobs import Jobs, Reduction
+from vmspod.study.job_kinds import Reduction
+from vmspod.study.jobs import Jobs
 from vmspod.study.loading import make_plan, plan_path, read_plan, save_plan
 from vmspod.study.outputs import Figure, Outputs
 from vmspod.study.plan import Plan

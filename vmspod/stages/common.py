@@ -7,13 +7,13 @@ from vmspod.reduction.closures.base import Options
 from vmspod.storage.store import Store
 from vmspod.storage.writer import Writer, writing
 from vmspod.study.grid import Point
-from vmspod.study.jobs import KINDS, Jobs
+from vmspod.study.jobs import Jobs
 
 
 def new_store(
     jobs: Jobs, job: Any, summary: str, resumable: bool = False
 ) -> AbstractContextManager[Writer]:
-    attributes = {"kind": KINDS[type(job)], "numerics": jobs.plan.numerics, "summary": summary}
+    attributes = {"kind": jobs.kind(job).name, "numerics": jobs.plan.numerics, "summary": summary}
     return writing(jobs.path(job), attributes | {"settings": jobs.settings(job)}, resumable)
 
 

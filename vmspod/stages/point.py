@@ -9,7 +9,8 @@ from vmspod.reduction.solve import solve
 from vmspod.reporting.tables import write_csv
 from vmspod.stages.workspace import Workspace
 from vmspod.study.grid import default_case
-from vmspod.study.jobs import Jobs, Reduction
+from vmspod.study.job_kinds import Reduction
+from vmspod.study.jobs import Jobs
 
 
 def run(jobs: Jobs, output: str, eps: str, r: str, R: str, alpha_scale: str) -> None:

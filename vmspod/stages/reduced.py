@@ -7,7 +7,8 @@ from vmspod.stages.common import new_store
 from vmspod.stages.workspace import Workspace
 from vmspod.storage.models import read_model, write_model, write_part
 from vmspod.storage.store import Store
-from vmspod.study.jobs import Jobs, Reduction
+from vmspod.study.job_kinds import Reduction
+from vmspod.study.jobs import Jobs
 
 
 def run(jobs: Jobs, wanted: Reduction) -> None:

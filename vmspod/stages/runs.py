@@ -15,7 +15,8 @@ from vmspod.stages.common import new_store, options_of
 from vmspod.storage.models import read_model, read_part
 from vmspod.storage.store import Store
 from vmspod.study.grid import Point
-from vmspod.study.jobs import Batch, Jobs, Reduction
+from vmspod.study.job_kinds import Batch, Reduction
+from vmspod.study.jobs import Jobs
 
 Row = dict[str, float]
 

@@ -9,7 +9,8 @@ from vmspod.reduction.tuning import TrainingCase, tune
 from vmspod.stages.common import new_store
 from vmspod.storage.models import read_model
 from vmspod.storage.store import Store
-from vmspod.study.jobs import Jobs, Search
+from vmspod.study.job_kinds import Search
+from vmspod.study.jobs import Jobs
 
 logger = logging.getLogger(__name__)
 

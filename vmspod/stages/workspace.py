@@ -21,7 +21,8 @@ from vmspod.storage.store import Store
 from vmspod.storage.writer import Writer
 from vmspod.study.equation import affine_in_eps
 from vmspod.study.grid import Case, Point, Training
-from vmspod.study.jobs import Jobs, Reduction
+from vmspod.study.job_kinds import Reduction
+from vmspod.study.jobs import Jobs
 from vmspod.study.loading import check_unchanged
 from vmspod.study.setup import Setup
 

@@ -1,55 +1,27 @@
 """The numerical jobs of a plan. Each writes one store, named by a hash of all that decides it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from vmspod.formulas.parser import canonical
-from vmspod.reduction.closures import CLOSURES
-from vmspod.storage.keys import digest, source_digest
+from vmspod.storage.keys import digest
 from vmspod.study import resources
-from vmspod.study.grid import Case, Point, Run, Training, default_case
-from vmspod.study.plan import PROJECTED_MODES, Plan
+from vmspod.study.grid import Case, Point, default_case
+from vmspod.study.job_kinds import KINDS, Batch, Kind, Reduction, Search
+from vmspod.study.plan import Plan
 
 _BATCH_SECONDS = 25.0
 
 
-@dataclass(frozen=True)
-class Reduction:
-    """A case projected on r modes. With r = 0, only the error of its DNS is measured."""
-
-    case: Case
-    reference: bool = True
-    r: int = 0
-    supg: bool = False
-
-    def covering(self, run: Run) -> "Reduction":
-        r = PROJECTED_MODES if run == Run("pod") else run.r
-        supg = run.model in CLOSURES and CLOSURES[run.model].needs_supg
-        return replace(self, r=max(self.r, r), supg=self.supg or supg)
-
-
-@dataclass(frozen=True)
-class Search:
-    """The tuning of one run on one basis."""
-
-    training: Training
-    run: Run
-
-
-Batch = tuple[Point, ...]
-KINDS = {Case: "dns", Training: "pod", Reduction: "reduced", Search: "tuning", tuple: "runs"}
-_FORMULA_KEYS = {"reaction", "exact", "forcing", "initial", "where", "dirichlet", "flux"}
-
-
 class Jobs:
-    kinds = tuple(KINDS.values())
+    kinds = tuple(kind.name for kind in KINDS.values())
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self._kinds = {job_type: kind(self) for job_type, kind in KINDS.items()}
         self._names: dict[Any, str] = {}
 
     @cached_property
@@ -93,71 +65,30 @@ class Jobs:
             return [batch]
         return self._halved(batch[: len(batch) // 2]) + self._halved(batch[len(batch) // 2 :])
 
-    def needs(self, job: Any) -> list[Any]:
-        """The jobs whose stores `job` reads. A Case is a DNS job, and a Training a POD job."""
-        if isinstance(job, Case):
-            return []
-        if isinstance(job, Training):
-            return list(job.cases)
-        if isinstance(job, Reduction):
-            return [job.case] * job.reference + [self.plan.training(job.case)] * (job.r > 0)
-        if isinstance(job, Search):
-            return [self.reductions[case, True] for case in job.training.cases]
-        case, searches = job[0].case, dict.fromkeys(self.search(p) for p in job if p.run.tuned)
-        return [
-            self.reductions[case, True] if job[0].reference else self.plan.training(case),
-            *searches,
-        ]
-
     def of_kind(self, kind: str) -> list[Any]:
-        plan, reductions = self.plan, list(self.reductions.values())
-        kinds: list[list[Any]] = [
-            plan.cases,
-            plan.trainings,
-            reductions,
-            self.searches,
-            self.batches,
-        ]
-        return kinds[self.kinds.index(kind)]
+        return next(one for one in self._kinds.values() if one.name == kind).all()
+
+    def kind(self, job: Any) -> Kind[Any]:
+        return self._kinds[type(job)]
+
+    def needs(self, job: Any) -> list[Any]:
+        return self.kind(job).needs(job)
+
+    def settings(self, job: Any) -> dict[str, Any]:
+        return self.kind(job).settings(job)
+
+    def memory_mb(self, job: Any) -> int:
+        return self.kind(job).memory_mb(job)
+
+    def seconds(self, job: Any) -> float:
+        return self.kind(job).seconds(job)
 
     def batches_with(self, points: list[Point]) -> list[Batch]:
         wanted = set(points)
         return [batch for batch in self.batches if not wanted.isdisjoint(batch)]
 
-    def memory_mb(self, job: Any) -> int:
-        plan = self.plan
-        if isinstance(job, Case):
-            return resources.memory_mb(plan, job, "dns")
-        if isinstance(job, Training):
-            return resources.memory_mb(plan, job.cases[0], "pod", cases=len(job.cases))
-        if isinstance(job, Reduction):
-            return resources.memory_mb(plan, job.case, "reduced", job.r)
-        if isinstance(job, Search):
-            cases = job.training.cases
-            r = max(self.reductions[case, True].r for case in cases)
-            return resources.memory_mb(plan, cases[0], "runs", r, len(cases))
-        case, r = job[0].case, max(point.run.r for point in job)
-        if job[0].reference:
-            return resources.memory_mb(plan, case, "runs", self.reductions[case, True].r)
-        return resources.memory_mb(plan, case, "reduced", r, resources.MODELS_IN_A_FAMILY)
-
-    def seconds(self, job: Any) -> float:
-        plan = self.plan
-        if isinstance(job, Case):
-            return resources.stepping_seconds(plan, job)
-        if isinstance(job, Training):
-            return sum(resources.projection_seconds(plan, case) for case in job.cases)
-        if isinstance(job, Reduction):
-            return resources.projection_seconds(plan, job.case) + 2 * self.seconds(job.case)
-        if isinstance(job, Search):
-            runs = [resources.run_seconds(plan, Point(c, job.run)) for c in job.training.cases]
-            return 20 * (job.run.r + 20) * sum(runs)
-        projected = {point.case for point in job if not point.reference}
-        seconds = sum(resources.projection_seconds(plan, case) for case in projected)
-        return seconds + sum(resources.run_seconds(plan, point) for point in job)
-
     def path(self, job: Any) -> Path:
-        return self.plan.cache / KINDS[type(job)] / f"{self.name(job)}.zarr"
+        return self.plan.cache / self.kind(job).name / f"{self.name(job)}.zarr"
 
     def name(self, job: Any) -> str:
         if job not in self._names:
@@ -179,43 +110,4 @@ class Jobs:
 
     @cached_property
     def _by_name(self) -> dict[str, dict[str, Any]]:
-        return {
-            kind: {self.name(job): job for job in self.of_kind(kind)} for kind in KINDS.values()
-        }
-
-    def settings(self, job: Any) -> dict[str, Any]:
-        """All that decides the content of the job's store."""
-        study = self.plan.study
-        if isinstance(job, Case):
-            return self._case_settings(job)
-        settings: dict[str, Any] = {"from": [self.name(other) for other in self.needs(job)]}
-        if isinstance(job, Training):
-            return settings | study.pod.model_dump(exclude={"train"}) | {"until": job.until}
-        # These stores are cheap, so any change to their code, such as a new closure, renews them.
-        settings["code"] = source_digest("reduction", "stages")
-        if isinstance(job, Reduction):
-            return settings | {"case": self.name(job.case), "r": job.r, "supg": job.supg}
-        if isinstance(job, Search):
-            return settings | {"run": vars(job.run)}
-        points = [[*point.values.items()] for point in job]
-        settings |= {"case": self.name(job[0].case), "runs": len(job), "points": digest(points)}
-        return settings if job[0].reference else settings | {"probes": study.output.probes}
-
-    def _case_settings(self, case: Case) -> dict[str, Any]:
-        plan = self.plan
-        problem = plan.study.problem.model_dump(exclude_none=True, exclude={"parameters"})
-        if "problem.mesh" in plan.inputs:
-            problem["mesh"] = plan.inputs["problem.mesh"]
-        for section in [problem, *problem.get("boundary", [])]:
-            for key in section.keys() & _FORMULA_KEYS:
-                section[key] = canonical(section[key])
-        problem["convection"] = [canonical(text) for text in problem.get("convection", [])]
-        words = set(re.findall(r"\w+", str(problem)))
-        dns = plan.study.dns.model_dump(exclude_none=True) | {"dt": case.dt}
-        if "dns.snapshots" in plan.inputs:
-            dns["snapshots"] = plan.inputs["dns.snapshots"]
-        parameters = {name: value for name, value in case.parameters if name in words}
-        return {"eps": case.eps, "refine": case.refine, "parameters": parameters} | {
-            "problem": problem,
-            "dns": dns,
-        }
+        return {kind: {self.name(job): job for job in self.of_kind(kind)} for kind in self.kinds}
