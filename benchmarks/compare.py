@@ -25,7 +25,7 @@ from vmspod.storage.store import Store
 from vmspod.study.jobs import Jobs
 from vmspod.study.loading import load_study
 
-R, MODES, RUNS = 40, 100, 10_000
+SIZE, MODES, RUNS = 40, 100, 10_000
 
 
 class Benchmark:
@@ -114,8 +114,8 @@ class Benchmark:
 
     def rom(self) -> float:
         jobs, clock = self.workspace.jobs, self.clock
-        model = read_model(Store(jobs.path(jobs.reductions[self.case, True]))).leading(R)
-        options = {"R": R // 2, "alpha_scale": 1}
+        model = read_model(Store(jobs.path(jobs.reductions[self.case, True]))).leading(SIZE)
+        options = {"R": SIZE // 2, "alpha_scale": 1}
         ours, solution = timed(lambda: solve(model, CLOSURES["vms"], options), 51)
 
         def in_pymor() -> Array:
@@ -136,15 +136,15 @@ class Benchmark:
 
         theirs, errors = timed(in_pymor, 3)
         miss = np.abs(errors / solution.errors["error"] - 1).max()
-        work = f"One ROM, r = {R}, with errors and bound"
+        work = f"One ROM, r = {SIZE}, with errors and bound"
         self.add(
             work, ours, "pyMOR, with no bound", theirs, 100, f"errors within {miss:.0e}, relative"
         )
         return theirs
 
     def many_roms(self, pymor_seconds: float) -> None:
-        grid = {"model": "vms", "eps": self.case.eps, "r": R, "R": list(range(R))}
-        grid["alpha"] = {"log": [1e-5, 1, RUNS // R]}
+        grid = {"model": "vms", "eps": self.case.eps, "r": SIZE, "R": list(range(SIZE))}
+        grid["alpha"] = {"log": [1e-5, 1, RUNS // SIZE]}
         settings = self.plan.study.model_dump(exclude_none=True, exclude={"output"})
         if mesh := settings["problem"]["mesh"].get("file"):
             settings["problem"]["mesh"]["file"] = str(self.plan.folder / mesh)

@@ -30,6 +30,11 @@ def block_rows(width: int) -> int:
     return max(4, min(64, 12_500_000 // max(width, 1)))
 
 
+def largest(values: Array) -> float:
+    """max |values|, without an array of the sizes. NaN if one is."""
+    return float(max(values.max(initial=0), -values.min(initial=0)))
+
+
 def apply(matrix: Sparse, rows: Array) -> Array:
     """The matrix times each row. One at a time is quicker than SciPy's product with many."""
     products = np.empty((len(rows), matrix.shape[0]))
@@ -48,3 +53,13 @@ def sandwich(tests: Array, matrix: Sparse, trials: Array) -> Array:
     blocks = slices(len(trials), block_rows(trials.shape[1]))
     columns = [tests @ apply(matrix, trials[some]).T for some in blocks]
     return np.hstack([np.zeros((len(tests), 0)), *columns])
+
+
+def add_product(target: Array, factor: float, weights: Array, rows: Array) -> None:
+    """target += factor * weights @ rows, without a temporary of the size of `target`."""
+    from scipy.linalg.blas import dgemm  # slow to import, and short jobs do not need it
+
+    if not target.flags.c_contiguous:
+        target += factor * weights @ rows  # BLAS would add to a copy
+    elif target.size:
+        dgemm(factor, rows.T, weights.T, beta=1.0, c=target.T, overwrite_c=True)

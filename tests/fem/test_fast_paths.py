@@ -35,12 +35,28 @@ def test_the_load_is_scikit_fems_linear_form(cells):
     np.testing.assert_allclose(case.form.load(np.array([0.3]))[0], expected, atol=1e-15)
 
 
-def test_smooth_loads_are_interpolated_from_few():
-    case = Case(problem={"exact": FRONT}, dns=FINE_STEPS)
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"exact": FRONT},
+        {"exact": FRONT, "mesh": box(50, 40)},  # several patches, of different degrees
+        {"forcing": "x*exp(-100*t)"},
+        {"forcing": "x*exp(100*t)"},
+        {"forcing": "(0.38 < t and t < 0.47)*sin(t)"},
+        {"forcing": "(t > 0.51)*sin(t)"},
+    ],
+)
+def test_smooth_loads_are_interpolated_from_few(problem):
+    case = Case(problem=problem, dns=FINE_STEPS)
     loads, evaluations = interpolated(case)
     expected = case.form.load(case.clock.times[1:])
     assert np.abs(loads - expected).max() < 1e-10 * np.abs(expected).max()
     assert evaluations < case.clock.steps / 5
+
+
+def test_the_panels_of_a_long_run_stay_small():
+    case = Case(problem={"forcing": "sin(t)"}, dns={"dt": 1e-6})
+    assert max(p.weights.nbytes for p in fast_loads.panels(case.form.load, case.clock)) < 1e7
 
 
 @given(

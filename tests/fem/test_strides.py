@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from tests.support import Case, box
 from vmspod.fem import fast_stepping
 from vmspod.fem.dns import Dns
+from vmspod.fem.fast_pace import Pace
 from vmspod.fem.history import DEGREE, History, lagrange
-from vmspod.fem.pace import Pace
 
 FINE_STEPS = {"dt": 2e-4, "snapshot_every": 25}
 FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
@@ -42,7 +42,7 @@ def strides_of(case, caplog):
 def test_strides_give_the_plain_solution(caplog, eps, problem, dns):
     case = Case(eps, problem={"mesh": box(12, 12)} | problem, dns=FINE_STEPS | dns)
     assert max(strides_of(case, caplog)) >= 3
-    assert "directly" not in caplog.text
+    assert "fail" not in caplog.text
 
 
 @settings(max_examples=6)
@@ -63,10 +63,23 @@ def test_strides_that_are_unstable_are_taken_back(caplog):
     assert len(strides) < 15
 
 
+def test_strides_grow_again_after_each_jump(caplog):
+    problem = {"exact": None, "forcing": "x*(sin(pi*t) > 0)", "end_time": 5.5}
+    strides = strides_of(Case(problem=problem, dns=FINE_STEPS), caplog)
+    assert strides.count(1) >= 6
+    assert strides[-1] >= 4
+
+
+def test_a_steady_state_is_reached_in_strides(caplog):
+    problem = {"mesh": box(16, 16), "exact": None, "forcing": 1, "end_time": 6}
+    assert max(strides_of(Case(1.0, problem=problem, dns={"dt": 2e-3}), caplog)) >= 8
+    assert "fail" not in caplog.text
+
+
 def test_long_steps_are_declined_and_solved_directly(caplog):
     problem = {"mesh": box(60, 60)}
     assert strides_of(Case(1.0, problem=problem, dns={"dt": 0.2}), caplog) == [1]
-    assert "cannot solve step 1;" in caplog.text
+    assert "fail at step 1 with" in caplog.text
 
 
 def test_stalled_sweeps_hand_over_to_the_plain_steps(monkeypatch, caplog):
@@ -79,7 +92,7 @@ def test_stalled_sweeps_hand_over_to_the_plain_steps(monkeypatch, caplog):
     case = Case(problem={"exact": FRONT, "end_time": 2}, dns=FINE_STEPS | {"scheme": "bdf2"})
     strides = strides_of(case, caplog)
     assert max(strides) > 1 == strides[-1]
-    assert "directly" in caplog.text
+    assert "with a stride of 1\n" in caplog.text
 
 
 @pytest.mark.parametrize("method", ["auto", "fast"])
@@ -109,4 +122,5 @@ def test_the_error_constant_is_the_defect_of_the_next_power(stride):
     """n⁷ has the seventh difference 7! s⁷. Euler's rate from its polynomial errs at each step."""
     values = (-stride * np.arange(DEGREE + 1.0)) ** 7
     defect = abs(lagrange(-1, stride) @ values - (-1) ** 7)
-    assert Pace(stride).excess(5040.0 * stride**7, stride) == pytest.approx(defect, 1e-9, 1e-9)
+    per_step = Pace(stride).error_per_step(5040.0 * stride**7, stride)
+    assert per_step == pytest.approx(defect, 1e-9, 1e-9)

@@ -6,16 +6,16 @@ from typing import Literal
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.arrays import Array, largest
 from vmspod.errors import VmspodError
 from vmspod.fem import fast_loads
+from vmspod.fem.fast_pace import Pace
 from vmspod.fem.history import History
 from vmspod.fem.load_queue import LoadQueue
 from vmspod.fem.loads import plain_panels
-from vmspod.fem.pace import Pace
 from vmspod.fem.problem import Clock
 from vmspod.fem.solvers import banded_order
-from vmspod.fem.stepping import Scheme, plain_steps
+from vmspod.fem.stepping import Terms, plain_steps
 from vmspod.fem.system import System, WeakForm
 
 Method = Literal["auto", "plain", "fast"]
@@ -64,26 +64,26 @@ class Dns:
 
     def _histories(self) -> Iterator[History]:
         yield self._history
-        scheme = self._scheme()
+        terms = self._terms()
         large = self._system.space.size * self._clock.steps > _WORTH_COMPILING
         if self._method == "fast" or (self._method == "auto" and large):
             from vmspod.fem.fast_stepping import fast_steps  # Numba is slow to import
 
-            yield from fast_steps(scheme, self._history, self._pace)
-        yield from plain_steps(scheme, self._history)
+            yield from fast_steps(terms, self._history, self._pace)
+        yield from plain_steps(terms, self._history)
 
-    def _scheme(self) -> Scheme:
+    def _terms(self) -> Terms:
         clock, form = self._clock, self._form
         if self._method == "plain":
             panels = plain_panels(form.load, clock.dt, slice(1, clock.steps + 1))
         else:
             panels = fast_loads.panels(form.load, clock, self._history.step + 1)
         mass, operator = (m[self._free][:, self._order] for m in (form.mass, form.operator))
-        return Scheme(self._system, clock, mass / clock.dt, operator, LoadQueue(panels, self._free))
+        return Terms(self._system, clock, mass / clock.dt, operator, LoadQueue(panels, self._free))
 
     def _snapshot(self) -> Array:
         time, state = self._step * self._clock.dt, self._history.at(self._step)
-        if not max(state.max(), -state.min()) < 1e150:  # squares must not overflow either
+        if not largest(state) < 1e150:  # squares must not overflow either
             raise VmspodError(
                 f"the DNS blew up before t = {time:g}; check the signs of "
                 "problem.reaction and the inflow conditions, or try dns.stabilization: supg"

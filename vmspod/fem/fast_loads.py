@@ -13,7 +13,7 @@ from math import ceil, log, sqrt
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.arrays import Array, largest, slices
 from vmspod.chebyshev import interpolation_weights, lobatto_points
 from vmspod.fem.loads import Load, Panel, Term, plain_panels
 from vmspod.fem.problem import Clock
@@ -21,7 +21,7 @@ from vmspod.formulas.field import Field
 
 TOLERANCE = 1e-9  # relative to the largest value of each formula
 _MAX_DEGREE = 36
-_SHORTEST = 24
+_SHORTEST, _LONGEST = 24, 20_000  # steps; the weights of a longer panel would fill the memory
 _DISC = 1.7  # the radius, in half-lengths of the interval, of a disc around the ellipse
 _RHO = _DISC + sqrt(_DISC**2 - 1)
 
@@ -30,20 +30,19 @@ logger = logging.getLogger(__name__)
 
 def panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
     """The loads of all steps. Panels that end before `first_step` are left out."""
-    sizes: dict[Field, float] = {}
-    some_times = clock.times[1 :: ceil(clock.steps / 6)]
+    some_times = clock.dt * np.linspace(1, clock.steps, 6).round()
+    largest_load, sizes = largest(load(some_times)), dict[Field, float]()
     for samples in load.samples():
-        size = np.abs(samples(some_times)).max()
-        sizes[samples.field] = max(sizes.get(samples.field, 0.0), size)
+        sizes[samples.field] = max(sizes.get(samples.field, 0.0), largest(samples(some_times)))
 
-    waiting = [slice(1, clock.steps + 1)]
+    waiting = list(slices(clock.steps + 1, _LONGEST, 1))[::-1]
     while waiting:
         steps = waiting.pop()
         if steps.stop <= first_step:
             continue
         times = clock.dt * np.arange(steps.start, steps.stop)
         degrees = _degrees(load, times, sizes) if len(times) >= _SHORTEST else None
-        if degrees is not None and (panel := _interpolated(load, steps, times, degrees)):
+        if degrees is not None and (panel := _panel(load, steps, times, degrees, largest_load)):
             yield panel
         elif degrees is None and len(times) >= 2 * _SHORTEST:
             middle = (steps.start + steps.stop) // 2
@@ -59,15 +58,18 @@ def _degrees(load: Load, times: Array, sizes: dict[Field, float]) -> list[int] |
     degrees = []
     for samples in load.samples():
         bound = 4 * samples.variation(centre, _DISC * half)
-        allowed = (_RHO - 1) * TOLERANCE * sizes[samples.field]
+        size = sizes[samples.field] or largest(samples(times[[len(times) // 2]]))
+        allowed = (_RHO - 1) * TOLERANCE * size
         if bound > allowed * _RHO**highest:
             return None
         degrees.append(ceil(log(bound / allowed) / log(_RHO)) if bound > allowed else 0)
     return degrees
 
 
-def _interpolated(load: Load, steps: slice, times: Array, degrees: list[int]) -> Panel | None:
-    """The panel, unless it misses a true load, as rounding in a delicate formula can make it."""
+def _panel(
+    load: Load, steps: slice, times: Array, degrees: list[int], scale: float
+) -> Panel | None:
+    """None if it misses a true load, as rounding in a delicate formula can make it."""
     nodes, check = lobatto_points(times[0], times[-1], max(degrees, default=0)), len(times) * 3 // 7
 
     def at_nodes_and_check(term: Term, degree: int) -> tuple[Term, Array]:
@@ -77,8 +79,8 @@ def _interpolated(load: Load, steps: slice, times: Array, degrees: list[int]) ->
 
     loads = load.total(len(nodes) + 1, map(at_nodes_and_check, load.terms(), degrees))
     panel = Panel(steps, interpolation_weights(nodes, times), loads[:-1])
-    miss = np.abs(panel.weights[check] @ panel.vectors - loads[-1]).max()
-    if miss <= 10 * TOLERANCE * max(loads.max(), -loads.min()):
+    miss = largest(panel.weights[check] @ panel.vectors - loads[-1])
+    if miss <= 10 * TOLERANCE * max(scale, largest(loads)):
         return panel
     logger.debug("steps %d to %d get a load each", steps.start, steps.stop - 1)
     return None

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.arrays import Array, Sparse
+from vmspod.arrays import Array, Sparse, largest
 from vmspod.fem.fast_products import Chunks
 from vmspod.fem.solvers import incomplete_lu
 
@@ -52,7 +52,7 @@ class Sweeps:
         change *= self._inverse_pivots
         self._upper.subtract(change, change)
         u[: len(change)] += change
-        return float(max(change.max(), -change.min()))
+        return largest(change)
 
     def _measure(self, free: int, size: int) -> float:
         """The most that a sweep leaves of the error, along a power iteration."""

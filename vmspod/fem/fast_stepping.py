@@ -12,91 +12,96 @@ the error. The stride s is as long as keeps the errors of all strides, added up,
 
 import logging
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.arrays import Array, largest
+from vmspod.fem.fast_pace import Pace
 from vmspod.fem.fast_products import Chunks
 from vmspod.fem.fast_solver import Sweeps
 from vmspod.fem.history import DEGREE, History, lagrange
-from vmspod.fem.pace import Pace
 from vmspod.fem.problem import Weights
-from vmspod.fem.stepping import Scheme
+from vmspod.fem.stepping import Terms
 
 TOLERANCE = 1e-8  # relative to the largest value of u
 _SWEEPS_SHARE = 0.15  # of the tolerance; the rest is the polynomials'
-_NOISE_GAIN = 2 ** (DEGREE + 1)  # of the prediction; sweeps that undo less are unstable
+_NOISE_GAIN = 2 ** (DEGREE + 1)  # the prediction's weights add up to this in size
 _ROUNDING = 1e-15
 _MAX_SWEEPS = 40
 
 logger = logging.getLogger(__name__)
 
 
-def fast_steps(scheme: Scheme, history: History, pace: Pace) -> Iterator[History]:
+def fast_steps(terms: Terms, history: History, pace: Pace) -> Iterator[History]:
     """Stride from where `history` ends. Stop early where sweeps cannot solve even one step."""
-    clock, stride = scheme.clock, None
-    while history.step < clock.steps:
-        known = history.resampled(pace.stride, clock.steps)
-        steps = range(history.step + 1, known.step + pace.stride + 1)
-        if pace.stride > (longest := scheme.loads.longest_stride(steps)):
-            pace.set_back(longest)
+    clock, equation = terms.clock, None
+    while history.step < clock.steps and (stride := pace.stride):
+        known = history.resampled(stride, clock.steps)
+        steps = range(history.step + 1, known.step + stride + 1)
+        if stride > (longest := terms.loads.longest_stride(steps)):
+            pace.change(longest)
             continue
-        if not stride or stride.formula != (pace.stride, clock.weights(steps[-1])):
-            stride = None  # before the next factors are made
-            stride = _Stride(scheme, pace.stride, clock.weights(steps[-1]))
-            logger.debug("strides of %d from step %d", pace.stride, history.step)
-        state, miss = stride.take(known, steps)
-        if miss is None and pace.stride == 1:
-            logger.debug("sweeps cannot solve step %d; solving directly from here", steps[-1])
-            return
-        if miss is None:
-            pace.set_back(pace.stride // 2)
-        elif pace.excess(miss, pace.stride) > 1:
-            pace.set_back(pace.best(miss, pace.stride - 1))
+        weights = clock.weights(steps[-1])
+        if not equation or (equation.stride, equation.weights) != (stride, weights):
+            logger.debug("strides of %d from step %d", stride, history.step)
+            equation = None  # before the next factors are made
+            equation = _Equation(terms, stride, weights)
+        if not (solved := equation.solve(known, steps)):
+            logger.debug("the sweeps fail at step %d with a stride of %d", steps[-1], stride)
+            pace.change(stride // 2)
+        elif pace.error_per_step(solved.miss, stride) > 1:
+            pace.change(pace.best(solved.miss, stride - 1))
         else:
-            (history := known).append(state)
-            pace.record(miss, longest, clock.steps - history.step)
+            (history := known).append(solved.state)
+            pace.record(solved.miss, longest, clock.steps - history.step)
             yield history
 
 
-class _Stride:
+class _Solved(NamedTuple):
+    state: Array
+    miss: float  # in Pace's units
+
+
+class _Equation:
     """The equation of a new state, for one stride and one difference formula."""
 
-    def __init__(self, scheme: Scheme, length: int, weights: Weights) -> None:
-        self._scheme, self._length, self.formula = scheme, length, (length, weights)
+    def __init__(self, terms: Terms, stride: int, weights: Weights) -> None:
+        self._terms, self.stride, self.weights = terms, stride, weights
         # c_0 p(n) + c_1 p(n - 1) + c_2 p(n - 2) = leading u^n + past · (the known states)
-        self._leading, *past = np.dot(weights, [lagrange(-k, length) for k in (0, 1, 2)])
-        self._predictions = np.array([lagrange(k + 1, length) for k in range(length)])
+        self._leading, *past = np.dot(weights, [lagrange(-k, stride) for k in (0, 1, 2)])
+        self._predictions = np.array([lagrange(k + 1, stride) for k in range(stride)])
         self._prediction_and_past = np.array([self._predictions[-1], [*past, 0.0]])
-        matrix = self._leading * scheme.mass + scheme.operator
-        self._sweeps = Sweeps.build(matrix, scheme.system.space.dimension)
-        self._mass = Chunks.of(scheme.mass)
+        matrix = self._leading * terms.mass + terms.operator
+        self._sweeps = Sweeps.build(matrix, terms.system.space.dimension)
+        self._mass = Chunks.of(terms.mass)
 
-    def take(self, known: History, steps: range) -> tuple[Array, float | None]:
-        """The state at the last of `steps`, and the miss as Pace counts it, unless sweeps fail."""
-        scheme, fixed = self._scheme, slice(self._scheme.free, None)
+    def solve(self, known: History, steps: range) -> _Solved | None:
+        """For the state at the last of `steps`. None if the sweeps fail."""
+        terms, fixed = self._terms, slice(self._terms.free, None)
         u, past = known.combine(self._prediction_and_past)
-        right_side = scheme.loads.at_end_of(steps, self._length).copy()
+        right_side = terms.loads.at_end_of(steps, self.stride).copy()
         self._mass.subtract(past, right_side)
-        boundary = scheme.boundary(steps)
+        boundary = terms.boundary(steps)
         u[fixed] = boundary[-1]
-        if not self._sweeps:
-            return u, None
-
-        change = miss = self._sweeps(u, right_side)
-        size = max(u.max(), -u.min(), 1e-200)
-        per_step = TOLERANCE * size / scheme.clock.steps
-        # Solving one stride wrongly by e is like erring by `leading` e at each of its steps.
-        wanted = min(_SWEEPS_SHARE * per_step / self._leading, miss / _NOISE_GAIN)
-        remains = self._sweeps.contraction / (1 - self._sweeps.contraction)
-        for _ in range(_MAX_SWEEPS):
-            if remains * change <= max(wanted, _ROUNDING * size):
-                break
-            change = self._sweeps(u, right_side)
-        else:
-            return u, None
-
+        if (inner_miss := self._correct(u, right_side)) is None:
+            return None
         # The Dirichlet data of the skipped steps count too, so that no pulse in them is missed.
-        predicted = known.combine(self._predictions[-len(steps) :], fixed)
-        miss = np.abs(predicted - boundary).max(initial=miss) - _NOISE_GAIN * _ROUNDING * size
-        return u, max(miss, 0.0) / ((1 - _SWEEPS_SHARE) * per_step)
+        boundary_miss = largest(known.combine(self._predictions[-len(steps) :], fixed) - boundary)
+        relative = max(inner_miss, boundary_miss) / (largest(u) or 1.0) - _NOISE_GAIN * _ROUNDING
+        return _Solved(u, max(relative, 0) * terms.clock.steps / ((1 - _SWEEPS_SHARE) * TOLERANCE))
+
+    def _correct(self, u: Array, right_side: Array) -> float | None:
+        """Sweep u to the solution, and return the first change."""
+        if not self._sweeps:
+            return None
+        rho, first = self._sweeps.contraction, self._sweeps(u, right_side)
+        # Solving a stride wrongly by e is like erring by `leading` e at each of its steps.
+        allowed = _SWEEPS_SHARE * TOLERANCE / self._terms.clock.steps / self._leading
+        allowed, change = max(allowed, _ROUNDING) * largest(u), first
+        for count in range(1, _MAX_SWEEPS):
+            # The sweeps must also undo what the prediction magnifies, or their errors would grow.
+            if rho / (1 - rho) * change <= allowed and rho**count * _NOISE_GAIN <= 1:
+                return first
+            change = self._sweeps(u, right_side)
+        return None

@@ -19,7 +19,7 @@ class LoadQueue:
         self._loads: dict[tuple[int, int], Array] = {}
 
     def longest_stride(self, steps: range) -> int:
-        """A polynomial load of degree k holds no surprise between 2k samples of it."""
+        """It samples a panel twice for each of its vectors, and a plain one at every step."""
         return max(1, min(len(p.weights) // (2 * len(p.vectors)) for p in self._covering(steps)))
 
     def at_end_of(self, steps: range, stride: int = 1) -> Array:

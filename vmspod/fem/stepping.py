@@ -15,7 +15,7 @@ from vmspod.fem.system import System
 
 
 @dataclass(frozen=True)
-class Scheme:
+class Terms:
     """M/dt, A and F, with a row for each free unknown. The fixed unknowns are numbered last."""
 
     system: System
@@ -32,17 +32,17 @@ class Scheme:
         return self.system.boundary_values(self.clock.dt * np.array(steps))
 
 
-def plain_steps(scheme: Scheme, history: History) -> Iterator[History]:
+def plain_steps(terms: Terms, history: History) -> Iterator[History]:
     """One linear solve for each step, from where `history` ends."""
-    clock, free = scheme.clock, scheme.free
+    clock, free = terms.clock, terms.free
     history = history.resampled(1, clock.steps)
     for (c0, c1, c2), steps in groupby(range(history.step + 1, clock.steps + 1), clock.weights):
-        matrix = c0 * scheme.mass + scheme.operator
-        solve, coupling = solver(matrix[:, :free], scheme.system.space.dimension), matrix[:, free:]
+        matrix = c0 * terms.mass + terms.operator
+        solve, coupling = solver(matrix[:, :free], terms.system.space.dimension), matrix[:, free:]
         for n in steps:
             step = range(n, n + 1)
-            past, (fixed,) = c1 * history[n - 1] + c2 * history[n - 2], scheme.boundary(step)
-            right_side = scheme.loads.at_end_of(step) - scheme.mass @ past - coupling @ fixed
+            past, (fixed,) = c1 * history[n - 1] + c2 * history[n - 2], terms.boundary(step)
+            right_side = terms.loads.at_end_of(step) - terms.mass @ past - coupling @ fixed
             history.append(np.concatenate([solve(right_side), fixed]))
             yield history
         del solve  # before the next factors are made

@@ -23,8 +23,9 @@ def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array)
     gram, cross, square = model.residual_outside
     to_norm = np.linalg.inv(model.mass_factor).T  # ‖ρ‖ = |moments @ to_norm|
     # Most closures only add to the operator, and then the part within is that term times a.
-    only_adds = equations.mass is galerkin.mass and equations.loads is galerkin.loads
-    if only_adds := only_adds and equations.relaxation is None:
+    same_terms = equations.mass is galerkin.mass and equations.loads is galerkin.loads
+    only_adds = same_terms and equations.relaxation is None
+    if only_adds:
         added = (equations.operator - galerkin.operator).T @ to_norm
         gram = gram + added @ added.T + 1e-13 * np.diag(dot_rows(added, added))
 

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cholesky, eigh
-from scipy.linalg.blas import dgemm
 
-from vmspod.arrays import Array, block_rows, dot_rows
+from vmspod.arrays import Array, add_product, block_rows, dot_rows
 
 TOLERANCE = 1e-12  # relative to the largest vector
 
@@ -79,11 +78,3 @@ def _project_out(rows: Array, span: Blocks) -> Array:
         parts.append(rows @ block.T)
         add_product(rows, -1.0, parts[-1], block)
     return np.hstack(parts)
-
-
-def add_product(target: Array, factor: float, weights: Array, block: Array) -> None:
-    """target += factor * weights @ block, without a temporary of the size of `target`."""
-    if not target.flags.c_contiguous:
-        target += factor * weights @ block  # BLAS would add to a copy
-    elif target.size:
-        dgemm(factor, block.T, weights.T, beta=1.0, c=target.T, overwrite_c=True)

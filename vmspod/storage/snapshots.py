@@ -11,8 +11,8 @@ import zarr
 
 from vmspod.arrays import Array, slices
 from vmspod.fem.dns import Checkpoint
+from vmspod.fem.fast_pace import Pace
 from vmspod.fem.history import History
-from vmspod.fem.pace import Pace
 from vmspod.storage.files import replacing
 from vmspod.storage.store import DamagedStore, read_rows
 from vmspod.storage.writer import Writer, shard_rows

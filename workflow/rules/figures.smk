@@ -19,7 +19,7 @@ for index, group in enumerate(outputs.figure_groups):
             [outputs.files_of(figure)[1] for figure in group],
         log:
             study.log(f"figures/{index}"),
-        # The longest first, and all before the tables, so that no core idles at the end.
+        # After run_roms (10), the most figures first, so that no core idles at the end.
         priority: min(len(group), 9)
         conda:
             "../envs/vmspod.yaml"
