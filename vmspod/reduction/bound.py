@@ -24,6 +24,7 @@ def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array)
     to_norm = np.linalg.inv(model.mass_factor).T  # ‖ρ‖ = |moments @ to_norm|
     # Most closures only add to the operator, and then the part within is that term times a.
     same_terms = equations.mass is galerkin.mass and equations.loads is galerkin.loads
+    pushes = model.pushes if same_terms else equations.pushes(model.clock)
     only_adds = same_terms and equations.relaxation is None
     if only_adds:
         added = (equations.operator - galerkin.operator).T @ to_norm
@@ -31,7 +32,7 @@ def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array)
 
     damping = 1 / (1 + model.residual.decay[0] * dt)
     increments = np.zeros(len(coefficients) - 1)
-    for k, (old, new) in enumerate(steps_between(equations, coefficients, model.clock)):
+    for k, (old, new) in enumerate(steps_between(equations, pushes, coefficients, dt)):
         squares = square[k] + dot_rows(new, new @ gram) - 2 * dot_rows(new, cross[k])
         if not only_adds:
             within = galerkin.loads[k::every] - (new - old) @ galerkin.mass / dt

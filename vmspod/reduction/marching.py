@@ -45,14 +45,15 @@ def march(equations: Equations, start: Array, clock: Clock) -> Array:
 
 
 def steps_between(
-    equations: Equations, coefficients: Array, clock: Clock
+    equations: Equations, pushes: Array, coefficients: Array, dt: float
 ) -> Iterator[tuple[Array, Array]]:
-    """For backward Euler, the states before and after the k-th step from every snapshot at once."""
-    inverse, past = _step(equations, EULER, clock.dt)
-    old, by_load, by_state = coefficients[:-1], inverse.T.copy(), -past.T.copy()
-    for k in range(clock.every - 1):
-        new = equations.loads[k :: clock.every] @ by_load
-        new += old @ by_state
+    """For backward Euler, the states before and after the k-th step from every snapshot at once.
+
+    `pushes` are those of the equations. With them, a step is one product: a ← (a + push) B.
+    """
+    old, propagator = coefficients[:-1], -_step(equations, EULER, dt)[1].T
+    for push in pushes[:-1]:
+        new = (old + push) @ propagator
         yield old, new
         old = new
     yield old, coefficients[1:]

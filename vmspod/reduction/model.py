@@ -27,6 +27,11 @@ class Equations:
     def leading(self, r: int) -> Equations:
         return Equations(self.mass[:r, :r], self.operator[:r, :r], self.loads[:, :r].copy())
 
+    def pushes(self, clock: Clock) -> Array:
+        """dt mass⁻¹ load, by the step counted from a snapshot, and then by the snapshot."""
+        by_step = self.loads.reshape(-1, clock.every, len(self.mass)).swapaxes(0, 1)
+        return by_step @ (clock.dt * np.linalg.inv(self.mass).T)
+
 
 @dataclass(frozen=True)
 class Target:
@@ -111,6 +116,10 @@ class ReducedModel:
     def mass_factor(self) -> Array:
         """L in M = L Lᵀ."""
         return np.linalg.cholesky(self.mass)
+
+    @cached_property
+    def pushes(self) -> Array:
+        return self.galerkin.pushes(self.clock)
 
     def leading(self, r: int) -> ReducedModel:
         """The model on fewer modes."""
