@@ -33,12 +33,13 @@ class Benchmark:
 
     def __init__(self, study: Path, folder: Path, peer_steps: int) -> None:
         self.study, self.folder, self.rows = study, folder, list[list[str]]()
-        self.cold_seconds = command(folder, "vmspod", "run", study, "-c2")
         self.workspace = Workspace(Jobs(load_study(study, folder)))
         self.plan, self.case = self.workspace.plan, self.workspace.plan.cases[0]
         self.clock = self.plan.clock(self.case)
         self.peer_clock = replace(self.clock, steps=min(peer_steps, self.clock.steps))
         self.system = self.workspace.setup.system(self.case)
+        self.problem = PlainProblem(self.plan.study, self.system.space.mesh, self.case.eps)
+        self.loop = PlainLoop(self.problem, self.clock.dt)
 
     def add(
         self, work: str, ours: float, peer: str, theirs: float, target: float, check: str = ""
@@ -50,22 +51,22 @@ class Benchmark:
         wanted = f"{target:g}: {met}" if target else ""
         self.rows.append([work, times[0], peer, times[1], f"{ratio:.3g}", wanted, check])
 
-    def dns(self) -> Array:
-        clock, few, form = self.clock, self.peer_clock, self.system.galerkin
-        problem = PlainProblem(self.plan.study, self.system.space.mesh, self.case.eps)
-        loop = PlainLoop(problem, clock.dt)
+    def whole_study(self) -> tuple[float, Array]:
+        """The plain loop runs before and after it, in case the machine's speed drifts."""
+        few, cases = self.peer_clock, len(self.plan.cases)
         np.ones(4_000_000)  # once glibc has freed this, it stops paging in each temporary anew
-        plain_seconds, plain = timed(lambda: loop.run(few.steps, few.every))
-        plain_step, cases = plain_seconds / few.steps, len(self.plan.cases)
-        peer = f"plain loop, {cases} DNS runs"
-        self.add(
-            "Whole study, cold, 2 cores",
-            self.cold_seconds,
-            peer,
-            cases * clock.steps * plain_step,
-            25,
-        )
+        with threadpool_limits(1):
+            before, plain = timed(lambda: self.loop.run(few.steps, few.every))
+            ours = command(self.folder, "vmspod", "run", self.study, "-c2")
+            after, _ = timed(lambda: self.loop.run(few.steps, few.every))
+        plain_step = (before + after) / (2 * few.steps)
+        theirs = cases * self.clock.steps * plain_step
+        self.add("Whole study, cold, 2 cores", ours, f"plain loop, {cases} DNS runs", theirs, 25)
+        return plain_step, plain
 
+    def dns(self, plain_step: float, plain: Array) -> Array:
+        clock, few, form = self.clock, self.peer_clock, self.system.galerkin
+        problem, loop = self.problem, self.loop
         # Products are timed between snapshots, so that both see the same machine.
         snapshots = np.ones((len(clock.snapshot_times), self.system.space.size))
         stream, vector = iter(Dns(self.system, form, clock)), plain[-1, problem.free]
@@ -166,12 +167,13 @@ class Benchmark:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="?", type=Path, default=EXAMPLES / "config.yaml")
-    parser.add_argument("--steps", type=int, default=1000, help="of the plain loop; then scaled")
+    parser.add_argument("--steps", type=int, default=500, help="of the plain loop; then scaled")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         benchmark = Benchmark(options.study.resolve(), Path(folder), options.steps)
+        plain_step, plain = benchmark.whole_study()
         with threadpool_limits(1):
-            benchmark.pod(benchmark.dns())
+            benchmark.pod(benchmark.dns(plain_step, plain))
             pymor_seconds = benchmark.rom()
         benchmark.many_roms(pymor_seconds)
         benchmark.rerun()

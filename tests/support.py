@@ -18,7 +18,7 @@ from vmspod.fem.errors import ErrorQuadrature
 from vmspod.reduction.lifting import lifting
 from vmspod.reduction.pod import decompose, inner_product
 from vmspod.reduction.projection import Basis, Extras, project
-from vmspod.stages.__main__ import run
+from vmspod.stages.program import run
 from vmspod.study.jobs import Jobs
 from vmspod.study.loading import load_study
 from vmspod.study.messages import validated

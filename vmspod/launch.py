@@ -11,8 +11,8 @@ from pathlib import Path
 from vmspod.errors import VmspodError
 from vmspod.examples import profile_names
 from vmspod.locations import PROFILES, SNAKEFILE
+from vmspod.process import tune_process
 from vmspod.reporting.terminal import print_summary, warn
-from vmspod.startup import collect_less_garbage
 from vmspod.study.loading import load_study, plan_path, save_plan
 from vmspod.study.plan import Plan
 
@@ -43,7 +43,7 @@ def launch(study: Path, arguments: list[str]) -> int:
         ours.directory.mkdir(parents=True, exist_ok=True)
         os.chdir(ours.directory)
 
-    collect_less_garbage()
+    tune_process()
     plan = load_study(study)
     save_plan(plan, plan_path(plan))
     warn(plan)

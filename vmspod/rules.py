@@ -9,6 +9,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+from vmspod import warm_process
 from vmspod.errors import VmspodError
 from vmspod.locations import EXAMPLES
 from vmspod.reporting.preview import Preview
@@ -76,11 +77,14 @@ class Rules:
             self.request.touch()
             os.utime(self.request, (1, 1))
 
-    def claim_folder(self) -> None:
+    def begin(self, workflow: Any) -> None:
+        """Called once there are jobs to run."""
         try:
             claim(Path())
         except VmspodError as error:
             sys.exit(f"error: {error}")
+        if workflow.local_exec and self._python == [sys.executable]:
+            warm_process.start()
 
     def announce(self) -> None:
         if self._announces:

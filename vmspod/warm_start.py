@@ -1,0 +1,38 @@
+"""Local jobs start as forks of one process that has their imports behind it.
+
+Importing takes a job one to three seconds, which is longer than most of them work. So a job's
+command hands its arguments and output streams to that process, and waits for the fork's exit
+status. Where there is no such process, as on a cluster, the command does the job itself.
+"""
+
+import json
+import os
+import socket
+import sys
+from pathlib import Path
+
+ADDRESS = "VMSPOD_WARM_START"  # the environment variable with the path of the socket
+STARTED = b"s"
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+def hand_over(arguments: list[str]) -> int | None:
+    """The exit status of the job, or None if no fork began it."""
+    # A process with threads cannot fork safely, so the forks have one each.
+    if not os.environ.get(ADDRESS) or not ONE_THREAD.items() <= os.environ.items():
+        return None
+    request = json.dumps({"arguments": arguments, "folder": str(Path.cwd())}).encode()
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as connection:
+        try:
+            connection.connect(os.environ[ADDRESS])
+            socket.send_fds(connection, [request], [1, 2])
+            if connection.recv(1) != STARTED:
+                return None
+            status = connection.recv(1)
+        except OSError:
+            return None
+        except KeyboardInterrupt:
+            return 130
+    if not status:
+        print(f"error: the job '{arguments[1]}' was killed; is memory short?", file=sys.stderr)
+    return status[0] if status else 1
