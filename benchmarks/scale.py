@@ -19,10 +19,12 @@ CUBE = {
     "convection": ["0.5", "0.7", "0.5"],
     "exact": "sin(pi*x)*sin(pi*y)*sin(pi*z)*(tanh((x + y + z - t - 1)/0.15) + 1)/2",
 }
+CROSSING = "(tanh((x + y - t - 0.5)/0.04) + 1)/2"  # a front that does not vanish on the boundary
 # Changes to the paper's problem
 SIZES = {
     "paper": {},
     "unknowns": {"problem": {"mesh": {"cells": [316, 316]}}},
+    "boundary": {"problem": {"mesh": {"cells": [316, 316]}, "exact": CROSSING}},
     "snapshots": {"dns": {"snapshot_every": 1}},
     "3d": {"problem": CUBE, "dns": {"dt": 1e-3}},
 }

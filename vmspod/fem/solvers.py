@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, spilu, splu
 
 from vmspod.arrays import Array, Indices, Sparse
 from vmspod.errors import VmspodError
-from vmspod.fem import LARGEST_LU
+from vmspod.fem import LARGEST_LU, LARGEST_SYMMETRIC_LU
 
 Solver = Callable[[Array], Array]
 
@@ -24,6 +24,18 @@ def solver(matrix: Sparse, dimension: int) -> Solver:
         return splu(matrix.tocsc(), permc_spec="MMD_ATA").solve
     except RuntimeError:
         raise VmspodError("the matrix of a time step is singular; try another dns.dt") from None
+
+
+def definite_solver(matrix: Sparse, dimension: int, solves: int) -> Solver:
+    """The same for a positive definite matrix and rows of right sides, `solves` of them in all.
+
+    Its factors need no pivoting, so they are half the size. Large ones pay only for many solves.
+    """
+    if matrix.shape[0] > (LARGEST_SYMMETRIC_LU if solves > 3 else LARGEST_LU)[dimension]:
+        one = KrylovSolver(matrix)
+        return lambda rows: np.array([one(row) for row in rows])
+    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    return lambda rows: factors.solve(rows.T).T
 
 
 def banded_order(matrix: Sparse) -> Indices:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmspod.arrays import Array, block_rows, slices
+from vmspod.arrays import Array, apply, block_rows, largest, slices
 from vmspod.fem.problem import Clock
-from vmspod.fem.solvers import solver
+from vmspod.fem.solvers import definite_solver
 from vmspod.fem.system import System
-from vmspod.reduction.compression import compress
+from vmspod.reduction.compression import TOLERANCE, compress
 
 
 @dataclass(frozen=True)
@@ -40,21 +40,37 @@ def lifting(system: System, clock: Clock) -> Offset:
     nothing = Offset(np.zeros((len(times), 0)), np.zeros((0, space.size)))
     if not len(system.fixed):
         return nothing
-    # Data such as sin(π x) at x = 1 are rounding next to the solution, and need no lifting.
-    solution = system.problem.exact or system.problem.initial
-    some_times = times[:: -(-len(times) // 4)]
-    scale = np.abs(solution(space.nodes[:, system.free], some_times)).max()
-    blocks = slices(len(times), block_rows(len(system.fixed)))
-    data = compress((system.boundary_values(times[some]) for some in blocks), scale=scale)
+    # A first block from all times finds half as many shapes as the times in their order would.
+    length = 4 * block_rows(4 * len(system.fixed))
+    spread = times[:: -(-len(times) // length)]
+    blocks = [spread, *(times[some] for some in slices(len(times), length // 4))]
+    data = compress(map(system.boundary_values, blocks), scale=_solution_size(system, times))
     if not data.coefficients.size:
         return nothing
+    return Offset(data.coefficients[len(spread) :], _extended(system, np.vstack(data.span)))
 
-    stiffness = space.stiffness[system.free]
+
+def data_move(system: System, clock: Clock) -> bool:
+    """Whether a sample of the Dirichlet data changes in time, so that they may need many shapes."""
+    data = system.boundary_values(clock.times[:: -(-clock.steps // 20)])
+    return largest(data - data[0]) > TOLERANCE * _solution_size(system, clock.times)
+
+
+def _solution_size(system: System, times: Array) -> float:
+    """Data such as sin(π x) at x = 1 are rounding next to it, and need no lifting."""
+    solution = system.problem.exact or system.problem.initial
+    return largest(solution(system.space.nodes[:, system.free], times[:: -(-len(times) // 4)]))
+
+
+def _extended(system: System, data: Array) -> Array:
+    """The harmonic functions with the rows of `data` as their Dirichlet values."""
+    space, free = system.space, system.free
     # The trace of mass keeps the matrix regular on a piece of mesh that has no Dirichlet data.
-    mass = space.mass[system.free][:, system.free] * 1e-6 / np.ptp(space.nodes, axis=1).max() ** 2
-    solve = solver(stiffness[:, system.free] + mass, space.dimension)
-    coupling = stiffness[:, system.fixed]
-    shapes = np.empty((data.coefficients.shape[1], space.size))
-    for shape, values in zip(shapes, np.vstack(data.span), strict=True):
-        shape[system.fixed], shape[system.free] = values, solve(-(coupling @ values))
-    return Offset(data.coefficients, shapes)
+    mass = space.mass[free][:, free] * 1e-6 / np.ptp(space.nodes, axis=1).max() ** 2
+    solve = definite_solver(space.stiffness[free][:, free] + mass, space.dimension, len(data))
+    coupling = space.stiffness[free][:, system.fixed]
+    shapes = np.empty((len(data), space.size))
+    shapes[:, system.fixed] = data
+    for some in slices(len(data), 8):
+        shapes[some, free] = solve(-apply(coupling, data[some]))
+    return shapes

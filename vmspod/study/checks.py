@@ -16,6 +16,7 @@ from vmspod.fem.system import System
 from vmspod.formulas.field import Field
 from vmspod.formulas.parser import FUNCTIONS
 from vmspod.inputs.published import read_published
+from vmspod.reduction.lifting import data_move
 from vmspod.study.columns import RESERVED
 from vmspod.study.equation import Formulas, assigned_facets
 from vmspod.study.grid import Case
@@ -49,6 +50,8 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
         for case in thinned(cases, _CASES_ON_THE_MESH):
             warnings += _check_case(plan, system := setup.system(case), case)
             setup.check_shared_basis(system, plan.training(case))
+            if data_move(system, plan.clock(case)):
+                facts = replace(facts, moving_dirichlet=True)
     if facts.snapshots is not None:
         warnings += _check_imported(plan, setup)
     refinements = sorted({case.refine for case in cases})

@@ -28,6 +28,7 @@ class Facts:
     times: list[float] | None = None  # theirs, where no equation sets the clock
     unknowns: dict[int, int] = field(default_factory=dict)  # by level of refinement
     h: dict[int, float] = field(default_factory=dict)
+    moving_dirichlet: bool = False  # whether the Dirichlet data change in time
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

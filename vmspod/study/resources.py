@@ -2,13 +2,13 @@
 
 from math import ceil
 
-from vmspod.fem import LARGEST_LU
+from vmspod.fem import LARGEST_LU, LARGEST_SYMMETRIC_LU
 from vmspod.study.grid import Case, Point, Training
 from vmspod.study.plan import Plan
 
 MODELS_IN_A_FAMILY = 22
 _PYTHON_MB = 600
-_ASSUMED_RANK = 400
+_ASSUMED_RANK, _ASSUMED_DIRICHLET_RANK = 400, 150
 # By dimension and degree: matrix entries, and quadrature points, for each unknown.
 _DENSITY = {(2, 1): (7, 12), (2, 2): (12, 6), (3, 1): (15, 144), (3, 2): (29, 18)}
 
@@ -50,7 +50,9 @@ def memory_mb(plan: Plan, case: Case, kind: str, r: int = 0, cases: int = 1) -> 
     per_step, snapshots = 8e-6 * steps * (r + 4), snapshots * cases
     space = vector * (22 * entries + 3 * points)
     factors = vector * (250 if plan.facts.dimension == 2 else 2500)
-    factors *= unknowns <= LARGEST_LU[plan.facts.dimension]
+    lifted = plan.facts.moving_dirichlet and kind != "dns"
+    factors *= unknowns <= (LARGEST_SYMMETRIC_LU if lifted else LARGEST_LU)[plan.facts.dimension]
+    space += lifted * _ASSUMED_DIRICHLET_RANK * (vector + 8 * 8e-6 * steps)
     return _PYTHON_MB + ceil(
         {
             "dns": space + factors + 130 * vector + 3 * blocks,

@@ -1,0 +1,90 @@
+"""A job that starts as a fork behaves as its own command would."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.support import BIN, box, command, study, write
+from vmspod.warm_start import ADDRESS
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks are used on Linux only")
+
+
+def descendants(pid, word):
+    """Those whose command line has `word`, each before its own."""
+    found = []
+    try:
+        lists = [path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")]
+        for child in map(int, " ".join(lists).split()):
+            words = Path(f"/proc/{child}/cmdline").read_text().split("\0")
+            found += [child] * (word in words) + descendants(child, word)
+    except OSError:
+        pass  # it has just ended
+    return found
+
+
+def alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.fixture
+def run_in_its_dns(tmp_path):
+    endless = {"forcing": "floor(1e4*t)*x", "mesh": box(40, 40), "end_time": 100}
+    write(tmp_path, study(problem=endless, dns={"dt": 1e-4, "snapshot_every": 10_000}))
+    words = [BIN / "vmspod", "run", "study.yaml", "-c1", "dns"]
+    piped = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(words, cwd=tmp_path, process_group=0, env=environment, **piped) as run:
+        wait_until(lambda: list(tmp_path.glob("results/cache/dns/*.partial")))
+        yield run
+        if run.poll() is None:
+            os.killpg(run.pid, signal.SIGKILL)
+
+
+def test_forks_give_the_results_of_new_processes(tmp_path):
+    tables = []
+    for name, environment in (("warm", os.environ), ("cold", os.environ | {ADDRESS: ""})):
+        (folder := tmp_path / name).mkdir()
+        command(folder, "vmspod", "run", write(folder, study()), "tables", env=environment)
+        tables.append(pd.read_csv(folder / "results/tiny/runs.csv").drop(columns="seconds"))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-10)
+
+
+def test_killing_the_command_ends_its_fork_and_nothing_is_left(run_in_its_dns, tmp_path):
+    warm = descendants(run_in_its_dns.pid, "vmspod.warm_process")
+    assert len([pid for pid in warm if alive(pid)]) == 2
+    assert list(tmp_path.glob("vmspod-*/socket"))
+    os.kill(descendants(run_in_its_dns.pid, "vmspod.stages")[-1], signal.SIGKILL)
+    run_in_its_dns.communicate(timeout=120)
+    assert run_in_its_dns.returncode == 1
+    wait_until(lambda: not any(map(alive, warm)))
+    assert not list(tmp_path.glob("vmspod-*"))
+
+
+def test_a_killed_fork_fails_its_job_and_says_so(run_in_its_dns):
+    os.kill(descendants(run_in_its_dns.pid, "vmspod.warm_process")[-1], signal.SIGKILL)
+    assert "the job 'dns' was killed" in run_in_its_dns.communicate(timeout=120)[1]
+    assert run_in_its_dns.returncode == 1
+
+
+def test_the_warm_process_ends_with_a_killed_run(run_in_its_dns):
+    server = descendants(run_in_its_dns.pid, "vmspod.warm_process")[0]
+    os.kill(run_in_its_dns.pid, signal.SIGKILL)
+    wait_until(lambda: not alive(server))
+    os.killpg(run_in_its_dns.pid, signal.SIGKILL)  # the job, which outlives its run
