@@ -37,8 +37,10 @@ class Chunks(NamedTuple):
 
     @classmethod
     def triangular(cls, matrix: Sparse, lower: bool) -> Chunks:
-        """For T with a zero diagonal, subtract(x, x) then replaces x by (I + T)⁻¹x."""
-        matrix, rows = matrix.tocsr(), np.arange(matrix.shape[0])
+        """For T with a unit diagonal, in single precision: subtract(x, x) replaces x by T⁻¹x."""
+        matrix, rows = matrix.astype(np.float32).tocsr(), np.arange(matrix.shape[0])
+        matrix.setdiag(0)
+        matrix.eliminate_zeros()
         levels = np.zeros_like(rows)
         _find_levels(matrix.indptr, matrix.indices, rows if lower else rows[::-1].copy(), levels)
         return cls.of(matrix, np.argsort(levels, kind="stable"))

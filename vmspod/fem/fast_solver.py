@@ -6,10 +6,7 @@ the error by a factor ρ that is measured beforehand, so a change c leaves about
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-import scipy.sparse as sp
 
 from vmspod.arrays import Array, Sparse, largest
 from vmspod.fem.fast_products import Chunks
@@ -24,23 +21,20 @@ _WORST_CONTRACTION = 0.3
 class Sweeps:
     """For a matrix with extra columns, those of the fixed unknowns. Use `build`."""
 
-    def __init__(self, matrix: Sparse, factors: Any) -> None:
-        self._matrix, upper = Chunks.of(matrix), factors.U
+    def __init__(self, matrix: Sparse, lower: Sparse, upper: Sparse) -> None:
         self._inverse_pivots = 1 / upper.diagonal()
-        upper = sp.diags(self._inverse_pivots) @ sp.triu(upper, 1)
-        self._upper = Chunks.triangular(upper.astype(np.float32), lower=False)
-        self._lower = Chunks.triangular(sp.tril(factors.L, -1).astype(np.float32), lower=True)
+        upper.data *= self._inverse_pivots[upper.indices]  # a unit diagonal, as `lower` has
+        self._lower = Chunks.triangular(lower, lower=True)
+        self._upper = Chunks.triangular(upper, lower=False)
+        self._matrix = Chunks.of(matrix)
         self.contraction = self._measure(*matrix.shape)
 
     @classmethod
     def build(cls, matrix: Sparse, dimension: int) -> Sweeps | None:
         """None where the sweeps would not pay."""
-        unmoved = np.arange(matrix.shape[0])
         for drop in _DROPS[dimension]:
-            factors = incomplete_lu(matrix[:, : len(unmoved)], drop, _FILL)
-            if not factors or (np.array([factors.perm_r, factors.perm_c]) != unmoved).any():
-                continue
-            if (sweeps := cls(matrix, factors)).contraction < _WORST_CONTRACTION:
+            factors = _factors(matrix[:, : matrix.shape[0]], drop)
+            if factors and (sweeps := cls(matrix, *factors)).contraction < _WORST_CONTRACTION:
                 return sweeps
         return None
 
@@ -64,3 +58,11 @@ class Sweeps:
                 self(error, np.zeros(free))
                 ratios.append(np.linalg.norm(error))
         return float(np.max(ratios))
+
+
+def _factors(matrix: Sparse, drop: float) -> tuple[Sparse, Sparse] | None:
+    """L and U by columns, unless they need pivoting."""
+    found, unmoved = incomplete_lu(matrix, drop, _FILL), np.arange(matrix.shape[0])
+    if not found or (np.array([found.perm_r, found.perm_c]) != unmoved).any():
+        return None
+    return found.L, found.U

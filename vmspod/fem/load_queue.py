@@ -14,7 +14,7 @@ class LoadQueue:
     """Hands out the entries `rows` of the loads, and forgets those before the steps asked for."""
 
     def __init__(self, panels: Iterator[Panel], rows: Indices) -> None:
-        self._coming = (replace(one, vectors=one.vectors.take(rows, axis=1)) for one in panels)
+        self._coming = (_with_rows(panel, rows) for panel in panels)
         self._panels: deque[Panel] = deque()
         self._loads: dict[tuple[int, int], Array] = {}
 
@@ -31,6 +31,7 @@ class LoadQueue:
             first = before - before % _LOADS_AT_ONCE
             rows = range(phase, len(panel.weights), stride)[first : first + _LOADS_AT_ONCE]
             keys = [(panel.steps.start + row, stride) for row in rows]
+            self._loads.clear()  # before the next are made
             self._loads = dict(zip(keys, panel.weights[rows] @ panel.vectors, strict=True))
         return self._loads[step, stride]
 
@@ -42,3 +43,10 @@ class LoadQueue:
             if panels and panels[-1].steps.stop >= steps.stop:
                 return [panel for panel in panels if panel.steps.start < steps.stop]
             panels.append(next(self._coming))
+
+
+def _with_rows(panel: Panel, rows: Indices) -> Panel:
+    """In place, since a panel of a large mesh takes 100 MB."""
+    for vector in panel.vectors:
+        vector[: len(rows)] = vector.take(rows)
+    return replace(panel, vectors=panel.vectors[:, : len(rows)])

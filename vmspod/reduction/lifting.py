@@ -66,8 +66,10 @@ def _extended(system: System, data: Array) -> Array:
     """The harmonic functions with the rows of `data` as their Dirichlet values."""
     space, free = system.space, system.free
     # The trace of mass keeps the matrix regular on a piece of mesh that has no Dirichlet data.
-    mass = space.mass[free][:, free] * 1e-6 / np.ptp(space.nodes, axis=1).max() ** 2
-    solve = definite_solver(space.stiffness[free][:, free] + mass, space.dimension, len(data))
+    trace = 1e-6 / np.ptp(space.nodes, axis=1).max() ** 2
+    solve = definite_solver(
+        (space.stiffness + trace * space.mass)[free][:, free].tocsc(), space.dimension, len(data)
+    )
     coupling = space.stiffness[free][:, system.fixed]
     shapes = np.empty((len(data), space.size))
     shapes[:, system.fixed] = data
