@@ -85,9 +85,7 @@ class Benchmark:
         free, few = problem.free, replace(few, steps=min(few.steps, 20 * few.every))
         matrices = (matrix[free][:, free].tocsc() for matrix in (problem.mass, problem.operator))
         seconds, theirs = timed(
-            lambda: with_pymor.march(
-                *matrices, lambda t: problem.load(t)[free], plain[0, free], few
-            )
+            lambda: with_pymor.march(*matrices, loop.free_load, plain[0, free], few)
         )
         miss = np.abs(snapshots[: len(theirs), free] - theirs).max()
         self.add(

@@ -53,7 +53,14 @@ class PlainLoop:
         self._problem, self._dt = problem, dt
         rows = (problem.mass / dt + problem.operator)[problem.free]
         self.matrix, self._coupling = rows[:, problem.free], rows[:, problem.fixed]
+        self._carried = problem.mass[problem.free][:, problem.fixed] / dt
         self._factors = splu(self.matrix.tocsc())
+
+    def free_load(self, time: float) -> Array:
+        """With the Dirichlet data moved to the right side, for a solver of the free unknowns."""
+        problem, nodes = self._problem, self._problem.basis.doflocs[:, self._problem.fixed]
+        now, before = (problem.exact(*nodes, t) for t in (time, time - self._dt))
+        return problem.load(time)[problem.free] - self._coupling @ now + self._carried @ before
 
     def run(self, steps: int, every: int) -> Array:
         problem, nodes = self._problem, self._problem.basis.doflocs
