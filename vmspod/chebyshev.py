@@ -12,8 +12,12 @@ def lobatto_points(low: float, high: float, degree: int) -> Array:
     return (low + high) / 2 + (high - low) / 2 * unit
 
 
+def polynomials(points: Array, low: float, high: float, degree: int) -> Array:
+    """The Chebyshev polynomials (points, degree + 1) of [low, high]."""
+    return chebvander((points - (high + low) / 2) / ((high - low) / 2 or 1.0), degree)
+
+
 def interpolation_weights(nodes: Array, points: Array) -> Array:
     """W (points, nodes) such that W @ p(nodes) = p(points) if p has a degree below len(nodes)."""
-    centre, half = (nodes[-1] + nodes[0]) / 2, (nodes[-1] - nodes[0]) / 2 or 1.0
-    at_nodes, at_points = (chebvander((x - centre) / half, len(nodes) - 1) for x in (nodes, points))
-    return np.linalg.solve(at_nodes.T, at_points.T).T
+    basis = nodes[0], nodes[-1], len(nodes) - 1
+    return np.linalg.solve(polynomials(nodes, *basis).T, polynomials(points, *basis).T).T

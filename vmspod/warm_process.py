@@ -85,3 +85,4 @@ def _work(connection: socket.socket, request: dict[str, Any], streams: list[int]
 if __name__ == "__main__":
     tune_process()
     _serve(socket.socket(fileno=int(sys.argv[1])))
+    os._exit(0)  # the run is waiting, and there is nothing to save

@@ -68,3 +68,10 @@ def test_the_bound_vanishes_at_full_rank():
 def test_there_is_no_bound_without_its_assumptions(sections):
     solution = solve(Case(**sections).reduce(3).model, CLOSURES["galerkin"], {})
     assert solution.errors.keys() == {"error", "error_dns", "error_projection"}
+
+
+def test_the_residual_is_the_same_without_its_images_in_memory(monkeypatch):
+    kept = Case(problem=PROBLEMS[1]).reduce(5).model.residual
+    monkeypatch.setattr("vmspod.reduction.residual._KEPT_VALUES", 0)
+    for name, values in vars(Case(problem=PROBLEMS[1]).reduce(5).model.residual).items():
+        np.testing.assert_allclose(values, getattr(kept, name), atol=1e-11 * np.abs(values).max())

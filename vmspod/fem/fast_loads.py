@@ -14,7 +14,7 @@ from math import ceil, log, sqrt
 import numpy as np
 
 from vmspod.arrays import Array, largest, slices
-from vmspod.chebyshev import interpolation_weights, lobatto_points
+from vmspod.chebyshev import lobatto_points, polynomials
 from vmspod.fem.loads import Load, Panel, Term, plain_panels
 from vmspod.fem.problem import Clock
 from vmspod.formulas.field import Field
@@ -70,16 +70,17 @@ def _panel(
     load: Load, steps: slice, times: Array, degrees: list[int], scale: float
 ) -> Panel | None:
     """None if it misses a true load, as rounding in a delicate formula can make it."""
-    nodes, check = lobatto_points(times[0], times[-1], max(degrees, default=0)), len(times) * 3 // 7
+    ends, highest, check = (times[0], times[-1]), max(degrees, default=0), len(times) * 3 // 7
 
-    def at_nodes_and_check(term: Term, degree: int) -> tuple[Term, Array]:
-        own = lobatto_points(times[0], times[-1], degree)
-        vectors = term(np.append(own, times[check]))
-        return term, np.vstack([interpolation_weights(own, nodes) @ vectors[:-1], vectors[-1]])
+    def true_load_and_coefficients(term: Term, degree: int) -> tuple[Term, Array]:
+        nodes = lobatto_points(*ends, degree)
+        vectors = term(np.append(times[check], nodes))
+        vectors[1:] = np.linalg.inv(polynomials(nodes, *ends, degree)) @ vectors[1:]
+        return term, vectors
 
-    loads = load.total(len(nodes) + 1, map(at_nodes_and_check, load.terms(), degrees))
-    panel = Panel(steps, interpolation_weights(nodes, times), loads[:-1])
-    miss = largest(panel.weights[check] @ panel.vectors - loads[-1])
+    loads = load.total(highest + 2, map(true_load_and_coefficients, load.terms(), degrees))
+    panel = Panel(steps, polynomials(times, *ends, highest), loads[1:])
+    miss = largest(panel.weights[check] @ panel.vectors - loads[0])
     if miss <= 10 * TOLERANCE * max(scale, largest(loads)):
         return panel
     logger.debug("steps %d to %d get a load each", steps.start, steps.stop - 1)

@@ -42,10 +42,10 @@ class Load:
         return self.total(len(times), ((term, term(times)) for term in self.terms()))
 
     def total(self, count: int, parts: Iterable[tuple[Term, Array]]) -> Array:
-        """The sum of `count` vectors from each term."""
+        """`count` sums, of the vectors from each term. A term may lack the last few."""
         loads = np.zeros((count, self.space.size))
         for term, vectors in parts:
-            for load, vector in zip(loads, vectors, strict=True):
+            for load, vector in zip(loads, vectors, strict=False):
                 load[term.dofs] += vector
         return loads
 

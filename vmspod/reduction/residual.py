@@ -6,6 +6,9 @@ eigenvalues of D⁻¹M in [a, b], 1/x ≤ (a + b - x)/(ab) gives M⁻¹ ≤ D⁻
 so no solve is needed.
 """
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -19,6 +22,7 @@ from vmspod.reduction.model import Residual
 
 # The expanded square cancels. Adding this share of its terms keeps it an upper bound.
 _ROUNDING = 1e-13
+_KEPT_VALUES = 20_000_000
 
 
 class ResidualBuilder:
@@ -38,6 +42,8 @@ class ResidualBuilder:
         self._norm = ((low + high) * scaling - scaling @ mass @ scaling) / (low * high)
         self._cross = np.empty((clock.steps, 2 * (len(modes) + len(offset.shapes))))
         self._square = np.empty(clock.steps)
+        small = self._cross.shape[1] * system.space.size <= _KEPT_VALUES
+        self._kept_images = np.vstack([*self._images()]) if small else None
 
     def add(self, rows: slice, panel: Panel) -> None:
         weighted = apply(self._norm, panel.vectors)
@@ -45,14 +51,7 @@ class ResidualBuilder:
         self._square[rows] = dot_rows(panel.weights @ (weighted @ panel.vectors.T), panel.weights)
 
     def finish(self) -> Residual:
-        gram = np.vstack(
-            [
-                self._against_images(apply(self._norm, apply(matrix, functions[some])))
-                for functions in self._functions
-                for matrix in self._matrices
-                for some in slices(len(functions), block_rows(functions.shape[1]))
-            ]
-        )
+        gram = np.vstack([self._against_images(apply(self._norm, z)) for z in self._images()])
         gram = (gram + gram.T) / 2 + _ROUNDING * np.diag(np.diag(gram))
         # The offset's entries of y are known, so they move into the lower-order terms.
         known, size = self._known, 2 * len(self._functions[0])
@@ -61,7 +60,15 @@ class ResidualBuilder:
         cross = self._cross[:, :size] - known @ gram[size:, :size]
         return Residual(gram[:size, :size], cross, square, np.array([self._decay]))
 
+    def _images(self) -> Iterator[Array]:
+        """The z_i, in blocks."""
+        for functions, matrix in product(self._functions, self._matrices):
+            for some in slices(len(functions), block_rows(functions.shape[1])):
+                yield apply(matrix, functions[some])
+
     def _against_images(self, vectors: Array) -> Array:
-        """Products (vectors, i) with each z_i, without storing the z_i."""
+        """Products (vectors, i) with each z_i. On a large mesh the z_i are not stored."""
+        if self._kept_images is not None:
+            return vectors @ self._kept_images.T
         pulled = [apply(matrix.T, vectors) for matrix in self._matrices]
         return np.hstack([some @ functions.T for functions in self._functions for some in pulled])

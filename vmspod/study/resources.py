@@ -61,6 +61,7 @@ def memory_mb(plan: Plan, case: Case, kind: str, r: int = 0, cases: int = 1) -> 
             + factors
             + (r + 100) * vector
             + 5 * blocks
+            + min(4 * r * vector, 320)
             + (12 + 4 * cases) * per_step,
             "runs": (26 + 4 * cases) * per_step,
         }[kind]

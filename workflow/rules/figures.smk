@@ -19,8 +19,8 @@ for index, group in enumerate(outputs.figure_groups):
             [outputs.files_of(figure)[1] for figure in group],
         log:
             study.log(f"figures/{index}"),
-        # After run_roms (10), the most figures first, so that no core idles at the end.
-        priority: min(len(group), 9)
+        # After run_roms (10), the longest first, so that no core idles at the end.
+        priority: min(9, sum(3 if figure.case else 1 for figure in group))
         conda:
             "../envs/vmspod.yaml"
         threads: 1
