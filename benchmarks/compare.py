@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks import with_pymor
 from benchmarks.plain import PlainLoop, PlainProblem
 from benchmarks.timing import command, machine, timed
+from benchmarks.variants import VARIANTS, write_variant
 from vmspod.arrays import Array, block_rows, sandwich, slices
 from vmspod.fem.dns import Dns
-from vmspod.locations import EXAMPLES
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.pod import decompose, inner_product
 from vmspod.reduction.solve import solve
@@ -145,8 +145,8 @@ class Benchmark:
         grid = {"model": "vms", "eps": self.case.eps, "r": SIZE, "R": list(range(SIZE))}
         grid["alpha"] = {"log": [1e-5, 1, RUNS // SIZE]}
         settings = self.plan.study.model_dump(exclude_none=True, exclude={"output"})
-        if mesh := settings["problem"]["mesh"].get("file"):
-            settings["problem"]["mesh"]["file"] = str(self.plan.folder / mesh)
+        mesh = settings["problem"]["mesh"]
+        mesh |= {key: str(self.plan.folder / v) for key, v in mesh.items() if isinstance(v, str)}
         (self.folder / "many.json").write_text(
             json.dumps(settings | {"name": "many", "sweeps": {"grid": grid}})
         )
@@ -164,11 +164,13 @@ class Benchmark:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", nargs="?", type=Path, default=EXAMPLES / "config.yaml")
+    parser.add_argument("study", nargs="?", default="paper", help=f"a file, or {[*VARIANTS]}")
     parser.add_argument("--steps", type=int, default=500, help="of the plain loop; then scaled")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        benchmark = Benchmark(options.study.resolve(), Path(folder), options.steps)
+        name = options.study
+        study = write_variant(name, Path(folder)) if name in VARIANTS else Path(name).resolve()
+        benchmark = Benchmark(study, Path(folder), options.steps)
         plain_step, plain = benchmark.whole_study()
         with threadpool_limits(1):
             benchmark.pod(benchmark.dns(plain_step, plain))
