@@ -41,14 +41,20 @@ def start() -> None:
 
 def _serve(listener: socket.socket) -> None:
     import_module("vmspod.stages.program")
-    while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
+    # A fork names what it imported as it worked, such as Numba's kernels, to spare the next one.
+    reports, reporter = socket.socketpair(type=socket.SOCK_DGRAM)
+    while sys.stdin not in (ready := select.select([sys.stdin, reports, listener], [], [])[0]):
+        if reports in ready:
+            for name in reports.recv(1 << 16).decode().split():
+                import_module(name)
+            continue
         with listener.accept()[0] as connection:
             message, streams, *_ = socket.recv_fds(connection, 1 << 16, 2)
             request = json.loads(message)
             import_module(f"vmspod.stages.{request['arguments'][1]}")
             if not os.fork():
                 listener.close()
-                _work(connection, request, streams)
+                _work(connection, request, streams, reporter)
             for stream in streams:
                 os.close(stream)
         _collect_finished_forks()
@@ -62,7 +68,9 @@ def _collect_finished_forks() -> None:
             pass
 
 
-def _work(connection: socket.socket, request: dict[str, Any], streams: list[int]) -> NoReturn:
+def _work(
+    connection: socket.socket, request: dict[str, Any], streams: list[int], reporter: socket.socket
+) -> NoReturn:
     """Do one job, as its command would have. Killing the command kills the job."""
 
     def end_with_the_command() -> None:
@@ -77,6 +85,9 @@ def _work(connection: socket.socket, request: dict[str, Any], streams: list[int]
         connection.send(STARTED)
         threading.Thread(target=end_with_the_command, daemon=True).start()
         status = import_module("vmspod.stages.program").main(*request["arguments"])
+        imported = " ".join(name for name in sys.modules if name.startswith("vmspod."))
+        with suppress(OSError):
+            reporter.send(imported.encode(), socket.MSG_DONTWAIT)
         connection.send(bytes([status]))
     finally:
         os._exit(0)

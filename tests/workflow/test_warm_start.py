@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -88,3 +89,16 @@ def test_the_warm_process_ends_with_a_killed_run(run_in_its_dns):
     os.kill(run_in_its_dns.pid, signal.SIGKILL)
     wait_until(lambda: not alive(server))
     os.killpg(run_in_its_dns.pid, signal.SIGKILL)  # the job, which outlives its run
+
+
+def test_what_one_job_imports_is_ready_for_the_next(tmp_path):
+    long = {"problem": {"mesh": box(40, 40)}, "dns": {"dt": 1e-5, "snapshot_every": 1000}}
+    write(tmp_path, study(**long) | {"sweeps": {"two": {"model": "dns", "eps": [0.1, 0.01]}}})
+    words, loaded = [BIN / "vmspod", "run", "study.yaml", "-c1", "dns"], []
+    with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL) as run:
+        while run.poll() is None:
+            for server in descendants(run.pid, "vmspod.warm_process")[:1]:
+                with suppress(OSError):
+                    loaded.append("llvmlite" in Path(f"/proc/{server}/maps").read_text())
+            time.sleep(0.01)
+    assert (run.returncode, loaded[0], any(loaded)) == (0, False, True)
