@@ -13,10 +13,12 @@ import scipy.sparse as sp
 
 from vmspod.arrays import Array, Indices, Sparse
 from vmspod.fem.space import Space
+from vmspod.formulas.expression import OPERATIONS
 from vmspod.formulas.field import Field, Samples
 
 _POINTS_PER_PATCH = 20_000
 _KEPT_VALUES = 12_000_000
+_WORTH_COMPILING = 8  # patches
 
 
 class CellPatch:
@@ -100,8 +102,10 @@ class SampledCells:
         self._keep, self._kept = values <= _KEPT_VALUES, dict[CellPatch, Samples]()
 
     def __iter__(self) -> Iterator[tuple[CellPatch, Samples]]:
+        field, large = self._field, len(self._patches) >= _WORTH_COMPILING
+        operations = field.fast_operations if large else OPERATIONS
         for patch in self._patches:
-            samples = self._kept.get(patch) or Samples(self._field, patch.points)
+            samples = self._kept.get(patch) or Samples(field, patch.points, operations)
             if self._keep:
                 self._kept[patch] = samples
             yield patch, samples

@@ -21,11 +21,11 @@ def _room(distance: Any, r: Any) -> Any:
 def _tanh(c: Any, r: Any) -> Any:
     # tanh(c + w) - tanh c = sinh w / (cosh(c + w) cosh c), and |cosh(x + iy)|² = sinh²x + cos²y.
     # Written with decaying exponentials, so that a steep front does not overflow.
-    gap = _room(np.abs(c), r)
-    decay = np.exp(-2 * gap)
+    reach = np.exp(r - np.abs(c))
+    decay = np.minimum(reach, 1.0)  # exp(-x) at the least x in the disc
     cosine = np.where(r < np.pi / 2, np.cos(r), 0.0)
-    numerator = -2 * np.expm1(-2 * r) * np.exp(r - np.abs(c) - gap)
-    return numerator / np.sqrt((1 - decay) ** 2 + 4 * decay * cosine**2)
+    numerator = -2 * np.expm1(-2 * r) * reach * decay
+    return numerator / np.sqrt((1 - decay**2) ** 2 + (2 * cosine * decay) ** 2)
 
 
 def _power(c: Any, r: Any, exponent: float) -> Any:

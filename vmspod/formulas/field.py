@@ -1,12 +1,13 @@
 """A formula as a function of points and times."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.lib.introspect import opt_func_info
 
 from vmspod.arrays import Array, slices
 from vmspod.errors import VmspodError
@@ -15,6 +16,8 @@ from vmspod.formulas.expression import OPERATIONS, Expression
 
 COORDINATES = "xyz"
 _VALUES_IN_CACHE = 20_000
+
+Operations = dict[str, Callable[..., Any]]
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,15 @@ class Field:
         return [(n, [a for a in {*n.arguments} if last_user.get(a) is n]) for n in nodes]
 
     @cached_property
+    def fast_operations(self) -> Operations:
+        """For work that is worth the second which Numba takes to load."""
+        if not any(_slow_in_numpy(node.operation) for node, _ in self.unsteady_nodes):
+            return OPERATIONS
+        from vmspod.formulas import fast_functions
+
+        return fast_functions.OPERATIONS
+
+    @cached_property
     def coefficients(self) -> set[Expression]:
         """The steady nodes whose values are needed at each time."""
         used = {self.expression, *(a for node, _ in self.unsteady_nodes for a in node.arguments)}
@@ -57,13 +69,13 @@ class Field:
 class Samples:
     """A field at fixed points. What does not depend on t is computed once."""
 
-    def __init__(self, field: Field, points: Array) -> None:
-        self.field, self.points = field, points
+    def __init__(self, field: Field, points: Array, operations: Operations = OPERATIONS) -> None:
+        self.field, self.points, self._operations = field, points, operations
         coordinates = dict(zip(COORDINATES, points, strict=False))
         values: dict[Expression, Any] = {}
         with np.errstate(all="ignore"):
             for node in field.steady_nodes:
-                values[node] = _value(node, values, coordinates)
+                values[node] = _value(node, values, coordinates, OPERATIONS)
         self._coefficients = {node: values[node] for node in field.coefficients}
 
     def __call__(self, times: Array) -> Array:
@@ -80,7 +92,7 @@ class Samples:
             symbols = {"t": times[some, None]}
             with np.errstate(all="ignore"):
                 for node, finished in self.field.unsteady_nodes:
-                    values[node] = _value(node, values, symbols)
+                    values[node] = _value(node, values, symbols, self._operations)
                     for argument in finished:
                         del values[argument]
             batch, shape = values[self.field.expression], (some.stop - some.start, count)
@@ -106,7 +118,7 @@ class Samples:
         radii: dict[Expression, Any] = {}
         with np.errstate(all="ignore"):
             for node, finished in self.field.unsteady_nodes:
-                values[node] = _value(node, values, {"t": np.float64(centre)})
+                values[node] = _value(node, values, {"t": np.float64(centre)}, self._operations)
                 discs = [(values[inner], radii.get(inner, 0.0)) for inner in node.arguments]
                 radii[node] = radius_of(node.operation, values[node], discs) if discs else radius
                 for argument in finished:
@@ -115,9 +127,19 @@ class Samples:
         return np.inf if np.isnan(bound) else bound
 
 
-def _value(node: Expression, values: dict[Expression, Any], symbols: dict[str, Any]) -> Any:
+def _value(
+    node: Expression, values: dict[Expression, Any], symbols: dict[str, Any], operations: Operations
+) -> Any:
     if node.operation == "number":
         return np.float64(node.value)
     if node.operation == "symbol":
         return symbols[next(iter(node.symbols))]
-    return OPERATIONS[node.operation](*[values[argument] for argument in node.arguments])
+    return operations[node.operation](*[values[argument] for argument in node.arguments])
+
+
+@cache
+def _slow_in_numpy(operation: str) -> bool:
+    if operation not in ("exp", "tanh"):
+        return False
+    loops = opt_func_info(f"^{operation}$", "float64").get(operation, {}).values()
+    return not any(loop["current"].startswith(("AVX512", "X86_V4")) for loop in loops)
