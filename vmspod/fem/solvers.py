@@ -34,8 +34,11 @@ def definite_solver(matrix: Sparse, dimension: int, solves: int) -> Solver:
     if matrix.shape[0] > (LARGEST_SYMMETRIC_LU if solves > 3 else LARGEST_LU)[dimension]:
         one = KrylovSolver(matrix)
         return lambda rows: np.array([one(row) for row in rows])
-    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    return lambda rows: factors.solve(rows.T).T
+    # From a banded order, minimum degree fills in a third less. Narrow panels need less workspace.
+    order, options = banded_order(matrix), {"SymmetricMode": True}
+    matrix, position = matrix[order][:, order].tocsc(), np.argsort(order)
+    factors = splu(matrix, "MMD_AT_PLUS_A", 0, panel_size=4, options=options)
+    return lambda rows: factors.solve(rows.take(order, axis=1).T).T.take(position, axis=1)
 
 
 def banded_order(matrix: Sparse) -> Indices:
