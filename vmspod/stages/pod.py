@@ -21,13 +21,14 @@ def run(jobs: Jobs, training: Training) -> None:
     space = workspace.setup.space(training.cases[0].refine)
     times = [plan.snapshot_times(c)[: plan.seen_snapshots(c, training)] for c in training.cases]
     summary = f"{settings.inner_product}, from " + "; ".join(map(plan.describe, training.cases))
+    memory_bytes = 3e8 if plan.facts.moving_dirichlet else 6e8  # the lifting needs room too
     with new_store(jobs, training, summary) as store:
         pod = decompose(
             _homogeneous_snapshots(workspace, training),
             inner_product(space, settings.inner_product),
             settings.center,
             times if settings.difference_quotients else (),
-            SpillingList(store.path / "workspace.partial"),
+            SpillingList(store.path / "workspace.partial", memory_bytes),
         )
         logger.info("the rank is %d", pod.rank)
         shard = shard_rows(max(pod.rank, 1), space.size)

@@ -12,7 +12,7 @@ from vmspod.arrays import Array
 class SpillingList(MutableSequence[Array]):
     """Arrays can be appended, read and replaced, but not inserted or deleted."""
 
-    def __init__(self, folder: Path, memory_bytes: float = 6e8) -> None:
+    def __init__(self, folder: Path, memory_bytes: float) -> None:
         self._folder, self._memory_bytes = folder, memory_bytes
         self._items: list[Array | Path] = []
 
