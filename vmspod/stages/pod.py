@@ -12,6 +12,7 @@ from vmspod.storage.spill import SpillingList
 from vmspod.storage.writer import shard_rows
 from vmspod.study.grid import Training
 from vmspod.study.jobs import Jobs
+from vmspod.study.resources import POD_WORKSPACE_MB
 
 logger = logging.getLogger(__name__)
 
@@ -21,14 +22,14 @@ def run(jobs: Jobs, training: Training) -> None:
     space = workspace.setup.space(training.cases[0].refine)
     times = [plan.snapshot_times(c)[: plan.seen_snapshots(c, training)] for c in training.cases]
     summary = f"{settings.inner_product}, from " + "; ".join(map(plan.describe, training.cases))
-    memory_bytes = 3e8 if plan.facts.moving_dirichlet else 6e8  # the lifting needs room too
+    share = 0.5 if plan.facts.moving_dirichlet else 1.0  # the lifting needs room too
     with new_store(jobs, training, summary) as store:
         pod = decompose(
             _homogeneous_snapshots(workspace, training),
             inner_product(space, settings.inner_product),
             settings.center,
             times if settings.difference_quotients else (),
-            SpillingList(store.path / "workspace.partial", memory_bytes),
+            SpillingList(store.path / "workspace.partial", share * POD_WORKSPACE_MB * 1e6),
         )
         logger.info("the rank is %d", pod.rank)
         shard = shard_rows(max(pod.rank, 1), space.size)

@@ -7,6 +7,7 @@ from vmspod.study.grid import Case, Point, Training
 from vmspod.study.plan import Plan
 
 MODELS_IN_A_FAMILY = 22
+POD_WORKSPACE_MB = 600  # of its factor that the POD keeps in memory
 _PYTHON_MB = 600
 _ASSUMED_RANK, _ASSUMED_DIRICHLET_RANK = 400, 150
 # By dimension and degree: matrix entries, and quadrature points, for each unknown.
@@ -52,11 +53,12 @@ def memory_mb(plan: Plan, case: Case, kind: str, r: int = 0, cases: int = 1) -> 
     factors = vector * (250 if plan.facts.dimension == 2 else 2500)
     lifted = plan.facts.moving_dirichlet and kind != "dns"
     factors *= unknowns <= (LARGEST_SYMMETRIC_LU if lifted else LARGEST_LU)[plan.facts.dimension]
+    workspace = min(POD_WORKSPACE_MB, vector * snapshots)
     space += lifted * _ASSUMED_DIRICHLET_RANK * (vector + 8 * 8e-6 * steps)
     return _PYTHON_MB + ceil(
         {
             "dns": space + factors + 130 * vector + 3 * blocks,
-            "pod": space / 2 + factors + 7 * blocks + min(600, vector * snapshots) + snapshots / 30,
+            "pod": space / 2 + factors + 7 * blocks + workspace + snapshots / 30,
             "reduced": space
             + factors
             + (r + 100) * vector
