@@ -68,7 +68,7 @@ def _extended(system: System, data: Array) -> Array:
     # The trace of mass keeps the matrix regular on a piece of mesh that has no Dirichlet data.
     trace = 1e-6 / np.ptp(space.nodes, axis=1).max() ** 2
     solve = definite_solver(
-        (space.stiffness + trace * space.mass)[free][:, free].tocsc(), space.dimension, len(data)
+        (space.stiffness + trace * space.mass)[free][:, free], space.dimension, len(data)
     )
     coupling = space.stiffness[free][:, system.fixed]
     shapes = np.empty((len(data), space.size))
