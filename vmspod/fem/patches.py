@@ -13,7 +13,6 @@ import scipy.sparse as sp
 
 from vmspod.arrays import Array, Indices, Sparse
 from vmspod.fem.space import Space
-from vmspod.formulas.expression import OPERATIONS
 from vmspod.formulas.field import Field, Samples
 
 _POINTS_PER_PATCH = 20_000
@@ -102,10 +101,9 @@ class SampledCells:
         self._keep, self._kept = values <= _KEPT_VALUES, dict[CellPatch, Samples]()
 
     def __iter__(self) -> Iterator[tuple[CellPatch, Samples]]:
-        field, large = self._field, len(self._patches) >= _WORTH_COMPILING
-        operations = field.fast_operations if large else OPERATIONS
+        large = len(self._patches) >= _WORTH_COMPILING
         for patch in self._patches:
-            samples = self._kept.get(patch) or Samples(field, patch.points, operations)
+            samples = self._kept.get(patch) or Samples(self._field, patch.points, fast=large)
             if self._keep:
                 self._kept[patch] = samples
             yield patch, samples

@@ -69,8 +69,9 @@ class Field:
 class Samples:
     """A field at fixed points. What does not depend on t is computed once."""
 
-    def __init__(self, field: Field, points: Array, operations: Operations = OPERATIONS) -> None:
-        self.field, self.points, self._operations = field, points, operations
+    def __init__(self, field: Field, points: Array, fast: bool = False) -> None:
+        self.field, self.points = field, points
+        self._operations = field.fast_operations if fast else OPERATIONS
         coordinates = dict(zip(COORDINATES, points, strict=False))
         values: dict[Expression, Any] = {}
         with np.errstate(all="ignore"):
