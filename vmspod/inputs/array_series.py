@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vmspod.errors import VmspodError
 from vmspod.inputs.numpy_files import StoredArray, open_npy, open_npz
-from vmspod.inputs.series import SnapshotFile, checked_times, choose_field, wrong_size
+from vmspod.inputs.series import SnapshotFile, checked_times, choose_field, precision_of, wrong_size
 
 TIME_NAMES = ("t", "time", "times")
 
@@ -70,4 +70,4 @@ def array_series(
         return table[start:stop]
 
     known_times = None if times is None else checked_times(times, count)
-    return SnapshotFile(array.path, count, nodes, known_times, read)
+    return SnapshotFile(array.path, count, nodes, known_times, read, precision_of(array.dtype))

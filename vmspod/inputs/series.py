@@ -21,6 +21,7 @@ class SnapshotFile:
     nodes: int
     times: NDArray[np.float64] | None
     read: Callable[[int, int], NDArray[Any]] = field(repr=False)
+    precision: float  # the relative rounding of the stored values
 
     def rows(self, start: int, stop: int) -> NDArray[np.float64]:
         """(stop - start, nodes): a new array of the snapshots from `start` to before `stop`."""
@@ -37,6 +38,13 @@ class SnapshotFile:
                     f"snapshot {start + row} is {fault} at node {node} (both count from 0)"
                 )
             return values
+
+
+def precision_of(dtype: np.dtype[Any]) -> float:
+    """The relative rounding of values that were stored in this type and are used as float64."""
+    if dtype.kind == "f" and dtype.itemsize < 8:
+        return float(np.finfo(dtype).eps)
+    return float(np.finfo(np.float64).eps)
 
 
 def checked_times(times: Any, count: int) -> NDArray[np.float64]:
@@ -99,7 +107,8 @@ def stepwise(
             )
         return values.ravel()
 
-    nodes = len(scalars(0))
+    first = scalars(0)
+    nodes = len(first)
     if nodes not in node_counts:
         raise wrong_size(f"'{name}' has {nodes} values", node_counts)
 
@@ -113,4 +122,4 @@ def stepwise(
         return rows
 
     known_times = None if None in times else checked_times(times, len(times))
-    return SnapshotFile(path, len(times), nodes, known_times, read)
+    return SnapshotFile(path, len(times), nodes, known_times, read, precision_of(first.dtype))
