@@ -81,7 +81,7 @@ class Rom:
         values = self._point.case.values | parameters | ({} if eps is None else {"eps": eps})
         case = _point(self._workspace.plan, {"model": "dns"} | values, "solve").case
         model = self._model(case)
-        solution = solve(model, CLOSURES[run.model], dict(run.options))
+        solution = solve(model, CLOSURES[run.model], dict(run.options), run.mean_term)
         if solution.diverged:
             raise VmspodError(f"the model diverges at eps = {case.eps:g}")
         offset = cache(lambda: self._workspace.offset(case, self._basis))
@@ -112,7 +112,7 @@ class Rom:
 
 
 def load_model(
-    folder: str | PathLike[str], model: str = "galerkin", *, r: int, **keys: float
+    folder: str | PathLike[str], model: str = "galerkin", *, r: int, **keys: float | str
 ) -> Rom:
     """A model of the study in `folder`. `keys` are grid keys, such as eps, R and alpha.
 

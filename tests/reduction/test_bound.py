@@ -34,12 +34,13 @@ MODELS = [
     st.sampled_from([1e-2, 1e-1]),
     st.integers(1, 9),
     st.sampled_from([1, 2]),
+    st.sampled_from(["full", "projected"]),
 )
-def test_the_bound_is_never_below_the_error(problem, model, eps, trained_eps, r, degree):
+def test_the_bound_is_never_below_the_error(problem, model, eps, trained_eps, r, degree, mean_term):
     sections = {"problem": problem, "dns": {"degree": degree}}
     training = Case(trained_eps, **sections)
     reduced = Case(eps, **sections).reduce(basis=training.basis(training.solve(), r))
-    solution = solve(reduced.model, CLOSURES[model[0]], model[1])
+    solution = solve(reduced.model, CLOSURES[model[0]], model[1], mean_term)
     error = reduced.case.norms(reduced.fields(solution) - reduced.snapshots)
     assert (solution.errors["error_bound"] >= error * (1 - 1e-9) - 1e-14).all()
 

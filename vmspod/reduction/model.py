@@ -16,16 +16,19 @@ from vmspod.fem.problem import Clock
 class Equations:
     """mass a' + operator a = load. Row n of `loads` (steps, r) belongs to step n + 1.
 
-    After each step, `relaxation` multiplies a, if it is given.
+    `operator_on_mean` is Φᵀ A ū, which the loads have had taken off. After each step, `relaxation`
+    multiplies a, if it is given.
     """
 
     mass: Array
     operator: Array
     loads: Array
+    operator_on_mean: Array
     relaxation: Array | None = None
 
     def leading(self, r: int) -> Equations:
-        return Equations(self.mass[:r, :r], self.operator[:r, :r], self.loads[:, :r].copy())
+        loads = self.loads[:, :r].copy()
+        return Equations(self.mass[:r, :r], self.operator[:r, :r], loads, self.operator_on_mean[:r])
 
     def pushes(self, clock: Clock) -> Array:
         """dt mass⁻¹ load, by the step counted from a snapshot, and then by the snapshot."""
@@ -98,6 +101,7 @@ class ReducedModel:
     stiffness: Array
     galerkin: Equations
     initial: Target
+    mean: Target
     supg: Equations | None = None
     exact: Target | None = None
     dns: Target | None = None
@@ -155,6 +159,10 @@ class ReducedModel:
         """Rows of coefficients a in the coordinates of a Target."""
         return coefficients @ self.mass_factor
 
+    def coefficients(self, coordinates: Array) -> Array:
+        """The coefficients a of one function, from its coordinates in a Target."""
+        return np.linalg.solve(self.mass_factor.T, coordinates)
+
     def initial_coefficients(self) -> Array:
         """The L² projection of u_h(0) - ū."""
-        return np.linalg.solve(self.mass_factor.T, self.initial.coordinates[0])
+        return self.coefficients(self.initial.coordinates[0])

@@ -50,7 +50,7 @@ def project(
         decay = coercivity(system)
         if decay is not None and decay * clock.dt * clock.steps > -1:
             builder = ResidualBuilder(system, clock, modes, offset, decay)
-    galerkin = _equations(system.galerkin, clock, modes, offset, builder)
+    galerkin = _equations(system.galerkin, clock, basis, offset, builder)
     residual: Residual | None = builder.finish() if builder else None
 
     splitter = Splitter(space, modes)
@@ -70,7 +70,8 @@ def project(
         stiffness=sandwich(modes, space.stiffness, modes),
         galerkin=galerkin,
         initial=splitter.split(start - offset.at(slice(0, 1))),
-        supg=_equations(system.supg, clock, modes, offset) if extras.supg else None,
+        mean=splitter.split(basis.mean[None].copy()),
+        supg=_equations(system.supg, clock, basis, offset) if extras.supg else None,
         exact=comparison.exact,
         dns=comparison.dns,
         residual=residual,
@@ -82,10 +83,11 @@ def project(
 def _equations(
     form: WeakForm,
     clock: Clock,
-    modes: Array,
+    basis: Basis,
     offset: Offset,
     builder: ResidualBuilder | None = None,
 ) -> Equations:
+    modes = basis.modes
     loads = -clock.rates(offset.amplitudes) @ sandwich(modes, form.mass, offset.shapes).T
     loads -= offset.amplitudes[1:] @ sandwich(modes, form.operator, offset.shapes).T
     for panel in fast_loads.panels(form.load, clock):
@@ -94,5 +96,8 @@ def _equations(
         if builder:
             builder.add(rows, panel)
     return Equations(
-        sandwich(modes, form.mass, modes), sandwich(modes, form.operator, modes), loads
+        mass=sandwich(modes, form.mass, modes),
+        operator=sandwich(modes, form.operator, modes),
+        loads=loads,
+        operator_on_mean=modes @ (form.operator @ basis.mean),
     )

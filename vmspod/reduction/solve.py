@@ -9,6 +9,7 @@ from vmspod.arrays import Array
 from vmspod.reduction.bound import error_bounds
 from vmspod.reduction.closures.base import Closure, Options
 from vmspod.reduction.marching import march
+from vmspod.reduction.mean_term import FULL, with_mean_term
 from vmspod.reduction.model import ReducedModel, Target
 
 _DIVERGED = 1e6  # times the size of the snapshots
@@ -25,7 +26,9 @@ class Solution:
     diverged: bool
 
 
-def solve(model: ReducedModel, closure: Closure, options: Options) -> Solution:
+def solve(
+    model: ReducedModel, closure: Closure, options: Options, mean_term: str = FULL
+) -> Solution:
     """Run a closure on all modes of `model`."""
     clock, errors = model.clock, {}
     if model.dns:
@@ -33,7 +36,7 @@ def solve(model: ReducedModel, closure: Closure, options: Options) -> Solution:
     with np.errstate(all="ignore"):
         started = perf_counter()
         try:
-            equations = closure.equations(model, options)
+            equations = closure.equations(with_mean_term(model, mean_term), options)
             coefficients = march(equations, model.initial_coefficients(), clock)
         except np.linalg.LinAlgError:
             coefficients = np.full((clock.steps // clock.every + 1, model.r), np.nan)

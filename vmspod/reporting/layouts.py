@@ -59,7 +59,17 @@ def _models_side_by_side(sweep: Sweep) -> pd.DataFrame:
 
 def _long(sweep: Sweep) -> pd.DataFrame:
     rows = sweep.rows
-    names = ["model", *sweep.case_keys, "h", "r", *OPTIONS, "tuned", "error", "error_dns"]
+    names = [
+        "model",
+        *sweep.case_keys,
+        "h",
+        "r",
+        *OPTIONS,
+        "mean_term",
+        "tuned",
+        "error",
+        "error_dns",
+    ]
     names += ["error_dns_training", "error_dns_test", "error_projection", "error_bound"]
     names += ["split"] * (rows["split"] != "training").any().item()
     names += ["status"] * (rows["status"] != "ok").any().item()

@@ -53,6 +53,8 @@ def _model(row: pd.Series) -> str:
     values = [
         f"{n} = {row[n] if isinstance(row[n], str) else format(row[n], '.3g')}" for n in names
     ]
+    if row.get("mean_term") == "projected":
+        values.append("projected mean")
     return ", ".join([MODELS[row["model"]], *values])
 
 
@@ -71,7 +73,7 @@ def _best(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure: str) 
 
 def _worst_cases(roms: pd.DataFrame, keys: list[str], measure: str) -> pd.DataFrame:
     """A row for each ROM as the study asked for it: its largest error, and its number of cases."""
-    names = ["model", "r", *(name for name in OPTIONS if name in roms)]
+    names = ["model", "r", *(name for name in [*OPTIONS, "mean_term"] if name in roms)]
     rows = as_asked(roms, names).assign(
         worst=roms[measure].fillna(float("inf")), case=roms.groupby(keys).ngroup() if keys else 0
     )

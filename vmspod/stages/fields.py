@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vmspod.reduction.mean_term import FULL
 from vmspod.reporting.paraview import write_series
 from vmspod.stages.workspace import Workspace
 from vmspod.storage.files import remove, replacing
@@ -24,6 +25,8 @@ def run(jobs: Jobs) -> None:
                 write_series(folder / f"dns{label}.xdmf", space, times, workspace.snapshots(case))
             for point, rom in zip(points, workspace.shown(case, points), strict=True):
                 options = "".join(f"_{name}{value}" for name, value in point.run.options)
+                if point.run.mean_term != FULL:
+                    options += f"_{point.run.mean_term}"
                 name = f"{point.run.model}{label}_r{point.run.r}{options}.xdmf"
                 write_series(folder / name, space, times, rom.blocks())
             if (training := plan.training(case)) not in written:

@@ -77,6 +77,8 @@ def _in_order(frame: pd.DataFrame, jobs: Jobs) -> pd.DataFrame:
     keys = jobs.plan.case_keys
     unused = jobs.plan.cases[0].values.keys() - {*keys}
     unused |= {"point", "diverged", *["h"] * ("refine" not in keys)}
+    if not jobs.plan.names_mean_term:
+        unused.add("mean_term")
     optional = [name for name in [*columns.OPTIONS, *columns.WHERE_THEY_APPLY] if name in frame]
     names = dict.fromkeys([*columns.ALWAYS, *keys, *optional, *frame.columns])
     frame = frame.reindex(columns=[name for name in names if name not in unused])

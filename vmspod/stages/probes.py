@@ -31,6 +31,8 @@ def run(jobs: Jobs) -> None:
     more = [
         key for key in [*plan.case_keys, *columns.OPTIONS] if key in labels and key not in first
     ]
+    if plan.names_mean_term:
+        more.append("mean_term")
     labels = without_equation_keys(labels.reindex(columns=first + more), jobs)
     labels = labels.astype({name: "Int64" for name in columns.INTEGERS if name in labels})
 

@@ -29,7 +29,9 @@ def run(jobs: Jobs, batch: Batch) -> None:
         models = _stored_models(jobs, batch) if batch[0].reference else _new_models(jobs, batch)
         for index, model in enumerate(tracked(models, len(batch), "runs")):
             point = batch[index]
-            solution = solve(model, CLOSURES[point.run.model], options_of(jobs, point))
+            solution = solve(
+                model, CLOSURES[point.run.model], options_of(jobs, point), point.run.mean_term
+            )
             rows.append({"point": index} | _row(jobs, point, model, solution))
             if model.probes:
                 probes.append(model.probes.at(solution.coefficients).ravel())

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from vmspod.reduction.closures import CLOSURES
+from vmspod.reduction.mean_term import with_mean_term
 from vmspod.reduction.tuning import TrainingCase, tune
 from vmspod.stages.common import new_store
 from vmspod.storage.models import read_model
@@ -19,7 +20,10 @@ def run(jobs: Jobs, search: Search) -> None:
     plan, run, closure = jobs.plan, search.run, CLOSURES[search.run.model]
     cases = [
         TrainingCase(
-            read_model(Store(jobs.path(jobs.reductions[case, True]))).leading(run.r),
+            with_mean_term(
+                read_model(Store(jobs.path(jobs.reductions[case, True]))).leading(run.r),
+                run.mean_term,
+            ),
             plan.seen_snapshots(case, search.training),
         )
         for case in search.training.cases

@@ -142,7 +142,9 @@ class Workspace:
         }
         for point in points:
             model = models[point.reference].leading(point.run.r)
-            solution = solve(model, CLOSURES[point.run.model], options_of(self.jobs, point))
+            solution = solve(
+                model, CLOSURES[point.run.model], options_of(self.jobs, point), point.run.mean_term
+            )
             found.append(
                 Reconstruction(
                     offset, basis.modes[: model.r], solution.coefficients, solution.values

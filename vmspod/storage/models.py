@@ -9,7 +9,7 @@ from vmspod.storage.store import Store
 from vmspod.storage.writer import Writer
 
 _PARTS: dict[str, Any] = {"galerkin": Equations, "supg": Equations, "residual": Residual}
-_PARTS |= {"initial": Target, "exact": Target, "dns": Target}
+_PARTS |= {"initial": Target, "mean": Target, "exact": Target, "dns": Target}
 
 
 def write_model(writer: Writer, model: ReducedModel) -> None:

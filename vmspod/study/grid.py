@@ -8,6 +8,7 @@ from typing import Any
 
 from vmspod.errors import VmspodError
 from vmspod.reduction.closures import CLOSURES
+from vmspod.reduction.mean_term import FULL
 from vmspod.study.messages import unknown_key
 from vmspod.study.schema import Grid, Study, Train
 from vmspod.study.values import MAX_POINTS, TUNED
@@ -34,6 +35,7 @@ class Run:
     model: str
     r: int = 0
     options: tuple[tuple[str, Any], ...] = ()
+    mean_term: str = FULL
 
     @property
     def tuned(self) -> list[str]:
@@ -50,7 +52,10 @@ class Point:
     def values(self) -> dict[str, Any]:
         """Its grid keys, but only those that its model uses."""
         size = {"r": self.run.r} if self.run.r else {}
-        return {"model": self.run.model, **self.case.values, **size, **dict(self.run.options)}
+        values = {"model": self.run.model, **self.case.values, **size, **dict(self.run.options)}
+        if self.run.model in CLOSURES:
+            values.setdefault("mean_term", self.run.mean_term)
+        return values
 
 
 @dataclass(frozen=True)
@@ -153,12 +158,13 @@ def _runs(model: str, grid: Grid, cases: int) -> Iterator[Run]:
     given = [values for values in axes.values() if values]
     if missing := [name for name, values in axes.items() if not values]:
         raise VmspodError(f".{missing[0]}: model {model} needs this key")
-    _check_size(given, cases)
+    mean_terms: list[Any] = grid.mean_term or [FULL]
+    _check_size([mean_terms, *given], cases)
     counts = [parameter.name for parameter in closure.parameters if parameter.counts_modes]
-    for r, *values in product(*given):
+    for mean_term, r, *values in product(mean_terms, *given):
         options = dict(zip(list(axes)[1:], values, strict=True))
         if all(options[name] == TUNED or options[name] < r for name in counts):
-            yield Run(model, r, tuple(options.items()))
+            yield Run(model, r, tuple(options.items()), mean_term)
 
 
 def _check_size(axes: list[list[Any]], repeats: int) -> None:

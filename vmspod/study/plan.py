@@ -100,6 +100,12 @@ class Plan:
         return [key for key in values[0] if key == "eps" or len({v[key] for v in values}) > 1]
 
     @property
+    def names_mean_term(self) -> bool:
+        """Whether some grid has the key. Only then do the tables have its column."""
+        swept = [grid for grids in self.study.sweeps.values() for grid in grids]
+        return any(grid.mean_term for grid in swept + (self.study.output.show or []))
+
+    @property
     def label_keys(self) -> list[str]:
         """The keys that name a case to users. With no equation, eps means nothing."""
         return self.case_keys if self.study.has_equation else []

@@ -33,11 +33,13 @@ if TYPE_CHECKING:
     Steps = list[float]
     Sizes = list[int]
     Levels = list[int]
+    MeanTerms = list[str]
 else:
     Scheme, Stabilization = one_of("euler", "bdf2"), one_of("none", "supg")
     Product, Models = one_of("h1", "h1_semi", "l2"), several(one_of("dns", *CLOSURES))
     Numbers, Diffusivities, Steps = several(Number), several(NotNegative), several(Positive)
     Sizes, Levels = several(Count), several(Level)
+    MeanTerms = several(one_of("full", "projected"))
 
 
 class Section(BaseModel):
@@ -171,6 +173,8 @@ class _Grid(Section):
     dt: Steps | None = None
     refine: Levels | None = None
     """How many times every edge of the mesh is halved."""
+    mean_term: MeanTerms | None = None
+    """How the snapshots' mean enters a ROM's equation: in full, or projected on the modes."""
     reference: bool = True
     """If false, no DNS runs at these points."""
 
