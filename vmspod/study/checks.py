@@ -1,6 +1,5 @@
 """All that can be found wrong with a study before a job starts."""
 
-import keyword
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -14,14 +13,13 @@ from vmspod.fem.coercivity import lowest_net_reaction
 from vmspod.fem.patches import cell_patches
 from vmspod.fem.system import System
 from vmspod.formulas.field import Field
-from vmspod.formulas.parser import FUNCTIONS
 from vmspod.inputs.published import read_published
 from vmspod.reduction.lifting import data_move
-from vmspod.study.columns import RESERVED
 from vmspod.study.equation import Formulas, assigned_facets
 from vmspod.study.grid import Case
 from vmspod.study.plan import Facts, Plan
-from vmspod.study.schema import Grid, Study
+from vmspod.study.reserved import check_parameter_name
+from vmspod.study.schema import Study
 from vmspod.study.setup import Setup
 
 _CASES_ON_THE_MESH = 8
@@ -82,12 +80,9 @@ def _check_keys(study: Study) -> None:
         raise VmspodError("dns.field: it names an array of dns.snapshots, which is not given")
     if len({name.casefold() for name in study.sweeps}) < len(study.sweeps):
         raise VmspodError("sweeps: two names differ only in case, so their files could collide")
-    taken = {*"xyzt", "pi", "exact", "until", "u", *FUNCTIONS, *Grid.model_fields, *RESERVED} - {
-        "eps"
-    }
     for name, value in problem.parameters.items():
-        if not name.isidentifier() or keyword.iskeyword(name) or name in taken:
-            raise VmspodError(f"problem.parameters.{name}: this name is taken or is not a word")
+        with about(f"problem.parameters.{name}"):
+            check_parameter_name(name)
         if name == "eps" and value < 0:
             raise VmspodError(f"problem.parameters.eps: must be at least 0, not {value:g}")
 

@@ -1,0 +1,56 @@
+"""The names that no parameter can have, with what each is reserved for.
+
+The table is fixed, since a name that a release allowed must stay allowed. Where a later grid key
+or column has the name of a study's parameter, the parameter wins.
+"""
+
+import keyword
+
+from vmspod.errors import VmspodError
+
+_NAMES_BY_MEANING = {
+    "a coordinate": "x y z",
+    "the time": "t",
+    "the constant π": "pi",
+    "the exact solution, in Dirichlet data": "exact",
+    "the solution, a column of probes.csv": "u",
+    "a function in formulas": (
+        "sin cos tan asin acos atan atan2 sinh cosh tanh exp log sqrt erf abs sign floor min max "
+        "where"
+    ),
+    "the grid key that chooses the model": "model",
+    "the grid key for the number of modes": "r",
+    "the grid key for the time step": "dt",
+    "the grid key that refines the mesh": "refine",
+    "the grid key that says whether a DNS runs": "reference",
+    "a grid key of the model vms": "R alpha alpha_scale",
+    "a grid key of the model filter": "delta chi",
+    "the last training time, a key of pod.train": "until",
+    "the mesh size, a column of runs.csv": "h",
+    "a column of runs.csv": (
+        "sweep error error_dns error_projection error_bound error_dns_training error_dns_test "
+        "e1 e2 e3 tail seconds split tuned status"
+    ),
+    "a column of spectrum.csv": "mode eigenvalue",
+    "a column of rates.csv": "quantity against points slope theory",
+    "a column of comparison.csv": "published computed ratio",
+    "a column of the stored runs": "point diverged",
+}
+RESERVED_FOR = {
+    name: meaning for meaning, names in _NAMES_BY_MEANING.items() for name in names.split()
+}
+
+
+def check_parameter_name(name: str) -> None:
+    """Refuse a name that formulas could not use, or that means something else in a study."""
+    if not name.isidentifier():
+        raise VmspodError(
+            "a parameter's name is one word of letters, digits and _, and starts with no digit"
+        )
+    remedy = f"choose another, such as {name}_"
+    if keyword.iskeyword(name):
+        raise VmspodError(
+            f"this name is reserved as a keyword of Python, whose grammar formulas follow; {remedy}"
+        )
+    if name in RESERVED_FOR:
+        raise VmspodError(f"this name is reserved for {RESERVED_FOR[name]}; {remedy}")
