@@ -73,7 +73,7 @@ class Rom:
         self.cells: Indices = space.cells
         """The nodes of each cell, in VTK's order: the corners, then any edge midpoints."""
 
-    def solve(self, eps: float | None = None, **parameters: float) -> Trajectory:
+    def solve(self, eps: float | str | None = None, **parameters: float | str) -> Trajectory:
         """Run the model. What is not given keeps the value it was loaded with."""
         run, known = self._point.run, dict(self._point.case.parameters)
         for name in parameters.keys() - known.keys():
@@ -112,7 +112,7 @@ class Rom:
 
 
 def load_model(
-    folder: str | PathLike[str], model: str = "galerkin", *, r: int, **keys: float | str
+    folder: str | PathLike[str], model: str = "galerkin", *, r: int | str, **keys: float | str | str
 ) -> Rom:
     """A model of the study in `folder`. `keys` are grid keys, such as eps, R and alpha.
 

@@ -48,7 +48,7 @@ def refusal(folder, capsys, monkeypatch, command="check"):
             problem(parameters={"speed": 1}, reaction="sped"),
             "problem.reaction: unknown symbol 'sped'. Did you mean 'speed'?",
         ),
-        (problem(parameters={"r": 1}), "problem.parameters.r: this name is taken"),
+        (problem(parameters={"r": 1}), "problem.parameters.r: this name is reserved"),
         (problem(reaction="t"), "problem.reaction: this formula cannot depend on t"),
         (
             problem(boundary=[{"part": "lefft", "flux": 0}]),
@@ -95,7 +95,7 @@ def refusal(folder, capsys, monkeypatch, command="check"):
         (grid(model="filter", delta=1, chi=2), "sweeps.s.chi: must be between 0 and 1"),
         (grid(eps={"log": [1, 2, 9999]}, alpha={"log": [1, 2, 9999]}), "the limit is 200,000"),
         (grid(reference=False), "pod.train: a grid with `reference: false` needs cases"),
-        (problem(parameters={"point": 1}), "problem.parameters.point: this name is taken"),
+        (problem(parameters={"point": 1}), "problem.parameters.point: this name is reserved"),
         (
             study(
                 GRID | {"eps": [1, 2], "reference": False},

@@ -3,6 +3,7 @@
 import ast
 import math
 import operator
+import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from functools import cache, reduce
@@ -82,6 +83,18 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Expression]] = {
 # What word processors and papers put in place of the plain signs.
 _SPELLINGS = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "≤": "<=", "≥": ">="}
 _SPELLINGS |= {"²": "**2", "³": "**3"}
+_RAISED_NUMBER = re.compile(r"(?<![\w.])([0-9.]+)([⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
+
+
+def _plain(text: str) -> str:
+    """The formula on one line, in the signs that Python's parser knows."""
+
+    def power(match: re.Match[str]) -> str:
+        return f"{match[1]}**{unicodedata.normalize('NFKC', match[2])}"
+
+    # Powers come first, since normalizing alone would turn 10⁴ into 104.
+    text = _RAISED_NUMBER.sub(power, text).translate(str.maketrans(_SPELLINGS))
+    return " ".join(unicodedata.normalize("NFKC", text).split())
 
 
 @cache
@@ -90,9 +103,7 @@ def _tree(text: str) -> ast.expr:
         raise VmspodError(f"the formula has {len(text)} characters; the limit is {MAX_CHARACTERS}")
     if "#" in text:
         raise VmspodError("'#' is not allowed in a formula")
-    plain = " ".join(
-        unicodedata.normalize("NFKC", text.translate(str.maketrans(_SPELLINGS))).split()
-    )
+    plain = _plain(text)
     try:
         tree = ast.parse(plain, mode="eval").body
     except (SyntaxError, ValueError) as error:
@@ -123,6 +134,23 @@ def canonical(text: str) -> str:
 def parse(text: str, names: Mapping[str, Expression]) -> Expression:
     """The expression of `text`, in which each of `names` stands for its value."""
     return _read(_tree(text), {"pi": number(math.pi), **names})
+
+
+def constant(text: str) -> float:
+    """The value of a formula of numbers, pi and functions. It may be NaN or infinite."""
+    unknown = sorted(names_in(text) - {"pi"})
+    if unknown:
+        raise VmspodError(
+            f"'{text[:80]}' uses '{unknown[0]}', but only numbers, pi and functions can stand here"
+        )
+    return parse(text, {}).value
+
+
+def names_in(text: str) -> set[str]:
+    """The symbols that a formula is written with, whether or not its value depends on them."""
+    nodes = list(ast.walk(_tree(text)))
+    functions = {node.func for node in nodes if isinstance(node, ast.Call)}
+    return {node.id for node in nodes if isinstance(node, ast.Name) and node not in functions}
 
 
 def _read(node: ast.expr, names: Mapping[str, Expression]) -> Expression:

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from vmspod.formulas.parser import canonical
+from vmspod.formulas.parser import canonical, names_in
 from vmspod.reduction.closures import CLOSURES
 from vmspod.storage.keys import digest, source_digest
 from vmspod.study import resources
@@ -93,15 +93,20 @@ class DnsKind(Kind[Case]):
         problem = study.problem.model_dump(exclude_none=True, exclude={"parameters"})
         if "problem.mesh" in inputs:
             problem["mesh"] = inputs["problem.mesh"]
+        formulas = list(problem.get("convection", []))
         for section in [problem, *problem.get("boundary", [])]:
             for key in section.keys() & _FORMULA_KEYS:
+                formulas.append(section[key])
                 section[key] = canonical(section[key])
         problem["convection"] = [canonical(text) for text in problem.get("convection", [])]
-        words = set(re.findall(r"\w+", str(problem)))
+        names = {name for text in formulas for name in names_in(text)}
+        # Stores have always been named by a parameter that is spelt like any other word here too,
+        # such as `box` or a part's name. That is harmless, and users' stores must keep their names.
+        names.update(re.findall(r"\w+", str(problem)))
         dns = study.dns.model_dump(exclude_none=True) | {"dt": job.dt}
         if "dns.snapshots" in inputs:
             dns["snapshots"] = inputs["dns.snapshots"]
-        parameters = {name: value for name, value in job.parameters if name in words}
+        parameters = {name: value for name, value in job.parameters if name in names}
         case = {"eps": job.eps, "refine": job.refine, "parameters": parameters}
         return case | {"problem": problem, "dns": dns}
 

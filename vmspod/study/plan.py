@@ -12,7 +12,7 @@ from vmspod.fem.problem import Clock
 from vmspod.storage.keys import NUMERICS
 from vmspod.study.grid import Case, Point, Run, Training, default_case, expand, training_for
 from vmspod.study.schema import Study
-from vmspod.study.values import MAX_POINTS
+from vmspod.study.values import MAX_POINTS, as_formula
 
 MAX_STEPS = 10_000_000
 MAX_DNS_RUNS = 10_000
@@ -120,7 +120,11 @@ class Plan:
                 f"dns.dt: {case.dt:g} makes more steps than the limit of {MAX_STEPS:,}"
             )
         if abs((steps := round(end / case.dt)) * case.dt - end) > 1e-9 * end:
-            raise VmspodError(f"problem.end_time: {end:g} is no multiple of dt = {case.dt:g}")
+            snapshots = max(1, round(steps / dns.snapshot_every))
+            raise VmspodError(
+                f"problem.end_time: {end:g} is no multiple of dt = {case.dt:g}; give a step that "
+                f"divides it, such as `dt: {as_formula(end)}/{snapshots * dns.snapshot_every}`"
+            )
         if dns.snapshot_every > steps:
             raise VmspodError(f"dns.snapshot_every: dt = {case.dt:g} makes only {steps} steps")
         return Clock(case.dt, steps - steps % dns.snapshot_every, dns.snapshot_every, dns.scheme)

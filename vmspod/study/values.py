@@ -1,90 +1,171 @@
-"""The kinds of value in a study file."""
+"""The kinds of value in a study file. Wherever a number goes, a constant formula may."""
 
 import math
+import re
 import unicodedata
+from fractions import Fraction
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from vmspod.errors import suggestion
+from vmspod.errors import VmspodError, suggestion
+from vmspod.formulas.parser import constant
 
 MAX_POINTS = 200_000
 TUNED: Literal["tuned"] = "tuned"
 
+_MAX_NAME_BYTES = 120
+_CONTROLS_AND_LINE_BREAKS = ("Cc", "Cs", "Zl", "Zp")  # Unicode's categories
+
+# For editors. Every constant formula holds a digit or pi, so they can flag a stray word.
+_FORMULA_SCHEMA = {"type": "string", "pattern": "[0-9π]|pi"}
+
+
+def _is_formula(value: object) -> bool:
+    """Whether `value` is text other than a plain number."""
+    if not isinstance(value, str):
+        return False
+    try:
+        float(value.replace("−", "-"))
+    except ValueError:
+        return True
+    return False
+
 
 def _number(value: Any) -> float:
-    try:
-        if isinstance(value, bool):
-            raise TypeError
-        number = float(value.replace("−", "-") if isinstance(value, str) else value)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"expected a number, not {_shown(value)}") from None
+    number = _formula_value(value) if _is_formula(value) else _plain_value(value)
     if not math.isfinite(number):
         raise ValueError(f"expected a finite number, not {value}")
-    return number + 0.0
+    return number + 0.0  # which turns -0.0 into 0.0, so that both name the same store
+
+
+def _plain_value(value: Any) -> float:
+    refusal = ValueError(f"expected a number, not {_shown(value)}")
+    if isinstance(value, bool):
+        raise refusal
+    try:
+        return float(value.replace("−", "-") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        raise refusal from None
+
+
+def _formula_value(text: str) -> float:
+    if re.fullmatch(r"[-+−]?[\d.]*,[\d,.]+([eE][-+−]?\d+)?", text):
+        raise ValueError(
+            f"expected a number, not {text!r}; write decimals with a point, and lists in [...]"
+        )
+    try:
+        return constant(text)
+    except VmspodError as error:
+        raise ValueError(f"expected a number or a constant formula: {error}") from None
 
 
 def _integer(value: Any) -> int:
-    if not (number := _number(value)).is_integer() or abs(number) > 1e15:
-        raise ValueError(f"expected a whole number below 1e15, not {value}")
-    return int(number)
+    number = _number(value)
+    # A formula may miss a whole number by rounding, as 0.6/0.2 does.
+    tolerance = 1e-14 if _is_formula(value) else 0.0
+    if not math.isclose(number, round(number), rel_tol=tolerance) or abs(number) > 1e15:
+        raise ValueError(f"expected a whole number below 1e15, not {_with_result(value)}")
+    return round(number)
 
 
-def _as_text(value: Any) -> str:
+def _with_result(value: object) -> str:
+    """A number as it was given, and what it comes to if it is a formula."""
+    return f"{value} = {_number(value):.15g}" if _is_formula(value) else str(value)
+
+
+def as_formula(number: float) -> str:
+    """A short formula for a positive number, such as 0.25, 1/3 or 2*pi, for use in advice."""
+    if float(f"{number:g}") == number:
+        return f"{number:g}"
+    for unit, factor in [(1.0, ""), (math.pi, "*pi")]:
+        fraction = Fraction(number / unit).limit_denominator(1000)
+        if math.isclose(fraction * unit, number, rel_tol=1e-14):
+            numerator = f"{fraction.numerator}{factor}".removeprefix("1*")
+            return numerator if fraction.denominator == 1 else f"{numerator}/{fraction.denominator}"
+    return repr(number)
+
+
+def _as_text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"expected text or a number, not {_shown(value)}")
     return str(value)
 
 
-def _shown(value: Any) -> str:
-    return {list: "a list", dict: "a mapping", type(None): "nothing"}.get(type(value), repr(value))
+def _shown(value: object) -> str:
+    """A value of the wrong kind, as a message names it."""
+    if value is None:
+        return "nothing"
+    if isinstance(value, list):
+        return "a list"
+    if isinstance(value, dict):
+        return "a mapping"
+    return repr(value)
 
 
 def _file_name(name: str) -> str:
-    if not name or name[0] in ".=+-@" or len(name.encode(errors="replace")) > 120:
-        raise ValueError("a name has 1 to 120 bytes and starts with none of . = + - @")
-    if any(
-        letter in "/\\{}" or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
-        for letter in name
-    ):
+    if not name or name[0] in ".=+-@" or len(name.encode(errors="replace")) > _MAX_NAME_BYTES:
         raise ValueError(
-            f"{name!r} becomes a file name under results/, so it cannot hold "
-            "/ \\ { } or a control character"
+            f"a name has 1 to {_MAX_NAME_BYTES} bytes and starts with none of . = + - @"
         )
+    for letter in name:
+        if letter in "/\\{}" or unicodedata.category(letter) in _CONTROLS_AND_LINE_BREAKS:
+            raise ValueError(
+                f"{name!r} becomes a file name under results/, so it cannot hold "
+                "/ \\ { } or a control character"
+            )
     return unicodedata.normalize("NFC", name)
 
 
-def _spaced(value: dict[str, Any]) -> list[float]:
-    kind, ends = next(iter(value.items()), (None, None))
-    if (
-        len(value) != 1
-        or kind not in ("linear", "log")
-        or not isinstance(ends, list)
-        or len(ends) != 3
-    ):
+def _range_values(spec: dict[str, object]) -> list[float]:
+    """The values of {linear: [first, last, count]} or {log: [first, last, count]}."""
+    entries = spec.get("linear", spec.get("log"))
+    if len(spec) != 1 or not isinstance(entries, list) or len(entries) != 3:
         raise ValueError("a range is {linear: [first, last, count]} or {log: [first, last, count]}")
-    first, last, count = _number(ends[0]), _number(ends[1]), _integer(ends[2])
+    first, last = _number(entries[0]), _number(entries[1])
+    count = _integer(entries[2])
     if not 2 <= count <= MAX_POINTS:
         raise ValueError(f"a range has from 2 values to the limit of {MAX_POINTS:,}")
-    if kind == "log" and min(first, last) <= 0:
-        raise ValueError("the ends of a log range must be positive")
+
     shares = [k / (count - 1) for k in range(count)]
-    values = [
-        first ** (1 - s) * last**s if kind == "log" else first * (1 - s) + last * s for s in shares
-    ]
-    return [float(f"{value:.10g}") for value in values]
+    if "linear" in spec:
+        values = [first * (1 - share) + last * share for share in shares]
+    elif min(first, last) > 0:
+        values = [first ** (1 - share) * last**share for share in shares]
+    else:
+        raise ValueError("the ends of a log range must be positive")
+
+    # Rounded, a value is the same case as 0.3 or 1e-3 written elsewhere in the study. For the
+    # same reason an end such as 1/300 is not rounded.
+    values = [float(f"{value:.10g}") for value in values]
+    if _is_formula(entries[0]):
+        values[0] = first
+    if _is_formula(entries[1]):
+        values[-1] = last
+    return values
 
 
-def _listed(value: Any) -> list[Any]:
-    values = _spaced(value) if isinstance(value, dict) else value
-    if isinstance(values, list) and not values:
+def _listed(value: object) -> list[Any]:
+    if isinstance(value, dict):
+        return _range_values(value)
+    if not isinstance(value, list):
+        return [value]
+    if not value:
         raise ValueError("the list is empty, so the grid is too")
-    return values if isinstance(values, list) else [values]
+    return value
+
+
+def _number_schema(kind: str, *others: dict[str, str], **limits: float) -> WithJsonSchema:
+    """What editors accept: a JSON `kind` within the limits, a formula, or one of `others`."""
+    return WithJsonSchema({"anyOf": [{"type": kind, **limits}, _FORMULA_SCHEMA, *others]})
 
 
 def one_of(*words: str) -> Any:
-    def check(value: Any) -> str:
-        if (word := _as_text(value).lower()) not in words:
+    """The type of a key that takes one of `words`, in upper or lower case."""
+
+    def check(value: object) -> str:
+        word = _as_text(value).lower()
+        if word not in words:
             raise ValueError(f"unknown value {value!r}. {suggestion(word, words)}")
         return word
 
@@ -92,36 +173,49 @@ def one_of(*words: str) -> Any:
 
 
 def tunable(maximum: float, integer: bool) -> Any:
-    """A number in [0, maximum], or the word `tuned`."""
+    """The type of a key that takes a number in [0, maximum], or the word `tuned`."""
 
-    def check(value: Any) -> float | str:
-        if isinstance(value, str) and value.isalpha():
+    def check(value: object) -> float | str:
+        if isinstance(value, str) and value.isalpha() and value not in ("pi", "π"):
             if value.lower() != TUNED:
                 raise ValueError(f"expected a number or '{TUNED}', not {value!r}")
             return TUNED
         number = _integer(value) if integer else _number(value)
         if not 0 <= number <= maximum:
             limit = "at least 0" if maximum == math.inf else f"between 0 and {maximum:g}"
-            raise ValueError(f"must be {limit}, not {value}")
+            raise ValueError(f"must be {limit}, not {_with_result(value)}")
         return number
 
-    numbers = {"type": "integer" if integer else "number", "minimum": 0}
-    schema = WithJsonSchema({"anyOf": [numbers, {"const": TUNED}]})
+    schema = _number_schema("integer" if integer else "number", {"const": TUNED}, minimum=0)
     return Annotated[Any, BeforeValidator(check), schema]
 
 
 def several(kind: Any) -> Any:
-    """One value, a list, or a range; always a list once it is read."""
-    spelled = kind | list[kind] | dict[Literal["linear", "log"], tuple[float, float, int]]
-    return Annotated[list[kind], BeforeValidator(_listed, json_schema_input_type=spelled)]
+    """The type of a key that takes one `kind`, a list or a range. Once read, it is a list."""
+    spellings = kind | list[kind] | dict[Literal["linear", "log"], tuple[Number, Number, Count]]
+    return Annotated[list[kind], BeforeValidator(_listed, json_schema_input_type=spellings)]
 
 
-Number = Annotated[float, BeforeValidator(_number)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
-NotNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_integer)]
-Degree = Annotated[int, Field(ge=1, le=2), BeforeValidator(_integer)]
-Level = Annotated[int, Field(ge=0, le=12), BeforeValidator(_integer)]
+Number = Annotated[float, BeforeValidator(_number), _number_schema("number")]
+Positive = Annotated[
+    float, Field(gt=0), BeforeValidator(_number), _number_schema("number", exclusiveMinimum=0)
+]
+NotNegative = Annotated[
+    float, Field(ge=0), BeforeValidator(_number), _number_schema("number", minimum=0)
+]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_integer), _number_schema("integer", minimum=1)]
+Degree = Annotated[
+    int,
+    Field(ge=1, le=2),
+    BeforeValidator(_integer),
+    _number_schema("integer", minimum=1, maximum=2),
+]
+Level = Annotated[
+    int,
+    Field(ge=0, le=12),
+    BeforeValidator(_integer),
+    _number_schema("integer", minimum=0, maximum=12),
+]
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
 # Python's parser reads µ as μ in a formula, so the names of parameters are read alike.
 Word = Annotated[str, AfterValidator(lambda name: unicodedata.normalize("NFKC", name))]
