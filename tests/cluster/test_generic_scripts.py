@@ -1,4 +1,4 @@
-"""The generic profile's scripts, against stand-ins for the commands of PBS, SGE and LSF."""
+"""The generic profile's scripts, against stand-ins for the commands of each scheduler."""
 
 import os
 import shutil
@@ -28,6 +28,7 @@ SCHEDULERS = {
         "listing": "JOBID USER STAT QUEUE\n71 me PEND normal",
         "requests": ["-W 1:05", "-n 4", "-M 6001MB", "rusage[mem=6001MB]"],
     },
+    "slurm": {"answer": "71", "listing": "71", "requests": ["-t 65", "-c 4", "--mem 6001"]},
 }
 
 
@@ -37,8 +38,8 @@ class Cluster:
         shutil.copytree(PROFILES / "generic", folder / "profile")
         self.edit("\nscheduler=", f"\nscheduler={name}")
         (folder / "bin").mkdir()
-        self.stand_in("qsub bsub", f"echo \"$@\" >submitted; echo '{self.facts['answer']}'")
-        self.stand_in("qdel bkill", 'echo "$@" >cancelled')
+        self.stand_in("qsub bsub sbatch", f"echo \"$@\" >submitted; echo '{self.facts['answer']}'")
+        self.stand_in("qdel bkill scancel", 'echo "$@" >cancelled')
         self.lists(self.facts["listing"])
 
     def edit(self, old, new):
@@ -51,7 +52,7 @@ class Cluster:
             (self.folder / "bin" / name).chmod(0o755)
 
     def lists(self, text, status=0):
-        self.stand_in("qstat bjobs", f"echo '{text}'; exit {status}")
+        self.stand_in("qstat bjobs squeue", f"echo '{text}'; exit {status}")
 
     def call(self, script, *arguments):
         path = f"{self.folder / 'bin'}:{os.environ['PATH']}"
@@ -114,7 +115,7 @@ def test_a_scheduler_that_is_down_fails_no_job(cluster):
 
 
 def test_a_refused_job_is_an_error(cluster):
-    cluster.stand_in("qsub bsub", "echo 'no such queue'")
+    cluster.stand_in("qsub bsub sbatch", "echo 'no such queue'")
     with pytest.raises(subprocess.CalledProcessError):
         cluster.submit()
 
@@ -122,3 +123,37 @@ def test_a_refused_job_is_an_error(cluster):
 def test_jobs_are_cancelled(cluster):
     cluster.call("cancel", "71", "72")
     assert (cluster.folder / "cancelled").read_text() == "71 72\n"
+
+
+@pytest.fixture
+def impatient_slurm(tmp_path):
+    slurm = Cluster(tmp_path / "folder", "slurm")
+    slurm.edit("patience=60", "patience=0")
+    slurm.stand_in("scancel", 'echo "$@" >>cancelled')
+    return slurm
+
+
+def test_a_job_on_a_hidden_partition_is_not_lost(impatient_slurm, monkeypatch):
+    monkeypatch.setenv("SQUEUE_PARTITION", "another")
+    listing = 'case "$*" in *--all*) [ -n "$SQUEUE_PARTITION" ] || echo 71 ;; esac'
+    impatient_slurm.stand_in("squeue", listing)
+    assert impatient_slurm.call("status", impatient_slurm.submit()) == "running"
+
+
+def test_a_job_on_another_cluster_is_followed_there(impatient_slurm):
+    slurm = impatient_slurm
+    slurm.stand_in("sbatch", "echo '71;far-2'")
+    job = slurm.submit()
+    slurm.stand_in("squeue", 'case "$*" in *"-M far-2"*) echo "CLUSTER: far-2"; echo 71 ;; esac')
+    assert slurm.call("status", job) == "running"
+
+    # The local cluster's job 71 is another one, which must be neither awaited nor cancelled.
+    slurm.stand_in("squeue", 'case "$*" in *"-M far-2"*) echo "CLUSTER: far-2" ;; *) echo 71; esac')
+    assert slurm.call("status", job) == "failed"
+    assert (slurm.folder / "cancelled").read_text() == "-M far-2 71\n"
+
+
+def test_jobs_are_cancelled_on_their_own_clusters(impatient_slurm):
+    impatient_slurm.call("cancel", "71@far", "72", "73@far", "71@near")
+    calls = (impatient_slurm.folder / "cancelled").read_text().splitlines()
+    assert sorted(calls) == ["-M far 71 73", "-M near 71", "72"]

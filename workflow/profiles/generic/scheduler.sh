@@ -7,6 +7,7 @@ patience=60 # seconds to wait for the exit status of a job that has left the que
 #   submit  queues $job/script with $name, $threads, $mem_mb and $minutes, and prints its number
 #   active  prints the numbers of your jobs that wait or run, and fails if it cannot tell
 #   cancel  removes the given jobs
+# For the last two, $cluster names the jobs' cluster, or is empty for the local one.
 
 pbs_submit() { # OpenPBS and PBS Pro. For Torque: -l nodes=1:ppn=$threads,mem=${mem_mb}mb
     qsub -V -N "$name" -S /bin/sh -j oe -o "$job/log" -l "walltime=$(hours):00" \
@@ -35,8 +36,15 @@ slurm_submit() {
     sbatch --parsable -J "$name" -o "$job/log" -t "$minutes" -c "$threads" --mem "$mem_mb" \
         $options "$job/script"
 }
-slurm_active() { squeue --noheader -u "$user" -o %i; }
-slurm_cancel() { scancel "$@"; }
+slurm_active() {
+    # Without --all, squeue leaves out hidden partitions. These variables would narrow it too.
+    unset SQUEUE_ACCOUNT SQUEUE_LICENSES SQUEUE_NAMES SQUEUE_PARTITION SQUEUE_QOS SQUEUE_STATES
+    squeue --all --noheader ${cluster:+-M "$cluster"} -u "$user" -o %i
+}
+slurm_cancel() { scancel ${cluster:+-M "$cluster"} "$@"; }
+
+# A job's id is its number, or NUMBER@CLUSTER if Slurm sent it to a named cluster.
+cluster_of() { case $1 in *@*) echo "${1#*@}" ;; esac; }
 
 hours() { printf '%d:%02d' $((minutes / 60)) $((minutes % 60)); }
 installed() { command -v "$1" >/dev/null; }

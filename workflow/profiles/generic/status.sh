@@ -1,9 +1,11 @@
 #!/bin/sh
-# Print success, running or failed for the job of this number.
+# Print success, running or failed for the job of this id.
 set -u
 . "$(dirname "$0")/scheduler.sh"
 
 job=.snakemake/jobs/$1
+number=${1%@*}
+cluster=$(cluster_of "$1")
 status=$(cat "$job/status" 2>/dev/null)
 if [ "$status" = 0 ]; then
     rm -rf "$job/script" "$job/log" "$job/status" "$job/missed"
@@ -13,7 +15,7 @@ if [ "$status" = 0 ]; then
 fi
 
 # A scheduler that does not answer has not lost the job.
-if ! listed=$("${scheduler}_active") || echo "$listed" | grep -Eq "^ *$1([^0-9]|\$)"; then
+if ! listed=$("${scheduler}_active") || echo "$listed" | grep -Eq "^ *$number([^0-9]|\$)"; then
     rm -f "$job/missed"
     echo running
     exit
@@ -26,6 +28,6 @@ if [ -z "$status" ] && [ $(($(date +%s) - $(cat "$job/missed"))) -lt "$patience"
     echo running
     exit
 fi
-"${scheduler}_cancel" "$1" >/dev/null 2>&1 # SGE keeps a job that could not start
+"${scheduler}_cancel" "$number" >/dev/null 2>&1 # SGE keeps a job that could not start
 echo "Job $1 failed or was killed; see $job/log" >&2
 echo failed

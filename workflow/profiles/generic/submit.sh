@@ -1,6 +1,6 @@
 #!/bin/sh
-# Queue Snakemake's job script, and print the job's number. The job's log and its exit status go
-# to .snakemake/jobs/NUMBER/, where status.sh looks, since schedulers forget finished jobs.
+# Queue Snakemake's job script, and print the job's id. The job's log and its exit status go
+# to .snakemake/jobs/ID/, where status.sh looks, since schedulers forget finished jobs.
 set -eu
 . "$(dirname "$0")/scheduler.sh"
 
@@ -30,5 +30,8 @@ if [ -z "$number" ]; then
     echo "error: no job number in the scheduler's answer: $answer" >&2
     exit 1
 fi
-ln -sfn "${job##*/}" ".snakemake/jobs/$number"
-echo "$number"
+# After `sbatch -M`, the answer is NUMBER;CLUSTER, and each cluster has its own numbers.
+cluster=$(echo "$answer" | sed -nE "s/^$number;([A-Za-z0-9_.-]+)\$/\1/p" | tail -n 1)
+id=$number${cluster:+@$cluster}
+ln -sfn "${job##*/}" ".snakemake/jobs/$id"
+echo "$id"
