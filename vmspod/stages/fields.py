@@ -1,38 +1,59 @@
 """Write ParaView files: the DNS, the shown ROMs and the modes."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 
 from vmspod.reduction.mean_term import FULL
 from vmspod.reporting.paraview import write_series
 from vmspod.stages.workspace import Workspace
-from vmspod.storage.files import remove, replacing
+from vmspod.storage.files import remove, write_text
 from vmspod.study.jobs import Jobs
 from vmspod.study.outputs import Outputs
 
 
 def run(jobs: Jobs) -> None:
-    plan, workspace, outputs = jobs.plan, Workspace(jobs), Outputs(jobs.plan)
-    for killed in outputs.folder.glob(".fields.*.partial"):
-        remove(killed)
-    with replacing(outputs.fields) as folder:
-        folder.mkdir()
-        written = set()
-        for case, points in outputs.field_cases.items():
-            space, times = workspace.setup.space(case.refine), plan.snapshot_times(case)
-            keys = plan.label_keys
-            label = "".join(f"_{key}{case.values[key]:.10g}" for key in keys)
-            if case in plan.cases:
-                write_series(folder / f"dns{label}.xdmf", space, times, workspace.snapshots(case))
-            for point, rom in zip(points, workspace.shown(case, points), strict=True):
-                options = "".join(f"_{name}{value}" for name, value in point.run.options)
-                if point.run.mean_term != FULL:
-                    options += f"_{point.run.mean_term}"
-                name = f"{point.run.model}{label}_r{point.run.r}{options}.xdmf"
-                write_series(folder / name, space, times, rom.blocks())
-            if (training := plan.training(case)) not in written:
-                written.add(training)
-                store = workspace.open(training, space)
-                numbers = np.arange(1.0, len(store.read("eigenvalues")) + 1)
-                name = f"modes{label * (len(plan.trainings) > 1)}.xdmf"
-                if len(numbers):
-                    write_series(folder / name, space, numbers, store.blocks("modes"))
+    """Write all series aside, then move them in among whatever users keep in the folder."""
+    outputs = Outputs(jobs.plan)
+    draft = outputs.fields / ".partial"
+    remove(draft)
+    draft.mkdir(parents=True)
+    try:
+        _write_all_series(jobs, draft)
+        # An XDMF file moves after its data, so that it never names a file that is missing.
+        files = [*sorted(draft.glob("*.h5")), *sorted(draft.glob("*.xdmf"))]
+        write_text(outputs.fields_listing, json.dumps([file.name for file in files]))
+        for file in files:
+            file.replace(outputs.fields / file.name)
+    finally:
+        remove(draft)
+    write_text(outputs.fields_done, "")
+
+
+def _write_all_series(jobs: Jobs, folder: Path) -> None:
+    plan = jobs.plan
+    workspace = Workspace(jobs)
+    written_bases = set()
+    for case, points in Outputs(plan).field_cases.items():
+        space = workspace.setup.space(case.refine)
+        times = plan.snapshot_times(case)
+        label = "".join(f"_{key}{case.values[key]:.10g}" for key in plan.label_keys)
+        if case in plan.cases:
+            write_series(folder / f"dns{label}.xdmf", space, times, workspace.snapshots(case))
+
+        for point, rom in zip(points, workspace.shown(case, points), strict=True):
+            options = "".join(f"_{name}{value}" for name, value in point.run.options)
+            if point.run.mean_term != FULL:
+                options += f"_{point.run.mean_term}"
+            name = f"{point.run.model}{label}_r{point.run.r}{options}.xdmf"
+            write_series(folder / name, space, times, rom.blocks())
+
+        training = plan.training(case)
+        if training not in written_bases:
+            written_bases.add(training)
+            store = workspace.open(training, space)
+            numbers = np.arange(1.0, len(store.read("eigenvalues")) + 1)
+            name = f"modes{label}.xdmf" if len(plan.trainings) > 1 else "modes.xdmf"
+            if len(numbers):
+                write_series(folder / name, space, numbers, store.blocks("modes"))

@@ -59,6 +59,8 @@ class Outputs:
         self.summary = self.folder / "summary.md"
         self.probes = self.folder / "probes.csv"
         self.fields = self.folder / "fields"
+        self.fields_done = self.fields / ".done"
+        self.fields_listing = self.folder / ".fields.json"
 
     def table(self, sweep: str) -> list[Path]:
         return [self.folder / "tables" / f"{sweep}.{suffix}" for suffix in TABLE_FORMATS]

@@ -38,8 +38,9 @@ rule write_fields:
     """Write time series for ParaView."""
     input:
         study.field_inputs(),
+    # Snakemake would delete a directory() before the job, with the files that users keep in it.
     output:
-        directory(outputs.fields),
+        outputs.fields_done,
     log:
         study.log("fields"),
     conda:

@@ -26,7 +26,16 @@ rule pod:
 
 rule fields:
     input:
-        outputs.fields,
+        outputs.fields_done,
+    localrule: True
+
+
+# The folder is no rule's output, so its path is a target by being a rule's name.
+rule:
+    name:
+        str(outputs.fields)
+    input:
+        outputs.fields_done,
     localrule: True
 
 
