@@ -1,15 +1,20 @@
-"""Settings of Python and the C library that suit short processes with large arrays."""
+"""Settings for the processes of a run: their memory, their caches, and their end on Ctrl-C."""
 
 import atexit
 import ctypes
 import gc
+import os
 import platform
+import signal
+import tempfile
+from pathlib import Path
 
 # mallopt's M_MMAP_THRESHOLD, M_TRIM_THRESHOLD and M_ARENA_MAX
 _KEEP_FREED_MEMORY = {-3: 32 << 20, -1: 128 << 20, -8: 1}
 
 
 def tune_process() -> None:
+    """Suit Python and the C library to a short process with large arrays."""
     # By default a short job spends a fifth of its time on scanning the objects of its imports.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -17,3 +22,43 @@ def tune_process() -> None:
     if platform.libc_ver()[0] == "glibc":
         for option, value in _KEEP_FREED_MEMORY.items():
             ctypes.CDLL(None).mallopt(option, value)
+
+
+def forgo_hdf5_locks() -> None:
+    """Let HDF5 open files on a file system without locks. Call this before h5py or VTK loads.
+
+    No lock is needed: inputs are only read, and outputs get their names when they are whole.
+    """
+    os.environ["HDF5_USE_FILE_LOCKING"] = "FALSE"
+
+
+def find_room_for_caches() -> None:
+    """Where the home folder is read-only, keep the libraries' caches in the working folder.
+
+    Snakemake cannot start without its cache, Numba would compile anew in each job, and Matplotlib
+    would search for fonts anew and warn.
+    """
+    spare = Path(".snakemake/cache").absolute()
+    caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    if not _is_writable(caches):
+        os.environ["XDG_CACHE_HOME"] = str(spare)
+    settings = os.environ.get("XDG_CONFIG_HOME") or "~/.config"
+    if not _is_writable(settings):
+        os.environ.setdefault("MPLCONFIGDIR", str(spare / "matplotlib"))
+
+
+def _is_writable(name: str) -> bool:
+    """Found by trying, since permission bits do not tell of quotas or a file server's rules."""
+    try:
+        folder = Path(name).expanduser()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):  # the second where the user has no home folder
+        return False
+    return True
+
+
+def end_silently_on_ctrl_c() -> None:
+    """A job is safe to kill at any moment, and its run tells the user how to resume."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -14,7 +14,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
-from vmspod.process import tune_process
+from vmspod.process import end_silently_on_ctrl_c, tune_process
 from vmspod.warm_start import ADDRESS, ONE_THREAD, STARTED
 
 
@@ -94,6 +94,7 @@ def _work(
 
 
 if __name__ == "__main__":
+    end_silently_on_ctrl_c()
     tune_process()
     _serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)  # the run is waiting, and there is nothing to save

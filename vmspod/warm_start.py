@@ -31,8 +31,6 @@ def hand_over(arguments: list[str]) -> int | None:
             status = connection.recv(1)
         except OSError:
             return None
-        except KeyboardInterrupt:
-            return 130
     if not status:
         print(f"error: the job '{arguments[1]}' was killed; is memory short?", file=sys.stderr)
     return status[0] if status else 1

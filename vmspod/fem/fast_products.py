@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from vmspod.arrays import Array, Indices, Sparse
+from vmspod.compiling import compiled
 
 _WIDTH = 5
 
@@ -50,7 +50,7 @@ class Chunks(NamedTuple):
         _subtract(*self, vector, target)
 
 
-@numba.njit(cache=True, fastmath={"contract", "reassoc"})
+@compiled(fastmath={"contract", "reassoc"})
 def _subtract(rows: Indices, columns: Indices, values: Array, vector: Array, target: Array) -> None:
     for n in range(len(rows)):
         total = 0.0
@@ -59,7 +59,7 @@ def _subtract(rows: Indices, columns: Indices, values: Array, vector: Array, tar
         target[rows[n]] -= total
 
 
-@numba.njit(cache=True)
+@compiled()
 def _find_levels(starts: Indices, columns: Indices, order: Indices, levels: Indices) -> None:
     """A row lies one level above the highest that it waits for."""
     for i in order:

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from math import copysign, factorial, log
 from typing import Any
 
-import numba
 import numpy as np
 
 from vmspod.arrays import Array
+from vmspod.compiling import compiled
 from vmspod.formulas import expression
 
 # log 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
@@ -19,9 +19,9 @@ _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _TAYLOR = tuple((1 / factorial(n), 1 / factorial(n + 1)) for n in range(12, 0, -2))
 _EXP_SETTLES, _TANH_SETTLES = 750.0, 20.0  # beyond these, the values do not change
 
-_OPTIONS = {"cache": True, "error_model": "numpy", "fastmath": {"contract"}}
-_compiled = numba.njit(**_OPTIONS)
-_compiled_on_import = numba.njit("void(f8[::1], f8[::1])", **_OPTIONS)  # so forks inherit the code
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_compiled = compiled(**_OPTIONS)
+_compiled_on_import = compiled("void(f8[::1], f8[::1])", **_OPTIONS)  # so forks inherit the code
 
 
 @_compiled

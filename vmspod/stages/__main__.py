@@ -2,13 +2,15 @@
 
 import sys
 
+from vmspod import process
 from vmspod.warm_start import hand_over
 
+process.end_silently_on_ctrl_c()
 status = hand_over(sys.argv[1:])
 if status is None:
-    from vmspod.process import tune_process
-
-    tune_process()
+    process.tune_process()
+    process.forgo_hdf5_locks()
+    process.find_room_for_caches()
     from vmspod.stages.program import main
 
     status = main(*sys.argv[1:])
