@@ -9,6 +9,7 @@ from vmspod import __version__
 from vmspod.errors import VmspodError
 from vmspod.examples import example_names, profile_names, write_example, write_profile
 from vmspod.locations import SNAKEFILE
+from vmspod.process import forgo_hdf5_locks, tune_process
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,8 +46,10 @@ def main(arguments: list[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may be beyond the terminal
+    forgo_hdf5_locks()
     try:
         if options.command == "run":
+            tune_process()  # before the imports, which it speeds up
             from vmspod.launch import launch
 
             return launch(options.study, options.snakemake)
@@ -55,6 +58,8 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
+        if options.command == "run":
+            print("\nInterrupted. Run the same command again to resume.", file=sys.stderr)
         return 130
     return 0
 

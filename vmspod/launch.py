@@ -1,37 +1,40 @@
 """`vmspod run`: check a study, then hand its plan to Snakemake in this process."""
 
 import argparse
-import logging
 import os
 import sys
 import time
 from importlib.util import find_spec
 from pathlib import Path
 
+from snakemake.cli import args_to_api, parse_args
+from snakemake.exceptions import print_exception
+
 from vmspod.errors import VmspodError
 from vmspod.examples import profile_names
 from vmspod.locations import PROFILES, SNAKEFILE
-from vmspod.process import tune_process
+from vmspod.overrides import plan_with_overrides
+from vmspod.process import find_room_for_caches
 from vmspod.reporting.terminal import print_summary, warn
-from vmspod.study.loading import load_study, plan_path, save_plan
+from vmspod.snakemake_log import calm_terminal
+from vmspod.study.loading import plan_path, save_plan
 from vmspod.study.plan import Plan
 
-# Outputs appear by renaming and are named by their content, and the workflow takes a lock that
-# dies with its process. So Snakemake's own records, which a kill leaves stale, are not needed.
-_RECOVERY = ["--rerun-triggers", "mtime", "--ignore-incomplete", "--nolock"]
+_WITHOUT_SNAKEMAKES_RECORDS = [
+    # A store's name says all that decides it. Snakemake's other triggers would repeat every DNS
+    # when a release rewords a rule, or when the jobs move to a conda environment.
+    "--rerun-triggers=mtime",
+    # An output gets its name only when it is whole. Snakemake would refuse the store of a job
+    # that outlived its killed run.
+    "--ignore-incomplete",
+    # Snakemake's lock outlasts a killed run. The workflow's own lock dies with its process.
+    "--nolock",
+]
 _LISTINGS = ("--dag", "--rulegraph", "--filegraph", "--d3dag", "--list", "--summary", "--lint")
-_ROUTINE_EVENTS = {"workflow_started", "resources_info", "job_info", "job_started", "job_finished"}
-_ROUTINE_LINES = (
-    "Assuming unrestricted",
-    "Building DAG",
-    "Using shell",
-    "Conda environments: ignored",
-    "Select jobs",
-    "Could not detect mimetype",
-)
 
 
 def launch(study: Path, arguments: list[str]) -> int:
+    """Run the study with Snakemake's targets and options, and return the exit status."""
     parser = argparse.ArgumentParser(prog="vmspod run", add_help=False, allow_abbrev=False)
     parser.add_argument("-d", "--directory", type=Path)
     parser.add_argument("--profile", action="append", default=[])
@@ -42,59 +45,52 @@ def launch(study: Path, arguments: list[str]) -> int:
         study = study.absolute()
         ours.directory.mkdir(parents=True, exist_ok=True)
         os.chdir(ours.directory)
+    find_room_for_caches()
 
-    tune_process()
-    plan = load_study(study)
-    save_plan(plan, plan_path(plan))
-    warn(plan)
-    defaults = ["--snakefile", str(SNAKEFILE), "--configfile", str(plan_path(plan))]
-    if (
-        not profiles
-        and not _has(theirs, "--executor", "-e")
-        and "SNAKEMAKE_PROFILE" not in os.environ
-    ):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 10**6
-        defaults += ["--scheduler", "greedy", "--resources", f"mem_mb={memory}"]
-        defaults += ["--cores", "all"] * (not _has(theirs, "--cores", "-c", "--jobs", "-j"))
-
-    return _snakemake([*defaults, *profiles, *_RECOVERY, *theirs], plan)
+    defaults = ["--snakefile", str(SNAKEFILE)]
+    if not (profiles or _has(theirs, "--executor", "-e") or "SNAKEMAKE_PROFILE" in os.environ):
+        defaults += _local_defaults(theirs)
+    return _snakemake(study, [*defaults, *profiles, *_WITHOUT_SNAKEMAKES_RECORDS, *theirs])
 
 
-def _snakemake(arguments: list[str], plan: Plan) -> int:
-    from snakemake.cli import args_to_api, parse_args
-    from snakemake.exceptions import print_exception
-    from snakemake.logging import logger
+def _local_defaults(arguments: list[str]) -> list[str]:
+    """All of this machine's memory and, unless the user says otherwise, all of its cores."""
+    memory_mb = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 10**6
+    defaults = ["--scheduler", "greedy", "--resources", f"mem_mb={memory_mb}"]
+    if not _has(arguments, "--cores", "-c", "--jobs", "-j"):
+        defaults += ["--cores", "all"]
+    return defaults
 
-    started = time.time()
+
+def _snakemake(study: Path, arguments: list[str]) -> int:
     try:
         parser, options = parse_args(arguments)
-        options.report_after_run = bool(options.report) and not options.dryrun
-        if not (options.dryrun or options.verbose or options.printshellcmds):
-            logger.addFilter(_calm_the_terminal)
-        succeeded = args_to_api(options, parser)
     except Exception as error:
         print_exception(error)
-        succeeded = False
-    finally:
-        logger.removeFilter(_calm_the_terminal)
+        return 1
+
+    # Overrides go into the plan, so that the jobs and the terminal speak of the same study.
+    files = [Path(file) for file in options.configfile or []]
+    plan = plan_with_overrides(study, files, options.config or [])
+    save_plan(plan, plan_path(plan))
+    warn(plan)
+    options.configfile = [plan_path(plan)]
+    options.config = None
+    options.report_after_run = bool(options.report) and not options.dryrun
+
+    started = time.time()
+    with calm_terminal(show_routine=options.dryrun or options.verbose or options.printshellcmds):
+        try:
+            succeeded = args_to_api(options, parser)
+        except Exception as error:
+            print_exception(error)
+            succeeded = False
     if not succeeded:
         _repeat_errors(plan, started)
-    elif not (options.dryrun or _has(arguments, *_LISTINGS)):
+        return 1
+    if not (options.dryrun or _has(arguments, *_LISTINGS)):
         print_summary(plan)
-    return int(not succeeded)
-
-
-def _calm_the_terminal(record: logging.LogRecord) -> bool:
-    """Snakemake's own --quiet would hide failed jobs too, and empty its log file."""
-    for handler in logging.getLogger(record.name).handlers:
-        if handler.name == "DefaultStreamHandler":
-            handler.addFilter(_is_news)
-    return True
-
-
-def _is_news(record: logging.LogRecord) -> bool:
-    event = getattr(record, "event", None)
-    return event not in _ROUTINE_EVENTS and not str(record.msg).startswith(_ROUTINE_LINES)
+    return 0
 
 
 def _has(arguments: list[str], *options: str) -> bool:
@@ -126,4 +122,5 @@ def _repeat_errors(plan: Plan, since: float) -> None:
         if log.stat().st_mtime >= since:
             lines = log.read_text("utf-8", "replace").splitlines()
             messages |= {line.split("] ", 1)[1]: None for line in lines if "] error: " in line}
-    print("", *messages, sep="\n", file=sys.stderr)
+    if messages:
+        print("", *messages, sep="\n", file=sys.stderr)

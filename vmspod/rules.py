@@ -1,6 +1,6 @@
 """What the Snakemake rules ask of a plan: files, commands and resources."""
 
-import os
+import logging
 import re
 import sys
 import time
@@ -9,9 +9,14 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from vmspod import warm_process
+from snakemake.io import ancient
+from snakemake.logging import logger
+from snakemake.workflow import Workflow
+
+from vmspod import conda, warm_process
 from vmspod.errors import VmspodError
 from vmspod.locations import EXAMPLES
+from vmspod.process import find_room_for_caches, forgo_hdf5_locks
 from vmspod.reporting.preview import Preview
 from vmspod.reporting.terminal import print_summary, warn
 from vmspod.storage.folder_lock import claim
@@ -22,6 +27,7 @@ from vmspod.study.loading import make_plan, plan_path, read_plan, save_plan
 from vmspod.study.outputs import Figure, Outputs
 from vmspod.study.plan import Plan
 from vmspod.study.reading import merged, read_settings
+from vmspod.targets import suggest_on_unknown_targets
 
 _SMALL_JOB_MB = 800
 _THREADED_VALUES = 1e8  # dense work on more snapshot values than this gains from threads
@@ -30,11 +36,8 @@ _THREADED_VALUES = 1e8  # dense work on more snapshot values than this gains fro
 def _plan(config: dict[str, Any], files: list[Path], changes: dict[str, Any]) -> Plan:
     """Files are read again, since Snakemake's reader drops duplicate keys and their folder."""
     if "checksum" in config:  # `vmspod run` passes the plan that it checked
-        plan = read_plan(files[0])
-        if not changes:
-            return plan
-        files = [Path(plan.source)]
-    elif "study" in changes:
+        return read_plan(files[0])
+    if "study" in changes:
         files = [Path(changes.pop("study"))]
     elif not files and "problem" in changes and "name" in changes:
         return make_plan(changes, Path("config"))
@@ -47,44 +50,67 @@ def _plan(config: dict[str, Any], files: list[Path], changes: dict[str, Any]) ->
 class Rules:
     """Made once, at the top of the Snakefile. Bad input ends the run there, with its message."""
 
-    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
-        settings, in_module = workflow.config_settings, not workflow.modifier.is_main_snakefile()
-        files = [] if in_module else [Path(file) for file in settings.configfiles]
+    def __init__(self, workflow: Workflow, config: dict[str, Any]) -> None:
+        self._workflow = workflow
+        self._announces = "checksum" not in config  # else `vmspod run` does
+        methods = workflow.deployment_settings.deployment_method
+        self._uses_conda = any(method.name == "CONDA" for method in methods)
+        forgo_hdf5_locks()
+        find_room_for_caches()
         try:
-            self.plan = _plan(config, files, dict(config if in_module else settings.config))
+            if workflow.modifier.is_main_snakefile():
+                files = [Path(file) for file in workflow.config_settings.configfiles]
+                self.plan = _plan(config, files, dict(workflow.config_settings.config))
+            else:
+                self.plan = _plan(config, [], dict(config))
             save_plan(self.plan, plan_path(self.plan))
-            self.jobs, self.outputs = Jobs(self.plan), Outputs(self.plan)
-            self.request = plan_path(self.plan).with_suffix(".request")
-            if workflow.is_main_process:
-                self._request_record()
+            self.jobs = Jobs(self.plan)
+            self.outputs = Outputs(self.plan)
+            self.request = self._request_for_the_record()
+            self._python = conda.python_command() if self._uses_conda else [sys.executable]
         except (VmspodError, OSError) as error:
             sys.exit(f"error: {error}")
+
         if any("<" in name for name in [self.plan.study.name, *self.plan.sweeps]):
-            # Snakemake takes <word> in a path for a variable, and has no escape for it.
+            # Snakemake takes <word> in a path for a variable, and has no escape for it. Nor can a
+            # variable stand for itself, since they are expanded until none is left.
             workflow.pathvars.apply = lambda path: path
-        self._announces = "checksum" not in config
-        self._python = [sys.executable]
-        if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
-            self._python = ["env", f"PYTHONPATH={Path(__file__).parents[1]}", "python"]
-        if self._announces and workflow.is_main_process:
-            warn(self.plan)
+        if workflow.is_main_process:  # and not the Snakemake that wraps a cluster's job
+            logger.addFilter(self._begin_before_the_first_job)
+            suggest_on_unknown_targets(workflow, self.outputs)
+            if self._announces:
+                warn(self.plan)
 
-    def _request_record(self) -> None:
-        """Snakemake skips a missing file between existing ones, unless its input has changed."""
-        if not self.outputs.record.exists():
-            self.request.write_text(str(time.time_ns()))
-        elif not self.request.exists():
-            self.request.touch()
-            os.utime(self.request, (1, 1))
+    def _request_for_the_record(self) -> str:
+        """The input of the rule `record`, which counts as new just when the record is missing.
 
-    def begin(self, workflow: Any) -> None:
-        """Called once there are jobs to run."""
-        try:
-            claim(Path())
-        except VmspodError as error:
-            sys.exit(f"error: {error}")
-        if workflow.local_exec and self._python == [sys.executable]:
-            warm_process.start()
+        Snakemake does not remake a missing file between existing ones unless its input is new.
+        Without this input, a study that returns to earlier settings would keep the later tables.
+        """
+        request = plan_path(self.plan).with_suffix(".request")
+        if self.outputs.record.exists():
+            request.touch()  # users may delete the plans
+            return ancient(str(request))
+        if self._workflow.is_main_process:
+            request.write_text(str(time.time_ns()))  # Snakemake compares small files by content
+        return str(request)
+
+    def _begin_before_the_first_job(self, record: logging.LogRecord) -> bool:
+        """Lock the folder when Snakemake announces the jobs that it is about to run.
+
+        `onstart` comes at the same moment, but is skipped in a module and under --no-hooks. When
+        the Snakefile is read, it is too early to tell a run from a listing such as --dag.
+        """
+        workflow = self._workflow
+        announces_jobs = getattr(record, "event", None) == "run_info"
+        if announces_jobs and workflow.executor_plugin is not None and not workflow.dryrun:
+            try:
+                claim(Path())
+            except VmspodError as error:
+                sys.exit(f"error: {error}")
+            if workflow.local_exec and not self._uses_conda:
+                warm_process.start()
+        return True
 
     def announce(self) -> None:
         if self._announces:

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from vmspod.snakemake_log import ROUTINE_LINES
+
 REPOSITORY = Path(__file__).parents[2]
 ODD_NAME = "a<b> & $c_d*"
 STUDY = {
@@ -102,7 +104,7 @@ use rule * from rom
     assert "Nothing to be done" in run(tmp_path, "snakemake", "--dry-run", "grid")
 
 
-def test_every_job_has_a_log_threads_and_requests_that_grow(tmp_path):
+def test_every_job_has_a_log_and_requests_that_grow(tmp_path):
     tuned = {"model": "vms", "eps": 0.001, "r": 3, "R": 1, "alpha": "tuned"}
     write_study(tmp_path, sweeps={"grid": tuned}, output={"probes": [[0.5, 0.5]]})
     targets = ["all", "fields", "results/tiny/points/eps_0.001_r_3_R_1_alpha_1.csv"]
@@ -122,11 +124,16 @@ def test_every_job_has_a_log_threads_and_requests_that_grow(tmp_path):
         )
     assert all(0 < first < requests[1][key] for key, first in requests[0].items())
 
-    # A listing leaves out `threads: 1`, and only the source shows that no rule was missed.
-    source = "".join(path.read_text() for path in REPOSITORY.glob("workflow/rules/*.smk"))
-    with_jobs = [text for text in re.split(r"(?m)^ *rule\b", source) if " shell:" in text]
-    assert all(" threads: " in text for text in with_jobs)
-    assert len(with_jobs) == len({rule.rstrip("0123456789") for rule in jobs})
+    # The listing has a job of every rule that runs one, so no rule went unchecked.
+    (tmp_path / "Snakefile").write_text(f"""
+include: {str(REPOSITORY / "workflow/Snakefile")!r}
+
+for known in workflow.rules:
+    if not known.norun:
+        print("runs a job:", known.name)
+""")
+    printed = run(tmp_path, "snakemake", "--list-rules", "--configfile", "tiny.yaml")
+    assert set(re.findall(r"runs a job: (\w+)", printed)) == set(jobs)
 
 
 def test_the_conda_environment_follows_pyproject():
@@ -146,7 +153,10 @@ def test_the_report_shows_every_table_and_figure_with_a_caption(tmp_path):
     write_study(tmp_path, sweeps=sweeps, output={"probes": probes, "published": "published.csv"})
     output = run(tmp_path, "vmspod", "run", "tiny.yaml", "--report", "report.html")
     assert "(100%) done" in output and "localrule" not in output
-    assert "localrule solve_dns" in next(tmp_path.glob(".snakemake/log/*.log")).read_text()
+    log = "".join(path.read_text() for path in tmp_path.glob(".snakemake/log/*.log"))
+    assert "localrule solve_dns" in log
+    for line in ROUTINE_LINES:
+        assert line in log and line not in output
 
     page = (tmp_path / "report.html").read_text("utf-8")
     assert not re.search(r"<(script|link|img)\b[^>]*\b(src|href)=[\"']?(https?:)?//", page)

@@ -1,6 +1,7 @@
 """Killed, crowded and starved runs."""
 
 import os
+import re
 import resource
 import shutil
 import signal
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 
 from tests.support import BIN, box, command, run_here, study, write
+from vmspod.warm_start import ADDRESS
 
 # Long enough that a run can be caught in the middle of its DNS.
 LONG = study(problem={"mesh": box(24, 24)}, dns={"dt": 1e-4, "snapshot_every": 100})
@@ -22,16 +24,21 @@ def expected(tmp_path_factory):
     return run_here(tmp_path_factory.mktemp("undisturbed"), LONG).drop(columns="seconds")
 
 
+def heed_ctrl_c():
+    """Tests that a shell started in the background would hand on its deafness to Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.fixture
 def start(tmp_path):
     """Start a run in a process group of its own, and return once a file matches `pattern`."""
     started = []
 
-    def until(pattern):
+    def until(pattern, terminal=subprocess.DEVNULL, **options):
         write(tmp_path, LONG)
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        options |= {"stdout": terminal, "stderr": terminal, "preexec_fn": heed_ctrl_c}
         started.append(
-            subprocess.Popen([BIN / "vmspod", *RUN], cwd=tmp_path, process_group=0, **quiet)
+            subprocess.Popen([BIN / "vmspod", *RUN], cwd=tmp_path, process_group=0, **options)
         )
         deadline = time.monotonic() + 300
         while not list(tmp_path.glob(f"results/cache/{pattern}")):
@@ -70,6 +77,30 @@ def test_a_job_that_outlives_its_killed_run(start, tmp_path, expected):
     process = start("dns/*.partial")
     process.kill()
     process.wait()
+    assert_finishes(tmp_path, expected)
+
+
+def test_the_store_of_a_job_that_ended_after_its_killed_run_is_used(start, tmp_path, expected):
+    """Snakemake's records call that store incomplete, and the folder locked."""
+    process = start("dns/*.partial")
+    process.kill()
+    process.wait()
+    deadline = time.monotonic() + 300
+    while not list(tmp_path.glob("results/cache/dns/*.zarr")):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    assert "solve_dns" not in assert_finishes(tmp_path, expected)
+
+
+@pytest.mark.parametrize("forks", [{}, {ADDRESS: ""}], ids=["warm", "cold"])
+def test_ctrl_c_says_only_how_to_resume(forks, start, tmp_path, expected):
+    with (tmp_path / "terminal").open("w") as terminal:
+        process = start("dns/*.partial", terminal, env=os.environ | forks)
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(300) == 130
+    printed = (tmp_path / "terminal").read_text()
+    assert printed.splitlines()[-1] == "Interrupted. Run the same command again to resume."
+    assert not re.search("(?i)error|exception|traceback|killed|terminating", printed)
     assert_finishes(tmp_path, expected)
 
 

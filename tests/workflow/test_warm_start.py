@@ -5,13 +5,12 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from tests.support import BIN, box, command, study, write
+from tests.support import BIN, ROOT, box, command, study, write
 from vmspod.warm_start import ADDRESS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks are used on Linux only")
@@ -92,13 +91,21 @@ def test_the_warm_process_ends_with_a_killed_run(run_in_its_dns):
 
 
 def test_what_one_job_imports_is_ready_for_the_next(tmp_path):
+    """Python audits each import, so a hook can count the processes that load Numba."""
+    (tmp_path / "sitecustomize.py").write_text(f"""
+import sys
+
+def note(event, arguments):
+    if event == "import" and arguments[0] == "numba" and "warm_process" in sys.argv[0]:
+        with open({str(tmp_path / "imports")!r}, "a") as file:
+            file.write("numba ")
+
+sys.addaudithook(note)
+""")
     long = {"problem": {"mesh": box(40, 40)}, "dns": {"dt": 1e-5, "snapshot_every": 1000}}
-    write(tmp_path, study(**long) | {"sweeps": {"two": {"model": "dns", "eps": [0.1, 0.01]}}})
-    words, loaded = [BIN / "vmspod", "run", "study.yaml", "-c1", "dns"], []
-    with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL) as run:
-        while run.poll() is None:
-            for server in descendants(run.pid, "vmspod.warm_process")[:1]:
-                with suppress(OSError):
-                    loaded.append("llvmlite" in Path(f"/proc/{server}/maps").read_text())
-            time.sleep(0.01)
-    assert (run.returncode, loaded[0], any(loaded)) == (0, False, True)
+    sweeps = {"three": {"model": "dns", "eps": [0.1, 0.03, 0.01]}}
+    write(tmp_path, study(**long, sweeps=sweeps))
+    environment = os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT}"}
+    command(tmp_path, "vmspod", "run", "study.yaml", "-c1", "dns", env=environment)
+    # The first job and then the warm process load it. Otherwise all three jobs would.
+    assert (tmp_path / "imports").read_text().split() == ["numba", "numba"]

@@ -62,6 +62,11 @@ def test_the_default_is_the_papers_study(target, dns, pods, tmp_path):
     assert [printed.count(f"rule {name}:") for name in ("solve_dns", "build_pod")] == [dns, pods]
 
 
+def test_a_name_is_not_taken_for_a_path_variable(tmp_path):
+    write(tmp_path, study(name="<logs>", sweeps={"<b>": GRID}))
+    assert "results/<logs>/tables/<b>.csv" in command(tmp_path, "vmspod", "run", "study.yaml", "-n")
+
+
 def test_snakemake_refuses_bad_input_too(tmp_path):
     path = write(tmp_path, study())
     path.write_text(path.read_text() + "name: again\n")
@@ -111,6 +116,18 @@ class TestWhatReruns:
     def test_a_changed_setting(self, folder, changes, expected):
         write(folder, self.settings(**changes))
         assert planned_jobs(folder) == expected
+
+    def test_deleted_plans_rerun_nothing(self, folder):
+        shutil.rmtree(folder / "results/cache/plans")
+        assert "Nothing to be done" in command(folder, "vmspod", "run", "study.yaml", "tables")
+
+    def test_a_reworded_rule_repeats_no_dns(self, folder, tmp_path):
+        workflow = shutil.copytree(ROOT / "workflow", tmp_path / "workflow")
+        rule = workflow / "rules/dns.smk"
+        rule.write_text(rule.read_text().replace('"{params.command', '"true; {params.command'))
+        words = ["run", "study.yaml", "tables", "-n", "--snakefile", workflow / "Snakefile"]
+        assert "Nothing to be done" in command(folder, "vmspod", *words)
+        assert "rule solve_dns" in command(folder, "vmspod", *words, "--rerun-triggers", "code")
 
     def test_changed_bytes_in_the_mesh(self, folder):
         np.save(folder / "p.npy", np.load(folder / "p.npy") * 1.01)

@@ -1,11 +1,13 @@
 """Write the files that span all sweeps."""
 
+import os
 import platform
 from importlib.metadata import version
 
 import yaml
 
 from vmspod import __version__
+from vmspod.conda import SNAKEMAKE_VERSION
 from vmspod.inputs.published import read_published
 from vmspod.reporting.comparison import comparison_table
 from vmspod.reporting.rates import rates_table
@@ -17,7 +19,7 @@ from vmspod.storage.files import write_text
 from vmspod.study.jobs import Jobs
 from vmspod.study.outputs import Outputs
 
-_PACKAGES = "snakemake numpy scipy scikit-fem numba meshio zarr pandas matplotlib seaborn"
+_PACKAGES = "numpy scipy scikit-fem numba meshio zarr pandas matplotlib seaborn"
 
 
 def run(jobs: Jobs) -> None:
@@ -38,6 +40,7 @@ def run(jobs: Jobs) -> None:
 def _settings(jobs: Jobs) -> str:
     plan = jobs.plan
     versions = {"vmspod": __version__, "python": platform.python_version()}
+    versions["snakemake"] = os.environ.get(SNAKEMAKE_VERSION) or version("snakemake")
     content = {
         "source": plan.source,
         "study": plan.study.model_dump(exclude_none=True),
