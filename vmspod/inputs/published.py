@@ -1,27 +1,76 @@
 """A CSV file of published values: grid keys, `quantity` and `published` in each row."""
 
-import csv
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from vmspod.errors import VmspodError
-from vmspod.inputs.text import read_text
+from vmspod.errors import VmspodError, about, suggestion
+from vmspod.formulas.parser import constant
+from vmspod.inputs.tables import Table, read_table
+
+_REQUIRED = ("sweep", "quantity", "published")
+_WORD_COLUMNS = ("model", "quantity", "mean_term")
+_NUMERIC_KEYS = ("eps", "r", "R", "alpha", "alpha_scale", "delta", "chi", "dt", "refine")
+_COUNTS = ("r", "R", "refine")
+_MEAN_TERMS = ("full", "projected")
+_FORMULA = re.compile(r"[-−\d.(].*[*/^×·].*|.*(pi|π|\w\().*")  # which N/A is not
 
 
-def read_published(path: Path) -> list[dict[str, str]]:
-    lines = [line for line in read_text(path).split("\n") if line.strip(" \t,;")]
-    delimiter = max(",;\t", key=lines[0].count) if lines else ","
-    reader = csv.DictReader(lines, delimiter=delimiter, restval="", restkey="")
-    rows = [
-        {key.strip(): str(value).strip() for key, value in row.items() if key} for row in reader
-    ]
-    if not rows or not {"sweep", "quantity", "published"} <= rows[0].keys():
-        raise VmspodError(f"{path}: it needs rows, and the columns sweep, quantity and published")
-    for number, row in enumerate(rows, start=2):
-        for key in row.keys() - {"sweep", "model", "quantity"}:
-            try:
-                float(row[key] or ("" if key == "published" else "0"))
-            except ValueError:
-                raise VmspodError(
-                    f"{path}: row {number}: {key} '{row[key]}' is no number"
-                ) from None
+def read_published(
+    path: Path, parameters: Collection[str] = (), sweeps: Collection[str] = ()
+) -> list[dict[str, str]]:
+    """A dictionary for each row of `path`, in a study with these `parameters` and `sweeps`.
+
+    Numbers are text that `float` reads, with the digits that were printed. A key that a row leaves
+    out is empty. Of any further columns, those of numbers are kept, and those of text are not.
+    """
+    table = read_table(path, _REQUIRED, [*_WORD_COLUMNS, *_NUMERIC_KEYS, *parameters], sweeps)
+    columns = {}
+    for name in table.columns:
+        if name in _NUMERIC_KEYS or name in parameters:
+            columns[name] = _key_values(_with_formulas_evaluated(table, name), name)
+        elif name == "published":
+            columns[name] = table.numbers(name)
+        elif name == "sweep":
+            columns[name] = table.texts(name)
+        elif name in _WORD_COLUMNS:
+            columns[name] = [word.lower() for word in table.texts(name)]
+        else:
+            with suppress(VmspodError):  # such as notes and sources
+                columns[name] = _key_values(table, name)
+
+    rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+    for index, row in enumerate(rows):
+        if not row["published"]:
+            raise VmspodError(
+                f"{table.place(index, 'published')}: the row '{row['sweep']}' has no value; "
+                "give one, remove the row, or start it with '# '"
+            )
+        mean_term = row.get("mean_term")
+        if mean_term and mean_term not in _MEAN_TERMS and "mean_term" not in parameters:
+            raise VmspodError(
+                f"{table.place(index, 'mean_term')}: unknown value '{mean_term}'. "
+                f"{suggestion(mean_term, _MEAN_TERMS)}"
+            )
     return rows
+
+
+def _with_formulas_evaluated(table: Table, name: str) -> Table:
+    """A key may be written as in the study, such as 1/300 for dt."""
+    cells = list(table.columns[name])
+    for index, cell in enumerate(cells):
+        if _FORMULA.fullmatch(cell):
+            with about(table.place(index, name)):
+                cells[index] = f"{constant(cell):.16e}"
+    return replace(table, columns=table.columns | {name: cells})
+
+
+def _key_values(table: Table, name: str) -> list[str]:
+    """A column of numbers, in which a mark such as N/A says that the key does not apply."""
+    values = ["" if text == "nan" else text for text in table.numbers(name)]
+    for index, text in enumerate(values):
+        if name in _COUNTS and text and not float(text).is_integer():
+            raise VmspodError(f"{table.place(index, name)}: expected a whole number, not '{text}'")
+    return values

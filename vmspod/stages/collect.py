@@ -31,7 +31,9 @@ def run(jobs: Jobs) -> None:
     if "rates" in outputs.overviews:
         write_table(rates, outputs.overviews["rates"])
     if published := plan.study.output.published:
-        table = comparison_table(read_published(plan.folder / published), runs, rates)
+        study = plan.study
+        rows = read_published(plan.folder / published, study.problem.parameters, study.sweeps)
+        table = comparison_table(rows, runs, rates)
         write_table(table, outputs.overviews["comparison"])
     write_text(outputs.settings, _settings(jobs))
     write_text(outputs.summary, summary_text(plan, runs))

@@ -57,7 +57,7 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
         setup.probes(refine)
     if study.output.published is not None:
         with about("output.published"):
-            read_published(folder / study.output.published)
+            read_published(folder / study.output.published, study.problem.parameters, study.sweeps)
     return study, replace(
         facts,
         unknowns={refine: setup.space(refine).size for refine in refinements},

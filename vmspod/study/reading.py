@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from vmspod.errors import VmspodError
-from vmspod.inputs.text import read_text
+from vmspod.inputs.text import UNDECODED, read_text
 
 MAX_VALUES = 500_000  # after aliases are expanded
 
@@ -99,6 +99,6 @@ def _from_yaml(text: str) -> Any:
 
 
 def _text(value: str, key: str) -> str:
-    if "\ufffd" in value:
+    if UNDECODED in value:
         raise VmspodError(f"{key}: '{value}' is in a legacy encoding; save the file as UTF-8")
     return value.strip()
