@@ -27,7 +27,7 @@ test: .venv/.installed-test  ## linters, types and the tests
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/pytest -n auto
 
-check-paper: study .venv/.installed-test  ## the paper's study against an independent solver
+check-paper: study .venv/.installed-test  ## against the printed tables and an independent solver
 	$(BIN)/pytest -m paper
 
 test-install: .venv/.installed-test  ## a wheel and a git URL, each in a new environment

@@ -17,6 +17,7 @@ from vmspod import conda, warm_process
 from vmspod.errors import VmspodError
 from vmspod.locations import EXAMPLES
 from vmspod.process import find_room_for_caches, forgo_hdf5_locks
+from vmspod.reporting.front_page import FrontPage
 from vmspod.reporting.preview import Preview
 from vmspod.reporting.terminal import print_summary, warn
 from vmspod.storage.folder_lock import claim
@@ -125,6 +126,9 @@ class Rules:
         """Takes `output`, so it is not tracked either."""
         return Preview(output)
 
+    def front_page(self, wildcards: Any, output: Any) -> FrontPage:
+        return FrontPage(self.outputs.summary, self.outputs.files_of(self.outputs.main_figure)[0])
+
     def log(self, name: str) -> str:
         return str(self.plan.results / "logs" / f"{name}.log")
 
@@ -197,11 +201,13 @@ class Rules:
     def figure_inputs(self, figures: list[Figure]) -> list[str]:
         if cases := [figure.case for figure in figures if figure.case]:
             return self.field_inputs(cases)
-        probes = [str(self.outputs.probes) for figure in figures if figure.kind == "probes"]
+        tables = [str(self.outputs.probes) for figure in figures if figure.kind == "probes"]
+        if any(figure.kind == "comparison" for figure in figures):
+            tables.append(str(self.outputs.overviews["comparison"][0]))
         sweeps = dict.fromkeys(figure.sweep or None for figure in figures)
         return [
             *dict.fromkeys(path for sweep in sweeps for path in self.row_inputs(sweep)),
-            *probes,
+            *tables,
         ]
 
     def point_inputs(self, wildcards: Any) -> list[str]:

@@ -1,24 +1,21 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from docutils.core import publish_parts
 from scipy import stats
 
-from tests.support import run_here, study, write
+from tests.reporting.sweeps import LIKE_THE_PAPER, VMS
+from tests.support import run_here, study
 from vmspod.fem import mesh
 from vmspod.fem.space import Space
-from vmspod.reporting.plane import plane_of
+from vmspod.reporting.figures.plane import plane_of
+from vmspod.reporting.front_page import FrontPage
 from vmspod.reporting.rates import fit
-from vmspod.reporting.tables import to_latex, to_markdown
-from vmspod.study.loading import load_study
-from vmspod.study.outputs import Outputs
-
-VMS = {"model": "vms", "eps": 0.01}
-LIKE_THE_PAPER = {
-    "one": {"model": "galerkin", "eps": 0.01, "r": [2, 4, 6]},
-    "two": VMS | {"r": 6, "R": [1, 2, 3, 4], "alpha": 0.005},
-    "three": VMS | {"r": [3, 6], "R": [2, 4], "alpha_scale": [0.01, 1]},
-    "four": {"model": ["galerkin", "vms"], "eps": [0.01, 1e-4], "r": 4, "R": 2},
-}
+from vmspod.reporting.tables import to_markdown
+from vmspod.reporting.tables.latex import to_latex
+from vmspod.reporting.tables.table import Table
 
 
 @pytest.fixture(scope="module")
@@ -75,27 +72,40 @@ def test_the_interval_is_students():
 def test_users_text_stays_text():
     frame = pd.DataFrame({"a_b": [r"x|y & <i>$\input"], "error": [1.5e-3]})
     assert r"x\|y \& \<i\>\$\\input" in to_markdown(frame)
-    latex = to_latex(frame)
+    latex = to_latex([Table(frame)])
     assert r"x\textbar{}y \& \textless{}i\textgreater{}\$\textbackslash{}input" in latex
     assert r"a\_b" in latex
     assert r"$1.50\times 10^{-3}$" in latex
 
 
-def test_figures_follow_from_what_a_sweep_varies(tmp_path):
-    outputs = Outputs(load_study(write(tmp_path, study(sweeps=LIKE_THE_PAPER))))
-    assert {figure.name for figure in outputs.figures} == {
-        *("one_error_r", "one_regression_r", "two_error_large_modes", "two_regression_e3"),
-        *(
-            "three_heatmap",
-            "three_error_r",
-            "four_error_eps",
-            "solutions_1",
-            "solutions_2",
-            "modes",
-            "spectrum",
-            "cost",
-        ),
-    }
+def test_the_summary_sets_the_first_published_sweep_beside_ours(tmp_path):
+    grid = {"model": "galerkin", "eps": 0.01, "r": [2, 4]}
+    sweeps = {"p": grid | {"mean_term": "projected"}, "f": grid}
+    errors = run_here(tmp_path, study(sweeps=sweeps)).set_index(["sweep", "r"])["error"]
+    (tmp_path / "printed.csv").write_text(
+        "sweep,r,mean_term,quantity,published\n"
+        f"p,2,projected,error,{errors['p', 2]:.1e}\n"  # agrees to its last digit
+        f"p,4,,error,{errors['p', 4] * 1.02:.4e}\n"  # 2% off
+        f"f,4,full,error,{errors['f', 4] * 1.004:.6e}\n"  # within 0.5%
+        "f,4,projected,error,1\n"  # no such run
+    )
+    run_here(tmp_path, study(sweeps=sweeps, output={"published": "printed.csv"}))
+    summary = (tmp_path / "results/tiny/summary.md").read_text()
+    cells = re.sub(r" +", "", summary)
+    assert "|published|computed,projectedmean|computed,fullmean|" in cells
+    assert f"|{errors['p', 2]:.1e}|{errors['p', 2]:.2e}|{errors['f', 2]:.2e}|" in cells
+    assert "Of all 4 published values, 2 agree" in summary
+    assert f"- p, r 4: error is {errors['p', 4]:.2e}" in summary
+    assert "For 1, the study has no single computed value" in summary
+
+
+def test_the_report_opens_on_the_name_the_figure_and_the_summary(tmp_path):
+    (tmp_path / "summary.md").write_text("# a\\<b\\>\n\n| r |\n|--:|\n| 4 |\n\n![x](cost.png)\n")
+    (tmp_path / "main.png").write_bytes(b"\x89PNG" * 9000)
+    text = FrontPage(tmp_path / "summary.md", tmp_path / "main.png").text()
+    page = publish_parts(text, writer="html")["html_body"]
+    assert page.index("<h1>a&lt;b&gt;</h1>") < page.index("data:image/png") < page.index(">4</td>")
+    assert "cost.png" not in page and "system-message" not in page
 
 
 def test_a_slice_covers_the_cross_section_and_samples_exactly():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import DATA, ROOT, assert_matches, run_here
+from tests.support import DATA, ROOT, run_here
 from vmspod.cli import main
 from vmspod.examples import example_names
 from vmspod.study.reading import merged, read_settings
@@ -72,13 +72,3 @@ def test_stabilization_pays_on_the_source_study(tmp_path):
     assert (errors["vms"] <= np.array([0.0419, 0.0303, 0.0279]) * 1.005).all()
     assert errors["vms"][40] <= 0.55 * errors["galerkin"][40]
     assert errors["supg"][40] <= 0.005 * errors["galerkin"][40]
-
-
-@pytest.mark.paper
-def test_the_papers_study_matches_an_independent_solver():
-    results = ROOT / "results" / "paper"
-    assert_matches(pd.read_csv(results / "runs.csv"), "paper_expected.csv", 0.01)
-    comparison = pd.read_csv(results / "comparison.csv")
-    assert comparison["ratio"].notna().sum() == len(
-        pd.read_csv(ROOT / "config/paper_published.csv")
-    )

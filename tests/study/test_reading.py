@@ -83,9 +83,17 @@ def test_the_papers_study_is_the_reference_one():
     shipped, reference = (
         validated(read_settings(p)) for p in (ROOT / "config/config.yaml", DATA / "paper.yaml")
     )
-    assert shipped.model_dump(exclude={"output": {"published"}}) == reference.model_dump(
-        exclude={"output": {"published"}}
+    assert (shipped.problem, shipped.dns, shipped.pod) == (
+        reference.problem,
+        reference.dns,
+        reference.pod,
     )
+    for name, grids in reference.sweeps.items():
+        for suffix, term in (("", "projected"), ("_full", "full")):
+            same = [grid.model_copy(update={"mean_term": [term]}) for grid in grids]
+            assert [grid.model_dump() for grid in shipped.sweeps[name + suffix]] == [
+                grid.model_dump() for grid in same
+            ]
 
 
 def test_the_json_schema_is_current_and_tells_good_from_bad():

@@ -17,6 +17,12 @@ SYMBOLS = {
     "chi": r"\chi",
     "dt": r"\Delta t",
     "error": "e",
+    "error_dns": r"e_{\mathrm{DNS}}",
+    "error_dns_training": r"e_{\mathrm{train}}",
+    "error_dns_test": r"e_{\mathrm{test}}",
+    "error_projection": r"e_{\mathrm{proj}}",
+    "error_relative": r"e_{\mathrm{rel}}",
+    "error_bound": r"e_{\mathrm{bound}}",
     "e1": "e_1",
     "e2": "e_2",
     "e3": "e_3",
@@ -25,13 +31,21 @@ SYMBOLS = {
 ERRORS = {
     "error": "average $L^2$ error",
     "error_dns": "average $L^2$ distance from DNS",
+    "error_dns_training": "distance from the DNS in the training time",
+    "error_dns_test": "distance from the DNS after the training time",
+    "error_relative": "distance from the DNS over its variation",
     "error_bound": "bound on the distance from the DNS",
     "error_projection": "average $L^2$ projection error",
 }
 
 
 def name(key: str) -> str:
-    return f"${SYMBOLS[key]}$" if key in SYMBOLS else key
+    return f"${SYMBOLS[key]}$" if key in SYMBOLS else plain(key)
+
+
+def plain(text: str) -> str:
+    """A user's text for a figure, where dollar signs would start a formula."""
+    return text.replace("$", r"\$")
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -49,6 +63,8 @@ def describe(values: Mapping[str, Any], digits: int = 4) -> str:
     for key, value in values.items():
         if key == "model":
             parts.append(MODELS[value])
+        elif key == "mean_term" and isinstance(value, str):
+            parts.append(f"{value} mean")
         elif isinstance(value, str):
             parts.append(f"{name(key)} {value}")
         elif not pd.isna(value):

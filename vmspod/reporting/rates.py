@@ -1,19 +1,37 @@
-"""Fitted orders of convergence beside the theoretical ones."""
+"""Fitted orders of convergence, and whether each can be held against the theoretical one.
 
+The theory is the estimate e ≤ C (h^(m+1) + dt^q + tail(r) + e3) of Iliescu and Wang (arXiv
+1103.2729). A slope tests one of its terms only where that term dominates the error.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy import stats
 
 from vmspod.arrays import Array
 from vmspod.reporting.sweep import Sweep, error_column, groups
-from vmspod.study.outputs import FEWEST_FOR_A_RATE
+from vmspod.reporting.tables.table import Heading, Table
+from vmspod.study.outputs import FEWEST_FOR_A_RATE, LACKS_SUPG, OTHER_TERM, obstacle_to_tail
 from vmspod.study.schema import Dns
 
 # What the error is regressed on when a sweep varies each key.
 AGAINST = {"refine": "h", "dt": "dt", "r": "tail", "R": "e3"}
-_RESULTS = ["points", "slope", "slope_low", "slope_high", "theory"]
+PLATEAU = "a plateau"
+TOO_FEW_POINTS = "too few points"
+_RESULTS = {
+    "points": int,
+    "slope": float,
+    "slope_low": float,
+    "slope_high": float,
+    "theory": "Int64",
+    "caveat": object,
+}
 
 
 @dataclass(frozen=True)
@@ -36,23 +54,23 @@ class Fit:
 
 
 def fit(x: Array, y: Array) -> Fit | None:
+    """Fit the positive pairs of `x` and `y`, both (points,). None if they are at one x."""
     usable = (x > 0) & (y > 0) & np.isfinite(x * y)
     x, y = x[usable], y[usable]
     if len(set(x)) < 2:
         return None
-    slope, intercept = np.polyfit(np.log(x), np.log(y), 1)
-    freedom, misses = len(x) - 2, np.log(y) - intercept - slope * np.log(x)
-    margin = np.nan
-    if freedom:
-        margin = stdtrit(freedom, 0.975) * np.sqrt(
-            misses @ misses / freedom / (len(x) * np.log(x).var())
-        )
-    return Fit(x, y, slope, intercept, margin)
+    regression = stats.linregress(np.log(x), np.log(y))
+    margin = stats.t.ppf(0.975, len(x) - 2) * regression.stderr  # NaN for two points
+    return Fit(x, y, regression.slope, regression.intercept, margin)
 
 
 def theoretical_order(key: str, dns: Dns) -> int:
-    """The paper's estimate is linear in tail(r) and in e3."""
-    return {"refine": dns.degree + 1, "dt": 2 if dns.scheme == "bdf2" else 1}.get(key, 1)
+    """The exponent, in the estimate, of the term that the grid key `key` changes."""
+    if key == "refine":
+        return dns.degree + 1
+    if key == "dt" and dns.scheme == "bdf2":
+        return 2
+    return 1
 
 
 def measure(rows: pd.DataFrame, key: str) -> str:
@@ -60,27 +78,99 @@ def measure(rows: pd.DataFrame, key: str) -> str:
     return "error_dns" if key == "r" and rows["error_dns"].notna().any() else error_column(rows)
 
 
-def fit_rows(rows: pd.DataFrame, key: str, quantity: str) -> Fit | None:
-    if len(rows) < FEWEST_FOR_A_RATE[key]:
+@dataclass(frozen=True)
+class Rate:
+    """The fit of one series. A `caveat` says why it is no test of the theory."""
+
+    fit: Fit
+    caveat: str | None
+
+
+def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: Dns) -> Rate | None:
+    """The rate of the column `quantity` over runs that differ in the grid key `key` alone."""
+    if len(series) < FEWEST_FOR_A_RATE[key]:
         return None
-    return fit(rows[AGAINST[key]].to_numpy(float), rows[quantity].to_numpy(float))
+    found = fit(series[AGAINST[key]].to_numpy(float), series[quantity].to_numpy(float))
+    if found is None:
+        return None
+    caveat = _other_cause(series[series[quantity] > 0], key, quantity, dns)
+    return Rate(found, caveat or _flaw(found, theoretical_order(key, dns)))
+
+
+def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: Dns) -> str | None:
+    """What else makes the error, judged without a look at the slope."""
+    run = series.iloc[0]
+    if key in ("refine", "dt"):
+        # The orders in h and dt are those of the DNS, so a ROM must stay close to its DNS.
+        far_from_dns = (series["error_dns"] > series["error"] / 2).any()
+        return OTHER_TERM if quantity != "error" or far_from_dns else None
+    if key == "r":
+        trained = (series["split"] == "training").all()
+        obstacle = obstacle_to_tail(run["model"], run.get("mean_term", "full"), trained, dns)
+        return obstacle or (OTHER_TERM if quantity != "error_dns" else None)
+    if dns.stabilization == "supg":
+        return LACKS_SUPG
+    if series["alpha"].nunique() > 1:  # α* and tuning balance e3 against the other terms in α
+        return OTHER_TERM
+    # This is the paper's own condition for its Table 2.
+    e3_dominates = (series["e3"] > series["e1"] + series["e2"]).all()
+    return None if e3_dominates and quantity != "error_bound" else OTHER_TERM
+
+
+def _flaw(found: Fit, theory: int) -> str | None:
+    """Whether the error levels off, or the interval is too wide to show that it falls at all.
+
+    A steady slope below the theory's is no flaw, but a finding, as for a singular solution.
+    """
+    finest = np.argsort(found.x)[: max(2, ceil(len(found.x) / 3))]
+    late = fit(found.x[finest], found.y[finest]) or found
+    if late.slope < theory / 4 or late.slope < min(theory, found.slope) / 2:
+        return PLATEAU
+    if len(found.x) < 3 or found.margin >= found.slope:
+        return TOO_FEW_POINTS
+    return None
 
 
 def rates_table(wanted: list[tuple[Sweep, str]], dns: Dns) -> pd.DataFrame:
-    """A row for each series of points that differ in one key alone."""
-    records = []
-    for sweep, key in wanted:
-        rows = sweep.with_numbers_for(key)
-        quantity = measure(rows, key)
-        for values, series in groups(rows, list(dict.fromkeys(["model", *sweep.others(key)]))):
-            if found := fit_rows(series, key, quantity):
-                interval = (found.slope - found.margin, found.slope + found.margin)
-                results = (len(found.x), found.slope, *interval, theoretical_order(key, dns))
-                labels = {"sweep": sweep.name, "quantity": quantity, "against": AGAINST[key]}
-                records.append(labels | values | dict(zip(_RESULTS, results, strict=True)))
-    keys = dict.fromkeys(
-        ["sweep", "quantity", "against", *(k for record in records for k in record)]
-    )
-    names = [key for key in keys if key not in _RESULTS] + _RESULTS
-    frame = pd.DataFrame(records, columns=names, dtype=object)
-    return frame.astype(dict.fromkeys(_RESULTS[1:4], float) | {"points": int, "theory": int})
+    """The rows of rates.csv, for pairs of a sweep and a grid key that it varies."""
+    records = [record for sweep, key in wanted for record in _records(sweep, key, dns)]
+    names = dict.fromkeys(["sweep", "quantity", "against", *(k for row in records for k in row)])
+    keys = [name for name in names if name not in _RESULTS]
+    return pd.DataFrame(records, columns=[*keys, *_RESULTS], dtype=object).astype(_RESULTS)
+
+
+def _records(sweep: Sweep, key: str, dns: Dns) -> Iterator[dict[str, Any]]:
+    rows = sweep.with_numbers_for(key)
+    quantity = measure(rows, key)
+    for values, series in groups(rows, list(dict.fromkeys(["model", *sweep.others(key)]))):
+        rate = rate_of(series, key, quantity, dns)
+        if rate is None:
+            continue
+        yield {
+            "sweep": sweep.name,
+            "quantity": quantity,
+            "against": AGAINST[key],
+            **values,
+            "points": len(rate.fit.x),
+            "slope": rate.fit.slope,
+            "slope_low": rate.fit.slope - rate.fit.margin,
+            "slope_high": rate.fit.slope + rate.fit.margin,
+            "theory": None if rate.caveat else theoretical_order(key, dns),
+            "caveat": rate.caveat,
+        }
+
+
+def printed_rates(rates: pd.DataFrame) -> tuple[list[Table], str]:
+    """The rows of rates.csv that test the theory, and a remark on the others."""
+    sound = rates[rates["caveat"].isna()].dropna(axis=1, how="all").infer_objects()
+    tables = []
+    if len(sound):
+        keys = [name for name in sound if name not in _RESULTS]
+        interval = {name: Heading(r"95\% interval", name) for name in ("slope_low", "slope_high")}
+        tables.append(Table(sound, keys, interval))
+    sentences = [] if tables else ["No fit of this study tests a theoretical order."]
+    caveats = Counter(rates["caveat"].dropna())
+    if caveats:
+        reasons = ", ".join(f"{reason} ({count})" for reason, count in caveats.most_common())
+        sentences.append(f"Left out here, and marked in rates.csv: {reasons}.")
+    return tables, " ".join(sentences)

@@ -17,7 +17,7 @@ _MEASURES = {
 }
 
 
-def summary_text(plan: Plan, runs: pd.DataFrame) -> str:
+def summary_text(plan: Plan, runs: pd.DataFrame, beside_published: str = "") -> str:
     dns, roms = runs[runs["sweep"].isna()], runs[runs["model"] != "dns"]
     keys = plan.label_keys
     parts = [f"# {markdown_text(plan.study.name)}"]
@@ -38,6 +38,8 @@ def summary_text(plan: Plan, runs: pd.DataFrame) -> str:
         parts.append(
             f"Runs with no DNS: {len(unmeasured)}, of which {bounded} have an `error_bound`."
         )
+    if beside_published:
+        parts.append(beside_published)
     if len(roms) and plan.study.has_equation:
         parts.append("![Error against cost](figures/cost.png)")
     return "\n\n".join(parts) + "\n"

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from vmspod.study.columns import OPTIONS
 from vmspod.study.outputs import varied
 from vmspod.study.plan import Plan
 from vmspod.study.values import TUNED
@@ -60,6 +61,18 @@ class Sweep:
     @property
     def error(self) -> str:
         return error_column(self.rows)
+
+    @property
+    def constants(self) -> dict[str, Any]:
+        """The grid keys to which the study gave one value, in all the runs that have them."""
+        keys = ["model", *self.case_keys, "r", *OPTIONS, "mean_term"]
+        asked = as_asked(self.rows, [key for key in keys if key in self.rows])
+        found = {}
+        for key, column in asked.items():
+            values = column.dropna().unique()
+            if key not in self.varied and len(values) == 1 and values[0] != TUNED:
+                found[key] = values[0]
+        return found
 
     def others(self, *keys: str) -> list[str]:
         return [key for key in self.varied if key not in keys]

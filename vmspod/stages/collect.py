@@ -9,8 +9,8 @@ import yaml
 from vmspod import __version__
 from vmspod.conda import SNAKEMAKE_VERSION
 from vmspod.inputs.published import read_published
-from vmspod.reporting.comparison import comparison_table
-from vmspod.reporting.rates import rates_table
+from vmspod.reporting.comparison import comparison_table, comparison_text, printed_comparison
+from vmspod.reporting.rates import printed_rates, rates_table
 from vmspod.reporting.summary import summary_text
 from vmspod.reporting.sweep import Sweep
 from vmspod.reporting.tables import write_csv, write_table
@@ -26,17 +26,20 @@ def run(jobs: Jobs) -> None:
     plan, outputs, runs = jobs.plan, Outputs(jobs.plan), runs_frame(jobs)
     write_csv(runs, outputs.runs)
     write_csv(spectrum_frame(jobs), outputs.spectrum)
-    wanted = [(Sweep.of(plan, runs, f.sweep), f.key) for f in outputs.figures if f.kind == "rate"]
+    wanted = [(Sweep.of(plan, runs, sweep), key) for sweep, key in outputs.rates]
     rates = rates_table(wanted, plan.study.dns)
     if "rates" in outputs.overviews:
-        write_table(rates, outputs.overviews["rates"])
-    if published := plan.study.output.published:
-        study = plan.study
-        rows = read_published(plan.folder / published, study.problem.parameters, study.sweeps)
-        table = comparison_table(rows, runs, rates)
-        write_table(table, outputs.overviews["comparison"])
+        tables, remark = printed_rates(rates)
+        write_table(rates, tables, outputs.overviews["rates"], remark)
+    beside_published = ""
+    if plan.study.output.published:
+        path = plan.folder / plan.study.output.published
+        published = read_published(path, plan.study.problem.parameters, plan.study.sweeps)
+        table = comparison_table(published, runs, rates)
+        write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
+        beside_published = comparison_text(published, table, runs, plan.case_keys)
     write_text(outputs.settings, _settings(jobs))
-    write_text(outputs.summary, summary_text(plan, runs))
+    write_text(outputs.summary, summary_text(plan, runs, beside_published))
 
 
 def _settings(jobs: Jobs) -> str:

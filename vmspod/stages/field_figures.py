@@ -3,7 +3,7 @@
 import matplotlib.figure
 
 from vmspod.reporting import labels
-from vmspod.reporting.fields import modes_figure, solutions_figure
+from vmspod.reporting.figures.fields import modes_figure, solutions_figure
 from vmspod.stages.workspace import Workspace
 from vmspod.study.jobs import Jobs
 from vmspod.study.outputs import Figure
@@ -22,7 +22,10 @@ def solutions(jobs: Jobs, figure: Figure) -> matplotlib.figure.Figure:
         reference = ("exact", system.problem.exact.at(system.space.nodes, time))
     for point, rom in zip(figure.points, workspace.shown(case, list(figure.points)), strict=True):
         title = labels.describe({"model": point.run.model, "r": point.run.r})
-        fields[f"{title}\n{labels.describe(rom.values, digits=3)}".strip()] = rom.at(last)[0]
+        values: dict[str, float | str] = dict(rom.values)
+        if plan.names_mean_term:
+            values["mean_term"] = point.run.mean_term
+        fields[f"{title}\n{labels.describe(values, digits=3)}".strip()] = rom.at(last)[0]
     keys = plan.label_keys
     title = labels.describe({key: case.values[key] for key in keys} | {"t": time})
     return solutions_figure(system.space, fields, reference, title)

@@ -7,7 +7,8 @@ import matplotlib.figure
 import pandas as pd
 
 from vmspod.reduction.closures import CLOSURES
-from vmspod.reporting import curves, heatmaps, labels, overview, style
+from vmspod.reporting import labels
+from vmspod.reporting.figures import curves, heatmaps, overview, published, style
 from vmspod.reporting.sweep import Sweep
 from vmspod.stages.frames import runs_frame, spectrum_frame
 from vmspod.storage.store import Store
@@ -75,6 +76,11 @@ class _Painter:
 
     def probes(self, _: Figure) -> Drawing:
         return overview.probes_figure(pd.read_csv(Outputs(self.plan).probes))
+
+    def comparison(self, _: Figure) -> Drawing:
+        path, names = Outputs(self.plan).overviews["comparison"][0], ["sweep", "quantity"]
+        table = pd.read_csv(path, converters=dict.fromkeys(names, str))
+        return published.comparison_figure(table)
 
     def solutions(self, figure: Figure) -> Drawing:
         from vmspod.stages import field_figures  # only these figures need the mesh

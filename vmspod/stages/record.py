@@ -36,7 +36,7 @@ def run(jobs: Jobs) -> None:
         if not path.is_dir():
             remove(path)
 
-    current = [path.relative_to(folder).as_posix() for path in outputs.everything]
+    current = [path.relative_to(folder).as_posix() for path in outputs.possible_files]
     write_text(outputs.fields_listing, json.dumps([]))
     write_text(listing, json.dumps(current))
     stores = [jobs.name(job) for kind in jobs.kinds for job in jobs.of_kind(kind)]

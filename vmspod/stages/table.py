@@ -1,8 +1,8 @@
 """Write the table of one sweep."""
 
-from vmspod.reporting.layouts import sweep_table
 from vmspod.reporting.sweep import Sweep
 from vmspod.reporting.tables import write_table
+from vmspod.reporting.tables.layouts import sweep_table
 from vmspod.stages.frames import runs_frame
 from vmspod.study.jobs import Jobs
 from vmspod.study.outputs import Outputs
@@ -11,4 +11,5 @@ from vmspod.study.outputs import Outputs
 def run(jobs: Jobs, index: str) -> None:
     name = list(jobs.plan.sweeps)[int(index)]
     sweep = Sweep.of(jobs.plan, runs_frame(jobs, name), name)
-    write_table(sweep_table(sweep), Outputs(jobs.plan).table(name))
+    table = sweep_table(sweep)
+    write_table(table.frame, [table], Outputs(jobs.plan).table(name))

@@ -14,3 +14,4 @@ OPTIONS = list(
     dict.fromkeys(n for p in _PARAMETERS for n in [p.name, *[p.scale_name] * bool(p.unit)])
 )
 INTEGERS = ["r", "refine", *(p.name for p in _PARAMETERS if p.counts_modes)]
+TEXT_KEYS = ["model", "mean_term"]  # the grid keys whose values are names

@@ -6,19 +6,29 @@ from functools import cached_property
 from pathlib import Path
 
 from vmspod.reduction.closures import CLOSURES
+from vmspod.reduction.mean_term import FULL
+from vmspod.study.columns import TEXT_KEYS
 from vmspod.study.grid import Case, Point
 from vmspod.study.plan import Plan
+from vmspod.study.schema import Dns
 from vmspod.study.values import TUNED
 
 TABLE_FORMATS = ("csv", "md", "tex")
 FIGURE_FORMATS = ("png", "pdf")
 FEWEST_FOR_A_RATE = {"refine": 2, "dt": 2, "r": 3, "R": 3}
+LACKS_SUPG = "the ROM lacks the DNS's SUPG"
+OTHER_TERM = "another term dominates"
 _ROMS_IN_A_FIGURE = 3
+_MOST_CURVES = 8  # for one case; a figure with more is a tangle
+_MAPPED_KEYS = ("R", "alpha", "alpha_scale")  # the axes of a heat map
 
 
 @dataclass(frozen=True)
 class Figure:
-    """`kind` says how it is drawn, and names its caption in workflow/report/."""
+    """`kind` says how it is drawn, and names its caption in workflow/report/.
+
+    A figure that is `on_request` is drawn only when its file is named as a target.
+    """
 
     name: str
     kind: str
@@ -26,6 +36,7 @@ class Figure:
     key: str = ""
     case: Case | None = None
     points: tuple[Point, ...] = ()
+    on_request: bool = False
 
 
 def varied(points: list[Point]) -> list[str]:
@@ -49,6 +60,29 @@ def longest_series(points: list[Point], key: str) -> int:
     return max(series.values(), default=0)
 
 
+def most_curves(points: list[Point], key: str) -> int:
+    """The most curves that a panel of the error against `key` would hold."""
+    runs = {
+        tuple(item for item in point.values.items() if item[0] not in (key, *point.case.values))
+        for point in points
+    }
+    return len(runs)
+
+
+def obstacle_to_tail(model: str, mean_term: str, trained: bool, dns: Dns) -> str | None:
+    """Why a ROM's distance from the DNS cannot be expected to fall like tail(r), if it cannot.
+
+    It can if the ROM is the plain projection of the DNS's own equation, and the basis was
+    `trained` on the case. A closure, or a projected mean, adds an error of its own.
+    """
+    dns_model = "supg" if dns.stabilization == "supg" else "galerkin"
+    if model != "supg" and dns_model == "supg":
+        return LACKS_SUPG
+    if model != dns_model or mean_term != FULL or not trained:
+        return OTHER_TERM
+    return None
+
+
 class Outputs:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.folder = plan, plan.results
@@ -68,8 +102,8 @@ class Outputs:
     @cached_property
     def overviews(self) -> dict[str, list[Path]]:
         """The tables across sweeps that this study gets."""
-        has_rates = any(figure.kind == "rate" for figure in self.figures)
-        wanted = {"rates": has_rates, "comparison": self.plan.study.output.published is not None}
+        published = self.plan.study.output.published
+        wanted = {"rates": bool(self.rates), "comparison": published is not None}
         return {
             name: [self.folder / f"{name}.{suffix}" for suffix in TABLE_FORMATS]
             for name in wanted
@@ -99,21 +133,49 @@ class Outputs:
 
     @cached_property
     def figure_groups(self) -> list[list[Figure]]:
-        """The figures of each job. Starting one is slow, so those on the same cases share it."""
+        """The figures of each job. Starting one is slow, so those on the same cases share it.
+
+        A figure on request has a job of its own, which a default run does not start.
+        """
         plan = self.plan
         groups: dict[frozenset[Case], list[Figure]] = {}
+        on_request = []
         for name, points in plan.sweeps.items():
-            cases = frozenset(point.case for point in points)
-            groups.setdefault(cases, []).extend(self._sweep_figures(name, points))
-        swept = (point.run.model for points in plan.sweeps.values() for point in points)
-        kinds = ["spectrum", *["cost"] * any(model in CLOSURES for model in swept)]
-        kinds += ["probes"] * bool(plan.study.output.probes)
-        groups.setdefault(frozenset(plan.all_cases), []).extend(Figure(k, k) for k in kinds)
-        return [figures for figures in [*groups.values(), self._field_figures()] if figures]
+            group = groups.setdefault(frozenset(point.case for point in points), [])
+            for figure in self._sweep_figures(name, points):
+                if figure.on_request:
+                    on_request.append([figure])
+                else:
+                    group.append(figure)
+        groups.setdefault(frozenset(plan.all_cases), []).extend(self._study_figures())
+        return [group for group in [*groups.values(), self._field_figures(), *on_request] if group]
+
+    @property
+    def possible_figures(self) -> list[Figure]:
+        return [figure for figures in self.figure_groups for figure in figures]
 
     @property
     def figures(self) -> list[Figure]:
-        return [figure for figures in self.figure_groups for figure in figures]
+        """The figures of a default run."""
+        return [figure for figure in self.possible_figures if not figure.on_request]
+
+    @property
+    def main_figure(self) -> Figure:
+        """The comparison with published values, or else the first figure of the first sweep."""
+        comparisons = [figure for figure in self.figures if figure.kind == "comparison"]
+        of_sweeps = [figure for figure in self.figures if figure.sweep]
+        of_fields = [figure for figure in self.figures if figure.case]
+        return [*comparisons, *of_sweeps, *of_fields][0]
+
+    @cached_property
+    def rates(self) -> list[tuple[str, str]]:
+        """The sweep and the grid key of each regression in rates.csv."""
+        return [
+            (sweep, figure.key)
+            for sweep, points in self.plan.sweeps.items()
+            for figure in self._sweep_figures(sweep, points)
+            if figure.kind == "rate"
+        ]
 
     @property
     def tables(self) -> list[Path]:
@@ -129,33 +191,83 @@ class Outputs:
     def everything(self) -> list[Path]:
         return [*self.tables, *self.figure_files]
 
+    @property
+    def possible_files(self) -> list[Path]:
+        """Everything, and the figures on request."""
+        figures = [path for figure in self.possible_figures for path in self.files_of(figure)]
+        return [*self.tables, *figures]
+
+    def _study_figures(self) -> list[Figure]:
+        plan, kinds = self.plan, ["spectrum"]
+        if any(point.run.model in CLOSURES for points in plan.sweeps.values() for point in points):
+            kinds.append("cost")
+        if plan.study.output.probes:
+            kinds.append("probes")
+        if plan.study.output.published is not None:
+            kinds.append("comparison")
+        return [Figure(kind, kind) for kind in kinds]
+
     def _sweep_figures(self, sweep: str, points: list[Point]) -> list[Figure]:
         if not self.plan.study.has_equation:
             return [Figure(f"{sweep}_error_r", "error", sweep, "r")]
-        if self.plan.study.problem.exact is None:
+        has_exact = self.plan.study.problem.exact is not None
+        if not has_exact:
             points = [point for point in points if point.run.model != "dns"]  # it has no error
-        lengths = {key: longest_series(points, key) for key in varied(points) if key != "model"}
+        lengths = {k: longest_series(points, k) for k in varied(points) if k not in TEXT_KEYS}
         keys = [key for key, length in lengths.items() if length > 1]
+
         figures = []
         if "R" in keys and {"alpha", "alpha_scale"} & set(keys):
             figures.append(Figure(f"{sweep}_heatmap", "heatmap", sweep))
-            keys = [key for key in keys if key not in ("R", "alpha", "alpha_scale")]
-        for key in ("refine", "dt"):
-            # Their orders are those of the error against an exact solution.
-            if self.plan.study.problem.exact is None:
-                lengths.pop(key, None)
-            elif key in keys:
-                keys.remove(key)
+            keys = [key for key in keys if key not in _MAPPED_KEYS]
+        regressions = []
+        for key, fewest in FEWEST_FOR_A_RATE.items():
+            # The orders in h and dt are those of the error against an exact solution.
+            if lengths.get(key, 0) >= fewest and (has_exact or key in ("r", "R")):
+                name = {"refine": "h", "R": "e3"}.get(key, key)
+                idle = not self._may_show_an_order(points, key, mapped=bool(figures))
+                regressions.append(
+                    Figure(f"{sweep}_regression_{name}", "rate", sweep, key, on_request=idle)
+                )
+        # Each of these regressions shows the very points that a curve of the error would.
+        regressed = {figure.key for figure in regressions if not figure.on_request} - {"r"}
+        keys = [key for key in keys if key not in regressed - {"R"}]
+        telling = [
+            key
+            for key in keys
+            if key not in regressed
+            and lengths[key] > 2
+            and most_curves(points, key) <= _MOST_CURVES
+        ]
+        if keys and not (telling or figures or regressed):
+            telling = [max(keys, key=lambda key: lengths[key])]
         for key in keys:
             name = "large_modes" if key == "R" else key  # some file systems ignore case
-            figures.append(Figure(f"{sweep}_error_{name}", "error", sweep, key))
-        for key, fewest in FEWEST_FOR_A_RATE.items():
-            if lengths.get(key, 0) >= fewest:
-                name = {"refine": "h", "R": "e3"}.get(key, key)
-                figures.append(Figure(f"{sweep}_regression_{name}", "rate", sweep, key))
+            idle = key not in telling
+            figures.append(Figure(f"{sweep}_error_{name}", "error", sweep, key, on_request=idle))
+        figures += regressions
         if any(point.run.tuned for point in points):
             figures.append(Figure(f"{sweep}_tuning", "tuning", sweep))
         return figures
+
+    def _may_show_an_order(self, points: list[Point], key: str, mapped: bool) -> bool:
+        """Whether the term of `key` can dominate the error, as far as is known before any run.
+
+        A sweep whose errors are `mapped` over R and alpha seeks the optimum, where no term does.
+        """
+        plan, dns = self.plan, self.plan.study.dns
+        measured = [point for point in points if point.reference]
+        if key == "r":
+            measured = [
+                p
+                for p in measured
+                if not obstacle_to_tail(p.run.model, p.run.mean_term, plan.is_training(p.case), dns)
+            ]
+        if key == "R":
+            if mapped or dns.stabilization == "supg":
+                return False
+            measured = [p for p in measured if p.values.get("alpha", TUNED) != TUNED]
+        return key in ("refine", "dt") or longest_series(measured, key) >= FEWEST_FOR_A_RATE[key]
 
     def _field_figures(self) -> list[Figure]:
         cases = list(self.field_cases.items())[: None if self.plan.shown else 4]

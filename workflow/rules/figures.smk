@@ -1,4 +1,5 @@
 # A rule for each group of figures: the fields, or the plots of some sweeps.
+# A figure on request has a rule of its own, which runs only when its file is a target.
 for index, group in enumerate(outputs.figure_groups):
 
     rule:

@@ -45,6 +45,7 @@ rule collect:
         runtime=study.report_minutes,
     params:
         command=study.command("collect"),
+        front_page=study.front_page,
         preview=study.preview,
     shell:
         "{params.command:q} {log:q}"

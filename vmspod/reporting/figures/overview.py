@@ -1,11 +1,11 @@
 """Figures of a whole study: the spectrum, error against cost, and the probes."""
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from vmspod.arrays import thinned
-from vmspod.reporting import labels, style
+from vmspod.reporting import labels
+from vmspod.reporting.figures import style
 from vmspod.reporting.sweep import error_column, groups
 
 
@@ -21,13 +21,11 @@ def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
         return style.notice("The snapshots have rank 0.")
     series = _series(spectrum.sort_values([*keys, "mode"]), keys)
     shown = dict(thinned(series, style.MOST_SERIES))
-    figure, (ax,) = style.panels(1, extra=1.3 * any(shown))
+    figure, (ax,) = style.panels(1)
     for name, look in style.looks(list(shown)).items():
         rows = shown[name]
         look |= {"marker": ""} if len(rows) > 60 else {"markersize": 3}
-        sns.lineplot(
-            rows, x="mode", y="eigenvalue", label=name or None, legend=False, ax=ax, **look
-        )
+        ax.plot(rows["mode"], rows["eigenvalue"], label=name or None, **look)
     ax.set(yscale="log", xlabel="mode $j$", ylabel=r"eigenvalue $\lambda_j$")
     ax.xaxis.set_major_locator(style.whole_ticks())
     ax.grid(True)
@@ -37,14 +35,18 @@ def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
 
 
 def cost_figure(runs: pd.DataFrame, tolerance: float | None) -> Figure:
+    """Each run's error against what one more case would cost: its projection and its solve."""
+    if "seconds_projection" in runs:
+        runs = runs.assign(seconds=runs["seconds"] + runs["seconds_projection"].fillna(0))
     error = error_column(runs[runs["model"] != "dns"])
     dns = runs[runs["sweep"].isna()]
     rows = pd.concat([runs[runs["model"] != "dns"], dns])
     rows = rows[(rows[error] > 0) & (rows["seconds"] > 0)]
     if rows.empty:
         return style.notice("No run has a measured error.")
-    figure, (ax,) = style.panels(1, extra=1.3)
-    series = {labels.describe(values): some for values, some in groups(rows, ["model"])}
+    figure, (ax,) = style.panels(1)
+    keys = [key for key in ("model", "mean_term") if key in rows]
+    series = {labels.describe(values): some for values, some in groups(rows, keys)}
     for name, look in style.looks(list(series)).items():
         some = series[name]
         ax.plot(
@@ -60,7 +62,8 @@ def cost_figure(runs: pd.DataFrame, tolerance: float | None) -> Figure:
         ax.axvline(dns["seconds"].median(), linestyle=":", color="0.35", label="DNS")
     if tolerance is not None:
         ax.axhline(tolerance, linestyle="--", color="0.35", linewidth=0.9, label="tolerance")
-    ax.set(xscale="log", yscale="log", xlabel="seconds for one solve", ylabel=labels.ERRORS[error])
+    ax.set(xscale="log", yscale="log", ylabel=labels.ERRORS[error])
+    ax.set_xlabel("seconds for one more case: projection and solve")
     ax.grid(True)
     style.shared_legend(figure)
     return figure
@@ -72,14 +75,15 @@ def probes_figure(probes: pd.DataFrame) -> Figure:
     keys = [key for key in keys if key == "model" or probes[key].nunique() > 1]
     places = _series(probes, axes_names)
     shown = thinned(places, 9)
-    figure, axes = style.panels(len(shown), height=2.2, extra=2.4)
+    figure, axes = style.panels(len(shown), height=1.9)
     for ax, (title, rows) in zip(axes, shown, strict=True):
         series = _series(rows, keys)
         kept = dict(thinned(series, 8))
         for name, look in style.looks(list(kept)).items():
             line = "-" if name.startswith("DNS") else "--"
             ax.plot(kept[name]["t"], kept[name]["u"], line, color=look["color"], label=name)
-        ax.set(title=title, xlabel="$t$", ylabel="$u$")
+        ax.set(xlabel="$t$", ylabel="$u$")
+        style.set_title(ax, title)
     style.shared_legend(figure)
     style.note_omissions(figure, len(shown) * len(kept), len(places) * len(series), "curves")
     return figure

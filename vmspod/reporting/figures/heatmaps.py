@@ -1,20 +1,23 @@
 """The error over (R, alpha): on a sweep's grid, and on the grid that tuning searched."""
 
 from dataclasses import dataclass
+from math import ceil
 from typing import Any
 
 import numpy as np
-import seaborn as sns
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from vmspod.arrays import Array, thinned
-from vmspod.reporting import labels, style
+from vmspod.reporting import labels
+from vmspod.reporting.figures import style
 from vmspod.reporting.sweep import Sweep, groups
 
 _COLOURS = "mako_r"
+_NUMBERS_ACROSS = 12  # this many fit side by side in a figure
 _OPTIMUM: dict[str, Any] = {
     "marker": "*",
     "markersize": 12,
@@ -25,36 +28,56 @@ _OPTIMUM: dict[str, Any] = {
 
 
 def sweep_heatmaps(sweep: Sweep) -> Figure:
+    """The error over R and alpha, with a panel for each value of the sweep's other keys."""
     error, maps = sweep.error, []
+    keys = sweep.others("model", "R", "alpha", "alpha_scale")
+    if "mean_term" in sweep.rows and "mean_term" not in keys:
+        keys.append("mean_term")
     for key in ("alpha_scale", "alpha"):
         rows = sweep.with_numbers_for("R", key)
-        for values, some in groups(rows, sweep.others("model", "R", "alpha", "alpha_scale")):
-            table = some.pivot_table(index=key, columns="R", values=error).iloc[::-1]
-            maps += [(labels.describe(values), key, table.where(table > 0))] * bool(table.size)
+        for values, some in groups(rows[rows[error] > 0], keys):
+            table = some.pivot_table(index=key, columns="R", values=error)
+            maps.append((labels.describe(values), table))
     if not maps:
         return style.notice("No run of this sweep has a measured error.")
     shown = thinned(maps, style.MOST_PANELS)
-    norm = LogNorm(min(t.min().min() for *_, t in shown), max(t.max().max() for *_, t in shown))
-    figure, axes = style.panels(len(shown), height=2.4, extra=0.9)
-    for ax, (title, key, table) in zip(axes, shown, strict=True):
-        table = table.rename(index=lambda value: f"${labels.number(value, 2)}$")
-        few = table.shape[0] <= 6 and table.shape[1] <= 12
-        words = {"fontsize": 7, "rotation": 90 if table.shape[1] > 5 else 0}
-        sns.heatmap(
-            table,
-            ax=ax,
-            norm=norm,
-            cmap=_COLOURS,
-            cbar=False,
-            annot=few,
-            fmt=".1e",
-            annot_kws=words,
-        )
-        ax.set(title=title, xlabel="$R$", ylabel=labels.name(key))
-        ax.tick_params(labelrotation=0)
-    figure.colorbar(ScalarMappable(norm, _COLOURS), ax=axes, label=labels.ERRORS[error])
+    errors = pd.concat([table.stack() for _, table in shown])
+    norm = LogNorm(errors.min(), errors.max())
+    most_rows, most_columns = np.max([table.shape for _, table in shown], axis=0)
+    numbered = most_rows <= 8 and most_columns <= _NUMBERS_ACROSS and len(shown) <= 6
+    across = int(np.clip(_NUMBERS_ACROSS // (most_columns + 1), 1, 3)) if numbered else 3
+    height = 0.8 + 0.2 * most_rows if numbered else 2.0
+    figure, axes = style.panels(len(shown), height, most_columns=across)
+    for ax, (title, table) in zip(axes, shown, strict=True):
+        _heatmap(ax, table, norm, numbered)
+        style.set_title(ax, title)
+    figure.colorbar(ScalarMappable(norm, _COLOURS), ax=axes, label=labels.ERRORS[error], aspect=30)
     style.note_omissions(figure, len(shown), len(maps), "panels")
     return figure
+
+
+def _heatmap(ax: Axes, table: pd.DataFrame, norm: LogNorm, numbered: bool) -> None:
+    """`table` has a row for each alpha and a column for each R."""
+    errors = table.to_numpy(float)
+    ax.pcolormesh(errors, norm=norm, cmap=_COLOURS)
+    for axis, values in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
+        step = 1 if numbered else ceil(len(values) / 6)
+        names = [f"${labels.number(value, 3)}$" for value in values[::step]]
+        axis.set_ticks(np.arange(0, len(values), step) + 0.5, names)
+        axis.set_label_text(labels.name(values.name))
+    if numbered:
+        for row, column in np.argwhere(np.isfinite(errors)):
+            error = errors[row, column]
+            ax.text(
+                column + 0.5,
+                row + 0.5,
+                f"{error:.1e}".replace("e-0", "e-"),
+                color="white" if norm(error) > 0.4 else "black",
+                fontsize=8,
+                ha="center",
+                va="center",
+                in_layout=False,
+            )
 
 
 @dataclass(frozen=True)
@@ -86,9 +109,9 @@ class Landscape:
 
 def tuning_figure(landscapes: list[Landscape]) -> Figure:
     shown = thinned(landscapes, style.MOST_PANELS)
-    figure, axes = style.panels(len(shown), width=3.9, extra=1.0)
+    figure, axes = style.panels(len(shown), height=2.1, most_columns=2)
     for ax, landscape in zip(axes, shown, strict=True):
-        ax.set_title(landscape.title)
+        style.set_title(ax, landscape.title)
         if not 0 < landscape.lowest < np.inf:
             ax.text(0.5, 0.5, "no finite, positive error", ha="center", transform=ax.transAxes)
         elif len(landscape.axes) == 1:

@@ -3,13 +3,15 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 from matplotlib.tri import Triangulation
 
 from vmspod.arrays import Array
 from vmspod.fem.space import Space
-from vmspod.reporting import labels, style
-from vmspod.reporting.plane import plane_of
+from vmspod.reporting import labels
+from vmspod.reporting.figures import style
+from vmspod.reporting.figures.plane import plane_of
 
 
 class _Canvas:
@@ -31,7 +33,7 @@ class _Canvas:
     def draw(
         self, ax: Axes, function: Array, title: str, limits: tuple[float, float] | None
     ) -> None:
-        """Without limits, the colours are symmetric about zero."""
+        """Without limits, the colours are symmetric about zero. Their bar goes below the field."""
         values = self.values(function)
         size = np.abs(values).max() or 1.0
         low, high = limits or (-size, size)
@@ -45,37 +47,41 @@ class _Canvas:
             self._triangles, values, levels, cmap=colours, extend=extend.get(beyond, "neither")
         )
         image.set_rasterized(True)
-        ax.set(
-            title=title, xlabel="$x$", ylabel="$y$", aspect="equal" if self._to_scale else "auto"
-        )
+        ax.set_aspect("equal" if self._to_scale else "auto")
+        style.set_title(ax, title)
         ax.spines[:].set_visible(True)
-        formatter = ScalarFormatter(useMathText=True)
-        formatter.set_powerlimits((-2, 3))
-        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+        ax.tick_params(labelsize=7.5, length=2, pad=1.5)
+        ax.locator_params(nbins=3)
+        # Between the axes and the bar there is room for a line of numbers.
+        below = ax.transAxes + ScaledTranslation(0, -0.2, ax.figure.dpi_scale_trans)
+        thickness = 0.05 / self.aspect
         bar = ax.figure.colorbar(
             image,
-            cax=ax.inset_axes((1.04, 0, 0.045, 1)),
-            format=formatter,
-            ticks=[tick for tick in ticks if levels[0] <= tick <= levels[-1]],
+            cax=ax.inset_axes((0.05, -thickness, 0.9, thickness), transform=below),
+            orientation="horizontal",
         )
-        bar.ax.yaxis.set_offset_position("left")
+        ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
+        ticks = [tick for tick in ticks if levels[0] <= tick <= levels[-1]]
+        if len(ticks) > 3:
+            ticks = ticks[::2]
+        bar.set_ticks(ticks, labels=[f"${labels.number(round(tick, 14), 6)}$" for tick in ticks])
+        bar.ax.tick_params(labelsize=7.5, length=2, pad=1.5)
+
+    def row_height(self, columns: int) -> float:
+        """The inches for a row of panels, with their titles and colour bars."""
+        return min((style.WIDTH / columns - 0.35) * self.aspect, 3.0) + 0.85
 
 
 def solutions_figure(
     space: Space, fields: dict[str, Array], reference: tuple[str, Array] | None, title: str
 ) -> Figure:
-    """Each field on the colour scale of the first, and its difference from `reference`."""
+    """The fields on one colour scale, and the difference of each from `reference`."""
     canvas = _Canvas(space)
-    first = canvas.values(next(iter(fields.values())))
-    low, high = float(first.min()), float(first.max())
-    limits = (low, high if high - low > 1e-9 * max(-low, high) else low + 1)
+    limits = _colour_limits([canvas.values(field) for field in fields.values()])
     kinds = 2 if reference and any(name != reference[0] for name in fields) else 1
     wide = canvas.aspect < 0.7  # then each field gets a row, and otherwise a column
     rows, columns = (len(fields), kinds) if wide else (kinds, len(fields))
-    width = 3.4 if wide else 2.1 / max(canvas.aspect, 1) ** 0.5
-    figure = Figure(
-        (columns * (width + 1.2), rows * (width * canvas.aspect + 0.9) + 0.3), layout="constrained"
-    )
+    figure = Figure((style.WIDTH, rows * canvas.row_height(columns) + 0.4), layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False)
     for axes, (name, field) in zip(grid if wide else grid.T, fields.items(), strict=True):
         if not np.isfinite(field).all():
@@ -90,11 +96,21 @@ def solutions_figure(
     return figure
 
 
+def _colour_limits(fields: list[Array]) -> tuple[float, float]:
+    """Wide enough to show overshoots, but not so wide that a wild field hides the first."""
+    low, high = float(fields[0].min()), float(fields[0].max())
+    if high - low <= 1e-9 * max(-low, high):
+        return low, low + 1
+    room = high - low
+    return max(float(np.min(fields)), low - room), min(float(np.max(fields)), high + room)
+
+
 def modes_figure(space: Space, modes: Array, eigenvalues: Array) -> Figure:
     if not len(modes):
         return style.notice("The snapshots have rank 0.")
     canvas = _Canvas(space)
-    figure, axes = style.panels(len(modes), width=3.3, height=2.1 * canvas.aspect + 0.9)
+    columns = 2 if canvas.aspect < 0.7 or len(modes) in (2, 4) else 3
+    figure, axes = style.panels(len(modes), canvas.row_height(columns), columns)
     for j, (ax, mode) in enumerate(zip(axes, modes, strict=True), start=1):
         title = rf"$\varphi_{j}$, $\lambda_{j} = {labels.number(eigenvalues[j - 1], 3)}$"
         canvas.draw(ax, mode, title, None)

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
 from vmspod.arrays import thinned
-from vmspod.reporting import labels, rates, style
+from vmspod.reporting import labels, rates
+from vmspod.reporting.figures import style
 from vmspod.reporting.sweep import Sweep, as_asked, error_column, groups
 from vmspod.study.columns import INTEGERS
 from vmspod.study.schema import Dns
@@ -27,61 +26,81 @@ def error_figure(sweep: Sweep, key: str) -> Figure:
     if rows.empty:
         return style.notice(_NOTHING)
     layout, total = _arrange(sweep, rows, key)
-    figure, axes = style.panels(len(layout), extra=1.7, sharey=True)
+    figure, axes = style.panels(len(layout), sharey=True)
     looks = _looks(layout)
     for ax, (title, series) in zip(axes, layout, strict=True):
         for name, points in series.items():
-            look = looks[name] | ({"marker": ""} if len(points) > 40 else {})
-            x = points[key].astype(float)
-            sns.lineplot(
-                x=x, y=points[error], estimator=None, label=name, legend=False, ax=ax, **look
-            )
+            look: dict[str, Any] = dict(looks[name])
+            if len(points) > 40:
+                look["marker"] = ""
+            points = points.sort_values(key)
+            ax.plot(points[key].astype(float), points[error], label=name, **look)
         _references(ax, sweep, pd.concat(series.values()), key, error)
-        ax.set(title=title, xlabel=labels.name(key), ylabel=labels.ERRORS[error], yscale="log")
+        ax.set(xlabel=labels.name(key), yscale="log")
+        _label(ax, title, error)
         _scale_x(ax, rows[key].to_numpy(float), key)
-        ax.grid(True)
     style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
     return figure
 
 
 def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
+    """The error against the term of the estimate that `key` changes.
+
+    Only a series in which that term dominates gets a regression and the theory's slope.
+    """
     rows = sweep.with_numbers_for(key)
-    quantity, theory = rates.measure(rows, key), rates.theoretical_order(key, dns)
-    fitted = [s for _, s in groups(rows, sweep.others(key)) if rates.fit_rows(s, key, quantity)]
-    if not fitted:
+    quantity, against = rates.measure(rows, key), rates.AGAINST[key]
+    rows = rows[(rows[quantity] > 0) & (rows[against] > 0)]
+    if rows.empty:
         return style.notice(_NOTHING)
-    layout, total = _arrange(sweep, pd.concat(fitted), key)
-    longest = max(len(series) for _, series in layout)
-    figure, axes = style.panels(len(layout), height=2.9 + 0.17 * longest, sharey=True)
+    theory = rates.theoretical_order(key, dns)
+    layout, total = _arrange(sweep, rows, key)
+    figure, axes = style.panels(len(layout), height=2.5, sharey=True)
     looks = _looks(layout)
     for ax, (title, series) in zip(axes, layout, strict=True):
-        fits = {name: rates.fit_rows(points, key, quantity) for name, points in series.items()}
-        for name, fit in fits.items():
-            assert fit is not None
-            _draw_fit(ax, fit, name, looks[name], band=len(series) <= 3)
-        assert fit is not None
-        ends = np.array([fit.x.min(), fit.x.max()])
-        guide = fit.line(ends[1]) / 1.5 * (ends / ends[1]) ** theory
-        ax.plot(ends, guide, "--", color="0.4", linewidth=0.9, label=f"theory: slope {theory}")
-        ax.set(title=title, xscale="log", yscale="log", ylabel=labels.ERRORS[quantity])
-        ax.set_xlabel(labels.name(rates.AGAINST[key]))
-        _readable_log_ticks(ax)
-        ax.grid(True)
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4)
+        fits = []
+        for name, points in series.items():
+            label = ", ".join(filter(None, [name, title]))
+            rate = rates.rate_of(points, key, quantity, dns)
+            if rate is None or rate.caveat:
+                reason = rate.caveat if rate else rates.TOO_FEW_POINTS
+                points = points.sort_values(against)
+                label += f" (no order: {reason})"
+                ax.plot(points[against], points[quantity], ":", label=label, **looks[name])
+            else:
+                _draw_fit(ax, rate.fit, label, looks[name], band=len(series) <= 3)
+                fits.append(rate.fit)
+        if fits:
+            ends = np.array([fits[0].x.min(), fits[0].x.max()])
+            guide = fits[0].line(ends[1]) / 1.5 * (ends / ends[1]) ** theory
+            ax.plot(ends, guide, "--", color="0.4", linewidth=0.9, label=f"theory: slope {theory}")
+        ax.set(xscale="log", yscale="log", xlabel=labels.name(against))
+        _label(ax, title, quantity)
+        style.readable_log_ticks(ax)
+    style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
     return figure
 
 
 def _draw_fit(ax: Axes, fit: rates.Fit, name: str, look: dict, band: bool) -> None:
     x = np.geomspace(fit.x.min(), fit.x.max())
-    interval = f" ± {fit.margin:.2f} (95%)" if np.isfinite(fit.margin) else ""
-    ax.plot(fit.x, fit.y, linestyle="", label=f"{name}: slope {fit.slope:.2f}{interval}", **look)
+    label = f"{name}: slope {fit.slope:.2f} ± {fit.margin:.2f} (95%)"
+    ax.plot(fit.x, fit.y, linestyle="", label=label, **look)
     ax.plot(x, fit.line(x), color=look["color"], linewidth=1)
     # With three points the band is mostly Student's t, and would dwarf the data.
     if band and len(fit.x) > 3:
         low, high = fit.line(x) / fit.band(x), fit.line(x) * fit.band(x)
         ax.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
+
+
+def _label(ax: Axes, title: str, error: str) -> None:
+    """The panels of a row share their axis of errors, so only the first names it."""
+    style.set_title(ax, title)
+    place = ax.get_subplotspec()
+    if place and place.is_first_col():
+        ax.set_ylabel(labels.ERRORS[error])
+    ax.grid(True)
 
 
 def _arrange(sweep: Sweep, rows: pd.DataFrame, key: str) -> tuple[list[Panel], int]:
@@ -93,6 +112,8 @@ def _arrange(sweep: Sweep, rows: pd.DataFrame, key: str) -> tuple[list[Panel], i
     while len(spare) > 1 and len(list(groups(rows, ["model", *spare]))) > 8:
         facets.append(spare.pop(0))
     legend = ["model", *(k for k in keys if k in spare)]
+    if "mean_term" in rows and "mean_term" not in keys:
+        legend.append("mean_term")  # or the figures of two sweeps could not be told apart
     layout = [
         (
             labels.describe(values),
@@ -154,22 +175,6 @@ def _scale_x(ax: Axes, values: np.ndarray, key: str) -> None:
     elif len(positive) > 1 and positive.max() > (9 if key == "eps" else 30) * positive.min():
         if len(positive) == len(values):
             ax.set_xscale("log")
-            _readable_log_ticks(ax)
+            style.readable_log_ticks(ax)
         else:
             ax.set_xscale("symlog", linthresh=positive.min())
-
-
-def _readable_log_ticks(ax: Axes) -> None:
-    """Over less than two decades, Matplotlib's labels are too few or run into each other."""
-    low, high = ax.get_xlim()
-    if high < 100 * low:
-        ticks = [
-            m * 10.0**e for e in range(-20, 20) for m in (1, 2, 5) if low <= m * 10.0**e <= high
-        ]
-        ticks = (
-            ticks
-            if len(ticks) > 1
-            else [float(f"{x:.2g}") for x in np.geomspace(low, high, 5)[1:4]]
-        )
-        ax.set_xticks(ticks, [f"${labels.number(tick)}$" for tick in ticks])
-        ax.xaxis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,84 @@
+"""The shape of a sweep's table follows from what the sweep varies."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from vmspod.reporting import labels
+from vmspod.reporting.sweep import Sweep
+from vmspod.reporting.tables.table import Heading, Table
+from vmspod.study.columns import OPTIONS
+
+_MOST_COLUMNS = 8
+_ERRORS = [
+    "error",
+    "error_dns",
+    "error_dns_training",
+    "error_dns_test",
+    "error_projection",
+    "error_bound",
+]
+
+
+def sweep_table(sweep: Sweep) -> Table:
+    """One of the paper's four layouts where it loses nothing, and else a row for each run."""
+    rows, varied = sweep.rows, set(sweep.varied)
+    unmarked = rows["tuned"].isna().all() and (rows["status"] == "ok").all()
+    # A point can appear twice, with a DNS and without.
+    distinct = not rows.duplicated(["model", *varied]).any()
+    if unmarked and distinct and rows["split"].nunique() == 1:
+        if varied == {"r"} and 1 < len(rows) <= _MOST_COLUMNS:
+            return _across_r(sweep)
+        if varied == {"R"}:
+            return Table(rows[["R", "e3", sweep.error]], ["R"], constants=sweep.constants)
+        if varied == {"eps", "model"}:
+            return _models_side_by_side(sweep)
+        scales = rows["alpha_scale"]
+        if scales.notna().all() and 1 < scales.nunique() <= _MOST_COLUMNS // 2 and len(varied) > 1:
+            return _scales_side_by_side(sweep)
+    return replace(_long(sweep), constants=sweep.constants)
+
+
+def _across_r(sweep: Sweep) -> Table:
+    """The paper's Table 1."""
+    errors = sweep.rows.set_index(sweep.rows["r"].astype(str))[[sweep.error]]
+    frame = errors.T.rename_axis(index="r", columns=None).reset_index()
+    return Table(frame, ["r"], constants=sweep.constants)
+
+
+def _scales_side_by_side(sweep: Sweep) -> Table:
+    """The paper's Table 3: alpha and the error at each multiple of α*."""
+    keys = sweep.others("alpha_scale")
+    columns, headings = {}, {}
+    for scale, rows in sweep.rows.groupby("alpha_scale"):
+        factor = "" if scale == 1 else labels.number(scale) + r"\,"
+        for name in ("alpha", sweep.error):
+            column = f"{name} at {scale:.10g} alpha*"
+            columns[column] = rows.set_index(keys)[name]
+            headings[column] = Heading(rf"${factor}\alpha^*$", name)
+    return Table(pd.concat(columns, axis=1).reset_index(), keys, headings, sweep.constants)
+
+
+def _models_side_by_side(sweep: Sweep) -> Table:
+    """The paper's Table 4: a row for each eps."""
+    columns, headings = {}, {}
+    runs = pd.concat([sweep.dns, sweep.rows]).drop_duplicates(["model", "eps"])
+    for model, rows in runs.groupby("model", sort=False):
+        for name in ("alpha", sweep.error):
+            if rows[name].notna().any():
+                columns[f"{model} {name}"] = rows.set_index("eps")[name]
+                headings[f"{model} {name}"] = Heading(labels.MODELS[model], name)
+    values = sweep.rows["eps"].unique()
+    frame = pd.concat(columns, axis=1).reindex(values).rename_axis("eps").reset_index()
+    return Table(frame, ["eps"], headings, sweep.constants)
+
+
+def _long(sweep: Sweep) -> Table:
+    rows = sweep.rows
+    keys = ["model", *sweep.case_keys, "h", "r", *OPTIONS, "mean_term"]
+    names = [*keys, "tuned", *_ERRORS]
+    if (rows["split"] != "training").any():
+        names.append("split")
+    if (rows["status"] != "ok").any():
+        names.append("status")
+    return Table(rows[[name for name in names if name in rows]].dropna(axis=1, how="all"), keys)

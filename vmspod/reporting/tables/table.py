@@ -1,0 +1,75 @@
+"""A table as it is printed, and the digits of its numbers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from vmspod.study.columns import RESERVED
+
+# Columns of modest numbers, which read better without an exponent.
+_PLAIN_FORMATS = {
+    "alpha_scale": "g",
+    "ratio": "#.3g",
+    "speed-up": ",.0f",
+    "theory": "g",
+    "slope": ".2f",
+    "slope_low": ".2f",
+    "slope_high": ".2f",
+}
+_RESULTS = set(RESERVED) - {"eps"}
+
+
+class Heading(NamedTuple):
+    """A column's `name`, such as `error`, under the LaTeX heading of its `group`."""
+
+    group: str
+    name: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows in `frame`, and what LaTeX needs to lay them out.
+
+    `keys` are the columns that tell the rows apart; each part of a split table repeats them.
+    `headings` has the columns that belong to a group, and `constants` what holds for all rows.
+    """
+
+    frame: pd.DataFrame
+    keys: Sequence[str] = ()
+    headings: Mapping[str, Heading] = field(default_factory=dict)
+    constants: Mapping[str, Any] = field(default_factory=dict)
+
+    def heading(self, column: str) -> Heading:
+        return self.headings.get(column, Heading("", column))
+
+
+def holds_text(column: pd.Series) -> bool:
+    return any(isinstance(value, str) for value in column)
+
+
+def number_format(column: pd.Series) -> str:
+    """Three digits, or for a grid key as many as it takes to tell its values apart."""
+    name = str(column.name)
+    if name in _PLAIN_FORMATS:
+        return _PLAIN_FORMATS[name]
+    if name in _RESULTS or not name.isidentifier():
+        return ".2e"
+    values = {value for value in column.dropna() if isinstance(value, float)}
+    for decimals in range(2, 9):
+        if len({f"{value:.{decimals}e}" for value in values}) == len(values):
+            return f".{decimals}e"
+    return ".9e"
+
+
+def number_text(value: Any, form: str) -> str:
+    """A float in the format `form`, a Decimal with its own digits, and nothing for no value."""
+    if pd.isna(value):
+        return ""
+    if isinstance(value, Decimal):
+        return f"{float(value):.{max(len(value.as_tuple().digits) - 1, 0)}e}"
+    if isinstance(value, float):
+        return format(value, form).removesuffix(".")
+    return str(value)
