@@ -49,7 +49,7 @@ def advice(target: str, rules: list[str], outputs: Outputs) -> str:
 
     # Each spelling that a user may aim at, with the target that it stands for.
     meanings = {sweep: str(outputs.table(sweep)[0]) for sweep in outputs.plan.sweeps}
-    meanings |= {file.name: str(file) for file in outputs.everything}
+    meanings |= {file.name: str(file) for file in outputs.possible_files}
     meanings |= {rule: rule for rule in rules}
     by_lower_case = {spelling.lower(): meaning for spelling, meaning in meanings.items()}
     nearest = get_close_matches(path.name.lower(), by_lower_case, n=1)

@@ -13,12 +13,13 @@ from vmspod.reporting.tables.latex import to_latex
 from vmspod.reporting.tables.table import Table
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is absent")
-ODD_NAME = "[a]<b> & $c_d* 100% #1 ~^"
+ODD_NAME = "[a]<b> & $c_d* 100% #1 ~^ κω é"
 
 
 def assert_fits(folder, body):
     (folder / "page.tex").write_text(
-        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}",
+        "utf-8",
     )
     words = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
     done = subprocess.run(words, cwd=folder, capture_output=True, errors="replace", timeout=120)
@@ -39,7 +40,7 @@ def tables(tmp_path_factory):
         ODD_NAME: VMS | {"r": 3, "R": 1},
     }
     (folder / "printed.csv").write_text(
-        f"sweep,r,quantity,published\none,2,error,1.2e-3\n{ODD_NAME},3,*my_own,1\n"
+        f"sweep,r,quantity,published\none,2,error,1.2e-3\n{ODD_NAME},3,*my_own,1\n", "utf-8"
     )
     run_here(folder, study(sweeps=sweeps, output={"published": "printed.csv"}))
     return {path.stem: path.read_text("utf-8") for path in folder.glob("results/tiny/**/*.tex")}

@@ -9,8 +9,8 @@ from scipy import stats
 from tests.reporting.sweeps import LIKE_THE_PAPER, VMS
 from tests.support import run_here, study
 from vmspod.fem import mesh
+from vmspod.fem.plane import plane_of
 from vmspod.fem.space import Space
-from vmspod.reporting.figures.plane import plane_of
 from vmspod.reporting.front_page import FrontPage
 from vmspod.reporting.rates import fit
 from vmspod.reporting.tables import to_markdown

@@ -167,7 +167,8 @@ def printed_rates(rates: pd.DataFrame) -> tuple[list[Table], str]:
     if len(sound):
         keys = [name for name in sound if name not in _RESULTS]
         interval = {name: Heading(r"95\% interval", name) for name in ("slope_low", "slope_high")}
-        tables.append(Table(sound, keys, interval))
+        constants = {key: sound[key].iloc[0] for key in keys} if len(sound) == 1 else {}
+        tables.append(Table(sound, keys, interval, constants))
     sentences = [] if tables else ["No fit of this study tests a theoretical order."]
     caveats = Counter(rates["caveat"].dropna())
     if caveats:

@@ -1,7 +1,5 @@
 """A sweep's rows, and what it varies."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +7,6 @@ from typing import Any
 import pandas as pd
 
 from vmspod.study.columns import OPTIONS
-from vmspod.study.outputs import varied
-from vmspod.study.plan import Plan
 from vmspod.study.values import TUNED
 
 
@@ -44,19 +40,13 @@ def groups(
 
 @dataclass(frozen=True)
 class Sweep:
+    """The rows of runs.csv for one sweep, with the grid keys that it varies."""
+
     name: str
     rows: pd.DataFrame
     dns: pd.DataFrame  # the DNS rows of its cases
     varied: list[str]
     case_keys: list[str]
-
-    @classmethod
-    def of(cls, plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
-        rows, keys = runs[runs["sweep"] == name], plan.case_keys
-        dns = runs[runs["sweep"].isna()].merge(rows[keys].drop_duplicates())
-        return cls(
-            name, rows, dns, varied(plan.sweeps[name]) if plan.study.has_equation else ["r"], keys
-        )
 
     @property
     def error(self) -> str:

@@ -12,9 +12,9 @@ from vmspod.inputs.published import read_published
 from vmspod.reporting.comparison import comparison_table, comparison_text, printed_comparison
 from vmspod.reporting.rates import printed_rates, rates_table
 from vmspod.reporting.summary import summary_text
-from vmspod.reporting.sweep import Sweep
 from vmspod.reporting.tables import write_csv, write_table
 from vmspod.stages.frames import runs_frame, spectrum_frame
+from vmspod.stages.sweeps import sweep_of
 from vmspod.storage.files import write_text
 from vmspod.study.jobs import Jobs
 from vmspod.study.outputs import Outputs
@@ -26,7 +26,7 @@ def run(jobs: Jobs) -> None:
     plan, outputs, runs = jobs.plan, Outputs(jobs.plan), runs_frame(jobs)
     write_csv(runs, outputs.runs)
     write_csv(spectrum_frame(jobs), outputs.spectrum)
-    wanted = [(Sweep.of(plan, runs, sweep), key) for sweep, key in outputs.rates]
+    wanted = [(sweep_of(plan, runs, sweep), key) for sweep, key in outputs.rates]
     rates = rates_table(wanted, plan.study.dns)
     if "rates" in outputs.overviews:
         tables, remark = printed_rates(rates)

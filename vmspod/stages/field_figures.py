@@ -2,6 +2,7 @@
 
 import matplotlib.figure
 
+from vmspod.fem.plane import plane_of
 from vmspod.reporting import labels
 from vmspod.reporting.figures.fields import modes_figure, solutions_figure
 from vmspod.stages.workspace import Workspace
@@ -28,11 +29,12 @@ def solutions(jobs: Jobs, figure: Figure) -> matplotlib.figure.Figure:
         fields[f"{title}\n{labels.describe(values, digits=3)}".strip()] = rom.at(last)[0]
     keys = plan.label_keys
     title = labels.describe({key: case.values[key] for key in keys} | {"t": time})
-    return solutions_figure(system.space, fields, reference, title)
+    return solutions_figure(plane_of(system.space), fields, reference, title)
 
 
 def modes(jobs: Jobs, figure: Figure) -> matplotlib.figure.Figure:
     workspace, case = Workspace(jobs), figure.case
     assert case is not None
     basis = workspace.basis(case, 6, at_most=True)
-    return modes_figure(workspace.setup.space(case.refine), basis.modes, basis.eigenvalues)
+    plane = plane_of(workspace.setup.space(case.refine))
+    return modes_figure(plane, basis.modes, basis.eigenvalues)

@@ -11,6 +11,7 @@ from vmspod.reporting import labels
 from vmspod.reporting.figures import curves, heatmaps, overview, published, style
 from vmspod.reporting.sweep import Sweep
 from vmspod.stages.frames import runs_frame, spectrum_frame
+from vmspod.stages.sweeps import sweep_of
 from vmspod.storage.store import Store
 from vmspod.study.jobs import Jobs
 from vmspod.study.outputs import Figure, Outputs
@@ -35,7 +36,7 @@ class _Painter:
 
     @cached_property
     def sweep(self) -> Sweep:
-        return Sweep.of(self.plan, runs_frame(self.jobs, self._name), self._name)
+        return sweep_of(self.plan, runs_frame(self.jobs, self._name), self._name)
 
     def error(self, figure: Figure) -> Drawing:
         return curves.error_figure(self.sweep, figure.key)

@@ -1,15 +1,15 @@
 """Write the table of one sweep."""
 
-from vmspod.reporting.sweep import Sweep
 from vmspod.reporting.tables import write_table
 from vmspod.reporting.tables.layouts import sweep_table
 from vmspod.stages.frames import runs_frame
+from vmspod.stages.sweeps import sweep_of
 from vmspod.study.jobs import Jobs
 from vmspod.study.outputs import Outputs
 
 
 def run(jobs: Jobs, index: str) -> None:
     name = list(jobs.plan.sweeps)[int(index)]
-    sweep = Sweep.of(jobs.plan, runs_frame(jobs, name), name)
+    sweep = sweep_of(jobs.plan, runs_frame(jobs, name), name)
     table = sweep_table(sweep)
     write_table(table.frame, [table], Outputs(jobs.plan).table(name))

@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - h5py>=3.11
+  - markdown-it-py>=3
   - matplotlib>=3.9
   - meshio>=5.3.5,<6
   - numba>=0.61

@@ -56,6 +56,8 @@ def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
         return style.notice(_NOTHING)
     theory = rates.theoretical_order(key, dns)
     layout, total = _arrange(sweep, rows, key)
+    if key == "r":  # the figure of the error against r has the other series
+        layout = _with_an_order(layout, key, quantity, dns) or layout
     figure, axes = style.panels(len(layout), height=2.5, sharey=True)
     looks = _looks(layout)
     for ax, (title, series) in zip(axes, layout, strict=True):
@@ -81,6 +83,20 @@ def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
     style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
     return figure
+
+
+def _with_an_order(layout: list[Panel], key: str, quantity: str, dns: Dns) -> list[Panel]:
+    """The panels and series whose fits test the theory."""
+    panels = []
+    for title, series in layout:
+        kept = {}
+        for name, points in series.items():
+            rate = rates.rate_of(points, key, quantity, dns)
+            if rate and not rate.caveat:
+                kept[name] = points
+        if kept:
+            panels.append((title, kept))
+    return panels
 
 
 def _draw_fit(ax: Axes, fit: rates.Fit, name: str, look: dict, band: bool) -> None:

@@ -8,15 +8,14 @@ from matplotlib.transforms import ScaledTranslation
 from matplotlib.tri import Triangulation
 
 from vmspod.arrays import Array
-from vmspod.fem.space import Space
+from vmspod.fem.plane import Plane
 from vmspod.reporting import labels
 from vmspod.reporting.figures import style
-from vmspod.reporting.figures.plane import plane_of
 
 
 class _Canvas:
-    def __init__(self, space: Space) -> None:
-        self._plane = plane_of(space)
+    def __init__(self, plane: Plane) -> None:
+        self._plane = plane
         self._triangles = Triangulation(
             self._plane.points[0], self._plane.points[1], self._plane.triangles
         )
@@ -49,11 +48,15 @@ class _Canvas:
         image.set_rasterized(True)
         ax.set_aspect("equal" if self._to_scale else "auto")
         style.set_title(ax, title)
+        ax.set_xlabel("$x$", labelpad=0)
+        place = ax.get_subplotspec()
+        if place and place.is_first_col():
+            ax.set_ylabel("$y$", labelpad=1)
         ax.spines[:].set_visible(True)
         ax.tick_params(labelsize=7.5, length=2, pad=1.5)
         ax.locator_params(nbins=3)
-        # Between the axes and the bar there is room for a line of numbers.
-        below = ax.transAxes + ScaledTranslation(0, -0.2, ax.figure.dpi_scale_trans)
+        # Between the axes and the bar there is room for the numbers and the name of x.
+        below = ax.transAxes + ScaledTranslation(0, -0.33, ax.figure.dpi_scale_trans)
         thickness = 0.05 / self.aspect
         bar = ax.figure.colorbar(
             image,
@@ -69,17 +72,17 @@ class _Canvas:
 
     def row_height(self, columns: int) -> float:
         """The inches for a row of panels, with their titles and colour bars."""
-        return min((style.WIDTH / columns - 0.35) * self.aspect, 3.0) + 0.85
+        return min((style.WIDTH / columns - 0.35) * self.aspect, 3.0) + 0.95
 
 
 def solutions_figure(
-    space: Space, fields: dict[str, Array], reference: tuple[str, Array] | None, title: str
+    plane: Plane, fields: dict[str, Array], reference: tuple[str, Array] | None, title: str
 ) -> Figure:
     """The fields on one colour scale, and the difference of each from `reference`."""
-    canvas = _Canvas(space)
+    canvas = _Canvas(plane)
     limits = _colour_limits([canvas.values(field) for field in fields.values()])
     kinds = 2 if reference and any(name != reference[0] for name in fields) else 1
-    wide = canvas.aspect < 0.7  # then each field gets a row, and otherwise a column
+    wide = canvas.aspect < 0.7 or len(fields) == 1  # then a field gets a row, and else a column
     rows, columns = (len(fields), kinds) if wide else (kinds, len(fields))
     figure = Figure((style.WIDTH, rows * canvas.row_height(columns) + 0.4), layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False)
@@ -105,10 +108,10 @@ def _colour_limits(fields: list[Array]) -> tuple[float, float]:
     return max(float(np.min(fields)), low - room), min(float(np.max(fields)), high + room)
 
 
-def modes_figure(space: Space, modes: Array, eigenvalues: Array) -> Figure:
+def modes_figure(plane: Plane, modes: Array, eigenvalues: Array) -> Figure:
     if not len(modes):
         return style.notice("The snapshots have rank 0.")
-    canvas = _Canvas(space)
+    canvas = _Canvas(plane)
     columns = 2 if canvas.aspect < 0.7 or len(modes) in (2, 4) else 3
     figure, axes = style.panels(len(modes), canvas.row_height(columns), columns)
     for j, (ax, mode) in enumerate(zip(axes, modes, strict=True), start=1):

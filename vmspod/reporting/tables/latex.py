@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
+import pandas as pd
+
 from vmspod.reporting import labels
 from vmspod.reporting.tables import latex_text
 from vmspod.reporting.tables.table import Table, holds_text, number_format, number_text
@@ -74,11 +76,12 @@ def _constants(table: Table) -> dict[str, Any]:
 def _column(table: Table, name: str) -> _Column:
     values, heading = table.frame[name], table.heading(name)
     form = number_format(values)
+    is_short = name in table.keys and all(map(_is_short, values.dropna()))
     cells = []
     for value in values.astype(object):
         if isinstance(value, str):
             cells.append(_words(name, value))
-        elif name in table.keys and _is_short(value):
+        elif is_short and not pd.isna(value):
             cells.append([f"${labels.number(value)}$"])
         else:
             cells.append([latex_text.number(number_text(value, form))])
@@ -175,6 +178,10 @@ def _describe(constants: Mapping[str, Any], names: list[str]) -> str:
         symbol = r"\allowbreak{}".join(latex_text.name_lines(key))
         if key == "quantity" and value in labels.ERRORS:
             facts.append(labels.ERRORS[value])
+        elif key == "theory":
+            facts.append(f"theoretical slope ${value}$")
+        elif key == "against":
+            facts.append(f"against {labels.name(value)}")
         elif key == "sweep":
             pieces = [latex_text.escaped(value[k : k + 20]) for k in range(0, len(value), 20)]
             facts.append("Sweep " + r"\allowbreak{}".join(pieces))

@@ -18,9 +18,49 @@ _COMMANDS = {
 _COMMANDS |= {sign: "\\" + sign for sign in "&%$#_{}"}
 # In braces, these cannot become an argument of \\ or part of a ligature.
 _COMMANDS |= {sign: "{" + sign + "}" for sign in "[]*`"}
+# pdflatex has no Greek text, and a parameter's name is often one Greek letter.
+_GREEK = zip(
+    "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+    [
+        "alpha",
+        "beta",
+        "gamma",
+        "delta",
+        "varepsilon",
+        "zeta",
+        "eta",
+        "theta",
+        "iota",
+        "kappa",
+        "lambda",
+        "mu",
+        "nu",
+        "xi",
+        "pi",
+        "rho",
+        "sigma",
+        "tau",
+        "upsilon",
+        "varphi",
+        "chi",
+        "psi",
+        "omega",
+        "Gamma",
+        "Delta",
+        "Theta",
+        "Lambda",
+        "Xi",
+        "Pi",
+        "Sigma",
+        "Phi",
+        "Psi",
+        "Omega",
+    ],
+    strict=True,
+)
+_COMMANDS |= {letter: rf"{{$\{name}$}}" for letter, name in _GREEK}
 _WORDS = labels.MODELS | {
     "mean_term": "mean term",
-    "theory": "theoretical order",
     "slope_low": "from",
     "slope_high": "to",
 }
