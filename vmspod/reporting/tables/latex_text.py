@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import unicodedata
 
 from vmspod.reporting import labels
 
@@ -19,46 +20,9 @@ _COMMANDS |= {sign: "\\" + sign for sign in "&%$#_{}"}
 # In braces, these cannot become an argument of \\ or part of a ligature.
 _COMMANDS |= {sign: "{" + sign + "}" for sign in "[]*`"}
 # pdflatex has no Greek text, and a parameter's name is often one Greek letter.
-_GREEK = zip(
-    "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-    [
-        "alpha",
-        "beta",
-        "gamma",
-        "delta",
-        "varepsilon",
-        "zeta",
-        "eta",
-        "theta",
-        "iota",
-        "kappa",
-        "lambda",
-        "mu",
-        "nu",
-        "xi",
-        "pi",
-        "rho",
-        "sigma",
-        "tau",
-        "upsilon",
-        "varphi",
-        "chi",
-        "psi",
-        "omega",
-        "Gamma",
-        "Delta",
-        "Theta",
-        "Lambda",
-        "Xi",
-        "Pi",
-        "Sigma",
-        "Phi",
-        "Psi",
-        "Omega",
-    ],
-    strict=True,
-)
-_COMMANDS |= {letter: rf"{{$\{name}$}}" for letter, name in _GREEK}
+for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":
+    _name = unicodedata.name(_letter).split()[-1].lower().replace("lamda", "lambda")
+    _COMMANDS[_letter] = rf"{{$\{_name.title() if _letter.isupper() else _name}$}}"
 _WORDS = labels.MODELS | {
     "mean_term": "mean term",
     "slope_low": "from",
