@@ -103,7 +103,7 @@ class Case:
         basis = basis or self.basis(snapshots, r, **pod)
         offset = lifting(self.system, self.clock).plus(basis.mean)
         extras = Extras(supg=True, bound=True)
-        model, _ = project(self.system, self.clock, basis, offset, extras, [snapshots.copy()])
+        model = project(self.system, self.clock, basis, offset, extras, [snapshots.copy()]).model
         return Reduced(self, snapshots, basis, offset.every(self.clock.every), model)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from vmspod.arrays import Array, Indices
 from vmspod.errors import VmspodError, suggestion
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.family import Family, quadratic_family
+from vmspod.reduction.lifting import Offset
 from vmspod.reduction.model import ReducedModel
 from vmspod.reduction.solve import solve
 from vmspod.stages.workspace import Workspace
@@ -67,11 +68,16 @@ class Rom:
         self._workspace, self._point = Workspace(Jobs(plan)), point
         self._basis = self._workspace.basis(point.case, point.run.r)
         self._families: dict[Case, tuple[float, Family]] = {}
+        self._offsets: dict[Case, Offset] = {}
         space = self._workspace.setup.space(point.case.refine)
         self.points: Array = space.nodes.T
         """The nodes (nodes, dimension)."""
         self.cells: Indices = space.cells
         """The nodes of each cell, in VTK's order: the corners, then any edge midpoints."""
+
+    def __reduce__(self) -> tuple[type["Rom"], tuple[Plan, Point]]:
+        """A pickle holds only what names the model, so the results folder must stay in place."""
+        return Rom, (self._workspace.plan, self._point)
 
     def solve(self, eps: float | str | None = None, **parameters: float | str) -> Trajectory:
         """Run the model. What is not given keeps the value it was loaded with."""
@@ -84,13 +90,15 @@ class Rom:
         solution = solve(model, CLOSURES[run.model], dict(run.options), run.mean_term)
         if solution.diverged:
             raise VmspodError(f"the model diverges at eps = {case.eps:g}")
-        offset = cache(lambda: self._workspace.offset(case, self._basis))
-
-        def rebuild(n: int) -> Array:
-            return offset().at(slice(n, n + 1))[0] + solution.coefficients[n] @ self._basis.modes
-
+        rebuild = partial(self._field, case, solution.coefficients)
         bound = solution.errors.get("error_bound")
         return Trajectory(model.clock.snapshot_times, solution.coefficients, bound, rebuild)
+
+    def _field(self, case: Case, coefficients: Array, index: int) -> Array:
+        if case not in self._offsets:
+            self._offsets = {case: self._workspace.offset(case, self._basis)}
+        offset = self._offsets[case].at(slice(index, index + 1))[0]
+        return offset + coefficients[index] @ self._basis.modes
 
     def _model(self, case: Case) -> ReducedModel:
         """The first eps is projected. If the problem is affine in eps, later ones are not."""

@@ -75,7 +75,7 @@ class Dns:
     def _terms(self) -> Terms:
         clock, form = self._clock, self._form
         if self._method == "plain":
-            panels = plain_panels(form.load, clock.dt, slice(1, clock.steps + 1))
+            panels = plain_panels(form.load, clock, slice(1, clock.steps + 1))
         else:
             panels = fast_loads.panels(form.load, clock, self._history.step + 1)
         mass, operator = (m[self._free][:, self._order] for m in (form.mass, form.operator))

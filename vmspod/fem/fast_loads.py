@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 def panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
     """The loads of all steps. Panels that end before `first_step` are left out."""
-    some_times = clock.dt * np.linspace(1, clock.steps, 6).round()
+    some_times = clock.times_of(np.linspace(1, clock.steps, 6).round())
     largest_load, sizes = largest(load(some_times)), dict[Field, float]()
     for samples in load.samples():
         sizes[samples.field] = max(sizes.get(samples.field, 0.0), largest(samples(some_times)))
@@ -40,7 +40,7 @@ def panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
         steps = waiting.pop()
         if steps.stop <= first_step:
             continue
-        times = clock.dt * np.arange(steps.start, steps.stop)
+        times = clock.times_of(np.arange(steps.start, steps.stop))
         degrees = _degrees(load, times, sizes) if len(times) >= _SHORTEST else None
         if degrees is not None and (panel := _panel(load, steps, times, degrees, largest_load)):
             yield panel
@@ -48,7 +48,7 @@ def panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
             middle = (steps.start + steps.stop) // 2
             waiting += [slice(middle, steps.stop), slice(steps.start, middle)]
         else:
-            yield from plain_panels(load, clock.dt, steps)
+            yield from plain_panels(load, clock, steps)
 
 
 def _degrees(load: Load, times: Array, sizes: dict[Field, float]) -> list[int] | None:

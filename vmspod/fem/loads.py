@@ -8,7 +8,7 @@ import numpy as np
 
 from vmspod.arrays import Array, Indices, slices
 from vmspod.fem.patches import FacetPatch, SampledCells, cell_patches
-from vmspod.fem.problem import Problem
+from vmspod.fem.problem import Clock, Problem
 from vmspod.fem.space import Space
 from vmspod.formulas.expression import ZERO
 from vmspod.formulas.field import Samples
@@ -31,11 +31,13 @@ class Load:
 
     def __init__(self, space: Space, problem: Problem, tau: Array | None = None) -> None:
         self.space, self._problem, self._tau = space, problem, tau
-        patches = [] if problem.forcing.expression is ZERO else cell_patches(space)
+        patches = []
+        if problem.forcing.expression is not ZERO:
+            patches = cell_patches(space, problem.load_points)
         self._cells = SampledCells(patches, problem.forcing)
         self._fluxes = []
         for flux in problem.fluxes:
-            patch = FacetPatch(space, flux.facets)
+            patch = FacetPatch(space, flux.facets, problem.load_points)
             self._fluxes.append(Term(patch.dofs, Samples(flux.data, patch.points), patch.integrate))
 
     def __call__(self, times: Array) -> Array:
@@ -72,8 +74,8 @@ class Panel:
     vectors: Array
 
 
-def plain_panels(load: Load, dt: float, steps: slice) -> Iterator[Panel]:
+def plain_panels(load: Load, clock: Clock, steps: slice) -> Iterator[Panel]:
     """The definition: one load for each step."""
     for some in slices(steps.stop, 16, steps.start):
-        times = dt * np.arange(some.start, some.stop)
+        times = clock.times_of(np.arange(some.start, some.stop))
         yield Panel(some, np.eye(len(times)), load(times))

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.arrays import Array, Indices, Sparse
+from vmspod.fem.quadrature import Rule, dense_rule
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Field, Samples
 
@@ -23,22 +24,24 @@ _WORTH_COMPILING = 8  # patches
 class CellPatch:
     """The quadrature on some cells: the first point of each cell, then the second, and so on."""
 
-    def __init__(self, space: Space, cells: Indices) -> None:
-        self.space, self.cells = space, cells
+    def __init__(self, space: Space, cells: Indices, rule: Rule) -> None:
+        self.space = space
+        self.cells = cells
+        self._rule = rule
         self._cell_dofs = space.dofs.element_dofs.take(cells, axis=1)
         self._scales = np.abs(space.mapping.detA[cells])
-        self._shapes = space.shape_values(space.quadrature[0])
-        self._tests = self._shapes * space.quadrature[1]
+        self._shapes = space.shape_values(rule[0])
+        self._tests = self._shapes * rule[1]
 
     @property
     def points(self) -> Array:
-        mapping, local_points = self.space.mapping, self.space.quadrature[0]
+        mapping, local_points = self.space.mapping, self._rule[0]
         shifts = local_points.T @ mapping.A.take(self.cells, axis=2)
         return (shifts + mapping.b[:, None, self.cells]).reshape(self.space.dimension, -1)
 
     @property
     def weights(self) -> Array:
-        return np.outer(self.space.quadrature[1], self._scales).ravel()
+        return np.outer(self._rule[1], self._scales).ravel()
 
     @cached_property
     def dofs(self) -> Indices:
@@ -64,7 +67,7 @@ class CellPatch:
 
     @cached_property
     def _test_gradients(self) -> Array:
-        points, weights = self.space.quadrature
+        points, weights = self._rule
         return (self.space.shape_gradients(points) * weights).transpose(1, 0, 2)
 
     @cached_property
@@ -78,8 +81,8 @@ class CellPatch:
 class FacetPatch:
     """The quadrature on a set of facets."""
 
-    def __init__(self, space: Space, facets: Indices) -> None:
-        basis = space.facet_basis(facets)
+    def __init__(self, space: Space, facets: Indices, points: int | None = None) -> None:
+        basis = space.facet_basis(facets, points)
         self.points: Array = np.asarray(basis.global_coordinates()).reshape(space.dimension, -1)
         self.dofs, positions = np.unique(basis.element_dofs, return_inverse=True)
         entries = np.array([np.asarray(v) * basis.dx for (v,) in basis.basis])
@@ -109,8 +112,14 @@ class SampledCells:
             yield patch, samples
 
 
-def cell_patches(space: Space) -> list[CellPatch]:
-    """Compact ones: they share few unknowns, and most lie far from a front."""
+def cell_patches(space: Space, points: int | None = None) -> list[CellPatch]:
+    """Compact patches: they share few unknowns, and most lie far from a front.
+
+    They have the space's own quadrature, or else a dense rule with `points` in each cell.
+    """
+    rule = space.quadrature
+    if points is not None:
+        rule = dense_rule(space.dimension, points, space.degree + 2)
     centres = space.mesh.p[:, space.mesh.t].mean(axis=1)
 
     def divided(cells: Indices, parts: int) -> list[Indices]:
@@ -120,5 +129,8 @@ def cell_patches(space: Space) -> list[CellPatch]:
         cells, cut = cells[np.argsort(across, kind="stable")], len(cells) * (parts // 2) // parts
         return divided(cells[:cut], parts // 2) + divided(cells[cut:], parts - parts // 2)
 
-    count = ceil(space.mesh.nelements * len(space.quadrature[1]) / _POINTS_PER_PATCH)
-    return [CellPatch(space, cells) for cells in divided(np.arange(space.mesh.nelements), count)]
+    count = ceil(space.mesh.nelements * len(rule[1]) / _POINTS_PER_PATCH)
+    count = min(count, space.mesh.nelements)
+    return [
+        CellPatch(space, cells, rule) for cells in divided(np.arange(space.mesh.nelements), count)
+    ]

@@ -33,6 +33,7 @@ class Problem:
     dirichlet: tuple[Condition, ...]
     fluxes: tuple[Condition, ...] = ()
     exact: Field | None = None
+    load_points: int | None = None  # in each cell, if the usual quadrature is too coarse for f
 
     def velocity(self, points: Array) -> Array:
         """b at `points` (dimension, ...), in the same shape."""
@@ -41,16 +42,20 @@ class Problem:
 
 @dataclass(frozen=True)
 class Clock:
-    """`steps` steps of length dt from t = 0, and a snapshot at step 0 and after `every` steps."""
+    """`steps` steps of length dt from `start`, and a snapshot at step 0 and after `every` steps."""
 
     dt: float
     steps: int
     every: int = 1
     scheme: str = "euler"
+    start: float = 0.0
+
+    def times_of(self, steps: Array | Indices) -> Array:
+        return self.start + self.dt * steps
 
     @property
     def times(self) -> Array:
-        return self.dt * np.arange(self.steps + 1)
+        return self.times_of(np.arange(self.steps + 1))
 
     @property
     def snapshot_times(self) -> Array:

@@ -7,13 +7,14 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, spilu, splu
 
-from vmspod.arrays import Array, Indices, Sparse
+from vmspod.arrays import Array, Indices, Sparse, largest
 from vmspod.errors import VmspodError
 from vmspod.fem import LARGEST_LU, LARGEST_SYMMETRIC_LU
 
 Solver = Callable[[Array], Array]
 
-_RESIDUAL = 1e-13
+_RESIDUAL = 1e-13  # what the iteration aims at, relative to the right side
+_TRUE_RESIDUAL = 1e-11  # what its result must then have
 
 
 def solver(matrix: Sparse, dimension: int) -> Solver:
@@ -68,6 +69,7 @@ class KrylovSolver:
     def __init__(self, matrix: Sparse) -> None:
         self._order = banded_order(matrix)
         self._matrix = matrix.tocsr()[self._order][:, self._order]
+        self._norm = float(np.abs(matrix.data).max())
         self._drops = [1e-2, 1e-3, 1e-4, 1e-5]
         self._factors = None
         self._last = np.zeros(matrix.shape[0])
@@ -87,18 +89,29 @@ class KrylovSolver:
     def _attempt(self, right_side: Array) -> Array | None:
         if self._factors is None:
             return None
-        size = np.linalg.norm(right_side) or 1.0  # SciPy's breakdown tests are absolute
+        size = largest(right_side)
+        if size == 0:
+            return np.zeros_like(right_side)
+        right_side = right_side / size  # SciPy's breakdown tests are absolute
         inverse = LinearOperator(self._matrix.shape, self._factors.solve, dtype=float)
-        for method, limit in ((bicgstab, 2000), (gmres, 50)):
-            with np.errstate(all="ignore"):
-                found, failed = method(
-                    self._matrix,
-                    right_side / size,
-                    self._last / size,
-                    M=inverse,
-                    rtol=_RESIDUAL,
-                    maxiter=limit,
+        with np.errstate(all="ignore"):
+            # The last solution is a good start, unless the right side has shrunk since.
+            start = self._last / size
+            if not self._residual(start, right_side) < 1:
+                start = np.zeros_like(start)
+            for method, limit in ((bicgstab, 2000), (gmres, 50)):
+                found, _ = method(
+                    self._matrix, right_side, start, M=inverse, rtol=_RESIDUAL, maxiter=limit
                 )
-            if not failed:
-                return found * size
+                # BiCGStab judges itself by a recurrence, which drifts from the true residual.
+                if self._residual(found, right_side) <= self._attainable(found, right_side):
+                    return found * size
         return None
+
+    def _residual(self, x: Array, right_side: Array) -> float:
+        return float(np.linalg.norm(right_side - self._matrix @ x) / np.linalg.norm(right_side))
+
+    def _attainable(self, x: Array, right_side: Array) -> float:
+        """The residual to accept. Rounding in A x allows no less, if A is ill-conditioned."""
+        rounding = 1e-14 * self._norm * np.linalg.norm(x) / np.linalg.norm(right_side)
+        return float(np.clip(rounding, _TRUE_RESIDUAL, 1e-8))

@@ -12,6 +12,7 @@ from skfem.quadrature import get_quadrature
 
 from vmspod.arrays import Array, Indices, Sparse, slices
 from vmspod.fem.mesh import Domain
+from vmspod.fem.quadrature import dense_rule
 
 _ELEMENTS = {
     (2, 1): skfem.ElementTriP1,
@@ -81,12 +82,15 @@ class Space:
                 disable_doflocs=True,
             )
 
-    def facet_basis(self, facets: Indices) -> skfem.FacetBasis:
+    def facet_basis(self, facets: Indices, points: int | None = None) -> skfem.FacetBasis:
+        """With the usual quadrature, or else a dense rule with `points` on each facet."""
+        rule = None if points is None else dense_rule(self.dimension - 1, points, self.degree + 2)
         return skfem.FacetBasis(
             self.mesh,
             self.element,
             mapping=self.mapping,
             intorder=2 * self.degree + 2,
+            quadrature=rule,
             facets=facets,
             dofs=self.dofs,
             disable_doflocs=True,

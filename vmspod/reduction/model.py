@@ -107,6 +107,7 @@ class ReducedModel:
     dns: Target | None = None
     residual: Residual | None = None
     probes: Probes | None = None
+    variation: Array | None = None  # the DNS's L² distance from its time mean, at each snapshot
 
     @property
     def r(self) -> int:

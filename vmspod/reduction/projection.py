@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from time import perf_counter
+from typing import NamedTuple
 
 from vmspod.arrays import Array, Sparse, apply, sandwich
 from vmspod.fem import fast_loads
@@ -34,6 +36,12 @@ class Extras:
     probes: Sparse | None = None
 
 
+class Projection(NamedTuple):
+    model: ReducedModel
+    dns_errors: Array | None  # of the snapshots against the exact solution, where both are known
+    measuring_seconds: float  # the time spent on what only the errors need
+
+
 def project(
     system: System,
     clock: Clock,
@@ -42,7 +50,7 @@ def project(
     extras: Extras,
     snapshots: Iterable[Array] | None = None,
     initial: Array | None = None,
-) -> tuple[ReducedModel, Array | None]:
+) -> Projection:
     """The model of u_r = offset(t) + Σ a_j φ_j, and the errors of `snapshots` where known."""
     space, modes = system.space, basis.modes
     builder = None
@@ -57,7 +65,9 @@ def project(
     start = system.initial_state if initial is None else initial
     exact = system.problem.exact if extras.exact else None
     at_snapshots = offset.every(clock.every)
+    started = perf_counter()
     comparison = splitter.compare(clock.snapshot_times, at_snapshots, snapshots, exact)
+    measuring_seconds = perf_counter() - started
     probes = None
     if extras.probes is not None:
         offsets = at_snapshots.amplitudes @ apply(extras.probes, offset.shapes)
@@ -77,7 +87,7 @@ def project(
         residual=residual,
         probes=probes,
     )
-    return model, comparison.dns_errors
+    return Projection(model, comparison.dns_errors, measuring_seconds)
 
 
 def _equations(

@@ -47,6 +47,8 @@ def solve(
         if not diverged:
             targets: dict[str, Target | None] = {"error": model.exact, "error_dns": model.dns}
             errors |= {name: t.distances(coordinates) for name, t in targets.items() if t}
+            if model.variation is not None and model.variation.any():
+                errors["error_relative"] = errors["error_dns"] / model.variation.mean()
             if model.residual:
                 errors["error_bound"] = error_bounds(model, equations, coefficients)
     return Solution(closure.values(model, options), coefficients, errors, seconds, diverged)
@@ -54,5 +56,9 @@ def solve(
 
 def _natural_size(model: ReducedModel) -> float:
     """The L² size of the training snapshots or of this case's solution, whichever is larger."""
-    known = [np.abs(t.coordinates).max() for t in (model.initial, model.dns, model.exact) if t]
+    targets = [target for target in (model.initial, model.dns, model.exact) if target]
+    known = [np.abs(target.coordinates).max() for target in targets]
+    known += [np.sqrt(np.abs(target.remainders).max()) for target in targets]
+    if model.variation is not None:
+        known.append(model.variation.max())  # most of which the lifting may have taken
     return float(max(model.tails[0] * np.sqrt(model.mass.diagonal().max()), *known))

@@ -1,12 +1,12 @@
 """One pass over the snapshots and the exact solution, after which errors cost O(r²) each."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from vmspod.arrays import Array, add_product, apply, block_rows, dot_rows, slices
+from vmspod.arrays import Array, Sparse, add_product, apply, block_rows, dot_rows, slices
 from vmspod.fem.errors import ErrorQuadrature
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Field
@@ -83,3 +83,20 @@ def _joined(parts: list[Target]) -> Target:
         np.vstack([part.coordinates for part in parts]),
         np.concatenate([part.remainders for part in parts]),
     )
+
+
+def variation(mass: Sparse, snapshots: Callable[[], Iterable[Array]]) -> Array:
+    """‖u_n - mean of u‖ in L² for each snapshot u_n. `snapshots` is called twice for their blocks.
+
+    It is all zero if the snapshots differ by rounding alone.
+    """
+    total = np.zeros(mass.shape[0])
+    count = 0
+    for block in snapshots():
+        total += block.sum(axis=0)
+        count += len(block)
+    mean = total / count
+    distances = np.sqrt([z @ (mass @ z) for block in snapshots() for z in block - mean])
+    if distances.max() <= 1e-13 * np.sqrt(mean @ (mass @ mean)):
+        return np.zeros(count)
+    return distances

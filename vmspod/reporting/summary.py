@@ -1,11 +1,12 @@
-"""The answer of a study: the best model for each r, and the smallest that is good enough."""
+"""The answer of a study: the best model for each r, what it saves, and what is good enough."""
+
+from math import ceil
 
 import pandas as pd
 
-from vmspod.reporting.labels import MODELS
-from vmspod.reporting.sweep import as_asked, error_column
+from vmspod.errors import VmspodError
 from vmspod.reporting.tables import markdown_text, to_markdown
-from vmspod.study.columns import OPTIONS
+from vmspod.reporting.verdict import describe_model, on_test_data, verdict
 from vmspod.study.plan import Plan
 
 _MOST_ROWS = 30
@@ -15,29 +16,38 @@ _MEASURES = {
     "error_bound": "bound on the average L2 distance from the DNS",
     "error_projection": "average L2 projection error",
 }
+_COSTS = (
+    "`speed-up` is a DNS's time over that of one more case: its projection and its solve. "
+    "`offline` is the time of the training DNS runs, the POD and any tuning. It has paid for "
+    "itself after as many cases as `pays after` gives."
+)
+_RELATIVE = "`error_relative` is the distance from the DNS over the DNS's variation in time."
 
 
 def summary_text(plan: Plan, runs: pd.DataFrame, beside_published: str = "") -> str:
-    dns, roms = runs[runs["sweep"].isna()], runs[runs["model"] != "dns"]
+    """The Markdown of summary.md, from the rows of runs.csv."""
+    dns = runs[runs["sweep"].isna()]
+    roms = runs[runs["model"] != "dns"]
     keys = plan.label_keys
+    output = plan.study.output
     parts = [f"# {markdown_text(plan.study.name)}"]
     if plan.study.has_equation:
         parts += ["The DNS:", _table(dns[[*keys, "error", "seconds"]].dropna(axis=1, how="all"))]
-    measure = error_column(roms)
-    measured = roms[roms[measure].notna()]
-    if len(measured):
-        parts.append(f"The best model for each r, by its {_MEASURES[measure]}:")
-        parts.append(_table(_best(measured, dns, keys, measure)))
-    if (tolerance := plan.study.output.tolerance) is not None:
-        parts.append(_verdict(roms, keys, measure, tolerance))
-    if diverged := (roms["status"] == "diverged").sum():
-        parts.append(f"{diverged} of {len(roms)} runs diverged; `status` marks them in runs.csv.")
-    unmeasured = roms[roms[measure].isna() & (roms["status"] == "ok")]
-    if len(unmeasured):
-        bounded = unmeasured["error_bound"].notna().sum()
+
+    measure = _measure(roms) if plan.study.has_equation else "error_projection"
+    judged = on_test_data(roms)
+    if judged[measure].notna().any():
+        parts += _best_models(judged[judged[measure].notna()], dns, keys, measure)
+    if output.tolerance is not None:
         parts.append(
-            f"Runs with no DNS: {len(unmeasured)}, of which {bounded} have an `error_bound`."
+            f"Tolerance {output.tolerance:g}: " + verdict(roms, keys, measure, output.tolerance)
         )
+    if output.relative_tolerance is not None:
+        found = verdict(roms, keys, "error_relative", output.relative_tolerance)
+        parts.append(f"Relative tolerance {output.relative_tolerance:g}: {found}")
+
+    parts += _runs_without_a_dns(roms, dns)
+    parts += _failures(roms)
     if beside_published:
         parts.append(beside_published)
     if len(roms) and plan.study.has_equation:
@@ -45,65 +55,101 @@ def summary_text(plan: Plan, runs: pd.DataFrame, beside_published: str = "") -> 
     return "\n\n".join(parts) + "\n"
 
 
+def check_some_rom_ran(runs: pd.DataFrame) -> None:
+    """Raise if the study sweeps ROMs, and each has more modes than its basis."""
+    roms = runs[runs["model"] != "dns"]
+    if len(roms) and (roms["status"] == "above_rank").all():
+        first = roms.loc[roms["r"].idxmin()]
+        advice = "Lower r"
+        if not first["rank"]:
+            advice = "But for their Dirichlet data, the snapshots do not vary"
+        raise VmspodError(
+            f"r: {first['r']} is above the rank of the snapshots, which is {first['rank']:.0f}, "
+            f"so no ROM can run. {advice}; the DNS and POD stay cached"
+        )
+
+
+def _measure(roms: pd.DataFrame) -> str:
+    """The most telling error that the ROMs have."""
+    names = ("error", "error_dns", "error_bound")
+    return next((name for name in names if roms[name].notna().any()), "error_dns")
+
+
 def _table(frame: pd.DataFrame) -> str:
-    more = len(frame) - _MOST_ROWS
-    return to_markdown(frame.head(_MOST_ROWS)) + f"\n\nAnd {more} more; see runs.csv." * (more > 0)
+    text = to_markdown(frame.head(_MOST_ROWS))
+    if len(frame) > _MOST_ROWS:
+        text += f"\n\nAnd {len(frame) - _MOST_ROWS} more; see runs.csv."
+    return text
 
 
-def _model(row: pd.Series) -> str:
-    names = [name for name in OPTIONS if name in row and not pd.isna(row[name])]
-    values = [
-        f"{n} = {row[n] if isinstance(row[n], str) else format(row[n], '.3g')}" for n in names
-    ]
-    if row.get("mean_term") == "projected":
-        values.append("projected mean")
-    return ", ".join([MODELS[row["model"]], *values])
-
-
-def _best(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure: str) -> pd.DataFrame:
+def _best_models(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure: str) -> list[str]:
+    """The paragraphs on the best of `roms` for each case and r."""
     best = roms.loc[roms.groupby([*keys, "r"])[measure].idxmin()]
-    table = best[[*keys, "r"]].assign(model=[_model(row) for _, row in best.iterrows()])
+    table = best[[*keys, "r"]].assign(model=[describe_model(row) for _, row in best.iterrows()])
     table[measure] = best[measure]
+    notes = []
+    if best["error_relative"].notna().any():
+        table["error_relative"] = best["error_relative"]
+        notes.append(_RELATIVE)
     if keys and dns["seconds"].notna().any():
         # Where no DNS ran, it would have cost what the others did.
         seconds = best[keys].merge(dns, how="left")["seconds"].fillna(dns["seconds"].median())
-        table["speed-up"] = seconds.to_numpy() / best["seconds"].to_numpy()
+        costs = [_costs(row, time) for (_, row), time in zip(best.iterrows(), seconds, strict=True)]
+        table = table.join(pd.DataFrame(costs, index=table.index))
+        notes.append(_COSTS)
+
+    heading = f"The best model for each r, by its {_MEASURES[measure]}"
     if (best["split"] == "test").any():
         table["split"] = best["split"]
-    return table
+        notes.append("The errors of a `test` row are over the times that its basis has not seen.")
+    for name in (measure, "error_relative"):
+        if f"{name}_test" in best and best[f"{name}_test"].notna().all():
+            table = table.rename(columns={name: f"{name}_test"})
+    return [f"{heading}:", _table(table), *([" ".join(notes)] if notes else [])]
 
 
-def _worst_cases(roms: pd.DataFrame, keys: list[str], measure: str) -> pd.DataFrame:
-    """A row for each ROM as the study asked for it: its largest error, and its number of cases."""
-    names = ["model", "r", *(name for name in [*OPTIONS, "mean_term"] if name in roms)]
-    rows = as_asked(roms, names).assign(
-        worst=roms[measure].fillna(float("inf")), case=roms.groupby(keys).ngroup() if keys else 0
-    )
-    by_rom = rows.groupby([rows[name].astype(str) for name in names], sort=False, dropna=False)
-    return rows.assign(cases=by_rom["case"].transform("nunique")).loc[by_rom["worst"].idxmax()]
+def _costs(row: pd.Series, dns_seconds: float) -> dict[str, str]:
+    """What a ROM saves on one more case, and when that has paid for building it."""
+    online = row["seconds"] + row["seconds_projection"]
+    offline = row["seconds_offline"]
+    pays = f"{ceil(offline / (dns_seconds - online)):,}" if online < dns_seconds else "never"
+    return {
+        "speed-up": _two_digits(dns_seconds / online),
+        "offline": f"{_two_digits(offline)} s",
+        "pays after": pays,
+    }
 
 
-def _verdict(roms: pd.DataFrame, keys: list[str], measure: str, tolerance: float) -> str:
-    """A ROM that meets the tolerance in all cases comes before a smaller one that ran in some."""
-    start = f"Tolerance {tolerance:g}: "
-    if roms[measure].isna().all():
-        return start + "no ROM is known to meet it, since none has a measured error."
-    judged = roms[roms[measure].notna() | (roms["status"] == "diverged")]
-    total = judged.groupby(keys).ngroups if keys else 1
-    candidates = _worst_cases(judged, keys, measure)
-    good = candidates[candidates["worst"] <= tolerance].assign(partial=lambda f: f["cases"] < total)
-    row = (
-        good.sort_values(["partial", "r", "worst"])
-        if len(good)
-        else candidates.sort_values("worst")
-    ).iloc[0]
+def _two_digits(value: float) -> str:
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:.2g}"
 
-    several = row["cases"] > 1  # tuned values can then differ, so they are not given
-    error = f"{measure} {'up to ' if several else ''}{row['worst']:.2e}"
-    found = f"{_model(row if several else roms.loc[row.name])} with r = {row['r']} ({error})"
-    if row["cases"] < total:
-        found += f", which ran in {row['cases']} of the {total} cases"
-    if good.empty:
-        return f"{start}no ROM meets it. The nearest is {found}."
-    scope = f" in all {total} cases" if several and row["cases"] == total else ""
-    return f"{start}the smallest ROM that meets it{scope} is {found}."
+
+def _runs_without_a_dns(roms: pd.DataFrame, dns: pd.DataFrame) -> list[str]:
+    predicted = roms[(roms["status"] == "ok") & roms["error_projection"].isna()]
+    if predicted.empty:
+        return []
+    bounded = predicted["error_bound"].notna().sum()
+    text = f"Runs with no DNS: {len(predicted)}, of which {bounded} have an `error_bound`."
+    if dns["seconds"].notna().any():
+        mean = predicted[["seconds", "seconds_projection", "seconds_offline"]].mean()
+        costs = _costs(mean, dns["seconds"].median())
+        text += f" With all their projections counted, their speed-up is {costs['speed-up']}."
+    return [text]
+
+
+def _failures(roms: pd.DataFrame) -> list[str]:
+    parts = []
+    diverged = roms[roms["status"] == "diverged"]
+    if len(diverged):
+        parts.append(
+            f"{len(diverged)} of {len(roms)} runs diverged; `status` marks them in runs.csv."
+        )
+    above = roms[roms["status"] == "above_rank"]
+    if len(above):
+        ranks = " or ".join(f"{rank:.0f}" for rank in sorted(above["rank"].unique()))
+        parts.append(
+            f"Warning: {len(above)} of {len(roms)} runs were left out, since their r is above the "
+            f"rank of the snapshots, which is {ranks}; `status` marks them in runs.csv."
+        )
+    return parts

@@ -11,7 +11,7 @@ from vmspod.conda import SNAKEMAKE_VERSION
 from vmspod.inputs.published import read_published
 from vmspod.reporting.comparison import comparison_table, comparison_text, printed_comparison
 from vmspod.reporting.rates import printed_rates, rates_table
-from vmspod.reporting.summary import summary_text
+from vmspod.reporting.summary import check_some_rom_ran, summary_text
 from vmspod.reporting.tables import write_csv, write_table
 from vmspod.stages.frames import runs_frame, spectrum_frame
 from vmspod.stages.sweeps import sweep_of
@@ -24,6 +24,7 @@ _PACKAGES = "numpy scipy scikit-fem numba meshio zarr pandas matplotlib seaborn"
 
 def run(jobs: Jobs) -> None:
     plan, outputs, runs = jobs.plan, Outputs(jobs.plan), runs_frame(jobs)
+    check_some_rom_ran(runs)
     write_csv(runs, outputs.runs)
     write_csv(spectrum_frame(jobs), outputs.spectrum)
     wanted = [(sweep_of(plan, runs, sweep), key) for sweep, key in outputs.rates]

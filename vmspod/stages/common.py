@@ -4,9 +4,10 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from vmspod.reduction.closures.base import Options
+from vmspod.storage.keys import REVISION
 from vmspod.storage.store import Store
 from vmspod.storage.writer import Writer, writing
-from vmspod.study.grid import Point
+from vmspod.study.grid import Case, Point
 from vmspod.study.jobs import Jobs
 
 
@@ -14,7 +15,13 @@ def new_store(
     jobs: Jobs, job: Any, summary: str, resumable: bool = False
 ) -> AbstractContextManager[Writer]:
     attributes = {"kind": jobs.kind(job).name, "numerics": jobs.plan.numerics, "summary": summary}
-    return writing(jobs.path(job), attributes | {"settings": jobs.settings(job)}, resumable)
+    attributes |= {"revision": REVISION, "settings": jobs.settings(job)}
+    return writing(jobs.path(job), attributes, resumable)
+
+
+def rank_of(jobs: Jobs, case: Case) -> int:
+    """The number of modes in the basis that `case` uses."""
+    return len(Store(jobs.path(jobs.plan.training(case))).read("eigenvalues"))
 
 
 def options_of(jobs: Jobs, point: Point) -> Options:

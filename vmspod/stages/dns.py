@@ -1,6 +1,7 @@
 """Solve one case, or import its snapshots."""
 
 import logging
+from time import perf_counter
 
 from vmspod.fem.dns import Dns
 from vmspod.progress import tracked
@@ -28,10 +29,12 @@ def run(jobs: Jobs, case: Case) -> None:
         else:
             if snapshots.start:
                 logger.info("resuming from the checkpoint at step %d", snapshots.start.step)
+            started = perf_counter()
             system = setup.system(case)
             form = system.supg if settings.stabilization == "supg" else system.galerkin
             dns = Dns(system, form, plan.clock(case), start=snapshots.start)
+            assembly = perf_counter() - started
             snapshots.write(tracked(dns, len(times) - snapshots.done, "snapshots"), dns.checkpoint)
-            store.attributes["seconds"] = snapshots.seconds
+            store.attributes["seconds"] = assembly + snapshots.seconds
         store.put("time", times, ["time"])
         write_mesh(store, space)

@@ -21,7 +21,7 @@ def solutions(jobs: Jobs, figure: Figure) -> matplotlib.figure.Figure:
     reference = next(iter(fields.items()), None)
     if system.problem.exact:
         reference = ("exact", system.problem.exact.at(system.space.nodes, time))
-    for point, rom in zip(figure.points, workspace.shown(case, list(figure.points)), strict=True):
+    for point, rom in workspace.shown(case, list(figure.points)).items():
         title = labels.describe({"model": point.run.model, "r": point.run.r})
         values: dict[str, float | str] = dict(rom.values)
         if plan.names_mean_term:

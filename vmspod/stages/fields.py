@@ -42,7 +42,7 @@ def _write_all_series(jobs: Jobs, folder: Path) -> None:
         if case in plan.cases:
             write_series(folder / f"dns{label}.xdmf", space, times, workspace.snapshots(case))
 
-        for point, rom in zip(points, workspace.shown(case, points), strict=True):
+        for point, rom in workspace.shown(case, points).items():
             options = "".join(f"_{name}{value}" for name, value in point.run.options)
             if point.run.mean_term != FULL:
                 options += f"_{point.run.mean_term}"

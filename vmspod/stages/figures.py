@@ -52,6 +52,8 @@ class _Painter:
         landscapes = []
         for search, point in points.items():
             store, run = Store(self.jobs.path(search)), search.run
+            if "best" not in store.attributes:
+                continue  # r is above the rank
             shown = {key: point.values[key] for key in self.sweep.varied if key in point.values}
             if len({search.training for search in points}) == 1:
                 shown = {key: value for key, value in shown.items() if key not in point.case.values}

@@ -1,5 +1,6 @@
 """The stores of a study as data frames."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,18 +25,36 @@ def runs_frame(jobs: Jobs, sweep: str | None = None) -> pd.DataFrame:
             results.setdefault(batch[int(row["point"])], []).append(row)
 
     splits = {c: "training" if plan.is_training(c) else "test" for c in {p.case for p in results}}
+    seconds = cache(lambda job: Store(jobs.path(job)).attributes.get("seconds", 0.0))
+
+    def offline(case: Case, run: Run) -> float:
+        """What comes before the first case: the training DNS runs, the POD, and any tuning."""
+        training = plan.training(case)
+        needed: list[Any] = [*training.cases, training]
+        if run.tuned:
+            search = jobs.search(Point(case, run))
+            needed += [*jobs.needs(search), search]
+        return float(sum(map(seconds, needed)))
+
     rows = [
         point.values
         | {"sweep": name, "split": splits[point.case], "tuned": " ".join(point.run.tuned) or None}
         | {
             "h": plan.facts.h[point.case.refine],
-            "status": "diverged" if row.get("diverged") else "ok",
+            "status": _status(row),
+            "seconds_offline": offline(point.case, point.run)
+            if "seconds_projection" in row
+            else None,
         }
         | row
         for name, point in listed
         for row in results.get(point, [])
     ]
     return _in_order(pd.DataFrame(rows), jobs)
+
+
+def _status(row: dict[str, float]) -> str:
+    return next((status for status in ("above_rank", "diverged") if row.get(status)), "ok")
 
 
 def cases_of(points: list[Point]) -> list[Case]:
@@ -76,11 +95,13 @@ def _dns_results(jobs: Jobs, case: Case) -> dict[str, Any]:
 def _in_order(frame: pd.DataFrame, jobs: Jobs) -> pd.DataFrame:
     keys = jobs.plan.case_keys
     unused = jobs.plan.cases[0].values.keys() - {*keys}
-    unused |= {"point", "diverged", *["h"] * ("refine" not in keys)}
+    unused |= {"point", "diverged", "above_rank", *["h"] * ("refine" not in keys)}
     if not jobs.plan.names_mean_term:
         unused.add("mean_term")
     optional = [name for name in [*columns.OPTIONS, *columns.WHERE_THEY_APPLY] if name in frame]
-    names = dict.fromkeys([*columns.ALWAYS, *keys, *optional, *frame.columns])
+    names = dict.fromkeys([*columns.ALWAYS, *keys, *optional, *columns.LAST, *frame.columns])
     frame = frame.reindex(columns=[name for name in names if name not in unused])
     types = {name: "Int64" for name in columns.INTEGERS if name in frame}
-    return without_equation_keys(frame.astype(types | {"tuned": object, "sweep": object}), jobs)
+    return without_equation_keys(
+        frame.astype(types | {"tuned": object, "sweep": object, "seconds_offline": float}), jobs
+    )

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Iterator
+from time import perf_counter
 
 from vmspod.arrays import Array, slices
 from vmspod.reduction.lifting import lifting
+from vmspod.reduction.noise import lifting_noise, significant_rank
 from vmspod.reduction.pod import decompose, inner_product
 from vmspod.stages.common import new_store
 from vmspod.stages.workspace import Workspace, write_mesh
@@ -23,6 +25,7 @@ def run(jobs: Jobs, training: Training) -> None:
     times = [plan.snapshot_times(c)[: plan.seen_snapshots(c, training)] for c in training.cases]
     summary = f"{settings.inner_product}, from " + "; ".join(map(plan.describe, training.cases))
     share = 0.5 if plan.facts.moving_dirichlet else 1.0  # the lifting needs room too
+    started = perf_counter()
     with new_store(jobs, training, summary) as store:
         pod = decompose(
             _homogeneous_snapshots(workspace, training),
@@ -31,14 +34,17 @@ def run(jobs: Jobs, training: Training) -> None:
             times if settings.difference_quotients else (),
             SpillingList(store.path / "workspace.partial", share * POD_WORKSPACE_MB * 1e6),
         )
-        logger.info("the rank is %d", pod.rank)
-        shard = shard_rows(max(pod.rank, 1), space.size)
-        modes = store.create("modes", (pod.rank, space.size), ["mode", "node"], shard)
-        for rows in slices(pod.rank, shard):
+        lifted = [lifting_noise(workspace.setup.system(c), plan.clock(c)) for c in training.cases]
+        rank = significant_rank(pod.eigenvalues, pod.modes, plan.noise(training), max(lifted))
+        logger.info("the rank is %d", rank)
+        shard = shard_rows(max(rank, 1), space.size)
+        modes = store.create("modes", (rank, space.size), ["mode", "node"], shard)
+        for rows in slices(rank, shard):
             modes[rows] = pod.modes(rows)
-        store.put("eigenvalues", pod.eigenvalues, ["mode"])
+        store.put("eigenvalues", pod.eigenvalues[:rank], ["mode"])
         store.put("mean", pod.mean, ["node"])
         write_mesh(store, space)
+        store.attributes["seconds"] = perf_counter() - started
 
 
 def _homogeneous_snapshots(workspace: Workspace, training: Training) -> Iterator[Array]:

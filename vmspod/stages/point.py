@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from vmspod.errors import VmspodError
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.solve import solve
 from vmspod.reporting.tables import write_csv
@@ -15,8 +16,13 @@ from vmspod.study.jobs import Jobs
 
 def run(jobs: Jobs, output: str, eps: str, r: str, R: str, alpha_scale: str) -> None:
     workspace, case = Workspace(jobs), default_case(jobs.plan.study, float(eps))
-    model, _ = workspace.project(Reduction(case), workspace.basis(case, int(r)))
+    model = workspace.project(Reduction(case), workspace.basis(case, int(r))).model
     solution = solve(model, CLOSURES["vms"], {"R": int(R), "alpha_scale": float(alpha_scale)})
+    if solution.diverged:
+        raise VmspodError(
+            f"VMS-POD diverges at eps = {eps}, r = {r}, R = {R} and alpha_scale = {alpha_scale}, "
+            f"so {output} is not written"
+        )
     names = ("error", "error_dns", "error_projection", "error_bound")
     columns = {"t": model.clock.snapshot_times, "alpha": solution.values["alpha"]}
     columns |= {name: solution.errors.get(name) for name in names}

@@ -53,7 +53,7 @@ def _on_the_mesh(jobs: Jobs) -> Iterator[Series]:
         yield Point(case, Run("dns")), {}, np.vstack(values)
     for case, points in Outputs(jobs.plan).field_cases.items():
         matrix = matrix_at(case.refine)
-        for point, rom in zip(points, workspace.shown(case, points), strict=True):
+        for point, rom in workspace.shown(case, points).items():
             yield point, rom.values, rom.seen_through(matrix)
 
 
@@ -61,6 +61,10 @@ def _stored(jobs: Jobs) -> Iterator[Series]:
     plan = jobs.plan
     for batch in (batch for batch in jobs.batches if not batch[0].reference):
         store = Store(jobs.path(batch))
-        ends = np.cumsum([len(plan.snapshot_times(point.case)) for point in batch])
+        rows = [row for row in batch_results(store) if not row.get("above_rank")]
+        points = [batch[int(row["point"])] for row in rows]
+        if not points:
+            continue
+        ends = np.cumsum([len(plan.snapshot_times(point.case)) for point in points])
         values = np.split(store.read("probes").reshape(ends[-1], -1), ends[:-1])
-        yield from zip(batch, batch_results(store), values, strict=True)
+        yield from zip(points, rows, values, strict=True)

@@ -1,13 +1,14 @@
 """Tune one run on the training cases of its basis."""
 
 import logging
+from time import perf_counter
 
 import numpy as np
 
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.mean_term import with_mean_term
 from vmspod.reduction.tuning import TrainingCase, tune
-from vmspod.stages.common import new_store
+from vmspod.stages.common import new_store, rank_of
 from vmspod.storage.models import read_model
 from vmspod.storage.store import Store
 from vmspod.study.job_kinds import Search
@@ -18,6 +19,10 @@ logger = logging.getLogger(__name__)
 
 def run(jobs: Jobs, search: Search) -> None:
     plan, run, closure = jobs.plan, search.run, CLOSURES[search.run.model]
+    if run.r > rank_of(jobs, search.training.cases[0]):
+        with new_store(jobs, search, f"{run.model}, r = {run.r}: above the rank"):
+            return
+    started = perf_counter()
     cases = [
         TrainingCase(
             with_mean_term(
@@ -34,6 +39,7 @@ def run(jobs: Jobs, search: Search) -> None:
     logger.info("%s at r = %d: %s", run.model, run.r, chosen)
     with new_store(jobs, search, f"{run.model}, r = {run.r}: {chosen}") as store:
         store.attributes["best"] = tuning.best
+        store.attributes["seconds"] = perf_counter() - started
         store.put("lowest", np.array([tuning.error]))
         store.put("errors", tuning.errors, run.tuned)
         for name, values in tuning.axes.items():

@@ -13,9 +13,9 @@ from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.family import Family, interpolated_family, quadratic_family
 from vmspod.reduction.lifting import Offset, lifting
 from vmspod.reduction.model import ReducedModel
-from vmspod.reduction.projection import Basis, Extras, project
+from vmspod.reduction.projection import Basis, Extras, Projection, project
 from vmspod.reduction.solve import solve
-from vmspod.stages.common import options_of
+from vmspod.stages.common import options_of, rank_of
 from vmspod.storage.models import read_model
 from vmspod.storage.store import Store
 from vmspod.storage.writer import Writer
@@ -98,7 +98,7 @@ class Workspace:
         probes: Sparse | None = None,
         exact: bool = True,
         basis_of: Training | None = None,
-    ) -> tuple[ReducedModel, Array | None]:
+    ) -> Projection:
         """The reduced model, and the errors of the DNS if there is one and they are known."""
         case, dns = wanted.case, self.plan.study.dns
         system, clock = self.setup.system(case), self.plan.clock(case)
@@ -111,7 +111,7 @@ class Workspace:
         initial = None
         if dns.snapshots is not None:
             initial = self.dns(self.plan.cases[0]).read("snapshots", slice(0, 1))[0]
-            initial[system.fixed] = system.initial_state[system.fixed]
+            initial[system.fixed] = system.boundary_values(clock.times[:1])[0]
         return project(system, clock, basis, offset, extras, snapshots, initial)
 
     def family(self, wanted: Reduction, basis: Basis, values: list[float]) -> Family:
@@ -130,12 +130,13 @@ class Workspace:
         spec, dimension = self.plan.study.problem, self.plan.facts.dimension
         return not wanted.supg and affine_in_eps(spec, dimension, wanted.case)
 
-    def shown(self, case: Case, points: list[Point]) -> list[Reconstruction]:
-        """The solutions of some shown runs of one case."""
+    def shown(self, case: Case, points: list[Point]) -> dict[Point, Reconstruction]:
+        """The solutions of some shown runs of one case, but for those above the rank."""
+        points = [point for point in points if point.run.r <= rank_of(self.jobs, case)]
         if not points:
-            return []
+            return {}
         basis = self.basis(case, max(point.run.r for point in points))
-        offset, found = self.offset(case, basis), []
+        offset, found = self.offset(case, basis), {}
         models = {
             reference: read_model(Store(self.jobs.path(self.jobs.reductions[case, reference])))
             for reference in {point.reference for point in points}
@@ -145,9 +146,7 @@ class Workspace:
             solution = solve(
                 model, CLOSURES[point.run.model], options_of(self.jobs, point), point.run.mean_term
             )
-            found.append(
-                Reconstruction(
-                    offset, basis.modes[: model.r], solution.coefficients, solution.values
-                )
+            found[point] = Reconstruction(
+                offset, basis.modes[: model.r], solution.coefficients, solution.values
             )
         return found

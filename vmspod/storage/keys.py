@@ -10,6 +10,8 @@ from vmspod.errors import VmspodError
 
 # Raise this when a change alters what a DNS or POD store would hold. Old stores still open.
 NUMERICS = 1
+# Marks the stores that need not be examined for the faults of study/superseded.py.
+REVISION = 1
 
 
 def digest(content: Any) -> str:
@@ -26,8 +28,9 @@ def file_digest(path: Path) -> str:
 
 
 @cache
-def source_digest(*packages: str) -> str:
-    """Of vmspod's own code: these subpackages, or all of it."""
+def source_digest(without: str = "") -> str:
+    """Of vmspod's own code: all of it, or all but one subpackage."""
     top = Path(__file__).parents[1]
-    files = [file for name in packages or [""] for file in sorted((top / name).rglob("*.py"))]
-    return digest([file_digest(file) for file in files if file.parent.name != "config"])
+    files = sorted(top.rglob("*.py"))
+    left_out = ("config", without)
+    return digest([file_digest(f) for f in files if f.relative_to(top).parts[0] not in left_out])

@@ -16,6 +16,8 @@ def write_model(writer: Writer, model: ReducedModel) -> None:
     writer.attributes |= {"clock": asdict(model.clock), "h": model.h, "degree": model.degree}
     writer.put("tails", model.tails)
     writer.put("stiffness", model.stiffness)
+    if model.variation is not None:
+        writer.put("variation", model.variation)
     for name in _PARTS:
         write_part(writer, name, getattr(model, name))
 
@@ -34,6 +36,7 @@ def read_model(store: Store) -> ReducedModel:
         attributes["degree"],
         store.read("tails"),
         store.read("stiffness"),
+        variation=store.read("variation") if "variation" in store.names else None,
         **{name: read_part(store, name) for name in _PARTS},
     )
 

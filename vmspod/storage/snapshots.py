@@ -36,6 +36,8 @@ class SnapshotWriter:
             done, seconds = int(saved["done"]), float(saved["seconds"])
             start = _checkpoint(saved)
         self._array = zarr.open_array(self._path / "snapshots", mode="r+")
+        if self._array.shape != (self._count, self._width):
+            raise DamagedStore(self._path, "it was begun on another mesh")
         for rows in slices(done, self._shard):
             if np.isnan(read_rows(self._path, "snapshots", rows)).any():  # the fill value
                 raise DamagedStore(self._path, "a shard is missing")

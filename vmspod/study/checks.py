@@ -14,7 +14,9 @@ from vmspod.fem.patches import cell_patches
 from vmspod.fem.system import System
 from vmspod.formulas.field import Field
 from vmspod.inputs.published import read_published
+from vmspod.inputs.snapshots import SnapshotFile
 from vmspod.reduction.lifting import data_move
+from vmspod.study.advice import quadrature_warnings, unit_warnings
 from vmspod.study.equation import Formulas, assigned_facets
 from vmspod.study.grid import Case
 from vmspod.study.plan import Facts, Plan
@@ -34,7 +36,8 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
     if study.dns.snapshots is not None:
         study, file = _with_imported_settings(setup), setup.snapshot_file
         times = None if study.has_equation or file.times is None else file.times.tolist()
-        facts, setup = replace(facts, snapshots=file.count, times=times), Setup(study, folder)
+        facts = replace(facts, snapshots=file.count, times=times, start_time=_start_time(file))
+        setup = Setup(study, folder)
     study = _with_time_step(study)
     plan = Plan(study, facts)
     cases = plan.all_cases
@@ -51,7 +54,11 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
             if data_move(system, plan.clock(case)):
                 facts = replace(facts, moving_dirichlet=True)
     if facts.snapshots is not None:
-        warnings += _check_imported(plan, setup)
+        size, found = _check_imported(plan, setup)
+        warnings += found
+        if setup.snapshot_file.precision > np.finfo(float).eps:
+            facts = replace(facts, rounding=setup.snapshot_file.precision * size)
+    warnings += unit_warnings(plan, setup.system(cases[0]))
     refinements = sorted({case.refine for case in cases})
     for refine in refinements:
         setup.probes(refine)
@@ -63,7 +70,7 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
         unknowns={refine: setup.space(refine).size for refine in refinements},
         h={refine: setup.space(refine).h for refine in refinements},
         notes=list(setup.mesh_file.notes) if setup.mesh_file else [],
-        warnings=list(dict.fromkeys(warnings))[:4],
+        warnings=list(dict.fromkeys(warnings)),
     )
 
 
@@ -114,17 +121,28 @@ def _with_imported_settings(setup: Setup) -> Study:
     if file.count < 2:
         raise VmspodError("dns.snapshots: a ROM needs at least two snapshots, one step apart")
     every, dt, end = study.dns.snapshot_every, study.dns.dt, study.problem.end_time
-    if dt is None and (last := end if file.times is None else float(file.times[-1])):
-        dt = last / ((file.count - 1) * every)
-    if dt is None or dt < 0:
-        raise VmspodError("dns.dt: this key is required, since the snapshots have no times from 0")
-    times = dt * every * np.arange(file.count)
+    start = _start_time(file)
+    last = end if file.times is None else float(file.times[-1])
+    if dt is None and last is None:
+        raise VmspodError("dns.dt: this key is required, since the snapshots have no times")
+    if dt is None and last is not None:
+        dt = (last - start) / ((file.count - 1) * every)
+    assert dt is not None
+    times = start + dt * every * np.arange(file.count)
     if file.times is not None and np.abs(file.times - times).max() > 1e-3 * dt * every:
         raise VmspodError(
             f"dns.snapshots: its times, from {file.times[0]:g} to {file.times[-1]:g}, are not "
-            f"0, {times[1]:g}, ..., {times[-1]:g}, as dns.dt and dns.snapshot_every say"
+            f"{start:g}, {times[1]:g}, ..., {times[-1]:g}, as dns.dt and dns.snapshot_every say"
         )
     return _updated(_updated(study, "dns", dt=dt), "problem", end_time=end or float(times[-1]))
+
+
+def _start_time(file: SnapshotFile) -> float:
+    """The time of the first snapshot; 0 if it has none, or one that is 0 but for rounding."""
+    if file.times is None or file.count < 2:
+        return 0.0
+    first, second = map(float, file.times[:2])
+    return first if abs(first) > 1e-3 * (second - first) else 0.0
 
 
 def _check_plan(plan: Plan) -> None:
@@ -161,7 +179,7 @@ def _check_case(plan: Plan, system: System, case: Case) -> list[str]:
     _ = system.initial_state
     if plan.study.pod.inner_product == "h1_semi" and not len(system.fixed):
         raise VmspodError("pod.inner_product: h1_semi is no norm without Dirichlet data; use h1")
-    return _warnings(plan, system, case)
+    return _warnings(plan, system, case) + quadrature_warnings(system, clock)
 
 
 def _warnings(plan: Plan, system: System, case: Case) -> list[str]:
@@ -193,7 +211,8 @@ def _warnings(plan: Plan, system: System, case: Case) -> list[str]:
     return warnings
 
 
-def _check_imported(plan: Plan, setup: Setup) -> list[str]:
+def _check_imported(plan: Plan, setup: Setup) -> tuple[float, list[str]]:
+    """Read all snapshots. Return their largest value, and warnings."""
     case, *others = plan.cases
     if others or any(point.case.refine for point in plan.points):
         raise VmspodError(
@@ -212,8 +231,8 @@ def _check_imported(plan: Plan, setup: Setup) -> list[str]:
         miss = max(miss, np.abs(misses[0 if done else 1 :]).max(initial=0))
         done, size = done + len(block), max(size, np.abs(block).max())
     if miss > 1e-5 * size:
-        return [f"dns.snapshots: they differ from the Dirichlet data by up to {miss:.3g}"]
-    return []
+        return size, [f"dns.snapshots: they differ from the Dirichlet data by up to {miss:.3g}"]
+    return size, []
 
 
 def _sample(field: Field, point_sets: Iterable[np.ndarray], times: np.ndarray) -> None:

@@ -6,6 +6,7 @@ FIRST = ["sweep", "model", "eps", "r", "R", "alpha_scale", "alpha"]
 FIRST += ["error", "error_dns", "error_projection", "e1", "e2", "e3", "seconds"]
 ALWAYS = [*FIRST, "error_bound", "split", "tuned", "status"]
 WHERE_THEY_APPLY = ["error_dns_training", "error_dns_test", "tail", "h"]
+LAST = ["error_relative", "seconds_projection", "seconds_offline"]
 RESERVED = [*ALWAYS, *WHERE_THEY_APPLY, "mode", "eigenvalue", "point", "diverged"]
 RESERVED += ["quantity", "against", "points", "slope", "theory", "published", "computed", "ratio"]
 

@@ -75,7 +75,7 @@ class Kind(ABC, Generic[Job]):
 
     def _sources_and_code(self, job: Job) -> dict[str, Any]:
         """For cheap stores, which any change to their code, such as a new closure, renews."""
-        code = source_digest("formulas", "fem", "reduction", "storage", "stages")
+        code = source_digest(without="reporting")
         return self._sources(job) | {"code": code}
 
 

@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from vmspod.storage.keys import digest
+from vmspod.storage.keys import REVISION, digest
 from vmspod.study import resources
 from vmspod.study.grid import Case, Point, default_case
 from vmspod.study.job_kinds import KINDS, Batch, Kind, Reduction, Search
@@ -97,7 +97,10 @@ class Jobs:
             settings = self.settings(job)
             # A projection can be cut from one on more modes, so r stays out of the hash.
             size = f"_r{settings.pop('r')}" if isinstance(job, Reduction) else ""
-            self._names[job] = eps + digest([self.plan.numerics, settings]) + size
+            name = eps + digest([self.plan.numerics, settings]) + size
+            if name in self.plan.facts.superseded:
+                name = eps + digest([self.plan.numerics, settings, REVISION])
+            self._names[job] = name
         return self._names[job]
 
     def find(self, kind: str, name: str) -> Any:

@@ -1,7 +1,7 @@
 """From a study file to a plan. A plan is saved, so that a study is examined only once."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +32,13 @@ def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Pl
             return read_plan(root / "results" / "cache" / "plans" / f"{name}.json", root)
         except VmspodError:
             from vmspod.study.checks import examine  # it imports the whole numerical stack
+            from vmspod.study.superseded import superseded_stores
 
             study, facts = examine(study, source.parent)
-    return Plan(
-        study, facts, str(folder / source.name), root / folder, inputs, name, NUMERICS, root
-    )
+        plan = Plan(
+            study, facts, str(folder / source.name), root / folder, inputs, name, NUMERICS, root
+        )
+        return replace(plan, facts=replace(facts, superseded=superseded_stores(plan)))
 
 
 def plan_path(plan: Plan) -> Path:

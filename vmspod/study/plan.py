@@ -29,6 +29,9 @@ class Facts:
     unknowns: dict[int, int] = field(default_factory=dict)  # by level of refinement
     h: dict[int, float] = field(default_factory=dict)
     moving_dirichlet: bool = False  # whether the Dirichlet data change in time
+    start_time: float = 0.0  # that of the first imported snapshot
+    rounding: float = 0.0  # the most by which storing can have changed an imported value
+    superseded: list[str] = field(default_factory=list)  # names of stores with wrong content
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -115,19 +118,23 @@ class Plan:
         if not self.study.has_equation or end is None:
             steps = ((self.facts.snapshots or 1) - 1) * dns.snapshot_every
             return Clock(case.dt, steps, dns.snapshot_every)
-        if not end / case.dt <= MAX_STEPS:
+        start = self.facts.start_time
+        duration = end - start
+        if not duration / case.dt <= MAX_STEPS:
             raise VmspodError(
                 f"dns.dt: {case.dt:g} makes more steps than the limit of {MAX_STEPS:,}"
             )
-        if abs((steps := round(end / case.dt)) * case.dt - end) > 1e-9 * end:
+        if abs((steps := round(duration / case.dt)) * case.dt - duration) > 1e-9 * duration:
             snapshots = max(1, round(steps / dns.snapshot_every))
             raise VmspodError(
                 f"problem.end_time: {end:g} is no multiple of dt = {case.dt:g}; give a step that "
-                f"divides it, such as `dt: {as_formula(end)}/{snapshots * dns.snapshot_every}`"
+                f"divides it, such as `dt: {as_formula(duration)}/{snapshots * dns.snapshot_every}`"
             )
         if dns.snapshot_every > steps:
             raise VmspodError(f"dns.snapshot_every: dt = {case.dt:g} makes only {steps} steps")
-        return Clock(case.dt, steps - steps % dns.snapshot_every, dns.snapshot_every, dns.scheme)
+        return Clock(
+            case.dt, steps - steps % dns.snapshot_every, dns.snapshot_every, dns.scheme, start
+        )
 
     def snapshot_times(self, case: Case) -> Array:
         return np.array(self.facts.times) if self.facts.times else self.clock(case).snapshot_times
@@ -140,6 +147,13 @@ class Plan:
             if training.until is None
             else int((times <= training.until * (1 + 1e-9)).sum())
         )
+
+    def noise(self, training: Training) -> float:
+        """What the rounding of imported snapshots can add to a sample of this basis, at a node."""
+        times = self.snapshot_times(training.cases[0])
+        if self.study.pod.difference_quotients and len(times) > 1:
+            return self.facts.rounding * max(1.0, 2 / float(np.diff(times).min()))
+        return self.facts.rounding
 
     def is_training(self, case: Case) -> bool:
         """Whether the basis has seen all snapshots of `case`."""

@@ -16,6 +16,7 @@ from vmspod.study.values import (
     NotNegative,
     Number,
     Positive,
+    QuadraturePoints,
     Text,
     Word,
     one_of,
@@ -132,6 +133,8 @@ class Dns(Section):
     snapshot_every: Count = 1
     scheme: Scheme = "euler"
     stabilization: Stabilization = "none"
+    quadrature_points: QuadraturePoints | None = None
+    """This many points in each cell for the loads, if the forcing is far narrower than a cell."""
     snapshots: Text | None = None
     """Nodal values from another solver: .npy, .npz, .pvd or .xdmf."""
     field: Text | None = None
@@ -216,6 +219,8 @@ class Output(Section):
     """The runs that get field figures, ParaView files and probe values."""
     tolerance: Positive | None = None
     """The summary names the smallest ROM with at most this error."""
+    relative_tolerance: Positive | None = None
+    """The same for error_relative, which does not depend on the units."""
     published: Text | None = None
     """A CSV file of published values to set beside the computed ones."""
 

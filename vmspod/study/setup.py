@@ -1,6 +1,7 @@
 """The meshes, spaces and systems of a study, built on demand."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from math import prod
 from pathlib import Path
@@ -77,7 +78,8 @@ class Setup:
         space, spec = self.space(case.refine), self.study.problem
         if not self.study.has_equation:
             spec = spec.model_copy(update={"boundary": []})
-        return System(space, problem_of(spec, space.domain, case))
+        problem = problem_of(spec, space.domain, case)
+        return System(space, replace(problem, load_points=self.study.dns.quadrature_points))
 
     def check_shared_basis(self, system: System, training: Training) -> None:
         """Modes vanish on the Dirichlet nodes of their own cases, and can serve no others."""

@@ -220,3 +220,4 @@ Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | flo
 # Python's parser reads µ as μ in a formula, so the names of parameters are read alike.
 Word = Annotated[str, AfterValidator(lambda name: unicodedata.normalize("NFKC", name))]
 Name = Annotated[Text, AfterValidator(_file_name)]
+QuadraturePoints = Annotated[int, Field(ge=200, le=100_000), BeforeValidator(_integer)]

@@ -1,0 +1,43 @@
+"""The iterative solver's true residual, and the dense quadrature rules."""
+
+from math import factorial
+
+import numpy as np
+import pytest
+
+from tests.support import Case, box
+from vmspod.errors import VmspodError
+from vmspod.fem.quadrature import dense_rule
+from vmspod.fem.solvers import KrylovSolver
+
+
+def step_matrix():
+    case = Case(problem={"mesh": box(12, 12)})
+    free = case.system.free
+    return (case.form.mass / case.clock.dt + case.form.operator)[free][:, free]
+
+
+@pytest.mark.parametrize("factor", [1e-12, 1e-200, 1e12])
+def test_the_true_residual_is_small_after_the_right_side_changes_size(factor):
+    matrix = step_matrix()
+    first, second = np.random.default_rng(0).normal(size=(2, matrix.shape[0]))
+    solve = KrylovSolver(matrix)
+    solve(first)
+    np.testing.assert_allclose(matrix @ solve(factor * second) / factor, second, atol=1e-10)
+
+
+def test_a_false_report_of_success_is_not_believed(monkeypatch):
+    for method in ("bicgstab", "gmres"):
+        monkeypatch.setattr(f"vmspod.fem.solvers.{method}", lambda _, b, *more, **keys: (b, 0))
+    matrix = step_matrix()
+    with pytest.raises(VmspodError, match="does not converge"):
+        KrylovSolver(matrix)(np.ones(matrix.shape[0]))
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_a_dense_rule_integrates_polynomials_and_a_thin_slab(dimension):
+    points, weights = dense_rule(dimension, 20_000, 4)
+    assert points[0] ** 4 @ weights == pytest.approx(24 / factorial(4 + dimension))
+    total = points.sum(axis=0)
+    volume = (0.71**dimension - 0.7**dimension) / factorial(dimension)
+    assert ((total > 0.7) & (total < 0.71)) @ weights == pytest.approx(volume, rel=0.05)
