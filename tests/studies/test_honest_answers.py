@@ -12,6 +12,7 @@ import vmspod
 from tests.support import DATA, Case, box, run_here, study, write
 from vmspod.errors import VmspodError
 from vmspod.storage.keys import digest
+from vmspod.storage.store import Store
 from vmspod.study.loading import load_study
 from vmspod.study.reading import merged, read_settings
 
@@ -105,18 +106,18 @@ def test_the_relative_error_is_its_definition_in_any_units(tmp_path):
 
 
 def test_a_narrow_forcing_gets_a_warning_whose_setting_mends_it(tmp_path):
-    coarse = {"problem": {"mesh": {"cells": [8, 8]}}, "dns": {"dt": 0.02, "snapshot_every": 5}}
-    settings = misleading(
-        "wave_forcing", sweeps={"s": {"eps": 1e-6, "shift": [0, 0.004]}}, **coarse
-    )
-    (warning,) = warnings_of(tmp_path, settings)
-    errors = run_here(tmp_path, settings)["error"]
-    assert errors.max() > 1.3 * errors.min()
+    settings = misleading("wave_forcing", problem={"end_time": 0.15}, sweeps={"s": {"shift": 0}})
 
+    def highest():
+        run_here(tmp_path, settings)
+        written = read_settings(tmp_path / "results/wave/settings.yaml")
+        return Store(tmp_path / written["stores"][0]).read("snapshots").max()
+
+    (warning,) = warnings_of(tmp_path, settings)
+    assert highest() > 2
     settings["dns"]["quadrature_points"] = re.search(r"quadrature_points: (\d+)", warning)[1]
     assert not warnings_of(tmp_path, settings)
-    mended = run_here(tmp_path, settings)["error"]
-    assert mended.max() < 1.1 * mended.min() < errors.max()
+    assert highest() == pytest.approx(1, abs=0.05)
 
 
 def test_a_narrow_flux_gets_the_warning_too(tmp_path):

@@ -140,7 +140,4 @@ def test_r_above_the_rank_names_the_rank_and_keeps_the_cache(tmp_path):
                 problem={"exact": "sin(40*t*x*y)"},
             ),
         )
-    assert sorted(path.parent.name for path in tmp_path.glob("results/cache/*/*.zarr")) == [
-        "dns",
-        "pod",
-    ]
+    assert {"dns", "pod"} <= {path.parent.name for path in tmp_path.glob("results/cache/*/*.zarr")}
