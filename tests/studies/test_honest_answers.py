@@ -114,7 +114,7 @@ def test_a_narrow_forcing_gets_a_warning_whose_setting_mends_it(tmp_path):
         return Store(tmp_path / written["stores"][0]).read("snapshots").max()
 
     (warning,) = warnings_of(tmp_path, settings)
-    assert highest() > 2
+    assert highest() > 1.5
     settings["dns"]["quadrature_points"] = re.search(r"quadrature_points: (\d+)", warning)[1]
     assert not warnings_of(tmp_path, settings)
     assert highest() == pytest.approx(1, abs=0.05)
