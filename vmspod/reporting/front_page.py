@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from textwrap import indent
 
-# The report gives this text a narrow column beside the graph of rules.
+# The report would give this text a narrow column, and centre it so that its top is cut off.
 _STYLE = """<style>
+.overflow-auto:has(.front-page) { align-items: flex-start; justify-content: flex-start; }
 .prose:has(.front-page) { max-width: none; width: min(46rem, 62vw); }
 .front-page img { max-height: 22rem; margin: 0 auto; }
+.front-page table { width: auto; }
 .front-page td, .front-page th { padding: 0.15em 0.6em; }
 </style>"""
 

@@ -65,8 +65,8 @@ class _Canvas:
         )
         ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
         ticks = [tick for tick in ticks if levels[0] <= tick <= levels[-1]]
-        if len(ticks) > 3:
-            ticks = ticks[::2]
+        if len(ticks) > 3:  # every other one, counted from that nearest to zero
+            ticks = ticks[np.argmin(np.abs(ticks)) % 2 :: 2]
         bar.set_ticks(ticks, labels=[f"${labels.number(round(tick, 14), 6)}$" for tick in ticks])
         bar.ax.tick_params(labelsize=7.5, length=2, pad=1.5)
 
