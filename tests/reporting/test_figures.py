@@ -1,5 +1,6 @@
 """Which figures a study gets, and that they can be read in print."""
 
+import pandas as pd
 import pytest
 from matplotlib.text import Text
 
@@ -70,3 +71,22 @@ def test_a_regression_that_tests_nothing_says_why_and_shows_no_theory(drawn):
     legend = [text.get_text() for text in drawn["idle_regression_r"].legends[0].get_texts()]
     assert len(legend) == 2
     assert all("no order: another term dominates" in entry for entry in legend)
+
+
+def test_tables_and_figures_cope_with_runs_above_the_rank(tmp_path, monkeypatch):
+    monkeypatch.setattr(style, "save", lambda figure, paths: None)
+    (tmp_path / "printed.csv").write_text("sweep,r,quantity,published\nsome,60,error,0.1\n")
+    sweeps = {
+        "some": {"model": "galerkin", "eps": 0.01, "r": [2, 4, 6, 60]},
+        "none": VMS | {"r": [50, 60, 70], "R": [1, 2, 3], "alpha": 0.1},
+        "mapped": VMS | {"r": [3, 60], "R": [0, 1], "alpha_scale": [0.1, 1]},
+        "tuned": VMS | {"r": 60, "R": "tuned", "alpha": "tuned"},
+    }
+    show = {"model": "galerkin", "eps": 0.02, "r": 60, "reference": False}
+    output = {"published": "printed.csv", "show": show}
+    run_here(tmp_path, study(sweeps=sweeps, output=output, pod={"train": {"eps": 0.01}}), True)
+    results = tmp_path / "results/tiny"
+    assert pd.read_csv(results / "rates.csv")["points"].tolist() == [3]
+    assert pd.read_csv(results / "comparison.csv")["computed"].isna().all()
+    for name in sweeps:
+        assert "above the rank" in (results / f"tables/{name}.tex").read_text()

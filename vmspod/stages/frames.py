@@ -38,6 +38,7 @@ def runs_frame(jobs: Jobs, sweep: str | None = None) -> pd.DataFrame:
 
     rows = [
         point.values
+        | dict.fromkeys(point.run.tuned, np.nan)  # a run above the rank has no tuned values
         | {"sweep": name, "split": splits[point.case], "tuned": " ".join(point.run.tuned) or None}
         | {
             "h": plan.facts.h[point.case.refine],

@@ -51,7 +51,9 @@ def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
     """
     rows = sweep.with_numbers_for(key)
     quantity, against = rates.measure(rows, key), rates.AGAINST[key]
-    rows = rows[(rows[quantity] > 0) & (rows[against] > 0)]
+    if against in rows:  # runs above the rank have no tail
+        rows = rows[rows[against] > 0]
+    rows = rows[rows[quantity] > 0]
     if rows.empty:
         return style.notice(_NOTHING)
     theory = rates.theoretical_order(key, dns)

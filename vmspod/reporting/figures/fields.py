@@ -79,6 +79,8 @@ def solutions_figure(
     plane: Plane, fields: dict[str, Array], reference: tuple[str, Array] | None, title: str
 ) -> Figure:
     """The fields on one colour scale, and the difference of each from `reference`."""
+    if not fields:
+        return style.notice("This case has no DNS, and every r is above the rank of its basis.")
     canvas = _Canvas(plane)
     limits = _colour_limits([canvas.values(field) for field in fields.values()])
     kinds = 2 if reference and any(name != reference[0] for name in fields) else 1

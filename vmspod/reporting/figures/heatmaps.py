@@ -108,6 +108,8 @@ class Landscape:
 
 
 def tuning_figure(landscapes: list[Landscape]) -> Figure:
+    if not landscapes:
+        return style.notice("Nothing was tuned, since every r is above the rank of the basis.")
     shown = thinned(landscapes, style.MOST_PANELS)
     figure, axes = style.panels(len(shown), height=2.1, most_columns=2)
     for ax, landscape in zip(axes, shown, strict=True):

@@ -36,8 +36,7 @@ def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
 
 def cost_figure(runs: pd.DataFrame, tolerance: float | None) -> Figure:
     """Each run's error against what one more case would cost: its projection and its solve."""
-    if "seconds_projection" in runs:
-        runs = runs.assign(seconds=runs["seconds"] + runs["seconds_projection"].fillna(0))
+    runs = runs.assign(seconds=runs["seconds"] + runs["seconds_projection"].fillna(0))
     error = error_column(runs[runs["model"] != "dns"])
     dns = runs[runs["sweep"].isna()]
     rows = pd.concat([runs[runs["model"] != "dns"], dns])

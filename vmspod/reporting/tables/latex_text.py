@@ -25,6 +25,7 @@ for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨ
     _COMMANDS[_letter] = rf"{{$\{_name.title() if _letter.isupper() else _name}$}}"
 _WORDS = labels.MODELS | {
     "mean_term": "mean term",
+    "above_rank": "above the rank",
     "slope_low": "from",
     "slope_high": "to",
 }
