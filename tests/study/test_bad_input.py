@@ -18,6 +18,7 @@ def grid(**keys):
 
 
 def refusal(folder, capsys, monkeypatch, command="check"):
+    """What the command says of study.yaml, having failed and written nothing."""
     monkeypatch.chdir(folder)
     assert main([command, "study.yaml"]) == 1
     assert not (folder / "results").exists()
@@ -149,6 +150,13 @@ def test_settings(settings, expected, tmp_path, capsys, monkeypatch):
     assert expected in refusal(tmp_path, capsys, monkeypatch)
 
 
+def doubling_aliases(times):
+    """A short YAML file, each of whose lists holds the one before it twice."""
+    lines = ["a0: &a0 [x, x]"]
+    lines += [f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]" for k in range(times)]
+    return "\n".join(lines).encode()
+
+
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
@@ -158,11 +166,7 @@ def test_settings(settings, expected, tmp_path, capsys, monkeypatch):
         (b"name: caf\xe9", "save the file as UTF-8"),
         (b"a: &a [*a]", "contains itself"),
         (bytes(range(1, 256)), "not a study file"),
-        (
-            b"a0: &a0 [x, x]\n"
-            + b"".join(b"a%d: &a%d [*a%d, *a%d]\n" % (k + 1, k + 1, k, k) for k in range(40)),
-            "limit of 500,000 values",
-        ),
+        (doubling_aliases(40), "limit of 500,000 values"),
     ],
     ids=range(7),
 )

@@ -19,23 +19,24 @@ def store_names(path):
     return [jobs.name(job) for kind in jobs.kinds for job in jobs.of_kind(kind)]
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        *(
-            TEXT.encode(name)
-            for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")
-        ),
-        TEXT.encode("cp1253"),
-        TEXT.replace("\n", " \t\r\n").encode(),
-        TEXT.replace("1e-2", "1E-2").replace("2e-3", "'0.002'").replace("[24,", "[24.0,").encode(),
-        TEXT.replace("**2", " ^ 2").replace("vms", "VMS").encode(),
-        TEXT.replace("{degree: 2,", "{<<: {degree: 2, dt: 7},").encode(),
-    ],
-    ids=range(10),
-)
-def test_other_spellings_are_the_same_study(content, tmp_path):
-    (tmp_path / "study.yaml").write_bytes(content)
+ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1253"]
+SPELLINGS = {
+    **{encoding: TEXT.encode(encoding) for encoding in ENCODINGS},
+    "padded lines": TEXT.replace("\n", " \t\r\n").encode(),
+    "capital exponent": TEXT.replace("1e-2", "1E-2").encode(),
+    "quoted number": TEXT.replace("2e-3", "'0.002'").encode(),
+    "whole float": TEXT.replace("[24,", "[24.0,").encode(),
+    "constant formula": TEXT.replace("2e-3", "1/500").encode(),
+    "caret": TEXT.replace("**2", " ^ 2").encode(),
+    "capital word": TEXT.replace("vms", "VMS").encode(),
+    "merge key": TEXT.replace("{degree: 2,", "{<<: {degree: 2, dt: 7},").encode(),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_other_spellings_are_the_same_study(spelling, tmp_path):
+    assert SPELLINGS[spelling] != TEXT.encode()
+    (tmp_path / "study.yaml").write_bytes(SPELLINGS[spelling])
     assert store_names(tmp_path / "study.yaml") == store_names(DATA / "small.yaml")
 
 

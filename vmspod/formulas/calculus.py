@@ -10,7 +10,7 @@ from math import inf, pi, sqrt
 
 from vmspod.formulas.expression import ONE, ZERO, Expression, call
 
-# h'(z), given z and h(z)
+# The derivative h'(z) of each function h of one argument, given z and h(z).
 SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
     "exp": lambda z, h: h,
     "log": lambda z, h: 1 / z,
@@ -41,8 +41,15 @@ def derivative(expression: Expression, name: str) -> Expression:
 
 
 def _chain_rule(node: Expression, slopes: list[Expression]) -> Expression:
-    u, v = node.arguments[0], node.arguments[-1]
-    du, dv = slopes[0], slopes[-1]
+    """The derivative of `node`, given the derivatives of its arguments."""
+    if node.operation in SLOPES:
+        return SLOPES[node.operation](node.arguments[0], node) * slopes[0]
+    if node.operation == "where":
+        condition = node.arguments[0]
+        return call("where", condition, slopes[1], slopes[2])
+
+    u, v = node.arguments
+    du, dv = slopes
     match node.operation:
         case "add":
             return du + dv
@@ -54,32 +61,36 @@ def _chain_rule(node: Expression, slopes: list[Expression]) -> Expression:
             return du * v + u * dv
         case "divide":
             return (du - node * dv) / v
-        case "power":
+        case "power":  # whose exponent v is a number
             return v * du * u ** (v - 1)
         case "atan2":
             return (du * v - u * dv) / (u * u + v * v)
-        case "where":
-            return call("where", u, slopes[1], dv)
-    return SLOPES[node.operation](u, node) * du
+    raise NotImplementedError(f"the operation {node.operation} has no derivative")
 
 
 def polynomial_degree(expression: Expression, name: str) -> float:
     """An upper bound on the degree in `name`; infinite if this may be no polynomial in it."""
     degrees: dict[Expression, float] = {}
     for node in expression.nodes():
-        inner = [degrees[argument] for argument in node.arguments]
         if name not in node.symbols:
             degrees[node] = 0
         elif node.operation == "symbol":
             degrees[node] = 1
-        elif node.operation == "multiply":
-            degrees[node] = sum(inner)
-        elif (
-            node.operation in ("add", "subtract")
-            or (node.operation == "divide" and inner[1] == 0)
-            or (node.operation == "where" and inner[0] == 0)
-        ):
-            degrees[node] = max(inner)
         else:
-            degrees[node] = inf
+            of_arguments = [degrees[argument] for argument in node.arguments]
+            degrees[node] = _degree_of(node.operation, of_arguments)
     return degrees[expression]
+
+
+def _degree_of(operation: str, of_arguments: list[float]) -> float:
+    """The degree of an operation's result, given the degrees of its arguments."""
+    match operation, of_arguments:
+        case "multiply", _:
+            return sum(of_arguments)
+        case "add" | "subtract", _:
+            return max(of_arguments)
+        case "divide", [numerator, 0]:
+            return numerator
+        case "where", [0, if_true, if_false]:
+            return max(if_true, if_false)
+    return inf

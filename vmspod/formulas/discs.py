@@ -6,19 +6,20 @@ analytic on the discs.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-Disc = tuple[Any, Any]
+from vmspod.formulas.expression import Values
+
+Disc = tuple[Values, Values]  # the centres and the radii
 
 
-def _room(distance: Any, r: Any) -> Any:
+def _room(distance: Values, r: Values) -> Values:
     """What is left of the distance to a singularity; zero, which divides to infinity, if none."""
     return np.maximum(distance - r, 0.0)
 
 
-def _tanh(c: Any, r: Any) -> Any:
+def _tanh(c: Values, r: Values) -> Values:
     # tanh(c + w) - tanh c = sinh w / (cosh(c + w) cosh c), and |cosh(x + iy)|² = sinh²x + cos²y.
     # Written with decaying exponentials, so that a steep front does not overflow.
     reach = np.exp(r - np.abs(c))
@@ -28,7 +29,8 @@ def _tanh(c: Any, r: Any) -> Any:
     return numerator / np.sqrt((1 - decay**2) ** 2 + (2 * cosine * decay) ** 2)
 
 
-def _power(c: Any, r: Any, exponent: float) -> Any:
+def _power(c: Values, r: Values, exponent: float) -> Values:
+    """The binomial series of (c + w)^p, bounded term by term for |w| ≤ r."""
     size = np.abs(c)
     if exponent >= 0 and exponent == round(exponent):
         return (size + r) ** exponent - size**exponent
@@ -36,11 +38,13 @@ def _power(c: Any, r: Any, exponent: float) -> Any:
     return np.where(r == 0, 0.0, size**exponent * growth)
 
 
-def _constant_within(distance: Any, r: Any) -> Any:
+def _constant_within(distance: Values, r: Values) -> Values:
+    """The radius of a step function whose nearest jump is at this distance."""
     return np.where((r < distance) | (r == 0), 0.0, np.inf)
 
 
-_FUNCTIONS: dict[str, Callable[[Any, Any], Any]] = {
+# The radius of h on the disc (c, r), for each function h of one argument.
+_FUNCTIONS: dict[str, Callable[[Values, Values], Values]] = {
     "exp": lambda c, r: -np.exp(c + r) * np.expm1(-r),
     "log": lambda c, r: r / _room(c, r),
     "sin": lambda c, r: np.expm1(r),
@@ -56,9 +60,16 @@ _FUNCTIONS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-def radius_of(operation: str, value: Any, discs: list[Disc]) -> Any:
-    """The radius of the result, whose centre is `value`."""
-    (a, r), (b, s) = discs[0], discs[-1]
+def radius_of(operation: str, value: Values, discs: list[Disc]) -> Values:
+    """The radius of an operation's result, whose centre is `value`, from its arguments' discs."""
+    if operation in _FUNCTIONS:
+        return _FUNCTIONS[operation](*discs[0])
+    if operation == "where":
+        (condition, condition_radius), (_, radius_if_true), (_, radius_if_false) = discs
+        chosen = np.where(condition != 0, radius_if_true, radius_if_false)
+        return np.where(condition_radius == 0, chosen, np.inf)
+
+    (a, r), (b, s) = discs
     match operation:
         case "add" | "subtract":
             return r + s
@@ -68,8 +79,6 @@ def radius_of(operation: str, value: Any, discs: list[Disc]) -> Any:
             return (r + s * np.abs(value)) / _room(np.abs(b), s)
         case "power":
             return _power(a, r, b)
-        case "where":
-            return np.where(r == 0, np.where(a != 0, discs[1][1], s), np.inf)
         case "atan2":
             return np.inf
-    return _FUNCTIONS[operation](a, r)
+    raise NotImplementedError(f"the operation {operation} has no rule for discs")

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
 import numpy as np
 
+Values: TypeAlias = Any  # a NumPy scalar or an array of any shape; operations broadcast them
 
-def _erf(z: Any) -> Any:
+
+def _erf(z: Values) -> Values:
     from scipy.special import erf  # slow to import and seldom needed
 
     return erf(z)
 
 
-OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Values]] = {
     "add": np.add,
     "subtract": np.subtract,
     "multiply": np.multiply,
@@ -47,7 +49,9 @@ class Expression:
     operation: str
     arguments: tuple[Expression, ...] = ()
     value: float = np.nan
+    """That of a number; NaN for any other expression."""
     symbols: frozenset[str] = frozenset()
+    """The names of the symbols anywhere inside."""
 
     def __add__(self, other: Expression | float) -> Expression:
         return call("add", self, other)
@@ -80,28 +84,34 @@ class Expression:
 
     def nodes(self) -> list[Expression]:
         """Every subexpression once, each after its arguments; this one is last."""
+        # A stack, since a derivative can nest deeper than Python's recursion may.
         ordered: dict[Expression, None] = {}
         stack = [self]
         while stack:
-            if waiting := [node for node in stack[-1].arguments if node not in ordered]:
+            waiting = [node for node in stack[-1].arguments if node not in ordered]
+            if waiting:
                 stack.extend(reversed(waiting))
             else:
                 ordered[stack.pop()] = None
         return list(ordered)
 
 
+# Every expression in use, by its number, its name, or its operation and arguments.
 _existing: WeakValueDictionary[object, Expression] = WeakValueDictionary()
 
 
 def number(value: float) -> Expression:
+    """The one expression that stands for `value`."""
     return _existing.setdefault(float(value), Expression("number", value=float(value)))
 
 
 def symbol(name: str) -> Expression:
+    """The one expression that stands for the variable `name`."""
     return _existing.setdefault(name, Expression("symbol", symbols=frozenset({name})))
 
 
-ZERO, ONE = number(0), number(1)
+ZERO = number(0)
+ONE = number(1)
 
 
 def call(operation: str, *operands: Expression | float) -> Expression:
@@ -111,24 +121,28 @@ def call(operation: str, *operands: Expression | float) -> Expression:
     if not symbols:
         with np.errstate(all="ignore"):
             return number(OPERATIONS[operation](*(np.float64(x.value) for x in arguments)))
-    return _trivial(operation, arguments) or _existing.setdefault(
-        (operation, arguments), Expression(operation, arguments, symbols=symbols)
-    )
+    simpler = _trivial(operation, arguments)
+    if simpler is not None:
+        return simpler
+    node = Expression(operation, arguments, symbols=symbols)
+    return _existing.setdefault((operation, arguments), node)
 
 
 def _trivial(operation: str, arguments: tuple[Expression, ...]) -> Expression | None:
-    """The result where a zero or a one makes the operation needless."""
-    first, last = arguments[0], arguments[-1]
-    if operation in ("add", "subtract") and last is ZERO:
-        return first
-    if operation in ("multiply", "divide", "power") and last is ONE:
-        return first
-    if (operation == "add" and first is ZERO) or (operation == "multiply" and first is ONE):
-        return last
-    if operation == "multiply" and ZERO in arguments:
-        return ZERO
-    if operation == "power" and last is ZERO:
-        return ONE
-    if operation == "where" and arguments[1] is last:
-        return last
+    """The result where a zero, a one or two equal branches make the operation needless."""
+    match operation, arguments:
+        case "add" | "subtract", (left, right) if right is ZERO:
+            return left
+        case "add", (left, right) if left is ZERO:
+            return right
+        case "multiply" | "divide" | "power", (left, right) if right is ONE:
+            return left
+        case "multiply", (left, right) if left is ONE:
+            return right
+        case "multiply", factors if ZERO in factors:
+            return ZERO
+        case "power", (_, exponent) if exponent is ZERO:
+            return ONE
+        case "where", (_, if_true, if_false) if if_true is if_false:
+            return if_true
     return None

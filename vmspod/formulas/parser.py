@@ -7,78 +7,16 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from functools import cache, reduce
+from itertools import pairwise
 
 from vmspod.errors import VmspodError, suggestion
-from vmspod.formulas.expression import Expression, call, number
+from vmspod.formulas.expression import Expression, number
+from vmspod.formulas.vocabulary import FUNCTIONS, OPERATORS, both, either
 
 MAX_CHARACTERS = 10_000
 MAX_DEPTH = 200
 COMMA_HINT = "Inside [...] or {...}, put a formula that has commas in quotes."
 
-
-def _greater(a: Expression, b: Expression) -> Expression:
-    return call("positive", a - b)
-
-
-def _true(a: Expression) -> Expression:
-    return call("positive", a) + call("positive", -a)
-
-
-def _and(a: Expression, b: Expression) -> Expression:
-    return _true(a) * _true(b)
-
-
-def _or(a: Expression, b: Expression) -> Expression:
-    return _true(_true(a) + _true(b))
-
-
-def _max(a: Expression, b: Expression) -> Expression:
-    return call("where", _greater(a, b), a, b)
-
-
-def _min(a: Expression, b: Expression) -> Expression:
-    return call("where", _greater(a, b), b, a)
-
-
-def _primitive(name: str) -> Callable[..., Expression]:
-    return lambda *arguments: call(name, *arguments)
-
-
-_PRIMITIVES = ["exp", "log", "sin", "cos", "sinh", "cosh", "tanh", "asin", "atan", "erf", "floor"]
-
-# name: (number of arguments, or None for two or more; the function)
-FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expression]]] = {
-    **{name: (1, _primitive(name)) for name in _PRIMITIVES},
-    "sqrt": (1, lambda z: z**0.5),
-    "tan": (1, lambda z: call("sin", z) / call("cos", z)),
-    "acos": (1, lambda z: math.pi / 2 - call("asin", z)),
-    "atan2": (2, _primitive("atan2")),
-    "sign": (1, lambda z: call("positive", z) - call("positive", -z)),
-    "abs": (1, lambda z: _max(z, -z)),
-    "min": (None, lambda *values: reduce(_min, values)),
-    "max": (None, lambda *values: reduce(_max, values)),
-    "where": (3, _primitive("where")),
-}
-
-_OPERATORS: dict[type[ast.AST], Callable[..., Expression]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.Mod: lambda a, b: a - b * call("floor", a / b),
-    ast.UAdd: lambda a: a,
-    ast.USub: operator.neg,
-    ast.Not: lambda a: 1 - _true(a),
-    ast.And: _and,
-    ast.Or: _or,
-    ast.Gt: _greater,
-    ast.Lt: lambda a, b: _greater(b, a),
-    ast.GtE: lambda a, b: 1 - _greater(b, a),
-    ast.LtE: lambda a, b: 1 - _greater(a, b),
-    ast.NotEq: lambda a, b: _true(a - b),
-    ast.Eq: lambda a, b: 1 - _true(a - b),
-}
 
 # What word processors and papers put in place of the plain signs.
 _SPELLINGS = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "≤": "<=", "≥": ">="}
@@ -97,13 +35,14 @@ def _plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).split())
 
 
-@cache
-def _tree(text: str) -> ast.expr:
+def _new_tree(text: str) -> ast.expr:
+    """Python's syntax tree of a formula that is within the limits."""
     if len(text) > MAX_CHARACTERS:
         raise VmspodError(f"the formula has {len(text)} characters; the limit is {MAX_CHARACTERS}")
     if "#" in text:
         raise VmspodError("'#' is not allowed in a formula")
     plain = _plain(text)
+    too_deep = VmspodError(f"the formula nests deeper than the limit of {MAX_DEPTH} operations")
     try:
         tree = ast.parse(plain, mode="eval").body
     except (SyntaxError, ValueError) as error:
@@ -112,19 +51,29 @@ def _tree(text: str) -> ast.expr:
             cause += f". {COMMA_HINT}"
         raise VmspodError(f"cannot read '{plain[:80]}' as a formula: {cause}") from None
     except (RecursionError, MemoryError):
-        tree = None
-    level: list[ast.AST] = [tree] if tree else []
-    for _ in range(MAX_DEPTH):
-        level = [child for node in level for child in ast.iter_child_nodes(node)]
-    if tree is None or level:
-        raise VmspodError(f"the formula nests deeper than the limit of {MAX_DEPTH} operations")
+        raise too_deep from None
+    if _depth(tree) > MAX_DEPTH:
+        raise too_deep
     return tree
+
+
+_tree = cache(_new_tree)  # for the callers that do not change the tree
+
+
+def _depth(tree: ast.AST) -> int:
+    """The number of levels, counted without recursion."""
+    depth = 0
+    level = [tree]
+    while level:
+        depth += 1
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    return depth
 
 
 @cache
 def canonical(text: str) -> str:
     """The same text for formulas that differ only in spacing, brackets or number spelling."""
-    tree = _tree.__wrapped__(text)  # a tree of its own, to change
+    tree = _new_tree(text)
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant):
             node.value = _number(node.value)
@@ -154,6 +103,7 @@ def names_in(text: str) -> set[str]:
 
 
 def _read(node: ast.expr, names: Mapping[str, Expression]) -> Expression:
+    """The expression of a syntax tree. Any syntax that has no case here is refused."""
     match node:
         case ast.Constant(value):
             return number(_number(value))
@@ -161,23 +111,24 @@ def _read(node: ast.expr, names: Mapping[str, Expression]) -> Expression:
             return names[name]
         case ast.Name(name):
             raise VmspodError(f"unknown symbol '{name}'. {suggestion(name, names)}")
-        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
-            return _OPERATORS[type(sign)](_read(operand, names))
-        case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
-            return _OPERATORS[type(sign)](_read(left, names), _read(right, names))
+        case ast.UnaryOp(sign, operand) if type(sign) in OPERATORS:
+            return OPERATORS[type(sign)](_read(operand, names))
+        case ast.BinOp(left, sign, right) if type(sign) in OPERATORS:
+            return OPERATORS[type(sign)](_read(left, names), _read(right, names))
         case ast.BoolOp(sign, operands):
-            return reduce(_OPERATORS[type(sign)], [_read(item, names) for item in operands])
-        case ast.Compare(left, signs, others) if all(type(s) in _OPERATORS for s in signs):
+            return reduce(OPERATORS[type(sign)], [_read(item, names) for item in operands])
+        case ast.Compare(left, signs, others) if all(type(s) in OPERATORS for s in signs):
+            # A chain such as 0 < x < 1 holds where each of its links does.
             values = [_read(item, names) for item in [left, *others]]
-            pairs = zip(signs, values, values[1:], strict=False)
-            return reduce(operator.mul, [_OPERATORS[type(sign)](a, b) for sign, a, b in pairs])
+            links = zip(signs, pairwise(values), strict=True)
+            return reduce(operator.mul, [OPERATORS[type(sign)](a, b) for sign, (a, b) in links])
         case ast.Call(ast.Name(name), operands, []):
             return _function(name, len(operands))(*[_read(item, names) for item in operands])
         case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as sign, right):
             # Without brackets, x < 1 & y < 1 would silently mean x < (1 & y) < 1.
             if not all(_is_condition(side) for side in (left, right)):
                 raise VmspodError("write 'and' and 'or' in place of '&' and '|'")
-            join = _and if isinstance(sign, ast.BitAnd) else _or
+            join = both if isinstance(sign, ast.BitAnd) else either
             return join(_read(left, names), _read(right, names))
     raise VmspodError(f"'{ast.unparse(node)[:80]}' is not allowed in a formula")
 
@@ -199,6 +150,7 @@ def _function(name: str, count: int) -> Callable[..., Expression]:
     if name not in FUNCTIONS:
         raise VmspodError(f"unknown function '{name}'. {suggestion(name, FUNCTIONS)}")
     expected, function = FUNCTIONS[name]
-    if count != expected and (expected is not None or count < 2):
+    fits = count >= 2 if expected is None else count == expected
+    if not fits:
         raise VmspodError(f"{name} takes {expected or 'two or more'} argument(s), not {count}")
     return function

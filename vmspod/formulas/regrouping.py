@@ -6,37 +6,57 @@ third of the operations at each time, since the c_k are computed only once.
 
 from vmspod.formulas.expression import ONE, ZERO, Expression
 
-Terms = dict[Expression, Expression]  # g_k: c_k
+Terms = dict[Expression, Expression]  # the coefficient c_k of each g_k
 
 
 def regrouped(expression: Expression) -> Expression:
-    """The arguments of functions and conditions are left as written, to keep their rounding."""
+    """An expression of equal value, in which terms with the same g_k are collected.
+
+    The arguments of functions and conditions are left as written, to keep their rounding.
+    """
     terms: dict[Expression, Terms] = {}
     for node in expression.nodes():
         terms[node] = _terms(node, [terms[argument] for argument in node.arguments])
     return _total(terms[expression])
 
 
-def _terms(node: Expression, inner: list[Terms]) -> Terms:
+def _terms(node: Expression, of_arguments: list[Terms]) -> Terms:
+    """The terms of `node`, given those of its arguments."""
+    if node is ZERO:
+        return {}
     if "t" not in node.symbols:
-        return {} if node is ZERO else {ONE: node}
+        return {ONE: node}
     if node.operation in ("add", "subtract"):
-        sign, (left, right) = 1 if node.operation == "add" else -1, inner
-        if [ONE] in (list(left), list(right)):
+        left, right = of_arguments
+        if _is_steady(left) or _is_steady(right):
             return {node: ONE}  # such as 1 - tanh²: multiplied out, it could cancel
+        sign = 1 if node.operation == "add" else -1
         return left | {g: left.get(g, ZERO) + sign * c for g, c in right.items()}
     if node.operation == "multiply":
-        left, right = inner
-        for steady, other in ((left, right), (right, left)):
-            if list(steady) == [ONE]:
-                return {g: steady[ONE] * c for g, c in other.items()}
-        (g, c), (h, d) = (_single(side) for side in inner)
-        return {g * h: c * d}
+        return _product(*of_arguments)
     return {node: ONE}
 
 
-def _single(terms: Terms) -> tuple[Expression, Expression]:
-    return next(iter(terms.items())) if len(terms) == 1 else (_total(terms), ONE)
+def _product(left: Terms, right: Terms) -> Terms:
+    """A steady factor goes into each c_k. Two sums that vary in time are not multiplied out."""
+    if _is_steady(left):
+        return {g: left[ONE] * c for g, c in right.items()}
+    if _is_steady(right):
+        return {g: right[ONE] * c for g, c in left.items()}
+    left_g, left_c = _as_one_term(left)
+    right_g, right_c = _as_one_term(right)
+    return {left_g * right_g: left_c * right_c}
+
+
+def _is_steady(terms: Terms) -> bool:
+    return list(terms) == [ONE]
+
+
+def _as_one_term(terms: Terms) -> tuple[Expression, Expression]:
+    """The g and c whose product is the sum of `terms`."""
+    if len(terms) == 1:
+        return next(iter(terms.items()))
+    return _total(terms), ONE
 
 
 def _total(terms: Terms) -> Expression:

@@ -1,14 +1,17 @@
 """pydantic's findings as sentences that name the key and the cause."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from vmspod.errors import VmspodError, suggestion
 from vmspod.formulas.parser import COMMA_HINT
 from vmspod.study import schema
 
+_MAX_FINDINGS = 10
+_IN_THE_KEY = "[key]"  # ends a location where pydantic faults a key, not its value
 _SECTIONS: dict[str, type[schema.Section]] = {
     "problem": schema.Problem,
     "mesh": schema.Mesh,
@@ -17,6 +20,7 @@ _SECTIONS: dict[str, type[schema.Section]] = {
     "pod": schema.Pod,
     "output": schema.Output,
 }
+# Our words for some of pydantic's types of error.
 _CAUSES = {
     "missing": "this key is required",
     "model_type": "expected keys and values",
@@ -27,54 +31,80 @@ _CAUSES = {
 
 
 def validated(settings: dict[str, Any]) -> schema.Study:
+    """The study that `settings` describe. If there is none, a message with a line for each key."""
     settings = {key: value for key, value in settings.items() if key != "$schema"}
     try:
         return schema.Study.model_validate(settings)
     except ValidationError as error:
-        # An unknown key comes first: it is often why another one is missing.
-        findings = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        causes: dict[str, str] = {}
-        for found in findings:
-            if found["loc"][-2:] != ("cells", "str"):  # the other member of that union says more
-                causes.setdefault(_key(found["loc"], settings), _cause(found, settings))
-        lines = [f"{key}: {cause}" for key, cause in causes.items()]
-        raise VmspodError("\n  ".join(lines[:10])) from None
+        raise VmspodError(_message(error.errors(), settings)) from None
 
 
 def unknown_key(name: str, known: Sequence[str]) -> str:
-    split_formula = name.count("(") != name.count(")")
-    return f"unknown key. {COMMA_HINT if split_formula else suggestion(name, known)}"
+    """What to say of a key that is none of `known`."""
+    # YAML reads {flux: max(x, y)} as the keys `flux` and `y)`.
+    if name.count("(") != name.count(")"):
+        return f"unknown key. {COMMA_HINT}"
+    return f"unknown key. {suggestion(name, known)}"
 
 
-def _key(location: Sequence[int | str], settings: Any) -> str:
+def _message(findings: list[ErrorDetails], settings: dict[str, Any]) -> str:
+    # An unknown key comes first: it is often why another one is missing.
+    findings = sorted(findings, key=lambda finding: finding["type"] != "extra_forbidden")
+    causes: dict[str, str] = {}
+    for finding in findings:
+        if finding["loc"][-2:] == ("cells", "str"):
+            continue  # `cells` is a list or a path, and the finding on the list says more
+        causes.setdefault(_key(finding["loc"], settings), _cause(finding, settings))
+    lines = [f"{key}: {cause}" for key, cause in causes.items()]
+    return "\n  ".join(lines[:_MAX_FINDINGS])
+
+
+def _key(location: Sequence[int | str], settings: dict[str, Any]) -> str:
     """The path as the file spells it, without the lists that reading wrapped values in."""
     key = ""
+    value: object = settings
     for step in location:
-        if isinstance(step, int) and isinstance(settings, list):
-            key, settings = f"{key}[{step}]", settings[step]
-        elif isinstance(step, str) and step != "[key]" and isinstance(settings, dict):
-            key, settings = f"{key}.{step}", settings.get(step)
+        if isinstance(step, int) and isinstance(value, list):
+            key += f"[{step}]"
+            value = value[step]
+        elif isinstance(step, str) and step != _IN_THE_KEY and isinstance(value, dict):
+            key += f".{step}"
+            value = value.get(step)
     return key.removeprefix(".")
 
 
-def _cause(found: Mapping[str, Any], settings: dict[str, Any]) -> str:
-    *parents, name = [step for step in found["loc"] if isinstance(step, str)]
-    if found["type"] == "extra_forbidden":
+def _cause(finding: ErrorDetails, settings: dict[str, Any]) -> str:
+    *parents, name = [step for step in finding["loc"] if isinstance(step, str)]
+    if finding["type"] == "extra_forbidden":
         section = _SECTIONS[parents[-1]] if parents else schema.Study
         return unknown_key(name, list(section.model_fields))
-    in_grid = (parents[:1] == ["sweeps"] and len(parents) == 2) or parents[1:] == ["show"]
-    if (in_grid or parents == ["pod", "train"]) and name != "[key]":
-        known = [*(schema.Grid if in_grid else schema.Train).model_fields, *_parameters(settings)]
+
+    # A grid takes a misspelt key for a parameter, so pydantic blames the value.
+    grid = _grid_at(parents)
+    if grid is not None and name != _IN_THE_KEY:
+        known = [*grid.model_fields, *_parameters(settings)]
         if name not in known:
             return unknown_key(name, known)
-    if found["type"] == "value_error":
-        return str(found["ctx"]["error"])
-    if found["type"] in _CAUSES:
-        return _CAUSES[found["type"]]
-    return f"{found['msg'].replace('Input should', 'must')}, not {found['input']}"
+
+    if finding["type"] == "value_error":
+        return str(finding["ctx"]["error"])
+    if finding["type"] in _CAUSES:
+        return _CAUSES[finding["type"]]
+    return f"{finding['msg'].replace('Input should', 'must')}, not {finding['input']}"
+
+
+def _grid_at(path: list[str]) -> type[schema.Section] | None:
+    """The section at `path`, if it is one that has the parameters as keys."""
+    match path:
+        case ["sweeps", _] | ["output", "show"]:
+            return schema.Grid
+        case ["pod", "train"]:
+            return schema.Train
+    return None
 
 
 def _parameters(settings: dict[str, Any]) -> list[str]:
+    """The names of the parameters, in settings that may be malformed."""
     problem = settings.get("problem")
     parameters = problem.get("parameters") if isinstance(problem, dict) else None
     return list(parameters) if isinstance(parameters, dict) else []
