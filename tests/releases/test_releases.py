@@ -76,6 +76,9 @@ def assert_tables_match(folder, recorded):
     for table, expected in recorded_tables(recorded).items():
         found = load_results(results_of(folder), table)
         assert len(found) == len(expected), table
+        if table == "rates" and "caveat" in found:
+            # 0.1.0 gave the theoretical order even beside a fit that is no test of it.
+            expected["theory"] = expected["theory"].where(found["caveat"].isna())
         for column in expected.columns.difference(TIMINGS):
             assert_column_matches(found[column], expected[column], f"{table}.csv: {column}")
 
