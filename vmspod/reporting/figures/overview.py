@@ -63,6 +63,7 @@ def cost_figure(runs: pd.DataFrame, tolerance: float | None) -> Figure:
         ax.axhline(tolerance, linestyle="--", color="0.35", linewidth=0.9, label="tolerance")
     ax.set(xscale="log", yscale="log", ylabel=labels.ERRORS[error])
     ax.set_xlabel("seconds for one more case: projection and solve")
+    style.readable_log_ticks(ax)
     ax.grid(True)
     style.shared_legend(figure)
     return figure
