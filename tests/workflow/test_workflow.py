@@ -24,7 +24,9 @@ def test_the_small_study_in_an_awkward_folder(tmp_path):
     assert "The best model for each r" in printed
     assert "scikit-fem" in (results / "settings.yaml").read_text()
     assert (results / "figures/grid_heatmap.png").read_bytes().startswith(b"\x89PNG")
-    assert all("1 BLAS thread" in log.read_text() for log in results.glob("logs/dns/*.log"))
+    dns_logs = [log.read_text() for log in results.glob("logs/dns/*.log")]
+    assert len(dns_logs) == (runs["model"] == "dns").sum() > 0
+    assert all("with 1 BLAS thread" in log for log in dns_logs)
     assert not (results / "fields").exists()
 
     targets = [f"results/small/points/eps_{eps}_r_8_R_2_alpha_0.1.csv" for eps in ("1e-5", "0.3")]
