@@ -3,8 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.inputs.support import unknowns_on
 from vmspod.inputs.meshes import read_arrays, read_mesh
-from vmspod.inputs.snapshots import open_snapshots
+from vmspod.inputs.series import open_snapshots
 
 NUTILS = {"dirichlet": 20, "neumann": 10, "extra": 10, "iface": 5}
 
@@ -44,7 +45,7 @@ def test_public_arrays(shared):
     folder = shared / "snapshots"
     mesh = read_arrays(folder / "pts.npy", folder / "cells.npy")
     assert (mesh.points.shape, mesh.cells.shape) == ((3067, 2), (5768, 3))
-    snapshots = open_snapshots(folder / "snapshots_vx.npy", [mesh.node_count])
+    snapshots = open_snapshots(folder / "snapshots_vx.npy", unknowns_on(mesh))
     assert np.array_equal(snapshots.rows(0, 59), np.load(folder / "snapshots_vx.npy"))
 
 

@@ -1,1 +1,5 @@
-"""Readers of users' files. `meshes`, `snapshots`, `published` and `text` are the entry points."""
+"""Readers of users' files.
+
+`meshes` gives a checked mesh of simplices, and `series` gives snapshots on such a mesh. Each has
+one table of formats. `files` opens the containers that both of them meet.
+"""

@@ -31,16 +31,29 @@ def require_content(path: Path) -> None:
         raise VmspodError("is a folder, not a file" if path.is_dir() else "is not a regular file")
     with path.open("rb") as file:
         start = file.read(64)
-    if not start:
+    if not start and path.suffix != ".foam":  # which only marks the folder of an OpenFOAM case
         raise VmspodError("the file is empty")
     if start.startswith(b"version https://git-lfs"):
         raise VmspodError("is a Git LFS pointer, not the data. Run `git lfs pull`")
 
 
 def damaged(detail: str) -> VmspodError:
-    detail = " ".join(detail.split())[:200]
-    return VmspodError(f"the file is truncated, damaged or in another format ({detail})")
+    """The failure of a reader that knows all of its format."""
+    return VmspodError(f"the file is truncated, damaged or in another format ({brief(detail)})")
+
+
+def unreadable(library: str, detail: str) -> VmspodError:
+    """The failure of a library that knows only a part of a format, so the file may be sound."""
+    return VmspodError(
+        f"{library} cannot read it ({brief(detail)}). Unless it is truncated, it uses a part of "
+        f"its format that {library} lacks: export it as VTU, XDMF or Gmsh"
+    )
+
+
+def brief(detail: str) -> str:
+    return " ".join(detail.split())[:200]
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as '1 node' or '1,024 nodes'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -14,7 +14,7 @@ from vmspod.fem.patches import cell_patches
 from vmspod.fem.system import System
 from vmspod.formulas.field import Field
 from vmspod.inputs.published import read_published
-from vmspod.inputs.snapshots import SnapshotFile
+from vmspod.inputs.series import SnapshotFile
 from vmspod.reduction.lifting import data_move
 from vmspod.study.advice import quadrature_warnings, unit_warnings
 from vmspod.study.equation import Formulas, assigned_facets

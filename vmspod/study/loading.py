@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vmspod.errors import VmspodError, about
+from vmspod.inputs.files.numbered import expanded
 from vmspod.storage.files import write_text
 from vmspod.storage.keys import NUMERICS, digest, file_digest, source_digest
 from vmspod.study.messages import validated
@@ -99,12 +100,16 @@ def check_unchanged(plan: Plan, key: str) -> None:
 
 
 def _with_side_files(key: str, path: Path) -> list[Path]:
-    if not path.is_file():
-        raise VmspodError(f"{path}: no such file")
-    if path.suffix.lower() in (".npy", ".npz", ".msh", ".csv"):
-        return [path]
+    """Every file whose bytes decide what `path` holds. It may be a pattern for numbered files."""
+    files = expanded(path)
+    if not files[0].is_file():
+        raise VmspodError(f"{files[0]}: no such file")
+    if files == [path] and path.suffix.lower() in (".npy", ".npz", ".msh", ".csv"):
+        return files  # without the readers, which are slow to import
+    if key == "output.published":
+        return files
     from vmspod.inputs.meshes import mesh_files
-    from vmspod.inputs.snapshots import snapshot_files
+    from vmspod.inputs.series import snapshot_files
 
     return snapshot_files(path) if key == "dns.snapshots" else mesh_files(path)
 

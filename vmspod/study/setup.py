@@ -14,9 +14,8 @@ from vmspod.fem import mesh
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
 from vmspod.fem.system import System
-from vmspod.inputs.blocks import MAX_CELLS
-from vmspod.inputs.meshes import MeshFile, read_arrays, read_mesh
-from vmspod.inputs.snapshots import SnapshotFile, open_snapshots
+from vmspod.inputs.meshes import MAX_CELLS, MeshFile, read_arrays, read_mesh
+from vmspod.inputs.series import SnapshotFile, Unknowns, open_snapshots
 from vmspod.study.equation import problem_of
 from vmspod.study.grid import Case, Training
 from vmspod.study.schema import Study
@@ -53,7 +52,8 @@ class Setup:
             cells = len(self.mesh_file.cells)
         else:
             cells = prod(self._box_cells) * (2 if self.dimension == 2 else 6)
-        if (cells := cells * 2 ** (self.dimension * refine)) > MAX_CELLS:
+        cells *= 2 ** (self.dimension * refine)
+        if cells > MAX_CELLS:
             key = "problem.mesh.cells" if not refine else f"problem.mesh, with refine {refine}"
             raise VmspodError(
                 f"{key}: {cells:,} simplices are more than the limit of {MAX_CELLS:,}"
@@ -61,7 +61,8 @@ class Setup:
 
     def domain(self, refine: int) -> mesh.Domain:
         self.check_size(refine)
-        if (file := self.mesh_file) is None:
+        file = self.mesh_file
+        if file is None:
             low, high = self.study.problem.mesh.box or []
             return mesh.box(low, high, [count * 2**refine for count in self._box_cells])
         domain = mesh.simplices(file.points, file.cells, file.parts, file.other_groups)
@@ -102,38 +103,25 @@ class Setup:
 
     @cached_property
     def snapshot_file(self) -> SnapshotFile:
-        """It may have a value for each node of the mesh file, each vertex, or each unknown."""
-        domain, dns = self.space(0).domain, self.study.dns
-        vertices = domain.mesh.nvertices
-        counts = {vertices, self.mesh_file.node_count if self.mesh_file else vertices}
-        if self.mesh_file is None:
-            counts.add(vertices + domain.edges.shape[1])
+        """The imported snapshots, with their values in the order of the unknowns."""
+        domain = self.space(0).domain
+        unknowns = Unknowns(domain.mesh.p.T, domain.mesh.t.T, domain.edges.T, self.mesh_file)
+        dns = self.study.dns
         with about("dns.snapshots"):
-            return open_snapshots(self._folder / str(dns.snapshots), counts, dns.field)
+            return open_snapshots(self._folder / str(dns.snapshots), unknowns, dns.field)
 
     @property
     def snapshot_degree(self) -> int:
         """2 if the snapshot file has values on the edges too."""
-        nodes, file = self.snapshot_file.nodes, self.mesh_file
-        if file is None:
-            return 1 if nodes == self.space(0).mesh.nvertices else 2
-        return 2 if nodes == file.node_count and len(file.edge_nodes) else 1
+        return self.snapshot_file.degree
 
     def imported_snapshots(self) -> Iterator[Array]:
         """Blocks of snapshots (snapshots, unknowns). Linear data stay linear at degree 2."""
-        space, source, file = self.space(0), self.snapshot_file, self.mesh_file
-        vertices, edges = np.arange(space.mesh.nvertices), space.domain.edges
-        middles = len(vertices) + np.arange(edges.shape[1])
-        if file is not None and source.nodes == file.node_count:
-            vertices = file.vertex_nodes
-            if len(file.edge_nodes):
-                middles = file.edge_nodes[mesh.find_rows(edges.T, file.edge_nodes[:, :2]), 2]
+        space = self.space(0)
+        source = self.snapshot_file
         for some in slices(source.count, block_rows(space.size)):
             with about("dns.snapshots"):
                 values = source.rows(some.start, some.stop)
-            block = values[:, vertices]
-            if space.degree == 2:
-                given = self.snapshot_degree == 2
-                on_edges = values[:, middles] if given else block[:, edges].mean(axis=1)
-                block = np.hstack([block, on_edges])
-            yield block
+            if source.degree < space.degree:
+                values = np.hstack([values, values[:, space.domain.edges].mean(axis=1)])
+            yield values[:, : space.size]

@@ -18,4 +18,5 @@ dependencies:
   - seaborn>=0.13.2
   - tabulate>=0.9
   - threadpoolctl>=3.5
+  - vtk>=9.4
   - zarr>=3.1.6,<4

@@ -1,0 +1,1 @@
+"""Containers that can hold a mesh or snapshots, opened as far as their arrays."""

@@ -1,0 +1,92 @@
+"""Read a file with VTK, in a second process, since VTK's readers can crash on a damaged file.
+
+The process starts with the first file and serves all the others.
+"""
+
+import atexit
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from vmspod.arrays import Array, Indices
+from vmspod.errors import VmspodError
+from vmspod.inputs.failures import damaged, unreadable
+from vmspod.inputs.files import vtk_program
+from vmspod.inputs.files.marks import without_mark
+
+SUFFIXES = tuple(vtk_program.READERS)
+
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Piece:
+    """An unstructured grid. Cell k has the nodes `connectivity[offsets[k]:offsets[k + 1]]`."""
+
+    name: str  # of its block, in a file that has several
+    points: Array  # (nodes, 3)
+    types: Indices  # (cells,): VTK's numbers for the kinds of cell
+    connectivity: Indices
+    offsets: Indices  # (cells + 1,)
+    point_data: dict[str, Array]  # each (nodes,) or (nodes, components)
+    cell_data: dict[str, Array]  # each (cells,) or (cells, components)
+    field_data: dict[str, Array]
+
+
+def read_with_vtk(path: Path, step: int = 0) -> tuple[list[Piece], list[float]]:
+    """The pieces of one step of a file, and the times of all its steps, if it gives any."""
+    with _ONE_AT_A_TIME, without_mark(path) as source:
+        answer = _ask(str(source.absolute()), step)
+    if "missing" in answer:
+        raise VmspodError(
+            f"reading it needs VTK, which cannot be imported ({answer['missing']}). "
+            "Run `pip install vtk`"
+        )
+    if "error" in answer:
+        is_vtk_format = path.suffix.lower().startswith(".vt")
+        raise damaged(answer["error"]) if is_vtk_format else unreadable("VTK", answer["error"])
+    return [Piece(**arrays) for arrays in answer["pieces"]], answer["times"]
+
+
+def _ask(path: str, step: int) -> dict[str, Any]:
+    process = _process(os.getpid())
+    assert process.stdin is not None
+    assert process.stdout is not None
+    try:
+        pickle.dump((path, step), process.stdin)
+        process.stdin.flush()
+        return pickle.load(process.stdout)
+    except BaseException as error:
+        # After a crash or an interrupt, the next file needs a fresh process.
+        _process.cache_clear()
+        _stop(process)
+        if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
+            return {"error": "VTK's reader crashed on it, or ran out of memory"}
+        raise
+
+
+@cache
+def _process(owner: int) -> subprocess.Popen[bytes]:
+    """The reader of the process `owner`. A forked process must not share its parent's."""
+    process = subprocess.Popen(
+        [sys.executable, "-P", vtk_program.__file__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        # Cluster file systems often have no locks, and reading needs none.
+        env=os.environ | {"HDF5_USE_FILE_LOCKING": "FALSE"},
+    )
+    atexit.register(_stop, process)
+    return process
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    with suppress(BrokenPipeError), process:
+        process.kill()

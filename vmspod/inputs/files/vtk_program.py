@@ -1,0 +1,180 @@
+"""A program that reads files with VTK. `vtk_process` runs it, and it imports nothing of vmspod.
+
+It takes pickled requests `(path, step)` on its standard input, and answers each with a pickled
+dictionary: either `times` and `pieces`, as `vtk_process.Piece` describes them, or `error`.
+"""
+
+import importlib
+import os
+import pickle
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+# suffix -> VTK's module and class
+READERS = {
+    ".vtu": ("vtkIOXML", "vtkXMLUnstructuredGridReader"),
+    ".vtp": ("vtkIOXML", "vtkXMLPolyDataReader"),
+    ".vts": ("vtkIOXML", "vtkXMLStructuredGridReader"),
+    ".vtr": ("vtkIOXML", "vtkXMLRectilinearGridReader"),
+    ".vti": ("vtkIOXML", "vtkXMLImageDataReader"),
+    ".vtk": ("vtkIOLegacy", "vtkDataSetReader"),
+    ".vtkhdf": ("vtkIOHDF", "vtkHDFReader"),
+    ".e": ("vtkIOExodus", "vtkExodusIIReader"),
+    ".exo": ("vtkIOExodus", "vtkExodusIIReader"),
+    ".ex2": ("vtkIOExodus", "vtkExodusIIReader"),
+    ".foam": ("vtkIOGeometry", "vtkOpenFOAMReader"),
+}
+# VTK reports some failures, such as a legacy file that ends early, only as warnings.
+FAILURE = re.compile(r"ERROR|[Ee]rror reading|Unexpected|Premature|Unsupported|Cannot read")
+
+
+def new(module: str, name: str) -> Any:
+    """An instance of one of VTK's classes. Importing all of VTK would take seconds."""
+    return getattr(importlib.import_module(f"vtkmodules.{module}"), name)()
+
+
+def read(path: str, step: int) -> dict[str, Any]:
+    """The times in a file, and the pieces of one of its steps."""
+    reader = new(*READERS[Path(path).suffix.lower()])
+    reader.SetFileName(os.fsencode(path))
+    ask_for_everything(reader)
+    time_key = reader.GetExecutive().TIME_STEPS()
+    times = list(reader.GetOutputInformation(0).Get(time_key) or [])
+    if reader.IsA("vtkExodusIIReader"):
+        reader.SetTimeStep(step)
+    if times:
+        reader.UpdateTimeStep(times[step])
+    else:
+        reader.Update()
+    leaves = data_sets(reader.GetOutputDataObject(0), "")
+    return {"times": times, "pieces": [as_arrays(name, leaf) for name, leaf in leaves]}
+
+
+def ask_for_everything(reader: Any) -> None:
+    """By default, the readers leave out most arrays and the boundaries."""
+    if reader.IsA("vtkDataSetReader"):
+        reader.ReadAllScalarsOn()
+        reader.ReadAllVectorsOn()
+        reader.ReadAllTensorsOn()
+        reader.ReadAllFieldsOn()
+    reader.UpdateInformation()
+    if reader.IsA("vtkOpenFOAMReader"):
+        reader.EnableAllPatchArrays()
+        reader.CreateCellToPointOn()
+    if reader.IsA("vtkExodusIIReader"):
+        reader.SetSqueezePoints(False)  # every block keeps all the nodes, in the file's order
+        reader.ApplyDisplacementsOff()
+        reader.GenerateObjectIdCellArrayOn()
+        for kind in (reader.NODAL, reader.SIDE_SET, reader.NODE_SET):
+            reader.SetAllArrayStatus(kind, 1)
+
+
+def data_sets(data: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """The leaves of a tree of data sets that have points, each with the name of its block."""
+    if data is None:
+        return
+    if not data.IsA("vtkCompositeDataSet"):
+        if data.GetNumberOfPoints():
+            yield name, data
+        return
+    leaves = data.NewIterator()
+    leaves.InitTraversal()
+    while not leaves.IsDoneWithTraversal():
+        block_name = leaves.GetCurrentMetaData().Get(data.NAME()) or name
+        yield from data_sets(leaves.GetCurrentDataObject(), block_name)
+        leaves.GoToNextItem()
+
+
+def as_arrays(name: str, data: Any) -> dict[str, Any]:
+    """A data set of any kind as the arrays of an unstructured grid."""
+    grid = data
+    if not data.IsA("vtkUnstructuredGrid"):
+        converter = new("vtkFiltersCore", "vtkAppendFilter")
+        converter.SetOutputPointsPrecision(converter.DOUBLE_PRECISION)
+        converter.AddInputData(data)
+        converter.Update()
+        grid = converter.GetOutput()
+    types = connectivity = np.empty(0, np.int64)
+    offsets = np.zeros(1, np.int64)
+    if grid.GetNumberOfCells():
+        types = as_numpy(cell_types(grid))
+        connectivity = as_numpy(grid.GetCells().GetConnectivityArray())
+        offsets = as_numpy(grid.GetCells().GetOffsetsArray())
+    return {
+        "name": name,
+        "points": as_numpy(grid.GetPoints().GetData()),
+        "types": types,
+        "connectivity": connectivity,
+        "offsets": offsets,
+        "point_data": numeric_arrays(data.GetPointData()),
+        "cell_data": numeric_arrays(data.GetCellData()),
+        "field_data": numeric_arrays(data.GetFieldData()),
+    }
+
+
+def cell_types(grid: Any) -> Any:
+    try:
+        return grid.GetCellTypes()
+    except TypeError:  # its name before VTK 9.6
+        return grid.GetCellTypesArray()
+
+
+def numeric_arrays(arrays: Any) -> dict[str, np.ndarray]:
+    """The arrays by name. VTK gives None for those of strings."""
+    found = [arrays.GetArray(index) for index in range(arrays.GetNumberOfArrays())]
+    return {
+        as_text(array.GetName()): as_numpy(array)
+        for array in found
+        if array is not None and not array.IsA("vtkBitArray")
+    }
+
+
+def as_text(name: str | bytes | None) -> str:
+    """VTK gives bytes for a name that is not UTF-8."""
+    return name.decode("latin-1") if isinstance(name, bytes) else name or ""
+
+
+def as_numpy(array: Any) -> np.ndarray:
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    return np.array(vtk_to_numpy(array))
+
+
+def answer(path: str, step: int) -> dict[str, Any]:
+    """What `read` gives, unless VTK complains. It carries on after errors, with partial data."""
+    messages = new("vtkCommonCore", "vtkStringOutputWindow")
+    messages.SetInstance(messages)
+    try:
+        result = read(path, step)
+    except ImportError:
+        raise
+    except Exception as error:
+        result = {"error": f"{type(error).__name__}: {error}"}
+    for message in as_text(messages.GetOutput()).split("\n\n"):
+        if FAILURE.search(message):
+            # Leave out the place in VTK's source, and the address of the object.
+            return {"error": re.sub(r"^.*, line \d+\n(\w+ \(\w+\): )?", "", message.strip())}
+    return result
+
+
+def main() -> None:
+    # Whatever the libraries print must not mix with the answers.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    requests = os.fdopen(0, "rb")
+    while requests.peek(1):
+        request = pickle.load(requests)
+        try:
+            result = answer(*request)
+        except ImportError as error:
+            result = {"missing": str(error)}
+        pickle.dump(result, answers, pickle.HIGHEST_PROTOCOL)
+        answers.flush()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,118 @@
+"""Meshes and their data in the formats that VTK reads: its own, Exodus and OpenFOAM's."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from vmspod.errors import VmspodError
+from vmspod.inputs.failures import damaged, reading
+from vmspod.inputs.files.paraview import Step, list_steps
+from vmspod.inputs.files.vtk_process import Piece, read_with_vtk
+from vmspod.inputs.meshes.blocks import Block, RawMesh, rows_by_number
+from vmspod.inputs.meshes.formats.markers import names_in_field_data, with_markers
+from vmspod.inputs.meshes.pieces import merged
+
+# VTK's numbers for the linear, the quadratic and the Lagrange cells of each shape.
+CELL_TYPES = {
+    "vertex": (1, 2),
+    "line": (3, 4, 21, 35, 68),
+    "triangle": (5, 22, 34, 69),
+    "quad": (8, 9, 23, 28, 30, 70),
+    "polygon": (7,),
+    "tetra": (10, 24, 71),
+    "pyramid": (14, 27, 37, 74),
+    "wedge": (13, 26, 31, 32, 73),
+    "hexahedron": (11, 12, 25, 29, 33, 72),
+}
+SHAPE_OF_TYPE = {code: shape for shape, codes in CELL_TYPES.items() for code in codes}
+# Pixels and voxels list their corners row by row. Wedges are turned as all other formats have them.
+CORNER_ORDERS = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6], 13: [0, 2, 1, 3, 5, 4]}
+EMPTY_CELL = 0
+POLYHEDRON = 42
+HIDDEN_CELL_BIT = 32  # of the cell data `vtkGhostType`
+
+
+def read_vtk_mesh(path: Path) -> RawMesh:
+    """The mesh of a file's first step, with its integer cell data as groups."""
+    grid, _ = read_step(path, list_steps(path)[0])
+    return with_markers(grid, names_in_field_data(grid))
+
+
+def first_step_files(path: Path) -> list[Path]:
+    return list(list_steps(path)[0].files)
+
+
+def read_step(source: Path, step: Step, inner_step: int = 0) -> tuple[RawMesh, list[float]]:
+    """A step of the file `source` with all its point and cell data, and the times in its files.
+
+    Exodus, OpenFOAM and VTKHDF hold many times in one file, of which `inner_step` picks one.
+    """
+    pieces = []
+    times: list[float] = []
+    for file, block_name in step.data_files.items():
+        with nullcontext() if file == source else reading(file):
+            found, times = read_with_vtk(file, inner_step)
+            # Only VTK's own formats are written for viewing. The others' connections are meant.
+            in_patches = file.suffix.lower().startswith(".vt")
+            pieces += [as_raw_mesh(piece, piece.name or block_name, in_patches) for piece in found]
+    if not pieces:
+        raise VmspodError("it holds no points. It may be truncated, or one piece of a larger mesh")
+    return merged(pieces), times
+
+
+def as_raw_mesh(piece: Piece, name: str, in_patches: bool) -> RawMesh:
+    """The piece with its cells in blocks, which are all in the group `name` if it has one."""
+    check_lengths(piece)
+    blocks = blocks_of(piece)
+    if name and not name.startswith("Unnamed"):  # VTK's name for an Exodus set with none
+        blocks = [replace(block, groups={name: np.arange(len(block.nodes))}) for block in blocks]
+    return RawMesh(
+        piece.points.astype(np.float64),
+        blocks,
+        in_patches=in_patches,
+        point_data=piece.point_data,
+        field_data=piece.field_data,
+    )
+
+
+def check_lengths(piece: Piece) -> None:
+    offsets = piece.offsets
+    if len(offsets) != len(piece.types) + 1:
+        raise damaged(f"it has {len(piece.types)} cell types for {len(offsets) - 1} cells")
+    if offsets[0] < 0 or np.any(np.diff(offsets) < 0) or offsets[-1] > len(piece.connectivity):
+        raise damaged("the offsets of its cells do not fit their nodes")
+    for name, values in piece.point_data.items():
+        if len(values) != len(piece.points):
+            raise damaged(f"'{name}' has {len(values)} values for {len(piece.points)} points")
+
+
+def blocks_of(piece: Piece) -> list[Block]:
+    """A block for each type and size of cell, in the order in which they first occur."""
+    sizes = np.diff(piece.offsets).astype(np.int64)
+    is_shown = piece.types != EMPTY_CELL
+    if "vtkGhostType" in piece.cell_data:
+        is_shown &= piece.cell_data["vtkGhostType"].astype(np.int64) & HIDDEN_CELL_BIT == 0
+    shown = np.flatnonzero(is_shown)
+    kinds = rows_by_number(256 * sizes[shown] + piece.types[shown])
+    blocks = []
+    for rows in sorted((shown[rows] for rows in kinds.values()), key=lambda rows: rows[0]):
+        cell_type = int(piece.types[rows[0]])
+        shape = shape_of_type(cell_type)
+        nodes = piece.connectivity[piece.offsets[rows, None] + np.arange(sizes[rows[0]])]
+        if cell_type in CORNER_ORDERS:
+            nodes = nodes[:, CORNER_ORDERS[cell_type]]
+        data = {name: values[rows] for name, values in piece.cell_data.items()}
+        blocks.append(Block(shape, nodes.astype(np.int64), data=data))
+    return blocks
+
+
+def shape_of_type(cell_type: int) -> str:
+    if cell_type not in SHAPE_OF_TYPE:
+        cells = "polyhedra" if cell_type == POLYHEDRON else f"cells of VTK type {cell_type}"
+        raise VmspodError(
+            f"{cells} are not supported. Split them with ParaView's Tetrahedralize filter, and "
+            "save the result as VTU"
+        )
+    return SHAPE_OF_TYPE[cell_type]

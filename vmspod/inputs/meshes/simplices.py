@@ -1,0 +1,132 @@
+"""From the blocks of any file to one checked mesh of straight simplices."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vmspod.arrays import Array, Indices
+from vmspod.errors import VmspodError
+from vmspod.inputs.failures import counted
+from vmspod.inputs.meshes.blocks import (
+    Block,
+    RawMesh,
+    check_cell_count,
+    check_indices,
+    gathered,
+    nodes_in,
+)
+from vmspod.inputs.meshes.geometry import (
+    ROUNDING,
+    check_cells,
+    check_finite,
+    first_at_same_place,
+    varying_axes,
+)
+from vmspod.inputs.meshes.joining import joined_nodes, renumbered
+from vmspod.inputs.meshes.middle_nodes import middle_nodes
+from vmspod.inputs.meshes.parts import collect_parts
+from vmspod.inputs.meshes.rows import first_occurrences
+from vmspod.inputs.meshes.splitting import split_cells
+
+
+@dataclass(frozen=True)
+class MeshFile:
+    """A conforming mesh of straight simplices in d = 2 or 3 dimensions, of either orientation."""
+
+    points: Array  # (vertices, d): the corners of cells, in file order
+    cells: Indices  # (cells, d + 1)
+    parts: dict[str, Indices]  # name or number -> (facets, d); may overlap or be interior
+    other_groups: dict[str, str]  # what each group that is no part is, for messages
+    nodes: Array  # (nodes, d): all those in the file, used or not
+    vertex_nodes: Indices  # (vertices,): each vertex's index among the nodes
+    edge_nodes: Indices  # (vertex, vertex, middle node) for every edge, or (0, 3)
+    notes: tuple[str, ...]  # a sentence for each conversion
+
+
+def to_simplices(raw: RawMesh) -> MeshFile:
+    """Join, split and check a file's elements.
+
+    Stores are named by the file's bytes, so the order of the vertices and cells must never change.
+    """
+    blocks = gathered(raw.blocks)
+    notes = list(raw.notes)
+    dimension = raw.dimension
+    if dimension < 2:
+        raise VmspodError(
+            "it has no 2D or 3D cells. If it is from Gmsh, which saves only physical groups, "
+            "add a Physical Surface or Volume"
+        )
+    check_indices(raw.points, blocks)
+    used = nodes_in(raw.cells, len(raw.points))
+    check_finite(raw.points, used)
+    if len(used) < len(raw.points):
+        notes.append(f"Dropped {counted(len(raw.points) - len(used), 'node')} that no cell uses.")
+
+    first_copy = joined_nodes(raw.points, blocks, raw.in_patches)
+    copies = len(used) - len(np.unique(first_copy[used]))
+    if copies:
+        blocks = renumbered(blocks, first_copy)
+        notes.append(f"Joined separate patches of cells at {counted(copies, 'repeated node')}.")
+    regions = [distinct(block, notes) for block in blocks if block.dimension == dimension]
+    check_cell_count(sum(len(block.nodes) for block in regions))
+
+    corners = [replace(block, nodes=block.corners) for block in regions]
+    vertex_nodes = nodes_in(corners, len(raw.points))
+    vertex_of_node = np.full(len(raw.points), -1)
+    vertex_of_node[vertex_nodes] = np.arange(len(vertex_nodes))
+    axes = varying_axes(raw.points[vertex_nodes], dimension)
+    if len(axes) < raw.points.shape[1]:
+        notes.append(dropped_axis_note(axes))
+    nodes = raw.points[:, axes]
+    points = np.ascontiguousarray(nodes[vertex_nodes])
+
+    cells = np.concatenate([split(block, vertex_of_node, points, notes) for block in regions])
+    check_cell_count(len(cells))
+    if len(regions) > 1:
+        cells = cells[first_occurrences(cells)]
+    # Patches are written for viewing, and so with few digits.
+    check_cells(points, cells, rounding=ROUNDING if copies else 0)
+    twins = len(points) - len(np.unique(first_at_same_place(points)))
+    if twins:
+        notes.append(
+            f"Found {counted(twins, 'node')} at the same place as another. They are not "
+            "merged, so the cells on their two sides are not connected."
+        )
+    parts, other_groups, part_notes = collect_parts(blocks, cells, vertex_of_node)
+    return MeshFile(
+        points=points,
+        cells=cells,
+        parts=parts,
+        other_groups=raw.empty_groups | other_groups,
+        nodes=nodes,
+        vertex_nodes=vertex_nodes,
+        edge_nodes=middle_nodes(nodes, regions, cells, vertex_of_node),
+        notes=(*notes, *part_notes),
+    )
+
+
+def dropped_axis_note(kept_axes: list[int]) -> str:
+    if kept_axes == [0, 1]:
+        return "Dropped the constant z coordinate."
+    dropped, kept = ("y", "x") if kept_axes == [0, 2] else ("x", "y")
+    return f"Dropped the constant {dropped} coordinate; the file's {kept} and z are now x and y."
+
+
+def distinct(block: Block, notes: list[str]) -> Block:
+    """Each cell once. Gmsh 2 repeats one for each of its groups, and pieces repeat ghost cells."""
+    kept = first_occurrences(block.corners)
+    if len(kept) < len(block.nodes):
+        notes.append(f"Dropped {counted(len(block.nodes) - len(kept), 'repeated cell')}.")
+    return Block(block.shape, block.nodes[kept])
+
+
+def split(block: Block, vertex_of_node: Indices, points: Array, notes: list[str]) -> Indices:
+    """(simplices, d + 1): the vertices of the simplices that the block's cells become."""
+    simplices = split_cells(block.shape, vertex_of_node[block.corners], points)
+    cells = counted(len(block.nodes), f"{block.shape} cell")
+    if block.nodes.shape != block.corners.shape:
+        notes.append(f"Straightened {cells} of {block.nodes.shape[1]} nodes, keeping the corners.")
+    if block.shape not in ("triangle", "tetra"):
+        pieces = "triangles" if block.dimension == 2 else "tetrahedra"
+        notes.append(f"Split {cells} into {len(simplices):,} {pieces}.")
+    return simplices

@@ -1,0 +1,76 @@
+"""Read another solver's snapshots, and put their values on the unknowns of a mesh.
+
+To add a format, write a function like `open_npy_series` and list it in `FORMATS`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from vmspod.errors import VmspodError
+from vmspod.inputs.failures import reading
+from vmspod.inputs.files import openfoam, paraview, vtk_process
+from vmspod.inputs.files import xdmf as xdmf_file
+from vmspod.inputs.files.numbered import expanded
+from vmspod.inputs.series import arrays, vtk, xdmf
+from vmspod.inputs.series.placement import Unknowns
+from vmspod.inputs.series.precision import apparent_precision
+from vmspod.inputs.series.snapshots import SnapshotFile, concatenated
+
+__all__ = ["SnapshotFile", "Unknowns", "open_snapshots", "snapshot_files"]
+
+
+def no_side_files(path: Path) -> list[Path]:
+    return []
+
+
+@dataclass(frozen=True)
+class Format:
+    """How to open a format, and which other files the values depend on."""
+
+    suffixes: tuple[str, ...]
+    open: Callable[[Path, Unknowns, str | None], SnapshotFile]
+    side_files: Callable[[Path], list[Path]] = no_side_files
+
+
+FORMATS = [
+    Format((".npy",), arrays.open_npy_series),
+    Format((".npz",), arrays.open_npz_series),
+    Format((".mat",), arrays.open_mat_series),
+    Format((".foam",), vtk.open_openfoam_series, openfoam.result_files),
+    Format(vtk_process.SUFFIXES + paraview.SUFFIXES, vtk.open_vtk_series, vtk.side_files),
+    Format(xdmf_file.SUFFIXES, xdmf.open_xdmf_series, xdmf.side_files),
+]
+
+
+def open_snapshots(path: Path, unknowns: Unknowns, field: str | None = None) -> SnapshotFile:
+    """Check the layout and the times. `SnapshotFile.rows` reads and checks the values.
+
+    `path` is a file, or a pattern for numbered files. `field` names the array where there are
+    several.
+    """
+    files = []
+    for file in expanded(path):
+        with reading(file):
+            files.append(format_of(file).open(file, unknowns, field))
+    snapshots = files[0] if len(files) == 1 else concatenated(path, files)
+    return replace(snapshots, precision=apparent_precision(snapshots))
+
+
+def snapshot_files(path: Path) -> list[Path]:
+    """Every file whose bytes decide the snapshots. Their order is in the names of stores."""
+    files = []
+    for file in expanded(path):
+        with reading(file):
+            files += [file, *format_of(file).side_files(file)]
+    return list(dict.fromkeys(files))
+
+
+def format_of(path: Path) -> Format:
+    for candidate in FORMATS:
+        if path.suffix.lower() in candidate.suffixes:
+            return candidate
+    raise VmspodError(
+        f"the suffix '{path.suffix}' is of no known snapshot format. "
+        "Use .npy, .npz, .mat, .pvd, .vtu, .xdmf, .exo or .foam"
+    )

@@ -1,0 +1,127 @@
+"""Snapshots in NumPy's and MATLAB's files. With no coordinates, they are in the mesh's order."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vmspod.arrays import Array
+from vmspod.errors import VmspodError
+from vmspod.inputs.failures import reading
+from vmspod.inputs.files.matlab import read_mat
+from vmspod.inputs.files.numpy_files import StoredArray, open_npy, open_npz, require_real
+from vmspod.inputs.series.names import choose_field
+from vmspod.inputs.series.placement import Unknowns
+from vmspod.inputs.series.precision import precision_of
+from vmspod.inputs.series.snapshots import SnapshotFile, checked_times, placed
+
+TIME_NAMES = ("t", "time", "times")
+MATLAB_TIME_NAMES = (*TIME_NAMES, "tlist", "tspan", "SolutionTimes")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One way to take an array as snapshots."""
+
+    count: int
+    length: int  # of each snapshot
+    in_columns: bool
+
+
+def open_npy_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
+    """The file's only array, which has no name for `field` to choose."""
+    return array_series(path, open_npy(path), "the array", None, unknowns)
+
+
+def open_npz_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
+    return archive_series(path, open_npz(path), TIME_NAMES, unknowns, field)
+
+
+def open_mat_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
+    # MATLAB's custom is a column for each snapshot, which decides where an array is square.
+    arrays = {name: array.T for name, array in read_mat(path).items()}
+    return archive_series(path, arrays, MATLAB_TIME_NAMES, unknowns, field)
+
+
+def archive_series(
+    path: Path,
+    arrays: Mapping[str, StoredArray | np.ndarray],
+    time_names: tuple[str, ...],
+    unknowns: Unknowns,
+    field: str | None,
+) -> SnapshotFile:
+    """The array `field`, or else the only one that fits the mesh and the times."""
+    time_arrays = [
+        name
+        for time_name in time_names
+        for name, array in arrays.items()
+        if name.rpartition(".")[2] == time_name and name != field and is_vector(array.shape)
+    ]
+    times = np.asarray(arrays[time_arrays[0]]) if time_arrays else None
+    names = [name for name in arrays if name not in time_arrays]
+    counts = {}
+    for name in names:
+        layout = layout_of(arrays[name].shape, unknowns, times)
+        if layout is not None and arrays[name].dtype.kind in "biuf":
+            counts[name] = layout.count
+    if field is None and not counts and len(names) > 1:
+        shapes = ", ".join(f"{name} {arrays[name].shape}" for name in names)
+        raise unknowns.wrong_size(f"its arrays are {shapes}")
+    timed = [name for name, count in counts.items() if times is not None and count == times.size]
+    name = choose_field(field, names, timed or counts)
+    return array_series(path, arrays[name], f"'{name}'", times, unknowns)
+
+
+def is_vector(shape: tuple[int, ...]) -> bool:
+    return sum(length != 1 for length in shape) <= 1
+
+
+def layout_of(
+    shape: tuple[int, ...], unknowns: Unknowns, times: np.ndarray | None
+) -> Layout | None:
+    """How the shape fits the mesh, if it does. Rows are preferred, unless the times disagree."""
+    if len(shape) > 2:
+        shape = tuple(length for length in shape if length != 1)
+    if len(shape) not in (1, 2):
+        return None
+    options = [Layout(math.prod(shape[:-1]), shape[-1], in_columns=False)]
+    if len(shape) == 2:
+        options.append(Layout(shape[1], shape[0], in_columns=True))
+    fitting = [option for option in options if option.length in unknowns.orders]
+    timed = [option for option in fitting if times is not None and option.count == times.size]
+    return next(iter(timed or fitting), None)
+
+
+def array_series(
+    path: Path,
+    array: StoredArray | np.ndarray,
+    called: str,
+    times: np.ndarray | None,
+    unknowns: Unknowns,
+) -> SnapshotFile:
+    require_real(array.dtype)
+    layout = layout_of(array.shape, unknowns, times)
+    if layout is None:
+        raise unknowns.wrong_size(f"{called} has shape {array.shape}")
+    if layout.count == 0:
+        raise VmspodError("it holds no snapshots")
+    columns = unknowns.orders[layout.length]
+
+    def read(start: int, stop: int) -> Array:
+        with reading(path):
+            if layout.in_columns:
+                table = np.asarray(array).reshape(layout.length, layout.count).T
+            else:
+                table = np.asarray(array).reshape(layout.count, layout.length)
+            return placed(table[start:stop], columns, start)
+
+    return SnapshotFile(
+        path=path,
+        count=layout.count,
+        degree=unknowns.degree(columns),
+        times=None if times is None else checked_times(times, layout.count),
+        precision=precision_of(array.dtype),
+        read=read,
+    )

@@ -1,0 +1,99 @@
+"""Choose the arrays that are the snapshots, among all that a file holds."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from itertools import pairwise
+
+from vmspod.errors import VmspodError, suggestion
+from vmspod.inputs.files.numbered import NUMBER, numbers_in
+
+# As COMSOL writes them: `T_@_t=0.5`, perhaps followed by a unit or by parameters.
+TIMED_NAME = re.compile(rf"(.*?)[ _@]+(?:t|[Tt]ime)[ _]*=[ _]*(-?{NUMBER.pattern})(.*)")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An array of values at the nodes."""
+
+    name: str
+    step: int  # the number of the file's step that holds it
+    time: float | None
+    is_scalar: bool
+
+
+def choose_field(wanted: str | None, names: Collection[str], plausible: Collection[str]) -> str:
+    """The wanted array, or else the only one that could be the snapshots."""
+    if not names:
+        raise VmspodError(
+            "it holds no values at nodes (values on cells cannot be used: convert them with "
+            "ParaView's Cell Data to Point Data filter)"
+        )
+    if wanted is not None:
+        if wanted not in names:
+            raise VmspodError(
+                f"it has no array of nodal values '{wanted}'. {suggestion(wanted, names)}"
+            )
+        return wanted
+    candidates = sorted(plausible or names)
+    if len(candidates) > 1:
+        listed = ", ".join(candidates[:12]) + (", ..." if len(candidates) > 12 else "")
+        raise VmspodError(
+            f"it holds several arrays ({listed}). Set `dns.field` to one of them, or to a "
+            "pattern such as u_* if they are numbered snapshots"
+        )
+    return candidates[0]
+
+
+def choose_series(entries: list[Entry], wanted: str | None) -> list[Entry]:
+    """The entries that are the snapshots of one field, in order."""
+    if wanted is not None and "*" in wanted:
+        matching = [entry for entry in entries if fnmatchcase(entry.name, wanted)]
+        if matching:
+            return sorted(matching, key=lambda entry: (entry.step, numbers_in(entry.name)))
+    if len({entry.step for entry in entries}) == 1:
+        fields = fields_of_one_step(entries, wanted)
+    else:
+        fields = fields_of_many_steps(entries, wanted)
+    # Arrays such as vtkGhostType are the writer's bookkeeping.
+    scalars = [key for key in fields if fields[key][0].is_scalar and not key.startswith("vtk")]
+    timed = [key for key in scalars if fields[key][0].time is not None]
+    plausible = timed or scalars
+    if wanted is None and len(plausible) > 1:
+        in_turn = [fields[key] for key in plausible]
+        if all(one[-1].step < later[0].step for one, later in pairwise(in_turn)):
+            return [entry for field in in_turn for entry in field]  # one field, renamed on the way
+    return fields[choose_field(wanted, fields, plausible)]
+
+
+def fields_of_one_step(entries: list[Entry], wanted: str | None) -> dict[str, list[Entry]]:
+    """The entries by field, where arrays that are named by their times are one field."""
+    fields = defaultdict(list)
+    for entry in entries:
+        timed = TIMED_NAME.fullmatch(entry.name)
+        if timed is None or entry.name == wanted:
+            fields[entry.name].append(entry)
+            continue
+        name, time, rest = timed.groups()
+        if "=" in rest:  # each value of a parameter has a series of its own
+            name += rest
+        fields[name].append(Entry(entry.name, entry.step, float(time), entry.is_scalar))
+    return {key: sorted(field, key=lambda entry: entry.time or 0) for key, field in fields.items()}
+
+
+def fields_of_many_steps(entries: list[Entry], wanted: str | None) -> dict[str, list[Entry]]:
+    """The entries by field, where arrays whose names count up from step to step are one field."""
+    families = defaultdict(list)
+    for entry in entries:
+        families[NUMBER.sub("", entry.name)].append(entry)
+    fields: dict[str, list[Entry]] = defaultdict(list)
+    for stem, family in families.items():
+        names = {entry.name for entry in family}
+        if len(names) > 1 and len({entry.step for entry in family}) == len(family):
+            fields[wanted if wanted in names else stem.strip("_- ") or stem] += family
+        else:
+            for entry in family:
+                fields[entry.name].append(entry)
+    return dict(fields)

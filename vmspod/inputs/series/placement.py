@@ -1,0 +1,207 @@
+"""Find which of a snapshot's values belongs to each unknown of the mesh.
+
+The result is always `columns`: the position in the snapshot of the value at each vertex and, if
+the snapshot has values on all edges, then of the value on each edge.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from vmspod.arrays import Array, Indices
+from vmspod.errors import VmspodError
+from vmspod.inputs.failures import counted
+from vmspod.inputs.meshes import MeshFile
+from vmspod.inputs.meshes.blocks import RawMesh, gathered, nodes_in
+from vmspod.inputs.meshes.geometry import constant_axis, first_at_same_place, node_tolerances, place
+from vmspod.inputs.meshes.middle_nodes import halfway_nodes, is_complete
+from vmspod.inputs.meshes.rows import positions_in
+
+USE_ITS_MESH = "If the snapshots are on a mesh of their own, give their file as problem.mesh.file"
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """The places on a mesh that can take a value: its vertices, then its edges."""
+
+    vertices: Array  # (vertices, d)
+    cells: Indices  # (cells, d + 1)
+    edges: Indices  # (edges, 2), in the order of their unknowns
+    file: MeshFile | None = None  # where the mesh came from, unless it is a box
+    # The grid that was matched last, with its columns. Most series keep one grid throughout.
+    _last: list[tuple[RawMesh, Indices]] = field(default_factory=list, repr=False)
+
+    def columns_on(self, grid: RawMesh) -> Indices:
+        """The columns for values at the nodes of `grid`."""
+        if not self._last or not is_same_grid(grid, self._last[0][0]):
+            self._last[:] = [(grid, columns_by_coordinates(self, grid))]
+        return self._last[0][1]
+
+    def degree(self, columns: Indices) -> int:
+        return 1 if len(columns) == len(self.vertices) else 2
+
+    @cached_property
+    def orders(self) -> dict[int, Indices]:
+        """The columns for each length that a snapshot with no coordinates may have."""
+        vertex_count = len(self.vertices)
+        orders: dict[int, Indices] = {vertex_count: np.arange(vertex_count)}
+        if self.file is None:
+            orders[vertex_count + len(self.edges)] = np.arange(vertex_count + len(self.edges))
+            return orders
+        columns = self.file.vertex_nodes
+        if len(self.file.edge_nodes):
+            rows = positions_in(self.edges, self.file.edge_nodes[:, :2])
+            columns = np.concatenate([columns, self.file.edge_nodes[rows, 2]])
+        orders[len(self.file.nodes)] = columns
+        return orders
+
+    def wrong_size(self, found: str) -> VmspodError:
+        needed = " or ".join(map(str, sorted(self.orders)))
+        return VmspodError(f"{found}, but the mesh needs {needed} values in each snapshot")
+
+    @cached_property
+    def points(self) -> Array:
+        """(vertices + edges, d): the vertices, then the edges' middle nodes or midpoints."""
+        if self.file is not None and len(self.file.edge_nodes):
+            return self.file.nodes[self.orders[len(self.file.nodes)]]
+        return np.concatenate([self.vertices, self.vertices[self.edges].mean(axis=1)])
+
+    @cached_property
+    def of_cells(self) -> Indices:
+        """The unknowns of each cell: its vertices, then its edges."""
+        pairs = self.cells[:, list(combinations(range(self.cells.shape[1]), 2))]
+        edges = positions_in(pairs.reshape(-1, 2), self.edges).reshape(len(self.cells), -1)
+        return np.hstack([self.cells, len(self.vertices) + edges])
+
+    @cached_property
+    def tolerances(self) -> Array:
+        """(vertices + edges,): how far from each unknown a node can lie through rounding."""
+        at_vertices = node_tolerances(self.vertices, [self.cells])
+        return np.concatenate([at_vertices, at_vertices[self.edges].min(axis=1)])
+
+
+def is_same_grid(one: RawMesh, other: RawMesh) -> bool:
+    if len(one.blocks) != len(other.blocks) or not np.array_equal(one.points, other.points):
+        return False
+    pairs = zip(one.blocks, other.blocks, strict=True)
+    return all(np.array_equal(first.nodes, second.nodes) for first, second in pairs)
+
+
+def columns_by_coordinates(unknowns: Unknowns, grid: RawMesh) -> Indices:
+    """The columns for values at the nodes of `grid`, which must be the same mesh in any order.
+
+    The grid may repeat nodes, and be of another degree than the mesh file, or subdivided once.
+    """
+    used = nodes_in(grid.cells, len(grid.points)) if grid.dimension else np.arange(len(grid.points))
+    points = in_mesh_axes(grid.points, used, unknowns.vertices.shape[1])
+    is_ghost = grid.point_data.get("vtkGhostType", np.zeros(len(points))) != 0
+    if is_mesh_file_order(unknowns, points) and not is_ghost.any():
+        return unknowns.orders[len(points)]
+
+    unknown_of_node = np.full(len(points), -1)
+    unknown_of_node[used] = unknowns_at(unknowns, points[used])
+    tell_slit_sides_apart(unknowns, grid, points, unknown_of_node)
+    vertex_count = len(unknowns.vertices)
+    add_middle_nodes(unknowns, grid, points, unknown_of_node)
+
+    # Of several nodes at one place, take the first that its process owns: a ghost may be stale.
+    nodes = np.argsort(is_ghost, kind="stable")
+    nodes = nodes[unknown_of_node[nodes] >= 0]
+    found, first = np.unique(unknown_of_node[nodes], return_index=True)
+    columns = np.full(len(unknowns.points), -1)
+    columns[found] = nodes[first]
+
+    missing = np.flatnonzero(columns[:vertex_count] < 0)
+    if len(missing):
+        raise VmspodError(
+            f"it has no node at {len(missing):,} of the mesh's {vertex_count:,} vertices, such as "
+            f"{place(unknowns.vertices[missing[:1]])}. {USE_ITS_MESH}"
+        )
+    if np.any(columns < 0):
+        columns = columns[:vertex_count]
+    check_not_finer(grid, points, (unknown_of_node >= 0) & (unknown_of_node < len(columns)))
+    return columns
+
+
+def in_mesh_axes(points: Array, used: Indices, dimension: int) -> Array:
+    """The points without the constant coordinate that a flat mesh has lost too."""
+    if points.shape[1] == dimension:
+        return points
+    axis = constant_axis(points[used]) if dimension == 2 else None
+    if axis is None:
+        raise VmspodError(f"its nodes are not in {dimension}D, as the mesh's are. {USE_ITS_MESH}")
+    return np.delete(points, axis, axis=1)
+
+
+def is_mesh_file_order(unknowns: Unknowns, points: Array) -> bool:
+    """Whether the nodes are the mesh file's, in its order."""
+    columns = unknowns.orders.get(len(points))
+    if columns is None:
+        return False
+    distances = np.linalg.norm(points[columns] - unknowns.points[: len(columns)], axis=1)
+    return bool(np.all(distances <= unknowns.tolerances[: len(columns)]))
+
+
+def unknowns_at(unknowns: Unknowns, points: Array) -> Indices:
+    """(points,): an unknown that lies at each point, or -1."""
+    from scipy.spatial import KDTree
+
+    if not np.isfinite(points).all():
+        raise VmspodError("a node has a NaN or infinite coordinate")
+    distances, nearest = KDTree(unknowns.points).query(points)
+    return np.where(distances <= unknowns.tolerances[nearest], nearest, -1)
+
+
+def tell_slit_sides_apart(
+    unknowns: Unknowns, grid: RawMesh, points: Array, unknown_of_node: Indices
+) -> None:
+    """Where a slit has several unknowns at one place, give each node that on its cell's side."""
+    location = first_at_same_place(unknowns.points)
+    is_twin = np.bincount(location)[location] > 1
+    on_slit = (unknown_of_node >= 0) & is_twin[unknown_of_node]
+    if not on_slit.any() or not grid.dimension:
+        return
+    cells, columns = np.nonzero(is_twin[unknowns.of_cells])
+    twins = unknowns.of_cells[cells, columns]
+    for block in grid.cells:
+        for cell, column in np.argwhere(on_slit[block.nodes]):
+            node = block.nodes[cell, column]
+            inside = 0.9 * points[node] + 0.1 * points[block.corners[cell]].mean(axis=0)
+            here = location[twins] == location[unknown_of_node[node]]
+            depths = depth_in(unknowns.vertices[unknowns.cells[cells[here]]], inside)
+            unknown_of_node[node] = twins[here][depths.argmax()]
+
+
+def depth_in(simplices: Array, point: Array) -> Array:
+    """The point's lowest barycentric coordinate in each of `simplices` (simplices, d + 1, d)."""
+    edges = simplices[:, 1:] - simplices[:, :1]
+    weights = np.linalg.solve(edges.mT, (point - simplices[:, 0])[..., None])[..., 0]
+    return np.minimum(weights.min(axis=1), 1 - weights.sum(axis=1))
+
+
+def add_middle_nodes(
+    unknowns: Unknowns, grid: RawMesh, points: Array, unknown_of_node: Indices
+) -> None:
+    """Give the middle nodes of second-order cells their edges: on a curve they are off centre."""
+    for block in filter(is_complete, gathered(grid.cells)):
+        rows = halfway_nodes(points, block)
+        ends = unknown_of_node[rows[:, :2]]
+        is_known = np.all(ends >= 0, axis=1)
+        edges = positions_in(ends[is_known], unknowns.edges)
+        middles = rows[is_known, 2]
+        unknown_of_node[middles[edges >= 0]] = len(unknowns.vertices) + edges[edges >= 0]
+
+
+def check_not_finer(grid: RawMesh, points: Array, is_placed: np.ndarray) -> None:
+    """Refuse a finer or larger mesh, of whose values only some would be used."""
+    if not grid.dimension:
+        return
+    corners = np.unique(np.concatenate([block.corners.ravel() for block in grid.cells]))
+    extra = corners[~is_placed[corners]]
+    if len(extra):
+        raise VmspodError(
+            f"its cells have {counted(len(extra), 'corner')} that the mesh lacks, such as "
+            f"{place(points[extra[:1]])}. {USE_ITS_MESH}"
+        )

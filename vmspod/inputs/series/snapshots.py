@@ -1,0 +1,92 @@
+"""What the reader of every snapshot format returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmspod.arrays import Array
+from vmspod.errors import VmspodError, about
+
+
+@dataclass(frozen=True)
+class SnapshotFile:
+    """`count` snapshots, read on demand. It holds no file open.
+
+    A snapshot has a value at each vertex of the mesh and, at degree 2, then one on each edge.
+    """
+
+    path: Path
+    count: int
+    degree: int
+    times: NDArray[np.float64] | None  # (count,), increasing
+    precision: float  # the relative rounding of the stored values
+    read: Callable[[int, int], Array] = field(repr=False)  # as `rows`, with the path in failures
+    notes: tuple[str, ...] = ()  # a sentence for each conversion
+
+    def rows(self, start: int, stop: int) -> NDArray[np.float64]:
+        """(stop - start, values): a new array of the snapshots from `start` to before `stop`."""
+        if not 0 <= start < stop <= self.count:
+            raise IndexError(f"snapshots {start}:{stop} are not among the {self.count}")
+        return np.array(self.read(start, stop), dtype=np.float64, order="C")
+
+
+def placed(values: Array, columns: np.ndarray, start: int) -> Array:
+    """The `columns` of the snapshots `values`, of which the first is number `start`, if finite."""
+    chosen = values[:, columns]
+    is_finite = np.isfinite(chosen)
+    if not is_finite.all():
+        row, column = np.unravel_index(is_finite.argmin(), chosen.shape)
+        fault = "NaN" if np.isnan(chosen[row, column]) else "infinite"
+        raise VmspodError(
+            f"snapshot {start + row} is {fault} at node {columns[column]} (both count from 0)"
+        )
+    return chosen
+
+
+def checked_times(times: Sequence[float] | np.ndarray, count: int) -> NDArray[np.float64]:
+    """(count,): the times, which must increase."""
+    values = np.array(times, dtype=np.float64).ravel()
+    if len(values) != count:
+        raise VmspodError(f"it has {len(values)} times for {count} snapshots")
+    if not np.isfinite(values).all():
+        raise VmspodError("a time is NaN or infinite")
+    early = 1 + np.flatnonzero(np.diff(values) <= 0)
+    if len(early):
+        raise VmspodError(
+            f"the times must increase, but snapshot {early[0]} (counting from 0) is at "
+            f"t = {values[early[0]]:g}, after t = {values[early[0] - 1]:g}"
+        )
+    return values
+
+
+def concatenated(pattern: Path, files: list[SnapshotFile]) -> SnapshotFile:
+    """The snapshots of numbered files, one file after another."""
+    first = files[0]
+    for file in files:
+        if file.degree != first.degree:
+            raise VmspodError(
+                f"{file.path}: its values are of degree {file.degree}, but those of "
+                f"{first.path.name} of degree {first.degree}"
+            )
+    starts = np.cumsum([0] + [file.count for file in files]).tolist()
+
+    def read(start: int, stop: int) -> Array:
+        blocks = [
+            file.rows(max(start, low) - low, min(stop, high) - low)
+            for file, (low, high) in zip(files, pairwise(starts), strict=True)
+            if low < stop and start < high
+        ]
+        return np.concatenate(blocks)
+
+    stamps = [time for file in files if file.times is not None for time in file.times]
+    times = None
+    # Some writers stamp every file with the same time, which then tells nothing.
+    if len(stamps) == starts[-1] and len(set(stamps)) > 1:
+        with about(str(pattern)):
+            times = checked_times(stamps, starts[-1])
+    precision = max(file.precision for file in files)
+    return SnapshotFile(pattern, starts[-1], first.degree, times, precision, read, first.notes)

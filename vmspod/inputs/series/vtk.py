@@ -1,0 +1,98 @@
+"""Snapshots in the formats that VTK reads: its own, Exodus and OpenFOAM's."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from vmspod.errors import VmspodError
+from vmspod.inputs.files import openfoam
+from vmspod.inputs.files.paraview import SERIES_SUFFIXES, list_steps
+from vmspod.inputs.meshes.blocks import RawMesh
+from vmspod.inputs.meshes.formats.vtk import read_step
+from vmspod.inputs.series.names import Entry, choose_series
+from vmspod.inputs.series.placement import Unknowns
+from vmspod.inputs.series.snapshots import SnapshotFile
+from vmspod.inputs.series.steps import is_scalar, stepwise
+
+# The field data in which VTK, OpenFOAM and deal.II give the time of a file.
+TIME_STAMPS = ("TimeValue", "TIME")
+
+
+class VtkSeries:
+    """The steps that an index file lists, or those within one file."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.steps = list_steps(path)
+        self.is_index = path.suffix.lower() in SERIES_SUFFIXES
+        self.times = [step.time for step in self.steps]
+        if not self.is_index:
+            grid, inner_times = _read(self, 0)
+            # The legacy reader invents a time of 0, so a lone time counts only if it is stated.
+            self.times = [*inner_times] if len(inner_times) > 1 else [time_stamp(grid)]
+
+    def grid(self, step: int) -> RawMesh:
+        """The mesh of a step, with its point and cell data."""
+        return _read(self, step)[0]
+
+    def entries(self, step: int) -> list[Entry]:
+        arrays = self.grid(step).point_data
+        return [Entry(key, step, self.times[step], is_scalar(arrays[key].shape)) for key in arrays]
+
+    def read_entry(self, entry: Entry) -> tuple[np.ndarray, RawMesh]:
+        grid = self.grid(entry.step)
+        if entry.name not in grid.point_data:
+            raise VmspodError(f"its step {entry.step} (counting from 0) has no '{entry.name}'")
+        return grid.point_data[entry.name], grid
+
+
+@lru_cache(maxsize=1)  # one for all series, of which numbered files make many
+def _read(series: VtkSeries, step: int) -> tuple[RawMesh, list[float]]:
+    if series.is_index:
+        return read_step(series.path, series.steps[step])
+    return read_step(series.path, series.steps[0], step)
+
+
+def time_stamp(grid: RawMesh) -> float | None:
+    stamps = [grid.field_data[name] for name in TIME_STAMPS if name in grid.field_data]
+    return float(stamps[0].flat[0]) if stamps else None
+
+
+def side_files(path: Path) -> list[Path]:
+    return [file for step in list_steps(path) for file in step.files]
+
+
+def open_vtk_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
+    """The scalar point data `field` of every step."""
+    series = VtkSeries(path)
+    entries = choose_series(all_entries(series), field)
+    # A solver may have no initial value of a field, but a later gap would pass unseen.
+    missing = set(range(1, len(series.times))) - {entry.step for entry in entries}
+    if missing:
+        raise VmspodError(f"its step {min(missing)} (counting from 0) has no '{entries[0].name}'")
+    return stepwise(path, entries, series.read_entry, unknowns)
+
+
+def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
+    """A field at every time of a case. VTK averages values on cells to the points."""
+    openfoam.result_files(path)
+    snapshots = open_vtk_series(path, unknowns, field)
+    note = "Values on OpenFOAM's cells are averaged to the vertices, which smooths them."
+    return replace(snapshots, notes=(*snapshots.notes, note))
+
+
+def all_entries(series: VtkSeries) -> list[Entry]:
+    """The arrays of every step. If the first and the last agree, those between are not read."""
+    count = len(series.times)
+    last = series.entries(count - 1)
+    first = series.entries(0)
+    has_first_arrays = {entry.name for entry in first} <= {entry.name for entry in last}
+    if has_first_arrays and len(first) == len(last):
+        return [
+            replace(entry, step=step, time=time)
+            for step, time in enumerate(series.times)
+            for entry in first
+        ]
+    return [entry for step in range(count) for entry in series.entries(step)]
