@@ -86,7 +86,7 @@ class Rules:
         """The input of the rule `record`, which counts as new just when the record is missing.
 
         Snakemake does not remake a missing file between existing ones unless its input is new.
-        Without this input, a study that returns to earlier settings would keep the later tables.
+        Without this input, tables that no record ties to this plan could pass for current ones.
         """
         request = plan_path(self.plan).with_suffix(".request")
         if self.outputs.record.exists():

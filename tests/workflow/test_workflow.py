@@ -123,6 +123,11 @@ class TestWhatReruns:
         shutil.rmtree(folder / "results/cache/plans")
         assert "Nothing to be done" in command(folder, "vmspod", "run", "study.yaml", "tables")
 
+    def test_tables_without_their_record_are_made_again(self, folder):
+        (record,) = folder.glob("results/tiny/.plan-*.json")
+        record.unlink()
+        assert "rule tabulate_0" in command(folder, "vmspod", "run", "study.yaml", "s", "-n")
+
     def test_a_reworded_rule_repeats_no_dns(self, folder, tmp_path):
         workflow = shutil.copytree(ROOT / "workflow", tmp_path / "workflow")
         rule = workflow / "rules/dns.smk"
