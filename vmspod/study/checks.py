@@ -69,7 +69,7 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
         facts,
         unknowns={refine: setup.space(refine).size for refine in refinements},
         h={refine: setup.space(refine).h for refine in refinements},
-        notes=list(setup.mesh_file.notes) if setup.mesh_file else [],
+        notes=setup.notes,
         warnings=list(dict.fromkeys(warnings)),
     )
 

@@ -64,7 +64,7 @@ class Mesh(Section):
     cells: list[Count] | str | None = None
     """The number of cells along each side of a box, or a .npy file of vertex numbers."""
     file: Text | None = None
-    """A Gmsh, VTK, VTU or XDMF mesh."""
+    """A mesh file, such as Gmsh, VTK, XDMF, Exodus or an OpenFOAM case."""
     points: Text | None = None
     """A .npy file of coordinates."""
 
@@ -136,7 +136,7 @@ class Dns(Section):
     quadrature_points: QuadraturePoints | None = None
     """This many points in each cell for the loads, if the forcing is far narrower than a cell."""
     snapshots: Text | None = None
-    """Nodal values from another solver: .npy, .npz, .pvd or .xdmf."""
+    """Nodal values from another solver: a file such as u.pvd, or a pattern such as u*.vtu."""
     field: Text | None = None
     """Which array of the snapshot file to take, if it has several."""
 

@@ -115,6 +115,14 @@ class Setup:
         """2 if the snapshot file has values on the edges too."""
         return self.snapshot_file.degree
 
+    @property
+    def notes(self) -> list[str]:
+        """A sentence for each conversion of the mesh file or of the imported snapshots."""
+        notes = list(self.mesh_file.notes) if self.mesh_file else []
+        if self.study.dns.snapshots is not None:
+            notes += self.snapshot_file.notes
+        return notes
+
     def imported_snapshots(self) -> Iterator[Array]:
         """Blocks of snapshots (snapshots, unknowns). Linear data stay linear at degree 2."""
         space = self.space(0)

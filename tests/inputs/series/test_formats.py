@@ -157,10 +157,10 @@ SLICE = """<DataItem ItemType="HyperSlab" Dimensions="4">
 
 @pytest.mark.parametrize("item", [DATASET, SLICE], ids=["datasets", "slices"])
 @pytest.mark.parametrize("times_are_listed", [False, True])
-def test_fenics_series_for_each_field(tmp_path, item, times_are_listed):
+def test_fenics_series_for_each_field(tmp_path, refused, item, times_are_listed):
     text = ""
     with h5py.File(tmp_path / "u.h5", "w") as store:
-        for name, values in {"p": -VALUES, "u": VALUES}.items():
+        for name, values in {"u2": -VALUES, "u": VALUES}.items():
             store[f"{name}/all"] = values
             text += '<Grid GridType="Collection" CollectionType="Temporal">'
             if times_are_listed:
@@ -174,6 +174,8 @@ def test_fenics_series_for_each_field(tmp_path, item, times_are_listed):
     path = tmp_path / "u.xdmf"
     path.write_text(f'<Xdmf Version="3.0"><Domain>{text}</Domain></Xdmf>')
     assert_holds_the_values(open_snapshots(path, SQUARE, "u"), TIMES)
+    with refused(path, r"several arrays \(u, u2\)"):
+        open_snapshots(path, SQUARE)
     assert snapshot_files(path) == [path, tmp_path / "u.h5"]
     assert np.array_equal(read_mesh(path).cells, CELLS[0][1])
 
@@ -191,3 +193,15 @@ def test_values_that_are_not_nodal(tmp_path, refused, settings, cause):
     path.write_text(f"<Xdmf><Domain><Grid>{MESH}{attribute}</Grid></Domain></Xdmf>")
     with refused(path, cause):
         open_snapshots(path, SQUARE)
+
+
+def test_matlab_version_7_3(tmp_path):
+    with h5py.File(tmp_path / "u.mat", "w", userblock_size=512) as store:
+        store.update({"result/U": VALUES, "result/t": np.array([TIMES]).T, "eps": [[0.1]]})
+    assert_holds_the_values(open_snapshots(tmp_path / "u.mat", SQUARE), TIMES)
+
+
+def test_numbered_arrays_in_one_file(tmp_path):
+    data = {"u_10": VALUES[2], "u_2": VALUES[1], "u_1": VALUES[0], "p": -VALUES[0]}
+    meshio.Mesh(POINTS, CELLS, point_data=data).write(tmp_path / "u.vtu")
+    assert_holds_the_values(open_snapshots(tmp_path / "u.vtu", SQUARE, "u_*"), None)

@@ -6,13 +6,16 @@ The process starts with the first file and serves all the others.
 import atexit
 import os
 import pickle
+import re
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from vmspod.arrays import Array, Indices
@@ -42,7 +45,7 @@ class Piece:
 
 def read_with_vtk(path: Path, step: int = 0) -> tuple[list[Piece], list[float]]:
     """The pieces of one step of a file, and the times of all its steps, if it gives any."""
-    with _ONE_AT_A_TIME, without_mark(path) as source:
+    with _ONE_AT_A_TIME, without_mark(path) as plain, _with_guarded_end(plain) as source:
         answer = _ask(str(source.absolute()), step)
     if "missing" in answer:
         raise VmspodError(
@@ -53,6 +56,24 @@ def read_with_vtk(path: Path, step: int = 0) -> tuple[list[Piece], list[float]]:
         is_vtk_format = path.suffix.lower().startswith(".vt")
         raise damaged(answer["error"]) if is_vtk_format else unreadable("VTK", answer["error"])
     return [Piece(**arrays) for arrays in answer["pieces"]], answer["times"]
+
+
+@contextmanager
+def _with_guarded_end(path: Path) -> Iterator[Path]:
+    """The file or, if it is legacy VTK in text, a copy that ends with an empty section.
+
+    VTK takes the end of such a file for the end of an array, and leaves the rest of the array
+    uninitialized. It does report a word in the place of a number.
+    """
+    with path.open("rb") as file:
+        start = file.read(1024)
+    if path.suffix.lower() != ".vtk" or not re.search(rb"(?im)^\s*ASCII\s", start):
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        copy.write_bytes(path.read_bytes() + b"\n\nFIELD last 0\n\n")
+        yield copy
 
 
 def _ask(path: str, step: int) -> dict[str, Any]:

@@ -68,6 +68,7 @@ class RawMesh:
     blocks: list[Block]
     notes: tuple[str, ...] = ()  # a sentence for each conversion so far
     in_patches: bool = False  # whether the format's writers repeat nodes between neighbours
+    piece_sizes: tuple[int, ...] = ()  # the nodes of each piece, if it was merged from several
     empty_groups: dict[str, str] = field(default_factory=dict)  # name -> why, for messages
     point_data: dict[str, NDArray[Any]] = field(default_factory=dict)  # a row for each node
     field_data: dict[str, NDArray[Any]] = field(default_factory=dict)  # about the whole mesh

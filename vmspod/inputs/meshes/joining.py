@@ -10,29 +10,34 @@ from itertools import combinations
 import numpy as np
 
 from vmspod.arrays import Array, Indices
-from vmspod.inputs.meshes.blocks import Block, nodes_in, rows_by_number
+from vmspod.inputs.meshes.blocks import Block, RawMesh, gathered, nodes_in, rows_by_number
 from vmspod.inputs.meshes.geometry import first_at_same_place, node_tolerances
 
 # Rounding can give the copies of one node different coordinates, but only this many.
 MAX_ROUNDED_COPIES = 8
 
 
-def joined_nodes(points: Array, blocks: list[Block], in_patches: bool) -> Indices:
+def joined_nodes(raw: RawMesh) -> Indices:
     """(nodes,): for each node, the first of those that it is one with.
 
     Unless the format is known to come `in_patches`, the file's connections are taken as meant,
     and only a file in which no two cells share a node is joined.
     """
-    dimension = max(block.dimension for block in blocks)
-    cells = [block for block in blocks if block.dimension == dimension]
+    points = raw.points
+    cells = gathered(raw.cells)
     used = nodes_in(cells, len(points))
     unchanged = np.arange(len(points))
     shares_nodes = len(used) < sum(block.nodes.size for block in cells)
-    if shares_nodes and not in_patches:
+    if shares_nodes and not raw.in_patches:
         return unchanged
     patch = patches(cells, len(points))
     if np.all(patch[used] == patch[used[0]]):
         return unchanged
+    # The patches of subdivided cells are all alike. Pieces that are not made of such are whole,
+    # and what parts them inside is a slit.
+    patch_sizes = np.unique(patch[used], return_counts=True)[1]
+    if raw.piece_sizes and len(set(patch_sizes)) > len(cells):
+        patch = np.repeat(np.arange(len(raw.piece_sizes)), raw.piece_sizes)
 
     place = places(points, cells)
     slit_places = places_repeated_within_a_patch(place, patch)

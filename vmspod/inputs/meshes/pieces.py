@@ -41,7 +41,8 @@ def concatenated(pieces: list[RawMesh]) -> RawMesh:
         if all(name in piece.point_data for piece in pieces)
     }
     points = np.concatenate([piece.points for piece in pieces])
-    return replace(first, points=points, blocks=blocks, point_data=point_data)
+    sizes = tuple(len(piece.points) for piece in pieces)
+    return replace(first, points=points, blocks=blocks, point_data=point_data, piece_sizes=sizes)
 
 
 def with_boundary(whole: RawMesh, boundary: RawMesh) -> RawMesh:

@@ -62,7 +62,7 @@ def to_simplices(raw: RawMesh) -> MeshFile:
     if len(used) < len(raw.points):
         notes.append(f"Dropped {counted(len(raw.points) - len(used), 'node')} that no cell uses.")
 
-    first_copy = joined_nodes(raw.points, blocks, raw.in_patches)
+    first_copy = joined_nodes(raw)
     copies = len(used) - len(np.unique(first_copy[used]))
     if copies:
         blocks = renumbered(blocks, first_copy)

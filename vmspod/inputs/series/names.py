@@ -60,12 +60,17 @@ def choose_series(entries: list[Entry], wanted: str | None) -> list[Entry]:
     # Arrays such as vtkGhostType are the writer's bookkeeping.
     scalars = [key for key in fields if fields[key][0].is_scalar and not key.startswith("vtk")]
     timed = [key for key in scalars if fields[key][0].time is not None]
-    plausible = timed or scalars
-    if wanted is None and len(plausible) > 1:
-        in_turn = [fields[key] for key in plausible]
-        if all(one[-1].step < later[0].step for one, later in pairwise(in_turn)):
-            return [entry for field in in_turn for entry in field]  # one field, renamed on the way
-    return fields[choose_field(wanted, fields, plausible)]
+    if wanted is None and len(timed) > 1:
+        in_turn = [entry for key in timed for entry in fields[key]]
+        if follow_in_time(in_turn):
+            return in_turn  # one field, renamed on the way
+    return fields[choose_field(wanted, fields, timed or scalars)]
+
+
+def follow_in_time(entries: list[Entry]) -> bool:
+    """Whether each entry has a time, which is later than that of the one before."""
+    times = [entry.time for entry in entries if entry.time is not None]
+    return len(times) == len(entries) and all(one < later for one, later in pairwise(times))
 
 
 def fields_of_one_step(entries: list[Entry], wanted: str | None) -> dict[str, list[Entry]]:
@@ -91,7 +96,7 @@ def fields_of_many_steps(entries: list[Entry], wanted: str | None) -> dict[str, 
     fields: dict[str, list[Entry]] = defaultdict(list)
     for stem, family in families.items():
         names = {entry.name for entry in family}
-        if len(names) > 1 and len({entry.step for entry in family}) == len(family):
+        if len(names) > 1 and follow_in_time(family):
             fields[wanted if wanted in names else stem.strip("_- ") or stem] += family
         else:
             for entry in family:

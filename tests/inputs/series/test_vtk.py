@@ -1,0 +1,119 @@
+"""Files that VTK writes itself, and an OpenFOAM case."""
+
+import numpy as np
+import pytest
+from vtkmodules import vtkIOExodus, vtkIOLegacy, vtkIOXML
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonCore import vtkStringArray
+from vtkmodules.vtkCommonDataModel import vtkImageData
+from vtkmodules.vtkFiltersCore import vtkAppendFilter
+
+from tests.inputs.support import unknowns_on
+from vmspod.errors import VmspodError
+from vmspod.inputs.meshes import read_mesh
+from vmspod.inputs.series import open_snapshots, snapshot_files
+
+WRITERS = {
+    "vtu": vtkIOXML.vtkXMLUnstructuredGridWriter,
+    "vti": vtkIOXML.vtkXMLImageDataWriter,
+    "vtk": vtkIOLegacy.vtkDataSetWriter,
+    "exo": vtkIOExodus.vtkExodusIIWriter,
+}
+
+
+def write(path, *settings, factor=1.0):
+    """A box of 3 by 2 by 2 points, with `u = factor * (x + 3 y + 6 z)` and an array of strings."""
+    grid = vtkImageData()
+    grid.SetDimensions(3, 2, 2)
+    values = numpy_to_vtk(factor * np.arange(12.0), deep=True)
+    values.SetName("u")
+    grid.GetPointData().AddArray(values)
+    words = vtkStringArray()
+    words.SetName("solver")
+    words.InsertNextValue("some text")
+    grid.GetFieldData().AddArray(words)
+    if path.suffix in (".vtu", ".exo"):
+        converter = vtkAppendFilter()
+        converter.AddInputData(grid)
+        converter.Update()
+        grid = converter.GetOutput()
+    writer = WRITERS[path.suffix[1:]]()
+    writer.SetFileName(str(path))
+    writer.SetInputData(grid)
+    for setting in settings:
+        getattr(writer, setting)()
+    writer.Write()
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("é.vtu", ["EncodeAppendedDataOff", "SetCompressorTypeToNone"]),
+        ("u.vtu", ["SetCompressorTypeToLZ4"]),
+        ("u.vtu", ["SetDataModeToBinary", "SetCompressorTypeToLZMA"]),
+        ("u.vti", []),
+        ("u.vtk", ["SetFileTypeToBinary"]),
+        ("u.exo", []),
+    ],
+)
+def test_every_encoding_gives_the_same_values(tmp_path, name, settings):
+    write(tmp_path / name, *settings)
+    mesh = read_mesh(tmp_path / name)
+    snapshots = open_snapshots(tmp_path / name, unknowns_on(mesh))
+    assert len(mesh.cells) == 12
+    assert np.array_equal(snapshots.rows(0, 1)[0], mesh.points @ [1, 3, 6])
+
+
+def test_numbered_files_are_in_the_order_of_their_numbers(tmp_path):
+    for number in (10, 2, 1):
+        write(tmp_path / f"u{number}.vtk", factor=number)
+    pattern = tmp_path / "u*.vtk"
+    snapshots = open_snapshots(pattern, unknowns_on(read_mesh(pattern)))
+    assert snapshots.rows(0, 3)[:, 1].tolist() == [1, 2, 10]
+    assert snapshots.times is None
+    write(tmp_path / "u_exact1.vtk")
+    with pytest.raises(VmspodError, match="differ in more than their numbers"):
+        snapshot_files(pattern)
+
+
+@pytest.mark.parametrize("name", ["u.vtu", "u.vtk"])
+def test_a_file_that_ends_within_its_values_is_refused(tmp_path, refused, name):
+    path = tmp_path / name
+    write(path, *(["SetDataModeToAscii"] if name == "u.vtu" else []))
+    unknowns = unknowns_on(read_mesh(path))
+    content = path.read_bytes()
+    path.write_bytes(content[: content.index(b" 7 8")])
+    with refused(path, "truncated"):
+        open_snapshots(path, unknowns)
+
+
+def foam_file(path, kind, body):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    header = f"version 2.0;\nformat ascii;\nclass {kind};\nobject {path.name};"
+    path.write_text(f"FoamFile\n{{\n{header}\n}}\n{body}\n")
+
+
+def test_an_openfoam_case(tmp_path):
+    mesh_folder = tmp_path / "constant" / "polyMesh"
+    points = "8((0 0 0)(1 0 0)(1 1 0)(0 1 0)(0 0 1)(1 0 1)(1 1 1)(0 1 1))"
+    faces = "6(4(0 4 7 3) 4(1 2 6 5) 4(0 1 5 4) 4(3 7 6 2) 4(0 3 2 1) 4(4 5 6 7))"
+    patches = (
+        "2(inlet{type patch; nFaces 1; startFace 0;} walls{type wall; nFaces 5; startFace 1;})"
+    )
+    foam_file(mesh_folder / "points", "vectorField", points)
+    foam_file(mesh_folder / "faces", "faceList", faces)
+    foam_file(mesh_folder / "owner", "labelList", "6(0 0 0 0 0 0)")
+    foam_file(mesh_folder / "neighbour", "labelList", "0()")
+    foam_file(mesh_folder / "boundary", "polyBoundaryMesh", patches)
+    for time in (0, 0.5, 1):
+        body = f"dimensions [0 0 0 1 0 0 0];\ninternalField uniform {2 + time};\n"
+        body += "boundaryField{inlet{type zeroGradient;} walls{type zeroGradient;}}"
+        foam_file(tmp_path / str(time) / "T", "volScalarField", body)
+    case = tmp_path / "case.foam"
+    case.touch()
+    mesh = read_mesh(case)
+    assert {name: len(facets) for name, facets in mesh.parts.items()} == {"inlet": 2, "walls": 10}
+    snapshots = open_snapshots(case, unknowns_on(mesh))
+    assert snapshots.times.tolist() == [0, 0.5, 1]
+    np.testing.assert_allclose(snapshots.rows(0, 3), np.outer([2, 2.5, 3], np.ones(8)))
+    assert tmp_path / "0.5" / "T" in snapshot_files(case)
