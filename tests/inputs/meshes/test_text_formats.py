@@ -20,6 +20,7 @@ ABAQUS = """*Part, name=plate
 *Surface, type=ELEMENT, name=7
 _low, S1
 """
+QUADRATIC_EDGE = "*Node\n50, 0.5, 0\n*Element, type=T2D3, elset=7\n3, 10, 50, 20\n"
 GMSH = """$MeshFormat
 2.2 0 8
 $EndMeshFormat
@@ -52,11 +53,12 @@ BY_FACET = f'<mesh_function dim="1">{ENTITIES}</mesh_function>'
     "files",
     [
         {"a.inp": "*Include, input=b.inp\n", "b.inp": ABAQUS},
+        {"a.inp": ABAQUS.split("*End Part")[0] + QUADRATIC_EDGE},
         {"a.msh": GMSH},
         {"a.xml": DOLFIN, "a_facet_region.xml": f"<dolfin>{BY_CELL}</dolfin>"},
         {"a.xml": DOLFIN, "a_facet_region.xml": f"<dolfin>{BY_FACET}</dolfin>"},
     ],
-    ids=["Abaqus", "parametric Gmsh", "DOLFIN by cell", "DOLFIN by facet"],
+    ids=["Abaqus", "Abaqus edge", "parametric Gmsh", "DOLFIN by cell", "DOLFIN by facet"],
 )
 def test_the_square_and_its_marked_edge(tmp_path, files):
     paths = [tmp_path / name for name in files]

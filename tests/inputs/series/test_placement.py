@@ -43,6 +43,14 @@ def test_curved_second_order_snapshots_on_a_linear_mesh(tmp_path, suffix, in_pat
     assert np.array_equal(snapshots.rows(0, 1)[0], field(points)[distances.argmin(axis=1)])
 
 
+def test_coordinates_of_four_digits_match(tmp_path):
+    disk = skfem.MeshTri.init_circle(2)
+    points = disk.p.T
+    mesh = read_mesh(write(tmp_path / "m.vtu", points, "triangle", disk.t.T))
+    path = write(tmp_path / "short.vtu", points.round(4), "triangle", disk.t.T, field(points))
+    assert np.array_equal(open_snapshots(path, unknowns_on(mesh)).rows(0, 1)[0], field(mesh.points))
+
+
 def test_a_finer_mesh_is_refused(tmp_path, refused):
     coarse = skfem.MeshTri()
     fine = coarse.refined(2)

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from vtkmodules import vtkIOExodus, vtkIOLegacy, vtkIOXML
+from scipy.io import netcdf_file
+from vtkmodules import vtkIOExodus, vtkIOHDF, vtkIOLegacy, vtkIOXML
 from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkImageData
@@ -17,6 +18,7 @@ WRITERS = {
     "vtu": vtkIOXML.vtkXMLUnstructuredGridWriter,
     "vti": vtkIOXML.vtkXMLImageDataWriter,
     "vtk": vtkIOLegacy.vtkDataSetWriter,
+    "vtkhdf": vtkIOHDF.vtkHDFWriter,
     "exo": vtkIOExodus.vtkExodusIIWriter,
 }
 
@@ -32,7 +34,7 @@ def write(path, *settings, factor=1.0):
     words.SetName("solver")
     words.InsertNextValue("some text")
     grid.GetFieldData().AddArray(words)
-    if path.suffix in (".vtu", ".exo"):
+    if path.suffix in (".vtu", ".exo", ".vtkhdf"):
         converter = vtkAppendFilter()
         converter.AddInputData(grid)
         converter.Update()
@@ -54,6 +56,7 @@ def write(path, *settings, factor=1.0):
         ("u.vti", []),
         ("u.vtk", ["SetFileTypeToBinary"]),
         ("u.exo", []),
+        ("u.vtkhdf", []),
     ],
 )
 def test_every_encoding_gives_the_same_values(tmp_path, name, settings):
@@ -85,6 +88,60 @@ def test_a_file_that_ends_within_its_values_is_refused(tmp_path, refused, name):
     path.write_bytes(content[: content.index(b" 7 8")])
     with refused(path, "truncated"):
         open_snapshots(path, unknowns)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "STRUCTURED_POINTS\nDIMENSIONS 2 2 1\nORIGIN 0 0 0\nSPACING 1 1 1",
+        "STRUCTURED_GRID\nDIMENSIONS 2 2 1\n{points}",
+        "POLYDATA\n{points}\nPOLYGONS 1 5\n4 0 1 3 2",
+        "UNSTRUCTURED_GRID\n{points}\nCELLS 1 5\n4 0 1 3 2\nCELL_TYPES 1\n9",
+    ],
+    ids=lambda body: body.split()[0],
+)
+def test_legacy_text_with_no_data(tmp_path, body):
+    body = body.format(points="POINTS 4 float\n0 0 0 1 0 0 0 1 0 1 1 0")
+    (tmp_path / "a.vtk").write_text(f"# vtk DataFile Version 3.0\nsquare\nASCII\nDATASET {body}")
+    assert read_mesh(tmp_path / "a.vtk").cells.tolist() == [[0, 1, 3], [0, 3, 2]]
+
+
+def test_exodus_side_sets_and_time_steps(tmp_path):
+    sizes = {"time_step": None, "len_name": 33, "len_string": 33, "num_dim": 2, "num_nodes": 4}
+    for name in ("elem", "el_blk", "el_in_blk1", "side_sets", "side_ss1", "nod_var"):
+        sizes[f"num_{name}"] = 1
+    sizes["num_nod_per_el1"] = 4
+    variables = {
+        "time_whole": ("d", ["time_step"], [0, 0.5]),
+        "coordx": ("d", ["num_nodes"], [0, 1, 1, 0]),
+        "coordy": ("d", ["num_nodes"], [0, 0, 1, 1]),
+        "eb_prop1": ("i", ["num_el_blk"], [1]),
+        "eb_status": ("i", ["num_el_blk"], [1]),
+        "connect1": ("i", ["num_el_in_blk1", "num_nod_per_el1"], [[1, 2, 3, 4]]),
+        "ss_prop1": ("i", ["num_side_sets"], [7]),
+        "ss_status": ("i", ["num_side_sets"], [1]),
+        "ss_names": ("c", ["num_side_sets", "len_name"], [list("outlet".ljust(33, "\0"))]),
+        "elem_ss1": ("i", ["num_side_ss1"], [1]),
+        "side_ss1": ("i", ["num_side_ss1"], [2]),
+        "name_nod_var": ("c", ["num_nod_var", "len_name"], [list("u".ljust(33, "\0"))]),
+        "vals_nod_var1": ("d", ["time_step", "num_nodes"], [[1, 2, 3, 4], [5, 6, 7, 8]]),
+    }
+    with netcdf_file(tmp_path / "out.e", "w", version=2) as file:
+        file.title = "square"
+        file.version = file.api_version = np.float32(8)
+        file.floating_point_word_size = 8
+        file.file_size = 1
+        for name, size in sizes.items():
+            file.createDimension(name, size)
+        for name, (kind, dimensions, values) in variables.items():
+            file.createVariable(name, kind, dimensions)[:] = values
+        file.variables["connect1"].elem_type = "QUAD4"
+        file.variables["eb_prop1"].name = file.variables["ss_prop1"].name = "ID"
+    mesh = read_mesh(tmp_path / "out.e")
+    assert mesh.parts["outlet"].tolist() == mesh.parts["7"].tolist() == [[1, 2]]
+    snapshots = open_snapshots(tmp_path / "out.e", unknowns_on(mesh))
+    assert snapshots.times.tolist() == [0, 0.5]
+    assert snapshots.rows(0, 2).tolist() == [[1, 2, 3, 4], [5, 6, 7, 8]]
 
 
 def foam_file(path, kind, body):

@@ -69,8 +69,10 @@ def ask_for_everything(reader: Any) -> None:
         reader.SetSqueezePoints(False)  # every block keeps all the nodes, in the file's order
         reader.ApplyDisplacementsOff()
         reader.GenerateObjectIdCellArrayOn()
-        for kind in (reader.NODAL, reader.SIDE_SET, reader.NODE_SET):
-            reader.SetAllArrayStatus(kind, 1)
+        reader.SetAllArrayStatus(reader.NODAL, 1)
+        for kind in (reader.SIDE_SET, reader.NODE_SET):
+            for index in range(reader.GetNumberOfObjects(kind)):
+                reader.SetObjectStatus(kind, index, 1)
 
 
 def data_sets(data: Any, name: str) -> Iterator[tuple[str, Any]]:

@@ -53,10 +53,11 @@ def varying_axes(points: Array, dimension: int) -> list[int]:
     return [other for other in range(3) if other != axis]
 
 
-def node_tolerances(points: Array, elements: list[Indices]) -> Array:
+def node_tolerances(points: Array, elements: list[Indices], rounding: float) -> Array:
     """(nodes,): how far from each node a rounded copy of it can lie; 0 outside `elements`.
 
-    Each of `elements` has a row of nodes for every cell.
+    Each of `elements` has a row of nodes for every cell. `rounding` is relative to the largest
+    coordinate.
     """
     spacing = np.full(len(points), np.inf)
     for nodes in elements:
@@ -70,8 +71,8 @@ def node_tolerances(points: Array, elements: list[Indices]) -> Array:
         for further in nodes.T[8:]:
             np.minimum.at(spacing, further, of_cell)
     is_used = np.isfinite(spacing)
-    rounding = ROUNDING * np.abs(points[is_used]).max(initial=0)
-    return np.where(is_used, np.minimum(rounding, CELL_SHARE * spacing), 0)
+    error = rounding * np.abs(points[is_used]).max(initial=0)
+    return np.where(is_used, np.minimum(error, CELL_SHARE * spacing), 0)
 
 
 def facets_of(cells: Indices) -> Indices:

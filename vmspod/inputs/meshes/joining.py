@@ -11,7 +11,7 @@ import numpy as np
 
 from vmspod.arrays import Array, Indices
 from vmspod.inputs.meshes.blocks import Block, RawMesh, gathered, nodes_in, rows_by_number
-from vmspod.inputs.meshes.geometry import first_at_same_place, node_tolerances
+from vmspod.inputs.meshes.geometry import ROUNDING, first_at_same_place, node_tolerances
 
 # Rounding can give the copies of one node different coordinates, but only this many.
 MAX_ROUNDED_COPIES = 8
@@ -79,8 +79,8 @@ def places(points: Array, cells: list[Block]) -> Indices:
 
     exact = first_at_same_place(points)
     distinct = np.unique(exact[np.isfinite(points).all(axis=1)])
-    elements = [block.nodes for block in cells]
-    tolerance = node_tolerances(points, [exact[nodes] for nodes in elements])[distinct]
+    elements = [exact[block.nodes] for block in cells]
+    tolerance = node_tolerances(points, elements, ROUNDING)[distinct]
     distances, neighbours = KDTree(points[distinct]).query(
         points[distinct], MAX_ROUNDED_COPIES, distance_upper_bound=tolerance.max()
     )

@@ -19,6 +19,8 @@ from vmspod.inputs.meshes.geometry import constant_axis, first_at_same_place, no
 from vmspod.inputs.meshes.middle_nodes import halfway_nodes, is_complete
 from vmspod.inputs.meshes.rows import positions_in
 
+# Coordinates may have as few as four digits, as long as the cells are large enough for that.
+ROUNDING = 1e-3
 USE_ITS_MESH = "If the snapshots are on a mesh of their own, give their file as problem.mesh.file"
 
 
@@ -78,7 +80,7 @@ class Unknowns:
     @cached_property
     def tolerances(self) -> Array:
         """(vertices + edges,): how far from each unknown a node can lie through rounding."""
-        at_vertices = node_tolerances(self.vertices, [self.cells])
+        at_vertices = node_tolerances(self.vertices, [self.cells], ROUNDING)
         return np.concatenate([at_vertices, at_vertices[self.edges].min(axis=1)])
 
 

@@ -92,6 +92,8 @@ def read_abaqus(path: Path) -> RawMesh:
             shape, width = element_type(card.options["TYPE"])
             rows = as_indices(numbers_of(card.body)).reshape(-1, 1 + width)
             numbers = rows[:, 0]
+            if shape == "line" and width == 3:
+                rows = rows[:, [0, 1, 3, 2]]  # Abaqus puts the middle node between the ends
             groups = {name: members(numbers, some) for name, some in element_sets.items()}
             block = Block(shape, indices_of_tags(rows[:, 1:], tags), groups)
             blocks += [block, *surfaces(cards, block, numbers, element_sets)]
