@@ -14,16 +14,16 @@ from benchmarks import with_pymor
 from benchmarks.plain import PlainLoop, PlainProblem
 from benchmarks.timing import command, machine, timed
 from benchmarks.variants import VARIANTS, write_variant
-from vmspod.arrays import Array, block_rows, sandwich, slices
+from vmspod.cases.loading import load_study
+from vmspod.cases.workspace import Workspace
+from vmspod.common.arrays import Array, block_rows, sandwich, slices
 from vmspod.fem.dns import Dns
+from vmspod.planning.jobs import Jobs
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.pod import decompose, inner_product
 from vmspod.reduction.solve import solve
-from vmspod.stages.workspace import Workspace
 from vmspod.storage.models import read_model
 from vmspod.storage.store import Store
-from vmspod.study.jobs import Jobs
-from vmspod.study.loading import load_study
 
 SIZE, MODES, RUNS = 40, 100, 10_000
 

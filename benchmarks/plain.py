@@ -9,7 +9,7 @@ import sympy
 from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.study.schema import Study
 
 

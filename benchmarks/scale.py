@@ -9,9 +9,9 @@ from pathlib import Path
 from tabulate import tabulate
 
 from benchmarks.timing import command, machine
-from vmspod.locations import EXAMPLES
-from vmspod.study.jobs import Jobs
-from vmspod.study.loading import load_study
+from vmspod.cases.loading import load_study
+from vmspod.common.locations import EXAMPLES
+from vmspod.planning.jobs import Jobs
 from vmspod.study.reading import merged, read_settings
 
 CUBE = {

@@ -9,7 +9,7 @@ from pymor.models.basic import InstationaryModel
 from pymor.operators.numpy import NumpyMatrixBasedOperator, NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
-from vmspod.arrays import Array, Sparse
+from vmspod.common.arrays import Array, Sparse
 from vmspod.fem.problem import Clock
 
 set_log_levels({"pymor": "ERROR"})

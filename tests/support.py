@@ -13,19 +13,19 @@ import pandas as pd
 import pytest
 import yaml
 
+from vmspod.cases.loading import load_study
+from vmspod.cases.setup import Setup
 from vmspod.fem.dns import Dns
 from vmspod.fem.errors import ErrorQuadrature
+from vmspod.pipeline.program import run
+from vmspod.planning.jobs import Jobs
+from vmspod.planning.outputs import Outputs
+from vmspod.planning.plan import Facts, Plan
 from vmspod.reduction.lifting import lifting
 from vmspod.reduction.pod import decompose, inner_product
 from vmspod.reduction.projection import Basis, Extras, project
-from vmspod.stages.program import run
-from vmspod.study.jobs import Jobs
-from vmspod.study.loading import load_study
 from vmspod.study.messages import validated
-from vmspod.study.outputs import Outputs
-from vmspod.study.plan import Facts, Plan
 from vmspod.study.reading import merged
-from vmspod.study.setup import Setup
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

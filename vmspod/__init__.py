@@ -5,7 +5,7 @@ The public Python interface is the names in __all__; see docs/api.md. All else i
 
 from typing import TYPE_CHECKING, Any
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 
 if TYPE_CHECKING:
     from vmspod.api import Rom, Trajectory, load_model, load_results

@@ -9,21 +9,21 @@ from typing import Any
 
 import pandas as pd
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError, suggestion
+from vmspod.cases.loading import read_plan
+from vmspod.cases.workspace import Workspace
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError, suggestion
+from vmspod.planning.job_kinds import Reduction
+from vmspod.planning.jobs import Jobs
+from vmspod.planning.plan import Plan
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.family import Family, quadratic_family
 from vmspod.reduction.lifting import Offset
 from vmspod.reduction.model import ReducedModel
 from vmspod.reduction.solve import solve
-from vmspod.stages.workspace import Workspace
 from vmspod.study.columns import INTEGERS
 from vmspod.study.grid import Case, Point, expand
-from vmspod.study.job_kinds import Reduction
-from vmspod.study.jobs import Jobs
-from vmspod.study.loading import read_plan
 from vmspod.study.messages import validated
-from vmspod.study.plan import Plan
 
 _TABLES = ("runs", "spectrum", "probes", "rates", "comparison")
 

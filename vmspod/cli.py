@@ -6,10 +6,15 @@ import sys
 from pathlib import Path
 
 from vmspod import __version__
-from vmspod.errors import VmspodError
-from vmspod.examples import example_names, profile_names, write_example, write_profile
-from vmspod.locations import SNAKEFILE
-from vmspod.process import forgo_hdf5_locks, tune_process
+from vmspod.common.errors import VmspodError
+from vmspod.common.locations import SNAKEFILE
+from vmspod.common.process import forgo_hdf5_locks, tune_process
+from vmspod.pipeline.launcher.examples import (
+    example_names,
+    profile_names,
+    write_example,
+    write_profile,
+)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -50,7 +55,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         if options.command == "run":
             tune_process()  # before the imports, which it speeds up
-            from vmspod.launch import launch
+            from vmspod.pipeline.launcher.launch import launch
 
             return launch(options.study, options.snakemake)
         print(_answer(options))
@@ -73,9 +78,9 @@ def _answer(options: argparse.Namespace) -> str:
             lines.append(write_example(options.example or "small"))
         return "\n".join(lines)
     if options.command == "check":
-        from vmspod.reporting.terminal import warn
-        from vmspod.study.description import describe
-        from vmspod.study.loading import load_study
+        from vmspod.cases.loading import load_study
+        from vmspod.pipeline.launcher.terminal import warn
+        from vmspod.planning.description import describe
 
         warn(plan := load_study(options.study))
         return describe(plan)

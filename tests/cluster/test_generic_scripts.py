@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from vmspod.locations import PROFILES
+from vmspod.common.locations import PROFILES
 
 JOB_SCRIPT = """#!/bin/sh
 # properties = {"rule": "build_pod", "threads": 4, "resources": {"mem_mb": 6001, "runtime": 65}}

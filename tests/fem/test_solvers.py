@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support import Case, box
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.fem.quadrature import dense_rule
 from vmspod.fem.solvers import KrylovSolver
 

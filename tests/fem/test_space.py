@@ -6,7 +6,7 @@ import pytest
 import scipy.linalg
 
 from tests.support import Case
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.fem import mesh
 from vmspod.fem.coercivity import coercivity, mass_spectrum
 from vmspod.fem.probes import probe_matrix

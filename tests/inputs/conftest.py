@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from tests.support import DATA, run_here
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 
 EIGENVALUES = [5.12707e-2, 3.45850e-3, 2.38561e-5]
 

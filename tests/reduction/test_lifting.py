@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.support import Case, box, study, write
+from vmspod.cases.loading import load_study
 from vmspod.fem import solvers
+from vmspod.planning.jobs import Jobs
 from vmspod.reduction.lifting import lifting
-from vmspod.study.jobs import Jobs
-from vmspod.study.loading import load_study
 
 CROSSING = "tanh((x + y - 2*t - 0.3)/0.1)"
 

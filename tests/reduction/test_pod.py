@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import Case
-from vmspod.arrays import sandwich, slices
+from vmspod.common.arrays import sandwich, slices
 from vmspod.reduction.pod import decompose, inner_product, tails
 from vmspod.storage.spill import SpillingList
 

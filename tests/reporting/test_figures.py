@@ -6,9 +6,9 @@ from matplotlib.text import Text
 
 from tests.reporting.sweeps import LIKE_THE_PAPER, VMS
 from tests.support import ROOT, command, run_here, study, write
+from vmspod.cases.loading import load_study
+from vmspod.planning.outputs import Outputs
 from vmspod.reporting.figures import style
-from vmspod.study.loading import load_study
-from vmspod.study.outputs import Outputs
 
 
 def test_the_paper_gets_the_figures_that_say_something_and_the_others_on_request(tmp_path):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from tests.support import SHARED, Case, box, needs_shared, run_here, study
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.meshes import read_mesh
 
 MESHES = ["annulus", "internal", "square", "cylinder_stokes", "box", "mixedtriquad"]

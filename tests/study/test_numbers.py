@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from tests.support import run_here, study, write
 from vmspod import VmspodError, load_model
+from vmspod.cases.loading import load_study
 from vmspod.study import json_schema
-from vmspod.study.loading import load_study
 from vmspod.study.messages import validated
 
 EVERY_KIND_OF_NUMBER = study(

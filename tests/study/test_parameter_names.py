@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import ROOT, run_here, study, write
 from vmspod import VmspodError
-from vmspod.study.loading import load_study
+from vmspod.cases.loading import load_study
 from vmspod.study.reserved import RESERVED_FOR, check_parameter_name
 
 Q_DOT = "q\N{COMBINING DOT ABOVE}"

@@ -5,9 +5,9 @@ import pytest
 import yaml
 
 from tests.support import DATA, ROOT, study, write
+from vmspod.cases.loading import load_study, read_plan, save_plan
+from vmspod.planning.jobs import Jobs
 from vmspod.study import json_schema, schema
-from vmspod.study.jobs import Jobs
-from vmspod.study.loading import load_study, read_plan, save_plan
 from vmspod.study.messages import validated
 from vmspod.study.reading import read_settings
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from vmspod.snakemake_log import ROUTINE_LINES
+from vmspod.pipeline.launcher.snakemake_log import ROUTINE_LINES
 
 REPOSITORY = Path(__file__).parents[2]
 ODD_NAME = "a<b> & $c_d*"

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from tests.support import BIN, box, command, run_here, study, write
-from vmspod.warm_start import ADDRESS
+from vmspod.pipeline.launcher.warm_start import ADDRESS
 
 # Long enough that a run can be caught in the middle of its DNS.
 LONG = study(problem={"mesh": box(24, 24)}, dns={"dt": 1e-4, "snapshot_every": 100})

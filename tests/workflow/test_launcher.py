@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from tests.support import ROOT, box, command, run_here, study, write
-from vmspod.errors import VmspodError
-from vmspod.overrides import plan_with_overrides
+from vmspod.common.errors import VmspodError
+from vmspod.pipeline.launcher.overrides import plan_with_overrides
 from vmspod.storage.files import lock
 
 RUN = ["vmspod", "run", "study.yaml", "-c1"]

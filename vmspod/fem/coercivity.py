@@ -8,13 +8,13 @@ import scipy.linalg
 import skfem
 from skfem.helpers import dot
 
-from vmspod.arrays import Array, Indices
+from vmspod.common.arrays import Array, Indices
 from vmspod.fem.patches import cell_patches
 from vmspod.fem.problem import Problem
 from vmspod.fem.space import Space
 from vmspod.fem.system import System
-from vmspod.formulas.calculus import derivative
-from vmspod.formulas.field import COORDINATES, Field
+from vmspod.fields.field import COORDINATES, Field
+from vmspod.fields.formulas.calculus import derivative
 
 
 def net_reaction(problem: Problem) -> Field:

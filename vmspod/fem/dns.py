@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from vmspod.arrays import Array, largest
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, largest
+from vmspod.common.errors import VmspodError
 from vmspod.fem import fast_loads
 from vmspod.fem.fast_pace import Pace
 from vmspod.fem.history import History

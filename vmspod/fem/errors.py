@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.fem.patches import SampledCells, cell_patches
 from vmspod.fem.space import Space
-from vmspod.formulas.field import Field
+from vmspod.fields.field import Field
 
 
 class ErrorQuadrature:

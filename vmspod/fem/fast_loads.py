@@ -13,11 +13,11 @@ from math import ceil, log, sqrt
 
 import numpy as np
 
-from vmspod.arrays import Array, largest, slices
-from vmspod.chebyshev import lobatto_points, polynomials
+from vmspod.common.arrays import Array, largest, slices
+from vmspod.common.chebyshev import lobatto_points, polynomials
 from vmspod.fem.loads import Load, Panel, Term, plain_panels
 from vmspod.fem.problem import Clock
-from vmspod.formulas.field import Field
+from vmspod.fields.field import Field
 
 TOLERANCE = 1e-9  # relative to the largest value of each formula
 _MAX_DEGREE = 36

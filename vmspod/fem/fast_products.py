@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices, Sparse
-from vmspod.compiling import compiled
+from vmspod.common.arrays import Array, Indices, Sparse
+from vmspod.common.compiling import compiled
 
 _WIDTH = 5
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vmspod.arrays import Array, Sparse, largest
+from vmspod.common.arrays import Array, Sparse, largest
 from vmspod.fem.fast_products import Chunks
 from vmspod.fem.solvers import incomplete_lu
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmspod.arrays import Array, largest
+from vmspod.common.arrays import Array, largest
 from vmspod.fem.fast_pace import Pace
 from vmspod.fem.fast_products import Chunks
 from vmspod.fem.fast_solver import Sweeps

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
+from vmspod.common.arrays import Array, Indices
 
 DEGREE = 6  # the highest at which backward differentiation is stable
 

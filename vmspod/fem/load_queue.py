@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vmspod.arrays import Array, Indices
+from vmspod.common.arrays import Array, Indices
 from vmspod.fem.loads import Panel
 
 _LOADS_AT_ONCE = 16

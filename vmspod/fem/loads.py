@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices, slices
+from vmspod.common.arrays import Array, Indices, slices
 from vmspod.fem.patches import FacetPatch, SampledCells, cell_patches
 from vmspod.fem.problem import Clock, Problem
 from vmspod.fem.space import Space
-from vmspod.formulas.expression import ZERO
-from vmspod.formulas.field import Samples
+from vmspod.fields.field import Samples
+from vmspod.fields.formulas.expression import ZERO
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import skfem
 
-from vmspod.arrays import Array, Indices
+from vmspod.common.arrays import Array, Indices
 
 _SIDES = [("left", "right"), ("bottom", "top"), ("front", "back")]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.arrays import Array, Sparse
+from vmspod.common.arrays import Array, Sparse
 from vmspod.fem.space import Space
 
 # With a tetrahedron's vertices sorted by height, the edges that a level plane cuts into

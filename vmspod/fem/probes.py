@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.arrays import Array, Sparse
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Sparse
+from vmspod.common.errors import VmspodError
 from vmspod.fem.space import Space
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
-from vmspod.formulas.field import Field
+from vmspod.common.arrays import Array, Indices
+from vmspod.fields.field import Field
 
 # dt u_t ≈ c_0 u^{n+1} + c_1 u^n + c_2 u^{n-1}
 EULER = (1.0, -1.0, 0.0)

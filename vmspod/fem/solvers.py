@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, spilu, splu
 
-from vmspod.arrays import Array, Indices, Sparse, largest
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Indices, Sparse, largest
+from vmspod.common.errors import VmspodError
 from vmspod.fem import LARGEST_LU, LARGEST_SYMMETRIC_LU
 
 Solver = Callable[[Array], Array]

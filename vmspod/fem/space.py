@@ -10,7 +10,7 @@ import skfem
 from skfem.helpers import dot, grad
 from skfem.quadrature import get_quadrature
 
-from vmspod.arrays import Array, Indices, Sparse, slices
+from vmspod.common.arrays import Array, Indices, Sparse, slices
 from vmspod.fem.mesh import Domain
 from vmspod.fem.quadrature import dense_rule
 

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from vmspod.arrays import Array, Sparse
+from vmspod.common.arrays import Array, Sparse
 from vmspod.fem.history import History
 from vmspod.fem.load_queue import LoadQueue
 from vmspod.fem.problem import Clock

@@ -6,7 +6,7 @@ import numpy as np
 import skfem
 from skfem.helpers import dd, dot, grad, trace
 
-from vmspod.arrays import Array, Sparse
+from vmspod.common.arrays import Array, Sparse
 from vmspod.fem.problem import Problem
 from vmspod.fem.space import Space, add_up
 

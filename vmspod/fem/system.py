@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from skfem.helpers import dot, grad
 
-from vmspod.arrays import Array, Indices, Sparse
+from vmspod.common.arrays import Array, Indices, Sparse
 from vmspod.fem import supg
 from vmspod.fem.loads import Load
 from vmspod.fem.problem import Problem
 from vmspod.fem.space import Space
-from vmspod.formulas.field import Samples
+from vmspod.fields.field import Samples
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 
 
 @contextmanager

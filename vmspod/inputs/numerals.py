@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 
 _MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—"}
 _NUMERAL = re.compile(

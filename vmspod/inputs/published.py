@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from vmspod.errors import VmspodError, about, suggestion
-from vmspod.formulas.parser import constant
+from vmspod.common.errors import VmspodError, about, suggestion
+from vmspod.fields.formulas.parser import constant
 from vmspod.inputs.tables import Table, read_table
 
 _REQUIRED = ("sweep", "quantity", "published")

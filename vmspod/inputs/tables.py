@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from vmspod.errors import VmspodError, about
+from vmspod.common.errors import VmspodError, about
 from vmspod.inputs.numerals import Convention, plain_number
 from vmspod.inputs.text import UNDECODED, read_text
 

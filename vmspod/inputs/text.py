@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Collection
 from pathlib import Path
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 
 MAX_BYTES = 2_000_000
 UNDECODED = "\N{REPLACEMENT CHARACTER}"

@@ -11,7 +11,7 @@ That outside it does not depend on a', which lies within.
 
 import numpy as np
 
-from vmspod.arrays import Array, dot_rows
+from vmspod.common.arrays import Array, dot_rows
 from vmspod.reduction.marching import scan, steps_between
 from vmspod.reduction.model import Equations, ReducedModel
 

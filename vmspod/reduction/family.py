@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.arrays import Array
-from vmspod.chebyshev import interpolation_weights, lobatto_points
+from vmspod.common.arrays import Array
+from vmspod.common.chebyshev import interpolation_weights, lobatto_points
 from vmspod.reduction.model import ReducedModel
 
 Family = Callable[[float], ReducedModel]

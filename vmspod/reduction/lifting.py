@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmspod.arrays import Array, apply, block_rows, largest, slices
+from vmspod.common.arrays import Array, apply, block_rows, largest, slices
 from vmspod.fem.problem import Clock
 from vmspod.fem.solvers import definite_solver
 from vmspod.fem.system import System

@@ -5,7 +5,7 @@ from math import isqrt
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.fem.problem import EULER, Clock, Weights
 from vmspod.reduction.model import Equations
 

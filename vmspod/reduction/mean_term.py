@@ -10,7 +10,7 @@ the snapshots less the lifting of their Dirichlet data, and the lifting enters i
 
 from dataclasses import replace
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.reduction.model import Equations, ReducedModel
 
 FULL = "full"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.arrays import Array, dot_rows
+from vmspod.common.arrays import Array, dot_rows
 from vmspod.fem.problem import Clock
 
 

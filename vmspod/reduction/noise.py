@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vmspod.arrays import Array, largest, thinned
+from vmspod.common.arrays import Array, largest, thinned
 from vmspod.fem.problem import Clock
 from vmspod.fem.system import System
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh, svd
 
-from vmspod.arrays import Array, Sparse, apply
+from vmspod.common.arrays import Array, Sparse, apply
 from vmspod.fem.space import Space
 from vmspod.reduction.compression import Blocks, Compressed, compress
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import NamedTuple
 
-from vmspod.arrays import Array, Sparse, apply, sandwich
+from vmspod.common.arrays import Array, Sparse, apply, sandwich
 from vmspod.fem import fast_loads
 from vmspod.fem.coercivity import coercivity
 from vmspod.fem.problem import Clock

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.arrays import Array, apply, block_rows, dot_rows, slices
+from vmspod.common.arrays import Array, apply, block_rows, dot_rows, slices
 from vmspod.fem.coercivity import mass_spectrum
 from vmspod.fem.loads import Panel
 from vmspod.fem.problem import Clock

@@ -5,7 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.reduction.bound import error_bounds
 from vmspod.reduction.closures.base import Closure, Options
 from vmspod.reduction.marching import march

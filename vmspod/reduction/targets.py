@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from vmspod.arrays import Array, Sparse, add_product, apply, block_rows, dot_rows, slices
+from vmspod.common.arrays import Array, Sparse, add_product, apply, block_rows, dot_rows, slices
 from vmspod.fem.errors import ErrorQuadrature
 from vmspod.fem.space import Space
-from vmspod.formulas.field import Field
+from vmspod.fields.field import Field
 from vmspod.reduction.lifting import Offset
 from vmspod.reduction.model import Target
 

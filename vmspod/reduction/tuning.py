@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.reduction.closures.base import Closure, Options
 from vmspod.reduction.marching import march
 from vmspod.reduction.model import ReducedModel

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import meshio
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.fem.space import Space
 
 # scikit-fem orders the nodes of these cells as VTK does.

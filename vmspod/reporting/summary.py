@@ -4,10 +4,10 @@ from math import ceil
 
 import pandas as pd
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
+from vmspod.planning.plan import Plan
 from vmspod.reporting.tables import markdown_text, to_markdown
 from vmspod.reporting.verdict import describe_model, on_test_data, verdict
-from vmspod.study.plan import Plan
 
 _MOST_ROWS = 30
 _MEASURES = {

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import IO
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.storage.files import lock
 
 _held: dict[Path, IO[str]] = {}

@@ -6,7 +6,7 @@ from typing import Any
 
 from tabulate import tabulate
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.storage.files import remove
 from vmspod.storage.folder_lock import claim
 from vmspod.storage.store import DamagedStore, Store

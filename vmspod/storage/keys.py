@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 
 # Raise this when a change alters what a DNS or POD store would hold. Old stores still open.
 NUMERICS = 1

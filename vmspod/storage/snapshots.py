@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from vmspod.arrays import Array, slices
+from vmspod.common.arrays import Array, slices
 from vmspod.fem.dns import Checkpoint
 from vmspod.fem.fast_pace import Pace
 from vmspod.fem.history import History

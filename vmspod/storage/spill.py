@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 
 
 class SpillingList(MutableSequence[Array]):

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import zarr
 
-from vmspod.arrays import Array, block_rows, slices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, block_rows, slices
+from vmspod.common.errors import VmspodError
 from vmspod.storage.keys import digest, file_digest
 
 FORMAT = 1

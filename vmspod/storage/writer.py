@@ -13,7 +13,7 @@ import zarr
 from zarr.codecs import Crc32cCodec
 
 from vmspod import __version__
-from vmspod.arrays import block_rows
+from vmspod.common.arrays import block_rows
 from vmspod.storage.files import remove
 from vmspod.storage.keys import digest
 from vmspod.storage.store import FORMAT, inventory

@@ -1,1 +1,1 @@
-"""The study file: reading it, checking it, and planning its jobs."""
+"""The study file: its keys, how it is read, and its grids."""

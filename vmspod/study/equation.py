@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vmspod.arrays import Indices
-from vmspod.errors import VmspodError, about, suggestion
+from vmspod.common.arrays import Indices
+from vmspod.common.errors import VmspodError, about, suggestion
 from vmspod.fem.mesh import Domain
 from vmspod.fem.problem import Condition, Problem
-from vmspod.formulas.calculus import derivative, polynomial_degree
-from vmspod.formulas.expression import ZERO, Expression, number, symbol
-from vmspod.formulas.field import COORDINATES, Field
-from vmspod.formulas.parser import parse
-from vmspod.formulas.regrouping import regrouped
+from vmspod.fields.field import COORDINATES, Field
+from vmspod.fields.formulas.calculus import derivative, polynomial_degree
+from vmspod.fields.formulas.expression import ZERO, Expression, number, symbol
+from vmspod.fields.formulas.parser import parse
+from vmspod.fields.formulas.regrouping import regrouped
 from vmspod.study import schema
 from vmspod.study.grid import Case
 

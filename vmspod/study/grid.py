@@ -6,7 +6,7 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.mean_term import FULL
 from vmspod.study.messages import unknown_key

@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from vmspod.errors import VmspodError, suggestion
-from vmspod.formulas.parser import COMMA_HINT
+from vmspod.common.errors import VmspodError, suggestion
+from vmspod.fields.formulas.parser import COMMA_HINT
 from vmspod.study import schema
 
 _MAX_FINDINGS = 10

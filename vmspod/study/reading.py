@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.text import UNDECODED, read_text
 
 MAX_VALUES = 500_000  # after aliases are expanded

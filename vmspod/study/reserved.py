@@ -6,7 +6,7 @@ or column has the name of a study's parameter, the parameter wins.
 
 import keyword
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 
 _NAMES_BY_MEANING = {
     "a coordinate": "x y z",

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from vmspod.errors import VmspodError, suggestion
-from vmspod.formulas.parser import constant
+from vmspod.common.errors import VmspodError, suggestion
+from vmspod.fields.formulas.parser import constant
 
 MAX_POINTS = 200_000
 TUNED: Literal["tuned"] = "tuned"

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.meshes.blocks import Block, RawMesh
 from vmspod.inputs.meshes.rows import row_keys
 from vmspod.inputs.meshes.simplices import to_simplices

@@ -10,7 +10,7 @@ from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
 from tests.inputs.support import unknowns_on
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.meshes import read_mesh
 from vmspod.inputs.series import open_snapshots, snapshot_files
 

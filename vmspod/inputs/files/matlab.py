@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 
 
 def read_mat(path: Path) -> dict[str, NDArray[Any]]:

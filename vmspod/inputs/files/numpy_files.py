@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import damaged
 
 

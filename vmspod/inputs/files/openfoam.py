@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.files.numbered import NUMBER
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import reading
 from vmspod.inputs.text import without_bom
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import counted, damaged
 
 GroupNames = Mapping[tuple[int, int], str]  # (dimension, number) -> name

@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import counted
 from vmspod.inputs.meshes.rows import first_occurrences, row_keys
 

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
+from vmspod.common.arrays import Array, Indices
 from vmspod.inputs.meshes.blocks import Block, RawMesh, gathered, nodes_in, rows_by_number
 from vmspod.inputs.meshes.geometry import ROUNDING, first_at_same_place, node_tolerances
 

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
+from vmspod.common.arrays import Array, Indices
 from vmspod.inputs.meshes.blocks import Block
 from vmspod.inputs.meshes.rows import first_occurrences, occurs_in, row_keys
 from vmspod.inputs.meshes.splitting import FACES

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from vmspod.arrays import Indices
+from vmspod.common.arrays import Indices
 from vmspod.inputs.failures import counted
 from vmspod.inputs.meshes.blocks import Block
 from vmspod.inputs.meshes.geometry import facets_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vmspod.arrays import Indices
+from vmspod.common.arrays import Indices
 from vmspod.inputs.failures import damaged
 
 

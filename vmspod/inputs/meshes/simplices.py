@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import counted
 from vmspod.inputs.meshes.blocks import (
     Block,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.meshes.geometry import place
 from vmspod.inputs.meshes.rows import has_repeats
 

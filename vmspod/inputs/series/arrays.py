@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.arrays import Array
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import reading
 from vmspod.inputs.files.matlab import read_mat
 from vmspod.inputs.files.numpy_files import StoredArray, open_npy, open_npz, require_real

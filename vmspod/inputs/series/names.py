@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import pairwise
 
-from vmspod.errors import VmspodError, suggestion
+from vmspod.common.errors import VmspodError, suggestion
 from vmspod.inputs.files.numbered import NUMBER, numbers_in
 
 # As COMSOL writes them: `T_@_t=0.5`, perhaps followed by a unit or by parameters.

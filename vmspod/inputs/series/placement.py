@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import counted
 from vmspod.inputs.meshes import MeshFile
 from vmspod.inputs.meshes.blocks import RawMesh, gathered, nodes_in

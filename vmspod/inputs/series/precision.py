@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.inputs.series.snapshots import SnapshotFile
 
 SAMPLE_SIZE = 2000

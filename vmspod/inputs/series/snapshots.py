@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from vmspod.arrays import Array
-from vmspod.errors import VmspodError, about
+from vmspod.common.arrays import Array
+from vmspod.common.errors import VmspodError, about
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError, about
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError, about
 from vmspod.inputs.failures import reading
 from vmspod.inputs.meshes.blocks import RawMesh
 from vmspod.inputs.series.names import Entry

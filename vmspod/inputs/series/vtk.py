@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.files import openfoam
 from vmspod.inputs.files.paraview import SERIES_SUFFIXES, list_steps
 from vmspod.inputs.meshes.blocks import RawMesh

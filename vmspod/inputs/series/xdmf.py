@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.files.xdmf import XdmfFile, dimensions, is_in_pieces, is_series, setting
 from vmspod.inputs.meshes.blocks import RawMesh
 from vmspod.inputs.meshes.formats.xdmf import read_grid

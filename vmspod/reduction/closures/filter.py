@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.reduction.closures.base import Closure, Parameter, zero_and_decades
 from vmspod.reduction.model import Equations, ReducedModel
 

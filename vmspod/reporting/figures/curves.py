@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vmspod.arrays import thinned
+from vmspod.common.arrays import thinned
 from vmspod.reporting import labels, rates
 from vmspod.reporting.figures import style
 from vmspod.reporting.sweep import Sweep, as_asked, error_column, groups

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from matplotlib.tri import Triangulation
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.fem.plane import Plane
 from vmspod.reporting import labels
 from vmspod.reporting.figures import style

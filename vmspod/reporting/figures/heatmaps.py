@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from vmspod.arrays import Array, thinned
+from vmspod.common.arrays import Array, thinned
 from vmspod.reporting import labels
 from vmspod.reporting.figures import style
 from vmspod.reporting.sweep import Sweep, groups

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from vmspod.arrays import thinned
+from vmspod.common.arrays import thinned
 from vmspod.reporting import labels
 from vmspod.reporting.figures import style
 from vmspod.reporting.sweep import error_column, groups

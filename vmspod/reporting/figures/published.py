@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from vmspod.arrays import thinned
+from vmspod.common.arrays import thinned
 from vmspod.reporting import labels
 from vmspod.reporting.figures import style
 

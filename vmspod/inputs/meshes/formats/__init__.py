@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.files import openfoam, paraview, vtk_process
 from vmspod.inputs.files import xdmf as xdmf_file
 from vmspod.inputs.meshes.blocks import RawMesh

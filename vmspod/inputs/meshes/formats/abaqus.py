@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import damaged, reading
 from vmspod.inputs.meshes.blocks import Block, RawMesh, as_indices, indices_of_tags
 from vmspod.inputs.meshes.formats.plain_text import numbers_of, text_of

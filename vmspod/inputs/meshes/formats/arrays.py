@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.arrays import Array
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import reading
 from vmspod.inputs.files.numpy_files import open_npy
 from vmspod.inputs.meshes.blocks import Block, RawMesh, as_indices, check_cell_count

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from vmspod.arrays import Indices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Indices
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import reading
 from vmspod.inputs.meshes.blocks import Block, RawMesh, node_count, shape_of
 from vmspod.inputs.meshes.formats.markers import with_markers

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.meshes.blocks import RawMesh
 from vmspod.inputs.meshes.formats.plain_text import labelled_block, numbers_of, table, text_of
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmspod.arrays import Indices
+from vmspod.common.arrays import Indices
 from vmspod.inputs.meshes.blocks import (
     Block,
     GroupNames,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.meshes.blocks import Block, RawMesh, as_indices, shape_of
 from vmspod.inputs.meshes.formats.markers import names_in_field_data, with_markers
 from vmspod.inputs.meshes.formats.meshio_guard import load

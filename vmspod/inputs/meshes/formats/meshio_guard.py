@@ -6,7 +6,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import unreadable
 from vmspod.inputs.files.marks import without_mark
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.inputs.failures import damaged
 from vmspod.inputs.meshes.blocks import Block, as_indices, rows_by_number
 from vmspod.inputs.text import without_bom

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import damaged
 from vmspod.inputs.meshes.blocks import Block, RawMesh, node_count
 from vmspod.inputs.meshes.formats.plain_text import text_of

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from vmspod.arrays import Array
+from vmspod.common.arrays import Array
 from vmspod.inputs.failures import reading
 from vmspod.inputs.meshes.blocks import Block, RawMesh, as_indices, indices_of_tags
 from vmspod.inputs.meshes.formats.plain_text import numbers_of, table, text_of

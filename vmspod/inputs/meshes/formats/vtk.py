@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import damaged, reading
 from vmspod.inputs.files.paraview import Step, list_steps
 from vmspod.inputs.files.vtk_process import Piece, read_with_vtk

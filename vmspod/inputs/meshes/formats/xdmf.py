@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.files.xdmf import XdmfFile, dimensions, is_in_pieces, is_series, setting
 from vmspod.inputs.meshes.blocks import (
     Block,

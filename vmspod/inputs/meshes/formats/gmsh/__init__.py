@@ -7,7 +7,7 @@ confuses equal names of different dimensions, and loops over version 2's element
 from dataclasses import replace
 from pathlib import Path
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.meshes.blocks import Block, RawMesh, gathered, indices_of_tags
 from vmspod.inputs.meshes.formats.gmsh.layouts import blocks_v2, blocks_v4, nodes_v2, nodes_v4
 from vmspod.inputs.meshes.formats.gmsh.sections import GmshFile, split_sections

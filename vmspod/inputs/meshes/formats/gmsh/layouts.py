@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from vmspod.arrays import Array, Indices
-from vmspod.errors import VmspodError
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import damaged
 from vmspod.inputs.meshes.blocks import (
     SHAPES,

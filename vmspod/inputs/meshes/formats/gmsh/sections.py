@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmspod.errors import VmspodError
+from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import damaged
 from vmspod.inputs.meshes.blocks import GroupNames
 from vmspod.inputs.text import without_bom

@@ -1,0 +1,1 @@
+"""A study's cases on their meshes: checking them, and building their systems and reduced models."""

@@ -1,0 +1,120 @@
+"""From a study file to a plan. A plan is saved, so that a study is examined only once."""
+
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from vmspod.common.errors import VmspodError, about
+from vmspod.inputs.files.numbered import expanded
+from vmspod.planning.plan import Facts, Plan
+from vmspod.storage.files import write_text
+from vmspod.storage.keys import NUMERICS, digest, file_digest, source_digest
+from vmspod.study.messages import validated
+from vmspod.study.reading import read_settings
+from vmspod.study.schema import Study
+
+PLAN_FORMAT = 1
+
+
+def load_study(path: Path, root: Path = Path()) -> Plan:
+    return make_plan(read_settings(path), path, root)
+
+
+def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Plan:
+    """Check the settings of the file `source`. Results will go under `root`."""
+    folder = _portable(source.parent, root)
+    with about(str(source)):
+        study = validated(settings)
+        inputs = input_digests(study, root / folder)
+        given = study.model_dump(exclude_unset=True)
+        name = digest([json.dumps(given), inputs, str(folder / source.name), source_digest()])
+        try:
+            return read_plan(root / "results" / "cache" / "plans" / f"{name}.json", root)
+        except VmspodError:
+            from vmspod.cases.checks import examine  # it imports the whole numerical stack
+            from vmspod.cases.superseded import superseded_stores
+
+            study, facts = examine(study, source.parent)
+        plan = Plan(
+            study, facts, str(folder / source.name), root / folder, inputs, name, NUMERICS, root
+        )
+        return replace(plan, facts=replace(facts, superseded=superseded_stores(plan)))
+
+
+def plan_path(plan: Plan) -> Path:
+    return plan.cache / "plans" / f"{plan.digest}.json"
+
+
+def save_plan(plan: Plan, path: Path) -> None:
+    content = {
+        "format": PLAN_FORMAT,
+        "study": plan.study.model_dump(exclude_none=True),
+        "facts": asdict(plan.facts),
+    } | {key: getattr(plan, key) for key in ("source", "inputs", "digest", "numerics")}
+    content = json.loads(json.dumps(content))
+    text = json.dumps(content | {"checksum": digest(content)}, indent=1)
+    if not path.exists() or path.read_bytes() != text.encode():
+        write_text(path, text)
+
+
+def read_plan(path: Path, root: Path = Path()) -> Plan:
+    try:
+        content = json.loads(path.read_bytes())
+        whole = content.pop("checksum") == digest(content) and content["format"] == PLAN_FORMAT
+    except (OSError, ValueError, KeyError):
+        whole = False
+    if not whole:
+        raise VmspodError(f"{path}: missing, damaged or from a later release; run the study again")
+    facts, source = content["facts"], content["source"]
+    for by_level in ("unknowns", "h"):
+        facts[by_level] = {int(level): value for level, value in facts[by_level].items()}
+    study, folder = Study.model_validate(content["study"]), root / Path(source).parent
+    inputs, name, numerics = content["inputs"], content["digest"], content["numerics"]
+    return Plan(study, Facts(**facts), source, folder, inputs, name, numerics, root)
+
+
+def input_digests(study: Study, folder: Path, only: str | None = None) -> dict[str, list[str]]:
+    """The digests of the files behind each key that names some, or behind one key."""
+    mesh = study.problem.mesh
+    named = {
+        "problem.mesh": [mesh.file] if mesh.points is None else [mesh.points, str(mesh.cells)],
+        "dns.snapshots": [study.dns.snapshots],
+        "output.published": [study.output.published],
+    }
+    digests = {}
+    for key, names in named.items():
+        paths = [folder / name for name in names if name is not None]
+        if paths and only in (None, key):
+            with about(f"{key}.file" if key == "problem.mesh" and mesh.file else key):
+                digests[key] = [
+                    file_digest(file) for path in paths for file in _with_side_files(key, path)
+                ]
+    return digests
+
+
+def check_unchanged(plan: Plan, key: str) -> None:
+    """A file edited while jobs wait would be stored under the name of its old content."""
+    if input_digests(plan.study, plan.folder, key).get(key) != plan.inputs.get(key):
+        raise VmspodError(f"{key}: the file has changed since the study was started; run it again")
+
+
+def _with_side_files(key: str, path: Path) -> list[Path]:
+    """Every file whose bytes decide what `path` holds. It may be a pattern for numbered files."""
+    files = expanded(path)
+    if not files[0].is_file():
+        raise VmspodError(f"{files[0]}: no such file")
+    if files == [path] and path.suffix.lower() in (".npy", ".npz", ".msh", ".csv"):
+        return files  # without the readers, which are slow to import
+    if key == "output.published":
+        return files
+    from vmspod.inputs.meshes import mesh_files
+    from vmspod.inputs.series import snapshot_files
+
+    return snapshot_files(path) if key == "dns.snapshots" else mesh_files(path)
+
+
+def _portable(folder: Path, root: Path) -> Path:
+    """Relative to `root` if it lies inside, so that the two can be moved together."""
+    folder, root = folder.resolve(), root.resolve()
+    return folder.relative_to(root) if folder.is_relative_to(root) else folder

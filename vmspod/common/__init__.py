@@ -1,0 +1,1 @@
+"""What all packages share: array types, messages, progress and settings of the process."""

@@ -1,0 +1,1 @@
+"""What a coefficient is: a function of points and times, from formulas and from data."""

@@ -1,0 +1,1 @@
+"""`vmspod run` and `vmspod init`: starting Snakemake and its jobs, and what the terminal shows."""

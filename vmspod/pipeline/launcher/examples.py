@@ -1,0 +1,54 @@
+"""`vmspod init`: copy an example study, or a cluster profile, into the working folder."""
+
+import re
+from pathlib import Path
+
+from vmspod.common.errors import VmspodError, suggestion
+from vmspod.common.locations import EXAMPLES, PROFILES
+
+_SCHEMA = "study.schema.json"
+
+
+def _studies() -> dict[str, Path]:
+    return {"paper" if p.stem == "config" else p.stem: p for p in sorted(EXAMPLES.glob("*.yaml"))}
+
+
+def example_names() -> list[str]:
+    return sorted(_studies())
+
+
+def profile_names() -> list[str]:
+    return sorted(path.parent.name for path in PROFILES.glob("*/config.yaml"))
+
+
+def write_example(name: str) -> str:
+    name = name.removesuffix(".yaml").replace("-", "_")
+    if name not in (studies := _studies()):
+        raise VmspodError(f"there is no example '{name}'. {suggestion(name, studies)}")
+    study = Path(f"{name}.yaml")
+    inputs = re.findall(
+        r"(?m)^[^#\n]*\b(?:file|published): ([\w.]+)", studies[name].read_text("utf-8")
+    )
+    files = {study: studies[name]} | {Path(file): EXAMPLES / file for file in inputs}
+    if not Path(_SCHEMA).exists():
+        files[Path(_SCHEMA)] = EXAMPLES / _SCHEMA
+    _copy(files)
+    return f"Wrote {', '.join(map(str, files))}. Next: vmspod run {study}"
+
+
+def write_profile(name: str) -> str:
+    folder = Path("profiles") / name
+    _copy({folder / file.name: file for file in (PROFILES / name).iterdir() if file.is_file()})
+    edited = folder / ("scheduler.sh" if name == "generic" else "config.yaml")
+    return f"Wrote {folder}/. Edit {edited}, then: vmspod run STUDY.yaml --profile {name}"
+
+
+def _copy(files: dict[Path, Path]) -> None:
+    for target, source in files.items():
+        if target.exists() and target.read_bytes() != source.read_bytes():
+            raise VmspodError(f"{target} exists already, and differs; move it first")
+    for target, source in files.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(source.read_bytes())
+        if source.suffix == ".sh":
+            target.chmod(0o755)

@@ -1,0 +1,58 @@
+"""The answer to a target that no rule makes."""
+
+import logging
+import os
+from difflib import get_close_matches
+from pathlib import Path
+
+from snakemake.logging import logger
+from snakemake.workflow import Workflow
+
+from vmspod.common.errors import suggestion
+from vmspod.planning.outputs import Outputs
+
+
+def suggest_on_unknown_targets(workflow: Workflow, outputs: Outputs) -> None:
+    """Reword Snakemake's error, since a Snakefile is read before its targets are known."""
+
+    def reword(record: logging.LogRecord) -> bool:
+        if getattr(record, "exception", None) == "MissingRuleException":
+            rules = [rule.name for rule in workflow.rules if not rule.has_wildcards()]
+            lines = [
+                f"error: there is no target '{target}'. {advice(target, rules, outputs)}"
+                for target in _unknown_targets(workflow)
+            ]
+            if lines:
+                record.msg = "\n".join(lines)
+        return True
+
+    logger.addFilter(reword)
+
+
+def _unknown_targets(workflow: Workflow) -> list[str]:
+    settings = workflow.dag_settings
+    unknown = []
+    for target in sorted(map(str, {*settings.targets, *settings.forcerun, *settings.until})):
+        path = os.path.relpath(target)
+        is_made = any(rule.is_producer(path) for rule in workflow.rules)
+        if not (is_made or workflow.is_rule(target) or Path(target).exists()):
+            unknown.append(target)
+    return unknown
+
+
+def advice(target: str, rules: list[str], outputs: Outputs) -> str:
+    """A sentence that offers the rule, the sweep or the file that `target` may have meant."""
+    path = Path(target)
+    if path.name.startswith("eps") or path.parent.name == "points":
+        example = outputs.folder / "points/eps_1e-4_r_40_R_20_alpha_1.csv"
+        return f"A single point is named like '{example}'."
+
+    # Each spelling that a user may aim at, with the target that it stands for.
+    meanings = {sweep: str(outputs.table(sweep)[0]) for sweep in outputs.plan.sweeps}
+    meanings |= {file.name: str(file) for file in outputs.possible_files}
+    meanings |= {rule: rule for rule in rules}
+    by_lower_case = {spelling.lower(): meaning for spelling, meaning in meanings.items()}
+    nearest = get_close_matches(path.name.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return suggestion(target, rules)

@@ -1,0 +1,100 @@
+"""The process behind warm_start.py. It lives as long as the run that started it."""
+
+import atexit
+import json
+import os
+import select
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from importlib import import_module
+from typing import Any, NoReturn
+
+from vmspod.common.process import end_silently_on_ctrl_c, tune_process
+from vmspod.pipeline.launcher.warm_start import ADDRESS, ONE_THREAD, STARTED
+
+
+def start() -> None:
+    """Let the jobs that this process starts from now on find it. Set ADDRESS empty to forbid it."""
+    if sys.platform != "linux" or os.environ.get(ADDRESS) == "":
+        return
+    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
+        folder = tempfile.mkdtemp(prefix="vmspod-")  # which no other user can enter
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        listener.bind(path := f"{folder}/socket")
+        listener.listen(socket.SOMAXCONN)
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+            stdin=subprocess.PIPE,  # its end tells of our death, however we die
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            pass_fds=[listener.fileno()],
+            env=os.environ | ONE_THREAD,
+        )
+        atexit.register(process.communicate)
+        os.environ[ADDRESS] = path
+
+
+def _serve(listener: socket.socket) -> None:
+    import_module("vmspod.pipeline.program")
+    # A fork names what it imported as it worked, such as Numba's kernels, to spare the next one.
+    reports, reporter = socket.socketpair(type=socket.SOCK_DGRAM)
+    while sys.stdin not in (ready := select.select([sys.stdin, reports, listener], [], [])[0]):
+        if reports in ready:
+            for name in reports.recv(1 << 16).decode().split():
+                import_module(name)
+            continue
+        with listener.accept()[0] as connection:
+            message, streams, *_ = socket.recv_fds(connection, 1 << 16, 2)
+            request = json.loads(message)
+            import_module(f"vmspod.pipeline.stages.{request['arguments'][1]}")
+            if not os.fork():
+                listener.close()
+                _work(connection, request, streams, reporter)
+            for stream in streams:
+                os.close(stream)
+        _collect_finished_forks()
+    _collect_finished_forks()
+
+
+def _collect_finished_forks() -> None:
+    """So that their time and memory count as the run's."""
+    with suppress(ChildProcessError):
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+
+
+def _work(
+    connection: socket.socket, request: dict[str, Any], streams: list[int], reporter: socket.socket
+) -> NoReturn:
+    """Do one job, as its command would have. Killing the command kills the job."""
+
+    def end_with_the_command() -> None:
+        with suppress(OSError):
+            connection.recv(1)
+        os._exit(1)
+
+    try:
+        os.chdir(request["folder"])
+        for number, stream in enumerate(streams, start=1):
+            os.dup2(stream, number)
+        connection.send(STARTED)
+        threading.Thread(target=end_with_the_command, daemon=True).start()
+        status = import_module("vmspod.pipeline.program").main(*request["arguments"])
+        imported = " ".join(name for name in sys.modules if name.startswith("vmspod."))
+        with suppress(OSError):
+            reporter.send(imported.encode(), socket.MSG_DONTWAIT)
+        connection.send(bytes([status]))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    end_silently_on_ctrl_c()
+    tune_process()
+    _serve(socket.socket(fileno=int(sys.argv[1])))
+    os._exit(0)  # the run is waiting, and there is nothing to save

@@ -1,0 +1,72 @@
+"""One job: its stage, its log, and its failures as messages."""
+
+import logging
+from importlib import import_module
+from pathlib import Path
+from time import perf_counter
+
+from threadpoolctl import threadpool_info
+
+from vmspod.cases.loading import read_plan
+from vmspod.common.errors import VmspodError
+from vmspod.planning.jobs import Jobs
+from vmspod.storage.files import lock
+
+logger = logging.getLogger("vmspod")
+
+
+def run(jobs: Jobs, stage: str, arguments: list[str]) -> None:
+    """A stage is a function `run` in the module of its name, which is imported only now."""
+    function = import_module(f"vmspod.pipeline.stages.{stage}").run
+    if stage not in jobs.kinds:
+        function(jobs, *arguments)
+        return
+    job = jobs.find(stage, arguments[0])
+    path = jobs.path(job)
+    # A job that outlived its killed run may be writing this store. Snakemake removed the store
+    # before starting us, so if it is there now, that job has just finished it.
+    guard = lock(path.parent / ".locks" / path.stem, wait=True)
+    if not path.exists():
+        function(jobs, job)
+    if guard:
+        guard.close()
+
+
+def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
+    label = " ".join(
+        [stage, *(name.split("_")[0] if stage in Jobs.kinds else name for name in arguments)]
+    )
+    terminal = logging.StreamHandler()
+    terminal.setLevel(logging.INFO)
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(terminal)
+    logging.raiseExceptions = False  # a full disk must not hide its own message
+    source, started = plan_file, perf_counter()
+    try:
+        logger.addHandler(logging.FileHandler(log, "w", encoding="utf-8"))
+        for handler in logger.handlers:
+            handler.setFormatter(
+                logging.Formatter("[%(job)s] %(message)s", defaults={"job": label})
+            )
+        plan = read_plan(Path(plan_file))
+        source = plan.source
+        run(Jobs(plan), stage, list(arguments))
+    except (VmspodError, OSError, MemoryError) as error:
+        logger.error("error: %s: %s", source, str(error) or "out of memory")
+        return 1
+    except Exception:
+        logger.exception("error: this is a fault in vmspod; please report it with this log")
+        return 1
+    threads = max((pool["num_threads"] for pool in threadpool_info()), default=1)
+    logger.debug(
+        "done in %.2f s with %d BLAS thread(s)%s", perf_counter() - started, threads, _peak()
+    )
+    return 0
+
+
+def _peak() -> str:
+    """From /proc, since getrusage would count the memory of the process that started this one."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return ""
+    return f", peak memory {int(status.read_text().split('VmHWM:')[1].split()[0]) * 1024e-6:.0f} MB"

@@ -1,0 +1,59 @@
+"""Write the files that span all sweeps."""
+
+import os
+import platform
+from importlib.metadata import version
+
+import yaml
+
+from vmspod import __version__
+from vmspod.inputs.published import read_published
+from vmspod.pipeline.launcher.conda import SNAKEMAKE_VERSION
+from vmspod.pipeline.stages.frames import runs_frame, spectrum_frame
+from vmspod.pipeline.stages.sweeps import sweep_of
+from vmspod.planning.jobs import Jobs
+from vmspod.planning.outputs import Outputs
+from vmspod.reporting.comparison import comparison_table, comparison_text, printed_comparison
+from vmspod.reporting.rates import printed_rates, rates_table
+from vmspod.reporting.summary import check_some_rom_ran, summary_text
+from vmspod.reporting.tables import write_csv, write_table
+from vmspod.storage.files import write_text
+
+_PACKAGES = "numpy scipy scikit-fem numba meshio zarr pandas matplotlib seaborn"
+
+
+def run(jobs: Jobs) -> None:
+    plan, outputs, runs = jobs.plan, Outputs(jobs.plan), runs_frame(jobs)
+    check_some_rom_ran(runs)
+    write_csv(runs, outputs.runs)
+    write_csv(spectrum_frame(jobs), outputs.spectrum)
+    wanted = [(sweep_of(plan, runs, sweep), key) for sweep, key in outputs.rates]
+    rates = rates_table(wanted, plan.study.dns)
+    if "rates" in outputs.overviews:
+        tables, remark = printed_rates(rates)
+        write_table(rates, tables, outputs.overviews["rates"], remark)
+    beside_published = ""
+    if plan.study.output.published:
+        path = plan.folder / plan.study.output.published
+        published = read_published(path, plan.study.problem.parameters, plan.study.sweeps)
+        table = comparison_table(published, runs, rates)
+        write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
+        beside_published = comparison_text(published, table, runs, plan.case_keys)
+    write_text(outputs.settings, _settings(jobs))
+    write_text(outputs.summary, summary_text(plan, runs, beside_published))
+
+
+def _settings(jobs: Jobs) -> str:
+    plan = jobs.plan
+    versions = {"vmspod": __version__, "python": platform.python_version()}
+    versions["snakemake"] = os.environ.get(SNAKEMAKE_VERSION) or version("snakemake")
+    content = {
+        "source": plan.source,
+        "study": plan.study.model_dump(exclude_none=True),
+        "input_files_sha256": plan.inputs,
+        "stores": [str(jobs.path(job)) for job in [*plan.cases, *plan.trainings]],
+        "versions": versions | {name: version(name) for name in _PACKAGES.split()},
+    }
+    return str(
+        yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    )

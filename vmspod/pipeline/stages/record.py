@@ -1,0 +1,83 @@
+"""Note which plan the results folder belongs to, and clear away what earlier plans left there.
+
+Users keep files of their own in the folder, so only what vmspod wrote is removed.
+"""
+
+import json
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+from vmspod.cases.loading import save_plan
+from vmspod.planning.jobs import Jobs
+from vmspod.planning.outputs import Outputs
+from vmspod.storage.files import remove, write_text
+
+_NUMBER = r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_POINT_NAME = re.compile(rf"eps_{_NUMBER}_r_\d+_R_\d+_alpha_{_NUMBER}\.csv")
+_SERIES_NAME = re.compile(r"((dns|modes)(_.*\d)?|(galerkin|vms|supg|filter)_.*r\d.*)\.xdmf")
+
+
+def run(jobs: Jobs) -> None:
+    """Remove all earlier results now, or a partial run would leave them among new ones."""
+    outputs = Outputs(jobs.plan)
+    folder = outputs.folder
+    listing = folder / ".files.json"
+    earlier = [
+        *folder.glob(".plan-*.json"),
+        outputs.fields_done,
+        *_listed_files(listing, folder),
+        *_listed_files(outputs.fields_listing, outputs.fields),
+        *_point_files(folder / "points"),
+    ]
+    if listing.exists() and not outputs.fields_listing.exists():
+        earlier += _unlisted_field_files(outputs.fields)
+    for path in earlier:
+        if not path.is_dir():
+            remove(path)
+
+    current = [path.relative_to(folder).as_posix() for path in outputs.possible_files]
+    write_text(outputs.fields_listing, json.dumps([]))
+    write_text(listing, json.dumps(current))
+    stores = [jobs.name(job) for kind in jobs.kinds for job in jobs.of_kind(kind)]
+    write_text(folder / ".stores.json", json.dumps(stores))
+    save_plan(jobs.plan, outputs.record)
+
+
+def _listed_files(listing: Path, folder: Path) -> list[Path]:
+    """The files of `folder` that a listing names. A name that leads elsewhere is ignored."""
+    try:
+        names = json.loads(listing.read_bytes())
+    except (OSError, ValueError):
+        return []
+    paths = [folder / name for name in names]
+    return [path for path in paths if path.resolve().is_relative_to(folder.resolve())]
+
+
+def _point_files(folder: Path) -> list[Path]:
+    """The files that Snakemake would take for results of the rule `point`."""
+    return [path for path in folder.glob("*.csv") if _POINT_NAME.fullmatch(path.name)]
+
+
+def _unlisted_field_files(folder: Path) -> list[Path]:
+    """The series of release 0.1, which kept no listing, so that names and content have to tell."""
+    files = []
+    for path in folder.glob("*.xdmf"):
+        if _SERIES_NAME.fullmatch(path.name) and _is_our_series(path):
+            files += [path.with_suffix(".h5"), path]
+    return files
+
+
+def _is_our_series(path: Path) -> bool:
+    """Whether the file is as `write_series` leaves it.
+
+    A copy under another name is not, since it still names the HDF5 file of its original.
+    """
+    try:
+        root = ElementTree.parse(path).getroot()
+    except (OSError, ValueError, LookupError, ElementTree.ParseError):
+        return False
+    by_meshio = root.find("Domain/Grid[@Name='TimeSeries_meshio']") is not None
+    arrays = {attribute.get("Name") for attribute in root.iter("Attribute")}
+    data_files = {(item.text or "").rpartition(":/")[0] for item in root.iter("DataItem")}
+    return by_meshio and arrays == {"u"} and data_files == {f"{path.stem}.h5"}
