@@ -121,7 +121,12 @@ class Samples:
             for node, finished in self.field.unsteady_nodes:
                 values[node] = _value(node, values, {"t": np.float64(centre)}, self._operations)
                 discs = [(values[inner], radii.get(inner, 0.0)) for inner in node.arguments]
-                radii[node] = radius_of(node.operation, values[node], discs) if discs else radius
+                if node.source is not None:
+                    radii[node] = node.source.radius(centre, radius)
+                elif node.operation == "symbol":
+                    radii[node] = radius
+                else:
+                    radii[node] = radius_of(node.operation, values[node], discs)
                 for argument in finished:
                     del values[argument], radii[argument]
         bound = float(np.max(radii.get(self.field.expression, 0.0)))
@@ -135,6 +140,8 @@ def _value(
         return np.float64(node.value)
     if node.operation == "symbol":
         return symbols[next(iter(node.symbols))]
+    if node.source is not None:
+        return node.source.values(symbols)
     return operations[node.operation](*[values[argument] for argument in node.arguments])
 
 

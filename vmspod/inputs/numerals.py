@@ -26,6 +26,7 @@ _NUMERAL = re.compile(
     re.VERBOSE,
 )
 _TWO_READINGS = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}")
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[+-]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,14 @@ class Convention:
             frozenset(numeral["mark"] for numeral in numerals if numeral["mark"]),
             frozenset(numeral["separator"] for numeral in numerals if numeral["separator"]),
         )
+
+
+def are_plain(cells: list[str]) -> bool:
+    """Whether `plain_number` would leave a whole column as it is. This is far quicker to tell."""
+    if not all(map(_PLAIN.fullmatch, cells)):
+        return False
+    with_point = [cell for cell in cells if "." in cell]
+    return not with_point or not all(map(_TWO_READINGS.fullmatch, with_point))
 
 
 def plain_number(cell: str, convention: Convention) -> str:

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vmspod.common.errors import VmspodError, about
-from vmspod.inputs.numerals import Convention, plain_number
-from vmspod.inputs.text import UNDECODED, read_text
+from vmspod.inputs.numerals import Convention, are_plain, plain_number
+from vmspod.inputs.text import MAX_BYTES, UNDECODED, read_text
 
 _DELIMITERS = ",;\t|"
+_LONGEST_TITLE = 10_000  # lines
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Table:
 
         An empty cell stays empty, and a mark for a missing value, such as N/A, becomes `nan`.
         """
+        if are_plain(self.columns[column]):
+            return list(self.columns[column])
         convention = Convention.shown_by(self.columns[column])
         if not convention.decimal_marks:
             convention = Convention.shown_by(c for cells in self.columns.values() for c in cells)
@@ -63,6 +66,7 @@ def read_table(
     required: Collection[str],
     optional: Collection[str] = (),
     known_cells: Collection[str] = (),
+    max_bytes: int = MAX_BYTES,
 ) -> Table:
     """The table in `path`, which has at least one row and all `required` columns.
 
@@ -70,7 +74,8 @@ def read_table(
     Any other named column keeps its own; of several with one such name, the first counts.
     These names and `known_cells`, texts that the table may hold, identify a legacy code page.
     """
-    lines = read_text(path, [*required, *optional, *known_cells]).replace("\0", "").split("\n")
+    text = read_text(path, [*required, *optional, *known_cells], max_bytes)
+    lines = text.replace("\0", "").split("\n")
     with about(str(path)):
         header_line, delimiter, header = _find_header(lines, required)
         with about(f"line {header_line}"):
@@ -96,7 +101,7 @@ def _find_header(lines: list[str], required: Collection[str]) -> tuple[int, str,
         delimiters = declared[1] + delimiters
 
     fewest_missing, nearest_line = list(required), None
-    for number, line in enumerate(lines, start=1):
+    for number, line in enumerate(lines[:_LONGEST_TITLE], start=1):
         for delimiter in delimiters:
             try:
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -127,7 +132,9 @@ def _folded(name: str) -> str:
 def _column_names(header: list[str], known: set[str]) -> list[str]:
     """Each cell of the header, in the spelling of the known name that it stands for, if any."""
     given = [_name_in(cell) for cell in header]
-    names = [_known_spelling(name, known) for name in given]
+    # Beside a column T, a column t is another quantity and no other spelling.
+    symbols = {name.swapcase() for name in known.intersection(given) if len(name) == 1}
+    names = [name if name in symbols else _known_spelling(name, known) for name in given]
     is_capitalized = any(
         name[:1].isupper() and spelling[:1].islower()
         for name, spelling in zip(given, names, strict=True)

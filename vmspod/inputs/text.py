@@ -28,19 +28,19 @@ def without_bom(content: bytes) -> bytes:
     return content.removeprefix(codecs.BOM_UTF8)
 
 
-def read_text(path: Path, known_words: Collection[str] = ()) -> str:
-    """The text of a small file, with \\n for every line ending.
+def read_text(path: Path, known_words: Collection[str] = (), max_bytes: int = MAX_BYTES) -> str:
+    """The text of a file of at most `max_bytes`, with \\n for every line ending.
 
     A legacy code page does not say which it is. If the file holds some of `known_words` in one,
     it is read in that one. Otherwise the bytes that are no UTF-8 become UNDECODED.
     """
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(max_bytes + 1)
     except OSError as error:
         raise VmspodError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(content) > MAX_BYTES:
-        raise VmspodError(f"{path}: the file is larger than the limit of {MAX_BYTES:,} bytes")
+    if len(content) > max_bytes:
+        raise VmspodError(f"{path}: the file is larger than the limit of {max_bytes:,} bytes")
     content = without_bom(content)
     text = content.decode(_encoding(content, known_words), errors="replace")
     text = text.replace("\ufeff", "").rstrip(_END_MARKS)

@@ -35,6 +35,8 @@ def derivative(expression: Expression, name: str) -> Expression:
             slopes[node] = ZERO
         elif node.operation == "symbol":
             slopes[node] = ONE
+        elif node.source is not None:
+            slopes[node] = node.source.derivative(name)
         else:
             slopes[node] = _chain_rule(node, [slopes[argument] for argument in node.arguments])
     return slopes[expression]

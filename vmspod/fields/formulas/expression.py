@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
@@ -42,9 +43,27 @@ OPERATIONS: dict[str, Callable[..., Values]] = {
 }
 
 
+class Source(ABC):
+    """Data that a formula uses by a name. They are a function of `symbols`: of space, or of t."""
+
+    symbols: frozenset[str]
+
+    @abstractmethod
+    def values(self, symbols: Mapping[str, Values]) -> Values:
+        """The values where the symbols have the given ones, in the same shape."""
+
+    @abstractmethod
+    def derivative(self, name: str) -> Expression:
+        """The partial derivative by one of its symbols, piece by piece."""
+
+    def radius(self, centre: float, radius: float) -> float:
+        """For a function of t, a bound on its change within a disc, as `discs` defines it."""
+        return np.inf
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Expression:
-    """A number, a symbol, or one of OPERATIONS on other expressions. Compare them with `is`."""
+    """A number, a symbol, data, or one of OPERATIONS on expressions. Compare them with `is`."""
 
     operation: str
     arguments: tuple[Expression, ...] = ()
@@ -52,6 +71,8 @@ class Expression:
     """That of a number; NaN for any other expression."""
     symbols: frozenset[str] = frozenset()
     """The names of the symbols anywhere inside."""
+    source: Source | None = None
+    """That of data; None for any other expression."""
 
     def __add__(self, other: Expression | float) -> Expression:
         return call("add", self, other)
@@ -95,8 +116,12 @@ class Expression:
                 ordered[stack.pop()] = None
         return list(ordered)
 
+    def sources(self) -> list[Source]:
+        """The data anywhere inside."""
+        return [node.source for node in self.nodes() if node.source is not None]
 
-# Every expression in use, by its number, its name, or its operation and arguments.
+
+# Every expression in use, by its number, its name, its source, or its operation and arguments.
 _existing: WeakValueDictionary[object, Expression] = WeakValueDictionary()
 
 
@@ -108,6 +133,11 @@ def number(value: float) -> Expression:
 def symbol(name: str) -> Expression:
     """The one expression that stands for the variable `name`."""
     return _existing.setdefault(name, Expression("symbol", symbols=frozenset({name})))
+
+
+def leaf(source: Source) -> Expression:
+    """The one expression that stands for the data `source`."""
+    return _existing.setdefault(source, Expression("data", symbols=source.symbols, source=source))
 
 
 ZERO = number(0)

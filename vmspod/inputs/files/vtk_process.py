@@ -38,6 +38,8 @@ class Piece:
     types: Indices  # (cells,): VTK's numbers for the kinds of cell
     connectivity: Indices
     offsets: Indices  # (cells + 1,)
+    faces: tuple[Indices, Indices]  # the nodes of polyhedra's faces, as connectivity and offsets
+    faces_of_cells: tuple[Indices, Indices]  # in the same form; empty if there are no polyhedra
     point_data: dict[str, Array]  # each (nodes,) or (nodes, components)
     cell_data: dict[str, Array]  # each (cells,) or (cells, components)
     field_data: dict[str, Array]

@@ -70,6 +70,7 @@ def ask_for_everything(reader: Any) -> None:
         reader.ApplyDisplacementsOff()
         reader.GenerateObjectIdCellArrayOn()
         reader.SetAllArrayStatus(reader.NODAL, 1)
+        reader.SetAllArrayStatus(reader.ELEM_BLOCK, 1)
         for kind in (reader.SIDE_SET, reader.NODE_SET):
             for index in range(reader.GetNumberOfObjects(kind)):
                 reader.SetObjectStatus(kind, index, 1)
@@ -100,22 +101,27 @@ def as_arrays(name: str, data: Any) -> dict[str, Any]:
         converter.AddInputData(data)
         converter.Update()
         grid = converter.GetOutput()
-    types = connectivity = np.empty(0, np.int64)
-    offsets = np.zeros(1, np.int64)
-    if grid.GetNumberOfCells():
-        types = as_numpy(cell_types(grid))
-        connectivity = as_numpy(grid.GetCells().GetConnectivityArray())
-        offsets = as_numpy(grid.GetCells().GetOffsetsArray())
+    types = as_numpy(cell_types(grid)) if grid.GetNumberOfCells() else np.empty(0, np.int64)
+    connectivity, offsets = as_lists(grid.GetCells())
     return {
         "name": name,
         "points": as_numpy(grid.GetPoints().GetData()),
         "types": types,
         "connectivity": connectivity,
         "offsets": offsets,
+        "faces": as_lists(grid.GetPolyhedronFaces()),
+        "faces_of_cells": as_lists(grid.GetPolyhedronFaceLocations()),
         "point_data": numeric_arrays(data.GetPointData()),
         "cell_data": numeric_arrays(data.GetCellData()),
         "field_data": numeric_arrays(data.GetFieldData()),
     }
+
+
+def as_lists(cells: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The entries of all lists in a `vtkCellArray`, and the offset of each list and of the end."""
+    if cells is None or not cells.GetNumberOfCells():
+        return np.empty(0, np.int64), np.zeros(1, np.int64)
+    return as_numpy(cells.GetConnectivityArray()), as_numpy(cells.GetOffsetsArray())
 
 
 def cell_types(grid: Any) -> Any:

@@ -25,7 +25,8 @@ from vmspod.inputs.meshes.geometry import (
 from vmspod.inputs.meshes.joining import joined_nodes, renumbered
 from vmspod.inputs.meshes.middle_nodes import middle_nodes
 from vmspod.inputs.meshes.parts import collect_parts
-from vmspod.inputs.meshes.rows import first_occurrences
+from vmspod.inputs.meshes.regions import collect_regions
+from vmspod.inputs.meshes.rows import first_occurrences, positions_in
 from vmspod.inputs.meshes.splitting import split_cells
 
 
@@ -36,6 +37,7 @@ class MeshFile:
     points: Array  # (vertices, d): the corners of cells, in file order
     cells: Indices  # (cells, d + 1)
     parts: dict[str, Indices]  # name or number -> (facets, d); may overlap or be interior
+    regions: dict[str, Indices]  # name or number -> rows of `cells`; may overlap
     other_groups: dict[str, str]  # what each group that is no part is, for messages
     nodes: Array  # (nodes, d): all those in the file, used or not
     vertex_nodes: Indices  # (vertices,): each vertex's index among the nodes
@@ -67,10 +69,10 @@ def to_simplices(raw: RawMesh) -> MeshFile:
     if copies:
         blocks = renumbered(blocks, first_copy)
         notes.append(f"Joined separate patches of cells at {counted(copies, 'repeated node')}.")
-    regions = [distinct(block, notes) for block in blocks if block.dimension == dimension]
-    check_cell_count(sum(len(block.nodes) for block in regions))
+    solids = [distinct(block, notes) for block in blocks if block.dimension == dimension]
+    check_cell_count(sum(len(block.nodes) for block in solids))
 
-    corners = [replace(block, nodes=block.corners) for block in regions]
+    corners = [replace(block, nodes=block.corners) for block in solids]
     vertex_nodes = nodes_in(corners, len(raw.points))
     vertex_of_node = np.full(len(raw.points), -1)
     vertex_of_node[vertex_nodes] = np.arange(len(vertex_nodes))
@@ -80,9 +82,10 @@ def to_simplices(raw: RawMesh) -> MeshFile:
     nodes = raw.points[:, axes]
     points = np.ascontiguousarray(nodes[vertex_nodes])
 
-    cells = np.concatenate([split(block, vertex_of_node, points, notes) for block in regions])
+    pieces = [split(block, vertex_of_node, points, notes) for block in solids]
+    cells = np.concatenate([simplices for simplices, _ in pieces])
     check_cell_count(len(cells))
-    if len(regions) > 1:
+    if len(solids) > 1:
         cells = cells[first_occurrences(cells)]
     # Patches are written for viewing, and so with few digits.
     check_cells(points, cells, rounding=ROUNDING if copies else 0)
@@ -97,10 +100,11 @@ def to_simplices(raw: RawMesh) -> MeshFile:
         points=points,
         cells=cells,
         parts=parts,
+        regions=collect_regions(solids, pieces, cells),
         other_groups=raw.empty_groups | other_groups,
         nodes=nodes,
         vertex_nodes=vertex_nodes,
-        edge_nodes=middle_nodes(nodes, regions, cells, vertex_of_node),
+        edge_nodes=middle_nodes(nodes, solids, cells, vertex_of_node),
         notes=(*notes, *part_notes),
     )
 
@@ -115,18 +119,23 @@ def dropped_axis_note(kept_axes: list[int]) -> str:
 def distinct(block: Block, notes: list[str]) -> Block:
     """Each cell once. Gmsh 2 repeats one for each of its groups, and pieces repeat ghost cells."""
     kept = first_occurrences(block.corners)
-    if len(kept) < len(block.nodes):
-        notes.append(f"Dropped {counted(len(block.nodes) - len(kept), 'repeated cell')}.")
-    return Block(block.shape, block.nodes[kept])
+    if len(kept) == len(block.nodes):
+        return block
+    notes.append(f"Dropped {counted(len(block.nodes) - len(kept), 'repeated cell')}.")
+    new_row = positions_in(block.corners, block.corners[kept])
+    groups = {label: new_row[rows] for label, rows in block.groups.items()}
+    return Block(block.shape, block.nodes[kept], groups)
 
 
-def split(block: Block, vertex_of_node: Indices, points: Array, notes: list[str]) -> Indices:
-    """(simplices, d + 1): the vertices of the simplices that the block's cells become."""
-    simplices = split_cells(block.shape, vertex_of_node[block.corners], points)
+def split(
+    block: Block, vertex_of_node: Indices, points: Array, notes: list[str]
+) -> tuple[Indices, Indices]:
+    """The simplices (simplices, d + 1) that the block's cells become, and the cell of each."""
+    simplices, parents = split_cells(block.shape, vertex_of_node[block.corners], points)
     cells = counted(len(block.nodes), f"{block.shape} cell")
     if block.nodes.shape != block.corners.shape:
         notes.append(f"Straightened {cells} of {block.nodes.shape[1]} nodes, keeping the corners.")
     if block.shape not in ("triangle", "tetra"):
         pieces = "triangles" if block.dimension == 2 else "tetrahedra"
         notes.append(f"Split {cells} into {len(simplices):,} {pieces}.")
-    return simplices
+    return simplices, parents

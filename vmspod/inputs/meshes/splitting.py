@@ -21,17 +21,17 @@ FACES: dict[str, list[tuple[int, ...]]] = {
 }
 
 
-def split_cells(shape: str, corners: Indices, points: Array) -> Indices:
-    """(simplices, d + 1): the pieces of cells of one shape, given as rows of vertices."""
-    if shape in ("triangle", "tetra"):
-        return corners
+def split_cells(shape: str, corners: Indices, points: Array) -> tuple[Indices, Indices]:
+    """The pieces (simplices, d + 1) of cells of one shape, and the row of `corners` of each."""
+    if shape in ("line", "triangle", "tetra"):
+        return corners, np.arange(len(corners))
     pieces = cones(shape, corners) if shape in FACES else best_fans(corners, points)
     # Some meshers write a triangle as a quad, or a wedge as a hexahedron, by repeating corners.
     kept = ~has_repeats(pieces)
     flat = np.flatnonzero(~kept.any(axis=1))
     if len(flat):
         raise VmspodError(f"the cell at {place(points[corners[flat[0]]])} is degenerate")
-    return pieces[kept]
+    return pieces[kept], np.nonzero(kept)[0]
 
 
 def split_faces(corners: Indices) -> Indices:

@@ -43,12 +43,15 @@ FORMATS = [
 ]
 
 
-def open_snapshots(path: Path, unknowns: Unknowns, field: str | None = None) -> SnapshotFile:
+def open_snapshots(
+    path: Path, unknowns: Unknowns, field: str | None = None, components: int = 1
+) -> SnapshotFile:
     """Check the layout and the times. `SnapshotFile.rows` reads and checks the values.
 
     `path` is a file, or a pattern for numbered files. `field` names the array where there are
-    several.
+    several. The snapshots of a vector field have as many `components` as the mesh has dimensions.
     """
+    unknowns = replace(unknowns, components=components)
     files = []
     for file in expanded(path):
         with reading(file):

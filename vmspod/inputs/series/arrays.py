@@ -28,6 +28,7 @@ class Layout:
     count: int
     length: int  # of each snapshot
     in_columns: bool
+    components: int = 1
 
 
 def open_npy_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
@@ -40,8 +41,10 @@ def open_npz_series(path: Path, unknowns: Unknowns, field: str | None) -> Snapsh
 
 
 def open_mat_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
-    # MATLAB's custom is a column for each snapshot, which decides where an array is square.
-    arrays = {name: array.T for name, array in read_mat(path).items()}
+    arrays = read_mat(path)
+    if unknowns.components == 1:
+        # MATLAB's custom is a column for each snapshot, which decides where an array is square.
+        arrays = {name: array.T for name, array in arrays.items()}
     return archive_series(path, arrays, MATLAB_TIME_NAMES, unknowns, field)
 
 
@@ -82,6 +85,8 @@ def layout_of(
     shape: tuple[int, ...], unknowns: Unknowns, times: np.ndarray | None
 ) -> Layout | None:
     """How the shape fits the mesh, if it does. Rows are preferred, unless the times disagree."""
+    if unknowns.components > 1:
+        return vector_layout_of(shape, unknowns)
     if len(shape) > 2:
         shape = tuple(length for length in shape if length != 1)
     if len(shape) not in (1, 2):
@@ -92,6 +97,13 @@ def layout_of(
     fitting = [option for option in options if option.length in unknowns.orders]
     timed = [option for option in fitting if times is not None and option.count == times.size]
     return next(iter(timed or fitting), None)
+
+
+def vector_layout_of(shape: tuple[int, ...], unknowns: Unknowns) -> Layout | None:
+    """The layout of (snapshots, nodes, components), or of (nodes, components) for one snapshot."""
+    if len(shape) in (2, 3) and shape[-2] in unknowns.orders and unknowns.takes(shape[-1]):
+        return Layout(math.prod(shape[:-2]), shape[-2], in_columns=False, components=shape[-1])
+    return None
 
 
 def array_series(
@@ -112,10 +124,10 @@ def array_series(
     def read(start: int, stop: int) -> Array:
         with reading(path):
             if layout.in_columns:
-                table = np.asarray(array).reshape(layout.length, layout.count).T
+                table = np.asarray(array).reshape(layout.length, layout.count).T[:, :, None]
             else:
-                table = np.asarray(array).reshape(layout.count, layout.length)
-            return placed(table[start:stop], columns, start)
+                table = np.asarray(array).reshape(layout.count, layout.length, layout.components)
+            return placed(table[start:stop], columns, start, unknowns.components)
 
     return SnapshotFile(
         path=path,

@@ -21,7 +21,7 @@ class Entry:
     name: str
     step: int  # the number of the file's step that holds it
     time: float | None
-    is_scalar: bool
+    fits: bool  # whether it has as many components as the snapshots need
 
 
 def choose_field(wanted: str | None, names: Collection[str], plausible: Collection[str]) -> str:
@@ -58,13 +58,13 @@ def choose_series(entries: list[Entry], wanted: str | None) -> list[Entry]:
     else:
         fields = fields_of_many_steps(entries, wanted)
     # Arrays such as vtkGhostType are the writer's bookkeeping.
-    scalars = [key for key in fields if fields[key][0].is_scalar and not key.startswith("vtk")]
-    timed = [key for key in scalars if fields[key][0].time is not None]
+    fitting = [key for key in fields if fields[key][0].fits and not key.startswith("vtk")]
+    timed = [key for key in fitting if fields[key][0].time is not None]
     if wanted is None and len(timed) > 1:
         in_turn = [entry for key in timed for entry in fields[key]]
         if follow_in_time(in_turn):
             return in_turn  # one field, renamed on the way
-    return fields[choose_field(wanted, fields, timed or scalars)]
+    return fields[choose_field(wanted, fields, timed or fitting)]
 
 
 def follow_in_time(entries: list[Entry]) -> bool:
@@ -84,7 +84,7 @@ def fields_of_one_step(entries: list[Entry], wanted: str | None) -> dict[str, li
         name, time, rest = timed.groups()
         if "=" in rest:  # each value of a parameter has a series of its own
             name += rest
-        fields[name].append(Entry(entry.name, entry.step, float(time), entry.is_scalar))
+        fields[name].append(Entry(entry.name, entry.step, float(time), entry.fits))
     return {key: sorted(field, key=lambda entry: entry.time or 0) for key, field in fields.items()}
 
 

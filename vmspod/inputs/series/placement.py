@@ -32,6 +32,7 @@ class Unknowns:
     cells: Indices  # (cells, d + 1)
     edges: Indices  # (edges, 2), in the order of their unknowns
     file: MeshFile | None = None  # where the mesh came from, unless it is a box
+    components: int = 1  # the values at each place
     # The grid that was matched last, with its columns. Most series keep one grid throughout.
     _last: list[tuple[RawMesh, Indices]] = field(default_factory=list, repr=False)
 
@@ -61,7 +62,16 @@ class Unknowns:
 
     def wrong_size(self, found: str) -> VmspodError:
         needed = " or ".join(map(str, sorted(self.orders)))
+        if self.components > 1:
+            return VmspodError(
+                f"{found}, but a vector field on this mesh needs the shape (snapshots, {needed}, "
+                f"{self.components})"
+            )
         return VmspodError(f"{found}, but the mesh needs {needed} values in each snapshot")
+
+    def takes(self, components: int) -> bool:
+        """Whether so many values at a node will do. Files give a vector in the plane three."""
+        return components == self.components or (components, self.components) == (3, 2)
 
     @cached_property
     def points(self) -> Array:
@@ -128,13 +138,15 @@ def columns_by_coordinates(unknowns: Unknowns, grid: RawMesh) -> Indices:
 
 
 def in_mesh_axes(points: Array, used: Indices, dimension: int) -> Array:
-    """The points without the constant coordinate that a flat mesh has lost too."""
-    if points.shape[1] == dimension:
-        return points
-    axis = constant_axis(points[used]) if dimension == 2 else None
-    if axis is None:
-        raise VmspodError(f"its nodes are not in {dimension}D, as the mesh's are. {USE_ITS_MESH}")
-    return np.delete(points, axis, axis=1)
+    """The points without the constant coordinates that a flat or straight mesh has lost too."""
+    while points.shape[1] != dimension:
+        axis = constant_axis(points[used]) if points.shape[1] > dimension else None
+        if axis is None:
+            raise VmspodError(
+                f"its nodes are not in {dimension}D, as the mesh's are. {USE_ITS_MESH}"
+            )
+        points = np.delete(points, axis, axis=1)
+    return points
 
 
 def is_mesh_file_order(unknowns: Unknowns, points: Array) -> bool:

@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from vmspod.common.arrays import Array
 from vmspod.common.errors import VmspodError, about
 
+NEGLIGIBLE = 1e-6  # a component this far below the others is a solver's rounding
+
 
 @dataclass(frozen=True)
 class SnapshotFile:
     """`count` snapshots, read on demand. It holds no file open.
 
-    A snapshot has a value at each vertex of the mesh and, at degree 2, then one on each edge.
+    A snapshot has a value at each vertex of the mesh and, at degree 2, then one on each edge. That
+    of a vector field has all those of its first component, then all those of the next.
     """
 
     path: Path
@@ -34,17 +37,32 @@ class SnapshotFile:
         return np.array(self.read(start, stop), dtype=np.float64, order="C")
 
 
-def placed(values: Array, columns: np.ndarray, start: int) -> Array:
-    """The `columns` of the snapshots `values`, of which the first is number `start`, if finite."""
+def placed(
+    values: Array, columns: np.ndarray, start: int, components: int, normal_axis: int = 2
+) -> Array:
+    """Rows as `SnapshotFile` gives them, from `values` (snapshots, nodes, components in the file).
+
+    The nodes `columns` are taken, and must be finite. The first snapshot is number `start`. Of a
+    vector in the plane with three components, that along `normal_axis` must be zero.
+    """
     chosen = values[:, columns]
     is_finite = np.isfinite(chosen)
     if not is_finite.all():
-        row, column = np.unravel_index(is_finite.argmin(), chosen.shape)
-        fault = "NaN" if np.isnan(chosen[row, column]) else "infinite"
+        row, column, component = np.unravel_index(is_finite.argmin(), chosen.shape)
+        fault = "NaN" if np.isnan(chosen[row, column, component]) else "infinite"
         raise VmspodError(
             f"snapshot {start + row} is {fault} at node {columns[column]} (both count from 0)"
         )
-    return chosen
+    if chosen.shape[2] > components:
+        normal = np.abs(chosen[:, :, normal_axis]).max(axis=1)
+        leaving = np.flatnonzero(normal > NEGLIGIBLE * np.abs(chosen).max(axis=(1, 2)))
+        if len(leaving):
+            raise VmspodError(
+                f"snapshot {start + leaving[0]} (counting from 0) has a {'xyz'[normal_axis]} "
+                f"component of up to {normal[leaving[0]]:.3g}, but the mesh is 2D"
+            )
+        chosen = np.delete(chosen, normal_axis, axis=2)
+    return chosen.mT.reshape(len(chosen), -1)
 
 
 def checked_times(times: Sequence[float] | np.ndarray, count: int) -> NDArray[np.float64]:

@@ -1,5 +1,6 @@
 """Snapshots in the formats that store each step apart, with the grid that it is on."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from vmspod.common.arrays import Array, Indices
 from vmspod.common.errors import VmspodError, about
-from vmspod.inputs.failures import reading
+from vmspod.inputs.failures import counted, reading
 from vmspod.inputs.meshes.blocks import RawMesh
+from vmspod.inputs.meshes.geometry import constant_axis
 from vmspod.inputs.series.names import Entry
 from vmspod.inputs.series.placement import Unknowns
 from vmspod.inputs.series.precision import precision_of
@@ -18,8 +20,15 @@ from vmspod.inputs.series.snapshots import SnapshotFile, checked_times, placed
 ReadEntry = Callable[[Entry], tuple[np.ndarray, RawMesh | None]]
 
 
-def is_scalar(shape: tuple[int, ...]) -> bool:
-    return all(length == 1 for length in shape[1:])
+def components_in(shape: tuple[int, ...]) -> int:
+    """The number of values at each node, in an array with a row for each."""
+    return math.prod(shape[1:])
+
+
+def normal_axis(grid: RawMesh | None) -> int:
+    """The coordinate that is constant on a flat grid."""
+    axis = None if grid is None else constant_axis(grid.points)
+    return 2 if axis is None else axis
 
 
 def stepwise(
@@ -38,7 +47,9 @@ def stepwise(
                     columns = columns_for(entry, values, grid, unknowns)
                 if unknowns.degree(columns) != degree:
                     raise VmspodError(f"snapshot {number} is not of degree {degree}, as the first")
-                rows.append(placed(values.reshape(1, -1), columns, number))
+                table = values.reshape(1, len(values), -1)
+                axis = normal_axis(grid) if unknowns.components == 2 else 2
+                rows.append(placed(table, columns, number, unknowns.components, axis))
         return np.concatenate(rows)
 
     stamps = [entry.time for entry in entries if entry.time is not None]
@@ -50,12 +61,15 @@ def stepwise(
 def columns_for(
     entry: Entry, values: np.ndarray, grid: RawMesh | None, unknowns: Unknowns
 ) -> Indices:
-    """Check that the values are real and scalar, and find those of the unknowns."""
+    """Check the type and the components of the values, and find those of the unknowns."""
     if values.dtype.kind not in "biuf":
         raise VmspodError(f"'{entry.name}' holds values of type {values.dtype}, not real numbers")
-    if not is_scalar(values.shape):
+    components = components_in(values.shape)
+    if not unknowns.takes(components):
+        needed = "be scalar" if unknowns.components == 1 else f"have {unknowns.components}"
         raise VmspodError(
-            f"'{entry.name}' has {values[0].size} components at each node; snapshots must be scalar"
+            f"'{entry.name}' has {counted(components, 'component')} at each node; snapshots must "
+            f"{needed} for this equation"
         )
     if grid is None:
         if len(values) not in unknowns.orders:

@@ -14,7 +14,7 @@ from vmspod.inputs.meshes.formats.vtk import read_step
 from vmspod.inputs.series.names import Entry, choose_series
 from vmspod.inputs.series.placement import Unknowns
 from vmspod.inputs.series.snapshots import SnapshotFile
-from vmspod.inputs.series.steps import is_scalar, stepwise
+from vmspod.inputs.series.steps import components_in, stepwise
 
 # The field data in which VTK, OpenFOAM and deal.II give the time of a file.
 TIME_STAMPS = ("TimeValue", "TIME")
@@ -23,8 +23,9 @@ TIME_STAMPS = ("TimeValue", "TIME")
 class VtkSeries:
     """The steps that an index file lists, or those within one file."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, split_polyhedra: bool = False) -> None:
         self.path = path
+        self.split_polyhedra = split_polyhedra
         self.steps = list_steps(path)
         self.is_index = path.suffix.lower() in SERIES_SUFFIXES
         self.times = [step.time for step in self.steps]
@@ -37,9 +38,11 @@ class VtkSeries:
         """The mesh of a step, with its point and cell data."""
         return _read(self, step)[0]
 
-    def entries(self, step: int) -> list[Entry]:
-        arrays = self.grid(step).point_data
-        return [Entry(key, step, self.times[step], is_scalar(arrays[key].shape)) for key in arrays]
+    def entries(self, step: int, unknowns: Unknowns) -> list[Entry]:
+        return [
+            Entry(name, step, self.times[step], unknowns.takes(components_in(values.shape)))
+            for name, values in self.grid(step).point_data.items()
+        ]
 
     def read_entry(self, entry: Entry) -> tuple[np.ndarray, RawMesh]:
         grid = self.grid(entry.step)
@@ -51,8 +54,8 @@ class VtkSeries:
 @lru_cache(maxsize=1)  # one for all series, of which numbered files make many
 def _read(series: VtkSeries, step: int) -> tuple[RawMesh, list[float]]:
     if series.is_index:
-        return read_step(series.path, series.steps[step])
-    return read_step(series.path, series.steps[0], step)
+        return read_step(series.path, series.steps[step], 0, series.split_polyhedra)
+    return read_step(series.path, series.steps[0], step, series.split_polyhedra)
 
 
 def time_stamp(grid: RawMesh) -> float | None:
@@ -65,9 +68,9 @@ def side_files(path: Path) -> list[Path]:
 
 
 def open_vtk_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
-    """The scalar point data `field` of every step."""
+    """The point data `field` of every step."""
     series = VtkSeries(path)
-    entries = choose_series(all_entries(series), field)
+    entries = choose_series(all_entries(series, unknowns), field)
     # A solver may have no initial value of a field, but a later gap would pass unseen.
     missing = set(range(1, len(series.times))) - {entry.step for entry in entries}
     if missing:
@@ -83,11 +86,11 @@ def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> S
     return replace(snapshots, notes=(*snapshots.notes, note))
 
 
-def all_entries(series: VtkSeries) -> list[Entry]:
+def all_entries(series: VtkSeries, unknowns: Unknowns) -> list[Entry]:
     """The arrays of every step. If the first and the last agree, those between are not read."""
     count = len(series.times)
-    last = series.entries(count - 1)
-    first = series.entries(0)
+    last = series.entries(count - 1, unknowns)
+    first = series.entries(0, unknowns)
     has_first_arrays = {entry.name for entry in first} <= {entry.name for entry in last}
     if has_first_arrays and len(first) == len(last):
         return [
@@ -95,4 +98,4 @@ def all_entries(series: VtkSeries) -> list[Entry]:
             for step, time in enumerate(series.times)
             for entry in first
         ]
-    return [entry for step in range(count) for entry in series.entries(step)]
+    return [entry for step in range(count) for entry in series.entries(step, unknowns)]

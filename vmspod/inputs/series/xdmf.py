@@ -15,7 +15,7 @@ from vmspod.inputs.meshes.pieces import merged
 from vmspod.inputs.series.names import Entry, choose_series
 from vmspod.inputs.series.placement import Unknowns
 from vmspod.inputs.series.snapshots import SnapshotFile
-from vmspod.inputs.series.steps import is_scalar, stepwise
+from vmspod.inputs.series.steps import components_in, stepwise
 
 # A time, and the grids that are the pieces of the mesh at that time.
 Step = tuple[float | None, list[Element]]
@@ -27,11 +27,11 @@ def side_files(path: Path) -> list[Path]:
 
 
 def open_xdmf_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
-    """The scalar attribute `field` of every grid that has it at its nodes."""
+    """The attribute `field` of every grid that has it at its nodes."""
     file = XdmfFile(path)
     steps = [step for domain in file.root.findall("Domain") for step in steps_in(file, domain)]
     entries = [
-        Entry(name, number, time, is_scalar_item(file.items(attribute)[0]))
+        Entry(name, number, time, unknowns.takes(components_of(file.items(attribute)[0])))
         for number, (time, grids) in enumerate(steps)
         for name, attribute in nodal_attributes(grids[0]).items()
     ]
@@ -69,9 +69,9 @@ def is_checkpoint(attribute: Element) -> bool:
     return setting(attribute, "ItemType") == "finiteelementfunction"
 
 
-def is_scalar_item(item: Element) -> bool:
+def components_of(item: Element) -> int:
     shape = dimensions(item)
-    return is_scalar(shape) or shape[:-1] == (1,)
+    return components_in(shape[1:] if shape[:1] == (1,) else shape)
 
 
 def nodal_values(file: XdmfFile, grid: Element, name: str) -> np.ndarray:

@@ -13,6 +13,8 @@ from vmspod.inputs.files.vtk_process import Piece, read_with_vtk
 from vmspod.inputs.meshes.blocks import Block, RawMesh, rows_by_number
 from vmspod.inputs.meshes.formats.markers import names_in_field_data, with_markers
 from vmspod.inputs.meshes.pieces import merged
+from vmspod.inputs.meshes.rows import has_repeats
+from vmspod.inputs.meshes.splitting import split_faces
 
 # VTK's numbers for the linear, the quadratic and the Lagrange cells of each shape.
 CELL_TYPES = {
@@ -44,10 +46,13 @@ def first_step_files(path: Path) -> list[Path]:
     return list(list_steps(path)[0].files)
 
 
-def read_step(source: Path, step: Step, inner_step: int = 0) -> tuple[RawMesh, list[float]]:
+def read_step(
+    source: Path, step: Step, inner_step: int = 0, split_polyhedra: bool = False
+) -> tuple[RawMesh, list[float]]:
     """A step of the file `source` with all its point and cell data, and the times in its files.
 
     Exodus, OpenFOAM and VTKHDF hold many times in one file, of which `inner_step` picks one.
+    Polyhedra are refused, unless `split_polyhedra` accepts pieces that are only fit for data.
     """
     pieces = []
     times: list[float] = []
@@ -56,16 +61,18 @@ def read_step(source: Path, step: Step, inner_step: int = 0) -> tuple[RawMesh, l
             found, times = read_with_vtk(file, inner_step)
             # Only VTK's own formats are written for viewing. The others' connections are meant.
             in_patches = file.suffix.lower().startswith(".vt")
-            pieces += [as_raw_mesh(piece, piece.name or block_name, in_patches) for piece in found]
+            for piece in found:
+                name = piece.name or block_name
+                pieces.append(as_raw_mesh(piece, name, in_patches, split_polyhedra))
     if not pieces:
         raise VmspodError("it holds no points. It may be truncated, or one piece of a larger mesh")
     return merged(pieces), times
 
 
-def as_raw_mesh(piece: Piece, name: str, in_patches: bool) -> RawMesh:
+def as_raw_mesh(piece: Piece, name: str, in_patches: bool, split_polyhedra: bool) -> RawMesh:
     """The piece with its cells in blocks, which are all in the group `name` if it has one."""
     check_lengths(piece)
-    blocks = blocks_of(piece)
+    blocks = blocks_of(piece, split_polyhedra)
     if name and not name.startswith("Unnamed"):  # VTK's name for an Exodus set with none
         blocks = [replace(block, groups={name: np.arange(len(block.nodes))}) for block in blocks]
     return RawMesh(
@@ -88,15 +95,19 @@ def check_lengths(piece: Piece) -> None:
             raise damaged(f"'{name}' has {len(values)} values for {len(piece.points)} points")
 
 
-def blocks_of(piece: Piece) -> list[Block]:
+def blocks_of(piece: Piece, split_polyhedra: bool) -> list[Block]:
     """A block for each type and size of cell, in the order in which they first occur."""
     sizes = np.diff(piece.offsets).astype(np.int64)
     is_shown = piece.types != EMPTY_CELL
     if "vtkGhostType" in piece.cell_data:
         is_shown &= piece.cell_data["vtkGhostType"].astype(np.int64) & HIDDEN_CELL_BIT == 0
+    blocks = []
+    is_polyhedron = is_shown & (piece.types == POLYHEDRON)
+    if split_polyhedra and is_polyhedron.any():
+        blocks.append(cones_of_polyhedra(piece, is_polyhedron))
+        is_shown &= ~is_polyhedron
     shown = np.flatnonzero(is_shown)
     kinds = rows_by_number(256 * sizes[shown] + piece.types[shown])
-    blocks = []
     for rows in sorted((shown[rows] for rows in kinds.values()), key=lambda rows: rows[0]):
         cell_type = int(piece.types[rows[0]])
         shape = shape_of_type(cell_type)
@@ -106,6 +117,30 @@ def blocks_of(piece: Piece) -> list[Block]:
         data = {name: values[rows] for name, values in piece.cell_data.items()}
         blocks.append(Block(shape, nodes.astype(np.int64), data=data))
     return blocks
+
+
+def cones_of_polyhedra(piece: Piece, is_wanted: np.ndarray) -> Block:
+    """Tetrahedra from each polyhedron's first node to its faces, each with its cell's data.
+
+    They cover the cell, and reach beyond it where it is not convex.
+    """
+    face_nodes, face_offsets = piece.faces
+    faces, cell_offsets = piece.faces_of_cells
+    owners = np.repeat(np.arange(len(cell_offsets) - 1), np.diff(cell_offsets))
+    faces = faces[is_wanted[owners]]
+    owners = owners[is_wanted[owners]]
+    cones = []
+    parents = []
+    for size, rows in rows_by_number(np.diff(face_offsets)[faces]).items():
+        triangles = split_faces(face_nodes[face_offsets[faces[rows], None] + np.arange(size)])
+        cells = np.repeat(owners[rows], size - 2)
+        apexes = piece.connectivity[piece.offsets[cells]]
+        tetrahedra = np.column_stack([apexes, triangles.reshape(-1, 3)])
+        kept = ~has_repeats(tetrahedra)
+        cones.append(tetrahedra[kept])
+        parents.append(cells[kept])
+    data = {name: values[np.concatenate(parents)] for name, values in piece.cell_data.items()}
+    return Block("tetra", np.concatenate(cones).astype(np.int64), data=data)
 
 
 def shape_of_type(cell_type: int) -> str:

@@ -1,0 +1,85 @@
+"""Signals in CSV files."""
+
+import numpy as np
+import pytest
+
+from vmspod.common.errors import VmspodError
+from vmspod.inputs.data.signals import read_signal
+
+
+def signal(folder, text, time=None, encoding="utf-8"):
+    (folder / "inlet.csv").write_text(text, encoding)
+    return read_signal(folder / "inlet.csv", "T", time)
+
+
+def rows(times):
+    return "time;T\n" + "".join(f"{time};{k}\n" for k, time in enumerate(times))
+
+
+@pytest.mark.parametrize(
+    ("text", "time"),
+    [
+        ("t,T\n0,1.5\n60,2.25\n", None),
+        ("Logger 7\n\nZeit;T\n0;1,5\n60;2,25\n", None),
+        ("T\tnote\tseconds\n1.5\tok\t0\n2.25\t\t6e1\n", "seconds"),
+        (",time,T\n0,0,1.5\n1,60,2.25\n", None),
+    ],
+)
+def test_layouts(tmp_path, text, time):
+    found = signal(tmp_path, text, time, "utf-16")
+    assert found.times.tolist() == [0, 60]
+    assert found.values.tolist() == [1.5, 2.25]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "seconds"),
+    [
+        ("2024-02-28 23:00:00", "2024-03-01T00:00:00.5", 90_000.5),
+        ("2024-03-31T01:30+01:00", "2024-03-31T03:30+02:00", 3600),
+        ("2024-03-01T12:00Z", "2024-03-01T12:00-0330", 12_600),
+        ("2024/03/01", "2024/03/01 0:10", 600),
+        ("01.03.2024 10:00", "02.03.2024 10:00", 86_400),
+        ("12/03/2024", "13/03/2024", 86_400),
+        ("3/12/24 11:30 PM", "3/13/24 12:30 AM", 3600),
+        ("01/02/2024 10:00", "01/02/2024 10:01", 60),
+        ("1-Mar-24", "2-Mar-24", 86_400),
+        ("March 1, 2024 9:00", "March 2, 2024 9:00", 86_400),
+        ("09:59:30", "10:00:00", 30),
+    ],
+)
+def test_dates_count_in_seconds_from_the_first_row(tmp_path, first, second, seconds):
+    assert signal(tmp_path, rows([first, second])).times.tolist() == [0, seconds]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (rows(["01/02/2024", "02/02/2024"]), "line 3: time: '02/02/2024' could have the day or"),
+        (rows(["2024-02-28", "2024-02-30"]), "line 3: time: '2024-02-30' is no date"),
+        (rows(["2024-02-28 10:00Z", "2024-02-28 11:00"]), "line 3: time: only some times have"),
+        (rows([0, 2, 2]), "line 4: time: the times must increase, but '2' follows '2'"),
+        (rows([0, "", 2]), "line 3: time: the row has no time"),
+        (rows([0]), "at least two rows"),
+        (",T\n0,1\n1,2\n", "both the values and the times"),
+        (rows([1, 20]), "line 2: T: the signal starts at t = 1, but the run starts at t = 0"),
+        (rows([0, 9]), "line 3: T: the signal ends at t = 9, but the run goes on to t = 10"),
+        ("t,T\n0,1\n5,\n10,2\n", "line 3: T: the value at t = 5 is missing"),
+        ("t,T\n0,1\n5,1\n11,NaN\n", "line 4: T: the value at t = 11 is missing"),
+    ],
+)
+def test_faults_are_named_with_their_line(tmp_path, text, message):
+    with pytest.raises(VmspodError, match=message):
+        signal(tmp_path, text).check(0, 10)
+
+
+def test_only_a_hole_in_a_regular_record_within_the_run_is_a_gap(tmp_path):
+    holed = signal(tmp_path, rows([*range(10), *range(30, 40)]) + "40;N/A\n")
+    assert "line 12: T: the signal has a gap from t = 9 to 30" in holed.check(0, 39)[0]
+    assert holed.check(0, 9) == []
+    assert signal(tmp_path, rows([0, 0.1, 0.2, 50, 50.1, 100])).check(0, 100) == []
+
+
+def test_a_long_record(tmp_path):
+    found = signal(tmp_path, rows(np.arange(150_000) + 0.0625))
+    assert found.path.stat().st_size > 2_000_000
+    assert (found.times[-1], found.values[-1]) == (149_999.0625, 149_999)

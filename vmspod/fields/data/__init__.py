@@ -1,0 +1,1 @@
+"""Data as leaves of formulas: fields on a mesh of their own, and signals in time."""
