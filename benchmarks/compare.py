@@ -9,20 +9,20 @@ from pathlib import Path
 import numpy as np
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
+from vmspod.cases.workspace import Workspace
+from vmspod.storage.models import read_model
 
 from benchmarks import with_pymor
 from benchmarks.plain import PlainLoop, PlainProblem
 from benchmarks.timing import command, machine, timed
 from benchmarks.variants import VARIANTS, write_variant
 from vmspod.cases.loading import load_study
-from vmspod.cases.workspace import Workspace
 from vmspod.common.arrays import Array, block_rows, sandwich, slices
-from vmspod.fem.dns import Dns
 from vmspod.planning.jobs import Jobs
 from vmspod.reduction.closures import CLOSURES
-from vmspod.reduction.pod import decompose, inner_product
+from vmspod.reduction.pod.decomposition import decompose, inner_product
 from vmspod.reduction.solve import solve
-from vmspod.storage.models import read_model
+from vmspod.stepping.dns import Dns
 from vmspod.storage.store import Store
 
 SIZE, MODES, RUNS = 40, 100, 10_000

@@ -10,7 +10,7 @@ from pymor.operators.numpy import NumpyMatrixBasedOperator, NumpyMatrixOperator
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from vmspod.common.arrays import Array, Sparse
-from vmspod.fem.problem import Clock
+from vmspod.systems.clock import Clock
 
 set_log_levels({"pymor": "ERROR"})
 

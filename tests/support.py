@@ -5,7 +5,7 @@ import subprocess
 import sys
 from collections import Counter
 from contextlib import chdir
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,19 +13,23 @@ import pandas as pd
 import pytest
 import yaml
 
+from vmspod.cases.cache import Cache
 from vmspod.cases.loading import load_study
 from vmspod.cases.setup import Setup
-from vmspod.fem.dns import Dns
 from vmspod.fem.errors import ErrorQuadrature
-from vmspod.pipeline.program import run
-from vmspod.planning.jobs import Jobs
+from vmspod.pipeline.program import run_job, run_stage
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import Facts, Plan
+from vmspod.planning.schedule import Schedule
 from vmspod.reduction.lifting import lifting
-from vmspod.reduction.pod import decompose, inner_product
-from vmspod.reduction.projection import Basis, Extras, project
+from vmspod.reduction.model import ReducedModel
+from vmspod.reduction.pod.decomposition import decompose, inner_product
+from vmspod.reduction.projection import Basis, project
+from vmspod.reduction.targets import Splitter
+from vmspod.stepping.dns import Dns, panel_source
 from vmspod.study.messages import validated
 from vmspod.study.reading import merged
+from vmspod.systems.reduced import Offset, ReducedSpace
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -73,38 +77,48 @@ class Case:
 
     def __init__(self, eps=0.01, **sections):
         checked = validated(study({"model": "dns", "eps": eps}, **sections))
-        plan = Plan(checked, Facts(0))
-        self.system = Setup(checked, Path()).system(plan.cases[0])
-        self.space, self.clock = self.system.space, plan.clock(plan.cases[0])
-        self.form = (
-            self.system.supg if checked.dns.stabilization == "supg" else self.system.galerkin
-        )
+        self.plan = Plan(checked, Facts(0))
+        (case,) = self.plan.cases
+        self.system = Setup(checked, Path()).system(case)
+        self.space = self.system.space
+        self.clock = self.plan.clock(case)
+        self.form = self.system.form(case.dns.stabilization)
 
     def solve(self, method="auto"):
+        """The snapshots of the DNS."""
         return np.array(list(Dns(self.system, self.form, self.clock, method)))
 
     def errors(self, functions):
-        quadrature = ErrorQuadrature(self.space, self.system.problem.exact)
+        """The L² distance from the exact solution, of a function for each snapshot time."""
+        quadrature = ErrorQuadrature(self.space, self.system.data.exact)
         return quadrature.norms([functions], self.clock.snapshot_times)
 
     def norms(self, functions):
         return np.sqrt(np.einsum("ij,ji->i", functions, self.space.mass @ functions.T))
 
     def basis(self, snapshots, r=None, product="h1", center=True):
-        homogeneous = snapshots - lifting(self.system, self.clock).every(self.clock.every).at(
-            slice(None)
-        )
+        lifted = lifting(self.system, self.clock).every(self.clock.every)
+        homogeneous = snapshots - lifted.at(slice(None))
         homogeneous[:, self.system.fixed] = 0
         pod = decompose([homogeneous], inner_product(self.space, product), center)
         return Basis(pod.modes(slice(r)), pod.mean, pod.eigenvalues)
 
     def reduce(self, r=None, basis=None, **pod):
+        """The case on a basis, or else on the first r modes of its own snapshots."""
+        system = self.system
         snapshots = self.solve()
         basis = basis or self.basis(snapshots, r, **pod)
-        offset = lifting(self.system, self.clock).plus(basis.mean)
-        extras = Extras(supg=True, bound=True)
-        model = project(self.system, self.clock, basis, offset, extras, [snapshots.copy()]).model
-        return Reduced(self, snapshots, basis, offset.every(self.clock.every), model)
+        offset = lifting(system, self.clock).plus(basis.mean)
+        space = ReducedSpace(basis.modes, offset, self.clock, panel_source("auto"))
+        model = project(
+            system, space, basis.eigenvalues, snapshots[:1], system.stabilizations, True
+        )
+        at_snapshots = offset.every(self.clock.every)
+        comparison = Splitter(self.space, basis.modes).compare(
+            self.clock.snapshot_times, at_snapshots, [snapshots.copy()], system.data.exact
+        )
+        model = replace(model, dns=comparison.dns, exact=comparison.exact)
+        return Reduced(self, snapshots, basis, at_snapshots, model)
 
 
 @dataclass
@@ -112,8 +126,8 @@ class Reduced:
     case: Case
     snapshots: np.ndarray
     basis: Basis
-    offset: object
-    model: object
+    offset: Offset
+    model: ReducedModel
 
     def fields(self, solution):
         modes = self.basis.modes[: solution.coefficients.shape[1]]
@@ -128,21 +142,22 @@ def run_here(folder, settings, figures=False, fields=False):
     """Run a study's stages in this process, in the workflow's order. Return runs.csv."""
     path = settings if isinstance(settings, Path) else write(folder, settings)
     with chdir(folder):
-        jobs = Jobs(plan := load_study(path))
-        run(jobs, "record", [])
-        for kind in jobs.kinds:
-            for job in jobs.of_kind(kind):
-                run(jobs, kind, [jobs.name(job)])
-        for stage in [
-            "collect",
-            *["probes"] * bool(plan.study.output.probes),
-            *["fields"] * fields,
-        ]:
-            run(jobs, stage, [])
+        plan = load_study(path)
+        outputs = Outputs(plan)
+        cache = Cache(plan)
+        run_stage(plan, "record")
+        for job in Schedule(plan).all:
+            run_job(job, plan, cache)
+        run_stage(plan, "collect")
+        if outputs.readings:
+            run_stage(plan, "readings")
+        if fields:
+            run_stage(plan, "fields")
         for index in range(len(plan.sweeps)):
-            run(jobs, "table", [str(index)])
-        for index in range(len(Outputs(plan).figure_groups) * figures):
-            run(jobs, "figures", [str(index)])
+            run_stage(plan, "table", str(index))
+        if figures:
+            for index in range(len(outputs.figure_groups)):
+                run_stage(plan, "figures", str(index))
         return pd.read_csv(plan.results / "runs.csv")
 
 

@@ -1,7 +1,7 @@
 """Use the results and the reduced models of a study that has been run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -9,27 +9,22 @@ from typing import Any
 
 import pandas as pd
 
-from vmspod.cases.loading import read_plan
-from vmspod.cases.workspace import Workspace
+from vmspod.cases.applicability import check_point
+from vmspod.cases.online import OnlineSolver
 from vmspod.common.arrays import Array, Indices
 from vmspod.common.errors import VmspodError, suggestion
-from vmspod.planning.job_kinds import Reduction
-from vmspod.planning.jobs import Jobs
+from vmspod.equations import EQUATIONS
 from vmspod.planning.plan import Plan
-from vmspod.reduction.closures import CLOSURES
-from vmspod.reduction.family import Family, quadratic_family
-from vmspod.reduction.lifting import Offset
-from vmspod.reduction.model import ReducedModel
-from vmspod.reduction.solve import solve
+from vmspod.planning.saved import read_plan
 from vmspod.study.columns import INTEGERS
 from vmspod.study.grid import Case, Point, expand
 from vmspod.study.messages import validated
 
-_TABLES = ("runs", "spectrum", "probes", "rates", "comparison")
+_TABLES = ("runs", "spectrum", "probes", "quantities", "rates", "comparison")
 
 
 def load_results(folder: str | PathLike[str], table: str = "runs") -> pd.DataFrame:
-    """One of runs, spectrum, probes, rates or comparison, from a folder such as results/paper."""
+    """One of runs, spectrum, probes, quantities, rates or comparison, from a results folder."""
     if table not in _TABLES:
         raise VmspodError(f"unknown table '{table}'. {suggestion(table, _TABLES)}")
     if not (path := Path(folder) / f"{table}.csv").is_file():
@@ -37,10 +32,12 @@ def load_results(folder: str | PathLike[str], table: str = "runs") -> pd.DataFra
     frame = pd.read_csv(
         path, dtype={"sweep": str, "tuned": str}, keep_default_na=False, na_values=[""]
     )
-    whole = [
-        name for name in INTEGERS if name in frame and pd.api.types.is_numeric_dtype(frame[name])
-    ]
+    whole = [name for name in INTEGERS if name in frame and _is_whole(frame[name])]
     return frame.astype(dict.fromkeys(whole, "Int64"))
+
+
+def _is_whole(column: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(column) and (column.dropna() % 1 == 0).all()
 
 
 @dataclass(frozen=True)
@@ -65,58 +62,34 @@ class Rom:
     """A closure on a stored basis. `load_model` makes one."""
 
     def __init__(self, plan: Plan, point: Point) -> None:
-        self._workspace, self._point = Workspace(Jobs(plan)), point
-        self._basis = self._workspace.basis(point.case, point.run.r)
-        self._families: dict[Case, tuple[float, Family]] = {}
-        self._offsets: dict[Case, Offset] = {}
-        space = self._workspace.setup.space(point.case.refine)
-        self.points: Array = space.nodes.T
+        self._plan = plan
+        self._point = point
+        self._solver = OnlineSolver(plan, point)
+        self.points: Array = self._solver.space.nodes.T
         """The nodes (nodes, dimension)."""
-        self.cells: Indices = space.cells
+        self.cells: Indices = self._solver.space.cells
         """The nodes of each cell, in VTK's order: the corners, then any edge midpoints."""
 
     def __reduce__(self) -> tuple[type["Rom"], tuple[Plan, Point]]:
         """A pickle holds only what names the model, so the results folder must stay in place."""
-        return Rom, (self._workspace.plan, self._point)
+        return Rom, (self._plan, self._point)
 
     def solve(self, eps: float | str | None = None, **parameters: float | str) -> Trajectory:
         """Run the model. What is not given keeps the value it was loaded with."""
-        run, known = self._point.run, dict(self._point.case.parameters)
+        known = dict(self._point.case.parameters)
         for name in parameters.keys() - known.keys():
             raise VmspodError(f"unknown parameter '{name}'. {suggestion(name, known)}")
         values = self._point.case.values | parameters | ({} if eps is None else {"eps": eps})
-        case = _point(self._workspace.plan, {"model": "dns"} | values, "solve").case
-        model = self._model(case)
-        solution = solve(model, CLOSURES[run.model], dict(run.options), run.mean_term)
+        case = _point(self._plan, {"model": "dns"} | values, "solve").case
+        solution = self._solver.solve(case)
         if solution.diverged:
             raise VmspodError(f"the model diverges at eps = {case.eps:g}")
+        times = self._plan.snapshot_times(case)
         rebuild = partial(self._field, case, solution.coefficients)
-        bound = solution.errors.get("error_bound")
-        return Trajectory(model.clock.snapshot_times, solution.coefficients, bound, rebuild)
+        return Trajectory(times, solution.coefficients, solution.errors.get("error_bound"), rebuild)
 
     def _field(self, case: Case, coefficients: Array, index: int) -> Array:
-        if case not in self._offsets:
-            self._offsets = {case: self._workspace.offset(case, self._basis)}
-        offset = self._offsets[case].at(slice(index, index + 1))[0]
-        return offset + coefficients[index] @ self._basis.modes
-
-    def _model(self, case: Case) -> ReducedModel:
-        """The first eps is projected. If the problem is affine in eps, later ones are not."""
-        wanted = Reduction(case, reference=False).covering(self._point.run)
-        training = self._workspace.plan.training(self._point.case)
-
-        def project(eps: float) -> ReducedModel:
-            at_eps = replace(wanted, case=replace(case, eps=float(eps)))
-            return self._workspace.project(at_eps, self._basis, exact=False, basis_of=training)[0]
-
-        others = replace(case, eps=0.0)
-        if others not in self._families or not self._workspace.is_affine(wanted):
-            self._families = {others: (-1.0, project)}
-            return project(case.eps)
-        if case.eps > self._families[others][0]:
-            largest = 100 * case.eps or 1.0
-            self._families[others] = (largest, quadratic_family(project, largest))
-        return self._families[others][1](case.eps)
+        return self._solver.field(case, coefficients[index], index)
 
 
 def load_model(
@@ -132,11 +105,12 @@ def load_model(
     plan = read_plan(records[0], folder.parents[1])
     grid: dict[str, Any] = {"model": model, "r": r, **keys}
     if len(plan.trainings) == 1:
-        grid = plan.trainings[0].cases[0].values | grid
+        grid = vars(plan.trainings[0].pod) | plan.trainings[0].cases[0].values | grid
     point = _point(plan, grid, "load_model")
-    if point.run.tuned or point.run.model not in CLOSURES:
+    if point.run.tuned or not point.run.is_rom:
         raise VmspodError("load_model: it takes a ROM with numbers; runs.csv has the tuned values")
-    if plan.training(point.case) not in plan.trainings:
+    check_point(plan, EQUATIONS[plan.study.problem.equation], point, "load_model")
+    if plan.training(point) not in plan.trainings:
         bases = "; ".join(str(training.cases[0].values) for training in plan.trainings)
         raise VmspodError(f"the study has no basis for {point.case.values}, only for {bases}")
     return Rom(plan, point)

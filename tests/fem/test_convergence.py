@@ -67,7 +67,7 @@ def test_supg_is_nodally_exact_for_a_one_dimensional_layer():
     for stabilization in ("supg", "none"):
         case = Case(0.02, problem=problem, dns=dns | {"stabilization": stabilization})
         misses[stabilization] = np.abs(
-            case.solve()[-1] - case.system.problem.exact.at(case.space.nodes)
+            case.solve()[-1] - case.system.data.exact[0].at(case.space.nodes)
         ).max()
     assert misses["supg"] < 1e-10
     assert misses["none"] > 0.1

@@ -8,14 +8,15 @@ from hypothesis import strategies as st
 from skfem.helpers import dot, grad
 
 from tests.support import Case, box
-from vmspod.fem import fast_loads, solvers, supg
+from vmspod.fem import solvers
+from vmspod.stepping.fast.loads import interpolated_panels
 
 FINE_STEPS = {"dt": 5e-4, "snapshot_every": 40}
 FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
 
 
 def interpolated(case):
-    panels = list(fast_loads.panels(case.form.load, case.clock))
+    panels = list(interpolated_panels(case.form.load, case.clock))
     return np.vstack([p.weights @ p.vectors for p in panels]), sum(len(p.vectors) for p in panels)
 
 
@@ -23,12 +24,13 @@ def interpolated(case):
 def test_the_load_is_scikit_fems_linear_form(cells):
     problem = {"mesh": box(*cells), "convection": ["y", "1 - x", "1"][: len(cells)]}
     case = Case(problem=problem, dns={"stabilization": "supg"})
-    space, data = case.space, case.system.problem
-    tau = supg.tau(space, data)[:, None]
+    space = case.space
+    system = case.system
+    tau = system.supg.tau(0.0)[:, None]
     form = skfem.LinearForm(
         lambda v, w: (
-            data.forcing.at(np.asarray(w.x), 0.3)
-            * (v + tau * dot(data.velocity(np.asarray(w.x)), grad(v)))
+            system.data.forcing[0].at(np.asarray(w.x), 0.3)
+            * (v + tau * dot(system.coefficients.velocity(np.asarray(w.x)), grad(v)))
         )
     )
     expected = form.assemble(skfem.Basis(space.mesh, space.element, quadrature=space.quadrature))
@@ -56,7 +58,7 @@ def test_smooth_loads_are_interpolated_from_few(problem):
 
 def test_the_panels_of_a_long_run_stay_small():
     case = Case(problem={"forcing": "sin(t)"}, dns={"dt": 1e-6})
-    assert max(p.weights.nbytes for p in fast_loads.panels(case.form.load, case.clock)) < 1e7
+    assert max(p.weights.nbytes for p in interpolated_panels(case.form.load, case.clock)) < 1e7
 
 
 @given(

@@ -8,7 +8,6 @@ import scipy.linalg
 from tests.support import Case
 from vmspod.common.errors import VmspodError
 from vmspod.fem import mesh
-from vmspod.fem.coercivity import coercivity, mass_spectrum
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
 
@@ -41,7 +40,7 @@ class TestEverySpace:
         functions = space(dimension, degree)
         mass = functions.mass.toarray()
         eigenvalues = scipy.linalg.eigvalsh(mass, np.diag(np.diag(mass)))
-        low, high = mass_spectrum(functions)
+        low, high = functions.mass_spectrum
         assert low - 1e-12 <= eigenvalues[0] < eigenvalues[-1] <= high + 1e-12
 
 
@@ -68,7 +67,7 @@ def test_coercivity_is_a_lower_bound(convection):
     free = np.ix_(case.system.free, case.system.free)
     operator, mass = case.form.operator.toarray()[free], case.form.mass.toarray()[free]
     lowest = scipy.linalg.eigvalsh((operator + operator.T) / 2, mass)[0]
-    assert 0.5 < coercivity(case.system) <= lowest
+    assert 0.5 < case.system.coercivity() <= lowest
 
 
 @pytest.mark.parametrize(
@@ -80,4 +79,4 @@ def test_coercivity_is_a_lower_bound(convection):
     ],
 )
 def test_no_coercivity_with_growth_or_free_inflow(problem):
-    assert coercivity(Case(problem=problem).system) is None
+    assert Case(problem=problem).system.coercivity() is None

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import Case, box
-from vmspod.fem import fast_stepping
-from vmspod.fem.dns import Dns
-from vmspod.fem.fast_pace import Pace
-from vmspod.fem.history import DEGREE, History, lagrange
+from vmspod.stepping.dns import Dns
+from vmspod.stepping.fast import sweeps
+from vmspod.stepping.fast.pace import Pace
+from vmspod.stepping.history import DEGREE, History, lagrange
 
 FINE_STEPS = {"dt": 2e-4, "snapshot_every": 25}
 FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
@@ -83,9 +83,9 @@ def test_long_steps_are_declined_and_solved_directly(caplog):
 
 
 def test_stalled_sweeps_hand_over_to_the_plain_steps(monkeypatch, caplog):
-    sweep, count = fast_stepping.Sweeps.__call__, iter(range(10**6))
+    sweep, count = sweeps.Sweeps.__call__, iter(range(10**6))
     monkeypatch.setattr(
-        fast_stepping.Sweeps,
+        sweeps.Sweeps,
         "__call__",
         lambda *given: sweep(*given) if next(count) < 300 else np.nan,
     )

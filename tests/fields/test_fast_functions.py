@@ -6,7 +6,7 @@ import pytest
 from tests.support import Case, box
 from vmspod.fem import patches
 from vmspod.fem.errors import ErrorQuadrature
-from vmspod.fields.formulas import field
+from vmspod.fields import field
 from vmspod.fields.formulas.fast_functions import OPERATIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore:overflow")
@@ -28,8 +28,10 @@ def test_special_values_pass_through(name, x):
 def test_loads_and_errors_do_not_change(monkeypatch):
     def integrals():
         case = Case(problem={"exact": "exp(-x*t)*tanh((x + y - t)/0.1)", "mesh": box(9, 7)})
-        times, exact = case.clock.times, case.system.problem.exact
-        norms = ErrorQuadrature(case.space, exact).norms([exact(case.space.nodes, times)], times)
+        times, exact = case.clock.times, case.system.data.exact
+        norms = ErrorQuadrature(case.space, exact).norms(
+            [case.space.interpolate(exact, times)], times
+        )
         return case.form.load(times), norms
 
     expected, used = integrals(), []

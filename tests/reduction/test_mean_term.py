@@ -18,7 +18,7 @@ def test_projected_is_the_equation_with_no_mean_less_the_projected_mean(name, r)
     reduced = Case(dns={"snapshot_every": 1}).reduce(6)
     case = reduced.case
     modes = reduced.basis.modes[:r]
-    form = case.system.supg if name == "supg" else case.system.galerkin
+    form = case.system.form("supg") if name == "supg" else case.system.galerkin
     mass = modes @ form.mass @ modes.T / case.clock.dt
     operator = modes @ form.operator @ modes.T
     viscosity = np.zeros((r, r))

@@ -79,7 +79,7 @@ def test_stability_bound(eps, r, alpha, dt):
     norms = case.norms(reduced.fields(run(reduced, "vms", R=r // 2, alpha=alpha)))
     (patch,) = cell_patches(case.space)
     forcing = np.sqrt(
-        case.system.problem.forcing(patch.points, case.clock.times[1:]) ** 2 @ patch.weights
+        case.system.data.forcing[0](patch.points, case.clock.times[1:]) ** 2 @ patch.weights
     )
     assert (norms[1:] <= norms[0] + dt * np.cumsum(forcing)).all()
 
@@ -101,7 +101,7 @@ def test_dirichlet_data_are_met_at_any_r(r):
     reduced = Case(problem=MOVING).reduce(r)
     system, times = reduced.case.system, reduced.case.clock.snapshot_times
     fields = reduced.fields(run(reduced, "vms", R=0, alpha=0.1))
-    np.testing.assert_allclose(fields[:, system.fixed], system.boundary_values(times), atol=1e-11)
+    np.testing.assert_allclose(fields[:, system.fixed], system.dirichlet.values(times), atol=1e-11)
 
 
 def test_the_rom_is_second_order_with_bdf2():
@@ -135,7 +135,9 @@ def test_fast_marching_is_plain_marching(scheme, every, filtered):
     start = model.initial_coefficients()
     expected = march_plainly(equations, start, model.clock)[::every]
     np.testing.assert_allclose(
-        march(equations, start, replace(model.clock, every=every)), expected, atol=1e-12
+        march(equations, start, replace(model.clock, every=every)).coefficients,
+        expected,
+        atol=1e-12,
     )
 
 

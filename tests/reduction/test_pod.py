@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests.support import Case
 from vmspod.common.arrays import sandwich, slices
-from vmspod.reduction.pod import decompose, inner_product, tails
+from vmspod.reduction.pod.decomposition import decompose, inner_product, tails
 from vmspod.storage.spill import SpillingList
 
 CASE = Case(dns={"snapshot_every": 1})

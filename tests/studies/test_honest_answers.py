@@ -197,7 +197,7 @@ def test_only_an_early_store_with_wrong_content_is_replaced(fault, tmp_path, mon
             faulty.setattr("vmspod.planning.plan.Plan.noise", lambda *_: 0.0)
         elif fault == "scrambled":
             scrambled = np.load(tmp_path / "u.npy")[:, ::-1].astype(float)
-            faulty.setattr("vmspod.cases.setup.Setup.imported_snapshots", lambda _: [scrambled])
+            faulty.setattr("vmspod.cases.setup.Setup.imported_snapshots", lambda *_: [scrambled])
         run_here(tmp_path, settings)
     as_before_revision_1(tmp_path)
 

@@ -9,7 +9,7 @@ import pytest
 
 import vmspod
 from tests.support import ROOT, Case, box, run_here, study
-from vmspod.cases.workspace import Workspace
+from vmspod.cases.projector import Projector
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.solve import solve
 
@@ -96,10 +96,10 @@ def test_until_trains_on_the_early_snapshots(tmp_path):
 @pytest.mark.parametrize(
     ("model", "problem", "most_projections"),
     [
-        ("galerkin", {}, 3),
+        ("galerkin", {}, 6),
         ("supg", {}, 21),
         ("galerkin", {"exact": "exp(-x*x/(1 + 99*eps*t))"}, 21),
-        ("galerkin", {"exact": "sin(x + t*y)*abs(eps - 0.004)"}, 121),
+        ("galerkin", {"exact": "sin(x + t*y)*abs(eps - 0.004)"}, None),
     ],
 )
 def test_many_eps_without_a_dns_equal_single_runs_with_one(
@@ -108,14 +108,25 @@ def test_many_eps_without_a_dns_equal_single_runs_with_one(
     values = np.linspace(1e-3, 9e-3, 100).round(9).tolist()
     single = {"model": model, "eps": values[37], "r": 4}
     sweeps = {"single": single, "many": single | {"eps": values, "reference": False}}
-    project, projected = Workspace.project, []
-    monkeypatch.setattr(
-        Workspace, "project", lambda *given: projected.append(given[1].reference) or project(*given)
-    )
+    predictor = Projector.predictor
+    projected = []
+
+    def counted(projector, case):
+        projected.append(case)
+        return predictor(projector, case)
+
+    monkeypatch.setattr(Projector, "predictor", counted)
     settings = study(sweeps=sweeps, problem=problem, pod=TRAIN, output={"probes": [[0.5, 0.4]]})
     runs = run_here(tmp_path, settings).query("model != 'dns'")
 
-    assert projected.count(False) <= most_projections
+    summary = (tmp_path / "results/tiny/summary.md").read_text("utf-8")
+    if most_projections is None:  # a kink: the attempt is given up, and each case projected once
+        assert "each case is projected on the mesh" in summary
+        assert {case.eps for case in projected} >= set(values)
+        assert len(projected) - len(values) < 2 * len(values) / 3
+    else:
+        assert "projected on the mesh" not in summary
+        assert len(projected) <= most_projections
     assert len(list(tmp_path.glob("results/cache/dns/*.zarr"))) == 3
     with_dns, without = runs.iloc[0], runs.iloc[38]
     assert without["error"] == pytest.approx(with_dns["error"], rel=1e-6)

@@ -50,7 +50,7 @@ def refusal(folder, capsys, monkeypatch, command="check"):
             "problem.reaction: unknown symbol 'sped'. Did you mean 'speed'?",
         ),
         (problem(parameters={"r": 1}), "problem.parameters.r: this name is reserved"),
-        (problem(reaction="t"), "problem.reaction: this formula cannot depend on t"),
+        (problem(diffusion="t"), "problem.diffusion: this formula cannot depend on t"),
         (
             problem(boundary=[{"part": "lefft", "flux": 0}]),
             "problem.boundary[0].part: the mesh has no part 'lefft'. Did you mean 'left'?",

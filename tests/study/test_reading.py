@@ -5,8 +5,10 @@ import pytest
 import yaml
 
 from tests.support import DATA, ROOT, study, write
-from vmspod.cases.loading import load_study, read_plan, save_plan
-from vmspod.planning.jobs import Jobs
+from vmspod.cases.loading import load_study
+from vmspod.planning.names import StoreNames
+from vmspod.planning.saved import read_plan, save_plan
+from vmspod.planning.schedule import Schedule
 from vmspod.study import json_schema, schema
 from vmspod.study.messages import validated
 from vmspod.study.reading import read_settings
@@ -15,8 +17,8 @@ TEXT = (DATA / "small.yaml").read_text() + "# ε in a comment\n"
 
 
 def store_names(path):
-    jobs = Jobs(load_study(path))
-    return [jobs.name(job) for kind in jobs.kinds for job in jobs.of_kind(kind)]
+    plan = load_study(path)
+    return [StoreNames(plan).name(job) for job in Schedule(plan).all]
 
 
 ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1253"]
@@ -110,6 +112,7 @@ def test_the_json_schema_is_current_and_tells_good_from_bad():
 def test_every_key_is_documented():
     manual = (ROOT / "config" / "README.md").read_text("utf-8")
     sections = ["Study", "Problem", "Mesh", "Boundary", "Dns", "Pod", "Train", "Grid", "Output"]
+    sections += ["Robin", "Quantity"]
     keys = {key for name in sections for key in getattr(schema, name).model_fields}
     assert [key for key in keys if f"`{key}`" not in manual] == []
 
@@ -118,4 +121,4 @@ def test_a_parameter_with_two_unicode_forms_is_one_and_names_its_stores(tmp_path
     micro = "\N{MICRO SIGN}"
     problem = {"parameters": {micro: 1}, "reaction": micro}
     path = write(tmp_path, study({"model": "dns", "eps": 1, micro: [1, 2]}, problem=problem))
-    assert len({name for name in store_names(path) if name.startswith("eps")}) == 4
+    assert len({name for name in store_names(path) if name.startswith("eps")}) == 6

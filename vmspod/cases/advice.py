@@ -4,42 +4,66 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.fem.loads import Load
-from vmspod.fem.problem import Clock
-from vmspod.fem.system import System
+from vmspod.equations.base import Equation
 from vmspod.planning.plan import Plan
+from vmspod.systems.clock import Clock
+from vmspod.systems.loads import Load
 
 _CHECKED_POINTS = 600_000  # in all cells together; where that is too few, one time is checked
-_FEWEST_POINTS = {2: 50, 3: 200}  # in each cell, by dimension
+_FEWEST_POINTS = {1: 50, 2: 50, 3: 200}  # in each cell, by dimension
 _ADVISED_POINTS = 1000
 _LOAD_MISMATCH = 0.2
 _FAR_FROM_ONE = 30
 
 
-def quadrature_warnings(system: System, clock: Clock) -> list[str]:
+def case_warnings(plan: Plan, system: Equation, clock: Clock) -> list[str]:
+    """What is doubtful about one case, whatever its equation."""
+    problem = plan.study.problem
+    warnings = [
+        f"problem.{assigned.key}: it has no effect, since earlier entries take all of its facets"
+        for assigned in system.formulas.boundary()
+        if not len(assigned.facets) and (assigned.entry.part or assigned.entry.where)
+    ]
+    if not np.isclose(clock.times[-1], problem.end_time or 0, rtol=1e-8, atol=0):
+        warnings.append(
+            f"dns.snapshot_every: with dt = {clock.dt:g}, runs end at their last snapshot, "
+            f"t = {clock.times[-1]:g}, so their errors do not compare with those to the end time"
+        )
+    if system.data.exact is not None and problem.forcing is None:
+        operations = {node.operation for u in system.data.exact for node in u.expression.nodes()}
+        if operations & {"positive", "floor", "where"}:
+            warnings.append(
+                "problem.exact: it is differentiated piece by piece, so it solves the equation "
+                "only if it is continuous, and has no kink in space"
+            )
+    return warnings + quadrature_warnings(system, clock.with_skipped_steps())
+
+
+def quadrature_warnings(system: Equation, clock: Clock) -> list[str]:
     """Compare the loads of a few times with those of a finer quadrature rule."""
     space = system.space
-    problem = system.problem
+    data = system.data
     cells = space.mesh.nelements
-    if problem.load_points is None:
+    if data.load_points is None:
         finer = int(
             np.clip(_CHECKED_POINTS // cells, _FEWEST_POINTS[space.dimension], _ADVISED_POINTS)
         )
     else:
-        finer = 2 * problem.load_points
+        finer = 2 * data.load_points
     times = clock.times_of(np.ceil(clock.steps * np.array([0.23, 0.52, 0.87])))
-    if problem.forcing.steady or cells * finer > _CHECKED_POINTS:
+    if all(f.steady for f in data.forcing) or cells * finer > _CHECKED_POINTS:
         times = times[1:2]
-    usual = Load(space, problem)(times)[:, system.free]
-    fine = Load(space, replace(problem, load_points=finer))(times)[:, system.free]
+    usual = Load(space, data)(times)[:, system.free]
+    fine = Load(space, replace(data, load_points=finer))(times)[:, system.free]
 
     size = max(np.linalg.norm(usual), np.linalg.norm(fine))
     mismatch = np.linalg.norm(usual - fine) / size if size else 0.0
-    # A derived forcing that cancels to zero is rounding, which no two rules agree on.
-    rate = np.linalg.norm(space.mass @ system.initial_state) / clock.dt
-    if mismatch <= _LOAD_MISMATCH or size <= 1e-10 * rate:
+    if mismatch <= _LOAD_MISMATCH:
         return []
-    advised = max(_ADVISED_POINTS, 4 * (problem.load_points or 0))
+    # A derived forcing that cancels to zero is rounding, which no two rules agree on.
+    if size <= 1e-10 * np.linalg.norm(space.mass @ system.initial_state) / clock.dt:
+        return []
+    advised = max(_ADVISED_POINTS, 4 * (data.load_points or 0))
     return [
         "dns.quadrature_points: the forcing or a flux is too narrow for the quadrature. A finer "
         f"rule changes the loads by over {_LOAD_MISMATCH:.0%}, so the DNS may be far off. Set "
@@ -47,14 +71,14 @@ def quadrature_warnings(system: System, clock: Clock) -> list[str]:
     ]
 
 
-def unit_warnings(plan: Plan, system: System) -> list[str]:
+def unit_warnings(plan: Plan, system: Equation) -> list[str]:
     """The H¹ product and α* add quantities of different units, as if all were near 1."""
     nodes = system.space.nodes
     length = float(np.ptp(nodes, axis=1).max())
-    speed = float(np.linalg.norm(system.problem.velocity(nodes[:, system.free]), axis=0).max())
+    speed = system.speed()
     warnings = []
-    needs_basis = any(point.run.model != "dns" for point in plan.points)
-    if needs_basis and plan.study.pod.inner_product == "h1" and _far_from_one(length):
+    products = {point.pod.inner_product for point in plan.points if point.run.model != "dns"}
+    if "h1" in products and _far_from_one(length):
         warnings.append(
             f"pod.inner_product: h1 adds ‖u‖² to ‖∇u‖², which suits a domain of size near 1, and "
             f"this one's is {length:.3g}. Choose l2 or h1_semi, which do not depend on the units"

@@ -1,23 +1,22 @@
 """From a study file to a plan. A plan is saved, so that a study is examined only once."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from vmspod.common.errors import VmspodError, about
 from vmspod.inputs.files.numbered import expanded
-from vmspod.planning.plan import Facts, Plan
-from vmspod.storage.files import write_text
+from vmspod.planning.plan import Plan
+from vmspod.planning.saved import read_plan
 from vmspod.storage.keys import NUMERICS, digest, file_digest, source_digest
 from vmspod.study.messages import validated
 from vmspod.study.reading import read_settings
 from vmspod.study.schema import Study
 
-PLAN_FORMAT = 1
-
 
 def load_study(path: Path, root: Path = Path()) -> Plan:
+    """Read and check a study file. Results will go under `root`."""
     return make_plan(read_settings(path), path, root)
 
 
@@ -40,38 +39,6 @@ def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Pl
             study, facts, str(folder / source.name), root / folder, inputs, name, NUMERICS, root
         )
         return replace(plan, facts=replace(facts, superseded=superseded_stores(plan)))
-
-
-def plan_path(plan: Plan) -> Path:
-    return plan.cache / "plans" / f"{plan.digest}.json"
-
-
-def save_plan(plan: Plan, path: Path) -> None:
-    content = {
-        "format": PLAN_FORMAT,
-        "study": plan.study.model_dump(exclude_none=True),
-        "facts": asdict(plan.facts),
-    } | {key: getattr(plan, key) for key in ("source", "inputs", "digest", "numerics")}
-    content = json.loads(json.dumps(content))
-    text = json.dumps(content | {"checksum": digest(content)}, indent=1)
-    if not path.exists() or path.read_bytes() != text.encode():
-        write_text(path, text)
-
-
-def read_plan(path: Path, root: Path = Path()) -> Plan:
-    try:
-        content = json.loads(path.read_bytes())
-        whole = content.pop("checksum") == digest(content) and content["format"] == PLAN_FORMAT
-    except (OSError, ValueError, KeyError):
-        whole = False
-    if not whole:
-        raise VmspodError(f"{path}: missing, damaged or from a later release; run the study again")
-    facts, source = content["facts"], content["source"]
-    for by_level in ("unknowns", "h"):
-        facts[by_level] = {int(level): value for level, value in facts[by_level].items()}
-    study, folder = Study.model_validate(content["study"]), root / Path(source).parent
-    inputs, name, numerics = content["inputs"], content["digest"], content["numerics"]
-    return Plan(study, Facts(**facts), source, folder, inputs, name, numerics, root)
 
 
 def input_digests(study: Study, folder: Path, only: str | None = None) -> dict[str, list[str]]:

@@ -11,29 +11,30 @@ import numpy as np
 
 from vmspod.cases.setup import Setup
 from vmspod.common.errors import VmspodError
-from vmspod.planning.jobs import Jobs
+from vmspod.planning.jobs import DnsJob, PodJob
+from vmspod.planning.names import StoreNames
 from vmspod.planning.plan import Plan
-from vmspod.reduction.noise import lifting_noise, significant_rank
+from vmspod.reduction.pod.noise import lifting_noise, significant_rank
 from vmspod.storage.store import Store
 from vmspod.study.grid import Case, Training
 
 
 def superseded_stores(plan: Plan) -> list[str]:
     """The names of the wrong stores that `plan` would otherwise use."""
-    jobs = Jobs(plan)
+    stores = StoreNames(plan)
     setup = Setup(plan.study, plan.folder)
     misread = []
     for case in plan.cases:
-        store = _early_store(jobs.path(case))
+        store = _early_store(stores.path(DnsJob(case)))
         if store and plan.inputs.keys() - {"output.published"} and _misread(store, setup, case):
             misread.append(case)
-    names = [jobs.name(case) for case in misread]
+    names = [stores.name(DnsJob(case)) for case in misread]
     for training in plan.trainings:
-        store = _early_store(jobs.path(training))
+        store = _early_store(stores.path(PodJob.of(training)))
         # The basis of a renamed DNS has a new name anyway.
         same_snapshots = set(misread).isdisjoint(training.cases)
         if store and same_snapshots and _has_noise(store, plan, setup, training):
-            names.append(jobs.name(training))
+            names.append(stores.name(PodJob.of(training)))
     return names
 
 
@@ -47,11 +48,11 @@ def _early_store(path: Path) -> Store | None:
 
 
 def _misread(store: Store, setup: Setup, case: Case) -> bool:
-    if not np.array_equal(store.read("cells"), setup.space(case.refine).cells):
+    if not np.array_equal(store.read("cells"), setup.space(case).cells):
         return True
     if setup.study.dns.snapshots is None:
         return False
-    blocks = zip(store.blocks("snapshots"), setup.imported_snapshots(), strict=True)
+    blocks = zip(store.blocks("snapshots"), setup.imported_snapshots(case), strict=True)
     return not all(np.allclose(old, new, rtol=1e-12, atol=0) for old, new in blocks)
 
 

@@ -10,19 +10,41 @@ Item = TypeVar("Item")
 logger = logging.getLogger(__name__)
 
 
+class Progress:
+    """Reports every 3 s at first, and less often as the job goes on."""
+
+    def __init__(self, total: int, unit: str, done: int = 0) -> None:
+        self._total = total
+        self._unit = unit
+        self._started = monotonic()
+        self._reported_at = self._started
+        self._reported = done
+
+    def reach(self, done: int) -> None:
+        """Note that `done` units of the total are behind us."""
+        now = monotonic()
+        waited = now - self._reported_at
+        if waited <= max(3, min(600, (now - self._started) / 10)):
+            return
+        if not self._reported < done < self._total:
+            return
+        ending = ""
+        # The first stretch includes the set-up, so it says nothing of the time left.
+        if self._reported_at > self._started:
+            ending = f", {waited * (self._total - done) / (done - self._reported):.0f} s left"
+        share = 100 * done // self._total
+        logger.info("%d%%, %d of %d %s%s", share, done, self._total, self._unit, ending)
+        self._reported_at = now
+        self._reported = done
+
+
 def tracked(
     items: Iterable[Item], total: int, unit: str, size: Callable[[Item], int] = lambda _: 1
 ) -> Iterator[Item]:
-    """Report every 3 s at first, and less often as the job goes on."""
-    started = reported = monotonic()
-    done = done_then = 0
+    """Pass on `items`, each of which is `size` units of the total, and report the progress."""
+    progress = Progress(total, unit)
+    done = 0
     for item in items:
         yield item
         done += size(item)
-        now = monotonic()
-        if now - reported > max(3, min(600, (now - started) / 10)) and done < total:
-            left = (now - reported) * (total - done) / (done - done_then)
-            # The first stretch includes the set-up, so it says nothing of the time left.
-            ending = f", {left:.0f} s left" if done_then else ""
-            logger.info("%d%%, %d of %d %s%s", 100 * done // total, done, total, unit, ending)
-            reported, done_then = now, done
+        progress.reach(done)

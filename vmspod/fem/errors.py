@@ -1,6 +1,6 @@
 """The difference between an exact solution and finite element functions, by quadrature."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,11 +11,14 @@ from vmspod.fields.field import Field
 
 
 class ErrorQuadrature:
-    def __init__(self, space: Space, exact: Field) -> None:
-        self._cells = SampledCells(cell_patches(space), exact)
+    """Integrates u - u_h, where the exact solution u has a field for each component."""
+
+    def __init__(self, space: Space, exact: Sequence[Field]) -> None:
+        patches = cell_patches(space)
+        self._components = [SampledCells(patches, field) for field in exact]
 
     def norms(self, blocks: Iterable[Array], times: Array) -> Array:
-        """‖u(t) - u_h‖ at each time, from blocks of the functions u_h."""
+        """‖u(t) - u_h‖ at each time, from blocks (times, unknowns) of the functions u_h."""
         norms: list[float] = []
         for block in blocks:
             squares, _ = self.difference(block, times[len(norms) : len(norms) + len(block)])
@@ -24,11 +27,14 @@ class ErrorQuadrature:
 
     def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
         """‖e‖² and the moments (e, v), for e = u(t) - u_h at each time and row of `functions`."""
-        squares, moments = np.zeros(len(times)), np.zeros_like(functions)
-        for patch, exact in self._cells:
-            weights = patch.weights
-            for n, values in enumerate(exact.each(times)):
-                error = values - patch.values(functions[n])
-                moments[n][patch.dofs] += patch.integrate(error)
-                squares[n] += np.square(error, out=error) @ weights
-        return squares, moments
+        by_component = functions.reshape(len(times), len(self._components), -1)
+        squares = np.zeros(len(times))
+        moments = np.zeros_like(by_component)
+        for k, cells in enumerate(self._components):
+            for patch, exact in cells:
+                weights = patch.weights
+                for n, values in enumerate(exact.each(times)):
+                    error = values - patch.values(by_component[n, k])
+                    moments[n, k][patch.nodes] += patch.integrate(error)
+                    squares[n] += np.square(error, out=error) @ weights
+        return squares, moments.reshape(functions.shape)

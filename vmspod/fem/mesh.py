@@ -1,4 +1,4 @@
-"""Simplex meshes with named sets of facets."""
+"""Simplex meshes with named sets of facets and of cells."""
 
 from __future__ import annotations
 
@@ -10,16 +10,18 @@ import skfem
 
 from vmspod.common.arrays import Array, Indices
 
+_MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri, 3: skfem.MeshTet}
 _SIDES = [("left", "right"), ("bottom", "top"), ("front", "back")]
 
 
 @dataclass(frozen=True)
 class Domain:
-    """A scikit-fem mesh, and the facet numbers of each named part."""
+    """A scikit-fem mesh, with the facet numbers of each part and the cells of each region."""
 
     mesh: skfem.Mesh
     parts: dict[str, Indices]
     other_groups: dict[str, str] = field(default_factory=dict)  # what each is, for messages
+    regions: dict[str, Indices] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
@@ -28,38 +30,57 @@ class Domain:
     @property
     def edges(self) -> Indices:
         """Vertex pairs (2, edges), in the order of their degree-2 unknowns."""
+        if self.dimension == 1:
+            return self.mesh.t
         return self.mesh.facets if self.dimension == 2 else self.mesh.edges
 
+    @property
+    def centroids(self) -> Array:
+        """The middle of each cell (dimension, cells)."""
+        return self.mesh.p[:, self.mesh.t].mean(axis=1)
+
     def facet_midpoints(self, facets: Indices) -> Array:
+        """The middle of each facet (dimension, facets)."""
         return self.mesh.p[:, self.mesh.facets[:, facets]].mean(axis=1)
 
     def refined(self) -> Domain:
-        """Halve every edge. A part keeps the facets that lie within its old ones."""
+        """Halve every edge. A part or region keeps the facets or cells within its old ones."""
         fine = self.mesh.refined()
+        within, old_facets = self._parents(fine.facets, self.mesh.facets)
+        parts = {name: within[np.isin(old_facets, part)] for name, part in self.parts.items()}
+        regions = {}
+        if self.regions:
+            within, old_cells = self._parents(fine.t, self.mesh.t)
+            for name, cells in self.regions.items():
+                regions[name] = within[np.isin(old_cells, cells)]
+        return Domain(fine, parts, self.other_groups, regions)
+
+    def _parents(self, fine: Indices, coarse: Indices) -> tuple[Indices, Indices]:
+        """Which fine simplices lie in a coarse one of their own dimension, and in which.
+
+        A new vertex stands for the two ends of its edge. The vertices of such a fine simplex then
+        stand for exactly those of the coarse one.
+        """
+        count = len(coarse)
         vertices = np.arange(self.mesh.nvertices)
-        parents = np.hstack([[vertices, vertices], self.edges])
-        corners = np.sort(parents[:, fine.facets].reshape(2 * self.dimension, -1).T, axis=1)
+        ends = np.hstack([[vertices, vertices], self.edges])
+        corners = np.sort(ends[:, fine].reshape(2 * count, -1).T, axis=1)
         distinct = np.diff(corners, axis=1, prepend=-1) > 0
-        within = np.flatnonzero(distinct.sum(axis=1) == self.dimension)
-        old_vertices = corners[within][distinct[within]].reshape(-1, self.dimension)
-        old_facets = find_rows(old_vertices, self.mesh.facets.T)
-        parts: dict[str, Indices] = {
-            name: within[np.isin(old_facets, part)] for name, part in self.parts.items()
-        }
-        return Domain(fine, parts, self.other_groups)
+        within = np.flatnonzero(distinct.sum(axis=1) == count)
+        old_vertices = corners[within][distinct[within]].reshape(-1, count)
+        return within, find_rows(old_vertices, coarse.T)
 
 
 def box(low: Sequence[float], high: Sequence[float], cells: Sequence[int]) -> Domain:
-    """Equal cells on a rectangle or cuboid, with its sides as parts."""
+    """Equal cells on an interval, rectangle or cuboid, with its sides as parts."""
     axes = [np.linspace(a, b, count + 1) for a, b, count in zip(low, high, cells, strict=True)]
-    mesh = (skfem.MeshTri if len(axes) == 2 else skfem.MeshTet).init_tensor(*axes)
+    mesh = _MESHES[len(axes)].init_tensor(*axes)
     boundary = mesh.boundary_facets()
     corners = mesh.p[:, mesh.facets[:, boundary]]
-    parts = {
-        name: boundary[(corners[k] == axis[end]).all(axis=0)]
-        for k, axis in enumerate(axes)
-        for name, end in zip(_SIDES[k], (0, -1), strict=True)
-    }
+    parts = {}
+    for k, axis in enumerate(axes):
+        for name, end in zip(_SIDES[k], (axis[0], axis[-1]), strict=True):
+            parts[name] = boundary[(corners[k] == end).all(axis=0)]
     return Domain(mesh, parts)
 
 
@@ -67,8 +88,7 @@ def simplices(
     points: Array, cells: Indices, parts: Mapping[str, Indices], other_groups: dict[str, str]
 ) -> Domain:
     """A mesh from points (vertices, d), cells (cells, d + 1) and parts (facets, d)."""
-    kind = skfem.MeshTri if points.shape[1] == 2 else skfem.MeshTet
-    mesh = kind(np.ascontiguousarray(points.T), np.ascontiguousarray(cells.T))
+    mesh = _MESHES[points.shape[1]](np.ascontiguousarray(points.T), np.ascontiguousarray(cells.T))
     facets = {name: find_rows(rows, mesh.facets.T) for name, rows in parts.items()}
     return Domain(mesh, facets, other_groups)
 

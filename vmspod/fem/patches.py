@@ -27,32 +27,35 @@ class CellPatch:
     def __init__(self, space: Space, cells: Indices, rule: Rule) -> None:
         self.space = space
         self.cells = cells
-        self._rule = rule
-        self._cell_dofs = space.dofs.element_dofs.take(cells, axis=1)
+        self._local_points, self._local_weights = rule
+        self._cell_nodes = space.dofs.element_dofs.take(cells, axis=1)
         self._scales = np.abs(space.mapping.detA[cells])
-        self._shapes = space.shape_values(rule[0])
-        self._tests = self._shapes * rule[1]
+        self._shapes = space.shape_values(self._local_points)
+        self._tests = self._shapes * self._local_weights
 
     @property
     def points(self) -> Array:
-        mapping, local_points = self.space.mapping, self._rule[0]
-        shifts = local_points.T @ mapping.A.take(self.cells, axis=2)
+        """The quadrature points (dimension, points)."""
+        mapping = self.space.mapping
+        shifts = self._local_points.T @ mapping.A.take(self.cells, axis=2)
         return (shifts + mapping.b[:, None, self.cells]).reshape(self.space.dimension, -1)
 
     @property
     def weights(self) -> Array:
-        return np.outer(self._rule[1], self._scales).ravel()
+        """The quadrature weight of each point."""
+        return np.outer(self._local_weights, self._scales).ravel()
 
     @cached_property
-    def dofs(self) -> Indices:
-        return np.unique(self._cell_dofs).astype(np.intp)
+    def nodes(self) -> Indices:
+        """The nodes whose test functions reach these cells."""
+        return np.unique(self._cell_nodes).astype(np.intp)
 
     def values(self, function: Array) -> Array:
-        """A finite element function at the points."""
-        return (self._shapes.T @ function.take(self._cell_dofs)).ravel()
+        """A scalar finite element function at the points."""
+        return (self._shapes.T @ function.take(self._cell_nodes)).ravel()
 
     def integrate(self, values: Array, drift: Array | None = None) -> Array:
-        """(f, v + drift·∇v) for each test function v of `dofs`, with `drift` from `local`."""
+        """(f, v + drift·∇v) for each test function v of `nodes`, with `drift` from `local`."""
         by_cell = values.reshape(-1, len(self.cells))
         integrals = self._tests @ by_cell
         if drift is not None:
@@ -67,31 +70,32 @@ class CellPatch:
 
     @cached_property
     def _test_gradients(self) -> Array:
-        points, weights = self._rule
-        return (self.space.shape_gradients(points) * weights).transpose(1, 0, 2)
+        gradients = self.space.shape_gradients(self._local_points)
+        return (gradients * self._local_weights).transpose(1, 0, 2)
 
     @cached_property
     def _assembly(self) -> Sparse:
         """Scales integrals over the reference cell, and adds up those of each test function."""
-        rows = np.searchsorted(self.dofs, self._cell_dofs.ravel())
+        rows = np.searchsorted(self.nodes, self._cell_nodes.ravel())
         scales = np.tile(self._scales, len(self._shapes))
         return sp.csc_matrix((scales, rows, np.arange(len(rows) + 1)))
 
 
 class FacetPatch:
-    """The quadrature on a set of facets."""
+    """The quadrature on a set of facets, with `points` on each if the usual rule is too coarse."""
 
     def __init__(self, space: Space, facets: Indices, points: int | None = None) -> None:
         basis = space.facet_basis(facets, points)
         self.points: Array = np.asarray(basis.global_coordinates()).reshape(space.dimension, -1)
-        self.dofs, positions = np.unique(basis.element_dofs, return_inverse=True)
+        self.normals: Array = np.asarray(basis.normals).reshape(space.dimension, -1)
+        self.nodes, positions = np.unique(basis.element_dofs, return_inverse=True)
         entries = np.array([np.asarray(v) * basis.dx for (v,) in basis.basis])
         rows = np.broadcast_to(positions.reshape(*entries.shape[:2], 1), entries.shape)
         columns = np.broadcast_to(np.arange(basis.dx.size).reshape(basis.dx.shape), entries.shape)
         self._matrix = sp.csr_matrix((entries.ravel(), (rows.ravel(), columns.ravel())))
 
     def integrate(self, values: Array) -> Array:
-        """<q, v> for each test function v of `dofs`."""
+        """<q, v> for each test function v of `nodes`, from the values of q at the points."""
         return self._matrix @ values
 
 
@@ -99,38 +103,40 @@ class SampledCells:
     """Patches, each with a field at its points. The samples are kept if they are small enough."""
 
     def __init__(self, patches: list[CellPatch], field: Field) -> None:
-        self._patches, self._field = patches, field
+        self._patches = patches
+        self._field = field
         values = len(patches) * _POINTS_PER_PATCH * (3 + len(field.coefficients))
-        self._keep, self._kept = values <= _KEPT_VALUES, dict[CellPatch, Samples]()
+        self._keeps_samples = values <= _KEPT_VALUES
+        self._kept: dict[CellPatch, Samples] = {}
 
     def __iter__(self) -> Iterator[tuple[CellPatch, Samples]]:
         large = len(self._patches) >= _WORTH_COMPILING
         for patch in self._patches:
             samples = self._kept.get(patch) or Samples(self._field, patch.points, fast=large)
-            if self._keep:
+            if self._keeps_samples:
                 self._kept[patch] = samples
             yield patch, samples
 
 
 def cell_patches(space: Space, points: int | None = None) -> list[CellPatch]:
-    """Compact patches: they share few unknowns, and most lie far from a front.
+    """Compact patches: they share few nodes, and most lie far from a front.
 
     They have the space's own quadrature, or else a dense rule with `points` in each cell.
     """
     rule = space.quadrature
     if points is not None:
         rule = dense_rule(space.dimension, points, space.degree + 2)
-    centres = space.mesh.p[:, space.mesh.t].mean(axis=1)
+    cells = np.arange(space.mesh.nelements)
+    count = min(ceil(len(cells) * len(rule[1]) / _POINTS_PER_PATCH), len(cells))
+    return [CellPatch(space, some, rule) for some in _divided(cells, space.domain.centroids, count)]
 
-    def divided(cells: Indices, parts: int) -> list[Indices]:
-        if parts == 1:
-            return [np.sort(cells)]
-        across = centres[np.ptp(centres[:, cells], axis=1).argmax(), cells]
-        cells, cut = cells[np.argsort(across, kind="stable")], len(cells) * (parts // 2) // parts
-        return divided(cells[:cut], parts // 2) + divided(cells[cut:], parts - parts // 2)
 
-    count = ceil(space.mesh.nelements * len(rule[1]) / _POINTS_PER_PATCH)
-    count = min(count, space.mesh.nelements)
-    return [
-        CellPatch(space, cells, rule) for cells in divided(np.arange(space.mesh.nelements), count)
-    ]
+def _divided(cells: Indices, centroids: Array, parts: int) -> list[Indices]:
+    """Equal groups of cells, by cutting across the longest direction again and again."""
+    if parts == 1:
+        return [np.sort(cells)]
+    direction = np.ptp(centroids[:, cells], axis=1).argmax()
+    cells = cells[np.argsort(centroids[direction, cells], kind="stable")]
+    first = parts // 2
+    cut = len(cells) * first // parts
+    return _divided(cells[:cut], centroids, first) + _divided(cells[cut:], centroids, parts - first)

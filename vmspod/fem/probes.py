@@ -9,11 +9,11 @@ from vmspod.fem.space import Space
 
 
 def probe_matrix(space: Space, points: Array) -> Sparse:
-    """P (points, unknowns) such that P @ u is u at `points` (points, dimension).
+    """P (points, nodes) such that P @ u is u at `points` (points, dimension).
 
     scikit-fem's own search can miss a point on the boundary, so every cell is tried.
     """
-    matrix = sp.lil_matrix((len(points), space.size))
+    matrix = sp.lil_matrix((len(points), space.node_count))
     for row, point in enumerate(points):
         local = np.einsum("ijc,jc->ic", space.mapping.invA, point[:, None] - space.mapping.b)
         depth = np.minimum(local.min(axis=0), 1 - local.sum(axis=0))

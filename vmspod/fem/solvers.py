@@ -1,15 +1,14 @@
 """Sparse linear solves: LU where its factors fit in memory, else a preconditioned iteration."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, spilu, splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, bicgstab, gmres, spilu, splu
 
 from vmspod.common.arrays import Array, Indices, Sparse, largest
 from vmspod.common.errors import VmspodError
-from vmspod.fem import LARGEST_LU, LARGEST_SYMMETRIC_LU
+from vmspod.fem.limits import LARGEST_LU, LARGEST_SYMMETRIC_LU
 
 Solver = Callable[[Array], Array]
 
@@ -21,10 +20,13 @@ def solver(matrix: Sparse, dimension: int) -> Solver:
     """A function that solves matrix @ x = b."""
     if matrix.shape[0] > LARGEST_LU[dimension]:
         return KrylovSolver(matrix)
+    order = banded_order(matrix)  # from which minimum degree finds sparser factors
+    position = np.argsort(order)
     try:
-        return splu(matrix.tocsc(), permc_spec="MMD_ATA").solve
+        factors = splu(matrix.tocsr()[order][:, order].tocsc(), permc_spec="MMD_ATA")
     except RuntimeError:
         raise VmspodError("the matrix of a time step is singular; try another dns.dt") from None
+    return lambda right_side: factors.solve(right_side.take(order)).take(position)
 
 
 def definite_solver(matrix: Sparse, dimension: int, solves: int) -> Solver:
@@ -36,9 +38,10 @@ def definite_solver(matrix: Sparse, dimension: int, solves: int) -> Solver:
         one = KrylovSolver(matrix)
         return lambda rows: np.array([one(row) for row in rows])
     # From a banded order, minimum degree fills in a third less. Narrow panels need less workspace.
-    order, options = banded_order(matrix), {"SymmetricMode": True}
-    matrix, position = matrix[order][:, order].tocsc(), np.argsort(order)
-    factors = splu(matrix, "MMD_AT_PLUS_A", 0, panel_size=4, options=options)
+    order = banded_order(matrix)
+    position = np.argsort(order)
+    matrix = matrix[order][:, order].tocsc()
+    factors = splu(matrix, "MMD_AT_PLUS_A", 0, panel_size=4, options={"SymmetricMode": True})
     return lambda rows: factors.solve(rows.take(order, axis=1).T).T.take(position, axis=1)
 
 
@@ -47,7 +50,7 @@ def banded_order(matrix: Sparse) -> Indices:
     return reverse_cuthill_mckee(matrix.tocsr(), symmetric_mode=False)
 
 
-def incomplete_lu(matrix: Sparse, drop: float, fill: float = 10) -> Any:
+def incomplete_lu(matrix: Sparse, drop: float, fill: float = 10) -> SuperLU | None:
     """SuperLU's incomplete factors without reordering, or None if they break down."""
     try:
         return spilu(
@@ -71,7 +74,7 @@ class KrylovSolver:
         self._matrix = matrix.tocsr()[self._order][:, self._order]
         self._norm = float(np.abs(matrix.data).max())
         self._drops = [1e-2, 1e-3, 1e-4, 1e-5]
-        self._factors = None
+        self._factors: SuperLU | None = None
         self._last = np.zeros(matrix.shape[0])
 
     def __call__(self, right_side: Array) -> Array:

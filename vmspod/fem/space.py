@@ -1,58 +1,73 @@
-"""Continuous Lagrange elements of degree 1 or 2."""
+"""Continuous Lagrange elements of degree 1 or 2, for scalars or vectors."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import skfem
-from skfem.helpers import dot, grad
+from skfem.models.poisson import laplace, mass
 from skfem.quadrature import get_quadrature
 
 from vmspod.common.arrays import Array, Indices, Sparse, slices
 from vmspod.fem.mesh import Domain
-from vmspod.fem.quadrature import dense_rule
+from vmspod.fem.quadrature import Rule, dense_rule
+from vmspod.fields.field import Field
 
 _ELEMENTS = {
+    (1, 1): skfem.ElementLineP1,
+    (1, 2): skfem.ElementLineP2,
     (2, 1): skfem.ElementTriP1,
     (2, 2): skfem.ElementTriP2,
     (3, 1): skfem.ElementTetP1,
     (3, 2): skfem.ElementTetP2,
 }
 _POINTS_PER_BASIS = 60_000
+_KEPT_BASES = 2  # a mesh with no more than these keeps them, for forms that are assembled often
 
 
 class Space:
-    """The functions of a given degree on a domain, numbered as scikit-fem numbers them."""
+    """The functions of a given degree on a domain, on nodes numbered as scikit-fem numbers them.
 
-    def __init__(self, domain: Domain, degree: int) -> None:
-        self.domain, self.degree = domain, degree
-        self.mesh, self.dimension = domain.mesh, domain.dimension
+    A function is a vector of `size` unknowns: its first component at every node, then its second,
+    and so on.
+    """
+
+    def __init__(self, domain: Domain, degree: int, components: int = 1) -> None:
+        self.domain = domain
+        self.degree = degree
+        self.components = components
+        self.mesh = domain.mesh
+        self.dimension = domain.dimension
         self.element = _ELEMENTS[self.dimension, degree]()
         self.dofs = skfem.assembly.Dofs(self.mesh, self.element)
-        self.size = int(self.dofs.N)
+        self.node_count = int(self.dofs.N)
+        self.size = components * self.node_count
         self.mapping = self.mesh.mapping()
         # Exact to degree 2m + 2, with interior points and positive weights. On tetrahedra only
         # scikit-fem's rule 7 is all three; its rules from 5 up are exact to one degree less.
-        order = 2 * degree + 2 if self.dimension == 2 else 7
-        self.quadrature: tuple[Array, Array] = get_quadrature(self.element, order)
+        order = 7 if self.dimension == 3 else 2 * degree + 2
+        self.quadrature: Rule = get_quadrature(self.element, order)
 
     @cached_property
     def nodes(self) -> Array:
-        """Where the unknowns lie (dimension, size): the vertices, then the edge midpoints."""
-        if self.degree == 1:
-            return self.mesh.p
-        return np.hstack([self.mesh.p, self.mesh.p[:, self.domain.edges].mean(axis=1)])
+        """Where the nodes lie (dimension, nodes): the vertices, then the edge midpoints."""
+        # As means of the corners, the element's doflocs land exactly on a boundary or a jump.
+        # A basis maps them affinely instead, and can miss by a rounding error.
+        local = self.element.doflocs
+        weights = np.column_stack([1 - local.sum(axis=1), local])
+        nodes = np.empty((self.dimension, self.node_count))
+        nodes[:, self.dofs.element_dofs] = weights @ self.mesh.p[:, self.mesh.t]
+        return nodes
 
     @property
     def cells(self) -> Indices:
-        """The unknowns of each cell (cells, nodes): the corners, then the edges in VTK's order."""
+        """The nodes of each cell (cells, nodes): the corners, then the edges in VTK's order."""
         return self.dofs.element_dofs.T
 
     @cached_property
     def cell_sizes(self) -> Array:
-        """h_K = (d! vol K)^(1/d)."""
+        """h_K = (d! vol K)^(1/d) for each cell K."""
         return np.abs(self.mapping.detA) ** (1 / self.dimension)
 
     @property
@@ -62,15 +77,74 @@ class Space:
 
     @cached_property
     def mass(self) -> Sparse:
-        return self.assemble(lambda u, v, _: u * v, 2 * self.degree)
+        """The matrix of (u, v)."""
+        return self.for_each_component(self.assemble(mass, order=2 * self.degree))
 
     @cached_property
     def stiffness(self) -> Sparse:
-        return self.assemble(lambda u, v, _: dot(grad(u), grad(v)), 2 * self.degree - 2)
+        """The matrix of (∇u, ∇v)."""
+        return self.for_each_component(self.assemble(laplace, order=2 * self.degree - 2))
 
-    def bases(self, order: int | None = None) -> Iterator[skfem.CellBasis]:
+    @cached_property
+    def mass_spectrum(self) -> tuple[float, float]:
+        """Bounds on the eigenvalues of diag(M)⁻¹M: those of one cell (Wathen, IMA JNA 7, 1987)."""
+        points, weights = self.quadrature
+        shapes = self.shape_values(points)
+        local = (shapes * weights) @ shapes.T
+        scaling = np.diag(local) ** -0.5
+        eigenvalues = np.linalg.eigvalsh(local * np.outer(scaling, scaling))
+        return float(eigenvalues[0]), float(eigenvalues[-1])
+
+    def for_each_component(self, matrix: Sparse) -> Sparse:
+        """A matrix on the nodes as one on the unknowns, which acts on each component alike."""
+        if self.components == 1:
+            return matrix
+        return sp.block_diag([matrix] * self.components, format="csr")
+
+    def unknowns_at(self, nodes: Indices) -> Indices:
+        """The unknowns of some nodes: those of the first component, then of the second, ..."""
+        return (self.node_count * np.arange(self.components)[:, None] + nodes).ravel()
+
+    def facet_nodes(self, facets: Indices) -> Indices:
+        """The nodes that lie on some facets."""
+        return self.dofs.get_facet_dofs(facets).flatten()
+
+    def interpolate(
+        self, fields: Sequence[Field], times: Array, nodes: Indices | slice = slice(None)
+    ) -> Array:
+        """The values (times, unknowns of `nodes`) of a field for each component."""
+        return np.hstack([field(self.nodes[:, nodes], times) for field in fields])
+
+    def assemble(
+        self,
+        form: skfem.BilinearForm,
+        order: int | None = None,
+        **coefficients: Callable[[Array], Array],
+    ) -> Sparse:
+        """The matrix (nodes, nodes) of a scalar form. Each coefficient is a function of x.
+
+        The form finds them as w.NAME. A polynomial of a known `order` needs fewer points.
+        """
+        pieces = []
+        for basis in self.bases(order):
+            x = np.asarray(basis.global_coordinates())
+            values = {name: coefficient(x) for name, coefficient in coefficients.items()}
+            pieces.append(form.assemble(basis, **values))
+        return add_up(pieces)
+
+    def bases(self, order: int | None = None) -> Iterable[skfem.CellBasis]:
         """scikit-fem's basis, a few thousand cells at a time: whole, it can outgrow memory."""
-        rule = self.quadrature if order is None else get_quadrature(self.element, max(order, 2))
+        if order is not None:
+            return self._bases(get_quadrature(self.element, max(order, 2)))
+        if self.mesh.nelements * len(self.quadrature[1]) <= _KEPT_BASES * _POINTS_PER_BASIS:
+            return self._kept_bases
+        return self._bases(self.quadrature)
+
+    @cached_property
+    def _kept_bases(self) -> list[skfem.CellBasis]:
+        return list(self._bases(self.quadrature))
+
+    def _bases(self, rule: Rule) -> Iterator[skfem.CellBasis]:
         for cells in slices(self.mesh.nelements, _POINTS_PER_BASIS // len(rule[1])):
             yield skfem.CellBasis(
                 self.mesh,
@@ -84,7 +158,9 @@ class Space:
 
     def facet_basis(self, facets: Indices, points: int | None = None) -> skfem.FacetBasis:
         """With the usual quadrature, or else a dense rule with `points` on each facet."""
-        rule = None if points is None else dense_rule(self.dimension - 1, points, self.degree + 2)
+        rule = None
+        if points is not None and self.dimension > 1:
+            rule = dense_rule(self.dimension - 1, points, self.degree + 2)
         return skfem.FacetBasis(
             self.mesh,
             self.element,
@@ -96,35 +172,13 @@ class Space:
             disable_doflocs=True,
         )
 
-    def assemble(
-        self,
-        form: Callable[..., Any],
-        order: int | None = None,
-        /,
-        **coefficients: Callable[[Array], Array],
-    ) -> Sparse:
-        """The matrix of form(u, v, w). Each coefficient is a function of x, found as w.NAME.
-
-        A form that is a polynomial of a known `order` needs fewer quadrature points.
-        """
-
-        def on(basis: skfem.CellBasis) -> Sparse:
-            x = np.asarray(basis.global_coordinates())
-            values = {name: coefficient(x) for name, coefficient in coefficients.items()}
-            return skfem.BilinearForm(form).assemble(basis, **values)
-
-        return add_up(map(on, self.bases(order)))
-
-    def facet_dofs(self, facets: Indices) -> Indices:
-        return self.dofs.get_facet_dofs(facets).flatten()
-
     def shape_values(self, local_points: Array) -> Array:
         """The shape functions (functions, points) at points of the reference cell."""
         count = len(self.element.doflocs)
         return np.array([self.element.lbasis(local_points, i)[0] for i in range(count)])
 
     def shape_gradients(self, local_points: Array) -> Array:
-        """Their reference gradients (functions, dimension, points)."""
+        """Their gradients (functions, dimension, points) on the reference cell."""
         count = len(self.element.doflocs)
         return np.array([self.element.lbasis(local_points, i)[1] for i in range(count)])
 
@@ -132,8 +186,7 @@ class Space:
 def add_up(matrices: Iterable[Sparse]) -> Sparse:
     """The sum of many sparse matrices, in time proportional to their entries."""
     pieces = [matrix.tocoo() for matrix in matrices]
-    data, rows, columns = (
-        np.concatenate([getattr(piece, name) for piece in pieces])
-        for name in ("data", "row", "col")
-    )
-    return sp.csr_matrix((data, (rows, columns)), shape=pieces[0].shape)
+    values = np.concatenate([piece.data for piece in pieces])
+    rows = np.concatenate([piece.row for piece in pieces])
+    columns = np.concatenate([piece.col for piece in pieces])
+    return sp.csr_matrix((values, (rows, columns)), shape=pieces[0].shape)

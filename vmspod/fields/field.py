@@ -12,7 +12,7 @@ from numpy.lib.introspect import opt_func_info
 from vmspod.common.arrays import Array, slices
 from vmspod.common.errors import VmspodError
 from vmspod.fields.formulas.discs import radius_of
-from vmspod.fields.formulas.expression import OPERATIONS, Expression
+from vmspod.fields.formulas.expression import OPERATIONS, ZERO, Expression
 
 COORDINATES = "xyz"
 _VALUES_IN_CACHE = 20_000
@@ -30,6 +30,10 @@ class Field:
     @property
     def steady(self) -> bool:
         return "t" not in self.expression.symbols
+
+    @property
+    def is_zero(self) -> bool:
+        return self.expression is ZERO
 
     def __call__(self, points: Array, times: Array) -> Array:
         """Values (times, points) at `points` (dimension, points). All of them are finite."""

@@ -7,41 +7,57 @@ from time import perf_counter
 
 from threadpoolctl import threadpool_info
 
-from vmspod.cases.loading import read_plan
+from vmspod.cases.cache import Cache
 from vmspod.common.errors import VmspodError
-from vmspod.planning.jobs import Jobs
+from vmspod.pipeline.finding import JobFinder
+from vmspod.planning.jobs import KINDS, Job
+from vmspod.planning.plan import Plan
+from vmspod.planning.saved import read_plan
+from vmspod.planning.schedule import Schedule
 from vmspod.storage.files import lock
 
 logger = logging.getLogger("vmspod")
 
+_NUMERICAL_STAGES = [kind.stage for kind in KINDS]
 
-def run(jobs: Jobs, stage: str, arguments: list[str]) -> None:
-    """A stage is a function `run` in the module of its name, which is imported only now."""
-    function = import_module(f"vmspod.pipeline.stages.{stage}").run
-    if stage not in jobs.kinds:
-        function(jobs, *arguments)
-        return
-    job = jobs.find(stage, arguments[0])
-    path = jobs.path(job)
+
+def run_job(job: Job, plan: Plan, cache: Cache) -> None:
+    """Run the numerical stage of a job, unless its store exists."""
+    path = cache.names.path(job)
     # A job that outlived its killed run may be writing this store. Snakemake removed the store
     # before starting us, so if it is there now, that job has just finished it.
     guard = lock(path.parent / ".locks" / path.stem, wait=True)
     if not path.exists():
-        function(jobs, job)
+        import_module(f"vmspod.pipeline.stages.{job.stage}").run(job, plan, cache)
     if guard:
         guard.close()
 
 
+def run_stage(plan: Plan, stage: str, *arguments: str) -> None:
+    """A stage is a function `run` in the module of its name, which is imported only now.
+
+    The one argument of a numerical stage is the name of its store.
+    """
+    schedule = Schedule(plan)
+    cache = Cache(plan)
+    if stage in _NUMERICAL_STAGES:
+        run_job(JobFinder(schedule, cache.names).find(stage, arguments[0]), plan, cache)
+    else:
+        import_module(f"vmspod.pipeline.stages.{stage}").run(schedule, cache, *arguments)
+
+
 def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
+    """Run one job with its log, and return the exit status."""
     label = " ".join(
-        [stage, *(name.split("_")[0] if stage in Jobs.kinds else name for name in arguments)]
+        [stage, *(name.split("_")[0] if stage in _NUMERICAL_STAGES else name for name in arguments)]
     )
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.INFO)
     logger.setLevel(logging.DEBUG)
     logger.addHandler(terminal)
     logging.raiseExceptions = False  # a full disk must not hide its own message
-    source, started = plan_file, perf_counter()
+    source = plan_file
+    started = perf_counter()
     try:
         logger.addHandler(logging.FileHandler(log, "w", encoding="utf-8"))
         for handler in logger.handlers:
@@ -50,7 +66,7 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
             )
         plan = read_plan(Path(plan_file))
         source = plan.source
-        run(Jobs(plan), stage, list(arguments))
+        run_stage(plan, stage, *arguments)
     except (VmspodError, OSError, MemoryError) as error:
         logger.error("error: %s: %s", source, str(error) or "out of memory")
         return 1

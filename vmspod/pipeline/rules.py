@@ -13,21 +13,25 @@ from snakemake.io import ancient
 from snakemake.logging import logger
 from snakemake.workflow import Workflow
 
-from vmspod.cases.loading import make_plan, plan_path, read_plan, save_plan
+from vmspod.cases.loading import make_plan
 from vmspod.common.errors import VmspodError
 from vmspod.common.locations import EXAMPLES
 from vmspod.common.process import find_room_for_caches, forgo_hdf5_locks
+from vmspod.pipeline.finding import JobFinder
 from vmspod.pipeline.launcher import conda, warm_process
 from vmspod.pipeline.launcher.targets import suggest_on_unknown_targets
 from vmspod.pipeline.launcher.terminal import print_summary, warn
-from vmspod.planning.job_kinds import Reduction
-from vmspod.planning.jobs import Jobs
+from vmspod.planning import resources
+from vmspod.planning.jobs import DnsJob, Job, Needs, PodJob, ProjectionJob
+from vmspod.planning.names import StoreNames
 from vmspod.planning.outputs import Figure, Outputs
 from vmspod.planning.plan import Plan
+from vmspod.planning.saved import plan_path, read_plan, save_plan
+from vmspod.planning.schedule import Schedule, needs_of
 from vmspod.reporting.front_page import FrontPage
 from vmspod.reporting.preview import Preview
 from vmspod.storage.folder_lock import claim
-from vmspod.study.grid import Case, Point, default_case
+from vmspod.study.grid import Case, Run, Size, default_point
 from vmspod.study.reading import merged, read_settings
 
 _SMALL_JOB_MB = 800
@@ -65,7 +69,9 @@ class Rules:
             else:
                 self.plan = _plan(config, [], dict(config))
             save_plan(self.plan, plan_path(self.plan))
-            self.jobs = Jobs(self.plan)
+            self.schedule = Schedule(self.plan)
+            self.names = StoreNames(self.plan)
+            self._finder = JobFinder(self.schedule, self.names)
             self.outputs = Outputs(self.plan)
             self.request = self._request_for_the_record()
             self._python = conda.python_command() if self._uses_conda else [sys.executable]
@@ -135,20 +141,28 @@ class Rules:
     def pattern(self, kind: str) -> str:
         return str(self.plan.cache / kind / "{store}.zarr")
 
-    def stores(self, jobs: Iterable[Any]) -> list[str]:
-        return list(dict.fromkeys(str(self.jobs.path(job)) for job in jobs))
+    def stores(self, jobs: Iterable[Job | None]) -> list[str]:
+        return list(dict.fromkeys(str(self.names.path(job)) for job in jobs if job is not None))
 
-    def inputs(self, kind: str) -> Callable[..., list[str]]:
-        return lambda wildcards: self.stores(self.jobs.needs(self.jobs.find(kind, wildcards.store)))
+    @property
+    def dns_stores(self) -> list[str]:
+        return self.stores(map(DnsJob, self.plan.cases))
 
-    def memory(self, kind: str) -> Callable[..., int]:
+    @property
+    def pod_stores(self) -> list[str]:
+        return self.stores(map(PodJob.of, self.plan.trainings))
+
+    def inputs(self, stage: str) -> Callable[..., list[str]]:
+        return lambda wildcards: self.stores(self._finder.find(stage, wildcards.store).inputs)
+
+    def memory(self, stage: str) -> Callable[..., int]:
         return lambda wildcards, attempt: (
-            attempt * self.jobs.memory_mb(self.jobs.find(kind, wildcards.store))
+            attempt * resources.memory_mb(self.plan, self._finder.find(stage, wildcards.store))
         )
 
-    def minutes(self, kind: str) -> Callable[..., int]:
+    def minutes(self, stage: str) -> Callable[..., int]:
         return lambda wildcards, attempt: _minutes(
-            self.jobs.seconds(self.jobs.find(kind, wildcards.store)), attempt
+            resources.seconds(self.plan, self._finder.find(stage, wildcards.store)), attempt
         )
 
     @property
@@ -163,40 +177,63 @@ class Rules:
 
     def field_memory(self, wildcards: Any, attempt: int) -> int:
         """For jobs that rebuild fields or hold all probe values."""
-        plan, case = self.plan, self.plan.all_cases[-1]
-        r = max([int(wildcards.get("r", 0)), *(point.run.r for point in plan.shown)])
+        plan = self.plan
+        case = plan.all_cases[-1]
+        size = Size(int(wildcards.get("r", 0))) | needs_of(point.run for point in plan.shown).size
         series = len(plan.cases) + len(plan.shown) + sum(not p.reference for p in plan.points)
-        rows = series * len(plan.snapshot_times(case)) * len(plan.study.output.probes)
-        return attempt * (self.jobs.memory_mb(Reduction(case, r=r)) + rows // 3000)
+        readings = len(plan.study.output.probes) + len(plan.quantities)
+        rows = series * len(plan.snapshot_times(case)) * readings
+        return attempt * (
+            resources.memory_mb(plan, ProjectionJob(case, Needs(size), None, None)) + rows // 3000
+        )
 
     def report_minutes(self, wildcards: Any, attempt: int) -> int:
         return _minutes(len(self.plan.points) * 1e-2, attempt)
 
     def field_minutes(self, wildcards: Any, attempt: int) -> int:
-        return _minutes(sum(self.jobs.seconds(t) for t in self.plan.trainings) * 4, attempt)
+        return _minutes(
+            4 * sum(resources.seconds(self.plan, PodJob.of(t)) for t in self.plan.trainings),
+            attempt,
+        )
 
     def row_inputs(self, sweep: str | None = None) -> list[str]:
         """The stores behind the rows of one sweep, or of all, and the record of the plan."""
-        plan, jobs = self.plan, self.jobs
+        plan = self.plan
         points = plan.points if sweep is None else plan.sweeps[sweep]
         cases = plan.cases if sweep is None else [p.case for p in points if p.reference]
-        needed = [*cases, *jobs.batches_with(points), *plan.trainings * (sweep is None)]
-        needed += [jobs.reductions[case, True] for case in cases if plan.study.problem.exact]
-        needed += [jobs.search(point) for point in points if point.run.tuned]
-        return [str(self.outputs.record), *self.stores(dict.fromkeys(needed))]
-
-    def field_inputs(self, cases: Iterable[Case] | None = None) -> list[str]:
-        needed: list[Any] = []
-        for case in self.outputs.field_cases if cases is None else cases:
-            points: list[Point] = self.outputs.field_cases[case]
-            needed += [*[case] * (case in self.plan.cases), self.plan.training(case)]
-            needed += [self.jobs.reductions[case, point.reference] for point in points]
-            needed += [self.jobs.search(point) for point in points if point.run.tuned]
+        needed = self._dns_jobs(cases)
+        for batch in self.schedule.batches_with(points):
+            needed += [batch, *batch.inputs, *batch.pod.dns]
+            needed += [job for tuning in batch.tunings for job in tuning.inputs]
+        if sweep is None:
+            needed += map(PodJob.of, plan.trainings)
         return [str(self.outputs.record), *self.stores(needed)]
 
-    def probe_inputs(self) -> list[str]:
-        predicted = [batch for batch in self.jobs.batches if not batch[0].reference]
-        return self.field_inputs() + self.stores([*self.plan.cases, *predicted])
+    def field_inputs(self, cases: Iterable[Case] | None = None) -> list[str]:
+        schedule = self.schedule
+        needed: list[Job | None] = []
+        for case in self.outputs.field_cases if cases is None else cases:
+            if case in self.plan.cases:
+                needed.append(DnsJob(case))
+            needed += map(PodJob.of, self.outputs.bases_of(case))
+            for point in self.outputs.field_cases[case]:
+                needed += [schedule.projection(point), schedule.fit(point), schedule.tuning(point)]
+        return [str(self.outputs.record), *self.stores(needed)]
+
+    def reading_inputs(self) -> list[str]:
+        predicted = [batch for batch in self.schedule.batches if not batch.points[0].reference]
+        return list(
+            dict.fromkeys(
+                self.field_inputs() + self.stores([*self._dns_jobs(self.plan.cases), *predicted])
+            )
+        )
+
+    def _dns_jobs(self, cases: list[Case]) -> list[Job]:
+        """The DNS of each case, and the job that measures it if there is anything to measure."""
+        jobs: list[Job] = list(map(DnsJob, cases))
+        if self.plan.study.problem.exact is not None or self.plan.quantities:
+            jobs += map(self.schedule.measurement, cases)
+        return jobs
 
     def figure_inputs(self, figures: list[Figure]) -> list[str]:
         if cases := [figure.case for figure in figures if figure.case]:
@@ -213,10 +250,13 @@ class Rules:
     def point_inputs(self, wildcards: Any) -> list[str]:
         if not int(wildcards.R) < int(wildcards.r) or not self.plan.study.has_equation:
             sys.exit(f"error: {self.plan.source}: a single point needs an equation, and R below r")
-        case = default_case(self.plan.study, float(wildcards.eps))
-        if self.plan.study.dns.snapshots is not None and case not in self.plan.cases:
+        point = default_point(self.plan.study, float(wildcards.eps), Run("dns"))
+        if self.plan.study.dns.snapshots is not None and point.case not in self.plan.cases:
             sys.exit(f"error: {self.plan.source}: dns.snapshots: they belong to another eps")
-        return [str(self.outputs.record), *self.stores([case, self.plan.training(case)])]
+        return [
+            str(self.outputs.record),
+            *self.stores([DnsJob(point.case), self.schedule.pod(point)]),
+        ]
 
     def sweep_targets(self, taken: Iterable[str]) -> list[str]:
         """The sweeps whose names can be rule names."""

@@ -5,62 +5,80 @@ from collections import Counter
 from tabulate import tabulate
 
 from vmspod.planning import resources
-from vmspod.planning.jobs import Jobs
+from vmspod.planning.jobs import DnsJob, PodJob
+from vmspod.planning.names import StoreNames
 from vmspod.planning.outputs import varied
 from vmspod.planning.plan import Plan
+from vmspod.planning.schedule import Schedule
+
+_MOST_CASES = 40
+
+
+def describe(plan: Plan) -> str:
+    """The text that `vmspod check` prints for a valid study."""
+    lines = [f"{plan.source} is a valid study. Its results go to {plan.results}.", ""]
+    lines += [f"Mesh: {note}" for note in plan.facts.notes]
+    lines += _spaces(plan)
+    lines += ["", _cases(plan), "", _sweeps(plan), ""]
+
+    jobs = Schedule(plan).all
+    memory = max(resources.memory_mb(plan, job) for job in jobs)
+    disk = sum(resources.disk_mb(plan, job) for job in jobs if isinstance(job, DnsJob | PodJob))
+    lines.append(f"Memory: up to {_size(memory)} for one job. Disk: about {_size(disk)} of cache.")
+    return "\n".join(lines + _rank_warning(plan))
 
 
 def _size(megabytes: float) -> str:
     return f"{megabytes / 1000:.1f} GB" if megabytes >= 1000 else f"{max(megabytes, 1):.0f} MB"
 
 
-def describe(plan: Plan) -> str:
-    jobs, facts, dns = Jobs(plan), plan.facts, plan.study.dns
-    lines = [f"{plan.source} is a valid study. Its results go to {plan.results}.", ""]
-    lines += [f"Mesh: {note}" for note in facts.notes]
-    for refine, unknowns in facts.unknowns.items():
-        level = f", refine {refine}" * (len(facts.unknowns) > 1)
+def _spaces(plan: Plan) -> list[str]:
+    facts = plan.facts
+    lines = []
+    for (refine, degree), unknowns in facts.unknowns.items():
+        level = f", refine {refine}" if len(facts.h) > 1 else ""
         lines.append(
-            f"Space{level}: {facts.dimension}D, degree {dns.degree}, {unknowns:,} unknowns, "
+            f"Space{level}: {facts.dimension}D, degree {degree}, {unknowns:,} unknowns, "
             f"h = {facts.h[refine]:.3g}"
         )
-    cases = [
-        [
-            plan.describe(case),
-            plan.clock(case).steps,
-            len(plan.snapshot_times(case)),
-            _cached(jobs, case),
-        ]
-        for case in plan.cases
-    ]
-    lines += ["", tabulate(cases[:40], ["DNS", "steps", "snapshots", "cached"])]
-    lines += [f"... and {len(cases) - 40} more"] * (len(cases) > 40)
-    sweeps = [
-        [
-            name,
-            len(points),
-            ", ".join(f"{n} {m}" for m, n in models.items()),
-            ", ".join(varied(points)),
-        ]
-        for name, points in plan.sweeps.items()
-        for models in [Counter(point.run.model for point in points)]
-    ]
-    lines += [
-        "",
-        tabulate(sweeps, ["sweep", "runs", "models", "varies"], disable_numparse=True),
-        "",
-    ]
-    memory = max(jobs.memory_mb(job) for kind in jobs.kinds for job in jobs.of_kind(kind))
-    disk = sum(resources.disk_mb(plan, job) for job in jobs.of_kind("dns") + jobs.of_kind("pod"))
-    lines.append(f"Memory: up to {_size(memory)} for one job. Disk: about {_size(disk)} of cache.")
-    for reduction in jobs.reductions.values():
-        training = plan.training(reduction.case)
+    return lines
+
+
+def _cases(plan: Plan) -> str:
+    names = StoreNames(plan)
+    rows = []
+    for case in plan.cases[:_MOST_CASES]:
+        clock = plan.clock(case)
+        cached = "yes" if names.path(DnsJob(case)).exists() else "no"
+        rows.append(
+            [
+                plan.describe(case),
+                clock.skipped + clock.steps,
+                len(plan.snapshot_times(case)),
+                cached,
+            ]
+        )
+    text = tabulate(rows, ["DNS", "steps", "snapshots", "cached"])
+    if len(plan.cases) > _MOST_CASES:
+        text += f"\n... and {len(plan.cases) - _MOST_CASES} more"
+    return str(text)
+
+
+def _sweeps(plan: Plan) -> str:
+    rows = []
+    for name, points in plan.sweeps.items():
+        counts = Counter(point.run.model for point in points)
+        models = ", ".join(f"{count} {model}" for model, count in counts.items())
+        rows.append([name, len(points), models, ", ".join(varied(points))])
+    return str(tabulate(rows, ["sweep", "runs", "models", "varies"], disable_numparse=True))
+
+
+def _rank_warning(plan: Plan) -> list[str]:
+    """The rank is not known yet, but the number of snapshots bounds it."""
+    for training, r in dict.fromkeys(
+        (plan.training(p), p.run.r) for p in plan.points if p.run.is_rom
+    ):
         snapshots = sum(plan.seen_snapshots(case, training) for case in training.cases)
-        if plan.study.has_equation and reduction.r > snapshots:
-            lines.append(f"Warning: r = {reduction.r} is above the rank of {snapshots} snapshots.")
-            break
-    return "\n".join(lines)
-
-
-def _cached(jobs: Jobs, case: object) -> str:
-    return "yes" if jobs.path(case).exists() else "no"
+        if r > snapshots:
+            return [f"Warning: r = {r} is above the rank of {snapshots} snapshots."]
+    return []

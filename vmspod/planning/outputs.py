@@ -6,11 +6,9 @@ from functools import cached_property
 from pathlib import Path
 
 from vmspod.planning.plan import Plan
-from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.mean_term import FULL
 from vmspod.study.columns import TEXT_KEYS
-from vmspod.study.grid import Case, Point
-from vmspod.study.schema import Dns
+from vmspod.study.grid import Case, Point, Training
 from vmspod.study.values import TUNED
 
 TABLE_FORMATS = ("csv", "md", "tex")
@@ -69,13 +67,13 @@ def most_curves(points: list[Point], key: str) -> int:
     return len(runs)
 
 
-def obstacle_to_tail(model: str, mean_term: str, trained: bool, dns: Dns) -> str | None:
+def obstacle_to_tail(model: str, mean_term: str, trained: bool, stabilization: str) -> str | None:
     """Why a ROM's distance from the DNS cannot be expected to fall like tail(r), if it cannot.
 
     It can if the ROM is the plain projection of the DNS's own equation, and the basis was
     `trained` on the case. A closure, or a projected mean, adds an error of its own.
     """
-    dns_model = "supg" if dns.stabilization == "supg" else "galerkin"
+    dns_model = "supg" if stabilization == "supg" else "galerkin"
     if model != "supg" and dns_model == "supg":
         return LACKS_SUPG
     if model != dns_model or mean_term != FULL or not trained:
@@ -85,13 +83,15 @@ def obstacle_to_tail(model: str, mean_term: str, trained: bool, dns: Dns) -> str
 
 class Outputs:
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.folder = plan, plan.results
+        self.plan = plan
+        self.folder = plan.results
         self.record = self.folder / f".plan-{plan.digest}.json"
         self.runs = self.folder / "runs.csv"
         self.spectrum = self.folder / "spectrum.csv"
         self.settings = self.folder / "settings.yaml"
         self.summary = self.folder / "summary.md"
         self.probes = self.folder / "probes.csv"
+        self.quantities = self.folder / "quantities.csv"
         self.fields = self.folder / "fields"
         self.fields_done = self.fields / ".done"
         self.fields_listing = self.folder / ".fields.json"
@@ -128,8 +128,17 @@ class Outputs:
         """The shown cases with their shown ROMs; if nothing is shown, every DNS."""
         cases: dict[Case, list[Point]] = {}
         for point in self.plan.shown:
-            cases.setdefault(point.case, []).extend([point] * (point.run.model in CLOSURES))
+            roms = cases.setdefault(point.case, [])
+            if point.run.is_rom:
+                roms.append(point)
         return cases or {case: [] for case in self.plan.cases}
+
+    def bases_of(self, case: Case) -> list[Training]:
+        """The bases of a case that has field outputs: of its shown points, or else of all."""
+        plan = self.plan
+        points = [point for point in plan.shown or plan.points if point.case == case]
+        trained = [training for training in plan.trainings if case in training.cases]
+        return list(dict.fromkeys(map(plan.training, points))) or trained
 
     @cached_property
     def figure_groups(self) -> list[list[Figure]]:
@@ -181,7 +190,17 @@ class Outputs:
     def tables(self) -> list[Path]:
         files = self.captioned + self.uncaptioned
         files += [path for sweep in self.plan.sweeps for path in self.table(sweep)]
-        return files + [self.probes] * bool(self.plan.study.output.probes)
+        return files + self.readings
+
+    @property
+    def readings(self) -> list[Path]:
+        """probes.csv and quantities.csv, if the study has any."""
+        files = []
+        if self.plan.study.output.probes:
+            files.append(self.probes)
+        if self.plan.quantities:
+            files.append(self.quantities)
+        return files
 
     @property
     def figure_files(self) -> list[Path]:
@@ -198,8 +217,9 @@ class Outputs:
         return [*self.tables, *figures]
 
     def _study_figures(self) -> list[Figure]:
-        plan, kinds = self.plan, ["spectrum"]
-        if any(point.run.model in CLOSURES for points in plan.sweeps.values() for point in points):
+        plan = self.plan
+        kinds = ["spectrum"]
+        if any(point.run.is_rom for point in plan.swept):
             kinds.append("cost")
         if plan.study.output.probes:
             kinds.append("probes")
@@ -213,7 +233,8 @@ class Outputs:
         has_exact = self.plan.study.problem.exact is not None
         if not has_exact:
             points = [point for point in points if point.run.model != "dns"]  # it has no error
-        lengths = {k: longest_series(points, k) for k in varied(points) if k not in TEXT_KEYS}
+        text_keys = set(TEXT_KEYS) - self.plan.study.problem.parameters.keys()
+        lengths = {k: longest_series(points, k) for k in varied(points) if k not in text_keys}
         keys = [key for key, length in lengths.items() if length > 1]
 
         figures = []
@@ -255,16 +276,18 @@ class Outputs:
 
         A sweep whose errors are `mapped` over R and alpha seeks the optimum, where no term does.
         """
-        plan, dns = self.plan, self.plan.study.dns
+        plan = self.plan
         measured = [point for point in points if point.reference]
         if key == "r":
             measured = [
                 p
                 for p in measured
-                if not obstacle_to_tail(p.run.model, p.run.mean_term, plan.is_training(p.case), dns)
+                if not obstacle_to_tail(
+                    p.run.model, p.run.mean_term, plan.is_training(p), p.case.dns.stabilization
+                )
             ]
         if key == "R":
-            if mapped or dns.stabilization == "supg":
+            if mapped or all(p.case.dns.stabilization == "supg" for p in points):
                 return False
             measured = [p for p in measured if p.values.get("alpha", TUNED) != TUNED]
         return key in ("refine", "dt") or longest_series(measured, key) >= FEWEST_FOR_A_RATE[key]

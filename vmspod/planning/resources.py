@@ -1,77 +1,195 @@
 """Estimates of time, memory and disk, with room to spare. benchmarks/scale.py checks them."""
 
+from dataclasses import dataclass
 from math import ceil
 
-from vmspod.fem import LARGEST_LU, LARGEST_SYMMETRIC_LU
+from vmspod.fem.limits import LARGEST_LU, LARGEST_SYMMETRIC_LU
+from vmspod.planning.jobs import (
+    DnsJob,
+    FamilyJob,
+    FitJob,
+    Job,
+    PodJob,
+    ProjectionJob,
+    RunsJob,
+    TuningJob,
+)
 from vmspod.planning.plan import Plan
-from vmspod.study.grid import Case, Point, Training
+from vmspod.reduction.interpolation import KEPT_VALUES
+from vmspod.study.grid import Case, Point, Size
 
-MODELS_IN_A_FAMILY = 22
 POD_WORKSPACE_MB = 600  # of its factor that the POD keeps in memory
 _PYTHON_MB = 600
-_ASSUMED_RANK, _ASSUMED_DIRICHLET_RANK = 400, 150
+_ASSUMED_RANK = 400
+_ASSUMED_DIRICHLET_RANK = 150
+_ASSUMED_MODES = 100  # where `energy` stands for r
 # By dimension and degree: matrix entries, and quadrature points, for each unknown.
-_DENSITY = {(2, 1): (7, 12), (2, 2): (12, 6), (3, 1): (15, 144), (3, 2): (29, 18)}
+_DENSITY = {
+    (1, 1): (3, 3),
+    (1, 2): (4, 2),
+    (2, 1): (7, 12),
+    (2, 2): (12, 6),
+    (3, 1): (15, 144),
+    (3, 2): (29, 18),
+}
+_FACTOR_ENTRIES = {1: 20, 2: 250, 3: 2500}  # by dimension, for each unknown
 
 
-def _sizes(plan: Plan, case: Case) -> tuple[int, int, int]:
-    """Unknowns, steps and snapshots."""
-    clock = plan.clock(case)
-    unknowns = plan.facts.unknowns.get(case.refine) or min(plan.facts.unknowns.values())
-    return unknowns, clock.steps, clock.steps // clock.every + 1
+@dataclass(frozen=True)
+class _Extent:
+    """How large a case is."""
+
+    unknowns: int
+    steps: int  # from the first snapshot on
+    skipped: int
+    snapshots: int
+    entries: int  # of a matrix, for each unknown
+    points: int  # of quadrature, for each unknown
+    load_points: float
+
+    @classmethod
+    def of(cls, plan: Plan, case: Case) -> "_Extent":
+        clock = plan.clock(case)
+        entries, points = _DENSITY[plan.facts.dimension, case.dns.degree]
+        load_points = points * max(1, (plan.study.dns.quadrature_points or 0) / 6)
+        snapshots = clock.steps // clock.every + 1
+        return cls(
+            plan.unknowns(case), clock.steps, clock.skipped, snapshots, entries, points, load_points
+        )
+
+    @property
+    def vector_mb(self) -> float:
+        return 8e-6 * self.unknowns
+
+    @property
+    def block_mb(self) -> float:
+        return min(64 * self.vector_mb, 100)
 
 
-def _density(plan: Plan) -> tuple[int, int]:
-    return _DENSITY[plan.facts.dimension, plan.study.dns.degree]
+def seconds(plan: Plan, job: Job) -> float:
+    """The time of a job, assuming that no fast path applies."""
+    match job:
+        case DnsJob(case=case):
+            return _stepping_seconds(plan, case)
+        case PodJob(dns=runs):
+            return sum(_pass_seconds(plan, dns.case) for dns in runs)
+        case FitJob(sizes=sizes, dns=runs):
+            return (1 + len(sizes)) * sum(_stepping_seconds(plan, dns.case) for dns in runs)
+        case ProjectionJob(case=case):
+            return _projection_seconds(plan, case)
+        case FamilyJob(case=case, budget=budget):
+            return budget * _projection_seconds(plan, case)
+        case TuningJob(run=run, projections=projections, pod=pod):
+            points = [Point(other.case, run, pod.training.pod) for other in projections]
+            return 20 * (_modes(run.size) + 20) * sum(run_seconds(plan, point) for point in points)
+    assert isinstance(job, RunsJob)
+    total = sum(run_seconds(plan, point) for point in job.points)
+    if isinstance(job.models, FamilyJob):  # whose interpolant may have failed
+        total += len({point.case for point in job.points}) * _projection_seconds(
+            plan, job.models.case
+        )
+    return total
 
 
 def run_seconds(plan: Plan, point: Point) -> float:
+    """The time of one reduced solve."""
     steps = (plan.study.problem.end_time or 0.0) / point.case.dt
-    return 1e-3 + steps * (point.run.r + 10) ** 2 * 3e-10
+    r = _modes(point.run.size) + 10
+    return 1e-3 + steps * r ** (3 if plan.facts.changing_matrices else 2) * 3e-10
 
 
-def projection_seconds(plan: Plan, case: Case) -> float:
-    unknowns, _, snapshots = _sizes(plan, case)
-    return 0.2 + unknowns * _density(plan)[1] * (500 + snapshots) * 2e-8
+def memory_mb(plan: Plan, job: Job) -> int:
+    """The peak memory of a job."""
+    match job:
+        case DnsJob(case=case):
+            extent = _Extent.of(plan, case)
+            needed = (
+                _mesh_mb(plan, case, lifts=False) + 130 * extent.vector_mb + 3 * extent.block_mb
+            )
+        case PodJob(dns=runs):
+            extent = _Extent.of(plan, runs[0].case)
+            snapshots = len(runs) * extent.snapshots
+            workspace = min(POD_WORKSPACE_MB, extent.vector_mb * snapshots)
+            needed = (
+                _mesh_mb(plan, runs[0].case, share=0.5)
+                + 7 * extent.block_mb
+                + workspace
+                + snapshots / 30
+            )
+        case FitJob(sizes=sizes, dns=runs):
+            needed = _projection_mb(plan, runs[0].case, Size(sum(map(_modes, sizes))))
+        case ProjectionJob(case=case, needs=needs):
+            needed = _projection_mb(plan, case, needs.size)
+        case (
+            FamilyJob(case=case, needs=needs, budget=budget)
+            | RunsJob(models=FamilyJob(case=case, needs=needs, budget=budget))
+        ):
+            interpolant = min(16e-6 * KEPT_VALUES, 2 * budget * _model_mb(plan, case, needs.size))
+            needed = _projection_mb(plan, case, needs.size) + interpolant
+        case TuningJob(projections=projections):
+            first = projections[0]
+            needed = (7 + len(projections)) * _model_mb(plan, first.case, first.needs.size)
+        case RunsJob(models=ProjectionJob(case=case, needs=needs)):
+            needed = 8 * _model_mb(plan, case, needs.size)
+    return _PYTHON_MB + ceil(needed)
 
 
-def stepping_seconds(plan: Plan, case: Case) -> float:
-    """Assuming the worst: a load and a full solve at every step."""
-    unknowns, steps, _ = _sizes(plan, case)
-    entries, points = _density(plan)
-    return unknowns * steps * (entries + points) * 3e-8
-
-
-def memory_mb(plan: Plan, case: Case, kind: str, r: int = 0, cases: int = 1) -> int:
-    """The peak memory of a job of `kind` that holds some cases like `case`."""
-    unknowns, steps, snapshots = _sizes(plan, case)
-    entries, points = _density(plan)
-    vector = 8e-6 * unknowns
-    blocks = min(vector * 64, 100)
-    per_step, snapshots = 8e-6 * steps * (r + 4), snapshots * cases
-    space = vector * (22 * entries + 3 * points)
-    factors = vector * (250 if plan.facts.dimension == 2 else 2500)
-    lifted = plan.facts.moving_dirichlet and kind != "dns"
-    factors *= unknowns <= (LARGEST_SYMMETRIC_LU if lifted else LARGEST_LU)[plan.facts.dimension]
-    workspace = min(POD_WORKSPACE_MB, vector * snapshots)
-    space += lifted * _ASSUMED_DIRICHLET_RANK * (vector + 8 * 8e-6 * steps)
-    return _PYTHON_MB + ceil(
-        {
-            "dns": space + factors + 130 * vector + 3 * blocks,
-            "pod": space / 2 + factors + 7 * blocks + workspace + snapshots / 30,
-            "reduced": space
-            + factors
-            + (r + 100) * vector
-            + 5 * blocks
-            + min(4 * r * vector, 320)
-            + (12 + 4 * cases) * per_step,
-            "runs": (26 + 4 * cases) * per_step,
-        }[kind]
-    )
-
-
-def disk_mb(plan: Plan, job: Case | Training) -> float:
+def disk_mb(plan: Plan, job: DnsJob | PodJob) -> float:
     """The size of a DNS store, or a guess at that of a POD store, whose rank is not known yet."""
-    sizes = [_sizes(plan, case) for case in ([job] if isinstance(job, Case) else job.cases)]
-    rows = sum(snapshots for _, _, snapshots in sizes)
-    return 8e-6 * sizes[0][0] * (rows if isinstance(job, Case) else min(rows, _ASSUMED_RANK))
+    if isinstance(job, DnsJob):
+        extent = _Extent.of(plan, job.case)
+        arrays = 1 if plan.study.problem.equation == "transport" else 2
+        return arrays * extent.vector_mb * extent.snapshots
+    extents = [_Extent.of(plan, dns.case) for dns in job.dns]
+    return extents[0].vector_mb * min(sum(extent.snapshots for extent in extents), _ASSUMED_RANK)
+
+
+def _modes(size: Size) -> int:
+    return max(size.r, _ASSUMED_MODES) if size.energy else size.r
+
+
+def _pass_seconds(plan: Plan, case: Case) -> float:
+    """Assembly, and one pass over the snapshots."""
+    extent = _Extent.of(plan, case)
+    return 0.2 + extent.unknowns * extent.points * (500 + extent.snapshots) * 2e-8
+
+
+def _stepping_seconds(plan: Plan, case: Case) -> float:
+    """A load and a full solve at every step, and an assembly too if the matrices change."""
+    extent = _Extent.of(plan, case)
+    work = extent.entries * (10 if plan.facts.changing_matrices else 1) + extent.load_points
+    return extent.unknowns * (extent.skipped + extent.steps) * work * 3e-8
+
+
+def _projection_seconds(plan: Plan, case: Case) -> float:
+    return _pass_seconds(plan, case) + 2 * _stepping_seconds(plan, case)
+
+
+def _mesh_mb(plan: Plan, case: Case, lifts: bool = True, share: float = 1.0) -> float:
+    """A `share` of the space and its matrices, any factors, and the lifting of moving data."""
+    extent = _Extent.of(plan, case)
+    dimension = plan.facts.dimension
+    moving = lifts and plan.facts.moving_dirichlet
+    space = extent.vector_mb * (22 * extent.entries + 3 * extent.points)
+    if moving:
+        space += _ASSUMED_DIRICHLET_RANK * (extent.vector_mb + 64e-6 * extent.steps)
+    factors = extent.vector_mb * _FACTOR_ENTRIES[dimension]
+    if plan.study.problem.equation == "navier_stokes":
+        factors *= 3
+    elif extent.unknowns > (LARGEST_SYMMETRIC_LU if moving else LARGEST_LU)[dimension]:
+        factors = 0
+    return share * space + factors
+
+
+def _model_mb(plan: Plan, case: Case, size: Size) -> float:
+    """A reduced model: a few vectors for each step, and matrices too if they change."""
+    r = _modes(size) + 4
+    per_step = 4 * r + (r**2 if plan.facts.changing_matrices else 0)
+    return 8e-6 * plan.clock(case).steps * per_step
+
+
+def _projection_mb(plan: Plan, case: Case, size: Size) -> float:
+    extent = _Extent.of(plan, case)
+    r = _modes(size)
+    vectors = (r + 100) * extent.vector_mb + min(4 * r * extent.vector_mb, 320)
+    return _mesh_mb(plan, case) + vectors + 5 * extent.block_mb + 4 * _model_mb(plan, case, size)

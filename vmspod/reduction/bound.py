@@ -5,35 +5,58 @@ For backward Euler, e^n = u_h^n - u_r^n solves (e^n - e^{n-1}, v)/dt + a(e^n, v)
 
     ‖e^n‖ ≤ (‖e^{n-1}‖ + dt ‖ρ^n‖) / (1 + β dt).
 
-‖ρ‖² is the sum of two parts. That within the reduced space is the residual of the POD-G equations.
-That outside it does not depend on a', which lies within.
+This is the estimate of Haasdonk and Ohlberger (M2AN 42, 2008). Here ρ is split in L² into a part
+within the reduced space and a part orthogonal to it. The first is the residual of the POD-G
+equations. The second depends on a alone, since u_r' lies within the space.
 """
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from vmspod.common.arrays import Array, dot_rows
-from vmspod.reduction.marching import scan, steps_between
-from vmspod.reduction.model import Equations, ReducedModel
+from vmspod.reduction.marching import scan, step_matrices
+from vmspod.reduction.model import ReducedModel, Residual
+from vmspod.systems.clock import EULER, Clock
+from vmspod.systems.reduced import Equations
+
+
+@dataclass(frozen=True)
+class _Orthogonal:
+    """The squared norm of the orthogonal part of ρ: square - 2 cross·a + a·gram a.
+
+    The first two axes of `cross` and `square` count the steps from a snapshot, and the snapshots.
+    """
+
+    gram: Array
+    cross: Array
+    square: Array
+    forced_changes: Array  # those of the POD-G equations, which most closures share
 
 
 def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array) -> Array:
     """The bound at the snapshot times, for the solution `coefficients` of `equations`."""
     assert model.residual is not None, "this model was projected without its residual"
-    galerkin, dt, every = model.galerkin, model.clock.dt, model.clock.every
-    gram, cross, square = model.residual_outside
+    galerkin = model.galerkin
+    dt = model.clock.dt
+    every = model.clock.every
+    orthogonal = _orthogonal_part(model, model.residual)
     to_norm = np.linalg.inv(model.mass_factor).T  # ‖ρ‖ = |moments @ to_norm|
-    # Most closures only add to the operator, and then the part within is that term times a.
+
+    # Most closures only add a matrix to the operator. The part within is then that matrix times a.
     same_terms = equations.mass is galerkin.mass and equations.loads is galerkin.loads
-    pushes = model.pushes if same_terms else equations.pushes(model.clock)
     only_adds = same_terms and equations.relaxation is None
+    gram = orthogonal.gram
     if only_adds:
         added = (equations.operator - galerkin.operator).T @ to_norm
         gram = gram + added @ added.T + 1e-13 * np.diag(dot_rows(added, added))
+    changes = orthogonal.forced_changes if same_terms else _forced_changes(equations, model.clock)
 
     damping = 1 / (1 + model.residual.decay[0] * dt)
     increments = np.zeros(len(coefficients) - 1)
-    for k, (old, new) in enumerate(steps_between(equations, pushes, coefficients, dt)):
-        squares = square[k] + dot_rows(new, new @ gram) - 2 * dot_rows(new, cross[k])
+    for k, (old, new) in enumerate(_steps_between(equations, changes, coefficients, dt)):
+        squares = orthogonal.square[k] + dot_rows(new, new @ gram - 2 * orthogonal.cross[k])
         if not only_adds:
             within = galerkin.loads[k::every] - (new - old) @ galerkin.mass / dt
             within = (within - new @ galerkin.operator.T) @ to_norm
@@ -41,3 +64,46 @@ def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array)
         increments = damping * (increments + dt * np.sqrt(np.maximum(squares, 0)))
     start = model.initial.distances(model.coordinates(coefficients[:1]))
     return scan(np.array([[damping**every]]), increments[:, None], start)[:, 0]
+
+
+def _orthogonal_part(model: ReducedModel, residual: Residual) -> _Orthogonal:
+    """It is the whole residual if a' = M⁻¹(load - A a), for then the part within is zero."""
+    kept = model.kept.get("orthogonal residual")
+    if isinstance(kept, _Orthogonal):
+        return kept
+    r = model.r
+    every = model.clock.every
+    inverse = np.linalg.inv(model.mass)
+    # y = (forced, 0) + a @ by_state
+    forced = model.galerkin.loads @ inverse
+    by_state = np.hstack([-model.galerkin.operator.T @ inverse, np.eye(r)])
+    on_forced = forced @ residual.gram[:r, :r] - 2 * residual.cross[:, :r]
+    square = residual.square + dot_rows(forced, on_forced)
+    cross = residual.cross @ by_state.T - forced @ (residual.gram[:r] @ by_state.T)
+    orthogonal = _Orthogonal(
+        by_state @ residual.gram @ by_state.T,
+        cross.reshape(-1, every, r).swapaxes(0, 1).copy(),
+        square.reshape(-1, every).T,
+        _forced_changes(model.galerkin, model.clock),
+    )
+    model.kept["orthogonal residual"] = orthogonal
+    return orthogonal
+
+
+def _forced_changes(equations: Equations, clock: Clock) -> Array:
+    """dt M⁻¹ load, by the step counted from a snapshot, and then by the snapshot."""
+    by_step = equations.loads.reshape(-1, clock.every, len(equations.mass)).swapaxes(0, 1)
+    return by_step @ (clock.dt * np.linalg.inv(equations.mass).T)
+
+
+def _steps_between(
+    equations: Equations, forced_changes: Array, coefficients: Array, dt: float
+) -> Iterator[tuple[Array, Array]]:
+    """The states before and after the k-th step from every snapshot at once, for k = 1, 2, ..."""
+    propagator = -step_matrices(equations, EULER, dt)[1].T
+    old = coefficients[:-1]
+    for change in forced_changes[:-1]:
+        new = (old + change) @ propagator
+        yield old, new
+        old = new
+    yield old, coefficients[1:]

@@ -1,96 +1,98 @@
-"""Reduced models at many values of eps from a few projections."""
+"""Reduced models at any values of some parameters, with no work on the mesh."""
 
-from collections.abc import Callable
-from dataclasses import fields, is_dataclass, replace
-from math import floor, log10
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from vmspod.common.arrays import Array
-from vmspod.common.chebyshev import interpolation_weights, lobatto_points
-from vmspod.reduction.model import ReducedModel
+from vmspod.common.arrays import Array, largest
+from vmspod.reduction.interpolation import Arrays, Axis, Interpolant, interpolate
+from vmspod.reduction.model import ReducedModel, Residual
+from vmspod.reduction.model_arrays import arrays_of, model_of, numbers_of
 
-Family = Callable[[float], ReducedModel]
-
-TOLERANCE = 1e-9  # relative to the largest entry of each array
-_DEGREE = 18
-
-
-def quadratic_family(project: Family, largest: float) -> Family:
-    """For problems that are affine in eps. Every array is then at most quadratic in it."""
-    nodes = np.array([0.0, largest / 2, largest])
-    models = [project(eps) for eps in nodes]
-    return lambda eps: _combine(models, interpolation_weights(nodes, np.array([eps]))[0])
+_MARGIN = 10  # times the errors that were seen, for the bound
+_NOISE = 1e-5  # an array this much below its natural size is judged as if it were that large
 
 
-def interpolated_family(project: Family, values: list[float]) -> Family:
-    """Chebyshev interpolation in log eps, on each decade that holds enough of `values`.
+@dataclass(frozen=True)
+class Family:
+    """An interpolant of every array of a reduced model. `numbers` is the rest of the model."""
 
-    The interpolant is checked against true projections; if it misses them, each eps is projected.
-    Ask for the values in increasing order: only one decade is kept.
-    """
-    decades: dict[int, list[float]] = {}
-    for eps in values:
-        if eps > 0:
-            decades.setdefault(floor(log10(eps)), []).append(log10(eps))
-    current: dict[int, Family] = {}
+    interpolant: Interpolant
+    numbers: dict[str, Any]
 
-    def model_at(eps: float) -> ReducedModel:
-        if eps == 0 or len(logs := decades[decade := floor(log10(eps))]) <= _DEGREE + 3:
-            return project(eps)
-        if decade not in current:
-            current.clear()
-            current[decade] = _interpolant(project, min(logs), max(logs))
-        return current[decade](eps)
+    @classmethod
+    def build(
+        cls, project: Callable[[dict[str, float]], ReducedModel], axes: Sequence[Axis], budget: int
+    ) -> Family:
+        """From at most `budget` projections, or else raise NoInterpolant."""
+        numbers: dict[str, Any] = {}
 
-    return model_at
+        def arrays_at(values: dict[str, float]) -> Arrays:
+            model = project(values)
+            numbers.update(numbers_of(model))
+            return arrays_of(model)
 
+        def least_scales(arrays: Arrays) -> dict[str, float]:
+            return _least_scales(model_of(arrays, numbers))
 
-def _interpolant(project: Family, low: float, high: float) -> Family:
-    nodes = lobatto_points(low, high, _DEGREE)
-    models = [project(10**node) for node in nodes]
-    if len({model.residual is None for model in models}) > 1:
-        return project
+        return cls(interpolate(arrays_at, axes, least_scales, budget), numbers)
 
-    def interpolate(eps: float) -> ReducedModel:
-        return _combine(models, interpolation_weights(nodes, np.array([log10(eps)]))[0])
+    def at(self, values: Mapping[str, float]) -> ReducedModel:
+        """The model at values within the ranges."""
+        model = model_of(self.interpolant(values), self.numbers)
+        if model.residual is None:
+            return model
+        return replace(model, residual=self._with_margin(model.residual))
 
-    checks = [10 ** ((nodes[k] + nodes[k + 1]) / 2) for k in (_DEGREE // 4, 3 * _DEGREE // 4)]
-    miss = max(_mismatch(interpolate(eps), project(eps)) for eps in checks)
-    if not miss <= TOLERANCE:
-        return project
-    return lambda eps: _with_margin(interpolate(eps), 100 * miss)
-
-
-def _with_margin(model: ReducedModel, margin: float) -> ReducedModel:
-    """Raise the residual by more than interpolation can have lowered it."""
-    if (residual := model.residual) is None:
-        return model
-    gram = residual.gram + margin * np.abs(residual.gram).max() * np.eye(len(residual.gram))
-    square = residual.square + margin * residual.square.max()
-    return replace(model, residual=replace(residual, gram=gram, square=square))
-
-
-def _combine(parts: list[Any], weights: Array) -> Any:
-    """Σ_k weights[k] parts[k], array by array."""
-    first = parts[0]
-    if isinstance(first, np.ndarray):
-        total = first.copy()  # differences keep what does not depend on eps exact
-        for weight, part in zip(weights[1:], parts[1:], strict=True):
-            total += weight * (part - first)
-        return total
-    if is_dataclass(first) and not isinstance(first, type):
-        names = [field.name for field in fields(first)]
-        return replace(
-            first, **{n: _combine([getattr(p, n) for p in parts], weights) for n in names}
+    def _with_margin(self, residual: Residual) -> Residual:
+        """Raise the bound by more than interpolation was seen to change it."""
+        error = {
+            name: _MARGIN * self.interpolant.errors[f"residual.{name}"] for name in vars(residual)
+        }
+        # Since 2 |cross·y| ≤ square + y·gram y, an error in `cross` goes into those two.
+        diagonal = residual.gram.diagonal()
+        share = error["gram"] / (diagonal.max() or 1.0) + error["cross"] / (
+            largest(residual.cross) or 1.0
         )
-    return first
+        return Residual(
+            gram=residual.gram + np.diag(share * diagonal),
+            cross=residual.cross,
+            square=residual.square + error["square"] + share * residual.square.max(),
+            decay=residual.decay - error["decay"],
+        )
+
+    def attributes(self) -> dict[str, Any]:
+        """All of the family but the interpolant's coefficients, as JSON can hold it."""
+        return {
+            "numbers": self.numbers,
+            "axes": [asdict(axis) for axis in self.interpolant.axes],
+            "indices": self.interpolant.indices.tolist(),
+            "errors": self.interpolant.errors,
+        }
+
+    @classmethod
+    def restore(cls, attributes: Mapping[str, Any], read: Callable[[str], Array]) -> Family:
+        """The inverse of `attributes`. `read` gives the coefficients of a name."""
+        axes = tuple(Axis(**axis) for axis in attributes["axes"])
+        indices = np.array(attributes["indices"], dtype=int)
+        coefficients = {name: read(name) for name in attributes["errors"]}
+        return cls(
+            Interpolant(axes, indices, coefficients, attributes["errors"]), attributes["numbers"]
+        )
 
 
-def _mismatch(found: Any, true: Any) -> float:
-    if isinstance(true, np.ndarray):
-        return float(np.abs(found - true).max(initial=0) / (np.abs(true).max(initial=0) or 1.0))
-    if is_dataclass(true) and is_dataclass(found):
-        return max(_mismatch(getattr(found, f.name), getattr(true, f.name)) for f in fields(true))
-    return 0.0 if found == true else np.inf
+def _least_scales(model: ReducedModel) -> dict[str, float]:
+    """Arrays that should be zero hold rounding instead, which no polynomial can follow."""
+    duration = model.clock.dt * model.clock.steps
+    state = model.tails[0]
+    norm = state * np.sqrt(largest(model.mass))
+    force = state * max(largest(model.galerkin.operator), largest(model.mass) / duration)
+    sizes = {"coordinates": norm, "remainders": norm**2, "loads": force, "operator_on_mean": force}
+    if model.residual is not None:
+        image = state * largest(model.residual.gram[model.r :, model.r :])
+        sizes |= {"cross": image, "square": state * image, "decay": 1 / (_NOISE * duration)}
+    return {name: _NOISE * sizes.get(name.partition(".")[2], 0.0) for name in arrays_of(model)}

@@ -1,62 +1,97 @@
-"""The reduced solve. Each step is x ← B x + P c_n, so many steps make a few matrix products."""
+"""The reduced solve. `march_plainly` defines it, and `march` takes a quicker way."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from math import isqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from vmspod.common.arrays import Array
-from vmspod.fem.problem import EULER, Clock, Weights
-from vmspod.reduction.model import Equations
+from vmspod.systems.clock import Clock, Weights
+from vmspod.systems.reduced import Equations
+
+
+class States(NamedTuple):
+    """The coefficients a (snapshots, r), and the convecting ones w of the steps that gave them."""
+
+    coefficients: Array
+    convecting: Array
 
 
 def march_plainly(equations: Equations, start: Array, clock: Clock) -> Array:
     """The definition: the coefficients (steps + 1, r), by one solve for each step."""
+
+    def at_step(matrices: Array | None, step: int) -> Array:
+        if matrices is None:
+            return np.zeros_like(equations.mass)
+        return matrices[min(step, len(matrices)) - 1]
+
     states = [start, start]
     for step, load in enumerate(equations.loads, start=1):
         c0, c1, c2 = clock.weights(step)
-        past = equations.mass @ (c1 * states[-1] + c2 * states[-2]) / clock.dt
-        a = np.linalg.solve(c0 * equations.mass / clock.dt + equations.operator, load - past)
+        w = clock.convecting(step, states[-1], states[-2])
+        mass = (equations.mass + at_step(equations.more_mass, step)) / clock.dt
+        operator = equations.operator + at_step(equations.more_operator, step)
+        if equations.tensor is not None:
+            operator = operator + np.tensordot(w, equations.tensor, 1)
+        known = (
+            mass @ (c1 * states[-1] + c2 * states[-2]) + at_step(equations.on_convecting, step) @ w
+        )
+        a = np.linalg.solve(c0 * mass + operator, load - known)
         states.append(a if equations.relaxation is None else equations.relaxation @ a)
     return np.array(states[1:])
 
 
-def march(equations: Equations, start: Array, clock: Clock) -> Array:
-    """The coefficients at the snapshot times, for as long as there are loads."""
-    r, loads, every = len(start), equations.loads, clock.every
-    inverse, past = _step(equations, clock.weights(2), clock.dt)
+def march(equations: Equations, start: Array, clock: Clock) -> States:
+    """The states at the snapshot times, for as long as there are loads."""
+    if equations.is_time_invariant:
+        coefficients = _march_in_blocks(equations, start, clock)
+        return States(coefficients, coefficients)  # without a quadratic term, nothing reads w
+    states = compiled_loop()(equations, start, clock)
+    return States(states[:: clock.every], clock.extrapolations(states)[:: clock.every])
+
+
+def compiled_loop() -> Callable[[Equations, Array, Clock], Array]:
+    """`march_plainly`, compiled. The first call takes the second that Numba needs to load."""
+    from vmspod.reduction.compiled_loop import march_compiled
+
+    return march_compiled
+
+
+def step_matrices(equations: Equations, weights: Weights, dt: float) -> tuple[Array, Array]:
+    """P and Q in a^{n+1} = P load + Q (c_1 a^n + c_2 a^{n-1}), for time-invariant equations."""
+    inverse = np.linalg.inv(weights[0] * equations.mass / dt + equations.operator)
+    if equations.relaxation is not None:
+        inverse = equations.relaxation @ inverse
+    return inverse, -inverse @ equations.mass / dt
+
+
+def _march_in_blocks(equations: Equations, start: Array, clock: Clock) -> Array:
+    """Each step is x ← B x + D load, so those between two snapshots make a few matrix products."""
+    r = len(start)
+    loads = equations.loads
     _, c1, c2 = clock.weights(2)
-    propagator, drive, state = c1 * past, inverse, start
+    inverse, past = step_matrices(equations, clock.weights(2), clock.dt)
     if c2:
         # x = (a^n, a^{n-1}). The first step is Euler's, and differs from these by `correction`.
         propagator = np.block([[c1 * past, c2 * past], [np.eye(r), np.zeros((r, r))]])
-        drive, state = np.vstack([inverse, np.zeros((r, r))]), np.concatenate([start, start])
-        first_inverse, first_past = _step(equations, clock.weights(1), clock.dt)
+        drive = np.vstack([inverse, np.zeros((r, r))])
+        state = np.concatenate([start, start])
+        first_inverse, first_past = step_matrices(equations, clock.weights(1), clock.dt)
         first = np.concatenate([first_inverse @ loads[0] - first_past @ start, start])
         correction = first - propagator @ state - drive @ loads[0]
+    else:
+        propagator = c1 * past
+        drive = inverse
+        state = start
 
     drives = [drive]
-    for _ in range(every - 1):
+    for _ in range(clock.every - 1):
         drives.append(propagator @ drives[-1])
-    increments = loads.reshape(-1, every * r) @ np.hstack(drives[::-1]).T
+    increments = loads.reshape(-1, clock.every * r) @ np.hstack(drives[::-1]).T
     if c2:
-        increments[0] += np.linalg.matrix_power(propagator, every - 1) @ correction
-    return scan(np.linalg.matrix_power(propagator, every), increments, state)[:, :r]
-
-
-def steps_between(
-    equations: Equations, pushes: Array, coefficients: Array, dt: float
-) -> Iterator[tuple[Array, Array]]:
-    """For backward Euler, the states before and after the k-th step from every snapshot at once.
-
-    `pushes` are those of the equations. With them, a step is one product: a ← (a + push) B.
-    """
-    old, propagator = coefficients[:-1], -_step(equations, EULER, dt)[1].T
-    for push in pushes[:-1]:
-        new = (old + push) @ propagator
-        yield old, new
-        old = new
-    yield old, coefficients[1:]
+        increments[0] += np.linalg.matrix_power(propagator, clock.every - 1) @ correction
+    return scan(np.linalg.matrix_power(propagator, clock.every), increments, state)[:, :r]
 
 
 def scan(propagator: Array, increments: Array, start: Array) -> Array:
@@ -66,7 +101,8 @@ def scan(propagator: Array, increments: Array, start: Array) -> Array:
     runs = count // length + 1
     states = np.zeros((runs * length, size))
     states[1 : count + 1] = increments
-    by_run, transposed = states.reshape(runs, length, size), propagator.T.copy()
+    by_run = states.reshape(runs, length, size)
+    transposed = propagator.T.copy()
 
     # Where each run would end if it began at zero tells where the next one truly begins.
     ends = np.zeros((runs, size))
@@ -79,11 +115,3 @@ def scan(propagator: Array, increments: Array, start: Array) -> Array:
     for j in range(1, length):
         by_run[:, j] += by_run[:, j - 1] @ transposed
     return states[: count + 1]
-
-
-def _step(equations: Equations, weights: Weights, dt: float) -> tuple[Array, Array]:
-    """P and Q in a^{n+1} = P c + Q (c_1 a^n + c_2 a^{n-1})."""
-    inverse = np.linalg.inv(weights[0] * equations.mass / dt + equations.operator)
-    if equations.relaxation is not None:
-        inverse = equations.relaxation @ inverse
-    return inverse, -inverse @ equations.mass / dt

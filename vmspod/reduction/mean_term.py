@@ -11,7 +11,8 @@ the snapshots less the lifting of their Dirichlet data, and the lifting enters i
 from dataclasses import replace
 
 from vmspod.common.arrays import Array
-from vmspod.reduction.model import Equations, ReducedModel
+from vmspod.reduction.model import ReducedModel
+from vmspod.systems.reduced import Equations
 
 FULL = "full"
 PROJECTED = "projected"
@@ -29,4 +30,6 @@ def with_mean_term(model: ReducedModel, mean_term: str) -> ReducedModel:
 def _with_projected_mean(equations: Equations, projection: Array) -> Equations:
     """Give Φᵀ A ū back to the loads, and take A_r times the projection's coefficients instead."""
     force = equations.operator_on_mean - equations.operator @ projection
+    if equations.more_operator is not None:
+        force = force - equations.more_operator @ projection
     return replace(equations, loads=equations.loads + force)

@@ -2,57 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from vmspod.common.arrays import Array, dot_rows
-from vmspod.fem.problem import Clock
-
-
-@dataclass(frozen=True)
-class Equations:
-    """mass a' + operator a = load. Row n of `loads` (steps, r) belongs to step n + 1.
-
-    `operator_on_mean` is Φᵀ A ū, which the loads have had taken off. After each step, `relaxation`
-    multiplies a, if it is given.
-    """
-
-    mass: Array
-    operator: Array
-    loads: Array
-    operator_on_mean: Array
-    relaxation: Array | None = None
-
-    def leading(self, r: int) -> Equations:
-        loads = self.loads[:, :r].copy()
-        return Equations(self.mass[:r, :r], self.operator[:r, :r], loads, self.operator_on_mean[:r])
-
-    def pushes(self, clock: Clock) -> Array:
-        """dt mass⁻¹ load, by the step counted from a snapshot, and then by the snapshot."""
-        by_step = self.loads.reshape(-1, clock.every, len(self.mass)).swapaxes(0, 1)
-        return by_step @ (clock.dt * np.linalg.inv(self.mass).T)
+from vmspod.systems.clock import Clock
+from vmspod.systems.outputs import Readings
+from vmspod.systems.reduced import Equations
 
 
 @dataclass(frozen=True)
 class Target:
-    """Functions to compare with, each split into its L² projection and a remainder.
+    """Functions to compare with, each split into its projection on the modes and a remainder.
 
-    `coordinates` (times, r) refer to the modes made orthonormal in L², in their order.
-    `remainders` are squared norms. Expanding ‖u - u_r‖² instead would lose half the digits.
+    `coordinates` (functions, r) refer to the modes made orthonormal, in their order. `remainders`
+    (functions) are squared norms. Expanding ‖u - u_r‖² instead would lose half the digits.
     """
 
     coordinates: Array
     remainders: Array
 
     def leading(self, r: int) -> Target:
+        """The same functions, split on the first r modes."""
         dropped = self.coordinates[:, r:]
         return Target(self.coordinates[:, :r], self.remainders + dot_rows(dropped, dropped))
 
     def distances(self, coordinates: Array) -> Array:
-        """The L² distances of the first len(coordinates) functions from reduced states."""
+        """The distances of the first len(coordinates) functions from reduced states."""
         count = len(coordinates)
         difference = self.coordinates[:count] - coordinates
         return np.sqrt(np.maximum(self.remainders[:count], 0) + dot_rows(difference, difference))
@@ -60,9 +38,9 @@ class Target:
 
 @dataclass(frozen=True)
 class Residual:
-    """A bound on the DNS's squared residual: square[n] - 2 cross[n]·y + y·gram y.
+    """A bound on the DNS's squared residual at step n + 1: square[n] - 2 cross[n]·y + y·gram y.
 
-    y = (a', a) at step n + 1. `decay` is β in a(v, v) ≥ β‖v‖².
+    y = (a', a) has 2r entries. `decay` holds β in a(v, v) ≥ β‖v‖².
     """
 
     gram: Array
@@ -71,43 +49,44 @@ class Residual:
     decay: Array
 
     def leading(self, r: int) -> Residual:
+        """The residual of states on the first r modes."""
         kept = np.r_[:r, len(self.gram) // 2 + np.arange(r)]
-        gram, cross = self.gram[np.ix_(kept, kept)], np.take(self.cross, kept, axis=1)
-        return Residual(gram, cross, self.square, self.decay)
+        gram = self.gram[np.ix_(kept, kept)]
+        return Residual(gram, np.take(self.cross, kept, axis=1), self.square, self.decay)
 
 
 @dataclass(frozen=True)
-class Probes:
-    """Values at the probes: offsets (snapshots, probes) + a @ modes (r, probes)."""
+class ClosureData:
+    """What truncation to r modes loses, at each training snapshot (snapshots, r).
 
-    offsets: Array
-    modes: Array
+    `states` are the snapshots' L² projections a_n, and `defects` are τ_n: the projected spatial
+    terms of the snapshot less those of its projection. Both are in L²-orthonormal coordinates.
+    """
 
-    def leading(self, r: int) -> Probes:
-        return Probes(self.offsets, self.modes[:r])
-
-    def at(self, coefficients: Array) -> Array:
-        return self.offsets + coefficients @ self.modes
+    states: Array
+    defects: Array
 
 
 @dataclass(frozen=True)
 class ReducedModel:
-    """One case, projected on the first r modes of a basis."""
+    """One case, projected on the first r modes of a basis. Its targets are split in L²."""
 
     clock: Clock
     h: float
     degree: int
     tails: Array  # tail(k) for k = 0, ..., rank
-    stiffness: Array
+    stiffness: Array  # K_r (r, r)
     galerkin: Equations
-    initial: Target
-    mean: Target
+    initial: Target  # u_h less the offset, at step 0
+    mean: Target  # ū
     supg: Equations | None = None
-    exact: Target | None = None
-    dns: Target | None = None
+    exact: Target | None = None  # the exact solution less the offset, at the snapshot times
+    dns: Target | None = None  # the same for the DNS
+    variation: Array | None = None  # the DNS's L² distance from its time mean, at those times
     residual: Residual | None = None
-    probes: Probes | None = None
-    variation: Array | None = None  # the DNS's L² distance from its time mean, at each snapshot
+    probes: Readings | None = None
+    quantities: Readings | None = None
+    closure_data: ClosureData | None = None  # it belongs to one r
 
     @property
     def r(self) -> int:
@@ -115,49 +94,38 @@ class ReducedModel:
 
     @property
     def mass(self) -> Array:
+        """M_r (r, r)."""
         return self.galerkin.mass
 
     @cached_property
     def mass_factor(self) -> Array:
-        """L in M = L Lᵀ."""
+        """L in M_r = L Lᵀ."""
         return np.linalg.cholesky(self.mass)
 
     @cached_property
-    def pushes(self) -> Array:
-        return self.galerkin.pushes(self.clock)
+    def kept(self) -> dict[str, object]:
+        """Where the work that all runs on this model share is kept, by name."""
+        return {}
 
     def leading(self, r: int) -> ReducedModel:
-        """The model on fewer modes."""
+        """The model on the first r modes."""
         if r == self.r:
             return self
-        parts: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
-        parts |= {name: part.leading(r) for name, part in parts.items() if hasattr(part, "leading")}
-        parts["stiffness"] = self.stiffness[:r, :r]
-        return ReducedModel(**parts)
+        smaller = {}
+        for field in fields(self):
+            part = getattr(self, field.name)
+            if isinstance(part, Equations | Target | Residual | Readings):
+                smaller[field.name] = part.leading(r)
+        return replace(self, stiffness=self.stiffness[:r, :r], closure_data=None, **smaller)  # type: ignore[arg-type]
 
-    @cached_property
-    def residual_outside(self) -> tuple[Array, Array, Array]:
-        """The residual's part outside the reduced space: square - 2 cross·a + a·gram a.
-
-        It is the whole residual if a' = M⁻¹(load - A a). The first axes of `cross` and `square`
-        count the steps from a snapshot, and the snapshots.
-        """
-        assert self.residual is not None, "this model was projected without its residual"
-        r, every, inverse = self.r, self.clock.every, np.linalg.inv(self.mass)
-        gram, cross = self.residual.gram, self.residual.cross
-        # y = (forced, 0) + a @ by_state
-        forced = self.galerkin.loads @ inverse
-        by_state = np.hstack([-self.galerkin.operator.T @ inverse, np.eye(r)])
-        square = self.residual.square + dot_rows(forced, forced @ gram[:r, :r] - 2 * cross[:, :r])
-        cross = cross @ by_state.T - forced @ (gram[:r] @ by_state.T)
-        return (
-            by_state @ gram @ by_state.T,
-            cross.reshape(-1, every, r).swapaxes(0, 1).copy(),
-            square.reshape(-1, every).T,
-        )
+    def starting_from(self, row: int) -> ReducedModel:
+        """Of a model that was projected with several initial states, the one with that one."""
+        rows = slice(row, row + 1)
+        initial = Target(self.initial.coordinates[rows], self.initial.remainders[rows])
+        return replace(self, initial=initial)
 
     def coordinates(self, coefficients: Array) -> Array:
-        """Rows of coefficients a in the coordinates of a Target."""
+        """Rows of coefficients a, in the coordinates of a Target."""
         return coefficients @ self.mass_factor
 
     def coefficients(self, coordinates: Array) -> Array:
@@ -165,5 +133,5 @@ class ReducedModel:
         return np.linalg.solve(self.mass_factor.T, coordinates)
 
     def initial_coefficients(self) -> Array:
-        """The L² projection of u_h(0) - ū."""
+        """The L² projection of u_h - ū at step 0."""
         return self.coefficients(self.initial.coordinates[0])

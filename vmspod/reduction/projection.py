@@ -1,113 +1,66 @@
 """Projection of a case on a basis: all the work of a ROM that grows with the mesh."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from time import perf_counter
-from typing import NamedTuple
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
-from vmspod.common.arrays import Array, Sparse, apply, sandwich
-from vmspod.fem import fast_loads
-from vmspod.fem.coercivity import coercivity
-from vmspod.fem.problem import Clock
-from vmspod.fem.system import System, WeakForm
-from vmspod.reduction.lifting import Offset
-from vmspod.reduction.model import Equations, Probes, ReducedModel, Residual
-from vmspod.reduction.pod import tails
+import numpy as np
+
+from vmspod.common.arrays import Array
+from vmspod.reduction.model import ReducedModel, Residual
+from vmspod.reduction.pod.decomposition import tails
 from vmspod.reduction.residual import ResidualBuilder
 from vmspod.reduction.targets import Splitter
+from vmspod.systems.reduced import Equations, ReducedSpace
+from vmspod.systems.system import System
 
 
 @dataclass(frozen=True)
 class Basis:
-    """The first r modes (r, unknowns), the mean ū, and all eigenvalues."""
+    """The first r modes (r, unknowns), the mean ū (unknowns), and all eigenvalues."""
 
     modes: Array
     mean: Array
     eigenvalues: Array
 
 
-@dataclass(frozen=True)
-class Extras:
-    """The optional parts of a reduced model."""
-
-    supg: bool = False
-    bound: bool = False
-    exact: bool = True
-    probes: Sparse | None = None
-
-
-class Projection(NamedTuple):
-    model: ReducedModel
-    dns_errors: Array | None  # of the snapshots against the exact solution, where both are known
-    measuring_seconds: float  # the time spent on what only the errors need
-
-
 def project(
     system: System,
-    clock: Clock,
-    basis: Basis,
-    offset: Offset,
-    extras: Extras,
-    snapshots: Iterable[Array] | None = None,
-    initial: Array | None = None,
-) -> Projection:
-    """The model of u_r = offset(t) + Σ a_j φ_j, and the errors of `snapshots` where known."""
-    space, modes = system.space, basis.modes
-    builder = None
-    if extras.bound and clock.scheme == "euler":
-        decay = coercivity(system)
-        if decay is not None and decay * clock.dt * clock.steps > -1:
-            builder = ResidualBuilder(system, clock, modes, offset, decay)
-    galerkin = _equations(system.galerkin, clock, basis, offset, builder)
-    residual: Residual | None = builder.finish() if builder else None
+    space: ReducedSpace,
+    eigenvalues: Array,
+    initial_states: Array,
+    forms: Collection[str] = (),
+    with_bound: bool = False,
+) -> ReducedModel:
+    """The Galerkin equations of u_r in `space`, and what closures need beside them.
 
-    splitter = Splitter(space, modes)
-    start = system.initial_state if initial is None else initial
-    exact = system.problem.exact if extras.exact else None
-    at_snapshots = offset.every(clock.every)
-    started = perf_counter()
-    comparison = splitter.compare(clock.snapshot_times, at_snapshots, snapshots, exact)
-    measuring_seconds = perf_counter() - started
-    probes = None
-    if extras.probes is not None:
-        offsets = at_snapshots.amplitudes @ apply(extras.probes, offset.shapes)
-        probes = Probes(offsets, apply(extras.probes, modes))
-    model = ReducedModel(
-        clock=clock,
-        h=space.h,
-        degree=space.degree,
-        tails=tails(basis.eigenvalues),
-        stiffness=sandwich(modes, space.stiffness, modes),
+    `initial_states` (states, unknowns) are u_h at step 0. If `forms` has `supg`, that weak form is
+    projected too. `with_bound` asks for the error bound's residual, where its assumptions hold.
+    """
+    if with_bound:
+        galerkin, residual = _with_residual(system, space)
+    else:
+        galerkin, residual = system.galerkin.project(space), None
+    splitter = Splitter(system.space, space.modes)
+    return ReducedModel(
+        clock=space.clock,
+        h=system.space.h,
+        degree=system.space.degree,
+        tails=tails(eigenvalues),
+        stiffness=space.on_modes(system.space.stiffness),
         galerkin=galerkin,
-        initial=splitter.split(start - offset.at(slice(0, 1))),
-        mean=splitter.split(basis.mean[None].copy()),
-        supg=_equations(system.supg, clock, basis, offset) if extras.supg else None,
-        exact=comparison.exact,
-        dns=comparison.dns,
+        initial=splitter.split(initial_states - space.offset.at(slice(0, 1))),
+        mean=splitter.split(np.array(space.offset.shapes[-1:])),
+        supg=system.form("supg").project(space) if "supg" in forms else None,
         residual=residual,
-        probes=probes,
     )
-    return Projection(model, comparison.dns_errors, measuring_seconds)
 
 
-def _equations(
-    form: WeakForm,
-    clock: Clock,
-    basis: Basis,
-    offset: Offset,
-    builder: ResidualBuilder | None = None,
-) -> Equations:
-    modes = basis.modes
-    loads = -clock.rates(offset.amplitudes) @ sandwich(modes, form.mass, offset.shapes).T
-    loads -= offset.amplitudes[1:] @ sandwich(modes, form.operator, offset.shapes).T
-    for panel in fast_loads.panels(form.load, clock):
-        rows = slice(panel.steps.start - 1, panel.steps.stop - 1)
-        loads[rows] += panel.weights @ (panel.vectors @ modes.T)
-        if builder:
-            builder.add(rows, panel)
-    return Equations(
-        mass=sandwich(modes, form.mass, modes),
-        operator=sandwich(modes, form.operator, modes),
-        loads=loads,
-        operator_on_mean=modes @ (form.operator @ basis.mean),
-    )
+def _with_residual(system: System, space: ReducedSpace) -> tuple[Equations, Residual | None]:
+    """The loads are computed once for both."""
+    clock = space.clock
+    decay = system.coercivity() if clock.scheme == "euler" else None
+    if decay is None or decay * clock.dt * clock.steps <= -1:
+        return system.galerkin.project(space), None
+    builder = ResidualBuilder(system, space, decay)
+    equations = system.galerkin.project(replace(space, panels=builder.panels))
+    return equations, builder.finish()

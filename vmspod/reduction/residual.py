@@ -13,12 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.common.arrays import Array, apply, block_rows, dot_rows, slices
-from vmspod.fem.coercivity import mass_spectrum
-from vmspod.fem.loads import Panel
-from vmspod.fem.problem import Clock
-from vmspod.fem.system import System
-from vmspod.reduction.lifting import Offset
 from vmspod.reduction.model import Residual
+from vmspod.systems.clock import Clock
+from vmspod.systems.loads import Load, Panel
+from vmspod.systems.reduced import ReducedSpace
+from vmspod.systems.system import System
 
 # The expanded square cancels. Adding this share of its terms keeps it an upper bound.
 _ROUNDING = 1e-13
@@ -26,16 +25,19 @@ _KEPT_VALUES = 20_000_000
 
 
 class ResidualBuilder:
-    """Takes the load panels one by one, as the projection computes them."""
+    """Builds the form for a system whose coercivity constant β is `decay`."""
 
-    def __init__(
-        self, system: System, clock: Clock, modes: Array, offset: Offset, decay: float
-    ) -> None:
+    def __init__(self, system: System, space: ReducedSpace, decay: float) -> None:
+        clock = space.clock
+        modes = space.modes
+        offset = space.offset
         mass = system.galerkin.mass
-        self._matrices, self._functions = (mass, system.galerkin.operator), (modes, offset.shapes)
+        self._matrices = (mass, system.galerkin.operator)
+        self._functions = (modes, offset.shapes)
+        self._panels = space.panels
         self._decay = decay
         self._known = np.hstack([clock.rates(offset.amplitudes), offset.amplitudes[1:]])
-        low, high = mass_spectrum(system.space)
+        low, high = system.space.mass_spectrum
         inverse = np.zeros(system.space.size)  # fixed unknowns have no equation
         inverse[system.free] = 1 / mass.diagonal()[system.free]
         scaling = sp.diags(inverse)
@@ -45,16 +47,23 @@ class ResidualBuilder:
         small = self._cross.shape[1] * system.space.size <= _KEPT_VALUES
         self._kept_images = np.vstack([*self._images()]) if small else None
 
-    def add(self, rows: slice, panel: Panel) -> None:
-        weighted = apply(self._norm, panel.vectors)
-        self._cross[rows] = panel.weights @ self._against_images(weighted)
-        self._square[rows] = dot_rows(panel.weights @ (weighted @ panel.vectors.T), panel.weights)
+    def panels(self, load: Load, clock: Clock, first_step: int) -> Iterator[Panel]:
+        """A source of panels for the projection, which notes each of them on its way."""
+        for panel in self._panels(load, clock, first_step):
+            rows = slice(panel.steps.start - 1, panel.steps.stop - 1)
+            weighted = apply(self._norm, panel.vectors)
+            products = weighted @ panel.vectors.T
+            self._cross[rows] = panel.weights @ self._against_images(weighted)
+            self._square[rows] = dot_rows(panel.weights @ products, panel.weights)
+            yield panel
 
     def finish(self) -> Residual:
+        """The quadratic form, once all panels have passed."""
         gram = np.vstack([self._against_images(apply(self._norm, z)) for z in self._images()])
         gram = (gram + gram.T) / 2 + _ROUNDING * np.diag(np.diag(gram))
         # The offset's entries of y are known, so they move into the lower-order terms.
-        known, size = self._known, 2 * len(self._functions[0])
+        known = self._known
+        size = 2 * len(self._functions[0])
         square = (1 + _ROUNDING) * self._square
         square += dot_rows(known, known @ gram[size:, size:] - 2 * self._cross[:, size:])
         cross = self._cross[:, :size] - known @ gram[size:, :size]

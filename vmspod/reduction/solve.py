@@ -1,27 +1,30 @@
-"""One reduced run: its coefficients, and its errors at the snapshot times."""
+"""One reduced run: its coefficients, and its errors and outputs at the snapshot times."""
 
 from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.common.arrays import Array, largest
 from vmspod.reduction.bound import error_bounds
 from vmspod.reduction.closures.base import Closure, Options
-from vmspod.reduction.marching import march
+from vmspod.reduction.marching import States, compiled_loop, march
 from vmspod.reduction.mean_term import FULL, with_mean_term
-from vmspod.reduction.model import ReducedModel, Target
+from vmspod.reduction.model import ReducedModel
+from vmspod.systems.outputs import Readings
 
 _DIVERGED = 1e6  # times the size of the snapshots
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`errors` has each error column of runs.csv that applies, over time."""
+    """The result of a run. A run that diverged has no errors but the projection's."""
 
     values: dict[str, float]  # of the closure's parameters
-    coefficients: Array
-    errors: dict[str, Array]
+    coefficients: Array  # a (snapshots, r)
+    errors: dict[str, Array]  # each error column of runs.csv that applies, over time
+    probes: Array | None  # (snapshots, probes)
+    quantities: Array | None  # (snapshots, quantities)
     seconds: float
     diverged: bool
 
@@ -29,36 +32,62 @@ class Solution:
 def solve(
     model: ReducedModel, closure: Closure, options: Options, mean_term: str = FULL
 ) -> Solution:
-    """Run a closure on all modes of `model`."""
-    clock, errors = model.clock, {}
-    if model.dns:
-        errors["error_projection"] = np.sqrt(model.dns.remainders)
+    """Run a closure on all modes of `model`. `options` has the values of its grid keys."""
+    clock = model.clock
+    if not model.galerkin.is_time_invariant:
+        compiled_loop()  # loading it is no part of the solve's time
     with np.errstate(all="ignore"):
         started = perf_counter()
         try:
             equations = closure.equations(with_mean_term(model, mean_term), options)
-            coefficients = march(equations, model.initial_coefficients(), clock)
+            states = march(equations, model.initial_coefficients(), clock)
         except np.linalg.LinAlgError:
-            coefficients = np.full((clock.steps // clock.every + 1, model.r), np.nan)
+            nothing = np.full((len(clock.snapshot_times), model.r), np.nan)
+            states = States(nothing, nothing)
         seconds = perf_counter() - started
 
-        coordinates = model.coordinates(coefficients)
+        coordinates = model.coordinates(states.coefficients)
         diverged = not np.abs(coordinates).max() <= _DIVERGED * _natural_size(model)
-        if not diverged:
-            targets: dict[str, Target | None] = {"error": model.exact, "error_dns": model.dns}
-            errors |= {name: t.distances(coordinates) for name, t in targets.items() if t}
-            if model.variation is not None and model.variation.any():
-                errors["error_relative"] = errors["error_dns"] / model.variation.mean()
-            if model.residual:
-                errors["error_bound"] = error_bounds(model, equations, coefficients)
-    return Solution(closure.values(model, options), coefficients, errors, seconds, diverged)
+        errors = {} if diverged else _errors(model, coordinates)
+        if model.dns is not None:
+            errors["error_projection"] = np.sqrt(model.dns.remainders)
+        if model.residual is not None and not diverged:
+            errors["error_bound"] = error_bounds(model, equations, states.coefficients)
+
+        def read(readings: Readings | None) -> Array | None:
+            if readings is None:
+                return None
+            values = readings.at(*states)
+            return np.full_like(values, np.nan) if diverged else values
+
+        return Solution(
+            values=closure.values(model, options),
+            coefficients=states.coefficients,
+            errors=errors,
+            probes=read(model.probes),
+            quantities=read(model.quantities),
+            seconds=seconds,
+            diverged=diverged,
+        )
+
+
+def _errors(model: ReducedModel, coordinates: Array) -> dict[str, Array]:
+    errors = {}
+    if model.exact is not None:
+        errors["error"] = model.exact.distances(coordinates)
+    if model.dns is not None:
+        errors["error_dns"] = model.dns.distances(coordinates)
+    if model.variation is not None and model.variation.any():
+        errors["error_relative"] = errors["error_dns"] / model.variation.mean()
+    return errors
 
 
 def _natural_size(model: ReducedModel) -> float:
     """The L² size of the training snapshots or of this case's solution, whichever is larger."""
-    targets = [target for target in (model.initial, model.dns, model.exact) if target]
-    known = [np.abs(target.coordinates).max() for target in targets]
-    known += [np.sqrt(np.abs(target.remainders).max()) for target in targets]
+    sizes = [model.tails[0] * np.sqrt(model.mass.diagonal().max())]
+    for target in (model.initial, model.dns, model.exact):
+        if target is not None:
+            sizes += [largest(target.coordinates), np.sqrt(largest(target.remainders))]
     if model.variation is not None:
-        known.append(model.variation.max())  # most of which the lifting may have taken
-    return float(max(model.tails[0] * np.sqrt(model.mass.diagonal().max()), *known))
+        sizes.append(model.variation.max())  # most of which the lifting may have taken
+    return float(max(sizes))

@@ -9,80 +9,90 @@ from scipy.linalg import cholesky, solve_triangular
 from vmspod.common.arrays import Array, Sparse, add_product, apply, block_rows, dot_rows, slices
 from vmspod.fem.errors import ErrorQuadrature
 from vmspod.fem.space import Space
-from vmspod.fields.field import Field
-from vmspod.reduction.lifting import Offset
 from vmspod.reduction.model import Target
+from vmspod.systems.data import Components
+from vmspod.systems.reduced import Offset
 
 
 @dataclass(frozen=True)
 class Comparison:
     """The DNS and the exact solution as targets, and ‖u - u_h‖ at each snapshot, where known."""
 
-    dns: Target | None
-    exact: Target | None
-    dns_errors: Array | None
+    dns: Target | None = None
+    exact: Target | None = None
+    dns_errors: Array | None = None
 
 
 class Splitter:
     """Splits functions into their L² projections on some modes and the remainders."""
 
     def __init__(self, space: Space, modes: Array) -> None:
-        self._space, self._modes = space, modes
+        self._space = space
+        self._modes = modes
         self._weighted = apply(space.mass, modes)
         self._factor = cholesky(modes @ self._weighted.T, lower=True)
 
     def split(self, functions: Array) -> Target:
         """`functions` (functions, unknowns) is overwritten with the remainders."""
-        coordinates = self._coordinates(functions @ self._weighted.T)
-        coefficients = solve_triangular(self._factor.T, coordinates.T).T
-        add_product(functions, -1.0, coefficients, self._modes)
+        coordinates = self.coordinates(functions @ self._weighted.T)
+        add_product(functions, -1.0, self.coefficients(coordinates), self._modes)
         return Target(coordinates, np.array([z @ (self._space.mass @ z) for z in functions]))
 
+    def coordinates(self, products: Array) -> Array:
+        """Orthonormal coordinates (functions, r), from the functions' products with the modes."""
+        return solve_triangular(self._factor, products.T, lower=True).T
+
+    def coefficients(self, coordinates: Array) -> Array:
+        """The coefficients (functions, r) of the modes, from orthonormal coordinates."""
+        return solve_triangular(self._factor.T, coordinates.T).T
+
     def compare(
-        self, times: Array, offset: Offset, snapshots: Iterable[Array] | None, exact: Field | None
+        self,
+        times: Array,
+        offset: Offset,
+        snapshots: Iterable[Array] | None,
+        exact: Components | None,
     ) -> Comparison:
-        """Without snapshots, the nodal interpolant of the exact solution stands in for them."""
-        space, stream = self._space, snapshots
-        if stream is None:
-            if exact is None:
-                return Comparison(None, None, None)
-            blocks = slices(len(times), block_rows(space.size))
-            stream = (exact(space.nodes, times[some]) for some in blocks)
-        quadrature = ErrorQuadrature(space, exact) if exact else None
-        discrete, continuous, errors = [], [], []
+        """Split blocks of snapshots and the exact solution, less the offset, at `times`."""
+        if snapshots is not None:
+            return self._compare(times, offset, snapshots, exact)
+        if exact is None:
+            return Comparison()
+        # The nodal interpolant of the exact solution stands in for the snapshots.
+        blocks = slices(len(times), block_rows(self._space.size))
+        interpolants = (self._space.interpolate(exact, times[some]) for some in blocks)
+        return Comparison(exact=self._compare(times, offset, interpolants, exact).exact)
+
+    def _compare(
+        self, times: Array, offset: Offset, snapshots: Iterable[Array], exact: Components | None
+    ) -> Comparison:
+        quadrature = None if exact is None else ErrorQuadrature(self._space, exact)
+        discrete = []
+        continuous = []
+        errors = []
         rows = slice(0, 0)
-        for block in stream:
+        for block in snapshots:
             rows = slice(rows.stop, rows.stop + len(block))
-            if quadrature:
+            if quadrature is not None:
                 squares, moments = quadrature.difference(block, times[rows])
             add_product(block, -1.0, offset.amplitudes[rows], offset.shapes)
             part = self.split(block)
             discrete.append(part)
-            if quadrature:
+            if quadrature is not None:
                 # If z is the remainder of u_h, that of u = u_h + e is z + e - (e projected).
-                shift = self._coordinates(moments @ self._modes.T)
+                shift = self.coordinates(moments @ self._modes.T)
                 remainders = squares + 2 * dot_rows(moments, block) + part.remainders
-                continuous.append(
-                    Target(part.coordinates + shift, remainders - dot_rows(shift, shift))
-                )
+                remainders -= dot_rows(shift, shift)
+                continuous.append(Target(part.coordinates + shift, remainders))
                 errors.append(np.sqrt(squares))
-        solved = snapshots is not None
-        return Comparison(
-            dns=_joined(discrete) if solved else None,
-            exact=_joined(continuous) if exact else None,
-            dns_errors=np.concatenate(errors) if solved and exact else None,
-        )
-
-    def _coordinates(self, products: Array) -> Array:
-        """From the products (functions, modes) with the modes."""
-        return solve_triangular(self._factor, products.T, lower=True).T
+        if quadrature is None:
+            return Comparison(_joined(discrete))
+        return Comparison(_joined(discrete), _joined(continuous), np.concatenate(errors))
 
 
 def _joined(parts: list[Target]) -> Target:
-    return Target(
-        np.vstack([part.coordinates for part in parts]),
-        np.concatenate([part.remainders for part in parts]),
-    )
+    coordinates = np.vstack([part.coordinates for part in parts])
+    return Target(coordinates, np.concatenate([part.remainders for part in parts]))
 
 
 def variation(mass: Sparse, snapshots: Callable[[], Iterable[Array]]) -> Array:

@@ -1,6 +1,6 @@
 """Choose a closure's parameters to minimize its mean error against the training snapshots."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -14,6 +14,8 @@ from vmspod.reduction.model import ReducedModel
 
 _REFINED_STARTS = 3
 
+Values = dict[str, float]
+
 
 @dataclass(frozen=True)
 class TrainingCase:
@@ -25,39 +27,38 @@ class TrainingCase:
 
 @dataclass(frozen=True)
 class Tuning:
-    """The best values, and the error at each point of the first, coarse grid."""
+    """The best values with their error, and the errors on the first, coarse grid `axes`."""
 
-    best: dict[str, float]
+    best: Values
     error: float
     axes: dict[str, Array]
     errors: Array
 
 
 def training_error(cases: Sequence[TrainingCase], closure: Closure, options: Options) -> float:
-    """The mean over the cases of the average error; infinite if a run fails."""
+    """The mean over the cases of the average distance from the DNS; infinite if a run fails."""
     means = []
     with np.errstate(all="ignore"):
         for case in cases:
-            model, clock = case.model, case.model.clock
+            model = case.model
             assert model.dns is not None, "a training case has snapshots"
+            steps = (case.snapshots - 1) * model.clock.every
             try:
                 equations = closure.equations(model, options)
-                seen = replace(
-                    equations, loads=equations.loads[: (case.snapshots - 1) * clock.every]
-                )
-                states = march(seen, model.initial_coefficients(), clock)
+                seen = replace(equations, loads=equations.loads[:steps])
+                states = march(seen, model.initial_coefficients(), model.clock)
             except np.linalg.LinAlgError:
                 return np.inf
-            means.append(model.dns.distances(model.coordinates(states)).mean())
+            means.append(model.dns.distances(model.coordinates(states.coefficients)).mean())
     return float(np.nan_to_num(np.mean(means), nan=np.inf, posinf=np.inf))
 
 
 def tune(
     cases: Sequence[TrainingCase], closure: Closure, fixed: Options, names: Sequence[str]
 ) -> Tuning:
-    """Search the grid of each parameter's candidates, then refine the best few points."""
+    """Search the grid of candidates of the parameters `names`, then refine the best few points."""
 
-    def error(values: Options) -> float:
+    def error(values: Values) -> float:
         return training_error(cases, closure, {**fixed, **values})
 
     axes = {name: closure.parameter(name).candidates(cases[0].model) for name in names}
@@ -67,20 +68,31 @@ def tune(
 
     found = []
     for index in np.argsort(errors, kind="stable")[:_REFINED_STARTS]:
-        values, lowest = grid[index], errors[index]
-        for name in continuous * len(continuous):
-            if values[name] == 0 or not np.isfinite(lowest):
-                continue
-            positive = axes[name][axes[name] > 0]
-            spacing = np.log(positive[1] / positive[0])
-            centre = np.log(values[name])
-            line = minimize_scalar(
-                lambda s, values=values, name=name: min(error(values | {name: np.exp(s)}), 1e300),
-                bounds=(centre - spacing, min(centre + spacing, np.log(positive[-1]))),
-                options={"xatol": 1e-2},
-            )
-            if line.fun < lowest:
-                values, lowest = values | {name: float(np.exp(line.x))}, line.fun
+        values = grid[index]
+        lowest = errors[index]
+        for _ in continuous:  # as many rounds as there are directions
+            for name in continuous:
+                values, lowest = _line_search(error, values, lowest, name, axes[name])
         found.append((lowest, values))
     lowest, best = min(found, key=lambda pair: pair[0])
-    return Tuning(best, float(lowest), axes, errors.reshape([len(a) for a in axes.values()]))
+    shape = [len(candidates) for candidates in axes.values()]
+    return Tuning(best, float(lowest), axes, errors.reshape(shape))
+
+
+def _line_search(
+    error: Callable[[Values], float], values: Values, lowest: float, name: str, candidates: Array
+) -> tuple[Values, float]:
+    """Vary one parameter on a log scale, as far as the next candidates. `lowest` is its error."""
+    if values[name] == 0 or not np.isfinite(lowest):
+        return values, lowest
+    positive = candidates[candidates > 0]
+    spacing = np.log(positive[1] / positive[0])
+    centre = np.log(values[name])
+    line = minimize_scalar(
+        lambda log_value: min(error(values | {name: np.exp(log_value)}), 1e300),
+        bounds=(centre - spacing, min(centre + spacing, np.log(positive[-1]))),
+        options={"xatol": 1e-2},
+    )
+    if line.fun < lowest:
+        return values | {name: float(np.exp(line.x))}, line.fun
+    return values, lowest

@@ -106,7 +106,9 @@ def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: Dns) -> str
         return OTHER_TERM if quantity != "error" or far_from_dns else None
     if key == "r":
         trained = (series["split"] == "training").all()
-        obstacle = obstacle_to_tail(run["model"], run.get("mean_term", "full"), trained, dns)
+        obstacle = obstacle_to_tail(
+            run["model"], run.get("mean_term", "full"), trained, dns.stabilization
+        )
         return obstacle or (OTHER_TERM if quantity != "error_dns" else None)
     if dns.stabilization == "supg":
         return LACKS_SUPG

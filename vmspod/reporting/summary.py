@@ -5,9 +5,9 @@ from math import ceil
 import pandas as pd
 
 from vmspod.common.errors import VmspodError
-from vmspod.planning.plan import Plan
 from vmspod.reporting.tables import markdown_text, to_markdown
 from vmspod.reporting.verdict import describe_model, on_test_data, verdict
+from vmspod.study.schema import Study
 
 _MOST_ROWS = 30
 _MEASURES = {
@@ -24,17 +24,19 @@ _COSTS = (
 _RELATIVE = "`error_relative` is the distance from the DNS over the DNS's variation in time."
 
 
-def summary_text(plan: Plan, runs: pd.DataFrame, beside_published: str = "") -> str:
-    """The Markdown of summary.md, from the rows of runs.csv."""
+def summary_text(study: Study, keys: list[str], runs: pd.DataFrame, remarks: list[str]) -> str:
+    """The Markdown of summary.md, from the rows of runs.csv, in which `keys` tell the cases apart.
+
+    `remarks` are paragraphs to end with.
+    """
     dns = runs[runs["sweep"].isna()]
     roms = runs[runs["model"] != "dns"]
-    keys = plan.label_keys
-    output = plan.study.output
-    parts = [f"# {markdown_text(plan.study.name)}"]
-    if plan.study.has_equation:
+    output = study.output
+    parts = [f"# {markdown_text(study.name)}"]
+    if study.has_equation:
         parts += ["The DNS:", _table(dns[[*keys, "error", "seconds"]].dropna(axis=1, how="all"))]
 
-    measure = _measure(roms) if plan.study.has_equation else "error_projection"
+    measure = _measure(roms) if study.has_equation else "error_projection"
     judged = on_test_data(roms)
     if judged[measure].notna().any():
         parts += _best_models(judged[judged[measure].notna()], dns, keys, measure)
@@ -48,9 +50,8 @@ def summary_text(plan: Plan, runs: pd.DataFrame, beside_published: str = "") -> 
 
     parts += _runs_without_a_dns(roms, dns)
     parts += _failures(roms)
-    if beside_published:
-        parts.append(beside_published)
-    if len(roms) and plan.study.has_equation:
+    parts += remarks
+    if len(roms) and study.has_equation:
         parts.append("![Error against cost](figures/cost.png)")
     return "\n\n".join(parts) + "\n"
 

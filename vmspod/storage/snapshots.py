@@ -1,8 +1,8 @@
-"""Streaming snapshots into a store, with a checkpoint after each shard."""
+"""Streaming snapshots into a store, with checkpoints from which an interrupted job goes on."""
 
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from itertools import islice
+from collections.abc import Mapping, Sequence
+from math import ceil
 from time import perf_counter
 from typing import Any
 
@@ -10,66 +10,68 @@ import numpy as np
 import zarr
 
 from vmspod.common.arrays import Array, slices
-from vmspod.fem.dns import Checkpoint
-from vmspod.fem.fast_pace import Pace
-from vmspod.fem.history import History
 from vmspod.storage.files import replacing
 from vmspod.storage.store import DamagedStore, read_rows
 from vmspod.storage.writer import Writer, shard_rows
 
+_FEWEST_SHARDS = 8
+
 
 class SnapshotWriter:
-    """`start` is where an interrupted job got to, if all that it wrote is intact."""
+    """Fills the arrays `names` (count, width) row by row.
 
-    def __init__(self, writer: Writer, count: int, width: int) -> None:
-        self._path, self._count, self._width = writer.path, count, width
-        self._shard = min(shard_rows(count, width), -(-count // 8))
-        self.start: Checkpoint | None = None
-        self.done, self.seconds = 0, 0.0
+    If an interrupted job left a checkpoint, and all that it wrote is intact, `saved` has that
+    checkpoint's arrays and `done` counts its rows. `seconds` is the time that this job spent
+    writing.
+    """
+
+    def __init__(self, writer: Writer, names: Sequence[str], count: int, width: int) -> None:
+        self._path = writer.path
+        self._shape = (count, width)
+        self._shard = min(shard_rows(count, width), ceil(count / _FEWEST_SHARDS))
+        self.saved: dict[str, np.ndarray] | None = None
+        self.done = 0
+        self.seconds = 0.0
         try:
-            self._resume()
+            self._arrays = self._resume(names)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, DamagedStore):
-            self._array = writer.create("snapshots", (count, width), ("time", "node"), self._shard)
+            self._arrays = [
+                writer.create(name, self._shape, ("time", "node"), self._shard) for name in names
+            ]
+        self._buffer = np.empty((len(names), self._shard, width))
 
-    def _resume(self) -> None:
-        with np.load(self._path / "checkpoint.npz") as saved:
-            done, seconds = int(saved["done"]), float(saved["seconds"])
-            start = _checkpoint(saved)
-        self._array = zarr.open_array(self._path / "snapshots", mode="r+")
-        if self._array.shape != (self._count, self._width):
-            raise DamagedStore(self._path, "it was begun on another mesh")
-        for rows in slices(done, self._shard):
-            if np.isnan(read_rows(self._path, "snapshots", rows)).any():  # the fill value
-                raise DamagedStore(self._path, "a shard is missing")
-        self.start, self.done, self.seconds = start, done, seconds
+    def append(self, *rows: Array) -> bool:
+        """Take the next row of each array. True if all rows so far are now on disk."""
+        filled = self.done % self._shard + 1
+        for buffer, row in zip(self._buffer, rows, strict=True):
+            buffer[filled - 1] = row
+        self.done += 1
+        if filled < self._shard and self.done < self._shape[0]:
+            return False
+        started = perf_counter()
+        for array, buffer in zip(self._arrays, self._buffer, strict=True):
+            array[self.done - filled : self.done] = buffer[:filled]
+        self.seconds += perf_counter() - started
+        return True
 
-    def write(
-        self, snapshots: Iterator[Array], checkpoint: Callable[[], Checkpoint] | None
-    ) -> None:
-        """Take the remaining snapshots. `seconds` counts the time spent waiting for them."""
-        buffer = np.empty((self._shard, self._width))
-        for rows in slices(self._count, self._shard, self.done):
-            started, block = perf_counter(), buffer[: rows.stop - rows.start]
-            for row, snapshot in zip(block, islice(snapshots, len(block)), strict=True):
-                row[:] = snapshot
-            self.seconds += perf_counter() - started
-            self._array[rows] = block
-            if checkpoint and rows.stop < self._count:
-                with replacing(self._path / "checkpoint.npz") as draft, draft.open("wb") as file:
-                    np.savez(file, done=rows.stop, seconds=self.seconds, **_arrays(checkpoint()))
+    def checkpoint(self, arrays: Mapping[str, Any]) -> None:
+        """Save what the job needs to go on. All rows so far must be on disk."""
+        started = perf_counter()
+        with replacing(self._path / "checkpoint.npz") as draft, draft.open("wb") as file:
+            np.savez(file, done=self.done, **arrays)
+        self.seconds += perf_counter() - started
 
-
-def _arrays(checkpoint: Checkpoint) -> dict[str, Any]:
-    history = {f"history_{name}": value for name, value in vars(checkpoint.history).items()}
-    return {"step": checkpoint.step} | history | vars(checkpoint.pace)
-
-
-def _checkpoint(saved: Mapping[str, Any]) -> Checkpoint:
-    step = int(saved["step"])
-    if "history" in saved:  # the layout without strides, in which state n is row n % 2
-        history = History.at_rest(saved["history"][(step - 1) % 2], step - 1)
-        history.append(saved["history"][step % 2])
-        return Checkpoint(step, history, Pace())
-    newest, stride = int(saved["history_step"]), int(saved["history_stride"])
-    pace = Pace(**{name: saved[name].item() for name in vars(Pace())})
-    return Checkpoint(step, History(saved["history_states"], newest, stride), pace)
+    def _resume(self, names: Sequence[str]) -> list[zarr.Array]:
+        with np.load(self._path / "checkpoint.npz") as file:
+            saved = dict(file)
+        done = int(saved["done"])
+        arrays = [zarr.open_array(self._path / name, mode="r+") for name in names]
+        for name, array in zip(names, arrays, strict=True):
+            if array.shape != self._shape:
+                raise DamagedStore(self._path, "it was begun on another mesh")
+            for rows in slices(done, self._shard):
+                if np.isnan(read_rows(self._path, name, rows)).any():  # the fill value
+                    raise DamagedStore(self._path, "a shard is missing")
+        self.saved = saved
+        self.done = done
+        return arrays

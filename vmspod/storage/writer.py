@@ -25,7 +25,8 @@ class Writer:
     """`attributes` may be added to until the store is finished."""
 
     def __init__(self, path: Path, attributes: dict[str, Any]) -> None:
-        self.path, self.attributes = path, attributes
+        self.path = path
+        self.attributes = attributes
 
     def create(
         self,
@@ -34,9 +35,10 @@ class Writer:
         dimensions: Sequence[str],
         shard: int,
         integers: bool = False,
-    ) -> Any:
+    ) -> zarr.Array:
         """An array to be written in runs of `shard` rows, each of which becomes one file."""
-        shard, rest = max(shard, 1), [max(length, 1) for length in shape[1:]]
+        shard = max(shard, 1)
+        rest = [max(length, 1) for length in shape[1:]]
         most = max(1, _CHUNK_VALUES // math.prod(rest))
         chunk = next(rows for rows in range(min(shard, most), 0, -1) if shard % rows == 0)
         return zarr.create_array(
@@ -53,6 +55,7 @@ class Writer:
         )
 
     def put(self, name: str, values: np.ndarray, dimensions: Sequence[str] = ()) -> None:
+        """Write a whole array."""
         dimensions = dimensions or [f"{name}_{axis}" for axis in range(values.ndim)]
         width = math.prod(values.shape[1:])
         chunk = max(1, min(len(values), _CHUNK_VALUES // max(width, 1)))

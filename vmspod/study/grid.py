@@ -1,17 +1,44 @@
-"""Grids expanded into points: a case of the problem, and a model to run on it."""
+"""Grids expanded into points: a case of the problem, a basis, and a model to run on them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Literal, TypeVar
 
 from vmspod.common.errors import VmspodError
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.mean_term import FULL
 from vmspod.study.messages import unknown_key
-from vmspod.study.schema import Grid, Study, Train
+from vmspod.study.schema import AS_PARAMETER, Dns, Grid, Pod, Study, Train
 from vmspod.study.values import MAX_POINTS, TUNED
+
+Value = float | str  # of a grid key
+Option = float | Literal["tuned"]
+
+
+@dataclass(frozen=True, order=True)
+class DnsSettings:
+    """The keys of `dns` that a grid can vary, but for dt."""
+
+    degree: int
+    scheme: str
+    stabilization: str
+    snapshot_every: int
+
+
+@dataclass(frozen=True, order=True)
+class PodSettings:
+    """The keys of `pod` that a grid can vary."""
+
+    inner_product: str
+    center: bool
+    difference_quotients: bool
+
+
+Settings = TypeVar("Settings", DnsSettings, PodSettings)
 
 
 @dataclass(frozen=True, order=True)
@@ -20,58 +47,118 @@ class Case:
 
     refine: int
     dt: float
+    dns: DnsSettings
     parameters: tuple[tuple[str, float], ...]
     eps: float
 
     @property
-    def values(self) -> dict[str, float]:
-        return {"eps": self.eps, **dict(self.parameters), "dt": self.dt, "refine": self.refine}
+    def constants(self) -> dict[str, float]:
+        """eps and the parameters: all that formulas can use."""
+        return {"eps": self.eps, **dict(self.parameters)}
+
+    @property
+    def values(self) -> dict[str, Value]:
+        """Its grid keys. A parameter that has the name of another key takes that key's place."""
+        settings = {"dt": self.dt, "refine": self.refine, **vars(self.dns)}
+        return {**self.constants, **settings, **self.constants}
+
+    def with_constants(self, values: dict[str, float]) -> Case:
+        """The same case, with other values of some of eps and the parameters."""
+        parameters = tuple((name, values.get(name, old)) for name, old in self.parameters)
+        return replace(self, eps=values.get("eps", self.eps), parameters=parameters)
+
+
+@dataclass(frozen=True, order=True)
+class Size:
+    """A number of modes: at least r, and enough for a share `energy` of the eigenvalues' sum."""
+
+    r: int = 0
+    energy: float = 0.0
+
+    def __or__(self, other: Size) -> Size:
+        """The size that is enough for both."""
+        return Size(max(self.r, other.r), max(self.energy, other.energy))
+
+    def __bool__(self) -> bool:
+        return bool(self.r or self.energy)
 
 
 @dataclass(frozen=True)
 class Run:
-    """A closure with r modes, or `dns`, or `pod` for a projection alone."""
+    """A closure of some size, or `dns`, or `pod` for a projection alone."""
 
     model: str
-    r: int = 0
-    options: tuple[tuple[str, Any], ...] = ()
+    size: Size = Size()
+    options: tuple[tuple[str, Option], ...] = ()
     mean_term: str = FULL
 
     @property
+    def r(self) -> int:
+        """0 if `energy` stands for it."""
+        return self.size.r
+
+    @property
+    def is_rom(self) -> bool:
+        return self.model in CLOSURES
+
+    @property
     def tuned(self) -> list[str]:
+        """The options that tuning is to choose."""
         return [name for name, value in self.options if value == TUNED]
+
+    @property
+    def given(self) -> dict[str, float]:
+        """The other options."""
+        return {name: value for name, value in self.options if not isinstance(value, str)}
+
+    def fits(self, r: int) -> bool:
+        """Whether the options that count modes, such as R, are below r."""
+        parameters = CLOSURES[self.model].parameters if self.is_rom else ()
+        return all(self.given.get(p.name, 0) < r for p in parameters if p.counts_modes)
 
 
 @dataclass(frozen=True)
 class Point:
+    """One row of a sweep. Without `reference`, its case gets no DNS."""
+
     case: Case
     run: Run
+    pod: PodSettings
     reference: bool = True
 
     @property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Value]:
         """Its grid keys, but only those that its model uses."""
-        size = {"r": self.run.r} if self.run.r else {}
-        values = {"model": self.run.model, **self.case.values, **size, **dict(self.run.options)}
-        if self.run.model in CLOSURES:
-            values.setdefault("mean_term", self.run.mean_term)
-        return values
+        run = self.run
+        values: dict[str, Value] = {"model": run.model, **self.case.values}
+        values |= {key: value for key, value in vars(run.size).items() if value}
+        values |= dict(run.options)
+        if run.is_rom:
+            values["mean_term"] = run.mean_term
+        if run.model != "dns":
+            values |= vars(self.pod)
+        return {**values, **self.case.constants}
 
 
 @dataclass(frozen=True)
 class Training:
-    """The snapshots of a basis: these cases, up to a time."""
+    """What decides a basis: the snapshots of these cases up to a time, and the POD's settings."""
 
     cases: tuple[Case, ...]
+    pod: PodSettings
     until: float | None = None
 
 
 def named_parameters(study: Study) -> dict[str, float]:
+    """The default value of each parameter but eps, in the order of their names."""
     return {name: v for name, v in sorted(study.problem.parameters.items()) if name != "eps"}
 
 
-def default_case(study: Study, eps: float) -> Case:
-    return Case(0, study.dns.dt or 1.0, tuple(named_parameters(study).items()), eps)
+def default_point(study: Study, eps: float, run: Run) -> Point:
+    """The point at which every other key has the study's own value."""
+    (case,) = _cases(study, {"eps": [eps]}, None)
+    (pod,) = _settings(PodSettings, study.pod, None)
+    return Point(case, run, pod)
 
 
 def expand(study: Study, grids: list[Grid], key: str) -> list[Point]:
@@ -81,92 +168,121 @@ def expand(study: Study, grids: list[Grid], key: str) -> list[Point]:
         try:
             points |= dict.fromkeys(_points(study, grid))
         except VmspodError as error:
-            raise VmspodError(f"{key}{f'[{index}]' * (len(grids) > 1)}{error}") from None
+            place = f"{key}[{index}]" if len(grids) > 1 else key
+            raise VmspodError(f"{place}{error}") from None
         if len(points) > MAX_POINTS:
             raise VmspodError(f"{key}: more points than the limit of {MAX_POINTS:,}")
     return list(points)
 
 
-def training_for(study: Study, case: Case) -> Training:
-    """The snapshots that the basis of `case` is made from."""
+def training_for(study: Study, case: Case, pod: PodSettings) -> Training:
+    """The basis of a run on `case`. Its cases have that case's mesh and DNS settings."""
     train = study.pod.train
     if train is None or not train.names_cases:
-        return Training((case,), train.until if train else None)
-    values = {"eps": train.eps or [study.problem.parameters.get("eps", case.eps)]}
+        return Training((case,), pod, train.until if train else None)
+    eps = train.eps or [study.problem.parameters.get("eps", case.eps)]
     try:
-        cases = _cases(study, values | _extra_keys(study, train))
+        cases = _cases(study, {"eps": eps} | _parameter_axes(study, train), None)
     except VmspodError as error:
         raise VmspodError(f"pod.train{error}") from None
-    on_same_mesh = {replace(trained, refine=case.refine) for trained in cases}
-    return Training(tuple(sorted(on_same_mesh)), train.until)
+    alike = {replace(trained, refine=case.refine, dns=case.dns) for trained in cases}
+    return Training(tuple(sorted(alike)), pod, train.until)
 
 
 def _points(study: Study, grid: Grid) -> list[Point]:
-    values = {key: getattr(grid, key) for key in ("eps", "dt", "refine") if getattr(grid, key)}
-    cases = _cases(study, values | _extra_keys(study, grid))
+    constants = _parameter_axes(study, grid)
+    if grid.eps:
+        constants["eps"] = grid.eps
+    cases = _cases(study, constants, grid)
+    bases = _settings(PodSettings, study.pod, grid)
     if not study.has_equation:
         if set(grid.model or []) - {"dns"}:
             raise VmspodError(".model: a ROM needs an equation; give problem.convection")
-        runs = [Run("pod", r) for r in grid.r or []] or [Run("dns")]
+        runs = [Run("pod", size) for size in _sizes(grid)] or [Run("dns")]
     elif grid.model is None:
         raise VmspodError(".model: this key is required")
     else:
-        runs = [run for model in grid.model for run in _runs(model, grid, len(cases))]
+        runs = [run for model in grid.model for run in _runs(model, grid, len(cases) * len(bases))]
     if not runs:
         raise VmspodError(": the grid is empty, because R ≥ r at every point")
     if not grid.reference and Run("dns") in runs:
         raise VmspodError(".reference: model dns is the reference, so it cannot be false")
-    return [Point(case, run, grid.reference) for case in cases for run in runs]
-
-
-def _extra_keys(study: Study, section: Grid | Train) -> dict[str, list[float]]:
-    known = [*type(section).model_fields, *named_parameters(study)]
-    for name in section.model_extra or {}:
-        if name not in known:
-            raise VmspodError(f".{name}: {unknown_key(name, known)}")
-    return dict(section.model_extra or {})
-
-
-def _cases(study: Study, values: dict[str, list[Any]]) -> list[Case]:
-    parameters = named_parameters(study)
-    eps = study.problem.parameters.get("eps", None if study.has_equation else 0.0)
-    if eps is None and "eps" not in values:
-        raise VmspodError(".eps: this key is required, unless problem.parameters has it")
-    axes = [values.get("refine", [0]), values.get("dt", [study.dns.dt or 1.0])]
-    axes += [values.get(name, [default]) for name, default in parameters.items()]
-    axes.append(values.get("eps", [eps]))
-    _check_size(axes, 1)
     return [
-        Case(refine, dt, tuple(zip(parameters, named, strict=True)), eps)
-        for refine, dt, *named, eps in product(*axes)
+        Point(case, run, bases[0] if run.model == "dns" else pod, grid.reference)
+        for case, pod, run in product(cases, bases, runs)
     ]
 
 
-def _runs(model: str, grid: Grid, cases: int) -> Iterator[Run]:
+def _parameter_axes(study: Study, section: Grid | Train) -> dict[str, list[float]]:
+    """The values of the parameters that a grid names."""
+    parameters = named_parameters(study)
+    axes = {}
+    for key, values in (section.model_extra or {}).items():
+        name = key.removeprefix(AS_PARAMETER)
+        if name not in parameters:
+            known = [*type(section).model_fields, *parameters]
+            raise VmspodError(f".{name}: {unknown_key(name, known)}")
+        axes[name] = values
+    return axes
+
+
+def _settings(kind: type[Settings], section: Dns | Pod, grid: Grid | None) -> list[Settings]:
+    """Each combination of the values that the grid gives, or else the study's section does."""
+    axes = [getattr(grid, key.name, None) or [getattr(section, key.name)] for key in fields(kind)]
+    _check_size(axes, 1)
+    return [kind(*values) for values in product(*axes)]
+
+
+def _cases(study: Study, constants: dict[str, list[float]], grid: Grid | None) -> list[Case]:
+    parameters = named_parameters(study)
+    default_eps = study.problem.parameters.get("eps", None if study.has_equation else 0.0)
+    if default_eps is None and "eps" not in constants:
+        raise VmspodError(".eps: this key is required, unless problem.parameters has it")
+    diffusivities = constants.get("eps") or [default_eps or 0.0]
+    levels = getattr(grid, "refine", None) or [0]
+    steps = getattr(grid, "dt", None) or [study.dns.dt or 1.0]
+    settings = _settings(DnsSettings, study.dns, grid)
+    axes = [constants.get(name, [default]) for name, default in parameters.items()]
+    _check_size([levels, steps, settings, diffusivities, *axes], 1)
+    named = [tuple(zip(parameters, values, strict=True)) for values in product(*axes)]
+    return [Case(*values) for values in product(levels, steps, settings, named, diffusivities)]
+
+
+def _sizes(grid: Grid) -> list[Size]:
+    if grid.r and grid.energy:
+        raise VmspodError(".energy: give r or energy, not both")
+    return [Size(r) for r in grid.r or []] + [Size(0, energy) for energy in grid.energy or []]
+
+
+def _runs(model: str, grid: Grid, repeats: int) -> Iterator[Run]:
     if model == "dns":
         yield Run("dns")
         return
-    closure, axes = CLOSURES[model], {"r": grid.r}
-    for parameter in closure.parameters:
-        name, scales = parameter.name, getattr(grid, parameter.scale_name, None)
-        if getattr(grid, name) and scales:
+    sizes = _sizes(grid)
+    if not sizes:
+        raise VmspodError(f".r: model {model} needs this key, or energy")
+    axes: dict[str, list[Option]] = {}
+    for parameter in CLOSURES[model].parameters:
+        name = parameter.name
+        values = getattr(grid, name)
+        scales = getattr(grid, parameter.scale_name, None)
+        if values and scales:
             raise VmspodError(f".{name}: give {name} or {parameter.scale_name}, not both")
-        if parameter.unit and not getattr(grid, name):
+        if values:
+            axes[name] = values
+        elif parameter.unit:
             axes[parameter.scale_name] = scales or [1.0]
         else:
-            axes[name] = getattr(grid, name)
-    given = [values for values in axes.values() if values]
-    if missing := [name for name, values in axes.items() if not values]:
-        raise VmspodError(f".{missing[0]}: model {model} needs this key")
-    mean_terms: list[Any] = grid.mean_term or [FULL]
-    _check_size([mean_terms, *given], cases)
-    counts = [parameter.name for parameter in closure.parameters if parameter.counts_modes]
-    for mean_term, r, *values in product(mean_terms, *given):
-        options = dict(zip(list(axes)[1:], values, strict=True))
-        if all(options[name] == TUNED or options[name] < r for name in counts):
-            yield Run(model, r, tuple(options.items()), mean_term)
+            raise VmspodError(f".{name}: model {model} needs this key")
+    mean_terms = grid.mean_term or [FULL]
+    _check_size([mean_terms, sizes, *axes.values()], repeats)
+    for mean_term, size, options in product(mean_terms, sizes, product(*axes.values())):
+        run = Run(model, size, tuple(zip(axes, options, strict=True)), mean_term)
+        if size.energy or run.fits(size.r):
+            yield run
 
 
-def _check_size(axes: list[list[Any]], repeats: int) -> None:
-    if (size := repeats * prod(map(len, axes))) > MAX_POINTS:
+def _check_size(axes: Sequence[Sequence[object]], repeats: int) -> None:
+    size = repeats * prod(map(len, axes))
+    if size > MAX_POINTS:
         raise VmspodError(f": the grid has {size:,} points; the limit is {MAX_POINTS:,}")

@@ -16,6 +16,7 @@ _SECTIONS: dict[str, type[schema.Section]] = {
     "problem": schema.Problem,
     "mesh": schema.Mesh,
     "boundary": schema.Boundary,
+    "robin": schema.Robin,
     "dns": schema.Dns,
     "pod": schema.Pod,
     "output": schema.Output,
@@ -76,11 +77,14 @@ def _key(location: Sequence[int | str], settings: dict[str, Any]) -> str:
 def _cause(finding: ErrorDetails, settings: dict[str, Any]) -> str:
     *parents, name = [step for step in finding["loc"] if isinstance(step, str)]
     if finding["type"] == "extra_forbidden":
+        if parents[:2] == ["output", "quantities"]:
+            return unknown_key(name, list(schema.Quantity.model_fields))
         section = _SECTIONS[parents[-1]] if parents else schema.Study
         return unknown_key(name, list(section.model_fields))
 
     # A grid takes a misspelt key for a parameter, so pydantic blames the value.
     grid = _grid_at(parents)
+    name = name.removeprefix(schema.AS_PARAMETER)
     if grid is not None and name != _IN_THE_KEY:
         known = [*grid.model_fields, *_parameters(settings)]
         if name not in known:

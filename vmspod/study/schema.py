@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from vmspod.reduction.closures import CLOSURES
+from vmspod.study.reserved import RESERVED_FOR
 from vmspod.study.values import (
     Count,
     Degree,
@@ -17,7 +18,9 @@ from vmspod.study.values import (
     Number,
     Positive,
     QuadraturePoints,
+    Share,
     Text,
+    Texts,
     Word,
     one_of,
     several,
@@ -35,11 +38,32 @@ if TYPE_CHECKING:
     Sizes = list[int]
     Levels = list[int]
     MeanTerms = list[str]
+    Schemes = list[str]
+    Stabilizations = list[str]
+    Products = list[str]
+    EquationName = str
+    Method = str
+    Degrees = list[int]
+    Switches = list[bool]
+    Shares = list[float]
 else:
-    Scheme, Stabilization = one_of("euler", "bdf2"), one_of("none", "supg")
-    Product, Models = one_of("h1", "h1_semi", "l2"), several(one_of("dns", *CLOSURES))
-    Numbers, Diffusivities, Steps = several(Number), several(NotNegative), several(Positive)
-    Sizes, Levels = several(Count), several(Level)
+    EquationName = one_of("transport", "burgers", "navier_stokes")
+    Method = one_of("auto", "plain")
+    Scheme = one_of("euler", "bdf2")
+    Stabilization = one_of("none", "supg")
+    Product = one_of("h1", "h1_semi", "l2")
+    Models = several(one_of("dns", *CLOSURES))
+    Numbers = several(Number)
+    Diffusivities = several(NotNegative)
+    Steps = several(Positive)
+    Sizes = several(Count)
+    Levels = several(Level)
+    Degrees = several(Degree)
+    Schemes = several(Scheme)
+    Stabilizations = several(Stabilization)
+    Products = several(Product)
+    Switches = several(bool)
+    Shares = several(Share)
     MeanTerms = several(one_of("full", "projected"))
 
 
@@ -75,13 +99,22 @@ class Mesh(Section):
         if self.points is not None and not isinstance(self.cells, str):
             raise ValueError("with points, cells is the path of a .npy file")
         if self.box is not None:
-            if [len(corner) for corner in self.box] not in ([2, 2], [3, 3]):
-                raise ValueError("box needs two corners, of 2 or 3 coordinates each")
+            if [len(corner) for corner in self.box] not in ([1, 1], [2, 2], [3, 3]):
+                raise ValueError("box needs two corners, of 1, 2 or 3 coordinates each")
             if not isinstance(self.cells, list) or len(self.cells) != len(self.box[0]):
                 raise ValueError(f"cells needs {len(self.box[0])} numbers, one for each side")
             if any(low >= high for low, high in zip(*self.box, strict=True)):
                 raise ValueError("the first corner of box must be below the second on every axis")
         return self
+
+
+class Robin(Section):
+    """eps κ ∂u/∂n = H (V - u)."""
+
+    coefficient: Text
+    """H, a formula in space and t."""
+    value: Text
+    """V, a formula in space and t."""
 
 
 class Boundary(Section):
@@ -91,31 +124,37 @@ class Boundary(Section):
     """A name or number in the mesh file, or a side of a box."""
     where: Text | None = None
     """A condition on the facet's midpoint."""
-    dirichlet: Text | None = None
+    dirichlet: Texts | None = None
     """The value of u. The word `exact` stands for the exact solution."""
-    flux: Text | None = None
-    """The value of eps ∂u/∂n."""
+    flux: Texts | None = None
+    """The value of eps κ ∂u/∂n."""
+    robin: Robin | None = None
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
-        if (self.dirichlet is None) == (self.flux is None):
-            raise ValueError("give either dirichlet or flux")
+        if [self.dirichlet, self.flux, self.robin].count(None) != 2:
+            raise ValueError("give either dirichlet or flux or robin")
         return self
 
 
 class Problem(Section):
-    """u_t - eps Δu + b·∇u + g u = f."""
+    """The equation, by default u_t - ∇·(eps κ ∇u) + b·∇u + g u = f."""
 
+    equation: EquationName = "transport"
     mesh: Mesh
     convection: list[Text] | None = None
-    """b: a formula in space for each coordinate."""
+    """b: a formula in space and t for each coordinate."""
     reaction: Text | None = None
-    """g: a formula in space (0)."""
-    exact: Text | None = None
+    """g: a formula in space and t (0)."""
+    diffusion: Text | None = None
+    """κ: a formula in space (1)."""
+    exact: Texts | None = None
     """A known solution, from which forcing, initial and Dirichlet data are derived."""
-    forcing: Text | None = None
+    exact_pressure: Text | None = None
+    """For navier_stokes, the pressure that goes with the exact velocity (0)."""
+    forcing: Texts | None = None
     """f: a formula in space and t (0)."""
-    initial: Text | None = None
+    initial: Texts | None = None
     """u at t = 0 (0)."""
     boundary: list[Boundary] | None = None
     """Without this list, the whole boundary is Dirichlet: exact, else 0."""
@@ -133,6 +172,10 @@ class Dns(Section):
     snapshot_every: Count = 1
     scheme: Scheme = "euler"
     stabilization: Stabilization = "none"
+    start_time: NotNegative = 0.0
+    """Snapshots, ROMs and errors begin at this time."""
+    method: Method = "auto"
+    """`plain` switches the fast paths off."""
     quadrature_points: QuadraturePoints | None = None
     """This many points in each cell for the loads, if the forcing is far narrower than a cell."""
     snapshots: Text | None = None
@@ -173,9 +216,18 @@ class _Grid(Section):
     eps: Diffusivities | None = None
     r: Sizes | None = None
     """The number of modes."""
+    energy: Shares | None = None
+    """In place of r: the fewest modes with this share of the sum of the eigenvalues."""
     dt: Steps | None = None
     refine: Levels | None = None
     """How many times every edge of the mesh is halved."""
+    degree: Degrees | None = None
+    scheme: Schemes | None = None
+    stabilization: Stabilizations | None = None
+    snapshot_every: Sizes | None = None
+    inner_product: Products | None = None
+    center: Switches | None = None
+    difference_quotients: Switches | None = None
     mean_term: MeanTerms | None = None
     """How the snapshots' mean enters a ROM's equation: in full, or projected on the modes."""
     reference: bool = True
@@ -210,11 +262,40 @@ else:
 Grids = Annotated[list[Grid], BeforeValidator(_grids, json_schema_input_type=Grid | list[Grid])]
 
 
+class Quantity(Section):
+    """A number that is read from the solution. Each key names a boundary, a region or `domain`."""
+
+    mean: Text | None = None
+    integral: Text | None = None
+    flux: Text | None = None
+    """The outward flux, convective and diffusive."""
+    force: Text | None = None
+    """The fluid's force on a part, in `direction`."""
+    direction: list[Number] | None = None
+    """For navier_stokes, what the force or the velocity is dotted with."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self.model_fields_set - {"direction"}) != 1:
+            raise ValueError("give one of mean, integral, flux and force")
+        if self.force is not None and self.direction is None:
+            raise ValueError("a force needs a direction, such as [1, 0]")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return next(
+            key for key in ("mean", "integral", "flux", "force") if getattr(self, key) is not None
+        )
+
+
 class Output(Section):
     """What is reported beyond the tables."""
 
     probes: list[list[Number]] = []
     """Points at which probes.csv gives u."""
+    quantities: dict[Text, Quantity] = {}
+    """Named numbers that quantities.csv gives over time."""
     show: Grids | None = None
     """The runs that get field figures, ParaView files and probe values."""
     tolerance: Positive | None = None
@@ -242,6 +323,43 @@ class Study(Section):
     """Each sweep is a grid or a list of grids, and gets a table and figures."""
     output: Output = Output()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _parameters_win(cls, data: Any) -> Any:
+        """A study may have a parameter whose name became a grid key later. It stays a parameter."""
+        try:
+            names = data["problem"]["parameters"].keys() & Grid.model_fields.keys() - {"eps"}
+            sweeps = {name: _as_parameters(grids, names) for name, grids in data["sweeps"].items()}
+        except (TypeError, KeyError, AttributeError):
+            return data  # it has none, or a fault that validation reports
+        output = data.get("output")
+        if isinstance(output, dict) and "show" in output:
+            data = data | {"output": output | {"show": _as_parameters(output["show"], names)}}
+        return data | {"sweeps": sweeps}
+
     @property
     def has_equation(self) -> bool:
-        return self.problem.convection is not None
+        """If not, the study is a POD of imported snapshots alone."""
+        return self.problem.convection is not None or self.problem.equation != "transport"
+
+    def updated(self, section: str, **values: object) -> Study:
+        """A copy with other values in one section."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
+
+    @property
+    def grids(self) -> dict[str, list[Grid]]:
+        """The grids of the sweeps and of `output.show`, by their keys in messages."""
+        swept = {f"sweeps.{name}": grids for name, grids in self.sweeps.items()}
+        return swept | {"output.show": self.output.show or []}
+
+
+AS_PARAMETER = "parameter "  # before a grid's key, where a grid key has a parameter's name
+
+
+def _as_parameters(grids: Any, names: set[str]) -> Any:
+    if isinstance(grids, list):
+        return [_as_parameters(grid, names) for grid in grids]
+    if not isinstance(grids, dict):
+        return grids
+    later = names - RESERVED_FOR.keys()
+    return {AS_PARAMETER + key if key in later else key: value for key, value in grids.items()}

@@ -221,3 +221,15 @@ Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | flo
 Word = Annotated[str, AfterValidator(lambda name: unicodedata.normalize("NFKC", name))]
 Name = Annotated[Text, AfterValidator(_file_name)]
 QuadraturePoints = Annotated[int, Field(ge=200, le=100_000), BeforeValidator(_integer)]
+Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_number)]
+
+
+def _as_texts(value: object) -> str | list[str]:
+    return [_as_text(item) for item in value] if isinstance(value, list) else _as_text(value)
+
+
+# A formula, or a list of them for a vector
+Texts = Annotated[
+    str | list[str],
+    BeforeValidator(_as_texts, json_schema_input_type=str | float | list[str | float]),
+]

@@ -1,7 +1,7 @@
 rule reduce:
     """Project one case on its basis, and measure the error of its DNS."""
     input:
-        study.inputs("reduced"),
+        study.inputs("projection"),
     output:
         directory(study.pattern("reduced")),
     log:
@@ -11,10 +11,52 @@ rule reduce:
         "../envs/vmspod.yaml"
     threads: study.threads
     resources:
-        mem_mb=study.memory("reduced"),
-        runtime=study.minutes("reduced"),
+        mem_mb=study.memory("projection"),
+        runtime=study.minutes("projection"),
     params:
-        command=study.command("reduced"),
+        command=study.command("projection"),
+    shell:
+        "{params.command:q} {log:q} {wildcards.store:q}"
+
+
+rule fit_closure:
+    """Measure on the training snapshots what truncation loses."""
+    input:
+        study.inputs("fit"),
+    output:
+        directory(study.pattern("fits")),
+    log:
+        study.log("fits/{store}"),
+    priority: 15
+    conda:
+        "../envs/vmspod.yaml"
+    threads: 1
+    resources:
+        mem_mb=study.memory("fit"),
+        runtime=study.minutes("fit"),
+    params:
+        command=study.command("fit"),
+    shell:
+        "{params.command:q} {log:q} {wildcards.store:q}"
+
+
+rule interpolate:
+    """Interpolate the projections over the parameters of runs with no DNS."""
+    input:
+        study.inputs("family"),
+    output:
+        directory(study.pattern("families")),
+    log:
+        study.log("families/{store}"),
+    priority: 15
+    conda:
+        "../envs/vmspod.yaml"
+    threads: 1
+    resources:
+        mem_mb=study.memory("family"),
+        runtime=study.minutes("family"),
+    params:
+        command=study.command("family"),
     shell:
         "{params.command:q} {log:q} {wildcards.store:q}"
 

@@ -52,16 +52,19 @@ rule collect:
 
 
 rule sample_probes:
-    """Write the values at the probes."""
+    """Write the values at the probes, and the quantities."""
     input:
-        study.probe_inputs(),
+        study.reading_inputs(),
     output:
-        report(
-            outputs.probes,
-            caption="../report/probe_values.rst",
-            category="Tables",
-            labels={"table": "probes.csv"},
-        ),
+        [
+            report(
+                path,
+                caption=f"../report/{path.stem}_values.rst",
+                category="Tables",
+                labels={"table": path.name},
+            )
+            for path in outputs.readings
+        ],
     log:
         study.log("probes"),
     conda:
@@ -71,7 +74,7 @@ rule sample_probes:
         mem_mb=study.field_memory,
         runtime=study.field_minutes,
     params:
-        command=study.command("probes"),
+        command=study.command("readings"),
         preview=study.preview,
     shell:
         "{params.command:q} {log:q}"

@@ -13,14 +13,14 @@ rule figures:
 rule dns:
     input:
         outputs.record,
-        study.stores(plan.cases),
+        study.dns_stores,
     localrule: True
 
 
 rule pod:
     input:
         outputs.record,
-        study.stores(plan.trainings),
+        study.pod_stores,
     localrule: True
 
 

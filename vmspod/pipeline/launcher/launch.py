@@ -10,7 +10,6 @@ from pathlib import Path
 from snakemake.cli import args_to_api, parse_args
 from snakemake.exceptions import print_exception
 
-from vmspod.cases.loading import plan_path, save_plan
 from vmspod.common.errors import VmspodError
 from vmspod.common.locations import PROFILES, SNAKEFILE
 from vmspod.common.process import find_room_for_caches
@@ -19,6 +18,7 @@ from vmspod.pipeline.launcher.overrides import plan_with_overrides
 from vmspod.pipeline.launcher.snakemake_log import calm_terminal
 from vmspod.pipeline.launcher.terminal import print_summary, warn
 from vmspod.planning.plan import Plan
+from vmspod.planning.saved import plan_path, save_plan
 
 _WITHOUT_SNAKEMAKES_RECORDS = [
     # A store's name says all that decides it. Snakemake's other triggers would repeat every DNS

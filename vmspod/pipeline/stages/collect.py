@@ -7,12 +7,15 @@ from importlib.metadata import version
 import yaml
 
 from vmspod import __version__
+from vmspod.cases.cache import Cache
 from vmspod.inputs.published import read_published
 from vmspod.pipeline.launcher.conda import SNAKEMAKE_VERSION
 from vmspod.pipeline.stages.frames import runs_frame, spectrum_frame
 from vmspod.pipeline.stages.sweeps import sweep_of
-from vmspod.planning.jobs import Jobs
+from vmspod.planning.jobs import DnsJob, PodJob
 from vmspod.planning.outputs import Outputs
+from vmspod.planning.plan import Plan
+from vmspod.planning.schedule import Schedule
 from vmspod.reporting.comparison import comparison_table, comparison_text, printed_comparison
 from vmspod.reporting.rates import printed_rates, rates_table
 from vmspod.reporting.summary import check_some_rom_ran, summary_text
@@ -22,11 +25,13 @@ from vmspod.storage.files import write_text
 _PACKAGES = "numpy scipy scikit-fem numba meshio zarr pandas matplotlib seaborn"
 
 
-def run(jobs: Jobs) -> None:
-    plan, outputs, runs = jobs.plan, Outputs(jobs.plan), runs_frame(jobs)
+def run(schedule: Schedule, cache: Cache) -> None:
+    plan = schedule.plan
+    outputs = Outputs(plan)
+    runs = runs_frame(schedule, cache)
     check_some_rom_ran(runs)
     write_csv(runs, outputs.runs)
-    write_csv(spectrum_frame(jobs), outputs.spectrum)
+    write_csv(spectrum_frame(plan, cache), outputs.spectrum)
     wanted = [(sweep_of(plan, runs, sweep), key) for sweep, key in outputs.rates]
     rates = rates_table(wanted, plan.study.dns)
     if "rates" in outputs.overviews:
@@ -39,19 +44,21 @@ def run(jobs: Jobs) -> None:
         table = comparison_table(published, runs, rates)
         write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
         beside_published = comparison_text(published, table, runs, plan.case_keys)
-    write_text(outputs.settings, _settings(jobs))
-    write_text(outputs.summary, summary_text(plan, runs, beside_published))
+    write_text(outputs.settings, _settings(plan, cache))
+    fallbacks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
+    remarks = list(filter(None, [*fallbacks, beside_published]))
+    write_text(outputs.summary, summary_text(plan.study, plan.label_keys, runs, remarks))
 
 
-def _settings(jobs: Jobs) -> str:
-    plan = jobs.plan
+def _settings(plan: Plan, cache: Cache) -> str:
+    kept = [*map(DnsJob, plan.cases), *map(PodJob.of, plan.trainings)]
     versions = {"vmspod": __version__, "python": platform.python_version()}
     versions["snakemake"] = os.environ.get(SNAKEMAKE_VERSION) or version("snakemake")
     content = {
         "source": plan.source,
         "study": plan.study.model_dump(exclude_none=True),
         "input_files_sha256": plan.inputs,
-        "stores": [str(jobs.path(job)) for job in [*plan.cases, *plan.trainings]],
+        "stores": [str(cache.names.path(job)) for job in kept],
         "versions": versions | {name: version(name) for name in _PACKAGES.split()},
     }
     return str(

@@ -3,38 +3,73 @@
 import logging
 from time import perf_counter
 
+from vmspod.cases.cache import Cache
 from vmspod.cases.loading import check_unchanged
-from vmspod.cases.workspace import Workspace, write_mesh
-from vmspod.common.progress import tracked
-from vmspod.fem.dns import Dns
-from vmspod.pipeline.stages.common import new_store
-from vmspod.planning.jobs import Jobs
+from vmspod.cases.setup import Setup
+from vmspod.cases.stored import setup_of, write_mesh
+from vmspod.common.progress import Progress
+from vmspod.planning.jobs import DnsJob
+from vmspod.planning.plan import Plan
+from vmspod.stepping.dns import Checkpoint, Dns
 from vmspod.storage.snapshots import SnapshotWriter
+from vmspod.storage.writer import Writer
 from vmspod.study.grid import Case
+
+_EARLY_CHECKPOINTS = 8  # before the first snapshot
 
 logger = logging.getLogger(__name__)
 
 
-def run(jobs: Jobs, case: Case) -> None:
-    plan, setup = jobs.plan, Workspace(jobs).setup
-    space, times, settings = setup.space(case.refine), plan.snapshot_times(case), plan.study.dns
+def run(job: DnsJob, plan: Plan, cache: Cache) -> None:
+    setup = setup_of(plan)
+    space = setup.space(job.case)
+    times = plan.snapshot_times(job.case)
     for note in plan.facts.notes:
         logger.info("mesh: %s", note)
-    summary = f"{plan.describe(case)}, {space.size} unknowns, {len(times)} snapshots"
-    with new_store(jobs, case, summary, resumable=True) as store:
-        snapshots = SnapshotWriter(store, len(times), space.size)
-        if settings.snapshots is not None:
-            snapshots.write((row for block in setup.imported_snapshots() for row in block), None)
-            check_unchanged(plan, "dns.snapshots")
+    summary = f"{plan.describe(job.case)}, {space.size} unknowns, {len(times)} snapshots"
+    with cache.create(job, summary, resumable=True) as store:
+        if plan.study.dns.snapshots is None:
+            _solve(job.case, plan, setup, store)
         else:
-            if snapshots.start:
-                logger.info("resuming from the checkpoint at step %d", snapshots.start.step)
-            started = perf_counter()
-            system = setup.system(case)
-            form = system.supg if settings.stabilization == "supg" else system.galerkin
-            dns = Dns(system, form, plan.clock(case), start=snapshots.start)
-            assembly = perf_counter() - started
-            snapshots.write(tracked(dns, len(times) - snapshots.done, "snapshots"), dns.checkpoint)
-            store.attributes["seconds"] = assembly + snapshots.seconds
+            writer = SnapshotWriter(store, ["snapshots"], len(times), space.size)
+            for block in setup.imported_snapshots(job.case):
+                for snapshot in block:
+                    writer.append(snapshot)
+            check_unchanged(plan, "dns.snapshots")
         store.put("time", times, ["time"])
         write_mesh(store, space)
+
+
+def _solve(case: Case, plan: Plan, setup: Setup, store: Writer) -> None:
+    """The store gets the time of all steps, and that of the steps before the first snapshot."""
+    clock = plan.clock(case)
+    count = len(clock.snapshot_times)
+    names = ["snapshots"] if setup.equation.is_linear else ["snapshots", "convecting"]
+    writer = SnapshotWriter(store, names, count, setup.space(case).size)
+    saved = writer.saved or {}
+    start = Checkpoint.from_arrays(saved) if saved else None
+    if start is not None:
+        logger.info("resuming from the checkpoint at step %d", min(start.step, start.history.step))
+    began = perf_counter() - float(saved.get("seconds", 0.0))
+    seconds = {"seconds_before_start": float(saved.get("seconds_before_start", 0.0))}
+
+    system = setup.system(case)
+    dns = Dns(system, system.form(case.dns.stabilization), clock, plan.study.dns.method, start)
+    progress = Progress(clock.skipped + clock.steps, "steps", dns.steps_taken)
+    early = max(1, clock.skipped // _EARLY_CHECKPOINTS)
+    checkpointed = dns.steps_taken
+    for snapshot in dns.steps():
+        progress.reach(dns.steps_taken)
+        seconds["seconds"] = perf_counter() - began - writer.seconds
+        if dns.steps_taken < clock.skipped:
+            seconds["seconds_before_start"] = seconds["seconds"]
+            due = dns.steps_taken >= checkpointed + early
+        elif snapshot is not None:
+            rows = [snapshot] if system.is_linear else [snapshot, dns.convecting()]
+            due = writer.append(*rows) and writer.done < count
+        else:
+            due = False
+        if due:
+            writer.checkpoint(dns.checkpoint().arrays() | seconds)
+            checkpointed = dns.steps_taken
+    store.attributes |= seconds

@@ -5,22 +5,27 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.cases.workspace import Workspace
-from vmspod.planning.jobs import Jobs
+from vmspod.cases.cache import Cache
+from vmspod.cases.shown import shown_solutions
+from vmspod.cases.stored import Stored, setup_of
+from vmspod.planning.jobs import DnsJob, PodJob
 from vmspod.planning.outputs import Outputs
+from vmspod.planning.plan import spelt
+from vmspod.planning.schedule import Schedule
 from vmspod.reduction.mean_term import FULL
 from vmspod.reporting.paraview import write_series
 from vmspod.storage.files import remove, write_text
+from vmspod.study.grid import Training, Value
 
 
-def run(jobs: Jobs) -> None:
+def run(schedule: Schedule, cache: Cache) -> None:
     """Write all series aside, then move them in among whatever users keep in the folder."""
-    outputs = Outputs(jobs.plan)
+    outputs = Outputs(schedule.plan)
     draft = outputs.fields / ".partial"
     remove(draft)
     draft.mkdir(parents=True)
     try:
-        _write_all_series(jobs, draft)
+        _write_all_series(schedule, cache, draft)
         # An XDMF file moves after its data, so that it never names a file that is missing.
         files = [*sorted(draft.glob("*.h5")), *sorted(draft.glob("*.xdmf"))]
         write_text(outputs.fields_listing, json.dumps([file.name for file in files]))
@@ -31,29 +36,37 @@ def run(jobs: Jobs) -> None:
     write_text(outputs.fields_done, "")
 
 
-def _write_all_series(jobs: Jobs, folder: Path) -> None:
-    plan = jobs.plan
-    workspace = Workspace(jobs)
-    written_bases = set()
-    for case, points in Outputs(plan).field_cases.items():
-        space = workspace.setup.space(case.refine)
+def _write_all_series(schedule: Schedule, cache: Cache, folder: Path) -> None:
+    plan = schedule.plan
+    outputs = Outputs(plan)
+    setup = setup_of(plan)
+    stored = Stored(setup, cache)
+    written_bases: set[Training] = set()
+    for case, points in outputs.field_cases.items():
+        space = setup.space(case)
         times = plan.snapshot_times(case)
-        label = "".join(f"_{key}{case.values[key]:.10g}" for key in plan.label_keys)
+        label = _label(case.values, plan.label_keys)
         if case in plan.cases:
-            write_series(folder / f"dns{label}.xdmf", space, times, workspace.snapshots(case))
+            write_series(folder / f"dns{label}.xdmf", space, times, stored.snapshots(DnsJob(case)))
 
-        for point, rom in workspace.shown(case, points).items():
+        for point, rom in shown_solutions(schedule, cache, setup, points).items():
             options = "".join(f"_{name}{value}" for name, value in point.run.options)
+            options += _label(vars(point.pod), plan.pod_keys)
             if point.run.mean_term != FULL:
                 options += f"_{point.run.mean_term}"
-            name = f"{point.run.model}{label}_r{point.run.r}{options}.xdmf"
+            name = f"{point.run.model}{label}_r{len(rom.modes)}{options}.xdmf"
             write_series(folder / name, space, times, rom.blocks())
 
-        training = plan.training(case)
-        if training not in written_bases:
+        for training in set(outputs.bases_of(case)) - written_bases:
             written_bases.add(training)
-            store = workspace.open(training, space)
+            store = stored.open(PodJob.of(training))
             numbers = np.arange(1.0, len(store.read("eigenvalues")) + 1)
-            name = f"modes{label}.xdmf" if len(plan.trainings) > 1 else "modes.xdmf"
+            name = "modes"
+            if len(plan.trainings) > 1:
+                name += label + _label(vars(training.pod), plan.pod_keys)
             if len(numbers):
-                write_series(folder / name, space, numbers, store.blocks("modes"))
+                write_series(folder / f"{name}.xdmf", space, numbers, store.blocks("modes"))
+
+
+def _label(values: dict[str, Value], keys: list[str]) -> str:
+    return "".join(f"_{key}{spelt(values[key], 10)}" for key in keys)

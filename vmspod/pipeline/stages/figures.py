@@ -6,24 +6,24 @@ from itertools import groupby
 import matplotlib.figure
 import pandas as pd
 
+from vmspod.cases.cache import Cache
 from vmspod.pipeline.stages.frames import runs_frame, spectrum_frame
 from vmspod.pipeline.stages.sweeps import sweep_of
-from vmspod.planning.jobs import Jobs
 from vmspod.planning.outputs import Figure, Outputs
+from vmspod.planning.schedule import Schedule
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reporting import labels
 from vmspod.reporting.figures import curves, heatmaps, overview, published, style
 from vmspod.reporting.sweep import Sweep
-from vmspod.storage.store import Store
 
 Drawing = matplotlib.figure.Figure
 
 
-def run(jobs: Jobs, index: str) -> None:
-    outputs = Outputs(jobs.plan)
+def run(schedule: Schedule, cache: Cache, index: str) -> None:
+    outputs = Outputs(schedule.plan)
     style.use()
     for sweep, figures in groupby(outputs.figure_groups[int(index)], lambda figure: figure.sweep):
-        painter = _Painter(jobs, sweep)
+        painter = _Painter(schedule, cache, sweep)
         for figure in figures:
             style.save(getattr(painter, figure.kind)(figure), outputs.files_of(figure))
 
@@ -31,12 +31,15 @@ def run(jobs: Jobs, index: str) -> None:
 class _Painter:
     """A method for each kind of figure."""
 
-    def __init__(self, jobs: Jobs, sweep: str) -> None:
-        self.jobs, self.plan, self._name = jobs, jobs.plan, sweep
+    def __init__(self, schedule: Schedule, cache: Cache, sweep: str) -> None:
+        self.schedule = schedule
+        self.cache = cache
+        self.plan = schedule.plan
+        self._name = sweep
 
     @cached_property
     def sweep(self) -> Sweep:
-        return sweep_of(self.plan, runs_frame(self.jobs, self._name), self._name)
+        return sweep_of(self.plan, runs_frame(self.schedule, self.cache, self._name), self._name)
 
     def error(self, figure: Figure) -> Drawing:
         return curves.error_figure(self.sweep, figure.key)
@@ -48,19 +51,24 @@ class _Painter:
         return heatmaps.sweep_heatmaps(self.sweep)
 
     def tuning(self, _: Figure) -> Drawing:
-        points = {self.jobs.search(p): p for p in self.plan.sweeps[self._name] if p.run.tuned}
+        points = {}
+        for point in self.plan.sweeps[self._name]:
+            job = self.schedule.tuning(point)
+            if job is not None:
+                points[job] = point
         landscapes = []
-        for search, point in points.items():
-            store, run = Store(self.jobs.path(search)), search.run
+        for job, point in points.items():
+            store = self.cache.open(job)
+            run = job.run
             if "best" not in store.attributes:
                 continue  # r is above the rank
             shown = {key: point.values[key] for key in self.sweep.varied if key in point.values}
-            if len({search.training for search in points}) == 1:
+            if len({other.pod for other in points}) == 1:
                 shown = {key: value for key, value in shown.items() if key not in point.case.values}
             fixed = {k: v for k, v in (shown | dict(run.options)).items() if k not in run.tuned}
             landscapes.append(
                 heatmaps.Landscape(
-                    labels.describe({"model": run.model, "r": run.r} | fixed),
+                    labels.describe({"model": run.model, "r": run.r or None} | fixed),
                     {name: store.read(name) for name in run.tuned},
                     store.read("errors"),
                     store.attributes["best"],
@@ -72,25 +80,29 @@ class _Painter:
         return heatmaps.tuning_figure(landscapes)
 
     def spectrum(self, _: Figure) -> Drawing:
-        return overview.spectrum_figure(spectrum_frame(self.jobs), self.plan.case_keys)
+        return overview.spectrum_figure(
+            spectrum_frame(self.plan, self.cache), [*self.plan.case_keys, *self.plan.pod_keys]
+        )
 
     def cost(self, _: Figure) -> Drawing:
-        return overview.cost_figure(runs_frame(self.jobs), self.plan.study.output.tolerance)
+        return overview.cost_figure(
+            runs_frame(self.schedule, self.cache), self.plan.study.output.tolerance
+        )
 
     def probes(self, _: Figure) -> Drawing:
         return overview.probes_figure(pd.read_csv(Outputs(self.plan).probes))
 
     def comparison(self, _: Figure) -> Drawing:
-        path, names = Outputs(self.plan).overviews["comparison"][0], ["sweep", "quantity"]
-        table = pd.read_csv(path, converters=dict.fromkeys(names, str))
+        path = Outputs(self.plan).overviews["comparison"][0]
+        table = pd.read_csv(path, converters={"sweep": str, "quantity": str})
         return published.comparison_figure(table)
 
     def solutions(self, figure: Figure) -> Drawing:
         from vmspod.pipeline.stages import field_figures  # only these figures need the mesh
 
-        return field_figures.solutions(self.jobs, figure)
+        return field_figures.solutions(self.schedule, self.cache, figure)
 
     def modes(self, figure: Figure) -> Drawing:
         from vmspod.pipeline.stages import field_figures
 
-        return field_figures.modes(self.jobs, figure)
+        return field_figures.modes(self.plan, self.cache, figure)

@@ -1,108 +1,174 @@
 """The stores of a study as data frames."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmspod.planning.jobs import Jobs
-from vmspod.storage.store import Store
+from vmspod.cases.cache import Cache
+from vmspod.common.arrays import Array
+from vmspod.planning.jobs import DnsJob, FamilyJob, Job, PodJob, RunsJob
+from vmspod.planning.plan import Plan
+from vmspod.planning.schedule import Schedule
 from vmspod.study import columns
-from vmspod.study.grid import Case, Point, Run
+from vmspod.study.grid import Case, Point, Run, Value, default_point
+
+Row = dict[str, Value | None]
 
 
-def runs_frame(jobs: Jobs, sweep: str | None = None) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Result:
+    """What is stored of one DNS or ROM run. The arrays are (snapshots, probes or quantities)."""
+
+    point: Point
+    numbers: dict[str, float]
+    probes: Array | None = None
+    quantities: Array | None = None
+
+
+def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> pd.DataFrame:
     """The rows of runs.csv: a DNS row for each case, then all sweeps or just one."""
-    plan = jobs.plan
+    plan = schedule.plan
     sweeps = plan.sweeps if sweep is None else {sweep: plan.sweeps[sweep]}
-    cases = plan.cases if sweep is None else cases_of(sweeps[sweep])
-    results = {Point(case, Run("dns")): [_dns_results(jobs, case)] for case in cases}
-    listed: list[tuple[str | None, Point]] = [(None, point) for point in results]
-    listed += [(name, point) for name, points in sweeps.items() for point in points]
-    for batch in jobs.batches_with([point for _, point in listed]):
-        for row in batch_results(Store(jobs.path(batch))):
-            results.setdefault(batch[int(row["point"])], []).append(row)
+    swept = [point for points in sweeps.values() for point in points]
+    cases = plan.cases if sweep is None else dict.fromkeys(p.case for p in swept if p.reference)
+    dns = {case: dns_result(schedule, stores, case) for case in cases}
+    roms = _rom_rows(schedule, stores, schedule.batches_with(swept))
 
-    splits = {c: "training" if plan.is_training(c) else "test" for c in {p.case for p in results}}
-    seconds = cache(lambda job: Store(jobs.path(job)).attributes.get("seconds", 0.0))
-
-    def offline(case: Case, run: Run) -> float:
-        """What comes before the first case: the training DNS runs, the POD, and any tuning."""
-        training = plan.training(case)
-        needed: list[Any] = [*training.cases, training]
-        if run.tuned:
-            search = jobs.search(Point(case, run))
-            needed += [*jobs.needs(search), search]
-        return float(sum(map(seconds, needed)))
-
-    rows = [
-        point.values
-        | dict.fromkeys(point.run.tuned, np.nan)  # a run above the rank has no tuned values
-        | {"sweep": name, "split": splits[point.case], "tuned": " ".join(point.run.tuned) or None}
-        | {
-            "h": plan.facts.h[point.case.refine],
-            "status": _status(row),
-            "seconds_offline": offline(point.case, point.run)
-            if "seconds_projection" in row
-            else None,
-        }
-        | row
-        for name, point in listed
-        for row in results.get(point, [])
-    ]
-    return _in_order(pd.DataFrame(rows), jobs)
+    rows = [_row(plan, result) for result in dns.values()]
+    for name, points in sweeps.items():
+        for point in points:
+            own = [_row(plan, dns[point.case])] if point.run.model == "dns" else roms.get(point, [])
+            rows += [row | {"sweep": name} for row in own]
+    return _in_order(pd.DataFrame(rows), plan)
 
 
-def _status(row: dict[str, float]) -> str:
-    return next((status for status in ("above_rank", "diverged") if row.get(status)), "ok")
+def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
+    """Its seconds are those of the times that the ROMs cover too."""
+    plan = schedule.plan
+    attributes = stores.open(DnsJob(case)).attributes
+    numbers = {
+        "seconds": attributes.get("seconds", np.nan) - attributes.get("seconds_before_start", 0)
+    }
+    quantities = None
+    if plan.study.problem.exact is not None or plan.quantities:
+        measured = stores.open(schedule.measurement(case))
+        if plan.study.problem.exact is not None:
+            numbers["error"] = float(measured.read("errors").mean())
+        if plan.quantities:
+            quantities = measured.read("dns_quantities")
+    point = Point(case, Run("dns"), default_point(plan.study, case.eps, Run("dns")).pod)
+    return Result(point, numbers, quantities=quantities)
 
 
-def cases_of(points: list[Point]) -> list[Case]:
-    return list(dict.fromkeys(point.case for point in points if point.reference))
-
-
-def batch_results(store: Store) -> list[dict[str, float]]:
+def batch_results(stores: Cache, batch: RunsJob) -> list[Result]:
+    """The results of a batch's runs. A value that does not apply is absent."""
+    store = stores.open(batch)
     names = store.attributes["columns"]
-    return [
-        {name: value for name, value in zip(names, row, strict=True) if value == value}
-        for row in store.read("results").tolist()
-    ]
-
-
-def spectrum_frame(jobs: Jobs) -> pd.DataFrame:
-    """A key in which the training cases of a basis differ is empty."""
-    plan, frames = jobs.plan, []
-    for training in plan.trainings:
-        eigenvalues = Store(jobs.path(training)).read("eigenvalues")
-        values = {key: {case.values[key] for case in training.cases} for key in plan.case_keys}
-        labels = {key: min(some) if len(some) == 1 else np.nan for key, some in values.items()}
-        modes = {"mode": np.arange(1, len(eigenvalues) + 1), "eigenvalue": eigenvalues}
-        frames.append(pd.DataFrame({"eps": np.nan} | modes | labels))
-    return without_equation_keys(pd.concat(frames, ignore_index=True), jobs)
-
-
-def without_equation_keys(frame: pd.DataFrame, jobs: Jobs) -> pd.DataFrame:
-    return frame if jobs.plan.study.has_equation else frame.assign(eps=np.nan)
-
-
-def _dns_results(jobs: Jobs, case: Case) -> dict[str, Any]:
-    results = {"seconds": Store(jobs.path(case)).attributes.get("seconds", np.nan)}
-    if jobs.plan.study.problem.exact is not None:
-        results["error"] = Store(jobs.path(jobs.reductions[case, True])).read("errors").mean()
+    series = {
+        name: iter(store.read(name)) for name in ("probes", "quantities") if name in store.names
+    }
+    results = []
+    for values in store.read("results").tolist():
+        numbers = {
+            name: value for name, value in zip(names, values, strict=True) if not np.isnan(value)
+        }
+        point = batch.points[int(numbers.pop("point"))]
+        arrays = (
+            {} if "above_rank" in numbers else {name: next(each) for name, each in series.items()}
+        )
+        results.append(Result(point, numbers, **arrays))
     return results
 
 
-def _in_order(frame: pd.DataFrame, jobs: Jobs) -> pd.DataFrame:
-    keys = jobs.plan.case_keys
-    unused = jobs.plan.cases[0].values.keys() - {*keys}
-    unused |= {"point", "diverged", "above_rank", *["h"] * ("refine" not in keys)}
-    if not jobs.plan.names_mean_term:
-        unused.add("mean_term")
+def spectrum_frame(plan: Plan, stores: Cache) -> pd.DataFrame:
+    """A key in which the training cases of a basis differ is empty."""
+    frames = []
+    for training in plan.trainings:
+        eigenvalues = stores.open(PodJob.of(training)).read("eigenvalues")
+        content = {
+            "eps": np.nan,
+            "mode": np.arange(1, len(eigenvalues) + 1),
+            "eigenvalue": eigenvalues,
+        }
+        for key in plan.label_keys:
+            values = {case.values[key] for case in training.cases}
+            content[key] = values.pop() if len(values) == 1 else np.nan
+        content |= {key: getattr(training.pod, key) for key in plan.pod_keys}
+        frames.append(pd.DataFrame(content))
+    return pd.concat(frames, ignore_index=True)
+
+
+def with_types(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """Whole numbers as such, though some are missing; and no eps where there is no equation."""
+    parameters = plan.study.problem.parameters
+    whole = [name for name in columns.INTEGERS if name in frame and name not in parameters]
+    frame = frame.astype(dict.fromkeys(whole, "Int64"))
+    return frame if plan.study.has_equation else frame.assign(eps=np.nan)
+
+
+def shown_keys(plan: Plan) -> list[str]:
+    """The grid keys that tables have beside the model, its size and its options."""
+    keys = [*plan.case_keys, *plan.pod_keys]
+    if any(point.run.size.energy for point in plan.points):
+        keys.append("energy")
+    if plan.names_mean_term:
+        keys.append("mean_term")
+    return keys
+
+
+def _rom_rows(
+    schedule: Schedule, stores: Cache, batches: Iterable[RunsJob]
+) -> dict[Point, list[Row]]:
+    @cache
+    def seconds(job: Job) -> float:
+        return float(stores.open(job).attributes.get("seconds", 0.0))
+
+    rows: dict[Point, list[Row]] = {}
+    for batch in batches:
+        # What comes before the first case: training DNS runs, POD, interpolant, fit and tuning.
+        shared: list[Job] = [*batch.pod.dns, batch.pod]
+        if isinstance(batch.models, FamilyJob):
+            shared.append(batch.models)
+        offline: dict[Run, float] = {}
+        for result in batch_results(stores, batch):
+            point = result.point
+            row = _row(schedule.plan, result)
+            if point.run not in offline:
+                tuning = schedule.tuning(point)
+                own = [schedule.fit(point), tuning, *(tuning.projections if tuning else ())]
+                offline[point.run] = sum(seconds(job) for job in [*shared, *own] if job is not None)
+            if "seconds_projection" in row:
+                row["seconds_offline"] = offline[point.run]
+            rows.setdefault(point, []).append(row)
+    return rows
+
+
+def _row(plan: Plan, result: Result) -> Row:
+    point = result.point
+    numbers = dict(result.numbers)
+    flags = {status: numbers.pop(status, False) for status in ("above_rank", "diverged")}
+    return {
+        **point.values,
+        **dict.fromkeys(point.run.tuned),  # a run above the rank has no tuned values
+        "split": "training" if plan.is_training(point) else "test",
+        "tuned": " ".join(point.run.tuned) or None,
+        "status": next((status for status in flags if flags[status]), "ok"),
+        "h": plan.facts.h[point.case.refine],
+        **numbers,
+    }
+
+
+def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """The columns that every study has, then those that this one needs."""
+    keys = shown_keys(plan)
+    unused = {*plan.cases[0].values, *columns.POD_KEYS, "mean_term"} - set(keys)
+    if "refine" not in keys:
+        unused.add("h")
     optional = [name for name in [*columns.OPTIONS, *columns.WHERE_THEY_APPLY] if name in frame]
     names = dict.fromkeys([*columns.ALWAYS, *keys, *optional, *columns.LAST, *frame.columns])
     frame = frame.reindex(columns=[name for name in names if name not in unused])
-    types = {name: "Int64" for name in columns.INTEGERS if name in frame}
-    return without_equation_keys(
-        frame.astype(types | {"tuned": object, "sweep": object, "seconds_offline": float}), jobs
-    )
+    options = dict.fromkeys([name for name in columns.OPTIONS if name in frame], float)
+    return with_types(frame.astype({"tuned": object, "sweep": object} | options), plan)

@@ -4,19 +4,30 @@ from pathlib import Path
 
 import pandas as pd
 
-from vmspod.cases.workspace import Workspace
+from vmspod.cases.cache import Cache
+from vmspod.cases.projector import Projector
+from vmspod.cases.stored import Stored, setup_of
 from vmspod.common.errors import VmspodError
-from vmspod.planning.job_kinds import Reduction
-from vmspod.planning.jobs import Jobs
+from vmspod.planning.jobs import DnsJob, Needs
+from vmspod.planning.schedule import Schedule
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.solve import solve
 from vmspod.reporting.tables import write_csv
-from vmspod.study.grid import default_case
+from vmspod.study.grid import Run, Size, default_point
 
 
-def run(jobs: Jobs, output: str, eps: str, r: str, R: str, alpha_scale: str) -> None:
-    workspace, case = Workspace(jobs), default_case(jobs.plan.study, float(eps))
-    model = workspace.project(Reduction(case), workspace.basis(case, int(r))).model
+def run(
+    schedule: Schedule, cache: Cache, output: str, eps: str, r: str, R: str, alpha_scale: str
+) -> None:
+    plan = schedule.plan
+    point = default_point(plan.study, float(eps), Run("vms", Size(int(r))))
+    setup = setup_of(plan)
+    projector = Projector(
+        plan, setup, Stored(setup, cache), schedule.pod(point), Needs(point.run.size)
+    )
+    projector.check_rank(point.case)
+    dns = DnsJob(point.case)
+    model, _ = projector.compared(projector.project(point.case, dns), dns)
     solution = solve(model, CLOSURES["vms"], {"R": int(R), "alpha_scale": float(alpha_scale)})
     if solution.diverged:
         raise VmspodError(

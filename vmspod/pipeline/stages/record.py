@@ -8,9 +8,10 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from vmspod.cases.loading import save_plan
-from vmspod.planning.jobs import Jobs
+from vmspod.cases.cache import Cache
 from vmspod.planning.outputs import Outputs
+from vmspod.planning.saved import save_plan
+from vmspod.planning.schedule import Schedule
 from vmspod.storage.files import remove, write_text
 
 _NUMBER = r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
@@ -18,9 +19,9 @@ _POINT_NAME = re.compile(rf"eps_{_NUMBER}_r_\d+_R_\d+_alpha_{_NUMBER}\.csv")
 _SERIES_NAME = re.compile(r"((dns|modes)(_.*\d)?|(galerkin|vms|supg|filter)_.*r\d.*)\.xdmf")
 
 
-def run(jobs: Jobs) -> None:
+def run(schedule: Schedule, cache: Cache) -> None:
     """Remove all earlier results now, or a partial run would leave them among new ones."""
-    outputs = Outputs(jobs.plan)
+    outputs = Outputs(schedule.plan)
     folder = outputs.folder
     listing = folder / ".files.json"
     earlier = [
@@ -39,9 +40,9 @@ def run(jobs: Jobs) -> None:
     current = [path.relative_to(folder).as_posix() for path in outputs.possible_files]
     write_text(outputs.fields_listing, json.dumps([]))
     write_text(listing, json.dumps(current))
-    stores = [jobs.name(job) for kind in jobs.kinds for job in jobs.of_kind(kind)]
+    stores = [cache.names.name(job) for job in schedule.all]
     write_text(folder / ".stores.json", json.dumps(stores))
-    save_plan(jobs.plan, outputs.record)
+    save_plan(schedule.plan, outputs.record)
 
 
 def _listed_files(listing: Path, folder: Path) -> list[Path]:

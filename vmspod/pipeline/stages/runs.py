@@ -1,120 +1,155 @@
 """Run a batch of ROMs, and store a column for each of their results."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import lru_cache, reduce
-from itertools import groupby
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from time import perf_counter
 
 import numpy as np
 
+from vmspod.cases.cache import Cache, read_model
+from vmspod.cases.runner import Runner, nearest
+from vmspod.common.arrays import Array
 from vmspod.common.progress import tracked
-from vmspod.pipeline.stages.common import new_store, options_of, rank_of
-from vmspod.planning.job_kinds import Batch, Reduction
-from vmspod.planning.jobs import Jobs
+from vmspod.planning.jobs import FamilyJob, ProjectionJob, RunsJob
+from vmspod.planning.plan import Plan
 from vmspod.reduction.closures import CLOSURES
+from vmspod.reduction.family import Family
 from vmspod.reduction.model import ReducedModel, Target
-from vmspod.reduction.solve import Solution, solve
-from vmspod.storage.models import read_model, read_part
-from vmspod.storage.store import Store
-from vmspod.study.grid import Point
+from vmspod.reduction.solve import Solution
+from vmspod.study.grid import Case, Point
 
-Row = dict[str, float]
+Row = dict[str, float]  # `point` is the number of its point in the batch
+# The model of a case, and the seconds that it takes to get it
+Models = Callable[[Case], tuple[ReducedModel, float]]
 
 
-def run(jobs: Jobs, batch: Batch) -> None:
-    rows, probes = [], []
-    rank = rank_of(jobs, batch[0].case)
-    possible = {index: point for index, point in enumerate(batch) if point.run.r <= rank}
-    points = tuple(possible.values())
-    if rank and not jobs.plan.study.has_equation:
-        rows = list(_projection_rows(jobs, possible))
-    elif rank and points:
-        models = _stored_models(jobs, points) if batch[0].reference else _new_models(jobs, points)
-        timed = _Timed(tracked(models, len(points), "runs"))
-        for index, model in zip(possible, timed, strict=True):
-            point = batch[index]
-            solution = solve(
-                model, CLOSURES[point.run.model], options_of(jobs, point), point.run.mean_term
-            )
-            rows.append({"point": index} | _row(jobs, point, model, solution))
-            if model.probes:
-                probes.append(model.probes.at(solution.coefficients).ravel())
-        if batch[0].reference:
-            seconds = Store(jobs.path(jobs.reductions[batch[0].case, True])).attributes["seconds"]
-        else:
-            seconds = timed.seconds / len({point.case for point in points})
-        rows = [row | {"seconds_projection": seconds} for row in rows]
-    for index in range(len(batch)):
-        if index not in possible:
-            rows.append({"point": index, "above_rank": True, "rank": rank})
-    with new_store(jobs, batch, f"{len(rows)} runs") as store:
-        names = list(dict.fromkeys(["point", *(name for row in rows for name in row)]))
-        table = np.array([[row.get(name, np.nan) for name in names] for row in rows], dtype=float)
+@dataclass
+class _Results:
+    rows: list[Row] = field(default_factory=list)
+    # Of each row that was solved, in order: its values (snapshots, probes or quantities)
+    probes: list[Array] = field(default_factory=list)
+    quantities: list[Array] = field(default_factory=list)
+
+
+def run(job: RunsJob, plan: Plan, cache: Cache) -> None:
+    """A point whose R is not below the r that `energy` gives has no row."""
+    runner = Runner(cache, job.pod, job.fit, job.tunings)
+    results = _Results()
+    possible = {}
+    for index, point in enumerate(job.points):
+        r = runner.modes(point.run)
+        if r > runner.rank:
+            results.rows.append({"point": index, "r": r, "above_rank": True, "rank": runner.rank})
+        elif runner.rank and point.run.fits(r):
+            possible[index] = point
+    if possible and plan.study.has_equation:
+        _solve_all(job, plan, cache, runner, possible, results)
+    elif possible:
+        results.rows += _projection_rows(job, cache, runner, possible)
+
+    names = list(dict.fromkeys(["point", *(name for row in results.rows for name in row)]))
+    table = np.array(
+        [[row.get(name, np.nan) for name in names] for row in results.rows], dtype=float
+    )
+    with cache.create(job, f"{len(table)} runs") as store:
         store.attributes["columns"] = names
-        store.put("results", table.reshape(len(rows), len(names)), ["run", "column"])
-        if probes:
-            store.put("probes", np.concatenate(probes))
+        store.put("results", table.reshape(len(table), len(names)), ["run", "column"])
+        if results.probes:
+            store.put("probes", np.array(results.probes))
+        if results.quantities:
+            store.put("quantities", np.array(results.quantities))
 
 
-class _Timed:
-    """Passes on some models, and adds up the time spent waiting for them."""
+def _solve_all(
+    job: RunsJob,
+    plan: Plan,
+    cache: Cache,
+    runner: Runner,
+    points: dict[int, Point],
+    results: _Results,
+) -> None:
+    if isinstance(job.models, ProjectionJob):
+        models = _stored_model(job.models, cache)
+    else:
+        models = _predicted_models(job.models, plan, cache)
+    case = None
+    for index, point in tracked(points.items(), len(points), "runs"):
+        if point.case != case:
+            case = point.case
+            whole, seconds = models(case)
+            if job.starts:
+                whole = whole.starting_from(nearest(case, job.pod.training.cases))
+        model = runner.model_for(whole, point.run)
+        solution = runner.solve(model, point.run)
+        row = _row(point, plan, model, solution)
+        results.rows.append({"point": index, **row, "seconds_projection": seconds})
+        if solution.probes is not None:
+            results.probes.append(solution.probes)
+        if solution.quantities is not None:
+            results.quantities.append(solution.quantities)
 
-    def __init__(self, models: Iterator[ReducedModel]) -> None:
-        self._models = models
-        self.seconds = 0.0
 
-    def __iter__(self) -> Iterator[ReducedModel]:
+def _stored_model(job: ProjectionJob, cache: Cache) -> Models:
+    store = cache.open(job)
+    return lambda case: (read_model(store), store.attributes["seconds"])
+
+
+def _predicted_models(job: FamilyJob, plan: Plan, cache: Cache) -> Models:
+    """From the interpolant if there is one, and else by projecting."""
+    store = cache.open(job)
+    if "family" in store.attributes:
+        family = Family.restore(store.attributes["family"], store.read)
+        return _timed(lambda case: family.at(case.constants))
+    # These import the whole finite element stack.
+    from vmspod.cases.projector import Projector
+    from vmspod.cases.stored import Stored, setup_of
+
+    setup = setup_of(plan)
+    return _timed(Projector(plan, setup, Stored(setup, cache), job.pod, job.needs).predictor)
+
+
+def _timed(model_of: Callable[[Case], ReducedModel]) -> Models:
+    def timed(case: Case) -> tuple[ReducedModel, float]:
         started = perf_counter()
-        for model in self._models:
-            self.seconds += perf_counter() - started
-            yield model
-            started = perf_counter()
+        model = model_of(case)
+        return model, perf_counter() - started
+
+    return timed
 
 
-def _row(jobs: Jobs, point: Point, model: ReducedModel, solution: Solution) -> Row:
-    closure, training = CLOSURES[point.run.model], jobs.plan.training(point.case)
-    row = {name: float(errors.mean()) for name, errors in solution.errors.items()}
-    if training.until is not None and point.case in training.cases and "error_dns" in row:
-        seen = jobs.plan.seen_snapshots(point.case, training)
-        row["error_dns_training"] = float(solution.errors["error_dns"][:seen].mean())
+def _row(point: Point, plan: Plan, model: ReducedModel, solution: Solution) -> Row:
+    errors = solution.errors
+    row = {name: float(over_time.mean()) for name, over_time in errors.items()}
+    training = plan.training(point)
+    if training.until is not None and point.case in training.cases and "error_dns" in errors:
+        seen = plan.seen_snapshots(point.case, training)
+        row["error_dns_training"] = float(errors["error_dns"][:seen].mean())
         for name in ("error", "error_dns", "error_relative"):
-            if name in row and len(solution.errors[name]) > seen:
-                row[f"{name}_test"] = float(solution.errors[name][seen:].mean())
-    if closure.columns:
+            if name in errors and len(errors[name]) > seen:
+                row[f"{name}_test"] = float(errors[name][seen:].mean())
+    closure = CLOSURES[point.run.model]
+    if closure.columns is not None:
         row |= closure.columns(model, **solution.values)
     row |= {
-        "seconds": solution.seconds,
+        "r": model.r,
         "tail": model.tails[model.r],
+        "seconds": solution.seconds,
         "diverged": solution.diverged,
     }
     return row | solution.values
 
 
-def _stored_models(jobs: Jobs, batch: Batch) -> Iterator[ReducedModel]:
-    whole = read_model(Store(jobs.path(jobs.reductions[batch[0].case, True])))
-    leading = lru_cache(maxsize=1)(whole.leading)
-    return (leading(point.run.r) for point in batch)
-
-
-def _new_models(jobs: Jobs, batch: Batch) -> Iterator[ReducedModel]:
-    from vmspod.cases.workspace import Workspace  # only these batches need the mesh
-
-    workspace = Workspace(jobs)
-    basis = workspace.basis(batch[0].case, max(point.run.r for point in batch))
-    for case, group in groupby(batch, lambda point: replace(point.case, eps=0.0)):
-        points = list(group)
-        wanted = reduce(Reduction.covering, (point.run for point in points), Reduction(case))
-        values = sorted({point.case.eps for point in points})
-        family = lru_cache(maxsize=1)(workspace.family(wanted, basis, values))
-        yield from (family(point.case.eps).leading(point.run.r) for point in points)
-
-
-def _projection_rows(jobs: Jobs, points: dict[int, Point]) -> Iterator[Row]:
-    store = Store(jobs.path(jobs.reductions[jobs.plan.cases[0], True]))
-    target: Target = read_part(store, "dns")
+def _projection_rows(
+    job: RunsJob, cache: Cache, runner: Runner, points: dict[int, Point]
+) -> list[Row]:
+    """With no equation there is only a projection error. A point with no size has every r."""
+    store = cache.open(job.models)
+    target = Target(store.read("coordinates"), store.read("remainders"))
     tails = store.read("tails")
+    rows: list[Row] = []
     for index, point in points.items():
-        for r in [point.run.r] if point.run.r else range(1, target.coordinates.shape[1] + 1):
+        every_r = range(1, target.coordinates.shape[1] + 1)
+        for r in [runner.modes(point.run)] if point.run.size else every_r:
             error = np.sqrt(target.leading(r).remainders).mean()
-            yield {"point": index, "r": r, "error_projection": error, "tail": tails[r]}
+            rows.append({"point": index, "r": r, "error_projection": error, "tail": tails[r]})
+    return rows

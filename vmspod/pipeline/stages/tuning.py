@@ -5,39 +5,37 @@ from time import perf_counter
 
 import numpy as np
 
-from vmspod.pipeline.stages.common import new_store, rank_of
-from vmspod.planning.job_kinds import Search
-from vmspod.planning.jobs import Jobs
+from vmspod.cases.cache import Cache, read_model
+from vmspod.cases.runner import Runner
+from vmspod.planning.jobs import TuningJob
+from vmspod.planning.plan import Plan
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.mean_term import with_mean_term
 from vmspod.reduction.tuning import TrainingCase, tune
-from vmspod.storage.models import read_model
-from vmspod.storage.store import Store
 
 logger = logging.getLogger(__name__)
 
 
-def run(jobs: Jobs, search: Search) -> None:
-    plan, run, closure = jobs.plan, search.run, CLOSURES[search.run.model]
-    if run.r > rank_of(jobs, search.training.cases[0]):
-        with new_store(jobs, search, f"{run.model}, r = {run.r}: above the rank"):
+def run(job: TuningJob, plan: Plan, cache: Cache) -> None:
+    """The store gets the best values, and the errors on the grid that was searched."""
+    run = job.run
+    closure = CLOSURES[run.model]
+    runner = Runner(cache, job.pod, job.fit)
+    title = f"{run.model} at r = {runner.modes(run)}"
+    if not runner.can_run(run):
+        with cache.create(job, f"{title}: it cannot run"):
             return
     started = perf_counter()
-    cases = [
-        TrainingCase(
-            with_mean_term(
-                read_model(Store(jobs.path(jobs.reductions[case, True]))).leading(run.r),
-                run.mean_term,
-            ),
-            plan.seen_snapshots(case, search.training),
-        )
-        for case in search.training.cases
-    ]
-    fixed = {name: value for name, value in run.options if name not in run.tuned}
-    tuning = tune(cases, closure, fixed, run.tuned)
+    cases = []
+    for projection in job.projections:
+        model = runner.model_for(read_model(cache.open(projection)), run)
+        seen = plan.seen_snapshots(projection.case, job.pod.training)
+        cases.append(TrainingCase(with_mean_term(model, run.mean_term), seen))
+    tuning = tune(cases, closure, run.given, run.tuned)
     chosen = ", ".join(f"{name} = {value:.3g}" for name, value in tuning.best.items())
-    logger.info("%s at r = %d: %s", run.model, run.r, chosen)
-    with new_store(jobs, search, f"{run.model}, r = {run.r}: {chosen}") as store:
+    logger.info("%s: %s", title, chosen)
+
+    with cache.create(job, f"{title}: {chosen}") as store:
         store.attributes["best"] = tuning.best
         store.attributes["seconds"] = perf_counter() - started
         store.put("lowest", np.array([tuning.error]))
@@ -45,6 +43,8 @@ def run(jobs: Jobs, search: Search) -> None:
         for name, values in tuning.axes.items():
             store.put(name, values, [name])
         # The default of the last parameter, such as α*, for each candidate of the first.
-        if unit := closure.parameter(run.tuned[-1]).unit:
-            first = [{run.tuned[0]: value} for value in tuning.axes[run.tuned[0]]]
-            store.put("default", np.array([unit(cases[0].model, fixed | value) for value in first]))
+        unit = closure.parameter(run.tuned[-1]).unit
+        if unit is not None:
+            first = run.tuned[0]
+            defaults = [unit(cases[0].model, run.given | {first: v}) for v in tuning.axes[first]]
+            store.put("default", np.array(defaults))

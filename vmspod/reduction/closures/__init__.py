@@ -2,8 +2,12 @@
 
 from vmspod.reduction.closures.base import Closure
 from vmspod.reduction.closures.filter import FILTER
+from vmspod.reduction.closures.fitted import FITTED
 from vmspod.reduction.closures.galerkin import GALERKIN
+from vmspod.reduction.closures.leray import LERAY
 from vmspod.reduction.closures.supg import SUPG
 from vmspod.reduction.closures.vms import VMS
 
-CLOSURES: dict[str, Closure] = {closure.name: closure for closure in (GALERKIN, VMS, SUPG, FILTER)}
+CLOSURES: dict[str, Closure] = {
+    closure.name: closure for closure in (GALERKIN, VMS, SUPG, FILTER, LERAY, FITTED)
+}

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmspod.common.arrays import Array
-from vmspod.reduction.model import Equations, ReducedModel
+from vmspod.reduction.model import ReducedModel
+from vmspod.systems.reduced import Equations
 
 Options = Mapping[str, float]
 
@@ -36,7 +37,8 @@ class Closure:
     build: Callable[..., Equations]  # (model, one argument for each parameter)
     parameters: tuple[Parameter, ...] = ()
     columns: Callable[..., Options] | None = None  # more for runs.csv, from the same arguments
-    needs_supg: bool = False
+    form: str = "galerkin"  # the weak form whose projection it starts from
+    learns: bool = False  # whether it reads the model's `closure_data`
 
     def parameter(self, name: str) -> Parameter:
         return next(parameter for parameter in self.parameters if parameter.name == name)
@@ -53,6 +55,7 @@ class Closure:
         return values
 
     def equations(self, model: ReducedModel, options: Options) -> Equations:
+        """The ROM's equations, for the values or scales in `options`."""
         return self.build(model, **self.values(model, options))
 
 

@@ -1,4 +1,4 @@
-"""Evolve-filter-relax.
+"""Evolve-filter-relax (Wells, Wang, Xie and Iliescu, Int. J. Numer. Meth. Fluids 84, 2017).
 
 After each POD-G step, solve (M + δ²K) w = M a, and set a to (1 - χ) a + χ w.
 """
@@ -9,12 +9,8 @@ import numpy as np
 
 from vmspod.common.arrays import Array
 from vmspod.reduction.closures.base import Closure, Parameter, zero_and_decades
-from vmspod.reduction.model import Equations, ReducedModel
-
-
-def evolve_filter_relax(model: ReducedModel, delta: float, chi: float) -> Equations:
-    smoothing = np.linalg.solve(model.mass + delta**2 * model.stiffness, model.mass)
-    return replace(model.galerkin, relaxation=(1 - chi) * np.eye(model.r) + chi * smoothing)
+from vmspod.reduction.model import ReducedModel
+from vmspod.systems.reduced import Equations
 
 
 def _radii(model: ReducedModel) -> Array:
@@ -23,12 +19,26 @@ def _radii(model: ReducedModel) -> Array:
     return zero_and_decades(length, -3, 1)
 
 
+DELTA = Parameter("delta", "The filter's radius.", _radii)
+
+
+def differential_filter(model: ReducedModel, delta: float) -> Array:
+    """(M + δ²K)⁻¹ M (r, r)."""
+    return np.linalg.solve(model.mass + delta**2 * model.stiffness, model.mass)
+
+
+def evolve_filter_relax(model: ReducedModel, delta: float, chi: float) -> Equations:
+    """POD-G, with a relaxation towards the filtered state after each step."""
+    relaxation = (1 - chi) * np.eye(model.r) + chi * differential_filter(model, delta)
+    return replace(model.galerkin, relaxation=relaxation)
+
+
 FILTER = Closure(
     "filter",
     "EFR-POD",
     evolve_filter_relax,
     (
-        Parameter("delta", "The filter's radius.", _radii),
+        DELTA,
         Parameter(
             "chi",
             "The share of the filtered state that each step takes.",

@@ -1,7 +1,8 @@
 """VMS-POD: artificial viscosity α (P'∇u, P'∇v) on the small resolved scales alone.
 
 P' = I - P, where P is the L² projection on the gradients of the first R modes. With the reduced
-stiffness matrix K, the term is α (K_rr - K_rR K_RR⁻¹ K_Rr) a.
+stiffness matrix K, the term is α (K_rr - K_rR K_RR⁻¹ K_Rr) a. It is the model of Iliescu and Wang
+(arXiv 1103.2729, section 2).
 """
 
 from dataclasses import replace
@@ -11,7 +12,8 @@ import numpy as np
 from vmspod.common.arrays import Array
 from vmspod.reduction.closures.base import Closure, Parameter, zero_and_decades
 from vmspod.reduction.estimates import alpha_star, error_terms
-from vmspod.reduction.model import Equations, ReducedModel
+from vmspod.reduction.model import ReducedModel
+from vmspod.systems.reduced import Equations
 
 
 def small_scale_stiffness(K: Array, R: int) -> Array:
@@ -22,13 +24,17 @@ def small_scale_stiffness(K: Array, R: int) -> Array:
 
 
 def vms(model: ReducedModel, R: int, alpha: float) -> Equations:
+    """POD-G with viscosity α on what the first R modes miss."""
     viscosity = alpha * small_scale_stiffness(model.stiffness, R)
     return replace(model.galerkin, operator=model.galerkin.operator + viscosity)
 
 
 def _viscosities(model: ReducedModel) -> Array:
     """Around the α at which viscosity is as strong as the rest of the operator."""
-    balance = np.linalg.norm(model.galerkin.operator) / (np.linalg.norm(model.stiffness) or 1.0)
+    operator = model.galerkin.operator
+    if model.galerkin.more_operator is not None:
+        operator = np.abs(operator + model.galerkin.more_operator).mean(axis=0)
+    balance = np.linalg.norm(operator) / (np.linalg.norm(model.stiffness) or 1.0)
     return zero_and_decades(float(balance) or model.h, -4, 3)
 
 

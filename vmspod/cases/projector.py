@@ -1,0 +1,159 @@
+"""Projecting the cases of a study on one stored basis."""
+
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+
+from vmspod.cases.quantities import outputs_of
+from vmspod.cases.runner import modes_for
+from vmspod.cases.setup import Setup
+from vmspod.cases.stored import Stored
+from vmspod.common.arrays import Array
+from vmspod.common.errors import VmspodError
+from vmspod.equations.base import Discretization, Equation
+from vmspod.planning.jobs import DnsJob, Needs, PodJob
+from vmspod.planning.plan import Plan
+from vmspod.reduction.closure_data import closure_data
+from vmspod.reduction.lifting import lifting
+from vmspod.reduction.model import ClosureData, ReducedModel
+from vmspod.reduction.projection import project
+from vmspod.reduction.targets import Splitter, variation
+from vmspod.stepping.dns import panel_source
+from vmspod.study.grid import Case
+from vmspod.systems.outputs import Output, Readings
+from vmspod.systems.reduced import Offset, ReducedSpace
+
+
+@dataclass(frozen=True)
+class Projected:
+    """A case on the modes, with what it was made from."""
+
+    model: ReducedModel
+    system: Equation
+    space: ReducedSpace
+    outputs: list[Output]  # of the study's quantities
+    seconds: float
+
+    @property
+    def offset(self) -> Offset:
+        """E d(t) + ū at the snapshot times."""
+        return self.space.offset.every(self.space.clock.every)
+
+
+class Projector:
+    """Holds the modes of `pod` that some runs need."""
+
+    def __init__(self, plan: Plan, setup: Setup, stored: Stored, pod: PodJob, needs: Needs) -> None:
+        self._plan = plan
+        self._setup = setup
+        self._stored = stored
+        self._pod = pod
+        self._size = needs.size
+        self._forms = needs.forms
+        self._first_snapshots: dict[DnsJob, Array] = {}
+        self.basis = stored.basis(pod, needs.size)
+
+    def check_rank(self, case: Case) -> None:
+        """Raise if the basis has fewer modes than were asked for."""
+        rank = len(self.basis.eigenvalues)
+        r = modes_for(self._size, self.basis.eigenvalues)
+        if r > rank:
+            advice = "Lower r" if rank else "The snapshots do not vary"
+            raise VmspodError(
+                f"r: {r} is above the rank of the snapshots, which is {rank} for "
+                f"{self._plan.describe(case)}. {advice}; the DNS and POD stay cached"
+            )
+
+    def project(self, case: Case, dns: DnsJob | None = None) -> Projected:
+        """The reduced equations and quantities of a case: all that one more case costs.
+
+        Where ROMs start from a snapshot, it is that of the case's own `dns`. With none, the model
+        has the first snapshot of each training case, for `starting_from` to choose among.
+        """
+        plan = self._plan
+        started = perf_counter()
+        system = self._setup.system(case)
+        self._setup.check_shared_basis(system, self._pod.training)
+        clock = plan.clock(case)
+        lifted = lifting(system, clock)
+        panels = panel_source(plan.study.dns.method)
+        space = ReducedSpace(self.basis.modes, lifted.plus(self.basis.mean), clock, panels)
+
+        # The bound is on the distance from vmspod's own Galerkin DNS, whose start must be known.
+        own_dns = case.dns.stabilization == "none" and plan.study.dns.snapshots is None
+        with_bound = own_dns and (dns is not None or not plan.starts_from_a_snapshot)
+        initial = self._initial_states(system, space, self._pod.dns if dns is None else (dns,))
+        model = project(system, space, self.basis.eigenvalues, initial, self._forms, with_bound)
+
+        outputs = []
+        if plan.quantities:
+            run = Discretization(system.form(case.dns.stabilization), clock, lifted)
+            outputs = outputs_of(plan, system, run)
+            model = replace(model, quantities=Readings.of_outputs(outputs, space))
+        return Projected(model, system, space, outputs, perf_counter() - started)
+
+    def compared(
+        self, projected: Projected, dns: DnsJob | None
+    ) -> tuple[ReducedModel, Array | None]:
+        """The model with what its errors are measured against, and the DNS's own errors, if any."""
+        system = projected.system
+        snapshots = None if dns is None else self._stored.snapshots(dns)
+        times = projected.space.clock.snapshot_times
+        splitter = Splitter(system.space, self.basis.modes)
+        comparison = splitter.compare(times, projected.offset, snapshots, system.data.exact)
+        model = replace(projected.model, exact=comparison.exact, dns=comparison.dns)
+        if dns is not None:
+            distances = variation(system.space.mass, lambda: self._stored.snapshots(dns))
+            model = replace(model, variation=distances)
+        return model, comparison.dns_errors
+
+    def with_probes(self, model: ReducedModel, projected: Projected, case: Case) -> ReducedModel:
+        """The model, able to give the values at the study's probes."""
+        matrix = self._setup.probes(case)
+        if matrix is None:
+            return model
+        return replace(model, probes=Readings.of_matrix(matrix, projected.space))
+
+    def predictor(self, case: Case) -> ReducedModel:
+        """The model of a case that has no DNS, with all that the study reports of its runs."""
+        projected = self.project(case)
+        model, _ = self.compared(projected, None)
+        return self.with_probes(model, projected, case)
+
+    def offset(self, case: Case) -> Offset:
+        """E d(t) + ū at the snapshot times."""
+        clock = self._plan.clock(case)
+        return lifting(self._setup.system(case), clock).plus(self.basis.mean).every(clock.every)
+
+    def closure_data(self, sizes: set[int]) -> dict[int, ClosureData]:
+        """What truncation to each number of modes loses, on all training snapshots."""
+        by_case = []
+        for dns in self._pod.dns:
+            case = dns.case
+            seen = self._plan.seen_snapshots(case, self._pod.training)
+            times = self._plan.snapshot_times(case)
+            snapshots = self._stored.snapshots(dns, seen)
+            system = self._setup.system(case)
+            by_case.append(
+                closure_data(system, self.basis.modes, sizes, times, self.offset(case), snapshots)
+            )
+        return {
+            r: ClosureData(
+                np.vstack([data[r].states for data in by_case]),
+                np.vstack([data[r].defects for data in by_case]),
+            )
+            for r in sizes
+        }
+
+    def _initial_states(
+        self, system: Equation, space: ReducedSpace, starts: tuple[DnsJob, ...]
+    ) -> Array:
+        if not self._plan.starts_from_a_snapshot:
+            return system.initial_state[None]
+        for dns in starts:
+            if dns not in self._first_snapshots:
+                self._first_snapshots[dns] = self._stored.snapshot(dns, 0)
+        states = np.array([self._first_snapshots[dns] for dns in starts])
+        states[:, system.fixed] = system.dirichlet.values(space.clock.times[:1])
+        return states

@@ -1,0 +1,65 @@
+"""The solutions of the shown ROMs, as functions on the mesh."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from vmspod.cases.cache import Cache, read_model
+from vmspod.cases.projector import Projector
+from vmspod.cases.runner import Runner, nearest
+from vmspod.cases.setup import Setup
+from vmspod.cases.stored import Stored
+from vmspod.common.arrays import Array, Sparse, apply, block_rows, slices
+from vmspod.planning.jobs import ProjectionJob
+from vmspod.planning.schedule import Schedule
+from vmspod.reduction.solve import Solution
+from vmspod.study.grid import Point
+from vmspod.systems.reduced import Offset
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """u_r = offset + Σ a_j φ_j at the snapshot times."""
+
+    offset: Offset
+    modes: Array
+    solution: Solution
+
+    def at(self, snapshots: slice) -> Array:
+        """u_r (snapshots, unknowns)."""
+        return self.offset.at(snapshots) + self.solution.coefficients[snapshots] @ self.modes
+
+    def seen_through(self, matrix: Sparse) -> Array:
+        """matrix @ u_r at every time, without forming u_r."""
+        offsets = self.offset.amplitudes @ apply(matrix, self.offset.shapes)
+        return offsets + self.solution.coefficients @ apply(matrix, self.modes)
+
+    def blocks(self) -> Iterator[Array]:
+        """u_r at all times, a block at a time."""
+        return map(self.at, slices(len(self.offset.amplitudes), block_rows(self.modes.shape[1])))
+
+
+def shown_solutions(
+    schedule: Schedule, cache: Cache, setup: Setup, points: list[Point]
+) -> dict[Point, Reconstruction]:
+    """The solutions of some shown ROMs, in order, but for those above the rank."""
+    groups: dict[ProjectionJob, list[Point]] = {}
+    for point in points:
+        groups.setdefault(schedule.projection(point), []).append(point)
+    found = {}
+    for job, served in groups.items():
+        assert job.pod is not None
+        fit = next(filter(None, map(schedule.fit, served)), None)
+        runner = Runner(cache, job.pod, fit, filter(None, map(schedule.tuning, served)))
+        served = [point for point in served if runner.can_run(point.run)]
+        if not served:
+            continue
+        projector = Projector(schedule.plan, setup, Stored(setup, cache), job.pod, job.needs)
+        offset = projector.offset(job.case)
+        whole = read_model(cache.open(job))
+        if job.starts:
+            whole = whole.starting_from(nearest(job.case, job.pod.training.cases))
+        for point in served:
+            model = runner.model_for(whole, point.run)
+            modes = projector.basis.modes[: model.r]
+            found[point] = Reconstruction(offset, modes, runner.solve(model, point.run))
+    return {point: found[point] for point in points if point in found}

@@ -1,0 +1,138 @@
+"""The interface of an equation. A subclass is the equation, and an instance is one case of it."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from vmspod.common.arrays import Array, Indices
+from vmspod.common.errors import VmspodError
+from vmspod.equations.formulas import Formulas
+from vmspod.fem.patches import CellPatch, FacetPatch
+from vmspod.fem.space import Space
+from vmspod.fields.formulas.expression import Expression
+from vmspod.systems.clock import Clock
+from vmspod.systems.data import Data
+from vmspod.systems.outputs import Output
+from vmspod.systems.reduced import Offset
+from vmspod.systems.system import System, WeakForm
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An entry of `output.quantities` on a mesh. It has `facets` or `cells`, but not both."""
+
+    kind: str
+    facets: Indices | None = None
+    cells: Indices | None = None
+    direction: Array | None = None
+
+
+@dataclass(frozen=True)
+class Discretization:
+    """What an output may need of the run that it is read from."""
+
+    form: WeakForm
+    clock: Clock
+    lifting: Offset  # of the Dirichlet data, at every step
+
+
+class Equation(System):
+    """An equation's keys, weak forms and outputs."""
+
+    models: ClassVar[tuple[str, ...]]  # the closures that apply to it
+    problem_keys: ClassVar[tuple[str, ...]]  # those of its own, among the keys that not all have
+    quantity_kinds: ClassVar[tuple[str, ...]] = ("mean", "integral", "flux")
+    degrees: ClassVar[tuple[int, ...]] = (1, 2)
+    dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
+    stabilizations: ClassVar[tuple[str, ...]] = ("none",)
+    is_linear: ClassVar[bool] = False
+    is_vector: ClassVar[bool] = False
+
+    def __init__(
+        self, space: Space, formulas: Formulas, load_points: int | None, plain: bool
+    ) -> None:
+        """`load_points` is `dns.quadrature_points`, and `plain` forbids any fast path."""
+        self.eps = formulas.eps
+        self.formulas = formulas
+        self.plain = plain
+        self.read_coefficients()
+        super().__init__(space, self.read_data(space, load_points))
+
+    def read_coefficients(self) -> None:
+        """Read the equation's own keys from `formulas`."""
+
+    def read_data(self, space: Space, load_points: int | None) -> Data:
+        """Read the forcing, the initial values and the boundary conditions."""
+        return self.formulas.data(space.components, self.left_side, load_points)
+
+    @abstractmethod
+    def left_side(self, u: Sequence[Expression]) -> Sequence[Expression]:
+        """The forcing that has `u` as its solution, component by component."""
+
+    @abstractmethod
+    def speed(self) -> float:
+        """A typical speed of transport."""
+
+    def check(self, clock: Clock) -> list[str]:
+        """Raise if the case cannot run on this clock, and return any warnings."""
+        return []
+
+    def check_snapshots(self, snapshots: Array) -> list[str]:
+        """Any warnings about a block (snapshots, unknowns) of imported snapshots."""
+        return []
+
+    @property
+    def has_changing_matrices(self) -> bool:
+        """Whether each step has a matrix of its own. It is known without assembling any."""
+        return not self.is_linear
+
+    def check_quantity(self, quantity: Quantity) -> None:
+        """Raise if this equation has no such quantity."""
+        if quantity.kind == "flux" and quantity.facets is not None:
+            if not np.isin(quantity.facets, self.space.mesh.boundary_facets()).all():
+                raise VmspodError(
+                    "this part lies inside the domain, so it has no outward direction"
+                )
+        elif quantity.kind == "flux" and not self.is_linear and self.is_region(quantity):
+            raise VmspodError("for this equation, a flux is through a boundary or out of `domain`")
+        elif quantity.kind != "flux" and self.is_vector and quantity.direction is None:
+            raise VmspodError(f"direction: the {quantity.kind} of a velocity needs one")
+
+    def is_region(self, quantity: Quantity) -> bool:
+        """Whether a quantity is on some cells, but not all."""
+        return quantity.cells is not None and len(quantity.cells) < self.space.mesh.nelements
+
+    def outer_facets(self, quantity: Quantity) -> Indices:
+        """Those of a flux through a part of the boundary, or out of the whole domain."""
+        return self.space.mesh.boundary_facets() if quantity.facets is None else quantity.facets
+
+    def output(self, quantity: Quantity, run: Discretization) -> Output:
+        """A quantity as a function of the solution. Subclasses add the kinds that are their own."""
+        assert quantity.kind in ("mean", "integral")
+        weights = self.integrals(quantity)
+        if quantity.kind == "mean":
+            weights /= weights.sum()
+        if quantity.direction is not None:
+            weights = np.outer(quantity.direction, weights).ravel()
+        return Output(np.zeros(len(run.clock.snapshot_times)), weights)
+
+    def patch(self, quantity: Quantity) -> CellPatch | FacetPatch:
+        """The quadrature on the facets or cells of a quantity."""
+        if quantity.facets is not None:
+            return FacetPatch(self.space, quantity.facets)
+        assert quantity.cells is not None
+        return CellPatch(self.space, quantity.cells, self.space.quadrature)
+
+    def integrals(self, quantity: Quantity) -> Array:
+        """The integral of each node's shape function over the facets or cells of a quantity."""
+        patch = self.patch(quantity)
+        return self.tested(patch, np.ones(patch.points.shape[1]))
+
+    def tested(self, patch: CellPatch | FacetPatch, values: Array) -> Array:
+        """The integrals (nodes) of the shape functions times `values` at the patch's points."""
+        integrals = np.zeros(self.space.node_count)
+        integrals[patch.nodes] = patch.integrate(values)
+        return integrals

@@ -1,0 +1,205 @@
+"""A study's formulas as the fields of one case, and its boundary list as sets of facets."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmspod.common.arrays import Indices
+from vmspod.common.errors import VmspodError, about, suggestion
+from vmspod.fem.mesh import Domain
+from vmspod.fields.field import COORDINATES, Field
+from vmspod.fields.formulas.calculus import derivative
+from vmspod.fields.formulas.expression import ZERO, Expression, number, symbol
+from vmspod.fields.formulas.parser import parse
+from vmspod.fields.formulas.regrouping import regrouped
+from vmspod.study import schema
+from vmspod.systems.data import Components, Condition, Data
+
+# The left side of an equation: from the components of a solution, those of its forcing
+LeftSide = Callable[[Sequence[Expression]], Sequence[Expression]]
+
+
+@dataclass(frozen=True)
+class Assigned:
+    """A boundary entry, its key in messages, and the facets that it is the first to match."""
+
+    entry: schema.Boundary
+    key: str
+    facets: Indices
+
+
+class Formulas:
+    """The formulas of `problem` on a domain.
+
+    `constants` are eps and the parameters, and `data` is what the names of `problem.data` stand
+    for.
+    """
+
+    def __init__(
+        self,
+        problem: schema.Problem,
+        domain: Domain,
+        constants: Mapping[str, float],
+        data: Mapping[str, Expression],
+    ) -> None:
+        self.problem = problem
+        self.domain = domain
+        self.eps = constants["eps"]
+        self.axes = COORDINATES[: domain.dimension]
+        self._names = {name: symbol(name) for name in [*self.axes, "t"]}
+        self._names |= {name: number(value) for name, value in constants.items()}
+        self._names |= data
+
+    def field(self, text: str, key: str, **more: Expression) -> Field:
+        """The field of one formula. `key` is its place within `problem`."""
+        with about(f"problem.{key}"):
+            expression = parse(text, self._names | more)
+            if not all(np.isfinite(node.value) for node in expression.nodes() if not node.symbols):
+                raise VmspodError(
+                    "a constant in the formula is NaN or too large for floating point"
+                )
+        return Field(expression, f"problem.{key}")
+
+    def check_constants(self) -> None:
+        """Read every formula, with no work on the mesh, to find a constant that is NaN."""
+        sections = {"": self.problem.model_dump(exclude_none=True)}
+        for k, entry in enumerate(self.problem.boundary or []):
+            sections[f"boundary[{k}]."] = entry.model_dump(exclude_none=True)
+        for prefix, section in sections.items():
+            for key in (
+                "convection",
+                "reaction",
+                "exact",
+                "forcing",
+                "initial",
+                "dirichlet",
+                "flux",
+            ):
+                texts = section.get(key, [])
+                names = (
+                    {"exact": symbol("exact")} if key == "dirichlet" and self.problem.exact else {}
+                )
+                if isinstance(texts, str):
+                    self.field(texts, prefix + key, **names)
+                    continue
+                for k, text in enumerate(texts):
+                    self.field(text, f"{prefix}{key}[{k}]", **names)
+
+    def steady(self, text: str, key: str) -> Field:
+        """The field of a formula that may not depend on t."""
+        field = self.field(text, key)
+        if not field.steady:
+            raise VmspodError(f"problem.{key}: this formula cannot depend on t")
+        return field
+
+    def vector(self, texts: Sequence[str], key: str) -> Components:
+        """A field for each coordinate."""
+        fields = tuple(self.field(text, f"{key}[{k}]") for k, text in enumerate(texts))
+        self._check_length(len(fields), key)
+        return fields
+
+    def gradient(self, u: Expression) -> list[Expression]:
+        return [derivative(u, x) for x in self.axes]
+
+    def divergence(self, vector: Sequence[Expression]) -> Expression:
+        return sum((derivative(v, x) for v, x in zip(vector, self.axes, strict=True)), ZERO)
+
+    def along(self, vector: Sequence[Expression], u: Expression) -> Expression:
+        """vector·∇u."""
+        return sum((v * slope for v, slope in zip(vector, self.gradient(u), strict=True)), ZERO)
+
+    def data(self, components: int, left_side: LeftSide, load_points: int | None) -> Data:
+        """The data as given, or else as `left_side` derives them from an exact solution."""
+        problem = self.problem
+        exact = None
+        if problem.exact is not None:
+            exact = self._components(problem.exact, "exact", components)
+        forcing = self._components(problem.forcing, "forcing", components)
+        initial = self._components(problem.initial, "initial", components)
+        if exact is not None and problem.forcing is None:
+            derived = left_side([field.expression for field in exact])
+            label = "problem.exact (the forcing derived from it)"
+            forcing = tuple(Field(regrouped(f), label) for f in derived)
+        if exact is not None and problem.initial is None:
+            initial = exact
+
+        dirichlet = []
+        fluxes = []
+        if problem.boundary is None:
+            zero = self._components(None, "boundary", components)
+            dirichlet.append(Condition(self.domain.mesh.boundary_facets(), exact or zero))
+        for assigned in self.boundary():
+            entry = assigned.entry
+            if entry.dirichlet is not None:
+                values = self._components(
+                    entry.dirichlet, f"{assigned.key}.dirichlet", components, exact
+                )
+                dirichlet.append(Condition(assigned.facets, values))
+            elif entry.flux is not None:
+                values = self._components(entry.flux, f"{assigned.key}.flux", components)
+                if not all(field.is_zero for field in values):
+                    fluxes.append(Condition(assigned.facets, values))
+        return Data(forcing, initial, _in_effect(dirichlet), _in_effect(fluxes), exact, load_points)
+
+    def boundary(self) -> Iterator[Assigned]:
+        """Each entry of `problem.boundary`, in order."""
+        taken = np.zeros(0, dtype=int)
+        for k, entry in enumerate(self.problem.boundary or []):
+            key = f"boundary[{k}]"
+            facets = np.setdiff1d(self._selected(entry, key), taken)
+            taken = np.union1d(taken, facets)
+            yield Assigned(entry, key, facets)
+
+    def _components(
+        self, texts: str | list[str] | None, key: str, count: int, exact: Components | None = None
+    ) -> Components:
+        """A field for each component of the solution. Of a vector, `0` and `exact` name all."""
+        if count == 1:
+            if isinstance(texts, list):
+                raise VmspodError(
+                    f"problem.{key}: this equation takes one formula here, not a list"
+                )
+            texts = ["0" if texts is None else texts]
+        elif texts in (None, "0", "exact"):
+            texts = count * [str(texts or "0")]
+        else:
+            self._check_length(len(texts) if isinstance(texts, list) else 1, key)
+        fields = []
+        for k, text in enumerate(texts or []):
+            names = {} if exact is None else {"exact": exact[k].expression}
+            fields.append(self.field(text, key if count == 1 else f"{key}[{k}]", **names))
+        return tuple(fields)
+
+    def _check_length(self, length: int, key: str) -> None:
+        dimension = len(self.axes)
+        if length != dimension:
+            raise VmspodError(
+                f"problem.{key}: a {dimension}D mesh needs {dimension} components, not {length}"
+            )
+
+    def _selected(self, entry: schema.Boundary, key: str) -> Indices:
+        domain = self.domain
+        if entry.part is None:
+            facets = domain.mesh.boundary_facets()
+        elif entry.part in domain.parts:
+            facets = domain.parts[entry.part]
+        else:
+            raise VmspodError(f"problem.{key}.part: {no_such_part(entry.part, domain)}")
+        if entry.where is not None:
+            where = self.steady(entry.where, f"{key}.where")
+            facets = facets[where.at(domain.facet_midpoints(facets)) != 0]
+            if not len(facets):
+                raise VmspodError(f"problem.{key}.where: it holds at the midpoint of no facet")
+        return facets
+
+
+def no_such_part(name: str, domain: Domain) -> str:
+    """Why `name` is no set of facets of the domain."""
+    if name in domain.other_groups:
+        return f"'{name}' is {domain.other_groups[name]}, not a set of facets"
+    return f"the mesh has no part '{name}'. {suggestion(name, domain.parts)}"
+
+
+def _in_effect(conditions: list[Condition]) -> tuple[Condition, ...]:
+    return tuple(condition for condition in conditions if len(condition.facets))

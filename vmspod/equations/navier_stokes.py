@@ -1,0 +1,198 @@
+"""The Navier-Stokes equations u_t - eps Δu + u·∇u + ∇p = f, div u = 0, on Taylor-Hood elements.
+
+All that is solved for lies among the discretely divergence-free fields: the initial state, each
+step, the lifting, and so the modes. The pressure is then no part of the state, nor of any ROM.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from vmspod.common.arrays import Array, Sparse, apply, largest, thinned
+from vmspod.common.errors import VmspodError
+from vmspod.equations.base import Discretization, Equation, Quantity
+from vmspod.equations.incompressible import FlowSolver, divergence_matrix, flow_solver
+from vmspod.fem.advection import Advection
+from vmspod.fem.limits import LARGEST_SADDLE_LU
+from vmspod.fem.patches import FacetPatch
+from vmspod.fields.field import Field
+from vmspod.fields.formulas.calculus import derivative
+from vmspod.fields.formulas.expression import Expression
+from vmspod.systems.clock import Clock
+from vmspod.systems.loads import Load
+from vmspod.systems.outputs import Output
+from vmspod.systems.reactions import reaction
+from vmspod.systems.system import BoundaryValueSolver, WeakForm
+from vmspod.systems.terms import LinearTerm, LoadTerm, QuadraticTerm
+
+_IMBALANCE = 1e-3  # of the flow through the boundary, which quadrature can leave
+_DIVERGENCE = 1e-4  # of the gradient, which rounding in a file can leave
+
+
+class NavierStokes(Equation):
+    """(u_t, v) + eps (∇u, ∇v) + N(u, u) - (p, div v) = (f, v) + <q, v>, and (div u, q) = 0."""
+
+    models = ("galerkin", "vms", "filter", "leray", "fitted")
+    problem_keys = ("exact_pressure",)
+    quantity_kinds = ("mean", "integral", "flux", "force")
+    degrees = (2,)
+    dimensions = (2, 3)
+    is_vector = True
+
+    def left_side(self, u: Sequence[Expression]) -> list[Expression]:
+        formulas = self.formulas
+        pressure = formulas.field(formulas.problem.exact_pressure or "0", "exact_pressure")
+        forcing = []
+        for component, slope in zip(u, formulas.gradient(pressure.expression), strict=True):
+            laplacian = formulas.divergence(formulas.gradient(component))
+            inertia = derivative(component, "t") + formulas.along(u, component)
+            forcing.append(inertia + slope - self.eps * laplacian)
+        return forcing
+
+    def convection(self, w: Array) -> Sparse:
+        """N(w, u) = (w·∇u + u div w / 2, v), Temam's form. With v = u only outflow is left."""
+        advection = self._advection
+        return advection.matrix(advection.values(w), np.trace(advection.gradients(w)) / 2)
+
+    @cached_property
+    def _advection(self) -> Advection:
+        return Advection(self.space)
+
+    @cached_property
+    def galerkin(self) -> WeakForm:
+        space = self.space
+        viscosity = LinearTerm(self.eps * space.stiffness)
+        load = LoadTerm(Load(space, self.data))
+        return WeakForm(space.mass, (viscosity, QuadraticTerm(self.convection), load))
+
+    @cached_property
+    def enclosed(self) -> bool:
+        """Whether the whole boundary has Dirichlet data."""
+        return bool(np.isin(self.space.mesh.boundary_facets(), self.dirichlet.facets).all())
+
+    def solver(self, matrix: Sparse) -> BoundaryValueSolver:
+        solve = self._flow_solver(matrix)
+        return lambda right_side, boundary_values: solve(right_side, boundary_values)[0]
+
+    def _flow_solver(self, matrix: Sparse) -> FlowSolver:
+        return flow_solver(self.space, self.free, self.fixed, matrix, self.enclosed)
+
+    @cached_property
+    def initial_state(self) -> Array:
+        """The L² projection of the nodal interpolant on the admissible fields."""
+        start = np.zeros(1)
+        (interpolant,) = self.space.interpolate(self.data.initial, start)
+        return self.solver(self.space.mass)(
+            self.space.mass @ interpolant, self.dirichlet.values(start)[0]
+        )
+
+    def extend(self, boundary_values: Array) -> Array:
+        """Stokes flows with each row of Dirichlet values."""
+        solve = self.solver(self.space.stiffness)
+        return np.array([solve(np.zeros(self.space.size), row) for row in boundary_values])
+
+    def pressure(self, time: float, u: Array, convecting: Array, boundary_rates: Array) -> Array:
+        """p at the vertices, for a state u and the rate of its Dirichlet data.
+
+        It is the pressure that keeps u' divergence-free, and so a DNS's own.
+        """
+        form = self.galerkin
+        forces = form.load(np.array([time]))[0] - form.operator_at(time, convecting) @ u
+        return self._flow_solver(form.mass)(forces, boundary_rates)[1]
+
+    def speed(self) -> float:
+        start = np.zeros(1)
+        return max(
+            largest(self.dirichlet.values(start)),
+            largest(self.space.interpolate(self.data.initial, start)),
+        )
+
+    def check(self, clock: Clock) -> list[str]:
+        space = self.space
+        limit = LARGEST_SADDLE_LU[space.dimension]
+        if space.size > limit:
+            raise VmspodError(
+                f"problem.mesh: {space.size:,} velocity unknowns are more than the limit of "
+                f"{limit:,} for navier_stokes in {space.dimension}D, which keeps a job within 2 GB"
+            )
+        if not self.eps:
+            raise VmspodError("eps: navier_stokes needs a viscosity above 0")
+        if self.enclosed:
+            self._check_balance(np.array(thinned(list(clock.times), 200)))
+        if self.data.exact is None:
+            return []
+        return self._exact_divergence_warnings(np.array(thinned(list(clock.times), 3)))
+
+    def divergence_of(self, functions: Array) -> float:
+        """How far some functions (rows, unknowns) are from discretely divergence-free.
+
+        It is the largest ratio of the L² norm of the linear part of div u to that of ∇u.
+        """
+        matrix, volumes = divergence_matrix(self.space)
+        divergences = apply(matrix, functions) ** 2 @ (1 / volumes)
+        gradients = np.vecdot(functions, apply(self.space.stiffness, functions))
+        return float(np.sqrt(divergences.max() / (gradients.max() or 1.0)))
+
+    def check_snapshots(self, snapshots: Array) -> list[str]:
+        ratio = self.divergence_of(snapshots)
+        if ratio <= _DIVERGENCE:
+            return []
+        return [
+            "dns.snapshots: they are not divergence-free on this mesh (div u is up to "
+            f"{ratio:.2g} of ∇u), so the pressure acts on their modes "
+            "and the ROMs lack it"
+        ]
+
+    def _check_balance(self, times: Array) -> None:
+        net = np.zeros(len(times))
+        gross = np.zeros(len(times))
+        boundary = self.space.mesh.boundary_facets()
+        for condition in self.data.dirichlet:
+            facets = np.intersect1d(condition.facets, boundary)
+            if len(facets):
+                patch = FacetPatch(self.space, facets)
+                values = np.array([field(patch.points, times) for field in condition.values])
+                outflow = np.einsum("ktp,kp->tp", values, patch.normals)
+                net += [patch.integrate(row).sum() for row in outflow]
+                gross += [patch.integrate(row).sum() for row in np.linalg.norm(values, axis=0)]
+        worst = np.abs(net).argmax()
+        if abs(net[worst]) > _IMBALANCE * gross.max() + 1e-12 * self.speed():
+            raise VmspodError(
+                "problem.boundary: the domain is enclosed, so inflow and outflow must balance, but "
+                f"the net inflow is {-net[worst]:.3g} at t = {times[worst]:g}. Leave a part "
+                "without a condition to make it an outflow"
+            )
+
+    def _exact_divergence_warnings(self, times: Array) -> list[str]:
+        assert self.data.exact is not None
+        u = [field.expression for field in self.data.exact]
+        centroids = self.space.domain.centroids
+        divergence = largest(Field(self.formulas.divergence(u), "problem.exact")(centroids, times))
+        slopes = [slope for component in u for slope in self.formulas.gradient(component)]
+        size = max(largest(Field(slope, "problem.exact")(centroids, times)) for slope in slopes)
+        if divergence <= 1e-8 * size:
+            return []
+        return [
+            f"problem.exact: its divergence is up to {divergence:.3g}, so no DNS converges to it"
+        ]
+
+    def check_quantity(self, quantity: Quantity) -> None:
+        super().check_quantity(quantity)
+        held = quantity.facets is not None and np.isin(quantity.facets, self.dirichlet.facets).all()
+        if quantity.kind == "force" and not held:
+            raise VmspodError("force: it acts on a part of the boundary that has Dirichlet data")
+
+    def output(self, quantity: Quantity, run: Discretization) -> Output:
+        nothing = np.zeros(len(run.clock.snapshot_times))
+        if quantity.kind == "kinetic_energy":
+            return Output(nothing, np.zeros(self.space.size), squared=self.space.mass / 2)
+        if quantity.kind == "flux":  # of volume: ∫ u·n
+            patch = FacetPatch(self.space, self.outer_facets(quantity))
+            return Output(nothing, np.concatenate([self.tested(patch, n) for n in patch.normals]))
+        if quantity.kind != "force":
+            return super().output(quantity, run)
+        assert quantity.facets is not None and quantity.direction is not None
+        test = np.zeros((self.space.components, self.space.node_count))
+        test[:, self.space.facet_nodes(quantity.facets)] = quantity.direction[:, None]
+        return reaction(self, run.form, run.clock, run.lifting, -test.ravel())

@@ -1,0 +1,5 @@
+"""The most unknowns, by dimension, at which LU factors take under about 1 GB."""
+
+LARGEST_LU = {1: 20_000_000, 2: 200_000, 3: 25_000}
+LARGEST_SYMMETRIC_LU = {1: 20_000_000, 2: 450_000, 3: 40_000}
+LARGEST_SADDLE_LU = {2: 200_000, 3: 25_000}  # of the velocity; there is no iteration to turn to

@@ -1,0 +1,41 @@
+"""Writing a formula as Σ_k g_k(t) c_k(x), where it has that form."""
+
+from vmspod.fields.formulas.expression import ONE, ZERO, Expression
+
+_MOST_TERMS = 16
+
+Separated = dict[Expression, Expression]  # g_k: c_k
+
+
+def separated(expression: Expression) -> Separated | None:
+    """Each g_k depends on t alone or is ONE, and no c_k depends on t. None if it finds no such
+    form.
+    """
+    found: dict[Expression, Separated | None] = {}
+    for node in expression.nodes():
+        found[node] = _separated(node, [found[argument] for argument in node.arguments])
+    return found[expression]
+
+
+def _separated(node: Expression, inner: list[Separated | None]) -> Separated | None:
+    if "t" not in node.symbols:
+        return {ONE: node}
+    if node.symbols == {"t"}:
+        return {node: ONE}
+    if len(inner) != 2 or inner[0] is None or inner[1] is None:
+        return None
+    left, right = inner[0].items(), inner[1].items()
+    if node.operation == "add":
+        terms = [*left, *right]
+    elif node.operation == "subtract":
+        terms = [*left, *((g, -c) for g, c in right)]
+    elif node.operation == "multiply":
+        terms = [(g * h, c * d) for g, c in left for h, d in right]
+    elif node.operation == "divide" and len(right) == 1:
+        terms = [(g / h, c / d) for g, c in left for h, d in right]
+    else:
+        return None
+    total: Separated = {}
+    for g, c in terms:
+        total[g] = total.get(g, ZERO) + c
+    return total if len(total) <= _MOST_TERMS else None

@@ -1,0 +1,123 @@
+"""Project one case on its basis, and measure the error and the quantities of its DNS."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from vmspod.cases.cache import Cache, read_model, write_model
+from vmspod.cases.projector import Projector
+from vmspod.cases.quantities import outputs_of
+from vmspod.cases.runner import modes_for
+from vmspod.cases.setup import Setup
+from vmspod.cases.stored import Stored, setup_of
+from vmspod.common.arrays import Array
+from vmspod.equations.base import Discretization
+from vmspod.fem.errors import ErrorQuadrature
+from vmspod.planning.jobs import DnsJob, ProjectionJob
+from vmspod.planning.plan import Plan
+from vmspod.reduction.lifting import lifting
+from vmspod.reduction.pod.decomposition import tails
+from vmspod.reduction.targets import Splitter
+from vmspod.storage.store import Store
+from vmspod.storage.writer import Writer
+from vmspod.systems.outputs import Output
+
+# The arrays that describe the DNS: its error (snapshots), and its quantities (snapshots,
+# quantities)
+DNS_ERRORS = "errors"
+DNS_QUANTITIES = "dns_quantities"
+
+
+def run(job: ProjectionJob, plan: Plan, cache: Cache) -> None:
+    r = 0
+    if job.pod is not None:
+        eigenvalues = cache.open(job.pod).read("eigenvalues")
+        r = min(modes_for(job.needs.size, eigenvalues), len(eigenvalues))
+    larger = _larger_store(cache.names.path(job))
+    with cache.create(job, f"{plan.describe(job.case)}, r = {r}") as store:
+        if r and plan.study.has_equation and larger is not None:
+            _cut(larger, r, store)
+            return
+        setup = setup_of(plan)
+        stored = Stored(setup, cache)
+        if job.pod is not None and r:
+            projector = Projector(plan, setup, stored, job.pod, job.needs)
+            if plan.study.has_equation:
+                _project(job, projector, stored, store)
+            else:
+                _project_snapshots(job, plan, setup, projector, stored, store)
+        elif job.dns is not None:
+            _measure(job.dns, plan, setup, stored, store)
+
+
+def _project(job: ProjectionJob, projector: Projector, stored: Stored, store: Writer) -> None:
+    projected = projector.project(job.case, job.dns)
+    model, errors = projector.compared(projected, job.dns)
+    write_model(store, model)
+    store.attributes["seconds"] = projected.seconds
+    if errors is not None:
+        store.put(DNS_ERRORS, errors, ["time"])
+    if job.dns is not None and projected.outputs:
+        store.put(DNS_QUANTITIES, _quantities(projected.outputs, stored, job.dns))
+
+
+def _project_snapshots(
+    job: ProjectionJob,
+    plan: Plan,
+    setup: Setup,
+    projector: Projector,
+    stored: Stored,
+    store: Writer,
+) -> None:
+    """With no equation, there is only the snapshots' distance from the modes to find."""
+    assert job.dns is not None
+    splitter = Splitter(setup.space(job.case), projector.basis.modes)
+    times = plan.snapshot_times(job.case)
+    target = splitter.compare(
+        times, projector.offset(job.case), stored.snapshots(job.dns), None
+    ).dns
+    assert target is not None
+    store.put("coordinates", target.coordinates)
+    store.put("remainders", target.remainders)
+    store.put("tails", tails(projector.basis.eigenvalues))
+
+
+def _measure(dns: DnsJob, plan: Plan, setup: Setup, stored: Stored, store: Writer) -> None:
+    system = setup.system(dns.case)
+    clock = plan.clock(dns.case)
+    if system.data.exact is not None:
+        quadrature = ErrorQuadrature(system.space, system.data.exact)
+        store.put(
+            DNS_ERRORS, quadrature.norms(stored.snapshots(dns), clock.snapshot_times), ["time"]
+        )
+    if plan.quantities:
+        run = Discretization(system.form(dns.case.dns.stabilization), clock, lifting(system, clock))
+        store.put(DNS_QUANTITIES, _quantities(outputs_of(plan, system, run), stored, dns))
+
+
+def _quantities(outputs: Sequence[Output], stored: Stored, dns: DnsJob) -> Array:
+    blocks = []
+    rows = slice(0, 0)
+    for states, convecting in stored.states(dns):
+        rows = slice(rows.stop, rows.stop + len(states))
+        blocks.append(
+            np.column_stack([output.values(rows, states, convecting) for output in outputs])
+        )
+    return np.vstack(blocks)
+
+
+def _larger_store(path: Path) -> Store | None:
+    """The same projection on more modes, if an earlier study left one."""
+    stem, _, r = path.stem.rpartition("_r")
+    for other in sorted(path.parent.glob(f"{stem}_r*.zarr")):
+        if int(other.stem.rpartition("_r")[2]) > int(r):
+            return Store(other)
+    return None
+
+
+def _cut(larger: Store, r: int, store: Writer) -> None:
+    write_model(store, read_model(larger).leading(r))
+    store.attributes["seconds"] = larger.attributes["seconds"]
+    for name in {DNS_ERRORS, DNS_QUANTITIES}.intersection(larger.names):
+        store.put(name, larger.read(name))

@@ -1,0 +1,85 @@
+"""Write probes.csv and quantities.csv: every DNS, the shown ROMs, and the runs that have no DNS."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from vmspod.cases.cache import Cache
+from vmspod.cases.shown import shown_solutions
+from vmspod.cases.stored import Stored, setup_of
+from vmspod.common.arrays import apply
+from vmspod.pipeline.stages.frames import Result, batch_results, dns_result, shown_keys, with_types
+from vmspod.planning.jobs import DnsJob, FamilyJob
+from vmspod.planning.outputs import Outputs
+from vmspod.planning.plan import Plan
+from vmspod.planning.schedule import Schedule
+from vmspod.reporting.tables import write_csv
+from vmspod.study import columns
+
+_FIRST = ["model", "eps", "r", "R", "alpha"]
+
+
+def run(schedule: Schedule, cache: Cache) -> None:
+    plan = schedule.plan
+    outputs = Outputs(plan)
+    found = [*_on_the_mesh(schedule, cache), *_predicted(schedule, cache)]
+    results = list({replace(result.point, reference=True): result for result in found}.values())
+    if plan.study.output.probes:
+        write_csv(_probes_frame(plan, results), outputs.probes)
+    if plan.quantities:
+        values = np.vstack(
+            [result.quantities for result in results if result.quantities is not None]
+        )
+        frame = _frame(plan, results, 1, dict(zip(plan.quantities, values.T, strict=True)))
+        write_csv(frame, outputs.quantities)
+
+
+def _probes_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
+    """A scalar is the column u, and a vector is u_x, u_y and u_z."""
+    points = np.array(plan.study.output.probes)
+    values = np.vstack([result.probes for result in results if result.probes is not None])
+    places = dict(zip("xyz", np.tile(points.T, len(values)), strict=False))
+    components = values.reshape(len(values) * len(points), -1).T
+    names = ["u"] if len(components) == 1 else ["u_x", "u_y", "u_z"]
+    return _frame(plan, results, len(points), places | dict(zip(names, components, strict=False)))
+
+
+def _frame(
+    plan: Plan, results: list[Result], rows_per_time: int, values: dict[str, np.ndarray]
+) -> pd.DataFrame:
+    """The first grid keys of each run, the time, `values`, and then any other keys."""
+    labels = pd.DataFrame([result.point.values | result.numbers for result in results])
+    keys = dict.fromkeys([*plan.case_keys, *columns.OPTIONS, *shown_keys(plan)])
+    more = [key for key in keys if key in labels and key not in _FIRST]
+    labels = with_types(labels.reindex(columns=_FIRST + more), plan)
+
+    times = [plan.snapshot_times(result.point.case).repeat(rows_per_time) for result in results]
+    frame = labels.loc[labels.index.repeat(list(map(len, times)))].reset_index(drop=True)
+    measured = pd.DataFrame({"t": np.concatenate(times), **values})
+    return pd.concat([frame[_FIRST], measured, frame[more]], axis=1)
+
+
+def _on_the_mesh(schedule: Schedule, cache: Cache) -> Iterator[Result]:
+    plan = schedule.plan
+    setup = setup_of(plan)
+    for case in plan.cases:
+        result = dns_result(schedule, cache, case)
+        matrix = setup.probes(case)
+        if matrix is not None:
+            blocks = Stored(setup, cache).snapshots(DnsJob(case))
+            result = replace(result, probes=np.vstack([apply(matrix, block) for block in blocks]))
+        yield result
+    for case, points in Outputs(plan).field_cases.items():
+        matrix = setup.probes(case)
+        for point, rom in shown_solutions(schedule, cache, setup, points).items():
+            numbers = rom.solution.values | {"r": len(rom.modes)}
+            probes = None if matrix is None else rom.seen_through(matrix)
+            yield Result(point, numbers, probes, rom.solution.quantities)
+
+
+def _predicted(schedule: Schedule, cache: Cache) -> Iterator[Result]:
+    for batch in schedule.batches:
+        if isinstance(batch.models, FamilyJob):
+            yield from (r for r in batch_results(cache, batch) if "above_rank" not in r.numbers)

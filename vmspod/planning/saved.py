@@ -1,0 +1,67 @@
+"""Plans as files. Each job reads one, and a results folder keeps that of its last run."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from vmspod.common.errors import VmspodError
+from vmspod.planning.plan import Facts, Plan
+from vmspod.storage.files import write_text
+from vmspod.storage.keys import digest
+from vmspod.study.schema import Study
+
+PLAN_FORMAT = 1
+
+
+def plan_path(plan: Plan) -> Path:
+    """Where the cache keeps a plan."""
+    return plan.cache / "plans" / f"{plan.digest}.json"
+
+
+def save_plan(plan: Plan, path: Path) -> None:
+    """Write a plan, unless the file holds it already: its age tells Snakemake what is new."""
+    facts = asdict(plan.facts)
+    facts["unknowns"] = {
+        f"{refine} {degree}": n for (refine, degree), n in plan.facts.unknowns.items()
+    }
+    content = {
+        "format": PLAN_FORMAT,
+        "study": plan.study.model_dump(exclude_none=True),
+        "facts": facts,
+        "source": plan.source,
+        "inputs": plan.inputs,
+        "digest": plan.digest,
+        "numerics": plan.numerics,
+    }
+    content = json.loads(json.dumps(content))
+    text = json.dumps(content | {"checksum": digest(content)}, indent=1)
+    if not path.exists() or path.read_bytes() != text.encode():
+        write_text(path, text)
+
+
+def read_plan(path: Path, root: Path = Path()) -> Plan:
+    """A plan of this release or an earlier one, for the working folder `root`."""
+    try:
+        content = json.loads(path.read_bytes())
+        whole = content.pop("checksum") == digest(content) and content["format"] == PLAN_FORMAT
+    except (OSError, ValueError, KeyError):
+        whole = False
+    if not whole:
+        raise VmspodError(f"{path}: missing, damaged or from a later release; run the study again")
+    study = Study.model_validate(content["study"])
+    facts = content["facts"]
+    facts["h"] = {int(refine): h for refine, h in facts["h"].items()}
+    unknowns = {}
+    for key, count in facts["unknowns"].items():
+        refine, _, degree = key.partition(" ")  # the first plans had one degree, and no word of it
+        unknowns[int(refine), int(degree or study.dns.degree)] = count
+    return Plan(
+        study=study,
+        facts=Facts(**(facts | {"unknowns": unknowns})),
+        source=content["source"],
+        folder=root / Path(content["source"]).parent,
+        inputs=content["inputs"],
+        digest=content["digest"],
+        numerics=content["numerics"],
+        root=root,
+    )

@@ -1,0 +1,106 @@
+"""`march_plainly` as a compiled loop, for equations whose matrix changes from step to step."""
+
+import numpy as np
+
+from vmspod.common.arrays import Array
+from vmspod.common.compiling import compiled
+from vmspod.systems.clock import Clock
+from vmspod.systems.reduced import Equations
+
+_compiled = compiled(error_model="numpy", fastmath={"contract", "reassoc"})
+_MATRIX, _MATRICES = "f8[:, ::1]", "f8[:, :, ::1]"
+_SIGNATURE = f"void({', '.join(4 * [_MATRICES] + 4 * [_MATRIX])})"
+
+
+def march_compiled(equations: Equations, start: Array, clock: Clock) -> Array:
+    """The coefficients (steps + 1, r). From where they cease to be finite, they are NaN."""
+    r = len(start)
+    steps = len(equations.loads)
+    none = np.zeros((0, r, r))
+
+    def given(matrices: Array | None, otherwise: Array) -> Array:
+        return np.ascontiguousarray(otherwise if matrices is None else matrices)
+
+    zero = np.zeros((1, r, r))
+    states = np.full((steps + 1, r), np.nan)
+    states[0] = start
+    _march(
+        (equations.mass + given(equations.more_mass, zero)[:steps]) / clock.dt,
+        equations.operator + given(equations.more_operator, zero)[:steps],
+        given(equations.on_convecting, zero),
+        given(equations.tensor, none),
+        given(equations.relaxation, np.zeros((0, r))),
+        np.ascontiguousarray(equations.loads),
+        np.array([clock.weights(1), clock.weights(2)]),
+        states,
+    )
+    return states
+
+
+@_compiled
+def _solve(matrix: Array, x: Array) -> None:
+    """x ← matrix⁻¹ x, by elimination with row pivoting. LAPACK's overhead would exceed the work."""
+    r = len(x)
+    for j in range(r):
+        pivot = j
+        for i in range(j + 1, r):
+            if abs(matrix[i, j]) > abs(matrix[pivot, j]):
+                pivot = i
+        if pivot != j:
+            x[j], x[pivot] = x[pivot], x[j]
+            for k in range(r):
+                matrix[j, k], matrix[pivot, k] = matrix[pivot, k], matrix[j, k]
+        pivot_row = matrix[j, j + 1 :]
+        for i in range(j + 1, r):
+            factor = matrix[i, j] / matrix[j, j]
+            row = matrix[i, j + 1 :]
+            for k in range(len(row)):
+                row[k] -= factor * pivot_row[k]
+            x[i] -= factor * x[j]
+    for i in range(r - 1, -1, -1):
+        for k in range(i + 1, r):
+            x[i] -= matrix[i, k] * x[k]
+        x[i] /= matrix[i, i]
+
+
+@compiled(_SIGNATURE, error_model="numpy", fastmath={"contract", "reassoc"})
+def _march(
+    masses: Array,  # M / dt. This and the next two have a row for each step, or one for all.
+    operators: Array,
+    on_convecting: Array,
+    tensor: Array,  # no rows if there is none
+    relaxation: Array,  # likewise
+    loads: Array,
+    weights: Array,  # of the first step, and of the later ones
+    states: Array,  # filled in from its first row
+) -> None:
+    r = states.shape[1]
+    matrix = np.empty((r, r))
+    entries = matrix.reshape(r * r)
+    slabs = tensor.reshape(len(tensor), r * r)
+    w = np.empty(r)
+    past = np.empty(r)
+    a = np.empty(r)
+    for n in range(len(loads)):
+        c0, c1, c2 = weights[min(n, 1)]
+        mass = masses[min(n, len(masses) - 1)]
+        operator = operators[min(n, len(operators) - 1)]
+        on_w = on_convecting[min(n, len(on_convecting) - 1)]
+        for k in range(r):
+            last, before_last = states[n, k], states[max(n - 1, 0), k]
+            past[k] = c1 * last + c2 * before_last
+            w[k] = 2 * last - before_last if c2 else last
+        for i in range(r):
+            known = 0.0
+            for k in range(r):
+                matrix[i, k] = c0 * mass[i, k] + operator[i, k]
+                known += mass[i, k] * past[k] + on_w[i, k] * w[k]
+            a[i] = loads[n, i] - known
+        for j in range(len(slabs)):
+            for k in range(r * r):
+                entries[k] += w[j] * slabs[j, k]
+        _solve(matrix, a)
+        if not np.isfinite(a.sum()):
+            return
+        for i in range(r):
+            states[n + 1, i] = (relaxation[i] * a).sum() if len(relaxation) else a[i]

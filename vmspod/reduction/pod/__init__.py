@@ -1,0 +1,1 @@
+"""Proper orthogonal decomposition of a stream of snapshots."""

@@ -1,0 +1,42 @@
+"""Which POD modes stand out from the errors of storing and lifting the snapshots.
+
+Mode j adds sqrt(λ_j) |φ_j| to the snapshots at a node, in the root mean square. It is noise if
+that is nowhere above the errors of the values themselves.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vmspod.common.arrays import Array, largest, thinned
+from vmspod.systems.clock import Clock
+from vmspod.systems.system import System
+
+_LIFTING_ERROR = 1e-6  # the lifting is harmonic only up to its trace of the mass matrix
+_ROUNDING = 1e-13
+
+
+def lifting_noise(system: System, clock: Clock) -> float:
+    """How much snapshots can vary about their lifting where it should take all of them."""
+    data = system.dirichlet.values(np.array(thinned(list(clock.snapshot_times), 200)))
+    return _LIFTING_ERROR * largest(data - data[0]) + _ROUNDING * largest(data)
+
+
+def significant_rank(
+    eigenvalues: Array, modes: Callable[[slice], Array], rounding: float, lifting: float
+) -> int:
+    """The number of leading modes above `rounding`; 0 if the first is not above `lifting`.
+
+    `modes` gives some rows of the modes (modes, unknowns).
+    """
+
+    def amplitude(j: int) -> float:
+        return float(np.sqrt(eigenvalues[j])) * largest(modes(slice(j, j + 1)))
+
+    if not len(eigenvalues) or amplitude(0) <= lifting:
+        return 0
+    if rounding:
+        for j in range(len(eigenvalues)):
+            if amplitude(j) <= rounding:
+                return j
+    return len(eigenvalues)

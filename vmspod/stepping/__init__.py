@@ -1,0 +1,1 @@
+"""The DNS's time steps. plain.py defines them; fast/ has quicker ways to the same numbers."""

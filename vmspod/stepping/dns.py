@@ -1,0 +1,143 @@
+"""The DNS: march through all steps, and hand out the snapshots as they come."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vmspod.common.arrays import Array, largest
+from vmspod.common.errors import VmspodError
+from vmspod.stepping.fast.loads import interpolated_panels
+from vmspod.stepping.fast.pace import SAVED_NAMES, Pace
+from vmspod.stepping.fast.recycling import recycled_steps
+from vmspod.stepping.history import History
+from vmspod.stepping.plain import Scheme, plain_steps
+from vmspod.systems.clock import Clock
+from vmspod.systems.loads import PanelSource, plain_panels
+from vmspod.systems.system import System, WeakForm
+
+_WORTH_COMPILING = 2e7  # unknowns times steps
+
+
+def panel_source(method: str) -> PanelSource:
+    """Where the loads come from, for a value of `dns.method`."""
+    return plain_panels if method == "plain" else interpolated_panels
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that is needed to go on after the snapshot at `step`. The history may be further on."""
+
+    step: int
+    history: History
+    pace: Pace
+
+    def arrays(self) -> dict[str, Any]:
+        """The checkpoint as named arrays and numbers, to be saved."""
+        return {
+            "step": self.step,
+            "history_states": self.history.states,
+            "history_step": self.history.step,
+            "history_stride": self.history.stride,
+            **{SAVED_NAMES[name]: value for name, value in vars(self.pace).items()},
+        }
+
+    @classmethod
+    def from_arrays(cls, saved: Mapping[str, np.ndarray]) -> Checkpoint:
+        """The inverse of `arrays`. It also reads the layout that has two states and no strides."""
+        step = int(saved["step"])
+        if "history" in saved:  # state n is its row n % 2
+            history = History.at_rest(saved["history"][(step - 1) % 2], step - 1)
+            history.append(saved["history"][step % 2])
+            return cls(step, history, Pace())
+        history = History(
+            saved["history_states"], int(saved["history_step"]), int(saved["history_stride"])
+        )
+        pace = Pace(**{name: saved[key].item() for name, key in SAVED_NAMES.items()})
+        return cls(step, history, pace)
+
+
+class Dns:
+    """Iterating gives the snapshots in order, after those of `start` if there is one.
+
+    `method` is `plain`, or `auto` for the fast paths where they pay, or `fast` for all of them.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        form: WeakForm,
+        clock: Clock,
+        method: str = "auto",
+        start: Checkpoint | None = None,
+    ) -> None:
+        self._scheme = Scheme(system, form, clock.with_skipped_steps(), panel_source(method))
+        self._method = method
+        if start is None:
+            start = Checkpoint(
+                clock.skipped - clock.every, History.at_rest(system.initial_state), Pace()
+            )
+        self._step = start.step  # of the last snapshot
+        self._history = start.history.in_natural_order()
+        self._pace = replace(start.pace)
+
+    @property
+    def steps_taken(self) -> int:
+        return self._history.step
+
+    def checkpoint(self) -> Checkpoint:
+        """The state after the last snapshot that was handed out."""
+        return Checkpoint(self._step, self._history.in_natural_order(), replace(self._pace))
+
+    def convecting(self) -> Array:
+        """The w of the step that gave the last snapshot, for an equation that has one."""
+        n = self._step
+        return self._scheme.clock.convecting(n, self._history[n - 1], self._history[n - 2])
+
+    def __iter__(self) -> Iterator[Array]:
+        for snapshot in self.steps():
+            if snapshot is not None:
+                yield snapshot
+
+    def steps(self) -> Iterator[Array | None]:
+        """The snapshots, and None after each solve, so that a caller can report progress."""
+        every = self._scheme.clock.every
+        for history in self._histories():
+            self._history = history
+            while self._step + every <= history.step:
+                self._step += every
+                yield self._snapshot()
+            if history.step % 64 == 0:
+                self._check(history[history.step], history.step)
+            yield None
+
+    def _histories(self) -> Iterator[History]:
+        """A fast path takes the steps that it can, and the plain one all that are left."""
+        scheme = self._scheme
+        yield self._history
+        large = scheme.system.space.size * scheme.clock.steps > _WORTH_COMPILING
+        if self._method != "plain" and scheme.form.changes:
+            yield from recycled_steps(scheme, self._history)
+        elif self._method == "fast" or (self._method == "auto" and large):
+            from vmspod.stepping.fast.strides import strided_steps  # Numba is slow to import
+
+            yield from strided_steps(scheme, self._history, self._pace)
+        yield from plain_steps(scheme, self._history.in_natural_order())
+
+    def _snapshot(self) -> Array:
+        state = self._history.natural(self._history.at(self._step))
+        self._check(state, self._step)
+        if self._step != self._history.step:  # it was read from a polynomial
+            steps = range(self._step, self._step + 1)
+            state[self._scheme.system.fixed] = self._scheme.boundary_values(steps)[0]
+        return state
+
+    def _check(self, state: Array, step: int) -> None:
+        if not largest(state) < 1e150:  # squares must not overflow either
+            raise VmspodError(
+                f"the DNS blew up before t = {self._scheme.clock.time_of(step):g}; check the signs "
+                "of problem.reaction and the inflow conditions, or try dns.stabilization: supg"
+            )

@@ -1,0 +1,98 @@
+"""Loads by Chebyshev interpolation in time, where that is provably accurate.
+
+If f is analytic in the Bernstein ellipse ρ of a time interval and varies there by at most V, its
+interpolant of degree n errs by at most 4 V ρ⁻ⁿ / (ρ - 1) (Trefethen, Approximation Theory and
+Approximation Practice, theorem 8.2). Disc arithmetic bounds V from the formula, at every quadrature
+point, so no pulse or jump can hide between the nodes. An interval without a good bound is halved,
+and a short one gets a load at every step. Each patch has its own degree, which is low far from a
+front.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from math import ceil, log, sqrt
+
+import numpy as np
+
+from vmspod.common.arrays import Array, largest, slices
+from vmspod.common.chebyshev import lobatto_points, polynomials
+from vmspod.fields.field import Field
+from vmspod.systems.clock import Clock
+from vmspod.systems.loads import Load, LoadPart, Panel, plain_panels
+
+TOLERANCE = 1e-9  # relative to the largest value of each formula
+_MAX_DEGREE = 36
+_SHORTEST = 24  # steps
+_LONGEST = 20_000  # steps; the weights of a longer panel would fill the memory
+_DISC = 1.7  # the radius, in half-lengths of the interval, of a disc around the ellipse
+_RHO = _DISC + sqrt(_DISC**2 - 1)
+
+logger = logging.getLogger(__name__)
+
+
+def interpolated_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
+    """The loads of all steps. Panels that end before `first_step` are left out."""
+    if not load.has_steady_tests:
+        yield from plain_panels(load, clock, first_step)
+        return
+    some_times = clock.times_of(np.linspace(1, clock.steps, 6).round())
+    largest_load = largest(load(some_times))
+    sizes: dict[Field, float] = {}
+    for samples in load.samples():
+        sizes[samples.field] = max(sizes.get(samples.field, 0.0), largest(samples(some_times)))
+
+    waiting = list(slices(clock.steps + 1, _LONGEST, 1))[::-1]
+    while waiting:
+        steps = waiting.pop()
+        if steps.stop <= first_step:
+            continue
+        times = clock.times_of(np.arange(steps.start, steps.stop))
+        degrees = _degrees(load, times, sizes) if len(times) >= _SHORTEST else None
+        panel = None if degrees is None else _panel(load, steps, times, degrees, largest_load)
+        if panel is not None:
+            yield panel
+        elif degrees is None and len(times) >= 2 * _SHORTEST:
+            middle = (steps.start + steps.stop) // 2
+            waiting += [slice(middle, steps.stop), slice(steps.start, middle)]
+        else:
+            yield from plain_panels(load, replace(clock, steps=steps.stop - 1), steps.start)
+
+
+def _degrees(load: Load, times: Array, sizes: dict[Field, float]) -> list[int] | None:
+    """The degree at which each part meets the tolerance, or None if one is too high to pay."""
+    centre = (times[-1] + times[0]) / 2
+    half = (times[-1] - times[0]) / 2
+    highest = min(_MAX_DEGREE, 2 * len(times) // 3)
+    degrees = []
+    for samples in load.samples():
+        bound = 4 * samples.variation(centre, _DISC * half)
+        size = sizes[samples.field] or largest(samples(times[[len(times) // 2]]))
+        allowed = (_RHO - 1) * TOLERANCE * size
+        if bound > allowed * _RHO**highest:
+            return None
+        degrees.append(ceil(log(bound / allowed) / log(_RHO)) if bound > allowed else 0)
+    return degrees
+
+
+def _panel(
+    load: Load, steps: slice, times: Array, degrees: list[int], scale: float
+) -> Panel | None:
+    """None if it misses a true load, as rounding in a delicate formula can make it."""
+    ends = (times[0], times[-1])
+    highest = max(degrees, default=0)
+    checked = len(times) * 3 // 7
+
+    def true_load_and_coefficients(part: LoadPart, degree: int) -> tuple[LoadPart, Array]:
+        nodes = lobatto_points(*ends, degree)
+        vectors = part(np.append(times[checked], nodes))
+        vectors[1:] = np.linalg.inv(polynomials(nodes, *ends, degree)) @ vectors[1:]
+        return part, vectors
+
+    loads = load.total(highest + 2, map(true_load_and_coefficients, load.parts(), degrees))
+    panel = Panel(steps, polynomials(times, *ends, highest), loads[1:])
+    mismatch = largest(panel.weights[checked] @ panel.vectors - loads[0])
+    if mismatch <= 10 * TOLERANCE * max(scale, largest(loads)):
+        return panel
+    logger.debug("steps %d to %d get a load each", steps.start, steps.stop - 1)
+    return None

@@ -1,0 +1,146 @@
+"""The scheme's solution from one solve in every s steps, for a form with steady matrices.
+
+Short steps trace a smooth curve. So let p be the polynomial through a new state u^n and the six
+known ones u^{n-s}, u^{n-2s}, ..., and ask that it obey the scheme's own equation at step n:
+
+    M (c_0 p(n) + c_1 p(n - 1) + c_2 p(n - 2)) / dt + A p(n) = F^n.
+
+The steps in between are read from p. With s = 1 this is the plain step. The polynomial before p
+predicts u^n so well that one sweep mostly solves for it, and the error of that prediction measures
+the stride's. The stride s is as long as keeps the errors of all strides, added up, within
+TOLERANCE.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vmspod.common.arrays import Array, largest
+from vmspod.fem.solvers import banded_order
+from vmspod.stepping.fast.pace import Pace
+from vmspod.stepping.fast.products import Chunks
+from vmspod.stepping.fast.sweeps import Sweeps
+from vmspod.stepping.history import DEGREE, History, lagrange
+from vmspod.stepping.load_queue import LoadQueue
+from vmspod.stepping.plain import Scheme
+from vmspod.systems.clock import Weights
+from vmspod.systems.loads import Panel
+
+TOLERANCE = 1e-8  # relative to the largest value of u
+_SWEEPS_SHARE = 0.15  # of the tolerance; the rest is the polynomials'
+_NOISE_GAIN = 2 ** (DEGREE + 1)  # the prediction's weights add up to this in size
+_ROUNDING = 1e-15
+_MAX_SWEEPS = 40
+
+logger = logging.getLogger(__name__)
+
+
+def strided_steps(scheme: Scheme, history: History, pace: Pace) -> Iterator[History]:
+    """Stride from where `history` ends. Stop early where sweeps cannot solve even one step."""
+    clock = scheme.clock
+    banded = _Banded(scheme, history.step)
+    history = history.renumbered(banded.order)
+    equation = None
+    while history.step < clock.steps and pace.stride:
+        stride = pace.stride
+        known = history.resampled(stride, clock.steps)
+        steps = range(history.step + 1, known.step + stride + 1)
+        longest = banded.loads.longest_stride(steps)
+        if stride > longest:
+            pace.change(longest)
+            continue
+        weights = clock.weights(steps[-1])
+        if equation is None or (equation.stride, equation.weights) != (stride, weights):
+            logger.debug("strides of %d from step %d", stride, history.step)
+            del equation  # before the next factors are made
+            equation = _Equation(banded, stride, weights)
+        solved = equation.solve(known, steps)
+        if solved is None:
+            logger.debug("the sweeps fail at step %d with a stride of %d", steps[-1], stride)
+            pace.change(stride // 2)
+        elif pace.error_per_step(solved.prediction_error, stride) > 1:
+            pace.change(pace.best(solved.prediction_error, stride - 1))
+        else:
+            history = known
+            history.append(solved.state)
+            pace.record(solved.prediction_error, longest, clock.steps - history.step)
+            yield history
+
+
+class _Banded:
+    """M/dt, A and F on the free unknowns. These come first, in a narrow band, then the fixed."""
+
+    def __init__(self, scheme: Scheme, last_step: int) -> None:
+        self.scheme = scheme
+        system = scheme.system
+        form = scheme.form
+        self.free = system.free[banded_order(form.mass[system.free][:, system.free])]
+        self.order = np.concatenate([self.free, system.fixed])
+        self.mass = form.mass[self.free][:, self.order] / scheme.clock.dt
+        self.operator = form.operator[self.free][:, self.order]
+        panels = scheme.panels(form.load, scheme.clock, last_step + 1)
+        self.loads = LoadQueue(map(self._renumbered, panels))
+
+    def _renumbered(self, panel: Panel) -> Panel:
+        """In place, since a panel of a large mesh takes 100 MB."""
+        for vector in panel.vectors:
+            vector[: len(self.free)] = vector.take(self.free)
+        return replace(panel, vectors=panel.vectors[:, : len(self.free)])
+
+
+class _Solved(NamedTuple):
+    state: Array
+    prediction_error: float  # in Pace's units
+
+
+class _Equation:
+    """The equation of a new state, for one stride and one difference formula."""
+
+    def __init__(self, banded: _Banded, stride: int, weights: Weights) -> None:
+        self.stride = stride
+        self.weights = weights
+        self._scheme = banded.scheme
+        self._loads = banded.loads
+        self._fixed = slice(len(banded.free), None)
+        # c_0 p(n) + c_1 p(n - 1) + c_2 p(n - 2) = leading u^n + past · (the known states)
+        self._leading, *past = np.dot(weights, [lagrange(-k, stride) for k in (0, 1, 2)])
+        self._predictions = np.array([lagrange(k + 1, stride) for k in range(stride)])
+        self._prediction_and_past = np.array([self._predictions[-1], [*past, 0.0]])
+        matrix = self._leading * banded.mass + banded.operator
+        self._sweeps = Sweeps.build(matrix, banded.scheme.system.space.dimension)
+        self._mass = Chunks.of(banded.mass)
+
+    def solve(self, known: History, steps: range) -> _Solved | None:
+        """For the state at the last of `steps`. None if the sweeps fail."""
+        u, past = known.combine(self._prediction_and_past)
+        right_side = self._loads.at_end_of(steps, self.stride).copy()
+        self._mass.subtract(past, right_side)
+        boundary = self._scheme.boundary_values(steps)
+        u[self._fixed] = boundary[-1]
+        inner_error = self._correct(u, right_side)
+        if inner_error is None:
+            return None
+        # The Dirichlet data of the skipped steps count too, so that no pulse in them is missed.
+        predicted = known.combine(self._predictions[-len(steps) :], self._fixed)
+        error = max(inner_error, largest(predicted - boundary))
+        relative = max(error / (largest(u) or 1.0) - _NOISE_GAIN * _ROUNDING, 0)
+        return _Solved(u, relative * self._scheme.clock.steps / ((1 - _SWEEPS_SHARE) * TOLERANCE))
+
+    def _correct(self, u: Array, right_side: Array) -> float | None:
+        """Sweep u to the solution, and return the first change."""
+        if self._sweeps is None:
+            return None
+        rho = self._sweeps.contraction
+        first = change = self._sweeps(u, right_side)
+        # Solving a stride wrongly by e is like erring by `leading` e at each of its steps.
+        share = _SWEEPS_SHARE * TOLERANCE / self._scheme.clock.steps / self._leading
+        allowed = max(share, _ROUNDING) * largest(u)
+        for count in range(1, _MAX_SWEEPS):
+            # The sweeps must also undo what the prediction magnifies, or their errors would grow.
+            if rho / (1 - rho) * change <= allowed and rho**count * _NOISE_GAIN <= 1:
+                return first
+            change = self._sweeps(u, right_side)
+        return None

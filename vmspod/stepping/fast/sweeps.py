@@ -1,0 +1,73 @@
+"""Sweeps u ← u + (LU)⁻¹(b - S u), with incomplete factors LU of S.
+
+With a small dt, S is close to the mass matrix and the factors are nearly exact. Each sweep shrinks
+the error by a factor ρ that is measured beforehand, so a change c leaves about ρ/(1 - ρ) ‖c‖.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vmspod.common.arrays import Array, Sparse, largest
+from vmspod.fem.solvers import incomplete_lu
+from vmspod.stepping.fast.products import Chunks
+
+# In 2D, factors that make one sweep enough are still sparse. In 3D, more sweeps are cheaper.
+_DROPS = {1: [1.5e-3], 2: [1.5e-3], 3: [2e-2, 5e-3]}
+_FILL = 4
+_WORST_CONTRACTION = 0.3
+
+
+class Sweeps:
+    """For a matrix with extra columns, those of the fixed unknowns. Use `build`."""
+
+    def __init__(self, matrix: Sparse, lower: Sparse, upper: Sparse) -> None:
+        self._inverse_pivots = 1 / upper.diagonal()
+        upper.data *= self._inverse_pivots[upper.indices]  # a unit diagonal, as `lower` has
+        self._lower = Chunks.triangular(lower, lower=True)
+        self._upper = Chunks.triangular(upper, lower=False)
+        self._matrix = Chunks.of(matrix)
+        self.contraction = self._measure(*matrix.shape)
+
+    @classmethod
+    def build(cls, matrix: Sparse, dimension: int) -> Sweeps | None:
+        """None where the sweeps would not pay."""
+        for drop in _DROPS[dimension]:
+            factors = _factors(matrix[:, : matrix.shape[0]], drop)
+            if factors is None:
+                continue
+            sweeps = cls(matrix, *factors)
+            if sweeps.contraction < _WORST_CONTRACTION:
+                return sweeps
+        return None
+
+    def __call__(self, u: Array, right_side: Array) -> float:
+        """Improve u by one sweep, and return its largest change."""
+        change = right_side.copy()
+        self._matrix.subtract(u, change)
+        self._lower.subtract(change, change)
+        change *= self._inverse_pivots
+        self._upper.subtract(change, change)
+        u[: len(change)] += change
+        return largest(change)
+
+    def _measure(self, free: int, size: int) -> float:
+        """The most that a sweep leaves of the error, along a power iteration."""
+        ratios = []
+        error = np.zeros(size)
+        error[:free] = np.random.default_rng(0).standard_normal(free)
+        with np.errstate(all="ignore"):
+            for _ in range(8):
+                error /= np.linalg.norm(error) or 1.0
+                self(error, np.zeros(free))
+                ratios.append(np.linalg.norm(error))
+        return float(np.max(ratios))
+
+
+def _factors(matrix: Sparse, drop: float) -> tuple[Sparse, Sparse] | None:
+    """L and U by columns, unless they need pivoting."""
+    found = incomplete_lu(matrix, drop, _FILL)
+    unmoved = np.arange(matrix.shape[0])
+    if found is None or (np.array([found.perm_r, found.perm_c]) != unmoved).any():
+        return None
+    return found.L, found.U

@@ -1,0 +1,63 @@
+"""The plain time step, with w the convecting state that the clock extrapolates:
+
+M (c_0 u^{n+1} + c_1 u^n + c_2 u^{n-1}) / dt + A(t, w) u^{n+1} = F^{n+1}.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmspod.common.arrays import Array, Sparse
+from vmspod.stepping.history import History
+from vmspod.stepping.load_queue import LoadQueue
+from vmspod.systems.clock import Clock
+from vmspod.systems.loads import PanelSource
+from vmspod.systems.system import System, WeakForm
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A weak form of a system, on a clock. `panels` is where its loads come from."""
+
+    system: System
+    form: WeakForm
+    clock: Clock
+    panels: PanelSource
+
+    def loads_after(self, step: int) -> LoadQueue:
+        return LoadQueue(self.panels(self.form.load, self.clock, step + 1))
+
+    def matrix(self, history: History) -> Sparse:
+        """c_0 M / dt + A, for the step after the last of `history`."""
+        n = history.step + 1
+        time = self.clock.time_of(n)
+        convecting = self.clock.convecting(n, history[n - 1], history[n - 2])
+        leading = self.clock.weights(n)[0] / self.clock.dt
+        return leading * self.form.mass_at(time) + self.form.operator_at(time, convecting)
+
+    def right_side(self, history: History, loads: LoadQueue) -> Array:
+        """F - M (c_1 u^n + c_2 u^{n-1}) / dt, for that step."""
+        n = history.step + 1
+        _, c1, c2 = self.clock.weights(n)
+        past = (c1 * history[n - 1] + c2 * history[n - 2]) / self.clock.dt
+        return loads.at_end_of(range(n, n + 1)) - self.form.mass_at(self.clock.time_of(n)) @ past
+
+    def boundary_values(self, steps: range) -> Array:
+        """The Dirichlet data (steps, fixed unknowns)."""
+        return self.system.dirichlet.values(self.clock.times_of(np.array(steps)))
+
+
+def plain_steps(scheme: Scheme, history: History) -> Iterator[History]:
+    """One linear solve for each step, from where `history` ends."""
+    clock = scheme.clock
+    history = history.resampled(1, clock.steps)
+    loads = scheme.loads_after(history.step)
+    solve = None
+    for n in range(history.step + 1, clock.steps + 1):
+        if solve is None or scheme.form.changes or clock.weights(n) != clock.weights(n - 1):
+            del solve  # before the next factors are made
+            solve = scheme.system.solver(scheme.matrix(history))
+        (boundary_values,) = scheme.boundary_values(range(n, n + 1))
+        history.append(solve(scheme.right_side(history, loads), boundary_values))
+        yield history

@@ -1,0 +1,68 @@
+"""The time grid, and the difference formulas on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vmspod.common.arrays import Array, Indices
+
+# dt u_t ≈ c_0 u^{n+1} + c_1 u^n + c_2 u^{n-1}
+Weights = tuple[float, float, float]
+EULER: Weights = (1.0, -1.0, 0.0)
+BDF2: Weights = (1.5, -2.0, 0.5)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`steps` steps of length dt, with a snapshot at step 0 and after `every` steps.
+
+    Step 0 comes `skipped` steps after the time `start`. A DNS takes those too, but keeps none.
+    """
+
+    dt: float
+    steps: int
+    every: int = 1
+    scheme: str = "euler"
+    start: float = 0.0
+    skipped: int = 0
+
+    def times_of(self, steps: Array | Indices) -> Array:
+        return self.start + self.dt * (steps + self.skipped)
+
+    def time_of(self, step: int) -> float:
+        return self.start + self.dt * (step + self.skipped)
+
+    @property
+    def times(self) -> Array:
+        """The times of steps 0, 1, ..., steps."""
+        return self.times_of(np.arange(self.steps + 1))
+
+    @property
+    def snapshot_times(self) -> Array:
+        return self.times[:: self.every]
+
+    def with_skipped_steps(self) -> Clock:
+        """The clock that counts from `start`."""
+        return replace(self, steps=self.skipped + self.steps, skipped=0)
+
+    def weights(self, step: int) -> Weights:
+        """The difference formula that arrives at `step`. BDF2 starts with one Euler step."""
+        return BDF2 if self.scheme == "bdf2" and step > 1 else EULER
+
+    def convecting(self, step: int, last: Array, before_last: Array) -> Array:
+        """w in N(w, u) at `step`: u^n for an Euler step, and 2u^n - u^{n-1} for BDF2."""
+        return last if self.weights(step) == EULER else 2 * last - before_last
+
+    def rates(self, states: Array) -> Array:
+        """The scheme's u_t at steps 1, 2, ..., from the states at steps 0, 1, ..."""
+        rates = np.diff(states, axis=0)
+        c0, c1, c2 = self.weights(2)
+        rates[1:] = c0 * states[2:] + c1 * states[1:-1] + c2 * states[:-2]
+        return rates / self.dt
+
+    def extrapolations(self, states: Array) -> Array:
+        """w at steps 0, 1, ..., from the states there. At step 0 it is the state itself."""
+        later = self.convecting(2, states[1:-1], states[:-2])
+        return np.concatenate([states[:1], states[:1], later])[: len(states)]

@@ -1,0 +1,135 @@
+"""An equation on a mesh: M u' + Σ terms = 0 on the free unknowns, and u = d(t) on the fixed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from vmspod.common.arrays import Array, Sparse, apply, slices
+from vmspod.fem.solvers import definite_solver, solver
+from vmspod.fem.space import Space
+from vmspod.systems.data import Data, Dirichlet
+from vmspod.systems.loads import Load
+from vmspod.systems.reduced import Equations, ReducedSpace
+from vmspod.systems.terms import LoadTerm, QuadraticTerm, Term
+
+# From a right side on all unknowns and the Dirichlet values, the solution on all unknowns
+BoundaryValueSolver = Callable[[Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class WeakForm:
+    """A mass matrix and terms, over all unknowns. Exactly one of the terms is the load."""
+
+    mass: Sparse
+    terms: tuple[Term, ...]
+
+    @property
+    def load(self) -> Load:
+        return next(term.load for term in self.terms if isinstance(term, LoadTerm))
+
+    @property
+    def quadratic(self) -> QuadraticTerm | None:
+        return next((term for term in self.terms if isinstance(term, QuadraticTerm)), None)
+
+    @property
+    def changes(self) -> bool:
+        """Whether the matrices differ from step to step."""
+        return any(term.changes for term in self.terms)
+
+    @property
+    def operator(self) -> Sparse:
+        """A in M u' + A u = F, for a form that does not change."""
+        assert not self.changes
+        return self.operator_at(0.0, np.zeros(0))
+
+    def mass_at(self, time: float) -> Sparse:
+        """The matrix that multiplies u'."""
+        return _total([self.mass, *(term.mass(time) for term in self.terms)])
+
+    def operator_at(self, time: float, convecting: Array) -> Sparse:
+        """The matrix that multiplies u."""
+        return _total(term.matrix(time, convecting) for term in self.terms)
+
+    def project(self, space: ReducedSpace) -> Equations:
+        """The equations of u_r in `space`, tested with its modes."""
+        rates = space.clock.rates(space.offset.amplitudes)
+        equations = replace(
+            Equations.zero(space),
+            mass=space.on_modes(self.mass),
+            loads=-rates @ space.on_shapes(self.mass),
+        )
+        for term in self.terms:
+            equations += term.project(space)
+        return equations
+
+
+def _total(matrices: Iterable[Sparse | None]) -> Sparse:
+    return reduce(add, (matrix for matrix in matrices if matrix is not None))
+
+
+class System(ABC):
+    """One case of an equation on a space. Each equation adds its weak forms."""
+
+    def __init__(self, space: Space, data: Data) -> None:
+        self.space = space
+        self.data = data
+        self.dirichlet = Dirichlet(space, data.dirichlet)
+        self.fixed = self.dirichlet.fixed
+        self.free = space.unknowns_at(self.dirichlet.free_nodes)
+
+    @property
+    @abstractmethod
+    def galerkin(self) -> WeakForm:
+        """The Galerkin form of the equation."""
+
+    def form(self, stabilization: str) -> WeakForm:
+        """The weak form with a stabilization that the equation offers, or with `none`."""
+        assert stabilization == "none"
+        return self.galerkin
+
+    def coercivity(self) -> float | None:
+        """β in a(v, v) ≥ β‖v‖², if the equation is linear and such a number is known."""
+        return None
+
+    @cached_property
+    def initial_state(self) -> Array:
+        """The nodal interpolant. Where initial and Dirichlet data disagree, the latter hold."""
+        start = np.zeros(1)
+        state = np.empty(self.space.size)
+        state[self.free] = self.space.interpolate(
+            self.data.initial, start, self.dirichlet.free_nodes
+        )[0]
+        state[self.fixed] = self.dirichlet.values(start)[0]
+        return state
+
+    def solver(self, matrix: Sparse) -> BoundaryValueSolver:
+        """Solves matrix @ u = b on the free unknowns, with given values on the fixed ones."""
+        rows = matrix.tocsr()[self.free]
+        coupling = rows[:, self.fixed]
+        solve_free = solver(rows[:, self.free], self.space.dimension)
+
+        def solve(right_side: Array, boundary_values: Array) -> Array:
+            u = np.empty(self.space.size)
+            u[self.free] = solve_free(right_side[self.free] - coupling @ boundary_values)
+            u[self.fixed] = boundary_values
+            return u
+
+        return solve
+
+    def extend(self, boundary_values: Array) -> Array:
+        """Smooth functions (rows, unknowns) with each row of Dirichlet values: harmonic ones."""
+        space = self.space
+        # The trace of mass keeps the matrix regular on a piece of mesh that has no Dirichlet data.
+        trace = 1e-6 / np.ptp(space.nodes, axis=1).max() ** 2
+        matrix = (space.stiffness + trace * space.mass)[self.free][:, self.free]
+        solve = definite_solver(matrix, space.dimension, len(boundary_values))
+        coupling = space.stiffness[self.free][:, self.fixed]
+        functions = np.empty((len(boundary_values), space.size))
+        functions[:, self.fixed] = boundary_values
+        for some in slices(len(boundary_values), 8):
+            functions[some, self.free] = solve(-apply(coupling, boundary_values[some]))
+        return functions
