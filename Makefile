@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: study setup test check-paper test-install test-cluster bench bench-scale schema lock
+.PHONY: study setup test test-slow check-paper test-install test-cluster bench bench-scale schema lock
 
 study: setup  ## the paper's study, into results/paper/
 	$(BIN)/vmspod run config/config.yaml
@@ -26,6 +26,9 @@ test: .venv/.installed-test  ## linters, types and the tests
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/pytest -n auto
+
+test-slow: .venv/.installed-test  ## the tests that `make test` leaves out for their time
+	$(BIN)/pytest -n auto -m slow
 
 check-paper: study .venv/.installed-test  ## against the printed tables and an independent solver
 	$(BIN)/pytest -m paper
