@@ -58,7 +58,7 @@ def test_dates_count_in_seconds_from_the_first_row(tmp_path, first, second, seco
         (rows(["2024-02-28", "2024-02-30"]), "line 3: time: '2024-02-30' is no date"),
         (rows(["2024-02-28 10:00Z", "2024-02-28 11:00"]), "line 3: time: only some times have"),
         (rows([0, 2, 2]), "line 4: time: the times must increase, but '2' follows '2'"),
-        (rows([0, "", 2]), "line 3: time: the row has no time"),
+        (rows([0, "", 2]), "line 3: time: the row has no time. If the times are not in the first"),
         (rows([0]), "at least two rows"),
         (",T\n0,1\n1,2\n", "both the values and the times"),
         (rows([1, 20]), "line 2: T: the signal starts at t = 1, but the run starts at t = 0"),

@@ -35,7 +35,7 @@ class SignalFile:
         if times[0] > start + rounding:
             raise VmspodError(
                 f"{self._place(0)}: the signal starts at t = {times[0]:.10g}, but the run starts "
-                f"at t = {start:g}"
+                f"at t = {start:g}. Only dates count from the first row; numbers are t itself"
             )
         if times[-1] < end - rounding:
             raise VmspodError(
@@ -75,21 +75,20 @@ def read_signal(path: Path, column: str, time_column: str | None = None) -> Sign
     """The values in `column`, at the times in `time_column`, or else in the first column."""
     required = [column] if time_column is None else [time_column, column]
     table = read_table(path, required, max_bytes=_MAX_BYTES)
+    advice = ""
     if time_column is None:
         time_column = next(iter(table.columns))
+        advice = ". If the times are not in the first named column, give theirs as `time: NAME`"
     if time_column == column:
-        raise VmspodError(
-            f"{path}: '{column}' would be both the values and the times. Name the times' column "
-            "in the header, and with `time:` unless it is the first"
-        )
+        raise VmspodError(f"{path}: '{column}' would be both the values and the times{advice}")
     description = f"the column '{column}' against '{time_column}'"
     cells = table.columns[time_column]
-    if is_date(cells[0]):
+    if is_date(cells[len(cells) // 2]):  # the first row may hold units, and the last a total
         times = seconds_from_first(table, time_column)
         description += f", in seconds from {cells[0]}"
     else:
         times = _floats(table, time_column)
-    _check_times(table, time_column, times)
+    _check_times(table, time_column, times, advice)
     values = _floats(table, column)
     if np.count_nonzero(np.isfinite(values)) < 2:
         raise VmspodError(f"{path}: {column}: a signal needs values in at least two rows")
@@ -100,14 +99,14 @@ def _floats(table: Table, column: str) -> Array:
     return np.array([float(text or "nan") for text in table.numbers(column)])
 
 
-def _check_times(table: Table, column: str, times: Array) -> None:
+def _check_times(table: Table, column: str, times: Array, advice: str) -> None:
     missing = np.flatnonzero(~np.isfinite(times))
     if len(missing):
-        raise VmspodError(f"{table.place(missing[0], column)}: the row has no time")
+        raise VmspodError(f"{table.place(missing[0], column)}: the row has no time{advice}")
     early = 1 + np.flatnonzero(np.diff(times) <= 0)
     if len(early):
         cells = table.columns[column]
         raise VmspodError(
             f"{table.place(early[0], column)}: the times must increase, but '{cells[early[0]]}' "
-            f"follows '{cells[early[0] - 1]}'"
+            f"follows '{cells[early[0] - 1]}'{advice}"
         )
