@@ -6,6 +6,7 @@ from vmspod.equations.base import Equation
 from vmspod.planning.plan import Plan
 from vmspod.reduction.mean_term import FULL
 from vmspod.study.columns import OPTIONS, POD_KEYS
+from vmspod.study.data import check_data_names
 from vmspod.study.grid import Point
 from vmspod.study.reserved import check_parameter_name
 from vmspod.study.schema import Study
@@ -34,6 +35,7 @@ def check_keys(study: Study) -> None:
             check_parameter_name(name)
         if name == "eps" and value < 0:
             raise VmspodError(f"problem.parameters.eps: must be at least 0, not {value:g}")
+    check_data_names(problem)
     _check_problem_keys(study)
 
 

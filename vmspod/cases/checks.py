@@ -9,6 +9,7 @@ import numpy as np
 
 from vmspod.cases.advice import case_warnings, unit_warnings
 from vmspod.cases.applicability import check_keys, check_points
+from vmspod.cases.data_checks import check_data
 from vmspod.cases.imported import check_imported, start_time, with_implied_settings
 from vmspod.cases.quantities import on_mesh
 from vmspod.cases.setup import Setup
@@ -47,7 +48,10 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
 
     warnings: list[str] = []
     if study.has_equation:
-        facts, warnings = _check_cases(plan, setup)
+        data_notes, warnings = check_data(plan, setup)
+        facts, found = _check_cases(plan, setup)
+        facts = replace(facts, data_notes=data_notes)
+        warnings += found
     if study.dns.snapshots is not None:
         rounding, found = check_imported(plan, setup)
         facts = replace(facts, rounding=rounding)

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,10 @@ from vmspod.inputs.files.numbered import expanded
 from vmspod.planning.plan import Plan
 from vmspod.planning.saved import read_plan
 from vmspod.storage.keys import NUMERICS, digest, file_digest, source_digest
+from vmspod.study.data import used_data
 from vmspod.study.messages import validated
 from vmspod.study.reading import read_settings
-from vmspod.study.schema import Study
+from vmspod.study.schema import Datum, Study
 
 
 def load_study(path: Path, root: Path = Path()) -> Plan:
@@ -42,28 +44,47 @@ def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Pl
 
 
 def input_digests(study: Study, folder: Path, only: str | None = None) -> dict[str, list[str]]:
-    """The digests of the files behind each key that names some, or behind one key."""
+    """The digests of the files behind each key that names some, or each that starts as `only`."""
     mesh = study.problem.mesh
     named = {
         "problem.mesh": [mesh.file] if mesh.points is None else [mesh.points, str(mesh.cells)],
         "dns.snapshots": [study.dns.snapshots],
         "output.published": [study.output.published],
     }
+    data = {f"problem.data.{name}": datum for name, datum in used_data(study.problem).items()}
+    named |= {key: [datum.file] for key, datum in data.items()}
+    digest_of = cache(file_digest)  # the components of a velocity are in one file
     digests = {}
     for key, names in named.items():
         paths = [folder / name for name in names if name is not None]
-        if paths and only in (None, key):
+        if paths and key.startswith(only or ""):
             with about(f"{key}.file" if key == "problem.mesh" and mesh.file else key):
-                digests[key] = [
-                    file_digest(file) for path in paths for file in _with_side_files(key, path)
-                ]
+                if key in data:
+                    files = _data_files(data[key], paths[0])
+                else:
+                    files = [file for path in paths for file in _with_side_files(key, path)]
+                digests[key] = [digest_of(file) for file in files]
     return digests
 
 
-def check_unchanged(plan: Plan, key: str) -> None:
+def check_unchanged(plan: Plan, section: str) -> None:
     """A file edited while jobs wait would be stored under the name of its old content."""
-    if input_digests(plan.study, plan.folder, key).get(key) != plan.inputs.get(key):
-        raise VmspodError(f"{key}: the file has changed since the study was started; run it again")
+    for key, digests in input_digests(plan.study, plan.folder, section).items():
+        if digests != plan.inputs.get(key):
+            raise VmspodError(
+                f"{key}: the file has changed since the study was started; run it again"
+            )
+
+
+def _data_files(datum: Datum, path: Path) -> list[Path]:
+    """Every file whose bytes decide a signal or a field."""
+    if not path.is_file():
+        raise VmspodError(f"{path}: no such file")
+    if datum.field is None:
+        return [path]
+    from vmspod.inputs.data.fields import field_files  # slow to import
+
+    return field_files(path)
 
 
 def _with_side_files(key: str, path: Path) -> list[Path]:

@@ -1,6 +1,7 @@
 """The meshes, spaces and systems of a study, built on demand."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from math import factorial, prod
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from vmspod.cases.data import ProblemData
 from vmspod.common.arrays import Array, Sparse, block_rows, slices
 from vmspod.common.errors import VmspodError, about
 from vmspod.equations import EQUATIONS
@@ -86,7 +88,11 @@ class Setup:
             return mesh.box(low, high, [count * 2**refine for count in self._box_cells])
         if refine:
             return self.domain(refine - 1).refined()
-        return mesh.simplices(file.points, file.cells, file.parts, file.other_groups)
+        domain = mesh.simplices(file.points, file.cells, file.parts, file.other_groups)
+        # Refining the regions takes time, and only quantities and data can name one.
+        if self.study.output.quantities or self.study.problem.data:
+            return replace(domain, regions=file.regions)
+        return domain
 
     def space(self, case: Case) -> Space:
         """The space of a case. Cases with the same mesh and degree share one."""
@@ -96,9 +102,14 @@ class Setup:
         return self._spaces[key]
 
     @cached_property
+    def problem_data(self) -> ProblemData:
+        """The fields, signals and regions that the formulas use."""
+        return ProblemData(self.study.problem, self._folder, self.domain(0))
+
+    @property
     def data(self) -> dict[str, Expression]:
         """What the names of `problem.data` stand for."""
-        return {}
+        return self.problem_data.expressions
 
     def formulas(self, case: Case) -> Formulas:
         """The study's formulas, with the values of a case put in."""
@@ -147,7 +158,9 @@ class Setup:
         unknowns = Unknowns(domain.mesh.p.T, domain.mesh.t.T, domain.edges.T, self.mesh_file)
         dns = self.study.dns
         with about("dns.snapshots"):
-            return open_snapshots(self._folder / str(dns.snapshots), unknowns, dns.field)
+            return open_snapshots(
+                self._folder / str(dns.snapshots), unknowns, dns.field, self.components
+            )
 
     @property
     def notes(self) -> list[str]:
@@ -164,6 +177,8 @@ class Setup:
         for some in slices(source.count, block_rows(space.size)):
             with about("dns.snapshots"):
                 values = source.rows(some.start, some.stop)
+            by_component = values.reshape(len(values), space.components, -1)
             if source.degree < space.degree:
-                values = np.hstack([values, values[:, space.domain.edges].mean(axis=1)])
-            yield values[:, : space.size]
+                on_edges = by_component[:, :, space.domain.edges].mean(axis=2)
+                by_component = np.concatenate([by_component, on_edges], axis=2)
+            yield by_component[:, :, : space.node_count].reshape(len(values), -1)

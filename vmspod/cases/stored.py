@@ -22,7 +22,7 @@ from vmspod.study.grid import Size
 
 def setup_of(plan: Plan) -> Setup:
     """The setup of a plan, whose mesh file must still be the one that was checked."""
-    check_unchanged(plan, "problem.mesh")
+    check_unchanged(plan, "problem")
     return Setup(plan.study, plan.folder)
 
 

@@ -18,6 +18,7 @@ def describe(plan: Plan) -> str:
     """The text that `vmspod check` prints for a valid study."""
     lines = [f"{plan.source} is a valid study. Its results go to {plan.results}.", ""]
     lines += [f"Mesh: {note}" for note in plan.facts.notes]
+    lines += [f"Data: {note}" for note in plan.facts.data_notes]
     lines += _spaces(plan)
     lines += ["", _cases(plan), "", _sweeps(plan), ""]
 

@@ -22,6 +22,7 @@ from vmspod.planning.jobs import (
 )
 from vmspod.planning.plan import Plan
 from vmspod.storage.keys import REVISION, digest, source_digest
+from vmspod.study.data import used_data
 from vmspod.study.grid import Case
 
 _FORMULA_KEYS = (
@@ -95,7 +96,7 @@ class StoreNames:
         study = self._plan.study
         inputs = self._plan.inputs
         problem = _without_later_defaults(
-            study.problem.model_dump(exclude_none=True, exclude={"parameters"})
+            study.problem.model_dump(exclude_none=True, exclude={"parameters", "data"})
         )
         if "problem.mesh" in inputs:
             problem["mesh"] = inputs["problem.mesh"]
@@ -104,6 +105,11 @@ class StoreNames:
         # Stores have always been named by a parameter that is spelt like any other word here too,
         # such as `box` or a part's name. That is harmless, and users' stores must keep their names.
         names.update(re.findall(r"\w+", str(problem)))
+        for name, datum in used_data(study.problem).items():
+            entry = datum.model_dump(exclude_none=True)
+            if datum.file is not None:
+                entry["file"] = inputs[f"problem.data.{name}"]
+            problem.setdefault("data", {})[name] = entry
         dns = _without_later_defaults(study.dns.model_dump(exclude_none=True))
         dns |= {"dt": case.dt, **vars(case.dns)}
         if "dns.snapshots" in inputs:

@@ -44,6 +44,7 @@ class Facts:
     rounding: float = 0.0  # the most by which storing can have changed an imported value
     superseded: list[str] = field(default_factory=list)  # names of stores with wrong content
     notes: list[str] = field(default_factory=list)
+    data_notes: list[str] = field(default_factory=list)  # on what `problem.data` took
     warnings: list[str] = field(default_factory=list)
 
 

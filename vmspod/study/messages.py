@@ -79,6 +79,8 @@ def _cause(finding: ErrorDetails, settings: dict[str, Any]) -> str:
     if finding["type"] == "extra_forbidden":
         if parents[:2] == ["output", "quantities"]:
             return unknown_key(name, list(schema.Quantity.model_fields))
+        if parents[:2] == ["problem", "data"]:
+            return unknown_key(name, list(schema.Datum.model_fields))
         section = _SECTIONS[parents[-1]] if parents else schema.Study
         return unknown_key(name, list(section.model_fields))
 

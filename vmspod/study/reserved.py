@@ -8,16 +8,18 @@ import keyword
 
 from vmspod.common.errors import VmspodError
 
-_NAMES_BY_MEANING = {
+_IN_FORMULAS = {
     "a coordinate": "x y z",
     "the time": "t",
     "the constant π": "pi",
     "the exact solution, in Dirichlet data": "exact",
-    "the solution, a column of probes.csv": "u",
     "a function in formulas": (
         "sin cos tan asin acos atan atan2 sinh cosh tanh exp log sqrt erf abs sign floor min max "
         "where"
     ),
+}
+_NAMES_BY_MEANING = _IN_FORMULAS | {
+    "the solution, a column of probes.csv": "u",
     "the grid key that chooses the model": "model",
     "the grid key for the number of modes": "r",
     "the grid key for the time step": "dt",
@@ -43,14 +45,22 @@ RESERVED_FOR = {
 
 def check_parameter_name(name: str) -> None:
     """Refuse a name that formulas could not use, or that means something else in a study."""
+    _check_name(name, "a parameter's name", RESERVED_FOR)
+
+
+def check_data_name(name: str) -> None:
+    """Refuse a name that formulas could not use. Data are no keys or columns, so `u` is free."""
+    meanings = {word: meaning for word, meaning in RESERVED_FOR.items() if meaning in _IN_FORMULAS}
+    _check_name(name, "a name of data", meanings)
+
+
+def _check_name(name: str, what: str, reserved: dict[str, str]) -> None:
     if not name.isidentifier():
-        raise VmspodError(
-            "a parameter's name is one word of letters, digits and _, and starts with no digit"
-        )
+        raise VmspodError(f"{what} is one word of letters, digits and _, and starts with no digit")
     remedy = f"choose another, such as {name}_"
     if keyword.iskeyword(name):
         raise VmspodError(
             f"this name is reserved as a keyword of Python, whose grammar formulas follow; {remedy}"
         )
-    if name in RESERVED_FOR:
-        raise VmspodError(f"this name is reserved for {RESERVED_FOR[name]}; {remedy}")
+    if name in reserved:
+        raise VmspodError(f"this name is reserved for {reserved[name]}; {remedy}")

@@ -12,6 +12,7 @@ from vmspod.study.reserved import RESERVED_FOR
 from vmspod.study.values import (
     Count,
     Degree,
+    Index,
     Level,
     Name,
     NotNegative,
@@ -137,6 +138,35 @@ class Boundary(Section):
         return self
 
 
+class Datum(Section):
+    """A field {file, field}, a signal {file, column} or a region {region}."""
+
+    file: Text | None = None
+    """For a field: VTK, XDMF, Exodus or an OpenFOAM case. For a signal: CSV."""
+    field: Text | None = None
+    """The name of an array of point or cell data."""
+    component: Index | None = None
+    """Which of that array's components to take, counting from 0."""
+    column: Text | None = None
+    """The column of a signal's values."""
+    time: Text | None = None
+    """For a field, which time to take (the last). For a signal, the times' column (the first)."""
+    region: Text | None = None
+    """A group of cells in the mesh file, by name or number. It is 1 there and 0 elsewhere."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        keys = self.model_fields_set
+        is_field = keys - {"component", "time"} == {"file", "field"}
+        is_signal = keys - {"time"} == {"file", "column"}
+        if not (is_field or is_signal or keys == {"region"}):
+            raise ValueError(
+                "give file and field (with component and time, if needed), or file and column "
+                "(with time, if needed), or region alone"
+            )
+        return self
+
+
 class Problem(Section):
     """The equation, by default u_t - ∇·(eps κ ∇u) + b·∇u + g u = f."""
 
@@ -160,6 +190,8 @@ class Problem(Section):
     """Without this list, the whole boundary is Dirichlet: exact, else 0."""
     parameters: dict[Word, Number] = {}
     """Named constants for the formulas, with their default values."""
+    data: dict[Word, Datum] | None = None
+    """Names for the formulas: fields and signals from files, and regions of the mesh."""
     end_time: Positive | None = None
     """T, a multiple of dt."""
 

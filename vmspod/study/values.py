@@ -210,6 +210,7 @@ Degree = Annotated[
     BeforeValidator(_integer),
     _number_schema("integer", minimum=1, maximum=2),
 ]
+Index = Annotated[int, Field(ge=0), BeforeValidator(_integer), _number_schema("integer", minimum=0)]
 Level = Annotated[
     int,
     Field(ge=0, le=12),

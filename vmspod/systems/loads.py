@@ -47,6 +47,8 @@ class Load:
         forced = {k: field for k, field in enumerate(data.forcing) if not field.is_zero}
         patches = cell_patches(space, data.load_points) if forced else []
         self._forcing = {k: SampledCells(patches, field) for k, field in forced.items()}
+        on_facets = [field for flux in data.fluxes for field in flux.values]
+        self.fields = [*forced.values(), *on_facets]
         self._fluxes = []
         for flux in data.fluxes:
             patch = FacetPatch(space, flux.facets, data.load_points)

@@ -152,6 +152,8 @@ class Transport(Equation):
             _check_not_negative(
                 wall.coefficient, self.space.domain.facet_midpoints(wall.facets), times
             )
+        if any(field.expression.sources() for field in self.coefficients.convection):
+            return []  # the derivatives of data are noisy, so their divergence is judged weakly
         lowest = (
             lowest_net_reaction(self.space, self.coefficients) if self.coefficients.steady else 0
         )

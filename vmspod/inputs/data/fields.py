@@ -16,6 +16,7 @@ from vmspod.inputs.meshes.blocks import RawMesh
 from vmspod.inputs.meshes.formats.xdmf import cell_data, read_grid
 from vmspod.inputs.meshes.pieces import merged
 from vmspod.inputs.meshes.rows import positions_in
+from vmspod.inputs.series import snapshot_files
 from vmspod.inputs.series.vtk import VtkSeries
 from vmspod.inputs.series.xdmf import nodal_attributes, nodal_values, steps_in
 
@@ -49,16 +50,11 @@ class FieldFile:
 def read_field(path: Path, name: str, time: float | None, dimension: int) -> FieldFile:
     """The array `name` at `time`, or at the file's last, for a problem of this dimension."""
     with reading(path):
-        suffix = path.suffix.lower()
+        suffix = _known_suffix(path)
         if suffix in xdmf_file.SUFFIXES:
             grid, time = _xdmf_step(path, name, time)
-        elif suffix in _VTK_SUFFIXES:
-            grid, time = _vtk_step(path, time)
         else:
-            raise VmspodError(
-                f"a field cannot be read from a '{path.suffix}' file. Use .vtu, .vtk, .pvd, "
-                ".xdmf, .exo or .foam; for a signal in a CSV file, give `column`"
-            )
+            grid, time = _vtk_step(path, time)
         blocks = grid.cells
         cell_arrays = {key for block in blocks for key in block.data}
         if name not in cell_arrays and name not in grid.point_data:
@@ -82,6 +78,23 @@ def read_field(path: Path, name: str, time: float | None, dimension: int) -> Fie
     if time is not None:
         description += f" at t = {time:g}"
     return FieldFile(cover.points, cover.cells, values, description)
+
+
+def field_files(path: Path) -> list[Path]:
+    """Every file whose bytes decide the fields in `path`, at any of its times."""
+    with reading(path):
+        _known_suffix(path)
+    return snapshot_files(path)
+
+
+def _known_suffix(path: Path) -> str:
+    suffix = path.suffix.lower()
+    if suffix not in _VTK_SUFFIXES + xdmf_file.SUFFIXES:
+        raise VmspodError(
+            f"a field cannot be read from a '{path.suffix}' file. Use .vtu, .vtk, .pvd, .xdmf, "
+            ".exo or .foam; for a signal in a CSV file, give `column`"
+        )
+    return suffix
 
 
 def _no_array(name: str, names: set[str]) -> VmspodError:

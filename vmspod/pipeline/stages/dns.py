@@ -24,7 +24,7 @@ def run(job: DnsJob, plan: Plan, cache: Cache) -> None:
     setup = setup_of(plan)
     space = setup.space(job.case)
     times = plan.snapshot_times(job.case)
-    for note in plan.facts.notes:
+    for note in plan.facts.notes + plan.facts.data_notes:
         logger.info("mesh: %s", note)
     summary = f"{plan.describe(job.case)}, {space.size} unknowns, {len(times)} snapshots"
     with cache.create(job, summary, resumable=True) as store:

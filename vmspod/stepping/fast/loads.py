@@ -18,6 +18,7 @@ import numpy as np
 from vmspod.common.arrays import Array, largest, slices
 from vmspod.common.chebyshev import lobatto_points, polynomials
 from vmspod.fields.field import Field
+from vmspod.stepping.fast.separated_loads import separated_panels, separated_with_signals
 from vmspod.systems.clock import Clock
 from vmspod.systems.loads import Load, LoadPart, Panel, plain_panels
 
@@ -35,6 +36,10 @@ def interpolated_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterat
     """The loads of all steps. Panels that end before `first_step` are left out."""
     if not load.has_steady_tests:
         yield from plain_panels(load, clock, first_step)
+        return
+    terms = separated_with_signals(load)
+    if terms is not None:
+        yield from separated_panels(load, terms, clock, first_step)
         return
     some_times = clock.times_of(np.linspace(1, clock.steps, 6).round())
     largest_load = largest(load(some_times))

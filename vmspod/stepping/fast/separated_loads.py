@@ -1,0 +1,54 @@
+"""Loads of the form Σ_k g_k(t) c_k(x), with each c_k integrated only once.
+
+A signal has a kink at every row, so no polynomial in time can stand for a load that uses one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from vmspod.common.arrays import slices
+from vmspod.fields.field import Field, Samples
+from vmspod.fields.formulas.expression import Expression
+from vmspod.fields.formulas.separation import Separated, separated
+from vmspod.systems.clock import Clock
+from vmspod.systems.loads import Load, Panel
+
+_LONGEST = 20_000  # steps
+
+
+def separated_with_signals(load: Load) -> dict[Field, Separated] | None:
+    """The terms of each formula of the load. None if it uses no signal, or has no such terms."""
+    if not any("t" in data.symbols for field in load.fields for data in field.expression.sources()):
+        return None
+    terms = {}
+    for field in load.fields:
+        found = separated(field.expression)
+        if found is None:
+            return None
+        terms[field] = found
+    return terms
+
+
+def separated_panels(
+    load: Load, terms: dict[Field, Separated], clock: Clock, first_step: int
+) -> Iterator[Panel]:
+    """As `interpolated_panels`, with the g_k as weights. The test functions must be steady."""
+    factors: dict[Expression, Field] = {
+        g: replace(field, expression=g) for field in terms for g in terms[field]
+    }
+    rows = {g: row for row, g in enumerate(factors)}
+    vectors = np.zeros((len(factors), load.space.size))
+    for part in load.parts():
+        field = part.samples.field
+        for g, c in terms[field].items():
+            steady = Samples(replace(field, expression=c), part.samples.points)
+            vectors[rows[g], part.unknowns] += replace(part, samples=steady)(np.zeros(1))[0]
+
+    no_point = np.zeros((0, 1))
+    for steps in slices(clock.steps + 1, _LONGEST, 1):
+        if steps.stop > first_step:
+            times = clock.times_of(np.arange(steps.start, steps.stop))
+            weights = np.hstack([factor(no_point, times) for factor in factors.values()])
+            yield Panel(steps, weights, vectors)
