@@ -36,6 +36,12 @@ def test_point_and_cell_data_on_mixed_cells(tmp_path, suffix):
         velocity.component(None)
 
 
+def test_a_repeated_cell_counts_once(tmp_path):
+    cells = [("triangle", [[0, 1, 2], [2, 1, 0]])]
+    meshio.write_points_cells(tmp_path / "u.vtu", SQUARE, cells, {"u": np.ones(5)})
+    assert read_field(tmp_path / "u.vtu", "u", None, 2).cells.tolist() == [[0, 1, 2]]
+
+
 def test_second_order_cells_give_degree_two(tmp_path):
     basis = skfem.Basis(skfem.MeshTri().refined(), skfem.ElementTriP2())
     points = np.column_stack([basis.doflocs.T, np.zeros(basis.N)])

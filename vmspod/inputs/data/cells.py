@@ -13,6 +13,7 @@ from vmspod.common.errors import VmspodError
 from vmspod.inputs.meshes.blocks import Block, RawMesh, check_indices, nodes_in
 from vmspod.inputs.meshes.geometry import ROUNDING, check_finite, facets_of
 from vmspod.inputs.meshes.middle_nodes import middle_nodes
+from vmspod.inputs.meshes.rows import first_occurrences
 from vmspod.inputs.meshes.splitting import split_cells
 
 _SLIVER = 1e-9  # a simplex with less than this share of its edges' product has no inside
@@ -50,7 +51,7 @@ def as_cover(grid: RawMesh, dimension: int) -> Cover:
     cover = Cover(
         points, simplices, np.concatenate(parents), _edge_nodes(points, blocks, simplices)
     )
-    cover = _without_slivers(cover)
+    cover = _proper_simplices(cover)
     while cover.points.shape[1] > dimension:
         cover = _base_of_layer(cover, dimension)
     return cover
@@ -89,10 +90,12 @@ def _base_of_layer(cover: Cover, dimension: int) -> Cover:
     )
 
 
-def _without_slivers(cover: Cover) -> Cover:
-    """Splitting leaves flat simplices where a cell has several faces in one plane."""
+def _proper_simplices(cover: Cover) -> Cover:
+    """Each simplex once, and none of the flat ones that a cell with coplanar faces leaves."""
     edges = cover.points[cover.cells[:, 1:]] - cover.points[cover.cells[:, :1]]
-    kept = np.abs(np.linalg.det(edges)) > _SLIVER * np.linalg.norm(edges, axis=2).prod(axis=1)
-    if not kept.any():
+    is_solid = np.abs(np.linalg.det(edges)) > _SLIVER * np.linalg.norm(edges, axis=2).prod(axis=1)
+    distinct = first_occurrences(cover.cells)
+    kept = distinct[is_solid[distinct]]
+    if not len(kept):
         raise VmspodError("all of its cells are degenerate")
     return replace(cover, cells=cover.cells[kept], parents=cover.parents[kept])

@@ -85,7 +85,7 @@ def read_signal(path: Path, column: str, time_column: str | None = None) -> Sign
     cells = table.columns[time_column]
     if is_date(cells[len(cells) // 2]):  # the first row may hold units, and the last a total
         times = seconds_from_first(table, time_column)
-        description += f", in seconds from {cells[0]}"
+        description += f": {times[-1]:g} seconds from {cells[0]}"
     else:
         times = _floats(table, time_column)
     _check_times(table, time_column, times, advice)

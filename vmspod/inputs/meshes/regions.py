@@ -14,16 +14,18 @@ def collect_regions(
 ) -> dict[str, Indices]:
     """The rows of `cells` in each group of `blocks`.
 
-    `pieces` has each block's simplices, and for each of those the row of the block it came from.
+    `pieces` has each block's simplices, in the order of its cells, and the cell of each.
     """
     members = defaultdict(list)
     for block, (simplices, parents) in zip(blocks, pieces, strict=True):
         if not block.groups:
             continue
-        rows_of_cells = (
-            np.arange(len(cells)) if len(blocks) == 1 else positions_in(simplices, cells)
-        )
+        # A row for each cell of the block, with its simplices and then -1.
+        counts = np.bincount(parents)
+        table = np.full((len(counts), counts.max()), -1)
+        positions = np.arange(len(cells)) if len(blocks) == 1 else positions_in(simplices, cells)
+        table[np.arange(counts.max()) < counts[:, None]] = positions
         for label, rows in block.groups.items():
             if len(rows):
-                members[label].append(rows_of_cells[np.isin(parents, rows)])
+                members[label].append(table[rows][table[rows] >= 0])
     return {label: np.unique(np.concatenate(found)) for label, found in members.items()}
