@@ -1,20 +1,18 @@
 """The constraint div u = 0 on Taylor-Hood elements, and solves that respect it."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 import scipy.sparse as sp
 import skfem
+from scipy.sparse.linalg import splu
 from skfem import DiscreteField
 from skfem.assembly.form.form import FormExtraParams
 
 from vmspod.common.arrays import Array, Indices, Sparse
 from vmspod.fem.saddle import SaddleSolver
+from vmspod.fem.solvers import banded_order
 from vmspod.fem.space import Space, add_up
-
-# From a right side and the Dirichlet values, the velocity and the pressure at the vertices
-FlowSolver = Callable[[Array, Array], tuple[Array, Array]]
 
 
 @skfem.BilinearForm
@@ -33,33 +31,54 @@ def divergence_matrix(space: Space) -> tuple[Sparse, Array]:
     return sp.hstack(blocks, format="csr"), linear.mass @ np.ones(linear.size)
 
 
-def flow_solver(
-    space: Space, free: Indices, fixed: Indices, matrix: Sparse, enclosed: bool
-) -> FlowSolver:
-    """Solves matrix @ u - Bᵀp = b with B u = 0.
+@lru_cache(maxsize=2)
+def _elimination_ranks(space: Space) -> Array:
+    """The place of each node in a minimum degree order, which SuperLU finds as it factors."""
+    count, per_cell = space.cells.shape
+    cells = np.repeat(np.arange(count), per_cell)
+    incidence = sp.csr_matrix((np.ones(len(cells)), (cells, space.cells.ravel())))
+    neighbours = incidence.T @ incidence + sp.identity(space.node_count)
+    order = banded_order(neighbours)  # from a mesh's own order, minimum degree can be very slow
+    banded = neighbours.tocsr()[order][:, order].tocsc()
+    factors = splu(banded, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    return factors.perm_c[np.argsort(order)].astype(float)
+
+
+class FlowSolver:
+    """Corrects a velocity u and a pressure p towards matrix @ u - Bᵀp = b, B u = 0.
 
     In an enclosed flow p has mean zero. The little net inflow that interpolating the Dirichlet data
     leaves is then spread evenly, as a Lagrange multiplier for that mean would spread it.
     """
-    divergence, volumes = divergence_matrix(space)
-    equations = slice(1, None) if enclosed else slice(None)  # the first follows from the others
-    rows = matrix.tocsr()[free]
-    coupling = rows[:, fixed]
-    inflow = -divergence[:, fixed]
-    saddle = SaddleSolver(rows[:, free], divergence[equations][:, free])
 
-    def solve(right_side: Array, boundary_values: Array) -> tuple[Array, Array]:
-        sources = inflow @ boundary_values
-        if enclosed:
-            sources -= volumes * sources.sum() / volumes.sum()
-        u = np.empty(space.size)
-        p = np.zeros(len(volumes))
-        u[fixed] = boundary_values
-        u[free], p[equations] = saddle(
-            right_side[free] - coupling @ boundary_values, sources[equations]
+    def __init__(
+        self, space: Space, free: Indices, matrix: Sparse, enclosed: bool, rough: bool = False
+    ) -> None:
+        self._free = free
+        self._enclosed = enclosed
+        self._divergence, self._volumes = divergence_matrix(space)
+        self._gradient = self._divergence.T
+        # In an enclosed flow, the first equation of the constraint follows from the others.
+        self._equations = slice(1, None) if enclosed else slice(None)
+        # A node's pressure is eliminated after its velocity, which gives it a pivot.
+        ranks = _elimination_ranks(space)
+        of_pressure = ranks[: len(self._volumes)][self._equations] + 0.5
+        self._saddle = SaddleSolver(
+            matrix.tocsr()[free][:, free],
+            self._divergence[self._equations][:, free],
+            np.concatenate([ranks[free % space.node_count], of_pressure]),
+            rough,
         )
-        if enclosed:
-            p -= volumes @ p / volumes.sum()
-        return u, p
 
-    return solve
+    def correct(self, residual: Array, u: Array, p: Array) -> None:
+        """Change u on the free unknowns, and p, in place. `residual` is b - matrix @ u."""
+        volumes = self._volumes
+        sources = -(self._divergence @ u)
+        if self._enclosed:
+            sources -= volumes * sources.sum() / volumes.sum()
+        forces = residual + self._gradient @ p
+        du, dp = self._saddle(forces[self._free], sources[self._equations])
+        u[self._free] += du
+        p[self._equations] += dp
+        if self._enclosed:
+            p -= volumes @ p / volumes.sum()

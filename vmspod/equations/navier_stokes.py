@@ -4,7 +4,7 @@ All that is solved for lies among the discretely divergence-free fields: the ini
 step, the lifting, and so the modes. The pressure is then no part of the state, nor of any ROM.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from vmspod.common.arrays import Array, Sparse, apply, largest, thinned
 from vmspod.common.errors import VmspodError
 from vmspod.equations.base import Discretization, Equation, Quantity
-from vmspod.equations.incompressible import FlowSolver, divergence_matrix, flow_solver
+from vmspod.equations.incompressible import FlowSolver, divergence_matrix
 from vmspod.fem.advection import Advection
 from vmspod.fem.limits import LARGEST_SADDLE_LU
 from vmspod.fem.patches import FacetPatch
@@ -23,7 +23,7 @@ from vmspod.systems.clock import Clock
 from vmspod.systems.loads import Load
 from vmspod.systems.outputs import Output
 from vmspod.systems.reactions import reaction
-from vmspod.systems.system import BoundaryValueSolver, WeakForm
+from vmspod.systems.system import BoundaryValueSolver, Corrector, WeakForm
 from vmspod.systems.terms import LinearTerm, LoadTerm, QuadraticTerm
 
 _IMBALANCE = 1e-3  # of the flow through the boundary, which quadrature can leave
@@ -75,8 +75,29 @@ class NavierStokes(Equation):
         solve = self._flow_solver(matrix)
         return lambda right_side, boundary_values: solve(right_side, boundary_values)[0]
 
-    def _flow_solver(self, matrix: Sparse) -> FlowSolver:
-        return flow_solver(self.space, self.free, self.fixed, matrix, self.enclosed)
+    @property
+    def multipliers(self) -> int:
+        return int(self.space.mesh.nvertices)
+
+    def corrector(self, matrix: Sparse) -> Corrector:
+        return FlowSolver(self.space, self.free, matrix, self.enclosed, rough=True).correct
+
+    def _flow_solver(self, matrix: Sparse) -> Callable[[Array, Array], tuple[Array, Array]]:
+        """From a right side and the Dirichlet values, it gives u and p."""
+        flow = FlowSolver(self.space, self.free, matrix, self.enclosed)
+
+        def solve(right_side: Array, boundary_values: Array) -> tuple[Array, Array]:
+            u = np.zeros(self.space.size)
+            u[self.fixed] = boundary_values
+            p = np.zeros(self.multipliers)
+            flow.correct(right_side - matrix @ u, u, p)
+            return u, p
+
+        return solve
+
+    @cached_property
+    def _acceleration_solver(self) -> Callable[[Array, Array], tuple[Array, Array]]:
+        return self._flow_solver(self.space.mass)
 
     @cached_property
     def initial_state(self) -> Array:
@@ -99,7 +120,7 @@ class NavierStokes(Equation):
         """
         form = self.galerkin
         forces = form.load(np.array([time]))[0] - form.operator_at(time, convecting) @ u
-        return self._flow_solver(form.mass)(forces, boundary_rates)[1]
+        return self._acceleration_solver(forces, boundary_rates)[1]
 
     def speed(self) -> float:
         start = np.zeros(1)

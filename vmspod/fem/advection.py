@@ -21,11 +21,12 @@ class Advection:
         if space.dimension < 3:
             points, weights = get_quadrature(space.element, max(3 * space.degree - 1, 2))
         self._shapes = space.shape_values(points)  # (functions, points)
-        self._gradients = space.shape_gradients(points)  # (functions, dimension, points)
+        gradients = space.shape_gradients(points)  # (functions, dimension, points)
+        self._gradients = np.ascontiguousarray(gradients.transpose(1, 2, 0))
         self._to_local = np.ascontiguousarray(space.mapping.invA)  # (local, global, cells)
         self._scales = np.abs(space.mapping.detA)
         # The entry (test, trial) of a cell's matrix, for each coefficient and point.
-        trials = np.concatenate([self._gradients, self._shapes[:, None]], axis=1)
+        trials = np.concatenate([gradients, self._shapes[:, None]], axis=1)
         integrands = np.einsum("iq,jkq,q->ijkq", self._shapes, trials, weights)
         self._integrands = integrands.reshape(len(self._shapes) ** 2, -1)
 
@@ -41,7 +42,7 @@ class Advection:
 
     def gradients(self, w: Array) -> Array:
         """Its gradients there (components, dimension, points, cells)."""
-        local = self._gradients.transpose(1, 2, 0) @ self._by_cell(w)[:, None]
+        local = self._gradients @ self._by_cell(w)[:, None]
         return np.einsum("mkqc,kic->miqc", local, self._to_local)
 
     def matrix(self, beta: Array, gamma: Array) -> Sparse:

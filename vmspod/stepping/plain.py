@@ -13,7 +13,7 @@ from vmspod.stepping.history import History
 from vmspod.stepping.load_queue import LoadQueue
 from vmspod.systems.clock import Clock
 from vmspod.systems.loads import PanelSource
-from vmspod.systems.system import System, WeakForm
+from vmspod.systems.system import System, WeakForm, total
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,28 @@ class Scheme:
 
     def matrix(self, history: History) -> Sparse:
         """c_0 M / dt + A, for the step after the last of `history`."""
+        steady = self.steady_matrix(history.step + 1)
+        return steady + self.changing_matrix(history) if self.form.changes else steady
+
+    def steady_matrix(self, step: int) -> Sparse:
+        """The part of it that is the same at all steps with one difference formula."""
+        terms = [term for term in self.form.terms if not term.changes]
+        mass = self.clock.weights(step)[0] / self.clock.dt * self.form.mass
+        return total([mass, *(term.matrix(0.0, np.zeros(0)) for term in terms)])
+
+    def changing_matrix(self, history: History) -> Sparse:
+        """The rest of it, for a form that changes."""
         n = history.step + 1
         time = self.clock.time_of(n)
         convecting = self.clock.convecting(n, history[n - 1], history[n - 2])
-        leading = self.clock.weights(n)[0] / self.clock.dt
-        return leading * self.form.mass_at(time) + self.form.operator_at(time, convecting)
+        matrices = []
+        for term in self.form.terms:
+            if term.changes:
+                matrices.append(term.matrix(time, convecting))
+                mass = term.mass(time)
+                if mass is not None:
+                    matrices.append(self.clock.weights(n)[0] / self.clock.dt * mass)
+        return total(matrices)
 
     def right_side(self, history: History, loads: LoadQueue) -> Array:
         """F - M (c_1 u^n + c_2 u^{n-1}) / dt, for that step."""

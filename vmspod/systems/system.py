@@ -18,6 +18,8 @@ from vmspod.systems.terms import LoadTerm, QuadraticTerm, Term
 
 # From a right side on all unknowns and the Dirichlet values, the solution on all unknowns
 BoundaryValueSolver = Callable[[Array, Array], Array]
+# Given the residual b - matrix @ u, it improves u and a constraint's multipliers in place
+Corrector = Callable[[Array, Array, Array], None]
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,11 @@ class WeakForm:
 
     def mass_at(self, time: float) -> Sparse:
         """The matrix that multiplies u'."""
-        return _total([self.mass, *(term.mass(time) for term in self.terms)])
+        return total([self.mass, *(term.mass(time) for term in self.terms)])
 
     def operator_at(self, time: float, convecting: Array) -> Sparse:
         """The matrix that multiplies u."""
-        return _total(term.matrix(time, convecting) for term in self.terms)
+        return total(term.matrix(time, convecting) for term in self.terms)
 
     def project(self, space: ReducedSpace) -> Equations:
         """The equations of u_r in `space`, tested with its modes."""
@@ -67,7 +69,8 @@ class WeakForm:
         return equations
 
 
-def _total(matrices: Iterable[Sparse | None]) -> Sparse:
+def total(matrices: Iterable[Sparse | None]) -> Sparse:
+    """The sum of those that are not None."""
     return reduce(add, (matrix for matrix in matrices if matrix is not None))
 
 
@@ -119,6 +122,20 @@ class System(ABC):
             return u
 
         return solve
+
+    @property
+    def multipliers(self) -> int:
+        """How many Lagrange multipliers a constraint on u has."""
+        return 0
+
+    def corrector(self, matrix: Sparse) -> Corrector:
+        """For an iteration, which needs `solver`'s result only roughly. Fixed unknowns stay."""
+        solve = self.solver(matrix)
+
+        def correct(residual: Array, u: Array, multipliers: Array) -> None:
+            u += solve(residual, np.zeros(len(self.fixed)))
+
+        return correct
 
     def extend(self, boundary_values: Array) -> Array:
         """Smooth functions (rows, unknowns) with each row of Dirichlet values: harmonic ones."""

@@ -1,71 +1,123 @@
 """Steps whose matrix S changes, solved with the factors of an earlier step's matrix S_0.
 
-The iteration u ← S_0⁻¹(b - (S - S_0) u) starts from the polynomial through the last states. With
-short steps both S - S_0 and the error of that start are small, so a few iterations do. If their
-changes shrink by a factor ρ, a change c leaves an error of about ρ/(1 - ρ) ‖c‖.
+The iteration is u ← u + S_0⁻¹(b - S u). With short steps S_0 stays near S for many of them, and the
+last states predict the next so well that a few iterations do. If their changes shrink by a factor
+ρ, a change c leaves an error of about ρ/(1 - ρ) ‖c‖.
 """
 
 import logging
 from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
 
 from vmspod.common.arrays import Array, Sparse, largest
 from vmspod.stepping.history import History
 from vmspod.stepping.plain import Scheme
-from vmspod.systems.system import System
 
-TOLERANCE = 1e-11  # of each step, relative to the largest value of u
+TOLERANCE = 1e-10  # of each step, relative to the largest value of u
 _WORST_CONTRACTION = 0.5
-_MOST_ITERATIONS = 12
-_FACTORIZATION = 40  # what new factors cost, in iterations
+_MOST_ITERATIONS = 15
+_FACTORIZATION = 70  # what new factors cost, in iterations
+_REMEMBERED_STATES = 16
+_FITTED_UNKNOWNS = 600
 
 logger = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class _Step:
+    """(steady + changing) u = right_side, with u = boundary_values on the fixed unknowns."""
+
+    steady: Sparse
+    changing: Sparse
+    right_side: Array
+    boundary_values: Array
+
+
 def recycled_steps(scheme: Scheme, history: History) -> Iterator[History]:
-    """All steps from where `history` ends."""
+    """Step from where `history` ends. Stop early if even a step's own factors cannot solve it."""
+    clock = scheme.clock
+    system = scheme.system
     loads = scheme.loads_after(history.step)
+    predictor = _Predictor(np.append(history[history.step], np.zeros(system.multipliers)))
     factors = None
-    for n in range(history.step + 1, scheme.clock.steps + 1):
-        matrix = scheme.matrix(history)
-        right_side = scheme.right_side(history, loads)
+    for n in range(history.step + 1, clock.steps + 1):
+        if factors is None or clock.weights(n) != clock.weights(n - 1):
+            steady = scheme.steady_matrix(n)
+            factors = None
         (boundary_values,) = scheme.boundary_values(range(n, n + 1))
-        state = None
+        step = _Step(
+            steady,
+            scheme.changing_matrix(history),
+            scheme.right_side(history, loads),
+            boundary_values,
+        )
+
+        solution = None
         if factors is not None and not factors.worn_out:
-            state = factors.iterate(matrix, right_side, boundary_values, history.at(n))
-        if state is None:
+            solution = factors.iterate(step, predictor.next_state())
+        if solution is None:
             logger.debug("new factors at step %d", n)
             del factors  # before the next are made
-            factors = _OldFactors(scheme.system, matrix)
-            state = factors.solve(right_side, boundary_values)
-        history.append(state)
+            factors = _Factors(scheme, step)
+            solution = factors.iterate(step, predictor.next_state())
+        if solution is None:
+            logger.debug("the iteration fails at step %d", n)
+            return
+        history.append(solution[: system.space.size])
+        predictor.append(solution)
         yield history
 
 
-class _OldFactors:
+class _Predictor:
+    """Linear prediction: the recurrence that best gives the last state is applied once more.
+
+    A wake's harmonics obey such a recurrence. There it errs 200 times less than a polynomial.
+    """
+
+    def __init__(self, state: Array) -> None:
+        self._states = np.tile(state, (_REMEMBERED_STATES, 1))  # a ring
+        self._count = 0
+        self._sample = slice(None, None, max(1, len(state) // _FITTED_UNKNOWNS))
+
+    def append(self, state: Array) -> None:
+        self._count += 1
+        self._states[self._count % _REMEMBERED_STATES] = state
+
+    def next_state(self) -> Array:
+        newest_first = (self._count - np.arange(_REMEMBERED_STATES)) % _REMEMBERED_STATES
+        sample = self._states[newest_first, self._sample]
+        weights = np.zeros(_REMEMBERED_STATES)
+        weights[newest_first[:-1]] = np.linalg.lstsq(sample[1:].T, sample[0], rcond=1e-14)[0]
+        return weights @ self._states
+
+
+class _Factors:
     """The factors of one step's matrix, and how well they have served the steps since."""
 
-    def __init__(self, system: System, matrix: Sparse) -> None:
-        self._matrix = matrix
-        self.solve = system.solver(matrix)
-        self._steps = 1
+    def __init__(self, scheme: Scheme, step: _Step) -> None:
+        self._system = scheme.system
+        self._correct = scheme.system.corrector(step.steady + step.changing)
+        self._steps = 0
         self._cost = _FACTORIZATION
         self._last_cost = 0
 
     @property
     def worn_out(self) -> bool:
         """New factors pay once a step costs more than the mean so far, with these ones' making."""
-        return self._last_cost > 1 + self._cost / self._steps
+        return self._last_cost > 0.5 + self._cost / self._steps
 
-    def iterate(
-        self, matrix: Sparse, right_side: Array, boundary_values: Array, u: Array
-    ) -> Array | None:
-        """The solution of a step, from the guess u. None if the iteration is too slow."""
+    def iterate(self, step: _Step, guess: Array) -> Array | None:
+        """u and then any multipliers, from a guess at them. None if the iteration is too slow."""
+        u, multipliers = np.split(guess, [self._system.space.size])
+        u[self._system.fixed] = step.boundary_values
         rho = _WORST_CONTRACTION  # until two changes have shown it
         last_change = None
         for count in range(1, _MOST_ITERATIONS + 1):
-            improved = self.solve(right_side - matrix @ u + self._matrix @ u, boundary_values)
-            change = largest(improved - u)
-            u = improved
+            before = u.copy()
+            self._correct(step.right_side - step.steady @ u - step.changing @ u, u, multipliers)
+            change = largest(u - before)
             if last_change is not None:
                 rho = change / last_change
             if not rho <= _WORST_CONTRACTION:
@@ -74,6 +126,6 @@ class _OldFactors:
                 self._steps += 1
                 self._cost += count
                 self._last_cost = count
-                return u
+                return guess
             last_change = change
         return None
