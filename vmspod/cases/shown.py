@@ -1,7 +1,9 @@
 """The solutions of the shown ROMs, as functions on the mesh."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from vmspod.cases.cache import Cache, read_model
 from vmspod.cases.projector import Projector
@@ -63,3 +65,20 @@ def shown_solutions(
             modes = projector.basis.modes[: model.r]
             found[point] = Reconstruction(offset, modes, runner.solve(model, point.run))
     return {point: found[point] for point in points if point in found}
+
+
+def projected_coefficients(
+    mass: Sparse, spaces: list[tuple[Offset, Array]], snapshots: Iterable[Array]
+) -> list[Array]:
+    """For each offset with its modes, a (snapshots, r) of the snapshots' L² projections.
+
+    They solve Φᵀ M Φ a = Φᵀ M (u - offset). The blocks of snapshots are read once for all.
+    """
+    tests = [apply(mass, modes) for _, modes in spaces]
+    by_block = [[block @ test.T for test in tests] for block in snapshots]
+    coefficients = []
+    for k, ((offset, modes), test) in enumerate(zip(spaces, tests, strict=True)):
+        moments = np.vstack([products[k] for products in by_block])
+        moments -= offset.amplitudes @ (offset.shapes @ test.T)
+        coefficients.append(np.linalg.solve(test @ modes.T, moments.T).T)
+    return coefficients

@@ -1,11 +1,11 @@
-"""The triangles on which a field is drawn: the mesh in 2D, and a slice of it in 3D."""
+"""Where a field is drawn: along the line in 1D, on the mesh in 2D, and on a slice of it in 3D."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.common.arrays import Array, Sparse
+from vmspod.common.arrays import Array, Indices, Sparse
 from vmspod.fem.space import Space
 
 # With a tetrahedron's vertices sorted by height, the edges that a level plane cuts into
@@ -21,7 +21,10 @@ _QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]  # of a six-node triang
 
 @dataclass(frozen=True)
 class Plane:
-    """`sampling` @ u is u at `points` (2, points). `height` is the z of a slice."""
+    """For a scalar u on the nodes, `sampling` @ u is u at `points` (2, points).
+
+    `height` is the z of a slice.
+    """
 
     points: Array
     triangles: np.ndarray
@@ -29,12 +32,19 @@ class Plane:
     height: float | None = None
 
 
+def line_of(space: Space) -> tuple[Array, Indices]:
+    """The rising coordinates of a 1D space's nodes, and the nodes in that order."""
+    order = np.argsort(space.nodes[0])
+    return space.nodes[0, order], order
+
+
 def plane_of(space: Space) -> Plane:
+    """The triangles of a 2D or 3D space. A quadratic cell in 2D becomes four."""
     if space.dimension == 3:
         return _slice(space)
     cells = space.cells
     triangles = cells if space.degree == 1 else cells[:, _QUARTERS].reshape(-1, 3)
-    return Plane(space.nodes, triangles, sp.identity(space.size, format="csr"))
+    return Plane(space.nodes, triangles, sp.identity(space.node_count, format="csr"))
 
 
 def _slice(space: Space) -> Plane:
@@ -57,6 +67,7 @@ def _slice(space: Space) -> Plane:
     cells, local = np.concatenate(owners), np.vstack(weights)
     shapes, dofs = space.shape_values(local[:, 1:].T), space.dofs.element_dofs[:, cells]
     rows = np.broadcast_to(np.arange(len(cells)), dofs.shape).ravel()
-    sampling = sp.csr_matrix((shapes.ravel(), (rows, dofs.ravel())), (len(cells), space.size))
+    shape = (len(cells), space.node_count)
+    sampling = sp.csr_matrix((shapes.ravel(), (rows, dofs.ravel())), shape)
     points = (sampling @ space.nodes[:2].T).T
     return Plane(points, np.arange(len(cells)).reshape(-1, 3), sampling, float(level))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from vmspod.planning.field_outputs import field_figures
 from vmspod.planning.plan import Plan
 from vmspod.reduction.mean_term import FULL
 from vmspod.study.columns import TEXT_KEYS
@@ -16,7 +17,6 @@ FIGURE_FORMATS = ("png", "pdf")
 FEWEST_FOR_A_RATE = {"refine": 2, "dt": 2, "r": 3, "R": 3}
 LACKS_SUPG = "the ROM lacks the DNS's SUPG"
 OTHER_TERM = "another term dominates"
-_ROMS_IN_A_FIGURE = 3
 _MOST_CURVES = 8  # for one case; a figure with more is a tangle
 _MAPPED_KEYS = ("R", "alpha", "alpha_scale")  # the axes of a heat map
 
@@ -293,14 +293,7 @@ class Outputs:
         return key in ("refine", "dt") or longest_series(measured, key) >= FEWEST_FOR_A_RATE[key]
 
     def _field_figures(self) -> list[Figure]:
-        cases = list(self.field_cases.items())[: None if self.plan.shown else 4]
-        parts = [
-            (case, tuple(points[start : start + _ROMS_IN_A_FIGURE]))
-            for case, points in cases
-            for start in range(0, len(points) or 1, _ROMS_IN_A_FIGURE)
+        return [
+            Figure(figure.name, figure.kind, case=figure.case, points=figure.points)
+            for figure in field_figures(self.plan, self.field_cases)
         ]
-        figures = [
-            Figure(f"solutions_{k}" if len(parts) > 1 else "solutions", "solutions", "", "", *part)
-            for k, part in enumerate(parts, start=1)
-        ]
-        return [*figures, Figure("modes", "modes", case=cases[0][0])]

@@ -1,53 +1,192 @@
 """Gather the functions that the field figures show."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import matplotlib.figure
+import numpy as np
 
 from vmspod.cases.cache import Cache
-from vmspod.cases.shown import shown_solutions
+from vmspod.cases.histories import History, RomHistory
+from vmspod.cases.projector import Projector
+from vmspod.cases.shown import projected_coefficients
 from vmspod.cases.stored import Stored, setup_of
-from vmspod.fem.plane import plane_of
-from vmspod.planning.jobs import DnsJob, PodJob
+from vmspod.common.arrays import Array, apply, thinned
+from vmspod.fem import nodal
+from vmspod.fem.plane import line_of, plane_of
+from vmspod.pipeline.stages.scenes import NOTHING_TO_DRAW, Run, Scene, scene_of
+from vmspod.planning.jobs import DnsJob, Needs, PodJob
 from vmspod.planning.outputs import Figure, Outputs
-from vmspod.planning.plan import Plan
 from vmspod.planning.schedule import Schedule
 from vmspod.reporting import labels
-from vmspod.reporting.figures.fields import modes_figure, solutions_figure
-from vmspod.study.grid import Size, Value
+from vmspod.reporting.figures import fields, phase, profiles, style
+from vmspod.reporting.figures.fields import Canvas, Shown
+from vmspod.study.grid import Case, Size
+
+Drawing = matplotlib.figure.Figure
 
 _SHOWN_MODES = 6
+_PROFILE_TIMES = 3
+_MOST_TIMES = 400  # in a picture over space and time
+_RANK_0 = "The snapshots have rank 0."
 
 
-def solutions(schedule: Schedule, cache: Cache, figure: Figure) -> matplotlib.figure.Figure:
-    """The DNS and some shown ROMs of one case, at the last snapshot."""
-    plan = schedule.plan
-    case = figure.case
-    assert case is not None
-    setup = setup_of(plan)
-    system = setup.system(case)
-    times = plan.snapshot_times(case)
-    fields = {}
-    if case in plan.cases:
-        name = "DNS" if plan.study.dns.snapshots is None else "Snapshot"
-        fields[name] = Stored(setup, cache).snapshot(DnsJob(case), -1)
-    reference = next(iter(fields.items()), None)
-    if system.data.exact is not None:
-        reference = ("exact", system.space.interpolate(system.data.exact, times[-1:])[0])
-    for point, rom in shown_solutions(schedule, cache, setup, list(figure.points)).items():
-        title = labels.describe({"model": point.run.model, "r": len(rom.modes)})
-        values: dict[str, Value] = dict(rom.solution.values)
-        values |= {key: getattr(point.pod, key) for key in plan.pod_keys}
-        if plan.names_mean_term:
-            values["mean_term"] = point.run.mean_term
-        fields[f"{title}\n{labels.describe(values, digits=3)}".strip()] = rom.at(slice(-1, None))[0]
-    title = labels.describe({key: case.values[key] for key in plan.label_keys} | {"t": times[-1]})
-    return solutions_figure(plane_of(system.space), fields, reference, title)
+class FieldPainter:
+    """Draws the figures that need the mesh. Those of the same runs share their solutions."""
+
+    def __init__(self, schedule: Schedule, cache: Cache) -> None:
+        self._schedule = schedule
+        self._cache = cache
+        self._plan = schedule.plan
+        self._setup = setup_of(schedule.plan)
+        self._stored = Stored(self._setup, cache)
+        self._last: tuple[Figure, Scene] | None = None
+
+    def draw(self, figure: Figure) -> Drawing:
+        case = figure.case
+        assert case is not None
+        if figure.kind == "modes":
+            return self._modes(case)
+        scene = self._scene(case, figure)
+        if not scene.runs:
+            return style.notice(NOTHING_TO_DRAW)
+        if figure.kind == "phase":
+            return self._phase(case, scene)
+        return _FIGURES[figure.kind](scene)
+
+    def _scene(self, case: Case, figure: Figure) -> Scene:
+        if self._last is None or (self._last[0].case, self._last[0].points) != (
+            case,
+            figure.points,
+        ):
+            scene = scene_of(self._schedule, self._cache, self._setup, case, list(figure.points))
+            self._last = (figure, scene)
+        return self._last[1]
+
+    def _first_pod(self, case: Case) -> PodJob:
+        return PodJob.of(Outputs(self._plan).bases_of(case)[0])
+
+    def _modes(self, case: Case) -> Drawing:
+        """The leading modes of a case's first basis."""
+        space = self._setup.space(case)
+        basis = self._stored.basis(self._first_pod(case), Size(_SHOWN_MODES))
+        if not len(basis.modes):
+            return style.notice(_RANK_0)
+        if space.dimension == 1:
+            x, order = line_of(space)
+            return profiles.modes_figure(x, basis.modes[:, order], basis.eigenvalues)
+        is_flow = space.components > 1
+        modes = apply(nodal.vorticity_matrix(space), basis.modes) if is_flow else basis.modes
+        canvas = Canvas.of_plane(plane_of(space))
+        return fields.modes_figure(canvas, modes, basis.eigenvalues, is_flow)
+
+    def _phase(self, case: Case, scene: Scene) -> Drawing:
+        """Each ROM beside the DNS's projection on its modes, or else that on the first basis."""
+        roms = [run.history for run in scene.roms if isinstance(run.history, RomHistory)]
+        spaces = [(history.rom.offset, history.rom.modes) for history in roms]
+        if not roms:
+            needs = Needs(Size(phase.MOST_COEFFICIENTS))
+            pod = self._first_pod(case)
+            projector = Projector(self._plan, self._setup, self._stored, pod, needs)
+            if not len(projector.basis.modes):
+                return style.notice(_RANK_0)
+            spaces = [(projector.offset(case), projector.basis.modes)]
+        projections: list[Array | None] = [None for _ in spaces]
+        if scene.dns is not None:
+            snapshots = self._stored.snapshots(DnsJob(case))
+            projections = [*projected_coefficients(scene.space.mass, spaces, snapshots)]
+        orbits = [
+            phase.Orbit(run.title, history.coefficients, projection)
+            for run, history, projection in zip(scene.roms, roms, projections, strict=False)
+        ]
+        orbits = orbits or [phase.Orbit("", None, projections[0])]
+        return phase.phase_figure(orbits, scene.times, scene.title)
 
 
-def modes(plan: Plan, cache: Cache, figure: Figure) -> matplotlib.figure.Figure:
-    """The leading modes of a case's first basis."""
-    case = figure.case
-    assert case is not None
-    setup = setup_of(plan)
-    pod = PodJob.of(Outputs(plan).bases_of(case)[0])
-    basis = Stored(setup, cache).basis(pod, Size(_SHOWN_MODES))
-    return modes_figure(plane_of(setup.space(case)), basis.modes, basis.eigenvalues)
+def _compared(scene: Scene, field_of: Callable[[History], Array]) -> list[Shown]:
+    """The field of each run, with its difference from that of the reference."""
+    shown = [Shown(run.title, field_of(run.history)) for run in scene.runs]
+    reference = scene.reference
+    if reference is None:
+        return shown
+    subtracted = shown[0].field if reference is scene.dns else field_of(reference.history)
+    return [
+        each
+        if run is reference
+        else Shown(
+            each.title, each.field, f"{run.name} − {reference.name}", each.field - subtracted
+        )
+        for run, each in zip(scene.runs, shown, strict=True)
+    ]
+
+
+def _at_the_end(scene: Scene, name: str, field_of: Callable[[History], Array]) -> Drawing:
+    """A function on the nodes of a 2D or 3D mesh, at the last snapshot."""
+    title = ", ".join(filter(None, [name, scene.title, labels.describe({"t": scene.times[-1]})]))
+    canvas = Canvas.of_plane(plane_of(scene.space))
+    return fields.solutions_figure(canvas, _compared(scene, field_of), title, name == "Vorticity")
+
+
+def _last_state(scene: Scene, history: History) -> Array:
+    return next(history.states([len(scene.times) - 1]))
+
+
+def _solutions(scene: Scene) -> Drawing:
+    if scene.space.dimension == 1:
+        return _profiles(scene)
+    return _at_the_end(scene, "", partial(_last_state, scene))
+
+
+def _speed(scene: Scene) -> Drawing:
+    return _at_the_end(
+        scene, "Speed", lambda run: nodal.speed(scene.space, _last_state(scene, run))
+    )
+
+
+def _vorticity(scene: Scene) -> Drawing:
+    matrix = nodal.vorticity_matrix(scene.space)
+    return _at_the_end(scene, "Vorticity", lambda run: matrix @ _last_state(scene, run))
+
+
+def _pressure(scene: Scene) -> Drawing:
+    """Against the DNS's, since an exact pressure is optional, and may differ by a constant."""
+    last = [len(scene.times) - 1]
+    return _at_the_end(
+        replace(scene, exact=None), "Pressure", lambda run: next(run.pressures(last))
+    )
+
+
+def _profiles(scene: Scene) -> Drawing:
+    """u over x at a few times, of which the last is the end."""
+    x, order = line_of(scene.space)
+    snapshots = thinned(list(range(len(scene.times))), _PROFILE_TIMES + 1)[-_PROFILE_TIMES:]
+
+    def shown(run: Run) -> Shown:
+        return Shown(run.title, np.array(list(run.history.states(snapshots)))[:, order])
+
+    runs = [run for run in scene.runs if run is not scene.reference]
+    reference = shown(scene.reference) if runs and scene.reference else None
+    times = [labels.describe({"t": scene.times[snapshot]}) for snapshot in snapshots]
+    curves = [shown(run) for run in runs or scene.runs]
+    return profiles.profiles_figure(x, curves, reference, times, scene.title)
+
+
+def _space_time(scene: Scene) -> Drawing:
+    x, order = line_of(scene.space)
+    snapshots = thinned(list(range(len(scene.times))), _MOST_TIMES)
+    # A picture has no use for many more points than it has pixels.
+    kept = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], 2000)))
+    kept = np.union1d(kept, np.maximum(kept - 1, 0))
+    shown = _compared(scene, lambda run: np.array([u[order[kept]] for u in run.states(snapshots)]))
+    canvas = Canvas.of_space_and_time(x[kept], scene.times[snapshots])
+    return fields.solutions_figure(canvas, shown, scene.title)
+
+
+_FIGURES = {
+    "solutions": _solutions,
+    "space_time": _space_time,
+    "speed": _speed,
+    "vorticity": _vorticity,
+    "pressure": _pressure,
+}

@@ -22,7 +22,15 @@ Drawing = matplotlib.figure.Figure
 def run(schedule: Schedule, cache: Cache, index: str) -> None:
     outputs = Outputs(schedule.plan)
     style.use()
-    for sweep, figures in groupby(outputs.figure_groups[int(index)], lambda figure: figure.sweep):
+    group = outputs.figure_groups[int(index)]
+    if group[0].case is not None:
+        from vmspod.pipeline.stages.field_figures import FieldPainter  # only these need the mesh
+
+        field_painter = FieldPainter(schedule, cache)
+        for figure in group:
+            style.save(field_painter.draw(figure), outputs.files_of(figure))
+        return
+    for sweep, figures in groupby(group, lambda figure: figure.sweep):
         painter = _Painter(schedule, cache, sweep)
         for figure in figures:
             style.save(getattr(painter, figure.kind)(figure), outputs.files_of(figure))
@@ -96,13 +104,3 @@ class _Painter:
         path = Outputs(self.plan).overviews["comparison"][0]
         table = pd.read_csv(path, converters={"sweep": str, "quantity": str})
         return published.comparison_figure(table)
-
-    def solutions(self, figure: Figure) -> Drawing:
-        from vmspod.pipeline.stages import field_figures  # only these figures need the mesh
-
-        return field_figures.solutions(self.schedule, self.cache, figure)
-
-    def modes(self, figure: Figure) -> Drawing:
-        from vmspod.pipeline.stages import field_figures
-
-        return field_figures.modes(self.plan, self.cache, figure)

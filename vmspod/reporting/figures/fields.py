@@ -1,124 +1,120 @@
-"""Solutions, their errors and the modes, drawn on the mesh."""
+"""Solutions, their errors and the modes, as pictures: on the mesh, or over space and time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import ScaledTranslation
-from matplotlib.tri import Triangulation
 
 from vmspod.common.arrays import Array
+from vmspod.fem.pixels import pixels_of
 from vmspod.fem.plane import Plane
 from vmspod.reporting import labels
-from vmspod.reporting.figures import style
+from vmspod.reporting.figures.sheets import Frame, Picture, Scale, sheet
+
+_OUTSIDE_LAYERS = 0.98  # the share of the domain whose vorticity the colours cover
+
+Painter = Callable[[Array], Array]  # from a field to the values of its picture
 
 
-class _Canvas:
-    def __init__(self, plane: Plane) -> None:
-        self._plane = plane
-        self._triangles = Triangulation(
-            self._plane.points[0], self._plane.points[1], self._plane.triangles
-        )
-        width, height = np.ptp(self._plane.points, axis=1)
-        self.aspect = float(np.clip(height / width, 0.2, 2))
-        self._to_scale = self.aspect == height / width
-        self.where = (
-            "" if self._plane.height is None else labels.describe({"z": self._plane.height})
-        )
+@dataclass(frozen=True)
+class Shown:
+    """A run's field, and its difference from the reference, if there is another to compare with."""
 
-    def values(self, function: Array) -> Array:
-        return np.nan_to_num(self._plane.sampling @ function, posinf=0, neginf=0)
+    title: str
+    field: Array
+    difference_title: str = ""
+    difference: Array | None = None
 
-    def draw(
-        self, ax: Axes, function: Array, title: str, limits: tuple[float, float] | None
-    ) -> None:
-        """Without limits, the colours are symmetric about zero. Their bar goes below the field."""
-        values = self.values(function)
-        size = np.abs(values).max() or 1.0
-        low, high = limits or (-size, size)
-        colours = "viridis" if limits else "RdBu_r"
-        # Arrows on the colour bar show where a field leaves the range.
-        margin = 1e-3 * (high - low)
-        levels = np.linspace(low - margin, high + margin, 42)
-        beyond = (bool(values.min() < levels[0]), bool(values.max() > levels[-1]))
-        extend = {(True, True): "both", (True, False): "min", (False, True): "max"}
-        image = ax.tricontourf(
-            self._triangles, values, levels, cmap=colours, extend=extend.get(beyond, "neither")
-        )
-        image.set_rasterized(True)
-        ax.set_aspect("equal" if self._to_scale else "auto")
-        style.set_title(ax, title)
-        ax.set_xlabel("$x$", labelpad=0)
-        place = ax.get_subplotspec()
-        if place and place.is_first_col():
-            ax.set_ylabel("$y$", labelpad=1)
-        ax.spines[:].set_visible(True)
-        ax.tick_params(labelsize=7.5, length=2, pad=1.5)
-        ax.locator_params(nbins=3)
-        # Between the axes and the bar there is room for the numbers and the name of x.
-        below = ax.transAxes + ScaledTranslation(0, -0.33, ax.figure.dpi_scale_trans)
-        thickness = 0.05 / self.aspect
-        bar = ax.figure.colorbar(
-            image,
-            cax=ax.inset_axes((0.05, -thickness, 0.9, thickness), transform=below),
-            orientation="horizontal",
-        )
-        ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
-        ticks = [tick for tick in ticks if levels[0] <= tick <= levels[-1]]
-        if len(ticks) > 3:  # every other one, counted from that nearest to zero
-            ticks = ticks[np.argmin(np.abs(ticks)) % 2 :: 2]
-        bar.set_ticks(ticks, labels=[f"${labels.number(round(tick, 14), 6)}$" for tick in ticks])
-        bar.ax.tick_params(labelsize=7.5, length=2, pad=1.5)
 
-    def row_height(self, columns: int) -> float:
-        """The inches for a row of panels, with their titles and colour bars."""
-        return min((style.WIDTH / columns - 0.35) * self.aspect, 3.0) + 0.95
+@dataclass(frozen=True)
+class Canvas:
+    """Where fields are drawn. `painter` takes the rows and the columns of pixels."""
+
+    frame: Frame
+    painter: Callable[[int, int], Painter]
+    place: str = ""  # that of a slice
+
+    @classmethod
+    def of_plane(cls, plane: Plane) -> Canvas:
+        """For functions on the nodes. A very long or tall domain is not drawn to scale."""
+        (left, bottom), (right, top) = plane.points.min(axis=1), plane.points.max(axis=1)
+        aspect = float(np.clip((top - bottom) / (right - left), 0.15, 2))
+        frame = Frame((left, right), (bottom, top), "y", aspect)
+        place = "" if plane.height is None else labels.describe({"z": plane.height})
+        return cls(frame, lambda rows, columns: pixels_of(plane, rows, columns).picture, place)
+
+    @classmethod
+    def of_space_and_time(cls, x: Array, times: Array) -> Canvas:
+        """For values (times, points) at the rising coordinates x, and at evenly spread times."""
+
+        def paint(columns: int, values: Array) -> Array:
+            centres = x[0] + (x[-1] - x[0]) * (np.arange(columns) + 0.5) / columns
+            return np.array([np.interp(centres, x, row) for row in values])
+
+        half_step = np.ptp(times) / max(len(times) - 1, 1) / 2 or 0.5
+        frame = Frame((x[0], x[-1]), (times[0] - half_step, times[-1] + half_step), "t", 1.0)
+        return cls(frame, lambda _, columns: partial(paint, columns))
+
+    def painter_for(self, columns: int) -> Painter:
+        """For pictures in a row of so many."""
+        return self.painter(*self.frame.pixels(columns))
+
+    def sheet(self, rows: Sequence[Sequence[Picture | None]], title: str) -> Figure:
+        return sheet(rows, self.frame, ", ".join(filter(None, [title, self.place])))
+
+
+def common_scale(pictures: Sequence[Array], is_vorticity: bool) -> Scale:
+    """One scale for several runs, led by the first."""
+    if is_vorticity:
+        return Scale.about_zero(pictures[0], _OUTSIDE_LAYERS)
+    return Scale.shared(pictures)
 
 
 def solutions_figure(
-    plane: Plane, fields: dict[str, Array], reference: tuple[str, Array] | None, title: str
+    canvas: Canvas, runs: list[Shown], title: str, is_vorticity: bool = False
 ) -> Figure:
-    """The fields on one colour scale, and the difference of each from `reference`."""
-    if not fields:
-        return style.notice("This case has no DNS, and every r is above the rank of its basis.")
-    canvas = _Canvas(plane)
-    limits = _colour_limits([canvas.values(field) for field in fields.values()])
-    kinds = 2 if reference and any(name != reference[0] for name in fields) else 1
-    wide = canvas.aspect < 0.7 or len(fields) == 1  # then a field gets a row, and else a column
-    rows, columns = (len(fields), kinds) if wide else (kinds, len(fields))
-    figure = Figure((style.WIDTH, rows * canvas.row_height(columns) + 0.4), layout="constrained")
-    grid = figure.subplots(rows, columns, squeeze=False)
-    for axes, (name, field) in zip(grid if wide else grid.T, fields.items(), strict=True):
-        if not np.isfinite(field).all():
-            name += " (diverged)"
-        canvas.draw(axes[0], field, name, limits)
-        if kinds == 2 and reference and name != reference[0]:
-            model = name.split(",")[0]
-            canvas.draw(axes[1], field - reference[1], f"{model} − {reference[0]}", None)
-        elif kinds == 2:
-            axes[1].remove()
-    figure.suptitle(", ".join(filter(None, [title, canvas.where])))
-    return figure
+    """The fields on one colour scale, and each difference on its own."""
+    has_differences = any(run.difference is not None for run in runs)
+    in_rows = canvas.frame.is_wide or len(runs) == 1  # or else each run gets a column
+    columns = len(runs)
+    if in_rows:
+        columns = 2 if has_differences else 1
+    paint = canvas.painter_for(columns)
+    values = [paint(run.field) for run in runs]
+    scale = common_scale(values, is_vorticity)
+    grid: list[list[Picture | None]] = [
+        [Picture(run.title, picture, scale) for run, picture in zip(runs, values, strict=True)]
+    ]
+    if has_differences:
+        grid.append([_difference(run, paint) for run in runs])
+    return canvas.sheet(list(zip(*grid, strict=True)) if in_rows else grid, title)
 
 
-def _colour_limits(fields: list[Array]) -> tuple[float, float]:
-    """Wide enough to show overshoots, but not so wide that a wild field hides the first."""
-    low, high = float(fields[0].min()), float(fields[0].max())
-    if high - low <= 1e-9 * max(-low, high):
-        return low, low + 1
-    room = high - low
-    return max(float(np.min(fields)), low - room), min(float(np.max(fields)), high + room)
+def _difference(run: Shown, paint: Painter) -> Picture | None:
+    if run.difference is None:
+        return None
+    values = paint(run.difference)
+    return Picture(run.difference_title, values, Scale.about_zero(values))
 
 
-def modes_figure(plane: Plane, modes: Array, eigenvalues: Array) -> Figure:
-    if not len(modes):
-        return style.notice("The snapshots have rank 0.")
-    canvas = _Canvas(plane)
-    columns = 2 if canvas.aspect < 0.7 or len(modes) in (2, 4) else 3
-    figure, axes = style.panels(len(modes), canvas.row_height(columns), columns)
-    for j, (ax, mode) in enumerate(zip(axes, modes, strict=True), start=1):
-        title = rf"$\varphi_{j}$, $\lambda_{j} = {labels.number(eigenvalues[j - 1], 3)}$"
-        canvas.draw(ax, mode, title, None)
-    if canvas.where:
-        figure.suptitle(canvas.where)
-    return figure
+def mode_title(number: int, eigenvalues: Array) -> str:
+    return rf"$\varphi_{number}$, $\lambda_{number} = {labels.number(eigenvalues[number - 1], 3)}$"
+
+
+def modes_figure(
+    canvas: Canvas, modes: Array, eigenvalues: Array, is_vorticity: bool = False
+) -> Figure:
+    """A picture of each function (modes, nodes), which is a mode or else its vorticity."""
+    columns = 2 if canvas.frame.is_wide or len(modes) == 4 else 3
+    columns = min(columns, len(modes))
+    quantile = _OUTSIDE_LAYERS if is_vorticity else 1.0
+    pictures = [
+        Picture(mode_title(number, eigenvalues), values, Scale.about_zero(values, quantile))
+        for number, values in enumerate(map(canvas.painter_for(columns), modes), start=1)
+    ]
+    rows = [pictures[start : start + columns] for start in range(0, len(pictures), columns)]
+    return canvas.sheet(rows, "Vorticity of the modes" if is_vorticity else "")

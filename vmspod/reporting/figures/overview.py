@@ -1,5 +1,7 @@
 """Figures of a whole study: the spectrum, error against cost, and the probes."""
 
+from itertools import product
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -70,19 +72,22 @@ def cost_figure(runs: pd.DataFrame, tolerance: float | None) -> Figure:
 
 
 def probes_figure(probes: pd.DataFrame) -> Figure:
+    """A panel for each probe, and for each component of a vector."""
     axes_names = [name for name in "xyz" if name in probes]
-    keys = [key for key in probes if key not in [*axes_names, "t", "u"]]
+    components = ["u"] if "u" in probes else [f"u_{name}" for name in axes_names]
+    keys = [key for key in probes if key not in [*axes_names, "t", *components]]
     keys = [key for key in keys if key == "model" or probes[key].nunique() > 1]
     places = _series(probes, axes_names)
-    shown = thinned(places, 9)
-    figure, axes = style.panels(len(shown), height=1.9)
-    for ax, (title, rows) in zip(axes, shown, strict=True):
+    shown = thinned(places, 9 // len(components))
+    panels = list(product(shown, components))
+    figure, axes = style.panels(len(panels), 1.9, most_columns=2 if len(components) == 2 else 3)
+    for ax, ((title, rows), component) in zip(axes, panels, strict=True):
         series = _series(rows, keys)
         kept = dict(thinned(series, 8))
         for name, look in style.looks(list(kept)).items():
             line = "-" if name.startswith("DNS") else "--"
-            ax.plot(kept[name]["t"], kept[name]["u"], line, color=look["color"], label=name)
-        ax.set(xlabel="$t$", ylabel="$u$")
+            ax.plot(kept[name]["t"], kept[name][component], line, color=look["color"], label=name)
+        ax.set(xlabel="$t$", ylabel=f"${component}$")
         style.set_title(ax, title)
     style.shared_legend(figure)
     style.note_omissions(figure, len(shown) * len(kept), len(places) * len(series), "curves")

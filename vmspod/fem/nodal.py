@@ -1,0 +1,37 @@
+"""Scalars on the nodes that are derived from a flow, for pictures of it."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from vmspod.common.arrays import Array, Sparse
+from vmspod.fem.space import Space
+
+
+def speed(space: Space, u: Array) -> Array:
+    """|u| (nodes) of a vector function (unknowns)."""
+    return np.linalg.norm(u.reshape(space.components, -1), axis=0)
+
+
+def vorticity_matrix(space: Space) -> Sparse:
+    """The matrix (nodes, unknowns) of ∂v/∂x - ∂u/∂y, which in 3D is the curl's z component.
+
+    It jumps between cells, so a node gets the mean of the cells around it.
+    """
+    blocks = [-_derivative_matrix(space, 1), _derivative_matrix(space, 0)]
+    if space.components == 3:
+        blocks.append(sp.csr_matrix((space.node_count, space.node_count)))
+    return sp.hstack(blocks, format="csr")
+
+
+def _derivative_matrix(space: Space, axis: int) -> Sparse:
+    local = space.shape_gradients(space.element.doflocs.T)
+    slopes = np.einsum("fkn,kc->cnf", local, space.mapping.invA[:, axis])
+    rows, columns = np.broadcast_arrays(space.cells[:, :, None], space.cells[:, None, :])
+    means = slopes / np.bincount(space.cells.ravel())[rows]
+    shape = (space.node_count, space.node_count)
+    return sp.csr_matrix((means.ravel(), (rows.ravel(), columns.ravel())), shape)
+
+
+def from_vertices(space: Space, values: Array) -> Array:
+    """A linear function (vertices) on the nodes of a quadratic space."""
+    return np.concatenate([values, values[space.domain.edges].mean(axis=0)])
