@@ -195,3 +195,12 @@ def assert_matches(runs, expected_file, tolerance):
     assert len(both) == len(expected) == len(runs)
     for column in ("error", "alpha", "e1", "e2", "e3"):
         np.testing.assert_allclose(both[column], both[f"{column}_expected"], rtol=tolerance)
+
+
+def assert_roms_match(runs, expected_file, tolerance):
+    """Each ROM's distance from the DNS and projection error are an independent solver's."""
+    expected = pd.read_csv(DATA / expected_file)
+    both = expected.merge(runs, on=["model", "r", "R"], suffixes=("_expected", ""))
+    assert len(both) == len(expected) == (runs["model"] != "dns").sum()
+    for column in ("error_dns", "error_projection"):
+        np.testing.assert_allclose(both[column], both[f"{column}_expected"], rtol=tolerance)
