@@ -1,8 +1,8 @@
 include: "workflow/Snakefile"
 
 
-# An included file cannot set the default target.
 rule study:
+    """The same as `all`, since an included file cannot set the default target."""
     default_target: True
     input:
         rules.all.input,

@@ -153,8 +153,8 @@ def run_here(folder, settings, figures=False, fields=False):
             run_stage(plan, "readings")
         if fields:
             run_stage(plan, "fields")
-        for index in range(len(plan.sweeps)):
-            run_stage(plan, "table", str(index))
+        for sweep in plan.sweeps:
+            run_stage(plan, "table", sweep)
         if figures:
             for index in range(len(outputs.figure_groups)):
                 run_stage(plan, "figures", str(index))

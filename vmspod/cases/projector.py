@@ -6,11 +6,10 @@ from time import perf_counter
 import numpy as np
 
 from vmspod.cases.quantities import outputs_of
-from vmspod.cases.runner import modes_for
+from vmspod.cases.runner import check_rank
 from vmspod.cases.setup import Setup
 from vmspod.cases.stored import Stored
 from vmspod.common.arrays import Array
-from vmspod.common.errors import VmspodError
 from vmspod.equations.base import Discretization, Equation
 from vmspod.planning.jobs import DnsJob, Needs, PodJob
 from vmspod.planning.plan import Plan
@@ -56,14 +55,7 @@ class Projector:
 
     def check_rank(self, case: Case) -> None:
         """Raise if the basis has fewer modes than were asked for."""
-        rank = len(self.basis.eigenvalues)
-        r = modes_for(self._size, self.basis.eigenvalues)
-        if r > rank:
-            advice = "Lower r" if rank else "The snapshots do not vary"
-            raise VmspodError(
-                f"r: {r} is above the rank of the snapshots, which is {rank} for "
-                f"{self._plan.describe(case)}. {advice}; the DNS and POD stay cached"
-            )
+        check_rank(self._size, self.basis.eigenvalues, self._plan.describe(case))
 
     def project(self, case: Case, dns: DnsJob | None = None) -> Projected:
         """The reduced equations and quantities of a case: all that one more case costs.

@@ -7,6 +7,7 @@ import numpy as np
 
 from vmspod.cases.cache import Cache
 from vmspod.common.arrays import Array
+from vmspod.common.errors import VmspodError
 from vmspod.planning.jobs import FitJob, PodJob, TuningJob
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.model import ClosureData, ReducedModel
@@ -22,6 +23,18 @@ def modes_for(size: Size, eigenvalues: Array) -> int:
     left_out = np.cumsum(eigenvalues[::-1])[::-1]
     enough = int((left_out > (1 - size.energy) * eigenvalues.sum()).sum())
     return max(size.r, enough, 1)
+
+
+def check_rank(size: Size, eigenvalues: Array, case: str) -> None:
+    """Raise if the basis of the described `case` has fewer modes than `size` asks for."""
+    rank = len(eigenvalues)
+    r = modes_for(size, eigenvalues)
+    if r > rank:
+        advice = "Lower r" if rank else "The snapshots do not vary"
+        raise VmspodError(
+            f"r: {r} is above the rank of the snapshots, which is {rank} for {case}. "
+            f"{advice}; the DNS and POD stay cached"
+        )
 
 
 def nearest(case: Case, others: Iterable[Case]) -> int:

@@ -1,6 +1,8 @@
 """One job: its stage, its log, and its failures as messages."""
 
 import logging
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
@@ -10,7 +12,9 @@ from threadpoolctl import threadpool_info
 from vmspod.cases.cache import Cache
 from vmspod.common.errors import VmspodError
 from vmspod.pipeline.finding import JobFinder
+from vmspod.pipeline.labels import label_of, subject_of
 from vmspod.planning.jobs import KINDS, Job
+from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import Plan
 from vmspod.planning.saved import read_plan
 from vmspod.planning.schedule import Schedule
@@ -34,23 +38,45 @@ def run_job(job: Job, plan: Plan, cache: Cache) -> None:
 
 
 def run_stage(plan: Plan, stage: str, *arguments: str) -> None:
-    """A stage is a function `run` in the module of its name, which is imported only now.
+    """A stage is a function `run` in the module of its name, which is imported only now."""
+    _, work = _prepared(plan, stage, arguments)
+    work()
 
-    The one argument of a numerical stage is the name of its store.
+
+def _prepared(plan: Plan, stage: str, arguments: tuple[str, ...]) -> tuple[str, Callable[[], None]]:
+    """The label of a job, and its work.
+
+    The one argument of a numerical stage, and of `points`, is a path with the name of a store.
     """
     schedule = Schedule(plan)
     cache = Cache(plan)
+    finder = JobFinder(schedule, cache.names)
     if stage in _NUMERICAL_STAGES:
-        run_job(JobFinder(schedule, cache.names).find(stage, arguments[0]), plan, cache)
+        job = finder.find(stage, Path(arguments[0]).stem)
+        return label_of(job, schedule, stage), partial(run_job, job, plan, cache)
+    run = import_module(f"vmspod.pipeline.stages.{stage}").run
+    if stage == "points":
+        batch = finder.find("runs", Path(arguments[0]).stem)
+        return label_of(batch, schedule, stage), partial(run, batch, plan, cache)
+
+    if stage == "figures":
+        label = f"{subject_of(Outputs(plan).figure_groups[int(arguments[0])])}: figures"
+    elif stage == "table":
+        label = f"{arguments[0]}: table"
+    elif stage == "point":
+        label = Path(arguments[0]).stem
     else:
-        import_module(f"vmspod.pipeline.stages.{stage}").run(schedule, cache, *arguments)
+        label = stage
+    return label, partial(run, schedule, cache, *arguments)
+
+
+def _label_lines(label: str) -> None:
+    for handler in logger.handlers:
+        handler.setFormatter(logging.Formatter("[%(job)s] %(message)s", defaults={"job": label}))
 
 
 def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
     """Run one job with its log, and return the exit status."""
-    label = " ".join(
-        [stage, *(name.split("_")[0] if stage in _NUMERICAL_STAGES else name for name in arguments)]
-    )
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.INFO)
     logger.setLevel(logging.DEBUG)
@@ -60,13 +86,12 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
     started = perf_counter()
     try:
         logger.addHandler(logging.FileHandler(log, "w", encoding="utf-8"))
-        for handler in logger.handlers:
-            handler.setFormatter(
-                logging.Formatter("[%(job)s] %(message)s", defaults={"job": label})
-            )
+        _label_lines(stage)
         plan = read_plan(Path(plan_file))
         source = plan.source
-        run_stage(plan, stage, *arguments)
+        label, work = _prepared(plan, stage, arguments)
+        _label_lines(label)
+        work()
     except (VmspodError, OSError, MemoryError) as error:
         logger.error("error: %s: %s", source, str(error) or "out of memory")
         return 1

@@ -5,6 +5,7 @@ study stays out of them while it has its default.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -23,8 +24,21 @@ from vmspod.planning.jobs import (
 from vmspod.planning.plan import Plan
 from vmspod.storage.keys import REVISION, digest, source_digest
 from vmspod.study.data import used_data
-from vmspod.study.grid import Case
+from vmspod.study.grid import Case, Value
+from vmspod.study.values import TUNED
 
+# The rules in workflow/ have the same patterns.
+_PATTERNS = {
+    "dns": "eps{eps}_{digest}",
+    "pod": "{basis}",
+    # A projection can be cut from one on more modes, so r stays out of its digest.
+    "reduced": "eps{eps}_{digest}_r{r}",
+    "fits": "eps{eps}_{digest}",
+    "families": "eps{eps}_{digest}",
+    "tuning": "eps{eps}_r{r}_{digest}",
+    "runs": "eps{eps}_r{r}_R{R}_alpha{alpha_scale}_{digest}",
+}
+_TUNED_ALPHA = ("alpha", TUNED)
 _FORMULA_KEYS = (
     *("convection", "reaction", "diffusion", "exact", "exact_pressure", "forcing", "initial"),
     *("where", "dirichlet", "flux", "coefficient", "value"),
@@ -37,26 +51,30 @@ class StoreNames:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._names: dict[Job, str] = {}
+        self._wildcards: dict[Job, dict[str, str]] = {}
 
     def path(self, job: Job) -> Path:
         return self._plan.cache / job.kind / f"{self.name(job)}.zarr"
 
     def name(self, job: Job) -> str:
-        """For example eps0.0001_4883c4d3a1b2c3d4. A job on several values of eps has no prefix."""
-        if job not in self._names:
+        """For example eps0.0001_4883c4d3a1b2c3d4. A basis of several cases has only a digest."""
+        return _PATTERNS[job.kind].format_map(self.wildcards(job))
+
+    def wildcards(self, job: Job) -> dict[str, str]:
+        """The parts of a store's name: where its job lies in the grid, and the digest."""
+        if job not in self._wildcards:
             numerics = self._plan.numerics
             settings = self.settings(job)
             case = only_case(job)
             prefix = "" if case is None else f"eps{case.eps!r}_"
-            name = prefix + digest([numerics, settings])
-            if name in self._plan.facts.superseded:
-                name = prefix + digest([numerics, settings, REVISION])
-            if isinstance(job, ProjectionJob):
-                # A projection can be cut from one on more modes, so r stays out of the hash.
-                name += f"_r{job.needs.size.r}"
-            self._names[job] = name
-        return self._names[job]
+            key = digest([numerics, settings])
+            if prefix + key in self._plan.facts.superseded:
+                key = digest([numerics, settings, REVISION])
+            if isinstance(job, PodJob):
+                self._wildcards[job] = {"basis": prefix + key}
+            else:
+                self._wildcards[job] = _place_in_the_grid(job) | {"digest": key}
+        return self._wildcards[job]
 
     def settings(self, job: Job) -> dict[str, Any]:
         """All that decides the content of a store, as JSON can hold it."""
@@ -134,6 +152,45 @@ def only_case(job: Job) -> Case | None:
         case PodJob(dns=(dns,)) | FitJob(dns=(dns,)) | TuningJob(pod=PodJob(dns=(dns,))):
             return dns.case
     return None
+
+
+def _place_in_the_grid(job: Job) -> dict[str, str]:
+    """The values of eps, r, R and alpha_scale that the name of a job's store shows."""
+    match job:
+        case DnsJob(case=case):
+            return {"eps": repr(case.eps)}
+        case ProjectionJob(case=case, needs=needs):
+            return {"eps": repr(case.eps), "r": str(needs.size.r)}
+        case FitJob(pod=pod):
+            return {"eps": _span(case.eps for case in pod.training.cases)}
+        case FamilyJob(case=case, axes=axes):
+            ends = [end for axis in axes if axis.name == "eps" for end in (axis.low, axis.high)]
+            return {"eps": _span(ends or [case.eps])}
+        case TuningJob(run=run, pod=pod):
+            eps = _span(case.eps for case in pod.training.cases)
+            return {"eps": eps, "r": _span([run.r or "energy"])}
+    assert isinstance(job, RunsJob)
+    runs = {point.run for point in job.points}
+    options = [option for run in runs for option in run.options]
+    return {
+        "eps": _span(point.case.eps for point in job.points),
+        "r": _span(run.r or "energy" for run in runs if run.size),
+        "R": _span(value for key, value in options if key == "R"),
+        "alpha_scale": _span(
+            value for key, value in options if key == "alpha_scale" or (key, value) == _TUNED_ALPHA
+        ),
+    }
+
+
+def _span(values: Iterable[Value]) -> str:
+    """For example 8, 4..12, 0..6+tuned, or none."""
+    values = set(values)
+    words = sorted(value for value in values if isinstance(value, str))
+    numbers = [value for value in values if not isinstance(value, str)]
+    if numbers:
+        ends = dict.fromkeys([f"{min(numbers):g}", f"{max(numbers):g}"])
+        words.insert(0, "..".join(ends))
+    return "+".join(words) or "none"
 
 
 def _without_later_defaults(section: dict[str, Any]) -> dict[str, Any]:

@@ -1,17 +1,15 @@
 rule solve_dns:
     """Solve one case with finite elements, or import its snapshots."""
     output:
-        directory(study.pattern("dns")),
+        directory(DNS.path),
     log:
-        study.log("dns/{store}"),
+        DNS.log,
     priority: 40
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.memory("dns"),
-        runtime=study.minutes("dns"),
+        **DNS.resources,
     params:
-        command=study.command("dns"),
+        command=DNS.command,
     shell:
-        "{params.command:q} {log:q} {wildcards.store:q}"
+        "{params.command:q} {log:q} {output:q}"

@@ -1,12 +1,14 @@
 # A rule for each group of figures: the fields, or the plots of some sweeps.
 # A figure on request has a rule of its own, which runs only when its file is a target.
-for index, group in enumerate(outputs.figure_groups):
+for index, (name, group) in enumerate(zip(reports.drawing_rules(), outputs.figure_groups)):
 
     rule:
+        """Draw the figures of some sweeps, or those of the fields."""
         name:
-            f"draw_{index}"
+            name
         input:
-            study.figure_inputs(group),
+            **reports.figures(group),
+            record=outputs.record,
         output:
             [
                 report(
@@ -19,15 +21,13 @@ for index, group in enumerate(outputs.figure_groups):
             ],
             [outputs.files_of(figure)[1] for figure in group],
         log:
-            study.log(f"figures/{index}"),
+            study.log(f"figures/{name}"),
         # After run_roms (10), the longest first, so that no core idles at the end.
         priority: min(9, sum(3 if figure.case else 1 for figure in group))
         conda:
             "../envs/vmspod.yaml"
-        threads: 1
         resources:
-            mem_mb=study.field_memory if group[0].case else study.report_memory,
-            runtime=study.field_minutes,
+            **(requests.for_fields(plan) if group[0].case else requests.for_rows(plan)),
         params:
             command=study.command("figures"),
             index=index,
@@ -38,7 +38,8 @@ for index, group in enumerate(outputs.figure_groups):
 rule write_fields:
     """Write time series for ParaView."""
     input:
-        study.field_inputs(),
+        **reports.fields(),
+        record=outputs.record,
     # Snakemake would delete a directory() before the job, with the files that users keep in it.
     output:
         outputs.fields_done,
@@ -46,10 +47,8 @@ rule write_fields:
         study.log("fields"),
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.field_memory,
-        runtime=study.field_minutes,
+        **requests.for_fields(plan),
     params:
         command=study.command("fields"),
     shell:

@@ -1,19 +1,18 @@
 rule build_pod:
     """Compute a basis, with all modes up to the numerical rank."""
     input:
-        study.inputs("pod"),
+        dns=BASES.input("dns"),
     output:
-        directory(study.pattern("pod")),
+        directory(BASES.path),
     log:
-        study.log("pod/{store}"),
+        BASES.log,
     priority: 30
     conda:
         "../envs/vmspod.yaml"
-    threads: study.threads
+    threads: requests.dense_threads(plan)
     resources:
-        mem_mb=study.memory("pod"),
-        runtime=study.minutes("pod"),
+        **BASES.resources,
     params:
-        command=study.command("pod"),
+        command=BASES.command,
     shell:
-        "{params.command:q} {log:q} {wildcards.store:q}"
+        "{params.command:q} {log:q} {output:q}"

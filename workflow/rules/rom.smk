@@ -1,128 +1,108 @@
 rule reduce:
-    """Project one case on its basis, and measure the error of its DNS."""
+    """Project one case on its first r modes, and measure the error of its DNS."""
     input:
-        study.inputs("projection"),
+        dns=PROJECTIONS.input("dns"),
+        basis=PROJECTIONS.input("basis"),
     output:
-        directory(study.pattern("reduced")),
+        directory(PROJECTIONS.path),
     log:
-        study.log("reduced/{store}"),
+        PROJECTIONS.log,
     priority: 20
     conda:
         "../envs/vmspod.yaml"
-    threads: study.threads
+    threads: requests.dense_threads(plan)
     resources:
-        mem_mb=study.memory("projection"),
-        runtime=study.minutes("projection"),
+        **PROJECTIONS.resources,
     params:
-        command=study.command("projection"),
+        command=PROJECTIONS.command,
     shell:
-        "{params.command:q} {log:q} {wildcards.store:q}"
+        "{params.command:q} {log:q} {output:q}"
 
 
 rule fit_closure:
     """Measure on the training snapshots what truncation loses."""
+    name:
+        study.free_name("fit_closure")
     input:
-        study.inputs("fit"),
+        dns=FITS.input("dns"),
+        basis=FITS.input("basis"),
     output:
-        directory(study.pattern("fits")),
+        directory(FITS.path),
     log:
-        study.log("fits/{store}"),
+        FITS.log,
     priority: 15
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.memory("fit"),
-        runtime=study.minutes("fit"),
+        **FITS.resources,
     params:
-        command=study.command("fit"),
+        command=FITS.command,
     shell:
-        "{params.command:q} {log:q} {wildcards.store:q}"
+        "{params.command:q} {log:q} {output:q}"
 
 
 rule interpolate:
     """Interpolate the projections over the parameters of runs with no DNS."""
+    name:
+        study.free_name("interpolate")
     input:
-        study.inputs("family"),
+        dns=FAMILIES.input("dns"),
+        basis=FAMILIES.input("basis"),
     output:
-        directory(study.pattern("families")),
+        directory(FAMILIES.path),
     log:
-        study.log("families/{store}"),
+        FAMILIES.log,
     priority: 15
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.memory("family"),
-        runtime=study.minutes("family"),
+        **FAMILIES.resources,
     params:
-        command=study.command("family"),
+        command=FAMILIES.command,
     shell:
-        "{params.command:q} {log:q} {wildcards.store:q}"
+        "{params.command:q} {log:q} {output:q}"
 
 
 rule tune:
     """Find the best parameters of one closure at one r."""
     input:
-        study.inputs("tuning"),
+        basis=TUNINGS.input("basis"),
+        projection=TUNINGS.input("projection"),
+        fit=TUNINGS.input("fit"),
     output:
-        directory(study.pattern("tuning")),
+        directory(TUNINGS.path),
     log:
-        study.log("tuning/{store}"),
+        TUNINGS.log,
     priority: 15
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.memory("tuning"),
-        runtime=study.minutes("tuning"),
+        **TUNINGS.resources,
     params:
-        command=study.command("tuning"),
+        command=TUNINGS.command,
     shell:
-        "{params.command:q} {log:q} {wildcards.store:q}"
+        "{params.command:q} {log:q} {output:q}"
 
 
 rule run_roms:
-    """Run a batch of reduced models."""
+    """Run POD-G, VMS-POD and the other ROMs at a batch of (eps, r, R, alpha_scale)."""
     input:
-        study.inputs("runs"),
+        dns=RUNS.input("dns"),
+        basis=RUNS.input("basis"),
+        projection=RUNS.input("projection"),
+        family=RUNS.input("family"),
+        fit=RUNS.input("fit"),
+        tuning=RUNS.input("tuning"),
     output:
-        directory(study.pattern("runs")),
+        directory(RUNS.path),
     log:
-        study.log("runs/{store}"),
+        RUNS.log,
     priority: 10
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.memory("runs"),
-        runtime=study.minutes("runs"),
+        **RUNS.resources,
     params:
-        command=study.command("runs"),
+        command=RUNS.command,
     shell:
-        "{params.command:q} {log:q} {wildcards.store:q}"
-
-
-rule point:
-    """VMS-POD at any one point: its coefficients and errors over time."""
-    input:
-        study.point_inputs,
-    output:
-        plan.results / "points/eps_{eps}_r_{r}_R_{R}_alpha_{scale}.csv",
-    log:
-        study.log("points/{eps}_{r}_{R}_{scale}"),
-    wildcard_constraints:
-        eps=r"(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?",
-        r=r"\d+",
-        R=r"\d+",
-        scale=r"(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?",
-    conda:
-        "../envs/vmspod.yaml"
-    threads: study.threads
-    resources:
-        mem_mb=study.field_memory,
-        runtime=study.field_minutes,
-    params:
-        command=study.command("point"),
-    shell:
-        "{params.command:q} {log:q} {output:q} {wildcards.eps} {wildcards.r} {wildcards.R} {wildcards.scale}"
+        "{params.command:q} {log:q} {output:q}"

@@ -1,7 +1,7 @@
 rule record:
     """Tie the results folder to this plan, so that no earlier result passes for a current one."""
     input:
-        study.request,
+        request=study.record_request,
     output:
         outputs.record,
     log:
@@ -10,10 +10,8 @@ rule record:
     localrule: True
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.report_memory,
-        runtime=study.report_minutes,
+        **requests.for_rows(plan),
     params:
         command=study.command("record"),
     shell:
@@ -23,7 +21,9 @@ rule record:
 rule collect:
     """Write runs.csv, the spectrum, the rates, the settings and the summary."""
     input:
-        study.row_inputs(),
+        **reports.behind_runs(),
+        record=outputs.record,
+        runs=runs_of_the_study(),
     output:
         [
             report(
@@ -39,14 +39,12 @@ rule collect:
         study.log("collect"),
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.report_memory,
-        runtime=study.report_minutes,
+        **requests.for_rows(plan),
     params:
         command=study.command("collect"),
-        front_page=study.front_page,
-        preview=study.preview,
+        front_page=reports.front_page,
+        preview=reports.preview,
     shell:
         "{params.command:q} {log:q}"
 
@@ -54,7 +52,8 @@ rule collect:
 rule sample_probes:
     """Write the values at the probes, and the quantities."""
     input:
-        study.reading_inputs(),
+        **reports.readings(),
+        record=outputs.record,
     output:
         [
             report(
@@ -69,46 +68,42 @@ rule sample_probes:
         study.log("probes"),
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.field_memory,
-        runtime=study.field_minutes,
+        **requests.for_fields(plan),
     params:
         command=study.command("readings"),
-        preview=study.preview,
+        preview=reports.preview,
     shell:
         "{params.command:q} {log:q}"
 
 
-# A rule for each sweep, by number, since a sweep's name need not be a valid rule name.
-for index, sweep in enumerate(plan.sweeps):
-
-    rule:
-        name:
-            f"tabulate_{index}"
-        input:
-            study.row_inputs(sweep),
-        output:
-            report(
-                outputs.table(sweep)[0],
-                caption="../report/table.rst",
-                category="Tables",
-                labels={"table": f"{sweep}.csv"},
-            ),
-            outputs.table(sweep)[1:],
-        log:
-            study.log(f"tables/{index}"),
-        localrule: True
-        conda:
-            "../envs/vmspod.yaml"
-        threads: 1
-        resources:
-            mem_mb=study.report_memory,
-            runtime=study.report_minutes,
-        params:
-            command=study.command("table"),
-            index=index,
-            sweep=sweep,
-            preview=study.preview,
-        shell:
-            "{params.command:q} {log:q} {params.index}"
+rule tabulate:
+    """Write the table of one sweep."""
+    name:
+        study.free_name("tabulate")
+    input:
+        unpack(lambda wildcards: reports.behind_runs(wildcards.sweep)),
+        record=outputs.record,
+        runs=runs_of_the_sweep,
+    output:
+        report(
+            outputs.table("{sweep}")[0],
+            caption="../report/table.rst",
+            category="Tables",
+            labels={"table": "{sweep}.csv"},
+        ),
+        outputs.table("{sweep}")[1:],
+    log:
+        study.log("tables/{sweep}"),
+    wildcard_constraints:
+        sweep=study.any_sweep,
+    localrule: True
+    conda:
+        "../envs/vmspod.yaml"
+    resources:
+        **requests.for_rows(plan),
+    params:
+        command=study.command("table"),
+        preview=reports.preview,
+    shell:
+        "{params.command:q} {log:q} {wildcards.sweep:q}"

@@ -120,7 +120,9 @@ def _repeat_errors(plan: Plan, since: float) -> None:
     messages: dict[str, None] = {}
     for log in sorted((plan.results / "logs").rglob("*.log")):
         if log.stat().st_mtime >= since:
-            lines = log.read_text("utf-8", "replace").splitlines()
-            messages |= {line.split("] ", 1)[1]: None for line in lines if "] error: " in line}
+            for line in log.read_text("utf-8", "replace").splitlines():
+                _, is_error, message = line.partition("] error: ")
+                if is_error:
+                    messages[f"error: {message}"] = None
     if messages:
         print("", *messages, sep="\n", file=sys.stderr)

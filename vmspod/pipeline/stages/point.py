@@ -4,38 +4,40 @@ from pathlib import Path
 
 import pandas as pd
 
-from vmspod.cases.cache import Cache
-from vmspod.cases.projector import Projector
-from vmspod.cases.stored import Stored, setup_of
+from vmspod.cases.cache import Cache, read_model
+from vmspod.cases.runner import check_rank
 from vmspod.common.errors import VmspodError
-from vmspod.planning.jobs import DnsJob, Needs
+from vmspod.planning.points import projection_for, single_point
 from vmspod.planning.schedule import Schedule
 from vmspod.reduction.closures import CLOSURES
-from vmspod.reduction.solve import solve
+from vmspod.reduction.model import ReducedModel
+from vmspod.reduction.solve import Solution, solve
 from vmspod.reporting.tables import write_csv
-from vmspod.study.grid import Run, Size, default_point
+
+_ERRORS = ("error", "error_dns", "error_projection", "error_bound")
 
 
 def run(
     schedule: Schedule, cache: Cache, output: str, eps: str, r: str, R: str, alpha_scale: str
 ) -> None:
+    """The arguments are the path to write, and the wildcards in it."""
     plan = schedule.plan
-    point = default_point(plan.study, float(eps), Run("vms", Size(int(r))))
-    setup = setup_of(plan)
-    projector = Projector(
-        plan, setup, Stored(setup, cache), schedule.pod(point), Needs(point.run.size)
-    )
-    projector.check_rank(point.case)
-    dns = DnsJob(point.case)
-    model, _ = projector.compared(projector.project(point.case, dns), dns)
+    point = single_point(plan.study, float(eps), int(r))
+    eigenvalues = cache.open(schedule.pod(point)).read("eigenvalues")
+    check_rank(point.run.size, eigenvalues, plan.describe(point.case))
+    model = read_model(cache.open(projection_for(schedule, point))).leading(point.run.r)
     solution = solve(model, CLOSURES["vms"], {"R": int(R), "alpha_scale": float(alpha_scale)})
     if solution.diverged:
         raise VmspodError(
             f"VMS-POD diverges at eps = {eps}, r = {r}, R = {R} and alpha_scale = {alpha_scale}, "
             f"so {output} is not written"
         )
-    names = ("error", "error_dns", "error_projection", "error_bound")
-    columns = {"t": model.clock.snapshot_times, "alpha": solution.values["alpha"]}
-    columns |= {name: solution.errors.get(name) for name in names}
+    write_history(model, solution, Path(output))
+
+
+def write_history(model: ReducedModel, solution: Solution, path: Path) -> None:
+    """A row for each snapshot time: t, alpha, the errors, and the coefficients a1, a2, ..."""
+    columns = {"t": model.clock.snapshot_times, "alpha": solution.values.get("alpha", 0.0)}
+    columns |= {name: solution.errors.get(name) for name in _ERRORS}
     columns |= {f"a{j}": a for j, a in enumerate(solution.coefficients.T, start=1)}
-    write_csv(pd.DataFrame(columns), Path(output))
+    write_csv(pd.DataFrame(columns), path)

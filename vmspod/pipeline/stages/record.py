@@ -9,13 +9,13 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from vmspod.cases.cache import Cache
+from vmspod.pipeline.point_files import PointFiles
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.saved import save_plan
 from vmspod.planning.schedule import Schedule
 from vmspod.storage.files import remove, write_text
+from vmspod.storage.listings import listed_files
 
-_NUMBER = r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
-_POINT_NAME = re.compile(rf"eps_{_NUMBER}_r_\d+_R_\d+_alpha_{_NUMBER}\.csv")
 _SERIES_NAME = re.compile(r"((dns|modes)(_.*\d)?|(galerkin|vms|supg|filter)_.*r\d.*)\.xdmf")
 
 
@@ -27,9 +27,9 @@ def run(schedule: Schedule, cache: Cache) -> None:
     earlier = [
         *folder.glob(".plan-*.json"),
         outputs.fields_done,
-        *_listed_files(listing, folder),
-        *_listed_files(outputs.fields_listing, outputs.fields),
-        *_point_files(folder / "points"),
+        *listed_files(listing, folder),
+        *listed_files(outputs.fields_listing, outputs.fields),
+        *PointFiles(folder).all(),
     ]
     if listing.exists() and not outputs.fields_listing.exists():
         earlier += _unlisted_field_files(outputs.fields)
@@ -43,21 +43,6 @@ def run(schedule: Schedule, cache: Cache) -> None:
     stores = [cache.names.name(job) for job in schedule.all]
     write_text(folder / ".stores.json", json.dumps(stores))
     save_plan(schedule.plan, outputs.record)
-
-
-def _listed_files(listing: Path, folder: Path) -> list[Path]:
-    """The files of `folder` that a listing names. A name that leads elsewhere is ignored."""
-    try:
-        names = json.loads(listing.read_bytes())
-    except (OSError, ValueError):
-        return []
-    paths = [folder / name for name in names]
-    return [path for path in paths if path.resolve().is_relative_to(folder.resolve())]
-
-
-def _point_files(folder: Path) -> list[Path]:
-    """The files that Snakemake would take for results of the rule `point`."""
-    return [path for path in folder.glob("*.csv") if _POINT_NAME.fullmatch(path.name)]
 
 
 def _unlisted_field_files(folder: Path) -> list[Path]:

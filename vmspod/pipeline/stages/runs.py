@@ -1,6 +1,6 @@
 """Run a batch of ROMs, and store a column for each of their results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from time import perf_counter
 
@@ -68,6 +68,20 @@ def _solve_all(
     points: dict[int, Point],
     results: _Results,
 ) -> None:
+    for index, model, solution, seconds in solutions(job, plan, cache, runner, points):
+        point = points[index]
+        row = _row(point, plan, model, solution)
+        results.rows.append({"point": index, **row, "seconds_projection": seconds})
+        if solution.probes is not None:
+            results.probes.append(solution.probes)
+        if solution.quantities is not None:
+            results.quantities.append(solution.quantities)
+
+
+def solutions(
+    job: RunsJob, plan: Plan, cache: Cache, runner: Runner, points: dict[int, Point]
+) -> Iterator[tuple[int, ReducedModel, Solution, float]]:
+    """For some numbered points of a batch: number, model, solution and seconds of projection."""
     if isinstance(job.models, ProjectionJob):
         models = _stored_model(job.models, cache)
     else:
@@ -80,13 +94,7 @@ def _solve_all(
             if job.starts:
                 whole = whole.starting_from(nearest(case, job.pod.training.cases))
         model = runner.model_for(whole, point.run)
-        solution = runner.solve(model, point.run)
-        row = _row(point, plan, model, solution)
-        results.rows.append({"point": index, **row, "seconds_projection": seconds})
-        if solution.probes is not None:
-            results.probes.append(solution.probes)
-        if solution.quantities is not None:
-            results.quantities.append(solution.quantities)
+        yield index, model, runner.solve(model, point.run), seconds
 
 
 def _stored_model(job: ProjectionJob, cache: Cache) -> Models:

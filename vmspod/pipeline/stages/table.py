@@ -9,9 +9,8 @@ from vmspod.reporting.tables import write_table
 from vmspod.reporting.tables.layouts import sweep_table
 
 
-def run(schedule: Schedule, cache: Cache, index: str) -> None:
+def run(schedule: Schedule, cache: Cache, name: str) -> None:
     plan = schedule.plan
-    name = list(plan.sweeps)[int(index)]
     sweep = sweep_of(plan, runs_frame(schedule, cache, name), name)
     table = sweep_table(sweep)
     write_table(table.frame, [table], Outputs(plan).table(name))

@@ -1,0 +1,1 @@
+"""What the Snakemake rules in workflow/ ask of a study: files, commands and resources."""

@@ -1,0 +1,54 @@
+# The grid of a study, as files. Each store's name has its place in the grid, and a digest of all
+# else that decides it: the mesh, the formulas, the time step, the other parameters.
+
+from vmspod.pipeline.rules.numerical import Stores
+from vmspod.planning import jobs
+
+DNS = Stores(study, jobs.DnsJob, "eps{eps}_{digest}")
+# A basis is named like the DNS of its case, or by a digest alone if it has several.
+BASES = Stores(study, jobs.PodJob, "{basis}")
+PROJECTIONS = Stores(study, jobs.ProjectionJob, "eps{eps}_{digest}_r{r}")
+FITS = Stores(study, jobs.FitJob, "eps{eps}_{digest}")
+FAMILIES = Stores(study, jobs.FamilyJob, "eps{eps}_{digest}")
+TUNINGS = Stores(study, jobs.TuningJob, "eps{eps}_r{r}_{digest}")
+# A ROM takes less time than a job's start, so a job runs a batch of them. Its wildcards are the
+# ranges that it covers, as in eps0.01_r4..12_R0..6_alpha0.1..1.
+RUNS = Stores(study, jobs.RunsJob, "eps{eps}_r{r}_R{R}_alpha{alpha_scale}_{digest}")
+
+
+wildcard_constraints:
+    eps=r"[^_/]+",
+    r=r"[^_/]+",
+    R=r"[^_/]+",
+    alpha_scale=r"[^_/]+",
+    digest=r"[0-9a-f]+",
+    basis=r"[^/]+",
+
+
+def every_dns():
+    """A DNS for each eps, and for each value of the other keys of a case."""
+    cases = map(jobs.DnsJob, plan.cases)
+    return expand(DNS.path, zip, **study.wildcards(cases, "eps", "digest"))
+
+
+def every_basis():
+    """A POD for each case, or for each set of training cases."""
+    bases = map(jobs.PodJob.of, plan.trainings)
+    return expand(BASES.path, **study.wildcards(bases, "basis"))
+
+
+def over_the_grid(pattern, batches):
+    """A file for each batch of (eps, r, R, alpha_scale)."""
+    grid = study.wildcards(batches, "eps", "r", "R", "alpha_scale", "digest")
+    return expand(pattern, zip, **grid)
+
+
+def runs_of_the_study():
+    """The ROMs of all sweeps."""
+    return over_the_grid(RUNS.path, study.schedule.batches)
+
+
+def runs_of_the_sweep(wildcards):
+    """The ROMs of one sweep. Sweeps that overlap share their batches."""
+    points = plan.sweeps[wildcards.sweep]
+    return over_the_grid(RUNS.path, study.schedule.batches_with(points))
