@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.support import run_here, study
-from vmspod.planning.outputs import LACKS_SUPG, OTHER_TERM
+from vmspod.planning.orders import LACKS_SUPG, OTHER_TERM
 from vmspod.reporting.rates import PLATEAU, TOO_FEW_POINTS, rate_of
 from vmspod.study.schema import Dns
 

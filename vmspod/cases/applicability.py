@@ -5,7 +5,7 @@ from vmspod.equations import EQUATIONS
 from vmspod.equations.base import Equation
 from vmspod.planning.plan import Plan
 from vmspod.reduction.mean_term import FULL
-from vmspod.study.columns import OPTIONS, POD_KEYS
+from vmspod.study import columns
 from vmspod.study.data import check_data_names
 from vmspod.study.grid import Point
 from vmspod.study.reserved import check_parameter_name
@@ -72,8 +72,8 @@ def check_points(plan: Plan) -> None:
         "r",
         "energy",
         "mean_term",
-        *OPTIONS,
-        *POD_KEYS,
+        *columns.OPTIONS,
+        *columns.POD_KEYS,
         *plan.all_cases[0].values,
     }
     if not any(point.run.size.energy for point in plan.points):
@@ -84,6 +84,24 @@ def check_points(plan: Plan) -> None:
                 f"output.quantities.{quantity}: quantities.csv may have a column of this name "
                 "already; choose another"
             )
+    _check_added_columns(plan)
+
+
+def _check_added_columns(plan: Plan) -> None:
+    """Raise if a column that `output` adds to runs.csv would have the name of another."""
+    added = []
+    for name, kind in plan.quantity_kinds.items():
+        added += [(f"quantities.{name}", column) for column in columns.statistics_of(name, kind)]
+    if "force" in plan.quantity_kinds.values():
+        added.insert(0, ("quantities", columns.SHEDDING_FREQUENCY))
+    owners = {name: f"problem.parameters.{name}" for name in plan.study.problem.parameters}
+    for key, column in added:
+        if column in owners:
+            raise VmspodError(
+                f"output.{key}: runs.csv would get the column {column} from this and from "
+                f"{owners[column]}; choose another name"
+            )
+        owners[column] = f"output.{key}"
 
 
 def check_point(plan: Plan, equation: type[Equation], point: Point, key: str) -> None:

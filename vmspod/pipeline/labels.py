@@ -1,9 +1,9 @@
 """What a job is called in its lines on the terminal and in its log: its sweeps and its case."""
 
 from vmspod.pipeline.finding import with_inputs
+from vmspod.planning.figures import Figure
 from vmspod.planning.jobs import DnsJob, FitJob, Job, PodJob, TuningJob
 from vmspod.planning.names import only_case
-from vmspod.planning.outputs import Figure
 from vmspod.planning.schedule import Schedule
 
 _MOST_SWEEPS = 3

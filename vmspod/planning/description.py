@@ -7,9 +7,9 @@ from tabulate import tabulate
 from vmspod.planning import resources
 from vmspod.planning.jobs import DnsJob, PodJob
 from vmspod.planning.names import StoreNames
-from vmspod.planning.outputs import varied
 from vmspod.planning.plan import Plan
 from vmspod.planning.schedule import Schedule
+from vmspod.planning.series import varied
 
 _MOST_CASES = 40
 

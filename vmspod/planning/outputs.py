@@ -1,84 +1,15 @@
-"""The files that a study ends with. Its figures follow from what each sweep varies."""
+"""The files that a study ends with."""
 
-from collections import Counter
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from vmspod.planning.field_outputs import field_figures
+from vmspod.planning.figures import Figure, sweep_figures
 from vmspod.planning.plan import Plan
-from vmspod.reduction.mean_term import FULL
-from vmspod.study.columns import TEXT_KEYS
 from vmspod.study.grid import Case, Point, Training
-from vmspod.study.values import TUNED
 
 TABLE_FORMATS = ("csv", "md", "tex")
 FIGURE_FORMATS = ("png", "pdf")
-FEWEST_FOR_A_RATE = {"refine": 2, "dt": 2, "r": 3, "R": 3}
-LACKS_SUPG = "the ROM lacks the DNS's SUPG"
-OTHER_TERM = "another term dominates"
-_MOST_CURVES = 8  # for one case; a figure with more is a tangle
-_MAPPED_KEYS = ("R", "alpha", "alpha_scale")  # the axes of a heat map
-
-
-@dataclass(frozen=True)
-class Figure:
-    """`kind` says how it is drawn, and names its caption in workflow/report/.
-
-    A figure that is `on_request` is drawn only when its file is named as a target.
-    """
-
-    name: str
-    kind: str
-    sweep: str = ""
-    key: str = ""
-    case: Case | None = None
-    points: tuple[Point, ...] = ()
-    on_request: bool = False
-
-
-def varied(points: list[Point]) -> list[str]:
-    """The grid keys that take more than one value."""
-    values: dict[str, set[object]] = {}
-    for point in points:
-        for key, value in point.values.items():
-            values.setdefault(key, set()).add(value)
-    scaled = [key for key in values if f"{key}_scale" in values]  # some by value, some by scale
-    scaled += [f"{key}_scale" for key in scaled]
-    return [key for key in values if len(values[key]) > 1 or key in scaled]
-
-
-def longest_series(points: list[Point], key: str) -> int:
-    """The most points that differ in `key` alone."""
-    series = Counter(
-        tuple(item for item in values.items() if item[0] != key)
-        for point in points
-        if (values := point.values).get(key, TUNED) != TUNED
-    )
-    return max(series.values(), default=0)
-
-
-def most_curves(points: list[Point], key: str) -> int:
-    """The most curves that a panel of the error against `key` would hold."""
-    runs = {
-        tuple(item for item in point.values.items() if item[0] not in (key, *point.case.values))
-        for point in points
-    }
-    return len(runs)
-
-
-def obstacle_to_tail(model: str, mean_term: str, trained: bool, stabilization: str) -> str | None:
-    """Why a ROM's distance from the DNS cannot be expected to fall like tail(r), if it cannot.
-
-    It can if the ROM is the plain projection of the DNS's own equation, and the basis was
-    `trained` on the case. A closure, or a projected mean, adds an error of its own.
-    """
-    dns_model = "supg" if stabilization == "supg" else "galerkin"
-    if model != "supg" and dns_model == "supg":
-        return LACKS_SUPG
-    if model != dns_model or mean_term != FULL or not trained:
-        return OTHER_TERM
-    return None
 
 
 class Outputs:
@@ -151,13 +82,14 @@ class Outputs:
         on_request = []
         for name, points in plan.sweeps.items():
             group = groups.setdefault(frozenset(point.case for point in points), [])
-            for figure in self._sweep_figures(name, points):
+            for figure in sweep_figures(plan, name):
                 if figure.on_request:
                     on_request.append([figure])
                 else:
                     group.append(figure)
         groups.setdefault(frozenset(plan.all_cases), []).extend(self._study_figures())
-        return [group for group in [*groups.values(), self._field_figures(), *on_request] if group]
+        of_shown_runs = self._field_figures() + self._over_time()
+        return [group for group in [*groups.values(), of_shown_runs, *on_request] if group]
 
     @property
     def possible_figures(self) -> list[Figure]:
@@ -181,8 +113,8 @@ class Outputs:
         """The sweep and the grid key of each regression in rates.csv."""
         return [
             (sweep, figure.key)
-            for sweep, points in self.plan.sweeps.items()
-            for figure in self._sweep_figures(sweep, points)
+            for sweep in self.plan.sweeps
+            for figure in sweep_figures(self.plan, sweep)
             if figure.kind == "rate"
         ]
 
@@ -227,70 +159,13 @@ class Outputs:
             kinds.append("comparison")
         return [Figure(kind, kind) for kind in kinds]
 
-    def _sweep_figures(self, sweep: str, points: list[Point]) -> list[Figure]:
-        if not self.plan.study.has_equation:
-            return [Figure(f"{sweep}_error_r", "error", sweep, "r")]
-        has_exact = self.plan.study.problem.exact is not None
-        if not has_exact:
-            points = [point for point in points if point.run.model != "dns"]  # it has no error
-        text_keys = set(TEXT_KEYS) - self.plan.study.problem.parameters.keys()
-        lengths = {k: longest_series(points, k) for k in varied(points) if k not in text_keys}
-        keys = [key for key, length in lengths.items() if length > 1]
-
+    def _over_time(self) -> list[Figure]:
+        """The figures over time. They cover all shown cases, and are drawn with the fields."""
+        first = next(iter(self.field_cases))
         figures = []
-        if "R" in keys and {"alpha", "alpha_scale"} & set(keys):
-            figures.append(Figure(f"{sweep}_heatmap", "heatmap", sweep))
-            keys = [key for key in keys if key not in _MAPPED_KEYS]
-        regressions = []
-        for key, fewest in FEWEST_FOR_A_RATE.items():
-            # The orders in h and dt are those of the error against an exact solution.
-            if lengths.get(key, 0) >= fewest and (has_exact or key in ("r", "R")):
-                name = {"refine": "h", "R": "e3"}.get(key, key)
-                idle = not self._may_show_an_order(points, key, mapped=bool(figures))
-                regressions.append(
-                    Figure(f"{sweep}_regression_{name}", "rate", sweep, key, on_request=idle)
-                )
-        # Each of these regressions shows the very points that a curve of the error would.
-        regressed = {figure.key for figure in regressions if not figure.on_request} - {"r"}
-        keys = [key for key in keys if key not in regressed - {"R"}]
-        telling = [
-            key
-            for key in keys
-            if key not in regressed
-            and lengths[key] > 2
-            and most_curves(points, key) <= _MOST_CURVES
-        ]
-        if keys and not (telling or figures or regressed):
-            telling = [max(keys, key=lambda key: lengths[key])]
-        for key in keys:
-            name = "large_modes" if key == "R" else key  # some file systems ignore case
-            idle = key not in telling
-            figures.append(Figure(f"{sweep}_error_{name}", "error", sweep, key, on_request=idle))
-        figures += regressions
-        if any(point.run.tuned for point in points):
-            figures.append(Figure(f"{sweep}_tuning", "tuning", sweep))
+        if self.plan.quantities:
+            figures.append(Figure("quantities", "quantities", case=first))
         return figures
-
-    def _may_show_an_order(self, points: list[Point], key: str, mapped: bool) -> bool:
-        """Whether the term of `key` can dominate the error, as far as is known before any run.
-
-        A sweep whose errors are `mapped` over R and alpha seeks the optimum, where no term does.
-        """
-        plan = self.plan
-        measured = [point for point in points if point.reference]
-        if key == "r":
-            measured = [
-                p
-                for p in measured
-                if not obstacle_to_tail(
-                    p.run.model, p.run.mean_term, plan.is_training(p), p.case.dns.stabilization
-                )
-            ]
-        if key == "R":
-            if mapped or all(p.case.dns.stabilization == "supg" for p in points):
-                return False
-            measured = [p for p in measured if p.values.get("alpha", TUNED) != TUNED]
-        return key in ("refine", "dt") or longest_series(measured, key) >= FEWEST_FOR_A_RATE[key]
 
     def _field_figures(self) -> list[Figure]:
         return [

@@ -158,6 +158,12 @@ class Plan:
         return names
 
     @property
+    def quantity_kinds(self) -> dict[str, str]:
+        """The kind of each of `quantities`, such as `mean` or `force`."""
+        given = self.study.output.quantities
+        return {name: given[name].kind if name in given else name for name in self.quantities}
+
+    @property
     def starts_from_a_snapshot(self) -> bool:
         """Whether a ROM's initial state comes from a DNS store, and not from the formulas."""
         return self.study.dns.snapshots is not None or self.study.dns.start_time > 0

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import stats
 
 from vmspod.common.arrays import Array
-from vmspod.planning.outputs import FEWEST_FOR_A_RATE, LACKS_SUPG, OTHER_TERM, obstacle_to_tail
+from vmspod.planning.orders import FEWEST_FOR_A_RATE, LACKS_SUPG, OTHER_TERM, obstacle_to_tail
 from vmspod.reporting.sweep import Sweep, error_column, groups
 from vmspod.reporting.tables.table import Heading, Table
 from vmspod.study.schema import Dns

@@ -1,13 +1,16 @@
 """The answer of a study: the best model for each r, what it saves, and what is good enough."""
 
+from collections.abc import Sequence
 from math import ceil
 
 import pandas as pd
 
 from vmspod.common.errors import VmspodError
+from vmspod.planning.plan import Plan
+from vmspod.reporting.labels import MODELS
 from vmspod.reporting.tables import markdown_text, to_markdown
 from vmspod.reporting.verdict import describe_model, on_test_data, verdict
-from vmspod.study.schema import Study
+from vmspod.study import columns
 
 _MOST_ROWS = 30
 _MEASURES = {
@@ -24,22 +27,26 @@ _COSTS = (
 _RELATIVE = "`error_relative` is the distance from the DNS over the DNS's variation in time."
 
 
-def summary_text(study: Study, keys: list[str], runs: pd.DataFrame, remarks: list[str]) -> str:
-    """The Markdown of summary.md, from the rows of runs.csv, in which `keys` tell the cases apart.
-
-    `remarks` are paragraphs to end with.
-    """
+def summary_text(plan: Plan, runs: pd.DataFrame, remarks: list[str]) -> str:
+    """The text of summary.md, from the rows of runs.csv. `remarks` are paragraphs to end with."""
+    study = plan.study
+    keys = plan.label_keys
+    statistics = columns.telling_statistics(plan.quantity_kinds)
     dns = runs[runs["sweep"].isna()]
     roms = runs[runs["model"] != "dns"]
     output = study.output
     parts = [f"# {markdown_text(study.name)}"]
     if study.has_equation:
-        parts += ["The DNS:", _table(dns[[*keys, "error", "seconds"]].dropna(axis=1, how="all"))]
+        table = dns[[*keys, "error", "seconds", *statistics]].dropna(axis=1, how="all")
+        parts += ["The DNS:", _table(table, statistics)]
 
     measure = _measure(roms) if study.has_equation else "error_projection"
     judged = on_test_data(roms)
     if judged[measure].notna().any():
-        parts += _best_models(judged[judged[measure].notna()], dns, keys, measure)
+        judged = judged[judged[measure].notna()]
+        best = judged.loc[judged.groupby([*keys, "r"])[measure].idxmin()]
+        parts += _best_models(best, dns, keys, measure)
+        parts += _their_quantities(best, keys, statistics)
     if output.tolerance is not None:
         parts.append(
             f"Tolerance {output.tolerance:g}: " + verdict(roms, keys, measure, output.tolerance)
@@ -48,7 +55,7 @@ def summary_text(study: Study, keys: list[str], runs: pd.DataFrame, remarks: lis
         found = verdict(roms, keys, "error_relative", output.relative_tolerance)
         parts.append(f"Relative tolerance {output.relative_tolerance:g}: {found}")
 
-    parts += _runs_without_a_dns(roms, dns)
+    parts += _runs_without_a_dns(roms, dns, statistics)
     parts += _failures(roms)
     parts += remarks
     if len(roms) and study.has_equation:
@@ -76,16 +83,15 @@ def _measure(roms: pd.DataFrame) -> str:
     return next((name for name in names if roms[name].notna().any()), "error_dns")
 
 
-def _table(frame: pd.DataFrame) -> str:
-    text = to_markdown(frame.head(_MOST_ROWS))
+def _table(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
+    text = to_markdown(frame.head(_MOST_ROWS), readings)
     if len(frame) > _MOST_ROWS:
         text += f"\n\nAnd {len(frame) - _MOST_ROWS} more; see runs.csv."
     return text
 
 
-def _best_models(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure: str) -> list[str]:
-    """The paragraphs on the best of `roms` for each case and r."""
-    best = roms.loc[roms.groupby([*keys, "r"])[measure].idxmin()]
+def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure: str) -> list[str]:
+    """The paragraphs on the `best` run of each case and r."""
     table = best[[*keys, "r"]].assign(model=[describe_model(row) for _, row in best.iterrows()])
     table[measure] = best[measure]
     notes = []
@@ -109,6 +115,13 @@ def _best_models(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure
     return [f"{heading}:", _table(table), *([" ".join(notes)] if notes else [])]
 
 
+def _their_quantities(best: pd.DataFrame, keys: list[str], statistics: list[str]) -> list[str]:
+    if not statistics:
+        return []
+    table = best[[*keys, "r"]].assign(model=best["model"].map(MODELS)).join(best[statistics])
+    return ["Their quantities:", _table(table.dropna(axis=1, how="all"), statistics)]
+
+
 def _costs(row: pd.Series, dns_seconds: float) -> dict[str, str]:
     """What a ROM saves on one more case, and when that has paid for building it."""
     online = row["seconds"] + row["seconds_projection"]
@@ -126,7 +139,7 @@ def _two_digits(value: float) -> str:
     return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:.2g}"
 
 
-def _runs_without_a_dns(roms: pd.DataFrame, dns: pd.DataFrame) -> list[str]:
+def _runs_without_a_dns(roms: pd.DataFrame, dns: pd.DataFrame, statistics: list[str]) -> list[str]:
     predicted = roms[(roms["status"] == "ok") & roms["error_projection"].isna()]
     if predicted.empty:
         return []
@@ -136,7 +149,11 @@ def _runs_without_a_dns(roms: pd.DataFrame, dns: pd.DataFrame) -> list[str]:
         mean = predicted[["seconds", "seconds_projection", "seconds_offline"]].mean()
         costs = _costs(mean, dns["seconds"].median())
         text += f" With all their projections counted, their speed-up is {costs['speed-up']}."
-    return [text]
+    if not statistics:
+        return [text]
+    ranges = predicted[statistics].dropna(axis=1, how="all").agg(["min", "max"])
+    ranges.insert(0, "of these runs", ["the lowest", "the highest"])
+    return [text, _table(ranges, statistics)]
 
 
 def _failures(roms: pd.DataFrame) -> list[str]:

@@ -47,6 +47,8 @@ class Sweep:
     dns: pd.DataFrame  # the DNS rows of its cases
     varied: list[str]
     case_keys: list[str]
+    parameters: list[str]  # one may have the name of a grid key, and then has its column
+    statistics: list[str]  # the columns of the quantities that are worth showing
 
     @property
     def error(self) -> str:

@@ -1,5 +1,7 @@
 """The columns of runs.csv."""
 
+from collections.abc import Mapping
+
 from vmspod.reduction.closures import CLOSURES
 
 ALWAYS = [
@@ -29,3 +31,28 @@ POD_KEYS = ["inner_product", "center", "difference_quotients"]
 INTEGERS = ["r", "refine", "degree", "snapshot_every"]
 INTEGERS += [p.name for closure in CLOSURES.values() for p in closure.parameters if p.counts_modes]
 TEXT_KEYS = ["model", "mean_term", "scheme", "stabilization", *POD_KEYS]
+
+SHEDDING_FREQUENCY = "shedding_frequency"
+_STATISTICS = ["mean", "min", "max", "final"]
+_FORCE_STATISTICS = [*_STATISTICS, "amplitude", "frequency"]
+_TELLING_STATISTICS = {"force": ["mean", "max", "amplitude"], "kinetic_energy": ["mean"]}
+
+
+def statistics_of(name: str, kind: str) -> list[str]:
+    """The columns that sum up one quantity over time."""
+    return [f"{name}_{word}" for word in (_FORCE_STATISTICS if kind == "force" else _STATISTICS)]
+
+
+def statistics(kinds: Mapping[str, str]) -> list[str]:
+    """The columns of all quantities. `kinds` has the kind of each, by its name."""
+    names = [column for name, kind in kinds.items() for column in statistics_of(name, kind)]
+    return [*names, SHEDDING_FREQUENCY] if "force" in kinds.values() else names
+
+
+def telling_statistics(kinds: Mapping[str, str]) -> list[str]:
+    """Those of the columns that tables and figures show."""
+    names = []
+    for name, kind in kinds.items():
+        words = _TELLING_STATISTICS.get(kind, ["mean", "max", "final"])
+        names += [f"{name}_{word}" for word in words]
+    return [*names, SHEDDING_FREQUENCY] if "force" in kinds.values() else names

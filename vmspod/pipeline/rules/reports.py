@@ -7,8 +7,8 @@ from snakemake.iocontainers import OutputFiles, Wildcards
 
 from vmspod.pipeline.labels import subject_of
 from vmspod.pipeline.rules.study import OpenStudy
+from vmspod.planning.figures import Figure
 from vmspod.planning.jobs import DnsJob, Job, PodJob
-from vmspod.planning.outputs import Figure
 from vmspod.reporting.front_page import FrontPage
 from vmspod.reporting.preview import Preview
 from vmspod.study.grid import Case

@@ -47,7 +47,7 @@ def run(schedule: Schedule, cache: Cache) -> None:
     write_text(outputs.settings, _settings(plan, cache))
     fallbacks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
     remarks = list(filter(None, [*fallbacks, beside_published]))
-    write_text(outputs.summary, summary_text(plan.study, plan.label_keys, runs, remarks))
+    write_text(outputs.summary, summary_text(plan, runs, remarks))
 
 
 def _settings(plan: Plan, cache: Cache) -> str:

@@ -16,8 +16,9 @@ from vmspod.common.arrays import Array, apply, thinned
 from vmspod.fem import nodal
 from vmspod.fem.plane import line_of, plane_of
 from vmspod.pipeline.stages.scenes import NOTHING_TO_DRAW, Run, Scene, scene_of
+from vmspod.planning.figures import Figure
 from vmspod.planning.jobs import DnsJob, Needs, PodJob
-from vmspod.planning.outputs import Figure, Outputs
+from vmspod.planning.outputs import Outputs
 from vmspod.planning.schedule import Schedule
 from vmspod.reporting import labels
 from vmspod.reporting.figures import fields, phase, profiles, style

@@ -9,11 +9,12 @@ import pandas as pd
 from vmspod.cases.cache import Cache
 from vmspod.pipeline.stages.frames import runs_frame, spectrum_frame
 from vmspod.pipeline.stages.sweeps import sweep_of
-from vmspod.planning.outputs import Figure, Outputs
+from vmspod.planning.figures import Figure
+from vmspod.planning.outputs import Outputs
 from vmspod.planning.schedule import Schedule
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reporting import labels
-from vmspod.reporting.figures import curves, heatmaps, overview, published, style
+from vmspod.reporting.figures import curves, heatmaps, overview, published, quantities, style
 from vmspod.reporting.sweep import Sweep
 
 Drawing = matplotlib.figure.Figure
@@ -24,16 +25,26 @@ def run(schedule: Schedule, cache: Cache, index: str) -> None:
     style.use()
     group = outputs.figure_groups[int(index)]
     if group[0].case is not None:
-        from vmspod.pipeline.stages.field_figures import FieldPainter  # only these need the mesh
-
-        field_painter = FieldPainter(schedule, cache)
-        for figure in group:
-            style.save(field_painter.draw(figure), outputs.files_of(figure))
+        _draw_shown_runs(schedule, cache, group)
         return
     for sweep, figures in groupby(group, lambda figure: figure.sweep):
         painter = _Painter(schedule, cache, sweep)
         for figure in figures:
             style.save(getattr(painter, figure.kind)(figure), outputs.files_of(figure))
+
+
+def _draw_shown_runs(schedule: Schedule, cache: Cache, group: list[Figure]) -> None:
+    # Only these figures need the mesh, whose modules are slow to import.
+    from vmspod.pipeline.stages import over_time
+    from vmspod.pipeline.stages.field_figures import FieldPainter
+
+    field_painter = FieldPainter(schedule, cache)
+    for figure in group:
+        if figure.kind in over_time.FIGURES:
+            drawing = over_time.FIGURES[figure.kind](schedule, cache)
+        else:
+            drawing = field_painter.draw(figure)
+        style.save(drawing, Outputs(schedule.plan).files_of(figure))
 
 
 class _Painter:
@@ -54,6 +65,9 @@ class _Painter:
 
     def rate(self, figure: Figure) -> Drawing:
         return curves.regression_figure(self.sweep, figure.key, self.plan.study.dns)
+
+    def response(self, figure: Figure) -> Drawing:
+        return quantities.response_figure(self.sweep, figure.key)
 
     def heatmap(self, _: Figure) -> Drawing:
         return heatmaps.sweep_heatmaps(self.sweep)

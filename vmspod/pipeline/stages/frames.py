@@ -12,6 +12,7 @@ from vmspod.common.arrays import Array
 from vmspod.planning.jobs import DnsJob, FamilyJob, Job, PodJob, RunsJob
 from vmspod.planning.plan import Plan
 from vmspod.planning.schedule import Schedule
+from vmspod.reporting.statistics import quantity_statistics
 from vmspod.study import columns
 from vmspod.study.grid import Case, Point, Run, Value, default_point
 
@@ -150,6 +151,9 @@ def _row(plan: Plan, result: Result) -> Row:
     point = result.point
     numbers = dict(result.numbers)
     flags = {status: numbers.pop(status, False) for status in ("above_rank", "diverged")}
+    if result.quantities is not None:
+        times = plan.snapshot_times(point.case)
+        numbers |= quantity_statistics(plan.quantity_kinds, times, result.quantities)
     return {
         **point.values,
         **dict.fromkeys(point.run.tuned),  # a run above the rank has no tuned values
@@ -168,7 +172,10 @@ def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     if "refine" not in keys:
         unused.add("h")
     optional = [name for name in [*columns.OPTIONS, *columns.WHERE_THEY_APPLY] if name in frame]
-    names = dict.fromkeys([*columns.ALWAYS, *keys, *optional, *columns.LAST, *frame.columns])
+    added = columns.statistics(plan.quantity_kinds)
+    known = [*columns.ALWAYS, *keys, *optional, *columns.LAST]
+    others = [name for name in frame if name not in added]
+    names = dict.fromkeys([*known, *others, *added])
     frame = frame.reindex(columns=[name for name in names if name not in unused])
     options = dict.fromkeys([name for name in columns.OPTIONS if name in frame], float)
     return with_types(frame.astype({"tuned": object, "sweep": object} | options), plan)

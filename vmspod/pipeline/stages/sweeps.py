@@ -2,14 +2,23 @@
 
 import pandas as pd
 
-from vmspod.planning.outputs import varied
 from vmspod.planning.plan import Plan
+from vmspod.planning.series import varied
 from vmspod.reporting.sweep import Sweep
+from vmspod.study import columns
 
 
 def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
     """The sweep `name`, from rows of runs.csv that hold its runs and their DNS."""
     rows = runs[runs["sweep"] == name]
     dns = runs[runs["sweep"].isna()].merge(rows[plan.case_keys].drop_duplicates())
-    keys = varied(plan.sweeps[name]) if plan.study.has_equation else ["r"]
-    return Sweep(name, rows, dns, keys, plan.case_keys)
+    points = plan.sweeps[name]
+    return Sweep(
+        name=name,
+        rows=rows,
+        dns=dns,
+        varied=varied(points) if plan.study.has_equation else ["r"],
+        case_keys=plan.case_keys,
+        parameters=list(plan.study.problem.parameters),
+        statistics=columns.telling_statistics(plan.quantity_kinds),
+    )

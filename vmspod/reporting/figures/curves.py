@@ -12,10 +12,11 @@ from vmspod.common.arrays import thinned
 from vmspod.reporting import labels, rates
 from vmspod.reporting.figures import style
 from vmspod.reporting.sweep import Sweep, as_asked, error_column, groups
-from vmspod.study.columns import INTEGERS
+from vmspod.study.columns import INTEGERS, TEXT_KEYS
 from vmspod.study.schema import Dns
 
 Panel = tuple[str, dict[str, pd.DataFrame]]  # a title, and the rows of each labelled series
+_MOST_MARKERS = 40
 _NOTHING = "No run of this sweep has a measured error."
 
 
@@ -30,18 +31,36 @@ def error_figure(sweep: Sweep, key: str) -> Figure:
     looks = _looks(layout)
     for ax, (title, series) in zip(axes, layout, strict=True):
         for name, points in series.items():
-            look: dict[str, Any] = dict(looks[name])
-            if len(points) > 40:
-                look["marker"] = ""
-            points = points.sort_values(key)
-            ax.plot(points[key].astype(float), points[error], label=name, **look)
+            plot_against(ax, points, key, error, name, looks[name])
         _references(ax, sweep, pd.concat(series.values()), key, error)
         ax.set(xlabel=labels.name(key), yscale="log")
         _label(ax, title, error)
-        _scale_x(ax, rows[key].to_numpy(float), key)
+        scale_x(ax, sweep, rows, key)
     style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
     return figure
+
+
+def plot_against(
+    ax: Axes,
+    points: pd.DataFrame,
+    key: str,
+    column: str,
+    label: str,
+    look: dict[str, Any],
+    joined: bool = True,
+) -> None:
+    """Draw a column against a grid key: as a curve, or as dots if the key's values are words."""
+    if not pd.api.types.is_any_real_numeric_dtype(points[key]):
+        words = [labels.describe({key: value}) for value in points[key]]
+        ax.plot(words, points[column], label=label, linestyle="", **look)
+        return
+    points = points.sort_values(key)
+    if not joined:
+        look = look | {"linestyle": ""}
+    elif len(points) > _MOST_MARKERS:
+        look = look | {"marker": ""}
+    ax.plot(points[key].astype(float), points[column], label=label, **look)
 
 
 def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
@@ -186,10 +205,19 @@ def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str
             ax.axvline(value, linestyle=":", label="training case", **grey)
 
 
-def _scale_x(ax: Axes, values: np.ndarray, key: str) -> None:
+def scale_x(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str) -> None:
+    """Give the axis of a grid key the scale and the ticks that suit its values in `rows`."""
+    is_parameter = key in sweep.parameters
+    if key in TEXT_KEYS and not is_parameter:
+        ax.set_xlabel("")  # the ticks say it
+        ax.margins(x=0.5)
+        return
+    values = rows[key].to_numpy(float)
     positive = values[values > 0]
-    if key in INTEGERS:
+    if key in INTEGERS and not is_parameter:
         ax.xaxis.set_major_locator(style.whole_ticks())
+    elif key == "energy" and not is_parameter and values.max() < 1:
+        ax.set_xscale("logit")
     elif len(positive) > 1 and positive.max() > (9 if key == "eps" else 30) * positive.min():
         if len(positive) == len(values):
             ax.set_xscale("log")

@@ -24,7 +24,8 @@ def write_table(
     write_csv(frame, csv)
     paragraphs = []
     if printed:
-        paragraphs.append(to_markdown(pd.concat([table.frame for table in printed])))
+        rows = pd.concat([table.frame for table in printed])
+        paragraphs.append(to_markdown(rows, printed[0].readings))
     if remark:
         paragraphs.append(markdown_text(remark))
     write_text(markdown, "\n\n".join(paragraphs) + "\n")

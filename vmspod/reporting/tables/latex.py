@@ -68,14 +68,14 @@ def _constants(table: Table) -> dict[str, Any]:
     constants = dict(table.constants)
     for name, column in table.frame.items():
         is_constant = len(column) > 1 and column.notna().all() and column.nunique() == 1
-        if is_constant and name not in table.headings:
+        if is_constant and name not in table.headings and name not in table.readings:
             constants[name] = column.iloc[0]
     return constants
 
 
 def _column(table: Table, name: str) -> _Column:
     values, heading = table.frame[name], table.heading(name)
-    form = number_format(values)
+    form = number_format(values, table.readings)
     is_short = name in table.keys and all(map(_is_short, values.dropna()))
     cells = []
     for value in values.astype(object):

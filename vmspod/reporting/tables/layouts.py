@@ -1,7 +1,5 @@
 """The shape of a sweep's table follows from what the sweep varies."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from vmspod.reporting import labels
@@ -26,7 +24,7 @@ def sweep_table(sweep: Sweep) -> Table:
     unmarked = rows["tuned"].isna().all() and (rows["status"] == "ok").all()
     # A point can appear twice, with a DNS and without.
     distinct = not rows.duplicated(["model", *varied]).any()
-    if unmarked and distinct and rows["split"].nunique() == 1:
+    if unmarked and distinct and not sweep.statistics and rows["split"].nunique() == 1:
         if varied == {"r"} and 1 < len(rows) <= _MOST_COLUMNS:
             return _across_r(sweep)
         if varied == {"R"}:
@@ -36,7 +34,7 @@ def sweep_table(sweep: Sweep) -> Table:
         scales = rows["alpha_scale"]
         if scales.notna().all() and 1 < scales.nunique() <= _MOST_COLUMNS // 2 and len(varied) > 1:
             return _scales_side_by_side(sweep)
-    return replace(_long(sweep), constants=sweep.constants)
+    return _long(sweep)
 
 
 def _across_r(sweep: Sweep) -> Table:
@@ -74,11 +72,18 @@ def _models_side_by_side(sweep: Sweep) -> Table:
 
 
 def _long(sweep: Sweep) -> Table:
+    """A row for each run. Quantities mean little alone, so the DNS runs then come first."""
     rows = sweep.rows
-    keys = ["model", *sweep.case_keys, "h", "r", *OPTIONS, "mean_term"]
-    names = [*keys, "tuned", *_ERRORS]
+    keys = list(dict.fromkeys(["model", *sweep.case_keys, "h", "r", *OPTIONS, "mean_term"]))
+    names = [*keys, "tuned", *_ERRORS, *sweep.statistics]
     if (rows["split"] != "training").any():
         names.append("split")
     if (rows["status"] != "ok").any():
         names.append("status")
-    return Table(rows[[name for name in names if name in rows]].dropna(axis=1, how="all"), keys)
+    constants = sweep.constants
+    is_compared = rows["error_dns"].notna().any() and "dns" not in set(rows["model"])
+    if sweep.statistics and is_compared:
+        rows = pd.concat([sweep.dns.assign(split=None), rows], ignore_index=True)
+        constants.pop("model", None)
+    frame = rows[[name for name in names if name in rows]].dropna(axis=1, how="all")
+    return Table(frame, keys, constants=constants, readings=sweep.statistics)

@@ -1,6 +1,7 @@
 """A data frame as a Markdown table."""
 
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -12,9 +13,12 @@ def markdown_text(text: str) -> str:
     return re.sub(r"([\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
 
 
-def to_markdown(frame: pd.DataFrame) -> str:
-    """A pipe table with numbers to the right. It also reads well on a terminal."""
-    cells = pd.DataFrame({name: _cells(frame[name]) for name in frame})
+def to_markdown(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
+    """A pipe table with numbers to the right. It also reads well on a terminal.
+
+    `readings` are the columns of physical values.
+    """
+    cells = pd.DataFrame({name: _cells(frame[name], readings) for name in frame})
     sides = ["left" if holds_text(frame[name]) else "right" for name in frame]
     return str(
         cells.to_markdown(
@@ -27,8 +31,8 @@ def to_markdown(frame: pd.DataFrame) -> str:
     )
 
 
-def _cells(column: pd.Series) -> list[str]:
-    form = number_format(column)
+def _cells(column: pd.Series, readings: Sequence[str]) -> list[str]:
+    form = number_format(column, readings)
     return [
         markdown_text(value) if isinstance(value, str) else number_text(value, form)
         for value in column.astype(object)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from math import floor, log10
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -35,12 +36,14 @@ class Table:
 
     `keys` are the columns that tell the rows apart; each part of a split table repeats them.
     `headings` has the columns that belong to a group, and `constants` what holds for all rows.
+    `readings` are the columns of physical values, which need more digits than errors do.
     """
 
     frame: pd.DataFrame
     keys: Sequence[str] = ()
     headings: Mapping[str, Heading] = field(default_factory=dict)
     constants: Mapping[str, Any] = field(default_factory=dict)
+    readings: Sequence[str] = ()
 
     def heading(self, column: str) -> Heading:
         return self.headings.get(column, Heading("", column))
@@ -50,9 +53,11 @@ def holds_text(column: pd.Series) -> bool:
     return any(isinstance(value, str) for value in column)
 
 
-def number_format(column: pd.Series) -> str:
+def number_format(column: pd.Series, readings: Sequence[str] = ()) -> str:
     """Three digits, or for a grid key as many as it takes to tell its values apart."""
     name = str(column.name)
+    if name in readings:
+        return _reading_format(column.dropna().astype(float))
     if name in _PLAIN_FORMATS:
         return _PLAIN_FORMATS[name]
     if name in _RESULTS or not name.isidentifier():
@@ -62,6 +67,18 @@ def number_format(column: pd.Series) -> str:
         if len({f"{value:.{decimals}e}" for value in values}) == len(values):
             return f".{decimals}e"
     return ".9e"
+
+
+def _reading_format(values: pd.Series) -> str:
+    """Four digits, or up to six where the values share their first ones, as temperatures do."""
+    size = values.abs().max()
+    spread = values.max() - values.min()
+    digits = 4
+    while digits < 6 and 0 < spread < size * 10.0 ** (2 - digits):
+        digits += 1
+    if 0.01 <= size < 1e4:
+        return f".{digits - 1 - floor(log10(size))}f"
+    return f".{digits - 1}e"
 
 
 def number_text(value: Any, form: str) -> str:

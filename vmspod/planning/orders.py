@@ -1,0 +1,45 @@
+"""Which orders of convergence a sweep can show, as far as is known before any run."""
+
+from vmspod.planning.plan import Plan
+from vmspod.planning.series import longest_series
+from vmspod.reduction.mean_term import FULL
+from vmspod.study.grid import Point
+from vmspod.study.values import TUNED
+
+FEWEST_FOR_A_RATE = {"refine": 2, "dt": 2, "r": 3, "R": 3}
+LACKS_SUPG = "the ROM lacks the DNS's SUPG"
+OTHER_TERM = "another term dominates"
+
+
+def obstacle_to_tail(model: str, mean_term: str, trained: bool, stabilization: str) -> str | None:
+    """Why a ROM's distance from the DNS cannot be expected to fall like tail(r), if it cannot.
+
+    It can if the ROM is the plain projection of the DNS's own equation, and the basis was
+    `trained` on the case. A closure, or a projected mean, adds an error of its own.
+    """
+    dns_model = "supg" if stabilization == "supg" else "galerkin"
+    if model != "supg" and dns_model == "supg":
+        return LACKS_SUPG
+    if model != dns_model or mean_term != FULL or not trained:
+        return OTHER_TERM
+    return None
+
+
+def may_show_an_order(plan: Plan, points: list[Point], key: str) -> bool:
+    """Whether the term that the grid key `key` changes can dominate the error of some points."""
+    if key in ("refine", "dt"):
+        return True
+    measured = [point for point in points if point.reference]
+    if key == "r":
+        measured = [point for point in measured if _can_follow_the_tail(plan, point)]
+    elif all(point.case.dns.stabilization == "supg" for point in points):
+        return False
+    else:
+        measured = [point for point in measured if point.values.get("alpha", TUNED) != TUNED]
+    return longest_series(measured, key) >= FEWEST_FOR_A_RATE[key]
+
+
+def _can_follow_the_tail(plan: Plan, point: Point) -> bool:
+    run = point.run
+    stabilization = point.case.dns.stabilization
+    return not obstacle_to_tail(run.model, run.mean_term, plan.is_training(point), stabilization)

@@ -1,0 +1,36 @@
+"""What a sweep varies, and the series of points that differ in one grid key alone."""
+
+from collections import Counter
+
+from vmspod.study.grid import Point
+from vmspod.study.values import TUNED
+
+
+def varied(points: list[Point]) -> list[str]:
+    """The grid keys that take more than one value."""
+    values: dict[str, set[object]] = {}
+    for point in points:
+        for key, value in point.values.items():
+            values.setdefault(key, set()).add(value)
+    scaled = [key for key in values if f"{key}_scale" in values]  # some by value, some by scale
+    scaled += [f"{key}_scale" for key in scaled]
+    return [key for key in values if len(values[key]) > 1 or key in scaled]
+
+
+def longest_series(points: list[Point], key: str) -> int:
+    """The most points that differ in `key` alone."""
+    lengths: Counter[tuple[object, ...]] = Counter()
+    for point in points:
+        values = point.values
+        if values.pop(key, TUNED) != TUNED:
+            lengths[tuple(values.items())] += 1
+    return max(lengths.values(), default=0)
+
+
+def most_curves(points: list[Point], key: str) -> int:
+    """The most curves that a panel of the error against `key` would hold."""
+    runs = {
+        tuple(item for item in point.values.items() if item[0] not in (key, *point.case.values))
+        for point in points
+    }
+    return len(runs)
