@@ -14,7 +14,7 @@ problem:
   convection: [Q*vx, Q*vy]
   boundary:
     - {part: inlet, dirichlet: dye}
-  end_time: 300  # s
+  end_time: 120  # s
 
 dns: {degree: 2, dt: 0.5, snapshot_every: 4, scheme: bdf2}
 

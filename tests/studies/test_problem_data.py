@@ -168,6 +168,7 @@ def test_the_tutorial_carries_the_dye_as_the_vortex_does(tmp_path):
     settings = read_settings(ROOT / "config/bend.yaml")
     for entry in [settings["problem"]["mesh"], *settings["problem"]["data"].values()]:
         entry["file"] = str(ROOT / "config" / entry["file"])
+    settings["problem"]["end_time"] = 300  # when all the dye has left
     sweep = settings["sweeps"]["flow_rates"] | {"Q": [0.03, 0.05]}
     settings["sweeps"] = {"flow_rates": sweep}
     settings["output"]["show"] = None
