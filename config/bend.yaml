@@ -28,5 +28,5 @@ sweeps:
 
 output:
   quantities:
-    outlet_mean: {mean: outlet}
+    dye_out: {mean: outlet}
   show: {model: galerkin, r: 24, Q: 0.03}

@@ -168,9 +168,8 @@ def test_the_tutorial_carries_the_dye_as_the_vortex_does(tmp_path):
     settings = read_settings(ROOT / "config/bend.yaml")
     for entry in [settings["problem"]["mesh"], *settings["problem"]["data"].values()]:
         entry["file"] = str(ROOT / "config" / entry["file"])
-    settings["problem"]["end_time"] = 300  # when all the dye has left
-    sweep = settings["sweeps"]["flow_rates"] | {"Q": [0.03, 0.05]}
-    settings["sweeps"] = {"flow_rates": sweep}
+    settings["problem"]["end_time"] = 300  # by when nearly all the dye has left
+    del settings["sweeps"]["unseen"]
     settings["output"]["show"] = None
     settings["output"]["quantities"]["leaving"] = {"flux": "outlet"}
     run_here(tmp_path, settings)
@@ -178,10 +177,11 @@ def test_the_tutorial_carries_the_dye_as_the_vortex_does(tmp_path):
     inlet = pd.read_csv(ROOT / "config/bend_inlet.csv")["dye"]
     inlet_time = np.average(4 * np.arange(len(inlet)), weights=inlet)
     volume = 0.5 * np.pi * (2**2 - 1**2) / 2
-    for flow_rate in sweep["Q"]:
-        rows = table[(table["Q"] == flow_rate) & (table["model"] == "galerkin")]
+    predictions = table[table["model"] == "galerkin"].groupby("Q")
+    assert len(predictions) == 200
+    for flow_rate, rows in predictions:
         # All the dye leaves, after staying for the volume over the flow rate on average.
-        np.testing.assert_allclose(2 * rows["outlet_mean"].sum(), 4 * inlet.sum(), rtol=0.01)
+        np.testing.assert_allclose(2 * rows["dye_out"].sum(), 4 * inlet.sum(), rtol=0.01)
         np.testing.assert_allclose(rows["leaving"].sum(), 4 * inlet.sum() * flow_rate, rtol=0.01)
         stay = np.average(rows["t"], weights=rows["leaving"]) - inlet_time
         np.testing.assert_allclose(stay, volume / flow_rate, rtol=0.02)
