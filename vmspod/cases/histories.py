@@ -1,5 +1,6 @@
 """The DNS, a shown ROM and the exact solution of a case, each read at some snapshots alike."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,15 +20,16 @@ _DRAWABLE = 1e30  # the size above which the values of a diverged run are left o
 
 
 @dataclass(frozen=True)
-class History:
-    """A solution of `system` at the snapshot times of `clock`."""
+class History(ABC):
+    """A solution of `system` at `times`: the clock's snapshot times, or an imported file's."""
 
     system: Equation
     clock: Clock
+    times: Array
 
+    @abstractmethod
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         """u (unknowns) at each of some snapshots, whose numbers rise."""
-        raise NotImplementedError
 
     def convecting(self, snapshots: Sequence[int]) -> Iterator[Array]:
         """w in N(w, u). Where it was not kept, u stands in for it."""
@@ -96,5 +98,5 @@ class ExactHistory(History):
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         """The nodal interpolants."""
         assert self.system.data.exact is not None
-        for time in self.clock.snapshot_times[list(snapshots)]:
+        for time in self.times[list(snapshots)]:
             yield self.system.space.interpolate(self.system.data.exact, np.array([time]))[0]

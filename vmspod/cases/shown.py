@@ -1,6 +1,6 @@
 """The solutions of the shown ROMs, as functions on the mesh."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from vmspod.cases.projector import Projector
 from vmspod.cases.runner import Runner, nearest
 from vmspod.cases.setup import Setup
 from vmspod.cases.stored import Stored
-from vmspod.common.arrays import Array, Sparse, apply, block_rows, slices
+from vmspod.common.arrays import Array, Sparse, apply
 from vmspod.planning.jobs import ProjectionJob
 from vmspod.planning.schedule import Schedule
 from vmspod.reduction.solve import Solution
@@ -26,18 +26,10 @@ class Reconstruction:
     modes: Array
     solution: Solution
 
-    def at(self, snapshots: slice) -> Array:
-        """u_r (snapshots, unknowns)."""
-        return self.offset.at(snapshots) + self.solution.coefficients[snapshots] @ self.modes
-
     def seen_through(self, matrix: Sparse) -> Array:
         """matrix @ u_r at every time, without forming u_r."""
         offsets = self.offset.amplitudes @ apply(matrix, self.offset.shapes)
         return offsets + self.solution.coefficients @ apply(matrix, self.modes)
-
-    def blocks(self) -> Iterator[Array]:
-        """u_r at all times, a block at a time."""
-        return map(self.at, slices(len(self.offset.amplitudes), block_rows(self.modes.shape[1])))
 
 
 def shown_solutions(

@@ -6,6 +6,7 @@ from vmspod.planning.plan import Plan
 from vmspod.study.grid import Case, Point
 
 _ROMS_IN_A_FIGURE = 3
+_ROMS_IN_AN_ANIMATION = 5
 _UNSHOWN_CASES = 4  # the most DNS runs that are drawn where the study shows nothing
 
 
@@ -18,27 +19,34 @@ class FieldFigure(NamedTuple):
     points: tuple[Point, ...] = ()
 
 
-def drawn_cases(plan: Plan, field_cases: dict[Case, list[Point]]) -> dict[Case, list[Point]]:
-    """Those of the cases with field outputs that are drawn, each with its shown ROMs."""
-    if plan.shown:
-        return field_cases
-    return dict(list(field_cases.items())[:_UNSHOWN_CASES])
-
-
 def field_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[FieldFigure]:
-    """The figures of each few ROMs of a case, numbered if there are several, then the modes."""
+    """The figures of each few ROMs of a case, and then the modes."""
+    figures = _for_each_part(plan, field_cases, _kinds(plan), _ROMS_IN_A_FIGURE)
+    return [*figures, FieldFigure("modes", "modes", next(iter(field_cases)))]
+
+
+def animations(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[FieldFigure]:
+    """One for each case, or several if it has many shown ROMs."""
+    return _for_each_part(plan, field_cases, ["animation"], _ROMS_IN_AN_ANIMATION)
+
+
+def _for_each_part(
+    plan: Plan, field_cases: dict[Case, list[Point]], kinds: list[str], most_roms: int
+) -> list[FieldFigure]:
+    """A part is a case with some of its ROMs. If there are several, their figures are numbered."""
+    cases = list(field_cases.items())
+    if not plan.shown:
+        cases = cases[:_UNSHOWN_CASES]
     parts = [
-        (case, tuple(points[start : start + _ROMS_IN_A_FIGURE]))
-        for case, points in drawn_cases(plan, field_cases).items()
-        for start in range(0, len(points) or 1, _ROMS_IN_A_FIGURE)
+        (case, tuple(points[start : start + most_roms]))
+        for case, points in cases
+        for start in range(0, len(points) or 1, most_roms)
     ]
-    figures = [
+    return [
         FieldFigure(f"{kind}_{number}" if len(parts) > 1 else kind, kind, case, points)
         for number, (case, points) in enumerate(parts, start=1)
-        for kind in _kinds(plan)
+        for kind in kinds
     ]
-    first_case = next(iter(field_cases))
-    return [*figures, FieldFigure("modes", "modes", first_case)]
 
 
 def _kinds(plan: Plan) -> list[str]:

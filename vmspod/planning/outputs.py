@@ -3,7 +3,7 @@
 from functools import cached_property
 from pathlib import Path
 
-from vmspod.planning.field_outputs import field_figures
+from vmspod.planning.field_outputs import FieldFigure, animations, field_figures
 from vmspod.planning.figures import Figure, sweep_figures
 from vmspod.planning.plan import Plan
 from vmspod.study.grid import Case, Point, Training
@@ -63,6 +63,12 @@ class Outputs:
             if point.run.is_rom:
                 roms.append(point)
         return cases or {case: [] for case in self.plan.cases}
+
+    @property
+    def animations(self) -> dict[Path, FieldFigure]:
+        """The files of the target `animation`, with what each shows."""
+        films = animations(self.plan, self.field_cases)
+        return {self.folder / "figures" / f"{film.name}.gif": film for film in films}
 
     def bases_of(self, case: Case) -> list[Training]:
         """The bases of a case that has field outputs: of its shown points, or else of all."""
@@ -146,7 +152,7 @@ class Outputs:
     def possible_files(self) -> list[Path]:
         """Everything, and the figures on request."""
         figures = [path for figure in self.possible_figures for path in self.files_of(figure)]
-        return [*self.tables, *figures]
+        return [*self.tables, *figures, *self.animations]
 
     def _study_figures(self) -> list[Figure]:
         plan = self.plan

@@ -1,29 +1,59 @@
 """A time series for ParaView: an XDMF file that names the HDF5 file beside it."""
 
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import h5py
 import meshio
+import numpy as np
 
 from vmspod.common.arrays import Array
 from vmspod.fem.space import Space
 
 # scikit-fem orders the nodes of these cells as VTK does.
-_CELLS = {(2, 1): "triangle", (2, 2): "triangle6", (3, 1): "tetra", (3, 2): "tetra10"}
+_CELLS = {
+    (1, 1): "line",
+    (1, 2): "line3",
+    (2, 1): "triangle",
+    (2, 2): "triangle6",
+    (3, 1): "tetra",
+    (3, 2): "tetra10",
+}
 
 
-def write_series(path: Path, space: Space, times: Array, blocks: Iterable[Array]) -> None:
-    """Write the array `u` at each time. Each block holds some times, with shape (time, node)."""
+def write_series(
+    path: Path, space: Space, times: Array, arrays: Mapping[str, Iterable[Array]]
+) -> None:
+    """Write some named arrays, each of which gives a scalar or a vector function for each time."""
     writer = meshio.xdmf.TimeSeriesWriter(path)
     # meshio itself would open the HDF5 file in the working folder, and lock it.
     writer.h5_filename = path.with_suffix(".h5").name
     writer.h5_file = h5py.File(path.with_suffix(".h5"), "w", locking=False)
     try:
-        cells = [(_CELLS[space.dimension, space.degree], space.cells)]
-        writer.write_points_cells(space.nodes.T, cells)
-        for time, values in zip(times, chain.from_iterable(blocks), strict=True):
-            writer.write_data(float(time), point_data={"u": values})
+        _write_mesh(writer, space)
+        for time, *functions in zip(times, *arrays.values(), strict=True):
+            values = [_by_node(space, function) for function in functions]
+            writer.write_data(float(time), point_data=dict(zip(arrays, values, strict=True)))
     finally:
         writer.__exit__()
+
+
+def _write_mesh(writer: meshio.xdmf.TimeSeriesWriter, space: Space) -> None:
+    cells = [(_CELLS[space.dimension, space.degree], space.cells)]
+    if space.dimension > 1:
+        writer.write_points_cells(space.nodes.T, cells)
+        return
+    # XDMF has no points on a line, and its polylines have no length unless they are given one.
+    writer.write_points_cells(_in_three_columns(space.nodes), cells)
+    writer.domain.find("Grid/Topology").set("NodesPerElement", str(space.degree + 1))
+
+
+def _by_node(space: Space, function: Array) -> Array:
+    """ParaView takes an array for a vector only if it has three components."""
+    if len(function) == space.node_count:
+        return function
+    return _in_three_columns(function.reshape(space.components, -1))
+
+
+def _in_three_columns(rows: Array) -> Array:
+    return np.pad(rows.T, [(0, 0), (0, 3 - len(rows))])

@@ -11,6 +11,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
+  - pillow>=10
   - pydantic>=2.9,<3
   - pyyaml>=6
   - scikit-fem>=12,<13

@@ -166,11 +166,10 @@ def _profiles(scene: Scene) -> Drawing:
     def shown(run: Run) -> Shown:
         return Shown(run.title, np.array(list(run.history.states(snapshots)))[:, order])
 
-    runs = [run for run in scene.runs if run is not scene.reference]
-    reference = shown(scene.reference) if runs and scene.reference else None
+    runs, reference = scene.against_the_reference
     times = [labels.describe({"t": scene.times[snapshot]}) for snapshot in snapshots]
-    curves = [shown(run) for run in runs or scene.runs]
-    return profiles.profiles_figure(x, curves, reference, times, scene.title)
+    dashed = None if reference is None else shown(reference)
+    return profiles.profiles_figure(x, [shown(run) for run in runs], dashed, times, scene.title)
 
 
 def _space_time(scene: Scene) -> Drawing:

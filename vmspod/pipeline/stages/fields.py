@@ -1,13 +1,16 @@
 """Write ParaView files: the DNS, the shown ROMs and the modes."""
 
 import json
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from vmspod.cases.cache import Cache
+from vmspod.cases.histories import DnsHistory, History, RomHistory
 from vmspod.cases.shown import shown_solutions
 from vmspod.cases.stored import Stored, setup_of
+from vmspod.equations.navier_stokes import NavierStokes
 from vmspod.planning.jobs import DnsJob, PodJob
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import spelt
@@ -43,11 +46,13 @@ def _write_all_series(schedule: Schedule, cache: Cache, folder: Path) -> None:
     stored = Stored(setup, cache)
     written_bases: set[Training] = set()
     for case, points in outputs.field_cases.items():
-        space = setup.space(case)
+        system = setup.system(case)
+        clock = plan.clock(case)
         times = plan.snapshot_times(case)
         label = _label(case.values, plan.label_keys)
         if case in plan.cases:
-            write_series(folder / f"dns{label}.xdmf", space, times, stored.snapshots(DnsJob(case)))
+            dns = DnsHistory(system, clock, times, stored.open(DnsJob(case)))
+            _write_history(folder / f"dns{label}.xdmf", dns)
 
         for point, rom in shown_solutions(schedule, cache, setup, points).items():
             options = "".join(f"_{name}{value}" for name, value in point.run.options)
@@ -55,7 +60,7 @@ def _write_all_series(schedule: Schedule, cache: Cache, folder: Path) -> None:
             if point.run.mean_term != FULL:
                 options += f"_{point.run.mean_term}"
             name = f"{point.run.model}{label}_r{len(rom.modes)}{options}.xdmf"
-            write_series(folder / name, space, times, rom.blocks())
+            _write_history(folder / name, RomHistory(system, clock, times, rom))
 
         for training in set(outputs.bases_of(case)) - written_bases:
             written_bases.add(training)
@@ -65,7 +70,17 @@ def _write_all_series(schedule: Schedule, cache: Cache, folder: Path) -> None:
             if len(plan.trainings) > 1:
                 name += label + _label(vars(training.pod), plan.pod_keys)
             if len(numbers):
-                write_series(folder / f"{name}.xdmf", space, numbers, store.blocks("modes"))
+                modes = chain.from_iterable(store.blocks("modes"))
+                write_series(folder / f"{name}.xdmf", system.space, numbers, {"u": modes})
+
+
+def _write_history(path: Path, history: History) -> None:
+    """The array u at every snapshot, and for a flow p too."""
+    snapshots = range(len(history.times))
+    arrays = {"u": history.states(snapshots)}
+    if isinstance(history.system, NavierStokes):
+        arrays["p"] = history.pressures(snapshots)
+    write_series(path, history.system.space, history.times, arrays)
 
 
 def _label(values: dict[str, Value], keys: list[str]) -> str:

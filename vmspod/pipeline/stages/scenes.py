@@ -48,6 +48,14 @@ class Scene:
         """What the runs are compared with: the exact solution, or else the DNS."""
         return self.exact or self.dns
 
+    @property
+    def against_the_reference(self) -> tuple[list[Run], Run | None]:
+        """The other runs and the reference; or the reference alone, as a run, if there are none."""
+        others = [run for run in self.runs if run is not self.reference]
+        if not others:
+            return self.runs, None
+        return others, self.reference
+
 
 def scene_of(
     schedule: Schedule, cache: Cache, setup: Setup, case: Case, points: list[Point]
@@ -56,21 +64,26 @@ def scene_of(
     plan = schedule.plan
     system = setup.system(case)
     clock = plan.clock(case)
+    times = plan.snapshot_times(case)
     dns = None
     if case in plan.cases:
         name = "DNS" if plan.study.dns.snapshots is None else "Snapshot"
-        dns = Run(name, name, DnsHistory(system, clock, Stored(setup, cache).open(DnsJob(case))))
+        dns = Run(
+            name, name, DnsHistory(system, clock, times, Stored(setup, cache).open(DnsJob(case)))
+        )
     exact = None
     if system.data.exact is not None:
-        exact = Run("exact", "exact", ExactHistory(system, clock))
+        exact = Run("exact", "exact", ExactHistory(system, clock, times))
     roms = [
         Run(
-            labels.MODELS[point.run.model], _title(plan, point, rom), RomHistory(system, clock, rom)
+            labels.MODELS[point.run.model],
+            _title(plan, point, rom),
+            RomHistory(system, clock, times, rom),
         )
         for point, rom in shown_solutions(schedule, cache, setup, points).items()
     ]
     title = labels.describe({key: case.values[key] for key in plan.label_keys})
-    return Scene(title, system.space, plan.snapshot_times(case), dns, roms, exact)
+    return Scene(title, system.space, times, dns, roms, exact)
 
 
 def _title(plan: Plan, point: Point, rom: Reconstruction) -> str:

@@ -13,7 +13,7 @@ from vmspod.common.arrays import Array
 from vmspod.fem.pixels import pixels_of
 from vmspod.fem.plane import Plane
 from vmspod.reporting import labels
-from vmspod.reporting.figures.sheets import Frame, Picture, Scale, sheet
+from vmspod.reporting.figures.sheets import Frame, Picture, Scale, in_rows, sheet
 
 _OUTSIDE_LAYERS = 0.98  # the share of the domain whose vorticity the colours cover
 
@@ -49,22 +49,28 @@ class Canvas:
 
     @classmethod
     def of_space_and_time(cls, x: Array, times: Array) -> Canvas:
-        """For values (times, points) at the rising coordinates x, and at evenly spread times."""
+        """For values (times, points) at rising coordinates. A row shows the time nearest to it."""
+        end = times[-1] if len(times) > 1 else times[0] + 1
 
-        def paint(columns: int, values: Array) -> Array:
-            centres = x[0] + (x[-1] - x[0]) * (np.arange(columns) + 0.5) / columns
-            return np.array([np.interp(centres, x, row) for row in values])
+        def paint(rows: int, columns: int, values: Array) -> Array:
+            nearest = np.searchsorted((times[1:] + times[:-1]) / 2, _centres(times[0], end, rows))
+            centres = _centres(x[0], x[-1], columns)
+            return np.array([np.interp(centres, x, values[time]) for time in nearest])
 
-        half_step = np.ptp(times) / max(len(times) - 1, 1) / 2 or 0.5
-        frame = Frame((x[0], x[-1]), (times[0] - half_step, times[-1] + half_step), "t", 1.0)
-        return cls(frame, lambda _, columns: partial(paint, columns))
+        frame = Frame((x[0], x[-1]), (times[0], end), "t", 1.0)
+        return cls(frame, lambda rows, columns: partial(paint, rows, columns))
 
-    def painter_for(self, columns: int) -> Painter:
+    def painter_for(self, columns: int, dots_per_inch: int = 200) -> Painter:
         """For pictures in a row of so many."""
-        return self.painter(*self.frame.pixels(columns))
+        return self.painter(*self.frame.pixels(columns, dots_per_inch))
 
-    def sheet(self, rows: Sequence[Sequence[Picture | None]], title: str) -> Figure:
-        return sheet(rows, self.frame, ", ".join(filter(None, [title, self.place])))
+    def title(self, *parts: str) -> str:
+        """A figure's title, which ends with the place of a slice."""
+        return ", ".join(filter(None, [*parts, self.place]))
+
+
+def _centres(low: float, high: float, pixels: int) -> Array:
+    return low + (high - low) * (np.arange(pixels) + 0.5) / pixels
 
 
 def common_scale(pictures: Sequence[Array], is_vorticity: bool) -> Scale:
@@ -79,9 +85,9 @@ def solutions_figure(
 ) -> Figure:
     """The fields on one colour scale, and each difference on its own."""
     has_differences = any(run.difference is not None for run in runs)
-    in_rows = canvas.frame.is_wide or len(runs) == 1  # or else each run gets a column
+    is_stacked = canvas.frame.is_wide or len(runs) == 1  # or else each run gets a column
     columns = len(runs)
-    if in_rows:
+    if is_stacked:
         columns = 2 if has_differences else 1
     paint = canvas.painter_for(columns)
     values = [paint(run.field) for run in runs]
@@ -91,7 +97,9 @@ def solutions_figure(
     ]
     if has_differences:
         grid.append([_difference(run, paint) for run in runs])
-    return canvas.sheet(list(zip(*grid, strict=True)) if in_rows else grid, title)
+    return sheet(
+        list(zip(*grid, strict=True)) if is_stacked else grid, canvas.frame, canvas.title(title)
+    )
 
 
 def _difference(run: Shown, paint: Painter) -> Picture | None:
@@ -116,5 +124,5 @@ def modes_figure(
         Picture(mode_title(number, eigenvalues), values, Scale.about_zero(values, quantile))
         for number, values in enumerate(map(canvas.painter_for(columns), modes), start=1)
     ]
-    rows = [pictures[start : start + columns] for start in range(0, len(pictures), columns)]
-    return canvas.sheet(rows, "Vorticity of the modes" if is_vorticity else "")
+    title = canvas.title("Vorticity of the modes" if is_vorticity else "")
+    return sheet(in_rows(pictures, columns), canvas.frame, title)

@@ -28,7 +28,6 @@ _ABOVE_BAR = 0.34  # for the numbers and the name of the horizontal axis
 _BAR = 0.06
 _BELOW_BAR = 0.26
 _TALLEST = 3.0
-_DOTS_PER_INCH = 200
 _TICKS: dict[str, Any] = {"labelsize": 7.5, "length": 2, "pad": 1.5}
 _ARROWS = {(True, True): "both", (True, False): "min", (False, True): "max"}
 
@@ -89,14 +88,18 @@ class Frame:
         width = min(_column_width(columns), _TALLEST / self.aspect)
         return width, width * self.aspect
 
-    def pixels(self, columns: int) -> tuple[int, int]:
+    def pixels(self, columns: int, dots_per_inch: int) -> tuple[int, int]:
         """Its rows and columns of pixels."""
         width, height = self.inches(columns)
-        return ceil(_DOTS_PER_INCH * height), ceil(_DOTS_PER_INCH * width)
+        return ceil(dots_per_inch * height), ceil(dots_per_inch * width)
 
 
 def _column_width(columns: int) -> float:
     return (style.WIDTH - _LEFT - _RIGHT - _GAP * (columns - 1)) / columns
+
+
+def in_rows(pictures: list[Picture], columns: int) -> list[list[Picture]]:
+    return [pictures[start : start + columns] for start in range(0, len(pictures), columns)]
 
 
 def sheet(rows: Sequence[Sequence[Picture | None]], frame: Frame, title: str) -> Figure:
