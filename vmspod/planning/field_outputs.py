@@ -1,7 +1,6 @@
 """Which figures of fields a study gets. They follow from its equation and its dimension."""
 
-from typing import NamedTuple
-
+from vmspod.planning.figures import Figure
 from vmspod.planning.plan import Plan
 from vmspod.study.grid import Case, Point
 
@@ -10,29 +9,20 @@ _ROMS_IN_AN_ANIMATION = 5
 _UNSHOWN_CASES = 4  # the most DNS runs that are drawn where the study shows nothing
 
 
-class FieldFigure(NamedTuple):
-    """A figure of one case, with some of its shown ROMs."""
-
-    name: str
-    kind: str
-    case: Case
-    points: tuple[Point, ...] = ()
-
-
-def field_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[FieldFigure]:
+def field_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
     """The figures of each few ROMs of a case, and then the modes."""
     figures = _for_each_part(plan, field_cases, _kinds(plan), _ROMS_IN_A_FIGURE)
-    return [*figures, FieldFigure("modes", "modes", next(iter(field_cases)))]
+    return [*figures, Figure("modes", "modes", case=next(iter(field_cases)))]
 
 
-def animations(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[FieldFigure]:
+def animations(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
     """One for each case, or several if it has many shown ROMs."""
     return _for_each_part(plan, field_cases, ["animation"], _ROMS_IN_AN_ANIMATION)
 
 
 def _for_each_part(
     plan: Plan, field_cases: dict[Case, list[Point]], kinds: list[str], most_roms: int
-) -> list[FieldFigure]:
+) -> list[Figure]:
     """A part is a case with some of its ROMs. If there are several, their figures are numbered."""
     cases = list(field_cases.items())
     if not plan.shown:
@@ -43,7 +33,7 @@ def _for_each_part(
         for start in range(0, len(points) or 1, most_roms)
     ]
     return [
-        FieldFigure(f"{kind}_{number}" if len(parts) > 1 else kind, kind, case, points)
+        Figure(f"{kind}_{number}" if len(parts) > 1 else kind, kind, case=case, points=points)
         for number, (case, points) in enumerate(parts, start=1)
         for kind in kinds
     ]

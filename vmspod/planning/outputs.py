@@ -3,7 +3,7 @@
 from functools import cached_property
 from pathlib import Path
 
-from vmspod.planning.field_outputs import FieldFigure, animations, field_figures
+from vmspod.planning.field_outputs import animations, field_figures
 from vmspod.planning.figures import Figure, sweep_figures
 from vmspod.planning.plan import Plan
 from vmspod.study.grid import Case, Point, Training
@@ -65,7 +65,7 @@ class Outputs:
         return cases or {case: [] for case in self.plan.cases}
 
     @property
-    def animations(self) -> dict[Path, FieldFigure]:
+    def animations(self) -> dict[Path, Figure]:
         """The files of the target `animation`, with what each shows."""
         films = animations(self.plan, self.field_cases)
         return {self.folder / "figures" / f"{film.name}.gif": film for film in films}
@@ -174,7 +174,4 @@ class Outputs:
         return figures
 
     def _field_figures(self) -> list[Figure]:
-        return [
-            Figure(figure.name, figure.kind, case=figure.case, points=figure.points)
-            for figure in field_figures(self.plan, self.field_cases)
-        ]
+        return field_figures(self.plan, self.field_cases)
