@@ -94,7 +94,7 @@ class Outputs:
                 else:
                     group.append(figure)
         groups.setdefault(frozenset(plan.all_cases), []).extend(self._study_figures())
-        of_shown_runs = self._field_figures() + self._over_time()
+        of_shown_runs = field_figures(self.plan, self.field_cases) + self._over_time()
         return [group for group in [*groups.values(), of_shown_runs, *on_request] if group]
 
     @property
@@ -172,6 +172,3 @@ class Outputs:
         if self.plan.quantities:
             figures.append(Figure("quantities", "quantities", case=first))
         return figures
-
-    def _field_figures(self) -> list[Figure]:
-        return field_figures(self.plan, self.field_cases)

@@ -1,17 +1,16 @@
 rule draw_animation:
     """Show the DNS and the shown ROMs side by side, in a GIF for each case."""
     input:
-        study.field_inputs(),
+        **reports.fields(),
+        record=outputs.record,
     output:
         list(outputs.animations),
     log:
         study.log("animation"),
     conda:
         "../envs/vmspod.yaml"
-    threads: 1
     resources:
-        mem_mb=study.field_memory,
-        runtime=study.field_minutes,
+        **requests.for_fields(plan),
     params:
         command=study.command("animation"),
     shell:
@@ -22,6 +21,7 @@ rule draw_animation:
 if "animation" not in plan.sweeps:
 
     rule animation:
+        """The animations of the shown runs."""
         input:
             list(outputs.animations),
         localrule: True
