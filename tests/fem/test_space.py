@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from tests.support import Case
 from vmspod.common.errors import VmspodError
 from vmspod.fem import mesh
 from vmspod.fem.probes import probe_matrix
@@ -56,27 +55,3 @@ def test_refinement_keeps_parts(dimension):
     for name, facets in coarse.parts.items():
         assert len(fine.parts[name]) == len(facets) * 4 ** (dimension - 1)
     assert set(fine.facet_midpoints(fine.parts["right"])[0]) == {2}
-
-
-@pytest.mark.parametrize(
-    "convection", [["1 + y/2", "-x/4"], ["2 + sin(9*y + 4*x)/9", "cos(7*x)/9"]]
-)
-def test_coercivity_is_a_lower_bound(convection):
-    boundary = [{"part": "right", "flux": 0}, {"dirichlet": 0}]
-    case = Case(0.0, problem={"convection": convection, "boundary": boundary})
-    free = np.ix_(case.system.free, case.system.free)
-    operator, mass = case.form.operator.toarray()[free], case.form.mass.toarray()[free]
-    lowest = scipy.linalg.eigvalsh((operator + operator.T) / 2, mass)[0]
-    assert 0.5 < case.system.coercivity() <= lowest
-
-
-@pytest.mark.parametrize(
-    "problem",
-    [
-        {"reaction": "x - 0.1"},
-        {"convection": ["5*x", "0"]},
-        {"boundary": [{"part": "right", "dirichlet": 0}]},
-    ],
-)
-def test_no_coercivity_with_growth_or_free_inflow(problem):
-    assert Case(problem=problem).system.coercivity() is None

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from vmspod.equations.base import Equation
+from vmspod.equations.transport.equation import Transport
+from vmspod.fields.field import Field
 from vmspod.planning.plan import Plan
 from vmspod.systems.clock import Clock
 from vmspod.systems.loads import Load
@@ -30,13 +32,22 @@ def case_warnings(plan: Plan, system: Equation, clock: Clock) -> list[str]:
             f"t = {clock.times[-1]:g}, so their errors do not compare with those to the end time"
         )
     if system.data.exact is not None and problem.forcing is None:
-        operations = {node.operation for u in system.data.exact for node in u.expression.nodes()}
-        if operations & {"positive", "floor", "where"}:
+        if isinstance(system, Transport) and _is_piecewise(system.kappa):
+            warnings.append(
+                "problem.exact: it is differentiated piece by piece, so it solves the equation "
+                "only if it is continuous, and eps κ ∂u/∂n is continuous where the pieces meet"
+            )
+        elif any(map(_is_piecewise, system.data.exact)):
             warnings.append(
                 "problem.exact: it is differentiated piece by piece, so it solves the equation "
                 "only if it is continuous, and has no kink in space"
             )
     return warnings + quadrature_warnings(system, clock.with_skipped_steps())
+
+
+def _is_piecewise(field: Field) -> bool:
+    operations = {node.operation for node in field.expression.nodes()}
+    return bool(operations & {"positive", "floor", "where"})
 
 
 def quadrature_warnings(system: Equation, clock: Clock) -> list[str]:

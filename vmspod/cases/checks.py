@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from vmspod.cases.setup import Setup
 from vmspod.common.arrays import Array, thinned
 from vmspod.common.errors import VmspodError, about
 from vmspod.equations.base import Equation
+from vmspod.equations.trials import trials
 from vmspod.fem.patches import cell_patches
 from vmspod.inputs.published import read_published
 from vmspod.planning.plan import Facts, Plan
@@ -122,7 +122,7 @@ def _check_cases(plan: Plan, setup: Setup) -> tuple[Facts, list[str]]:
             )
         whole = clock.with_skipped_steps()
         warnings += system.check(whole)
-        _try_data(system, whole)
+        _try_data(system, whole, _first_load(plan, clock))
         for name, entry in plan.study.output.quantities.items():
             with about(f"output.quantities.{name}"):
                 system.check_quantity(on_mesh(entry, system))
@@ -136,28 +136,28 @@ def _check_cases(plan: Plan, setup: Setup) -> tuple[Facts, list[str]]:
     return facts, warnings
 
 
-def _try_data(system: Equation, clock: Clock) -> None:
+def _first_load(plan: Plan, clock: Clock) -> int:
+    """The first step whose load is needed. A flux or a force needs that of the first snapshot."""
+    kinds = {entry.kind for entry in plan.study.output.quantities.values()}
+    return min(clock.skipped, 1) if kinds & {"flux", "force"} else 1
+
+
+def _try_data(system: Equation, clock: Clock, first_load: int) -> None:
     """Evaluate each formula where the solver will, so that a NaN is found now."""
     space = system.space
     data = system.data
     inside = [space.nodes[:, system.dirichlet.free_nodes]]
-    _try(
-        data.forcing, [patch.points for patch in thinned(cell_patches(space), 12)], clock.times[1:]
-    )
+    load_times = clock.times[first_load:]
+    _try(data.forcing, [patch.points for patch in thinned(cell_patches(space), 12)], load_times)
     _try(data.exact or (), inside, clock.snapshot_times)
     for condition in data.dirichlet:
         _try(condition.values, [space.nodes[:, space.facet_nodes(condition.facets)]], clock.times)
     for condition in data.fluxes:
-        _try(condition.values, [space.domain.facet_midpoints(condition.facets)], clock.times[1:])
+        _try(condition.values, [space.domain.facet_midpoints(condition.facets)], load_times)
     _try(data.initial, [space.nodes] if system.is_vector else inside, np.zeros(1))
 
 
 def _try(fields: Components, point_sets: Sequence[Array], times: Array) -> None:
-    """Many points at a few times, and a few points at all times."""
-    few_times = np.array(thinned(list(times), 3))
-    last = point_sets[-1]
-    few_points = last[:, :: ceil(last.shape[1] / 8)]
     for field in fields:
-        for points in point_sets:
-            field(points, few_times)
-        field(few_points, times[:: ceil(len(times) / 200_000)])
+        for points, some_times in trials(field, point_sets, times):
+            field(points, some_times)

@@ -5,7 +5,6 @@ import numpy as np
 from vmspod.cases.divergence import divergence_warnings, fields_from_files
 from vmspod.cases.setup import Setup
 from vmspod.common.arrays import thinned
-from vmspod.equations.transport.coercivity import lowest_net_reaction
 from vmspod.equations.transport.equation import Transport
 from vmspod.planning.plan import Plan
 
@@ -35,7 +34,8 @@ def check_data(plan: Plan, setup: Setup) -> tuple[list[str], list[str]]:
         found = divergence_warnings(setup.domain(0).mesh, coefficients.convection, times)
         if found:
             return notes, warnings + found
-        if coefficients.steady and lowest_net_reaction(system.space, coefficients) < 0:
+        lowest = system.lowest_net_reaction(clock.times[1:])
+        if lowest is not None and lowest < 0:
             notes.append(
                 "error_bound stays empty, since it needs g - div b / 2 ≥ 0 at every point. A "
                 "velocity from a file seldom meets that exactly, and no other result needs it."

@@ -10,7 +10,7 @@ import numpy as np
 from vmspod.common.arrays import Array, Indices
 from vmspod.common.errors import VmspodError
 from vmspod.equations.formulas import Formulas
-from vmspod.fem.patches import CellPatch, FacetPatch
+from vmspod.fem.patches import CellPatch, FacetPatch, cell_patches
 from vmspod.fem.space import Space
 from vmspod.fields.formulas.expression import Expression
 from vmspod.systems.clock import Clock
@@ -119,17 +119,18 @@ class Equation(System):
             weights = np.outer(quantity.direction, weights).ravel()
         return Output(np.zeros(len(run.clock.snapshot_times)), weights)
 
-    def patch(self, quantity: Quantity) -> CellPatch | FacetPatch:
+    def patches(self, quantity: Quantity) -> Sequence[CellPatch | FacetPatch]:
         """The quadrature on the facets or cells of a quantity."""
         if quantity.facets is not None:
-            return FacetPatch(self.space, quantity.facets)
-        assert quantity.cells is not None
-        return CellPatch(self.space, quantity.cells, self.space.quadrature)
+            return [FacetPatch(self.space, quantity.facets)]
+        return cell_patches(self.space, cells=quantity.cells)
 
     def integrals(self, quantity: Quantity) -> Array:
         """The integral of each node's shape function over the facets or cells of a quantity."""
-        patch = self.patch(quantity)
-        return self.tested(patch, np.ones(patch.points.shape[1]))
+        integrals = np.zeros(self.space.node_count)
+        for patch in self.patches(quantity):
+            integrals[patch.nodes] += patch.integrate(np.ones(patch.points.shape[1]))
+        return integrals
 
     def tested(self, patch: CellPatch | FacetPatch, values: Array) -> Array:
         """The integrals (nodes) of the shape functions times `values` at the patch's points."""

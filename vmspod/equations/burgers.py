@@ -12,6 +12,7 @@ from vmspod.equations.base import Discretization, Equation, Quantity
 from vmspod.equations.fluxes import diffusive_flux
 from vmspod.equations.transport.coefficients import weighted_mass
 from vmspod.fem.advection import Advection
+from vmspod.fields.field import Field
 from vmspod.fields.formulas.calculus import derivative
 from vmspod.fields.formulas.expression import Expression, number
 from vmspod.systems.loads import Load
@@ -72,4 +73,4 @@ class Burgers(Equation):
             weights=np.zeros(self.space.size),
             squared=weighted_mass.assemble(basis, weight=outflow / 2),
         )
-        return diffusive_flux(self, facets, run) + convective
+        return diffusive_flux(self, Field(number(self.eps)), facets, run) + convective

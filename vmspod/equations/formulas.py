@@ -19,6 +19,16 @@ from vmspod.systems.data import Components, Condition, Data
 # The left side of an equation: from the components of a solution, those of its forcing
 LeftSide = Callable[[Sequence[Expression]], Sequence[Expression]]
 
+_FORMULA_KEYS = (
+    "convection",
+    "reaction",
+    "diffusion",
+    "exact",
+    "exact_pressure",
+    "forcing",
+    "initial",
+)
+
 
 @dataclass(frozen=True)
 class Assigned:
@@ -63,28 +73,23 @@ class Formulas:
 
     def check_constants(self) -> None:
         """Read every formula, with no work on the mesh, to find a constant that is NaN."""
-        sections = {"": self.problem.model_dump(exclude_none=True)}
-        for k, entry in enumerate(self.problem.boundary or []):
-            sections[f"boundary[{k}]."] = entry.model_dump(exclude_none=True)
-        for prefix, section in sections.items():
-            for key in (
-                "convection",
-                "reaction",
-                "exact",
-                "forcing",
-                "initial",
-                "dirichlet",
-                "flux",
-            ):
-                texts = section.get(key, [])
-                names = (
-                    {"exact": symbol("exact")} if key == "dirichlet" and self.problem.exact else {}
-                )
-                if isinstance(texts, str):
-                    self.field(texts, prefix + key, **names)
-                    continue
-                for k, text in enumerate(texts):
-                    self.field(text, f"{prefix}{key}[{k}]", **names)
+        problem = self.problem
+        formulas = {key: getattr(problem, key) for key in _FORMULA_KEYS}
+        for k, entry in enumerate(problem.boundary or []):
+            formulas[f"boundary[{k}].dirichlet"] = entry.dirichlet
+            formulas[f"boundary[{k}].flux"] = entry.flux
+            if entry.robin is not None:
+                formulas[f"boundary[{k}].robin.coefficient"] = entry.robin.coefficient
+                formulas[f"boundary[{k}].robin.value"] = entry.robin.value
+        for key, texts in formulas.items():
+            names = {}
+            if key.endswith("dirichlet") and problem.exact:
+                names["exact"] = symbol("exact")
+            if isinstance(texts, str):
+                self.field(texts, key, **names)
+            else:
+                for k, text in enumerate(texts or []):
+                    self.field(text, f"{key}[{k}]", **names)
 
     def steady(self, text: str, key: str) -> Field:
         """The field of a formula that may not depend on t."""
@@ -174,9 +179,8 @@ class Formulas:
     def _check_length(self, length: int, key: str) -> None:
         dimension = len(self.axes)
         if length != dimension:
-            raise VmspodError(
-                f"problem.{key}: a {dimension}D mesh needs {dimension} components, not {length}"
-            )
+            needed = "1 component" if dimension == 1 else f"{dimension} components"
+            raise VmspodError(f"problem.{key}: a {dimension}D mesh needs {needed}, not {length}")
 
     def _selected(self, entry: schema.Boundary, key: str) -> Indices:
         domain = self.domain

@@ -66,7 +66,8 @@ class CellPatch:
     def local(self, vectors: Array) -> Array:
         """Vectors (dimension, points) in the coordinates of the reference cell."""
         by_cell = vectors.reshape(len(vectors), -1, len(self.cells))
-        return np.einsum("kic,iqc->kqc", self.space.mapping.invA[:, :, self.cells], by_cell)
+        inverse = self.space.mapping.invA.take(self.cells, axis=2)
+        return np.einsum("kic,iqc->kqc", inverse, by_cell)
 
     @cached_property
     def _test_gradients(self) -> Array:
@@ -118,15 +119,19 @@ class SampledCells:
             yield patch, samples
 
 
-def cell_patches(space: Space, points: int | None = None) -> list[CellPatch]:
+def cell_patches(
+    space: Space, points: int | None = None, cells: Indices | None = None
+) -> list[CellPatch]:
     """Compact patches: they share few nodes, and most lie far from a front.
 
-    They have the space's own quadrature, or else a dense rule with `points` in each cell.
+    They have the space's own quadrature, or else a dense rule with `points` in each cell. They
+    cover the whole mesh, or else `cells`.
     """
     rule = space.quadrature
     if points is not None:
         rule = dense_rule(space.dimension, points, space.degree + 2)
-    cells = np.arange(space.mesh.nelements)
+    if cells is None:
+        cells = np.arange(space.mesh.nelements)
     count = min(ceil(len(cells) * len(rule[1]) / _POINTS_PER_PATCH), len(cells))
     return [CellPatch(space, some, rule) for some in _divided(cells, space.domain.centroids, count)]
 

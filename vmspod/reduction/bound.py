@@ -5,9 +5,11 @@ For backward Euler, e^n = u_h^n - u_r^n solves (e^n - e^{n-1}, v)/dt + a(e^n, v)
 
     ‖e^n‖ ≤ (‖e^{n-1}‖ + dt ‖ρ^n‖) / (1 + β dt).
 
-This is the estimate of Haasdonk and Ohlberger (M2AN 42, 2008). Here ρ is split in L² into a part
-within the reduced space and a part orthogonal to it. The first is the residual of the POD-G
-equations. The second depends on a alone, since u_r' lies within the space.
+This is the estimate of Haasdonk and Ohlberger (M2AN 42, 2008).
+
+For a steady operator there is a quicker way than to evaluate ‖ρ^n‖ as it stands. ρ is split in L²
+into a part within the reduced space and a part orthogonal to it. The first is the residual of the
+POD-G equations. The second depends on a alone, since u_r' lies within the space.
 """
 
 from collections.abc import Iterator
@@ -16,8 +18,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmspod.common.arrays import Array, dot_rows
-from vmspod.reduction.marching import scan, step_matrices
+from vmspod.reduction.marching import compiled_loop, scan, step_matrices
 from vmspod.reduction.model import ReducedModel, Residual
+from vmspod.reduction.residual import residual_variables
 from vmspod.systems.clock import EULER, Clock
 from vmspod.systems.reduced import Equations
 
@@ -37,11 +40,37 @@ class _Orthogonal:
 
 def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array) -> Array:
     """The bound at the snapshot times, for the solution `coefficients` of `equations`."""
-    assert model.residual is not None, "this model was projected without its residual"
+    residual = model.residual
+    assert residual is not None, "this model was projected without its residual"
+    clock = model.clock
+    if residual.factors is None:
+        squares = _split_squares(model, residual, equations, coefficients)
+    else:
+        squares = plain_squares(residual, compiled_loop()(equations, coefficients[0], clock), clock)
+
+    damping = 1 / (1 + residual.decay[0] * clock.dt)
+    increments = np.zeros(len(coefficients) - 1)
+    for at_step in squares:
+        increments = damping * (increments + clock.dt * np.sqrt(np.maximum(at_step, 0)))
+    start = model.initial.distances(model.coordinates(coefficients[:1]))
+    return scan(np.array([[damping**clock.every]]), increments[:, None], start)[:, 0]
+
+
+def plain_squares(residual: Residual, states: Array, clock: Clock) -> Iterator[Array]:
+    """‖ρ‖² at the k-th step from every snapshot, for k = 1, 2, ..., from a at all steps."""
+    y = residual_variables(clock.rates(states), states[1:], residual.factors)
+    squares = residual.square + dot_rows(y, y @ residual.gram - 2 * residual.cross)
+    yield from squares.reshape(-1, clock.every).T
+
+
+def _split_squares(
+    model: ReducedModel, residual: Residual, equations: Equations, coefficients: Array
+) -> Iterator[Array]:
+    """The same for a steady operator, from a at the snapshots alone."""
     galerkin = model.galerkin
     dt = model.clock.dt
     every = model.clock.every
-    orthogonal = _orthogonal_part(model, model.residual)
+    orthogonal = _orthogonal_part(model, residual)
     to_norm = np.linalg.inv(model.mass_factor).T  # ‖ρ‖ = |moments @ to_norm|
 
     # Most closures only add a matrix to the operator. The part within is then that matrix times a.
@@ -53,17 +82,13 @@ def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array)
         gram = gram + added @ added.T + 1e-13 * np.diag(dot_rows(added, added))
     changes = orthogonal.forced_changes if same_terms else _forced_changes(equations, model.clock)
 
-    damping = 1 / (1 + model.residual.decay[0] * dt)
-    increments = np.zeros(len(coefficients) - 1)
     for k, (old, new) in enumerate(_steps_between(equations, changes, coefficients, dt)):
         squares = orthogonal.square[k] + dot_rows(new, new @ gram - 2 * orthogonal.cross[k])
         if not only_adds:
             within = galerkin.loads[k::every] - (new - old) @ galerkin.mass / dt
             within = (within - new @ galerkin.operator.T) @ to_norm
             squares += dot_rows(within, within)
-        increments = damping * (increments + dt * np.sqrt(np.maximum(squares, 0)))
-    start = model.initial.distances(model.coordinates(coefficients[:1]))
-    return scan(np.array([[damping**every]]), increments[:, None], start)[:, 0]
+        yield squares
 
 
 def _orthogonal_part(model: ReducedModel, residual: Residual) -> _Orthogonal:

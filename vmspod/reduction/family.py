@@ -50,17 +50,18 @@ class Family:
 
     def _with_margin(self, residual: Residual) -> Residual:
         """Raise the bound by more than interpolation was seen to change it."""
-        error = {
-            name: _MARGIN * self.interpolant.errors[f"residual.{name}"] for name in vars(residual)
-        }
+        names = [name for name, array in vars(residual).items() if array is not None]
+        error = {name: _MARGIN * self.interpolant.errors[f"residual.{name}"] for name in names}
         # Since 2 |cross·y| ≤ square + y·gram y, an error in `cross` goes into those two.
         diagonal = residual.gram.diagonal()
         share = error["gram"] / (diagonal.max() or 1.0) + error["cross"] / (
             largest(residual.cross) or 1.0
         )
-        return Residual(
+        if residual.factors is not None:
+            share += error["factors"] / largest(residual.factors)
+        return replace(
+            residual,
             gram=residual.gram + np.diag(share * diagonal),
-            cross=residual.cross,
             square=residual.square + error["square"] + share * residual.square.max(),
             decay=residual.decay - error["decay"],
         )

@@ -40,19 +40,22 @@ class Target:
 class Residual:
     """A bound on the DNS's squared residual at step n + 1: square[n] - 2 cross[n]·y + y·gram y.
 
-    y = (a', a) has 2r entries. `decay` holds β in a(v, v) ≥ β‖v‖².
+    y is (a', a), or (a', g_1 a, g_2 a, ...) for an operator Σ_k g_k(t) A_k, whose g_k are `factors`
+    (steps, k). `decay` holds β in a(v, v) ≥ β‖v‖².
     """
 
     gram: Array
     cross: Array
     square: Array
     decay: Array
+    factors: Array | None = None
 
     def leading(self, r: int) -> Residual:
         """The residual of states on the first r modes."""
-        kept = np.r_[:r, len(self.gram) // 2 + np.arange(r)]
+        blocks = 2 if self.factors is None else 1 + self.factors.shape[1]
+        kept = np.arange(len(self.gram)).reshape(blocks, -1)[:, :r].ravel()
         gram = self.gram[np.ix_(kept, kept)]
-        return Residual(gram, np.take(self.cross, kept, axis=1), self.square, self.decay)
+        return replace(self, gram=gram, cross=np.take(self.cross, kept, axis=1))
 
 
 @dataclass(frozen=True)

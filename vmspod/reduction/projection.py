@@ -58,9 +58,9 @@ def project(
 def _with_residual(system: System, space: ReducedSpace) -> tuple[Equations, Residual | None]:
     """The loads are computed once for both."""
     clock = space.clock
-    decay = system.coercivity() if clock.scheme == "euler" else None
-    if decay is None or decay * clock.dt * clock.steps <= -1:
+    operator = system.coercive_operator(clock.times[1:]) if clock.scheme == "euler" else None
+    if operator is None or operator.decay * clock.dt * clock.steps <= -1:
         return system.galerkin.project(space), None
-    builder = ResidualBuilder(system, space, decay)
+    builder = ResidualBuilder(system, space, operator)
     equations = system.galerkin.project(replace(space, panels=builder.panels))
     return equations, builder.finish()

@@ -1,9 +1,11 @@
 """The offline part of the error bound: ‖ρ‖² as a quadratic form in the reduced state.
 
 The residual vector is ρ = F - Σ_i y_i z_i, where the z_i are M ψ and A ψ for each mode or offset
-shape ψ, and the y_i its rate and amplitude. Its L² norm is ρᵀM⁻¹ρ. With D = diag(M) and the
-eigenvalues of D⁻¹M in [a, b], 1/x ≤ (a + b - x)/(ab) gives M⁻¹ ≤ D⁻¹((a + b)D - M)D⁻¹/(ab) =: N,
-so no solve is needed.
+shape ψ, and the y_i its rate and amplitude. If A = Σ_k g_k(t) A_k, each A_k ψ is a z_i, and its y_i
+is g_k times the amplitude.
+
+The squared L² norm is ρᵀM⁻¹ρ. With D = diag(M) and the eigenvalues of D⁻¹M in [a, b],
+1/x ≤ (a + b - x)/(ab) gives M⁻¹ ≤ D⁻¹((a + b)D - M)D⁻¹/(ab) =: N, so no solve is needed.
 """
 
 from collections.abc import Iterator
@@ -17,34 +19,43 @@ from vmspod.reduction.model import Residual
 from vmspod.systems.clock import Clock
 from vmspod.systems.loads import Load, Panel
 from vmspod.systems.reduced import ReducedSpace
-from vmspod.systems.system import System
+from vmspod.systems.system import CoerciveOperator, System
 
 # The expanded square cancels. Adding this share of its terms keeps it an upper bound.
 _ROUNDING = 1e-13
 _KEPT_VALUES = 20_000_000
 
 
-class ResidualBuilder:
-    """Builds the form for a system whose coercivity constant β is `decay`."""
+def residual_variables(rates: Array, amplitudes: Array, factors: Array | None) -> Array:
+    """y at each step, from the rates and amplitudes (steps, functions) and the g_k (steps, k)."""
+    if factors is None:
+        return np.hstack([rates, amplitudes])
+    return np.hstack([rates, *(g[:, None] * amplitudes for g in factors.T)])
 
-    def __init__(self, system: System, space: ReducedSpace, decay: float) -> None:
+
+class ResidualBuilder:
+    """Builds the form for a system, whose `operator` is given at steps 1, 2, ..."""
+
+    def __init__(self, system: System, space: ReducedSpace, operator: CoerciveOperator) -> None:
         clock = space.clock
         modes = space.modes
         offset = space.offset
         mass = system.galerkin.mass
-        self._matrices = (mass, system.galerkin.operator)
+        self._matrices = (mass, *operator.matrices)
         self._functions = (modes, offset.shapes)
         self._panels = space.panels
-        self._decay = decay
-        self._known = np.hstack([clock.rates(offset.amplitudes), offset.amplitudes[1:]])
+        self._operator = operator
+        rates = clock.rates(offset.amplitudes)
+        self._known = residual_variables(rates, offset.amplitudes[1:], operator.factors)
         low, high = system.space.mass_spectrum
         inverse = np.zeros(system.space.size)  # fixed unknowns have no equation
         inverse[system.free] = 1 / mass.diagonal()[system.free]
         scaling = sp.diags(inverse)
         self._norm = ((low + high) * scaling - scaling @ mass @ scaling) / (low * high)
-        self._cross = np.empty((clock.steps, 2 * (len(modes) + len(offset.shapes))))
+        images = len(self._matrices) * (len(modes) + len(offset.shapes))
+        self._cross = np.empty((clock.steps, images))
         self._square = np.empty(clock.steps)
-        small = self._cross.shape[1] * system.space.size <= _KEPT_VALUES
+        small = images * system.space.size <= _KEPT_VALUES
         self._kept_images = np.vstack([*self._images()]) if small else None
 
     def panels(self, load: Load, clock: Clock, first_step: int) -> Iterator[Panel]:
@@ -63,11 +74,12 @@ class ResidualBuilder:
         gram = (gram + gram.T) / 2 + _ROUNDING * np.diag(np.diag(gram))
         # The offset's entries of y are known, so they move into the lower-order terms.
         known = self._known
-        size = 2 * len(self._functions[0])
+        size = len(self._matrices) * len(self._functions[0])
         square = (1 + _ROUNDING) * self._square
         square += dot_rows(known, known @ gram[size:, size:] - 2 * self._cross[:, size:])
         cross = self._cross[:, :size] - known @ gram[size:, :size]
-        return Residual(gram[:size, :size], cross, square, np.array([self._decay]))
+        decay = np.array([self._operator.decay])
+        return Residual(gram[:size, :size], cross, square, decay, self._operator.factors)
 
     def _images(self) -> Iterator[Array]:
         """The z_i, in blocks."""

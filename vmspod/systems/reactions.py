@@ -31,7 +31,7 @@ def reaction(
     """test·ρ + rate_weights·u' at the snapshot times.
 
     Both are vectors (unknowns), and only the fixed entries of `test` count. `lifting` carries the
-    Dirichlet data at every step. At step 0, its rate is that of the first step.
+    Dirichlet data at every step.
     """
     times = clock.snapshot_times
     at_rest = np.zeros(system.space.size)
@@ -39,12 +39,14 @@ def reaction(
     unsteady = any(term.changes for term in form.terms if term is not form.quadratic)
     mass_changes = any(term.mass(times[0]) is not None for term in form.terms)
 
+    rates = _lifting_rates(system, clock, lifting)
+
     @lru_cache(maxsize=1)
     def test_at(time: float) -> tuple[Array, Array]:
         """The test function, and the weights that it leaves on the rates of the lifting."""
         transposed = form.mass_at(time).T
         v = system.solver(transposed)(-on_rate, test[system.fixed])
-        return v, lifting.shapes @ (transposed @ v + on_rate)
+        return v, rates.shapes @ (transposed @ v + on_rate)
 
     def test_of(n: int) -> tuple[Array, Array]:
         return test_at(times[n] if mass_changes else times[0])
@@ -52,15 +54,33 @@ def reaction(
     def weights_at(n: int) -> Array:
         return test_of(n)[0] @ form.operator_at(times[n], at_rest)
 
-    rates = clock.rates(lifting.amplitudes)
-    rates = np.concatenate([rates[:1], rates])[:: clock.every]
+    load = form.load
+    load_changes = not (load.has_steady_tests and all(field.steady for field in load.fields))
     constant = np.zeros(len(times))
     for n in range(len(times)):
+        if n == 0 or load_changes:
+            (forces,) = load(times[n : n + 1])
         v, on_lifting = test_of(n)
-        constant[n] = rates[n] @ on_lifting - v @ form.load(times[n : n + 1])[0]
+        constant[n] = rates.amplitudes[n] @ on_lifting - v @ forces
     return Output(
         constant,
         weights_at if unsteady else weights_at(0),
         convection=form.quadratic,
         test=test_of(0)[0],
     )
+
+
+def _lifting_rates(system: System, clock: Clock, lifting: Offset) -> Offset:
+    """The DNS's rate of the lifting at the snapshot times. At t = 0 it is the first step's."""
+    rates = clock.rates(lifting.amplitudes)
+    rates = np.concatenate([rates[:1], rates])
+    if not clock.skipped or not len(system.fixed):
+        return Offset(rates, lifting.shapes).every(clock.every)
+
+    # The DNS's steps 0 and 1 reach back to data from before the start, which the lifting lacks.
+    steps = np.arange(-min(clock.skipped, 2), 2)
+    early = clock.rates(system.dirichlet.values(clock.times_of(steps)))[-2:]
+    shapes = system.extend(early) if early.any() else np.zeros((2, system.space.size))
+    rates[:2] = 0
+    amplitudes = np.hstack([rates, np.eye(len(rates), 2)])
+    return Offset(amplitudes, np.vstack([lifting.shapes, shapes])).every(clock.every)

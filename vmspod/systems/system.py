@@ -74,6 +74,18 @@ def total(matrices: Iterable[Sparse | None]) -> Sparse:
     return reduce(add, (matrix for matrix in matrices if matrix is not None))
 
 
+@dataclass(frozen=True)
+class CoerciveOperator:
+    """A(t_n) = Σ_k factors[n, k] matrices[k], with v·A(t_n) v ≥ decay ‖v‖² at each of some times.
+
+    A steady operator has one matrix, and no factors.
+    """
+
+    matrices: tuple[Sparse, ...]
+    factors: Array | None
+    decay: float
+
+
 class System(ABC):
     """One case of an equation on a space. Each equation adds its weak forms."""
 
@@ -94,8 +106,8 @@ class System(ABC):
         assert stabilization == "none"
         return self.galerkin
 
-    def coercivity(self) -> float | None:
-        """β in a(v, v) ≥ β‖v‖², if the equation is linear and such a number is known."""
+    def coercive_operator(self, times: Array) -> CoerciveOperator | None:
+        """The Galerkin operator at `times`, if it has the form that the error bound needs."""
         return None
 
     @cached_property

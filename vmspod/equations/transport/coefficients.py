@@ -9,18 +9,13 @@ import numpy as np
 import skfem
 from skfem import DiscreteField
 from skfem.assembly.form.form import FormExtraParams
-from skfem.helpers import dot, grad
 
 from vmspod.common.arrays import Array, Indices, Sparse
-from vmspod.fem.space import Space
+from vmspod.equations.transport.shapes import Shapes, shapes_on
+from vmspod.fem.space import Space, add_up
 from vmspod.fields.field import Field
-from vmspod.fields.formulas.expression import ZERO, Expression
+from vmspod.fields.formulas.expression import ONE, ZERO, Expression
 from vmspod.fields.formulas.separation import separated
-
-
-@skfem.BilinearForm
-def convection_and_reaction(u: DiscreteField, v: DiscreteField, w: FormExtraParams) -> Array:
-    return (dot(w.b, grad(u)) + w.g * u) * v
 
 
 @skfem.BilinearForm
@@ -52,25 +47,44 @@ class Coefficients:
     def steady(self) -> bool:
         return all(field.steady for field in self.fields)
 
+    @property
+    def is_zero(self) -> bool:
+        return all(field.is_zero for field in self.fields)
+
     def velocity(self, points: Array, time: float = 0.0) -> Array:
         """b at `points` (dimension, ...), in the same shape."""
         return np.array([component.at(points, time) for component in self.convection])
 
-    def matrix(self, space: Space, time: float = 0.0) -> Sparse:
-        """The matrix of these terms at one time."""
-        matrix = space.assemble(
-            convection_and_reaction,
-            b=lambda x: self.velocity(x, time),
-            g=lambda x: self.reaction.at(x, time),
-        )
-        for wall in self.robin:
-            basis = space.facet_basis(wall.facets)
-            weight = wall.coefficient.at(np.asarray(basis.global_coordinates()), time)
-            matrix += weighted_mass.assemble(basis, weight=weight)
+    def assembler(self, space: Space) -> Callable[[float], Sparse]:
+        """A function that gives the matrix of these terms at one time."""
+        patches = shapes_on(space)
+        walls = [(space.facet_basis(wall.facets), wall.coefficient) for wall in self.robin]
+
+        def matrix(time: float) -> Sparse:
+            pieces = [self._in_cells(shapes, time) for shapes in patches]
+            for basis, H in walls:
+                weight = H.at(np.asarray(basis.global_coordinates()), time)
+                pieces.append(weighted_mass.assemble(basis, weight=weight))
+            return add_up(pieces)
+
         return matrix
+
+    def matrix(self, space: Space) -> Sparse:
+        """The matrix of steady coefficients."""
+        return self.assembler(space)(0.0)
+
+    def _in_cells(self, shapes: Shapes, time: float) -> Sparse:
+        """(b·∇u + g u, v)."""
+        x = shapes.points
+        u = v = shapes.values
+        return shapes.matrix(
+            shapes.along(self.velocity(x, time)) + self.reaction.at(x, time) * u, v
+        )
 
     def separated(self) -> dict[Expression, Coefficients] | None:
         """These coefficients as Σ_k g_k(t) · (steady ones), by g_k; None if they are not."""
+        if self.steady:
+            return {ONE: self}
         by_field = {}
         for field in self.fields:
             terms = separated(field.expression)
@@ -83,7 +97,8 @@ class Coefficients:
                 lambda field: replace(field, expression=by_field[field].get(g, ZERO))
             )
 
-        return {g: part(g) for terms in by_field.values() for g in terms}
+        parts = {g: part(g) for terms in by_field.values() for g in terms}
+        return {g: part for g, part in parts.items() if not part.is_zero} or {ONE: part(ONE)}
 
     def _mapped(self, change: Callable[[Field], Field]) -> Coefficients:
         robin = tuple(Robin(wall.facets, change(wall.coefficient)) for wall in self.robin)

@@ -1,12 +1,16 @@
 """The constant β in a(v, v) ≥ β‖v‖², on which the stability and error bounds rest.
 
 Integrating by parts, a(v, v) = eps (κ∇v, ∇v) + ((g - div b/2) v, v) + <(b·n/2 + H) v, v>.
+For coefficients Σ_k g_k(t) c_k(x), each of these terms is such a sum too.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
+import skfem
 from skfem.helpers import dot
 
-from vmspod.common.arrays import Array, Sparse, largest
+from vmspod.common.arrays import Array, Indices, Sparse, largest, slices
 from vmspod.equations.transport.coefficients import Coefficients, weighted_mass
 from vmspod.fem.patches import cell_patches
 from vmspod.fem.space import Space
@@ -28,56 +32,78 @@ def net_reaction(coefficients: Coefficients) -> Field:
     return Field(coefficients.reaction.expression - 0.5 * div_b.expression, div_b.label)
 
 
-def lowest_net_reaction(space: Space, coefficients: Coefficients) -> float:
-    """The minimum of g - div b / 2 over the quadrature points; zero if it is only rounding."""
-    field = net_reaction(coefficients)
-    lowest = np.inf
-    rate = 0.0
-    for patch in cell_patches(space):
-        points = patch.points
-        lowest = min(lowest, float(field.at(points).min()))
-        rate = max(rate, largest(coefficients.velocity(points)) / space.h)
-    return 0.0 if -1e-13 * rate < lowest < 0 else float(lowest)
+def lowest_net_reaction(space: Space, parts: Sequence[Coefficients], factors: Array) -> float:
+    """A lower bound on g - div b / 2 at the quadrature points; zero if it is only rounding.
+
+    The coefficients are Σ_k factors[n, k] parts[k] at time n. For one part, it is the minimum.
+    """
+    lowest = np.zeros(len(factors))
+    rates = np.zeros(len(factors))
+    patches = cell_patches(space)
+    for part, factor in zip(parts, factors.T, strict=True):
+        field = net_reaction(part)
+        extremes = []
+        speed = 0.0
+        for patch in patches:
+            points = patch.points
+            values = field.at(points)
+            extremes += [values.min(), values.max()]
+            speed = max(speed, largest(part.velocity(points)))
+        lowest += np.minimum(factor * min(extremes), factor * max(extremes))
+        rates += np.abs(factor) * speed / space.h
+    return 0.0 if -1e-13 * rates.max() < lowest.min() < 0 else float(lowest.min())
 
 
-def coercivity(system: System, coefficients: Coefficients, matrix: Sparse) -> float | None:
-    """β for steady coefficients and their `matrix`; None if a term above can be negative."""
+def coercivity(
+    system: System, parts: Sequence[Coefficients], matrices: Sequence[Sparse], factors: Array
+) -> float | None:
+    """β for such coefficients, given each part's matrix; None if a term above can be negative."""
     space = system.space
-    lowest = lowest_net_reaction(space, coefficients)
+    lowest = lowest_net_reaction(space, parts, factors)
     if lowest < 0:
         return None
-    on_boundary = _boundary_terms(system, coefficients)
-    if on_boundary is None:
-        return None
-    by_parts = sum(on_boundary, space.assemble(weighted_mass, weight=net_reaction(coefficients).at))
+    by_parts = [space.assemble(weighted_mass, weight=net_reaction(part).at) for part in parts]
+    for facets, wall in _open_facets(system, parts[0]):
+        basis = space.facet_basis(facets)
+        weights = np.array([_boundary_weight(system, part, basis, wall) for part in parts])
+        if _is_ever_negative(weights, factors):
+            return None
+        for k, weight in enumerate(weights):
+            by_parts[k] += weighted_mass.assemble(basis, weight=weight)
+
     # Quadrature spoils the integration by parts a little. Gershgorin's theorem bounds by how much.
-    defect = ((matrix + matrix.T) / 2 - by_parts)[system.free][:, system.free]
-    radii = abs(defect) @ np.ones(len(system.free)) / space.mass.diagonal()[system.free]
-    return lowest - float(radii.max()) / space.mass_spectrum[0]
+    free = system.free
+    radii = []
+    for matrix, integrated in zip(matrices, by_parts, strict=True):
+        defect = ((matrix + matrix.T) / 2 - integrated)[free][:, free]
+        radii.append(largest(abs(defect) @ np.ones(len(free)) / space.mass.diagonal()[free]))
+    return lowest - largest(np.abs(factors) @ np.array(radii)) / space.mass_spectrum[0]
 
 
-def _boundary_terms(system: System, coefficients: Coefficients) -> list[Sparse] | None:
-    """The matrices of <(b·n/2 + H) v, v>. None if that weight is negative somewhere."""
-    space = system.space
-    boundary = space.mesh.boundary_facets()
-    groups: list[tuple[np.ndarray, Field | None]] = [
-        (wall.facets, wall.coefficient) for wall in coefficients.robin
+def _open_facets(system: System, coefficients: Coefficients) -> list[tuple[Indices, int | None]]:
+    """The sets of facets without Dirichlet data, each with its place among the Robin walls."""
+    groups: list[tuple[Indices, int | None]] = [
+        (wall.facets, k) for k, wall in enumerate(coefficients.robin)
     ]
     taken = np.concatenate([system.dirichlet.facets, *(facets for facets, _ in groups)])
-    groups.append((np.setdiff1d(boundary, taken), None))
-    rounding = 1e-10 * largest(coefficients.velocity(space.nodes[:, system.free]))
+    rest = np.setdiff1d(system.space.mesh.boundary_facets(), taken)
+    return [*groups, (rest, None)] if len(rest) else groups
 
-    matrices = []
-    for facets, robin in groups:
-        if not len(facets):
-            continue
-        basis = space.facet_basis(facets)
-        x = np.asarray(basis.global_coordinates())
-        outflow: Array = dot(coefficients.velocity(x), np.asarray(basis.normals))
-        weight = np.isin(facets, boundary)[:, None] * outflow / 2
-        if robin is not None:
-            weight += robin.at(x)
-        if weight.min() < -rounding:
-            return None
-        matrices.append(weighted_mass.assemble(basis, weight=np.maximum(weight, 0)))
-    return matrices
+
+def _boundary_weight(
+    system: System, part: Coefficients, basis: skfem.FacetBasis, wall: int | None
+) -> Array:
+    """b·n/2 + H at the points of `basis`. A flow that is tangent up to rounding gives b·n = 0."""
+    space = system.space
+    x = np.asarray(basis.global_coordinates())
+    outflow: Array = dot(part.velocity(x), np.asarray(basis.normals))
+    outflow[np.abs(outflow) <= 1e-10 * largest(part.velocity(space.nodes[:, system.free]))] = 0
+    outflow[~np.isin(basis.find, space.mesh.boundary_facets())] = 0
+    return outflow / 2 if wall is None else outflow / 2 + part.robin[wall].coefficient.at(x)
+
+
+def _is_ever_negative(weights: Array, factors: Array) -> bool:
+    """Whether Σ_k factors[n, k] weights[k] is negative at some time and point, beyond rounding."""
+    by_point = weights.reshape(len(weights), -1)
+    rounding = 1e-14 * np.abs(factors).max(axis=0) @ np.abs(by_point)
+    return any((factors[some] @ by_point < -rounding).any() for some in slices(len(factors), 64))

@@ -10,24 +10,23 @@ from skfem import DiscreteField
 from skfem.assembly.form.form import FormExtraParams
 from skfem.helpers import dot, grad
 
-from vmspod.common.arrays import Array, Indices, Sparse, thinned
-from vmspod.common.errors import VmspodError
+from vmspod.common.arrays import Array, Sparse
 from vmspod.equations.base import Discretization, Equation, Quantity
 from vmspod.equations.fluxes import diffusive_flux
+from vmspod.equations.transport.checks import check_coefficients
 from vmspod.equations.transport.coefficients import Coefficients, Robin
-from vmspod.equations.transport.coercivity import coercivity, divergence, lowest_net_reaction
+from vmspod.equations.transport.coercivity import coercivity, lowest_net_reaction
+from vmspod.equations.transport.fluxes import carried_flux, flux_from_region
 from vmspod.equations.transport.supg import Supg
-from vmspod.fem.patches import FacetPatch, cell_patches
 from vmspod.fem.space import Space
-from vmspod.fields.field import COORDINATES, Field
+from vmspod.fields.field import Field
 from vmspod.fields.formulas.calculus import derivative
 from vmspod.fields.formulas.expression import ONE, Expression
 from vmspod.systems.clock import Clock
 from vmspod.systems.data import Condition, Data
 from vmspod.systems.loads import Load
 from vmspod.systems.outputs import Output
-from vmspod.systems.reactions import reaction
-from vmspod.systems.system import WeakForm
+from vmspod.systems.system import CoerciveOperator, WeakForm
 from vmspod.systems.terms import LinearTerm, LoadTerm, ScaledTerm, Term, UnsteadyTerm
 
 
@@ -47,7 +46,10 @@ class Transport(Equation):
     def read_coefficients(self) -> None:
         formulas = self.formulas
         problem = formulas.problem
+        b = formulas.vector(problem.convection or len(formulas.axes) * ["0"], "convection")
+        g = formulas.field(problem.reaction or "0", "reaction")
         self.kappa = formulas.steady(problem.diffusion or "1", "diffusion")
+        self.diffusivity = replace(self.kappa, expression=self.eps * self.kappa.expression)
         walls = []
         self._robin_fluxes = []
         for assigned in formulas.boundary():
@@ -58,11 +60,7 @@ class Transport(Equation):
                 walls.append(Robin(assigned.facets, H))
                 flux = Field(H.expression * V.expression, V.label)
                 self._robin_fluxes.append(Condition(assigned.facets, (flux,)))
-        self.coefficients = Coefficients(
-            formulas.vector(problem.convection or len(formulas.axes) * ["0"], "convection"),
-            formulas.field(problem.reaction or "0", "reaction"),
-            tuple(walls),
-        )
+        self.coefficients = Coefficients(b, g, tuple(walls))
 
     def read_data(self, space: Space, load_points: int | None) -> Data:
         data = super().read_data(space, load_points)
@@ -88,77 +86,101 @@ class Transport(Equation):
 
     @cached_property
     def supg(self) -> Supg:
-        diffusivity = replace(self.kappa, expression=self.eps * self.kappa.expression)
-        return Supg(self.space, diffusivity, self.coefficients)
+        return Supg(self.space, self.diffusivity, self.coefficients)
 
     @cached_property
     def _with_supg(self) -> WeakForm:
         load = LoadTerm(Load(self.space, self.data, drift=self.supg))
-        if not (self.supg.steady and self.coefficients.reaction.steady):
-            return WeakForm(
-                self.space.mass, (*self._operator_terms, UnsteadyTerm(self.supg.matrices), load)
-            )
-        mass, operator = self.supg.matrices()
-        return WeakForm(self.space.mass + mass, (*self._operator_terms, LinearTerm(operator), load))
+        mass = self.space.mass
+        added: Term
+        if not self.supg.steady:
+            added = UnsteadyTerm(self.supg.matrices)
+        else:
+            more_mass, operator = self.supg.matrices()
+            mass = mass + more_mass
+            if self.coefficients.reaction.steady:
+                added = LinearTerm(operator)
+            else:
+                added = UnsteadyTerm(lambda time: (None, self.supg.matrices(time)[1]))
+        return WeakForm(mass, (*self._operator_terms, added, load))
 
     @cached_property
-    def _lower_order(self) -> Sparse:
-        """The matrix of steady coefficients."""
-        return self.coefficients.matrix(self.space)
+    def _diffusion(self) -> Sparse:
+        """The matrix of eps (κ∇u, ∇v)."""
+        if self.kappa.expression is ONE:
+            return self.eps * self.space.stiffness
+        return self.eps * self.space.assemble(variable_diffusion, kappa=self.kappa.at)
+
+    @cached_property
+    def _parts(self) -> dict[Expression, Coefficients] | None:
+        """The steady c_k by g_k, if the coefficients have the form Σ g_k(t) c_k(x)."""
+        return self.coefficients.separated()
+
+    @cached_property
+    def _matrices(self) -> dict[Expression, Sparse]:
+        """The matrix of each of those parts."""
+        assert self._parts is not None
+        return {g: part.matrix(self.space) for g, part in self._parts.items()}
 
     @cached_property
     def _operator_terms(self) -> list[Term]:
-        space = self.space
-        stiffness = space.stiffness
-        if self.kappa.expression is not ONE:
-            stiffness = space.assemble(variable_diffusion, kappa=self.kappa.at)
         if self.coefficients.steady:
-            return [LinearTerm(self.eps * stiffness + self._lower_order)]
-
-        terms: list[Term] = [LinearTerm(self.eps * stiffness)]
-        # Coefficients of the form Σ g_k(t) c_k(x) are assembled once for each k, not at each step.
-        separated = None if self.plain else self.coefficients.separated()
-        if separated is None:
-            return [
-                *terms,
-                UnsteadyTerm(lambda time: (None, self.coefficients.matrix(space, time))),
-            ]
-        for g, part in separated.items():
-            factor = Field(g, "problem (a coefficient's factor in time)")
-            terms.append(ScaledTerm(part.matrix(space), partial(_in_time, factor)))
+            return [LinearTerm(self._diffusion + self._matrices[ONE])]
+        terms: list[Term] = [LinearTerm(self._diffusion)]
+        if self.plain or self._parts is None:
+            matrix_at = self.coefficients.assembler(self.space)
+            return [*terms, UnsteadyTerm(lambda time: (None, matrix_at(time)))]
+        for g, matrix in self._matrices.items():
+            terms.append(ScaledTerm(matrix, partial(_in_time, g)))
         return terms
 
     @property
     def has_changing_matrices(self) -> bool:
         return not self.coefficients.steady
 
-    def coercivity(self) -> float | None:
-        if not self.coefficients.steady:
+    def coercive_operator(self, times: Array) -> CoerciveOperator | None:
+        if self._parts is None:
             return None
-        return coercivity(self, self.coefficients, self._lower_order)
+        factors = self._factors(times)
+        decay = coercivity(self, [*self._parts.values()], [*self._matrices.values()], factors)
+        if decay is None:
+            return None
+        if self.coefficients.steady:
+            return CoerciveOperator((self.galerkin.operator,), None, decay)
+        matrices = {ONE: 0 * self._diffusion} | self._matrices
+        matrices[ONE] = matrices[ONE] + self._diffusion
+        factors = np.column_stack([_in_time(g, times) for g in matrices])
+        return CoerciveOperator(tuple(matrices.values()), factors, decay)
+
+    def lowest_net_reaction(self, times: Array) -> float | None:
+        """A lower bound on g - div b / 2 at `times`, if the coefficients are separated."""
+        if self._parts is None:
+            return None
+        return lowest_net_reaction(self.space, [*self._parts.values()], self._factors(times))
+
+    def _factors(self, times: Array) -> Array:
+        """The g_k (times, k). Steady coefficients need only one time."""
+        assert self._parts is not None
+        if self.coefficients.steady:
+            times = times[:1]
+        return np.column_stack([_in_time(g, times) for g in self._parts])
 
     def speed(self) -> float:
         velocity = self.coefficients.velocity(self.space.domain.centroids)
         return float(np.linalg.norm(velocity, axis=0).max())
 
     def check(self, clock: Clock) -> list[str]:
-        times = np.array(thinned(list(clock.times[1:]), 5))
-        for patch in thinned(cell_patches(self.space), 12):
-            points = patch.points
-            for field in (*self.coefficients.convection, self.coefficients.reaction):
-                field(points, times)
-            _check_not_negative(self.kappa, points, times)
-        for wall in self.coefficients.robin:
-            _check_not_negative(
-                wall.coefficient, self.space.domain.facet_midpoints(wall.facets), times
-            )
+        check_coefficients(self.space, self.kappa, self.coefficients, clock.times)
         if any(field.expression.sources() for field in self.coefficients.convection):
             return []  # the derivatives of data are noisy, so their divergence is judged weakly
-        lowest = (
-            lowest_net_reaction(self.space, self.coefficients) if self.coefficients.steady else 0
-        )
-        if lowest >= 0:
+        lowest = self.lowest_net_reaction(clock.times[1:])
+        if lowest is None or lowest >= 0:
             return []
+        if not self.coefficients.steady:
+            return [
+                "problem.reaction: g - div b / 2 may be negative somewhere (by up to "
+                f"{-lowest:.3g}), so error_bound stays empty"
+            ]
         return [
             f"problem.reaction: g - div b / 2 < 0 somewhere (down to {lowest:.3g}), so the "
             "stability bound does not apply and error_bound stays empty"
@@ -168,58 +190,12 @@ class Transport(Equation):
         if quantity.kind != "flux":
             return super().output(quantity, run)
         if self.is_region(quantity):
-            return self._flux_from_region(quantity, run)
+            return flux_from_region(self, self.coefficients, quantity, run)
         facets = self.outer_facets(quantity)
-        return diffusive_flux(self, facets, run) + self._flux_in_proportion_to_u(facets, run.clock)
-
-    def _flux_in_proportion_to_u(self, facets: Indices, clock: Clock) -> Output:
-        """∫ (b·n + H) u: the convective flux, and the part of a Robin flux that is not data."""
-        times = clock.snapshot_times
-        patch = FacetPatch(self.space, facets)
-        walls = [
-            (FacetPatch(self.space, shared), wall.coefficient)
-            for wall in self.coefficients.robin
-            if len(shared := np.intersect1d(facets, wall.facets))
-        ]
-
-        def weights(n: int) -> Array:
-            outflow = dot(self.coefficients.velocity(patch.points, times[n]), patch.normals)
-            robin = (self.tested(wall, H.at(wall.points, times[n])) for wall, H in walls)
-            return sum(robin, self.tested(patch, outflow))
-
-        return Output(np.zeros(len(times)), weights(0) if self.coefficients.steady else weights)
-
-    def _flux_from_region(self, quantity: Quantity, run: Discretization) -> Output:
-        """By conservation, it is ∫ f - u_t - (g - div b) u over the region."""
-        times = run.clock.snapshot_times
-        patch = self.patch(quantity)
-        points = patch.points
-        div_b = divergence(self.coefficients)
-        growth = Field(div_b.expression - self.coefficients.reaction.expression, div_b.label)
-
-        def weights(n: int) -> Array:
-            return self.tested(patch, growth.at(points, times[n]))
-
-        sources = np.array(
-            [patch.integrate(self.data.forcing[0].at(points, t)).sum() for t in times]
-        )
-        untested = np.zeros(self.space.size)
-        stored = reaction(
-            self, run.form, run.clock, run.lifting, untested, -self.integrals(quantity)
-        )
-        return stored + Output(sources, weights(0) if growth.steady else weights)
+        diffusive = diffusive_flux(self, self.diffusivity, facets, run)
+        return diffusive + carried_flux(self, self.coefficients, facets, run.clock)
 
 
-def _in_time(field: Field, times: Array) -> Array:
-    """The values of a field that depends on t alone."""
-    return field(np.zeros((0, 1)), times)[:, 0]
-
-
-def _check_not_negative(field: Field, points: Array, times: Array) -> None:
-    values = field(points, times).min(axis=0)
-    if values.min() < 0:
-        pairs = zip(COORDINATES, points[:, values.argmin()], strict=False)
-        place = ", ".join(f"{x} = {value:g}" for x, value in pairs)
-        raise VmspodError(
-            f"{field.label}: it cannot be negative, but is {values.min():.3g} at {place}"
-        )
+def _in_time(g: Expression, times: Array) -> Array:
+    """The values of a formula in t alone."""
+    return Field(g, "problem (a coefficient's factor in time)")(np.zeros((0, 1)), times)[:, 0]

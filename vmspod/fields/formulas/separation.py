@@ -20,7 +20,7 @@ def separated(expression: Expression) -> Separated | None:
 def _separated(node: Expression, inner: list[Separated | None]) -> Separated | None:
     if "t" not in node.symbols:
         return {ONE: node}
-    if node.symbols == {"t"}:
+    if node.symbols == {"t"} and not _is_multiple(node):
         return {node: ONE}
     if len(inner) != 2 or inner[0] is None or inner[1] is None:
         return None
@@ -39,3 +39,10 @@ def _separated(node: Expression, inner: list[Separated | None]) -> Separated | N
     for g, c in terms:
         total[g] = total.get(g, ZERO) + c
     return total if len(total) <= _MOST_TERMS else None
+
+
+def _is_multiple(node: Expression) -> bool:
+    """A constant factor goes to c_k, so that the terms are the same at any value of it, 1 too."""
+    if node.operation == "divide":
+        return not node.arguments[1].symbols
+    return node.operation == "multiply" and not all(factor.symbols for factor in node.arguments)

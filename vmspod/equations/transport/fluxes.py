@@ -1,0 +1,66 @@
+"""The fluxes that only the transport equation has: that which b carries, and a region's."""
+
+import numpy as np
+from skfem.helpers import dot
+
+from vmspod.common.arrays import Array, Indices
+from vmspod.equations.base import Discretization, Equation, Quantity
+from vmspod.equations.transport.coefficients import Coefficients
+from vmspod.equations.transport.coercivity import divergence
+from vmspod.fem.patches import FacetPatch, cell_patches
+from vmspod.fields.field import Field, Samples
+from vmspod.systems.clock import Clock
+from vmspod.systems.outputs import Output
+from vmspod.systems.reactions import reaction
+
+
+def carried_flux(
+    system: Equation, coefficients: Coefficients, facets: Indices, clock: Clock
+) -> Output:
+    """∫ (b·n + H) u over `facets`: the convective flux, and what is not data in a Robin flux."""
+    times = clock.snapshot_times
+    patch = FacetPatch(system.space, facets)
+    walls = []
+    for wall in coefficients.robin:
+        shared = np.intersect1d(facets, wall.facets)
+        if len(shared):
+            walls.append((FacetPatch(system.space, shared), wall.coefficient))
+
+    def weights(n: int) -> Array:
+        outflow = dot(coefficients.velocity(patch.points, times[n]), patch.normals)
+        robin = (system.tested(wall, H.at(wall.points, times[n])) for wall, H in walls)
+        return sum(robin, system.tested(patch, outflow))
+
+    return Output(np.zeros(len(times)), weights(0) if coefficients.steady else weights)
+
+
+def flux_from_region(
+    system: Equation, coefficients: Coefficients, region: Quantity, run: Discretization
+) -> Output:
+    """By conservation, it is ∫ f - u_t - (g - div b) u over the region."""
+    times = run.clock.snapshot_times
+    patches = system.patches(region)
+    div_b = divergence(coefficients)
+    growth = Field(div_b.expression - coefficients.reaction.expression, div_b.label)
+
+    def weights(n: int) -> Array:
+        by_patch = (system.tested(patch, growth.at(patch.points, times[n])) for patch in patches)
+        return sum(by_patch, np.zeros(system.space.size))
+
+    produced = Output(_sources(system, region, times), weights(0) if growth.steady else weights)
+    untested = np.zeros(system.space.size)
+    less_stored = reaction(
+        system, run.form, run.clock, run.lifting, untested, -system.integrals(region)
+    )
+    return less_stored + produced
+
+
+def _sources(system: Equation, region: Quantity, times: Array) -> Array:
+    """∫ f over the region at each time, by the quadrature of the loads."""
+    (forcing,) = system.data.forcing
+    sources = np.zeros(len(times))
+    for patch in cell_patches(system.space, system.data.load_points, region.cells):
+        weights = patch.weights
+        samples = Samples(forcing, patch.points).each(times[:1] if forcing.steady else times)
+        sources += [weights @ values for values in samples]
+    return sources
