@@ -5,6 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
+from vmspod.cases.integrals import Integrals
 from vmspod.cases.quantities import outputs_of
 from vmspod.cases.runner import check_rank
 from vmspod.cases.setup import Setup
@@ -14,11 +15,9 @@ from vmspod.equations.base import Discretization, Equation
 from vmspod.planning.jobs import DnsJob, Needs, PodJob
 from vmspod.planning.plan import Plan
 from vmspod.reduction.closure_data import closure_data
-from vmspod.reduction.lifting import lifting
-from vmspod.reduction.model import ClosureData, ReducedModel
+from vmspod.reduction.model import ClosureData, ReducedModel, Target
 from vmspod.reduction.projection import project
 from vmspod.reduction.targets import Splitter, variation
-from vmspod.stepping.dns import panel_source
 from vmspod.study.grid import Case
 from vmspod.systems.outputs import Output, Readings
 from vmspod.systems.reduced import Offset, ReducedSpace
@@ -47,6 +46,7 @@ class Projector:
         self._plan = plan
         self._setup = setup
         self._stored = stored
+        self._integrals = Integrals(plan, stored.cache)
         self._pod = pod
         self._size = needs.size
         self._forms = needs.forms
@@ -68,8 +68,8 @@ class Projector:
         system = self._setup.system(case)
         self._setup.check_shared_basis(system, self._pod.training)
         clock = plan.clock(case)
-        lifted = lifting(system, clock)
-        panels = panel_source(plan.study.dns.method)
+        lifted = self._integrals.lifting(case, system)
+        panels = self._integrals.panels(case, system)
         space = ReducedSpace(self.basis.modes, lifted.plus(self.basis.mean), clock, panels)
 
         # The bound is on the distance from vmspod's own Galerkin DNS, whose start must be known.
@@ -93,12 +93,21 @@ class Projector:
         snapshots = None if dns is None else self._stored.snapshots(dns)
         times = projected.space.clock.snapshot_times
         splitter = Splitter(system.space, self.basis.modes)
-        comparison = splitter.compare(times, projected.offset, snapshots, system.data.exact)
+        errors = None if dns is None else self._integrals.errors(dns.case, system)
+        comparison = splitter.compare(times, projected.offset, snapshots, system.data.exact, errors)
         model = replace(projected.model, exact=comparison.exact, dns=comparison.dns)
-        if dns is not None:
-            distances = variation(system.space.mass, lambda: self._stored.snapshots(dns))
-            model = replace(model, variation=distances)
+        if dns is not None and comparison.dns is not None:
+            model = replace(model, variation=self._variation(projected, dns, comparison.dns))
         return model, comparison.dns_errors
+
+    def _variation(self, projected: Projected, dns: DnsJob, target: Target) -> Array:
+        """If the offset is this DNS's own mean, the target knows the distances from it already."""
+        training = self._pod.training
+        amplitudes = projected.offset.amplitudes
+        own_mean = self._pod.dns == (dns,) and training.pod.center and training.until is None
+        if own_mean and np.allclose(amplitudes, amplitudes[0], rtol=1e-13, atol=0):
+            return target.distances(np.zeros_like(target.coordinates))
+        return variation(projected.system.space.mass, lambda: self._stored.snapshots(dns))
 
     def with_probes(self, model: ReducedModel, projected: Projected, case: Case) -> ReducedModel:
         """The model, able to give the values at the study's probes."""
@@ -115,8 +124,8 @@ class Projector:
 
     def offset(self, case: Case) -> Offset:
         """E d(t) + ū at the snapshot times."""
-        clock = self._plan.clock(case)
-        return lifting(self._setup.system(case), clock).plus(self.basis.mean).every(clock.every)
+        lifted = self._integrals.lifting(case, self._setup.system(case))
+        return lifted.plus(self.basis.mean).every(self._plan.clock(case).every)
 
     def closure_data(self, sizes: set[int]) -> dict[int, ClosureData]:
         """What truncation to each number of modes loses, on all training snapshots."""

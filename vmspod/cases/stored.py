@@ -37,12 +37,12 @@ class Stored:
 
     def __init__(self, setup: Setup, cache: Cache) -> None:
         self._setup = setup
-        self._cache = cache
+        self.cache = cache
 
     def open(self, job: DnsJob | PodJob) -> Store:
         """A store whose nodes are numbered as the space of its case numbers them."""
         space = self._setup.space(job.case if isinstance(job, DnsJob) else job.dns[0].case)
-        store = self._cache.open(job)
+        store = self.cache.open(job)
         points = store.read("points").T
         margin = 1e-6 * space.cell_sizes.min()
         if points.shape != space.nodes.shape or np.abs(points - space.nodes).max() > margin:

@@ -1,5 +1,6 @@
 """The difference between an exact solution and finite element functions, by quadrature."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -10,12 +11,12 @@ from vmspod.fem.space import Space
 from vmspod.fields.field import Field
 
 
-class ErrorQuadrature:
-    """Integrates u - u_h, where the exact solution u has a field for each component."""
+class Errors(ABC):
+    """A way to measure e = u(t) - u_h, for an exact solution u."""
 
-    def __init__(self, space: Space, exact: Sequence[Field]) -> None:
-        patches = cell_patches(space)
-        self._components = [SampledCells(patches, field) for field in exact]
+    @abstractmethod
+    def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
+        """‖e‖² and the moments (e, v), at each time and row of `functions` (times, unknowns)."""
 
     def norms(self, blocks: Iterable[Array], times: Array) -> Array:
         """‖u(t) - u_h‖ at each time, from blocks (times, unknowns) of the functions u_h."""
@@ -25,8 +26,15 @@ class ErrorQuadrature:
             norms.extend(np.sqrt(squares))
         return np.array(norms)
 
+
+class ErrorQuadrature(Errors):
+    """The definition: quadrature at each time. `exact` has a field for each component."""
+
+    def __init__(self, space: Space, exact: Sequence[Field]) -> None:
+        patches = cell_patches(space)
+        self._components = [SampledCells(patches, field) for field in exact]
+
     def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
-        """‖e‖² and the moments (e, v), for e = u(t) - u_h at each time and row of `functions`."""
         by_component = functions.reshape(len(times), len(self._components), -1)
         squares = np.zeros(len(times))
         moments = np.zeros_like(by_component)

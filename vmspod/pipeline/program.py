@@ -18,6 +18,7 @@ from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import Plan
 from vmspod.planning.saved import read_plan
 from vmspod.planning.schedule import Schedule
+from vmspod.planning.sharing import Sharing
 from vmspod.storage.files import lock
 
 logger = logging.getLogger("vmspod")
@@ -25,16 +26,27 @@ logger = logging.getLogger("vmspod")
 _NUMERICAL_STAGES = [kind.stage for kind in KINDS]
 
 
-def run_job(job: Job, plan: Plan, cache: Cache) -> None:
-    """Run the numerical stage of a job, unless its store exists."""
+def run_job(job: Job, plan: Plan, cache: Cache, wait: bool = True) -> None:
+    """Run a job's stage unless its store exists, or without `wait`, is being written."""
     path = cache.names.path(job)
     # A job that outlived its killed run may be writing this store. Snakemake removed the store
     # before starting us, so if it is there now, that job has just finished it.
-    guard = lock(path.parent / ".locks" / path.stem, wait=True)
-    if not path.exists():
-        import_module(f"vmspod.pipeline.stages.{job.stage}").run(job, plan, cache)
-    if guard:
-        guard.close()
+    guard = lock(path.parent / ".locks" / path.stem, wait)
+    if guard is None:
+        return
+    with guard:
+        if not path.exists():
+            _make_shared_integrals(job, plan, cache)
+            import_module(f"vmspod.pipeline.stages.{job.stage}").run(job, plan, cache)
+
+
+def _make_shared_integrals(job: Job, plan: Plan, cache: Cache) -> None:
+    """Jobs that start together each take those that no other has begun, then wait for theirs."""
+    sharing = Sharing(plan)
+    for integrals in sharing.of_job(job):
+        run_job(integrals, plan, cache, wait=False)
+    for integrals in sharing.read_by(job):
+        run_job(integrals, plan, cache)
 
 
 def run_stage(plan: Plan, stage: str, *arguments: str) -> None:

@@ -26,6 +26,18 @@ class Job:
 
 
 @dataclass(frozen=True)
+class IntegralsJob(Job):
+    """Compute once what several values of eps share: the `loads`, `lifting` or `exact` solution.
+
+    `case` has the largest of those values. See planning/sharing.py for who reads it.
+    """
+
+    kind = stage = "integrals"
+    what: str
+    case: Case
+
+
+@dataclass(frozen=True)
 class DnsJob(Job):
     """Solve one case, or import its snapshots."""
 

@@ -15,6 +15,7 @@ from vmspod.planning.jobs import (
     DnsJob,
     FamilyJob,
     FitJob,
+    IntegralsJob,
     Job,
     PodJob,
     ProjectionJob,
@@ -25,10 +26,12 @@ from vmspod.planning.plan import Plan
 from vmspod.storage.keys import REVISION, digest, source_digest
 from vmspod.study.data import used_data
 from vmspod.study.grid import Case, Value
+from vmspod.study.schema import Problem
 from vmspod.study.values import TUNED
 
 # The rules in workflow/ have the same patterns.
 _PATTERNS = {
+    "integrals": "{what}_{digest}",
     "dns": "eps{eps}_{digest}",
     "pod": "{basis}",
     # A projection can be cut from one on more modes, so r stays out of its digest.
@@ -93,6 +96,8 @@ class StoreNames:
         # A list keeps the order of the columns, which the digest of a mapping would lose.
         read = {"quantities": list(quantities.items())}
         match job:
+            case IntegralsJob(what=what, case=case):
+                return {"what": what, "case": self.name(DnsJob(case))}
             case ProjectionJob(case=case, needs=needs):
                 return read | {
                     "case": self.name(DnsJob(case)),
@@ -142,6 +147,11 @@ class StoreNames:
         }
 
 
+def formula_names(problem: Problem) -> set[str]:
+    """The names that occur in the formulas of a problem."""
+    return _make_formulas_canonical(problem.model_dump(exclude_none=True))
+
+
 def only_case(job: Job) -> Case | None:
     """The one case that a job is about, if there is just one."""
     match job:
@@ -157,6 +167,8 @@ def only_case(job: Job) -> Case | None:
 def _place_in_the_grid(job: Job) -> dict[str, str]:
     """The values of eps, r, R and alpha_scale that the name of a job's store shows."""
     match job:
+        case IntegralsJob(what=what):
+            return {"what": what}
         case DnsJob(case=case):
             return {"eps": repr(case.eps)}
         case ProjectionJob(case=case, needs=needs):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from vmspod.common.arrays import Array, Sparse, add_product, apply, block_rows, dot_rows, slices
-from vmspod.fem.errors import ErrorQuadrature
+from vmspod.fem.errors import ErrorQuadrature, Errors
 from vmspod.fem.space import Space
 from vmspod.reduction.model import Target
 from vmspod.systems.data import Components
@@ -52,21 +52,26 @@ class Splitter:
         offset: Offset,
         snapshots: Iterable[Array] | None,
         exact: Components | None,
+        quadrature: Errors | None = None,
     ) -> Comparison:
-        """Split blocks of snapshots and the exact solution, less the offset, at `times`."""
+        """Split blocks of snapshots and the exact solution, less the offset, at `times`.
+
+        `quadrature` may be a quicker way to the errors against `exact` than the plain one.
+        """
+        if quadrature is None and exact is not None:
+            quadrature = ErrorQuadrature(self._space, exact)
         if snapshots is not None:
-            return self._compare(times, offset, snapshots, exact)
+            return self._compare(times, offset, snapshots, quadrature)
         if exact is None:
             return Comparison()
         # The nodal interpolant of the exact solution stands in for the snapshots.
         blocks = slices(len(times), block_rows(self._space.size))
         interpolants = (self._space.interpolate(exact, times[some]) for some in blocks)
-        return Comparison(exact=self._compare(times, offset, interpolants, exact).exact)
+        return Comparison(exact=self._compare(times, offset, interpolants, quadrature).exact)
 
     def _compare(
-        self, times: Array, offset: Offset, snapshots: Iterable[Array], exact: Components | None
+        self, times: Array, offset: Offset, snapshots: Iterable[Array], quadrature: Errors | None
     ) -> Comparison:
-        quadrature = None if exact is None else ErrorQuadrature(self._space, exact)
         discrete = []
         continuous = []
         errors = []

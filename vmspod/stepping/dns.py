@@ -64,6 +64,7 @@ class Dns:
     """Iterating gives the snapshots in order, after those of `start` if there is one.
 
     `method` is `plain`, or `auto` for the fast paths where they pay, or `fast` for all of them.
+    `panels` is for loads that were computed beforehand.
     """
 
     def __init__(
@@ -73,8 +74,11 @@ class Dns:
         clock: Clock,
         method: str = "auto",
         start: Checkpoint | None = None,
+        panels: PanelSource | None = None,
     ) -> None:
-        self._scheme = Scheme(system, form, clock.with_skipped_steps(), panel_source(method))
+        self._scheme = Scheme(
+            system, form, clock.with_skipped_steps(), panels or panel_source(method)
+        )
         self._method = method
         if start is None:
             start = Checkpoint(

@@ -4,6 +4,7 @@ import logging
 from time import perf_counter
 
 from vmspod.cases.cache import Cache
+from vmspod.cases.integrals import Integrals
 from vmspod.cases.loading import check_unchanged
 from vmspod.cases.setup import Setup
 from vmspod.cases.stored import setup_of, write_mesh
@@ -29,7 +30,7 @@ def run(job: DnsJob, plan: Plan, cache: Cache) -> None:
     summary = f"{plan.describe(job.case)}, {space.size} unknowns, {len(times)} snapshots"
     with cache.create(job, summary, resumable=True) as store:
         if plan.study.dns.snapshots is None:
-            _solve(job.case, plan, setup, store)
+            _solve(job.case, plan, setup, Integrals(plan, cache), store)
         else:
             writer = SnapshotWriter(store, ["snapshots"], len(times), space.size)
             for block in setup.imported_snapshots(job.case):
@@ -40,7 +41,7 @@ def run(job: DnsJob, plan: Plan, cache: Cache) -> None:
         write_mesh(store, space)
 
 
-def _solve(case: Case, plan: Plan, setup: Setup, store: Writer) -> None:
+def _solve(case: Case, plan: Plan, setup: Setup, integrals: Integrals, store: Writer) -> None:
     """The store gets the time of all steps, and that of the steps before the first snapshot."""
     clock = plan.clock(case)
     count = len(clock.snapshot_times)
@@ -54,7 +55,8 @@ def _solve(case: Case, plan: Plan, setup: Setup, store: Writer) -> None:
     seconds = {"seconds_before_start": float(saved.get("seconds_before_start", 0.0))}
 
     system = setup.system(case)
-    dns = Dns(system, system.form(case.dns.stabilization), clock, plan.study.dns.method, start)
+    form = system.form(case.dns.stabilization)
+    dns = Dns(system, form, clock, plan.study.dns.method, start, integrals.panels(case, system))
     progress = Progress(clock.skipped + clock.steps, "steps", dns.steps_taken)
     early = max(1, clock.skipped // _EARLY_CHECKPOINTS)
     checkpointed = dns.steps_taken

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from time import perf_counter
 
 from vmspod.cases.cache import Cache
+from vmspod.cases.integrals import Integrals
 from vmspod.cases.setup import Setup
 from vmspod.cases.stored import Stored, setup_of, write_mesh
 from vmspod.common.arrays import Array, slices
 from vmspod.planning.jobs import PodJob
 from vmspod.planning.plan import Plan
 from vmspod.planning.resources import POD_WORKSPACE_MB
-from vmspod.reduction.lifting import lifting
 from vmspod.reduction.pod.decomposition import decompose, inner_product
 from vmspod.reduction.pod.noise import lifting_noise, significant_rank
 from vmspod.storage.spill import SpillingList
@@ -54,10 +54,11 @@ def _homogeneous_snapshots(
     job: PodJob, plan: Plan, setup: Setup, stored: Stored
 ) -> Iterator[Array]:
     """The snapshots less the lifting of their Dirichlet data."""
+    integrals = Integrals(plan, stored.cache)
     for dns in job.dns:
         system = setup.system(dns.case)
         clock = plan.clock(dns.case)
-        offset = lifting(system, clock).every(clock.every)
+        offset = integrals.lifting(dns.case, system).every(clock.every)
         done = 0
         for block in stored.snapshots(dns, plan.seen_snapshots(dns.case, job.training)):
             if len(offset.shapes):

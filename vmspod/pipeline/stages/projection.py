@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from vmspod.cases.cache import Cache, read_model, write_model
+from vmspod.cases.integrals import Integrals
 from vmspod.cases.projector import Projector
 from vmspod.cases.quantities import outputs_of
 from vmspod.cases.runner import modes_for
@@ -13,7 +14,6 @@ from vmspod.cases.setup import Setup
 from vmspod.cases.stored import Stored, setup_of
 from vmspod.common.arrays import Array
 from vmspod.equations.base import Discretization
-from vmspod.fem.errors import ErrorQuadrature
 from vmspod.planning.jobs import DnsJob, ProjectionJob
 from vmspod.planning.plan import Plan
 from vmspod.reduction.lifting import lifting
@@ -86,8 +86,8 @@ def _project_snapshots(
 def _measure(dns: DnsJob, plan: Plan, setup: Setup, stored: Stored, store: Writer) -> None:
     system = setup.system(dns.case)
     clock = plan.clock(dns.case)
-    if system.data.exact is not None:
-        quadrature = ErrorQuadrature(system.space, system.data.exact)
+    quadrature = Integrals(plan, stored.cache).errors(dns.case, system)
+    if quadrature is not None:
         store.put(
             DNS_ERRORS, quadrature.norms(stored.snapshots(dns), clock.snapshot_times), ["time"]
         )

@@ -13,6 +13,7 @@ from vmspod.pipeline.point_files import PointFiles
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.saved import save_plan
 from vmspod.planning.schedule import Schedule
+from vmspod.planning.sharing import Sharing
 from vmspod.storage.files import remove, write_text
 from vmspod.storage.listings import listed_files
 
@@ -40,7 +41,9 @@ def run(schedule: Schedule, cache: Cache) -> None:
     current = [path.relative_to(folder).as_posix() for path in outputs.possible_files]
     write_text(outputs.fields_listing, json.dumps([]))
     write_text(listing, json.dumps(current))
-    stores = [cache.names.name(job) for job in schedule.all]
+    sharing = Sharing(schedule.plan)
+    shared = dict.fromkeys(each for job in schedule.all for each in sharing.read_by(job))
+    stores = [cache.names.name(job) for job in [*shared, *schedule.all]]
     write_text(folder / ".stores.json", json.dumps(stores))
     save_plan(schedule.plan, outputs.record)
 
