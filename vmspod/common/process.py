@@ -1,11 +1,10 @@
-"""Settings for the processes of a run: their memory, their caches, and their end on Ctrl-C."""
+"""Settings for the processes of a run: their memory and their caches."""
 
 import atexit
 import ctypes
 import gc
 import os
 import platform
-import signal
 import tempfile
 from pathlib import Path
 
@@ -56,9 +55,3 @@ def _is_writable(name: str) -> bool:
     except (OSError, RuntimeError):  # the second where the user has no home folder
         return False
     return True
-
-
-def end_silently_on_ctrl_c() -> None:
-    """A job is safe to kill at any moment, and its run tells the user how to resume."""
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -2,12 +2,13 @@
 
 import sys
 
-from vmspod.common import process
-from vmspod.pipeline.launcher.warm_start import hand_over
+from vmspod.pipeline.launcher.warm_start import end_silently_on_ctrl_c, hand_over
 
-process.end_silently_on_ctrl_c()
+end_silently_on_ctrl_c()
 status = hand_over(sys.argv[1:])
-if status is None:
+if status is None:  # no fork took the job, so only now are the imports needed
+    from vmspod.common import process
+
     process.tune_process()
     process.forgo_hdf5_locks()
     process.find_room_for_caches()

@@ -1,24 +1,15 @@
-"""`vmspod run`: check a study, then hand its plan to Snakemake in this process."""
+"""`vmspod run`: from its arguments to Snakemake's."""
 
 import argparse
 import os
-import sys
-import time
 from importlib.util import find_spec
 from pathlib import Path
-
-from snakemake.cli import args_to_api, parse_args
-from snakemake.exceptions import print_exception
 
 from vmspod.common.errors import VmspodError
 from vmspod.common.locations import PROFILES, SNAKEFILE
 from vmspod.common.process import find_room_for_caches
+from vmspod.pipeline.launcher import warm_process
 from vmspod.pipeline.launcher.examples import profile_names
-from vmspod.pipeline.launcher.overrides import plan_with_overrides
-from vmspod.pipeline.launcher.snakemake_log import calm_terminal
-from vmspod.pipeline.launcher.terminal import print_summary, warn
-from vmspod.planning.plan import Plan
-from vmspod.planning.saved import plan_path, save_plan
 
 _WITHOUT_SNAKEMAKES_RECORDS = [
     # A store's name says all that decides it. Snakemake's other triggers would repeat every DNS
@@ -48,9 +39,18 @@ def launch(study: Path, arguments: list[str]) -> int:
     find_room_for_caches()
 
     defaults = ["--snakefile", str(SNAKEFILE)]
+    lists_only = _has(theirs, *_LISTINGS)
     if not (profiles or _has(theirs, "--executor", "-e") or "SNAKEMAKE_PROFILE" in os.environ):
         defaults += _local_defaults(theirs)
-    return _snakemake(study, [*defaults, *profiles, *_WITHOUT_SNAKEMAKES_RECORDS, *theirs])
+        names_a_target = bool(theirs) and not theirs[0].startswith("-")
+        if not (lists_only or _has(theirs, "-n", "--dry")):
+            warm_process.prepare(for_figures=not names_a_target)
+
+    # Only now, so that the jobs' imports are under way on another core during Snakemake's.
+    from vmspod.pipeline.launcher.snakemake_run import run_snakemake
+
+    arguments = [*defaults, *profiles, *_WITHOUT_SNAKEMAKES_RECORDS, *theirs]
+    return run_snakemake(study, arguments, lists_only)
 
 
 def _local_defaults(arguments: list[str]) -> list[str]:
@@ -60,37 +60,6 @@ def _local_defaults(arguments: list[str]) -> list[str]:
     if not _has(arguments, "--cores", "-c", "--jobs", "-j"):
         defaults += ["--cores", "all"]
     return defaults
-
-
-def _snakemake(study: Path, arguments: list[str]) -> int:
-    try:
-        parser, options = parse_args(arguments)
-    except Exception as error:
-        print_exception(error)
-        return 1
-
-    # Overrides go into the plan, so that the jobs and the terminal speak of the same study.
-    files = [Path(file) for file in options.configfile or []]
-    plan = plan_with_overrides(study, files, options.config or [])
-    save_plan(plan, plan_path(plan))
-    warn(plan)
-    options.configfile = [plan_path(plan)]
-    options.config = None
-    options.report_after_run = bool(options.report) and not options.dryrun
-
-    started = time.time()
-    with calm_terminal(show_routine=options.dryrun or options.verbose or options.printshellcmds):
-        try:
-            succeeded = args_to_api(options, parser)
-        except Exception as error:
-            print_exception(error)
-            succeeded = False
-    if not succeeded:
-        _repeat_errors(plan, started)
-        return 1
-    if not (options.dryrun or _has(arguments, *_LISTINGS)):
-        print_summary(plan)
-    return 0
 
 
 def _has(arguments: list[str], *options: str) -> bool:
@@ -113,16 +82,3 @@ def _profile(name: str, folder: Path) -> str:
             place, folder = place.resolve(), folder.resolve()
             return str(place.relative_to(folder) if place.is_relative_to(folder) else place)
     return name
-
-
-def _repeat_errors(plan: Plan, since: float) -> None:
-    """Last on the terminal, below Snakemake's own account."""
-    messages: dict[str, None] = {}
-    for log in sorted((plan.results / "logs").rglob("*.log")):
-        if log.stat().st_mtime >= since:
-            for line in log.read_text("utf-8", "replace").splitlines():
-                _, is_error, message = line.partition("] error: ")
-                if is_error:
-                    messages[f"error: {message}"] = None
-    if messages:
-        print("", *messages, sep="\n", file=sys.stderr)

@@ -12,23 +12,45 @@ import tempfile
 import threading
 from contextlib import suppress
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from vmspod.common.process import end_silently_on_ctrl_c, tune_process
-from vmspod.pipeline.launcher.warm_start import ADDRESS, ONE_THREAD, STARTED
+from vmspod.common.process import tune_process
+from vmspod.pipeline.launcher.warm_start import ADDRESS, ONE_THREAD, STARTED, end_silently_on_ctrl_c
+
+# What the figures' jobs import, in steps short enough not to keep a job waiting
+_FOR_FIGURES = (
+    "vmspod.pipeline.stages.projection",
+    "pandas",
+    "vmspod.pipeline.stages.collect",
+    "matplotlib.figure",
+    "vmspod.pipeline.stages.figures",
+    "matplotlib.backends.backend_pdf",
+    "fontTools.subset",
+)
+_address: str | None = None  # of the process, once there is one
 
 
 def start() -> None:
     """Let the jobs that this process starts from now on find it. Set ADDRESS empty to forbid it."""
-    if sys.platform != "linux" or os.environ.get(ADDRESS) == "":
+    prepare(for_figures=False)
+    if _address is not None:
+        os.environ[ADDRESS] = _address
+
+
+def prepare(for_figures: bool) -> None:
+    """Have the process begin its imports, before it is known whether any job will use it."""
+    global _address
+    if _address is not None or sys.platform != "linux" or os.environ.get(ADDRESS) == "":
         return
+    ahead = _FOR_FIGURES if for_figures else ()
     with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
         folder = tempfile.mkdtemp(prefix="vmspod-")  # which no other user can enter
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        listener.bind(path := f"{folder}/socket")
+        path = f"{folder}/socket"
+        listener.bind(path)
         listener.listen(socket.SOMAXCONN)
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+            [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *ahead],
             stdin=subprocess.PIPE,  # its end tells of our death, however we die
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -36,29 +58,39 @@ def start() -> None:
             env=os.environ | ONE_THREAD,
         )
         atexit.register(process.communicate)
-        os.environ[ADDRESS] = path
+        _address = path
 
 
-def _serve(listener: socket.socket) -> None:
+def _serve(listener: socket.socket, ahead: list[str]) -> None:
+    """Fork for each job until the run ends, and import the modules `ahead` while none waits."""
     import_module("vmspod.pipeline.program")
     # A fork names what it imported as it worked, such as Numba's kernels, to spare the next one.
     reports, reporter = socket.socketpair(type=socket.SOCK_DGRAM)
-    while sys.stdin not in (ready := select.select([sys.stdin, reports, listener], [], [])[0]):
+    while True:
+        patience = 0 if ahead else None
+        ready, _, _ = select.select([sys.stdin, reports, listener], [], [], patience)
+        _collect_finished_forks()
+        if sys.stdin in ready:
+            return
         if reports in ready:
             for name in reports.recv(1 << 16).decode().split():
                 import_module(name)
-            continue
-        with listener.accept()[0] as connection:
-            message, streams, *_ = socket.recv_fds(connection, 1 << 16, 2)
-            request = json.loads(message)
-            import_module(f"vmspod.pipeline.stages.{request['arguments'][1]}")
-            if not os.fork():
-                listener.close()
-                _work(connection, request, streams, reporter)
-            for stream in streams:
-                os.close(stream)
-        _collect_finished_forks()
-    _collect_finished_forks()
+        elif listener in ready:
+            _fork_for_a_job(listener, reporter)
+        else:
+            import_module(ahead.pop(0))
+
+
+def _fork_for_a_job(listener: socket.socket, reporter: socket.socket) -> None:
+    with listener.accept()[0] as connection:
+        message, streams, *_ = socket.recv_fds(connection, 1 << 16, 2)
+        request = json.loads(message)
+        import_module(f"vmspod.pipeline.stages.{request['arguments'][1]}")
+        if not os.fork():
+            listener.close()
+            _work(connection, request["folder"], request["arguments"], streams, reporter)
+        for stream in streams:
+            os.close(stream)
 
 
 def _collect_finished_forks() -> None:
@@ -69,7 +101,11 @@ def _collect_finished_forks() -> None:
 
 
 def _work(
-    connection: socket.socket, request: dict[str, Any], streams: list[int], reporter: socket.socket
+    connection: socket.socket,
+    folder: str,
+    arguments: list[str],
+    streams: list[int],
+    reporter: socket.socket,
 ) -> NoReturn:
     """Do one job, as its command would have. Killing the command kills the job."""
 
@@ -79,12 +115,12 @@ def _work(
         os._exit(1)
 
     try:
-        os.chdir(request["folder"])
+        os.chdir(folder)
         for number, stream in enumerate(streams, start=1):
             os.dup2(stream, number)
         connection.send(STARTED)
         threading.Thread(target=end_with_the_command, daemon=True).start()
-        status = import_module("vmspod.pipeline.program").main(*request["arguments"])
+        status = import_module("vmspod.pipeline.program").main(*arguments)
         imported = " ".join(name for name in sys.modules if name.startswith("vmspod."))
         with suppress(OSError):
             reporter.send(imported.encode(), socket.MSG_DONTWAIT)
@@ -96,5 +132,5 @@ def _work(
 if __name__ == "__main__":
     end_silently_on_ctrl_c()
     tune_process()
-    _serve(socket.socket(fileno=int(sys.argv[1])))
+    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])
     os._exit(0)  # the run is waiting, and there is nothing to save

@@ -7,13 +7,19 @@ status. Where there is no such process, as on a cluster, the command does the jo
 
 import json
 import os
+import signal
 import socket
 import sys
-from pathlib import Path
 
 ADDRESS = "VMSPOD_WARM_START"  # the environment variable with the path of the socket
 STARTED = b"s"
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+def end_silently_on_ctrl_c() -> None:
+    """A job is safe to kill at any moment, and its run tells the user how to resume."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def hand_over(arguments: list[str]) -> int | None:
@@ -21,7 +27,8 @@ def hand_over(arguments: list[str]) -> int | None:
     # A process with threads cannot fork safely, so the forks have one each.
     if not os.environ.get(ADDRESS) or not ONE_THREAD.items() <= os.environ.items():
         return None
-    request = json.dumps({"arguments": arguments, "folder": str(Path.cwd())}).encode()
+    folder = os.getcwd()  # noqa: PTH109, since each job would wait for the import of pathlib
+    request = json.dumps({"arguments": arguments, "folder": folder}).encode()
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as connection:
         try:
             connection.connect(os.environ[ADDRESS])

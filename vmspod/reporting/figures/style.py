@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
@@ -18,6 +19,7 @@ WIDTH = 16 / 2.54  # inches. Figures are drawn at their printed size, so that te
 MOST_PANELS = MOST_SERIES = 12
 _LETTER = 0.058  # the usual width of a letter, in inches
 _LEGEND_LINE = 0.17
+_QUICK_PNG = {"compress_level": 3}  # the same pixels as the default 6 gives, in half the time
 _MARKERS = "osD^vP<>Xph*"
 
 
@@ -140,10 +142,16 @@ def shared_legend(figure: Figure) -> None:
 
 
 def save(figure: Figure, paths: list[Path]) -> None:
+    """Write the figure in the format of each path."""
+    # On one canvas, the layout and the PNG share their measurements of the text.
+    FigureCanvasAgg(figure)
     # With a layout engine, each format would be laid out again and drawn twice.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
     for path in paths:
         with replacing(path) as draft:
-            figure.savefig(draft, format=path.suffix[1:])
+            if path.suffix == ".png":
+                figure.savefig(draft, format="png", pil_kwargs=_QUICK_PNG)
+            else:
+                figure.savefig(draft, format=path.suffix[1:])
