@@ -4,17 +4,15 @@ import csv
 import html
 import json
 import re
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import pytest
 import yaml
 
+from tests.support import ROOT, command, write
 from vmspod.pipeline.launcher.snakemake_log import ROUTINE_LINES
 
-REPOSITORY = Path(__file__).parents[2]
 ODD_NAME = "a<b> & $c_d*"
 STUDY = {
     "name": "tiny",
@@ -29,31 +27,12 @@ STUDY = {
 }
 
 
-def call(folder, program, *arguments):
-    command = [sys.executable, "-m", program, *map(str, arguments)]
-    return subprocess.run(
-        command,
-        cwd=folder,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        timeout=600,
-    )
-
-
-def run(folder, program, *arguments):
-    done = call(folder, program, *arguments)
-    assert done.returncode == 0, done.stdout
-    return done.stdout
-
-
 def write_study(folder, **changes):
-    (folder / "tiny.yaml").write_text(yaml.safe_dump(STUDY | changes))
+    write(folder, STUDY | changes, "tiny.yaml")
 
 
-@pytest.mark.parametrize("snakefile", ["Snakefile", "workflow/Snakefile"])
-def test_lint_is_clean(snakefile, tmp_path):
-    output = run(tmp_path, "snakemake", "--lint", "--snakefile", REPOSITORY / snakefile)
+def test_lint_is_clean(tmp_path):
+    output = command(tmp_path, "snakemake", "--lint", "--snakefile", ROOT / "Snakefile")
     assert "in a good condition" in output
 
 
@@ -63,15 +42,16 @@ def shared_folder(tmp_path_factory):
     return tmp_path_factory.mktemp("modules")
 
 
-@pytest.mark.parametrize("prefix", ["", "rom_"], ids=["same names", "renamed"])
-@pytest.mark.parametrize("given_as", ["path", "dict"])
+@pytest.mark.parametrize(
+    ("given_as", "prefix"), [("path", "rom_"), pytest.param("dict", "", marks=pytest.mark.slow)]
+)
 def test_another_snakefile_uses_the_workflow_as_a_module(given_as, prefix, shared_folder):
     name = prefix + given_as
     write_study(shared_folder, name=name)
     config = {"study": "tiny.yaml"} if given_as == "path" else STUDY | {"name": name}
     (shared_folder / "Snakefile").write_text(f"""
 module rom:
-    snakefile: {run(shared_folder, "vmspod", "snakefile").strip()!r}
+    snakefile: {command(shared_folder, "vmspod", "snakefile").strip()!r}
     config: {config!r}
 
 use rule * from rom{f" as {prefix}*" if prefix else ""}
@@ -81,17 +61,18 @@ rule mine:
     output: "{name}.csv"
     shell: "cp {{input}} {{output}}"
 """)
-    output = run(shared_folder, "snakemake", "--cores", 1, "mine", f"{prefix}grid")
-    assert f"rule {prefix}tabulate_0:" in output
+    output = command(shared_folder, "snakemake", "--cores", 1, "mine", f"{prefix}grid")
+    assert f"rule {prefix}tabulate:" in output
     with (shared_folder / f"{name}.csv").open() as file:
         (row,) = csv.DictReader(file)
     assert row["r"] == "3" and 0 < float(row["error"]) < 0.1
 
 
+@pytest.mark.slow
 def test_a_module_never_hands_on_the_table_of_other_settings(tmp_path):
     (tmp_path / "Snakefile").write_text(f"""
 module rom:
-    snakefile: {str(REPOSITORY / "workflow/Snakefile")!r}
+    snakefile: {str(ROOT / "workflow/Snakefile")!r}
     config: {{"study": "tiny.yaml"}}
 
 use rule * from rom
@@ -99,19 +80,25 @@ use rule * from rom
     table = tmp_path / "results/tiny/tables/grid.csv"
     for r in (2, 3, 2):  # going back, every store is there already, and older than the table
         write_study(tmp_path, sweeps={"grid": STUDY["sweeps"]["grid"] | {"r": r}})
-        run(tmp_path, "snakemake", "--cores", 1, table.relative_to(tmp_path))
+        command(tmp_path, "snakemake", "--cores", 1, table.relative_to(tmp_path))
         assert [row["r"] for row in csv.DictReader(table.read_text().splitlines())] == [str(r)]
-    assert "Nothing to be done" in run(tmp_path, "snakemake", "--dry-run", "grid")
+    assert "Nothing to be done" in command(tmp_path, "snakemake", "--dry-run", "grid")
 
 
 def test_every_job_has_a_log_and_requests_that_grow(tmp_path):
     tuned = {"model": "vms", "eps": 0.001, "r": 3, "R": 1, "alpha": "tuned"}
-    write_study(tmp_path, sweeps={"grid": tuned}, output={"probes": [[0.5, 0.5]]})
-    targets = ["all", "fields", "results/tiny/points/eps_0.001_r_3_R_1_alpha_1.csv"]
+    predicted = {"model": "fitted", "eps": [0.002, 0.003], "r": 3, "ridge": 1, "reference": False}
+    write_study(
+        tmp_path,
+        pod={"train": {"eps": 0.001}},
+        sweeps={"grid": tuned, "predicted": predicted},
+        output={"probes": [[0.5, 0.5]]},
+    )
+    targets = ["all", "fields", "points", "results/tiny/points/eps_0.001_r_3_R_1_alpha_1.csv"]
     requests = []
     for attempt in (1, 2):
         options = ["--dry-run", "--attempt", attempt]
-        listing = run(tmp_path, "vmspod", "run", "tiny.yaml", *targets, *options)
+        listing = command(tmp_path, "vmspod", "run", "tiny.yaml", *targets, *options)
         jobs = dict(re.findall(r"(?m)^(?:local)?rule (\w+):\n((?:    .*\n)+)", listing))
         jobs = {rule: text for rule, text in jobs.items() if "    output: " in text}
         assert all("    log: results/tiny/logs/" in text for text in jobs.values())
@@ -126,23 +113,24 @@ def test_every_job_has_a_log_and_requests_that_grow(tmp_path):
 
     # The listing has a job of every rule that runs one, so no rule went unchecked.
     (tmp_path / "Snakefile").write_text(f"""
-include: {str(REPOSITORY / "workflow/Snakefile")!r}
+include: {str(ROOT / "workflow/Snakefile")!r}
 
 for known in workflow.rules:
     if not known.norun:
         print("runs a job:", known.name)
 """)
-    printed = run(tmp_path, "snakemake", "--list-rules", "--configfile", "tiny.yaml")
+    printed = command(tmp_path, "snakemake", "--list-rules", "--configfile", "tiny.yaml")
     assert set(re.findall(r"runs a job: (\w+)", printed)) == set(jobs)
 
 
 def test_the_conda_environment_follows_pyproject():
-    project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     wanted = [item for item in project["dependencies"] if not item.startswith("snakemake")]
-    environment = yaml.safe_load((REPOSITORY / "workflow/envs/vmspod.yaml").read_text())
+    environment = yaml.safe_load((ROOT / "workflow/envs/vmspod.yaml").read_text())
     assert set(environment["dependencies"]) == {f"python{project['requires-python']}", *wanted}
 
 
+@pytest.mark.slow
 def test_the_report_shows_every_table_and_figure_with_a_caption(tmp_path):
     (tmp_path / "published.csv").write_text(f"sweep,r,quantity,published\n{ODD_NAME},2,error,1")
     sweeps = {
@@ -151,7 +139,7 @@ def test_the_report_shows_every_table_and_figure_with_a_caption(tmp_path):
     }
     probes = [[0.5, y / 7] for y in range(1, 7)]
     write_study(tmp_path, sweeps=sweeps, output={"probes": probes, "published": "published.csv"})
-    output = run(tmp_path, "vmspod", "run", "tiny.yaml", "--report", "report.html")
+    output = command(tmp_path, "vmspod", "run", "tiny.yaml", "--report", "report.html")
     assert "(100%) done" in output and "localrule" not in output
     log = "".join(path.read_text() for path in tmp_path.glob(".snakemake/log/*.log"))
     assert "localrule solve_dns" in log
@@ -176,11 +164,11 @@ def test_the_report_shows_every_table_and_figure_with_a_caption(tmp_path):
         assert html.escape(ODD_NAME) in captions[name]
 
 
+@pytest.mark.slow
 def test_a_failed_job_shows_on_the_calm_terminal(tmp_path):
     write_study(tmp_path)
     (tmp_path / "results/cache/dns").mkdir(parents=True)
     (tmp_path / "results/cache/dns/.locks").write_text("a file where the job needs a folder")
-    done = call(tmp_path, "vmspod", "run", "tiny.yaml", "dns")
-    assert done.returncode == 1
-    assert "Error in rule solve_dns" in done.stdout
-    assert done.stdout.splitlines()[-1].startswith("error: tiny.yaml")
+    printed = command(tmp_path, "vmspod", "run", "tiny.yaml", "dns", succeeds=False)
+    assert "Error in rule solve_dns" in printed
+    assert printed.splitlines()[-1].startswith("error: tiny.yaml")

@@ -16,7 +16,9 @@ from vmspod.pipeline.launcher.warm_start import ADDRESS
 
 # Long enough that a run can be caught in the middle of its DNS.
 LONG = study(problem={"mesh": box(24, 24)}, dns={"dt": 1e-4, "snapshot_every": 100})
-RUN = ["run", "study.yaml", "tables"]
+RUN = ["run", "study.yaml", "tables", "-c1"]
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,10 @@ SNAKEMAKE = ["snakemake", "-s", ROOT / "Snakefile", "-c1"]
 
 @pytest.mark.parametrize(
     "override",
-    [["--config", "name=b", "dns={dt: 0.05}"], ["--configfile", "changes.yaml"]],
+    [
+        ["--config", "name=b", "dns={dt: 0.05}"],
+        pytest.param(["--configfile", "changes.yaml"], marks=pytest.mark.slow),
+    ],
     ids=["--config", "--configfile"],
 )
 def test_the_terminal_tells_of_the_overridden_study(override, tmp_path):
@@ -59,7 +62,10 @@ def test_overrides_apply_in_order_and_a_whole_study_is_not_mixed(tmp_path, monke
         plan_with_overrides(path, [], ["dns.dt=1"])
 
 
-@pytest.mark.parametrize("program", [RUN, [*SNAKEMAKE, "--configfile", "study.yaml", "-n"]])
+@pytest.mark.parametrize(
+    "program",
+    [RUN, pytest.param([*SNAKEMAKE, "--configfile", "study.yaml", "-n"], marks=pytest.mark.slow)],
+)
 def test_a_misspelt_target_gets_a_suggestion(program, tmp_path):
     grid = {"model": "galerkin", "eps": 0.01, "r": 3}
     write(tmp_path, study(sweeps={"coarse": grid, "my grid": grid}))
@@ -101,10 +107,14 @@ use rule * from rom
         assert "is in use" in command(folder, *words, succeeds=False)
         assert not list(folder.glob("results/tiny/.plan-*"))
 
-    @pytest.mark.parametrize("option", ["--dry-run", "--dag", "--summary"])
+    @pytest.mark.parametrize(
+        "option",
+        ["--dry-run", *(pytest.param(o, marks=pytest.mark.slow) for o in ("--dag", "--summary"))],
+    )
     def test_a_listing_is_not(self, folder, option):
         assert "dns" in command(folder, *RUN, option)
 
+    @pytest.mark.slow
     def test_nor_is_the_snakemake_around_a_clusters_job(self, folder):
         listing = command(folder, *RUN, "--dry-run", "dns")
         store = re.search(r"output: (results/cache/dns/.*)", listing)[1]

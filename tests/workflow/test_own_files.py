@@ -44,6 +44,7 @@ def test_a_changed_study_removes_just_what_vmspod_wrote(listed, tmp_path):
     assert files_in(results) == own
 
 
+@pytest.mark.slow
 def test_snakemake_rebuilds_the_fields_around_users_files(tmp_path):
     results = tmp_path / "results/tiny"
     run_here(tmp_path, SHOWN, fields=True)

@@ -23,7 +23,9 @@ def descendants(pid, word):
         lists = [path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")]
         for child in map(int, " ".join(lists).split()):
             words = Path(f"/proc/{child}/cmdline").read_text().split("\0")
-            found += [child] * (word in words) + descendants(child, word)
+            if word in words:
+                found.append(child)
+            found += descendants(child, word)
     except OSError:
         pass  # it has just ended
     return found
@@ -57,15 +59,18 @@ def run_in_its_dns(tmp_path):
             os.killpg(run.pid, signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_forks_give_the_results_of_new_processes(tmp_path):
     tables = []
     for name, environment in (("warm", os.environ), ("cold", os.environ | {ADDRESS: ""})):
-        (folder := tmp_path / name).mkdir()
+        folder = tmp_path / name
+        folder.mkdir()
         command(folder, "vmspod", "run", write(folder, study()), "tables", env=environment)
         tables.append(pd.read_csv(folder / "results/tiny/runs.csv").drop(columns="seconds"))
     pd.testing.assert_frame_equal(*tables, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_killing_the_command_ends_its_fork_and_nothing_is_left(run_in_its_dns, tmp_path):
     warm = descendants(run_in_its_dns.pid, "vmspod.pipeline.launcher.warm_process")
     assert len([pid for pid in warm if alive(pid)]) == 2
@@ -77,6 +82,7 @@ def test_killing_the_command_ends_its_fork_and_nothing_is_left(run_in_its_dns, t
     assert not list(tmp_path.glob("vmspod-*"))
 
 
+@pytest.mark.slow
 def test_a_killed_fork_fails_its_job_and_says_so(run_in_its_dns):
     os.kill(
         descendants(run_in_its_dns.pid, "vmspod.pipeline.launcher.warm_process")[-1], signal.SIGKILL
@@ -85,6 +91,7 @@ def test_a_killed_fork_fails_its_job_and_says_so(run_in_its_dns):
     assert run_in_its_dns.returncode == 1
 
 
+@pytest.mark.slow
 def test_the_warm_process_ends_with_a_killed_run(run_in_its_dns):
     server = descendants(run_in_its_dns.pid, "vmspod.pipeline.launcher.warm_process")[0]
     os.kill(run_in_its_dns.pid, signal.SIGKILL)
@@ -92,6 +99,7 @@ def test_the_warm_process_ends_with_a_killed_run(run_in_its_dns):
     os.killpg(run_in_its_dns.pid, signal.SIGKILL)  # the job, which outlives its run
 
 
+@pytest.mark.slow
 def test_what_one_job_imports_is_ready_for_the_next(tmp_path):
     """Python audits each import, so a hook can count the processes that load Numba."""
     (tmp_path / "sitecustomize.py").write_text(f"""

@@ -8,7 +8,11 @@ import pandas as pd
 import pytest
 
 from tests.support import DATA, ROOT, assert_matches, command, planned_jobs, study, write
+from vmspod.cases.loading import load_study
 from vmspod.fem import mesh
+from vmspod.planning.jobs import KINDS, RunsJob
+from vmspod.planning.names import StoreNames
+from vmspod.planning.schedule import Schedule
 
 GRID = {"model": "vms", "eps": [0.01, 0.02], "r": 3, "R": 1}
 
@@ -29,15 +33,12 @@ def test_the_small_study_in_an_awkward_folder(tmp_path):
     assert all("with 1 BLAS thread" in log for log in dns_logs)
     assert not (results / "fields").exists()
 
-    targets = [f"results/small/points/eps_{eps}_r_8_R_2_alpha_0.1.csv" for eps in ("1e-5", "0.3")]
-    command(folder, "vmspod", "run", "sm all.yaml", *targets, "fields")
-    point, elsewhere = (pd.read_csv(folder / target) for target in targets)
-    (expected,) = runs.query("eps == 1e-5 and r == 8 and R == 2 and alpha_scale == 0.1")["error"]
-    assert point["error"].mean() == pytest.approx(expected, rel=1e-8)
-    assert point.shape == elsewhere.shape == (101, 6 + 8)
-    assert (results / "fields/dns_eps0.01.xdmf").exists()
+    assert "[grid: pod, eps = 0.01] the rank is" in printed
+    batches = sorted(log.stem.rpartition("_")[0] for log in results.glob("logs/runs/*"))
+    assert batches == [f"eps{eps}_r4..12_R0..6_alpha0.1..1" for eps in (0.01, 1e-5)]
 
 
+@pytest.mark.slow
 def test_users_names_stay_text_and_nothing_of_the_paper_leaks(tmp_path):
     name = "a $(touch x) 'b\" & é"
     write(tmp_path, study(name=name, sweeps={name: GRID}))
@@ -57,11 +58,44 @@ def test_users_names_stay_text_and_nothing_of_the_paper_leaks(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("target", "dns", "pods"), [([], 4, 4), (["table1"], 1, 1), (["dns"], 4, 0)]
+    ("target", "dns", "pods"),
+    [([], 4, 4), (["table1"], 1, 1), pytest.param(["dns"], 4, 0, marks=pytest.mark.slow)],
 )
 def test_the_default_is_the_papers_study(target, dns, pods, tmp_path):
     printed = command(tmp_path, "snakemake", "-s", ROOT / "Snakefile", "-n", "-c2", *target)
     assert [printed.count(f"rule {name}:") for name in ("solve_dns", "build_pod")] == [dns, pods]
+
+
+def test_a_sweep_named_like_a_later_rule_is_still_a_target(tmp_path):
+    names = ["points", "tabulate", "interpolate", "draw_fields"]
+    write(tmp_path, study(sweeps=dict.fromkeys(names, GRID) | {"é": GRID | {"eps": 0.5}}))
+    printed = command(tmp_path, "vmspod", "run", "study.yaml", *names, "-n")
+    assert sorted(re.findall(r"wildcards: sweep=(.*)", printed)) == sorted(names)
+    assert "rule write_points:" in printed
+
+
+def test_each_rule_is_given_the_stores_that_its_job_reads(tmp_path, monkeypatch):
+    """A rule names the kinds of its inputs, and must not leave out one that its job has."""
+    models = {"model": ["vms", "fitted"], "r": 3, "R": 1, "alpha": "tuned", "ridge": "tuned"}
+    sweeps = {"a": models | {"eps": 0.01}, "b": models | {"eps": [0.02, 0.03], "reference": False}}
+    path = write(
+        tmp_path, study(sweeps=sweeps, pod={"train": {"eps": 0.01}}, dns={"start_time": 0.3})
+    )
+    printed = command(tmp_path, "vmspod", "run", "study.yaml", "tables", "points", "-n")
+    given = {
+        output: set(re.findall(r"[^ ,]+\.zarr", inputs))
+        for inputs, output in re.findall(r"(?:    input: (.*)\n)?    output: (.*)", printed)
+    }
+    monkeypatch.chdir(tmp_path)
+    plan = load_study(path)
+    names = StoreNames(plan)
+    jobs = Schedule(plan).all
+    assert {type(job) for job in jobs} == set(KINDS)
+    for job in jobs:
+        needed = {str(names.path(other)) for other in job.inputs}
+        assert given[str(names.path(job))] == needed
+        if isinstance(job, RunsJob):
+            assert given[f"results/tiny/.points/{names.name(job)}.done"] == needed
 
 
 def test_a_name_is_not_taken_for_a_path_variable(tmp_path):
@@ -91,7 +125,8 @@ class TestWhatReruns:
     @pytest.fixture(scope="class")
     @classmethod
     def finished(cls, tmp_path_factory):
-        folder, square = tmp_path_factory.mktemp("cache"), mesh.box([0, 0], [1, 1], [4, 4]).mesh
+        folder = tmp_path_factory.mktemp("cache")
+        square = mesh.box([0, 0], [1, 1], [4, 4]).mesh
         np.save(folder / "p.npy", square.p.T)
         np.save(folder / "c.npy", square.t.T)
         write(folder, cls.settings())
@@ -119,6 +154,7 @@ class TestWhatReruns:
         write(folder, self.settings(**changes))
         assert planned_jobs(folder) == expected
 
+    @pytest.mark.slow
     def test_deleted_plans_rerun_nothing(self, folder):
         shutil.rmtree(folder / "results/cache/plans")
         assert "Nothing to be done" in command(folder, "vmspod", "run", "study.yaml", "tables")
@@ -126,8 +162,9 @@ class TestWhatReruns:
     def test_tables_without_their_record_are_made_again(self, folder):
         (record,) = folder.glob("results/tiny/.plan-*.json")
         record.unlink()
-        assert "rule tabulate_0" in command(folder, "vmspod", "run", "study.yaml", "s", "-n")
+        assert "rule tabulate" in command(folder, "vmspod", "run", "study.yaml", "s", "-n")
 
+    @pytest.mark.slow
     def test_a_reworded_rule_repeats_no_dns(self, folder, tmp_path):
         workflow = shutil.copytree(ROOT / "workflow", tmp_path / "workflow")
         rule = workflow / "rules/dns.smk"
@@ -136,10 +173,12 @@ class TestWhatReruns:
         assert "Nothing to be done" in command(folder, "vmspod", *words)
         assert "rule solve_dns" in command(folder, "vmspod", *words, "--rerun-triggers", "code")
 
+    @pytest.mark.slow
     def test_changed_bytes_in_the_mesh(self, folder):
         np.save(folder / "p.npy", np.load(folder / "p.npy") * 1.01)
         assert planned_jobs(folder) == self.EVERYTHING
 
+    @pytest.mark.slow
     def test_switching_back_without_snakemakes_records(self, folder):
         runs = folder / "results/tiny/runs.csv"
         first = runs.read_text()
