@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: study setup test test-slow check-paper test-install test-cluster bench bench-scale schema lock
+.PHONY: study setup test test-slow check-paper test-install test-cluster bench bench-scale schema rulegraph lock
 
 study: setup  ## the paper's study, into results/paper/
 	$(BIN)/vmspod run config/config.yaml
@@ -47,6 +47,11 @@ bench-scale: setup  ## time and memory at ten times the size
 
 schema: setup  ## after a change to the study's keys
 	$(BIN)/python -m vmspod.study.json_schema > config/study.schema.json
+
+rulegraph: setup  ## the picture in docs/workflow.md; needs Graphviz
+	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && \
+		$(BIN)/vmspod run config/small.yaml all points fields --rulegraph -d "$$folder" > "$$folder/dot" && \
+		tred "$$folder/dot" | dot -Tsvg > docs/rules.svg
 
 lock: setup  ## renew the pinned versions
 	$(PIP) uv
