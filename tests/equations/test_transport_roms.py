@@ -166,3 +166,55 @@ def test_fitted_is_its_definition(pulse, ridge, tmp_path):
         matrix = np.eye(r) / 0.02 + Phi.T @ A[n] @ Phi + C
         states.append(np.linalg.solve(matrix, states[-1] / 0.02 + Phi.T @ (load - A[n] @ mean) - c))
     assert error == pytest.approx(case.norms(mean + np.array(states) @ Phi.T - u).mean(), rel=1e-6)
+
+
+TWO_REGIONS = """$MeshFormat
+2.2 0 8
+$EndMeshFormat
+$PhysicalNames
+2
+2 1 "core"
+2 2 "shell"
+$EndPhysicalNames
+$Nodes
+4
+1 0 0 0
+2 1 0 0
+3 1 1 0
+4 0 1 0
+$EndNodes
+$Elements
+2
+1 2 2 1 1 1 2 3
+2 2 2 2 2 1 3 4
+$EndElements
+"""
+
+
+def test_a_regions_flux_balances_its_integral_on_a_refined_mesh(tmp_path):
+    """There is a source of 2 in the core, whose area is 1/2, and none in the shell."""
+    (tmp_path / "two.msh").write_text(TWO_REGIONS)
+    keys = {
+        "mesh": {"file": "two.msh"},
+        "data": {"inside": {"region": "core"}},
+        "convection": ["cos(3*t)", "x"],
+        "reaction": 0,
+        "diffusion": "1 + 4*inside",
+        "exact": None,
+        "forcing": "2*inside",
+        "boundary": [{"dirichlet": "t*x"}],
+    }
+    quantities = {"held": {"integral": "core"}} | {
+        name: {"flux": name} for name in ("core", "shell", "domain")
+    }
+    grid = {"model": "galerkin", "eps": 0.1, "r": 9, "refine": 2}
+    dns = {"degree": 1, "dt": 0.02, "snapshot_every": 1}
+    output = {"quantities": quantities, "show": grid}
+    run_here(tmp_path, study(grid, problem=keys, dns=dns, output=output))
+    by_model = table(tmp_path, "quantities").groupby("model")
+    assert set(by_model.groups) == {"dns", "galerkin"}
+    for _, values in by_model:
+        np.testing.assert_allclose(
+            np.diff(values["held"]) / 0.02 + values["core"][1:], 1, atol=1e-7
+        )
+        np.testing.assert_allclose(values["core"] + values["shell"], values["domain"], atol=1e-7)

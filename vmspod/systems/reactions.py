@@ -19,6 +19,8 @@ from vmspod.systems.outputs import Output
 from vmspod.systems.reduced import Offset
 from vmspod.systems.system import System, WeakForm
 
+_KEPT_VALUES = 5_000_000
+
 
 def reaction(
     system: System,
@@ -51,6 +53,10 @@ def reaction(
     def test_of(n: int) -> tuple[Array, Array]:
         return test_at(times[n] if mass_changes else times[0])
 
+    # Where the mass matrix changes, the weights of each snapshot cost a factorization.
+    keeps_weights = mass_changes and len(times) * system.space.size <= _KEPT_VALUES
+
+    @lru_cache(maxsize=None if keeps_weights else 0)
     def weights_at(n: int) -> Array:
         return test_of(n)[0] @ form.operator_at(times[n], at_rest)
 
@@ -62,11 +68,13 @@ def reaction(
             (forces,) = load(times[n : n + 1])
         v, on_lifting = test_of(n)
         constant[n] = rates.amplitudes[n] @ on_lifting - v @ forces
+        if keeps_weights:
+            weights_at(n)  # while this snapshot's test function is at hand
     return Output(
         constant,
         weights_at if unsteady else weights_at(0),
         convection=form.quadratic,
-        test=test_of(0)[0],
+        test=None if form.quadratic is None else test_of(0)[0],
     )
 
 
