@@ -7,6 +7,7 @@ import pytest
 
 from tests.support import Case, box
 from vmspod.common.errors import VmspodError
+from vmspod.fem import solvers
 from vmspod.fem.quadrature import dense_rule
 from vmspod.fem.solvers import KrylovSolver
 
@@ -32,6 +33,16 @@ def test_a_false_report_of_success_is_not_believed(monkeypatch):
     matrix = step_matrix()
     with pytest.raises(VmspodError, match="does not converge"):
         KrylovSolver(matrix)(np.ones(matrix.shape[0]))
+
+
+@pytest.mark.parametrize("eps", [1.0, 1e-5])
+def test_the_iterative_solver_gives_lus_solution(monkeypatch, eps):
+    front = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
+    case = Case(eps, problem={"mesh": box(16, 16), "exact": front}, dns={"dt": 0.05})
+    direct = case.solve("plain")
+    monkeypatch.setitem(solvers.LARGEST_LU, 2, 0)
+    assert isinstance(solvers.solver(case.space.mass, 2), KrylovSolver)
+    np.testing.assert_allclose(case.solve("plain"), direct, atol=1e-9)
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])

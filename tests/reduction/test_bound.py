@@ -1,3 +1,5 @@
+"""The error bound for steady coefficients: it holds, and is no looser than its estimate."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -47,8 +49,11 @@ def test_the_bound_is_never_below_the_error(problem, model, eps, trained_eps, r,
 
 def test_the_bound_is_the_energy_estimate_with_a_slightly_larger_norm():
     reduced = Case(dns={"snapshot_every": 1}).reduce(5)
-    case, solution = reduced.case, solve(reduced.model, CLOSURES["galerkin"], {})
-    u, free, dt = reduced.fields(solution), case.system.free, case.clock.dt
+    solution = solve(reduced.model, CLOSURES["galerkin"], {})
+    u = reduced.fields(solution)
+    case = reduced.case
+    free = case.system.free
+    dt = case.clock.dt
     residuals = case.form.load(case.clock.times[1:]) - np.diff(u, axis=0) @ case.form.mass / dt
     residuals = (residuals - u[1:] @ case.form.operator.T)[:, free]
     inverse = np.linalg.inv(case.form.mass.toarray()[np.ix_(free, free)])

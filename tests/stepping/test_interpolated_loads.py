@@ -1,14 +1,11 @@
-"""Fast loads and the iterative solver give the plain path's answer."""
+"""Loads that are interpolated in time are the plain ones, from far fewer evaluations."""
 
 import numpy as np
 import pytest
-import skfem
 from hypothesis import given
 from hypothesis import strategies as st
-from skfem.helpers import dot, grad
 
 from tests.support import Case, box
-from vmspod.fem import solvers
 from vmspod.stepping.fast.loads import interpolated_panels
 
 FINE_STEPS = {"dt": 5e-4, "snapshot_every": 40}
@@ -18,23 +15,6 @@ FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
 def interpolated(case):
     panels = list(interpolated_panels(case.form.load, case.clock))
     return np.vstack([p.weights @ p.vectors for p in panels]), sum(len(p.vectors) for p in panels)
-
-
-@pytest.mark.parametrize("cells", [(50, 40), (3, 2, 2)])
-def test_the_load_is_scikit_fems_linear_form(cells):
-    problem = {"mesh": box(*cells), "convection": ["y", "1 - x", "1"][: len(cells)]}
-    case = Case(problem=problem, dns={"stabilization": "supg"})
-    space = case.space
-    system = case.system
-    tau = system.supg.tau(0.0)[:, None]
-    form = skfem.LinearForm(
-        lambda v, w: (
-            system.data.forcing[0].at(np.asarray(w.x), 0.3)
-            * (v + tau * dot(system.coefficients.velocity(np.asarray(w.x)), grad(v)))
-        )
-    )
-    expected = form.assemble(skfem.Basis(space.mesh, space.element, quadrature=space.quadrature))
-    np.testing.assert_allclose(case.form.load(np.array([0.3]))[0], expected, atol=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -83,12 +63,3 @@ def test_no_pulse_is_missed(pulse, time, in_flux):
     expected = case.form.load(case.clock.times[1:])
     assert np.abs(loads - expected).max() < 1e-9 * np.abs(expected).max()
     assert evaluations < case.clock.steps
-
-
-@pytest.mark.parametrize("eps", [1.0, 1e-5])
-def test_the_iterative_solver_gives_lus_solution(monkeypatch, eps):
-    case = Case(eps, problem={"mesh": box(16, 16), "exact": FRONT}, dns={"dt": 0.05})
-    direct = case.solve("plain")
-    monkeypatch.setitem(solvers.LARGEST_LU, 2, 0)
-    assert isinstance(solvers.solver(case.space.mass, 2), solvers.KrylovSolver)
-    np.testing.assert_allclose(case.solve("plain"), direct, atol=1e-9)

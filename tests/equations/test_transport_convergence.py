@@ -19,7 +19,9 @@ SIDES = [
 )
 def test_order_in_h(dimension, degree, sizes):
     # Linear in t, so that backward Euler adds no error.
-    exact = "(1 + t)*sin(2*x + y)*cos(y - x)" + "*exp(z)" * (dimension == 3)
+    exact = "(1 + t)*sin(2*x + y)*cos(y - x)"
+    if dimension == 3:
+        exact += "*exp(z)"
     errors = []
     for n in sizes:
         problem = {
@@ -36,7 +38,8 @@ def test_order_in_h(dimension, degree, sizes):
 @pytest.mark.parametrize(("scheme", "order"), [("euler", 1), ("bdf2", 2)])
 def test_order_in_dt(scheme, order, stabilization):
     # Quadratic in space, so that the mesh adds no error.
-    steps, errors = [0.02, 0.01, 0.005], []
+    steps = [0.02, 0.01, 0.005]
+    errors = []
     for dt in steps:
         dns = {"dt": dt, "scheme": scheme, "stabilization": stabilization}
         case = Case(problem={"exact": "(x*y + x*x)*cos(3*t + 1)"}, dns=dns)
