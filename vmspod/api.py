@@ -1,24 +1,19 @@
 """Use the results and the reduced models of a study that has been run."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from vmspod.cases.applicability import check_point
-from vmspod.cases.online import OnlineSolver
 from vmspod.common.arrays import Array, Indices
 from vmspod.common.errors import VmspodError, suggestion
-from vmspod.equations import EQUATIONS
-from vmspod.planning.plan import Plan
-from vmspod.planning.saved import read_plan
+from vmspod.common.threads import one_blas_thread
+from vmspod.online.exported import read_exported
+from vmspod.online.source import Source, Values
 from vmspod.study.columns import INTEGERS
-from vmspod.study.grid import Case, Point, expand
-from vmspod.study.messages import validated
+from vmspod.systems.reduced import Offset
 
 _TABLES = ("runs", "spectrum", "probes", "quantities", "rates", "comparison")
 
@@ -49,80 +44,89 @@ class Trajectory:
     """a (times, r)."""
     error_bound: Array | None
     """A bound on the L² distance from the DNS at each time, where its assumptions hold."""
-    _rebuild: Callable[[int], Array]
+    probes: Array | None
+    """u_r at the study's probes: (times, probes), or (times, probes, dimension) for a vector."""
+    quantities: dict[str, Array]
+    """Each of the study's quantities (times), by its name."""
+    _source: Source
+    _values: Values
 
     def field(self, index: int = -1) -> Array:
-        """u_r at `times[index]`: a value for each row of `Rom.points`."""
+        """u_r at `times[index]` and `Rom.points`: (nodes), or (nodes, dimension) for a vector."""
         if not -len(self.times) <= index < len(self.times):
             raise VmspodError(f"index: {index} is beyond the {len(self.times)} snapshot times")
-        return self._rebuild(index % len(self.times))
+        source = self._source
+        with one_blas_thread():
+            offset = self._offset.amplitudes[index] @ self._offset.shapes
+            u = offset + self.coefficients[index] @ source.modes
+        return u if source.components == 1 else u.reshape(source.components, -1).T
+
+    @cached_property
+    def _offset(self) -> Offset:
+        return self._source.offset(self._values)
 
 
 class Rom:
-    """A closure on a stored basis. `load_model` makes one."""
+    """A closure on a basis. `load_model` makes one."""
 
-    def __init__(self, plan: Plan, point: Point) -> None:
-        self._plan = plan
-        self._point = point
-        self._solver = OnlineSolver(plan, point)
-        self.points: Array = self._solver.space.nodes.T
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.points: Array = source.points
         """The nodes (nodes, dimension)."""
-        self.cells: Indices = self._solver.space.cells
+        self.cells: Indices = source.cells
         """The nodes of each cell, in VTK's order: the corners, then any edge midpoints."""
+        self.ranges: dict[str, tuple[float, float]] = dict(source.ranges)
+        """The least and the greatest value that `solve` takes, of eps and of each parameter."""
 
-    def __reduce__(self) -> tuple[type["Rom"], tuple[Plan, Point]]:
-        """A pickle holds only what names the model, so the results folder must stay in place."""
-        return Rom, (self._plan, self._point)
+    def __reduce__(self) -> tuple[type["Rom"], tuple[Source]]:
+        return Rom, (self._source,)
 
-    def solve(self, eps: float | str | None = None, **parameters: float | str) -> Trajectory:
+    def __repr__(self) -> str:
+        return f"Rom: {self._source}"
+
+    def solve(self, /, eps: float | str | None = None, **parameters: float | str) -> Trajectory:
         """Run the model. What is not given keeps the value it was loaded with."""
-        known = dict(self._point.case.parameters)
-        for name in parameters.keys() - known.keys():
-            raise VmspodError(f"unknown parameter '{name}'. {suggestion(name, known)}")
-        values = self._point.case.values | parameters | ({} if eps is None else {"eps": eps})
-        case = _point(self._plan, {"model": "dns"} | values, "solve").case
-        solution = self._solver.solve(case)
+        source = self._source
+        values = source.checked(parameters if eps is None else {"eps": eps, **parameters})
+        with one_blas_thread():
+            times, solution = source.solve(values)
         if solution.diverged:
-            raise VmspodError(f"the model diverges at eps = {case.eps:g}")
-        times = self._plan.snapshot_times(case)
-        rebuild = partial(self._field, case, solution.coefficients)
-        return Trajectory(times, solution.coefficients, solution.errors.get("error_bound"), rebuild)
+            place = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+            raise VmspodError(f"the model diverges at {place}")
 
-    def _field(self, case: Case, coefficients: Array, index: int) -> Array:
-        return self._solver.field(case, coefficients[index], index)
+        probes = solution.probes
+        if probes is not None and source.components > 1:
+            probes = probes.reshape(len(times), -1, source.components)
+        quantities = {}
+        if solution.quantities is not None:
+            names = source.description.quantities
+            quantities = dict(zip(names, solution.quantities.T, strict=True))
+        bound = solution.errors.get("error_bound")
+        return Trajectory(times, solution.coefficients, bound, probes, quantities, source, values)
 
 
-def load_model(
-    folder: str | PathLike[str], model: str = "galerkin", *, r: int | str, **keys: float | str | str
-) -> Rom:
-    """A model of the study in `folder`. `keys` are grid keys, such as eps, R and alpha.
+def load_model(folder: str | PathLike[str], model: str | None = None, **keys: float | str) -> Rom:
+    """A model of the study in a results folder, or the one in a file of `vmspod export`.
 
-    The basis is the one that the study uses at that point. If it has only one, eps is optional.
+    For a folder, `model` (galerkin) and `keys` are grid keys: r or energy, and others such as eps,
+    R and alpha. The basis is the one that the study uses at that point. If it has only one, eps is
+    optional. A file takes no keys.
     """
-    folder = Path(folder).resolve()
-    if not (records := sorted(folder.glob(".plan-*.json"))):
-        raise VmspodError(f"{folder} holds no study; it should be results/NAME, after a run")
-    plan = read_plan(records[0], folder.parents[1])
-    grid: dict[str, Any] = {"model": model, "r": r, **keys}
-    if len(plan.trainings) == 1:
-        grid = vars(plan.trainings[0].pod) | plan.trainings[0].cases[0].values | grid
-    point = _point(plan, grid, "load_model")
-    if point.run.tuned or not point.run.is_rom:
-        raise VmspodError("load_model: it takes a ROM with numbers; runs.csv has the tuned values")
-    check_point(plan, EQUATIONS[plan.study.problem.equation], point, "load_model")
-    if plan.training(point) not in plan.trainings:
-        bases = "; ".join(str(training.cases[0].values) for training in plan.trainings)
-        raise VmspodError(f"the study has no basis for {point.case.values}, only for {bases}")
-    return Rom(plan, point)
+    path = Path(folder)
+    if path.is_file() or (path.suffix.lower() == ".npz" and not path.is_dir()):
+        source = read_exported(path)
+        if model is not None or keys:
+            raise VmspodError(
+                f"{path}: a file holds one model, so load_model takes no keys with it; "
+                "give parameters to `solve`"
+            )
+        return Rom(source)
 
+    # These import the finite element stack, which a file does not need.
+    from vmspod.online.choice import chosen_point, plan_in
+    from vmspod.online.studied import StudiedSource
 
-def _point(plan: Plan, grid: dict[str, Any], caller: str) -> Point:
-    """Arguments are checked as the keys of a grid are."""
-    try:
-        study = validated(plan.study.model_dump(exclude_none=True) | {"sweeps": {caller: grid}})
-    except VmspodError as error:
-        raise VmspodError(str(error).replace("sweeps.", "")) from None
-    point, *more = expand(study, study.sweeps[caller], caller)
-    if more:
-        raise VmspodError(f"{caller}: it takes one number for each key")
-    return point
+    plan = plan_in(path)
+    point = chosen_point(plan, {"model": model or "galerkin", **keys}, "load_model")
+    with one_blas_thread():
+        return Rom(StudiedSource(plan, point))

@@ -33,6 +33,16 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("study", type=Path)
     run.add_argument("snakemake", nargs=argparse.REMAINDER, help="Snakemake's targets and options")
 
+    export = commands.add_parser("export", help="write one ROM of a finished study to a file")
+    export.add_argument("study", type=Path, help="results/NAME, or the study's file")
+    export.add_argument("file", type=Path, help="the file to write, such as rom.npz")
+    export.add_argument(
+        "keys",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="grid keys, such as model=vms r=20 R=tuned alpha=tuned, and ranges, such as U=1:2",
+    )
+
     cache = commands.add_parser("cache", help="list, verify or prune the stores of this folder")
     actions = cache.add_subparsers(dest="action")
     cache.set_defaults(action="list", settings=False)
@@ -84,6 +94,10 @@ def _answer(options: argparse.Namespace) -> str:
 
         warn(plan := load_study(options.study))
         return describe(plan)
+    if options.command == "export":
+        from vmspod.online.export import export
+
+        return export(options.study, options.file, options.keys)
 
     from vmspod.storage import inventory
 

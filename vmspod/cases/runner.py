@@ -38,11 +38,16 @@ def check_rank(size: Size, eigenvalues: Array, case: str) -> None:
 
 
 def nearest(case: Case, others: Iterable[Case]) -> int:
+    """Which of `others` is nearest, as `nearest_values` judges."""
+    return nearest_values(case.constants, [other.constants for other in others])
+
+
+def nearest_values(constants: dict[str, float], others: Iterable[dict[str, float]]) -> int:
     """Which of `others` is nearest, with each parameter scaled by its range among them.
 
-    eps counts by its logarithm, unless one is 0.
+    eps comes first in `constants`, and counts by its logarithm, unless one is 0.
     """
-    values = np.array([list(each.constants.values()) for each in [case, *others]])
+    values = np.array([[each[name] for name in constants] for each in [constants, *others]])
     if values[:, 0].all():
         values[:, 0] = np.log(values[:, 0])
     ranges = np.ptp(values[1:], axis=0)

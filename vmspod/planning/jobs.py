@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 from typing import ClassVar
 
-from vmspod.reduction.interpolation import Axis
+from vmspod.reduction.interpolant import Axis
 from vmspod.study.grid import Case, Point, Run, Size, Training
 
 

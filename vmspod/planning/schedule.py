@@ -18,12 +18,12 @@ from vmspod.planning.jobs import (
 )
 from vmspod.planning.plan import Plan
 from vmspod.reduction.closures import CLOSURES
-from vmspod.reduction.interpolation import Axis
+from vmspod.reduction.interpolant import Axis
 from vmspod.study.grid import Case, Point, Run, Size, Training
 
 PROJECTED_MODES = 100  # with no equation and no grid, projection errors go this far
 _BATCH_SECONDS = 25.0
-_MOST_PROJECTIONS = 600  # for one interpolant
+MOST_PROJECTIONS = 600  # for one interpolant
 
 
 def needs_of(runs: Iterable[Run]) -> Needs:
@@ -42,6 +42,11 @@ def axes_of(cases: Iterable[Case]) -> tuple[Axis, ...]:
         for name in rows[0]
     ]
     return tuple(axis for axis in axes if axis.low < axis.high)
+
+
+def projection_budget(cases: int) -> int:
+    """An interpolant pays only if it takes clearly fewer projections than there are cases."""
+    return min(2 * cases // 3, MOST_PROJECTIONS)
 
 
 class Schedule:
@@ -135,9 +140,8 @@ class Schedule:
         return self._halved(points[:middle]) + self._halved(points[middle:])
 
     def _family(self, points: list[Point]) -> FamilyJob:
-        """An interpolant pays only if it takes clearly fewer projections than there are cases."""
         cases = {point.case for point in points}
-        budget = min(2 * len(cases) // 3, _MOST_PROJECTIONS)
+        budget = projection_budget(len(cases))
         needs = needs_of(point.run for point in points)
         first = points[0]
         return FamilyJob(

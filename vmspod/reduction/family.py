@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from vmspod.common.arrays import Array, largest
-from vmspod.reduction.interpolation import Arrays, Axis, Interpolant, interpolate
+from vmspod.reduction.interpolant import Arrays, Axis, Interpolant
+from vmspod.reduction.interpolation import NoInterpolant, Scales, interpolate
 from vmspod.reduction.model import ReducedModel, Residual
 from vmspod.reduction.model_arrays import arrays_of, model_of, numbers_of
+from vmspod.systems.outputs import Readings
 
 _MARGIN = 10  # times the errors that were seen, for the bound
-_NOISE = 1e-5  # an array this much below its natural size is judged as if it were that large
+_NOISE = 1e-4  # an array this much below its natural size is judged as if it were that large
+_DECAY = "residual.decay"
+_SMOOTH_DECAY = 1e-3  # the error in β, times the duration, up to which its interpolant is used
+
+
+class PartialBound(NoInterpolant):
+    """The error bound's assumptions hold in a part of the ranges only."""
 
 
 @dataclass(frozen=True)
@@ -30,70 +38,117 @@ class Family:
     ) -> Family:
         """From at most `budget` projections, or else raise NoInterpolant."""
         numbers: dict[str, Any] = {}
+        decays: list[float | None] = []
 
         def arrays_at(values: dict[str, float]) -> Arrays:
             model = project(values)
-            numbers.update(numbers_of(model))
+            numbers.update(numbers_of(model), r=model.r)
+            decays.append(None if model.residual is None else float(model.residual.decay[0]))
+            if (decays[0] is None) != (decays[-1] is None):
+                raise PartialBound("the error bound's assumptions hold at some values only")
             return arrays_of(model)
 
-        def least_scales(arrays: Arrays) -> dict[str, float]:
-            return _least_scales(model_of(arrays, numbers))
+        def scales(arrays: Arrays) -> Scales:
+            return _scales(model_of(arrays, numbers))
 
-        return cls(interpolate(arrays_at, axes, least_scales, budget), numbers)
+        interpolant = interpolate(arrays_at, axes, scales, budget)
+        numbers["projections"] = len(decays)
+        numbers["least_decay"] = min((decay for decay in decays if decay is not None), default=None)
+        return cls(interpolant, numbers)
 
     def at(self, values: Mapping[str, float]) -> ReducedModel:
         """The model at values within the ranges."""
         model = model_of(self.interpolant(values), self.numbers)
         if model.residual is None:
             return model
-        return replace(model, residual=self._with_margin(model.residual))
+        return replace(model, residual=self._with_margin(model.residual, _duration(model)))
 
-    def _with_margin(self, residual: Residual) -> Residual:
+    def without(self, part: str) -> Family:
+        """The family of the models that lack a part, such as `exact`."""
+        all_arrays = self.interpolant.coefficients.items()
+        kept = {name: terms for name, terms in all_arrays if not name.startswith(f"{part}.")}
+        return replace(self, interpolant=replace(self.interpolant, coefficients=kept))
+
+    def _with_margin(self, residual: Residual, duration: float) -> Residual:
         """Raise the bound by more than interpolation was seen to change it."""
-        names = [name for name, array in vars(residual).items() if array is not None]
-        error = {name: _MARGIN * self.interpolant.errors[f"residual.{name}"] for name in names}
+        errors = self.interpolant.errors
         # Since 2 |cross·y| ≤ square + y·gram y, an error in `cross` goes into those two.
         diagonal = residual.gram.diagonal()
-        share = error["gram"] / (diagonal.max() or 1.0) + error["cross"] / (
-            largest(residual.cross) or 1.0
-        )
+        share = _MARGIN * errors["residual.gram"] / (diagonal.max() or 1.0)
+        share += _MARGIN * errors["residual.cross"] / (largest(residual.cross) or 1.0)
         if residual.factors is not None:
-            share += error["factors"] / largest(residual.factors)
-        return replace(
-            residual,
-            gram=residual.gram + np.diag(share * diagonal),
-            square=residual.square + error["square"] + share * residual.square.max(),
-            decay=residual.decay - error["decay"],
-        )
+            share += _MARGIN * errors["residual.factors"] / largest(residual.factors)
+        added = _MARGIN * errors["residual.square"] + share * residual.square.max()
+
+        # β is a minimum over the mesh, so it can have kinks. Where the coefficients are affine in
+        # the parameters it is concave, and least at a corner of the ranges, which was projected.
+        if errors[_DECAY] * duration <= _SMOOTH_DECAY:
+            decay = residual.decay - _MARGIN * errors[_DECAY]
+        else:
+            decay = np.array([self.numbers["least_decay"] - min(errors[_DECAY], 0.1 / duration)])
+        gram = residual.gram + np.diag(share * diagonal)
+        return replace(residual, gram=gram, square=residual.square + added, decay=decay)
 
     def attributes(self) -> dict[str, Any]:
         """All of the family but the interpolant's coefficients, as JSON can hold it."""
-        return {
-            "numbers": self.numbers,
-            "axes": [asdict(axis) for axis in self.interpolant.axes],
-            "indices": self.interpolant.indices.tolist(),
-            "errors": self.interpolant.errors,
-        }
+        return {"numbers": self.numbers} | self.interpolant.attributes()
 
     @classmethod
     def restore(cls, attributes: Mapping[str, Any], read: Callable[[str], Array]) -> Family:
         """The inverse of `attributes`. `read` gives the coefficients of a name."""
-        axes = tuple(Axis(**axis) for axis in attributes["axes"])
-        indices = np.array(attributes["indices"], dtype=int)
-        coefficients = {name: read(name) for name in attributes["errors"]}
-        return cls(
-            Interpolant(axes, indices, coefficients, attributes["errors"]), attributes["numbers"]
-        )
+        return cls(Interpolant.restore(attributes, read), attributes["numbers"])
 
 
-def _least_scales(model: ReducedModel) -> dict[str, float]:
-    """Arrays that should be zero hold rounding instead, which no polynomial can follow."""
-    duration = model.clock.dt * model.clock.steps
-    state = model.tails[0]
+def _duration(model: ReducedModel) -> float:
+    return model.clock.dt * model.clock.steps
+
+
+def _scales(model: ReducedModel) -> Scales:
+    """Each array's largest entry, but no less than a share of its natural size.
+
+    An array that should be zero holds rounding instead, which no polynomial can follow.
+    """
+    state = model.tails[0]  # the size of the coefficients
     norm = state * np.sqrt(largest(model.mass))
-    force = state * max(largest(model.galerkin.operator), largest(model.mass) / duration)
-    sizes = {"coordinates": norm, "remainders": norm**2, "loads": force, "operator_on_mean": force}
+    rate = max(largest(model.galerkin.operator), largest(model.mass) / _duration(model))
+    natural = {
+        "coordinates": norm,
+        "remainders": _NOISE * norm**2,
+        "loads": state * rate,
+        "operator_on_mean": state * rate,
+        "operator": rate,
+        "more_operator": rate,
+        "on_convecting": rate,
+        "more_mass": largest(model.mass),
+    }
     if model.residual is not None:
         image = state * largest(model.residual.gram[model.r :, model.r :])
-        sizes |= {"cross": image, "square": state * image, "decay": 1 / (_NOISE * duration)}
-    return {name: _NOISE * sizes.get(name.partition(".")[2], 0.0) for name in arrays_of(model)}
+        natural |= {"cross": image, "square": state * image, "decay": np.inf}
+
+    scales: dict[str, float | Array] = {}
+    for name, array in arrays_of(model).items():
+        scales[name] = max(largest(array), _NOISE * natural.get(name.partition(".")[2], 0.0))
+    for part, readings in {"probes": model.probes, "quantities": model.quantities}.items():
+        if readings is not None:
+            for field, scale in _output_scales(readings, state).items():
+                scales[f"{part}.{field}"] = scale
+    return scales
+
+
+def _output_scales(readings: Readings, state: float) -> Arrays:
+    """Outputs have units of their own, so each is judged by the largest of its own terms."""
+    sizes = np.abs(readings.constant).max(axis=0)
+    for linear in (readings.linear, readings.on_convecting):
+        if linear is not None:
+            sizes = np.maximum(sizes, state * np.abs(linear).max(axis=(0, 2)))
+    for quadratic in (readings.squared, readings.convected):
+        if quadratic is not None:
+            sizes = np.maximum(sizes, state**2 * np.abs(quadratic).max(axis=(1, 2)))
+    sizes = np.maximum(sizes, _NOISE * sizes.max())
+    return {
+        "constant": sizes,
+        "linear": sizes[:, None] / state,
+        "on_convecting": sizes[:, None] / state,
+        "squared": sizes[:, None, None] / state**2,
+        "convected": sizes[:, None, None] / state**2,
+    }

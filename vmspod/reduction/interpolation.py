@@ -9,21 +9,26 @@ only where the coefficients matter: a function that is affine in a parameter cos
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from vmspod.common.arrays import Array, Indices, largest
+from vmspod.common.arrays import Array, largest
 from vmspod.common.errors import VmspodError
+from vmspod.reduction.interpolant import Arrays, Axis, Interpolant, polynomials
 
-Arrays = dict[str, Array]
 Index = tuple[int, ...]
+# What errors in each array are relative to: a number, or an array that broadcasts to its shape
+Scales = Mapping[str, float | Array]
 
-TOLERANCE = 1e-8  # relative to the scale of each array
-_MAX_DEGREE = 60
-_CHECKS = 2
+TOLERANCE = 1e-8  # for the coefficients of the highest degrees
+CHECKED_TOLERANCE = 1e-7  # for the errors at the points that check the result
 KEPT_VALUES = 60_000_000
+_ROUNDING = 1e-15  # a coefficient this small is not kept
+_MAX_DEGREE = 60
+_RANDOM_CHECKS = 2
+_MOST_CORNERS = 16
 _WIDE = 4  # a range whose ends differ by this factor may be better served by logarithms
 
 
@@ -31,84 +36,44 @@ class NoInterpolant(Exception):
     """The function cannot be interpolated at a cost that pays. The message says why."""
 
 
-@dataclass(frozen=True)
-class Axis:
-    """The range of one parameter, which is mapped to [-1, 1] itself or through its logarithm."""
-
-    name: str
-    low: float
-    high: float
-    logarithmic: bool = False
-
-    def to_unit(self, value: float) -> float:
-        scale = np.log if self.logarithmic else float
-        return float(
-            2 * (scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low)) - 1
-        )
-
-    def from_unit(self, unit: float) -> float:
-        share = (unit + 1) / 2
-        if self.logarithmic:
-            return float(self.low ** (1 - share) * self.high**share)
-        return float(self.low * (1 - share) + self.high * share)
-
-
-@dataclass(frozen=True)
-class Interpolant:
-    """Σ_k coefficients[name][k] · (the polynomial of indices[k]), for each name.
-
-    An array that does not vary has one coefficient. `errors` has the largest absolute error that
-    was seen in each array.
-    """
-
-    axes: tuple[Axis, ...]
-    indices: Indices  # (terms, axes)
-    coefficients: Arrays  # each (terms or 1, ...)
-    errors: dict[str, float]
-
-    def covers(self, values: Mapping[str, float]) -> bool:
-        """Whether each parameter lies within its range."""
-        return all(axis.low <= values[axis.name] <= axis.high for axis in self.axes)
-
-    def __call__(self, values: Mapping[str, float]) -> Arrays:
-        units = [axis.to_unit(values[axis.name]) for axis in self.axes]
-        weights = _polynomials(self.indices, units)
-        return {
-            name: terms[0] if len(terms) == 1 else np.tensordot(weights, terms, 1)
-            for name, terms in self.coefficients.items()
-        }
-
-
 def fewest_values(axes: Sequence[Axis]) -> int:
     """What an interpolant takes at the least: of a function that is affine in each parameter."""
-    return 1 + 2 * len(axes) + _CHECKS
+    return 1 + 2 * len(axes) + len(_checks(len(axes)))
 
 
 def interpolate(
     function: Callable[[dict[str, float]], Arrays],
     axes: Sequence[Axis],
-    least_scales: Callable[[Arrays], dict[str, float]],
+    scales: Callable[[Arrays], Scales],
     budget: int,
 ) -> Interpolant:
     """An interpolant from at most `budget` values of `function`, or else raise NoInterpolant.
 
-    An array's scale is its largest entry, or what `least_scales` gives for it if that is more. The
-    result has met the tolerance at its highest degrees, and at random points too.
+    Errors are relative to the most that `scales` gives for any value of the function. An array
+    with an infinite scale is interpolated too, but asks for no degree.
     """
-    samples = _Samples(function, least_scales, budget)
+    samples = _Samples(function, scales, budget)
     axes = [_with_best_scale(samples, axes, k) for k in range(len(axes))]
     series = _Series(samples, axes)
-    random = np.random.default_rng(0)
     growing = {series.indices[0]}
     while True:
         series.grow_from(growing)
-        errors = [
-            series.error_at(random.uniform(-1, 1, len(axes))) for _ in range(_CHECKS if axes else 0)
-        ]
-        if not any(samples.matters(error, 10 * TOLERANCE) for error in errors):
+        errors = [series.error_at(units, keep=True) for units in _checks(len(axes))]
+        if not any(samples.exceeds(error, CHECKED_TOLERANCE) for error in errors):
             return series.finished(errors)
         # A coefficient was small by chance, so go one degree further everywhere.
         growing = set(series.indices)
+
+
+def _checks(dimension: int) -> list[Array]:
+    """Random points, and the corners, where a sparse interpolant errs most."""
+    random = np.random.default_rng(0)
+    inside = list(random.uniform(-1, 1, (_RANDOM_CHECKS, dimension))) if dimension else []
+    if dimension < 2:
+        return inside  # the ends of a single range are among the Leja points
+    numbers = random.choice(2**dimension, min(2**dimension, _MOST_CORNERS), replace=False)
+    ends = _leja_points()[1:3]
+    return inside + [ends[(number >> np.arange(dimension)) % 2] for number in numbers]
 
 
 class _Samples:
@@ -117,48 +82,49 @@ class _Samples:
     def __init__(
         self,
         function: Callable[[dict[str, float]], Arrays],
-        least_scales: Callable[[Arrays], dict[str, float]],
+        scales: Callable[[Arrays], Scales],
         budget: int,
     ) -> None:
         self._function = function
-        self._least_scales = least_scales
+        self._scales_of = scales
         self._budget = budget
         self._kept: dict[tuple[float, ...], Arrays] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
-        self._scales: dict[str, float] = {}
+        self.scales: Arrays = {}
         self.count = 0
 
     def at(self, axes: Sequence[Axis], units: Array | list[float], keep: bool = False) -> Arrays:
         values = {axis.name: axis.from_unit(unit) for axis, unit in zip(axes, units, strict=True)}
         key = tuple(values.values())
-        arrays = self._kept.pop(key, None) or self._evaluate(values)
+        arrays = self._kept.get(key) or self._evaluate(values)
         if keep:
             self._kept[key] = arrays
         return arrays
 
-    def matters(self, difference: Arrays, tolerance: float = TOLERANCE) -> bool:
+    def exceeds(self, differences: Arrays, tolerance: float) -> bool:
+        """Whether some entry is above `tolerance` times its scale."""
         return any(
-            not largest(difference[name]) <= tolerance * scale
-            for name, scale in self._scales.items()
+            (np.abs(difference) > tolerance * self.scales[name]).any()
+            for name, difference in differences.items()
         )
 
     def _evaluate(self, values: dict[str, float]) -> Arrays:
         if self.count >= self._budget:
-            raise NoInterpolant(
-                f"{self._budget} projections did not reach a tolerance of {TOLERANCE:g}"
-            )
+            raise NoInterpolant(f"{self._budget} values did not reach a tolerance of {TOLERANCE:g}")
         self.count += 1
+        place = ", ".join(f"{name} = {value:.3g}" for name, value in values.items())
         try:
             arrays = self._function(values)
         except VmspodError as error:  # between the values that were asked for
-            raise NoInterpolant(f"it fails at {values}, where {error}") from None
+            raise NoInterpolant(f"it fails at {place}, where {error}") from None
+        if not all(np.isfinite(array).all() for array in arrays.values()):
+            raise NoInterpolant(f"it is not finite at {place}")
         shapes = {name: array.shape for name, array in arrays.items()}
         if self._shapes and shapes != self._shapes:
-            raise NoInterpolant("the reduced model has other terms at some values than at others")
+            raise NoInterpolant(f"it has other terms at {place} than elsewhere")
         self._shapes = shapes
-        least = self._least_scales(arrays)
-        for name, array in arrays.items():
-            self._scales[name] = max(self._scales.get(name, 0), least.get(name, 0), largest(array))
+        for name, scale in self._scales_of(arrays).items():
+            self.scales[name] = np.maximum(self.scales.get(name, 0.0), scale)
         return arrays
 
 
@@ -174,7 +140,7 @@ def _with_best_scale(samples: _Samples, axes: Sequence[Axis], k: int) -> Axis:
         values.append(samples.at(axes, units, keep=True))
     cubic = np.linalg.inv(np.vander(nodes))[0]
     leading = {name: np.tensordot(cubic, [each[name] for each in values], 1) for name in values[0]}
-    return replace(axis, logarithmic=samples.matters(leading))
+    return replace(axis, logarithmic=samples.exceeds(leading, TOLERANCE))
 
 
 class _Series:
@@ -185,6 +151,7 @@ class _Series:
         self._axes = tuple(axes)
         self.indices: list[Index] = [(0,) * len(axes)]
         first = samples.at(axes, _leja_points()[list(self.indices[0])])
+        # The coefficients of each array, by their places in `indices`
         self._terms: dict[str, dict[int, Array]] = {name: {0: first[name]} for name in first}
 
     def grow_from(self, growing: set[Index]) -> None:
@@ -199,43 +166,37 @@ class _Series:
                     growing.add(higher)
                     waiting.append(higher)
 
-    def error_at(self, units: Array | list[float]) -> Arrays:
+    def error_at(self, units: Array, keep: bool = False) -> Arrays:
         """The true arrays less the interpolated ones."""
-        weights = _polynomials(np.array(self.indices), units)
+        weights = polynomials(_leja_points(), np.array(self.indices), list(units))
         errors = {}
-        for name, true in self._samples.at(self._axes, units).items():
+        for name, true in self._samples.at(self._axes, units, keep).items():
             terms = self._terms[name].items()
             errors[name] = true - sum(weights[k] * term for k, term in terms if weights[k])
         return errors
 
     def finished(self, errors: list[Arrays]) -> Interpolant:
-        coefficients: Arrays = {}
-        for name in list(self._terms):
-            terms = self._terms.pop(name)
-            count = 1 if len(terms) == 1 else len(self.indices)
-            coefficients[name] = np.zeros((count, *terms[0].shape))
-            for k, term in terms.items():
-                coefficients[name][k] = term
-        seen = {
-            name: max((largest(error[name]) for error in errors), default=0.0)
-            for name in coefficients
-        }
-        return Interpolant(self._axes, np.array(self.indices, dtype=int), coefficients, seen)
+        indices = np.array(self.indices, dtype=int)
+        rows = {name: np.array(list(terms)) for name, terms in self._terms.items()}
+        coefficients = {name: np.array(list(self._terms.pop(name).values())) for name in rows}
+        seen = {name: max((largest(error[name]) for error in errors), default=0.0) for name in rows}
+        nodes = _leja_points()[: indices.max(initial=0) + 1]
+        return Interpolant(self._axes, nodes, indices, rows, coefficients, seen)
 
     def _add(self, index: Index) -> bool:
         """Whether its coefficient matters."""
         if max(index) > _MAX_DEGREE:
             name = self._axes[int(np.argmax(index))].name
-            raise NoInterpolant(f"the reduced model is not smooth enough in {name}")
+            raise NoInterpolant(f"it is not smooth enough in {name}")
         coefficient = self.error_at(_leja_points()[list(index)])
         for name, term in coefficient.items():
-            if term.any():
+            unjudged = np.isinf(self._samples.scales[name]).any()
+            if unjudged or self._samples.exceeds({name: term}, _ROUNDING):
                 self._terms[name][len(self.indices)] = term
         self.indices.append(index)
-        varying = sum(terms[0].size for terms in self._terms.values() if len(terms) > 1)
-        if varying * len(self.indices) > KEPT_VALUES:
+        if sum(terms[0].size * (len(terms) - 1) for terms in self._terms.values()) > KEPT_VALUES:
             raise NoInterpolant(f"its {len(self.indices)} terms would take too much memory")
-        return self._samples.matters(coefficient)
+        return self._samples.exceeds(coefficient, TOLERANCE)
 
 
 def _neighbours(index: Index, change: int) -> list[Index]:
@@ -246,29 +207,16 @@ def _neighbours(index: Index, change: int) -> list[Index]:
 
 @cache
 def _leja_points() -> Array:
-    """Points of [-1, 1], each as far as can be from the earlier ones, by the product of distances.
+    """Points of (-1, 1), each as far as can be from the earlier ones, by the product of distances.
 
+    None is at an end or in the middle, where a parameter is often 0 and takes a term away with it.
     The first is at no special place, where a factor such as sin(μ) could hide other parameters.
     """
-    candidates = np.cos(np.linspace(0, np.pi, 4001))
+    count = 600
+    candidates = np.cos(np.pi * (np.arange(count) + 0.5) / count)
     points = [0.1234]
     distances = np.ones_like(candidates)
     for _ in range(_MAX_DEGREE):
         distances *= np.abs(candidates - points[-1])
         points.append(candidates[distances.argmax()])
     return np.array(points)
-
-
-@cache
-def _newton_scales() -> Array:
-    points = _leja_points()
-    return np.array([np.prod(point - points[:k]) for k, point in enumerate(points)])
-
-
-def _polynomials(indices: Indices, units: Array | list[float]) -> Array:
-    """The polynomial of each index at one point. It is 1 at its own, and 0 at earlier ones."""
-    values = np.ones(len(indices))
-    for k, unit in enumerate(units):
-        newton = np.cumprod([1.0, *(unit - _leja_points()[:-1])]) / _newton_scales()
-        values *= newton[indices[:, k]]
-    return values

@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 def run(job: FamilyJob, plan: Plan, cache: Cache) -> None:
     """Where the store gets no `family`, the runs project each of their cases themselves."""
-    ranges = ", ".join(f"{axis.name} from {axis.low:g} to {axis.high:g}" for axis in job.axes)
+    ranges = ", ".join(map(str, job.axes))
     has_modes = len(cache.open(job.pod).read("eigenvalues")) > 0
     worth_trying = job.budget >= fewest_values(job.axes) and plan.study.dns.method != "plain"
     with cache.create(job, ranges or plan.describe(job.case)) as store:
@@ -33,11 +33,12 @@ def run(job: FamilyJob, plan: Plan, cache: Cache) -> None:
             )
         except NoInterpolant as reason:
             store.attributes["fallback"] = (
-                f"For {ranges}, each case is projected on the mesh: {reason}."
+                f"For {ranges}, each case is projected on the mesh, since the reduced model has no "
+                f"interpolant: {reason}."
             )
             logger.warning("warning: %s", store.attributes["fallback"])
         else:
-            logger.info("%d projections serve %s", len(family.interpolant.indices), ranges)
+            logger.info("%d projections serve %s", family.numbers["projections"], ranges)
             store.attributes["family"] = family.attributes()
             for name, coefficients in family.interpolant.coefficients.items():
                 store.put(name, coefficients)
