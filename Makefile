@@ -41,6 +41,7 @@ test-cluster: .venv/.installed-test  ## a real one-node Slurm; needs root on Deb
 
 bench: .venv/.installed-bench  ## against the plain loop and pyMOR
 	$(BIN)/python -m benchmarks.compare
+	$(BIN)/python -m benchmarks.online
 
 bench-scale: setup  ## time and memory at ten times the size
 	$(BIN)/python -m benchmarks.scale

@@ -6,10 +6,13 @@ from pymor.algorithms.pod import pod
 from pymor.algorithms.timestepping import ImplicitEulerTimeStepper
 from pymor.core.logger import set_log_levels
 from pymor.models.basic import InstationaryModel
+from pymor.operators.constructions import LincombOperator
 from pymor.operators.numpy import NumpyMatrixBasedOperator, NumpyMatrixOperator
+from pymor.parameters.functionals import ProjectionParameterFunctional
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from vmspod.common.arrays import Array, Sparse
+from vmspod.reduction.model import ReducedModel
 from vmspod.systems.clock import Clock
 
 set_log_levels({"pymor": "ERROR"})
@@ -42,6 +45,49 @@ def march(
         num_values=clock.steps // clock.every + 1,
     )
     return model.solve().to_numpy().T
+
+
+def affine_rom(
+    project: Callable[[dict[str, float]], ReducedModel], base: dict[str, float]
+) -> Callable[[dict[str, float]], Array]:
+    """pyMOR's solver of a POD-G model whose operator and loads are affine in its parameters.
+
+    The affine terms are differences of projections near the values `base`. The result gives the
+    coefficients (snapshots, r) at any values.
+    """
+    model = project(base)
+    clock = model.clock
+    operators = [model.galerkin.operator]
+    loads = [model.galerkin.loads]
+    for name, value in base.items():
+        shifted = project(base | {name: value + 1}).galerkin
+        operators.append(shifted.operator - model.galerkin.operator)
+        loads.append(shifted.loads - model.galerkin.loads)
+        operators[0] = operators[0] - value * operators[-1]
+        loads[0] = loads[0] - value * loads[-1]
+    weights = [1.0, *map(ProjectionParameterFunctional, base)]
+
+    class AffineLoad(Load):
+        """One operator for the whole sum, which spares pyMOR an assembly of each term."""
+
+        def __init__(self) -> None:
+            self.parameters_own = {"t": 1} | dict.fromkeys(base, 1)
+            self.source, self.range = NumpyVectorSpace(1), NumpyVectorSpace(model.r)
+
+        def _assemble(self, mu: dict[str, Array]) -> Array:
+            step = round(mu["t"][0] / clock.dt) - 1
+            terms = zip(base, loads[1:], strict=True)
+            return sum((mu[name][0] * load[step] for name, load in terms), loads[0][step])[:, None]
+
+    rom = InstationaryModel(
+        clock.steps * clock.dt,
+        NumpyVectorSpace.from_numpy(model.initial_coefficients()[:, None]),
+        LincombOperator(list(map(NumpyMatrixOperator, operators)), weights),
+        AffineLoad(),
+        NumpyMatrixOperator(model.mass),
+        time_stepper=ImplicitEulerTimeStepper(clock.steps),
+    )
+    return lambda values: rom.solve(values).to_numpy().T[:: clock.every]
 
 
 def method_of_snapshots(snapshots: Array, product: Sparse, modes: int) -> Array:
