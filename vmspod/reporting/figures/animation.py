@@ -24,6 +24,7 @@ from vmspod.storage.files import replacing
 
 MOST_FRAMES = 150
 _DOTS_PER_INCH = 125
+_SHADES = 49  # of a colour map; with more, the file is far larger
 _MILLISECONDS = (80, 500)  # for a frame of a long and of a short animation
 _SHORTEST = 5000  # milliseconds for all frames, if they need not be too slow for it
 
@@ -43,7 +44,7 @@ def pictures_stage(
 ) -> Stage:
     """A picture for each run. Its `samples` (times, nodes) set the colour scale."""
     columns = 2 if canvas.frame.is_wide or len(titles) == 4 else 3
-    if canvas.frame.aspect < 0.3 and len(titles) <= 4:
+    if canvas.frame.aspect < 0.3 and len(titles) <= 3:
         columns = 1
     columns = min(columns, len(titles))
     paint = canvas.painter_for(columns, _DOTS_PER_INCH)
@@ -59,7 +60,7 @@ def pictures_stage(
         for image, field in zip(images, fields, strict=True):
             image.set_data(paint(field))
 
-    return Stage(figure, images, show, colormaps[scale.colours](np.linspace(0, 1, 96))[:, :3])
+    return Stage(figure, images, show, colormaps[scale.colours](np.linspace(0, 1, _SHADES))[:, :3])
 
 
 def curves_stage(
