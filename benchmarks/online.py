@@ -2,7 +2,8 @@
 
 python -m benchmarks.online [--cpu]
 
-With --cpu, times are those of the processor, which other work on the machine disturbs less.
+With --cpu, the runs and solves are timed by the processor, which other work on the machine disturbs
+less. The DNS, the offline stage and the ROM alone keep the wall times of runs.csv.
 """
 
 import os
@@ -48,6 +49,7 @@ def study(cells: list[int], values: int) -> dict[str, object]:
         "dns": {"degree": 1, "dt": 0.02, "snapshot_every": 3, "stabilization": "supg"},
         "pod": {"train": {"U": [1, 2]}},
         "sweeps": {"many": {"model": "supg", "U": speeds, "r": R, "reference": False}},
+        "output": {"probes": [[2, 0.5]], "quantities": {"outflow": {"flux": "right"}}},
     }
 
 

@@ -148,7 +148,11 @@ def _runs_without_a_dns(roms: pd.DataFrame, dns: pd.DataFrame, statistics: list[
     if dns["seconds"].notna().any():
         mean = predicted[["seconds", "seconds_projection", "seconds_offline"]].mean()
         costs = _costs(mean, dns["seconds"].median())
-        text += f" With all their projections counted, their speed-up is {costs['speed-up']}."
+        text += (
+            f" With the interpolation or projection of each case counted, their speed-up is "
+            f"{costs['speed-up']}. Their offline stage, with any interpolant, took "
+            f"{costs['offline']}; cases until it has paid: {costs['pays after']}."
+        )
     if not statistics:
         return [text]
     ranges = predicted[statistics].dropna(axis=1, how="all").agg(["min", "max"])
