@@ -1,13 +1,16 @@
 """Runs with `reference: false` come from an interpolant, and agree with projections."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.online.studies import RANGES, STUDIES, transport
-from tests.support import run_here
+from tests.support import DATA, run_here
 from vmspod.planning import schedule
 from vmspod.reduction.interpolation import NoInterpolant
+from vmspod.storage.store import Store
 
 GRID = {name: {"linear": [*ends, 3]} for name, ends in RANGES.items()}
 
@@ -94,3 +97,21 @@ def test_more_values_take_no_more_projections(tmp_path, projections):
         tables(tmp_path / str(values), transport() | {"sweeps": {"s": grid}})
         counts.append(len(projections))
     assert counts[0] == counts[1] <= 12
+
+
+def test_the_summary_counts_the_interpolant_in_the_offline_cost(tmp_path):
+    run_here(tmp_path, DATA / "misleading" / "speedup.yaml")
+    runs = pd.read_csv(tmp_path / "results/sp/runs.csv")
+    (family,) = tmp_path.glob("results/cache/families/*.zarr")
+    attributes = Store(family).attributes
+    assert attributes["family"]["numbers"]["projections"] < 10
+
+    many = runs[runs["sweep"] == "many"].mean(numeric_only=True)
+    training = runs.loc[runs["sweep"] == "test", "seconds_offline"].item()
+    assert many["seconds_offline"] == pytest.approx(training + attributes["seconds"])
+    dns = runs.loc[runs["model"] == "dns", "seconds"].median()
+    online = many["seconds"] + many["seconds_projection"]
+    summary = (tmp_path / "results/sp/summary.md").read_text()
+    speedup, cases = re.search(r"their speed-up is ([\d,.]+)\. .* paid: (\d+)", summary).groups()
+    assert float(speedup.replace(",", "")) == pytest.approx(dns / online, rel=0.06)
+    assert int(cases) == np.ceil(many["seconds_offline"] / (dns - online))

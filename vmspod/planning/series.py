@@ -29,8 +29,8 @@ def longest_series(points: list[Point], key: str) -> int:
 
 def most_curves(points: list[Point], key: str) -> int:
     """The most curves that a panel of the error against `key` would hold."""
-    runs = {
-        tuple(item for item in point.values.items() if item[0] not in (key, *point.case.values))
-        for point in points
-    }
+    runs = set()
+    for point in points:
+        left_out = {key, *point.case.values}
+        runs.add(tuple(item for item in point.values.items() if item[0] not in left_out))
     return len(runs)

@@ -60,7 +60,8 @@ class Case:
     def values(self) -> dict[str, Value]:
         """Its grid keys. A parameter that has the name of another key takes that key's place."""
         settings = {"dt": self.dt, "refine": self.refine, **vars(self.dns)}
-        return {**self.constants, **settings, **self.constants}
+        constants = self.constants
+        return {**constants, **settings, **constants}
 
     def with_constants(self, values: dict[str, float]) -> Case:
         """The same case, with other values of some of eps and the parameters."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from vmspod.reporting.tables.latex import to_latex
@@ -10,10 +11,25 @@ from vmspod.reporting.tables.markdown import markdown_text, to_markdown
 from vmspod.reporting.tables.table import Table
 from vmspod.storage.files import replacing, write_text
 
+_NUMBER = "%.10g"
+
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    spelt = frame.copy(deep=False)
+    for place, (_, column) in enumerate(frame.items()):
+        if column.dtype == np.float64:
+            spelt.isetitem(place, _as_text(column))
     with replacing(path) as draft:
-        frame.to_csv(draft, index=False, float_format="%.10g")
+        spelt.to_csv(draft, index=False, float_format=_NUMBER)
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    """pandas formats each entry, which is slow, and the keys of a run repeat at all its times."""
+    codes, bits = pd.factorize(column.to_numpy().view(np.int64))  # as bits, -0.0 is not 0.0
+    numbers = bits.view(np.float64)
+    texts = np.array([_NUMBER % number for number in numbers.tolist()], dtype=object)
+    texts[np.isnan(numbers)] = ""
+    return pd.Series(texts[codes], index=column.index, dtype=object)
 
 
 def write_table(
