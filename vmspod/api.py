@@ -15,11 +15,11 @@ from vmspod.online.source import Source, Values
 from vmspod.study.columns import INTEGERS
 from vmspod.systems.reduced import Offset
 
-_TABLES = ("runs", "spectrum", "probes", "quantities", "rates", "comparison")
+_TABLES = ("runs", "spectrum", "probes", "quantities", "rates", "differences", "comparison")
 
 
 def load_results(folder: str | PathLike[str], table: str = "runs") -> pd.DataFrame:
-    """One of runs, spectrum, probes, quantities, rates or comparison, from a results folder."""
+    """One of runs, spectrum, probes, quantities, rates, differences or comparison."""
     if table not in _TABLES:
         raise VmspodError(f"unknown table '{table}'. {suggestion(table, _TABLES)}")
     if not (path := Path(folder) / f"{table}.csv").is_file():
@@ -28,7 +28,8 @@ def load_results(folder: str | PathLike[str], table: str = "runs") -> pd.DataFra
         path, dtype={"sweep": str, "tuned": str}, keep_default_na=False, na_values=[""]
     )
     whole = [name for name in INTEGERS if name in frame and _is_whole(frame[name])]
-    return frame.astype(dict.fromkeys(whole, "Int64"))
+    switches = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "boolean"]
+    return frame.astype(dict.fromkeys(whole, "Int64") | dict.fromkeys(switches, "boolean"))
 
 
 def _is_whole(column: pd.Series) -> bool:

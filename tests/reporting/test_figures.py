@@ -16,7 +16,7 @@ def test_the_paper_gets_the_figures_that_say_something_and_the_others_on_request
     figures = [f for f in outputs.possible_figures if not f.sweep.endswith("_full")]
     assert {figure.name for figure in figures if not figure.on_request} == {
         *("table1_error_r", "table2_regression_e3", "table3_heatmap", "table4_error_eps"),
-        *("comparison", "cost", "modes", "solutions", "spectrum"),
+        *("comparison", "cost", "errors", "modes", "solutions", "spectrum"),
     }
     assert {figure.name for figure in figures if figure.on_request} == {
         *("table1_regression_r", "table2_error_large_modes"),

@@ -24,6 +24,8 @@ def check_keys(study: Study) -> None:
         raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
     if not study.has_equation and study.output.quantities:
         raise VmspodError("output.quantities: they need an equation; give problem.convection")
+    if not study.has_equation and study.output.measures:
+        raise VmspodError("output.measures: they need an equation; give problem.convection")
     if study.has_equation and not study.sweeps:
         raise VmspodError("sweeps: give at least one grid, such as {first: {model: dns, eps: 1}}")
     if study.dns.field is not None and study.dns.snapshots is None:
@@ -89,7 +91,7 @@ def check_points(plan: Plan) -> None:
 
 def _check_added_columns(plan: Plan) -> None:
     """Raise if a column that `output` adds to runs.csv would have the name of another."""
-    added = []
+    added = [("measures", column) for column in columns.of_measures(plan.measures)]
     for name, kind in plan.quantity_kinds.items():
         added += [(f"quantities.{name}", column) for column in columns.statistics_of(name, kind)]
     if "force" in plan.quantity_kinds.values():
@@ -99,7 +101,7 @@ def _check_added_columns(plan: Plan) -> None:
         if column in owners:
             raise VmspodError(
                 f"output.{key}: runs.csv would get the column {column} from this and from "
-                f"{owners[column]}; choose another name"
+                f"{owners[column]}; rename the parameter or the quantity"
             )
         owners[column] = f"output.{key}"
 

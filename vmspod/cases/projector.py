@@ -96,6 +96,11 @@ class Projector:
         errors = None if dns is None else self._integrals.errors(dns.case, system)
         comparison = splitter.compare(times, projected.offset, snapshots, system.data.exact, errors)
         model = replace(projected.model, exact=comparison.exact, dns=comparison.dns)
+        if "h1" in self._plan.measures:
+            snapshots = None if dns is None else self._stored.snapshots(dns)
+            splitter = Splitter(system.space, self.basis.modes, in_h1=True)
+            in_h1 = splitter.compare(times, projected.offset, snapshots, system.data.exact)
+            model = replace(model, exact_h1=in_h1.exact, dns_h1=in_h1.dns)
         if dns is not None and comparison.dns is not None:
             model = replace(model, variation=self._variation(projected, dns, comparison.dns))
         return model, comparison.dns_errors

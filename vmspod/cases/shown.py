@@ -32,31 +32,45 @@ class Reconstruction:
         return offsets + self.solution.coefficients @ apply(matrix, self.modes)
 
 
-def shown_solutions(
-    schedule: Schedule, cache: Cache, setup: Setup, points: list[Point]
-) -> dict[Point, Reconstruction]:
-    """The solutions of some shown ROMs, in order, but for those above the rank."""
-    groups: dict[ProjectionJob, list[Point]] = {}
-    for point in points:
-        groups.setdefault(schedule.projection(point), []).append(point)
+def shown_runs(schedule: Schedule, cache: Cache, points: list[Point]) -> dict[Point, Solution]:
+    """Solve some shown ROMs, in order, but for those above the rank. This needs no mesh."""
     found = {}
-    for job, served in groups.items():
+    for job, served in _by_projection(schedule, points).items():
         assert job.pod is not None
         fit = next(filter(None, map(schedule.fit, served)), None)
         runner = Runner(cache, job.pod, fit, filter(None, map(schedule.tuning, served)))
         served = [point for point in served if runner.can_run(point.run)]
         if not served:
             continue
-        projector = Projector(schedule.plan, setup, Stored(setup, cache), job.pod, job.needs)
-        offset = projector.offset(job.case)
         whole = read_model(cache.open(job))
         if job.starts:
             whole = whole.starting_from(nearest(job.case, job.pod.training.cases))
         for point in served:
-            model = runner.model_for(whole, point.run)
-            modes = projector.basis.modes[: model.r]
-            found[point] = Reconstruction(offset, modes, runner.solve(model, point.run))
+            found[point] = runner.solve(runner.model_for(whole, point.run), point.run)
     return {point: found[point] for point in points if point in found}
+
+
+def shown_solutions(
+    schedule: Schedule, cache: Cache, setup: Setup, points: list[Point]
+) -> dict[Point, Reconstruction]:
+    """The same runs, as functions on the mesh."""
+    solutions = shown_runs(schedule, cache, points)
+    found = {}
+    for job, served in _by_projection(schedule, list(solutions)).items():
+        assert job.pod is not None
+        projector = Projector(schedule.plan, setup, Stored(setup, cache), job.pod, job.needs)
+        offset = projector.offset(job.case)
+        for point in served:
+            modes = projector.basis.modes[: solutions[point].coefficients.shape[1]]
+            found[point] = Reconstruction(offset, modes, solutions[point])
+    return {point: found[point] for point in solutions}
+
+
+def _by_projection(schedule: Schedule, points: list[Point]) -> dict[ProjectionJob, list[Point]]:
+    groups: dict[ProjectionJob, list[Point]] = {}
+    for point in points:
+        groups.setdefault(schedule.projection(point), []).append(point)
+    return groups
 
 
 def projected_coefficients(

@@ -8,7 +8,8 @@ import numpy as np
 from vmspod.common.arrays import Array
 from vmspod.fem.patches import SampledCells, cell_patches
 from vmspod.fem.space import Space
-from vmspod.fields.field import Field
+from vmspod.fields.field import COORDINATES, Field
+from vmspod.fields.formulas.calculus import derivative
 
 
 class Errors(ABC):
@@ -46,3 +47,34 @@ class ErrorQuadrature(Errors):
                     moments[n, k][patch.nodes] += patch.integrate(error)
                     squares[n] += np.square(error, out=error) @ weights
         return squares, moments.reshape(functions.shape)
+
+
+class H1ErrorQuadrature(ErrorQuadrature):
+    """The same in the inner product (u, v) + (∇u, ∇v)."""
+
+    def __init__(self, space: Space, exact: Sequence[Field]) -> None:
+        super().__init__(space, exact)
+        patches = cell_patches(space)
+        axes = COORDINATES[: space.dimension]
+        self._gradients = [
+            [SampledCells(patches, _slope(field, axis)) for axis in axes] for field in exact
+        ]
+
+    def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
+        squares, moments = super().difference(functions, times)
+        by_component = functions.reshape(len(times), len(self._gradients), -1)
+        moments = moments.reshape(by_component.shape)
+        for k, slopes in enumerate(self._gradients):
+            for sampled in zip(*slopes, strict=True):
+                patch = sampled[0][0]
+                weights = patch.weights
+                exact = zip(*(samples.each(times) for _, samples in sampled), strict=True)
+                for n, gradient in enumerate(exact):
+                    error = np.array(gradient) - patch.gradients(by_component[n, k])
+                    moments[n, k][patch.nodes] += patch.integrate_gradients(error)
+                    squares[n] += np.square(error).sum(axis=0) @ weights
+        return squares, moments.reshape(functions.shape)
+
+
+def _slope(field: Field, axis: str) -> Field:
+    return Field(derivative(field.expression, axis), f"the gradient of {field.label}")

@@ -63,6 +63,18 @@ class CellPatch:
                 integrals += gradients @ (by_cell * component)
         return self._assembly @ integrals.ravel()
 
+    def gradients(self, function: Array) -> Array:
+        """The gradient (dimension, points) of a scalar finite element function."""
+        shapes = self.space.shape_gradients(self._local_points)
+        local = np.tensordot(shapes, function.take(self._cell_nodes), (0, 0))
+        inverses = self.space.mapping.invA[:, :, self.cells]
+        return np.einsum("kic,kqc->iqc", inverses, local).reshape(len(local), -1)
+
+    def integrate_gradients(self, vectors: Array) -> Array:
+        """(g, ∇v) for each test function v of `nodes`, from g (dimension, points)."""
+        integrals = (self._test_gradients @ self.local(vectors)).sum(axis=0)
+        return self._assembly @ integrals.ravel()
+
     def local(self, vectors: Array) -> Array:
         """Vectors (dimension, points) in the coordinates of the reference cell."""
         by_cell = vectors.reshape(len(vectors), -1, len(self.cells))

@@ -15,6 +15,13 @@ _WORD_COLUMNS = ("model", "quantity", "mean_term")
 _NUMERIC_KEYS = ("eps", "r", "R", "alpha", "alpha_scale", "delta", "chi", "dt", "refine")
 _COUNTS = ("r", "R", "refine")
 _MEAN_TERMS = ("full", "projected")
+_SETTINGS = {
+    "scheme": ("euler", "bdf2"),
+    "stabilization": ("none", "supg"),
+    "inner_product": ("l2", "h1", "h1_semi"),
+    "center": ("true", "false"),
+    "difference_quotients": ("true", "false"),
+}
 _FORMULA = re.compile(r"[-−\d.(].*[*/^×·].*|.*(pi|π|\w\().*")  # which N/A is not
 
 
@@ -37,6 +44,10 @@ def read_published(
             columns[name] = table.texts(name)
         elif name in _WORD_COLUMNS:
             columns[name] = [word.lower() for word in table.texts(name)]
+        elif name in _SETTINGS:
+            words = [word.lower() for word in table.texts(name)]
+            if set(words) <= {"", *_SETTINGS[name]}:  # or else it is a column of notes
+                columns[name] = words
         else:
             with suppress(VmspodError):  # such as notes and sources
                 columns[name] = _key_values(table, name)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from vmspod.planning.orders import FEWEST_FOR_A_RATE, may_show_an_order
+from vmspod.planning.orders import FEWEST_FOR_A_RATE, level_series, may_show_an_order
 from vmspod.planning.plan import Plan
 from vmspod.planning.series import longest_series, most_curves, varied
 from vmspod.study.columns import TEXT_KEYS
@@ -43,7 +43,7 @@ def sweep_figures(plan: Plan, sweep: str) -> list[Figure]:
         quantities = _on_request(quantities)
     elif quantities:
         errors = _on_request(errors)  # they could show no more than a bound
-    figures = errors + quantities
+    figures = errors + _level_figures(plan, sweep) + quantities
     if any(point.run.tuned for point in points):
         figures.append(Figure(f"{sweep}_tuning", "tuning", sweep))
     return figures
@@ -97,6 +97,17 @@ def _error_figures(plan: Plan, sweep: str, points: list[Point]) -> list[Figure]:
         telling = [max(keys, key=lambda key: lengths[key])]
     figures += [_against(sweep, "error", "error", key, key not in telling) for key in keys]
     return figures + regressions
+
+
+def _level_figures(plan: Plan, sweep: str) -> list[Figure]:
+    """With no exact solution, the orders in h and dt come from successive levels."""
+    if plan.study.problem.exact is not None:
+        return []
+    return [
+        Figure(f"{sweep}_regression_{_REGRESSION_NAMES[key]}", "levels", sweep, key)
+        for key in ("refine", "dt")
+        if level_series(plan, sweep, key)
+    ]
 
 
 def _quantity_figures(plan: Plan, sweep: str) -> list[Figure]:

@@ -94,7 +94,7 @@ class StoreNames:
         output = self._plan.study.output
         quantities = {name: quantity.model_dump() for name, quantity in output.quantities.items()}
         # A list keeps the order of the columns, which the digest of a mapping would lose.
-        read = {"quantities": list(quantities.items())}
+        read = {"quantities": list(quantities.items()), "measures": self._plan.measures}
         match job:
             case IntegralsJob(what=what, case=case):
                 return {"what": what, "case": self.name(DnsJob(case))}

@@ -1,12 +1,15 @@
 """Which orders of convergence a sweep can show, as far as is known before any run."""
 
+from dataclasses import replace
+
 from vmspod.planning.plan import Plan
 from vmspod.planning.series import longest_series
 from vmspod.reduction.mean_term import FULL
-from vmspod.study.grid import Point
+from vmspod.study.grid import Case, Point
 from vmspod.study.values import TUNED
 
 FEWEST_FOR_A_RATE = {"refine": 2, "dt": 2, "r": 3, "R": 3}
+_FEWEST_LEVELS = 3  # they give two differences, and so one slope
 LACKS_SUPG = "the ROM lacks the DNS's SUPG"
 OTHER_TERM = "another term dominates"
 
@@ -37,6 +40,25 @@ def may_show_an_order(plan: Plan, points: list[Point], key: str) -> bool:
     else:
         measured = [point for point in measured if point.values.get("alpha", TUNED) != TUNED]
     return longest_series(measured, key) >= FEWEST_FOR_A_RATE[key]
+
+
+def level_series(plan: Plan, sweep: str, key: str) -> list[list[Case]]:
+    """The DNS cases of a sweep that differ in `refine` or `dt` alone, from coarse to fine.
+
+    `snapshot_every` may change along with the key, since it does not change a solution.
+    """
+    series: dict[Case, dict[float, Case]] = {}
+    for case in dict.fromkeys(point.case for point in plan.sweeps[sweep] if point.reference):
+        rest = replace(case, dns=replace(case.dns, snapshot_every=1))
+        if key == "refine":
+            series.setdefault(replace(rest, refine=0), {}).setdefault(case.refine, case)
+        else:
+            series.setdefault(replace(rest, dt=0.0), {}).setdefault(-case.dt, case)
+    return [
+        [levels[fineness] for fineness in sorted(levels)]
+        for levels in series.values()
+        if len(levels) >= _FEWEST_LEVELS
+    ]
 
 
 def _can_follow_the_tail(plan: Plan, point: Point) -> bool:

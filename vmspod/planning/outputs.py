@@ -23,6 +23,7 @@ class Outputs:
         self.summary = self.folder / "summary.md"
         self.probes = self.folder / "probes.csv"
         self.quantities = self.folder / "quantities.csv"
+        self.differences = self.folder / "differences.csv"
         self.fields = self.folder / "fields"
         self.fields_done = self.fields / ".done"
         self.fields_listing = self.folder / ".fields.json"
@@ -34,7 +35,7 @@ class Outputs:
     def overviews(self) -> dict[str, list[Path]]:
         """The tables across sweeps that this study gets."""
         published = self.plan.study.output.published
-        wanted = {"rates": bool(self.rates), "comparison": published is not None}
+        wanted = {"rates": bool(self.rates or self.levels), "comparison": published is not None}
         return {
             name: [self.folder / f"{name}.{suffix}" for suffix in TABLE_FORMATS]
             for name in wanted
@@ -45,6 +46,8 @@ class Outputs:
     def captioned(self) -> list[Path]:
         """The files across sweeps that Snakemake's report shows."""
         tables = [paths[0] for paths in self.overviews.values()]
+        if self.levels:
+            tables.append(self.differences)
         return [self.summary, self.runs, self.spectrum, self.settings, *tables]
 
     @property
@@ -86,13 +89,12 @@ class Outputs:
         plan = self.plan
         groups: dict[frozenset[Case], list[Figure]] = {}
         on_request = []
-        for name, points in plan.sweeps.items():
-            group = groups.setdefault(frozenset(point.case for point in points), [])
-            for figure in sweep_figures(plan, name):
-                if figure.on_request:
-                    on_request.append([figure])
-                else:
-                    group.append(figure)
+        cases = {name: frozenset(p.case for p in points) for name, points in plan.sweeps.items()}
+        for figure in self._sweep_figures:
+            if figure.on_request:
+                on_request.append([figure])
+            else:
+                groups.setdefault(cases[figure.sweep], []).append(figure)
         groups.setdefault(frozenset(plan.all_cases), []).extend(self._study_figures())
         of_shown_runs = field_figures(self.plan, self.field_cases) + self._over_time()
         return [group for group in [*groups.values(), of_shown_runs, *on_request] if group]
@@ -116,13 +118,17 @@ class Outputs:
 
     @cached_property
     def rates(self) -> list[tuple[str, str]]:
-        """The sweep and the grid key of each regression in rates.csv."""
-        return [
-            (sweep, figure.key)
-            for sweep in self.plan.sweeps
-            for figure in sweep_figures(self.plan, sweep)
-            if figure.kind == "rate"
-        ]
+        """The sweep and the grid key of each regression of an error in rates.csv."""
+        return [(f.sweep, f.key) for f in self._sweep_figures if f.kind == "rate"]
+
+    @cached_property
+    def levels(self) -> list[tuple[str, str]]:
+        """The same for the regressions of differences between successive levels."""
+        return [(f.sweep, f.key) for f in self._sweep_figures if f.kind == "levels"]
+
+    @cached_property
+    def _sweep_figures(self) -> list[Figure]:
+        return [figure for sweep in self.plan.sweeps for figure in sweep_figures(self.plan, sweep)]
 
     @property
     def tables(self) -> list[Path]:
@@ -171,4 +177,7 @@ class Outputs:
         figures = []
         if self.plan.quantities:
             figures.append(Figure("quantities", "quantities", case=first))
+        has_exact = self.plan.study.problem.exact is not None
+        if any(has_exact or (point.run.is_rom and point.reference) for point in self.plan.shown):
+            figures.append(Figure("errors", "errors", case=first))
         return figures

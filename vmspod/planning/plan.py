@@ -164,6 +164,17 @@ class Plan:
         return {name: given[name].kind if name in given else name for name in self.quantities}
 
     @property
+    def measures(self) -> list[str]:
+        """The distinct entries of `output.measures`."""
+        return sorted(set(self.study.output.measures or []))
+
+    @property
+    def measures_the_dns(self) -> bool:
+        """Whether a DNS's row has more than its own store can tell."""
+        has_exact = self.study.problem.exact is not None
+        return has_exact or bool(self.quantities) or "extrema" in self.measures
+
+    @property
     def starts_from_a_snapshot(self) -> bool:
         """Whether a ROM's initial state comes from a DNS store, and not from the formulas."""
         return self.study.dns.snapshots is not None or self.study.dns.start_time > 0

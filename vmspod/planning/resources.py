@@ -131,6 +131,8 @@ def memory_mb(plan: Plan, job: Job) -> int:
             needed = (7 + len(projections)) * _model_mb(plan, first.case, first.needs.size)
         case RunsJob(models=ProjectionJob(case=case, needs=needs)):
             needed = 8 * _model_mb(plan, case, needs.size)
+            if "extrema" in plan.measures:  # they are found on the mesh
+                needed += _projection_mb(plan, case, needs.size)
     return _PYTHON_MB + ceil(needed)
 
 

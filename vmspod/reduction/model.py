@@ -85,6 +85,8 @@ class ReducedModel:
     supg: Equations | None = None
     exact: Target | None = None  # the exact solution less the offset, at the snapshot times
     dns: Target | None = None  # the same for the DNS
+    exact_h1: Target | None = None  # these two again, split in H¹
+    dns_h1: Target | None = None
     variation: Array | None = None  # the DNS's L² distance from its time mean, at those times
     residual: Residual | None = None
     probes: Readings | None = None
@@ -130,6 +132,10 @@ class ReducedModel:
     def coordinates(self, coefficients: Array) -> Array:
         """Rows of coefficients a, in the coordinates of a Target."""
         return coefficients @ self.mass_factor
+
+    def h1_coordinates(self, coefficients: Array) -> Array:
+        """The same for a Target that is split in H¹."""
+        return coefficients @ np.linalg.cholesky(self.mass + self.stiffness)
 
     def coefficients(self, coordinates: Array) -> Array:
         """The coefficients a of one function, from its coordinates in a Target."""

@@ -19,6 +19,8 @@ _PARTS = {
     "mean": Target,
     "exact": Target,
     "dns": Target,
+    "exact_h1": Target,
+    "dns_h1": Target,
     "residual": Residual,
     "probes": Readings,
     "quantities": Readings,

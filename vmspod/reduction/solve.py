@@ -48,7 +48,7 @@ def solve(
 
         coordinates = model.coordinates(states.coefficients)
         diverged = not np.abs(coordinates).max() <= _DIVERGED * _natural_size(model)
-        errors = {} if diverged else _errors(model, coordinates)
+        errors = {} if diverged else _errors(model, states.coefficients)
         if model.dns is not None:
             errors["error_projection"] = np.sqrt(model.dns.remainders)
         if model.residual is not None and not diverged:
@@ -71,12 +71,16 @@ def solve(
         )
 
 
-def _errors(model: ReducedModel, coordinates: Array) -> dict[str, Array]:
+def _errors(model: ReducedModel, coefficients: Array) -> dict[str, Array]:
+    coordinates = model.coordinates(coefficients)
     errors = {}
     if model.exact is not None:
         errors["error"] = model.exact.distances(coordinates)
     if model.dns is not None:
         errors["error_dns"] = model.dns.distances(coordinates)
+    for name, target in (("error_h1", model.exact_h1), ("error_dns_h1", model.dns_h1)):
+        if target is not None:
+            errors[name] = target.distances(model.h1_coordinates(coefficients))
     if model.variation is not None and model.variation.any():
         errors["error_relative"] = errors["error_dns"] / model.variation.mean()
     return errors

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from vmspod.common.arrays import Array, Sparse, add_product, apply, block_rows, dot_rows, slices
-from vmspod.fem.errors import ErrorQuadrature, Errors
+from vmspod.fem.errors import ErrorQuadrature, Errors, H1ErrorQuadrature
 from vmspod.fem.space import Space
 from vmspod.reduction.model import Target
 from vmspod.systems.data import Components
@@ -24,19 +24,21 @@ class Comparison:
 
 
 class Splitter:
-    """Splits functions into their L² projections on some modes and the remainders."""
+    """Splits functions into their projections on some modes and the remainders, in L² or H¹."""
 
-    def __init__(self, space: Space, modes: Array) -> None:
+    def __init__(self, space: Space, modes: Array, in_h1: bool = False) -> None:
         self._space = space
         self._modes = modes
-        self._weighted = apply(space.mass, modes)
+        self._product = space.mass + space.stiffness if in_h1 else space.mass
+        self._quadrature = H1ErrorQuadrature if in_h1 else ErrorQuadrature
+        self._weighted = apply(self._product, modes)
         self._factor = cholesky(modes @ self._weighted.T, lower=True)
 
     def split(self, functions: Array) -> Target:
         """`functions` (functions, unknowns) is overwritten with the remainders."""
         coordinates = self.coordinates(functions @ self._weighted.T)
         add_product(functions, -1.0, self.coefficients(coordinates), self._modes)
-        return Target(coordinates, np.array([z @ (self._space.mass @ z) for z in functions]))
+        return Target(coordinates, np.array([z @ (self._product @ z) for z in functions]))
 
     def coordinates(self, products: Array) -> Array:
         """Orthonormal coordinates (functions, r), from the functions' products with the modes."""
@@ -59,7 +61,7 @@ class Splitter:
         `quadrature` may be a quicker way to the errors against `exact` than the plain one.
         """
         if quadrature is None and exact is not None:
-            quadrature = ErrorQuadrature(self._space, exact)
+            quadrature = self._quadrature(self._space, exact)
         if snapshots is not None:
             return self._compare(times, offset, snapshots, quadrature)
         if exact is None:

@@ -1,14 +1,15 @@
 """Published values beside the computed ones."""
 
+from collections.abc import Collection
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
-from vmspod.reporting.sweep import as_asked
+from vmspod.reporting.sweep import as_asked, rom_keys
 from vmspod.reporting.tables import markdown_text, to_markdown
 from vmspod.reporting.tables.table import Table
-from vmspod.study.columns import INTEGERS, OPTIONS, TEXT_KEYS
+from vmspod.study.columns import INTEGERS, TEXT_KEYS
 
 Published = list[dict[str, str]]  # the rows of the user's file, as they are written
 
@@ -19,12 +20,17 @@ _MOST_ROWS = 12
 _MOST_NAMED = 5
 
 
-def comparison_table(published: Published, runs: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:
+def comparison_table(
+    published: Published, runs: pd.DataFrame, rates: pd.DataFrame, parameters: Collection[str] = ()
+) -> pd.DataFrame:
     """`ratio` is computed over published. It is empty where the study has no such run."""
     table = pd.DataFrame(published).replace("", None)
-    numbers = [key for key in table if key not in ("sweep", "quantity", *TEXT_KEYS)]
+    words = {"sweep", "quantity", *TEXT_KEYS}.difference(parameters)
+    numbers = [key for key in table if key not in words]
     table[numbers] = table[numbers].astype(float)
-    table = table.astype({key: "Int64" for key in INTEGERS if key in table})
+    table = table.astype(
+        {key: "Int64" for key in INTEGERS if key in table and key not in parameters}
+    )
     table["computed"] = [_computed(row, runs, rates) for row in published]
     return table.assign(ratio=table["computed"] / table["published"])
 
@@ -74,8 +80,8 @@ def _matching(row: dict[str, str], rows: pd.DataFrame) -> pd.DataFrame:
     for key, text in row.items():
         if key in ("sweep", "quantity") or not text or key not in rows or rows[key].isna().all():
             continue
-        if key in TEXT_KEYS:
-            rows = rows[rows[key] == text]
+        if key in TEXT_KEYS and text[0].isalpha():  # a parameter of that name has numbers
+            rows = rows[rows[key].astype(str).str.lower() == text]
         else:
             values = pd.to_numeric(rows[key], errors="coerce").astype(float)
             rows = rows[np.isclose(values, float(text), rtol=1e-9, atol=0)]
@@ -118,7 +124,7 @@ def _with_other_mean(
     terms = pd.concat(own)["mean_term"].dropna().unique()
     if len(terms) != 1:
         return shown
-    keys = [key for key in ["model", *case_keys, "r", *OPTIONS] if key in runs]
+    keys = [key for key in ["model", *case_keys, *rom_keys(runs, case_keys)] if key != "mean_term"]
     settings = as_asked(runs, keys).apply(tuple, axis=1)
     others = runs[runs["mean_term"].notna() & (runs["mean_term"] != terms[0])]
     values = []

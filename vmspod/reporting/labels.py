@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vmspod.reduction.closures import CLOSURES
@@ -23,6 +24,15 @@ SYMBOLS = {
     "error_projection": r"e_{\mathrm{proj}}",
     "error_relative": r"e_{\mathrm{rel}}",
     "error_bound": r"e_{\mathrm{bound}}",
+    "error_h1": "e_{H^1}",
+    "error_dns_h1": r"e_{\mathrm{DNS},H^1}",
+    "error_worst": r"e_{\mathrm{max}}",
+    "error_dns_worst": r"e_{\mathrm{DNS,max}}",
+    "error_final": "e_T",
+    "error_dns_final": r"e_{\mathrm{DNS},T}",
+    "u_min": r"u_{\mathrm{min}}",
+    "u_max": r"u_{\mathrm{max}}",
+    "difference_to_next": "d",
     "e1": "e_1",
     "e2": "e_2",
     "e3": "e_3",
@@ -36,7 +46,28 @@ ERRORS = {
     "error_relative": "distance from the DNS over its variation",
     "error_bound": "bound on the distance from the DNS",
     "error_projection": "average $L^2$ projection error",
+    "error_h1": "average $H^1$ error",
+    "error_dns_h1": "average $H^1$ distance from DNS",
+    "error_worst": "largest $L^2$ error",
+    "error_dns_worst": "largest $L^2$ distance from DNS",
+    "error_final": "final $L^2$ error",
+    "error_dns_final": "final $L^2$ distance from DNS",
+    "difference_to_next": "average $L^2$ distance from next level",
 }
+# How the values of the DNS's and the POD's settings are put in words
+SETTINGS: dict[str, dict[Any, str]] = {
+    "scheme": {"euler": "Euler", "bdf2": "BDF2"},
+    "stabilization": {"none": "Galerkin DNS", "supg": "SUPG DNS"},
+    "inner_product": {"l2": "$L^2$ POD", "h1": "$H^1$ POD", "h1_semi": "$H^1$-seminorm POD"},
+    "center": {True: "centred", False: "not centred"},
+    "difference_quotients": {True: "difference quotients", False: "no quotients"},
+    "mean_term": {"full": "full mean", "projected": "projected mean"},
+}
+
+
+def is_setting(key: str, value: Any) -> bool:
+    """Whether SETTINGS has words for a value. It has none for a parameter of the same name."""
+    return key in SETTINGS and isinstance(value, str | bool | np.bool_)
 
 
 def name(key: str) -> str:
@@ -63,8 +94,10 @@ def describe(values: Mapping[str, Any], digits: int = 4) -> str:
     for key, value in values.items():
         if key == "model":
             parts.append(MODELS[value])
-        elif key == "mean_term" and isinstance(value, str):
-            parts.append(f"{value} mean")
+        elif is_setting(key, value):
+            parts.append(SETTINGS[key][value])
+        elif key == "energy" and not pd.isna(value):
+            parts.append(f"energy = ${number(value, 12)}$")  # or 0.99999 would be 1
         elif isinstance(value, str):
             parts.append(f"{name(key)} {value}")
         elif not pd.isna(value):

@@ -18,12 +18,14 @@ from vmspod.common.arrays import Array
 from vmspod.planning.orders import FEWEST_FOR_A_RATE, LACKS_SUPG, OTHER_TERM, obstacle_to_tail
 from vmspod.reporting.sweep import Sweep, error_column, groups
 from vmspod.reporting.tables.table import Heading, Table
-from vmspod.study.schema import Dns
+from vmspod.study.columns import DIFFERENCE
+from vmspod.study.grid import DnsSettings
 
 # What the error is regressed on when a sweep varies each key.
 AGAINST = {"refine": "h", "dt": "dt", "r": "tail", "R": "e3"}
 PLATEAU = "a plateau"
 TOO_FEW_POINTS = "too few points"
+UNEVEN_LEVELS = "uneven levels"
 _RESULTS = {
     "points": int,
     "slope": float,
@@ -64,7 +66,7 @@ def fit(x: Array, y: Array) -> Fit | None:
     return Fit(x, y, regression.slope, regression.intercept, margin)
 
 
-def theoretical_order(key: str, dns: Dns) -> int:
+def theoretical_order(key: str, dns: DnsSettings) -> int:
     """The exponent, in the estimate, of the term that the grid key `key` changes."""
     if key == "refine":
         return dns.degree + 1
@@ -75,6 +77,8 @@ def theoretical_order(key: str, dns: Dns) -> int:
 
 def measure(rows: pd.DataFrame, key: str) -> str:
     """More modes cannot lower the DNS's own error, so in r the distance from the DNS is fitted."""
+    if DIFFERENCE in rows:
+        return DIFFERENCE
     return "error_dns" if key == "r" and rows["error_dns"].notna().any() else error_column(rows)
 
 
@@ -86,7 +90,7 @@ class Rate:
     caveat: str | None
 
 
-def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: Dns) -> Rate | None:
+def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> Rate | None:
     """The rate of the column `quantity` over runs that differ in the grid key `key` alone."""
     if len(series) < FEWEST_FOR_A_RATE[key]:
         return None
@@ -97,9 +101,12 @@ def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: Dns) -> Rate | N
     return Rate(found, caveat or _flaw(found, theoretical_order(key, dns)))
 
 
-def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: Dns) -> str | None:
+def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> str | None:
     """What else makes the error, judged without a look at the slope."""
     run = series.iloc[0]
+    if quantity == DIFFERENCE:
+        # An error C h^p gives differences C h^p (1 - ratio^-p), so the ratio must not change.
+        return None if np.allclose(series["ratio"], run["ratio"], rtol=1e-6) else UNEVEN_LEVELS
     if key in ("refine", "dt"):
         # The orders in h and dt are those of the DNS, so a ROM must stay close to its DNS.
         far_from_dns = (series["error_dns"] > series["error"] / 2).any()
@@ -133,18 +140,19 @@ def _flaw(found: Fit, theory: int) -> str | None:
     return None
 
 
-def rates_table(wanted: list[tuple[Sweep, str]], dns: Dns) -> pd.DataFrame:
+def rates_table(wanted: list[tuple[Sweep, str]]) -> pd.DataFrame:
     """The rows of rates.csv, for pairs of a sweep and a grid key that it varies."""
-    records = [record for sweep, key in wanted for record in _records(sweep, key, dns)]
+    records = [record for sweep, key in wanted for record in _records(sweep, key)]
     names = dict.fromkeys(["sweep", "quantity", "against", *(k for row in records for k in row)])
     keys = [name for name in names if name not in _RESULTS]
     return pd.DataFrame(records, columns=[*keys, *_RESULTS], dtype=object).astype(_RESULTS)
 
 
-def _records(sweep: Sweep, key: str, dns: Dns) -> Iterator[dict[str, Any]]:
+def _records(sweep: Sweep, key: str) -> Iterator[dict[str, Any]]:
     rows = sweep.with_numbers_for(key)
     quantity = measure(rows, key)
     for values, series in groups(rows, list(dict.fromkeys(["model", *sweep.others(key)]))):
+        dns = sweep.settings_of(series)
         rate = rate_of(series, key, quantity, dns)
         if rate is None:
             continue

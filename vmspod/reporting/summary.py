@@ -8,6 +8,7 @@ import pandas as pd
 from vmspod.common.errors import VmspodError
 from vmspod.planning.plan import Plan
 from vmspod.reporting.labels import MODELS
+from vmspod.reporting.sweep import rom_keys
 from vmspod.reporting.tables import markdown_text, to_markdown
 from vmspod.reporting.verdict import describe_model, on_test_data, verdict
 from vmspod.study import columns
@@ -32,6 +33,8 @@ def summary_text(plan: Plan, runs: pd.DataFrame, remarks: list[str]) -> str:
     study = plan.study
     keys = plan.label_keys
     statistics = columns.telling_statistics(plan.quantity_kinds)
+    if "extrema" in plan.measures:
+        statistics = [*columns.EXTREMA, *statistics]
     dns = runs[runs["sweep"].isna()]
     roms = runs[runs["model"] != "dns"]
     output = study.output
@@ -92,7 +95,9 @@ def _table(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
 
 def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure: str) -> list[str]:
     """The paragraphs on the `best` run of each case and r."""
-    table = best[[*keys, "r"]].assign(model=[describe_model(row) for _, row in best.iterrows()])
+    own_keys = rom_keys(best, keys)
+    models = [describe_model(row, own_keys) for _, row in best.iterrows()]
+    table = best[[*keys, "r"]].assign(model=models)
     table[measure] = best[measure]
     notes = []
     if best["error_relative"].notna().any():
@@ -119,7 +124,7 @@ def _their_quantities(best: pd.DataFrame, keys: list[str], statistics: list[str]
     if not statistics:
         return []
     table = best[[*keys, "r"]].assign(model=best["model"].map(MODELS)).join(best[statistics])
-    return ["Their quantities:", _table(table.dropna(axis=1, how="all"), statistics)]
+    return ["What these models give:", _table(table.dropna(axis=1, how="all"), statistics)]
 
 
 def _costs(row: pd.Series, dns_seconds: float) -> dict[str, str]:

@@ -1,12 +1,13 @@
 """A sweep's rows, and what it varies."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from vmspod.study.columns import OPTIONS
+from vmspod.study.columns import OPTIONS, POD_KEYS
+from vmspod.study.grid import DnsSettings
 from vmspod.study.values import TUNED
 
 
@@ -14,6 +15,12 @@ def error_column(rows: pd.DataFrame) -> str:
     """The best measure of error that these rows have."""
     names = ("error", "error_dns", "error_bound", "error_projection")
     return next((name for name in names if rows[name].notna().any()), "error_dns")
+
+
+def rom_keys(rows: pd.DataFrame, case_keys: Sequence[str]) -> list[str]:
+    """The columns that tell one ROM from another. A parameter can have taken one of their names."""
+    names = ["r", "energy", *OPTIONS, "mean_term", *POD_KEYS]
+    return [name for name in names if name in rows and name not in case_keys]
 
 
 def as_asked(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
@@ -49,16 +56,31 @@ class Sweep:
     case_keys: list[str]
     parameters: list[str]  # one may have the name of a grid key, and then has its column
     statistics: list[str]  # the columns of the quantities that are worth showing
+    measures: list[str]  # the columns that `output.measures` adds
+    first_settings: DnsSettings  # those that its cases share have no column
 
     @property
     def error(self) -> str:
         return error_column(self.rows)
 
     @property
+    def rom_keys(self) -> list[str]:
+        return rom_keys(self.rows, self.case_keys)
+
+    @property
+    def has_energy(self) -> bool:
+        """Whether `energy` chose the r of some runs."""
+        return "energy" in self.rom_keys and bool(self.rows["energy"].notna().any())
+
+    def settings_of(self, series: pd.DataFrame) -> DnsSettings:
+        """The DNS settings of some of its rows, which must share them."""
+        keys = set(vars(self.first_settings)).intersection(self.case_keys) - set(self.parameters)
+        return replace(self.first_settings, **{key: series[key].iloc[0] for key in keys})
+
+    @property
     def constants(self) -> dict[str, Any]:
         """The grid keys to which the study gave one value, in all the runs that have them."""
-        keys = ["model", *self.case_keys, "r", *OPTIONS, "mean_term"]
-        asked = as_asked(self.rows, [key for key in keys if key in self.rows])
+        asked = as_asked(self.rows, ["model", *self.case_keys, *self.rom_keys])
         found = {}
         for key, column in asked.items():
             values = column.dropna().unique()
@@ -67,6 +89,9 @@ class Sweep:
         return found
 
     def others(self, *keys: str) -> list[str]:
+        """The varied keys beside `keys`. Beside `energy`, r is a result and no key."""
+        if "energy" in keys and self.has_energy:
+            keys = (*keys, "r")
         return [key for key in self.varied if key not in keys]
 
     def with_numbers_for(self, *keys: str) -> pd.DataFrame:

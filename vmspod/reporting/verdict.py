@@ -1,26 +1,30 @@
 """Which ROM is the smallest to meet a tolerance, judged on data that its basis has not seen."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from vmspod.reporting.labels import MODELS
-from vmspod.reporting.sweep import as_asked
-from vmspod.study.columns import OPTIONS
+from vmspod.reduction.mean_term import FULL
+from vmspod.reporting.labels import MODELS, SETTINGS, is_setting
+from vmspod.reporting.sweep import as_asked, rom_keys
 
 _LARGE_RELATIVE_ERROR = 0.25
 
 
-def describe_model(row: pd.Series) -> str:
-    """For example: VMS-POD, R = 5, alpha = 0.001."""
+def describe_model(row: pd.Series, keys: list[str]) -> str:
+    """For example: VMS-POD, R = 5, alpha = 0.001. `keys` are those that tell ROMs apart."""
     words = [MODELS[row["model"]]]
-    for name in OPTIONS:
-        value = row.get(name)
-        if isinstance(value, str):
-            words.append(f"{name} = {value}")
-        elif not pd.isna(value):
-            words.append(f"{name} = {value:.3g}")
-    if row.get("mean_term") == "projected":
-        words.append("projected mean")
+    for key in keys:
+        value = row[key]
+        if key == "r" or pd.isna(value) or (key == "mean_term" and value == FULL):
+            continue
+        if is_setting(key, value):
+            words.append(re.sub(r"[$^]", "", SETTINGS[key][value]))
+        elif isinstance(value, str):
+            words.append(f"{key} = {value}")
+        else:
+            words.append(f"{key} = {value:.{12 if key == 'energy' else 3}g}")
     return ", ".join(words)
 
 
@@ -39,7 +43,9 @@ def verdict(roms: pd.DataFrame, keys: list[str], measure: str, tolerance: float)
     A ROM that meets it in all cases comes before a smaller one that ran in only some.
     """
     rows = on_test_data(roms)
-    rows["rom"] = _rom_numbers(rows)
+    own_keys = rom_keys(rows, keys)
+    rows["rom"] = _rom_numbers(rows, own_keys)
+    rows["most_modes"] = rows.groupby("rom")["r"].transform("max")
     rows["case"] = rows.groupby(keys).ngroup() if keys else 0
     unstable = rows.loc[rows["status"] == "diverged", "rom"]
     rows = rows[rows[measure].notna()]
@@ -58,15 +64,18 @@ def verdict(roms: pd.DataFrame, keys: list[str], measure: str, tolerance: float)
     good = worst[worst[measure] <= tolerance]
     if good.empty:
         nearest = worst.loc[worst[measure].idxmin()]
-        return f"no ROM meets it. The nearest is {_describe(nearest, rows, measure, total)}."
+        described = _describe(nearest, rows, own_keys, measure, total)
+        return f"no ROM meets it. The nearest is {described}."
 
-    best = good.assign(partial=good["cases"] < total).sort_values(["partial", "r", measure]).iloc[0]
+    good = good.assign(partial=good["cases"] < total)
+    best = good.sort_values(["partial", "most_modes", measure]).iloc[0]
     scope = " on the test data" if tested else ""
     if best["cases"] == total > 1:
         scope = f" in all {total} test cases" if tested else f" in all {total} cases"
     if not tested and (roms["split"] == "test").any():
         scope += " on its training data (the other runs have no DNS)"
-    text = f"the smallest ROM that meets it{scope} is {_describe(best, rows, measure, total)}."
+    described = _describe(best, rows, own_keys, measure, total)
+    text = f"the smallest ROM that meets it{scope} is {described}."
     relative = rows.loc[rows["rom"] == best["rom"], "error_relative"].max()
     if measure != "error_relative" and relative > _LARGE_RELATIVE_ERROR:
         text += (
@@ -76,28 +85,32 @@ def verdict(roms: pd.DataFrame, keys: list[str], measure: str, tolerance: float)
     return text
 
 
-def _rom_numbers(rows: pd.DataFrame) -> pd.Series:
+def _rom_numbers(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
     """The same number for the rows of one ROM, as the study asked for it."""
-    names = [name for name in ["model", "r", *OPTIONS, "mean_term"] if name in rows]
-    return as_asked(rows, names).astype(str).groupby(names, sort=False, dropna=False).ngroup()
+    asked = as_asked(rows, ["model", *keys])
+    if "energy" in keys:
+        asked.loc[asked["energy"].notna(), "r"] = None  # it is a result, and differs by case
+    return asked.astype(str).groupby(["model", *keys], sort=False, dropna=False).ngroup()
 
 
-def _describe(worst: pd.Series, rows: pd.DataFrame, measure: str, total: int) -> str:
+def _describe(
+    worst: pd.Series, rows: pd.DataFrame, keys: list[str], measure: str, total: int
+) -> str:
     """A ROM with its largest errors, given the row of its worst case."""
     own = rows[rows["rom"] == worst["rom"]]
     model = worst
     up_to = ""
     if worst["cases"] > 1:
         # Tuned values can differ between the cases, so they are not given.
-        names = [name for name in ["model", *OPTIONS, "mean_term"] if name in rows]
-        model = as_asked(own, names).iloc[0]
+        model = as_asked(own, ["model", *keys]).iloc[0]
         up_to = "up to "
     suffix = "" if pd.isna(worst.get(f"{measure}_test")) else "_test"
     errors = [f"{measure}{suffix} {up_to}{worst[measure]:.2e}"]
     relative = own["error_relative"].max()
     if measure != "error_relative" and np.isfinite(relative):
         errors.append(f"error_relative{suffix} {up_to}{relative:.2e}")
-    text = f"{describe_model(model)} with r = {worst['r']} ({', '.join(errors)})"
+    size = f"r = {worst['r']}" if own["r"].nunique() == 1 else f"r up to {worst['most_modes']}"
+    text = f"{describe_model(model, keys)} with {size} ({', '.join(errors)})"
     if worst["cases"] < total:
         text += f", which ran in {worst['cases']} of the {total} cases"
     return text

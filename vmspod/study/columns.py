@@ -1,6 +1,6 @@
 """The columns of runs.csv."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from vmspod.reduction.closures import CLOSURES
 
@@ -32,10 +32,21 @@ INTEGERS = ["r", "refine", "degree", "snapshot_every"]
 INTEGERS += [p.name for closure in CLOSURES.values() for p in closure.parameters if p.counts_modes]
 TEXT_KEYS = ["model", "mean_term", "scheme", "stabilization", *POD_KEYS]
 
+EXTREMA = ["u_min", "u_max"]
+_MEASURES = {word: [f"error_{word}", f"error_dns_{word}"] for word in ("h1", "worst", "final")}
+MEASURED_ERRORS = [name for names in _MEASURES.values() for name in names]
+DIFFERENCE = "difference_to_next"  # of a DNS from that of the next finer level
+
 SHEDDING_FREQUENCY = "shedding_frequency"
 _STATISTICS = ["mean", "min", "max", "final"]
 _FORCE_STATISTICS = [*_STATISTICS, "amplitude", "frequency"]
 _TELLING_STATISTICS = {"force": ["mean", "max", "amplitude"], "kinetic_energy": ["mean"]}
+
+
+def of_measures(measures: Collection[str]) -> list[str]:
+    """The columns that these entries of `output.measures` add."""
+    by_word = _MEASURES | {"extrema": EXTREMA}
+    return [name for word, names in by_word.items() if word in measures for name in names]
 
 
 def statistics_of(name: str, kind: str) -> list[str]:

@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     Degrees = list[int]
     Switches = list[bool]
     Shares = list[float]
+    Measures = list[str]
 else:
     EquationName = one_of("transport", "burgers", "navier_stokes")
     Method = one_of("auto", "plain")
@@ -65,6 +66,7 @@ else:
     Products = several(Product)
     Switches = several(bool)
     Shares = several(Share)
+    Measures = several(one_of("h1", "worst", "final", "extrema"))
     MeanTerms = several(one_of("full", "projected"))
 
 
@@ -328,6 +330,8 @@ class Output(Section):
     """Points at which probes.csv gives u."""
     quantities: dict[Text, Quantity] = {}
     """Named numbers that quantities.csv gives over time."""
+    measures: Measures | None = None
+    """More columns of runs.csv: the errors `h1`, `worst` and `final`, and the `extrema` of u."""
     show: Grids | None = None
     """The runs that get field figures, ParaView files and probe values."""
     tolerance: Positive | None = None

@@ -40,7 +40,7 @@ rule collect:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **requests.for_rows(plan),
+        **(requests.for_fields(plan) if outputs.levels else requests.for_rows(plan)),
     params:
         command=study.command("collect"),
         front_page=reports.front_page,

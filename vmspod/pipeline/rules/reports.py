@@ -49,9 +49,16 @@ class Reports:
         for sweep in dict.fromkeys(figure.sweep for figure in figures if not figure.case):
             jobs += self._row_jobs(sweep or None)
         kinds = {figure.kind for figure in figures}
+        if not kinds.isdisjoint({"quantities", "errors"}):
+            jobs += self._field_jobs(self._outputs.field_cases)
+            jobs += self._dns_jobs(
+                case for case in self._plan.cases if case in self._outputs.field_cases
+            )
         tables = []
         if "probes" in kinds:
             tables.append(self._outputs.probes)
+        if "levels" in kinds:
+            tables.append(self._outputs.differences)
         if "comparison" in kinds:
             tables.append(self._outputs.overviews["comparison"][0])
         return self._study.stores(jobs) | {"tables": list(map(str, tables))}
@@ -106,6 +113,6 @@ class Reports:
         """The DNS of each case, and the job that measures it if there is anything to measure."""
         cases = list(dict.fromkeys(cases))
         jobs: list[Job] = list(map(DnsJob, cases))
-        if self._plan.study.problem.exact is not None or self._plan.quantities:
+        if self._plan.measures_the_dns:
             jobs += map(self._schedule.measurement, cases)
         return jobs

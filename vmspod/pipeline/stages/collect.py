@@ -11,7 +11,7 @@ from vmspod.cases.cache import Cache
 from vmspod.inputs.published import read_published
 from vmspod.pipeline.launcher.conda import SNAKEMAKE_VERSION
 from vmspod.pipeline.stages.frames import runs_frame, spectrum_frame
-from vmspod.pipeline.stages.sweeps import sweep_of
+from vmspod.pipeline.stages.sweeps import levels_of, sweep_of
 from vmspod.planning.jobs import DnsJob, PodJob
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import Plan
@@ -33,7 +33,14 @@ def run(schedule: Schedule, cache: Cache) -> None:
     write_csv(runs, outputs.runs)
     write_csv(spectrum_frame(plan, cache), outputs.spectrum)
     wanted = [(sweep_of(plan, runs, sweep), key) for sweep, key in outputs.rates]
-    rates = rates_table(wanted, plan.study.dns)
+    if outputs.levels:
+        from vmspod.pipeline.stages.differences import differences_frame  # it needs the meshes
+
+        differences = differences_frame(plan, cache)
+        write_csv(differences, outputs.differences)
+        for sweep, key in outputs.levels:
+            wanted.append((levels_of(sweep_of(plan, runs, sweep), differences, key), key))
+    rates = rates_table(wanted)
     if "rates" in outputs.overviews:
         tables, remark = printed_rates(rates)
         write_table(rates, tables, outputs.overviews["rates"], remark)
@@ -41,7 +48,7 @@ def run(schedule: Schedule, cache: Cache) -> None:
     if plan.study.output.published:
         path = plan.folder / plan.study.output.published
         published = read_published(path, plan.study.problem.parameters, plan.study.sweeps)
-        table = comparison_table(published, runs, rates)
+        table = comparison_table(published, runs, rates, plan.study.problem.parameters)
         write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
         beside_published = comparison_text(published, table, runs, plan.case_keys)
     write_text(outputs.settings, _settings(plan, cache))

@@ -12,6 +12,7 @@ from vmspod.common.arrays import Array
 from vmspod.planning.jobs import DnsJob, FamilyJob, Job, PodJob, RunsJob
 from vmspod.planning.plan import Plan
 from vmspod.planning.schedule import Schedule
+from vmspod.reduction.measures import worst_and_final
 from vmspod.reporting.statistics import quantity_statistics
 from vmspod.study import columns
 from vmspod.study.grid import Case, Point, Run, Value, default_point
@@ -27,6 +28,7 @@ class Result:
     numbers: dict[str, float]
     probes: Array | None = None
     quantities: Array | None = None
+    errors: Array | None = None  # of a DNS against the exact solution (snapshots)
 
 
 def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> pd.DataFrame:
@@ -54,14 +56,18 @@ def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
         "seconds": attributes.get("seconds", np.nan) - attributes.get("seconds_before_start", 0)
     }
     quantities = None
-    if plan.study.problem.exact is not None or plan.quantities:
+    errors = None
+    if plan.measures_the_dns:
         measured = stores.open(schedule.measurement(case))
+        numbers |= measured.attributes["measures"]
         if plan.study.problem.exact is not None:
-            numbers["error"] = float(measured.read("errors").mean())
+            errors = measured.read("errors")
+            numbers["error"] = float(errors.mean())
+            numbers |= worst_and_final({"error": errors}, plan.measures)
         if plan.quantities:
             quantities = measured.read("dns_quantities")
     point = Point(case, Run("dns"), default_point(plan.study, case.eps, Run("dns")).pod)
-    return Result(point, numbers, quantities=quantities)
+    return Result(point, numbers, quantities=quantities, errors=errors)
 
 
 def batch_results(stores: Cache, batch: RunsJob) -> list[Result]:
@@ -172,7 +178,7 @@ def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     if "refine" not in keys:
         unused.add("h")
     optional = [name for name in [*columns.OPTIONS, *columns.WHERE_THEY_APPLY] if name in frame]
-    added = columns.statistics(plan.quantity_kinds)
+    added = [*columns.of_measures(plan.measures), *columns.statistics(plan.quantity_kinds)]
     known = [*columns.ALWAYS, *keys, *optional, *columns.LAST]
     others = [name for name in frame if name not in added]
     names = dict.fromkeys([*known, *others, *added])

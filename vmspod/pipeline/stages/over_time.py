@@ -3,9 +3,9 @@
 from matplotlib.figure import Figure
 
 from vmspod.cases.cache import Cache
-from vmspod.cases.shown import shown_solutions
-from vmspod.cases.stored import setup_of
-from vmspod.pipeline.stages.frames import dns_result
+from vmspod.cases.shown import shown_runs
+from vmspod.common.arrays import Array
+from vmspod.pipeline.stages.frames import Result, dns_result
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import Plan
 from vmspod.planning.schedule import Schedule
@@ -15,25 +15,53 @@ from vmspod.reporting import labels
 from vmspod.reporting.figures.quantities import Curves, over_time_figure
 from vmspod.study.grid import Point
 
+_ERRORS = {"error": "$L^2$ error", "error_dns": "$L^2$ distance from DNS"}
+
 
 def _quantities(schedule: Schedule, cache: Cache) -> Figure:
-    """The shown cases' DNS and ROMs; if nothing is shown, every DNS."""
     plan = schedule.plan
-    series = {}
-    for case in Outputs(plan).field_cases:
-        if case in plan.cases:
-            result = dns_result(schedule, cache, case)
-            series[result.point] = result.quantities
-    for point, solution in _shown_roms(schedule, cache).items():
-        series[point] = solution.quantities
+    series = {result.point: result.quantities for result in _shown_dns(schedule, cache)}
+    series |= {point: rom.quantities for point, rom in _shown_roms(schedule, cache).items()}
+    names = [labels.plain(name) for name in plan.quantities]
+    values = {
+        point: dict(zip(names, array.T, strict=True))
+        for point, array in series.items()
+        if array is not None
+    }
+    return over_time_figure(_curves(plan, values), _end_of_training(plan))
 
-    runs = []
-    for point, label in _labels(list(series)).items():
-        values = series[point]
-        assert values is not None
-        by_name = dict(zip(plan.quantities, values.T, strict=True))
-        runs.append(Curves(label, not point.run.is_rom, plan.snapshot_times(point.case), by_name))
-    return over_time_figure(runs, _end_of_training(plan))
+
+def _errors(schedule: Schedule, cache: Cache) -> Figure:
+    plan = schedule.plan
+    values: dict[Point, dict[str, Array]] = {}
+    for result in _shown_dns(schedule, cache):
+        if result.errors is not None:
+            values[result.point] = {_ERRORS["error"]: result.errors}
+    for point, rom in _shown_roms(schedule, cache).items():
+        values[point] = {_ERRORS[name]: rom.errors[name] for name in _ERRORS if name in rom.errors}
+    return over_time_figure(_curves(plan, values), _end_of_training(plan), logarithmic=True)
+
+
+def _shown_dns(schedule: Schedule, cache: Cache) -> list[Result]:
+    """Those of the shown cases; if nothing is shown, all."""
+    plan = schedule.plan
+    cases = [case for case in Outputs(plan).field_cases if case in plan.cases]
+    return [dns_result(schedule, cache, case) for case in cases]
+
+
+def _shown_roms(schedule: Schedule, cache: Cache) -> dict[Point, Solution]:
+    return shown_runs(schedule, cache, [point for point in schedule.plan.shown if point.run.is_rom])
+
+
+def _curves(plan: Plan, values: dict[Point, dict[str, Array]]) -> list[Curves]:
+    """Each run is labelled by its model and size, and by the keys in which the runs differ."""
+    differing = varied(list(values))
+    curves = []
+    for point, own in values.items():
+        keys = {"model", "energy" if point.run.size.energy else "r", *differing}
+        label = labels.describe({key: value for key, value in point.values.items() if key in keys})
+        curves.append(Curves(label, not point.run.is_rom, plan.snapshot_times(point.case), own))
+    return curves
 
 
 def _end_of_training(plan: Plan) -> float | None:
@@ -44,21 +72,4 @@ def _end_of_training(plan: Plan) -> float | None:
     return until
 
 
-def _shown_roms(schedule: Schedule, cache: Cache) -> dict[Point, Solution]:
-    plan = schedule.plan
-    points = [point for point in plan.shown if point.run.is_rom]
-    roms = shown_solutions(schedule, cache, setup_of(plan), points)
-    return {point: rom.solution for point, rom in roms.items()}
-
-
-def _labels(points: list[Point]) -> dict[Point, str]:
-    """Each run's model and size, and the keys in which the runs differ."""
-    keys = {"model", "r", *varied(points)}
-    found = {}
-    for point in points:
-        own = keys | {"energy"} if point.run.size.energy else keys
-        found[point] = labels.describe({k: v for k, v in point.values.items() if k in own})
-    return found
-
-
-FIGURES = {"quantities": _quantities}
+FIGURES = {"quantities": _quantities, "errors": _errors}

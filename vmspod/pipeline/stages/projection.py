@@ -14,9 +14,11 @@ from vmspod.cases.setup import Setup
 from vmspod.cases.stored import Stored, setup_of
 from vmspod.common.arrays import Array
 from vmspod.equations.base import Discretization
+from vmspod.fem.errors import H1ErrorQuadrature
 from vmspod.planning.jobs import DnsJob, ProjectionJob
 from vmspod.planning.plan import Plan
 from vmspod.reduction.lifting import lifting
+from vmspod.reduction.measures import extrema
 from vmspod.reduction.pod.decomposition import tails
 from vmspod.reduction.targets import Splitter
 from vmspod.storage.store import Store
@@ -49,6 +51,8 @@ def run(job: ProjectionJob, plan: Plan, cache: Cache) -> None:
                 _project_snapshots(job, plan, setup, projector, stored, store)
         elif job.dns is not None:
             _measure(job.dns, plan, setup, stored, store)
+        if job.dns is not None:
+            store.attributes["measures"] = _further_measures(job.dns, plan, setup, stored)
 
 
 def _project(job: ProjectionJob, projector: Projector, stored: Stored, store: Writer) -> None:
@@ -96,6 +100,20 @@ def _measure(dns: DnsJob, plan: Plan, setup: Setup, stored: Stored, store: Write
         store.put(DNS_QUANTITIES, _quantities(outputs_of(plan, system, run), stored, dns))
 
 
+def _further_measures(dns: DnsJob, plan: Plan, setup: Setup, stored: Stored) -> dict[str, float]:
+    """Those of a DNS's `output.measures` that take a pass over its snapshots."""
+    numbers = {}
+    if "h1" in plan.measures and plan.study.problem.exact is not None:
+        system = setup.system(dns.case)
+        assert system.data.exact is not None
+        quadrature = H1ErrorQuadrature(system.space, system.data.exact)
+        errors = quadrature.norms(stored.snapshots(dns), plan.snapshot_times(dns.case))
+        numbers["error_h1"] = float(errors.mean())
+    if "extrema" in plan.measures:
+        numbers |= extrema(stored.snapshots(dns), setup.components)
+    return numbers
+
+
 def _quantities(outputs: Sequence[Output], stored: Stored, dns: DnsJob) -> Array:
     blocks = []
     rows = slice(0, 0)
@@ -119,5 +137,6 @@ def _larger_store(path: Path) -> Store | None:
 def _cut(larger: Store, r: int, store: Writer) -> None:
     write_model(store, read_model(larger).leading(r))
     store.attributes["seconds"] = larger.attributes["seconds"]
+    store.attributes["measures"] = larger.attributes.get("measures", {})
     for name in {DNS_ERRORS, DNS_QUANTITIES}.intersection(larger.names):
         store.put(name, larger.read(name))

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from time import perf_counter
 
 import numpy as np
 
 from vmspod.cases.cache import Cache, read_model
 from vmspod.cases.runner import Runner, nearest
-from vmspod.common.arrays import Array
+from vmspod.common.arrays import Array, block_rows, slices
 from vmspod.common.progress import tracked
 from vmspod.planning.jobs import FamilyJob, ProjectionJob, RunsJob
 from vmspod.planning.plan import Plan
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.family import Family
+from vmspod.reduction.measures import extrema, worst_and_final
 from vmspod.reduction.model import ReducedModel, Target
 from vmspod.reduction.solve import Solution
 from vmspod.study.grid import Case, Point
@@ -68,9 +70,12 @@ def _solve_all(
     points: dict[int, Point],
     results: _Results,
 ) -> None:
+    extrema_of = _extrema_finder(job, plan, cache) if "extrema" in plan.measures else None
     for index, model, solution, seconds in solutions(job, plan, cache, runner, points):
         point = points[index]
         row = _row(point, plan, model, solution)
+        if extrema_of is not None and not solution.diverged:
+            row |= extrema_of(point.case, solution)
         results.rows.append({"point": index, **row, "seconds_projection": seconds})
         if solution.probes is not None:
             results.probes.append(solution.probes)
@@ -116,6 +121,25 @@ def _predicted_models(job: FamilyJob, plan: Plan, cache: Cache) -> Models:
     return _timed(Projector(plan, setup, Stored(setup, cache), job.pod, job.needs).predictor)
 
 
+def _extrema_finder(job: RunsJob, plan: Plan, cache: Cache) -> Callable[[Case, Solution], Row]:
+    """Extrema alone need a run's values at the nodes, and so the finite element stack."""
+    from vmspod.cases.projector import Projector
+    from vmspod.cases.stored import Stored, setup_of
+
+    setup = setup_of(plan)
+    projector = Projector(plan, setup, Stored(setup, cache), job.pod, job.models.needs)
+    offset_of = lru_cache(maxsize=1)(projector.offset)
+
+    def extrema_of(case: Case, solution: Solution) -> Row:
+        offset = offset_of(case)
+        a = solution.coefficients
+        modes = projector.basis.modes[: a.shape[1]]
+        blocks = slices(len(a), block_rows(modes.shape[1]))
+        return extrema((offset.at(rows) + a[rows] @ modes for rows in blocks), setup.components)
+
+    return extrema_of
+
+
 def _timed(model_of: Callable[[Case], ReducedModel]) -> Models:
     def timed(case: Case) -> tuple[ReducedModel, float]:
         started = perf_counter()
@@ -128,6 +152,7 @@ def _timed(model_of: Callable[[Case], ReducedModel]) -> Models:
 def _row(point: Point, plan: Plan, model: ReducedModel, solution: Solution) -> Row:
     errors = solution.errors
     row = {name: float(over_time.mean()) for name, over_time in errors.items()}
+    row |= worst_and_final(errors, plan.measures)
     training = plan.training(point)
     if training.until is not None and point.case in training.cases and "error_dns" in errors:
         seen = plan.seen_snapshots(point.case, training)

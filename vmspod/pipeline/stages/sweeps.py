@@ -1,9 +1,12 @@
 """One sweep of a plan, in the form that tables and figures take."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from vmspod.planning.plan import Plan
 from vmspod.planning.series import varied
+from vmspod.reporting.rates import AGAINST
 from vmspod.reporting.sweep import Sweep
 from vmspod.study import columns
 
@@ -21,4 +24,15 @@ def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
         case_keys=plan.case_keys,
         parameters=list(plan.study.problem.parameters),
         statistics=columns.telling_statistics(plan.quantity_kinds),
+        measures=columns.of_measures(plan.measures),
+        first_settings=points[0].case.dns,
     )
+
+
+def levels_of(sweep: Sweep, differences: pd.DataFrame, key: str) -> Sweep:
+    """The same sweep with its rows of differences.csv for the grid key `key`, and no ROMs."""
+    own = (differences["sweep"] == sweep.name) & (differences["against"] == AGAINST[key])
+    keys = [name for name in sweep.varied if name in sweep.case_keys]
+    if "snapshot_every" not in sweep.parameters:
+        keys = [name for name in keys if name != "snapshot_every"]  # a series ignores it
+    return replace(sweep, rows=differences[own].assign(model="dns", tuned=None), varied=keys)

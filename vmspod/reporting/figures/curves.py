@@ -12,11 +12,11 @@ from vmspod.common.arrays import thinned
 from vmspod.reporting import labels, rates
 from vmspod.reporting.figures import style
 from vmspod.reporting.sweep import Sweep, as_asked, error_column, groups
-from vmspod.study.columns import INTEGERS, TEXT_KEYS
-from vmspod.study.schema import Dns
+from vmspod.study.columns import INTEGERS, POD_KEYS, TEXT_KEYS
 
 Panel = tuple[str, dict[str, pd.DataFrame]]  # a title, and the rows of each labelled series
 _MOST_MARKERS = 40
+_GUIDES = {1: "--", 2: "-.", 3: (0, (8, 2))}  # the line of each theoretical order
 _NOTHING = "No run of this sweep has a measured error."
 
 
@@ -53,7 +53,8 @@ def plot_against(
     """Draw a column against a grid key: as a curve, or as dots if the key's values are words."""
     if not pd.api.types.is_any_real_numeric_dtype(points[key]):
         words = [labels.describe({key: value}) for value in points[key]]
-        ax.plot(words, points[column], label=label, linestyle="", **look)
+        look = look | {"linestyle": ""}
+        ax.plot(words, points[column], label=label, **look)
         return
     points = points.sort_values(key)
     if not joined:
@@ -63,7 +64,7 @@ def plot_against(
     ax.plot(points[key].astype(float), points[column], label=label, **look)
 
 
-def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
+def regression_figure(sweep: Sweep, key: str) -> Figure:
     """The error against the term of the estimate that `key` changes.
 
     Only a series in which that term dominates gets a regression and the theory's slope.
@@ -75,14 +76,14 @@ def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
     rows = rows[rows[quantity] > 0]
     if rows.empty:
         return style.notice(_NOTHING)
-    theory = rates.theoretical_order(key, dns)
     layout, total = _arrange(sweep, rows, key)
     if key == "r":  # the figure of the error against r has the other series
-        layout = _with_an_order(layout, key, quantity, dns) or layout
+        layout = _with_an_order(sweep, layout, key, quantity) or layout
     figure, axes = style.panels(len(layout), height=2.5, sharey=True)
     looks = _looks(layout)
     for ax, (title, series) in zip(axes, layout, strict=True):
         fits = []
+        dns = sweep.settings_of(next(iter(series.values())))  # a panel has one value of each
         for name, points in series.items():
             label = ", ".join(filter(None, [name, title]))
             rate = rates.rate_of(points, key, quantity, dns)
@@ -95,9 +96,11 @@ def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
                 _draw_fit(ax, rate.fit, label, looks[name], band=len(series) <= 3)
                 fits.append(rate.fit)
         if fits:
+            theory = rates.theoretical_order(key, dns)
             ends = np.array([fits[0].x.min(), fits[0].x.max()])
             guide = fits[0].line(ends[1]) / 1.5 * (ends / ends[1]) ** theory
-            ax.plot(ends, guide, "--", color="0.4", linewidth=0.9, label=f"theory: slope {theory}")
+            line = _GUIDES[theory]
+            ax.plot(ends, guide, ls=line, color="0.4", lw=0.9, label=f"theory: slope {theory}")
         ax.set(xscale="log", yscale="log", xlabel=labels.name(against))
         _label(ax, title, quantity)
         style.readable_log_ticks(ax)
@@ -106,13 +109,13 @@ def regression_figure(sweep: Sweep, key: str, dns: Dns) -> Figure:
     return figure
 
 
-def _with_an_order(layout: list[Panel], key: str, quantity: str, dns: Dns) -> list[Panel]:
+def _with_an_order(sweep: Sweep, layout: list[Panel], key: str, quantity: str) -> list[Panel]:
     """The panels and series whose fits test the theory."""
     panels = []
     for title, series in layout:
         kept = {}
         for name, points in series.items():
-            rate = rates.rate_of(points, key, quantity, dns)
+            rate = rates.rate_of(points, key, quantity, sweep.settings_of(points))
             if rate and not rate.caveat:
                 kept[name] = points
         if kept:
@@ -149,7 +152,7 @@ def _arrange(sweep: Sweep, rows: pd.DataFrame, key: str) -> tuple[list[Panel], i
     while len(spare) > 1 and len(list(groups(rows, ["model", *spare]))) > 8:
         facets.append(spare.pop(0))
     legend = ["model", *(k for k in keys if k in spare)]
-    if "mean_term" in rows and "mean_term" not in keys:
+    if "mean_term" in sweep.rom_keys and "mean_term" not in [*keys, key]:
         legend.append("mean_term")  # or the figures of two sweeps could not be told apart
     layout = [
         (
@@ -191,14 +194,14 @@ def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str
         if key not in sweep.case_keys:
             ax.axhline(dns["error"].iloc[0], linestyle=":", label="DNS", **grey)
         else:
-            dns = dns.sort_values(key)
-            ax.plot(dns[key], dns["error"], ":", marker=".", label="DNS", **grey)
-    if error == "error_dns" and key == "r":
+            plot_against(ax, dns, key, "error", "DNS", grey | {"linestyle": ":", "marker": "."})
+    one_basis = all(rows[name].nunique() <= 1 for name in sweep.rom_keys if name in POD_KEYS)
+    if error == "error_dns" and key == "r" and one_basis:
         best = rows.groupby("r")["error_projection"].first()
         ax.plot(best.index.astype(float), best, ":", label="projection", **grey)
     if (
         error == "error_dns"
-        and key in sweep.case_keys
+        and key in ["eps", *sweep.parameters]
         and len(trained := rows[rows["split"] == "training"]) < len(rows)
     ):
         for value in trained[key].unique():

@@ -1,9 +1,11 @@
-"""The quantities of a study: over time, and against a key of a sweep."""
+"""Quantities and errors over time, and quantities against a key of a sweep."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vmspod.common.arrays import Array, thinned
@@ -17,7 +19,7 @@ _MOST_CURVES = 8
 
 @dataclass(frozen=True)
 class Curves:
-    """What one run gives at its snapshot times: an array (times) for each name."""
+    """What one run gives at its snapshot times: an array (times) for each axis label."""
 
     label: str
     is_dns: bool
@@ -25,7 +27,9 @@ class Curves:
     values: dict[str, Array]
 
 
-def over_time_figure(runs: list[Curves], training_ends: float | None) -> Figure:
+def over_time_figure(
+    runs: list[Curves], training_ends: float | None, logarithmic: bool = False
+) -> Figure:
     """A panel for each name, with the DNS runs solid and the ROMs dashed."""
     names = list(dict.fromkeys(name for run in runs for name in run.values))
     if not names:
@@ -43,12 +47,22 @@ def over_time_figure(runs: list[Curves], training_ends: float | None) -> Figure:
                 ax.plot(run.times, run.values[name], line, color=colour, label=run.label)
         if training_ends is not None:
             ax.axvline(training_ends, linestyle=":", color="0.35", label="end of training")
-        ax.set(xlabel="$t$", ylabel=labels.plain(name))
+        if logarithmic:
+            _scale_errors(ax, [run.values[name] for run in shown if name in run.values])
+        ax.set(xlabel="$t$", ylabel=name)
         ax.grid(True)
     style.shared_legend(figure)
     drawn = len(shown) * len(shown_names)
     style.note_omissions(figure, drawn, len(runs) * len(names), "curves")
     return figure
+
+
+def _scale_errors(ax: Axes, errors: list[Array]) -> None:
+    """A log axis. An error often starts at rounding, so the first one does not set its range."""
+    later = np.concatenate([[], *(over_time[1:] for over_time in errors)])
+    if (later > 0).any():
+        ax.set_yscale("log", nonpositive="mask")
+        ax.set_ylim(later[later > 0].min() / 1.5, 1.5 * float(np.concatenate(errors).max()))
 
 
 def response_figure(sweep: Sweep, key: str) -> Figure:

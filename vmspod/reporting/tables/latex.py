@@ -79,7 +79,9 @@ def _column(table: Table, name: str) -> _Column:
     is_short = name in table.keys and all(map(_is_short, values.dropna()))
     cells = []
     for value in values.astype(object):
-        if isinstance(value, str):
+        if labels.is_setting(name, value) and name != "mean_term":
+            cells.append([latex_text.SETTINGS.get(value, value)])
+        elif isinstance(value, str):
             cells.append(_words(name, value))
         elif is_short and not pd.isna(value):
             cells.append([f"${labels.number(value)}$"])
@@ -185,7 +187,7 @@ def _describe(constants: Mapping[str, Any], names: list[str]) -> str:
         elif key == "sweep":
             pieces = [latex_text.escaped(value[k : k + 20]) for k in range(0, len(value), 20)]
             facts.append("Sweep " + r"\allowbreak{}".join(pieces))
-        elif key in ("model", "mean_term"):
+        elif key in ("model", "energy") or labels.is_setting(key, value):
             facts.append(labels.describe({key: value}))
         elif isinstance(value, str):
             facts.append(f"{symbol}: {' '.join(_words(key, value))}")

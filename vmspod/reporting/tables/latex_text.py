@@ -25,9 +25,23 @@ for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨ
     _COMMANDS[_letter] = rf"{{$\{_name.title() if _letter.isupper() else _name}$}}"
 _WORDS = labels.MODELS | {
     "mean_term": "mean term",
+    "inner_product": "product",
+    "difference_quotients": "quotients",
+    "snapshot_every": "snapshot every",
     "above_rank": "above the rank",
     "slope_low": "from",
     "slope_high": "to",
+}
+# The values of the DNS's and the POD's settings, under the heading of their key
+SETTINGS: dict[object, str] = {
+    "euler": "Euler",
+    "bdf2": "BDF2",
+    "supg": "SUPG",
+    "l2": "$L^2$",
+    "h1": "$H^1$",
+    "h1_semi": "$H^1$ semi",
+    True: "yes",
+    False: "no",
 }
 
 # Widths in points, in 9 pt Computer Modern, rounded up.

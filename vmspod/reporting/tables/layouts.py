@@ -5,7 +5,7 @@ import pandas as pd
 from vmspod.reporting import labels
 from vmspod.reporting.sweep import Sweep
 from vmspod.reporting.tables.table import Heading, Table
-from vmspod.study.columns import OPTIONS
+from vmspod.study.columns import EXTREMA
 
 _MOST_COLUMNS = 8
 _ERRORS = [
@@ -24,7 +24,8 @@ def sweep_table(sweep: Sweep) -> Table:
     unmarked = rows["tuned"].isna().all() and (rows["status"] == "ok").all()
     # A point can appear twice, with a DNS and without.
     distinct = not rows.duplicated(["model", *varied]).any()
-    if unmarked and distinct and not sweep.statistics and rows["split"].nunique() == 1:
+    errors_alone = not (sweep.statistics or sweep.measures or sweep.has_energy)
+    if unmarked and distinct and errors_alone and rows["split"].nunique() == 1:
         if varied == {"r"} and 1 < len(rows) <= _MOST_COLUMNS:
             return _across_r(sweep)
         if varied == {"R"}:
@@ -72,18 +73,19 @@ def _models_side_by_side(sweep: Sweep) -> Table:
 
 
 def _long(sweep: Sweep) -> Table:
-    """A row for each run. Quantities mean little alone, so the DNS runs then come first."""
+    """A row for each run. Quantities and extrema mean little alone, so the DNS then comes first."""
     rows = sweep.rows
-    keys = list(dict.fromkeys(["model", *sweep.case_keys, "h", "r", *OPTIONS, "mean_term"]))
-    names = [*keys, "tuned", *_ERRORS, *sweep.statistics]
+    keys = ["model", *sweep.case_keys, "h", *sweep.rom_keys]
+    names = [*keys, "tuned", *_ERRORS, *sweep.measures, *sweep.statistics]
+    readings = [*(name for name in sweep.measures if name in EXTREMA), *sweep.statistics]
     if (rows["split"] != "training").any():
         names.append("split")
     if (rows["status"] != "ok").any():
         names.append("status")
     constants = sweep.constants
     is_compared = rows["error_dns"].notna().any() and "dns" not in set(rows["model"])
-    if sweep.statistics and is_compared:
+    if readings and is_compared:
         rows = pd.concat([sweep.dns.assign(split=None), rows], ignore_index=True)
         constants.pop("model", None)
     frame = rows[[name for name in names if name in rows]].dropna(axis=1, how="all")
-    return Table(frame, keys, constants=constants, readings=sweep.statistics)
+    return Table(frame, keys, constants=constants, readings=readings)

@@ -6,9 +6,10 @@ from decimal import Decimal
 from math import floor, log10
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from vmspod.study.columns import RESERVED
+from vmspod.study.columns import MEASURED_ERRORS, RESERVED
 
 # Columns of modest numbers, which read better without an exponent.
 _PLAIN_FORMATS = {
@@ -20,7 +21,7 @@ _PLAIN_FORMATS = {
     "slope_low": ".2f",
     "slope_high": ".2f",
 }
-_RESULTS = set(RESERVED) - {"eps"}
+_RESULTS = {*RESERVED, *MEASURED_ERRORS} - {"eps"}
 
 
 class Heading(NamedTuple):
@@ -50,7 +51,7 @@ class Table:
 
 
 def holds_text(column: pd.Series) -> bool:
-    return any(isinstance(value, str) for value in column)
+    return any(isinstance(value, str | bool | np.bool_) for value in column)
 
 
 def number_format(column: pd.Series, readings: Sequence[str] = ()) -> str:
@@ -58,6 +59,8 @@ def number_format(column: pd.Series, readings: Sequence[str] = ()) -> str:
     name = str(column.name)
     if name in readings:
         return _reading_format(column.dropna().astype(float))
+    if name == "energy" and column.dropna().between(0.5, 1).all():
+        return ".12g"  # a share such as 0.9999 needs all its nines
     if name in _PLAIN_FORMATS:
         return _PLAIN_FORMATS[name]
     if name in _RESULTS or not name.isidentifier():
@@ -85,6 +88,8 @@ def number_text(value: Any, form: str) -> str:
     """A float in the format `form`, a Decimal with its own digits, and nothing for no value."""
     if pd.isna(value):
         return ""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
     if isinstance(value, Decimal):
         return f"{float(value):.{max(len(value.as_tuple().digits) - 1, 0)}e}"
     if isinstance(value, float):

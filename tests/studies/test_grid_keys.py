@@ -1,0 +1,146 @@
+"""DNS and POD settings as grid keys: one study gives what separate studies would."""
+
+import shutil
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support import ROOT, box, run_here, study
+from vmspod import load_results
+from vmspod.reporting.figures import style
+
+ERRORS = ["error", "error_dns", "error_projection", "tail", "alpha"]
+VMS = {"model": "vms", "eps": 0.01, "r": 3, "R": 1}
+TUNED = VMS | {"eps": [0.01, 0.02], "alpha": "tuned"}
+
+
+def stores(folder, kind):
+    return {path.name for path in (folder / "results/cache" / kind).glob("*.zarr")}
+
+
+@pytest.mark.parametrize(
+    ("section", "axes", "grid", "train"),
+    [
+        ("pod", {"inner_product": ["l2", "h1"], "center": [True, False]}, VMS, None),
+        ("pod", {"difference_quotients": [False, True]}, TUNED, {"eps": 0.01, "until": 0.4}),
+        ("dns", {"degree": [1, 2], "scheme": ["euler", "bdf2"]}, VMS, None),
+        (
+            "dns",
+            {"stabilization": ["none", "supg"], "snapshot_every": [3, 6]},
+            TUNED,
+            {"eps": 0.01},
+        ),
+    ],
+)
+def test_each_row_and_store_is_that_of_a_separate_study(tmp_path, section, axes, grid, train):
+    together = tmp_path / "together"
+    apart = tmp_path / "apart"
+    together.mkdir()
+    apart.mkdir()
+    runs = run_here(together, study(grid | axes, pod={"train": train})).query("model != 'dns'")
+    for values in product(*axes.values()):
+        chosen = dict(zip(axes, values, strict=True))
+        sections = {"pod": {"train": train}, "dns": {}}
+        sections[section] |= chosen
+        alone = run_here(apart, study(grid, **sections)).query("model != 'dns'")
+        rows = runs[(runs[list(chosen)] == pd.Series(chosen)).all(axis=1)]
+        np.testing.assert_allclose(rows[ERRORS], alone[ERRORS], rtol=1e-9)
+    assert stores(together, "dns") == stores(apart, "dns")
+    assert stores(together, "pod") == stores(apart, "pod")
+    if section == "pod":
+        assert len(stores(together, "dns")) == runs["eps"].nunique()
+
+
+def test_energy_gives_the_fewest_modes_with_that_share(tmp_path):
+    grid = {"model": "galerkin", "eps": [0.01, 0.02], "inner_product": ["l2", "h1"]}
+    settings = study(grid | {"energy": [0.9, 0.99999]}, output={"tolerance": 1})
+    runs = run_here(tmp_path, settings).query("model != 'dns'")
+    results = tmp_path / "results/tiny"
+    bases = load_results(results, "spectrum").groupby(["eps", "inner_product"])["eigenvalue"]
+    for row in runs.itertuples():
+        eigenvalues = bases.get_group((row.eps, row.inner_product))
+        shares = eigenvalues.cumsum() / eigenvalues.sum()
+        assert row.r == (shares < row.energy).sum() + 1
+    for suffix in ("md", "tex"):
+        assert "0.99999" in (results / f"tables/s.{suffix}").read_text()
+    assert "in all 2 cases is POD-G, energy = 0.9, " in (results / "summary.md").read_text()
+
+    by_r = run_here(tmp_path, study(grid | {"r": sorted({int(r) for r in runs["r"]})}))
+    both = runs.merge(by_r, on=["eps", "inner_product", "r"])
+    assert len(both) == len(runs) == 8
+    np.testing.assert_allclose(both["error_x"], both["error_y"], rtol=1e-9)
+
+
+def test_a_pod_setting_is_part_of_a_rom_in_the_verdict_and_the_comparison(tmp_path):
+    grid = {"model": "galerkin", "eps": 0.01, "r": 2, "center": [True, False]}
+    (tmp_path / "printed.csv").write_text("sweep,center,quantity,published\ns,False,error,0.1\n")
+    run_here(tmp_path, study(grid, output={"published": "printed.csv"}))
+    results = tmp_path / "results/tiny"
+    runs = load_results(results)
+    centred = runs[runs["center"]]["error"].item()
+    plain = runs[~runs["center"]]["error"].item()
+    assert load_results(results, "comparison")["computed"].item() == pytest.approx(plain)
+
+    assert centred < plain
+    run_here(tmp_path, study(grid, output={"tolerance": (centred + plain) / 2}))
+    assert "meets it is POD-G, centred with r = 2" in (results / "summary.md").read_text()
+
+
+def test_each_series_is_held_against_the_order_of_its_own_settings(tmp_path):
+    problem = {"mesh": box(4), "convection": [1], "reaction": 1}
+    dns = {"model": "dns", "eps": 1}
+    in_h = study(
+        dns | {"refine": [0, 1, 2], "degree": [1, 2]}, problem=problem | {"exact": "t*sin(3*x)"}
+    )
+    run_here(tmp_path, in_h)
+    rates = load_results(tmp_path / "results/tiny", "rates")
+    assert rates["theory"].tolist() == [2, 3]
+    np.testing.assert_allclose(rates["slope"], [2, 3], atol=0.15)
+
+    # No column tells of a scheme that all cases share.
+    in_dt = dns | {"dt": [0.01, 0.005, 0.0025], "scheme": "bdf2"}
+    run_here(tmp_path, study(in_dt, problem=problem | {"exact": "x*sin(5*t)"}))
+    rates = load_results(tmp_path / "results/tiny", "rates")
+    assert rates["theory"].item() == 2
+    assert rates["slope"].item() == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["center", "energy", "degree", "ridge"])
+def test_a_parameter_with_the_name_of_a_grid_key_is_like_any_other(tmp_path, name, monkeypatch):
+    monkeypatch.setattr(style, "save", lambda figure, paths: None)
+    texts = {}
+    for word in ("other", name):
+        (tmp_path / "printed.csv").write_text(
+            f"sweep,{word},r,quantity,published\ns,.5,2,error,1\n"
+        )
+        settings = study(
+            {"model": "galerkin", "eps": 0.01, "r": [2, 3, 4], word: [0.5, 1.5]},
+            problem={"parameters": {word: 1}, "reaction": word},
+            output={"tolerance": 1, "published": "printed.csv"},
+        )
+        run_here(tmp_path, settings, figures=word == name)
+        results = tmp_path / "results/tiny"
+        files = ["tables/s.csv", "rates.csv", "comparison.csv", "spectrum.csv"]
+        verdict = (results / "summary.md").read_text().partition("Tolerance")[2].splitlines()[0]
+        found = [verdict, *((results / file).read_text() for file in files)]
+        texts[word] = [text.replace(f",{word}", ",NAME", 1) for text in found]
+        shutil.rmtree(results)
+    assert texts[name] == texts["other"]
+
+
+def test_the_example_compares_eight_bases_of_one_dns(tmp_path):
+    runs = run_here(tmp_path, ROOT / "config/pod_variants.yaml")
+    assert len(stores(tmp_path, "dns")) == 1
+    assert len(stores(tmp_path, "pod")) == 8
+    table = pd.read_csv(tmp_path / "results/pod_variants/tables/bases.csv")
+    assert len(table) == len(runs) - 1 == 32
+    # Each POD is the best in its own norm, and every basis converges to the DNS.
+    plain = table[table["center"] & ~table["difference_quotients"]].set_index(
+        ["inner_product", "r"]
+    )
+    assert (plain["error_projection"]["l2"] < plain["error_projection"]["h1"]).all()
+    assert (plain["error_dns_h1"]["h1"] < plain["error_dns_h1"]["l2"]).any()
+    errors = table.groupby("r")["error_dns"]
+    assert errors.max()[20] < errors.min()[5] / 5
