@@ -16,6 +16,7 @@ from vmspod.pipeline.program import run_stage
 from vmspod.planning.outputs import Outputs
 from vmspod.reduction import solve
 from vmspod.reporting.figures import style
+from vmspod.reporting.figures.sheets import Frame, Picture, Scale, sheet
 
 ROMS = {"model": ["galerkin", "vms"], "eps": 0.1, "r": 2, "R": 1, "alpha": 0.01}
 
@@ -209,6 +210,20 @@ def test_a_diverged_run_is_marked_and_leaves_the_others_their_scale(tmp_path, mo
     figure = figures.get("space_time") or figures["speed"]
     assert sum("diverged" in title for title in pictures(figure)) == 2
     assert figure.axes[0].images[0].get_clim()[1] < 5
+
+
+@pytest.mark.parametrize("height", [1e-4, 1, 3e5])
+def test_numbers_in_si_units_are_told_apart_and_stay_on_the_page(height):
+    style.use()
+    kelvin = 293 + np.linspace(0, 1e-3, 4).reshape(2, 2)
+    row = 4 * [Picture("u", kelvin, Scale.shared([kelvin]))]
+    figure = sheet([row], Frame((0, 2 * height), (-height, height), "y", 1.0), "")
+    assert figure.get_tightbbox().x0 > -0.02
+    bar = figure.axes[1]
+    numbers = bar.get_xticklabels()
+    assert len(numbers) > 1
+    assert [float(number.get_text()) for number in numbers] == pytest.approx(bar.get_xticks(), 1e-9)
+    assert numbers[0].get_window_extent().x1 < numbers[1].get_window_extent().x0
 
 
 @pytest.mark.slow

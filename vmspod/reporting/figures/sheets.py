@@ -20,7 +20,8 @@ from vmspod.common.arrays import Array
 from vmspod.reporting import labels
 from vmspod.reporting.figures import style
 
-_LEFT = 0.52  # for the numbers and the name of the vertical axis
+_AXIS_NAME = 0.26  # for the name and the ticks of the vertical axis
+_DIGIT = 0.055
 _GAP = 0.24
 _RIGHT = 0.18
 _TITLE_LINE = 0.16
@@ -28,6 +29,7 @@ _ABOVE_BAR = 0.34  # for the numbers and the name of the horizontal axis
 _BAR = 0.06
 _BELOW_BAR = 0.26
 _TALLEST = 3.0
+_AXIS_BINS = 3
 _TICKS: dict[str, Any] = {"labelsize": 7.5, "length": 2, "pad": 1.5}
 _ARROWS = {(True, True): "both", (True, False): "min", (False, True): "max"}
 
@@ -83,19 +85,25 @@ class Frame:
     def is_wide(self) -> bool:
         return self.aspect < 0.7
 
+    @property
+    def margin(self) -> float:
+        """The inches at the left. Matplotlib gives the longest numbers a common factor."""
+        ticks = MaxNLocator(_AXIS_BINS).tick_values(*self.vertical)
+        digits = max(len(np.format_float_positional(tick, 12, trim="-")) for tick in ticks)
+        return _AXIS_NAME + _DIGIT * min(digits + 1, 10)
+
+    def column_width(self, columns: int) -> float:
+        return (style.WIDTH - self.margin - _RIGHT - _GAP * (columns - 1)) / columns
+
     def inches(self, columns: int) -> tuple[float, float]:
         """The width and the height of a picture in a row of so many."""
-        width = min(_column_width(columns), _TALLEST / self.aspect)
+        width = min(self.column_width(columns), _TALLEST / self.aspect)
         return width, width * self.aspect
 
     def pixels(self, columns: int, dots_per_inch: int) -> tuple[int, int]:
         """Its rows and columns of pixels."""
         width, height = self.inches(columns)
         return ceil(dots_per_inch * height), ceil(dots_per_inch * width)
-
-
-def _column_width(columns: int) -> float:
-    return (style.WIDTH - _LEFT - _RIGHT - _GAP * (columns - 1)) / columns
 
 
 def in_rows(pictures: list[Picture], columns: int) -> list[list[Picture]]:
@@ -106,7 +114,7 @@ def sheet(rows: Sequence[Sequence[Picture | None]], frame: Frame, title: str) ->
     """The figure of some rows of pictures. None leaves a place empty."""
     columns = max(map(len, rows))
     width, height = frame.inches(columns)
-    pitch = _column_width(columns) + _GAP
+    pitch = frame.column_width(columns) + _GAP
     title = style.wrapped(title, style.WIDTH - 1)
     figure = Figure()
     depth = 0.06 + (0.2 * len(title.splitlines()))  # below the top of the figure
@@ -125,7 +133,7 @@ def sheet(rows: Sequence[Sequence[Picture | None]], frame: Frame, title: str) ->
         return figure.add_axes(box)
 
     for column, bottom, picture, text, is_first in placed:
-        left = _LEFT + column * pitch + (pitch - _GAP - width) / 2
+        left = frame.margin + column * pitch + (pitch - _GAP - width) / 2
         ax = axes(left, bottom, width, height)
         image = _draw(ax, picture, frame, is_first)
         ax.set_title(text, pad=3, y=1)
@@ -151,7 +159,7 @@ def _draw(ax: Axes, picture: Picture, frame: Frame, is_first: bool) -> AxesImage
     ax.spines[:].set_visible(True)
     ax.spines[:].set_linewidth(0.5)
     ax.tick_params(labelleft=is_first, **_TICKS)
-    ax.locator_params(nbins=3)
+    ax.locator_params(nbins=_AXIS_BINS)
     ax.set_xlabel("$x$", labelpad=0)
     if is_first:
         ax.set_ylabel(labels.name(frame.vertical_name), labelpad=1)
@@ -170,12 +178,15 @@ def _draw_bar(ax: Axes, image: AxesImage, picture: Picture, most_ticks: int) -> 
     if len(ticks) > most_ticks:  # every other one, counted from that nearest to zero
         ticks = ticks[np.argmin(np.abs(ticks)) % 2 :: 2]
     ticks = [0.0 if abs(tick) < margin else tick for tick in ticks]
+    if 0 not in ticks and any(len(_number(tick)) > 6 for tick in ticks):
+        ticks = sorted({ticks[0], ticks[-1]})  # long numbers have room at the ends alone
     bar.set_ticks(ticks, labels=[_number(tick) for tick in ticks])
     ax.tick_params(**_TICKS)
     ax.spines["outline"].set_linewidth(0.5)
 
 
 def _number(value: float) -> str:
-    """As plain text where that will do, since a formula is slow to set."""
-    text = labels.number(value, 6)
-    return f"${text}$" if "^" in text else text.replace("-", "−")
+    """With all digits, to tell 293.001 from 293. Plain text is quicker to set than a formula."""
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
+        return f"{value:.12g}".replace("-", "−")
+    return f"${labels.number(value, 12)}$"
