@@ -1,4 +1,4 @@
-"""`make bench`: vmspod, the plain scikit-fem loop and pyMOR, in one run and on one problem."""
+"""vmspod, the plain scikit-fem loop and pyMOR, in one run and on one transport problem."""
 
 import argparse
 import json
@@ -7,178 +7,193 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from tabulate import tabulate
 from threadpoolctl import threadpool_limits
-from vmspod.cases.workspace import Workspace
-from vmspod.storage.models import read_model
 
 from benchmarks import with_pymor
 from benchmarks.plain import PlainLoop, PlainProblem
-from benchmarks.timing import command, machine, timed
+from benchmarks.table import Table
+from benchmarks.timing import command, timed
 from benchmarks.variants import VARIANTS, write_variant
+from vmspod.cases.cache import Cache, read_model
 from vmspod.cases.loading import load_study
-from vmspod.common.arrays import Array, block_rows, sandwich, slices
-from vmspod.planning.jobs import Jobs
+from vmspod.cases.setup import Setup
+from vmspod.common.arrays import Array, block_rows, largest, sandwich, slices
+from vmspod.planning.schedule import Schedule
 from vmspod.reduction.closures import CLOSURES
 from vmspod.reduction.pod.decomposition import decompose, inner_product
 from vmspod.reduction.solve import solve
 from vmspod.stepping.dns import Dns
-from vmspod.storage.store import Store
 
-SIZE, MODES, RUNS = 40, 100, 10_000
+ROM_SIZE = 40
+POD_MODES = 100
+MANY_RUNS = 10_000
 
 
 class Benchmark:
-    """Each method times one kind of work, and adds its rows to the table."""
+    """Each public method times one kind of work, and adds its rows to the table."""
 
     def __init__(self, study: Path, folder: Path, peer_steps: int) -> None:
-        self.study, self.folder, self.rows = study, folder, list[list[str]]()
-        self.workspace = Workspace(Jobs(load_study(study, folder)))
-        self.plan, self.case = self.workspace.plan, self.workspace.plan.cases[0]
-        self.clock = self.plan.clock(self.case)
-        self.peer_clock = replace(self.clock, steps=min(peer_steps, self.clock.steps))
-        self.system = self.workspace.setup.system(self.case)
-        self.problem = PlainProblem(self.plan.study, self.system.space.mesh, self.case.eps)
-        self.loop = PlainLoop(self.problem, self.clock.dt)
-
-    def add(
-        self, work: str, ours: float, peer: str, theirs: float, target: float, check: str = ""
-    ) -> None:
-        """`target` is the least ratio of their time to ours."""
-        ratio = theirs / ours
-        met = "" if not target else "met" if ratio >= target else "MISSED"
-        times = [f"{s * 1e3:.3g} ms" if s < 1 else f"{s:.4g} s" for s in (ours, theirs)]
-        wanted = f"{target:g}: {met}" if target else ""
-        self.rows.append([work, times[0], peer, times[1], f"{ratio:.3g}", wanted, check])
+        self.table = Table()
+        self._study = study
+        self._folder = folder
+        self._plan = load_study(study, folder)
+        self._case = self._plan.cases[0]
+        self._clock = self._plan.clock(self._case)
+        self._peer_clock = replace(self._clock, steps=min(peer_steps, self._clock.steps))
+        self._system = Setup(self._plan.study, self._plan.folder).system(self._case)
+        self._problem = PlainProblem(self._plan.study, self._system.space.mesh, self._case.eps)
+        self._loop = PlainLoop(self._problem, self._clock.dt)
 
     def whole_study(self) -> tuple[float, Array]:
-        """The plain loop runs before and after it, in case the machine's speed drifts."""
-        few, cases = self.peer_clock, len(self.plan.cases)
+        """Return the seconds of a plain step, and the plain loop's snapshots.
+
+        The plain loop runs before and after the study, in case the machine's speed drifts.
+        """
+        few = self._peer_clock
         np.ones(4_000_000)  # once glibc has freed this, it stops paging in each temporary anew
         with threadpool_limits(1):
-            before, plain = timed(lambda: self.loop.run(few.steps, few.every))
-            ours = command(self.folder, "vmspod", "run", self.study, "-c2")
-            after, _ = timed(lambda: self.loop.run(few.steps, few.every))
+            before, plain = timed(lambda: self._loop.run(few.steps, few.every))
+            ours = command(self._folder, "vmspod", "run", self._study, "-c2")
+            after, _ = timed(lambda: self._loop.run(few.steps, few.every))
         plain_step = (before + after) / (2 * few.steps)
-        theirs = cases * self.clock.steps * plain_step
-        self.add("Whole study, cold, 2 cores", ours, f"plain loop, {cases} DNS runs", theirs, 25)
+        cases = len(self._plan.cases)
+        theirs = cases * self._clock.steps * plain_step
+        peer = f"plain loop, {cases} DNS runs"
+        self.table.compare("Whole study, cold, 2 cores", ours, peer, theirs, target=25)
         return plain_step, plain
 
     def dns(self, plain_step: float, plain: Array) -> Array:
-        clock, few, form = self.clock, self.peer_clock, self.system.galerkin
-        problem, loop = self.problem, self.loop
-        # Products are timed between snapshots, so that both see the same machine.
-        snapshots = np.ones((len(clock.snapshot_times), self.system.space.size))
-        stream, vector = iter(Dns(self.system, form, clock)), plain[-1, problem.free]
-        seconds, products = 0.0, []
-        for n, row in enumerate(snapshots):
-            spent, row[:] = timed(lambda: next(stream))
-            seconds += spent
-            if n % 20 == 0:
-                products.append(timed(lambda: loop.matrix @ vector, 15)[0])
-        step, miss = seconds / clock.steps, np.abs(snapshots[: len(plain)] - plain).max()
-        self.add(
-            "DNS step with its load", step, "one sparse product", float(np.mean(products)), 0.25
-        )
-        self.add("", step, "plain loop", plain_step, 0, f"within {miss:.0e} over {few.steps} steps")
+        """Compare with the results of `whole_study`, and return our snapshots."""
+        snapshots, step, product = self._our_dns(plain[-1, self._problem.free])
+        self.table.compare("DNS step with its load", step, "one sparse product", product, 0.25)
+        agreement = _agreement(snapshots, plain, self._peer_clock.steps)
+        self.table.compare("", step, "plain loop", plain_step, agreement=agreement)
 
-        free, few = problem.free, replace(few, steps=min(few.steps, 20 * few.every))
-        matrices = (matrix[free][:, free].tocsc() for matrix in (problem.mass, problem.operator))
+        free = self._problem.free
+        few = replace(self._clock, steps=min(self._peer_clock.steps, 20 * self._clock.every))
+        mass = self._problem.mass[free][:, free].tocsc()
+        operator = self._problem.operator[free][:, free].tocsc()
         seconds, theirs = timed(
-            lambda: with_pymor.march(*matrices, loop.free_load, plain[0, free], few)
+            lambda: with_pymor.march(mass, operator, self._loop.free_load, plain[0, free], few)
         )
-        miss = np.abs(snapshots[: len(theirs), free] - theirs).max()
-        self.add(
-            "", step, "pyMOR", seconds / few.steps, 0, f"within {miss:.0e} over {few.steps} steps"
-        )
+        agreement = _agreement(snapshots[:, free], theirs, few.steps)
+        self.table.compare("", step, "pyMOR", seconds / few.steps, agreement=agreement)
         return snapshots
 
+    def _our_dns(self, vector: Array) -> tuple[Array, float, float]:
+        """The snapshots, and the seconds of a step and of a sparse product with `vector`.
+
+        The products are timed between snapshots, so that both see the same machine.
+        """
+        snapshots = np.ones((len(self._clock.snapshot_times), self._system.space.size))
+        stream = iter(Dns(self._system, self._system.galerkin, self._clock))
+        seconds = 0.0
+        products = []
+        for n in range(len(snapshots)):
+            spent, snapshots[n] = timed(lambda: next(stream))
+            seconds += spent
+            if n % 20 == 0:
+                products.append(timed(lambda: self._loop.matrix @ vector, repeats=15)[0])
+        return snapshots, seconds / self._clock.steps, float(np.mean(products))
+
     def pod(self, snapshots: Array) -> None:
-        product = inner_product(self.system.space, "h1")
-        blocks = (
-            snapshots[some].copy()
-            for some in slices(len(snapshots), block_rows(snapshots.shape[1]))
-        )
-        ours, modes = timed(lambda: decompose(blocks, product).modes(slice(MODES)))
+        count, unknowns = snapshots.shape
+        product = inner_product(self._system.space, "h1")
+        blocks = (snapshots[some].copy() for some in slices(count, block_rows(unknowns)))
+        ours, modes = timed(lambda: decompose(blocks, product).modes(slice(POD_MODES)))
         theirs, their_modes = timed(
-            lambda: with_pymor.method_of_snapshots(snapshots, product, MODES)
+            lambda: with_pymor.method_of_snapshots(snapshots, product, POD_MODES)
         )
-        misses = [
-            np.abs(sandwich(m, product, m) - np.eye(len(m))).max() for m in (modes, their_modes)
-        ]
-        work = f"POD of {len(snapshots)} x {snapshots.shape[1]:,}, {len(modes)} modes"
-        self.add(
-            work, ours, "pyMOR", theirs, 1, "orthonormal to {:.0e}; pyMOR {:.0e}".format(*misses)
-        )
+
+        def defect(basis: Array) -> str:
+            return f"{largest(sandwich(basis, product, basis) - np.eye(len(basis))):.0e}"
+
+        work = f"POD of {count} x {unknowns:,}, {len(modes)} modes"
+        agreement = f"orthonormal to {defect(modes)}; pyMOR {defect(their_modes)}"
+        self.table.compare(work, ours, "pyMOR", theirs, 1, agreement)
 
     def rom(self) -> float:
-        jobs, clock = self.workspace.jobs, self.clock
-        model = read_model(Store(jobs.path(jobs.reductions[self.case, True]))).leading(SIZE)
-        options = {"R": SIZE // 2, "alpha_scale": 1}
-        ours, solution = timed(lambda: solve(model, CLOSURES["vms"], options), 51)
+        """Return the seconds of one of pyMOR's runs."""
+        store = Cache(self._plan).open(Schedule(self._plan).measurement(self._case))
+        model = read_model(store).leading(ROM_SIZE)
+        vms = CLOSURES["vms"]
+        options = {"R": ROM_SIZE // 2, "alpha_scale": 1}
+        ours, solution = timed(lambda: solve(model, vms, options), repeats=51)
 
-        def in_pymor() -> Array:
-            equations, start = (
-                CLOSURES["vms"].equations(model, options),
-                model.initial_coefficients(),
-            )
-            loads = equations.loads
+        def errors_in_pymor() -> Array:
+            equations = vms.equations(model, options)
             states = with_pymor.march(
                 equations.mass,
                 equations.operator,
-                lambda t: loads[round(t / clock.dt) - 1],
-                start,
-                clock,
+                lambda t: equations.loads[round(t / self._clock.dt) - 1],
+                model.initial_coefficients(),
+                self._clock,
             )
             assert model.exact is not None
             return model.exact.distances(model.coordinates(states))
 
-        theirs, errors = timed(in_pymor, 3)
-        miss = np.abs(errors / solution.errors["error"] - 1).max()
-        work = f"One ROM, r = {SIZE}, with errors and bound"
-        self.add(
-            work, ours, "pyMOR, with no bound", theirs, 100, f"errors within {miss:.0e}, relative"
-        )
+        theirs, errors = timed(errors_in_pymor, repeats=3)
+        work = f"One ROM, r = {ROM_SIZE}, with errors and bound"
+        agreement = f"errors within {largest(errors / solution.errors['error'] - 1):.0e}, relative"
+        self.table.compare(work, ours, "pyMOR, with no bound", theirs, 100, agreement)
         return theirs
 
     def many_roms(self, pymor_seconds: float) -> None:
-        grid = {"model": "vms", "eps": self.case.eps, "r": SIZE, "R": list(range(SIZE))}
-        grid["alpha"] = {"log": [1e-5, 1, RUNS // SIZE]}
-        settings = self.plan.study.model_dump(exclude_none=True, exclude={"output"})
+        settings = self._plan.study.model_dump(exclude_none=True, exclude={"output"})
+        settings["name"] = "many"
+        settings["sweeps"] = {
+            "grid": {
+                "model": "vms",
+                "eps": self._case.eps,
+                "r": ROM_SIZE,
+                "R": list(range(ROM_SIZE)),
+                "alpha": {"log": [1e-5, 1, MANY_RUNS // ROM_SIZE]},
+            }
+        }
         mesh = settings["problem"]["mesh"]
-        mesh |= {key: str(self.plan.folder / v) for key, v in mesh.items() if isinstance(v, str)}
-        (self.folder / "many.json").write_text(
-            json.dumps(settings | {"name": "many", "sweeps": {"grid": grid}})
-        )
-        seconds = command(self.folder, "vmspod", "run", "many.json", "-c2", "tables")
-        self.add(
-            f"{RUNS:,} ROMs through Snakemake", seconds, "50 of pyMOR's", 50 * pymor_seconds, 1
-        )
+        for key in mesh.keys() & {"file", "points", "cells"}:
+            if isinstance(mesh[key], str):
+                mesh[key] = str(self._plan.folder / mesh[key])
+        (self._folder / "many.json").write_text(json.dumps(settings))
+        seconds = command(self._folder, "vmspod", "run", "many.json", "-c2", "tables")
+        work = f"{MANY_RUNS:,} ROMs through Snakemake"
+        self.table.compare(work, seconds, "50 of pyMOR's", 50 * pymor_seconds, target=1)
 
     def rerun(self) -> None:
-        (self.folder / "empty.smk").touch()
-        empty = command(self.folder, "snakemake", "-s", "empty.smk", "-c2", repeats=5)
-        ours = command(self.folder, "vmspod", "run", self.study, "-c2", repeats=5)
-        self.add("Rerun with nothing to do", ours, "an empty Snakefile", empty, 0.5)
+        (self._folder / "empty.smk").touch()
+        empty = command(self._folder, "snakemake", "-s", "empty.smk", "-c2", repeats=5)
+        ours = command(self._folder, "vmspod", "run", self._study, "-c2", repeats=5)
+        self.table.compare("Rerun with nothing to do", ours, "an empty Snakefile", empty, 0.5)
+
+
+def _agreement(ours: Array, theirs: Array, steps: int) -> str:
+    return f"within {largest(ours[: len(theirs)] - theirs):.0e} over {steps} steps"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="?", default="paper", help=f"a file, or {[*VARIANTS]}")
     parser.add_argument("--steps", type=int, default=500, help="of the plain loop; then scaled")
+    parser.add_argument("--folder", type=Path, help="a new one to run in, which keeps the logs")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        name = options.study
-        study = write_variant(name, Path(folder)) if name in VARIANTS else Path(name).resolve()
-        benchmark = Benchmark(study, Path(folder), options.steps)
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        if options.folder is not None:
+            folder = options.folder.resolve()
+            folder.mkdir()
+        if options.study in VARIANTS:
+            study = write_variant(options.study, folder)
+        else:
+            study = Path(options.study).resolve()
+        benchmark = Benchmark(study, folder, options.steps)
         plain_step, plain = benchmark.whole_study()
         with threadpool_limits(1):
-            benchmark.pod(benchmark.dns(plain_step, plain))
+            snapshots = benchmark.dns(plain_step, plain)
+            benchmark.pod(snapshots)
             pymor_seconds = benchmark.rom()
         benchmark.many_roms(pymor_seconds)
         benchmark.rerun()
-    headers = ["Work", "vmspod", "Against", "Its time", "Ratio", "Target ratio", "Accuracy"]
-    print(tabulate(benchmark.rows, headers, "pipe", disable_numparse=True), machine(), sep="\n\n")
+    print(benchmark.table)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,24 @@
-"""`make bench-scale`: time and peak memory of each stage at ten times the size, and in 3D."""
+"""The time and peak memory of each stage at ten times the size, and at the limits of flows."""
 
 import json
 import re
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from tabulate import tabulate
 
 from benchmarks.timing import command, machine
 from vmspod.cases.loading import load_study
 from vmspod.common.locations import EXAMPLES
-from vmspod.planning.jobs import Jobs
+from vmspod.planning import resources
+from vmspod.planning.jobs import DnsJob, PodJob, ProjectionJob, RunsJob
+from vmspod.planning.names import StoreNames
+from vmspod.planning.schedule import Schedule
 from vmspod.study.reading import merged, read_settings
+
+Settings = dict[str, Any]
 
 CUBE = {
     "mesh": {"box": [[0, 0, 0], [1, 1, 1]], "cells": [30, 30, 30]},
@@ -20,32 +26,76 @@ CUBE = {
     "exact": "sin(pi*x)*sin(pi*y)*sin(pi*z)*(tanh((x + y + z - t - 1)/0.15) + 1)/2",
 }
 CROSSING = "(tanh((x + y - t - 0.5)/0.04) + 1)/2"  # a front that does not vanish on the boundary
-# Changes to the paper's problem
+
+
+def paper(**changes: Settings) -> Settings:
+    """The paper's problem with some changes, at one eps and r = 30."""
+    grid = {"model": "vms", "eps": 1e-4, "r": 30, "R": 15}
+    settings = merged(read_settings(EXAMPLES / "config.yaml"), changes)
+    return settings | {"sweeps": {"one": grid}, "output": {"show": grid}}
+
+
+def cylinder() -> Settings:
+    """The first 500 steps of the cylinder, with its forces, at r = 12."""
+    grid = {"model": "vms", "eps": 1e-3, "r": 12, "R": 6, "alpha": 1e-3}
+    settings = read_settings(EXAMPLES / "cylinder.yaml")
+    settings["problem"] |= {"mesh": {"file": str(EXAMPLES / "cylinder.msh")}, "end_time": 1}
+    settings["dns"]["start_time"] = 0
+    settings["output"]["show"] = grid
+    return settings | {"pod": {"inner_product": "l2"}, "sweeps": {"one": grid}}
+
+
+def cavity(cells: list[int]) -> Settings:
+    """The first 500 steps of a lid-driven cavity at Re = 1000, at r = 12."""
+    dimension = len(cells)
+    rest = [0] * dimension
+    lid = ["16*x^2*(1 - x)^2*where(y > 0.999, 1, 0)", *rest[1:]]
+    grid = {"model": "vms", "eps": 1e-3, "r": 12, "R": 6, "alpha": 1e-3}
+    return {
+        "name": "cavity",
+        "problem": {
+            "equation": "navier_stokes",
+            "mesh": {"box": [rest, [1] * dimension], "cells": cells},
+            "boundary": [{"dirichlet": lid}],
+            "end_time": 2.5,
+        },
+        "dns": {"dt": 5e-3, "scheme": "bdf2", "snapshot_every": 1},
+        "pod": {"inner_product": "l2"},
+        "sweeps": {"one": grid},
+        "output": {"show": grid},
+    }
+
+
 SIZES = {
-    "paper": {},
-    "unknowns": {"problem": {"mesh": {"cells": [316, 316]}}},
-    "boundary": {"problem": {"mesh": {"cells": [316, 316]}, "exact": CROSSING}},
-    "snapshots": {"dns": {"snapshot_every": 1}},
-    "3d": {"problem": CUBE, "dns": {"dt": 1e-3}},
+    "paper": paper(),
+    "unknowns": paper(problem={"mesh": {"cells": [316, 316]}}),
+    "boundary": paper(problem={"mesh": {"cells": [316, 316]}, "exact": CROSSING}),
+    "snapshots": paper(dns={"snapshot_every": 1}),
+    "3d": paper(problem=CUBE, dns={"dt": 1e-3}),
+    "cylinder": cylinder(),
+    "flow": cavity([157, 157]),
+    "flow_3d": cavity([10, 9, 9]),
 }
 
 
 def measure(name: str, folder: Path) -> list[str]:
-    settings = merged(read_settings(EXAMPLES / "config.yaml"), SIZES[name])
-    grid = {"model": "vms", "eps": 1e-4, "r": 30, "R": 15}
-    settings |= {"sweeps": {"one": grid}, "output": {"show": grid}}
-    (folder / "study.json").write_text(json.dumps(settings))
+    """Run one size on one core, and return its row of the table."""
+    (folder / "study.json").write_text(json.dumps(SIZES[name]))
     command(folder, "vmspod", "run", "study.json", "-c1")
-    jobs = Jobs(plan := load_study(folder / "study.json", folder))
-    row = [name, f"{plan.facts.unknowns[0]:,} x {len(plan.snapshot_times(plan.cases[0])):,}"]
-    for kind in ("dns", "pod", "reduced", "runs"):
-        (job,) = jobs.of_kind(kind)
-        seconds, peak = _usage(plan.results / "logs" / kind / f"{jobs.name(job)}.log")
-        row.append(f"{seconds:.1f} s, {peak} of {jobs.memory_mb(job)} MB")
-    return [*row, f"{max(_usage(log)[1] for log in plan.results.glob('logs/figures/*'))} MB"]
+    plan = load_study(folder / "study.json", folder)
+    (case,) = plan.cases
+    names = StoreNames(plan)
+    row = [name, f"{plan.unknowns(case):,} x {len(plan.snapshot_times(case)):,}"]
+    for kind in (DnsJob, PodJob, ProjectionJob, RunsJob):
+        (job,) = [job for job in Schedule(plan).all if isinstance(job, kind)]
+        seconds, peak = _usage(plan.results / "logs" / job.kind / f"{names.name(job)}.log")
+        row.append(f"{seconds:.1f} s, {peak} of {resources.memory_mb(plan, job)} MB")
+    figures = max(_usage(log)[1] for log in plan.results.glob("logs/figures/*"))
+    return [*row, f"{figures} MB"]
 
 
 def _usage(log: Path) -> tuple[float, int]:
+    """The seconds and the peak megabytes that a job's log ends with."""
     seconds, peak = re.findall(r"done in (\S+) s .* peak memory (\d+) MB", log.read_text())[-1]
     return float(seconds), int(peak)
 
@@ -57,12 +107,8 @@ def main() -> None:
             rows.append(measure(name, Path(folder)))
         print(*rows[-1], sep=" | ", file=sys.stderr)
     headers = ["Size", "Unknowns x snapshots", "DNS", "POD", "Projection", "ROM", "Figures"]
-    print(
-        tabulate(rows, headers, "pipe"),
-        "Memory is the peak, of the request.",
-        machine(),
-        sep="\n\n",
-    )
+    print(tabulate(rows, headers, "pipe"))
+    print(f"\nMemory is the peak, of the request.\n\n{machine()}")
 
 
 if __name__ == "__main__":
