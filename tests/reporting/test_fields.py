@@ -159,7 +159,9 @@ def test_a_solution_in_1d_is_drawn_and_written_where_it_belongs(tmp_path, degree
     np.testing.assert_allclose(dns.get_ydata(), exact(dns.get_xdata(), 0.2), atol=tolerance)
     picture = pictures(figures["space_time"])["DNS"]
     x, share = coordinates(picture)
-    np.testing.assert_allclose(picture, exact(x, np.round(5 * share) * 0.04), atol=6e-3)
+    expected = exact(x, np.round(5 * share) * 0.04)
+    has_one_nearest_snapshot = np.broadcast_to(~np.isclose(5 * share % 1, 0.5), picture.shape)
+    np.testing.assert_allclose((picture - expected)[has_one_nearest_snapshot], 0, atol=6e-3)
 
     grid, (x, _, _), arrays = read_with_vtk(tmp_path / "results/tiny/fields/dns_eps0.1.xdmf", 0.08)
     np.testing.assert_allclose(arrays["u"], exact(x, 0.08), atol=tolerance)

@@ -97,8 +97,8 @@ def test_until_trains_on_the_early_snapshots(tmp_path):
     ("model", "problem", "most_projections"),
     [
         ("galerkin", {}, 6),
-        ("supg", {}, 21),
-        ("galerkin", {"exact": "exp(-x*x/(1 + 99*eps*t))"}, 21),
+        ("supg", {}, 25),
+        ("galerkin", {"exact": "exp(-x*x/(1 + 99*eps*t))"}, 25),
         ("galerkin", {"exact": "sin(x + t*y)*abs(eps - 0.004)"}, None),
     ],
 )

@@ -94,7 +94,8 @@ def test_every_job_has_a_log_and_requests_that_grow(tmp_path):
         sweeps={"grid": tuned, "predicted": predicted},
         output={"probes": [[0.5, 0.5]]},
     )
-    targets = ["all", "fields", "points", "results/tiny/points/eps_0.001_r_3_R_1_alpha_1.csv"]
+    point = "results/tiny/points/eps_0.001_r_3_R_1_alpha_1.csv"
+    targets = ["all", "fields", "points", "animation", point]
     requests = []
     for attempt in (1, 2):
         options = ["--dry-run", "--attempt", attempt]

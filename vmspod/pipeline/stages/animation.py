@@ -26,6 +26,7 @@ def run(schedule: Schedule, cache: Cache) -> None:
     style.use()
     setup = setup_of(schedule.plan)
     for path, film in Outputs(schedule.plan).animations.items():
+        assert film.case is not None
         scene = scene_of(schedule, cache, setup, film.case, list(film.points))
         if not scene.runs:
             animation.save(animation.notice_stage(NOTHING_TO_DRAW), scene.times[:1], [[]], path)
