@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: study setup test test-slow check-paper test-install test-cluster bench bench-scale schema rulegraph lock
+.PHONY: study setup test test-slow check-paper check-cylinder test-install test-cluster bench bench-scale schema rulegraph lock
 
 study: setup  ## the paper's study, into results/paper/
 	$(BIN)/vmspod run config/config.yaml
@@ -32,6 +32,9 @@ test-slow: .venv/.installed-test  ## the tests that `make test` leaves out for t
 
 check-paper: study .venv/.installed-test  ## against the printed tables and an independent solver
 	$(BIN)/pytest -m paper
+
+check-cylinder: .venv/.installed-test  ## against FeatFlow and an independent solver
+	$(BIN)/pytest -m cylinder
 
 test-install: .venv/.installed-test  ## a wheel and a git URL, each in a new environment
 	$(BIN)/pytest -m install
