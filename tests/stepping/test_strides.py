@@ -55,6 +55,25 @@ def test_no_stride_skips_a_pulse_of_one_step(step, key):
     assert np.abs(case.solve("fast") - plain).max() < 1e-8 * np.abs(plain).max()
 
 
+def forced_by_a_signal(folder, rows):
+    (folder / "signal.csv").write_text("t,s\n" + "".join(f"{t},{s}\n" for t, s in rows))
+    data = {"s": {"file": str(folder / "signal.csv"), "column": "s"}}
+    return Case(problem={"exact": None, "data": data, "forcing": "s*(x + y*y)"}, dns=FINE_STEPS)
+
+
+@pytest.mark.parametrize("step", [2001, 2502])
+def test_no_stride_skips_a_pulse_in_a_signal(step, tmp_path, caplog):
+    pulse = [((step - 1) * 2e-4, 1), (step * 2e-4, 50), ((step + 1) * 2e-4, 1)]
+    case = forced_by_a_signal(tmp_path, [(0, 1), *pulse, (1, 1)])
+    assert max(strides_of(case, caplog)) >= 3
+
+
+def test_a_signal_drives_the_strides_of_more_than_one_panel(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("vmspod.stepping.fast.separated_loads._LONGEST", 1000)
+    case = forced_by_a_signal(tmp_path, [(0, 1), (1, 3)])
+    assert max(strides_of(case, caplog)) >= 3
+
+
 def test_strides_that_are_unstable_are_taken_back(caplog):
     """Long strides amplify the mesh's fastest waves, of which this solution holds only rounding."""
     problem = {"mesh": box(20, 20), "exact": "1 + t*x", "convection": [6, 3], "reaction": 0}

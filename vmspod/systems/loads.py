@@ -102,7 +102,10 @@ def _on_facets(patch: FacetPatch, values: Array, time: float) -> Array:
 
 @dataclass(frozen=True)
 class Panel:
-    """The loads of consecutive steps, as weights (steps, k) @ vectors (k, unknowns)."""
+    """The loads of consecutive steps, as weights (steps, k) @ vectors (k, unknowns).
+
+    Whoever receives a panel may overwrite its vectors, so no two panels share them.
+    """
 
     steps: slice
     weights: Array

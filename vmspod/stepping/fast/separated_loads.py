@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.common.arrays import slices
+from vmspod.common.arrays import Array, largest, slices
 from vmspod.fields.field import Field, Samples
 from vmspod.fields.formulas.expression import Expression
 from vmspod.fields.formulas.separation import Separated, separated
+from vmspod.stepping.history import DEGREE
 from vmspod.systems.clock import Clock
 from vmspod.systems.loads import Load, Panel
 
 _LONGEST = 20_000  # steps
+_SMOOTH = 1e-10  # the largest seventh difference of a smooth g_k, relative to its largest value
 
 
 def separated_with_signals(load: Load) -> dict[Field, Separated] | None:
@@ -35,9 +37,7 @@ def separated_panels(
     load: Load, terms: dict[Field, Separated], clock: Clock, first_step: int
 ) -> Iterator[Panel]:
     """As `interpolated_panels`, with the g_k as weights. The test functions must be steady."""
-    factors: dict[Expression, Field] = {
-        g: replace(field, expression=g) for field in terms for g in terms[field]
-    }
+    factors = _factors(terms)
     rows = {g: row for row, g in enumerate(factors)}
     vectors = np.zeros((len(factors), load.space.size))
     for part in load.parts():
@@ -46,9 +46,36 @@ def separated_panels(
             steady = Samples(replace(field, expression=c), part.samples.points)
             vectors[rows[g], part.unknowns] += replace(part, samples=steady)(np.zeros(1))[0]
 
-    no_point = np.zeros((0, 1))
     for steps in slices(clock.steps + 1, _LONGEST, 1):
         if steps.stop > first_step:
             times = clock.times_of(np.arange(steps.start, steps.stop))
-            weights = np.hstack([factor(no_point, times) for factor in factors.values()])
-            yield Panel(steps, weights, vectors)
+            weights = np.column_stack([_in_time(factor, times) for factor in factors.values()])
+            yield Panel(steps, weights, vectors.copy())
+
+
+def rough_steps(load: Load, clock: Clock) -> np.ndarray:
+    """Whether each of the steps 0, 1, ... comes just after a kink or a jump in some g_k.
+
+    Such panels are exact whatever the g_k do, so they can hold a pulse that a stride would skip.
+    A load that does not get such panels has no rough steps.
+    """
+    rough = np.zeros(clock.steps + 1, dtype=bool)
+    terms = separated_with_signals(load)
+    if terms is None:
+        return rough
+    for factor in _factors(terms).values():
+        values = _in_time(factor, clock.times[1:])
+        differences = np.diff(values, DEGREE + 1)
+        rough[DEGREE + 2 :] |= np.abs(differences) > _SMOOTH * largest(values)
+    return rough
+
+
+def _factors(terms: dict[Field, Separated]) -> dict[Expression, Field]:
+    """Each distinct g_k as a field, with the label of a formula that it comes from."""
+    return {g: replace(field, expression=g) for field in terms for g in terms[field]}
+
+
+def _in_time(factor: Field, times: Array) -> Array:
+    """The values (times) of a field that depends on t alone."""
+    no_coordinates = np.zeros((0, 1))
+    return factor(no_coordinates, times)[:, 0]

@@ -22,6 +22,7 @@ from vmspod.common.arrays import Array, largest
 from vmspod.fem.solvers import banded_order
 from vmspod.stepping.fast.pace import Pace
 from vmspod.stepping.fast.products import Chunks
+from vmspod.stepping.fast.separated_loads import rough_steps
 from vmspod.stepping.fast.sweeps import Sweeps
 from vmspod.stepping.history import DEGREE, History, lagrange
 from vmspod.stepping.load_queue import LoadQueue
@@ -48,7 +49,7 @@ def strided_steps(scheme: Scheme, history: History, pace: Pace) -> Iterator[Hist
         stride = pace.stride
         known = history.resampled(stride, clock.steps)
         steps = range(history.step + 1, known.step + stride + 1)
-        longest = banded.loads.longest_stride(steps)
+        longest = banded.longest_stride(steps)
         if stride > longest:
             pace.change(longest)
             continue
@@ -83,6 +84,13 @@ class _Banded:
         self.operator = form.operator[self.free][:, self.order]
         panels = scheme.panels(form.load, scheme.clock, last_step + 1)
         self.loads = LoadQueue(map(self._renumbered, panels))
+        self._is_rough = rough_steps(form.load, scheme.clock)
+
+    def longest_stride(self, steps: range) -> int:
+        """The longest stride that misses nothing in the loads of `steps`."""
+        if self._is_rough[steps.start : steps.stop].any():
+            return 1
+        return self.loads.longest_stride(steps)
 
     def _renumbered(self, panel: Panel) -> Panel:
         """In place, since a panel of a large mesh takes 100 MB."""
