@@ -15,7 +15,7 @@ from vmspod.fem.errors import Errors
 from vmspod.fem.patches import SampledCells, cell_patches
 from vmspod.fem.solvers import definite_solver
 from vmspod.fem.space import Space
-from vmspod.stepping.fast.loads import interpolated_panels
+from vmspod.stepping.fast.loads import chebyshev_panels
 from vmspod.systems.clock import Clock
 from vmspod.systems.data import Components, Data
 from vmspod.systems.loads import Load, Panel
@@ -35,11 +35,11 @@ def exact_panels(space: Space, exact: Components, clock: Clock) -> Iterator[Exac
     times = clock.snapshot_times
     # Step n + 1 of this clock is snapshot n, since loads begin at step 1.
     snapshots = Clock(clock.dt * clock.every, len(times), start=float(times[0]), skipped=-1)
-    moments = Load(space, Data(exact, exact, ()))
+    moments = Load(space, Data(forcing=exact, initial=exact, dirichlet=()))  # (u, v)
     solve = definite_solver(space.mass, space.dimension, len(times))
     patches = cell_patches(space)
     sampled = [SampledCells(patches, field) for field in exact]
-    for panel in interpolated_panels(moments, snapshots):
+    for panel in chebyshev_panels(moments, snapshots):
         panel = replace(panel, vectors=solve(panel.vectors))
         own_times = times[panel.steps.start - 1 : panel.steps.stop - 1]
         yield ExactPanel(panel.weights, panel.vectors, _remainders(panel, own_times, sampled))

@@ -35,12 +35,18 @@ logger = logging.getLogger(__name__)
 def interpolated_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
     """The loads of all steps. Panels that end before `first_step` are left out."""
     if not load.has_steady_tests:
-        yield from plain_panels(load, clock, first_step)
-        return
+        return plain_panels(load, clock, first_step)
     terms = separated_with_signals(load)
     if terms is not None:
-        yield from separated_panels(load, terms, clock, first_step)
-        return
+        return separated_panels(load, terms, clock, first_step)
+    return chebyshev_panels(load, clock, first_step)
+
+
+def chebyshev_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
+    """The same for steady test functions, by interpolation alone.
+
+    The vectors of a panel are either Chebyshev coefficients, or the loads of its steps.
+    """
     some_times = clock.times_of(np.linspace(1, clock.steps, 6).round())
     largest_load = largest(load(some_times))
     sizes: dict[Field, float] = {}
