@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vmspod.fields.field import Field, Samples
-from vmspod.fields.formulas.calculus import derivative, polynomial_degree
+from vmspod.fields.formulas.calculus import derivative
 from vmspod.fields.formulas.expression import symbol
 from vmspod.fields.formulas.parser import parse
 from vmspod.fields.formulas.regrouping import regrouped
@@ -82,11 +82,3 @@ def test_a_disc_sees_a_break_inside_it_only(text):
     samples = Samples(Field(parse(text, NAMES)), POINTS)
     assert samples.variation(0.45, 0.1) == np.inf
     assert samples.variation(0.25, 0.1) < np.inf
-
-
-@pytest.mark.parametrize(
-    ("text", "degree"),
-    [("x", 0), ("(1 - t)*sin(x)/2", 1), ("t*t", 2), ("1/t", np.inf), ("t > 1", np.inf)],
-)
-def test_polynomial_degree(text, degree):
-    assert polynomial_degree(parse(text, NAMES), "t") == degree

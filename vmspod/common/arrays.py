@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
-Item = TypeVar("Item")
 Sparse: TypeAlias = Any  # a scipy.sparse matrix; SciPy ships no type information
+
+Item = TypeVar("Item")
 
 
 def slices(stop: int, length: int, start: int = 0) -> Iterator[slice]:
@@ -31,12 +32,15 @@ def block_rows(width: int) -> int:
 
 
 def largest(values: Array) -> float:
-    """max |values|, without an array of the sizes. NaN if one is."""
+    """max |values|, found with no temporary array. It is 0 for no values, and NaN if any is NaN."""
     return float(max(values.max(initial=0), -values.min(initial=0)))
 
 
 def apply(matrix: Sparse, rows: Array) -> Array:
-    """The matrix times each row. One at a time is quicker than SciPy's product with many."""
+    """The matrix (m, n) times each of `rows` (count, n), as an array (count, m).
+
+    One row at a time is quicker than SciPy's product with many.
+    """
     products = np.empty((len(rows), matrix.shape[0]))
     for product, row in zip(products, rows, strict=True):
         product[:] = matrix @ row
@@ -49,7 +53,7 @@ def dot_rows(first: Array, second: Array) -> Array:
 
 
 def sandwich(tests: Array, matrix: Sparse, trials: Array) -> Array:
-    """The matrix (tests, trials) of a bilinear form on two sets of functions."""
+    """tests @ matrix @ trials.T, for two sets of functions (functions, unknowns)."""
     blocks = slices(len(trials), block_rows(trials.shape[1]))
     columns = [tests @ apply(matrix, trials[some]).T for some in blocks]
     return np.hstack([np.zeros((len(tests), 0)), *columns])

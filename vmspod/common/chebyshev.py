@@ -14,10 +14,14 @@ def lobatto_points(low: float, high: float, degree: int) -> Array:
 
 def polynomials(points: Array, low: float, high: float, degree: int) -> Array:
     """The Chebyshev polynomials (points, degree + 1) of [low, high]."""
-    return chebvander((points - (high + low) / 2) / ((high - low) / 2 or 1.0), degree)
+    centre = (high + low) / 2
+    half_length = (high - low) / 2 or 1.0  # the interval may be a single point
+    return chebvander((points - centre) / half_length, degree)
 
 
 def interpolation_weights(nodes: Array, points: Array) -> Array:
     """W (points, nodes) such that W @ p(nodes) = p(points) if p has a degree below len(nodes)."""
-    basis = nodes[0], nodes[-1], len(nodes) - 1
-    return np.linalg.solve(polynomials(nodes, *basis).T, polynomials(points, *basis).T).T
+    degree = len(nodes) - 1
+    at_nodes = polynomials(nodes, nodes[0], nodes[-1], degree)
+    at_points = polynomials(points, nodes[0], nodes[-1], degree)
+    return np.linalg.solve(at_nodes.T, at_points.T).T

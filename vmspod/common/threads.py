@@ -13,14 +13,14 @@ _LOCK = RLock()
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The caller's own setting holds again after the block."""
+    """Limit BLAS to one thread within the block, and restore the caller's setting after it."""
     with _LOCK, _libraries().limit(limits=1):
         yield
 
 
 @cache
 def _libraries() -> ThreadpoolController:
-    """Finding them takes milliseconds, so it is done once, when both are loaded."""
+    """NumPy's and SciPy's BLAS libraries. Finding them takes milliseconds, so it is done once."""
     import scipy.linalg  # noqa: F401 (it brings a BLAS of its own beside NumPy's)
 
     return ThreadpoolController().select(user_api="blas")

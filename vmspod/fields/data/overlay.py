@@ -36,7 +36,7 @@ class Overlay:
         self._remembered: dict[tuple[bytes, bool], Location] = {}
 
     def locate(self, points: Array, has_jumps: bool) -> Location:
-        """The places of `points` (points, d), of which the latest sets are remembered.
+        """The places of `points` (points, d). The answers for the latest sets are remembered.
 
         If the data have jumps, a point on one gets a place in each cell of the domain around it.
         So the boundary sees only the values inside, and regions still add up to 1 where they meet.
@@ -64,6 +64,7 @@ class Overlay:
         return Location(np.arange(len(points)), cells, self.data.barycentric(places, cells))
 
     def _beside_facets(self, points: Array) -> Location:
+        """As `_located`, but a point on a facet moves a little into each domain cell around it."""
         plain = self._located(points)
         near = np.flatnonzero(plain.barycentric.min(axis=1) < _NEAR_A_FACET)
         if not len(near):

@@ -12,14 +12,15 @@ from vmspod.fields.field import COORDINATES
 from vmspod.fields.formulas.expression import ZERO, Expression, Source, Values, leaf
 from vmspod.inputs.meshes.geometry import place
 
-_NO_WEIGHT = 1e-9
+_NO_WEIGHT = 1e-9  # a node whose shape function is smaller than this at a point is ignored there
 
 
 class Piecewise(Source):
     """A field on the data's mesh of `overlay`. `label` names it in messages.
 
-    `on_cells` has a row for each cell: one value, or those at its vertices, or those and then the
-    ones at the middles of its edges (0, 1), (0, 2), ..., in the order of `combinations`.
+    `on_cells` has a row for each cell, whose length gives the degree. At degree 0 it is one value,
+    and at degree 1 the values at the vertices. At degree 2 these are followed by the values at the
+    middles of the edges (0, 1), (0, 2), ..., in the order of `itertools.combinations`.
     """
 
     def __init__(self, overlay: Overlay, on_cells: Array, label: str) -> None:
@@ -27,7 +28,12 @@ class Piecewise(Source):
         self.overlay = overlay
         self.on_cells = on_cells
         self.label = label
-        self.degree = {1: 0, dimension + 1: 1}.get(on_cells.shape[1], 2)
+        if on_cells.shape[1] == 1:
+            self.degree = 0
+        elif on_cells.shape[1] == dimension + 1:
+            self.degree = 1
+        else:
+            self.degree = 2
         self._axes = COORDINATES[:dimension]
         self.symbols = frozenset(self._axes)
         self._edges = list(combinations(range(dimension + 1), 2))

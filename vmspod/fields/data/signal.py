@@ -10,9 +10,9 @@ from vmspod.fields.formulas.expression import ZERO, Expression, Source, Values, 
 
 
 class Signal(Source):
-    """The `heights` at two or more increasing `times`. Beyond the ends, their values hold."""
+    """The `heights` at two or more increasing `times`. Beyond each end, the last height holds."""
 
-    symbols = frozenset("t")
+    symbols = frozenset({"t"})
 
     def __init__(self, times: Array, heights: Array) -> None:
         self.times = times
@@ -47,7 +47,7 @@ class Signal(Source):
 class _Slope(Source):
     """The derivative of a signal, which is constant on each piece."""
 
-    symbols = frozenset("t")
+    symbols = frozenset({"t"})
 
     def __init__(self, signal: Signal) -> None:
         self._signal = signal

@@ -6,7 +6,7 @@ On the graph a derivative is at most a few times the size of its formula.
 """
 
 from collections.abc import Callable
-from math import inf, pi, sqrt
+from math import pi, sqrt
 
 from vmspod.fields.formulas.expression import ONE, ZERO, Expression, call
 
@@ -68,31 +68,3 @@ def _chain_rule(node: Expression, slopes: list[Expression]) -> Expression:
         case "atan2":
             return (du * v - u * dv) / (u * u + v * v)
     raise NotImplementedError(f"the operation {node.operation} has no derivative")
-
-
-def polynomial_degree(expression: Expression, name: str) -> float:
-    """An upper bound on the degree in `name`; infinite if this may be no polynomial in it."""
-    degrees: dict[Expression, float] = {}
-    for node in expression.nodes():
-        if name not in node.symbols:
-            degrees[node] = 0
-        elif node.operation == "symbol":
-            degrees[node] = 1
-        else:
-            of_arguments = [degrees[argument] for argument in node.arguments]
-            degrees[node] = _degree_of(node.operation, of_arguments)
-    return degrees[expression]
-
-
-def _degree_of(operation: str, of_arguments: list[float]) -> float:
-    """The degree of an operation's result, given the degrees of its arguments."""
-    match operation, of_arguments:
-        case "multiply", _:
-            return sum(of_arguments)
-        case "add" | "subtract", _:
-            return max(of_arguments)
-        case "divide", [numerator, 0]:
-            return numerator
-        case "where", [0, if_true, if_false]:
-            return max(if_true, if_false)
-    return inf

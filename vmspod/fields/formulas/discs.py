@@ -15,7 +15,10 @@ Disc = tuple[Values, Values]  # the centres and the radii
 
 
 def _room(distance: Values, r: Values) -> Values:
-    """What is left of the distance to a singularity; zero, which divides to infinity, if none."""
+    """The gap between a disc of radius r and a singularity at `distance` from its centre.
+
+    It is zero if the disc reaches the singularity, so that dividing by it gives infinity.
+    """
     return np.maximum(distance - r, 0.0)
 
 

@@ -68,11 +68,11 @@ class Expression:
     operation: str
     arguments: tuple[Expression, ...] = ()
     value: float = np.nan
-    """That of a number; NaN for any other expression."""
+    """The value of a number; NaN for any other expression."""
     symbols: frozenset[str] = frozenset()
     """The names of the symbols anywhere inside."""
     source: Source | None = None
-    """That of data; None for any other expression."""
+    """The source of data; None for any other expression."""
 
     def __add__(self, other: Expression | float) -> Expression:
         return call("add", self, other)

@@ -19,8 +19,18 @@ COMMA_HINT = "Inside [...] or {...}, put a formula that has commas in quotes."
 
 
 # What word processors and papers put in place of the plain signs.
-_SPELLINGS = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "≤": "<=", "≥": ">="}
-_SPELLINGS |= {"²": "**2", "³": "**3"}
+_SPELLINGS = {
+    "^": "**",
+    "²": "**2",
+    "³": "**3",
+    "−": "-",
+    "–": "-",
+    "×": "*",
+    "·": "*",
+    "π": "pi",
+    "≤": "<=",
+    "≥": ">=",
+}
 _RAISED_NUMBER = re.compile(r"(?<![\w.])([0-9.]+)([⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
 
 

@@ -4,12 +4,13 @@ from vmspod.fields.formulas.expression import ONE, ZERO, Expression
 
 _MOST_TERMS = 16
 
-Separated = dict[Expression, Expression]  # g_k: c_k
+Separated = dict[Expression, Expression]  # the c_k of each g_k
 
 
 def separated(expression: Expression) -> Separated | None:
-    """Each g_k depends on t alone or is ONE, and no c_k depends on t. None if it finds no such
-    form.
+    """The terms of `expression`, or None if no such form is found.
+
+    Each g_k depends on t alone or is ONE, and no c_k depends on t.
     """
     found: dict[Expression, Separated | None] = {}
     for node in expression.nodes():
@@ -18,13 +19,15 @@ def separated(expression: Expression) -> Separated | None:
 
 
 def _separated(node: Expression, inner: list[Separated | None]) -> Separated | None:
+    """The terms of `node`, given those of its arguments."""
     if "t" not in node.symbols:
         return {ONE: node}
     if node.symbols == {"t"} and not _is_multiple(node):
         return {node: ONE}
     if len(inner) != 2 or inner[0] is None or inner[1] is None:
         return None
-    left, right = inner[0].items(), inner[1].items()
+    left = inner[0].items()
+    right = inner[1].items()
     if node.operation == "add":
         terms = [*left, *right]
     elif node.operation == "subtract":
@@ -42,7 +45,10 @@ def _separated(node: Expression, inner: list[Separated | None]) -> Separated | N
 
 
 def _is_multiple(node: Expression) -> bool:
-    """A constant factor goes to c_k, so that the terms are the same at any value of it, 1 too."""
+    """Whether `node` is a number times a function.
+
+    The number belongs in c_k, so that the g_k are the same for every value of a parameter.
+    """
     if node.operation == "divide":
         return not node.arguments[1].symbols
     return node.operation == "multiply" and not all(factor.symbols for factor in node.arguments)
