@@ -13,7 +13,10 @@ from vmspod.fem.space import Space
 
 
 class Advection:
-    """Its quadrature is exact if β is a function of the space, and γ a derivative of one."""
+    """Assembles that matrix on a space, from β and γ at its own quadrature points.
+
+    The quadrature is exact if β is a function of the space, and γ a derivative of one.
+    """
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -30,6 +33,7 @@ class Advection:
         integrands = np.einsum("iq,jkq,q->ijkq", self._shapes, trials, weights)
         self._integrands = integrands.reshape(len(self._shapes) ** 2, -1)
 
+        # The matrix's pattern, and the entry of it to which each entry of a cell's matrix adds.
         self._nodes = space.dofs.element_dofs.astype(np.intp)
         pairs = (self._nodes[:, None] * space.node_count + self._nodes[None]).ravel()
         entries, self._entry_of = np.unique(pairs, return_inverse=True)
@@ -46,7 +50,7 @@ class Advection:
         return np.einsum("mkqc,kic->miqc", local, self._to_local)
 
     def matrix(self, beta: Array, gamma: Array) -> Sparse:
-        """From β (dimension, points, cells) and γ (points, cells). It acts on each component."""
+        """The matrix for β (dimension, points, cells) and γ (points, cells), on each component."""
         local_beta = np.einsum("kic,iqc->kqc", self._to_local, beta)
         coefficients = np.concatenate([local_beta, gamma[None]]) * self._scales
         by_cell = self._integrands @ coefficients.reshape(-1, len(self._scales))
@@ -55,4 +59,5 @@ class Advection:
         return sp.csr_matrix((values, pattern.indices, pattern.indptr), shape=pattern.shape)
 
     def _by_cell(self, w: Array) -> Array:
+        """The nodal values (components, nodes of a cell, cells)."""
         return w.reshape(self._space.components, -1).take(self._nodes, axis=1)

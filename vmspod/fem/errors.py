@@ -17,7 +17,10 @@ class Errors(ABC):
 
     @abstractmethod
     def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
-        """‖e‖² and the moments (e, v), at each time and row of `functions` (times, unknowns)."""
+        """‖e‖² (times), and the moments (e, v) against the shape functions (times, unknowns).
+
+        `functions` (times, unknowns) are the u_h at `times`.
+        """
 
     def norms(self, blocks: Iterable[Array], times: Array) -> Array:
         """‖u(t) - u_h‖ at each time, from blocks (times, unknowns) of the functions u_h."""
@@ -65,10 +68,10 @@ class H1ErrorQuadrature(ErrorQuadrature):
         by_component = functions.reshape(len(times), len(self._gradients), -1)
         moments = moments.reshape(by_component.shape)
         for k, slopes in enumerate(self._gradients):
-            for sampled in zip(*slopes, strict=True):
-                patch = sampled[0][0]
+            for by_axis in zip(*slopes, strict=True):
+                patch, _ = by_axis[0]  # it is the same for all axes
                 weights = patch.weights
-                exact = zip(*(samples.each(times) for _, samples in sampled), strict=True)
+                exact = zip(*(samples.each(times) for _, samples in by_axis), strict=True)
                 for n, gradient in enumerate(exact):
                     error = np.array(gradient) - patch.gradients(by_component[n, k])
                     moments[n, k][patch.nodes] += patch.integrate_gradients(error)

@@ -2,4 +2,5 @@
 
 LARGEST_LU = {1: 20_000_000, 2: 200_000, 3: 25_000}
 LARGEST_SYMMETRIC_LU = {1: 20_000_000, 2: 450_000, 3: 40_000}
-LARGEST_SADDLE_LU = {2: 200_000, 3: 25_000}  # of the velocity; there is no iteration to turn to
+# This one counts the velocity's unknowns. No iteration takes over above it, so it limits a flow.
+LARGEST_SADDLE_LU = {2: 200_000, 3: 25_000}

@@ -58,8 +58,8 @@ class Domain:
     def _parents(self, fine: Indices, coarse: Indices) -> tuple[Indices, Indices]:
         """Which fine simplices lie in a coarse one of their own dimension, and in which.
 
-        A new vertex stands for the two ends of its edge. The vertices of such a fine simplex then
-        stand for exactly those of the coarse one.
+        Both arguments are (corners, simplices). Replace each new vertex by the two ends of the edge
+        that it halves: a fine simplex lies in a coarse one if that gives exactly its corners.
         """
         count = len(coarse)
         vertices = np.arange(self.mesh.nvertices)

@@ -24,6 +24,7 @@ def vorticity_matrix(space: Space) -> Sparse:
 
 
 def _derivative_matrix(space: Space, axis: int) -> Sparse:
+    """The matrix (nodes, nodes) of the derivative along an axis, averaged over a node's cells."""
     local = space.shape_gradients(space.element.doflocs.T)
     slopes = np.einsum("fkn,kc->cnf", local, space.mapping.invA[:, axis])
     rows, columns = np.broadcast_arrays(space.cells[:, :, None], space.cells[:, None, :])
@@ -33,5 +34,5 @@ def _derivative_matrix(space: Space, axis: int) -> Sparse:
 
 
 def from_vertices(space: Space, values: Array) -> Array:
-    """A linear function (vertices) on the nodes of a quadratic space."""
+    """The values (nodes) on a quadratic space of a linear function, from `values` (vertices)."""
     return np.concatenate([values, values[space.domain.edges].mean(axis=0)])

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from vmspod.common.arrays import Array, Indices, Sparse
 from vmspod.fem.space import Space
 
-# With a tetrahedron's vertices sorted by height, the edges that a level plane cuts into
-# triangles, by how many vertices lie below it.
+# A level plane cuts a tetrahedron in one triangle or two. Each row is such a triangle: how many
+# vertices lie below the plane, and the edges that hold its corners. Vertex 0 is the lowest.
 _CUTS = [
     (1, [(0, 1), (0, 2), (0, 3)]),
     (2, [(0, 2), (0, 3), (1, 3)]),
@@ -27,7 +27,7 @@ class Plane:
     """
 
     points: Array
-    triangles: np.ndarray
+    triangles: Indices
     sampling: Sparse
     height: float | None = None
 
@@ -48,26 +48,42 @@ def plane_of(space: Space) -> Plane:
 
 
 def _slice(space: Space) -> Plane:
-    """Through the middle in z; where the domain has a gap there, through its nearest cell."""
+    """The cut at the middle in z, or through the nearest cell if the domain has a gap there."""
     heights = space.mesh.p[2, space.mesh.t].T
     level = (heights.min() + heights.max()) / 2
     if not ((heights.min(axis=1) <= level) & (level < heights.max(axis=1))).any():
         level = min(heights.mean(axis=1), key=lambda centre: abs(centre - level))
-    order, below = np.argsort(heights, axis=1), (heights <= level).sum(axis=1)
-    owners, weights = [], []
+    cells, barycentric = _cut_corners(heights, level)
+
+    shapes = space.shape_values(barycentric[:, 1:].T)
+    nodes = space.dofs.element_dofs[:, cells]
+    corners = np.arange(len(cells))
+    rows = np.broadcast_to(corners, nodes.shape).ravel()
+    shape = (len(corners), space.node_count)
+    sampling = sp.csr_matrix((shapes.ravel(), (rows, nodes.ravel())), shape)
+    points = (sampling @ space.nodes[:2].T).T
+    return Plane(points, corners.reshape(-1, 3), sampling, float(level))
+
+
+def _cut_corners(heights: Array, level: float) -> tuple[Indices, Array]:
+    """The corners of the triangles in which the plane z = level cuts the cells, three at a time.
+
+    `heights` (cells, 4) is the z of each vertex. A corner is given by its cell, and by its four
+    barycentric coordinates there.
+    """
+    lowest_first = np.argsort(heights, axis=1)
+    below = (heights <= level).sum(axis=1)
+    owners = []
+    coordinates = []
     for count, edges in _CUTS:
         cells = np.flatnonzero(below == count)
-        barycentric, rows = np.zeros((len(cells), 3, 4)), np.arange(len(cells))
+        rows = np.arange(len(cells))
+        barycentric = np.zeros((len(cells), 3, 4))
         for corner, edge in enumerate(edges):
-            low, high = order[cells][:, edge].T
+            low, high = lowest_first[cells][:, edge].T
             share = (level - heights[cells, low]) / (heights[cells, high] - heights[cells, low])
-            barycentric[rows, corner, low], barycentric[rows, corner, high] = 1 - share, share
+            barycentric[rows, corner, low] = 1 - share
+            barycentric[rows, corner, high] = share
         owners.append(np.repeat(cells, 3))
-        weights.append(barycentric.reshape(-1, 4))
-    cells, local = np.concatenate(owners), np.vstack(weights)
-    shapes, dofs = space.shape_values(local[:, 1:].T), space.dofs.element_dofs[:, cells]
-    rows = np.broadcast_to(np.arange(len(cells)), dofs.shape).ravel()
-    shape = (len(cells), space.node_count)
-    sampling = sp.csr_matrix((shapes.ravel(), (rows, dofs.ravel())), shape)
-    points = (sampling @ space.nodes[:2].T).T
-    return Plane(points, np.arange(len(cells)).reshape(-1, 3), sampling, float(level))
+        coordinates.append(barycentric.reshape(-1, 4))
+    return np.concatenate(owners), np.vstack(coordinates)

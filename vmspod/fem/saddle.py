@@ -14,9 +14,10 @@ _PIVOT_THRESHOLD = 1e-3
 
 
 class SaddleSolver:
-    """B must have full row rank. The unknowns (u, p) are eliminated in the order of `ranks`.
+    """The factors for A = `matrix` and B = `constraint`, which must have full row rank.
 
-    A `rough` solver is quicker, and right to about six digits.
+    The unknowns (u, p) are eliminated in the order of their `ranks`. A `rough` solver is quicker,
+    and right to about six digits.
     """
 
     def __init__(self, matrix: Sparse, constraint: Sparse, ranks: Array, rough: bool) -> None:
@@ -44,7 +45,7 @@ class SaddleSolver:
             self._solve = RoughFactors(lu).solve
 
     def __call__(self, f: Array, g: Array) -> tuple[Array, Array]:
-        """u and p."""
+        """The solution u and p, for the right sides f and g."""
         solution = self._scales * np.concatenate([f, g])
         solution[self._order] = self._solve(solution.take(self._order))
         solution *= self._scales

@@ -17,7 +17,7 @@ _TRUE_RESIDUAL = 1e-11  # what its result must then have
 
 
 def solver(matrix: Sparse, dimension: int) -> Solver:
-    """A function that solves matrix @ x = b."""
+    """A function that solves matrix @ x = b, for a matrix from a mesh of this dimension."""
     if matrix.shape[0] > LARGEST_LU[dimension]:
         return KrylovSolver(matrix)
     order = banded_order(matrix)  # from which minimum degree finds sparser factors
@@ -34,9 +34,10 @@ def definite_solver(matrix: Sparse, dimension: int, solves: int) -> Solver:
 
     Its factors need no pivoting, so they are half the size. Large ones pay only for many solves.
     """
-    if matrix.shape[0] > (LARGEST_SYMMETRIC_LU if solves > 3 else LARGEST_LU)[dimension]:
-        one = KrylovSolver(matrix)
-        return lambda rows: np.array([one(row) for row in rows])
+    limits = LARGEST_SYMMETRIC_LU if solves > 3 else LARGEST_LU
+    if matrix.shape[0] > limits[dimension]:
+        solve_one = KrylovSolver(matrix)
+        return lambda rows: np.array([solve_one(row) for row in rows])
     # From a banded order, minimum degree fills in a third less. Narrow panels need less workspace.
     order = banded_order(matrix)
     position = np.argsort(order)
@@ -78,18 +79,23 @@ class KrylovSolver:
         self._last = np.zeros(matrix.shape[0])
 
     def __call__(self, right_side: Array) -> Array:
-        while (found := self._attempt(right_side[self._order])) is None:
+        banded_side = right_side[self._order]
+        found = self._attempt(banded_side)
+        while found is None:
             if not self._drops:
                 raise VmspodError(
                     "the iterative solver does not converge on this mesh; "
                     "try a smaller dns.dt or dns.stabilization: supg"
                 )
             self._factors = incomplete_lu(self._matrix, self._drops.pop(0))
+            found = self._attempt(banded_side)
+        self._last = found
         solution = np.empty_like(found)
-        solution[self._order] = self._last = found
+        solution[self._order] = found
         return solution
 
     def _attempt(self, right_side: Array) -> Array | None:
+        """The solution in the banded order, or None if the present factors do not lead to it."""
         if self._factors is None:
             return None
         size = largest(right_side)

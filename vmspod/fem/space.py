@@ -23,7 +23,7 @@ _ELEMENTS = {
     (3, 2): skfem.ElementTetP2,
 }
 _POINTS_PER_BASIS = 60_000
-_KEPT_BASES = 2  # a mesh with no more than these keeps them, for forms that are assembled often
+_KEPT_BASES = 2  # a mesh that fits in this many bases keeps them, since forms are assembled often
 
 
 class Space:
@@ -157,7 +157,7 @@ class Space:
             )
 
     def facet_basis(self, facets: Indices, points: int | None = None) -> skfem.FacetBasis:
-        """With the usual quadrature, or else a dense rule with `points` on each facet."""
+        """scikit-fem's basis on some facets, with a dense rule if `points` on each is given."""
         rule = None
         if points is not None and self.dimension > 1:
             rule = dense_rule(self.dimension - 1, points, self.degree + 2)

@@ -12,7 +12,11 @@ from vmspod.common.compiling import compiled
 
 
 class RoughFactors:
-    """From the factors of a matrix's transpose, whose columns are the rows that a solve reads."""
+    """A matrix's LU factors in single precision.
+
+    They are made from SuperLU's factors of its transpose. SuperLU stores those by columns, which
+    are the rows that a solve reads.
+    """
 
     def __init__(self, of_transpose: SuperLU) -> None:
         self._rows = np.argsort(of_transpose.perm_c)
@@ -29,7 +33,10 @@ class RoughFactors:
 
 
 def _compact(triangle: Sparse) -> tuple[Indices, Indices, Array, Array]:
-    """Unsigned indices also need no test for a sign."""
+    """The first four arguments of `_substitute`.
+
+    The indices are unsigned, so that Numba need not check them for negative values.
+    """
     index_type = np.uint16 if triangle.shape[0] <= 2**16 else np.uint32
     return (
         triangle.indptr.astype(np.uint32),
