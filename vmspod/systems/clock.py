@@ -16,9 +16,10 @@ BDF2: Weights = (1.5, -2.0, 0.5)
 
 @dataclass(frozen=True)
 class Clock:
-    """`steps` steps of length dt, with a snapshot at step 0 and after `every` steps.
+    """`steps` steps of length dt, with snapshots at the steps 0, `every`, 2 `every`, ...
 
-    Step 0 comes `skipped` steps after the time `start`. A DNS takes those too, but keeps none.
+    Step 0 comes `skipped` steps after the time `start`. A DNS takes the skipped steps too, but
+    keeps no snapshot of them.
     """
 
     dt: float
@@ -44,7 +45,7 @@ class Clock:
         return self.times[:: self.every]
 
     def with_skipped_steps(self) -> Clock:
-        """The clock that counts from `start`."""
+        """The same times and the skipped ones before them, with step 0 at `start`."""
         return replace(self, steps=self.skipped + self.steps, skipped=0)
 
     def weights(self, step: int) -> Weights:

@@ -36,7 +36,8 @@ class Dirichlet:
 
     def __init__(self, space: Space, conditions: tuple[Condition, ...]) -> None:
         taken = np.zeros(space.node_count, dtype=bool)
-        unknowns = [np.zeros(0, dtype=int)]
+        none = np.zeros(0, dtype=int)  # so that there is something to concatenate
+        unknowns = []
         self._samples: list[Samples] = []
         for condition in conditions:
             nodes = space.facet_nodes(condition.facets)
@@ -44,11 +45,11 @@ class Dirichlet:
             taken[nodes] = True
             unknowns.append(space.unknowns_at(nodes))
             self._samples += [Samples(field, space.nodes[:, nodes]) for field in condition.values]
-        self.facets: Indices = np.concatenate([unknowns[0], *(c.facets for c in conditions)])
-        self.fixed: Indices = np.concatenate(unknowns)
+        self.facets: Indices = np.concatenate([none, *(c.facets for c in conditions)])
+        self.fixed: Indices = np.concatenate([none, *unknowns])
         self.free_nodes: Indices = np.flatnonzero(~taken)
 
     def values(self, times: Array) -> Array:
-        """d (times, fixed unknowns)."""
+        """The Dirichlet data (times, fixed unknowns), in the order of `fixed`."""
         none = np.zeros((len(times), 0))
         return np.hstack([none, *(samples(times) for samples in self._samples)])

@@ -30,7 +30,7 @@ class LoadPart:
 
     unknowns: Indices
     samples: Samples
-    integrate: Callable[[Array, float], Array]  # the samples at one time, and that time
+    integrate: Callable[[Array, float], Array]  # takes the samples at one time, and that time
 
     def __call__(self, times: Array) -> Array:
         """Its entries (times, unknowns)."""
@@ -66,7 +66,10 @@ class Load:
         return self._drift is None or self._drift.steady or not self._forcing
 
     def total(self, count: int, parts: Iterable[tuple[LoadPart, Array]]) -> Array:
-        """`count` sums, of the vectors from each part. A part may lack the last few."""
+        """Add up the vectors (rows, its unknowns) of each part, to an array (count, unknowns).
+
+        A part with fewer than `count` rows adds nothing to the last ones.
+        """
         loads = np.zeros((count, self.space.size))
         for part, vectors in parts:
             for load, vector in zip(loads, vectors, strict=False):
@@ -74,6 +77,7 @@ class Load:
         return loads
 
     def parts(self) -> Iterator[LoadPart]:
+        """The parts of the fluxes, and then those of the forcing."""
         yield from self._fluxes
         for k, cells in self._forcing.items():
             for patch, samples in cells:
@@ -117,7 +121,7 @@ PanelSource = Callable[[Load, Clock, int], Iterator[Panel]]
 
 
 def plain_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
-    """The definition: one load for each step."""
+    """The loads by their definition: each step's is integrated, and is a vector of a panel."""
     for steps in slices(clock.steps + 1, 16, first_step):
         times = clock.times_of(np.arange(steps.start, steps.stop))
         yield Panel(steps, np.eye(len(times)), load(times))

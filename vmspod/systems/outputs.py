@@ -14,9 +14,10 @@ from vmspod.systems.terms import QuadraticTerm
 
 @dataclass(frozen=True)
 class Output:
-    """At snapshot n, constant[n] + weights·u + u·(squared u) + test·N(w, u).
+    """A number that is, at snapshot n, constant[n] + weights·u + u·(squared u) + test·N(w, u).
 
-    `weights` is a vector (unknowns), or a function that gives it for each n.
+    `weights` is a vector (unknowns), or a function that gives it for each n. N is `convection`,
+    and w is the convecting state of the step that gave u.
     """
 
     constant: Array
@@ -111,10 +112,11 @@ class Readings:
 
     @classmethod
     def of_outputs(cls, outputs: Sequence[Output], space: ReducedSpace) -> Readings:
-        each = [vars(output.project(space)) for output in outputs]
+        """Several outputs, projected on `space`. Linear ones get no arrays for quadratic terms."""
+        projected = [output.project(space) for output in outputs]
 
         def joined(name: str, axis: int) -> Array:
-            return np.concatenate([arrays[name] for arrays in each], axis)
+            return np.concatenate([getattr(readings, name) for readings in projected], axis)
 
         if all(output.squared is None and output.convection is None for output in outputs):
             return cls(joined("constant", 1), joined("linear", 1))
@@ -128,7 +130,7 @@ class Readings:
 
     @classmethod
     def of_matrix(cls, matrix: Sparse, space: ReducedSpace) -> Readings:
-        """matrix @ u_r, such as the values at some probes."""
+        """The outputs `matrix` @ u_r, such as the values at some probes."""
         amplitudes = space.offset.amplitudes[:: space.clock.every]
         constant = amplitudes @ apply(matrix, space.offset.shapes)
         return cls(constant, apply(matrix, space.modes).T[None])

@@ -4,9 +4,10 @@ The residual ρ = M u' + Σ terms vanishes on the free unknowns. On the fixed on
 that holds the Dirichlet data, and summed over a part it gives a flux that balances exactly
 (Hughes, Engel, Mazzei and Larson, J. Comput. Phys. 163, 2000).
 
-It contains u', which a snapshot does not. But the test function v may be changed at will on the
-free unknowns. Chosen so that Mᵀv vanishes there, it sees of u' only the known rate of the lifting.
-So one formula serves a DNS's snapshots, imported ones and a ROM.
+The residual contains u', which one snapshot does not give. But since it vanishes on the free
+unknowns, the test function v may have any values there. If they are chosen so that Mᵀv vanishes
+there too, then v·M u' depends only on the rate of the Dirichlet data, which is known. So one
+formula serves a DNS's snapshots, imported ones and a ROM.
 """
 
 from functools import lru_cache
@@ -30,13 +31,13 @@ def reaction(
     test: Array,
     rate_weights: Array | None = None,
 ) -> Output:
-    """test·ρ + rate_weights·u' at the snapshot times.
+    """The output test·ρ + rate_weights·u' at the snapshot times, for the residual ρ of `form`.
 
-    Both are vectors (unknowns), and only the fixed entries of `test` count. `lifting` carries the
-    Dirichlet data at every step.
+    `test` and `rate_weights` are vectors (unknowns), and only the fixed entries of `test` count.
+    `lifting` carries the Dirichlet data at every step.
     """
     times = clock.snapshot_times
-    at_rest = np.zeros(system.space.size)
+    at_rest = np.zeros(system.space.size)  # as the convecting state, it leaves the linear terms
     on_rate = at_rest if rate_weights is None else rate_weights
     unsteady = any(term.changes for term in form.terms if term is not form.quadratic)
     mass_changes = any(term.mass(times[0]) is not None for term in form.terms)
@@ -86,6 +87,7 @@ def _lifting_rates(system: System, clock: Clock, lifting: Offset) -> Offset:
         return Offset(rates, lifting.shapes).every(clock.every)
 
     # The DNS's steps 0 and 1 reach back to data from before the start, which the lifting lacks.
+    # So the rates of these two steps are extended on their own, as two more shapes.
     steps = np.arange(-min(clock.skipped, 2), 2)
     early = clock.rates(system.dirichlet.values(clock.times_of(steps)))[-2:]
     shapes = system.extend(early) if early.any() else np.zeros((2, system.space.size))

@@ -63,7 +63,7 @@ class Equations:
 
     where w is the convecting state, and tensor(w, a)_i = Σ tensor[j, i, k] w_j a_k. Row n - 1 of an
     array belongs to step n; a matrix that is the same at all steps has one row. After each step,
-    `relaxation` multiplies a. `operator_on_mean` is the part Φᵀ A ū that the loads have lost.
+    `relaxation` multiplies a. `operator_on_mean` is Φᵀ A ū, which the loads have had subtracted.
     """
 
     mass: Array  # (r, r)
@@ -78,6 +78,7 @@ class Equations:
 
     @classmethod
     def zero(cls, space: ReducedSpace) -> Equations:
+        """The share of a term that adds nothing."""
         r = len(space.modes)
         loads = np.zeros((space.clock.steps, r))
         return cls(np.zeros((r, r)), np.zeros((r, r)), loads, np.zeros((1, r)))
@@ -85,10 +86,14 @@ class Equations:
     def __add__(self, other: Equations) -> Equations:
         sums = {}
         for field in fields(self):
-            pair = (getattr(self, field.name), getattr(other, field.name))
-            given = [array for array in pair if array is not None]
-            if given:
-                sums[field.name] = given[0] + given[1] if len(given) == 2 else given[0]
+            first = getattr(self, field.name)
+            second = getattr(other, field.name)
+            if first is None:
+                sums[field.name] = second
+            elif second is None:
+                sums[field.name] = first
+            else:
+                sums[field.name] = first + second
         return Equations(**sums)
 
     @property

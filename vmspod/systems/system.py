@@ -70,7 +70,7 @@ class WeakForm:
 
 
 def total(matrices: Iterable[Sparse | None]) -> Sparse:
-    """The sum of those that are not None."""
+    """The sum of the matrices that are not None. There must be at least one."""
     return reduce(add, (matrix for matrix in matrices if matrix is not None))
 
 
@@ -122,7 +122,7 @@ class System(ABC):
         return state
 
     def solver(self, matrix: Sparse) -> BoundaryValueSolver:
-        """Solves matrix @ u = b on the free unknowns, with given values on the fixed ones."""
+        """A solver of matrix @ u = b on the free unknowns, with given values on the fixed ones."""
         rows = matrix.tocsr()[self.free]
         coupling = rows[:, self.fixed]
         solve_free = solver(rows[:, self.free], self.space.dimension)
@@ -141,7 +141,10 @@ class System(ABC):
         return 0
 
     def corrector(self, matrix: Sparse) -> Corrector:
-        """For an iteration, which needs `solver`'s result only roughly. Fixed unknowns stay."""
+        """One step of an iteration for matrix @ u = b, which leaves the fixed unknowns alone.
+
+        Since the iteration goes on, a subclass may make it rougher and quicker than `solver`.
+        """
         solve = self.solver(matrix)
 
         def correct(residual: Array, u: Array, multipliers: Array) -> None:
@@ -150,11 +153,11 @@ class System(ABC):
         return correct
 
     def extend(self, boundary_values: Array) -> Array:
-        """Smooth functions (rows, unknowns) with each row of Dirichlet values: harmonic ones."""
+        """Harmonic functions (rows, unknowns) that have `boundary_values` (rows, fixed)."""
         space = self.space
-        # The trace of mass keeps the matrix regular on a piece of mesh that has no Dirichlet data.
-        trace = 1e-6 / np.ptp(space.nodes, axis=1).max() ** 2
-        matrix = (space.stiffness + trace * space.mass)[self.free][:, self.free]
+        # A little of the mass matrix keeps this regular on a piece of mesh with no Dirichlet data.
+        shift = 1e-6 / np.ptp(space.nodes, axis=1).max() ** 2
+        matrix = (space.stiffness + shift * space.mass)[self.free][:, self.free]
         solve = definite_solver(matrix, space.dimension, len(boundary_values))
         coupling = space.stiffness[self.free][:, self.fixed]
         functions = np.empty((len(boundary_values), space.size))

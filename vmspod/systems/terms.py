@@ -138,15 +138,14 @@ class QuadraticTerm(Term):
     def project(self, space: ReducedSpace) -> Equations:
         """N(o_w + Φw, o + Φa) has four parts, where o is the offset and o_w its extrapolation."""
         r = len(space.modes)
-        by_modes = [self._projected(space, mode) for mode in space.modes]
-        by_shapes = [self._projected(space, shape) for shape in space.offset.shapes]
-        on_modes = np.array([pair[0] for pair in by_modes + by_shapes])  # (w, test, mode)
-        on_shapes = np.array([pair[1] for pair in by_modes + by_shapes])  # (w, shape, test)
+        on_modes, on_shapes = self._projected(space)
 
         amplitudes = space.offset.amplitudes[1:]
         extrapolated = space.clock.extrapolations(space.offset.amplitudes)[1:]
         if np.allclose(space.offset.amplitudes, amplitudes[0], rtol=1e-13, atol=0):
-            amplitudes = extrapolated = amplitudes[:1]
+            # The offset is steady, so one row serves all steps.
+            amplitudes = amplitudes[:1]
+            extrapolated = amplitudes
         loads = -np.einsum("nj,jki,nk->ni", extrapolated, on_shapes[r:], amplitudes, optimize=True)
         zero = Equations.zero(space)
         return replace(
@@ -157,6 +156,15 @@ class QuadraticTerm(Term):
             loads=zero.loads + loads,
         )
 
-    def _projected(self, space: ReducedSpace, convecting: Array) -> tuple[Array, Array]:
-        matrix = self.assemble(convecting)
-        return space.on_modes(matrix), space.on_shapes(matrix)
+    def _projected(self, space: ReducedSpace) -> tuple[Array, Array]:
+        """Φᵀ N(w, u) for the modes u (w, test, mode) and for the shapes u (w, shape, test).
+
+        w runs through the modes, and then through the shapes of the offset.
+        """
+        on_modes = []
+        on_shapes = []
+        for w in [*space.modes, *space.offset.shapes]:
+            matrix = self.assemble(w)
+            on_modes.append(space.on_modes(matrix))
+            on_shapes.append(space.on_shapes(matrix))
+        return np.array(on_modes), np.array(on_shapes)
