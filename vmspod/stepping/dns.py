@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -29,13 +28,16 @@ def panel_source(method: str) -> PanelSource:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """All that is needed to go on after the snapshot at `step`. The history may be further on."""
+    """All that is needed to go on after the snapshot at `step`.
+
+    A stride can end beyond that snapshot, so the history may be at a later step.
+    """
 
     step: int
     history: History
     pace: Pace
 
-    def arrays(self) -> dict[str, Any]:
+    def arrays(self) -> dict[str, Array | float]:
         """The checkpoint as named arrays and numbers, to be saved."""
         return {
             "step": self.step,
@@ -47,7 +49,7 @@ class Checkpoint:
 
     @classmethod
     def from_arrays(cls, saved: Mapping[str, np.ndarray]) -> Checkpoint:
-        """The inverse of `arrays`. It also reads the layout that has two states and no strides."""
+        """The inverse of `arrays`. It also reads older checkpoints, which hold only two states."""
         step = int(saved["step"])
         if "history" in saved:  # state n is its row n % 2
             history = History.at_rest(saved["history"][(step - 1) % 2], step - 1)
@@ -61,10 +63,11 @@ class Checkpoint:
 
 
 class Dns:
-    """Iterating gives the snapshots in order, after those of `start` if there is one.
+    """A run of a weak form. Iterating over it gives the snapshots (unknowns) in order.
 
     `method` is `plain`, or `auto` for the fast paths where they pay, or `fast` for all of them.
-    `panels` is for loads that were computed beforehand.
+    With `start`, the run goes on after that checkpoint. `panels` can supply loads that were
+    computed beforehand.
     """
 
     def __init__(
@@ -81,9 +84,8 @@ class Dns:
         )
         self._method = method
         if start is None:
-            start = Checkpoint(
-                clock.skipped - clock.every, History.at_rest(system.initial_state), Pace()
-            )
+            before_first_snapshot = clock.skipped - clock.every
+            start = Checkpoint(before_first_snapshot, History.at_rest(system.initial_state), Pace())
         self._step = start.step  # of the last snapshot
         self._history = start.history.in_natural_order()
         self._pace = replace(start.pace)
@@ -119,7 +121,7 @@ class Dns:
             yield None
 
     def _histories(self) -> Iterator[History]:
-        """A fast path takes the steps that it can, and the plain one all that are left."""
+        """The history at first and after each solve. Plain steps finish what a fast path leaves."""
         scheme = self._scheme
         yield self._history
         large = scheme.system.space.size * scheme.clock.steps > _WORTH_COMPILING

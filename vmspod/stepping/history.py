@@ -16,7 +16,7 @@ DEGREE = 6  # the highest at which backward differentiation is stable
 class History:
     """The states at step, step - stride, ..., in a ring: state n is row n // stride % 7.
 
-    If the unknowns are renumbered, `position` tells where each of the space's has gone.
+    If the unknowns are renumbered, unknown i of the space is column `position[i]` of `states`.
     """
 
     states: Array

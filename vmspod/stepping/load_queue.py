@@ -28,11 +28,11 @@ class LoadQueue:
         panel = self._covering(steps)[-1]
         if (step, stride) not in self._loads:
             # The batches do not depend on where a run resumed, so neither does their rounding.
-            before, phase = divmod(step - panel.steps.start, stride)
-            first = before - before % _LOADS_AT_ONCE
+            strides_before, phase = divmod(step - panel.steps.start, stride)
+            first = strides_before - strides_before % _LOADS_AT_ONCE
             rows = range(phase, len(panel.weights), stride)[first : first + _LOADS_AT_ONCE]
             keys = [(panel.steps.start + row, stride) for row in rows]
-            self._loads.clear()  # before the next are made
+            self._loads.clear()  # to free their memory before the next are made
             self._loads = dict(zip(keys, panel.weights[rows] @ panel.vectors, strict=True))
         return self._loads[step, stride]
 

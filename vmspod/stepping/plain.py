@@ -34,13 +34,13 @@ class Scheme:
         return steady + self.changing_matrix(history) if self.form.changes else steady
 
     def steady_matrix(self, step: int) -> Sparse:
-        """The part of it that is the same at all steps with one difference formula."""
+        """The part of `matrix` that is the same at all steps with one difference formula."""
         terms = [term for term in self.form.terms if not term.changes]
         mass = self.clock.weights(step)[0] / self.clock.dt * self.form.mass
         return total([mass, *(term.matrix(0.0, np.zeros(0)) for term in terms)])
 
     def changing_matrix(self, history: History) -> Sparse:
-        """The rest of it, for a form that changes."""
+        """The rest of `matrix`, for a form that changes."""
         n = history.step + 1
         time = self.clock.time_of(n)
         convecting = self.clock.convecting(n, history[n - 1], history[n - 2])
@@ -54,7 +54,7 @@ class Scheme:
         return total(matrices)
 
     def right_side(self, history: History, loads: LoadQueue) -> Array:
-        """F - M (c_1 u^n + c_2 u^{n-1}) / dt, for that step."""
+        """F - M (c_1 u^n + c_2 u^{n-1}) / dt, for the step after the last of `history`."""
         n = history.step + 1
         _, c1, c2 = self.clock.weights(n)
         past = (c1 * history[n - 1] + c2 * history[n - 2]) / self.clock.dt
@@ -73,7 +73,7 @@ def plain_steps(scheme: Scheme, history: History) -> Iterator[History]:
     solve = None
     for n in range(history.step + 1, clock.steps + 1):
         if solve is None or scheme.form.changes or clock.weights(n) != clock.weights(n - 1):
-            del solve  # before the next factors are made
+            del solve  # to free its factors before the next are made
             solve = scheme.system.solver(scheme.matrix(history))
         (boundary_values,) = scheme.boundary_values(range(n, n + 1))
         history.append(solve(scheme.right_side(history, loads), boundary_values))

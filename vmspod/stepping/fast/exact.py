@@ -46,7 +46,11 @@ def exact_panels(space: Space, exact: Components, clock: Clock) -> Iterator[Exac
 
 
 def _remainders(panel: Panel, times: Array, sampled: list[SampledCells]) -> Array:
-    """u - Pu is a polynomial in time too, so its squared norm is a quadratic form in its values."""
+    """‖u - Pu‖² at the `times` of a panel of Pu. `sampled` has each component of u.
+
+    u - Pu is a polynomial in time too, so its squared norm is a quadratic form in its values at
+    a few nodes.
+    """
     degree = len(panel.vectors) - 1
     if len(times) == degree + 1:  # a plain panel, with a vector for each time
         nodes = times
@@ -70,14 +74,14 @@ def _remainders(panel: Panel, times: Array, sampled: list[SampledCells]) -> Arra
 
 
 class ProjectedErrors(Errors):
-    """For blocks of snapshots that come in their order."""
+    """The errors from `exact_panels`. It serves one pass over the snapshots, in their order."""
 
     def __init__(self, mass: Sparse, panels: Iterable[ExactPanel]) -> None:
         self._mass = mass
         self._rows = _rows(panels)
 
     def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
-        within = np.empty_like(functions)
+        within = np.empty_like(functions)  # Pu - u_h, the part of the error within the space
         remainders = np.empty(len(functions))
         for n, function in enumerate(functions):
             projected, remainders[n] = next(self._rows)
@@ -87,6 +91,7 @@ class ProjectedErrors(Errors):
 
 
 def _rows(panels: Iterable[ExactPanel]) -> Iterator[tuple[Array, float]]:
+    """Pu and ‖u - Pu‖² at one snapshot after another."""
     for panel in panels:
         for some in slices(len(panel.weights), block_rows(panel.vectors.shape[1])):
             yield from zip(panel.weights[some] @ panel.vectors, panel.remainders[some], strict=True)

@@ -53,21 +53,22 @@ def chebyshev_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[
     for samples in load.samples():
         sizes[samples.field] = max(sizes.get(samples.field, 0.0), largest(samples(some_times)))
 
-    waiting = list(slices(clock.steps + 1, _LONGEST, 1))[::-1]
+    waiting = list(slices(clock.steps + 1, _LONGEST, 1))[::-1]  # a stack, with the earliest on top
     while waiting:
         steps = waiting.pop()
         if steps.stop <= first_step:
             continue
         times = clock.times_of(np.arange(steps.start, steps.stop))
         degrees = _degrees(load, times, sizes) if len(times) >= _SHORTEST else None
-        panel = None if degrees is None else _panel(load, steps, times, degrees, largest_load)
-        if panel is not None:
-            yield panel
-        elif degrees is None and len(times) >= 2 * _SHORTEST:
+        if degrees is None and len(times) >= 2 * _SHORTEST:
             middle = (steps.start + steps.stop) // 2
             waiting += [slice(middle, steps.stop), slice(steps.start, middle)]
-        else:
+            continue
+        panel = None if degrees is None else _panel(load, steps, times, degrees, largest_load)
+        if panel is None:
             yield from plain_panels(load, replace(clock, steps=steps.stop - 1), steps.start)
+        else:
+            yield panel
 
 
 def _degrees(load: Load, times: Array, sizes: dict[Field, float]) -> list[int] | None:
@@ -89,10 +90,14 @@ def _degrees(load: Load, times: Array, sizes: dict[Field, float]) -> list[int] |
 def _panel(
     load: Load, steps: slice, times: Array, degrees: list[int], scale: float
 ) -> Panel | None:
-    """None if it misses a true load, as rounding in a delicate formula can make it."""
+    """The interpolant with a degree for each part, checked against the true load of one step.
+
+    It is None if the two differ, as rounding in a delicate formula can make them. The difference
+    is judged relative to `scale`, or to the panel's own loads if they are larger.
+    """
     ends = (times[0], times[-1])
     highest = max(degrees, default=0)
-    checked = len(times) * 3 // 7
+    checked = len(times) * 3 // 7  # off the middle, which is a node at every even degree
 
     def true_load_and_coefficients(part: LoadPart, degree: int) -> tuple[LoadPart, Array]:
         nodes = lobatto_points(*ends, degree)

@@ -16,13 +16,15 @@ _WINDOW = 32  # strides between two looks at a longer one
 _FACTORIZATION = 150  # what the factors for a new length cost, in strides
 _FULL_BUDGET = 6 * _FACTORIZATION
 
-# What checkpoints call the fields
+# The name in a checkpoint of each field of a Pace. Saved runs depend on these.
 SAVED_NAMES = {"stride": "stride", "budget": "savings", "count": "count", "worst": "worst_miss"}
 
 
 @dataclass
 class Pace:
-    """Errors are in units of what one step may add. A stride of 0 means plain steps.
+    """The present stride, and what decides on the next. A stride of 0 means plain steps.
+
+    All errors here are in units of the error that one step may add.
 
     New factors are paid from `budget`, to which each stride adds half its own cost. So a stride
     that is lengthened and taken back again and again cannot slow a run by more than half.
@@ -58,8 +60,8 @@ class Pace:
         self.budget = min(self.budget + 0.5, _FULL_BUDGET)
         if self.count == _WINDOW:
             longer = self.best(self.worst, min(2 * self.stride, longest, _LONGEST))
-            spared = steps_left / self.stride - steps_left / longer
-            if min(spared, self.budget) >= _FACTORIZATION:
+            strides_spared = steps_left / self.stride - steps_left / longer
+            if strides_spared >= _FACTORIZATION and self.budget >= _FACTORIZATION:
                 self.change(longer)
             self._start_window()
 

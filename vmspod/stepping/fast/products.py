@@ -17,7 +17,10 @@ _WIDTH = 5
 
 
 class Chunks(NamedTuple):
-    """Chunk n has _WIDTH entries of row rows[n]. Unsigned indices need no test for a sign."""
+    """A sparse matrix in which chunk n has _WIDTH entries of row rows[n].
+
+    The indices are unsigned, so that Numba need not check them for negative values.
+    """
 
     rows: Indices
     columns: Indices
@@ -29,16 +32,20 @@ class Chunks(NamedTuple):
         rows = np.arange(matrix.shape[0]) if order is None else order
         matrix = matrix.tocsr()[rows]
         lengths = np.diff(matrix.indptr)
-        gaps = np.repeat(matrix.indptr[1:], -lengths % _WIDTH)
+        counts = (lengths + _WIDTH - 1) // _WIDTH
+        gaps = np.repeat(matrix.indptr[1:], counts * _WIDTH - lengths)
         return cls(
-            np.repeat(rows, -(-lengths // _WIDTH)).astype(np.uint32),
+            np.repeat(rows, counts).astype(np.uint32),
             np.insert(matrix.indices, gaps, 0).astype(np.uint32),
             np.insert(matrix.data, gaps, 0),
         )
 
     @classmethod
     def triangular(cls, matrix: Sparse, lower: bool) -> Chunks:
-        """For T with a unit diagonal, in single precision: subtract(x, x) replaces x by T⁻¹x."""
+        """The chunks whose `subtract(x, x)` replaces x by T⁻¹x, in single precision.
+
+        `matrix` is T, which is triangular and has a unit diagonal.
+        """
         matrix = matrix.astype(np.float32).tocsr()
         rows = np.arange(matrix.shape[0])
         matrix.setdiag(0)
@@ -63,7 +70,7 @@ def _subtract(rows: Indices, columns: Indices, values: Array, vector: Array, tar
 
 @compiled()
 def _find_levels(starts: Indices, columns: Indices, order: Indices, levels: Indices) -> None:
-    """A row lies one level above the highest that it waits for."""
+    """Fill in `levels`: each row lies one level above the highest row whose result it needs."""
     for i in order:
         for k in range(starts[i], starts[i + 1]):
             levels[i] = max(levels[i], levels[columns[k]] + 1)

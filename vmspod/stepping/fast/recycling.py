@@ -40,6 +40,7 @@ def recycled_steps(scheme: Scheme, history: History) -> Iterator[History]:
     clock = scheme.clock
     system = scheme.system
     loads = scheme.loads_after(history.step)
+    # A solution here is u, followed by the multipliers of any constraint.
     predictor = _Predictor(np.append(history[history.step], np.zeros(system.multipliers)))
     factors = None
     for n in range(history.step + 1, clock.steps + 1):
@@ -59,7 +60,7 @@ def recycled_steps(scheme: Scheme, history: History) -> Iterator[History]:
             solution = factors.iterate(step, predictor.next_state())
         if solution is None:
             logger.debug("new factors at step %d", n)
-            del factors  # before the next are made
+            del factors  # to free their memory before the next are made
             factors = _Factors(scheme, step)
             solution = factors.iterate(step, predictor.next_state())
         if solution is None:
@@ -105,11 +106,18 @@ class _Factors:
 
     @property
     def worn_out(self) -> bool:
-        """New factors pay once a step costs more than the mean so far, with these ones' making."""
+        """Whether new factors would pay.
+
+        They do once a step costs more than the mean of the steps so far, counting the cost of
+        making the present factors.
+        """
         return self._last_cost > 0.5 + self._cost / self._steps
 
     def iterate(self, step: _Step, guess: Array) -> Array | None:
-        """u and then any multipliers, from a guess at them. None if the iteration is too slow."""
+        """Improve `guess` in place until it solves the step, and return it.
+
+        The result is None if the iteration is too slow.
+        """
         u, multipliers = np.split(guess, [self._system.space.size])
         u[self._system.fixed] = step.boundary_values
         rho = _WORST_CONTRACTION  # until two changes have shown it

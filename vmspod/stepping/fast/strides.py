@@ -56,7 +56,7 @@ def strided_steps(scheme: Scheme, history: History, pace: Pace) -> Iterator[Hist
         weights = clock.weights(steps[-1])
         if equation is None or (equation.stride, equation.weights) != (stride, weights):
             logger.debug("strides of %d from step %d", stride, history.step)
-            del equation  # before the next factors are made
+            del equation  # to free its factors before the next are made
             equation = _Equation(banded, stride, weights)
         solved = equation.solve(known, steps)
         if solved is None:
@@ -93,7 +93,7 @@ class _Banded:
         return self.loads.longest_stride(steps)
 
     def _renumbered(self, panel: Panel) -> Panel:
-        """In place, since a panel of a large mesh takes 100 MB."""
+        """The panel on the free unknowns. It is made in place, since it can take 100 MB."""
         for vector in panel.vectors:
             vector[: len(self.free)] = vector.take(self.free)
         return replace(panel, vectors=panel.vectors[:, : len(self.free)])
@@ -122,7 +122,7 @@ class _Equation:
         self._mass = Chunks.of(banded.mass)
 
     def solve(self, known: History, steps: range) -> _Solved | None:
-        """For the state at the last of `steps`. None if the sweeps fail."""
+        """The state at the last of `steps`, or None if the sweeps fail."""
         u, past = known.combine(self._prediction_and_past)
         right_side = self._loads.at_end_of(steps, self.stride).copy()
         self._mass.subtract(past, right_side)
@@ -135,14 +135,16 @@ class _Equation:
         predicted = known.combine(self._predictions[-len(steps) :], self._fixed)
         error = max(inner_error, largest(predicted - boundary))
         relative = max(error / (largest(u) or 1.0) - _NOISE_GAIN * _ROUNDING, 0)
+        # Each step of the run may add an equal part of the polynomials' share of the tolerance.
         return _Solved(u, relative * self._scheme.clock.steps / ((1 - _SWEEPS_SHARE) * TOLERANCE))
 
     def _correct(self, u: Array, right_side: Array) -> float | None:
-        """Sweep u to the solution, and return the first change."""
+        """Sweep u to the solution. Return the first sweep's change, or None if they fail."""
         if self._sweeps is None:
             return None
         rho = self._sweeps.contraction
-        first = change = self._sweeps(u, right_side)
+        first = self._sweeps(u, right_side)
+        change = first
         # Solving a stride wrongly by e is like erring by `leading` e at each of its steps.
         share = _SWEEPS_SHARE * TOLERANCE / self._scheme.clock.steps / self._leading
         allowed = max(share, _ROUNDING) * largest(u)

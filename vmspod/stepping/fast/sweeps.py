@@ -19,7 +19,10 @@ _WORST_CONTRACTION = 0.3
 
 
 class Sweeps:
-    """For a matrix with extra columns, those of the fixed unknowns. Use `build`."""
+    """Sweeps for a matrix S (free, unknowns) whose last columns belong to the fixed unknowns.
+
+    `lower` and `upper` are incomplete factors of its square part, which `build` finds.
+    """
 
     def __init__(self, matrix: Sparse, lower: Sparse, upper: Sparse) -> None:
         self._inverse_pivots = 1 / upper.diagonal()
@@ -31,7 +34,7 @@ class Sweeps:
 
     @classmethod
     def build(cls, matrix: Sparse, dimension: int) -> Sweeps | None:
-        """None where the sweeps would not pay."""
+        """The sweeps for a matrix, or None if they would converge too slowly to pay."""
         for drop in _DROPS[dimension]:
             factors = _factors(matrix[:, : matrix.shape[0]], drop)
             if factors is None:
@@ -65,7 +68,7 @@ class Sweeps:
 
 
 def _factors(matrix: Sparse, drop: float) -> tuple[Sparse, Sparse] | None:
-    """L and U by columns, unless they need pivoting."""
+    """Incomplete L and U, stored by columns. None if they break down or need pivoting."""
     found = incomplete_lu(matrix, drop, _FILL)
     unmoved = np.arange(matrix.shape[0])
     if found is None or (np.array([found.perm_r, found.perm_c]) != unmoved).any():
