@@ -39,15 +39,18 @@ class _Orthogonal:
 
 
 def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array) -> Array:
-    """The bound at the snapshot times, for the solution `coefficients` of `equations`."""
+    """The bound (snapshots), for the solution `coefficients` (snapshots, r) of `equations`."""
     residual = model.residual
     assert residual is not None, "this model was projected without its residual"
     clock = model.clock
     if residual.factors is None:
         squares = _split_squares(model, residual, equations, coefficients)
     else:
-        squares = plain_squares(residual, compiled_loop()(equations, coefficients[0], clock), clock)
+        march_compiled = compiled_loop()
+        at_all_steps = march_compiled(equations, coefficients[0], clock)
+        squares = _plain_squares(residual, at_all_steps, clock)
 
+    # First what the steps between two snapshots add to the bound, then the sum over the snapshots.
     damping = 1 / (1 + residual.decay[0] * clock.dt)
     increments = np.zeros(len(coefficients) - 1)
     for at_step in squares:
@@ -56,7 +59,7 @@ def error_bounds(model: ReducedModel, equations: Equations, coefficients: Array)
     return scan(np.array([[damping**clock.every]]), increments[:, None], start)[:, 0]
 
 
-def plain_squares(residual: Residual, states: Array, clock: Clock) -> Iterator[Array]:
+def _plain_squares(residual: Residual, states: Array, clock: Clock) -> Iterator[Array]:
     """‖ρ‖² at the k-th step from every snapshot, for k = 1, 2, ..., from a at all steps."""
     y = residual_variables(clock.rates(states), states[1:], residual.factors)
     squares = residual.square + dot_rows(y, y @ residual.gram - 2 * residual.cross)
@@ -79,7 +82,8 @@ def _split_squares(
     gram = orthogonal.gram
     if only_adds:
         added = (equations.operator - galerkin.operator).T @ to_norm
-        gram = gram + added @ added.T + 1e-13 * np.diag(dot_rows(added, added))
+        rounding = 1e-13 * np.diag(dot_rows(added, added))  # which keeps it an upper bound
+        gram = gram + added @ added.T + rounding
     changes = orthogonal.forced_changes if same_terms else _forced_changes(equations, model.clock)
 
     for k, (old, new) in enumerate(_steps_between(equations, changes, coefficients, dt)):
@@ -92,14 +96,17 @@ def _split_squares(
 
 
 def _orthogonal_part(model: ReducedModel, residual: Residual) -> _Orthogonal:
-    """It is the whole residual if a' = M⁻¹(load - A a), for then the part within is zero."""
+    """The part of ρ that is orthogonal to the modes. It is computed once for each model.
+
+    It is the whole residual at the rate a' = M⁻¹(load - A a), which makes the part within zero.
+    """
     kept = model.kept.get("orthogonal residual")
     if isinstance(kept, _Orthogonal):
         return kept
     r = model.r
     every = model.clock.every
     inverse = np.linalg.inv(model.mass)
-    # y = (forced, 0) + a @ by_state
+    # At that rate, the residual's variables y = (a', a) are (forced, 0) + a @ by_state.
     forced = model.galerkin.loads @ inverse
     by_state = np.hstack([-model.galerkin.operator.T @ inverse, np.eye(r)])
     on_forced = forced @ residual.gram[:r, :r] - 2 * residual.cross[:, :r]
@@ -116,7 +123,7 @@ def _orthogonal_part(model: ReducedModel, residual: Residual) -> _Orthogonal:
 
 
 def _forced_changes(equations: Equations, clock: Clock) -> Array:
-    """dt M⁻¹ load, by the step counted from a snapshot, and then by the snapshot."""
+    """dt M⁻¹ load, as an array (steps from a snapshot, snapshots, r)."""
     by_step = equations.loads.reshape(-1, clock.every, len(equations.mass)).swapaxes(0, 1)
     return by_step @ (clock.dt * np.linalg.inv(equations.mass).T)
 
@@ -125,7 +132,8 @@ def _steps_between(
     equations: Equations, forced_changes: Array, coefficients: Array, dt: float
 ) -> Iterator[tuple[Array, Array]]:
     """The states before and after the k-th step from every snapshot at once, for k = 1, 2, ..."""
-    propagator = -step_matrices(equations, EULER, dt)[1].T
+    _, on_past = step_matrices(equations, EULER, dt)
+    propagator = -on_past.T
     old = coefficients[:-1]
     for change in forced_changes[:-1]:
         new = (old + change) @ propagator

@@ -19,7 +19,10 @@ def closure_data(
     offset: Offset,
     snapshots: Iterable[Array],
 ) -> dict[int, ClosureData]:
-    """The data of one trajectory for each r in `sizes`. `offset` is given at its `times`."""
+    """The data of one trajectory on the first r of `modes`, for each r in `sizes`.
+
+    `snapshots` gives blocks (snapshots, unknowns) at `times`, and `offset` is at those times too.
+    """
     form = system.galerkin
     splitters = {r: Splitter(system.space, modes[:r]) for r in sizes}
     states: dict[int, list[Array]] = {r: [] for r in sizes}
@@ -28,7 +31,8 @@ def closure_data(
         spatial = form.operator_at(times[n], u) @ u
         for r, splitter in splitters.items():
             remainder = u - offset.at(slice(n, n + 1))
-            states[r].append(splitter.split(remainder).coordinates[0])
+            target = splitter.split(remainder)  # which takes the projection off `remainder`
+            states[r].append(target.coordinates[0])
             projection = u - remainder[0]
             lost = spatial - form.operator_at(times[n], projection) @ projection
             defects[r].append(splitter.coordinates(modes[:r] @ lost))

@@ -7,16 +7,16 @@ from vmspod.common.compiling import compiled
 from vmspod.systems.clock import Clock
 from vmspod.systems.reduced import Equations
 
-_compiled = compiled(error_model="numpy", fastmath={"contract", "reassoc"})
-_MATRIX, _MATRICES = "f8[:, ::1]", "f8[:, :, ::1]"
-_SIGNATURE = f"void({', '.join(4 * [_MATRICES] + 4 * [_MATRIX])})"
+# `_march` takes four stacks of matrices and then four matrices, all of them contiguous.
+_STACK = "f8[:, :, ::1]"
+_MATRIX = "f8[:, ::1]"
+_SIGNATURE = f"void({', '.join(4 * [_STACK] + 4 * [_MATRIX])})"
 
 
 def march_compiled(equations: Equations, start: Array, clock: Clock) -> Array:
     """The coefficients (steps + 1, r). From where they cease to be finite, they are NaN."""
     r = len(start)
     steps = len(equations.loads)
-    none = np.zeros((0, r, r))
 
     def given(matrices: Array | None, otherwise: Array) -> Array:
         return np.ascontiguousarray(otherwise if matrices is None else matrices)
@@ -28,7 +28,7 @@ def march_compiled(equations: Equations, start: Array, clock: Clock) -> Array:
         (equations.mass + given(equations.more_mass, zero)[:steps]) / clock.dt,
         equations.operator + given(equations.more_operator, zero)[:steps],
         given(equations.on_convecting, zero),
-        given(equations.tensor, none),
+        given(equations.tensor, np.zeros((0, r, r))),
         given(equations.relaxation, np.zeros((0, r))),
         np.ascontiguousarray(equations.loads),
         np.array([clock.weights(1), clock.weights(2)]),
@@ -37,7 +37,7 @@ def march_compiled(equations: Equations, start: Array, clock: Clock) -> Array:
     return states
 
 
-@_compiled
+@compiled(error_model="numpy", fastmath={"contract", "reassoc"})
 def _solve(matrix: Array, x: Array) -> None:
     """x ← matrix⁻¹ x, by elimination with row pivoting. LAPACK's overhead would exceed the work."""
     r = len(x)
@@ -87,9 +87,10 @@ def _march(
         operator = operators[min(n, len(operators) - 1)]
         on_w = on_convecting[min(n, len(on_convecting) - 1)]
         for k in range(r):
-            last, before_last = states[n, k], states[max(n - 1, 0), k]
+            last = states[n, k]
+            before_last = states[max(n - 1, 0), k]
             past[k] = c1 * last + c2 * before_last
-            w[k] = 2 * last - before_last if c2 else last
+            w[k] = 2 * last - before_last if c2 else last  # c2 is zero in an Euler step
         for i in range(r):
             known = 0.0
             for k in range(r):

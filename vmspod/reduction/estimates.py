@@ -1,4 +1,8 @@
-"""The terms of the paper's error estimate e ≤ C (e1 + e2 + e3), and the α that it suggests."""
+"""The terms of the paper's error estimate e ≤ C (e1 + e2 + e3), and the α that it suggests.
+
+The paper is Iliescu and Wang, arXiv 1103.2729. Here h is the mesh size, m the degree of the
+elements, and tail(k) = sqrt(Σ_{j>k} λ_j) for the POD's eigenvalues λ_j.
+"""
 
 import numpy as np
 
@@ -7,7 +11,9 @@ from vmspod.reduction.model import ReducedModel
 
 def alpha_star(model: ReducedModel, R: int) -> float:
     """α* = max((h^(m+1) + tail(r)) / (2 h^m + tail(r) + tail(R)), h/2)."""
-    h, m, tail = model.h, model.degree, model.tails
+    h = model.h
+    m = model.degree
+    tail = model.tails
     balanced = (h ** (m + 1) + tail[model.r]) / (2 * h**m + tail[model.r] + tail[R])
     return float(max(balanced, h / 2))
 

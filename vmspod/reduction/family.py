@@ -15,7 +15,7 @@ from vmspod.reduction.model import ReducedModel, Residual
 from vmspod.reduction.model_arrays import arrays_of, model_of, numbers_of
 from vmspod.systems.outputs import Readings
 
-_MARGIN = 10  # times the errors that were seen, for the bound
+_MARGIN = 10  # the bound allows for this many times the interpolation errors that were seen
 _NOISE = 1e-4  # an array this much below its natural size is judged as if it were that large
 _DECAY = "residual.decay"
 _SMOOTH_DECAY = 1e-3  # the error in β, times the duration, up to which its interpolant is used
@@ -36,7 +36,10 @@ class Family:
     def build(
         cls, project: Callable[[dict[str, float]], ReducedModel], axes: Sequence[Axis], budget: int
     ) -> Family:
-        """From at most `budget` projections, or else raise NoInterpolant."""
+        """Interpolate `project`, which gives the model at some values of the parameters.
+
+        It raises NoInterpolant if `budget` projections are not enough.
+        """
         numbers: dict[str, Any] = {}
         decays: list[float | None] = []
 
@@ -136,7 +139,10 @@ def _scales(model: ReducedModel) -> Scales:
 
 
 def _output_scales(readings: Readings, state: float) -> Arrays:
-    """Outputs have units of their own, so each is judged by the largest of its own terms."""
+    """The scale of each array of `readings`, for coefficients of the size `state`.
+
+    Outputs have units of their own, so each is judged by the largest of its own terms.
+    """
     sizes = np.abs(readings.constant).max(axis=0)
     for linear in (readings.linear, readings.on_convecting):
         if linear is not None:

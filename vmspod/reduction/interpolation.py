@@ -37,7 +37,7 @@ class NoInterpolant(Exception):
 
 
 def fewest_values(axes: Sequence[Axis]) -> int:
-    """What an interpolant takes at the least: of a function that is affine in each parameter."""
+    """The fewest values that an interpolant can take, which are those of an affine function."""
     return 1 + 2 * len(axes) + len(_checks(len(axes)))
 
 
@@ -71,6 +71,7 @@ def _checks(dimension: int) -> list[Array]:
     inside = list(random.uniform(-1, 1, (_RANDOM_CHECKS, dimension))) if dimension else []
     if dimension < 2:
         return inside  # the ends of a single range are among the Leja points
+    # Bit k of a corner's number says at which end of axis k it lies.
     numbers = random.choice(2**dimension, min(2**dimension, _MOST_CORNERS), replace=False)
     ends = _leja_points()[1:3]
     return inside + [ends[(number >> np.arange(dimension)) % 2] for number in numbers]
@@ -94,6 +95,7 @@ class _Samples:
         self.count = 0
 
     def at(self, axes: Sequence[Axis], units: Array | list[float], keep: bool = False) -> Arrays:
+        """The function at a point of [-1, 1]^axes. With `keep`, it is not evaluated there again."""
         values = {axis.name: axis.from_unit(unit) for axis, unit in zip(axes, units, strict=True)}
         key = tuple(values.values())
         arrays = self._kept.get(key) or self._evaluate(values)
@@ -138,7 +140,7 @@ def _with_best_scale(samples: _Samples, axes: Sequence[Axis], k: int) -> Axis:
     for node in nodes:
         units = [node if j == k else nodes[0] for j in range(len(axes))]
         values.append(samples.at(axes, units, keep=True))
-    cubic = np.linalg.inv(np.vander(nodes))[0]
+    cubic = np.linalg.inv(np.vander(nodes))[0]  # the weights that give the coefficient of x³
     leading = {name: np.tensordot(cubic, [each[name] for each in values], 1) for name in values[0]}
     return replace(axis, logarithmic=samples.exceeds(leading, TOLERANCE))
 
@@ -176,6 +178,7 @@ class _Series:
         return errors
 
     def finished(self, errors: list[Arrays]) -> Interpolant:
+        """The result, given its errors at the checks. The series hands its coefficients over."""
         indices = np.array(self.indices, dtype=int)
         rows = {name: np.array(list(terms)) for name, terms in self._terms.items()}
         coefficients = {name: np.array(list(self._terms.pop(name).values())) for name in rows}
@@ -184,7 +187,7 @@ class _Series:
         return Interpolant(self._axes, nodes, indices, rows, coefficients, seen)
 
     def _add(self, index: Index) -> bool:
-        """Whether its coefficient matters."""
+        """Add the term of an index, and return whether its coefficient is above the tolerance."""
         if max(index) > _MAX_DEGREE:
             name = self._axes[int(np.argmax(index))].name
             raise NoInterpolant(f"it is not smooth enough in {name}")

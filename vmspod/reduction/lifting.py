@@ -39,7 +39,10 @@ def data_move(system: System, clock: Clock) -> bool:
 
 
 def _solution_size(system: System, times: Array) -> float:
-    """Data such as sin(π x) at x = 1 are rounding next to it, and need no lifting."""
+    """The largest value of the exact solution, or else of the initial one, at the free nodes.
+
+    Dirichlet data such as sin(π x) at x = 1 are only rounding next to it, and need no lifting.
+    """
     solution = system.data.exact or system.data.initial
     nodes = system.dirichlet.free_nodes
     return largest(system.space.interpolate(solution, _sample(times, 4), nodes))

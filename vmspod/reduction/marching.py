@@ -19,14 +19,14 @@ class States(NamedTuple):
 
 
 def march_plainly(equations: Equations, start: Array, clock: Clock) -> Array:
-    """The definition: the coefficients (steps + 1, r), by one solve for each step."""
+    """The coefficients (steps + 1, r) from `start` (r), by one solve for each step."""
 
     def at_step(matrices: Array | None, step: int) -> Array:
         if matrices is None:
             return np.zeros_like(equations.mass)
         return matrices[min(step, len(matrices)) - 1]
 
-    states = [start, start]
+    states = [start, start]  # the first stands for the state before the start, which has weight 0
     for step, load in enumerate(equations.loads, start=1):
         c0, c1, c2 = clock.weights(step)
         w = clock.convecting(step, states[-1], states[-2])
@@ -34,25 +34,25 @@ def march_plainly(equations: Equations, start: Array, clock: Clock) -> Array:
         operator = equations.operator + at_step(equations.more_operator, step)
         if equations.tensor is not None:
             operator = operator + np.tensordot(w, equations.tensor, 1)
-        known = (
-            mass @ (c1 * states[-1] + c2 * states[-2]) + at_step(equations.on_convecting, step) @ w
-        )
+        past = c1 * states[-1] + c2 * states[-2]
+        known = mass @ past + at_step(equations.on_convecting, step) @ w
         a = np.linalg.solve(c0 * mass + operator, load - known)
         states.append(a if equations.relaxation is None else equations.relaxation @ a)
     return np.array(states[1:])
 
 
 def march(equations: Equations, start: Array, clock: Clock) -> States:
-    """The states at the snapshot times, for as long as there are loads."""
+    """The states at the snapshot times, from `start` (r), for as long as there are loads."""
     if equations.is_time_invariant:
         coefficients = _march_in_blocks(equations, start, clock)
         return States(coefficients, coefficients)  # without a quadratic term, nothing reads w
-    states = compiled_loop()(equations, start, clock)
+    march_compiled = compiled_loop()
+    states = march_compiled(equations, start, clock)
     return States(states[:: clock.every], clock.extrapolations(states)[:: clock.every])
 
 
 def compiled_loop() -> Callable[[Equations, Array, Clock], Array]:
-    """`march_plainly`, compiled. The first call takes the second that Numba needs to load."""
+    """`march_plainly`, compiled. It is imported on demand, since Numba takes a second to load."""
     from vmspod.reduction.compiled_loop import march_compiled
 
     return march_compiled
@@ -67,12 +67,17 @@ def step_matrices(equations: Equations, weights: Weights, dt: float) -> tuple[Ar
 
 
 def _march_in_blocks(equations: Equations, start: Array, clock: Clock) -> Array:
-    """Each step is x ← B x + D load, so those between two snapshots make a few matrix products."""
+    """The coefficients (snapshots, r) of time-invariant equations.
+
+    Each step is x ← propagator @ x + drive @ load, so all the steps between two snapshots come
+    down to a few matrix products.
+    """
     r = len(start)
     loads = equations.loads
     _, c1, c2 = clock.weights(2)
+    is_bdf2 = c2 != 0
     inverse, past = step_matrices(equations, clock.weights(2), clock.dt)
-    if c2:
+    if is_bdf2:
         # x = (a^n, a^{n-1}). The first step is Euler's, and differs from these by `correction`.
         propagator = np.block([[c1 * past, c2 * past], [np.eye(r), np.zeros((r, r))]])
         drive = np.vstack([inverse, np.zeros((r, r))])
@@ -89,13 +94,16 @@ def _march_in_blocks(equations: Equations, start: Array, clock: Clock) -> Array:
     for _ in range(clock.every - 1):
         drives.append(propagator @ drives[-1])
     increments = loads.reshape(-1, clock.every * r) @ np.hstack(drives[::-1]).T
-    if c2:
+    if is_bdf2:
         increments[0] += np.linalg.matrix_power(propagator, clock.every - 1) @ correction
     return scan(np.linalg.matrix_power(propagator, clock.every), increments, state)[:, :r]
 
 
 def scan(propagator: Array, increments: Array, start: Array) -> Array:
-    """x_0, ..., x_N with x_{n+1} = B x_n + c_n, by √N runs of √N steps taken side by side."""
+    """The states (N + 1, size) of x_{n+1} = propagator @ x_n + increments[n], from x_0 = start.
+
+    They are computed as √N runs of √N steps, which are taken side by side.
+    """
     count, size = increments.shape
     length = isqrt(count)
     runs = count // length + 1

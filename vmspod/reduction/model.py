@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -116,15 +117,15 @@ class ReducedModel:
         """The model on the first r modes."""
         if r == self.r:
             return self
-        smaller = {}
+        smaller: dict[str, Any] = {}
         for field in fields(self):
             part = getattr(self, field.name)
             if isinstance(part, Equations | Target | Residual | Readings):
                 smaller[field.name] = part.leading(r)
-        return replace(self, stiffness=self.stiffness[:r, :r], closure_data=None, **smaller)  # type: ignore[arg-type]
+        return replace(self, stiffness=self.stiffness[:r, :r], closure_data=None, **smaller)
 
     def starting_from(self, row: int) -> ReducedModel:
-        """Of a model that was projected with several initial states, the one with that one."""
+        """The model that starts from one of the several initial states that were projected."""
         rows = slice(row, row + 1)
         initial = Target(self.initial.coordinates[rows], self.initial.remainders[rows])
         return replace(self, initial=initial)

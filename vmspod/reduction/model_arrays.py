@@ -1,7 +1,7 @@
 """A reduced model as named arrays, which can be stored and interpolated, and back."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ def arrays_of(model: ReducedModel) -> dict[str, Array]:
         value = getattr(model, field.name)
         if isinstance(value, np.ndarray):
             arrays[field.name] = value
-        elif field.name in _PARTS and is_dataclass(value):
+        elif field.name in _PARTS and value is not None:
             for name, array in vars(value).items():
                 if array is not None:
                     arrays[f"{field.name}.{name}"] = array

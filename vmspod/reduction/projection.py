@@ -39,7 +39,8 @@ def project(
     if with_bound:
         galerkin, residual = _with_residual(system, space)
     else:
-        galerkin, residual = system.galerkin.project(space), None
+        galerkin = system.galerkin.project(space)
+        residual = None
     splitter = Splitter(system.space, space.modes)
     return ReducedModel(
         clock=space.clock,
@@ -56,7 +57,11 @@ def project(
 
 
 def _with_residual(system: System, space: ReducedSpace) -> tuple[Equations, Residual | None]:
-    """The loads are computed once for both."""
+    """The Galerkin equations and the bound's residual, from one pass over the loads.
+
+    There is no residual unless the scheme is Euler's and the operator is coercive, or so nearly
+    that the bound grows by no more than about a factor e over the run.
+    """
     clock = space.clock
     operator = system.coercive_operator(clock.times[1:]) if clock.scheme == "euler" else None
     if operator is None or operator.decay * clock.dt * clock.steps <= -1:

@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.common.arrays import Array, apply, block_rows, dot_rows, slices
+from vmspod.common.arrays import Array, Sparse, apply, block_rows, dot_rows, slices
 from vmspod.reduction.model import Residual
 from vmspod.systems.clock import Clock
 from vmspod.systems.loads import Load, Panel
@@ -33,25 +33,34 @@ def residual_variables(rates: Array, amplitudes: Array, factors: Array | None) -
     return np.hstack([rates, *(g[:, None] * amplitudes for g in factors.T)])
 
 
+def _inverse_mass_bound(system: System) -> Sparse:
+    """N (unknowns, unknowns), which is zero on the fixed unknowns, since they have no equation."""
+    mass = system.galerkin.mass
+    low, high = system.space.mass_spectrum
+    inverse = np.zeros(system.space.size)
+    inverse[system.free] = 1 / mass.diagonal()[system.free]
+    scaling = sp.diags(inverse)
+    return ((low + high) * scaling - scaling @ mass @ scaling) / (low * high)
+
+
 class ResidualBuilder:
-    """Builds the form for a system, whose `operator` is given at steps 1, 2, ..."""
+    """Builds the form for a system, whose `operator` is given at steps 1, 2, ...
+
+    Project the system with this builder's `panels` as the source of loads, and then call `finish`.
+    """
 
     def __init__(self, system: System, space: ReducedSpace, operator: CoerciveOperator) -> None:
         clock = space.clock
         modes = space.modes
         offset = space.offset
-        mass = system.galerkin.mass
-        self._matrices = (mass, *operator.matrices)
+        self._matrices = (system.galerkin.mass, *operator.matrices)
+        self._r = len(modes)
         self._functions = (modes, offset.shapes)
         self._panels = space.panels
         self._operator = operator
         rates = clock.rates(offset.amplitudes)
         self._known = residual_variables(rates, offset.amplitudes[1:], operator.factors)
-        low, high = system.space.mass_spectrum
-        inverse = np.zeros(system.space.size)  # fixed unknowns have no equation
-        inverse[system.free] = 1 / mass.diagonal()[system.free]
-        scaling = sp.diags(inverse)
-        self._norm = ((low + high) * scaling - scaling @ mass @ scaling) / (low * high)
+        self._norm = _inverse_mass_bound(system)
         images = len(self._matrices) * (len(modes) + len(offset.shapes))
         self._cross = np.empty((clock.steps, images))
         self._square = np.empty(clock.steps)
@@ -74,7 +83,7 @@ class ResidualBuilder:
         gram = (gram + gram.T) / 2 + _ROUNDING * np.diag(np.diag(gram))
         # The offset's entries of y are known, so they move into the lower-order terms.
         known = self._known
-        size = len(self._matrices) * len(self._functions[0])
+        size = len(self._matrices) * self._r
         square = (1 + _ROUNDING) * self._square
         square += dot_rows(known, known @ gram[size:, size:] - 2 * self._cross[:, size:])
         cross = self._cross[:, :size] - known @ gram[size:, :size]
@@ -91,5 +100,6 @@ class ResidualBuilder:
         """Products (vectors, i) with each z_i. On a large mesh the z_i are not stored."""
         if self._kept_images is not None:
             return vectors @ self._kept_images.T
-        pulled = [apply(matrix.T, vectors) for matrix in self._matrices]
-        return np.hstack([some @ functions.T for functions in self._functions for some in pulled])
+        # v·(A ψ) = (Aᵀv)·ψ
+        by_matrix = [apply(matrix.T, vectors) for matrix in self._matrices]
+        return np.hstack([v @ functions.T for functions in self._functions for v in by_matrix])

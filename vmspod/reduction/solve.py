@@ -72,6 +72,7 @@ def solve(
 
 
 def _errors(model: ReducedModel, coefficients: Array) -> dict[str, Array]:
+    """The distance (snapshots) from each target that the model has, by its column's name."""
     coordinates = model.coordinates(coefficients)
     errors = {}
     if model.exact is not None:

@@ -35,7 +35,7 @@ class Splitter:
         self._factor = cholesky(modes @ self._weighted.T, lower=True)
 
     def split(self, functions: Array) -> Target:
-        """`functions` (functions, unknowns) is overwritten with the remainders."""
+        """Split `functions` (functions, unknowns), and overwrite them with their remainders."""
         coordinates = self.coordinates(functions @ self._weighted.T)
         add_product(functions, -1.0, self.coefficients(coordinates), self._modes)
         return Target(coordinates, np.array([z @ (self._product @ z) for z in functions]))

@@ -56,7 +56,10 @@ def training_error(cases: Sequence[TrainingCase], closure: Closure, options: Opt
 def tune(
     cases: Sequence[TrainingCase], closure: Closure, fixed: Options, names: Sequence[str]
 ) -> Tuning:
-    """Search the grid of candidates of the parameters `names`, then refine the best few points."""
+    """Search the grid of candidates of the parameters `names`, then refine the best few points.
+
+    `fixed` has the values of the closure's other parameters.
+    """
 
     def error(values: Values) -> float:
         return training_error(cases, closure, {**fixed, **values})
@@ -82,7 +85,10 @@ def tune(
 def _line_search(
     error: Callable[[Values], float], values: Values, lowest: float, name: str, candidates: Array
 ) -> tuple[Values, float]:
-    """Vary one parameter on a log scale, as far as the next candidates. `lowest` is its error."""
+    """Vary the parameter `name` on a log scale, as far as the candidates next to it.
+
+    `lowest` is the error at `values`. The result is the best values found, and their error.
+    """
     if values[name] == 0 or not np.isfinite(lowest):
         return values, lowest
     positive = candidates[candidates > 0]

@@ -14,14 +14,18 @@ Options = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Parameter:
-    """A grid key, and a column of runs.csv. Its values lie in [0, maximum]."""
+    """A closure's parameter: a grid key, and a column of runs.csv. It lies in [0, maximum].
+
+    If it has a `unit`, a study may give NAME_scale in its place, which is a multiple of that unit.
+    The unit is computed from the model and the values of the parameters before this one.
+    """
 
     name: str
     description: str
     candidates: Callable[[ReducedModel], Array]  # where tuning starts
     maximum: float = np.inf
     counts_modes: bool = False  # then it is an integer, and points at r or above are skipped
-    unit: Callable[[ReducedModel, Options], float] | None = None  # then NAME_scale may stand for it
+    unit: Callable[[ReducedModel, Options], float] | None = None
 
     @property
     def scale_name(self) -> str:
@@ -60,5 +64,5 @@ class Closure:
 
 
 def zero_and_decades(unit: float, low: int, high: int) -> Array:
-    """Zero, then two values to a decade from unit·10^low to unit·10^high."""
+    """Zero, and then two values in each decade from unit·10^low to unit·10^high."""
     return np.append(0.0, unit * np.logspace(low, high, 2 * (high - low) + 1))

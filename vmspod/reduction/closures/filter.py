@@ -14,7 +14,7 @@ from vmspod.systems.reduced import Equations
 
 
 def _radii(model: ReducedModel) -> Array:
-    """Around the length scale of the modes."""
+    """The candidates for δ, around the length scale of the modes."""
     length = np.sqrt(np.trace(model.mass) / (np.trace(model.stiffness) or 1.0))
     return zero_and_decades(length, -3, 1)
 

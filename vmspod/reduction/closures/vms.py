@@ -17,7 +17,10 @@ from vmspod.systems.reduced import Equations
 
 
 def small_scale_stiffness(K: Array, R: int) -> Array:
-    """The Schur complement. Its first R rows and columns are exactly zero, whatever α is."""
+    """K_rr - K_rR K_RR⁻¹ K_Rr (r, r), from the reduced stiffness matrix K (r, r).
+
+    Its first R rows and columns are exactly zero, so that no α can magnify rounding in them.
+    """
     schur = np.zeros_like(K)
     schur[R:, R:] = K[R:, R:] - K[R:, :R] @ np.linalg.lstsq(K[:R, :R], K[:R, R:])[0]
     return schur
@@ -30,7 +33,7 @@ def vms(model: ReducedModel, R: int, alpha: float) -> Equations:
 
 
 def _viscosities(model: ReducedModel) -> Array:
-    """Around the α at which viscosity is as strong as the rest of the operator."""
+    """The candidates for α, around the one at which viscosity is as strong as the operator."""
     operator = model.galerkin.operator
     if model.galerkin.more_operator is not None:
         operator = np.abs(operator + model.galerkin.more_operator).mean(axis=0)

@@ -41,7 +41,11 @@ class Compressed:
 
 
 def compress(stream: Iterable[Array], span: Blocks | None = None, scale: float = 0.0) -> Compressed:
-    """Factor blocks of rows, which are overwritten. `scale` is a least size for the tolerance."""
+    """Factor a stream of blocks (vectors, width), which are overwritten.
+
+    `span` is an empty sequence to hold Q. Parts below TOLERANCE times the norm of the largest
+    vector so far are dropped, or below TOLERANCE times `scale` if that is more.
+    """
     span = [] if span is None else span
     coefficients = []
     for block in stream:

@@ -37,7 +37,7 @@ class Pod:
 
 
 def inner_product(space: Space, name: str) -> Sparse:
-    """W for `l2`, `h1_semi` or `h1`."""
+    """The matrix W (unknowns, unknowns) of the inner product `l2`, `h1_semi` or `h1`."""
     if name == "h1":
         return space.mass + space.stiffness
     return space.mass if name == "l2" else space.stiffness

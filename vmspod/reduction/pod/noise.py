@@ -12,12 +12,12 @@ from vmspod.common.arrays import Array, largest, thinned
 from vmspod.systems.clock import Clock
 from vmspod.systems.system import System
 
-_LIFTING_ERROR = 1e-6  # the lifting is harmonic only up to its trace of the mass matrix
+_LIFTING_ERROR = 1e-6  # `System.extend` adds this share of the mass matrix to the Laplacian
 _ROUNDING = 1e-13
 
 
 def lifting_noise(system: System, clock: Clock) -> float:
-    """How much snapshots can vary about their lifting where it should take all of them."""
+    """How much the lifting's own error can leave of snapshots that are nothing but a lifting."""
     data = system.dirichlet.values(np.array(thinned(list(clock.snapshot_times), 200)))
     return _LIFTING_ERROR * largest(data - data[0]) + _ROUNDING * largest(data)
 
@@ -27,7 +27,8 @@ def significant_rank(
 ) -> int:
     """The number of leading modes above `rounding`; 0 if the first is not above `lifting`.
 
-    `modes` gives some rows of the modes (modes, unknowns).
+    Both are errors in a nodal value: that of storing it, and that from `lifting_noise`. `modes`
+    gives some rows of the modes (modes, unknowns).
     """
 
     def amplitude(j: int) -> float:
