@@ -43,7 +43,7 @@ class Equation(System):
     """An equation's keys, weak forms and outputs."""
 
     models: ClassVar[tuple[str, ...]]  # the closures that apply to it
-    problem_keys: ClassVar[tuple[str, ...]]  # those of its own, among the keys that not all have
+    problem_keys: ClassVar[tuple[str, ...]]  # what it takes beyond the keys of every equation
     quantity_kinds: ClassVar[tuple[str, ...]] = ("mean", "integral", "flux")
     degrees: ClassVar[tuple[int, ...]] = (1, 2)
     dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
@@ -91,22 +91,23 @@ class Equation(System):
 
     def check_quantity(self, quantity: Quantity) -> None:
         """Raise if this equation has no such quantity."""
-        if quantity.kind == "flux" and quantity.facets is not None:
+        if quantity.kind != "flux":
+            if self.is_vector and quantity.direction is None:
+                raise VmspodError(f"direction: the {quantity.kind} of a velocity needs one")
+        elif quantity.facets is not None:
             if not np.isin(quantity.facets, self.space.mesh.boundary_facets()).all():
                 raise VmspodError(
                     "this part lies inside the domain, so it has no outward direction"
                 )
-        elif quantity.kind == "flux" and not self.is_linear and self.is_region(quantity):
+        elif self.is_region(quantity) and not self.is_linear:
             raise VmspodError("for this equation, a flux is through a boundary or out of `domain`")
-        elif quantity.kind != "flux" and self.is_vector and quantity.direction is None:
-            raise VmspodError(f"direction: the {quantity.kind} of a velocity needs one")
 
     def is_region(self, quantity: Quantity) -> bool:
         """Whether a quantity is on some cells, but not all."""
         return quantity.cells is not None and len(quantity.cells) < self.space.mesh.nelements
 
     def outer_facets(self, quantity: Quantity) -> Indices:
-        """Those of a flux through a part of the boundary, or out of the whole domain."""
+        """The facets of a flux: those of its part, or the whole boundary if it has none."""
         return self.space.mesh.boundary_facets() if quantity.facets is None else quantity.facets
 
     def output(self, quantity: Quantity, run: Discretization) -> Output:

@@ -42,7 +42,10 @@ class Burgers(Equation):
         return [derivative(u[0], "t") + convection - self.eps * laplacian]
 
     def convection(self, w: Array) -> Sparse:
-        """N(w, u) = (2 w b·∇u + u b·∇w, v) / 3. With v = u it is zero but for the boundary."""
+        """The matrix of N(w, u) = (2 w b·∇u + u b·∇w, v) / 3, for a function w (unknowns).
+
+        With v = u only a boundary term is left, so this form conserves energy for any w.
+        """
         advection = self._advection
         beta = 2 / 3 * self.b[:, None, None] * advection.values(w)
         gamma = np.tensordot(self.b / 3, advection.gradients(w)[0], 1)

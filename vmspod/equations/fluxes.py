@@ -30,19 +30,20 @@ def diffusive_flux(
     """
     space = system.space
     given = _given_flux(system, facets, run.clock.snapshot_times)
-    held = np.intersect1d(facets, system.dirichlet.facets)
-    if not len(held):
+    own = np.intersect1d(facets, system.dirichlet.facets)
+    if not len(own):
         return Output(given, np.zeros(space.size))
-    others = np.setdiff1d(system.dirichlet.facets, held)
-    shares = _touching(space, held)
+    others = np.setdiff1d(system.dirichlet.facets, own)
+
+    on_own = _touching(space, own)
+    is_own_node = on_own > 0
+    shares = is_own_node.astype(float)  # of each node's residual
     by_gradient = np.zeros(space.size)
     if len(others):
-        own = shares > 0
-        shares[own] /= shares[own] + _touching(space, others)[own]
-        by_gradient += (own - shares) @ _by_gradient(space, diffusivity, held)
+        on_all = on_own + _touching(space, others)
+        shares[is_own_node] = on_own[is_own_node] / on_all[is_own_node]
+        by_gradient += (is_own_node - shares) @ _by_gradient(space, diffusivity, own)
         by_gradient -= shares @ _by_gradient(space, diffusivity, others)
-    else:
-        shares = np.sign(shares)
     return reaction(system, run.form, run.clock, run.lifting, -shares) + Output(given, by_gradient)
 
 
@@ -63,11 +64,11 @@ def _by_gradient(space: Space, diffusivity: Field, facets: Indices) -> Sparse:
     basis = space.facet_basis(facets)
     in_cells = diffusivity.at(space.domain.centroids[:, basis.tind])
     on_boundary = np.isin(facets, space.mesh.boundary_facets())  # the others have no outward side
-    return flux_by_gradient.assemble(basis, diffusivity=(in_cells * on_boundary)[:, None])
+    return flux_by_gradient.assemble(basis, diffusivity=np.where(on_boundary, in_cells, 0)[:, None])
 
 
 def _touching(space: Space, facets: Indices) -> Array:
-    """∫ φ² over some facets for each node. It is the measure of a part's share."""
+    """∫ φ² over some facets, for each node's shape function φ. Shares are in proportion to it."""
     basis = space.facet_basis(facets)
     squares = np.array([(np.asarray(v) ** 2 * basis.dx).sum(axis=1) for (v,) in basis.basis])
     return np.bincount(basis.element_dofs.ravel(), squares.ravel(), space.node_count).astype(float)

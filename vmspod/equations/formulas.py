@@ -42,8 +42,8 @@ class Assigned:
 class Formulas:
     """The formulas of `problem` on a domain.
 
-    `constants` are eps and the parameters, and `data` is what the names of `problem.data` stand
-    for.
+    `constants` has eps and the parameters. `data` has an expression for each name of
+    `problem.data`.
     """
 
     def __init__(
@@ -62,7 +62,10 @@ class Formulas:
         self._names |= data
 
     def field(self, text: str, key: str, **more: Expression) -> Field:
-        """The field of one formula. `key` is its place within `problem`."""
+        """The field of one formula, whose place within `problem` is `key`.
+
+        `more` has any names that only this formula may use.
+        """
         with about(f"problem.{key}"):
             expression = parse(text, self._names | more)
             if not all(np.isfinite(node.value) for node in expression.nodes() if not node.symbols):
@@ -159,19 +162,26 @@ class Formulas:
     def _components(
         self, texts: str | list[str] | None, key: str, count: int, exact: Components | None = None
     ) -> Components:
-        """A field for each component of the solution. Of a vector, `0` and `exact` name all."""
-        if count == 1:
-            if isinstance(texts, list):
+        """A field for each of the solution's `count` components. No formula means zero.
+
+        For a vector, a single `0` or `exact` stands for all its components.
+        """
+        if texts is None:
+            texts = "0"
+        if isinstance(texts, list):
+            if count == 1:
                 raise VmspodError(
                     f"problem.{key}: this equation takes one formula here, not a list"
                 )
-            texts = ["0" if texts is None else texts]
-        elif texts in (None, "0", "exact"):
-            texts = count * [str(texts or "0")]
+        elif texts in ("0", "exact"):
+            texts = count * [texts]
         else:
-            self._check_length(len(texts) if isinstance(texts, list) else 1, key)
+            texts = [texts]
+        if count > 1:
+            self._check_length(len(texts), key)
+
         fields = []
-        for k, text in enumerate(texts or []):
+        for k, text in enumerate(texts):
             names = {} if exact is None else {"exact": exact[k].expression}
             fields.append(self.field(text, key if count == 1 else f"{key}[{k}]", **names))
         return tuple(fields)
@@ -183,6 +193,7 @@ class Formulas:
             raise VmspodError(f"problem.{key}: a {dimension}D mesh needs {needed}, not {length}")
 
     def _selected(self, entry: schema.Boundary, key: str) -> Indices:
+        """The facets that match an entry's `part` and `where`."""
         domain = self.domain
         if entry.part is None:
             facets = domain.mesh.boundary_facets()
@@ -206,4 +217,5 @@ def no_such_part(name: str, domain: Domain) -> str:
 
 
 def _in_effect(conditions: list[Condition]) -> tuple[Condition, ...]:
+    """The conditions to which earlier entries have left some facets."""
     return tuple(condition for condition in conditions if len(condition.facets))

@@ -22,7 +22,10 @@ def partial_derivative(u: DiscreteField, q: DiscreteField, w: FormExtraParams) -
 
 @lru_cache(maxsize=2)
 def divergence_matrix(space: Space) -> tuple[Sparse, Array]:
-    """B in q·(B u) = (div u, q) for linear q, and the integral of each vertex's q."""
+    """B (vertices, unknowns) such that q·(B u) = (div u, q) for every piecewise linear q.
+
+    The second result is the volume that belongs to each vertex: the integral of its hat function.
+    """
     linear = Space(space.domain, 1)
     blocks = []
     for axis in range(space.dimension):

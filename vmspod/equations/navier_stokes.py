@@ -26,8 +26,8 @@ from vmspod.systems.reactions import reaction
 from vmspod.systems.system import BoundaryValueSolver, Corrector, WeakForm
 from vmspod.systems.terms import LinearTerm, LoadTerm, QuadraticTerm
 
-_IMBALANCE = 1e-3  # of the flow through the boundary, which quadrature can leave
-_DIVERGENCE = 1e-4  # of the gradient, which rounding in a file can leave
+_IMBALANCE = 1e-3  # the net inflow that quadrature can leave, relative to the boundary's speed
+_DIVERGENCE = 1e-4  # the divergence that rounding in a file can leave, relative to the gradient
 
 
 class NavierStokes(Equation):
@@ -51,7 +51,10 @@ class NavierStokes(Equation):
         return forcing
 
     def convection(self, w: Array) -> Sparse:
-        """N(w, u) = (w·∇u + u div w / 2, v), Temam's form. With v = u only outflow is left."""
+        """The matrix of N(w, u) = (w·∇u + u div w / 2, v), for a velocity w (unknowns).
+
+        This is Temam's form. With v = u only the outflow of energy is left, even if div w ≠ 0.
+        """
         advection = self._advection
         return advection.matrix(advection.values(w), np.trace(advection.gradients(w)) / 2)
 
@@ -83,7 +86,7 @@ class NavierStokes(Equation):
         return FlowSolver(self.space, self.free, matrix, self.enclosed, rough=True).correct
 
     def _flow_solver(self, matrix: Sparse) -> Callable[[Array, Array], tuple[Array, Array]]:
-        """From a right side and the Dirichlet values, it gives u and p."""
+        """A function that gives u and p, from a right side and the Dirichlet values."""
         flow = FlowSolver(self.space, self.free, matrix, self.enclosed)
 
         def solve(right_side: Array, boundary_values: Array) -> tuple[Array, Array]:
@@ -101,15 +104,18 @@ class NavierStokes(Equation):
 
     @cached_property
     def initial_state(self) -> Array:
-        """The L² projection of the nodal interpolant on the admissible fields."""
+        """The L² projection of the nodal interpolant on the admissible fields.
+
+        These are discretely divergence-free, and meet the Dirichlet data.
+        """
         start = np.zeros(1)
         (interpolant,) = self.space.interpolate(self.data.initial, start)
-        return self.solver(self.space.mass)(
-            self.space.mass @ interpolant, self.dirichlet.values(start)[0]
-        )
+        (boundary_values,) = self.dirichlet.values(start)
+        project = self.solver(self.space.mass)
+        return project(self.space.mass @ interpolant, boundary_values)
 
     def extend(self, boundary_values: Array) -> Array:
-        """Stokes flows with each row of Dirichlet values."""
+        """Stokes flows (rows, unknowns) that have `boundary_values` (rows, fixed)."""
         solve = self.solver(self.space.stiffness)
         return np.array([solve(np.zeros(self.space.size), row) for row in boundary_values])
 
@@ -166,6 +172,7 @@ class NavierStokes(Equation):
         ]
 
     def _check_balance(self, times: Array) -> None:
+        """Raise if the Dirichlet data of an enclosed flow have a net inflow at one of `times`."""
         net = np.zeros(len(times))
         gross = np.zeros(len(times))
         boundary = self.space.mesh.boundary_facets()
@@ -200,19 +207,29 @@ class NavierStokes(Equation):
 
     def check_quantity(self, quantity: Quantity) -> None:
         super().check_quantity(quantity)
-        held = quantity.facets is not None and np.isin(quantity.facets, self.dirichlet.facets).all()
-        if quantity.kind == "force" and not held:
+        if quantity.kind != "force":
+            return
+        if quantity.facets is None or not np.isin(quantity.facets, self.dirichlet.facets).all():
             raise VmspodError("force: it acts on a part of the boundary that has Dirichlet data")
 
     def output(self, quantity: Quantity, run: Discretization) -> Output:
-        nothing = np.zeros(len(run.clock.snapshot_times))
+        no_constant = np.zeros(len(run.clock.snapshot_times))
         if quantity.kind == "kinetic_energy":
-            return Output(nothing, np.zeros(self.space.size), squared=self.space.mass / 2)
+            return Output(no_constant, np.zeros(self.space.size), squared=self.space.mass / 2)
         if quantity.kind == "flux":  # of volume: ∫ u·n
             patch = FacetPatch(self.space, self.outer_facets(quantity))
-            return Output(nothing, np.concatenate([self.tested(patch, n) for n in patch.normals]))
-        if quantity.kind != "force":
-            return super().output(quantity, run)
+            weights = np.concatenate([self.tested(patch, n) for n in patch.normals])
+            return Output(no_constant, weights)
+        if quantity.kind == "force":
+            return self._force(quantity, run)
+        return super().output(quantity, run)
+
+    def _force(self, quantity: Quantity, run: Discretization) -> Output:
+        """The fluid's force on a part, along a direction d. It is minus the momentum residual.
+
+        The test function is d on the part and 0 on the other Dirichlet nodes. `reaction` makes it
+        discretely divergence-free, so the pressure drops out.
+        """
         assert quantity.facets is not None and quantity.direction is not None
         test = np.zeros((self.space.components, self.space.node_count))
         test[:, self.space.facet_nodes(quantity.facets)] = quantity.direction[:, None]

@@ -14,7 +14,7 @@ from vmspod.fields.field import COORDINATES, Field
 def check_coefficients(
     space: Space, kappa: Field, coefficients: Coefficients, times: Array
 ) -> None:
-    """Evaluate κ, b, g and H where the solver will."""
+    """Try κ, b, g and H at quadrature points. Raise if one is not finite, or κ or H is negative."""
     patches = cell_patches(space)
     point_sets = [patch.points for patch in thinned(patches, 12)]
     for field in (*coefficients.convection, coefficients.reaction):

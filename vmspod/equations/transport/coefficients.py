@@ -74,15 +74,14 @@ class Coefficients:
         return self.assembler(space)(0.0)
 
     def _in_cells(self, shapes: Shapes, time: float) -> Sparse:
-        """(b·∇u + g u, v)."""
+        """The matrix of (b·∇u + g u, v) on one patch."""
         x = shapes.points
-        u = v = shapes.values
-        return shapes.matrix(
-            shapes.along(self.velocity(x, time)) + self.reaction.at(x, time) * u, v
-        )
+        convection = shapes.along(self.velocity(x, time))
+        reaction = self.reaction.at(x, time) * shapes.values
+        return shapes.matrix(trials=convection + reaction, tests=shapes.values)
 
     def separated(self) -> dict[Expression, Coefficients] | None:
-        """These coefficients as Σ_k g_k(t) · (steady ones), by g_k; None if they are not."""
+        """The steady c_k of each g_k, if these coefficients are Σ_k g_k(t) c_k(x), or else None."""
         if self.steady:
             return {ONE: self}
         by_field = {}
@@ -92,13 +91,14 @@ class Coefficients:
                 return None
             by_field[field] = terms
 
-        def part(g: Expression) -> Coefficients:
+        def part_of(g: Expression) -> Coefficients:
             return self._mapped(
                 lambda field: replace(field, expression=by_field[field].get(g, ZERO))
             )
 
-        parts = {g: part(g) for terms in by_field.values() for g in terms}
-        return {g: part for g, part in parts.items() if not part.is_zero} or {ONE: part(ONE)}
+        parts = {g: part_of(g) for terms in by_field.values() for g in terms}
+        nonzero = {g: part for g, part in parts.items() if not part.is_zero}
+        return nonzero or {ONE: part_of(ONE)}
 
     def _mapped(self, change: Callable[[Field], Field]) -> Coefficients:
         robin = tuple(Robin(wall.facets, change(wall.coefficient)) for wall in self.robin)

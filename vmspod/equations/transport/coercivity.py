@@ -38,7 +38,7 @@ def lowest_net_reaction(space: Space, parts: Sequence[Coefficients], factors: Ar
     The coefficients are Σ_k factors[n, k] parts[k] at time n. For one part, it is the minimum.
     """
     lowest = np.zeros(len(factors))
-    rates = np.zeros(len(factors))
+    rates = np.zeros(len(factors))  # ‖b‖/h, which rounding in div b is proportional to
     patches = cell_patches(space)
     for part, factor in zip(parts, factors.T, strict=True):
         field = net_reaction(part)
@@ -57,37 +57,43 @@ def lowest_net_reaction(space: Space, parts: Sequence[Coefficients], factors: Ar
 def coercivity(
     system: System, parts: Sequence[Coefficients], matrices: Sequence[Sparse], factors: Array
 ) -> float | None:
-    """β for such coefficients, given each part's matrix; None if a term above can be negative."""
+    """β, or None if one of the last two terms of a(v, v) can be negative.
+
+    The coefficients are Σ_k factors[n, k] parts[k] at time n, and parts[k] has matrices[k].
+    """
     space = system.space
     lowest = lowest_net_reaction(space, parts, factors)
     if lowest < 0:
         return None
-    by_parts = [space.assemble(weighted_mass, weight=net_reaction(part).at) for part in parts]
+    # For each part, the matrix of those two terms.
+    integrated = [space.assemble(weighted_mass, weight=net_reaction(part).at) for part in parts]
     for facets, wall in _open_facets(system, parts[0]):
         basis = space.facet_basis(facets)
         weights = np.array([_boundary_weight(system, part, basis, wall) for part in parts])
         if _is_ever_negative(weights, factors):
             return None
         for k, weight in enumerate(weights):
-            by_parts[k] += weighted_mass.assemble(basis, weight=weight)
+            integrated[k] += weighted_mass.assemble(basis, weight=weight)
 
     # Quadrature spoils the integration by parts a little. Gershgorin's theorem bounds by how much.
     free = system.free
     radii = []
-    for matrix, integrated in zip(matrices, by_parts, strict=True):
-        defect = ((matrix + matrix.T) / 2 - integrated)[free][:, free]
+    for matrix, expected in zip(matrices, integrated, strict=True):
+        defect = ((matrix + matrix.T) / 2 - expected)[free][:, free]
         radii.append(largest(abs(defect) @ np.ones(len(free)) / space.mass.diagonal()[free]))
     return lowest - largest(np.abs(factors) @ np.array(radii)) / space.mass_spectrum[0]
 
 
 def _open_facets(system: System, coefficients: Coefficients) -> list[tuple[Indices, int | None]]:
-    """The sets of facets without Dirichlet data, each with its place among the Robin walls."""
+    """The facets without Dirichlet data: each Robin wall with its number, then the rest."""
     groups: list[tuple[Indices, int | None]] = [
         (wall.facets, k) for k, wall in enumerate(coefficients.robin)
     ]
     taken = np.concatenate([system.dirichlet.facets, *(facets for facets, _ in groups)])
     rest = np.setdiff1d(system.space.mesh.boundary_facets(), taken)
-    return [*groups, (rest, None)] if len(rest) else groups
+    if len(rest):
+        groups.append((rest, None))
+    return groups
 
 
 def _boundary_weight(

@@ -90,6 +90,7 @@ class Transport(Equation):
 
     @cached_property
     def _with_supg(self) -> WeakForm:
+        """SUPG's mass matrix changes in time only with b, and its operator with b or g."""
         load = LoadTerm(Load(self.space, self.data, drift=self.supg))
         mass = self.space.mass
         added: Term
@@ -124,6 +125,7 @@ class Transport(Equation):
 
     @cached_property
     def _operator_terms(self) -> list[Term]:
+        """All terms but the load. Separated coefficients are assembled once, not at each step."""
         if self.coefficients.steady:
             return [LinearTerm(self._diffusion + self._matrices[ONE])]
         terms: list[Term] = [LinearTerm(self._diffusion)]
@@ -147,8 +149,9 @@ class Transport(Equation):
             return None
         if self.coefficients.steady:
             return CoerciveOperator((self.galerkin.operator,), None, decay)
-        matrices = {ONE: 0 * self._diffusion} | self._matrices
-        matrices[ONE] = matrices[ONE] + self._diffusion
+        matrices = {ONE: self._diffusion}
+        for g, matrix in self._matrices.items():
+            matrices[g] = matrix + self._diffusion if g is ONE else matrix
         factors = np.column_stack([_in_time(g, times) for g in matrices])
         return CoerciveOperator(tuple(matrices.values()), factors, decay)
 
@@ -198,4 +201,6 @@ class Transport(Equation):
 
 def _in_time(g: Expression, times: Array) -> Array:
     """The values of a formula in t alone."""
-    return Field(g, "problem (a coefficient's factor in time)")(np.zeros((0, 1)), times)[:, 0]
+    factor = Field(g, "problem (a coefficient's factor in time)")
+    no_coordinates = np.zeros((0, 1))
+    return factor(no_coordinates, times)[:, 0]

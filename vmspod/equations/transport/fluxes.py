@@ -1,4 +1,4 @@
-"""The fluxes that only the transport equation has: that which b carries, and a region's."""
+"""The fluxes that only the transport equation has: the convective one, and a region's."""
 
 import numpy as np
 from skfem.helpers import dot
@@ -17,7 +17,7 @@ from vmspod.systems.reactions import reaction
 def carried_flux(
     system: Equation, coefficients: Coefficients, facets: Indices, clock: Clock
 ) -> Output:
-    """∫ (b·n + H) u over `facets`: the convective flux, and what is not data in a Robin flux."""
+    """∫ (b·n + H) u over `facets`: the convective flux, and the part H u of a Robin flux."""
     times = clock.snapshot_times
     patch = FacetPatch(system.space, facets)
     walls = []
@@ -37,7 +37,7 @@ def carried_flux(
 def flux_from_region(
     system: Equation, coefficients: Coefficients, region: Quantity, run: Discretization
 ) -> Output:
-    """By conservation, it is ∫ f - u_t - (g - div b) u over the region."""
+    """The flux out of a region, which by conservation is ∫ f - u_t - (g - div b) u over it."""
     times = run.clock.snapshot_times
     patches = system.patches(region)
     div_b = divergence(coefficients)
@@ -48,11 +48,11 @@ def flux_from_region(
         return sum(by_patch, np.zeros(system.space.size))
 
     produced = Output(_sources(system, region, times), weights(0) if growth.steady else weights)
-    untested = np.zeros(system.space.size)
-    less_stored = reaction(
-        system, run.form, run.clock, run.lifting, untested, -system.integrals(region)
-    )
-    return less_stored + produced
+    # With a test function of zero, a reaction is its term in u_t alone: here, -∫ u_t.
+    no_test = np.zeros(system.space.size)
+    rate_weights = -system.integrals(region)
+    released = reaction(system, run.form, run.clock, run.lifting, no_test, rate_weights)
+    return released + produced
 
 
 def _sources(system: Equation, region: Quantity, times: Array) -> Array:

@@ -15,7 +15,10 @@ from vmspod.fem.space import Space
 
 
 class Shapes:
-    """Functions here are arrays (shape functions, points of a cell, cells)."""
+    """The shape functions φ on one patch.
+
+    They, and all that is derived from them, broadcast to (functions, points of a cell, cells).
+    """
 
     def __init__(self, patch: CellPatch) -> None:
         self._patch = patch

@@ -17,7 +17,7 @@ from vmspod.fields.formulas.calculus import derivative
 
 
 class Supg:
-    """The terms for a diffusivity eps κ. It is also the drift τ b of the load's test functions."""
+    """The SUPG terms for a diffusivity eps κ. As the `Drift` of a load, it adds (f, τ b·∇v)."""
 
     def __init__(self, space: Space, diffusivity: Field, coefficients: Coefficients) -> None:
         self._space = space
@@ -32,7 +32,10 @@ class Supg:
         self.tau = lru_cache(maxsize=16)(self._tau)
 
     def _tau(self, time: float) -> Array:
-        """τ_K = h_K/(2m‖b‖) (coth Pe - 1/Pe), Pe = ‖b‖h_K/(2m eps κ), at the centroid of each K."""
+        """τ_K = h_K/(2m‖b‖) (coth Pe - 1/Pe) for each cell K, with Pe = ‖b‖h_K/(2m eps κ).
+
+        m is the degree of the elements, and b and κ are taken at the centroid.
+        """
         space = self._space
         centroids = space.domain.centroids
         speed = np.linalg.norm(self._coefficients.velocity(centroids, time), axis=0)
