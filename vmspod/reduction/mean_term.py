@@ -15,14 +15,12 @@ from vmspod.reduction.model import ReducedModel
 from vmspod.systems.reduced import Equations
 
 FULL = "full"
-PROJECTED = "projected"
 
 
 def with_mean_term(model: ReducedModel, mean_term: str) -> ReducedModel:
     """The model whose equations treat the mean as `mean_term` says. Closures start from these."""
     if mean_term == FULL:
         return model
-    assert mean_term == PROJECTED
     projection = model.coefficients(model.mean.coordinates[0])
     supg = None if model.supg is None else _with_projected_mean(model.supg, projection)
     return replace(model, galerkin=_with_projected_mean(model.galerkin, projection), supg=supg)

@@ -10,7 +10,7 @@ from vmspod.fields.formulas.expression import ZERO, Expression, Source, Values, 
 
 
 class Signal(Source):
-    """The `heights` at two or more increasing `times`. Beyond each end, the last height holds."""
+    """The `heights` at two or more increasing `times`. Beyond them, the nearest height holds."""
 
     symbols = frozenset({"t"})
 
