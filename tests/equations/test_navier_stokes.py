@@ -97,13 +97,15 @@ def test_recycled_factors_give_the_plain_steps(problem, eps, dt, caplog):
     np.testing.assert_allclose(fast, case.solve("plain"), atol=1e-8)
     assert "fails" not in caplog.text
     if dt < 0.01:
-        assert caplog.text.count("new factors") < case.clock.steps / 5
+        assert 0 < caplog.text.count("new factors") < case.clock.steps / 5
 
 
-def test_an_iteration_that_fails_hands_over_to_the_plain_steps(monkeypatch):
+def test_an_iteration_that_fails_hands_over_to_the_plain_steps(monkeypatch, caplog):
     case = Case(0.02, problem=CHANNEL)
     monkeypatch.setattr("vmspod.stepping.fast.recycling._MOST_ITERATIONS", 1)
-    np.testing.assert_allclose(case.solve(), case.solve("plain"), atol=1e-12)
+    with caplog.at_level("DEBUG", "vmspod"):
+        np.testing.assert_allclose(case.solve(), case.solve("plain"), atol=1e-12)
+    assert "the iteration fails" in caplog.text
 
 
 def test_the_force_on_a_wall_of_poiseuille_flow_is_its_shear(tmp_path):
@@ -164,9 +166,9 @@ def test_snapshots_from_start_time_are_the_later_ones_of_the_whole_run():
     )
 
 
-@pytest.mark.parametrize("written_rows", [0, 4])
+@pytest.mark.parametrize(("written_rows", "resumed_step"), [(0, 21), (4, 33)])
 def test_an_interrupted_dns_resumes_before_and_after_its_first_snapshot(
-    written_rows, tmp_path, monkeypatch, caplog
+    written_rows, resumed_step, tmp_path, monkeypatch, caplog
 ):
     dns = {"scheme": "bdf2", "start_time": 0.24}
     settings = study({"model": "dns", "eps": 0.02}, problem=CHANNEL, dns=dns)
@@ -182,7 +184,7 @@ def test_an_interrupted_dns_resumes_before_and_after_its_first_snapshot(
         run_here(tmp_path, settings)
     with caplog.at_level("INFO", "vmspod"):
         run_here(tmp_path, settings)
-    assert f"resuming from the checkpoint at step {33 if written_rows else 21}" in caplog.text
+    assert f"resuming from the checkpoint at step {resumed_step}" in caplog.text
     (store,) = tmp_path.glob("results/cache/dns/*.zarr")
     expected = Case(0.02, problem=CHANNEL, dns=dns).solve("plain")
     np.testing.assert_allclose(Store(store).read("snapshots"), expected, atol=1e-8)

@@ -76,7 +76,8 @@ def test_the_bound_is_never_below_the_error(dimension, pulse, model, eps, r, sta
     sections = {"problem": problem(dimension, pulse), "dns": {"dt": 0.02, "start_time": start}}
     training = Case(0.05, **sections)
     reduced = Case(eps, **sections).reduce(basis=training.basis(training.solve(), 5))
-    solution = solve(reduced.model.leading(r), CLOSURES[model[0]], model[1], mean_term)
+    name, options = model
+    solution = solve(reduced.model.leading(r), CLOSURES[name], options, mean_term)
     error = reduced.case.norms(reduced.fields(solution) - reduced.snapshots)
     assert (solution.errors["error_bound"] >= error * (1 - 1e-9) - 1e-14).all()
 

@@ -66,14 +66,13 @@ def test_supg_is_nodally_exact_for_a_one_dimensional_layer():
     problem = {"mesh": box(10, 10), "convection": [1, 0], "reaction": 0, "exact": layer}
     problem |= {"forcing": 0, "initial": 0, "end_time": 300}
     dns = {"degree": 1, "dt": 10}
-    misses = {}
+    errors = {}
     for stabilization in ("supg", "none"):
         case = Case(0.02, problem=problem, dns=dns | {"stabilization": stabilization})
-        misses[stabilization] = np.abs(
-            case.solve()[-1] - case.system.data.exact[0].at(case.space.nodes)
-        ).max()
-    assert misses["supg"] < 1e-10
-    assert misses["none"] > 0.1
+        at_nodes = case.system.data.exact[0].at(case.space.nodes)
+        errors[stabilization] = np.abs(case.solve()[-1] - at_nodes).max()
+    assert errors["supg"] < 1e-10
+    assert errors["none"] > 0.1
 
 
 def test_the_first_matching_entry_wins_and_holds_from_the_start():

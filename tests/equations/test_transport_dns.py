@@ -66,9 +66,9 @@ def test_order_in_dt(scheme, order, dimension, pulse, stabilization):
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_supg_is_consistent(dimension, pulse):
     """A solution that lies in the space has no residual, so SUPG must leave it as it is."""
-    more = ["", " + x*y - y*y", " + x*y + z*z"][dimension - 1]
-    slope_on_the_right = "(1 + t)*(2 + y)" if more else "(1 + t)*2"
-    keys = manufactured(f"(1 + t)*(x*x{more})", slope_on_the_right, pulse, CELLS[dimension])
+    quadratic = {1: "x*x", 2: "x*x + x*y - y*y", 3: "x*x + x*y + z*z"}[dimension]
+    slope_on_the_right = "(1 + t)*2" if dimension == 1 else "(1 + t)*(2 + y)"
+    keys = manufactured(f"(1 + t)*({quadratic})", slope_on_the_right, pulse, CELLS[dimension])
     case = Case(0.02, problem=keys, dns={"dt": 0.1, "stabilization": "supg"})
     assert case.errors(case.solve("plain")).max() < 1e-12
 
@@ -126,12 +126,10 @@ def test_the_fast_paths_give_the_plain_solution(pulse, term, stabilization, sche
     np.testing.assert_allclose(fast.solve(), plain.solve("plain"), atol=1e-8)
 
 
-@pytest.mark.parametrize("key", ["reaction", "robin"])
-def test_supg_with_a_steady_flow_and_one_changing_coefficient(key):
-    keys = manufactured(
-        "(1 + t)*x*x", "2*(1 + t)", "separable" if key == "robin" else "steady", (5,)
-    )
-    keys |= {"convection": [1], "reaction": "1 + sin(x*t)" if key == "reaction" else 1}
+@pytest.mark.parametrize(("reaction", "robin"), [("1 + sin(x*t)", "steady"), (1, "separable")])
+def test_supg_with_a_steady_flow_and_one_changing_coefficient(reaction, robin):
+    keys = manufactured("(1 + t)*x*x", "2*(1 + t)", robin, (5,))
+    keys |= {"convection": [1], "reaction": reaction}
     case = Case(0.02, problem=keys, dns={"dt": 0.1, "stabilization": "supg"})
     assert case.errors(case.solve("plain")).max() < 1e-12
 

@@ -15,9 +15,8 @@ def production(case, snapshots):
     coefficients = case.system.coefficients
     (patch,) = cell_patches(case.space)
     times = case.clock.snapshot_times
-    growth = divergence(coefficients)(patch.points, times) - coefficients.reaction(
-        patch.points, times
-    )
+    div_b = divergence(coefficients)
+    growth = div_b(patch.points, times) - coefficients.reaction(patch.points, times)
     u = np.array([patch.values(snapshot) for snapshot in snapshots])
     return (case.system.data.forcing[0](patch.points, times) + growth * u) @ patch.weights
 

@@ -42,7 +42,8 @@ def test_the_bound_is_never_below_the_error(problem, model, eps, trained_eps, r,
     sections = {"problem": problem, "dns": {"degree": degree}}
     training = Case(trained_eps, **sections)
     reduced = Case(eps, **sections).reduce(basis=training.basis(training.solve(), r))
-    solution = solve(reduced.model, CLOSURES[model[0]], model[1], mean_term)
+    name, options = model
+    solution = solve(reduced.model, CLOSURES[name], options, mean_term)
     error = reduced.case.norms(reduced.fields(solution) - reduced.snapshots)
     assert (solution.errors["error_bound"] >= error * (1 - 1e-9) - 1e-14).all()
 
@@ -58,10 +59,9 @@ def test_the_bound_is_the_energy_estimate_with_a_slightly_larger_norm():
     residuals = (residuals - u[1:] @ case.form.operator.T)[:, free]
     inverse = np.linalg.inv(case.form.mass.toarray()[np.ix_(free, free)])
     bound = solution.errors["error_dns"][0]
+    decay = reduced.model.residual.decay[0]
     for residual in residuals:
-        bound = (bound + dt * np.sqrt(residual @ inverse @ residual)) / (
-            1 + dt * reduced.model.residual.decay[0]
-        )
+        bound = (bound + dt * np.sqrt(residual @ inverse @ residual)) / (1 + dt * decay)
     assert bound <= solution.errors["error_bound"][-1] <= 1.4 * bound
 
 

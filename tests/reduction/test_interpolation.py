@@ -80,8 +80,10 @@ def test_logarithms_are_taken_only_where_they_help():
         return {"f": np.sqrt(eps)}
 
     interpolant, asked = built(root, axes)
-    assert len(asked) < 35 and worst_error(interpolant, root, axes) < 1e-7
-    assert not built(lambda eps: {"f": 1 + eps**2}, axes)[0].axes[0].logarithmic
+    assert len(asked) < 35
+    assert worst_error(interpolant, root, axes) < 1e-7
+    quadratic, _ = built(lambda eps: {"f": 1 + eps**2}, axes)
+    assert not quadratic.axes[0].logarithmic
 
 
 def test_a_parameter_is_never_tried_at_zero_or_beyond_its_range():
@@ -107,7 +109,7 @@ def refusing(a):
     [
         (lambda a: {"f": abs(a - 0.3)}, 500, "not smooth enough in a"),
         (lambda a: {"f": np.exp(5 * a)}, 8, "8 values did not reach"),
-        (lambda a: {"f": np.ones(1 + (a > 0))}, 50, "other terms at a = -1"),
+        (lambda a: {"f": np.ones(2 if a > 0 else 1)}, 50, "other terms at a = -1"),
         (lambda a: {"f": np.nan if a < 0 else a}, 50, "not finite at a = -1"),
         (refusing, 50, "fails at a = 0.123, where the log is negative"),
     ],

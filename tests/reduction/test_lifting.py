@@ -27,7 +27,8 @@ def test_a_harmonic_function_is_its_own_extension(monkeypatch, iterative):
 
 def test_a_front_on_the_boundary_takes_no_more_shapes_than_its_rank():
     case = Case(problem={"mesh": box(40, 30), "exact": CROSSING}, dns={"dt": 2e-4})
-    offset, data = lifting(case.system, case.clock), case.system.dirichlet.values(case.clock.times)
+    offset = lifting(case.system, case.clock)
+    data = case.system.dirichlet.values(case.clock.times)
     np.testing.assert_allclose(offset.at(slice(None))[:, case.system.fixed], data, atol=1e-10)
     assert len(offset.shapes) <= np.linalg.matrix_rank(data, rtol=1e-14)
 

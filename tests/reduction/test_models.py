@@ -38,7 +38,8 @@ def run(reduced, name, r=None, **options):
 
 @given(st.integers(0, 9))
 def test_no_viscosity_is_pod_galerkin(R):
-    vms, galerkin = run(tiny(), "vms", R=R, alpha=0), run(tiny(), "galerkin")
+    vms = run(tiny(), "vms", R=R, alpha=0)
+    galerkin = run(tiny(), "galerkin")
     np.testing.assert_array_equal(vms.coefficients, galerkin.coefficients)
 
 
@@ -51,7 +52,8 @@ def test_large_viscosity_is_pod_galerkin_with_R_modes(R):
 
 @given(st.integers(0, 9), st.integers(0, 100))
 def test_the_vms_term_is_the_squared_norm_of_the_small_scale_gradient(R, seed):
-    a, stiffness = np.random.default_rng(seed).normal(size=10), tiny().model.stiffness
+    a = np.random.default_rng(seed).normal(size=10)
+    stiffness = tiny().model.stiffness
     gradients = np.linalg.cholesky(stiffness).T  # column j is ∇φ_j in an orthonormal basis
     large = np.linalg.qr(gradients[:, :R])[0]
     small = gradients @ a - large @ large.T @ gradients @ a
@@ -99,27 +101,29 @@ def test_full_rank_is_the_dns(problem, scheme, stabilization, model, center):
 @pytest.mark.parametrize("r", [1, 4])
 def test_dirichlet_data_are_met_at_any_r(r):
     reduced = Case(problem=MOVING).reduce(r)
-    system, times = reduced.case.system, reduced.case.clock.snapshot_times
+    system = reduced.case.system
+    times = reduced.case.clock.snapshot_times
     fields = reduced.fields(run(reduced, "vms", R=0, alpha=0.1))
     np.testing.assert_allclose(fields[:, system.fixed], system.dirichlet.values(times), atol=1e-11)
 
 
 def test_the_rom_is_second_order_with_bdf2():
-    basis, steps = tiny().basis, [0.01, 0.005, 0.0025, 0.0025 / 8]
-    ends = [
-        run(Case(dns={"dt": dt, "scheme": "bdf2"}).reduce(basis=basis), "galerkin").coefficients[-1]
-        for dt in steps
-    ]
-    assert slope(steps[:3], np.linalg.norm(np.array(ends[:3]) - ends[3], axis=1)) == pytest.approx(
-        2, abs=0.1
-    )
+    def last_coefficients(dt):
+        reduced = Case(dns={"dt": dt, "scheme": "bdf2"}).reduce(basis=tiny().basis)
+        return run(reduced, "galerkin").coefficients[-1]
+
+    steps = [0.01, 0.005, 0.0025]
+    reference = last_coefficients(0.0025 / 8)
+    errors = [np.linalg.norm(last_coefficients(dt) - reference) for dt in steps]
+    assert slope(steps, errors) == pytest.approx(2, abs=0.1)
 
 
 @pytest.mark.parametrize("problem", [{}, {"exact": "cos(x - 2*t*y)*x"}])
 @pytest.mark.parametrize("r", [2, 6])
 def test_errors_are_those_of_the_rebuilt_fields(problem, r):
     reduced = Case(problem=problem).reduce(6)
-    case, solution = reduced.case, run(reduced, "vms", r, R=1, alpha=0.01)
+    case = reduced.case
+    solution = run(reduced, "vms", r, R=1, alpha=0.01)
     fields = reduced.fields(solution)
     np.testing.assert_allclose(solution.errors["error"], case.errors(fields), rtol=1e-8)
     np.testing.assert_allclose(
@@ -128,10 +132,12 @@ def test_errors_are_those_of_the_rebuilt_fields(problem, r):
     assert solution.errors["error_dns"][0] == pytest.approx(solution.errors["error_projection"][0])
 
 
-@given(st.sampled_from(["euler", "bdf2"]), st.sampled_from([1, 2, 3, 20, 60]), st.booleans())
-def test_fast_marching_is_plain_marching(scheme, every, filtered):
+@pytest.mark.parametrize("scheme", ["euler", "bdf2"])
+@pytest.mark.parametrize("every", [1, 2, 3, 20, 60])
+@pytest.mark.parametrize("chi", [0.0, 0.3])
+def test_fast_marching_is_plain_marching(scheme, every, chi):
     model = tiny(scheme).model
-    equations = CLOSURES["filter"].equations(model, {"delta": 0.1, "chi": 0.3 * filtered})
+    equations = CLOSURES["filter"].equations(model, {"delta": 0.1, "chi": chi})
     start = model.initial_coefficients()
     expected = march_plainly(equations, start, model.clock)[::every]
     np.testing.assert_allclose(
@@ -142,8 +148,12 @@ def test_fast_marching_is_plain_marching(scheme, every, filtered):
 
 
 def test_the_filter_evolves_filters_and_relaxes():
-    model, delta, chi = tiny().model, 0.05, 0.2
-    M, A, dt = model.mass, model.galerkin.operator, model.clock.dt
+    delta = 0.05
+    chi = 0.2
+    model = tiny().model
+    M = model.mass
+    A = model.galerkin.operator
+    dt = model.clock.dt
     a = model.initial_coefficients()
     for load in model.galerkin.loads:
         a = np.linalg.solve(M / dt + A, load + M @ a / dt)

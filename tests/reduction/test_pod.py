@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from tests.support import Case
 from vmspod.common.arrays import sandwich, slices
+from vmspod.reduction.estimates import error_terms
 from vmspod.reduction.pod.decomposition import decompose, inner_product, tails
 from vmspod.storage.spill import SpillingList
 
@@ -22,8 +23,8 @@ def in_blocks(rows, length=7):
 @given(products, st.booleans(), st.booleans(), st.integers(0, 9), st.integers(1, 70))
 def test_error_formula(name, center, quotients, r, block):
     product = inner_product(CASE.space, name)
-    pod = decompose(in_blocks(SNAPSHOTS, block), product, center, [TIMES] * quotients)
-    samples = SNAPSHOTS - center * SNAPSHOTS.mean(axis=0)
+    pod = decompose(in_blocks(SNAPSHOTS, block), product, center, [TIMES] if quotients else [])
+    samples = SNAPSHOTS - SNAPSHOTS.mean(axis=0) if center else SNAPSHOTS
     if quotients:
         samples = np.vstack([samples, np.diff(SNAPSHOTS, axis=0) / CASE.clock.dt])
     modes = pod.modes(slice(r))
@@ -34,7 +35,8 @@ def test_error_formula(name, center, quotients, r, block):
 
 @given(products, st.integers(0, 1000), st.integers(1, 40))
 def test_modes_are_orthonormal_over_nine_decades_of_singular_values(name, seed, rank):
-    random, product = np.random.default_rng(seed), inner_product(CASE.space, name)
+    random = np.random.default_rng(seed)
+    product = inner_product(CASE.space, name)
     free = CASE.system.free
     factor = scipy.linalg.cholesky(product.toarray()[np.ix_(free, free)])
     modes = np.zeros((rank, CASE.space.size))
@@ -52,17 +54,31 @@ def test_modes_are_orthonormal_over_nine_decades_of_singular_values(name, seed, 
     assert np.abs(sandwich(pod.modes(), product, pod.modes()) - np.eye(rank)).max() < 1e-10
 
 
+@pytest.mark.parametrize("name", ["h1", "h1_semi", "l2"])
+@pytest.mark.parametrize("r", [1, 8])
+def test_the_inverse_estimate_has_the_constant_of_the_error_terms(name, r):
+    """‖v‖ in the POD's inner product is at most ‖M_r⁻¹‖^½ ‖v‖ in L², and some v attains that."""
+    reduced = CASE.reduce(r, product=name)
+    model = reduced.model
+    constant = error_terms(model, 0, 0.0)["e2"] / model.tails[r]
+    modes = reduced.basis.modes
+    in_product = sandwich(modes, inner_product(CASE.space, name), modes)
+    in_l2 = sandwich(modes, CASE.space.mass, modes)
+    assert constant**2 == pytest.approx(scipy.linalg.eigvalsh(in_product, in_l2)[-1])
+
+
 @given(products, st.integers(1, 12), st.integers(0, 1000))
 def test_the_three_inverse_estimates(name, r, seed):
     modes = decompose(in_blocks(SNAPSHOTS), inner_product(CASE.space, name)).modes(slice(r))
     v = np.random.default_rng(seed).normal(size=r) @ modes
-    l2, semi = (np.sqrt(v @ matrix @ v) for matrix in (CASE.space.mass, CASE.space.stiffness))
-    M, H = (sandwich(modes, matrix, modes) for matrix in (CASE.space.mass, CASE.space.stiffness))
+    l2 = np.sqrt(v @ CASE.space.mass @ v)
+    semi = np.sqrt(v @ CASE.space.stiffness @ v)
+    M = sandwich(modes, CASE.space.mass, modes)
+    H = sandwich(modes, CASE.space.stiffness, modes)
 
     def constant(first, second):
-        return (1 + 1e-10) * np.sqrt(
-            np.linalg.norm(first, 2) * np.linalg.norm(np.linalg.inv(second), 2)
-        )
+        square = np.linalg.norm(first, 2) * np.linalg.norm(np.linalg.inv(second), 2)
+        return (1 + 1e-10) * np.sqrt(square)
 
     assert l2 <= constant(M, M + H) * np.hypot(l2, semi)
     assert np.hypot(l2, semi) <= constant(M + H, M) * l2

@@ -13,6 +13,7 @@ FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
 
 
 def interpolated(case):
+    """The loads of all steps, and the number of vectors that they were made from."""
     panels = list(interpolated_panels(case.form.load, case.clock))
     return np.vstack([p.weights @ p.vectors for p in panels]), sum(len(p.vectors) for p in panels)
 
@@ -57,8 +58,11 @@ def test_the_panels_of_a_long_run_stay_small():
 )
 def test_no_pulse_is_missed(pulse, time, in_flux):
     pulse = pulse.format(time)
-    problem = {"exact": None, "forcing": f"sin(t + x) + {0 if in_flux else pulse}"}
-    case = Case(problem=problem | {"boundary": [{"flux": pulse if in_flux else 0}]}, dns=FINE_STEPS)
+    if in_flux:
+        data = {"forcing": "sin(t + x)", "boundary": [{"flux": pulse}]}
+    else:
+        data = {"forcing": f"sin(t + x) + {pulse}", "boundary": [{"flux": 0}]}
+    case = Case(problem={"exact": None} | data, dns=FINE_STEPS)
     loads, evaluations = interpolated(case)
     expected = case.form.load(case.clock.times[1:])
     assert np.abs(loads - expected).max() < 1e-9 * np.abs(expected).max()

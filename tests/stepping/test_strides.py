@@ -1,6 +1,7 @@
 """Strides give the solution of the plain steps."""
 
 import re
+from itertools import count, islice
 
 import numpy as np
 import pytest
@@ -21,7 +22,8 @@ def strides_of(case, caplog):
     """The strides that were tried, once it is checked that they give the plain solution."""
     caplog.clear()
     with caplog.at_level("DEBUG", "vmspod"):
-        fast, plain = case.solve("fast"), case.solve("plain")
+        fast = case.solve("fast")
+        plain = case.solve("plain")
     assert np.abs(fast - plain).max() < 1e-8 * np.abs(plain).max()
     np.testing.assert_allclose(fast[:, case.system.fixed], plain[:, case.system.fixed], atol=1e-15)
     return [int(length) for length in re.findall(r"strides of (\d+)", caplog.text)]
@@ -102,15 +104,17 @@ def test_long_steps_are_declined_and_solved_directly(caplog):
 
 
 def test_stalled_sweeps_hand_over_to_the_plain_steps(monkeypatch, caplog):
-    sweep, count = sweeps.Sweeps.__call__, iter(range(10**6))
-    monkeypatch.setattr(
-        sweeps.Sweeps,
-        "__call__",
-        lambda *given: sweep(*given) if next(count) < 300 else np.nan,
-    )
+    sweep = sweeps.Sweeps.__call__
+    calls = count()
+
+    def stalling(*arguments):
+        return sweep(*arguments) if next(calls) < 300 else np.nan
+
+    monkeypatch.setattr(sweeps.Sweeps, "__call__", stalling)
     case = Case(problem={"exact": FRONT, "end_time": 2}, dns=FINE_STEPS | {"scheme": "bdf2"})
     strides = strides_of(case, caplog)
-    assert max(strides) > 1 == strides[-1]
+    assert max(strides) > 1
+    assert strides[-1] == 1
     assert "with a stride of 1\n" in caplog.text
 
 
@@ -119,7 +123,7 @@ def test_stalled_sweeps_hand_over_to_the_plain_steps(monkeypatch, caplog):
 def test_a_resumed_run_is_identical(method, stop):
     case = Case(problem={"exact": FRONT}, dns={"dt": 2e-4, "snapshot_every": 2, "scheme": "bdf2"})
     dns = Dns(case.system, case.form, case.clock, method)
-    first = [snapshot for _, snapshot in zip(range(stop), dns, strict=False)]
+    first = list(islice(dns, stop))
     rest = list(Dns(case.system, case.form, case.clock, method, dns.checkpoint()))
     np.testing.assert_array_equal(first + rest, case.solve(method))
 
@@ -142,4 +146,4 @@ def test_the_error_constant_is_the_defect_of_the_next_power(stride):
     values = (-stride * np.arange(DEGREE + 1.0)) ** 7
     defect = abs(lagrange(-1, stride) @ values - (-1) ** 7)
     per_step = Pace(stride).error_per_step(5040.0 * stride**7, stride)
-    assert per_step == pytest.approx(defect, 1e-9, 1e-9)
+    assert per_step == pytest.approx(defect, rel=1e-9, abs=1e-9)
