@@ -1,6 +1,7 @@
 """Strides give the solution of the plain steps."""
 
 import re
+from itertools import count, islice
 
 import numpy as np
 import pytest
@@ -21,7 +22,8 @@ def strides_of(case, caplog):
     """The strides that were tried, once it is checked that they give the plain solution."""
     caplog.clear()
     with caplog.at_level("DEBUG", "vmspod"):
-        fast, plain = case.solve("fast"), case.solve("plain")
+        fast = case.solve("fast")
+        plain = case.solve("plain")
     assert np.abs(fast - plain).max() < 1e-8 * np.abs(plain).max()
     np.testing.assert_allclose(fast[:, case.system.fixed], plain[:, case.system.fixed], atol=1e-15)
     return [int(length) for length in re.findall(r"strides of (\d+)", caplog.text)]
@@ -55,6 +57,25 @@ def test_no_stride_skips_a_pulse_of_one_step(step, key):
     assert np.abs(case.solve("fast") - plain).max() < 1e-8 * np.abs(plain).max()
 
 
+def forced_by_a_signal(folder, rows):
+    (folder / "signal.csv").write_text("t,s\n" + "".join(f"{t},{s}\n" for t, s in rows))
+    data = {"s": {"file": str(folder / "signal.csv"), "column": "s"}}
+    return Case(problem={"exact": None, "data": data, "forcing": "s*(x + y*y)"}, dns=FINE_STEPS)
+
+
+@pytest.mark.parametrize("step", [2001, 2502])
+def test_no_stride_skips_a_pulse_in_a_signal(step, tmp_path, caplog):
+    pulse = [((step - 1) * 2e-4, 1), (step * 2e-4, 50), ((step + 1) * 2e-4, 1)]
+    case = forced_by_a_signal(tmp_path, [(0, 1), *pulse, (1, 1)])
+    assert max(strides_of(case, caplog)) >= 3
+
+
+def test_a_signal_drives_the_strides_of_more_than_one_panel(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("vmspod.stepping.fast.separated_loads._LONGEST", 1000)
+    case = forced_by_a_signal(tmp_path, [(0, 1), (1, 3)])
+    assert max(strides_of(case, caplog)) >= 3
+
+
 def test_strides_that_are_unstable_are_taken_back(caplog):
     """Long strides amplify the mesh's fastest waves, of which this solution holds only rounding."""
     problem = {"mesh": box(20, 20), "exact": "1 + t*x", "convection": [6, 3], "reaction": 0}
@@ -83,15 +104,17 @@ def test_long_steps_are_declined_and_solved_directly(caplog):
 
 
 def test_stalled_sweeps_hand_over_to_the_plain_steps(monkeypatch, caplog):
-    sweep, count = sweeps.Sweeps.__call__, iter(range(10**6))
-    monkeypatch.setattr(
-        sweeps.Sweeps,
-        "__call__",
-        lambda *given: sweep(*given) if next(count) < 300 else np.nan,
-    )
+    sweep = sweeps.Sweeps.__call__
+    calls = count()
+
+    def stalling(*arguments):
+        return sweep(*arguments) if next(calls) < 300 else np.nan
+
+    monkeypatch.setattr(sweeps.Sweeps, "__call__", stalling)
     case = Case(problem={"exact": FRONT, "end_time": 2}, dns=FINE_STEPS | {"scheme": "bdf2"})
     strides = strides_of(case, caplog)
-    assert max(strides) > 1 == strides[-1]
+    assert max(strides) > 1
+    assert strides[-1] == 1
     assert "with a stride of 1\n" in caplog.text
 
 
@@ -100,7 +123,7 @@ def test_stalled_sweeps_hand_over_to_the_plain_steps(monkeypatch, caplog):
 def test_a_resumed_run_is_identical(method, stop):
     case = Case(problem={"exact": FRONT}, dns={"dt": 2e-4, "snapshot_every": 2, "scheme": "bdf2"})
     dns = Dns(case.system, case.form, case.clock, method)
-    first = [snapshot for _, snapshot in zip(range(stop), dns, strict=False)]
+    first = list(islice(dns, stop))
     rest = list(Dns(case.system, case.form, case.clock, method, dns.checkpoint()))
     np.testing.assert_array_equal(first + rest, case.solve(method))
 
@@ -123,4 +146,4 @@ def test_the_error_constant_is_the_defect_of_the_next_power(stride):
     values = (-stride * np.arange(DEGREE + 1.0)) ** 7
     defect = abs(lagrange(-1, stride) @ values - (-1) ** 7)
     per_step = Pace(stride).error_per_step(5040.0 * stride**7, stride)
-    assert per_step == pytest.approx(defect, 1e-9, 1e-9)
+    assert per_step == pytest.approx(defect, rel=1e-9, abs=1e-9)

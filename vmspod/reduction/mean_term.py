@@ -15,7 +15,6 @@ from vmspod.reduction.model import ReducedModel
 from vmspod.systems.reduced import Equations
 
 FULL = "full"
-PROJECTED = "projected"
 
 
 def with_mean_term(model: ReducedModel, mean_term: str) -> ReducedModel:

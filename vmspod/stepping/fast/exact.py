@@ -15,7 +15,7 @@ from vmspod.fem.errors import Errors
 from vmspod.fem.patches import SampledCells, cell_patches
 from vmspod.fem.solvers import definite_solver
 from vmspod.fem.space import Space
-from vmspod.stepping.fast.loads import interpolated_panels
+from vmspod.stepping.fast.loads import chebyshev_panels
 from vmspod.systems.clock import Clock
 from vmspod.systems.data import Components, Data
 from vmspod.systems.loads import Load, Panel
@@ -35,18 +35,22 @@ def exact_panels(space: Space, exact: Components, clock: Clock) -> Iterator[Exac
     times = clock.snapshot_times
     # Step n + 1 of this clock is snapshot n, since loads begin at step 1.
     snapshots = Clock(clock.dt * clock.every, len(times), start=float(times[0]), skipped=-1)
-    moments = Load(space, Data(exact, exact, ()))
+    moments = Load(space, Data(forcing=exact, initial=exact, dirichlet=()))  # (u, v)
     solve = definite_solver(space.mass, space.dimension, len(times))
     patches = cell_patches(space)
     sampled = [SampledCells(patches, field) for field in exact]
-    for panel in interpolated_panels(moments, snapshots):
+    for panel in chebyshev_panels(moments, snapshots):
         panel = replace(panel, vectors=solve(panel.vectors))
         own_times = times[panel.steps.start - 1 : panel.steps.stop - 1]
         yield ExactPanel(panel.weights, panel.vectors, _remainders(panel, own_times, sampled))
 
 
 def _remainders(panel: Panel, times: Array, sampled: list[SampledCells]) -> Array:
-    """u - Pu is a polynomial in time too, so its squared norm is a quadratic form in its values."""
+    """‖u - Pu‖² at the `times` of a panel of Pu. `sampled` has each component of u.
+
+    u - Pu is a polynomial in time too, so its squared norm is a quadratic form in its values at
+    a few nodes.
+    """
     degree = len(panel.vectors) - 1
     if len(times) == degree + 1:  # a plain panel, with a vector for each time
         nodes = times
@@ -70,14 +74,14 @@ def _remainders(panel: Panel, times: Array, sampled: list[SampledCells]) -> Arra
 
 
 class ProjectedErrors(Errors):
-    """For blocks of snapshots that come in their order."""
+    """The errors from `exact_panels`. It serves one pass over the snapshots, in their order."""
 
     def __init__(self, mass: Sparse, panels: Iterable[ExactPanel]) -> None:
         self._mass = mass
         self._rows = _rows(panels)
 
     def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
-        within = np.empty_like(functions)
+        within = np.empty_like(functions)  # Pu - u_h, the part of the error within the space
         remainders = np.empty(len(functions))
         for n, function in enumerate(functions):
             projected, remainders[n] = next(self._rows)
@@ -87,6 +91,7 @@ class ProjectedErrors(Errors):
 
 
 def _rows(panels: Iterable[ExactPanel]) -> Iterator[tuple[Array, float]]:
+    """Pu and ‖u - Pu‖² at one snapshot after another."""
     for panel in panels:
         for some in slices(len(panel.weights), block_rows(panel.vectors.shape[1])):
             yield from zip(panel.weights[some] @ panel.vectors, panel.remainders[some], strict=True)
