@@ -12,6 +12,7 @@ import vmspod
 from tests.support import DATA, Case, box, run_here, study, write
 from vmspod.cases.loading import load_study
 from vmspod.common.errors import VmspodError
+from vmspod.reporting.summary import summary_text
 from vmspod.storage.keys import digest
 from vmspod.storage.store import Store
 from vmspod.study.reading import merged, read_settings
@@ -46,6 +47,24 @@ def test_the_speed_up_counts_the_projection_and_says_when_the_rom_pays(tmp_path)
     else:
         cases = rom["seconds_offline"] / (dns[1.5] - online)
         assert int(pays.replace(",", "")) == pytest.approx(cases, abs=1, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("key", "own", "other"), [("degree", 1, 2), ("refine", 0, 1), ("dt", 0.01, 0.005)]
+)
+def test_a_run_with_no_dns_is_timed_against_a_dns_like_its_own(key, own, other, tmp_path):
+    sweeps = {
+        "costly": {"model": "dns", "eps": [0.01, 0.02], key: other},
+        "predicted": {"model": "galerkin", "eps": 0.015, "r": 2, key: own, "reference": False},
+    }
+    runs = run_here(tmp_path, study(sweeps=sweeps, pod={"train": {"eps": 0.01}}))
+    runs["seconds"] = np.where(runs[key] == own, 1.0, 100.0)
+    is_rom = runs["model"] == "galerkin"
+    runs.loc[is_rom, ["seconds", "seconds_projection", "seconds_offline"]] = [0.05, 0.05, 4]
+    text = summary_text(load_study(tmp_path / "study.yaml", tmp_path), runs, [])
+    assert "|10|4s|5|" in text.replace(" ", "")
+    assert "their speed-up is 10." in text
+    assert "cases until it has paid: 5." in text
 
 
 def test_a_tolerance_is_judged_on_the_test_times(tmp_path):

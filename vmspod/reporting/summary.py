@@ -14,6 +14,8 @@ from vmspod.reporting.verdict import describe_model, on_test_data, verdict
 from vmspod.study import columns
 
 _MOST_ROWS = 30
+# The grid keys in which a case always agrees with its training cases. They decide a step's cost.
+_DISCRETIZATION = ("refine", "degree", "scheme", "stabilization", "snapshot_every")
 _MEASURES = {
     "error": "average L2 error against the exact solution",
     "error_dns": "average L2 distance from the DNS",
@@ -58,7 +60,7 @@ def summary_text(plan: Plan, runs: pd.DataFrame, remarks: list[str]) -> str:
         found = verdict(roms, keys, "error_relative", output.relative_tolerance)
         parts.append(f"Relative tolerance {output.relative_tolerance:g}: {found}")
 
-    parts += _runs_without_a_dns(roms, dns, statistics)
+    parts += _runs_without_a_dns(roms, dns, keys, statistics)
     parts += _failures(roms)
     parts += remarks
     if len(roms) and study.has_equation:
@@ -104,8 +106,7 @@ def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure
         table["error_relative"] = best["error_relative"]
         notes.append(_RELATIVE)
     if keys and dns["seconds"].notna().any():
-        # Where no DNS ran, it would have cost what the others did.
-        seconds = best[keys].merge(dns, how="left")["seconds"].fillna(dns["seconds"].median())
+        seconds = _median_seconds(best, dns, keys).fillna(_likely_seconds(best, dns, keys))
         costs = [_costs(row, time) for (_, row), time in zip(best.iterrows(), seconds, strict=True)]
         table = table.join(pd.DataFrame(costs, index=table.index))
         notes.append(_COSTS)
@@ -127,6 +128,28 @@ def _their_quantities(best: pd.DataFrame, keys: list[str], statistics: list[str]
     return ["What these models give:", _table(table.dropna(axis=1, how="all"), statistics)]
 
 
+def _likely_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """For each of `roms`, what a DNS of its case would take. `keys` tell the cases apart.
+
+    The estimate comes from the DNS runs with the same mesh and settings, and if there are any,
+    from those that also have the same dt.
+    """
+    settings = [key for key in keys if key in _DISCRETIZATION]
+    seconds = _median_seconds(roms, dns, settings)
+    if "dt" in keys:
+        seconds = _median_seconds(roms, dns, [*settings, "dt"]).fillna(seconds)
+    # A parameter with the name of a setting can have a value that no DNS has.
+    return seconds.fillna(dns["seconds"].median())
+
+
+def _median_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """For each of `roms`, the median time of the DNS runs that agree with it in `keys`, or NaN."""
+    if not keys:
+        return pd.Series(dns["seconds"].median(), index=roms.index)
+    medians = dns.groupby(keys, as_index=False)["seconds"].median()
+    return roms[keys].merge(medians, how="left")["seconds"].set_axis(roms.index)
+
+
 def _costs(row: pd.Series, dns_seconds: float) -> dict[str, str]:
     """What a ROM saves on one more case, and when that has paid for building it."""
     online = row["seconds"] + row["seconds_projection"]
@@ -144,7 +167,10 @@ def _two_digits(value: float) -> str:
     return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:.2g}"
 
 
-def _runs_without_a_dns(roms: pd.DataFrame, dns: pd.DataFrame, statistics: list[str]) -> list[str]:
+def _runs_without_a_dns(
+    roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], statistics: list[str]
+) -> list[str]:
+    """The paragraphs on the runs with `reference: false`: their cost and their quantities."""
     predicted = roms[(roms["status"] == "ok") & roms["error_projection"].isna()]
     if predicted.empty:
         return []
@@ -152,7 +178,7 @@ def _runs_without_a_dns(roms: pd.DataFrame, dns: pd.DataFrame, statistics: list[
     text = f"Runs with no DNS: {len(predicted)}, of which {bounded} have an `error_bound`."
     if dns["seconds"].notna().any():
         mean = predicted[["seconds", "seconds_projection", "seconds_offline"]].mean()
-        costs = _costs(mean, dns["seconds"].median())
+        costs = _costs(mean, _likely_seconds(predicted, dns, keys).mean())
         text += (
             f" With the interpolation or projection of each case counted, their speed-up is "
             f"{costs['speed-up']}. Their offline stage, with any interpolant, took "
