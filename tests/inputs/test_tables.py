@@ -57,6 +57,13 @@ def test_other_spellings_give_the_same_rows_and_digits(spelling, tmp_path):
     assert published(tmp_path, SPELLINGS[spelling]) == ROWS
 
 
+def test_the_columns_of_settings_may_be_in_any_case(tmp_path):
+    header = "Sweep,Degree,SCHEME,Inner product,Center,Energy,Quantity,Published"
+    (row,) = published(tmp_path, f"{header}\ns,1,BDF2,L2,FALSE,0.99,error,1")
+    keys = ["degree", "scheme", "inner_product", "center", "energy"]
+    assert [row[key] for key in keys] == ["1", "bdf2", "l2", "false", "0.99"]
+
+
 def test_parameters_are_keys_and_keys_may_be_formulas(tmp_path):
     content = "sweep,quantity,published,Speed,dt,mean_term,page\ns,error,1,2*3,1/300,4,17"
     (row,) = published(tmp_path, content, ["speed", "mean_term"])

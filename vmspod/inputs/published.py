@@ -13,6 +13,8 @@ from vmspod.inputs.tables import Table, read_table
 _REQUIRED = ("sweep", "quantity", "published")
 _WORD_COLUMNS = ("model", "quantity", "mean_term")
 _NUMERIC_KEYS = ("eps", "r", "R", "alpha", "alpha_scale", "delta", "chi", "dt", "refine")
+# Like the settings below, these also make good names for a column of notes, so text is no fault.
+_FURTHER_KEYS = ("degree", "snapshot_every", "energy", "ridge")
 _COUNTS = ("r", "R", "refine")
 _MEAN_TERMS = ("full", "projected")
 _SETTINGS = {
@@ -22,7 +24,8 @@ _SETTINGS = {
     "center": ("true", "false"),
     "difference_quotients": ("true", "false"),
 }
-_FORMULA = re.compile(r"[-−\d.(].*[*/^×·].*|.*(pi|π|\w\().*")  # which N/A is not
+# A number followed by an operator, or any text with pi or a function. N/A is neither.
+_FORMULA = re.compile(r"[-−\d.(].*[*/^×·].*|.*(pi|π|\w\().*")
 
 
 def read_published(
@@ -33,7 +36,8 @@ def read_published(
     Numbers are text that `float` reads, with the digits that were printed. A key that a row leaves
     out is empty. Of any further columns, those of numbers are kept, and those of text are not.
     """
-    table = read_table(path, _REQUIRED, [*_WORD_COLUMNS, *_NUMERIC_KEYS, *parameters], sweeps)
+    optional = [*_WORD_COLUMNS, *_NUMERIC_KEYS, *_FURTHER_KEYS, *_SETTINGS, *parameters]
+    table = read_table(path, _REQUIRED, optional, sweeps)
     columns = {}
     for name in table.columns:
         if name in _NUMERIC_KEYS or name in parameters:
