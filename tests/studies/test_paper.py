@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -9,6 +10,20 @@ from tests.support import DATA, ROOT, assert_matches, command
 
 pytestmark = pytest.mark.paper
 RESULTS = ROOT / "results" / "paper"
+# The printed values that docs/paper.md lists as different, with computed over printed.
+KNOWN_RATIOS = {
+    ("table2", "vms", 1e-4, "e1"): 0.187,
+    ("table2", "vms", 1e-4, "e2"): 0.351,
+    ("table4", "dns", 1e-2, "error"): 1.061,
+    ("table4", "dns", 1e-6, "error"): 1.276,
+    ("table4", "vms", 1e-6, "alpha"): 0.9935,
+}
+
+
+def as_printed(text):
+    """Equal to any number within 0.5% or one unit of the last digit of `text`."""
+    last_digit = 10.0 ** Decimal(text).as_tuple().exponent
+    return pytest.approx(float(text), rel=0.005, abs=last_digit)
 
 
 def test_all_62_printed_rom_errors_reproduce():
@@ -18,8 +33,7 @@ def test_all_62_printed_rom_errors_reproduce():
     both = printed.merge(pd.read_csv(RESULTS / "runs.csv"), on=keys, validate="one_to_one")
     assert len(both) == len(printed) == 62
     for row in both.itertuples():
-        last_digit = 10.0 ** Decimal(row.published).as_tuple().exponent
-        assert row.error == pytest.approx(float(row.published), rel=0.005, abs=last_digit), row
+        assert row.error == as_printed(row.published), row
 
 
 def test_the_slope_of_table_2_is_the_printed_one():
@@ -27,9 +41,16 @@ def test_the_slope_of_table_2_is_the_printed_one():
     assert (round(rate.slope, 1), rate.theory) == (0.9, 1)
 
 
-def test_every_printed_value_has_a_computed_one():
+def test_all_123_printed_values_agree_but_for_the_five_known_ones():
+    printed = pd.read_csv(ROOT / "config/paper_published.csv", dtype=str)["published"]
     comparison = pd.read_csv(RESULTS / "comparison.csv")
-    assert comparison["ratio"].count() == len(pd.read_csv(ROOT / "config/paper_published.csv"))
+    assert comparison["ratio"].count() == len(printed) == 123
+    np.testing.assert_allclose(comparison["ratio"], comparison["computed"] / printed.astype(float))
+    differing = {}
+    for text, row in zip(printed, comparison.itertuples(), strict=True):
+        if row.computed != as_printed(text):
+            differing[row.sweep, row.model, row.eps, row.quantity] = row.ratio
+    assert differing == pytest.approx(KNOWN_RATIOS, rel=0.005)
 
 
 def test_the_sweeps_with_the_full_mean_match_an_independent_solver():
