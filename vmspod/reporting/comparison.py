@@ -23,7 +23,11 @@ _MOST_NAMED = 5
 def comparison_table(
     published: Published, runs: pd.DataFrame, rates: pd.DataFrame, parameters: Collection[str] = ()
 ) -> pd.DataFrame:
-    """`ratio` is computed over published. It is empty where the study has no such run."""
+    """The rows of comparison.csv, from those of runs.csv and rates.csv.
+
+    Each published row gains `computed`, and `ratio`, which is computed over published. Both are
+    empty where the study has no such run. `parameters` are the names of the study's parameters.
+    """
     table = pd.DataFrame(published).replace("", None)
     words = {"sweep", "quantity", *TEXT_KEYS}.difference(parameters)
     numbers = [key for key in table if key not in words]
@@ -43,7 +47,7 @@ def printed_comparison(published: Published, table: pd.DataFrame) -> list[Table]
 
 
 def _as_printed(published: Published, table: pd.DataFrame) -> pd.DataFrame:
-    """A published 1.2e-3 must not gain a digit, as 1.20e-3."""
+    """The table with the published digits kept, so that 1.2e-3 does not print as 1.20e-3."""
     return table.assign(published=[Decimal(row["published"]) for row in published])
 
 
@@ -68,6 +72,7 @@ def _computed(row: dict[str, str], runs: pd.DataFrame, rates: pd.DataFrame) -> f
 
 
 def _runs_of(row: dict[str, str], runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs that a published row describes. A DNS row is in no sweep, and serves them all."""
     if row.get("model") == "dns":
         return _matching(row, runs[runs["sweep"].isna()])
     if "mean_term" not in runs:
@@ -138,7 +143,8 @@ def _with_other_mean(
 
 
 def _agreement(published: Published, table: pd.DataFrame) -> str:
-    close, missing = agrees(published, table), table["computed"].isna()
+    close = agrees(published, table)
+    missing = table["computed"].isna()
     text = f"Of all {len(table)} published values, {close.sum()} agree {_AGREEMENT}. "
     differing = table.index[~close & ~missing]
     if len(differing):

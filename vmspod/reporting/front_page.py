@@ -23,7 +23,7 @@ class FrontPage:
     figure: Path
 
     def text(self) -> str:
-        """reStructuredText in which the user's names stay text."""
+        """The page as reStructuredText, with any markup in the user's names escaped."""
         from markdown_it import MarkdownIt  # only a report needs it
 
         markdown = MarkdownIt("commonmark", {"html": False}).enable("table")

@@ -55,7 +55,7 @@ ERRORS = {
     "difference_to_next": "average $L^2$ distance from next level",
 }
 # How the values of the DNS's and the POD's settings are put in words
-SETTINGS: dict[str, dict[Any, str]] = {
+SETTINGS: dict[str, dict[str | bool, str]] = {
     "scheme": {"euler": "Euler", "bdf2": "BDF2"},
     "stabilization": {"none": "Galerkin DNS", "supg": "SUPG DNS"},
     "inner_product": {"l2": "$L^2$ POD", "h1": "$H^1$ POD", "h1_semi": "$H^1$-seminorm POD"},
@@ -65,12 +65,13 @@ SETTINGS: dict[str, dict[Any, str]] = {
 }
 
 
-def is_setting(key: str, value: Any) -> bool:
+def is_setting(key: str, value: object) -> bool:
     """Whether SETTINGS has words for a value. It has none for a parameter of the same name."""
     return key in SETTINGS and isinstance(value, str | bool | np.bool_)
 
 
 def name(key: str) -> str:
+    """The symbol of a column as a formula, or its name as text if it has no symbol."""
     return f"${SYMBOLS[key]}$" if key in SYMBOLS else plain(key)
 
 
@@ -80,7 +81,7 @@ def plain(text: str) -> str:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """Without the dollar signs."""
+    """LaTeX for a number with at most `digits` significant digits, to go between dollar signs."""
     if value == 0 or 1e-3 <= abs(value) < 1e4:
         return f"{value:.{digits}g}" if abs(value) < 100 else f"{value:g}"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
@@ -97,7 +98,7 @@ def describe(values: Mapping[str, Any], digits: int = 4) -> str:
         elif is_setting(key, value):
             parts.append(SETTINGS[key][value])
         elif key == "energy" and not pd.isna(value):
-            parts.append(f"energy = ${number(value, 12)}$")  # or 0.99999 would be 1
+            parts.append(f"energy = ${number(value, 12)}$")  # four digits would round 0.99999 to 1
         elif isinstance(value, str):
             parts.append(f"{name(key)} {value}")
         elif not pd.isna(value):

@@ -24,7 +24,11 @@ _CELLS = {
 def write_series(
     path: Path, space: Space, times: Array, arrays: Mapping[str, Iterable[Array]]
 ) -> None:
-    """Write some named arrays, each of which gives a scalar or a vector function for each time."""
+    """Write named `arrays` to the XDMF file `path`.
+
+    Each array yields a function on `space` for each of `times`: a scalar (nodes,), or a vector
+    (components * nodes,) with one component after another.
+    """
     writer = meshio.xdmf.TimeSeriesWriter(path)
     # meshio itself would open the HDF5 file in the working folder, and lock it.
     writer.h5_filename = path.with_suffix(".h5").name

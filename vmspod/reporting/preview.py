@@ -18,22 +18,29 @@ class Preview:
         self._paths = {path.name: path for path in map(Path, files)}
 
     def __repr__(self) -> str:
+        """Snakemake shows a job's params as text, where the default would be an address."""
         return f"{_REPORT_ROWS} rows"
 
     def of(self, name: str) -> str:
-        """reStructuredText in which all of the file's content stays text."""
+        """The start of the output file `name` as reStructuredText, with its markup escaped."""
         with self._paths[name].open(encoding="utf-8", newline="") as file:
             if name.endswith(".csv"):
                 header, *rows = islice(csv.reader(file), _REPORT_ROWS + 2)
-                body, count = _html_table([header, *rows[:_REPORT_ROWS]]), len(rows)
+                body = _html_table([header, *rows[:_REPORT_ROWS]])
+                has_more = len(rows) > _REPORT_ROWS
             else:
                 lines = [line for line in file if not line.startswith("![")]
-                body, count = f"<pre>{html.escape(''.join(lines[:_REPORT_ROWS]))}</pre>", len(lines)
-        note = f"These are the first {_REPORT_ROWS} rows; the eye button above saves them all."
-        return f"{note * (count > _REPORT_ROWS)}\n\n.. raw:: html\n\n{indent(body, '   ')}\n"
+                body = f"<pre>{html.escape(''.join(lines[:_REPORT_ROWS]))}</pre>"
+                has_more = len(lines) > _REPORT_ROWS
+        note = ""
+        if has_more:
+            note = f"These are the first {_REPORT_ROWS} rows; the eye button above saves them all."
+        return f"{note}\n\n.. raw:: html\n\n{indent(body, '   ')}\n"
 
 
 def _html_table(rows: list[list[str]]) -> str:
+    """A header and rows as HTML, with no empty columns, and long numbers cut to four digits."""
+
     def cell(text: str) -> str:
         is_long = re.fullmatch(r"-?\d*\.\d{4,}(e[-+]\d+)?", text)
         return f"{float(text):.4g}" if is_long else html.escape(text)

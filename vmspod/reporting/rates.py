@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,10 +75,12 @@ def theoretical_order(key: str, dns: DnsSettings) -> int:
 
 
 def measure(rows: pd.DataFrame, key: str) -> str:
-    """More modes cannot lower the DNS's own error, so in r the distance from the DNS is fitted."""
+    """The column of `rows` whose rate is fitted when the grid key `key` varies."""
     if DIFFERENCE in rows:
         return DIFFERENCE
-    return "error_dns" if key == "r" and rows["error_dns"].notna().any() else error_column(rows)
+    if key == "r" and rows["error_dns"].notna().any():
+        return "error_dns"  # more modes cannot lower the DNS's own error
+    return error_column(rows)
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> 
 
 
 def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> str | None:
-    """What else makes the error, judged without a look at the slope."""
+    """The caveat if the term that `key` changes may not dominate. It ignores the slope."""
     run = series.iloc[0]
     if quantity == DIFFERENCE:
         # An error C h^p gives differences C h^p (1 - ratio^-p), so the ratio must not change.
@@ -116,7 +117,10 @@ def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings
         obstacle = obstacle_to_tail(
             run["model"], run.get("mean_term", "full"), trained, dns.stabilization
         )
-        return obstacle or (OTHER_TERM if quantity != "error_dns" else None)
+        if obstacle:
+            return obstacle
+        return None if quantity == "error_dns" else OTHER_TERM
+    # What remains is R, whose term is e3.
     if dns.stabilization == "supg":
         return LACKS_SUPG
     if series["alpha"].nunique() > 1:  # α* and tuning balance e3 against the other terms in α
@@ -127,7 +131,7 @@ def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings
 
 
 def _flaw(found: Fit, theory: int) -> str | None:
-    """Whether the error levels off, or the interval is too wide to show that it falls at all.
+    """The caveat if the error levels off, or the interval is too wide to show that it falls.
 
     A steady slope below the theory's is no flaw, but a finding, as for a singular solution.
     """
@@ -143,12 +147,15 @@ def _flaw(found: Fit, theory: int) -> str | None:
 def rates_table(wanted: list[tuple[Sweep, str]]) -> pd.DataFrame:
     """The rows of rates.csv, for pairs of a sweep and a grid key that it varies."""
     records = [record for sweep, key in wanted for record in _records(sweep, key)]
-    names = dict.fromkeys(["sweep", "quantity", "against", *(k for row in records for k in row)])
-    keys = [name for name in names if name not in _RESULTS]
+    names = ["sweep", "quantity", "against"]
+    for record in records:
+        names += record.keys()
+    keys = [name for name in dict.fromkeys(names) if name not in _RESULTS]
     return pd.DataFrame(records, columns=[*keys, *_RESULTS], dtype=object).astype(_RESULTS)
 
 
-def _records(sweep: Sweep, key: str) -> Iterator[dict[str, Any]]:
+def _records(sweep: Sweep, key: str) -> Iterator[dict[str, object]]:
+    """A row of rates.csv for each series of the sweep's runs that differ in `key` alone."""
     rows = sweep.with_numbers_for(key)
     quantity = measure(rows, key)
     for values, series in groups(rows, list(dict.fromkeys(["model", *sweep.others(key)]))):

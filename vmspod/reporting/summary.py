@@ -51,7 +51,7 @@ def summary_text(plan: Plan, runs: pd.DataFrame, remarks: list[str]) -> str:
         judged = judged[judged[measure].notna()]
         best = judged.loc[judged.groupby([*keys, "r"])[measure].idxmin()]
         parts += _best_models(best, dns, keys, measure)
-        parts += _their_quantities(best, keys, statistics)
+        parts += _quantities_of(best, keys, statistics)
     if output.tolerance is not None:
         parts.append(
             f"Tolerance {output.tolerance:g}: " + verdict(roms, keys, measure, output.tolerance)
@@ -83,7 +83,7 @@ def check_some_rom_ran(runs: pd.DataFrame) -> None:
 
 
 def _measure(roms: pd.DataFrame) -> str:
-    """The most telling error that the ROMs have."""
+    """The most telling error that the ROMs have. A projection error would not tell them apart."""
     names = ("error", "error_dns", "error_bound")
     return next((name for name in names if roms[name].notna().any()), "error_dns")
 
@@ -118,10 +118,13 @@ def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure
     for name in (measure, "error_relative"):
         if f"{name}_test" in best and best[f"{name}_test"].notna().all():
             table = table.rename(columns={name: f"{name}_test"})
-    return [f"{heading}:", _table(table), *([" ".join(notes)] if notes else [])]
+    paragraphs = [f"{heading}:", _table(table)]
+    if notes:
+        paragraphs.append(" ".join(notes))
+    return paragraphs
 
 
-def _their_quantities(best: pd.DataFrame, keys: list[str], statistics: list[str]) -> list[str]:
+def _quantities_of(best: pd.DataFrame, keys: list[str], statistics: list[str]) -> list[str]:
     if not statistics:
         return []
     table = best[[*keys, "r"]].assign(model=best["model"].map(MODELS)).join(best[statistics])

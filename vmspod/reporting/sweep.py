@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vmspod.study.columns import OPTIONS, POD_KEYS
@@ -18,26 +19,31 @@ def error_column(rows: pd.DataFrame) -> str:
 
 
 def rom_keys(rows: pd.DataFrame, case_keys: Sequence[str]) -> list[str]:
-    """The columns that tell one ROM from another. A parameter can have taken one of their names."""
+    """The columns that tell one ROM from another, but for any whose name a parameter has taken."""
     names = ["r", "energy", *OPTIONS, "mean_term", *POD_KEYS]
     return [name for name in names if name in rows and name not in case_keys]
 
 
 def as_asked(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """The grid keys as the study gave them: `tuned`, and no alpha where a scale stood for it."""
+    """The columns `keys` as the study file gave them, and not as the runs filled them in.
+
+    A tuned value is the word `tuned`. A value that came from a scale, as alpha comes from
+    alpha_scale, is None, and so is one that does not apply.
+    """
     asked = rows[list(keys)].astype(object)
-    tuned = rows["tuned"].fillna("").astype(str).str.split()
+    tuned_keys = rows["tuned"].fillna("").astype(str).str.split().tolist()
     for key in keys:
         if f"{key}_scale" in rows:
             asked.loc[rows[f"{key}_scale"].notna(), key] = None
-        asked.loc[tuned.map(lambda names, key=key: key in names).astype(bool), key] = TUNED
+        is_tuned = np.array([key in names for names in tuned_keys], bool)
+        asked.loc[is_tuned, key] = TUNED
     return asked.where(asked.notna(), None)
 
 
 def groups(
     rows: pd.DataFrame, keys: Sequence[str]
 ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """The rows that agree in `keys` as they were asked for, in their first order."""
+    """Each combination of `as_asked` values of `keys` with its rows, in the order they occur."""
     positions: dict[tuple[Any, ...], list[int]] = {}
     for position, values in enumerate(as_asked(rows, keys).to_numpy().tolist()):
         positions.setdefault(tuple(values), []).append(position)
@@ -52,12 +58,12 @@ class Sweep:
     name: str
     rows: pd.DataFrame
     dns: pd.DataFrame  # the DNS rows of its cases
-    varied: list[str]
-    case_keys: list[str]
+    varied: list[str]  # the grid keys that take several values in this sweep
+    case_keys: list[str]  # the columns that tell the study's cases apart
     parameters: list[str]  # one may have the name of a grid key, and then has its column
     statistics: list[str]  # the columns of the quantities that are worth showing
     measures: list[str]  # the columns that `output.measures` adds
-    first_settings: DnsSettings  # those that its cases share have no column
+    first_settings: DnsSettings  # of its first case; a setting that all cases share has no column
 
     @property
     def error(self) -> str:
@@ -89,7 +95,7 @@ class Sweep:
         return found
 
     def others(self, *keys: str) -> list[str]:
-        """The varied keys beside `keys`. Beside `energy`, r is a result and no key."""
+        """The varied keys other than `keys`. If `energy` is among those, r goes with it."""
         if "energy" in keys and self.has_energy:
             keys = (*keys, "r")
         return [key for key in self.varied if key not in keys]

@@ -20,11 +20,12 @@ def describe_model(row: pd.Series, keys: list[str]) -> str:
         if key == "r" or pd.isna(value) or (key == "mean_term" and value == FULL):
             continue
         if is_setting(key, value):
-            words.append(re.sub(r"[$^]", "", SETTINGS[key][value]))
+            words.append(re.sub(r"[$^]", "", SETTINGS[key][value]))  # $L^2$ becomes L2
         elif isinstance(value, str):
             words.append(f"{key} = {value}")
         else:
-            words.append(f"{key} = {value:.{12 if key == 'energy' else 3}g}")
+            digits = 12 if key == "energy" else 3  # a share such as 0.9999 needs all its nines
+            words.append(f"{key} = {value:.{digits}g}")
     return ", ".join(words)
 
 
@@ -38,9 +39,11 @@ def on_test_data(roms: pd.DataFrame) -> pd.DataFrame:
 
 
 def verdict(roms: pd.DataFrame, keys: list[str], measure: str, tolerance: float) -> str:
-    """The sentence on a tolerance for the column `measure`. `keys` tell the cases apart.
+    """The sentence that names the smallest ROM whose column `measure` is within `tolerance`.
 
-    A ROM that meets it in all cases comes before a smaller one that ran in only some.
+    `roms` are rows of runs.csv, and `keys` tell their cases apart. A ROM is judged by its worst
+    case. One that meets the tolerance in all cases comes before a smaller one that ran in only
+    some, and one that diverges in any case is ruled out.
     """
     rows = on_test_data(roms)
     own_keys = rom_keys(rows, keys)
@@ -70,7 +73,7 @@ def verdict(roms: pd.DataFrame, keys: list[str], measure: str, tolerance: float)
     good = good.assign(partial=good["cases"] < total)
     best = good.sort_values(["partial", "most_modes", measure]).iloc[0]
     scope = " on the test data" if tested else ""
-    if best["cases"] == total > 1:
+    if total > 1 and best["cases"] == total:
         scope = f" in all {total} test cases" if tested else f" in all {total} cases"
     if not tested and (roms["split"] == "test").any():
         scope += " on its training data (the other runs have no DNS)"
@@ -96,7 +99,7 @@ def _rom_numbers(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
 def _describe(
     worst: pd.Series, rows: pd.DataFrame, keys: list[str], measure: str, total: int
 ) -> str:
-    """A ROM with its largest errors, given the row of its worst case."""
+    """A ROM with its largest errors, given the row of its worst case among `total` cases."""
     own = rows[rows["rom"] == worst["rom"]]
     model = worst
     up_to = ""

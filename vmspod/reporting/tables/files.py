@@ -15,16 +15,20 @@ _NUMBER = "%.10g"
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    spelt = frame.copy(deep=False)
+    """Write `frame` atomically, with ten significant digits and with no index."""
+    formatted = frame.copy(deep=False)
     for place, (_, column) in enumerate(frame.items()):
         if column.dtype == np.float64:
-            spelt.isetitem(place, _as_text(column))
+            formatted.isetitem(place, _as_text(column))
     with replacing(path) as draft:
-        spelt.to_csv(draft, index=False, float_format=_NUMBER)
+        formatted.to_csv(draft, index=False, float_format=_NUMBER)
 
 
 def _as_text(column: pd.Series) -> pd.Series:
-    """pandas formats each entry, which is slow, and the keys of a run repeat at all its times."""
+    """A column of floats as text, with each distinct number formatted only once.
+
+    pandas would format every entry, which is slow where a run's keys repeat at all its times.
+    """
     codes, bits = pd.factorize(column.to_numpy().view(np.int64))  # as bits, -0.0 is not 0.0
     numbers = bits.view(np.float64)
     texts = np.array([_NUMBER % number for number in numbers.tolist()], dtype=object)
@@ -35,7 +39,10 @@ def _as_text(column: pd.Series) -> pd.Series:
 def write_table(
     frame: pd.DataFrame, printed: Sequence[Table], paths: list[Path], remark: str = ""
 ) -> None:
-    """Write `frame` as CSV, and the `printed` tables with a `remark` as Markdown and LaTeX."""
+    """Write `frame` as CSV, and the `printed` tables with a `remark` as Markdown and LaTeX.
+
+    `paths` are those of the three files, in that order.
+    """
     csv, markdown, latex = paths
     write_csv(frame, csv)
     paragraphs = []

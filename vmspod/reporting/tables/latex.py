@@ -6,7 +6,6 @@ tabular, so a file can be input inside a float, and outside one the pages break 
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -47,6 +46,7 @@ def to_latex(tables: Sequence[Table], remark: str = "") -> str:
 
 
 def _parts(table: Table) -> Iterator[str]:
+    """The tabulars that a table is split into, each with its note."""
     constants = _constants(table)
     names = [name for name in table.frame.dropna(axis=1, how="all") if name not in constants]
     if not names:  # nothing was measured
@@ -74,7 +74,8 @@ def _constants(table: Table) -> dict[str, Any]:
 
 
 def _column(table: Table, name: str) -> _Column:
-    values, heading = table.frame[name], table.heading(name)
+    values = table.frame[name]
+    heading = table.heading(name)
     form = number_format(values, table.readings)
     is_short = name in table.keys and all(map(_is_short, values.dropna()))
     cells = []
@@ -91,20 +92,25 @@ def _column(table: Table, name: str) -> _Column:
     return _Column(heading.name, heading.group, latex_text.name_lines(heading.name), cells, side)
 
 
-def _is_short(value: Any) -> bool:
+def _is_short(value: object) -> bool:
     """Whether two digits give a number exactly, as they do for most values of a grid."""
     return isinstance(value, float) and float(f"{value:.2g}") == value
 
 
 def _words(column: str, text: str) -> Cell:
-    """A sweep's name is the user's text, even where it is the name of a symbol."""
+    """A cell of text. A sweep's name stays as it is, even where it is the name of a symbol."""
     return latex_text.text_lines(text) if column == "sweep" else latex_text.name_lines(text)
 
 
 def _groups(columns: list[_Column]) -> list[list[_Column]]:
     """The runs of columns under one heading. A column with none stands alone."""
-    runs = groupby(columns, lambda column: column.group or id(column))
-    return [list(members) for _, members in runs]
+    groups: list[list[_Column]] = []
+    for column in columns:
+        if groups and column.group and column.group == groups[-1][0].group:
+            groups[-1].append(column)
+        else:
+            groups.append([column])
+    return groups
 
 
 def _width(columns: list[_Column]) -> float:
@@ -151,7 +157,8 @@ def _tabular(columns: list[_Column], rows: range) -> str:
 
 def _group_headings(columns: list[_Column]) -> list[str]:
     """A row of headings, and a short rule under each."""
-    headings, rules = [], []
+    headings = []
+    rules = []
     first = 1
     for group in _groups(columns):
         if group[0].group:
@@ -201,5 +208,5 @@ def _describe(constants: Mapping[str, Any], names: list[str]) -> str:
 
 
 def _note(text: str) -> str:
-    """Ragged, so that no line is overfull. In a centred float it is centred too."""
+    """A paragraph in small type. It is ragged, so that no line is overfull."""
     return rf"{{\footnotesize\rightskip=0pt plus 1fil\relax\noindent {text}\par}}"

@@ -51,7 +51,7 @@ _WIDTHS |= dict.fromkeys("ABCDEFGHIJKLNOPQRSTUVXYZ", 7.3) | {".": 2.6}
 _OTHER_WIDTH = 9.6
 _SCRIPT_WIDTH = 5.6  # a letter or a sign in a subscript or an exponent
 _SCRIPT_DIGIT_WIDTH = 3.9
-_SCRIPT = r"[_^](\{[^{}]*\}|\w|\*)"
+_SCRIPT = r"[_^](\{[^{}]*\}|\w|\*)"  # a subscript or an exponent
 
 
 def escaped(text: str) -> str:
@@ -81,8 +81,9 @@ def number(text: str) -> str:
 
 
 def width(latex: str) -> float:
-    """An estimate from above, in points, for a line that this module made."""
+    """An upper estimate of the width, in points, of a line that this module made."""
     total = 0.0
+    # Below, @ stands for any command that prints one sign, and counts as a wide letter.
     latex = re.sub(r"\\mathrm\{(\w*)\}", r"\1", latex)
     latex = re.sub(r"\\[\W_]|\\text[a-z]+", "@", latex)
     for script in re.findall(_SCRIPT, latex):

@@ -20,12 +20,14 @@ _ERRORS = [
 
 def sweep_table(sweep: Sweep) -> Table:
     """One of the paper's four layouts where it loses nothing, and else a row for each run."""
-    rows, varied = sweep.rows, set(sweep.varied)
-    unmarked = rows["tuned"].isna().all() and (rows["status"] == "ok").all()
+    rows = sweep.rows
+    varied = set(sweep.varied)
+    # The paper's layouts have no room for the columns tuned, status and split.
+    plain = rows["tuned"].isna().all() and (rows["status"] == "ok").all()
     # A point can appear twice, with a DNS and without.
     distinct = not rows.duplicated(["model", *varied]).any()
     errors_alone = not (sweep.statistics or sweep.measures or sweep.has_energy)
-    if unmarked and distinct and errors_alone and rows["split"].nunique() == 1:
+    if plain and distinct and errors_alone and rows["split"].nunique() == 1:
         if varied == {"r"} and 1 < len(rows) <= _MOST_COLUMNS:
             return _across_r(sweep)
         if varied == {"R"}:
@@ -48,7 +50,8 @@ def _across_r(sweep: Sweep) -> Table:
 def _scales_side_by_side(sweep: Sweep) -> Table:
     """The paper's Table 3: alpha and the error at each multiple of α*."""
     keys = sweep.others("alpha_scale")
-    columns, headings = {}, {}
+    columns = {}
+    headings = {}
     for scale, rows in sweep.rows.groupby("alpha_scale"):
         factor = "" if scale == 1 else labels.number(scale) + r"\,"
         for name in ("alpha", sweep.error):
@@ -60,7 +63,8 @@ def _scales_side_by_side(sweep: Sweep) -> Table:
 
 def _models_side_by_side(sweep: Sweep) -> Table:
     """The paper's Table 4: a row for each eps."""
-    columns, headings = {}, {}
+    columns = {}
+    headings = {}
     runs = pd.concat([sweep.dns, sweep.rows]).drop_duplicates(["model", "eps"])
     for model, rows in runs.groupby("model", sort=False):
         for name in ("alpha", sweep.error):

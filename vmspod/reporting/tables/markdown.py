@@ -9,7 +9,7 @@ from vmspod.reporting.tables.table import holds_text, number_format, number_text
 
 
 def markdown_text(text: str) -> str:
-    """Escape what Markdown would take for markup."""
+    """Escape what Markdown would take for markup. An underscore within a word is none."""
     return re.sub(r"([\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
 
 

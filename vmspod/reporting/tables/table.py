@@ -55,7 +55,11 @@ def holds_text(column: pd.Series) -> bool:
 
 
 def number_format(column: pd.Series, readings: Sequence[str] = ()) -> str:
-    """Three digits, or for a grid key as many as it takes to tell its values apart."""
+    """The format of a column's floats, such as `.2e`.
+
+    A result gets three digits, and a grid key as many as it takes to tell its values apart.
+    `readings` are the columns of physical values.
+    """
     name = str(column.name)
     if name in readings:
         return _reading_format(column.dropna().astype(float))
@@ -84,7 +88,7 @@ def _reading_format(values: pd.Series) -> str:
     return f".{digits - 1}e"
 
 
-def number_text(value: Any, form: str) -> str:
+def number_text(value: object, form: str) -> str:
     """A float in the format `form`, a Decimal with its own digits, and nothing for no value."""
     if pd.isna(value):
         return ""
