@@ -11,7 +11,7 @@ from vmspod.common.errors import VmspodError
 def reading(path: Path) -> Iterator[None]:
     """Require a file with content, and put its path before any failure in the block."""
     try:
-        require_content(path)
+        _check_content(path)
         yield
     except VmspodError as error:
         raise VmspodError(f"{path}: {error}") from error
@@ -24,14 +24,20 @@ def reading(path: Path) -> Iterator[None]:
         raise VmspodError(f"{path}: {damaged(f'{type(error).__name__}: {error}')}") from error
 
 
-def require_content(path: Path) -> None:
+def require_file(path: Path) -> None:
+    """Raise, with the path in the message, unless it is a file with content."""
+    with reading(path):
+        pass
+
+
+def _check_content(path: Path) -> None:
     if not path.exists():
         raise VmspodError("no such file")
     if not path.is_file():
         raise VmspodError("is a folder, not a file" if path.is_dir() else "is not a regular file")
     with path.open("rb") as file:
         start = file.read(64)
-    if not start and path.suffix != ".foam":  # which only marks the folder of an OpenFOAM case
+    if not start and path.suffix != ".foam":  # an empty .foam file marks an OpenFOAM case
         raise VmspodError("the file is empty")
     if start.startswith(b"version https://git-lfs"):
         raise VmspodError("is a Git LFS pointer, not the data. Run `git lfs pull`")
@@ -51,6 +57,7 @@ def unreadable(library: str, detail: str) -> VmspodError:
 
 
 def brief(detail: str) -> str:
+    """A library's message on one line, and cut to a length that fits into ours."""
     return " ".join(detail.split())[:200]
 
 

@@ -31,14 +31,14 @@ _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[+-]?[0-9]+)?")
 
 @dataclass(frozen=True)
 class Convention:
-    """What the numerals with only one reading show of a table's use of points and commas."""
+    """How a table uses points and commas in its numbers."""
 
     decimal_marks: frozenset[str]
-    separators: frozenset[str]
-    """Those that stand between thousands."""
+    separators: frozenset[str]  # between thousands
 
     @classmethod
     def shown_by(cls, cells: Iterable[str]) -> Self:
+        """The convention of those `cells` that are numerals with only one reading."""
         texts = [text for text in map(_tidied, cells) if not _TWO_READINGS.fullmatch(text)]
         numerals = [numeral for numeral in map(_NUMERAL.fullmatch, texts) if numeral]
         return cls(
@@ -86,7 +86,8 @@ def _tidied(cell: str) -> str:
 
 def _settled(text: str, mark: str, convention: Convention) -> str:
     """The reading of a numeral like 1,234 that the rest of the table supports."""
-    as_decimal, as_thousands = text.replace(mark, "."), text.replace(mark, "")
+    as_decimal = text.replace(mark, ".")
+    as_thousands = text.replace(mark, "")
     if mark in convention.separators:
         if mark not in convention.decimal_marks:
             return as_thousands

@@ -25,17 +25,15 @@ class Table:
     """The rows under a header. Each list has one entry for each row."""
 
     path: Path
-    lines: list[int]
-    """The line of the file on which each row starts."""
-    columns: dict[str, list[str]]
-    """The cells of each named column, without padding."""
+    lines: list[int]  # the line of the file on which each row starts
+    columns: dict[str, list[str]]  # the cells of each named column, without padding
 
     def place(self, row: int, column: str) -> str:
         """A cell as messages name it."""
         return f"{self.path}: line {self.lines[row]}: {column}"
 
     def texts(self, column: str) -> list[str]:
-        """A column of text, all of which could be decoded."""
+        """A column of text. A cell that could not be decoded is refused."""
         for row, cell in enumerate(self.columns[column]):
             if UNDECODED in cell:
                 raise VmspodError(
@@ -82,7 +80,7 @@ def read_table(
             names = _column_names(header, {*required, *optional})
         rows = {}
         for line, cells in _rows(lines, header_line, delimiter):
-            if cells != header:  # which is repeated where two files were joined
+            if cells != header:  # the header is repeated where two files were joined
                 rows[line] = _fitted(cells, header, line, delimiter)
         if not rows:
             raise VmspodError(f"there are no rows under the header on line {header_line}")
@@ -100,7 +98,8 @@ def _find_header(lines: list[str], required: Collection[str]) -> tuple[int, str,
     if declared and declared[1] != '"':
         delimiters = declared[1] + delimiters
 
-    fewest_missing, nearest_line = list(required), None
+    fewest_missing = list(required)
+    nearest_line = None
     for number, line in enumerate(lines[:_LONGEST_TITLE], start=1):
         for delimiter in delimiters:
             try:
@@ -113,7 +112,8 @@ def _find_header(lines: list[str], required: Collection[str]) -> tuple[int, str,
             if not missing:
                 return number, delimiter, header
             if len(missing) < len(fewest_missing):
-                fewest_missing, nearest_line = missing, number
+                fewest_missing = missing
+                nearest_line = number
     if nearest_line is None:
         raise VmspodError(f"it needs a header row with the columns {', '.join(required)}")
     raise VmspodError(f"line {nearest_line}: the header has no column {', '.join(fewest_missing)}")

@@ -21,11 +21,19 @@ _MARKS = [
 
 
 def without_bom(content: bytes) -> bytes:
-    """UTF-8 if a byte-order mark names the encoding; else the same bytes, which may be binary."""
+    """The content as plain UTF-8 if it has a byte-order mark. Any other is left as it is."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return content.decode(encoding, errors="replace").encode()
     return content.removeprefix(codecs.BOM_UTF8)
+
+
+def utf8_or_latin1(content: bytes) -> str:
+    """The content as text: in UTF-8 if it is valid as that, and else in Latin-1."""
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
 
 
 def read_text(path: Path, known_words: Collection[str] = (), max_bytes: int = MAX_BYTES) -> str:
@@ -48,7 +56,8 @@ def read_text(path: Path, known_words: Collection[str] = (), max_bytes: int = MA
 
 
 def _encoding(content: bytes, known_words: Collection[str]) -> str:
-    if 0 in content[:2]:
+    """The encoding of content with no byte-order mark."""
+    if b"\0" in content[:2]:  # in UTF-16, one of an ASCII character's two bytes is zero
         return "utf-16-be" if content[0] == 0 else "utf-16-le"
     telling_words = [word for word in known_words if not word.isascii()]
     if not telling_words or UNDECODED not in content.decode(errors="replace"):

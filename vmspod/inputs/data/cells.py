@@ -58,10 +58,10 @@ def as_cover(grid: RawMesh, dimension: int) -> Cover:
 
 
 def _without_constant_axes(points: Array, used: Indices, dimension: int) -> Array:
-    extents = np.ptp(points[used], axis=0)
-    varying = np.flatnonzero(extents > ROUNDING * extents.max())
     if points.shape[1] == dimension:
         return points
+    extents = np.ptp(points[used], axis=0)
+    varying = np.flatnonzero(extents > ROUNDING * extents.max())
     if len(varying) != dimension:
         raise VmspodError(f"its {dimension}D cells do not lie along the coordinate axes")
     return points[:, varying]

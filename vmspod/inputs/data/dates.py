@@ -23,10 +23,12 @@ _STAMP = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE | re.DOTALL,
 )
+# The start of a date such as 2024-03-01, 1-Mar-24, March 1, 2024 or 2024年3月1日
 _DATE = re.compile(
     r"\d+([-/.])\s?\d+\1\s?\d+|\d+\W+[^\W\d]{3,}\W+\d+|[^\W\d]{3,}\W+\d+\W+\d+|\d+年"
 )
-# With the fields of a date apart by spaces. Only dates with / or - can have the month first.
+# The formats to try, once a date's fields are separated by spaces. A date with points between its
+# numbers never has the month first.
 _ORDERS = ("%Y %m %d", "%d %m %Y", "%d %m %y", "%d %b %Y", "%d %b %y", "%d %B %Y")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y", "%b %d %Y", "%B %d %Y")
 _DAY = 86_400
@@ -39,9 +41,10 @@ def is_date(cell: str) -> bool:
 
 
 def seconds_from_first(table: Table, column: str) -> Array:
-    """(rows,): the seconds from the first row's date to each. All rows decide on the order."""
+    """(rows,): the seconds from the first row's date and time to each row's."""
     stamps = [_STAMP.fullmatch(cell) for cell in table.texts(column)]
-    parsed = [stamp for stamp in stamps if stamp is not None]  # all are: a date may be any text
+    # Every cell matches, since the pattern takes any text for the date. `_days` checks that part.
+    parsed = [stamp for stamp in stamps if stamp is not None]
     for row, stamp in enumerate(parsed):
         if stamp["hour"] and bool(stamp["zone"]) != bool(parsed[0]["zone"]):
             raise VmspodError(f"{table.place(row, column)}: only some times have a time zone")
@@ -64,6 +67,7 @@ def _days(table: Table, column: str, dates: list[str]) -> Array:
             raise VmspodError(f"{table.place(row, column)}: '{cell}' is no date; {_ADVICE}")
     numbers = np.array([[_day_number(date, order) for date in dates] for order in orders], float)
     days = numbers - numbers[:, :1]
+    # Each row of `days` is one reading of all dates. Those that never go back in time must agree.
     in_order = days[np.all(np.diff(days) >= 0, axis=1)]
     readings = in_order if len(in_order) else days[:1]
     differing = np.flatnonzero(np.ptp(readings, axis=0))
@@ -91,7 +95,9 @@ def _time_of_day(stamp: re.Match[str]) -> float:
         return 0.0
     hour = int(stamp["hour"])
     if stamp["half"]:
-        hour = hour % 12 + (12 if stamp["half"].upper() == "P" else 0)
+        hour %= 12
+        if stamp["half"].upper() == "P":
+            hour += 12
     minutes = 60 * hour + int(stamp["minute"])
     if stamp["east"]:
         offset = 60 * abs(int(stamp["east"])) + int(stamp["east_minutes"] or 0)

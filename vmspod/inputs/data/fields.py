@@ -1,7 +1,6 @@
 """One array of a VTK, XDMF, Exodus or OpenFOAM file, at one time, with its own mesh."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from vmspod.inputs.files import openfoam, paraview, vtk_process
 from vmspod.inputs.files import xdmf as xdmf_file
 from vmspod.inputs.meshes.blocks import RawMesh
 from vmspod.inputs.meshes.formats.xdmf import cell_data, read_grid
+from vmspod.inputs.meshes.geometry import edges_of
 from vmspod.inputs.meshes.pieces import merged
 from vmspod.inputs.meshes.rows import positions_in
 from vmspod.inputs.series import snapshot_files
@@ -29,7 +29,7 @@ class FieldFile:
     """An array on simplices.
 
     `values` (cells, nodes, components) has one node for cell data. For point data it has each
-    cell's vertices and, at degree 2, then its edges in the order of `combinations`.
+    cell's vertices and, at degree 2, then its edges in the order of `edges_of`.
     """
 
     points: Array  # (points, d)
@@ -108,21 +108,24 @@ def _as_table(values: np.ndarray) -> Array:
 def _nodes_of_cells(cover: Cover) -> Indices:
     if not len(cover.edge_nodes):
         return cover.cells
-    edges = cover.cells[:, list(combinations(range(cover.cells.shape[1]), 2))]
+    edges = edges_of(cover.cells)
     rows = positions_in(edges.reshape(-1, 2), cover.edge_nodes[:, :2])
     return np.hstack([cover.cells, cover.edge_nodes[rows, 2].reshape(len(edges), -1)])
 
 
 def _vtk_step(path: Path, time: float | None) -> tuple[RawMesh, float | None]:
     if path.suffix.lower() == ".foam":
-        openfoam.result_files(path)  # which refuses a case that is still decomposed
+        openfoam.check_results(path)
     series = VtkSeries(path, split_polyhedra=True)
     step = _step_at(series.times, time)
     return series.grid(step), series.times[step]
 
 
 def _xdmf_step(path: Path, name: str, time: float | None) -> tuple[RawMesh, float | None]:
-    """Each array may have a series of its own, so only the steps with this one count."""
+    """The mesh with the array `name` at `time`, or else at its last step, and that step's time.
+
+    Each array may have a series of its own, so only the steps with this one count.
+    """
     file = xdmf_file.XdmfFile(path)
     steps = [
         (stamp, grids)

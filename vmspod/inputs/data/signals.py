@@ -12,7 +12,7 @@ from vmspod.inputs.tables import Table, read_table
 
 _MAX_BYTES = 200_000_000
 _ROUNDING = 1e-9  # of the run's length
-# A gap is a step of many usual ones, in a record whose steps are mostly alike.
+# A gap is a step over _GAP times the usual one, in a record whose steps are mostly alike.
 _GAP = 5
 _FEWEST_USUAL_STEPS = 5
 
@@ -23,9 +23,9 @@ class SignalFile:
 
     path: Path
     column: str
-    lines: list[int]
-    times: Array  # increasing
-    values: Array
+    lines: list[int]  # each row's line in the file
+    times: Array  # (rows,), increasing
+    values: Array  # (rows,)
     description: str  # of what was taken
 
     def check(self, start: float, end: float) -> list[str]:

@@ -1,1 +1,1 @@
-"""Containers that can hold a mesh or snapshots, opened as far as their arrays."""
+"""File formats that can hold a mesh or snapshots. These modules give their raw arrays."""

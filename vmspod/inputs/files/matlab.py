@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmspod.common.errors import VmspodError
+from vmspod.inputs.files.numpy_files import is_real
 
 
 def read_mat(path: Path) -> dict[str, NDArray[Any]]:
@@ -26,6 +27,7 @@ def read_mat(path: Path) -> dict[str, NDArray[Any]]:
 
 
 def scipy_arrays(variables: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
+    """The numeric arrays among the variables that `loadmat` gives, with `prefix` on each name."""
     from scipy.sparse import issparse
 
     for name, value in variables.items():
@@ -40,6 +42,7 @@ def scipy_arrays(variables: Mapping[str, Any], prefix: str) -> Iterator[tuple[st
 
 
 def hdf5_arrays(group: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
+    """The dense numeric arrays in and below an `h5py.Group`, with `prefix` on each name."""
     import h5py
 
     for name, member in group.items():
@@ -50,5 +53,5 @@ def hdf5_arrays(group: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
             yield from hdf5_arrays(member, f"{prefix}{name}.")
         elif member.dtype.names == ("real", "imag"):
             yield prefix + name, (member["real"] + 1j * member["imag"]).T
-        elif member.dtype.kind in "biuf":
+        elif is_real(member.dtype):
             yield prefix + name, member[()].T  # MATLAB stores columns first

@@ -9,6 +9,7 @@ NUMBER = re.compile(r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
 
 
 def is_pattern(path: Path) -> bool:
+    """Whether the path has wildcards, and is not the very name of a file."""
     return any(sign in str(path) for sign in "*?") and not path.exists()
 
 

@@ -50,14 +50,20 @@ class StoredArray:
             return npy.read_array(member, allow_pickle=False)
 
 
+def is_real(dtype: np.dtype[Any]) -> bool:
+    """Whether the type is boolean, a signed or unsigned integer, or a float."""
+    return dtype.kind in "biuf"
+
+
 def require_real(dtype: np.dtype[Any]) -> None:
-    if dtype.kind not in "biuf":
+    if not is_real(dtype):
         kinds = {"O": "pickled Python objects", "c": "complex numbers"}
         held = kinds.get(dtype.kind, f"values of type {dtype}")
         raise VmspodError(f"it holds {held}, not real numbers")
 
 
 def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the order is Fortran's, and the type. `file` is left at the values."""
     try:
         version = npy.read_magic(file)
     except ValueError:
@@ -73,6 +79,7 @@ def open_npy(path: Path) -> StoredArray:
 
 
 def open_npz(path: Path) -> dict[str, StoredArray]:
+    """The archive's arrays by name. Those that are not compressed can be mapped in place."""
     arrays = {}
     with ZipFile(path) as archive, path.open("rb") as file:
         for entry in archive.infolist():

@@ -16,13 +16,19 @@ def mesh_files(marker: Path) -> list[Path]:
     return files
 
 
+def check_results(marker: Path) -> None:
+    """Raise if the case's results are still decomposed, or if it has no mesh."""
+    case = marker.parent
+    if len(time_folders(case / "processor0")) > len(time_folders(case)):
+        raise VmspodError("the case's results are decomposed. Run `reconstructPar`")
+    mesh_files(marker)  # raises if there are none
+
+
 def result_files(marker: Path) -> list[Path]:
     """The files of the case's mesh, and of its fields at all times."""
-    folders = time_folders(marker.parent)
-    if len(time_folders(marker.parent / "processor0")) > len(folders):
-        raise VmspodError("the case's results are decomposed. Run `reconstructPar`")
+    check_results(marker)
     files = mesh_files(marker)
-    for folder in folders:
+    for folder in time_folders(marker.parent):
         files += files_in(folder) + files_in(folder / "polyMesh")
     return files
 

@@ -19,10 +19,11 @@ class Step:
     """One state of a series."""
 
     time: float | None
-    files: dict[Path, str]  # each with the name of its block, or ""; an index before its pieces
+    files: dict[Path, str]  # file -> its block's name, or "". An index comes before its pieces
 
     @property
     def data_files(self) -> dict[Path, str]:
+        """Those of `files` that are no index."""
         return {
             file: name for file, name in self.files.items() if file.suffix.lower() not in SUFFIXES
         }
@@ -62,6 +63,7 @@ def pvd_entries(path: Path) -> list[tuple[float | None, list[str]]]:
 
 
 def series_entries(path: Path) -> list[tuple[float | None, list[str]]]:
+    """Each step's time and its one file name, from the JSON of a .series file."""
     files = json.loads(without_bom(path.read_bytes()))["files"]
     return [(float(file["time"]) if "time" in file else None, [file["name"]]) for file in files]
 
@@ -83,4 +85,5 @@ def with_pieces(path: Path, block_name: str = "") -> dict[Path, str]:
 
 
 def beside(index: Path, name: str) -> Path:
+    """The path of a file that an index names. The index may have been written on Windows."""
     return index.parent / name.replace("\\", "/")

@@ -45,6 +45,11 @@ class Piece:
     field_data: dict[str, Array]
 
 
+def is_vtks_own(path: Path) -> bool:
+    """Whether a file is in one of VTK's own formats, and not in Exodus's or OpenFOAM's."""
+    return path.suffix.lower().startswith(".vt")
+
+
 def read_with_vtk(path: Path, step: int = 0) -> tuple[list[Piece], list[float]]:
     """The pieces of one step of a file, and the times of all its steps, if it gives any."""
     with _ONE_AT_A_TIME, without_mark(path) as plain, _with_guarded_end(plain) as source:
@@ -55,8 +60,9 @@ def read_with_vtk(path: Path, step: int = 0) -> tuple[list[Piece], list[float]]:
             "Run `pip install vtk`"
         )
     if "error" in answer:
-        is_vtk_format = path.suffix.lower().startswith(".vt")
-        raise damaged(answer["error"]) if is_vtk_format else unreadable("VTK", answer["error"])
+        if is_vtks_own(path):
+            raise damaged(answer["error"])
+        raise unreadable("VTK", answer["error"])
     return [Piece(**arrays) for arrays in answer["pieces"]], answer["times"]
 
 
@@ -79,6 +85,7 @@ def _with_guarded_end(path: Path) -> Iterator[Path]:
 
 
 def _ask(path: str, step: int) -> dict[str, Any]:
+    """The answer of `vtk_program` to one request, or an `error` if the program dies on it."""
     process = _process(os.getpid())
     assert process.stdin is not None
     assert process.stdout is not None

@@ -1,7 +1,8 @@
 """A program that reads files with VTK. `vtk_process` runs it, and it imports nothing of vmspod.
 
 It takes pickled requests `(path, step)` on its standard input, and answers each with a pickled
-dictionary: either `times` and `pieces`, as `vtk_process.Piece` describes them, or `error`.
+dictionary. That has `times` and `pieces`, as `vtk_process.Piece` describes them; or `error`; or
+`missing` if VTK cannot be imported.
 """
 
 import importlib
@@ -55,7 +56,7 @@ def read(path: str, step: int) -> dict[str, Any]:
 
 
 def ask_for_everything(reader: Any) -> None:
-    """By default, the readers leave out most arrays and the boundaries."""
+    """Turn on all arrays and boundaries, most of which the readers leave out by default."""
     if reader.IsA("vtkDataSetReader"):
         reader.ReadAllScalarsOn()
         reader.ReadAllVectorsOn()
@@ -142,8 +143,10 @@ def numeric_arrays(arrays: Any) -> dict[str, np.ndarray]:
 
 
 def as_text(name: str | bytes | None) -> str:
-    """VTK gives bytes for a name that is not UTF-8."""
-    return name.decode("latin-1") if isinstance(name, bytes) else name or ""
+    """A string from VTK, which gives bytes if it is not UTF-8, and None if there is none."""
+    if isinstance(name, bytes):
+        return name.decode("latin-1")
+    return name or ""
 
 
 def as_numpy(array: Any) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmspod.common.errors import VmspodError
-from vmspod.inputs.failures import damaged, reading
+from vmspod.inputs.failures import damaged, reading, require_file
 
 SUFFIXES = (".xdmf", ".xmf")
 NUMBER_KINDS = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
@@ -36,8 +36,10 @@ def is_series(grid: Element) -> bool:
 
 
 def is_in_pieces(grid: Element) -> bool:
-    is_collection = setting(grid, "GridType") == "collection"
-    return setting(grid, "CollectionType", default="spatial" if is_collection else "") == "spatial"
+    """Whether a grid is a spatial collection, as one that states no type of collection is."""
+    if "CollectionType" in grid.attrib:
+        return setting(grid, "CollectionType") == "spatial"
+    return setting(grid, "GridType") == "collection"
 
 
 def dimensions(item: Element) -> tuple[int, ...]:
@@ -95,7 +97,7 @@ class XdmfFile:
 
     def side_file(self, item: Element) -> Path | None:
         """The file that holds a DataItem's numbers, unless they are in the XML."""
-        if len(item):
+        if len(item):  # it is made of other items, as a hyperslab is
             return None
         if setting(item, "Format") == "hdf":
             return self.folder / hdf_address(item)[0]
@@ -110,8 +112,8 @@ class XdmfFile:
             for item in self.resolved(element).iter("DataItem"):
                 file = self.side_file(self.resolved(item))
                 if file is not None and file not in files:
-                    with reading(file):
-                        files.append(file)
+                    require_file(file)
+                    files.append(file)
         return files
 
     def array(self, item: Element) -> NDArray[Any]:
@@ -125,6 +127,7 @@ class XdmfFile:
         return self._stored(item, ())
 
     def _stored(self, item: Element, window: Window) -> NDArray[Any]:
+        """A window on a plain DataItem, whose numbers are in the XML, in HDF5 or in raw binary."""
         file = self.side_file(item)
         shape = dimensions(item)
         number_type = setting(item, "NumberType", "DataType", default="float")
@@ -161,6 +164,7 @@ def window_of(selection: NDArray[Any]) -> Window:
 
 
 def dataset(file: Path, name: str, window: Window) -> NDArray[Any]:
+    """A window on a dataset of an HDF5 file. The empty window gives all of it."""
     import h5py
 
     # Cluster file systems often have no locks, and reading needs none.

@@ -24,14 +24,14 @@ def read_mesh(path: Path) -> MeshFile:
 
 
 def read_arrays(points: Path, cells: Path) -> MeshFile:
-    """Two .npy files: a row of coordinates for each node, and a row of nodes for each cell."""
+    """The mesh in two .npy files, of the shapes (nodes, 2 or 3) and (cells, nodes of a cell)."""
     raw = read_array_mesh(points, cells)
     with reading(cells):
         return to_simplices(raw)
 
 
 def mesh_files(path: Path) -> list[Path]:
-    """The file and every other whose bytes decide the mesh. Their order is in stores' names."""
+    """The file and every other whose bytes decide the mesh. Store names depend on their order."""
     path = expanded(path)[0]
     with reading(path):
         return list(dict.fromkeys([path, *format_of(path).side_files(path)]))

@@ -99,16 +99,21 @@ def shape_of(cell_type: str) -> str:
 def node_count(cell_type: str) -> int:
     """The number of nodes of a meshio or XDMF cell type, or 0 for a polygon."""
     digits = "".join(filter(str.isdigit, cell_type))
-    return int(digits or SHAPES[shape_of(cell_type)][1] or 0)
+    if digits:
+        return int(digits)
+    _, corners = SHAPES[shape_of(cell_type)]
+    return corners or 0
 
 
 def as_indices(values: NDArray[Any]) -> Indices:
+    """The values as int64. Some files hold indices as floats, which must then be whole."""
     if values.dtype.kind == "f" and not whole_numbers(values):
         raise VmspodError("the cells hold node indices that are not whole numbers")
     return np.asarray(values, dtype=np.int64)
 
 
 def whole_numbers(values: NDArray[Any]) -> bool:
+    """Whether all values are integers that a float64 holds exactly."""
     return bool(np.all((np.abs(values) < np.float64(2**53)) & (values == np.round(values))))
 
 
@@ -151,11 +156,13 @@ def indices_of_tags(wanted: Indices, tags: Indices) -> Indices:
     if len(unknown):
         raise VmspodError(f"an element uses node {unknown[0]}, which is not defined")
     has_no_gaps = len(tags) and ascending[-1] - ascending[0] == len(tags) - 1
-    return order[wanted - ascending[0] if has_no_gaps else np.searchsorted(ascending, wanted)]
+    if has_no_gaps:  # the usual case, which needs no search
+        return order[wanted - ascending[0]]
+    return order[np.searchsorted(ascending, wanted)]
 
 
 def labels(number: int, dimension: int, names: GroupNames) -> list[str]:
-    """What a numbered group answers to. A name that looks like a number wins over the number."""
+    """The labels of a group: its name if it has one, and its number unless that is a name too."""
     own = [names[dimension, number]] if (dimension, number) in names else []
     taken = any(key[0] == dimension and name == str(number) for key, name in names.items())
     return own if taken else [*own, str(number)]

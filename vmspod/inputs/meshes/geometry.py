@@ -20,7 +20,7 @@ CELL_SHARE = 0.05
 
 
 def place(points: Array) -> str:
-    """Where to look in a viewer, since every format numbers its cells differently."""
+    """The centre of `points` (points, d) as text. Messages name no cell, as numberings differ."""
     return f"({', '.join(f'{value:.6g}' for value in points.mean(axis=0))})"
 
 
@@ -80,6 +80,11 @@ def facets_of(cells: Indices) -> Indices:
     return cells[:, [np.delete(np.arange(cells.shape[1]), k) for k in range(cells.shape[1])]]
 
 
+def edges_of(cells: Indices) -> Indices:
+    """(cells, edges, 2): each simplex's pairs of vertices, in the order (0, 1), (0, 2), ..."""
+    return cells[:, list(combinations(range(cells.shape[1]), 2))]
+
+
 def check_cells(points: Array, cells: Indices, rounding: float) -> None:
     """Refuse degenerate, overlapping and non-conforming simplices.
 
@@ -88,8 +93,10 @@ def check_cells(points: Array, cells: Indices, rounding: float) -> None:
     cells = np.sort(cells, axis=1)
     is_positive = orientations(points, cells)
     facets = facets_of(cells).reshape(-1, points.shape[1])
-    # With sorted vertices, this tells on which side of each facet its cell lies.
-    sides = (is_positive[:, None] + np.arange(cells.shape[1])).ravel() % 2
+    # With sorted vertices, the side of facet k on which its cell lies flips with k, and with the
+    # cell's orientation. Two cells that share a facet must lie on opposite sides of it.
+    is_odd = np.arange(cells.shape[1]) % 2 == 1
+    sides = (is_positive[:, None] != is_odd).ravel().astype(np.int64)
     keys = 2 * row_keys(facets) + sides
     order = np.argsort(keys)
     keys = keys[order]
@@ -119,15 +126,18 @@ def orientations(points: Array, cells: Indices) -> np.ndarray:
 
 
 def check_no_hanging_nodes(points: Array, unshared_facets: Indices, rounding: float) -> None:
-    """A hanging node would make its facets a boundary, and so a wall inside the domain."""
+    """Refuse a node that lies within an edge of the facets (facets, d) that have only one cell.
+
+    Such a node would make those facets a boundary, and so a wall inside the domain.
+    """
     from scipy.spatial import KDTree
 
-    pairs = list(combinations(range(points.shape[1]), 2))
-    edges = unshared_facets[:, pairs].reshape(-1, 2)
+    edges = edges_of(unshared_facets).reshape(-1, 2)
     ends = points[edges[first_occurrences(edges)]]
     candidates = points[np.unique(unshared_facets)]
     nearest = candidates[KDTree(candidates).query(ends.mean(axis=1))[1]]
-    along, offset = ends[:, 1] - ends[:, 0], nearest - ends[:, 0]
+    along = ends[:, 1] - ends[:, 0]
+    offset = nearest - ends[:, 0]
     length = np.linalg.norm(along, axis=1)
     fraction = np.sum(offset * along, axis=1) / length**2
     distance = np.linalg.norm(offset - fraction[:, None] * along, axis=1)

@@ -18,7 +18,7 @@ MAX_ROUNDED_COPIES = 8
 
 
 def joined_nodes(raw: RawMesh) -> Indices:
-    """(nodes,): for each node, the first of those that it is one with.
+    """(nodes,): for each node, the lowest of the nodes that it is joined with, or else itself.
 
     Unless the format is known to come `in_patches`, the file's connections are taken as meant,
     and only a file in which no two cells share a node is joined.
@@ -33,8 +33,8 @@ def joined_nodes(raw: RawMesh) -> Indices:
     patch = patches(cells, len(points))
     if np.all(patch[used] == patch[used[0]]):
         return unchanged
-    # The patches of subdivided cells are all alike. Pieces that are not made of such are whole,
-    # and what parts them inside is a slit.
+    # A writer that subdivides each cell makes patches of one size for each kind of cell. With more
+    # sizes than that, each piece of the file counts as one patch, so a cut within it is a slit.
     patch_sizes = np.unique(patch[used], return_counts=True)[1]
     if raw.piece_sizes and len(set(patch_sizes)) > len(cells):
         patch = np.repeat(np.arange(len(raw.piece_sizes)), raw.piece_sizes)
@@ -50,6 +50,7 @@ def joined_nodes(raw: RawMesh) -> Indices:
 
 
 def renumbered(blocks: list[Block], new_node: Indices) -> list[Block]:
+    """The blocks with each node k replaced by `new_node[k]`."""
     return [replace(block, nodes=new_node[block.nodes]) for block in blocks]
 
 
@@ -90,6 +91,7 @@ def places(points: Array, cells: list[Block]) -> Indices:
 
 
 def places_repeated_within_a_patch(place: Indices, patch: Indices) -> Indices:
+    """The places at which one patch has several nodes. Both arguments are (nodes,)."""
     pairs, counts = np.unique(place * len(place) + patch, return_counts=True)
     return pairs[counts > 1] // len(place)
 

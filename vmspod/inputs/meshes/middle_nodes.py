@@ -6,6 +6,7 @@ import numpy as np
 
 from vmspod.common.arrays import Array, Indices
 from vmspod.inputs.meshes.blocks import Block
+from vmspod.inputs.meshes.geometry import edges_of
 from vmspod.inputs.meshes.rows import first_occurrences, occurs_in, row_keys
 from vmspod.inputs.meshes.splitting import FACES
 
@@ -39,7 +40,7 @@ def middle_nodes(
     rows[:, :2] = np.sort(vertex_of_node[rows[:, :2]], axis=1)
     rows = rows[np.unique(row_keys(rows), return_index=True)[1]]
     if any(block.shape not in ("triangle", "tetra") for block in blocks):
-        edges = cells[:, list(combinations(range(cells.shape[1]), 2))].reshape(-1, 2)
+        edges = edges_of(cells).reshape(-1, 2)
         rows = rows[occurs_in(rows[:, :2], edges)]
     neighbours_agree = len(first_occurrences(rows[:, :2])) == len(rows)
     return rows if neighbours_agree else nothing

@@ -15,9 +15,9 @@ from vmspod.inputs.meshes.splitting import split_faces
 def collect_parts(
     blocks: list[Block], cells: Indices, vertex_of_node: Indices
 ) -> tuple[dict[str, Indices], dict[str, str], list[str]]:
-    """The parts, a description of each other group, and notes.
+    """The facets (facets, d) of each part, a description of each other group, and notes.
 
-    `vertex_of_node` is -1 for nodes that are no vertex.
+    `cells` are the mesh's simplices. `vertex_of_node` (nodes,) is -1 for nodes that are no vertex.
     """
     dimension = cells.shape[1] - 1
     descriptions = {0: "a set of points", 1: "a set of edges", dimension: "a region"}
@@ -48,7 +48,11 @@ def collect_parts(
 
 
 def matched(corners: Indices, cells: Indices) -> tuple[Indices, np.ndarray, np.ndarray]:
-    """Each element's simplices, which of them are facets, and which elements have others."""
+    """Split boundary elements (elements, corners) into simplices, and look for those in `cells`.
+
+    Return the simplices (elements, pieces, d), whether each is a facet of a cell (elements,
+    pieces), and whether each element is stray (elements,): it has a piece that no cell borders.
+    """
     pieces = corners[:, None] if corners.shape[1] == 2 else split_faces(corners)
     # Shifting by one gives the nodes that are no vertex an index that no cell has.
     rows = pieces.reshape(-1, pieces.shape[2]) + 1

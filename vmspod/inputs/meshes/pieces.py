@@ -27,6 +27,7 @@ def merged(pieces: list[RawMesh]) -> RawMesh:
 
 
 def concatenated(pieces: list[RawMesh]) -> RawMesh:
+    """One mesh of all the pieces. If they all have the same points, those are kept once."""
     first = pieces[0]
     if all(np.array_equal(piece.points, first.points) for piece in pieces):
         return replace(first, blocks=[block for piece in pieces for block in piece.blocks])

@@ -112,12 +112,16 @@ def to_simplices(raw: RawMesh) -> MeshFile:
 def dropped_axis_note(kept_axes: list[int]) -> str:
     if kept_axes == [0, 1]:
         return "Dropped the constant z coordinate."
-    dropped, kept = ("y", "x") if kept_axes == [0, 2] else ("x", "y")
-    return f"Dropped the constant {dropped} coordinate; the file's {kept} and z are now x and y."
+    if kept_axes == [0, 2]:
+        return "Dropped the constant y coordinate; the file's x and z are now x and y."
+    return "Dropped the constant x coordinate; the file's y and z are now x and y."
 
 
 def distinct(block: Block, notes: list[str]) -> Block:
-    """Each cell once. Gmsh 2 repeats one for each of its groups, and pieces repeat ghost cells."""
+    """The block with each cell once. If any are dropped, a sentence is added to `notes`.
+
+    Gmsh 2 repeats a cell for each of its groups, and parallel pieces repeat their ghost cells.
+    """
     kept = first_occurrences(block.corners)
     if len(kept) == len(block.nodes):
         return block
@@ -130,7 +134,10 @@ def distinct(block: Block, notes: list[str]) -> Block:
 def split(
     block: Block, vertex_of_node: Indices, points: Array, notes: list[str]
 ) -> tuple[Indices, Indices]:
-    """The simplices (simplices, d + 1) that the block's cells become, and the cell of each."""
+    """The simplices (simplices, d + 1) that the block's cells become, and the cell of each.
+
+    A sentence for each conversion is added to `notes`.
+    """
     simplices, parents = split_cells(block.shape, vertex_of_node[block.corners], points)
     cells = counted(len(block.nodes), f"{block.shape} cell")
     if block.nodes.shape != block.corners.shape:

@@ -46,7 +46,9 @@ FORMATS = [
 def open_snapshots(
     path: Path, unknowns: Unknowns, field: str | None = None, components: int = 1
 ) -> SnapshotFile:
-    """Check the layout and the times. `SnapshotFile.rows` reads and checks the values.
+    """The snapshots in `path`, placed on `unknowns`, with their layout and times checked.
+
+    The values are read and checked later, by `SnapshotFile.rows`.
 
     `path` is a file, or a pattern for numbered files. `field` names the array where there are
     several. The snapshots of a vector field have as many `components` as the mesh has dimensions.
@@ -61,7 +63,7 @@ def open_snapshots(
 
 
 def snapshot_files(path: Path) -> list[Path]:
-    """Every file whose bytes decide the snapshots. Their order is in the names of stores."""
+    """Every file whose bytes decide the snapshots. Store names depend on their order."""
     files = []
     for file in expanded(path):
         with reading(file):

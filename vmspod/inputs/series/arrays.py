@@ -11,7 +11,7 @@ from vmspod.common.arrays import Array
 from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import reading
 from vmspod.inputs.files.matlab import read_mat
-from vmspod.inputs.files.numpy_files import StoredArray, open_npy, open_npz, require_real
+from vmspod.inputs.files.numpy_files import StoredArray, is_real, open_npy, open_npz, require_real
 from vmspod.inputs.series.names import choose_field
 from vmspod.inputs.series.placement import Unknowns
 from vmspod.inputs.series.precision import precision_of
@@ -67,7 +67,7 @@ def archive_series(
     counts = {}
     for name in names:
         layout = layout_of(arrays[name].shape, unknowns, times)
-        if layout is not None and arrays[name].dtype.kind in "biuf":
+        if layout is not None and is_real(arrays[name].dtype):
             counts[name] = layout.count
     if field is None and not counts and len(names) > 1:
         shapes = ", ".join(f"{name} {arrays[name].shape}" for name in names)
@@ -95,8 +95,10 @@ def layout_of(
     if len(shape) == 2:
         options.append(Layout(shape[1], shape[0], in_columns=True))
     fitting = [option for option in options if option.length in unknowns.orders]
-    timed = [option for option in fitting if times is not None and option.count == times.size]
-    return next(iter(timed or fitting), None)
+    for option in fitting:
+        if times is not None and option.count == times.size:
+            return option
+    return fitting[0] if fitting else None
 
 
 def vector_layout_of(shape: tuple[int, ...], unknowns: Unknowns) -> Layout | None:
@@ -113,6 +115,7 @@ def array_series(
     times: np.ndarray | None,
     unknowns: Unknowns,
 ) -> SnapshotFile:
+    """The snapshots in one array. Messages name it as `called`."""
     require_real(array.dtype)
     layout = layout_of(array.shape, unknowns, times)
     if layout is None:

@@ -10,6 +10,7 @@ from itertools import pairwise
 from vmspod.common.errors import VmspodError, suggestion
 from vmspod.inputs.files.numbered import NUMBER, numbers_in
 
+MOST_LISTED = 12  # names in a message
 # As COMSOL writes them: `T_@_t=0.5`, perhaps followed by a unit or by parameters.
 TIMED_NAME = re.compile(rf"(.*?)[ _@]+(?:t|[Tt]ime)[ _]*=[ _]*(-?{NUMBER.pattern})(.*)")
 
@@ -39,7 +40,9 @@ def choose_field(wanted: str | None, names: Collection[str], plausible: Collecti
         return wanted
     candidates = sorted(plausible or names)
     if len(candidates) > 1:
-        listed = ", ".join(candidates[:12]) + (", ..." if len(candidates) > 12 else "")
+        listed = ", ".join(candidates[:MOST_LISTED])
+        if len(candidates) > MOST_LISTED:
+            listed += ", ..."
         raise VmspodError(
             f"it holds several arrays ({listed}). Set `dns.field` to one of them, or to a "
             "pattern such as u_* if they are numbered snapshots"
@@ -97,7 +100,10 @@ def fields_of_many_steps(entries: list[Entry], wanted: str | None) -> dict[str, 
     for stem, family in families.items():
         names = {entry.name for entry in family}
         if len(names) > 1 and follow_in_time(family):
-            fields[wanted if wanted in names else stem.strip("_- ") or stem] += family
+            key = stem.strip("_- ") or stem
+            if wanted is not None and wanted in names:  # any of its names picks the whole field
+                key = wanted
+            fields[key] += family
         else:
             for entry in family:
                 fields[entry.name].append(entry)

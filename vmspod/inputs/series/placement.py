@@ -6,7 +6,6 @@ the snapshot has values on all edges, then of the value on each edge.
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
@@ -15,7 +14,13 @@ from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import counted
 from vmspod.inputs.meshes import MeshFile
 from vmspod.inputs.meshes.blocks import RawMesh, gathered, nodes_in
-from vmspod.inputs.meshes.geometry import constant_axis, first_at_same_place, node_tolerances, place
+from vmspod.inputs.meshes.geometry import (
+    constant_axis,
+    edges_of,
+    first_at_same_place,
+    node_tolerances,
+    place,
+)
 from vmspod.inputs.meshes.middle_nodes import halfway_nodes, is_complete
 from vmspod.inputs.meshes.rows import positions_in
 
@@ -24,7 +29,7 @@ ROUNDING = 1e-3
 USE_ITS_MESH = "If the snapshots are on a mesh of their own, give their file as problem.mesh.file"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Unknowns:
     """The places on a mesh that can take a value: its vertices, then its edges."""
 
@@ -34,15 +39,20 @@ class Unknowns:
     file: MeshFile | None = None  # where the mesh came from, unless it is a box
     components: int = 1  # the values at each place
     # The grid that was matched last, with its columns. Most series keep one grid throughout.
-    _last: list[tuple[RawMesh, Indices]] = field(default_factory=list, repr=False)
+    _last: tuple[RawMesh, Indices] | None = field(default=None, init=False, repr=False)
 
     def columns_on(self, grid: RawMesh) -> Indices:
         """The columns for values at the nodes of `grid`."""
-        if not self._last or not is_same_grid(grid, self._last[0][0]):
-            self._last[:] = [(grid, columns_by_coordinates(self, grid))]
-        return self._last[0][1]
+        if self._last is not None:
+            last_grid, columns = self._last
+            if is_same_grid(grid, last_grid):
+                return columns
+        columns = columns_by_coordinates(self, grid)
+        self._last = (grid, columns)
+        return columns
 
     def degree(self, columns: Indices) -> int:
+        """1 if `columns` cover only the vertices, and 2 if they cover the edges too."""
         return 1 if len(columns) == len(self.vertices) else 2
 
     @cached_property
@@ -61,6 +71,7 @@ class Unknowns:
         return orders
 
     def wrong_size(self, found: str) -> VmspodError:
+        """The failure that sets what was `found` against the sizes that would fit the mesh."""
         needed = " or ".join(map(str, sorted(self.orders)))
         if self.components > 1:
             return VmspodError(
@@ -83,8 +94,8 @@ class Unknowns:
     @cached_property
     def of_cells(self) -> Indices:
         """The unknowns of each cell: its vertices, then its edges."""
-        pairs = self.cells[:, list(combinations(range(self.cells.shape[1]), 2))]
-        edges = positions_in(pairs.reshape(-1, 2), self.edges).reshape(len(self.cells), -1)
+        pairs = edges_of(self.cells).reshape(-1, 2)
+        edges = positions_in(pairs, self.edges).reshape(len(self.cells), -1)
         return np.hstack([self.cells, len(self.vertices) + edges])
 
     @cached_property
@@ -115,7 +126,6 @@ def columns_by_coordinates(unknowns: Unknowns, grid: RawMesh) -> Indices:
     unknown_of_node = np.full(len(points), -1)
     unknown_of_node[used] = unknowns_at(unknowns, points[used])
     tell_slit_sides_apart(unknowns, grid, points, unknown_of_node)
-    vertex_count = len(unknowns.vertices)
     add_middle_nodes(unknowns, grid, points, unknown_of_node)
 
     # Of several nodes at one place, take the first that its process owns: a ghost may be stale.
@@ -125,6 +135,7 @@ def columns_by_coordinates(unknowns: Unknowns, grid: RawMesh) -> Indices:
     columns = np.full(len(unknowns.points), -1)
     columns[found] = nodes[first]
 
+    vertex_count = len(unknowns.vertices)
     missing = np.flatnonzero(columns[:vertex_count] < 0)
     if len(missing):
         raise VmspodError(
@@ -138,7 +149,7 @@ def columns_by_coordinates(unknowns: Unknowns, grid: RawMesh) -> Indices:
 
 
 def in_mesh_axes(points: Array, used: Indices, dimension: int) -> Array:
-    """The points without the constant coordinates that a flat or straight mesh has lost too."""
+    """(points, dimension): the points without those coordinates that all `used` ones share."""
     while points.shape[1] != dimension:
         axis = constant_axis(points[used]) if points.shape[1] > dimension else None
         if axis is None:
@@ -171,7 +182,10 @@ def unknowns_at(unknowns: Unknowns, points: Array) -> Indices:
 def tell_slit_sides_apart(
     unknowns: Unknowns, grid: RawMesh, points: Array, unknown_of_node: Indices
 ) -> None:
-    """Where a slit has several unknowns at one place, give each node that on its cell's side."""
+    """Correct `unknown_of_node` in place where a slit has several unknowns at one point.
+
+    Each node there gets the unknown on the side of the slit on which its own cell lies.
+    """
     location = first_at_same_place(unknowns.points)
     is_twin = np.bincount(location)[location] > 1
     on_slit = (unknown_of_node >= 0) & is_twin[unknown_of_node]
@@ -198,7 +212,10 @@ def depth_in(simplices: Array, point: Array) -> Array:
 def add_middle_nodes(
     unknowns: Unknowns, grid: RawMesh, points: Array, unknown_of_node: Indices
 ) -> None:
-    """Give the middle nodes of second-order cells their edges: on a curve they are off centre."""
+    """Enter the middle nodes of second-order cells in `unknown_of_node`, in place.
+
+    They are found by their edges' ends, since on a curved edge they are not at the midpoint.
+    """
     for block in filter(is_complete, gathered(grid.cells)):
         rows = halfway_nodes(points, block)
         ends = unknown_of_node[rows[:, :2]]

@@ -11,6 +11,8 @@ SAMPLE_SIZE = 2000
 # Fewer distinct values, or fewer digits, could well be exact.
 MIN_VALUES = 20
 TEXT_DIGITS = range(5, 15)
+# By chance, about a tenth of rounded values also fit a form with one decimal digit fewer.
+FEW = 0.3
 
 
 def precision_of(dtype: np.dtype[Any]) -> float:
@@ -33,11 +35,12 @@ def apparent_precision(snapshots: SnapshotFile) -> float:
         return snapshots.precision
     for digits in TEXT_DIGITS:
         if share_within(values, digits, snapshots.precision) == 1:
-            is_rounded = share_within(values, digits - 1, snapshots.precision) < 0.3
+            is_rounded = share_within(values, digits - 1, snapshots.precision) < FEW
             if is_rounded and np.any(values != np.round(values)) and not is_dyadic(values):
                 return max(snapshots.precision, 10.0 ** (1 - digits))
             return snapshots.precision
-    if np.all(last_bit_within(values, 24)) and np.mean(last_bit_within(values, 21)) < 0.3:
+    # A float32 has 24 significant bits.
+    if np.all(last_bit_within(values, 24)) and np.mean(last_bit_within(values, 21)) < FEW:
         return max(snapshots.precision, float(np.finfo(np.float32).eps))
     return snapshots.precision
 
@@ -55,4 +58,5 @@ def last_bit_within(values: Array, bits: int) -> np.ndarray:
 
 
 def is_dyadic(values: Array) -> bool:
+    """Whether all values are short binary fractions, such as 3/16, and so likely to be exact."""
     return bool(np.all(last_bit_within(values, 16)))

@@ -9,6 +9,7 @@ import numpy as np
 from vmspod.common.arrays import Array, Indices
 from vmspod.common.errors import VmspodError, about
 from vmspod.inputs.failures import counted, reading
+from vmspod.inputs.files.numpy_files import is_real
 from vmspod.inputs.meshes.blocks import RawMesh
 from vmspod.inputs.meshes.geometry import constant_axis
 from vmspod.inputs.series.names import Entry
@@ -62,7 +63,7 @@ def columns_for(
     entry: Entry, values: np.ndarray, grid: RawMesh | None, unknowns: Unknowns
 ) -> Indices:
     """Check the type and the components of the values, and find those of the unknowns."""
-    if values.dtype.kind not in "biuf":
+    if not is_real(values.dtype):
         raise VmspodError(f"'{entry.name}' holds values of type {values.dtype}, not real numbers")
     components = components_in(values.shape)
     if not unknowns.takes(components):
@@ -81,6 +82,7 @@ def columns_for(
 
 
 def conversions(entries: list[Entry], grid: RawMesh | None, degree: int) -> tuple[str, ...]:
+    """A sentence for each way in which the snapshots differ from what the file holds."""
     notes = []
     if entries[0].name != entries[-1].name:
         notes.append(f"Took the arrays '{entries[0].name}' to '{entries[-1].name}' as one series.")

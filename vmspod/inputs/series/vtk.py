@@ -39,19 +39,22 @@ class VtkSeries:
         return _read(self, step)[0]
 
     def entries(self, step: int, unknowns: Unknowns) -> list[Entry]:
+        """An entry for each array of a step's point data."""
         return [
             Entry(name, step, self.times[step], unknowns.takes(components_in(values.shape)))
             for name, values in self.grid(step).point_data.items()
         ]
 
     def read_entry(self, entry: Entry) -> tuple[np.ndarray, RawMesh]:
+        """The entry's values, with a row for each node, and the grid that they are on."""
         grid = self.grid(entry.step)
         if entry.name not in grid.point_data:
             raise VmspodError(f"its step {entry.step} (counting from 0) has no '{entry.name}'")
         return grid.point_data[entry.name], grid
 
 
-@lru_cache(maxsize=1)  # one for all series, of which numbered files make many
+# All series share this cache. Numbered files are a series each, and must not each keep a grid.
+@lru_cache(maxsize=1)
 def _read(series: VtkSeries, step: int) -> tuple[RawMesh, list[float]]:
     if series.is_index:
         return read_step(series.path, series.steps[step], 0, series.split_polyhedra)
@@ -80,7 +83,7 @@ def open_vtk_series(path: Path, unknowns: Unknowns, field: str | None) -> Snapsh
 
 def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
     """A field at every time of a case. VTK averages values on cells to the points."""
-    openfoam.result_files(path)
+    openfoam.check_results(path)
     snapshots = open_vtk_series(path, unknowns, field)
     note = "Values on OpenFOAM's cells are averaged to the vertices, which smooths them."
     return replace(snapshots, notes=(*snapshots.notes, note))

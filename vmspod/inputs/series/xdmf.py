@@ -58,6 +58,7 @@ def mesh_of(
 
 
 def nodal_attributes(grid: Element) -> dict[str, Element]:
+    """A grid's point data by name. FEniCS checkpoints count, so that they get their own message."""
     return {
         attribute.get("Name", ""): attribute
         for attribute in grid.findall("Attribute")
@@ -70,11 +71,15 @@ def is_checkpoint(attribute: Element) -> bool:
 
 
 def components_of(item: Element) -> int:
+    """The number of values at each node, from the shape that a DataItem declares."""
     shape = dimensions(item)
-    return components_in(shape[1:] if shape[:1] == (1,) else shape)
+    if shape and shape[0] == 1:  # a slice of a table of all steps is a single row
+        shape = shape[1:]
+    return components_in(shape)
 
 
 def nodal_values(file: XdmfFile, grid: Element, name: str) -> np.ndarray:
+    """(nodes,) or (nodes, components): the point data `name` of one grid."""
     attribute = nodal_attributes(grid).get(name)
     if attribute is None:
         raise VmspodError(f"one of its pieces has no array '{name}'")

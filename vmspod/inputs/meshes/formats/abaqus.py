@@ -19,7 +19,9 @@ SOLID = re.compile(r"[A-Z]*C3D(\d+)|SC(\d)")
 LINE = re.compile(r"(?:T[23]D|DCC?1D|R2D|RB[23]D)(\d)")
 BEAM = re.compile(r"B[23](\d)")
 FLAT = re.compile(r"(?:[A-Z]*(?:2D|3D|AX|PEG?|PS)|D?S|STRI)(\d)")
+# By the number of nodes. All other solids are hexahedra, and all other flat elements are quads.
 SOLID_SHAPES = {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge"}
+FLAT_SHAPES = {2: "line", 3: "triangle", 6: "triangle"}
 # The corners of the faces S1, S2, ... of each shape.
 FACES: dict[str, list[tuple[int, ...]]] = {
     "triangle": [(0, 1), (1, 2), (2, 0)],
@@ -64,6 +66,7 @@ def included_files(path: Path) -> list[Path]:
 
 
 def with_includes(path: Path) -> str:
+    """The file's text with no comments, and with each included file in the place of its card."""
     text = text_of(path, comment=r"^\*\*")
     return INCLUDE.sub(lambda found: with_includes(path.parent / found[1]), text)
 
@@ -104,6 +107,7 @@ def read_abaqus(path: Path) -> RawMesh:
 
 
 def members(numbers: Indices, wanted: list[int]) -> Indices:
+    """The positions in `numbers` of those that are `wanted`."""
     return np.flatnonzero(np.isin(numbers, wanted))
 
 
@@ -120,21 +124,30 @@ def read_nodes(cards: list[Card]) -> tuple[Indices, Array]:
 def element_type(name: str) -> tuple[str, int]:
     """The shape and the number of nodes of a type such as DC2D3, CPS4R or C3D10."""
     name = name.upper()
-    if found := SOLID.match(name):
-        width = int(found[1] or found[2])
+    solid = SOLID.match(name)
+    if solid:
+        width = int(solid[1] or solid[2])
         return SOLID_SHAPES.get(width, "hexahedron"), width
-    if found := LINE.match(name):
-        return "line", int(found[1])
-    if found := BEAM.match(name):
-        return "line", 3 if found[1] == "2" else 2
-    if found := FLAT.match(name):
-        width = int(found[1])
-        return {2: "line", 3: "triangle", 6: "triangle"}.get(width, "quad"), width
+    line = LINE.match(name)
+    if line:
+        return "line", int(line[1])
+    beam = BEAM.match(name)
+    if beam:
+        is_quadratic = beam[1] == "2"  # a beam's last digit is its order
+        return "line", 3 if is_quadratic else 2
+    flat = FLAT.match(name)
+    if flat:
+        width = int(flat[1])
+        return FLAT_SHAPES.get(width, "quad"), width
     raise VmspodError(f"Abaqus elements of type {name} are not supported")
 
 
 def read_sets(cards: list[Card], keyword: str, defining_keyword: str) -> Sets:
-    """The sets of one kind: those on their own cards, and those named where their members are."""
+    """The sets of the kind `keyword`, which is ELSET or NSET.
+
+    A set has a card of its own, or is an option of the card that defines its members. That card's
+    `defining_keyword` is ELEMENT or NODE.
+    """
     sets: Sets = defaultdict(list)
     for card in cards:
         if keyword not in card.options or card.keyword not in (keyword, defining_keyword):

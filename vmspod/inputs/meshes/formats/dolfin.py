@@ -45,8 +45,11 @@ def read_dolfin(path: Path) -> RawMesh:
 
 
 def parsed(path: Path) -> Element:
-    with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-        return ElementTree.parse(file).getroot()
+    """The root of an XML file, which may be compressed."""
+    if path.suffix == ".gz":
+        with gzip.open(path) as file:
+            return ElementTree.parse(file).getroot()
+    return ElementTree.parse(path).getroot()
 
 
 def attributes(elements: list[Element], names: list[str]) -> np.ndarray:
@@ -56,7 +59,7 @@ def attributes(elements: list[Element], names: list[str]) -> np.ndarray:
 
 
 def indexed(elements: list[Element], names: list[str]) -> np.ndarray:
-    """The same, in the order of the elements' `index`."""
+    """(elements, names): the attributes as text, in the order of the elements' `index`."""
     return attributes(sorted(elements, key=lambda element: int(element.attrib["index"])), names)
 
 

@@ -80,6 +80,7 @@ def names_in_field_data(raw: RawMesh) -> GroupNames:
 
 
 def integer_arrays(data: CellData) -> dict[str, Indices]:
+    """The arrays (cells,) that can be markers: one integer a cell, and no writer's bookkeeping."""
     found: dict[str, Indices] = {}
     for name, values in data.items():
         is_bookkeeping = name.startswith(("vtk", PREFIX)) or (

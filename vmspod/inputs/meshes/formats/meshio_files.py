@@ -29,7 +29,7 @@ def read_with_meshio(path: Path) -> RawMesh:
 
 
 def read_netgen(path: Path) -> RawMesh:
-    """Netgen's format changes between releases, and meshio knows only the older ones."""
+    """A .vol mesh. The format changes between releases, and meshio knows only the older ones."""
     try:
         return read_with_meshio(path)
     except VmspodError:

@@ -10,15 +10,9 @@ from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import unreadable
 from vmspod.inputs.files.marks import without_mark
 
-# Readers that loop for ever on a truncated file, and whether each takes text.
-ENDLESS_READERS = {
-    "ansys": False,
-    "mdpa": False,
-    "ply": False,
-    "nastran": True,
-    "off": True,
-    "tecplot": True,
-}
+# The readers that loop for ever on a truncated file, by the kind of open file that they take.
+ENDLESS_ON_BYTES = ("ansys", "mdpa", "ply")
+ENDLESS_ON_TEXT = ("nastran", "off", "tecplot")
 
 
 class FiniteFile(io.FileIO):
@@ -67,10 +61,13 @@ def load(path: Path) -> Any:
 
 
 def read_as(path: Path, file_format: str) -> Any:
+    """The `meshio.Mesh` in a file. A reader that could loop for ever gets a `FiniteFile`."""
     import meshio
 
-    if file_format not in ENDLESS_READERS:
-        return meshio.read(path)
-    binary = io.BufferedReader(FiniteFile(path))
-    with io.TextIOWrapper(binary, "utf-8") if ENDLESS_READERS[file_format] else binary as file:
-        return meshio.read(file, file_format)
+    if file_format in ENDLESS_ON_BYTES:
+        with io.BufferedReader(FiniteFile(path)) as binary:
+            return meshio.read(binary, file_format)
+    if file_format in ENDLESS_ON_TEXT:
+        with io.TextIOWrapper(io.BufferedReader(FiniteFile(path)), "utf-8") as text:
+            return meshio.read(text, file_format)
+    return meshio.read(path)

@@ -8,16 +8,12 @@ import numpy as np
 from vmspod.common.arrays import Array
 from vmspod.inputs.failures import damaged
 from vmspod.inputs.meshes.blocks import Block, as_indices, rows_by_number
-from vmspod.inputs.text import without_bom
+from vmspod.inputs.text import utf8_or_latin1, without_bom
 
 
 def text_of(path: Path, comment: str) -> str:
     """The file's text, without what follows the pattern `comment` on each line."""
-    content = without_bom(path.read_bytes())
-    try:
-        text = content.decode()
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
+    text = utf8_or_latin1(without_bom(path.read_bytes()))
     return re.sub(rf"(?m){comment}.*", "", text.replace("\r\n", "\n").replace("\r", "\n"))
 
 
@@ -27,7 +23,7 @@ def numbers_of(text: str) -> Array:
 
 
 def table(numbers: Array, rows: int, columns: int, what: str) -> Array:
-    """(rows, columns): the start of `numbers`."""
+    """(rows, columns): the start of `numbers`. `what` names the rows in a message."""
     if not 0 <= rows * columns <= len(numbers):
         raise damaged(f"it holds fewer than the {rows} {what} that it declares")
     return numbers[: rows * columns].reshape(rows, columns)

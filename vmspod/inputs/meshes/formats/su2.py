@@ -42,6 +42,7 @@ def read_su2(path: Path) -> RawMesh:
 
 
 def rows_of(declared: str, body: str) -> list[list[str]]:
+    """The words of a table's rows, of which the keyword's value `declared` gives the number."""
     count = int(declared.split()[0])
     rows = [line.split() for line in body.split("\n") if line.strip()]
     if len(rows) < count:
@@ -50,7 +51,7 @@ def rows_of(declared: str, body: str) -> list[list[str]]:
 
 
 def blocks_of(rows: list[list[str]]) -> list[Block]:
-    """Each row has VTK's number for its cell type, the nodes, and perhaps an index."""
+    """A block for each type of cell. A row has VTK's type, the nodes, and perhaps an index."""
     by_type = defaultdict(list)
     for row in rows:
         by_type[int(row[0])].append(row)

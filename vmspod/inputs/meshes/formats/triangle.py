@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from vmspod.common.arrays import Array
-from vmspod.inputs.failures import reading
+from vmspod.inputs.failures import require_file
 from vmspod.inputs.meshes.blocks import Block, RawMesh, as_indices, indices_of_tags
 from vmspod.inputs.meshes.formats.plain_text import numbers_of, table, text_of
 
 
 def both_files(path: Path) -> list[Path]:
     partner = path.with_suffix(".ele" if path.suffix.lower() == ".node" else ".node")
-    with reading(partner):
-        return [path, partner]
+    require_file(partner)
+    return [path, partner]
 
 
 def read_triangle(path: Path) -> RawMesh:

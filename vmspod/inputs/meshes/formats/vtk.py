@@ -9,7 +9,7 @@ import numpy as np
 from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import damaged, reading
 from vmspod.inputs.files.paraview import Step, list_steps
-from vmspod.inputs.files.vtk_process import Piece, read_with_vtk
+from vmspod.inputs.files.vtk_process import Piece, is_vtks_own, read_with_vtk
 from vmspod.inputs.meshes.blocks import Block, RawMesh, rows_by_number
 from vmspod.inputs.meshes.formats.markers import names_in_field_data, with_markers
 from vmspod.inputs.meshes.pieces import merged
@@ -57,10 +57,12 @@ def read_step(
     pieces = []
     times: list[float] = []
     for file, block_name in step.data_files.items():
-        with nullcontext() if file == source else reading(file):
+        # The caller names `source` in a failure. Any other file must be named here.
+        naming_the_file = nullcontext() if file == source else reading(file)
+        with naming_the_file:
             found, times = read_with_vtk(file, inner_step)
-            # Only VTK's own formats are written for viewing. The others' connections are meant.
-            in_patches = file.suffix.lower().startswith(".vt")
+            # VTK's own formats are written for viewing, and may repeat nodes between neighbours.
+            in_patches = is_vtks_own(file)
             for piece in found:
                 name = piece.name or block_name
                 pieces.append(as_raw_mesh(piece, name, in_patches, split_polyhedra))
@@ -100,14 +102,15 @@ def blocks_of(piece: Piece, split_polyhedra: bool) -> list[Block]:
     sizes = np.diff(piece.offsets).astype(np.int64)
     is_shown = piece.types != EMPTY_CELL
     if "vtkGhostType" in piece.cell_data:
-        is_shown &= piece.cell_data["vtkGhostType"].astype(np.int64) & HIDDEN_CELL_BIT == 0
+        flags = piece.cell_data["vtkGhostType"].astype(np.int64)
+        is_shown &= (flags & HIDDEN_CELL_BIT) == 0
     blocks = []
     is_polyhedron = is_shown & (piece.types == POLYHEDRON)
     if split_polyhedra and is_polyhedron.any():
         blocks.append(cones_of_polyhedra(piece, is_polyhedron))
         is_shown &= ~is_polyhedron
     shown = np.flatnonzero(is_shown)
-    kinds = rows_by_number(256 * sizes[shown] + piece.types[shown])
+    kinds = rows_by_number(256 * sizes[shown] + piece.types[shown])  # a type is below 256
     for rows in sorted((shown[rows] for rows in kinds.values()), key=lambda rows: rows[0]):
         cell_type = int(piece.types[rows[0]])
         shape = shape_of_type(cell_type)

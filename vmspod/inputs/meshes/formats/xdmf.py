@@ -10,7 +10,7 @@ import numpy as np
 
 from vmspod.common.arrays import Array, Indices
 from vmspod.common.errors import VmspodError
-from vmspod.inputs.files.xdmf import XdmfFile, dimensions, is_in_pieces, is_series, setting
+from vmspod.inputs.files.xdmf import XdmfFile, dimensions, is_in_pieces, is_series, setting, text_of
 from vmspod.inputs.meshes.blocks import (
     Block,
     GroupNames,
@@ -81,6 +81,7 @@ def mesh_grids(file: XdmfFile) -> list[Element]:
 
 
 def points_of(file: XdmfFile, geometry: Element) -> Array:
+    """(nodes, 2 or 3): the points, which the file may store together or by coordinate."""
     layout = setting(file.resolved(geometry), "GeometryType", "Type", default="xyz")
     arrays = [file.array(item).astype(np.float64) for item in file.items(geometry)]
     if layout in ("xy", "xyz"):
@@ -91,6 +92,7 @@ def points_of(file: XdmfFile, geometry: Element) -> Array:
 
 
 def blocks_of(file: XdmfFile, topology: Element, data: dict[str, np.ndarray]) -> Iterator[Block]:
+    """A block for each kind of cell, with its rows of those `data` that cover all the cells."""
     cell_type = setting(topology, "TopologyType", "Type")
     shape = None if cell_type == "mixed" else shape_of(cell_type)
     item = file.items(topology)[0]
@@ -143,9 +145,10 @@ def mixed_cells(stream: Indices) -> Iterator[tuple[str, Indices, Indices]]:
 
 def group_names(file: XdmfFile) -> GroupNames:
     """Gmsh's names, which meshio's converter embeds as XML within the XML."""
-    return {
-        (int(entry.attrib["dim"]), int(entry.text or 0)): entry.attrib["key"]
-        for information in file.root.iter("Information")
-        if (text := (information.text or "").strip()).startswith("<main")
-        for entry in ElementTree.fromstring(text)
-    }
+    names = {}
+    for information in file.root.iter("Information"):
+        text = text_of(information)
+        if text.startswith("<main"):
+            for entry in ElementTree.fromstring(text):
+                names[int(entry.attrib["dim"]), int(entry.text or 0)] = entry.attrib["key"]
+    return names

@@ -48,7 +48,7 @@ def element_type(code: int) -> tuple[str, int]:
 
 
 def tagged_points(numbers: Numbers, count: int, width: int) -> tuple[Indices, Array]:
-    """Records of a tag and `width` coordinates, of which the first three are in space."""
+    """The tags (count,) and points (count, 3) in records of a tag and `width` coordinates."""
     if numbers.types:
         record = np.dtype([("tag", numbers.types["int"]), ("point", numbers.types["real"], width)])
         records = numbers.advance(count * record.itemsize).view(record)
@@ -66,7 +66,7 @@ def nodes_v2(file: GmshFile) -> tuple[Indices, Array]:
 
 
 def parametric_nodes_v2(file: GmshFile) -> tuple[Indices, Array]:
-    """Each node is followed by its entity, and by its parameters on a curve or a surface."""
+    """As `nodes_v2`, where each node is followed by its entity and by its parameters on that."""
     count, numbers = file.count_and_numbers("ParametricNodes")
     tags = []
     points = []
@@ -86,12 +86,12 @@ def blocks_v2(file: GmshFile) -> Iterator[Block]:
     runs = defaultdict(list)
     found = 0
     while len(stream) >= 3:
-        if file.types:
+        if file.types:  # binary: a header, then `count` rows of a number, the tags and the nodes
             code, count, tag_count = stream[:3].tolist()
             width = tag_count + element_type(code)[1]
             records = leading_records(stream, 3 + count * (1 + width), slice(0, 3))
             elements = records[:, 3:].reshape(-1, 1 + width)[:, 1:]
-        else:
+        else:  # text: a row of a number, the type, the count of tags, the tags and the nodes
             _, code, tag_count = stream[:3].tolist()
             records = leading_records(stream, 3 + tag_count + element_type(code)[1], slice(1, 3))
             elements = records[:, 3:]
@@ -116,7 +116,9 @@ def blocks_v2(file: GmshFile) -> Iterator[Block]:
 
 def block_headers(numbers: Numbers, version: float) -> Iterator[tuple[int, int, int, int]]:
     """Each block's dimension, entity, kind and length. The caller takes its content."""
-    for _ in range(numbers.take("size", 2 if version == 4.0 else 4)[0]):
+    section_header = numbers.take("size", 2 if version == 4.0 else 4)
+    block_count = section_header[0]
+    for _ in range(block_count):
         dimension, entity, kind = numbers.take("int", 3).tolist()
         if version == 4.0:
             dimension, entity = entity, dimension
@@ -128,7 +130,7 @@ def nodes_v4(file: GmshFile) -> tuple[Indices, Array]:
     numbers = file.numbers("Nodes")
     pieces: list[tuple[Indices, Array]] = [(np.empty(0, np.int64), np.empty((0, 3)))]
     for dimension, _, is_parametric, count in block_headers(numbers, file.version):
-        width = 3 + dimension * is_parametric
+        width = 3 + dimension if is_parametric else 3
         if file.version == 4.0:
             pieces.append(tagged_points(numbers, count, width))
         else:

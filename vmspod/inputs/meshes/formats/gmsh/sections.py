@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from vmspod.common.errors import VmspodError
 from vmspod.inputs.failures import damaged
 from vmspod.inputs.meshes.blocks import GroupNames
-from vmspod.inputs.text import without_bom
+from vmspod.inputs.text import utf8_or_latin1, without_bom
 
 SECTION_START = re.compile(rb"\$(\w+)[ \t\r]*\n")
 
@@ -45,12 +45,14 @@ class Numbers:
         return int(self.take(kind, 1)[0])
 
     def counted_ints(self) -> list[int]:
+        """The next list of integers, which the file starts with its length."""
         return self.take("int", self.one("size")).tolist()
 
     def remaining_ints(self) -> NDArray[np.int64]:
         return self.take("int", (len(self.data) - self.position) // (4 if self.types else 1))
 
     def advance(self, length: int) -> NDArray[Any]:
+        """The next `length` bytes of a binary section, or numbers of one in text."""
         start = self.position
         self.position += length
         if not start <= self.position <= len(self.data):
@@ -76,7 +78,7 @@ class GmshFile:
         return Numbers(name, self.body(name), self.types)
 
     def count_and_numbers(self, name: str) -> tuple[int, Numbers]:
-        """Version 2 starts a section with a count in text, even in a binary file."""
+        """The count that starts a section of version 2, always in text, and what follows it."""
         count, _, rest = self.body(name).lstrip().partition(b"\n")
         return int(count), Numbers(name, rest, self.types)
 
@@ -85,13 +87,12 @@ class GmshFile:
         arrays = {}
         for body in self.element_data:
             stream = io.BytesIO(body)
-            strings = [stream.readline() for _ in range(int(stream.readline()))]
+            strings = counted_lines(stream)
             name = b"".join(strings[:1]).decode(errors="replace").strip().strip('"')
             if not name.startswith(prefix):
                 continue
-            for _ in ("real tags", "integer tags"):
-                for _ in range(int(stream.readline())):
-                    stream.readline()
+            counted_lines(stream)  # the real tags
+            counted_lines(stream)  # the integer tags
             content = stream.read()
             if self.types:
                 record = np.dtype([("tag", self.types["int"]), ("value", self.types["real"])])
@@ -103,16 +104,18 @@ class GmshFile:
         return arrays
 
     def group_names(self) -> GroupNames:
-        content = self.sections.get("PhysicalNames", b"")
-        try:
-            text = content.decode()
-        except UnicodeDecodeError:
-            text = content.decode("latin-1")
+        text = utf8_or_latin1(self.sections.get("PhysicalNames", b""))
         entries = re.findall(r'^[ \t]*(\d)[ \t]+-?(\d+)[ \t]+"?(.*?)"?[ \t\r]*$', text, re.M)
         return {(int(dimension), int(number)): name for dimension, number, name in entries if name}
 
 
+def counted_lines(stream: io.BytesIO) -> list[bytes]:
+    """Read a line with a count, and return the so many lines that follow it."""
+    return [stream.readline() for _ in range(int(stream.readline()))]
+
+
 def split_sections(content: bytes) -> GmshFile:
+    """Find each `$Name ... $EndName` in a file's bytes, and read its $MeshFormat."""
     content = without_bom(content)
     sections: dict[str, bytes] = {}
     element_data = []
@@ -131,6 +134,7 @@ def split_sections(content: bytes) -> GmshFile:
         position = end + len(closing)
     if "MeshFormat" not in sections:
         raise damaged("it has no $MeshFormat section")
+    # A binary file shows its byte order by the integer 1, on the line after the header.
     header, _, binary_one = sections["MeshFormat"].partition(b"\n")
     version, is_binary, size = header.split()
     order = "<" if binary_one.startswith(b"\x01") else ">"
