@@ -1,17 +1,8 @@
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 
 from vmspod.common.errors import VmspodError
-
-
-@pytest.fixture
-def shared():
-    folder = Path(__file__).parents[3] / "shared"
-    if not (folder / "meshes").is_dir():
-        pytest.skip("the shared meshes and snapshots are absent")
-    return folder
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Studies on files in the layouts of other programs. Each one's first line gives its result."""
+"""Studies on files in the layouts of other programs. Each study.yaml opens with what to expect."""
 
 import shutil
 
@@ -13,8 +13,10 @@ EIGENVALUES = [5.12707e-2, 3.45850e-3, 2.38561e-5]
 
 
 def run(name, folder, old="", new=""):
+    """Run a copy of the study `name`, with the text `old` in its study.yaml replaced by `new`."""
     shutil.copytree(DATA / "inputs" / name, folder, dirs_exist_ok=True)
     study = folder / "study.yaml"
+    assert old in study.read_text()
     study.write_text(study.read_text().replace(old, new))
     return run_here(folder, study)
 

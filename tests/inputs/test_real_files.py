@@ -1,15 +1,17 @@
-from pathlib import Path
+"""Meshes and snapshots that other people have published, and the shipped Hemker mesh."""
 
 import numpy as np
 import pytest
 
 from tests.inputs.support import unknowns_on
+from tests.support import ROOT, SHARED, needs_shared
 from vmspod.inputs.meshes import read_arrays, read_mesh
 from vmspod.inputs.series import open_snapshots
 
 NUTILS = {"dirichlet": 20, "neumann": 10, "extra": 10, "iface": 5}
 
 
+@needs_shared
 @pytest.mark.parametrize(
     ("name", "shape", "parts"),
     [
@@ -27,22 +29,25 @@ NUTILS = {"dirichlet": 20, "neumann": 10, "extra": 10, "iface": 5}
         ),
     ],
 )
-def test_public_meshes_keep_every_cell_and_named_facet(shared, name, shape, parts):
-    mesh = read_mesh(shared / "meshes" / f"{name}.msh")
+def test_public_meshes_keep_every_cell_and_named_facet(name, shape, parts):
+    mesh = read_mesh(SHARED / "meshes" / f"{name}.msh")
     assert mesh.cells.shape == shape
     assert {key: len(rows) for key, rows in mesh.parts.items() if not key.isdigit()} == parts
 
 
-def test_boundaries_that_scikit_fem_saved_in_a_gmsh_file(shared):
-    mesh = read_mesh(shared / "meshes" / "cylinder_stokes.msh")
+@needs_shared
+def test_boundaries_that_scikit_fem_saved_in_a_gmsh_file():
+    mesh = read_mesh(SHARED / "meshes" / "cylinder_stokes.msh")
     assert len(mesh.cells) == 293
     assert set(mesh.parts) == {"left", "bottom", "right", "top", "ball"}
     assert np.allclose(np.linalg.norm(mesh.points[mesh.parts["ball"]], axis=2), 1)
+    # By Euler's formula, this is the number of edges on the boundary.
     assert sum(map(len, mesh.parts.values())) == 2 * len(mesh.points) - len(mesh.cells) - 2
 
 
-def test_public_arrays(shared):
-    folder = shared / "snapshots"
+@needs_shared
+def test_public_arrays():
+    folder = SHARED / "snapshots"
     mesh = read_arrays(folder / "pts.npy", folder / "cells.npy")
     assert (mesh.points.shape, mesh.cells.shape) == ((3067, 2), (5768, 3))
     snapshots = open_snapshots(folder / "snapshots_vx.npy", unknowns_on(mesh))
@@ -50,7 +55,7 @@ def test_public_arrays(shared):
 
 
 def test_hemker_mesh_has_its_domain_parts_and_good_angles():
-    mesh = read_mesh(Path(__file__).parents[2] / "config" / "hemker.msh")
+    mesh = read_mesh(ROOT / "config" / "hemker.msh")
     ends = {name: mesh.points[facets] for name, facets in mesh.parts.items()}
     assert np.all(ends["inlet"][..., 0] == -3)
     assert np.all(ends["outlet"][..., 0] == 9)
@@ -59,6 +64,7 @@ def test_hemker_mesh_has_its_domain_parts_and_good_angles():
     for name, length in {"inlet": 6, "outlet": 6, "walls": 24, "cylinder": 2 * np.pi}.items():
         steps = np.linalg.norm(np.diff(ends[name], axis=1), axis=2)
         assert steps.sum() == pytest.approx(length, abs=1e-3)
+    # As complex numbers, the quotient of two sides has the angle between them.
     corners = (mesh.points @ [1, 1j])[mesh.cells]
     turns = (np.roll(corners, 1, axis=1) - corners) / (np.roll(corners, -1, axis=1) - corners)
     assert np.degrees(np.angle(turns)).min() > 30

@@ -63,7 +63,8 @@ def test_a_table_compiles_inside_a_float(tables, tmp_path):
 
 @needs_latex
 def test_random_wide_and_long_tables_fit_and_lose_no_value(tmp_path):
-    random, bodies = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    bodies = []
     for _ in range(12):
         rows, keys, results = random.integers(2, [90, 9, 12])
         names = [

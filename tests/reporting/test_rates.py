@@ -7,14 +7,15 @@ import pytest
 from tests.support import run_here, study
 from vmspod.planning.orders import LACKS_SUPG, OTHER_TERM
 from vmspod.reporting.rates import PLATEAU, TOO_FEW_POINTS, rate_of
-from vmspod.study.schema import Dns
+from vmspod.study.grid import DnsSettings
 
 H = 0.1 / 2 ** np.arange(4)
+P2_EULER = DnsSettings(degree=2, scheme="euler", stabilization="none", snapshot_every=1)
 
 
 def caveat(key, quantity="error", **columns):
     series = pd.DataFrame({"model": "dns", "error_dns": np.nan, "split": "training"} | columns)
-    return rate_of(series, key, quantity, Dns(dt=0.1, degree=2)).caveat
+    return rate_of(series, key, quantity, P2_EULER).caveat
 
 
 @pytest.mark.parametrize(

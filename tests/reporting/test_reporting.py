@@ -1,3 +1,5 @@
+"""The layouts of tables, the comparison with published values, and the report's front page."""
+
 import re
 
 import numpy as np
@@ -54,7 +56,8 @@ def test_runs_csv_writes_integers_and_leaves_blanks(results):
 
 
 def test_published_values_meet_the_computed_ones(results):
-    runs, table = pd.read_csv(results / "runs.csv"), pd.read_csv(results / "comparison.csv")
+    runs = pd.read_csv(results / "runs.csv")
+    table = pd.read_csv(results / "comparison.csv")
     two = runs.query("sweep == 'two'")
     regression = stats.linregress(np.log(two["e3"]), np.log(two["error"]))
     expected = [runs["error"][3] / 2, runs["error"][1], regression.slope, np.nan]
@@ -64,9 +67,11 @@ def test_published_values_meet_the_computed_ones(results):
 def test_the_interval_is_students():
     x = np.arange(1.0, 8)
     y = x**1.5 * np.exp(np.random.default_rng(1).normal(size=7) / 10)
-    expected, found = stats.linregress(np.log(x), np.log(y)), fit(x, y)
-    assert found.slope == pytest.approx(expected.slope)
-    assert found.margin == pytest.approx(stats.t.ppf(0.975, 5) * expected.stderr)
+    (slope, _), covariance = np.polyfit(np.log(x), np.log(y), 1, cov=True)
+    students_t = 2.570582  # two-sided at 95%, with five degrees of freedom
+    found = fit(x, y)
+    assert found.slope == pytest.approx(slope)
+    assert found.margin == pytest.approx(students_t * np.sqrt(covariance[0, 0]))
 
 
 def test_users_text_stays_text():

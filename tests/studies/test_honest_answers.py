@@ -168,7 +168,7 @@ def test_runs_above_the_rank_are_marked_rows(tmp_path):
 
 
 def imported(folder, snapshots, **sections):
-    """A study of `snapshots` on the 7 x 7 nodes of a box, as a function of x, y and t."""
+    """A study that imports the function `snapshots` of x, y and t, on the 7 x 7 nodes of a box."""
     x, y = Case(problem={"mesh": box(6, 6)}, dns={"degree": 1}).space.nodes
     np.save(folder / "u.npy", snapshots(x, y, np.linspace(0, 0.5, 30)[:, None]))
     settings = {"name": "s", "problem": {"mesh": box(6, 6)}, "dns": {"snapshots": "u.npy"}}
@@ -187,11 +187,18 @@ def test_float32_rounding_is_no_mode(product, quotients, tmp_path):
     assert len(pd.read_csv(tmp_path / "results/s/spectrum.csv")) == 3
 
 
-@pytest.mark.parametrize("exact", ["t*t + sin(3*t)*x + cos(5*t)*y", "300"])
-def test_snapshots_that_the_lifting_takes_whole_have_rank_0(exact, tmp_path):
-    def values(x, y, t):
-        return eval(exact, vars(np) | {"x": x, "y": y, "t": t}) + 0 * x * t
-
+@pytest.mark.parametrize(
+    ("exact", "values"),
+    [
+        (
+            "t*t + sin(3*t)*x + cos(5*t)*y",
+            lambda x, y, t: t * t + np.sin(3 * t) * x + np.cos(5 * t) * y,
+        ),
+        ("300", lambda x, y, t: np.full((len(t), len(x)), 300.0)),
+    ],
+    ids=["linear in space", "constant"],
+)
+def test_snapshots_that_the_lifting_takes_whole_have_rank_0(exact, values, tmp_path):
     problem = {"convection": [1, 0.5], "exact": exact, "end_time": 0.5}
     sweeps = {"s": {"model": "galerkin", "eps": 0.1, "r": 2}}
     with pytest.raises(VmspodError, match="above the rank of the snapshots, which is 0"):
@@ -199,7 +206,7 @@ def test_snapshots_that_the_lifting_takes_whole_have_rank_0(exact, tmp_path):
 
 
 def as_before_revision_1(folder):
-    """Make the stores look as if the last release had written them, and forget the plan."""
+    """Make the stores look as if they had been written before stores had a revision."""
     for path in folder.glob("results/cache/*/*.zarr/zarr.json"):
         content = json.loads(path.read_text())
         attributes = content["attributes"]

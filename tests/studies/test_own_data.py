@@ -21,9 +21,8 @@ MESHES += ["mesh2d_p1_v2", "mesh2d_p2_v4", "square_bin_physnames"]
 def test_shared_meshes_reproduce_a_quadratic_with_every_part(name, tmp_path):
     path = SHARED / "meshes" / f"{name}.msh"
     file = read_mesh(path)
-    boundary = [{"part": part, "dirichlet": "exact"} for part in file.parts] + [
-        {"dirichlet": "exact"}
-    ]
+    boundary = [{"part": part, "dirichlet": "exact"} for part in file.parts]
+    boundary.append({"dirichlet": "exact"})
     problem = {"mesh": {"file": str(path)}, "convection": ["1", "x", "0"][: file.points.shape[1]]}
     problem |= {"reaction": 1, "exact": "(1 + t)*(x*y + 1) - t*y*y", "boundary": boundary}
     runs = run_here(tmp_path, study({"model": "galerkin", "eps": 0.1, "r": 1}, problem=problem))
@@ -68,10 +67,8 @@ def export(folder, case, snapshots):
 
 @pytest.mark.parametrize("degree", [1, 2])
 def test_imported_snapshots_give_the_same_roms(degree, tmp_path):
-    problem, grid = (
-        {"exact": "cos(x - 3*t*y)"},
-        {"model": ["galerkin", "vms"], "eps": 0.01, "r": 4, "R": 1},
-    )
+    problem = {"exact": "cos(x - 3*t*y)"}
+    grid = {"model": ["galerkin", "vms"], "eps": 0.01, "r": 4, "R": 1}
     own = run_here(tmp_path, study(grid, problem=problem, dns={"degree": degree}))
     case = Case(problem=problem, dns={"degree": degree})
     export(tmp_path, case, case.solve())
@@ -85,14 +82,16 @@ def test_imported_snapshots_give_the_same_roms(degree, tmp_path):
     np.testing.assert_allclose(imported[columns], own[columns], rtol=1e-7)
 
 
-@pytest.mark.parametrize(("amplitudes", "rank"), [([0, 1, 2], 1), ([0, 0], 0), ([1], 0)])
-def test_a_pod_alone_of_degenerate_snapshots(amplitudes, rank, tmp_path):
+@pytest.mark.parametrize(
+    ("amplitudes", "eigenvalues"), [([0, 1, 2], [2 / 3]), ([0, 0], []), ([1], [])]
+)
+def test_a_pod_alone_of_degenerate_snapshots(amplitudes, eigenvalues, tmp_path):
     np.save(tmp_path / "u.npy", np.outer(amplitudes, np.ones(9)))
     settings = {"name": "few", "problem": {"mesh": box(2, 2)}, "dns": {"snapshots": "u.npy"}}
     runs = run_here(tmp_path, settings, figures=True, fields=True)
     spectrum = pd.read_csv(tmp_path / "results/few/spectrum.csv")
-    np.testing.assert_allclose(spectrum["eigenvalue"].astype(float), [2 / 3] * rank)
-    assert len(runs) == 1 + rank
+    np.testing.assert_allclose(spectrum["eigenvalue"].astype(float), eigenvalues)
+    assert len(runs) == 1 + len(eigenvalues)
 
 
 def test_a_3d_study_with_probes_figures_and_movable_paraview_files(tmp_path):
@@ -102,18 +101,7 @@ def test_a_3d_study_with_probes_figures_and_movable_paraview_files(tmp_path):
     run_here(tmp_path, study(grid, problem=problem, output=output), figures=True, fields=True)
     moved = shutil.move(tmp_path / "results/tiny", tmp_path / "elsewhere")
     probes = pd.read_csv(moved / "probes.csv")
-    assert probes.columns[:10].tolist() == [
-        "model",
-        "eps",
-        "r",
-        "R",
-        "alpha",
-        "t",
-        "x",
-        "y",
-        "z",
-        "u",
-    ]
+    assert ",".join(probes.columns[:10]) == "model,eps,r,R,alpha,t,x,y,z,u"
     np.testing.assert_allclose(
         probes["u"], (1 + probes["t"]) * 0.27 + 0.16 * probes["t"], atol=1e-9
     )

@@ -38,7 +38,7 @@ def write_flow(folder, velocity, on_cells=False, width=1.0):
 
 @pytest.fixture
 def folder(tmp_path):
-    """The velocity of the tiny study, and the signal |t - 0.205|."""
+    """A folder with the tiny study's velocity in flow.vtu, and |t - 0.205| in signal.csv."""
     write_flow(tmp_path, lambda x, y: (1 + y / 2, -x / 4))
     (tmp_path / "signal.csv").write_text("t,s\n0,0.205\n0.205,0\n1,0.795\n")
     return tmp_path
@@ -72,7 +72,7 @@ def test_data_give_the_results_of_the_formulas_that_they_sample(folder, stabiliz
 
 def test_a_region_conducts_as_its_formula_does_on_a_refined_mesh(tmp_path):
     mesh = skfem.MeshTri.init_tensor(np.linspace(0, 1, 5), np.linspace(0, 1, 3))
-    material = 1 + (mesh.p[0, mesh.t].mean(axis=0) > 0.5)
+    material = np.where(mesh.p[0, mesh.t].mean(axis=0) > 0.5, 2, 1)
     nodes = np.column_stack([*mesh.p, 0 * mesh.p[0]])
     cells = [("triangle", mesh.t.T)]
     meshio.write_points_cells(tmp_path / "m.vtu", nodes, cells, cell_data={"id": [material]})

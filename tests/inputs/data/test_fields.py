@@ -8,6 +8,7 @@ import pytest
 import skfem
 from vtkmodules import vtkIOExodus, vtkIOXML
 
+from tests.inputs.support import foam_file
 from vmspod.common.errors import VmspodError
 from vmspod.inputs.data.fields import read_field
 from vmspod.inputs.meshes import read_mesh
@@ -82,11 +83,6 @@ def test_exodus_element_variables(tmp_path):
 def write_foam_layer(folder, corners, polygons, velocities):
     """An OpenFOAM case of one layer of prisms on counter-clockwise polygons."""
 
-    def write(name, kind, body):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        header = f"version 2.0;\nformat ascii;\nclass {kind};\nobject {name.split('/')[-1]};"
-        (folder / name).write_text(f"FoamFile\n{{\n{header}\n}}\n{body}\n")
-
     def listed(items):
         return f"{len(items)}({' '.join(map(str, items))})"
 
@@ -102,16 +98,17 @@ def write_foam_layer(folder, corners, polygons, velocities):
     for cell, polygon in enumerate(polygons):
         faces += [(cell, polygon[::-1]), (cell, [node + top for node in polygon])]
     points = [f"({x} {y} {z})" for z in (0, 0.1) for x, y in corners]
-    write("constant/polyMesh/points", "vectorField", listed(points))
-    write("constant/polyMesh/faces", "faceList", listed([listed(face) for _, face in faces]))
-    write("constant/polyMesh/owner", "labelList", listed([cell for cell, _ in faces]))
-    write("constant/polyMesh/neighbour", "labelList", listed([pair[1][0] for pair in inner]))
-    write("constant/polyMesh/boundary", "polyBoundaryMesh", f"2({patches})")
+    mesh = folder / "constant" / "polyMesh"
+    foam_file(mesh / "points", "vectorField", listed(points))
+    foam_file(mesh / "faces", "faceList", listed([listed(face) for _, face in faces]))
+    foam_file(mesh / "owner", "labelList", listed([cell for cell, _ in faces]))
+    foam_file(mesh / "neighbour", "labelList", listed([pair[1][0] for pair in inner]))
+    foam_file(mesh / "boundary", "polyBoundaryMesh", f"2({patches})")
     for time in (0, 1):
         values = listed([f"({time * u} {time * v} 0)" for u, v in velocities])
         body = f"dimensions [0 1 -1 0 0 0 0];\ninternalField nonuniform List<vector> {values};\n"
         body += "boundaryField{walls{type noSlip;} flat{type empty;}}"
-        write(f"{time}/U", "volVectorField", body)
+        foam_file(folder / str(time) / "U", "volVectorField", body)
     (folder / "case.foam").touch()
     return folder / "case.foam"
 
@@ -124,7 +121,7 @@ def test_an_openfoam_case_with_a_polyhedron_in_two_and_three_dimensions(tmp_path
     assert flat.description == "the cell data 'U' at t = 1"
     np.testing.assert_allclose(areas(flat.points, flat.cells) @ flat.values[:, 0], [7, 5, 0])
     solid = read_field(case, "U", None, 3)
-    volumes = areas(solid.points, solid.cells) / 3
+    volumes = areas(solid.points, solid.cells) / 3  # a sixth of the determinant, and not a half
     np.testing.assert_allclose(volumes @ solid.values[:, 0], [0.7, 0.5, 0], rtol=1e-6)
     with pytest.raises(VmspodError, match="polyhedra are not supported"):
         read_mesh(case)
@@ -137,7 +134,7 @@ def test_regions_follow_their_cells_through_splitting_and_repeats(tmp_path):
     tags = [[1, 2], [2]]
     mesh = meshio.Mesh(
         SQUARE,
-        [("quad", 2 * MIXED[0][1]), MIXED[1]],
+        [("quad", [[0, 1, 2, 3], [0, 1, 2, 3]]), ("triangle", [[1, 4, 2]])],
         cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
         field_data={"steel": [1, 2], "all": [2, 2]},
     )

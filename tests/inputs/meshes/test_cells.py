@@ -1,3 +1,5 @@
+"""Cells of any shape become conforming simplices, or are refused with the cause."""
+
 import math
 from collections import Counter
 from itertools import combinations, product

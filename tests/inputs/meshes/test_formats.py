@@ -1,3 +1,5 @@
+"""Meshes in VTK, XDMF, meshio's formats and arrays, both sound and damaged."""
+
 import h5py
 import meshio
 import numpy as np
@@ -113,7 +115,9 @@ def test_dolfinx_mesh_with_a_grid_of_facet_tags(tmp_path, refused):
 def test_harmless_details(tmp_path, name, binary, change):
     path = tmp_path / name
     meshio.Mesh(POINTS, MIXED, cell_data={"marker": MARKS}).write(path, binary=binary)
-    path.write_bytes(change(path.read_bytes()))
+    original = path.read_bytes()
+    assert change(original) != original
+    path.write_bytes(change(original))
     assert read_mesh(path).cells.tolist() == TRIANGLES.tolist()
 
 

@@ -1,3 +1,5 @@
+"""Gmsh's versions and encodings, with groups that overlap."""
+
 import struct
 
 import meshio

@@ -1,3 +1,5 @@
+"""The same three snapshots in NumPy's, MATLAB's, ParaView's and XDMF's files."""
+
 import h5py
 import meshio
 import numpy as np
@@ -16,7 +18,10 @@ SQUARE = unknowns_of(POINTS[:, :2], CELLS[0][1])
 
 def assert_holds_the_values(snapshots, times):
     assert (snapshots.count, snapshots.degree) == (3, 1)
-    assert (snapshots.times if times is None else snapshots.times.tolist()) == times
+    if times is None:
+        assert snapshots.times is None
+    else:
+        assert snapshots.times.tolist() == times
     for start, stop in [(0, 3), (1, 2)]:
         rows = snapshots.rows(start, stop)
         assert np.array_equal(rows, VALUES[start:stop])
@@ -114,8 +119,7 @@ def test_paraview_series(pvd):
 
 def test_parallel_index_of_one_piece(pvd):
     pvd.write_text(pvd.read_text().replace("u 1.vtu", "u.pvtu"))
-    index, piece = pvd.with_name("u.pvtu"), '<Piece Source="u 1.vtu"/>'
-    index.write_text(f"<VTKFile>{piece}</VTKFile>")
+    pvd.with_name("u.pvtu").write_text('<VTKFile><Piece Source="u 1.vtu"/></VTKFile>')
     assert_holds_the_values(open_snapshots(pvd, SQUARE), TIMES)
 
 
@@ -167,7 +171,9 @@ def test_fenics_series_for_each_field(tmp_path, refused, item, times_are_listed)
                 text += '<Time TimeType="List"><DataItem Dimensions="3">0 0.5 2</DataItem></Time>'
             for step, time in enumerate(TIMES):
                 store[f"{name}/{step}"] = values[step, :, None]
-                text += f"<Grid>{MESH}" + ("" if times_are_listed else f'<Time Value="{time}"/>')
+                text += f"<Grid>{MESH}"
+                if not times_are_listed:
+                    text += f'<Time Value="{time}"/>'
                 data = item.format(name=name, step=step)
                 text += f'<Attribute Name="{name}" Center="Node">{data}</Attribute></Grid>'
             text += "</Grid>"

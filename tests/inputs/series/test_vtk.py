@@ -9,7 +9,7 @@ from vtkmodules.vtkCommonCore import vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-from tests.inputs.support import unknowns_on
+from tests.inputs.support import foam_file, unknowns_on
 from vmspod.common.errors import VmspodError
 from vmspod.inputs.meshes import read_mesh
 from vmspod.inputs.series import open_snapshots, snapshot_files
@@ -79,10 +79,12 @@ def test_numbered_files_are_in_the_order_of_their_numbers(tmp_path):
         snapshot_files(pattern)
 
 
-@pytest.mark.parametrize("name", ["u.vtu", "u.vtk"])
-def test_a_file_that_ends_within_its_values_is_refused(tmp_path, refused, name):
+@pytest.mark.parametrize(
+    ("name", "as_text"), [("u.vtu", "SetDataModeToAscii"), ("u.vtk", "SetFileTypeToASCII")]
+)
+def test_a_file_that_ends_within_its_values_is_refused(tmp_path, refused, name, as_text):
     path = tmp_path / name
-    write(path, *(["SetDataModeToAscii"] if name == "u.vtu" else []))
+    write(path, as_text)
     unknowns = unknowns_on(read_mesh(path))
     content = path.read_bytes()
     path.write_bytes(content[: content.index(b" 7 8")])
@@ -144,12 +146,6 @@ def test_exodus_side_sets_and_time_steps(tmp_path):
     assert snapshots.rows(0, 2).tolist() == [[1, 2, 3, 4], [5, 6, 7, 8]]
 
 
-def foam_file(path, kind, body):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    header = f"version 2.0;\nformat ascii;\nclass {kind};\nobject {path.name};"
-    path.write_text(f"FoamFile\n{{\n{header}\n}}\n{body}\n")
-
-
 def test_an_openfoam_case(tmp_path):
     mesh_folder = tmp_path / "constant" / "polyMesh"
     points = "8((0 0 0)(1 0 0)(1 1 0)(0 1 0)(0 0 1)(1 0 1)(1 1 1)(0 1 1))"
@@ -174,3 +170,8 @@ def test_an_openfoam_case(tmp_path):
     assert snapshots.times.tolist() == [0, 0.5, 1]
     np.testing.assert_allclose(snapshots.rows(0, 3), np.outer([2, 2.5, 3], np.ones(8)))
     assert tmp_path / "0.5" / "T" in snapshot_files(case)
+
+    for time in (0, 0.5, 1, 1.5):
+        (tmp_path / "processor0" / str(time)).mkdir(parents=True)
+    with pytest.raises(VmspodError, match="results are decomposed"):
+        open_snapshots(case, unknowns_on(mesh))
