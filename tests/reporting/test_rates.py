@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import run_here, study
+from tests.support import box, run_here, slope, study
 from vmspod.planning.orders import LACKS_SUPG, OTHER_TERM
 from vmspod.reporting.rates import PLATEAU, TOO_FEW_POINTS, rate_of
 from vmspod.study.grid import DnsSettings
@@ -57,6 +57,18 @@ def test_e3_must_exceed_the_other_terms_at_one_alpha():
 def test_only_a_plain_projection_follows_the_tail(change, expected):
     columns = {"model": "galerkin", "tail": H, "error_dns": H} | change
     assert caveat("r", "error_dns", **columns) == expected
+
+
+def test_a_rom_given_by_r_and_one_given_by_energy_are_two_series(tmp_path):
+    grid = {"model": "galerkin", "eps": 0.01, "refine": [0, 1, 2]}
+    grids = [grid | {"r": 1}, grid | {"energy": 0.9999}]
+    runs = run_here(tmp_path, study(grids, problem={"mesh": box(3, 3)}, dns={"degree": 1}))
+    by_r = runs.query("sweep == 's' and energy.isna()")
+    by_energy = runs.query("sweep == 's' and energy.notna()")
+    rates = pd.read_csv(tmp_path / "results/tiny/rates.csv")
+    expected = [slope(series["h"], series["error"]) for series in (by_r, by_energy)]
+    np.testing.assert_allclose(rates["slope"], expected, rtol=1e-6)
+    assert "energy =" not in (tmp_path / "results/tiny/tables/s.tex").read_text()
 
 
 def test_meaningless_fits_are_marked_and_claim_no_theory(tmp_path):

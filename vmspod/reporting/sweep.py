@@ -78,6 +78,12 @@ class Sweep:
         """Whether `energy` chose the r of some runs."""
         return "energy" in self.rom_keys and bool(self.rows["energy"].notna().any())
 
+    @property
+    def mixes_r_and_energy(self) -> bool:
+        """Whether some ROMs were given `energy` and others r. One value then tells them apart."""
+        roms = self.rows[self.rows["model"] != "dns"]
+        return self.has_energy and bool(roms["energy"].isna().any())
+
     def settings_of(self, series: pd.DataFrame) -> DnsSettings:
         """The DNS settings of some of its rows, which must share them."""
         keys = set(vars(self.first_settings)).intersection(self.case_keys) - set(self.parameters)
@@ -87,6 +93,8 @@ class Sweep:
     def constants(self) -> dict[str, Any]:
         """The grid keys to which the study gave one value, in all the runs that have them."""
         asked = as_asked(self.rows, ["model", *self.case_keys, *self.rom_keys])
+        if self.mixes_r_and_energy:
+            asked = asked.drop(columns="energy")
         found = {}
         for key, column in asked.items():
             values = column.dropna().unique()
@@ -98,7 +106,11 @@ class Sweep:
         """The varied keys other than `keys`. If `energy` is among those, r goes with it."""
         if "energy" in keys and self.has_energy:
             keys = (*keys, "r")
-        return [key for key in self.varied if key not in keys]
+        varied = list(self.varied)
+        # Along r, a ROM that `energy` chose is one more point of the same series.
+        if self.mixes_r_and_energy and "energy" not in varied and "r" not in keys:
+            varied.append("energy")
+        return [key for key in varied if key not in keys]
 
     def with_numbers_for(self, *keys: str) -> pd.DataFrame:
         """The rows for which the study gave a number for each of `keys`."""
