@@ -71,6 +71,15 @@ def test_a_rom_given_by_r_and_one_given_by_energy_are_two_series(tmp_path):
     assert "energy =" not in (tmp_path / "results/tiny/tables/s.tex").read_text()
 
 
+def test_a_degree_that_only_one_sweep_varies_prints_as_a_whole_number(tmp_path):
+    grid = {"model": "dns", "eps": 1, "refine": [0, 1, 2]}
+    problem = {"mesh": box(4), "convection": [1], "reaction": 1, "exact": "t*sin(3*x)"}
+    run_here(tmp_path, study(sweeps={"a": grid | {"degree": [1, 2]}, "b": grid}, problem=problem))
+    header, _, *rows = (tmp_path / "results/tiny/rates.md").read_text().splitlines()
+    column = header.replace(" ", "").split("|").index("degree")
+    assert [row.split("|")[column].strip() for row in rows] == ["1", "2", ""]
+
+
 def test_meaningless_fits_are_marked_and_claim_no_theory(tmp_path):
     sweeps = {
         "modes": {"model": "galerkin", "eps": 0.1, "r": [1, 2, 3]},

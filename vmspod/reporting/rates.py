@@ -179,7 +179,10 @@ def _records(sweep: Sweep, key: str) -> Iterator[dict[str, object]]:
 
 def printed_rates(rates: pd.DataFrame) -> tuple[list[Table], str]:
     """The rows of rates.csv that test the theory, and a remark on the others."""
-    sound = rates[rates["caveat"].isna()].dropna(axis=1, how="all").infer_objects()
+    sound = rates[rates["caveat"].isna()].dropna(axis=1, how="all")
+    # A key that only some sweeps vary has gaps, for which pandas would turn integers into floats.
+    whole = [name for name in sound if pd.api.types.infer_dtype(sound[name]) == "integer"]
+    sound = sound.astype(dict.fromkeys(whole, "Int64")).infer_objects()
     tables = []
     if len(sound):
         keys = [name for name in sound if name not in _RESULTS]
