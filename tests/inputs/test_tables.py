@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from tests.support import run_here, study
 from vmspod import VmspodError, load_results
-from vmspod.inputs.published import read_published
 from vmspod.inputs.tables import read_table
+from vmspod.study.published import read_published
 
 CLEAN = """\
 sweep,model,eps,r,R,mean_term,quantity,published

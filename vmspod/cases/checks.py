@@ -17,9 +17,9 @@ from vmspod.common.errors import VmspodError, about
 from vmspod.equations.base import Equation
 from vmspod.equations.trials import trials
 from vmspod.fem.patches import cell_patches
-from vmspod.inputs.published import read_published
 from vmspod.planning.plan import Facts, Plan
 from vmspod.reduction.lifting import data_move
+from vmspod.study.published import read_published
 from vmspod.study.schema import Study
 from vmspod.systems.clock import Clock
 from vmspod.systems.data import Components

@@ -8,7 +8,6 @@ import yaml
 
 from vmspod import __version__
 from vmspod.cases.cache import Cache
-from vmspod.inputs.published import read_published
 from vmspod.pipeline.launcher.conda import SNAKEMAKE_VERSION
 from vmspod.pipeline.stages.frames import runs_frame, spectrum_frame
 from vmspod.pipeline.stages.sweeps import levels_of, sweep_of
@@ -21,6 +20,7 @@ from vmspod.reporting.rates import printed_rates, rates_table
 from vmspod.reporting.summary import check_some_rom_ran, summary_text
 from vmspod.reporting.tables import write_csv, write_table
 from vmspod.storage.files import write_text
+from vmspod.study.published import read_published
 
 _PACKAGES = "numpy scipy scikit-fem numba meshio zarr pandas matplotlib seaborn"
 
