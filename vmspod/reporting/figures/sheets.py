@@ -153,7 +153,8 @@ def _draw(ax: Axes, picture: Picture, frame: Frame, is_first: bool) -> AxesImage
         extent=(*frame.horizontal, *frame.vertical),
         origin="lower",
         aspect="auto",
-        interpolation="nearest",
+        interpolation="none",  # the values are at the figure's resolution already
+        interpolation_stage="data",
     )
     ax.set_facecolor("0.8")  # what is not part of the domain
     ax.spines[:].set_visible(True)
