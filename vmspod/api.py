@@ -19,10 +19,14 @@ _TABLES = ("runs", "spectrum", "probes", "quantities", "rates", "differences", "
 
 
 def load_results(folder: str | PathLike[str], table: str = "runs") -> pd.DataFrame:
-    """One of runs, spectrum, probes, quantities, rates, differences or comparison."""
+    """Read one CSV file of the results folder `folder`, such as results/NAME.
+
+    `table` is runs, spectrum, probes, quantities, rates, differences or comparison.
+    """
     if table not in _TABLES:
         raise VmspodError(f"unknown table '{table}'. {suggestion(table, _TABLES)}")
-    if not (path := Path(folder) / f"{table}.csv").is_file():
+    path = Path(folder) / f"{table}.csv"
+    if not path.is_file():
         raise VmspodError(f"{path} does not exist: the study has not run, or has no such table")
     frame = pd.read_csv(
         path, dtype={"sweep": str, "tuned": str}, keep_default_na=False, na_values=[""]
@@ -86,9 +90,14 @@ class Rom:
         return f"Rom: {self._source}"
 
     def solve(self, /, eps: float | str | None = None, **parameters: float | str) -> Trajectory:
-        """Run the model. What is not given keeps the value it was loaded with."""
+        """Run the model at these values of eps and the parameters, each a number or a formula.
+
+        What is not given keeps the value it was loaded with. Raise if the model diverges.
+        """
         source = self._source
-        values = source.checked(parameters if eps is None else {"eps": eps, **parameters})
+        if eps is not None:
+            parameters = {"eps": eps, **parameters}
+        values = source.checked(parameters)
         with one_blas_thread():
             times, solution = source.solve(values)
         if solution.diverged:

@@ -58,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the command with `arguments`, or else those of the process. Return the exit status."""
     options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may be beyond the terminal
@@ -80,11 +81,14 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _answer(options: argparse.Namespace) -> str:
+    """Do any subcommand but `run`, and return what it prints."""
     if options.command == "snakefile":
         return str(SNAKEFILE)
     if options.command == "init":
-        lines = [write_profile(options.profile)] if options.profile else []
-        if options.example or not lines:
+        lines = []
+        if options.profile:
+            lines.append(write_profile(options.profile))
+        if options.example or not options.profile:
             lines.append(write_example(options.example or "small"))
         return "\n".join(lines)
     if options.command == "check":
@@ -92,7 +96,8 @@ def _answer(options: argparse.Namespace) -> str:
         from vmspod.pipeline.launcher.terminal import warn
         from vmspod.planning.description import describe
 
-        warn(plan := load_study(options.study))
+        plan = load_study(options.study)
+        warn(plan)
         return describe(plan)
     if options.command == "export":
         from vmspod.online.export import export

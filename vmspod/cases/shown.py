@@ -27,7 +27,7 @@ class Reconstruction:
     solution: Solution
 
     def seen_through(self, matrix: Sparse) -> Array:
-        """matrix @ u_r at every time, without forming u_r."""
+        """matrix @ u_r at every time (snapshots, rows of the matrix), without forming u_r."""
         offsets = self.offset.amplitudes @ apply(matrix, self.offset.shapes)
         return offsets + self.solution.coefficients @ apply(matrix, self.modes)
 
@@ -37,8 +37,7 @@ def shown_runs(schedule: Schedule, cache: Cache, points: list[Point]) -> dict[Po
     found = {}
     for job, served in _by_projection(schedule, points).items():
         assert job.pod is not None
-        fit = next(filter(None, map(schedule.fit, served)), None)
-        runner = Runner(cache, job.pod, fit, filter(None, map(schedule.tuning, served)))
+        runner = Runner(cache, job.pod, schedule.shared_fit(served), schedule.tunings_of(served))
         served = [point for point in served if runner.can_run(point.run)]
         if not served:
             continue
@@ -53,7 +52,7 @@ def shown_runs(schedule: Schedule, cache: Cache, points: list[Point]) -> dict[Po
 def shown_solutions(
     schedule: Schedule, cache: Cache, setup: Setup, points: list[Point]
 ) -> dict[Point, Reconstruction]:
-    """The same runs, as functions on the mesh."""
+    """The runs of `shown_runs`, as functions on the mesh."""
     solutions = shown_runs(schedule, cache, points)
     found = {}
     for job, served in _by_projection(schedule, list(solutions)).items():

@@ -10,7 +10,7 @@ _UNSHOWN_CASES = 4  # the most DNS runs that are drawn where the study shows not
 
 
 def field_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
-    """The figures of each few ROMs of a case, and then the modes."""
+    """The figures of each case, with a few of its shown ROMs in each, and then the modes."""
     figures = _for_each_part(plan, field_cases, _kinds(plan), _ROMS_IN_A_FIGURE)
     return [*figures, Figure("modes", "modes", case=next(iter(field_cases)))]
 

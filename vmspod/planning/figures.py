@@ -16,8 +16,9 @@ _REGRESSION_NAMES = {"refine": "h", "dt": "dt", "r": "r", "R": "e3"}
 
 @dataclass(frozen=True)
 class Figure:
-    """`kind` says how it is drawn, and names its caption in workflow/report/.
+    """A figure to draw: of a `sweep` against a grid `key`, of a `case` with `points`, or neither.
 
+    `kind` says how it is drawn, and names its caption in workflow/report/.
     A figure that is `on_request` is drawn only when its file is named as a target.
     """
 
@@ -54,6 +55,7 @@ def _on_request(figures: list[Figure]) -> list[Figure]:
 
 
 def _against(sweep: str, word: str, kind: str, key: str, on_request: bool) -> Figure:
+    """A figure against a grid key, named like SWEEP_WORD_KEY."""
     name = "large_modes" if key == "R" else key  # some file systems ignore case
     return Figure(f"{sweep}_{word}_{name}", kind, sweep, key, on_request=on_request)
 
@@ -67,6 +69,7 @@ def _axes(plan: Plan, points: list[Point]) -> list[str]:
 
 
 def _error_figures(plan: Plan, sweep: str, points: list[Point]) -> list[Figure]:
+    """A heat map over R and alpha, the error against each other key, and the regressions."""
     lengths = {key: longest_series(points, key) for key in _axes(plan, points)}
     keys = [key for key, length in lengths.items() if length > 1]
     figures = []
@@ -74,29 +77,38 @@ def _error_figures(plan: Plan, sweep: str, points: list[Point]) -> list[Figure]:
     if mapped:
         figures.append(Figure(f"{sweep}_heatmap", "heatmap", sweep))
         keys = [key for key in keys if key not in _MAPPED_KEYS]
+    regressions = _regressions(plan, sweep, points, lengths, mapped)
 
-    regressions = []
-    for key, fewest in FEWEST_FOR_A_RATE.items():
-        # These orders in h and dt are those of the error against an exact solution.
-        measurable = plan.study.problem.exact is not None or key in ("r", "R")
-        if measurable and lengths.get(key, 0) >= fewest:
-            # A map over R and alpha seeks the optimum, where no term dominates.
-            idle = (mapped and key == "R") or not may_show_an_order(plan, points, key)
-            name = f"{sweep}_regression_{_REGRESSION_NAMES[key]}"
-            regressions.append(Figure(name, "rate", sweep, key, on_request=idle))
-
-    # Each of these regressions shows the very points that a curve of the error would.
+    # A regression in h, dt or R shows the very points that a curve of the error would. The curve
+    # is then left out, but that against R stays on request.
     regressed = {figure.key for figure in regressions if not figure.on_request} - {"r"}
-    keys = [key for key in keys if key not in regressed - {"R"}]
-    telling = [
+    keys = [key for key in keys if key == "R" or key not in regressed]
+    drawn = [
         key
         for key in keys
         if key not in regressed and lengths[key] > 2 and most_curves(points, key) <= _MOST_CURVES
     ]
-    if keys and not (telling or mapped or regressed):
-        telling = [max(keys, key=lambda key: lengths[key])]
-    figures += [_against(sweep, "error", "error", key, key not in telling) for key in keys]
+    if keys and not (drawn or mapped or regressed):
+        drawn = [max(keys, key=lambda key: lengths[key])]
+    for key in keys:
+        figures.append(_against(sweep, "error", "error", key, on_request=key not in drawn))
     return figures + regressions
+
+
+def _regressions(
+    plan: Plan, sweep: str, points: list[Point], lengths: dict[str, int], mapped: bool
+) -> list[Figure]:
+    """One for each key whose longest series, in `lengths`, is enough to fit a rate."""
+    figures = []
+    for key, fewest in FEWEST_FOR_A_RATE.items():
+        # These orders in h and dt are those of the error against an exact solution.
+        measurable = plan.study.problem.exact is not None or key in ("r", "R")
+        if measurable and lengths.get(key, 0) >= fewest:
+            # A heat map over R and alpha seeks the optimum, where no term dominates.
+            shows_no_order = (mapped and key == "R") or not may_show_an_order(plan, points, key)
+            name = f"{sweep}_regression_{_REGRESSION_NAMES[key]}"
+            figures.append(Figure(name, "rate", sweep, key, on_request=shows_no_order))
+    return figures
 
 
 def _level_figures(plan: Plan, sweep: str) -> list[Figure]:
@@ -121,7 +133,8 @@ def _quantity_figures(plan: Plan, sweep: str) -> list[Figure]:
         for key in _axes(plan, points)
     }
     keys = sorted((key for key in counts if counts[key] > 1), key=lambda key: -counts[key])
-    return [
-        _against(sweep, "quantities", "response", key, key != keys[0] and counts[key] < 3)
-        for key in keys
-    ]
+    figures = []
+    for key in keys:
+        is_drawn = key == keys[0] or counts[key] > 2
+        figures.append(_against(sweep, "quantities", "response", key, on_request=not is_drawn))
+    return figures

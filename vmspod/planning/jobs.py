@@ -55,6 +55,7 @@ class PodJob(Job):
 
     @classmethod
     def of(cls, training: Training) -> PodJob:
+        """The job that builds a basis from the DNS of each of its training cases."""
         return cls(training, tuple(map(DnsJob, training.cases)))
 
 
@@ -131,6 +132,7 @@ class RunsJob(Job):
         return hash(self.points[0])  # a batch can have thousands
 
 
+# The kinds that have a rule. Shared integrals have none: the first job that wants them makes them.
 KINDS: tuple[type[Job], ...] = (
     DnsJob,
     PodJob,

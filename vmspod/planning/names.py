@@ -41,11 +41,11 @@ _PATTERNS = {
     "tuning": "eps{eps}_r{r}_{digest}",
     "runs": "eps{eps}_r{r}_R{R}_alpha{alpha_scale}_{digest}",
 }
-_TUNED_ALPHA = ("alpha", TUNED)
 _FORMULA_KEYS = (
     *("convection", "reaction", "diffusion", "exact", "exact_pressure", "forcing", "initial"),
     *("where", "dirichlet", "flux", "coefficient", "value"),
 )
+# Keys that came after the first release, with the values at which they stay out of the names
 _LATER_DEFAULTS = {"equation": "transport", "start_time": 0.0, "method": "auto"}
 
 
@@ -71,7 +71,7 @@ class StoreNames:
             case = only_case(job)
             prefix = "" if case is None else f"eps{case.eps!r}_"
             key = digest([numerics, settings])
-            if prefix + key in self._plan.facts.superseded:
+            if prefix + key in self._plan.facts.superseded:  # see cases/superseded.py
                 key = digest([numerics, settings, REVISION])
             if isinstance(job, PodJob):
                 self._wildcards[job] = {"basis": prefix + key}
@@ -94,19 +94,24 @@ class StoreNames:
         output = self._plan.study.output
         quantities = {name: quantity.model_dump() for name, quantity in output.quantities.items()}
         # A list keeps the order of the columns, which the digest of a mapping would lose.
-        read = {"quantities": list(quantities.items()), "measures": self._plan.measures}
+        reported = {"quantities": list(quantities.items()), "measures": self._plan.measures}
         match job:
             case IntegralsJob(what=what, case=case):
                 return {"what": what, "case": self.name(DnsJob(case))}
             case ProjectionJob(case=case, needs=needs):
-                return read | {
+                return reported | {
                     "case": self.name(DnsJob(case)),
                     "energy": needs.size.energy,
                     "forms": needs.forms,
                 }
             case FamilyJob(case=case, axes=axes, budget=budget, needs=needs):
-                own = {"axes": list(map(asdict, axes)), "budget": budget, "needs": asdict(needs)}
-                return read | own | {"case": self.name(DnsJob(case)), "probes": output.probes}
+                return reported | {
+                    "axes": list(map(asdict, axes)),
+                    "budget": budget,
+                    "needs": asdict(needs),
+                    "case": self.name(DnsJob(case)),
+                    "probes": output.probes,
+                }
             case FitJob(sizes=sizes):
                 return {"sizes": list(map(asdict, sizes))}
             case TuningJob(run=run):
@@ -184,13 +189,14 @@ def _place_in_the_grid(job: Job) -> dict[str, str]:
     assert isinstance(job, RunsJob)
     runs = {point.run for point in job.points}
     options = [option for run in runs for option in run.options]
+    scales = [value for key, value in options if key == "alpha_scale"]
+    if ("alpha", TUNED) in options:
+        scales.append(TUNED)
     return {
         "eps": _span(point.case.eps for point in job.points),
         "r": _span(run.r or "energy" for run in runs if run.size),
         "R": _span(value for key, value in options if key == "R"),
-        "alpha_scale": _span(
-            value for key, value in options if key == "alpha_scale" or (key, value) == _TUNED_ALPHA
-        ),
+        "alpha_scale": _span(scales),
     }
 
 
@@ -214,12 +220,9 @@ def _without_later_defaults(section: dict[str, Any]) -> dict[str, Any]:
 def _make_formulas_canonical(problem: dict[str, Any]) -> set[str]:
     """Respell the formulas of a dumped `problem` in place, and return the names in them."""
     boundary = problem.get("boundary", [])
+    robins = [entry["robin"] for entry in boundary if "robin" in entry]
     names: set[str] = set()
-    for section in [
-        problem,
-        *boundary,
-        *(entry["robin"] for entry in boundary if "robin" in entry),
-    ]:
+    for section in [problem, *boundary, *robins]:
         for key in section.keys() & _FORMULA_KEYS:
             texts = section[key] if isinstance(section[key], list) else [section[key]]
             for text in texts:

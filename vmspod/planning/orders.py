@@ -32,12 +32,13 @@ def may_show_an_order(plan: Plan, points: list[Point], key: str) -> bool:
     """Whether the term that the grid key `key` changes can dominate the error of some points."""
     if key in ("refine", "dt"):
         return True
+    if key == "R" and all(point.case.dns.stabilization == "supg" for point in points):
+        return False
     measured = [point for point in points if point.reference]
     if key == "r":
         measured = [point for point in measured if _can_follow_the_tail(plan, point)]
-    elif all(point.case.dns.stabilization == "supg" for point in points):
-        return False
     else:
+        # In R the term is e3, which can dominate only where alpha is given as a number.
         measured = [point for point in measured if point.values.get("alpha", TUNED) != TUNED]
     return longest_series(measured, key) >= FEWEST_FOR_A_RATE[key]
 
@@ -47,7 +48,7 @@ def level_series(plan: Plan, sweep: str, key: str) -> list[list[Case]]:
 
     `snapshot_every` may change along with the key, since it does not change a solution.
     """
-    series: dict[Case, dict[float, Case]] = {}
+    series: dict[Case, dict[float, Case]] = {}  # by all the other keys, and then by fineness
     for case in dict.fromkeys(point.case for point in plan.sweeps[sweep] if point.reference):
         rest = replace(case, dns=replace(case.dns, snapshot_every=1))
         if key == "refine":

@@ -13,6 +13,8 @@ FIGURE_FORMATS = ("png", "pdf")
 
 
 class Outputs:
+    """The paths in a study's results folder, and the figures that the study gets."""
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.folder = plan.results
@@ -29,17 +31,19 @@ class Outputs:
         self.fields_listing = self.folder / ".fields.json"
 
     def table(self, sweep: str) -> list[Path]:
+        """The table of a sweep, in each of TABLE_FORMATS."""
         return [self.folder / "tables" / f"{sweep}.{suffix}" for suffix in TABLE_FORMATS]
 
     @cached_property
     def overviews(self) -> dict[str, list[Path]]:
-        """The tables across sweeps that this study gets."""
-        published = self.plan.study.output.published
-        wanted = {"rates": bool(self.rates or self.levels), "comparison": published is not None}
+        """The tables across sweeps that this study gets, by name, in each of TABLE_FORMATS."""
+        names = []
+        if self.rates or self.levels:
+            names.append("rates")
+        if self.plan.study.output.published is not None:
+            names.append("comparison")
         return {
-            name: [self.folder / f"{name}.{suffix}" for suffix in TABLE_FORMATS]
-            for name in wanted
-            if wanted[name]
+            name: [self.folder / f"{name}.{suffix}" for suffix in TABLE_FORMATS] for name in names
         }
 
     @property
@@ -52,9 +56,11 @@ class Outputs:
 
     @property
     def uncaptioned(self) -> list[Path]:
+        """The Markdown and LaTeX forms of the overviews, which the report leaves out."""
         return [path for paths in self.overviews.values() for path in paths[1:]]
 
     def files_of(self, figure: Figure) -> list[Path]:
+        """A figure's file in each of FIGURE_FORMATS."""
         return [self.folder / "figures" / f"{figure.name}.{suffix}" for suffix in FIGURE_FORMATS]
 
     @cached_property
@@ -101,6 +107,7 @@ class Outputs:
 
     @property
     def possible_figures(self) -> list[Figure]:
+        """The figures of a default run, and those on request."""
         return [figure for figures in self.figure_groups for figure in figures]
 
     @property
@@ -132,6 +139,7 @@ class Outputs:
 
     @property
     def tables(self) -> list[Path]:
+        """The files of the target `tables`."""
         files = self.captioned + self.uncaptioned
         files += [path for sweep in self.plan.sweeps for path in self.table(sweep)]
         return files + self.readings
@@ -152,11 +160,12 @@ class Outputs:
 
     @property
     def everything(self) -> list[Path]:
+        """The files of a default run."""
         return [*self.tables, *self.figure_files]
 
     @property
     def possible_files(self) -> list[Path]:
-        """Everything, and the figures on request."""
+        """The files of a default run, the figures on request, and the animations."""
         figures = [path for figure in self.possible_figures for path in self.files_of(figure)]
         return [*self.tables, *figures, *self.animations]
 

@@ -87,6 +87,7 @@ class Plan:
 
     @cached_property
     def shown(self) -> list[Point]:
+        """The points of `output.show`."""
         return expand(self.study, self.study.output.show or [], "output.show")
 
     @cached_property
@@ -97,12 +98,13 @@ class Plan:
     def training(self, point: Point) -> Training:
         """What the basis of a point is made from."""
         key = (point.case, point.pod)
-        if key not in self._trainings:
-            self._trainings[key] = training_for(self.study, *key)
-        return self._trainings[key]
+        if key not in self._known_trainings:
+            self._known_trainings[key] = training_for(self.study, *key)
+        return self._known_trainings[key]
 
     @cached_property
-    def _trainings(self) -> dict[tuple[Case, PodSettings], Training]:
+    def _known_trainings(self) -> dict[tuple[Case, PodSettings], Training]:
+        """The answers of `training` so far. As a field, `replace` would hand them to a copy."""
         return {}
 
     @cached_property
@@ -146,7 +148,7 @@ class Plan:
 
     @property
     def names_mean_term(self) -> bool:
-        """Whether some grid has the key. Only then do the tables have its column."""
+        """Whether some grid has the key `mean_term`. Only then do the tables have its column."""
         return any(grid.mean_term for grids in self.study.grids.values() for grid in grids)
 
     @property
@@ -170,7 +172,7 @@ class Plan:
 
     @property
     def measures_the_dns(self) -> bool:
-        """Whether a DNS's row has more than its own store can tell."""
+        """Whether a DNS has an error, quantities or extrema, which a further job must measure."""
         has_exact = self.study.problem.exact is not None
         return has_exact or bool(self.quantities) or "extrema" in self.measures
 
@@ -180,7 +182,7 @@ class Plan:
         return self.study.dns.snapshots is not None or self.study.dns.start_time > 0
 
     def unknowns(self, case: Case) -> int:
-        """Those of its space; for a case that the study lacks, of the smallest space."""
+        """The size of a case's space. If the study has no such space, that of its smallest."""
         known = self.facts.unknowns
         return known.get((case.refine, case.dns.degree), min(known.values()))
 
@@ -203,6 +205,7 @@ class Plan:
         return Clock(case.dt, steps - steps % every, every, case.dns.scheme, start, skipped)
 
     def snapshot_times(self, case: Case) -> Array:
+        """The times (snapshots) of a case: an imported file's with no equation, or its clock's."""
         return np.array(self.facts.times) if self.facts.times else self.clock(case).snapshot_times
 
     def seen_snapshots(self, case: Case, training: Training) -> int:
@@ -218,9 +221,9 @@ class Plan:
         training = self.training(point)
         if case not in training.cases:
             return False
-        return training.until is None or self.seen_snapshots(case, training) == len(
-            self.snapshot_times(case)
-        )
+        if training.until is None:
+            return True
+        return self.seen_snapshots(case, training) == len(self.snapshot_times(case))
 
     def noise(self, training: Training) -> float:
         """What the rounding of imported snapshots can add to a sample of this basis, at a node."""

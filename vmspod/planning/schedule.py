@@ -25,6 +25,9 @@ PROJECTED_MODES = 100  # with no equation and no grid, projection errors go this
 _BATCH_SECONDS = 25.0
 MOST_PROJECTIONS = 600  # for one interpolant
 
+# What tells projections apart: the case, the basis, and whether the case has a DNS
+_ProjectionKey = tuple[Case, Training, bool]
+
 
 def needs_of(runs: Iterable[Run]) -> Needs:
     """What a projection must have to serve all of `runs`."""
@@ -47,6 +50,10 @@ def axes_of(cases: Iterable[Case]) -> tuple[Axis, ...]:
 def projection_budget(cases: int) -> int:
     """An interpolant pays only if it takes clearly fewer projections than there are cases."""
     return min(2 * cases // 3, MOST_PROJECTIONS)
+
+
+def _learns(run: Run) -> bool:
+    return run.is_rom and CLOSURES[run.model].learns
 
 
 class Schedule:
@@ -82,8 +89,14 @@ class Schedule:
 
     def fit(self, point: Point) -> FitJob | None:
         """The closure data of a point whose model learns from them."""
-        learns = point.run.is_rom and CLOSURES[point.run.model].learns
-        return self._fits[self.plan.training(point)] if learns else None
+        return self._fits[self.plan.training(point)] if _learns(point.run) else None
+
+    def shared_fit(self, points: Iterable[Point]) -> FitJob | None:
+        """The closure data of some points on one basis, if the model of any learns from them."""
+        for point in points:
+            if _learns(point.run):
+                return self.fit(point)
+        return None
 
     def tuning(self, point: Point) -> TuningJob | None:
         """The tuning of a point that has a tuned key."""
@@ -94,12 +107,18 @@ class Schedule:
         return TuningJob(point.run, self.pod(point), projections, self.fit(point))
 
     def batches_with(self, points: Iterable[Point]) -> list[RunsJob]:
+        """The batches that run any of `points`."""
         wanted = set(points)
         return [batch for batch in self.batches if not wanted.isdisjoint(batch.points)]
 
+    def tunings_of(self, points: Iterable[Point]) -> list[TuningJob]:
+        """The distinct tunings that some points need."""
+        distinct = {(self.plan.training(p), p.run): p for p in points if p.run.tuned}
+        return list(filter(None, map(self.tuning, distinct.values())))
+
     @cached_property
     def tunings(self) -> list[TuningJob]:
-        return self._tunings_of(self.plan.points)
+        return self.tunings_of(self.plan.points)
 
     @cached_property
     def families(self) -> list[FamilyJob]:
@@ -109,30 +128,31 @@ class Schedule:
     @cached_property
     def batches(self) -> list[RunsJob]:
         """The swept ROM runs, in jobs long enough to outweigh the cost of starting one."""
-        groups: dict[tuple[bool, Case, Training], list[Point]] = {}
+        groups: dict[_ProjectionKey, list[Point]] = {}
         for point in sorted(self.plan.swept, key=lambda point: (point.reference, point.case)):
-            if point.run.model != "dns":
-                case = point.case
-                if not point.reference:
-                    case = case.with_constants(dict.fromkeys(case.constants, 0.0))
-                groups.setdefault((point.reference, case, self.plan.training(point)), []).append(
-                    point
-                )
+            if point.run.model == "dns":
+                continue
+            case = point.case
+            if not point.reference:
+                # Cases with no DNS form one family, whatever their eps and their parameters.
+                case = case.with_constants(dict.fromkeys(case.constants, 0.0))
+            key = (case, self.plan.training(point), point.reference)
+            groups.setdefault(key, []).append(point)
 
         batches = []
         for points in groups.values():
             first = points[0]
+            pod = self.pod(first)
+            starts = self._starts(pod, first.reference)
             models = self.projection(first) if first.reference else self._family(points)
             for some in self._halved(points):
-                fit = next(filter(None, map(self.fit, some)), None)
-                tunings = tuple(self._tunings_of(some))
-                batches.append(
-                    RunsJob(tuple(some), self.pod(first), models, tunings, fit, self._starts(first))
-                )
+                tunings = tuple(self.tunings_of(some))
+                fit = self.shared_fit(some)
+                batches.append(RunsJob(tuple(some), pod, models, tunings, fit, starts))
         return batches
 
     def _halved(self, points: list[Point]) -> list[list[Point]]:
-        """Halves of equal length keep all cores busy to the end."""
+        """Halve the points until each part is short. Equal parts keep all cores busy to the end."""
         seconds = sum(resources.run_seconds(self.plan, point) for point in points)
         if len(points) == 1 or seconds <= _BATCH_SECONDS:
             return [points]
@@ -143,44 +163,37 @@ class Schedule:
         cases = {point.case for point in points}
         budget = projection_budget(len(cases))
         needs = needs_of(point.run for point in points)
-        first = points[0]
-        return FamilyJob(
-            first.case, axes_of(cases), budget, needs, self.pod(first), self._starts(first)
-        )
+        pod = self.pod(points[0])
+        starts = self._starts(pod, has_dns=False)
+        return FamilyJob(points[0].case, axes_of(cases), budget, needs, pod, starts)
 
-    def _starts(self, point: Point) -> tuple[DnsJob, ...]:
-        if point.reference or not self.plan.starts_from_a_snapshot:
+    def _starts(self, pod: PodJob, has_dns: bool) -> tuple[DnsJob, ...]:
+        """The training runs, if a ROM must start from a snapshot and its own case has none."""
+        if has_dns or not self.plan.starts_from_a_snapshot:
             return ()
-        return self.pod(point).dns
-
-    def _tunings_of(self, points: Iterable[Point]) -> list[TuningJob]:
-        distinct = {(self.plan.training(p), p.run): p for p in points if p.run.tuned}
-        return list(filter(None, map(self.tuning, distinct.values())))
+        return pod.dns
 
     @cached_property
-    def _projections(self) -> dict[tuple[Case, Training, bool], ProjectionJob]:
-        """By case, basis and whether there is a DNS. Without one, only shown cases need a store."""
+    def _projections(self) -> dict[_ProjectionKey, ProjectionJob]:
+        """The projections of the cases that have a DNS, are shown, or are tuned on."""
         plan = self.plan
-        runs: dict[tuple[Case, Training, bool], set[Run]] = {}
-        for point in [point for point in plan.swept if point.reference] + plan.shown:
+        runs: dict[_ProjectionKey, set[Run]] = {}
+        with_dns = [point for point in plan.swept if point.reference]
+        for point in with_dns + plan.shown:
             if point.run.model != "dns":
-                runs.setdefault((point.case, plan.training(point), point.reference), set()).add(
-                    point.run
-                )
-        for training, run in dict.fromkeys(
-            (plan.training(p), p.run) for p in plan.points if p.run.tuned
-        ):
+                key = (point.case, plan.training(point), point.reference)
+                runs.setdefault(key, set()).add(point.run)
+        tuned = dict.fromkeys((plan.training(p), p.run) for p in plan.points if p.run.tuned)
+        for training, run in tuned:
             for case in training.cases:
                 runs.setdefault((case, training, True), set()).add(run)
 
         jobs = {}
-        for (case, training, reference), served in runs.items():
+        for key, served in runs.items():
+            case, training, has_dns = key
             pod = PodJob.of(training)
-            dns = DnsJob(case) if reference else None
-            starts = pod.dns if plan.starts_from_a_snapshot and not reference else ()
-            jobs[case, training, reference] = ProjectionJob(
-                case, needs_of(served), dns, pod, starts
-            )
+            dns = DnsJob(case) if has_dns else None
+            jobs[key] = ProjectionJob(case, needs_of(served), dns, pod, self._starts(pod, has_dns))
         return jobs
 
     @cached_property
@@ -192,10 +205,10 @@ class Schedule:
     def _fits(self) -> dict[Training, FitJob]:
         sizes: dict[Training, set[Size]] = {}
         for point in self.plan.points:
-            if point.run.is_rom and CLOSURES[point.run.model].learns:
+            if _learns(point.run):
                 sizes.setdefault(self.plan.training(point), set()).add(point.run.size)
-        pods = {training: PodJob.of(training) for training in sizes}
-        return {
-            training: FitJob(tuple(sorted(sizes[training])), pod, pod.dns)
-            for training, pod in pods.items()
-        }
+        jobs = {}
+        for training, wanted in sizes.items():
+            pod = PodJob.of(training)
+            jobs[training] = FitJob(tuple(sorted(wanted)), pod, pod.dns)
+        return jobs

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 from vmspod.reduction.closures import CLOSURES
 
+# runs.csv has ALWAYS, then the study's grid keys, then WHERE_THEY_APPLY and LAST.
 ALWAYS = [
     *("sweep", "model", "eps", "r", "R", "alpha_scale", "alpha"),
     *("error", "error_dns", "error_projection", "e1", "e2", "e3", "seconds"),
@@ -11,6 +12,7 @@ ALWAYS = [
 ]
 WHERE_THEY_APPLY = ["error_dns_training", "error_dns_test", "tail", "h"]
 LAST = ["error_relative", "seconds_projection", "seconds_offline"]
+# The columns, of any table, whose names no parameter but eps can have
 RESERVED = [*ALWAYS, *WHERE_THEY_APPLY, "mode", "eigenvalue", "point", "diverged"]
 RESERVED += ["quantity", "against", "points", "slope", "theory", "published", "computed", "ratio"]
 
@@ -25,7 +27,7 @@ def _closure_keys() -> list[str]:
     return list(dict.fromkeys(keys))
 
 
-OPTIONS = _closure_keys()
+OPTIONS = _closure_keys()  # the grid keys of the closures, such as R, alpha and alpha_scale
 POD_KEYS = ["inner_product", "center", "difference_quotients"]
 # The grid keys whose values are whole numbers, and those whose values are names or switches
 INTEGERS = ["r", "refine", "degree", "snapshot_every"]

@@ -61,7 +61,7 @@ class Case:
         """Its grid keys. A parameter that has the name of another key takes that key's place."""
         settings = {"dt": self.dt, "refine": self.refine, **vars(self.dns)}
         constants = self.constants
-        return {**constants, **settings, **constants}
+        return {**constants, **settings, **constants}  # once to come first, and again to win
 
     def with_constants(self, values: dict[str, float]) -> Case:
         """The same case, with other values of some of eps and the parameters."""
@@ -95,7 +95,7 @@ class Run:
 
     @property
     def r(self) -> int:
-        """0 if `energy` stands for it."""
+        """The number of modes, or 0 if `energy` stands for it."""
         return self.size.r
 
     @property
@@ -109,7 +109,7 @@ class Run:
 
     @property
     def given(self) -> dict[str, float]:
-        """The other options."""
+        """The options to which the study gives a number."""
         return {name: value for name, value in self.options if not isinstance(value, str)}
 
     def fits(self, r: int) -> bool:
@@ -191,6 +191,7 @@ def training_for(study: Study, case: Case, pod: PodSettings) -> Training:
 
 
 def _points(study: Study, grid: Grid) -> list[Point]:
+    """The points of one grid. Messages from here on begin where the grid's own key ends."""
     constants = _parameter_axes(study, grid)
     if grid.eps:
         constants["eps"] = grid.eps
@@ -203,11 +204,13 @@ def _points(study: Study, grid: Grid) -> list[Point]:
     elif grid.model is None:
         raise VmspodError(".model: this key is required")
     else:
-        runs = [run for model in grid.model for run in _runs(model, grid, len(cases) * len(bases))]
+        repeats = len(cases) * len(bases)
+        runs = [run for model in grid.model for run in _runs(model, grid, repeats)]
     if not runs:
         raise VmspodError(": the grid is empty, because R ≥ r at every point")
     if not grid.reference and Run("dns") in runs:
         raise VmspodError(".reference: model dns is the reference, so it cannot be false")
+    # A DNS has no basis, so its points all get the first, and `expand` keeps one of them.
     return [
         Point(case, run, bases[0] if run.model == "dns" else pod, grid.reference)
         for case, pod, run in product(cases, bases, runs)
@@ -230,21 +233,21 @@ def _parameter_axes(study: Study, section: Grid | Train) -> dict[str, list[float
 def _settings(kind: type[Settings], section: Dns | Pod, grid: Grid | None) -> list[Settings]:
     """Each combination of the values that the grid gives, or else the study's section does."""
     axes = [getattr(grid, key.name, None) or [getattr(section, key.name)] for key in fields(kind)]
-    _check_size(axes, 1)
+    _check_size(axes)
     return [kind(*values) for values in product(*axes)]
 
 
 def _cases(study: Study, constants: dict[str, list[float]], grid: Grid | None) -> list[Case]:
+    """Each combination of `constants` and the grid's DNS keys. The study gives what they omit."""
     parameters = named_parameters(study)
-    default_eps = study.problem.parameters.get("eps", None if study.has_equation else 0.0)
-    if default_eps is None and "eps" not in constants:
+    if study.has_equation and "eps" not in constants and "eps" not in study.problem.parameters:
         raise VmspodError(".eps: this key is required, unless problem.parameters has it")
-    diffusivities = constants.get("eps") or [default_eps or 0.0]
+    diffusivities = constants.get("eps") or [study.problem.parameters.get("eps", 0.0)]
     levels = getattr(grid, "refine", None) or [0]
     steps = getattr(grid, "dt", None) or [study.dns.dt or 1.0]
     settings = _settings(DnsSettings, study.dns, grid)
     axes = [constants.get(name, [default]) for name, default in parameters.items()]
-    _check_size([levels, steps, settings, diffusivities, *axes], 1)
+    _check_size([levels, steps, settings, diffusivities, *axes])
     named = [tuple(zip(parameters, values, strict=True)) for values in product(*axes)]
     return [Case(*values) for values in product(levels, steps, settings, named, diffusivities)]
 
@@ -256,6 +259,7 @@ def _sizes(grid: Grid) -> list[Size]:
 
 
 def _runs(model: str, grid: Grid, repeats: int) -> Iterator[Run]:
+    """The runs of one model in a grid, which has each of them `repeats` times."""
     if model == "dns":
         yield Run("dns")
         return
@@ -283,7 +287,7 @@ def _runs(model: str, grid: Grid, repeats: int) -> Iterator[Run]:
             yield run
 
 
-def _check_size(axes: Sequence[Sequence[object]], repeats: int) -> None:
+def _check_size(axes: Sequence[Sequence[object]], repeats: int = 1) -> None:
     size = repeats * prod(map(len, axes))
     if size > MAX_POINTS:
         raise VmspodError(f": the grid has {size:,} points; the limit is {MAX_POINTS:,}")

@@ -32,7 +32,7 @@ _CAUSES = {
 
 
 def validated(settings: dict[str, Any]) -> schema.Study:
-    """The study that `settings` describe. If there is none, a message with a line for each key."""
+    """The study that `settings` describe. If they are faulty, raise with a line for each key."""
     settings = {key: value for key, value in settings.items() if key != "$schema"}
     try:
         return schema.Study.model_validate(settings)

@@ -28,6 +28,7 @@ from vmspod.study.values import (
     tunable,
 )
 
+# These types are made by functions, which mypy cannot follow, so it is told what they hold.
 if TYPE_CHECKING:
     Scheme = str
     Stabilization = str
@@ -242,6 +243,7 @@ class Pod(Section):
     train: Train | None = None
 
 
+# The keys of a grid, but for those of the closures, which `Grid` adds below.
 class _Grid(Section):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Numbers]
@@ -344,7 +346,9 @@ class Output(Section):
     @model_validator(mode="before")
     @classmethod
     def _nothing_to_show(cls, data: Any) -> Any:
-        return data | {"show": None} if isinstance(data, dict) and data.get("show") == [] else data
+        if isinstance(data, dict) and data.get("show") == []:
+            return data | {"show": None}
+        return data
 
 
 class Study(Section):
@@ -363,8 +367,9 @@ class Study(Section):
     @classmethod
     def _parameters_win(cls, data: Any) -> Any:
         """A study may have a parameter whose name became a grid key later. It stays a parameter."""
+        later_keys = Grid.model_fields.keys() - RESERVED_FOR.keys() - {"eps"}
         try:
-            names = data["problem"]["parameters"].keys() & Grid.model_fields.keys() - {"eps"}
+            names = later_keys & data["problem"]["parameters"].keys()
             sweeps = {name: _as_parameters(grids, names) for name, grids in data["sweeps"].items()}
         except (TypeError, KeyError, AttributeError):
             return data  # it has none, or a fault that validation reports
@@ -389,13 +394,14 @@ class Study(Section):
         return swept | {"output.show": self.output.show or []}
 
 
-AS_PARAMETER = "parameter "  # before a grid's key, where a grid key has a parameter's name
+# Put before a key of a grid, so that pydantic takes it for a parameter and not for a field
+AS_PARAMETER = "parameter "
 
 
 def _as_parameters(grids: Any, names: set[str]) -> Any:
+    """A grid or a list of grids, not yet validated, with the keys `names` marked as parameters."""
     if isinstance(grids, list):
         return [_as_parameters(grid, names) for grid in grids]
     if not isinstance(grids, dict):
         return grids
-    later = names - RESERVED_FOR.keys()
-    return {AS_PARAMETER + key if key in later else key: value for key, value in grids.items()}
+    return {AS_PARAMETER + key if key in names else key: value for key, value in grids.items()}
