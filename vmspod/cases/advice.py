@@ -13,6 +13,7 @@ from vmspod.systems.loads import Load
 
 _CHECKED_POINTS = 600_000  # in all cells together; where that is too few, one time is checked
 _FEWEST_POINTS = {1: 50, 2: 50, 3: 200}  # in each cell, by dimension
+_CHECKED_TIMES = (0.23, 0.52, 0.87)  # as shares of the run
 _ADVISED_POINTS = 1000
 _LOAD_MISMATCH = 0.2
 _FAR_FROM_ONE = 30
@@ -56,12 +57,11 @@ def quadrature_warnings(system: Equation, clock: Clock) -> list[str]:
     data = system.data
     cells = space.mesh.nelements
     if data.load_points is None:
-        finer = int(
-            np.clip(_CHECKED_POINTS // cells, _FEWEST_POINTS[space.dimension], _ADVISED_POINTS)
-        )
+        affordable = _CHECKED_POINTS // cells
+        finer = max(_FEWEST_POINTS[space.dimension], min(affordable, _ADVISED_POINTS))
     else:
         finer = 2 * data.load_points
-    times = clock.times_of(np.ceil(clock.steps * np.array([0.23, 0.52, 0.87])))
+    times = clock.times_of(np.ceil(clock.steps * np.array(_CHECKED_TIMES)))
     if all(f.steady for f in data.forcing) or cells * finer > _CHECKED_POINTS:
         times = times[1:2]
     usual = Load(space, data)(times)[:, system.free]
@@ -83,7 +83,7 @@ def quadrature_warnings(system: Equation, clock: Clock) -> list[str]:
 
 
 def unit_warnings(plan: Plan, system: Equation) -> list[str]:
-    """The H¹ product and α* add quantities of different units, as if all were near 1."""
+    """Warn of a size or a speed far from 1, since the H¹ product and α* add unlike units."""
     nodes = system.space.nodes
     length = float(np.ptp(nodes, axis=1).max())
     speed = system.speed()

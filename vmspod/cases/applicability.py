@@ -67,26 +67,22 @@ def check_points(plan: Plan) -> None:
         distinct = {(point.case.dns, point.run): point for point in points}
         for point in distinct.values():
             check_point(plan, equation, point, key)
+    _check_quantity_names(plan)
+    _check_added_columns(plan)
 
-    taken = {
-        "model",
-        "t",
-        "r",
-        "energy",
-        "mean_term",
-        *columns.OPTIONS,
-        *columns.POD_KEYS,
-        *plan.all_cases[0].values,
-    }
-    if not any(point.run.size.energy for point in plan.points):
-        taken.discard("energy")
+
+def _check_quantity_names(plan: Plan) -> None:
+    """Raise if a quantity would have the name of another column of quantities.csv."""
+    taken = {"model", "t", "r", "mean_term", *columns.OPTIONS, *columns.POD_KEYS}
+    taken.update(plan.all_cases[0].values)
+    if any(point.run.size.energy for point in plan.points):
+        taken.add("energy")
     for quantity in plan.study.output.quantities:
         if quantity in taken or not quantity:
             raise VmspodError(
                 f"output.quantities.{quantity}: quantities.csv may have a column of this name "
                 "already; choose another"
             )
-    _check_added_columns(plan)
 
 
 def _check_added_columns(plan: Plan) -> None:

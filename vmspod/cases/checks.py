@@ -24,6 +24,7 @@ from vmspod.study.schema import Study
 from vmspod.systems.clock import Clock
 from vmspod.systems.data import Components
 
+_CASES_READ = 1000
 _CASES_ON_THE_MESH = 8
 
 
@@ -44,6 +45,7 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
     plan = Plan(study, facts)
     setup.check_size(max(case.refine for case in plan.all_cases))
     check_points(plan)
+    _check_clocks(plan)
     _check_training(plan)
 
     warnings: list[str] = []
@@ -59,7 +61,7 @@ def examine(study: Study, folder: Path) -> tuple[Study, Facts]:
     warnings += unit_warnings(plan, setup.system(plan.all_cases[0]))
     on_each_space = {(case.refine, case.dns.degree): case for case in plan.all_cases}
     for case in on_each_space.values():
-        setup.probes(case)
+        setup.probes(case)  # which raises if one lies outside the mesh
     if study.output.published is not None:
         with about("output.published"):
             read_published(folder / study.output.published, study.problem.parameters, study.sweeps)
@@ -86,10 +88,15 @@ def _with_time_step(study: Study) -> Study:
     return study.updated("dns", dt=min(dt for some in steps for dt in some or []))
 
 
+def _check_clocks(plan: Plan) -> None:
+    """A clock raises if its steps do not fit the study's times."""
+    on_each_clock = {(case.dt, case.dns): case for case in plan.all_cases}
+    for case in on_each_clock.values():
+        plan.clock(case)
+
+
 def _check_training(plan: Plan) -> None:
     study = plan.study
-    for case in {(case.dt, case.dns): case for case in plan.all_cases}.values():
-        plan.clock(case)
     for training in plan.trainings:
         if training.until is not None and plan.seen_snapshots(training.cases[0], training) < 2:
             raise VmspodError(f"pod.train.until: {training.until:g} is before the second snapshot")
@@ -102,8 +109,11 @@ def _check_training(plan: Plan) -> None:
 
 
 def _check_cases(plan: Plan, setup: Setup) -> tuple[Facts, list[str]]:
-    """Read the formulas of many cases, and try those of a few on the mesh."""
-    for case in thinned(plan.all_cases, 1000):
+    """Read the formulas of many cases, and try those of a few on the mesh.
+
+    Return the plan's facts with what that has shown, and warnings.
+    """
+    for case in thinned(plan.all_cases, _CASES_READ):
         setup.formulas(case).check_constants()
     trainings = {point.case: plan.training(point) for point in plan.points}
     seminorm = any(training.pod.inner_product == "h1_semi" for training in plan.trainings)
@@ -139,7 +149,9 @@ def _check_cases(plan: Plan, setup: Setup) -> tuple[Facts, list[str]]:
 def _first_load(plan: Plan, clock: Clock) -> int:
     """The first step whose load is needed. A flux or a force needs that of the first snapshot."""
     kinds = {entry.kind for entry in plan.study.output.quantities.values()}
-    return min(clock.skipped, 1) if kinds & {"flux", "force"} else 1
+    if kinds & {"flux", "force"} and not clock.skipped:
+        return 0
+    return 1
 
 
 def _try_data(system: Equation, clock: Clock, first_load: int) -> None:

@@ -1,4 +1,4 @@
-"""The DNS, a shown ROM and the exact solution of a case, each read at some snapshots alike."""
+"""One interface to the DNS, a shown ROM and the exact solution of a case, at its snapshots."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence

@@ -11,7 +11,10 @@ from vmspod.study.schema import Study
 
 
 def start_time(study: Study, file: SnapshotFile) -> float:
-    """The time of the first snapshot: the file's (0 if only rounding), or else the study's."""
+    """The time of the first snapshot: the file's if it has times, or else the study's.
+
+    A time that is tiny beside the step is rounding, and counts as 0.
+    """
     given = study.dns.start_time
     if file.times is None or file.count < 2:
         return given
@@ -71,7 +74,8 @@ def check_imported(plan: Plan, setup: Setup) -> tuple[float, list[str]]:
     size = 0.0
     mismatches: list[float] = []
     for block in setup.imported_snapshots(case):
-        data = system.dirichlet.values(times[len(mismatches) : len(mismatches) + len(block)])
+        done = len(mismatches)
+        data = system.dirichlet.values(times[done : done + len(block)])
         mismatches.extend(np.abs(block[:, system.fixed] - data).max(axis=1, initial=0))
         size = max(size, largest(block))
         warnings = warnings or system.check_snapshots(block)
@@ -82,4 +86,5 @@ def check_imported(plan: Plan, setup: Setup) -> tuple[float, list[str]]:
             f"dns.snapshots: they differ from the Dirichlet data by up to {mismatch:.3g}"
         )
     precision = setup.snapshot_file.precision
-    return (precision * size if precision > np.finfo(float).eps else 0.0), warnings
+    rounding = precision * size if precision > np.finfo(float).eps else 0.0
+    return rounding, warnings

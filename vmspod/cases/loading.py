@@ -1,6 +1,7 @@
 """From a study file to a plan. A plan is saved, so that a study is examined only once."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,7 @@ from vmspod.common.errors import VmspodError, about
 from vmspod.inputs.files.numbered import expanded
 from vmspod.planning.plan import Plan
 from vmspod.planning.saved import read_plan
-from vmspod.storage.keys import NUMERICS, digest, file_digest, source_digest
+from vmspod.storage.keys import digest, file_digest, source_digest
 from vmspod.study.data import used_data
 from vmspod.study.messages import validated
 from vmspod.study.reading import read_settings
@@ -25,26 +26,28 @@ def load_study(path: Path, root: Path = Path()) -> Plan:
 def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Plan:
     """Check the settings of the file `source`. Results will go under `root`."""
     folder = _portable(source.parent, root)
+    file = str(folder / source.name)
     with about(str(source)):
         study = validated(settings)
         inputs = input_digests(study, root / folder)
         given = study.model_dump(exclude_unset=True)
-        name = digest([json.dumps(given), inputs, str(folder / source.name), source_digest()])
-        try:
+        name = digest([json.dumps(given), inputs, file, source_digest()])
+        with suppress(VmspodError):  # a missing or damaged plan is made anew
             return read_plan(root / "results" / "cache" / "plans" / f"{name}.json", root)
-        except VmspodError:
-            from vmspod.cases.checks import examine  # it imports the whole numerical stack
-            from vmspod.cases.superseded import superseded_stores
 
-            study, facts = examine(study, source.parent)
+        # These import the whole numerical stack, which a saved plan does not need.
+        from vmspod.cases.checks import examine
+        from vmspod.cases.superseded import superseded_stores
+
+        study, facts = examine(study, source.parent)
         plan = Plan(
-            study, facts, str(folder / source.name), root / folder, inputs, name, NUMERICS, root
+            study, facts, source=file, folder=root / folder, inputs=inputs, digest=name, root=root
         )
         return replace(plan, facts=replace(facts, superseded=superseded_stores(plan)))
 
 
-def input_digests(study: Study, folder: Path, only: str | None = None) -> dict[str, list[str]]:
-    """The digests of the files behind each key that names some, or each that starts as `only`."""
+def input_digests(study: Study, folder: Path, section: str = "") -> dict[str, list[str]]:
+    """The digests of the files that each key names, for the keys that begin with `section`."""
     mesh = study.problem.mesh
     named = {
         "problem.mesh": [mesh.file] if mesh.points is None else [mesh.points, str(mesh.cells)],
@@ -57,7 +60,7 @@ def input_digests(study: Study, folder: Path, only: str | None = None) -> dict[s
     digests = {}
     for key, names in named.items():
         paths = [folder / name for name in names if name is not None]
-        if paths and key.startswith(only or ""):
+        if paths and key.startswith(section):
             with about(f"{key}.file" if key == "problem.mesh" and mesh.file else key):
                 if key in data:
                     files = _data_files(data[key], paths[0])
@@ -68,7 +71,10 @@ def input_digests(study: Study, folder: Path, only: str | None = None) -> dict[s
 
 
 def check_unchanged(plan: Plan, section: str) -> None:
-    """A file edited while jobs wait would be stored under the name of its old content."""
+    """Raise if a file that `section` of the study names has changed since the plan was made.
+
+    What a job made of it would be stored under the name of the file's old content.
+    """
     for key, digests in input_digests(plan.study, plan.folder, section).items():
         if digests != plan.inputs.get(key):
             raise VmspodError(

@@ -40,7 +40,7 @@ class Projected:
 
 
 class Projector:
-    """Holds the modes of `pod` that some runs need."""
+    """Projects cases on the leading modes of `pod`, as many as `needs` asks for."""
 
     def __init__(self, plan: Plan, setup: Setup, stored: Stored, pod: PodJob, needs: Needs) -> None:
         self._plan = plan
@@ -75,7 +75,8 @@ class Projector:
         # The bound is on the distance from vmspod's own Galerkin DNS, whose start must be known.
         own_dns = case.dns.stabilization == "none" and plan.study.dns.snapshots is None
         with_bound = own_dns and (dns is not None or not plan.starts_from_a_snapshot)
-        initial = self._initial_states(system, space, self._pod.dns if dns is None else (dns,))
+        starts = self._pod.dns if dns is None else (dns,)
+        initial = self._initial_states(system, space, starts)
         model = project(system, space, self.basis.eigenvalues, initial, self._forms, with_bound)
 
         outputs = []
@@ -106,7 +107,10 @@ class Projector:
         return model, comparison.dns_errors
 
     def _variation(self, projected: Projected, dns: DnsJob, target: Target) -> Array:
-        """If the offset is this DNS's own mean, the target knows the distances from it already."""
+        """The distance of each snapshot from the DNS's mean over time.
+
+        If the offset is that mean, the target knows these distances already.
+        """
         training = self._pod.training
         amplitudes = projected.offset.amplitudes
         own_mean = self._pod.dns == (dns,) and training.pod.center and training.until is None
@@ -155,11 +159,12 @@ class Projector:
     def _initial_states(
         self, system: Equation, space: ReducedSpace, starts: tuple[DnsJob, ...]
     ) -> Array:
+        """The states (starts, unknowns) that a ROM may start from, or the formulas' one."""
         if not self._plan.starts_from_a_snapshot:
             return system.initial_state[None]
         for dns in starts:
             if dns not in self._first_snapshots:
-                self._first_snapshots[dns] = self._stored.snapshot(dns, 0)
+                self._first_snapshots[dns] = self._stored.first_snapshot(dns)
         states = np.array([self._first_snapshots[dns] for dns in starts])
         states[:, system.fixed] = system.dirichlet.values(space.clock.times[:1])
         return states

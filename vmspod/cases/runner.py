@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from vmspod.study.grid import Case, Run, Size
 
 
 def modes_for(size: Size, eigenvalues: Array) -> int:
-    """The number of modes that `size` means on a basis. Through r, it may be above the rank."""
+    """The number of modes that `size` means on a basis. A given r may be above the rank."""
     if not size.energy:
         return size.r
     # What is left out is summed from its small end, so that a share near 1 keeps its digits.
@@ -38,12 +39,12 @@ def check_rank(size: Size, eigenvalues: Array, case: str) -> None:
 
 
 def nearest(case: Case, others: Iterable[Case]) -> int:
-    """Which of `others` is nearest, as `nearest_values` judges."""
+    """The index of the nearest of `others`, as `nearest_values` judges."""
     return nearest_values(case.constants, [other.constants for other in others])
 
 
 def nearest_values(constants: dict[str, float], others: Iterable[dict[str, float]]) -> int:
-    """Which of `others` is nearest, with each parameter scaled by its range among them.
+    """The index of the nearest of `others`, with each parameter scaled by its range among them.
 
     eps comes first in `constants`, and counts by its logarithm, unless one is 0.
     """
@@ -53,6 +54,12 @@ def nearest_values(constants: dict[str, float], others: Iterable[dict[str, float
     ranges = np.ptp(values[1:], axis=0)
     distances = (values[1:] - values[0]) / np.where(ranges > 0, ranges, np.inf)
     return int(np.linalg.norm(distances, axis=1).argmin())
+
+
+class _Truncation(NamedTuple):
+    whole: ReducedModel
+    r: int
+    leading: ReducedModel
 
 
 class Runner:
@@ -69,13 +76,14 @@ class Runner:
         self._fit = None if fit is None else cache.open(fit)
         self._closure_data: dict[int, ClosureData] = {}
         self._tuned = {job.run: cache.open(job).attributes.get("best", {}) for job in tunings}
-        self._last: tuple[ReducedModel, int, ReducedModel] | None = None
+        self._last: _Truncation | None = None
 
     @property
     def rank(self) -> int:
         return len(self.eigenvalues)
 
     def modes(self, run: Run) -> int:
+        """The r of a run on this basis."""
         return modes_for(run.size, self.eigenvalues)
 
     def can_run(self, run: Run) -> bool:
@@ -86,9 +94,9 @@ class Runner:
     def model_for(self, whole: ReducedModel, run: Run) -> ReducedModel:
         """The leading part of `whole`. Runs that follow each other at one r share it."""
         r = self.modes(run)
-        if self._last is None or self._last[0] is not whole or self._last[1] != r:
-            self._last = (whole, r, whole.leading(r))
-        model = self._last[2]
+        if self._last is None or self._last.whole is not whole or self._last.r != r:
+            self._last = _Truncation(whole, r, whole.leading(r))
+        model = self._last.leading
         if not CLOSURES[run.model].learns:
             return model
         if r not in self._closure_data:

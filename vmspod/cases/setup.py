@@ -26,7 +26,7 @@ from vmspod.study.schema import Study
 
 
 class Setup:
-    """`folder` is what the study's paths are relative to."""
+    """Builds what a study's cases need, and keeps what they share. Its paths start in `folder`."""
 
     def __init__(self, study: Study, folder: Path) -> None:
         self.study = study
@@ -39,7 +39,7 @@ class Setup:
 
     @cached_property
     def mesh_file(self) -> MeshFile | None:
-        """None for a box."""
+        """The mesh as it was read from its file, or None for a box."""
         spec = self.study.problem.mesh
         if spec.box is not None:
             return None
@@ -54,7 +54,7 @@ class Setup:
 
     @property
     def components(self) -> int:
-        """Those of the solution."""
+        """How many components the solution has."""
         return self.dimension if self.equation.is_vector else 1
 
     @property
@@ -69,7 +69,7 @@ class Setup:
             cells = prod(self._box_cells) * factorial(self.dimension)
         cells *= 2 ** (self.dimension * refine)
         if cells > MAX_CELLS:
-            key = "problem.mesh.cells" if not refine else f"problem.mesh, with refine {refine}"
+            key = f"problem.mesh, with refine {refine}" if refine else "problem.mesh.cells"
             raise VmspodError(
                 f"{key}: {cells:,} simplices are more than the limit of {MAX_CELLS:,}"
             )
@@ -126,7 +126,7 @@ class Setup:
         )
 
     def check_shared_basis(self, system: Equation, training: Training) -> None:
-        """Modes vanish on the Dirichlet nodes of their own cases, and can serve no others."""
+        """Raise unless `system` has the training cases' Dirichlet nodes, where modes vanish."""
         if training not in self._fixed:
             self._fixed[training] = {frozenset(self.system(case).fixed) for case in training.cases}
         if self._fixed[training] != {frozenset(system.fixed)}:

@@ -27,7 +27,7 @@ def setup_of(plan: Plan) -> Setup:
 
 
 def write_mesh(store: Writer, space: Space) -> None:
-    """What a DNS or POD store says of its nodes, and `Stored.open` checks."""
+    """Put the nodes and cells in a DNS or POD store. `Stored.open` checks the nodes."""
     store.put("points", space.nodes.T, ["node" if space.components == 1 else "point", "axis"])
     store.put("cells", space.cells, ["cell", "cell_node"])
 
@@ -65,9 +65,9 @@ class Stored:
             return zip(store.blocks("snapshots"), store.blocks("convecting"), strict=True)
         return ((block, block) for block in store.blocks("snapshots"))
 
-    def snapshot(self, dns: DnsJob, index: int) -> Array:
-        """One snapshot (unknowns). A negative index counts from the last."""
-        return self.open(dns).read("snapshots", slice(index, index + 1 or None))[0]
+    def first_snapshot(self, dns: DnsJob) -> Array:
+        """u (unknowns) at the time from which ROMs start."""
+        return self.open(dns).read("snapshots", slice(0, 1))[0]
 
     def basis(self, pod: PodJob, size: Size) -> Basis:
         """The leading modes: as many as `size` asks for, or all if the rank is lower."""

@@ -23,10 +23,11 @@ def superseded_stores(plan: Plan) -> list[str]:
     """The names of the wrong stores that `plan` would otherwise use."""
     stores = StoreNames(plan)
     setup = Setup(plan.study, plan.folder)
+    reads_files = bool(plan.inputs.keys() - {"output.published"})
     misread = []
     for case in plan.cases:
         store = _early_store(stores.path(DnsJob(case)))
-        if store and plan.inputs.keys() - {"output.published"} and _misread(store, setup, case):
+        if store and reads_files and _misread(store, setup, case):
             misread.append(case)
     names = [stores.name(DnsJob(case)) for case in misread]
     for training in plan.trainings:
@@ -39,7 +40,7 @@ def superseded_stores(plan: Plan) -> list[str]:
 
 
 def _early_store(path: Path) -> Store | None:
-    """A missing or damaged store is left to the job that needs it."""
+    """The store, if it is from before revision 1. One missing or damaged is left to its job."""
     try:
         store = Store(path)
     except VmspodError:

@@ -38,7 +38,7 @@ def export(study: Path, output: Path, words: Sequence[str]) -> str:
     keys, ranges = _read_words(plan, words)
     point = chosen_point(plan, {"model": "galerkin"} | keys, "export")
     ranges = _studied_ranges(plan, point, keys) | ranges
-    axes = [Axis(name, *ends) for name, ends in ranges.items() if ends[0] < ends[1]]
+    axes = [Axis(name, low, high) for name, (low, high) in ranges.items() if low < high]
     source = StudiedSource(plan, point, _within(point, ranges, keys))
     try:
         with one_blas_thread():
@@ -80,9 +80,11 @@ def _read_words(plan: Plan, words: Sequence[str]) -> tuple[dict[str, str], Range
         name, _, value = word.partition("=")
         if not (name and value):
             raise VmspodError(f"export: expected KEY=VALUE or NAME=LOW:HIGH, not '{word}'")
-        if name in (ranges if ":" in value else keys):
+        is_range = ":" in value
+        # A name may have both a range and a value, which is then its default.
+        if name in (ranges if is_range else keys):
             raise VmspodError(f"export.{name}: it is given twice")
-        if ":" not in value:
+        if not is_range:
             keys[name] = value
             continue
         if name not in names:
@@ -137,8 +139,9 @@ def _interpolated(source: StudiedSource, axes: list[Axis]) -> tuple[ExportedSour
     except PartialBound as reason:
         remarks.append(f"The file gives no error_bound, since {reason}.")
         family = Family.build(lambda values: replace(project(values), residual=None), axes, _BUDGET)
-    state = family.interpolant.coefficients["tails"][0, 0]
-    amplitudes, shapes = interpolated_offset(source, axes, state, _BUDGET)
+    # tail(0), from the constant polynomial, is the size of the ROM's coefficients.
+    coefficient_size = family.interpolant.coefficients["tails"][0, 0]
+    amplitudes, shapes = interpolated_offset(source, axes, coefficient_size, _BUDGET)
     exported = ExportedSource(
         description=source.description,
         points=source.points,

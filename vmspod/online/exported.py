@@ -53,7 +53,7 @@ class ExportedSource(Source):
 
 
 def write_exported(source: ExportedSource, path: Path) -> None:
-    """The file gets its name only when it is whole."""
+    """Write a ROM to the file `path`, which gets its name only when it is whole."""
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -80,7 +80,7 @@ def write_exported(source: ExportedSource, path: Path) -> None:
 
 
 def read_exported(path: Path) -> ExportedSource:
-    """Raise unless the file is one of ours, is whole, and is of a version that this one knows."""
+    """The ROM in a file. Raise unless the file is ours, is whole, and has a known version."""
     with about(str(path)):
         arrays = _read_arrays(path)
         header = _checked_header(arrays)
@@ -96,7 +96,7 @@ def read_exported(path: Path) -> ExportedSource:
         return source
 
 
-def _read_arrays(path: Path) -> dict[str, Any]:
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
     try:
         file = path.open("rb")
     except OSError as error:
@@ -121,7 +121,7 @@ def _read(archive: zipfile.ZipFile, name: str) -> Array:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
-def _checked_header(arrays: dict[str, Any]) -> dict[str, Any]:
+def _checked_header(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     """The version is read before the checksum, which a later format may compute otherwise."""
     if "header" not in arrays:
         raise VmspodError(_DAMAGED)
@@ -130,7 +130,7 @@ def _checked_header(arrays: dict[str, Any]) -> dict[str, Any]:
         is_ours = header["format"] == FORMAT
         is_later = header["version"] > VERSION
     except (KeyError, TypeError, ValueError):
-        is_ours = is_later = False
+        raise VmspodError(_NOT_OURS) from None
     if not is_ours:
         raise VmspodError(_NOT_OURS)
     if is_later:
@@ -144,7 +144,7 @@ def _checked_header(arrays: dict[str, Any]) -> dict[str, Any]:
     return header
 
 
-def _restored(header: dict[str, Any], arrays: dict[str, Any]) -> ExportedSource:
+def _restored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> ExportedSource:
     closure_data = None
     if "closure.states" in arrays:
         closure_data = ClosureData(arrays["closure.states"], arrays["closure.defects"])
@@ -160,7 +160,7 @@ def _restored(header: dict[str, Any], arrays: dict[str, Any]) -> ExportedSource:
     )
 
 
-def _checksum(arrays: dict[str, Any]) -> str:
+def _checksum(arrays: dict[str, np.ndarray]) -> str:
     """SHA-256 of each array's name, type, shape and bytes, in the order of the names."""
     digest = hashlib.sha256()
     for name, array in sorted(arrays.items()):

@@ -24,9 +24,9 @@ def serves(axes: Iterable[Axis], values: Values, fixed: Values) -> bool:
 class GrowingModels:
     """The reduced model at any values, for the price of one projection or of none.
 
-    The first values are projected. The second bring an interpolant in the parameters that have
-    changed, and so do later ones beyond its ranges. If there is none, values are projected until
-    that has cost half as much as the failure, and the next attempt may cost four times as much.
+    The first call projects. The second builds an interpolant in the parameters that have changed,
+    and so does any later call that no interpolant covers. If an attempt fails, calls project until
+    they have used half of its budget of projections. The next attempt gets four times that budget.
     """
 
     def __init__(self, project: Callable[[Values], ReducedModel]) -> None:
@@ -38,6 +38,7 @@ class GrowingModels:
         self._projections_due = 1.0  # before the next attempt
 
     def at(self, values: Values) -> ReducedModel:
+        """The model at `values`, which have eps and every parameter."""
         if self._last is not None and self._last[0] == values:
             return self._last[1]
         for fixed, family in self._families:
@@ -47,30 +48,30 @@ class GrowingModels:
         for name, value in values.items():
             low, high = self._seen.get(name, (value, value))
             self._seen[name] = (min(low, value), max(high, value))
-        if self._projections_due <= 0 and self._prepare(values):
-            return self._families[0][1].at(values)
+        if self._projections_due <= 0:
+            new = self._new_family(values)
+            if new is not None:
+                return new.at(values)
         self._last = (values, self._project(values))
         self._projections_due -= 1
         return self._last[1]
 
-    def _prepare(self, values: Values) -> bool:
+    def _new_family(self, values: Values) -> Family | None:
         """Try wide ranges, which suit only polynomials of a low degree, and then narrow ones."""
         varied = {name: ends for name, ends in self._seen.items() if ends[0] < ends[1]}
         wide = [_wide(name, *ends) for name, ends in varied.items()]
         narrow = [_narrow(name, *ends) for name, ends in varied.items()]
-        for axes, budget in [
-            (wide, fewest_values(wide) + 3 ** (len(wide) + 1) // 2),
-            (narrow, self._budget),
-        ]:
+        wide_budget = fewest_values(wide) + 3 ** (len(wide) + 1) // 2
+        for axes, budget in [(wide, wide_budget), (narrow, self._budget)]:
             with suppress(NoInterpolant):
                 family = Family.build(
                     lambda some: self._project(values | some), axes, min(budget, MOST_PROJECTIONS)
                 )
                 self._families = [(values, family), *self._families][:_KEPT_FAMILIES]
-                return True
+                return family
         self._projections_due = self._budget / 2
         self._budget *= 4
-        return False
+        return None
 
 
 def _wide(name: str, low: float, high: float) -> Axis:

@@ -14,7 +14,7 @@ from vmspod.common.arrays import Array, block_rows, largest, slices
 from vmspod.online.source import Values
 from vmspod.online.studied import StudiedSource
 from vmspod.reduction.interpolant import Arrays, Axis, Interpolant
-from vmspod.reduction.interpolation import CHECKED_TOLERANCE, NoInterpolant, interpolate
+from vmspod.reduction.interpolation import CHECKED_TOLERANCE, NoInterpolant, Scales, interpolate
 from vmspod.reduction.pod.compression import compress
 from vmspod.systems.reduced import Offset
 
@@ -23,23 +23,25 @@ _AMPLIFICATION = 10  # of errors in the data, by their extension
 
 
 def interpolated_offset(
-    source: StudiedSource, axes: Sequence[Axis], state: float, budget: int
+    source: StudiedSource, axes: Sequence[Axis], coefficient_size: float, budget: int
 ) -> tuple[Interpolant, Array]:
     """An interpolant of `amplitudes` (snapshots, k), and the shapes (k, unknowns) that they weigh.
 
-    `state` is the size of the ROM's coefficients. Raise NoInterpolant if there is none.
+    The tolerance is relative to the solution, whose coefficients are of about `coefficient_size`.
+    Raise NoInterpolant if `budget` values of the Dirichlet data are too few to meet it.
     """
     case = source.case
     times = source.plan.snapshot_times(case)
-    solution_size = max(largest(source.mean), state * largest(source.modes))
+    solution_size = max(largest(source.mean), coefficient_size * largest(source.modes))
 
     def data_at(values: Values) -> Arrays:
         system = source.setup.system(case.with_constants(values))
         return {"data": system.dirichlet.values(times)}
 
-    data = interpolate(
-        data_at, axes, lambda arrays: {"data": max(largest(arrays["data"]), solution_size)}, budget
-    )
+    def scales(arrays: Arrays) -> Scales:
+        return {"data": max(largest(arrays["data"]), solution_size)}
+
+    data = interpolate(data_at, axes, scales, budget)
     terms = data.coefficients["data"]
     weights, shapes = _extended(source, terms.reshape(len(terms) * len(times), -1), solution_size)
     # The mean is the last shape, with the amplitude 1 in the constant polynomial.

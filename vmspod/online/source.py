@@ -66,7 +66,7 @@ class Source(ABC):
 
     @property
     def components(self) -> int:
-        """Those of the solution."""
+        """How many components the solution has."""
         return self.modes.shape[1] // len(self.points)
 
     def __str__(self) -> str:
@@ -103,7 +103,7 @@ class Source(ABC):
         return values
 
     def solve(self, values: Values) -> tuple[Array, Solution]:
-        """The snapshot times, and the run."""
+        """The snapshot times, and the ROM's solution at values that have been `checked`."""
         own = self.description
         model = self.model(values)
         if self.closure_data is not None:

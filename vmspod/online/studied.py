@@ -64,7 +64,8 @@ class StudiedSource(Source):
 
     def __reduce__(self) -> tuple[type["StudiedSource"], tuple[Plan, Point, Values]]:
         """A pickle holds only what names the model, so the results folder must stay in place."""
-        return StudiedSource, (replace(self.plan), self.point, self.case.constants)
+        bare_plan = replace(self.plan)  # without its cached lists of points
+        return StudiedSource, (bare_plan, self.point, self.case.constants)
 
     def project(self, values: Values) -> ReducedModel:
         """The reduced model, from the mesh."""
@@ -73,6 +74,7 @@ class StudiedSource(Source):
         return self._projector.with_probes(projected.model, projected, case)
 
     def model(self, values: Values) -> ReducedModel:
+        """From an interpolant that the study stored, or else from those that grow with use."""
         if self.plan.study.dns.method == "plain":
             return self.project(values)
         for number, job in enumerate(self._family_jobs):
@@ -88,7 +90,7 @@ class StudiedSource(Source):
         return self._projector.offset(self.case.with_constants(values))
 
     def _check_size(self, r: int) -> None:
-        """Only now is the r known that `energy` stands for."""
+        """Check the point again with the r that `energy` stands for, which the basis has told."""
         run = replace(self.point.run, size=Size(r))
         if not run.fits(r):
             raise VmspodError(f"energy: it gives r = {r}, and R must be below r")
@@ -96,7 +98,7 @@ class StudiedSource(Source):
 
     @cached_property
     def _family_jobs(self) -> list[FamilyJob]:
-        """Those of the study that have left an interpolant of this ROM, or of a larger one."""
+        """The study's jobs that have stored an interpolant of this ROM, or of a larger one."""
         case = self.case
         jobs = []
         for job in Schedule(self.plan).families:

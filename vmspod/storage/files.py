@@ -10,6 +10,7 @@ from typing import IO
 
 
 def remove(path: Path) -> None:
+    """Delete a file or a folder, if there is one."""
     if path.is_dir() and not path.is_symlink():
         # A folder that is killed while being deleted must not keep its name.
         doomed = path.with_name(f".{path.name}.removed")
@@ -39,7 +40,10 @@ def write_text(path: Path, text: str) -> None:
 
 
 def lock(path: Path, wait: bool) -> IO[str] | None:
-    """Lock `path` until the result is closed or the process dies. None if it is taken."""
+    """Lock `path` until the result is closed or the process dies.
+
+    If another process holds the lock, `wait` for it, or else return None.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     file = path.open("a")
     try:

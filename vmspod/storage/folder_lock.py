@@ -10,10 +10,11 @@ _held: dict[Path, IO[str]] = {}
 
 
 def claim(root: Path) -> None:
-    """Hold the folder for the rest of this process."""
+    """Hold the working folder `root` for the rest of this process. Raise if it is in use."""
     root = root.resolve()
     if root not in _held:
-        if (file := lock(root / "results" / "cache" / ".lock", wait=False)) is None:
+        file = lock(root / "results" / "cache" / ".lock", wait=False)
+        if file is None:
             raise VmspodError(
                 f"{root} is in use: another vmspod run is in progress there. "
                 "Wait for it, or run in another folder"

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from tabulate import tabulate
 
@@ -38,7 +37,9 @@ def users(root: Path) -> dict[str, list[str]]:
 
 
 def listing(root: Path, verbose: bool) -> str:
-    rows: list[list[Any]] = []
+    """A table of the stores, each with its summary or, if `verbose`, with all its settings."""
+    rows = []
+    total = 0.0
     used = users(root)
     for path in stores(root):
         try:
@@ -47,11 +48,13 @@ def listing(root: Path, verbose: bool) -> str:
         except VmspodError:
             settings = "(unfinished)" if path.suffix == ".partial" else "(DAMAGED)"
         name = f"{path.parent.name}/{path.name}"
-        rows.append([name, megabytes(path), ", ".join(used.get(path.stem, ["-"])), settings])
+        size = megabytes(path)
+        total += size
+        rows.append([name, size, ", ".join(used.get(path.stem, ["-"])), settings])
     if not rows:
         return f"There are no stores under {root / 'results' / 'cache'}."
     table = tabulate(rows, ["store", "MB", "used by", "settings"], floatfmt=".1f")
-    return f"{table}\n{len(rows)} stores, {sum(row[1] for row in rows):.1f} MB"
+    return f"{table}\n{len(rows)} stores, {total:.1f} MB"
 
 
 def verify(root: Path, repair: bool) -> str:

@@ -4,22 +4,22 @@ import hashlib
 import json
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from vmspod.common.errors import VmspodError
 
 # Raise this when a change alters what a DNS or POD store would hold. Old stores still open.
 NUMERICS = 1
-# Marks the stores that need not be examined for the faults of study/superseded.py.
+# Marks the stores that need not be examined for the faults of cases/superseded.py.
 REVISION = 1
 
 
-def digest(content: Any) -> str:
-    """Of anything that JSON can hold."""
+def digest(content: object) -> str:
+    """Sixteen hexadecimal digits for anything that JSON can hold, in any order of its keys."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def file_digest(path: Path) -> str:
+    """The SHA-256 of a file's bytes."""
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -29,7 +29,7 @@ def file_digest(path: Path) -> str:
 
 @cache
 def source_digest(without: str = "") -> str:
-    """Of vmspod's own code: all of it, or all but one subpackage."""
+    """The digest of vmspod's own code: all of it, or all but the subpackage `without`."""
     top = Path(__file__).parents[1]
     files = sorted(top.rglob("*.py"))
     left_out = ("config", without)

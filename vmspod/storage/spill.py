@@ -2,7 +2,6 @@
 
 from collections.abc import MutableSequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,28 +9,31 @@ from vmspod.common.arrays import Array
 
 
 class SpillingList(MutableSequence[Array]):
-    """Arrays can be appended, read and replaced, but not inserted or deleted."""
+    """Arrays can be appended, read and replaced, but not inserted, deleted or sliced.
+
+    An array that would bring those in memory above `memory_bytes` goes to a file in `folder`.
+    """
 
     def __init__(self, folder: Path, memory_bytes: float) -> None:
-        self._folder, self._memory_bytes = folder, memory_bytes
+        self._folder = folder
+        self._memory_bytes = memory_bytes
         self._items: list[Array | Path] = []
 
     def __len__(self) -> int:
         return len(self._items)
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: int) -> Array:  # type: ignore[override]
         item = self._items[index]
         return np.load(item) if isinstance(item, Path) else item
 
-    def __setitem__(self, index: Any, array: Any) -> None:
+    def __setitem__(self, index: int, array: Array) -> None:  # type: ignore[override]
         self._items[index] = array
-        if (
-            sum(item.nbytes for item in self._items if not isinstance(item, Path))
-            > self._memory_bytes
-        ):
+        in_memory = sum(item.nbytes for item in self._items if not isinstance(item, Path))
+        if in_memory > self._memory_bytes:
             self._folder.mkdir(exist_ok=True)
-            self._items[index] = path = self._folder / f"{index % len(self)}.npy"
+            path = self._folder / f"{index % len(self)}.npy"  # the index may be negative
             np.save(path, array)
+            self._items[index] = path
 
     def insert(self, index: int, value: Array) -> None:
         if index != len(self):
@@ -39,5 +41,5 @@ class SpillingList(MutableSequence[Array]):
         self._items.append(value)
         self[index] = value
 
-    def __delitem__(self, index: Any) -> None:
+    def __delitem__(self, index: int | slice) -> None:
         raise IndexError("arrays cannot be deleted")

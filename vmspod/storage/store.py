@@ -64,9 +64,11 @@ class Store:
 
     @property
     def names(self) -> list[str]:
+        """The names of its arrays."""
         return [name.split("/")[0] for name in self.attributes["files"] if name.endswith(".json")]
 
     def read(self, name: str, rows: slice = slice(None)) -> Array:
+        """The array `name`, or some of its rows."""
         return read_rows(self.path, name, rows)
 
     def blocks(self, name: str, stop: int | None = None) -> Iterator[Array]:
@@ -83,6 +85,7 @@ class Store:
 
 
 def read_rows(path: Path, name: str, rows: slice) -> Array:
+    """Some rows of an array in the store at `path`, which need not be finished."""
     try:
         return np.asarray(zarr.open_array(path / name, mode="r")[rows])
     except MemoryError:

@@ -18,11 +18,15 @@ from vmspod.storage.files import remove
 from vmspod.storage.keys import digest
 from vmspod.storage.store import FORMAT, inventory
 
+# A chunk is what a read must decode, and a shard is a file of whole chunks.
 _CHUNK_VALUES = 1_000_000
+_CHUNKS_IN_A_SHARD = 12
+_SHARD_VALUES = 12_500_000  # 100 MB
+_FEWEST_SHARDS = 8  # of a long array, unless that would split a block
 
 
 class Writer:
-    """`attributes` may be added to until the store is finished."""
+    """Puts arrays in an unfinished store. `attributes` may be added to until it is finished."""
 
     def __init__(self, path: Path, attributes: dict[str, Any]) -> None:
         self.path = path
@@ -39,8 +43,9 @@ class Writer:
         """An array to be written in runs of `shard` rows, each of which becomes one file."""
         shard = max(shard, 1)
         rest = [max(length, 1) for length in shape[1:]]
-        most = max(1, _CHUNK_VALUES // math.prod(rest))
-        chunk = next(rows for rows in range(min(shard, most), 0, -1) if shard % rows == 0)
+        chunk = min(shard, max(1, _CHUNK_VALUES // math.prod(rest)))
+        while shard % chunk:
+            chunk -= 1
         return zarr.create_array(
             self.path / name,
             shape=tuple(shape),
@@ -59,7 +64,7 @@ class Writer:
         dimensions = dimensions or [f"{name}_{axis}" for axis in range(values.ndim)]
         width = math.prod(values.shape[1:])
         chunk = max(1, min(len(values), _CHUNK_VALUES // max(width, 1)))
-        shard = chunk * min(math.ceil(len(values) / chunk), 12)
+        shard = chunk * min(math.ceil(len(values) / chunk), _CHUNKS_IN_A_SHARD)
         array = self.create(name, values.shape, dimensions, shard, values.dtype.kind == "i")
         if values.size:
             array[:] = values
@@ -68,7 +73,8 @@ class Writer:
 def shard_rows(rows: int, width: int) -> int:
     """Rows for each file of a long array: whole blocks, and about 100 MB at most."""
     block = block_rows(width)
-    return min(rows, block * max(1, min(12_500_000 // (block * width), rows // (8 * block))))
+    blocks = min(_SHARD_VALUES // (block * width), rows // (_FEWEST_SHARDS * block))
+    return min(rows, block * max(1, blocks))
 
 
 @contextmanager
@@ -92,6 +98,7 @@ def writing(path: Path, attributes: dict[str, Any], resumable: bool = False) -> 
 
 
 def _seal(writer: Writer) -> None:
+    """Clear away working files, and write the attributes with the inventory and a checksum."""
     for leftover in [*writer.path.glob("checkpoint*"), *writer.path.rglob("*.partial")]:
         remove(leftover)
     attributes = json.loads(json.dumps(writer.attributes | {"files": inventory(writer.path)}))
