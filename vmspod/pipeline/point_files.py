@@ -5,8 +5,8 @@ from pathlib import Path
 
 from vmspod.storage.listings import listed_files
 
-NUMBER = r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
-_SINGLE_POINT = re.compile(rf"eps_-?{NUMBER}_r_\d+_R_\d+_alpha_-?{NUMBER}\.csv")
+_NUMBER = r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_SINGLE_POINT = re.compile(rf"eps_-?{_NUMBER}_r_\d+_R_\d+_alpha_-?{_NUMBER}\.csv")
 
 
 class PointFiles:
@@ -17,11 +17,11 @@ class PointFiles:
         self._listings = results / ".points"
 
     def begun(self, batch: str) -> Path:
-        """Written first, so that the files of a killed job are known too."""
+        """The listing that a batch writes first, so that a killed job's files are known too."""
         return self._listings / f"{batch}.begun"
 
     def done(self, batch: str) -> Path:
-        """Written last. It is the output of the batch's job."""
+        """The listing that a batch writes last. It is the output of its job."""
         return self._listings / f"{batch}.done"
 
     def written(self, listing: Path) -> list[Path]:

@@ -27,7 +27,7 @@ _NUMERICAL_STAGES = [kind.stage for kind in KINDS]
 
 
 def run_job(job: Job, plan: Plan, cache: Cache, wait: bool = True) -> None:
-    """Run a job's stage unless its store exists, or without `wait`, is being written."""
+    """Run a job's stage unless its store exists. Without `wait`, skip one that another writes."""
     path = cache.names.path(job)
     # A job that outlived its killed run may be writing this store. Snakemake removed the store
     # before starting us, so if it is there now, that job has just finished it.
@@ -50,7 +50,10 @@ def _make_shared_integrals(job: Job, plan: Plan, cache: Cache) -> None:
 
 
 def run_stage(plan: Plan, stage: str, *arguments: str) -> None:
-    """A stage is a function `run` in the module of its name, which is imported only now."""
+    """Do in this process, and with no log, what a rule's command does.
+
+    A stage is a function `run` in the module of its name, which is imported only now.
+    """
     _, work = _prepared(plan, stage, arguments)
     work()
 
@@ -118,8 +121,9 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
 
 
 def _peak() -> str:
-    """From /proc, since getrusage would count the memory of the process that started this one."""
+    """The log's words on the peak memory. getrusage would count that of this process's parent."""
     status = Path("/proc/self/status")
     if not status.exists():
         return ""
-    return f", peak memory {int(status.read_text().split('VmHWM:')[1].split()[0]) * 1024e-6:.0f} MB"
+    kibibytes = int(status.read_text().split("VmHWM:")[1].split()[0])
+    return f", peak memory {kibibytes * 1024 / 1e6:.0f} MB"

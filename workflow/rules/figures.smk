@@ -22,7 +22,8 @@ for index, (name, group) in enumerate(zip(reports.drawing_rules(), outputs.figur
             [outputs.files_of(figure)[1] for figure in group],
         log:
             study.log(f"figures/{name}"),
-        # After run_roms (10), the longest first, so that no core idles at the end.
+        # After run_roms (10), the longest first, so that no core idles at the end. A figure of
+        # fields counts as three plots.
         priority: min(9, sum(3 if figure.case else 1 for figure in group))
         conda:
             "../envs/vmspod.yaml"

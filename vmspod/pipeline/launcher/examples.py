@@ -7,9 +7,11 @@ from vmspod.common.errors import VmspodError, suggestion
 from vmspod.common.locations import EXAMPLES, PROFILES
 
 _SCHEMA = "study.schema.json"
+_INPUT_FILE = re.compile(r"(?m)^[^#\n]*\b(?:file|published): ([\w.]+)")  # outside comments
 
 
 def _studies() -> dict[str, Path]:
+    """The file of each example. That of the paper has Snakemake's usual name, config.yaml."""
     return {"paper" if p.stem == "config" else p.stem: p for p in sorted(EXAMPLES.glob("*.yaml"))}
 
 
@@ -22,13 +24,13 @@ def profile_names() -> list[str]:
 
 
 def write_example(name: str) -> str:
+    """Copy an example, its input files and the schema. Return what to tell the user."""
     name = name.removesuffix(".yaml").replace("-", "_")
-    if name not in (studies := _studies()):
+    studies = _studies()
+    if name not in studies:
         raise VmspodError(f"there is no example '{name}'. {suggestion(name, studies)}")
     study = Path(f"{name}.yaml")
-    inputs = re.findall(
-        r"(?m)^[^#\n]*\b(?:file|published): ([\w.]+)", studies[name].read_text("utf-8")
-    )
+    inputs = _INPUT_FILE.findall(studies[name].read_text("utf-8"))
     files = {study: studies[name]} | {Path(file): EXAMPLES / file for file in inputs}
     if not Path(_SCHEMA).exists():
         files[Path(_SCHEMA)] = EXAMPLES / _SCHEMA
@@ -37,6 +39,7 @@ def write_example(name: str) -> str:
 
 
 def write_profile(name: str) -> str:
+    """Copy a shipped profile to profiles/NAME. Return what to tell the user."""
     folder = Path("profiles") / name
     _copy({folder / file.name: file for file in (PROFILES / name).iterdir() if file.is_file()})
     edited = folder / ("scheduler.sh" if name == "generic" else "config.yaml")
@@ -44,6 +47,7 @@ def write_profile(name: str) -> str:
 
 
 def _copy(files: dict[Path, Path]) -> None:
+    """Copy to each key from its value, or copy nothing if that would change an existing file."""
     for target, source in files.items():
         if target.exists() and target.read_bytes() != source.read_bytes():
             raise VmspodError(f"{target} exists already, and differs; move it first")

@@ -63,6 +63,7 @@ def _local_defaults(arguments: list[str]) -> list[str]:
 
 
 def _has(arguments: list[str], *options: str) -> bool:
+    """Whether an argument begins with one of `options`, as -c4 and --dry-run do."""
     return any(argument.startswith(options) for argument in arguments)
 
 
@@ -72,9 +73,8 @@ def _profile(name: str, folder: Path) -> str:
     places = [Path(name)]
     if short in profile_names():
         places += [Path("profiles") / short, PROFILES / short]
-        if not find_spec(
-            f"snakemake_executor_plugin_{short.replace('generic', 'cluster_generic')}"
-        ):
+        executor = "cluster_generic" if short == "generic" else short
+        if not find_spec(f"snakemake_executor_plugin_{executor}"):
             raise VmspodError(f"--profile {name} needs vmspod installed with its [cluster] extra")
     for place in places:
         if place.is_file() or any(place.glob("*.yaml")):

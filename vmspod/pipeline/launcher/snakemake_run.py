@@ -15,7 +15,10 @@ from vmspod.planning.saved import plan_path, save_plan
 
 
 def run_snakemake(study: Path, arguments: list[str], lists_only: bool) -> int:
-    """Return the exit status. A run that `lists_only` prints no summary."""
+    """Run a study with Snakemake's `arguments`, and return the exit status.
+
+    A run that `lists_only`, such as one with --dag, prints no summary.
+    """
     try:
         parser, options = parse_args(arguments)
     except Exception as error:
@@ -49,7 +52,7 @@ def run_snakemake(study: Path, arguments: list[str], lists_only: bool) -> int:
 
 
 def _repeat_errors(plan: Plan, since: float) -> None:
-    """Last on the terminal, below Snakemake's own account."""
+    """Print the errors in this run's logs again, so that they come last on the terminal."""
     messages: dict[str, None] = {}
     for log in sorted((plan.results / "logs").rglob("*.log")):
         if log.stat().st_mtime >= since:

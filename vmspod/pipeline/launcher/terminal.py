@@ -1,7 +1,6 @@
 """What a run prints before and after its jobs."""
 
 import sys
-from pathlib import Path
 
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import Plan
@@ -13,10 +12,11 @@ def warn(plan: Plan) -> None:
 
 
 def print_summary(plan: Plan) -> None:
-    """Unless the summary is missing, or older than the plan, as after a partial target."""
+    """Print summary.md, unless it is missing or older than the plan, as after a partial target."""
     outputs = Outputs(plan)
-    files = (outputs.record, outputs.summary)
-    if all(map(Path.exists, files)) and files[0].stat().st_mtime <= files[1].stat().st_mtime:
+    if not (outputs.record.exists() and outputs.summary.exists()):
+        return
+    if outputs.record.stat().st_mtime <= outputs.summary.stat().st_mtime:
         lines = outputs.summary.read_text("utf-8").splitlines()
         text = "\n".join(line for line in lines if not line.startswith("!["))
         print(f"\n{text.strip()}\n\nTables and figures are in {plan.results}/")

@@ -31,7 +31,10 @@ _address: str | None = None  # of the process, once there is one
 
 
 def start() -> None:
-    """Let the jobs that this process starts from now on find it. Set ADDRESS empty to forbid it."""
+    """Start the warm process if need be, and let all jobs from now on find it.
+
+    There is none if the environment variable ADDRESS is set but empty.
+    """
     prepare(for_figures=False)
     if _address is not None:
         os.environ[ADDRESS] = _address
@@ -85,8 +88,9 @@ def _fork_for_a_job(listener: socket.socket, reporter: socket.socket) -> None:
     with listener.accept()[0] as connection:
         message, streams, *_ = socket.recv_fds(connection, 1 << 16, 2)
         request = json.loads(message)
-        import_module(f"vmspod.pipeline.stages.{request['arguments'][1]}")
-        if not os.fork():
+        stage = request["arguments"][1]
+        import_module(f"vmspod.pipeline.stages.{stage}")
+        if os.fork() == 0:
             listener.close()
             _work(connection, request["folder"], request["arguments"], streams, reporter)
         for stream in streams:
@@ -94,7 +98,7 @@ def _fork_for_a_job(listener: socket.socket, reporter: socket.socket) -> None:
 
 
 def _collect_finished_forks() -> None:
-    """So that their time and memory count as the run's."""
+    """Wait for the forks that have ended, so that their time and memory count as the run's."""
     with suppress(ChildProcessError):
         while os.waitpid(-1, os.WNOHANG)[0]:
             pass

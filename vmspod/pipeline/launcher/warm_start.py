@@ -25,7 +25,8 @@ def end_silently_on_ctrl_c() -> None:
 def hand_over(arguments: list[str]) -> int | None:
     """The exit status of the job, or None if no fork began it."""
     # A process with threads cannot fork safely, so the forks have one each.
-    if not os.environ.get(ADDRESS) or not ONE_THREAD.items() <= os.environ.items():
+    wants_one_thread = all(os.environ.get(name) == value for name, value in ONE_THREAD.items())
+    if not (os.environ.get(ADDRESS) and wants_one_thread):
         return None
     folder = os.getcwd()  # noqa: PTH109, since each job would wait for the import of pathlib
     request = json.dumps({"arguments": arguments, "folder": folder}).encode()
@@ -40,4 +41,5 @@ def hand_over(arguments: list[str]) -> int | None:
             return None
     if not status:
         print(f"error: the job '{arguments[1]}' was killed; is memory short?", file=sys.stderr)
-    return status[0] if status else 1
+        return 1
+    return status[0]

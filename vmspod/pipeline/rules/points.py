@@ -19,7 +19,7 @@ class Points:
         self.files = PointFiles(study.plan.results)
 
     def projection(self, wildcards: Wildcards) -> ProjectionJob:
-        """That of a single point. A point that cannot be run ends the run with the reason."""
+        """The projection of a single point. One that cannot run ends Snakemake with the reason."""
         plan = self._study.plan
         if int(wildcards.R) >= int(wildcards.r) or not plan.study.has_equation:
             sys.exit(f"error: {plan.source}: a single point needs an equation, and R below r")

@@ -28,7 +28,7 @@ class Reports:
         self._outputs = study.outputs
 
     def behind_runs(self, sweep: str | None = None) -> Inputs:
-        """What the rows of one sweep, or of all, take from other stores than their batches."""
+        """The stores that the rows of one sweep, or of all, need beside those of their runs."""
         inputs = self._study.stores(self._row_jobs(sweep))
         del inputs["runs"]
         return inputs
@@ -47,7 +47,7 @@ class Reports:
         """The stores and the tables that some figures are drawn from."""
         jobs = self._field_jobs(figure.case for figure in figures if figure.case)
         for sweep in dict.fromkeys(figure.sweep for figure in figures if not figure.case):
-            jobs += self._row_jobs(sweep or None)
+            jobs += self._row_jobs(sweep or None)  # a figure with no sweep is about all
         kinds = {figure.kind for figure in figures}
         if not kinds.isdisjoint({"quantities", "errors"}):
             jobs += self._field_jobs(self._outputs.field_cases)

@@ -29,7 +29,7 @@ INPUT_NAMES = {
 
 
 class OpenStudy:
-    """A checked study, as the Snakefile sees it. `python` is the words that start a job's."""
+    """A checked study, as the Snakefile sees it. `python` is the command that starts Python."""
 
     def __init__(self, plan: Plan, python: list[str], is_main_process: bool) -> None:
         self.plan = plan
@@ -42,7 +42,10 @@ class OpenStudy:
         self.record_request = self.request("record", due=not self.outputs.record.exists())
 
     def command(self, stage: str) -> Callable[[Wildcards, OutputFiles], list[str]]:
-        """A parameter that takes `output` is not tracked, so a new plan reruns nothing."""
+        """The command of a stage, as a rule's parameter.
+
+        Snakemake does not track a parameter that takes `output`, so a new plan reruns nothing.
+        """
         words = [*self._python, "-P", "-m", "vmspod.pipeline", str(plan_path(self.plan)), stage]
         return lambda wildcards, output: words
 

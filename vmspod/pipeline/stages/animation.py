@@ -11,7 +11,7 @@ from vmspod.cases.stored import setup_of
 from vmspod.common.arrays import Array, thinned
 from vmspod.fem.nodal import vorticity_matrix
 from vmspod.fem.plane import line_of, plane_of
-from vmspod.pipeline.stages.scenes import NOTHING_TO_DRAW, Run, Scene, scene_of
+from vmspod.pipeline.stages.scenes import NOTHING_TO_DRAW, DrawnRun, Scene, scene_of
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.schedule import Schedule
 from vmspod.reporting.figures import animation, style
@@ -50,24 +50,28 @@ def _write_curves(scene: Scene, path: Path) -> None:
 def _write_pictures(scene: Scene, path: Path) -> None:
     """Of a flow, the vorticity is shown."""
     is_flow = scene.space.components > 1
-    field_of: FieldOf = vorticity_matrix(scene.space).dot if is_flow else np.asarray
+    field_of: FieldOf = np.asarray
+    title = scene.title
+    if is_flow:
+        field_of = vorticity_matrix(scene.space).dot
+        title = f"Vorticity, {title}" if title else "Vorticity"
     stage = animation.pictures_stage(
         Canvas.of_plane(plane_of(scene.space)),
         [each.title for each in scene.runs],
         _samples(scene, scene.runs, field_of),
-        ", ".join(filter(None, ["Vorticity" if is_flow else "", scene.title])),
+        title,
         is_flow,
     )
     _play(stage, scene, scene.runs, field_of, path)
 
 
-def _samples(scene: Scene, runs: list[Run], field_of: FieldOf) -> list[Array]:
+def _samples(scene: Scene, runs: list[DrawnRun], field_of: FieldOf) -> list[Array]:
     snapshots = thinned(list(range(len(scene.times))), _SAMPLES)
     return [np.array([field_of(u) for u in each.history.states(snapshots)]) for each in runs]
 
 
 def _play(
-    stage: animation.Stage, scene: Scene, runs: list[Run], field_of: FieldOf, path: Path
+    stage: animation.Stage, scene: Scene, runs: list[DrawnRun], field_of: FieldOf, path: Path
 ) -> None:
     """The frames are evenly spaced in time, or the motion would jerk."""
     stride = ceil(len(scene.times) / animation.MOST_FRAMES)

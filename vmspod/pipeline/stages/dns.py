@@ -42,7 +42,10 @@ def run(job: DnsJob, plan: Plan, cache: Cache) -> None:
 
 
 def _solve(case: Case, plan: Plan, setup: Setup, integrals: Integrals, store: Writer) -> None:
-    """The store gets the time of all steps, and that of the steps before the first snapshot."""
+    """Step from the start or from a checkpoint, and stream the snapshots into the store.
+
+    The store also gets the seconds of all steps, and of those before the first snapshot.
+    """
     clock = plan.clock(case)
     count = len(clock.snapshot_times)
     names = ["snapshots"] if setup.equation.is_linear else ["snapshots", "convecting"]
@@ -58,20 +61,21 @@ def _solve(case: Case, plan: Plan, setup: Setup, integrals: Integrals, store: Wr
     form = system.form(case.dns.stabilization)
     dns = Dns(system, form, clock, plan.study.dns.method, start, integrals.panels(case, system))
     progress = Progress(clock.skipped + clock.steps, "steps", dns.steps_taken)
-    early = max(1, clock.skipped // _EARLY_CHECKPOINTS)
+    early_interval = max(1, clock.skipped // _EARLY_CHECKPOINTS)
     checkpointed = dns.steps_taken
     for snapshot in dns.steps():
         progress.reach(dns.steps_taken)
         seconds["seconds"] = perf_counter() - began - writer.seconds
         if dns.steps_taken < clock.skipped:
             seconds["seconds_before_start"] = seconds["seconds"]
-            due = dns.steps_taken >= checkpointed + early
+            checkpoint_due = dns.steps_taken >= checkpointed + early_interval
         elif snapshot is not None:
             rows = [snapshot] if system.is_linear else [snapshot, dns.convecting()]
-            due = writer.append(*rows) and writer.done < count
+            all_on_disk = writer.append(*rows)
+            checkpoint_due = all_on_disk and writer.done < count
         else:
-            due = False
-        if due:
+            checkpoint_due = False
+        if checkpoint_due:
             writer.checkpoint(dns.checkpoint().arrays() | seconds)
             checkpointed = dns.steps_taken
     store.attributes |= seconds

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import matplotlib.figure
 import numpy as np
@@ -15,7 +15,7 @@ from vmspod.cases.stored import Stored, setup_of
 from vmspod.common.arrays import Array, apply, thinned
 from vmspod.fem import nodal
 from vmspod.fem.plane import line_of, plane_of
-from vmspod.pipeline.stages.scenes import NOTHING_TO_DRAW, Run, Scene, scene_of
+from vmspod.pipeline.stages.scenes import NOTHING_TO_DRAW, DrawnRun, Scene, scene_of
 from vmspod.planning.figures import Figure
 from vmspod.planning.jobs import DnsJob, Needs, PodJob
 from vmspod.planning.outputs import Outputs
@@ -23,7 +23,7 @@ from vmspod.planning.schedule import Schedule
 from vmspod.reporting import labels
 from vmspod.reporting.figures import fields, phase, profiles, style
 from vmspod.reporting.figures.fields import Canvas, Shown
-from vmspod.study.grid import Case, Size
+from vmspod.study.grid import Case, Point, Size
 
 Drawing = matplotlib.figure.Figure
 
@@ -42,28 +42,23 @@ class FieldPainter:
         self._plan = schedule.plan
         self._setup = setup_of(schedule.plan)
         self._stored = Stored(self._setup, cache)
-        self._last: tuple[Figure, Scene] | None = None
+        self._scene = lru_cache(maxsize=1)(self._new_scene)
 
     def draw(self, figure: Figure) -> Drawing:
+        """Draw a figure of one case: of its modes, or of its DNS and the figure's ROMs."""
         case = figure.case
         assert case is not None
         if figure.kind == "modes":
             return self._modes(case)
-        scene = self._scene(case, figure)
+        scene = self._scene(case, figure.points)
         if not scene.runs:
             return style.notice(NOTHING_TO_DRAW)
         if figure.kind == "phase":
             return self._phase(case, scene)
         return _FIGURES[figure.kind](scene)
 
-    def _scene(self, case: Case, figure: Figure) -> Scene:
-        if self._last is None or (self._last[0].case, self._last[0].points) != (
-            case,
-            figure.points,
-        ):
-            scene = scene_of(self._schedule, self._cache, self._setup, case, list(figure.points))
-            self._last = (figure, scene)
-        return self._last[1]
+    def _new_scene(self, case: Case, points: tuple[Point, ...]) -> Scene:
+        return scene_of(self._schedule, self._cache, self._setup, case, list(points))
 
     def _first_pod(self, case: Case) -> PodJob:
         return PodJob.of(Outputs(self._plan).bases_of(case)[0])
@@ -112,14 +107,14 @@ def _compared(scene: Scene, field_of: Callable[[History], Array]) -> list[Shown]
     if reference is None:
         return shown
     subtracted = shown[0].field if reference is scene.dns else field_of(reference.history)
-    return [
-        each
-        if run is reference
-        else Shown(
-            each.title, each.field, f"{run.name} − {reference.name}", each.field - subtracted
-        )
-        for run, each in zip(scene.runs, shown, strict=True)
-    ]
+    compared = []
+    for run, alone in zip(scene.runs, shown, strict=True):
+        if run is reference:
+            compared.append(alone)
+        else:
+            name = f"{run.name} − {reference.name}"
+            compared.append(Shown(run.title, alone.field, name, alone.field - subtracted))
+    return compared
 
 
 def _at_the_end(scene: Scene, name: str, field_of: Callable[[History], Array]) -> Drawing:
@@ -163,7 +158,7 @@ def _profiles(scene: Scene) -> Drawing:
     x, order = line_of(scene.space)
     snapshots = thinned(list(range(len(scene.times))), _PROFILE_TIMES + 1)[-_PROFILE_TIMES:]
 
-    def shown(run: Run) -> Shown:
+    def shown(run: DrawnRun) -> Shown:
         return Shown(run.title, np.array(list(run.history.states(snapshots)))[:, order])
 
     runs, reference = scene.against_the_reference

@@ -21,6 +21,7 @@ Drawing = matplotlib.figure.Figure
 
 
 def run(schedule: Schedule, cache: Cache, index: str) -> None:
+    """`index` is the group's place in `Outputs.figure_groups`."""
     outputs = Outputs(schedule.plan)
     style.use()
     group = outputs.figure_groups[int(index)]
@@ -48,7 +49,7 @@ def _draw_shown_runs(schedule: Schedule, cache: Cache, group: list[Figure]) -> N
 
 
 class _Painter:
-    """A method for each kind of figure."""
+    """Draws the figures of one sweep or, with no name, of the study. Each kind has its method."""
 
     def __init__(self, schedule: Schedule, cache: Cache, sweep: str) -> None:
         self.schedule = schedule
@@ -83,6 +84,7 @@ class _Painter:
             job = self.schedule.tuning(point)
             if job is not None:
                 points[job] = point
+        has_one_basis = len({job.pod for job in points}) == 1
         landscapes = []
         for job, point in points.items():
             store = self.cache.open(job)
@@ -90,7 +92,7 @@ class _Painter:
             if "best" not in store.attributes:
                 continue  # r is above the rank
             shown = {key: point.values[key] for key in self.sweep.varied if key in point.values}
-            if len({other.pod for other in points}) == 1:
+            if has_one_basis:  # then all cases share each tuning
                 shown = {key: value for key, value in shown.items() if key not in point.case.values}
             fixed = {k: v for k, v in (shown | dict(run.options)).items() if k not in run.tuned}
             landscapes.append(

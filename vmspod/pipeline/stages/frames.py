@@ -1,7 +1,7 @@
 """The stores of a study as data frames."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -49,7 +49,7 @@ def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> p
 
 
 def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
-    """Its seconds are those of the times that the ROMs cover too."""
+    """What is stored of a DNS. Its seconds leave out the steps before the first snapshot."""
     plan = schedule.plan
     attributes = stores.open(DnsJob(case)).attributes
     numbers = {
@@ -66,7 +66,7 @@ def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
             numbers |= worst_and_final({"error": errors}, plan.measures)
         if plan.quantities:
             quantities = measured.read("dns_quantities")
-    point = Point(case, Run("dns"), default_point(plan.study, case.eps, Run("dns")).pod)
+    point = replace(default_point(plan.study, case.eps, Run("dns")), case=case)
     return Result(point, numbers, quantities=quantities, errors=errors)
 
 
@@ -74,6 +74,7 @@ def batch_results(stores: Cache, batch: RunsJob) -> list[Result]:
     """The results of a batch's runs. A value that does not apply is absent."""
     store = stores.open(batch)
     names = store.attributes["columns"]
+    # These arrays have an entry for each run that was solved, in order.
     series = {
         name: iter(store.read(name)) for name in ("probes", "quantities") if name in store.names
     }
@@ -83,15 +84,15 @@ def batch_results(stores: Cache, batch: RunsJob) -> list[Result]:
             name: value for name, value in zip(names, values, strict=True) if not np.isnan(value)
         }
         point = batch.points[int(numbers.pop("point"))]
-        arrays = (
-            {} if "above_rank" in numbers else {name: next(each) for name, each in series.items()}
-        )
+        arrays = {}
+        if "above_rank" not in numbers:
+            arrays = {name: next(entries) for name, entries in series.items()}
         results.append(Result(point, numbers, **arrays))
     return results
 
 
 def spectrum_frame(plan: Plan, stores: Cache) -> pd.DataFrame:
-    """A key in which the training cases of a basis differ is empty."""
+    """The rows of spectrum.csv. A key in which the training cases of a basis differ is empty."""
     frames = []
     for training in plan.trainings:
         eigenvalues = stores.open(PodJob.of(training)).read("eigenvalues")
@@ -109,7 +110,7 @@ def spectrum_frame(plan: Plan, stores: Cache) -> pd.DataFrame:
 
 
 def with_types(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    """Whole numbers as such, though some are missing; and no eps where there is no equation."""
+    """The frame with columns of integers where keys are whole, and no eps if no equation has it."""
     parameters = plan.study.problem.parameters
     whole = [name for name in columns.INTEGERS if name in frame and name not in parameters]
     frame = frame.astype(dict.fromkeys(whole, "Int64"))
@@ -156,7 +157,10 @@ def _rom_rows(
 def _row(plan: Plan, result: Result) -> Row:
     point = result.point
     numbers = dict(result.numbers)
-    flags = {status: numbers.pop(status, False) for status in ("above_rank", "diverged")}
+    status = "ok"
+    for failure in ("diverged", "above_rank"):
+        if numbers.pop(failure, False):
+            status = failure
     if result.quantities is not None:
         times = plan.snapshot_times(point.case)
         numbers |= quantity_statistics(plan.quantity_kinds, times, result.quantities)
@@ -165,7 +169,7 @@ def _row(plan: Plan, result: Result) -> Row:
         **dict.fromkeys(point.run.tuned),  # a run above the rank has no tuned values
         "split": "training" if plan.is_training(point) else "test",
         "tuned": " ".join(point.run.tuned) or None,
-        "status": next((status for status in flags if flags[status]), "ok"),
+        "status": status,
         "h": plan.facts.h[point.case.refine],
         **numbers,
     }

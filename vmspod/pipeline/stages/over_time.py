@@ -43,7 +43,7 @@ def _errors(schedule: Schedule, cache: Cache) -> Figure:
 
 
 def _shown_dns(schedule: Schedule, cache: Cache) -> list[Result]:
-    """Those of the shown cases; if nothing is shown, all."""
+    """The DNS of each shown case that has one. If nothing is shown, every DNS."""
     plan = schedule.plan
     cases = [case for case in Outputs(plan).field_cases if case in plan.cases]
     return [dns_result(schedule, cache, case) for case in cases]

@@ -25,10 +25,9 @@ from vmspod.storage.store import Store
 from vmspod.storage.writer import Writer
 from vmspod.systems.outputs import Output
 
-# The arrays that describe the DNS: its error (snapshots), and its quantities (snapshots,
-# quantities)
-DNS_ERRORS = "errors"
-DNS_QUANTITIES = "dns_quantities"
+# The arrays that describe the DNS
+DNS_ERRORS = "errors"  # (snapshots)
+DNS_QUANTITIES = "dns_quantities"  # (snapshots, quantities)
 
 
 def run(job: ProjectionJob, plan: Plan, cache: Cache) -> None:
@@ -78,9 +77,8 @@ def _project_snapshots(
     assert job.dns is not None
     splitter = Splitter(setup.space(job.case), projector.basis.modes)
     times = plan.snapshot_times(job.case)
-    target = splitter.compare(
-        times, projector.offset(job.case), stored.snapshots(job.dns), None
-    ).dns
+    offset = projector.offset(job.case)
+    target = splitter.compare(times, offset, stored.snapshots(job.dns), None).dns
     assert target is not None
     store.put("coordinates", target.coordinates)
     store.put("remainders", target.remainders)
@@ -88,13 +86,13 @@ def _project_snapshots(
 
 
 def _measure(dns: DnsJob, plan: Plan, setup: Setup, stored: Stored, store: Writer) -> None:
+    """With no modes to project on, store only the error and the quantities of the DNS."""
     system = setup.system(dns.case)
     clock = plan.clock(dns.case)
     quadrature = Integrals(plan, stored.cache).errors(dns.case, system)
     if quadrature is not None:
-        store.put(
-            DNS_ERRORS, quadrature.norms(stored.snapshots(dns), clock.snapshot_times), ["time"]
-        )
+        errors = quadrature.norms(stored.snapshots(dns), clock.snapshot_times)
+        store.put(DNS_ERRORS, errors, ["time"])
     if plan.quantities:
         run = Discretization(system.form(dns.case.dns.stabilization), clock, lifting(system, clock))
         store.put(DNS_QUANTITIES, _quantities(outputs_of(plan, system, run), stored, dns))
@@ -119,9 +117,8 @@ def _quantities(outputs: Sequence[Output], stored: Stored, dns: DnsJob) -> Array
     rows = slice(0, 0)
     for states, convecting in stored.states(dns):
         rows = slice(rows.stop, rows.stop + len(states))
-        blocks.append(
-            np.column_stack([output.values(rows, states, convecting) for output in outputs])
-        )
+        values = [output.values(rows, states, convecting) for output in outputs]
+        blocks.append(np.column_stack(values))
     return np.vstack(blocks)
 
 
@@ -135,6 +132,7 @@ def _larger_store(path: Path) -> Store | None:
 
 
 def _cut(larger: Store, r: int, store: Writer) -> None:
+    """Copy a larger projection, keeping its first r modes."""
     write_model(store, read_model(larger).leading(r))
     store.attributes["seconds"] = larger.attributes["seconds"]
     store.attributes["measures"] = larger.attributes.get("measures", {})

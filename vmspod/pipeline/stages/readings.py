@@ -25,7 +25,9 @@ def run(schedule: Schedule, cache: Cache) -> None:
     plan = schedule.plan
     outputs = Outputs(plan)
     found = [*_on_the_mesh(schedule, cache), *_predicted(schedule, cache)]
-    results = list({replace(result.point, reference=True): result for result in found}.values())
+    # A run may be both shown and swept, with a DNS and without. It gets its rows only once.
+    by_run = {replace(result.point, reference=True): result for result in found}
+    results = list(by_run.values())
     if plan.study.output.probes:
         write_csv(_probes_frame(plan, results), outputs.probes)
     if plan.quantities:
@@ -62,6 +64,7 @@ def _frame(
 
 
 def _on_the_mesh(schedule: Schedule, cache: Cache) -> Iterator[Result]:
+    """Every DNS and the shown ROMs, whose values at the probes are computed here."""
     plan = schedule.plan
     setup = setup_of(plan)
     for case in plan.cases:
@@ -80,6 +83,8 @@ def _on_the_mesh(schedule: Schedule, cache: Cache) -> Iterator[Result]:
 
 
 def _predicted(schedule: Schedule, cache: Cache) -> Iterator[Result]:
+    """The swept runs that have no DNS, whose values their batches have stored."""
     for batch in schedule.batches:
         if isinstance(batch.models, FamilyJob):
-            yield from (r for r in batch_results(cache, batch) if "above_rank" not in r.numbers)
+            results = batch_results(cache, batch)
+            yield from (result for result in results if "above_rank" not in result.numbers)

@@ -86,7 +86,10 @@ def _solve_all(
 def solutions(
     job: RunsJob, plan: Plan, cache: Cache, runner: Runner, points: dict[int, Point]
 ) -> Iterator[tuple[int, ReducedModel, Solution, float]]:
-    """For some numbered points of a batch: number, model, solution and seconds of projection."""
+    """Solve some `points` of a batch, given by their numbers in it.
+
+    Yield each one's number, its model, its solution, and the seconds that its projection took.
+    """
     if isinstance(job.models, ProjectionJob):
         models = _stored_model(job.models, cache)
     else:
@@ -179,10 +182,11 @@ def _projection_rows(
     store = cache.open(job.models)
     target = Target(store.read("coordinates"), store.read("remainders"))
     tails = store.read("tails")
+    every_r = range(1, target.coordinates.shape[1] + 1)
     rows: list[Row] = []
     for index, point in points.items():
-        every_r = range(1, target.coordinates.shape[1] + 1)
-        for r in [runner.modes(point.run)] if point.run.size else every_r:
+        sizes = [runner.modes(point.run)] if point.run.size else every_r
+        for r in sizes:
             error = np.sqrt(target.leading(r).remainders).mean()
             rows.append({"point": index, "r": r, "error_projection": error, "tail": tails[r]})
     return rows

@@ -19,7 +19,7 @@ NOTHING_TO_DRAW = "This case has no DNS, and every r is above the rank of its ba
 
 
 @dataclass(frozen=True)
-class Run:
+class DrawnRun:
     """A solution with its short name, such as DNS or VMS-POD, and its full title."""
 
     name: str
@@ -29,28 +29,28 @@ class Run:
 
 @dataclass(frozen=True)
 class Scene:
-    """`title` tells the case from the study's others, and is empty if it has none."""
+    """The solutions of one case. `title` tells it from the study's other cases."""
 
     title: str
     space: Space
     times: Array
-    dns: Run | None
-    roms: list[Run]
-    exact: Run | None
+    dns: DrawnRun | None
+    roms: list[DrawnRun]
+    exact: DrawnRun | None
 
     @property
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[DrawnRun]:
         """The DNS, if the case has one, and the ROMs."""
         return self.roms if self.dns is None else [self.dns, *self.roms]
 
     @property
-    def reference(self) -> Run | None:
+    def reference(self) -> DrawnRun | None:
         """What the runs are compared with: the exact solution, or else the DNS."""
         return self.exact or self.dns
 
     @property
-    def against_the_reference(self) -> tuple[list[Run], Run | None]:
-        """The other runs and the reference; or the reference alone, as a run, if there are none."""
+    def against_the_reference(self) -> tuple[list[DrawnRun], DrawnRun | None]:
+        """The runs to draw, and the reference to draw behind them. A lone DNS has no reference."""
         others = [run for run in self.runs if run is not self.reference]
         if not others:
             return self.runs, None
@@ -68,14 +68,13 @@ def scene_of(
     dns = None
     if case in plan.cases:
         name = "DNS" if plan.study.dns.snapshots is None else "Snapshot"
-        dns = Run(
-            name, name, DnsHistory(system, clock, times, Stored(setup, cache).open(DnsJob(case)))
-        )
+        store = Stored(setup, cache).open(DnsJob(case))
+        dns = DrawnRun(name, name, DnsHistory(system, clock, times, store))
     exact = None
     if system.data.exact is not None:
-        exact = Run("exact", "exact", ExactHistory(system, clock, times))
+        exact = DrawnRun("exact", "exact", ExactHistory(system, clock, times))
     roms = [
-        Run(
+        DrawnRun(
             labels.MODELS[point.run.model],
             _title(plan, point, rom),
             RomHistory(system, clock, times, rom),
