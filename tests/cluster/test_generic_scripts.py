@@ -34,7 +34,8 @@ SCHEDULERS = {
 
 class Cluster:
     def __init__(self, folder, name):
-        self.folder, self.facts = folder, SCHEDULERS[name]
+        self.folder = folder
+        self.facts = SCHEDULERS[name]
         shutil.copytree(PROFILES / "generic", folder / "profile")
         self.edit("\nscheduler=", f"\nscheduler={name}")
         (folder / "bin").mkdir()

@@ -80,7 +80,10 @@ def run_and_kill_first_job(folder, *command):
         process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
     try:
         deadline = time.monotonic() + 90
-        while not (running := [j for j in slurm_jobs(folder) if j["state"] == "RUNNING"]):
+        while True:
+            running = [job for job in slurm_jobs(folder) if job["state"] == "RUNNING"]
+            if running:
+                break
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
         time.sleep(0.5)

@@ -56,6 +56,8 @@ def test_a_file_alone_solves_as_projections_do(name, tmp_path):
     for values, wanted in zip(trial_values(), expected, strict=True):
         found = rom.solve(**values)
         assert_same(found, wanted)
+        if name == "affine":
+            assert wanted.error_bound is not None
         if values["A"] and wanted.error_bound is not None:
             assert (found.error_bound[1:] >= (1 - 1e-10) * wanted.error_bound[1:]).all()
             np.testing.assert_allclose(found.error_bound, wanted.error_bound, rtol=1e-3, atol=1e-7)

@@ -45,6 +45,8 @@ def test_the_tables_are_those_of_projections(name, tmp_path, monkeypatch, any_bu
     assert "projected on the mesh" in summary
 
     assert len(runs) == 54 and (runs["status"] == "ok").all()
+    if name == "exact":  # two empty columns would agree too
+        assert runs[["error", "error_bound"]].notna().all(axis=None)
     np.testing.assert_allclose(runs["error"], expected["error"], rtol=1e-6)
     np.testing.assert_allclose(runs["error_bound"], expected["error_bound"], rtol=1e-3)
     for found, wanted in zip(readings, expected_readings, strict=True):
@@ -69,6 +71,7 @@ def test_the_bound_stays_above_that_of_projections_and_the_true_error(
     runs, _, summary = tables(tmp_path / "a", transport(**problem) | {"sweeps": sweeps})
     assert "projected on the mesh" not in summary
     direct, interpolated = (runs[runs["sweep"] == name].reset_index() for name in sweeps)
+    assert len(direct) == len(interpolated) == len(cases)
     assert (interpolated["error_bound"] >= (1 - 1e-10) * direct["error_bound"]).all()
     assert (interpolated["error_bound"] >= direct["error_dns"]).all()
     assert (interpolated["error_bound"] <= 3 * direct["error_bound"]).all()

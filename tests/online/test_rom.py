@@ -81,7 +81,9 @@ def test_with_no_interpolant_any_value_is_still_solved(tmp_path, projections):
 def test_settings_and_energy_choose_the_basis(tmp_path):
     grid = {"model": "galerkin", "energy": 0.999, "inner_product": ["l2", "h1"], "degree": [1, 2]}
     results = finished(tmp_path, transport() | {"pod": {}, "sweeps": {"s": grid}})
-    for _, row in load_results(results).query("model == 'galerkin'").iterrows():
+    rows = load_results(results).query("model == 'galerkin'")
+    assert len(rows) == 4
+    for _, row in rows.iterrows():
         keys = {key: row[key] for key in ("energy", "inner_product", "degree")}
         solution = load_model(results, **keys).solve()
         assert solution.coefficients.shape[1] == row["r"]
@@ -109,7 +111,12 @@ def test_a_solve_has_one_blas_thread_and_gives_the_others_back(results, monkeypa
 
     during = []
     solve = source.solve
-    monkeypatch.setattr(source, "solve", lambda *all: during.append(threads()) or solve(*all))
+
+    def watched_solve(*arguments):
+        during.append(threads())
+        return solve(*arguments)
+
+    monkeypatch.setattr(source, "solve", watched_solve)
     rom = load_model(results, r=3)
     with threadpool_limits(2):
         before = threads()

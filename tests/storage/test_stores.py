@@ -69,7 +69,8 @@ def test_an_edited_attribute_is_damage(folder):
 
 @pytest.mark.parametrize("kind", ["dns", "pod", "reduced", "runs"])
 def test_verify_finds_and_repair_removes_only_the_damaged_store(folder, kind, capsys):
-    before, path = load_results("results/tiny"), store_of(folder, kind)
+    before = load_results("results/tiny")
+    path = store_of(folder, kind)
     flip(0.3)(sorted(path.glob("*/c/0/0"))[0])
     assert main(["cache", "verify"]) == 1
     assert path.name in capsys.readouterr().err
@@ -125,7 +126,8 @@ def test_a_checkpoint_without_strides_resumes(tmp_path, caplog):
     settings = study(dns={"scheme": "bdf2"})
     states = Case(dns={"scheme": "bdf2", "snapshot_every": 1}).solve()
     run_here(tmp_path, settings)
-    draft = store_of(tmp_path, "dns").rename(store_of(tmp_path, "dns").with_suffix(".partial"))
+    store = store_of(tmp_path, "dns")
+    draft = store.rename(store.with_suffix(".partial"))
     zarr.open_array(draft / "snapshots", mode="r+")[6:] = 0
     history = np.vstack([states[14], states[15], np.zeros((6, states.shape[1]))])
     np.savez(draft / "checkpoint.npz", done=6, seconds=1.0, step=15, history=history)

@@ -83,14 +83,11 @@ def test_a_saved_plan_reads_back_whole(tmp_path):
 
 
 def test_the_papers_study_is_the_reference_one():
-    shipped, reference = (
-        validated(read_settings(p)) for p in (ROOT / "config/config.yaml", DATA / "paper.yaml")
-    )
-    assert (shipped.problem, shipped.dns, shipped.pod) == (
-        reference.problem,
-        reference.dns,
-        reference.pod,
-    )
+    shipped = validated(read_settings(ROOT / "config/config.yaml"))
+    reference = validated(read_settings(DATA / "paper.yaml"))
+    assert shipped.problem == reference.problem
+    assert shipped.dns == reference.dns
+    assert shipped.pod == reference.pod
     for name, grids in reference.sweeps.items():
         for suffix, term in (("", "projected"), ("_full", "full")):
             same = [grid.model_copy(update={"mean_term": [term]}) for grid in grids]

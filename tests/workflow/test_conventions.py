@@ -152,6 +152,7 @@ def test_the_report_shows_every_table_and_figure_with_a_caption(tmp_path):
     results = json.loads(re.search(r'id="results">\s*var results = (.*);\n', page)[1])
     captions = {Path(path).name: result["caption"] for path, result in results.items()}
     tables, figures = (list(tmp_path.glob(f"results/tiny/**/*.{end}")) for end in ("csv", "png"))
+    assert tables and figures
     assert len(results) == len([*tables, *figures, "summary.md", "settings.yaml"])
     for path in [*tables, *figures]:
         assert captions[path.name].startswith("<p>")

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks are used 
 
 
 def descendants(pid, word):
-    """Those whose command line has `word`, each before its own."""
+    """The processes below `pid` whose command line has `word`, each before its own children."""
     found = []
     try:
         lists = [path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")]
@@ -53,10 +53,12 @@ def run_in_its_dns(tmp_path):
     piped = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen(words, cwd=tmp_path, process_group=0, env=environment, **piped) as run:
-        wait_until(lambda: list(tmp_path.glob("results/cache/dns/*.partial")))
-        yield run
-        if run.poll() is None:
-            os.killpg(run.pid, signal.SIGKILL)
+        try:
+            wait_until(lambda: list(tmp_path.glob("results/cache/dns/*.partial")))
+            yield run
+        finally:
+            if run.poll() is None:
+                os.killpg(run.pid, signal.SIGKILL)
 
 
 @pytest.mark.slow
@@ -84,9 +86,8 @@ def test_killing_the_command_ends_its_fork_and_nothing_is_left(run_in_its_dns, t
 
 @pytest.mark.slow
 def test_a_killed_fork_fails_its_job_and_says_so(run_in_its_dns):
-    os.kill(
-        descendants(run_in_its_dns.pid, "vmspod.pipeline.launcher.warm_process")[-1], signal.SIGKILL
-    )
+    fork = descendants(run_in_its_dns.pid, "vmspod.pipeline.launcher.warm_process")[-1]
+    os.kill(fork, signal.SIGKILL)
     assert "the job 'dns' was killed" in run_in_its_dns.communicate(timeout=120)[1]
     assert run_in_its_dns.returncode == 1
 
