@@ -10,6 +10,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from tests.workflow.support import untimed_runs
+
 pytestmark = pytest.mark.cluster
 
 REPOSITORY = Path(__file__).parents[2]
@@ -47,10 +49,6 @@ def with_study(folder):
     folder.mkdir(exist_ok=True)
     (folder / "tiny.yaml").write_text(STUDY, "utf-8")
     return folder
-
-
-def rows(folder):
-    return pd.read_csv(folder / "results/tiny/runs.csv").drop(columns="seconds")
 
 
 def slurm_jobs(folder):
@@ -102,7 +100,7 @@ def local_rows(tmp_path_factory):
     folder = with_study(tmp_path_factory.mktemp("local"))
     run(folder, "vmspod", "run", "tiny.yaml", "tables")
     assert not slurm_jobs(folder)
-    return rows(folder)
+    return untimed_runs(folder)
 
 
 @pytest.mark.parametrize("profile", ["slurm", "generic"])
@@ -112,7 +110,7 @@ def test_a_study_survives_a_killed_job_and_matches_the_local_run(profile, tmp_pa
         folder, "vmspod", "run", "tiny.yaml", "--profile", profile, *QUICK_POLLS[profile]
     )
     assert "Error in rule solve_dns" in output
-    pd.testing.assert_frame_equal(rows(folder), local_rows, rtol=1e-9)
+    pd.testing.assert_frame_equal(untimed_runs(folder), local_rows, rtol=1e-9)
     assert (folder / "results/tiny/figures/modes.png").stat().st_size > 0
 
     killed, retry, *others = slurm_jobs(folder)

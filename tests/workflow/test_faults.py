@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from tests.support import BIN, box, command, run_here, study, write
+from tests.workflow.support import untimed_runs
 from vmspod.pipeline.launcher.warm_start import ADDRESS
 
 # Long enough that a run can be caught in the middle of its DNS.
@@ -23,7 +24,9 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
-    return run_here(tmp_path_factory.mktemp("undisturbed"), LONG).drop(columns="seconds")
+    folder = tmp_path_factory.mktemp("undisturbed")
+    run_here(folder, LONG)
+    return untimed_runs(folder)
 
 
 def heed_ctrl_c():
@@ -58,8 +61,7 @@ def start(tmp_path):
 
 def assert_finishes(folder, expected):
     printed = command(folder, "vmspod", *RUN)
-    runs = pd.read_csv(folder / "results/tiny/runs.csv").drop(columns="seconds")
-    pd.testing.assert_frame_equal(runs, expected, rtol=1e-8)
+    pd.testing.assert_frame_equal(untimed_runs(folder), expected, rtol=1e-8)
     return printed
 
 

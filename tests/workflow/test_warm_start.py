@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from tests.support import BIN, ROOT, box, command, study, write
+from tests.workflow.support import untimed_runs
 from vmspod.pipeline.launcher.warm_start import ADDRESS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks are used on Linux only")
@@ -68,7 +69,7 @@ def test_forks_give_the_results_of_new_processes(tmp_path):
         folder = tmp_path / name
         folder.mkdir()
         command(folder, "vmspod", "run", write(folder, study()), "tables", env=environment)
-        tables.append(pd.read_csv(folder / "results/tiny/runs.csv").drop(columns="seconds"))
+        tables.append(untimed_runs(folder))
     pd.testing.assert_frame_equal(*tables, rtol=1e-10)
 
 
