@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 from tests.support import DATA, ROOT, study, write
+from vmspod import VmspodError
 from vmspod.cases.loading import load_study
 from vmspod.planning.names import StoreNames
 from vmspod.planning.saved import read_plan, save_plan
@@ -80,6 +81,13 @@ def test_a_saved_plan_reads_back_whole(tmp_path):
     save_plan(plan, tmp_path / "plan.json")
     again = read_plan(tmp_path / "plan.json")
     assert (again.sweeps, again.facts, again.digest) == (plan.sweeps, plan.facts, plan.digest)
+
+
+@pytest.mark.parametrize("content", ["", "[]", "null", "{}"])
+def test_a_damaged_plan_is_refused(content, tmp_path):
+    (tmp_path / "plan.json").write_text(content)
+    with pytest.raises(VmspodError, match="missing, damaged or from a later release"):
+        read_plan(tmp_path / "plan.json")
 
 
 def test_the_papers_study_is_the_reference_one():

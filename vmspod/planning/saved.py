@@ -44,7 +44,7 @@ def read_plan(path: Path, root: Path = Path()) -> Plan:
     try:
         content = json.loads(path.read_bytes())
         whole = content.pop("checksum") == digest(content) and content["format"] == PLAN_FORMAT
-    except (OSError, ValueError, KeyError):
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         whole = False
     if not whole:
         raise VmspodError(f"{path}: missing, damaged or from a later release; run the study again")
