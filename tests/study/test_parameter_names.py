@@ -2,11 +2,13 @@
 
 import re
 
+import pandas as pd
 import pytest
 
 from tests.support import ROOT, run_here, study, write
-from vmspod import VmspodError
+from vmspod import VmspodError, load_results
 from vmspod.cases.loading import load_study
+from vmspod.reporting.figures import style
 from vmspod.study.reserved import RESERVED_FOR, check_parameter_name
 
 Q_DOT = "q\N{COMBINING DOT ABOVE}"
@@ -40,6 +42,68 @@ def test_the_manual_lists_the_reserved_names():
     manual = (ROOT / "config" / "README.md").read_text("utf-8")
     listed = " ".join(re.findall(r"`([\w ]+)`", manual)).split()
     assert RESERVED_FOR.keys() <= set(listed)
+
+
+def results_with(folder, name, grid, values, figures=False, **problem):
+    """The results folder of a study whose reaction is a parameter `name` with these values."""
+    folder = folder / name
+    folder.mkdir()
+    problem |= {"parameters": {name: 1}, "reaction": name}
+    run_here(folder, study(grid | {name: values}, problem=problem), figures=figures)
+    return folder / "results/tiny"
+
+
+def assert_same_table(found, usual, table, renamed):
+    """`found` has the table of `usual`, but for the timings and the `renamed` columns."""
+    expected = load_results(usual, table)
+    expected = expected.drop(columns=expected.filter(like="seconds")).rename(columns=renamed)
+    assert len(expected)
+    pd.testing.assert_frame_equal(load_results(found, table)[expected.columns], expected)
+
+
+PARTLY_ABOVE_THE_RANK = {"model": "galerkin", "eps": 0.01, "r": [3, 90]}
+
+
+@pytest.mark.parametrize("name", ["rank", "error_relative", "seconds_projection"])
+def test_a_constant_with_the_name_of_a_result_leaves_it_its_column(name, tmp_path):
+    usual = results_with(tmp_path, "k", PARTLY_ABOVE_THE_RANK, 0.5)
+    found = results_with(tmp_path, name, PARTLY_ABOVE_THE_RANK, 0.5)
+    assert list(load_results(found)) == list(load_results(usual))
+    assert_same_table(found, usual, "runs", {})
+
+
+@pytest.mark.parametrize("name", ["rank", "error_relative"])
+def test_a_varied_parameter_keeps_its_column_and_the_result_gets_another(name, tmp_path):
+    usual = results_with(tmp_path, "k", PARTLY_ABOVE_THE_RANK, [0.5, 1.5])
+    found = results_with(tmp_path, name, PARTLY_ABOVE_THE_RANK, [0.5, 1.5])
+    assert_same_table(found, usual, "runs", {"k": name, name: f"{name}_"})
+    warning = re.search("Warning: 2 of 4 runs .*", (usual / "summary.md").read_text())[0]
+    assert warning in (found / "summary.md").read_text()
+
+
+@pytest.mark.parametrize("name", ["caveat", "difference_to_next"])
+@pytest.mark.parametrize("problem", [{}, {"exact": None, "forcing": "x"}], ids=["errors", "levels"])
+def test_rates_are_fitted_for_a_parameter_with_the_name_of_their_column(
+    name, problem, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(style, "save", lambda figure, paths: None)
+    grid = {"model": "dns", "eps": 0.1, "dt": [0.04, 0.02, 0.01]}
+    usual = results_with(tmp_path, "k", grid, [0.5, 1.5], **problem)
+    found = results_with(tmp_path, name, grid, [0.5, 1.5], figures=True, **problem)
+    assert load_results(found, "rates")[name].tolist() == [0.5, 1.5]
+    renamed = {"k": name, name: f"{name}_"}
+    assert_same_table(found, usual, "rates", renamed)
+    if problem:
+        assert_same_table(found, usual, "differences", renamed)
+
+
+def test_a_name_that_ends_in_scale_is_not_the_scale_of_another(tmp_path):
+    grid = {"model": "filter", "eps": 0.01, "r": [2, 3], "delta": 0.1, "chi": 0.1, "delta_scale": 2}
+    parameters = {"U": 1, "U_scale": 2, "delta_scale": 1}
+    runs = run_here(tmp_path, study(grid, problem={"parameters": parameters}))
+    table = pd.read_csv(tmp_path / "results/tiny/tables/s.csv")
+    assert list(table) == ["r", "2", "3"]
+    assert table.iloc[0, 1:].tolist() == runs.loc[runs["model"] == "filter", "error"].tolist()
 
 
 def dns_stores(folder, name, **problem):

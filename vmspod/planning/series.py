@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from vmspod.study.columns import SCALES
 from vmspod.study.grid import Point
 from vmspod.study.values import TUNED
 
@@ -12,9 +13,12 @@ def varied(points: list[Point]) -> list[str]:
     for point in points:
         for key, value in point.values.items():
             values.setdefault(key, set()).add(value)
-    scaled = [key for key in values if f"{key}_scale" in values]  # some by value, some by scale
-    scaled += [f"{key}_scale" for key in scaled]
-    return [key for key in values if len(values[key]) > 1 or key in scaled]
+    # If some points give alpha and others alpha_scale, then both vary.
+    mixed = set()
+    for key, scale in SCALES.items():
+        if key in values and scale in values:
+            mixed |= {key, scale}
+    return [key for key in values if len(values[key]) > 1 or key in mixed]
 
 
 def longest_series(points: list[Point], key: str) -> int:

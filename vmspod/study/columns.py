@@ -28,6 +28,8 @@ def _closure_keys() -> list[str]:
 
 
 OPTIONS = _closure_keys()  # the grid keys of the closures, such as R, alpha and alpha_scale
+# Those that may be given as a multiple of their default, with the key of that multiple
+SCALES = {p.name: p.scale_name for each in CLOSURES.values() for p in each.parameters if p.unit}
 POD_KEYS = ["inner_product", "center", "difference_quotients"]
 # The grid keys whose values are whole numbers, and those whose values are names or switches
 INTEGERS = ["r", "refine", "degree", "snapshot_every"]
@@ -43,6 +45,13 @@ SHEDDING_FREQUENCY = "shedding_frequency"
 _STATISTICS = ["mean", "min", "max", "final"]
 _FORCE_STATISTICS = [*_STATISTICS, "amplitude", "frequency"]
 _TELLING_STATISTICS = {"force": ["mean", "max", "amplitude"], "kinetic_energy": ["mean"]}
+
+
+def of_result(name: str, case_keys: Collection[str]) -> str:
+    """The column of a result. If a varied parameter has its name, it gets a trailing underscore."""
+    while name in case_keys:
+        name += "_"
+    return name
 
 
 def of_measures(measures: Collection[str]) -> list[str]:

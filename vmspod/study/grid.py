@@ -270,7 +270,7 @@ def _runs(model: str, grid: Grid, repeats: int) -> Iterator[Run]:
     for parameter in CLOSURES[model].parameters:
         name = parameter.name
         values = getattr(grid, name)
-        scales = getattr(grid, parameter.scale_name, None)
+        scales = getattr(grid, parameter.scale_name) if parameter.unit else None
         if values and scales:
             raise VmspodError(f".{name}: give {name} or {parameter.scale_name}, not both")
         if values:

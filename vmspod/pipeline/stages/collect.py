@@ -4,6 +4,7 @@ import os
 import platform
 from importlib.metadata import version
 
+import pandas as pd
 import yaml
 
 from vmspod import __version__
@@ -11,7 +12,7 @@ from vmspod.cases.cache import Cache
 from vmspod.inputs.published import read_published
 from vmspod.pipeline.launcher.conda import SNAKEMAKE_VERSION
 from vmspod.pipeline.stages.frames import runs_frame, spectrum_frame
-from vmspod.pipeline.stages.sweeps import levels_of, sweep_of
+from vmspod.pipeline.stages.sweeps import for_rates, levels_of, swapped_names, sweep_of
 from vmspod.planning.jobs import DnsJob, PodJob
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import Plan
@@ -21,6 +22,7 @@ from vmspod.reporting.rates import printed_rates, rates_table
 from vmspod.reporting.summary import check_some_rom_ran, summary_text
 from vmspod.reporting.tables import write_csv, write_table
 from vmspod.storage.files import write_text
+from vmspod.study import columns
 
 _PACKAGES = "numpy scipy scikit-fem numba meshio zarr pandas matplotlib seaborn"
 
@@ -29,9 +31,33 @@ def run(schedule: Schedule, cache: Cache) -> None:
     plan = schedule.plan
     outputs = Outputs(plan)
     runs = runs_frame(schedule, cache)
-    check_some_rom_ran(runs)
+    summarized = _with_ranks(runs, plan)
+    check_some_rom_ran(summarized)
     write_csv(runs, outputs.runs)
     write_csv(spectrum_frame(plan, cache), outputs.spectrum)
+    rates = _write_rates(outputs, cache, runs)
+    remarks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
+    if plan.study.output.published:
+        path = plan.folder / plan.study.output.published
+        published = read_published(path, plan.study.problem.parameters, plan.study.sweeps)
+        table = comparison_table(published, runs, rates, plan.study.problem.parameters)
+        write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
+        remarks.append(comparison_text(published, table, runs, plan.case_keys))
+    write_text(outputs.settings, _settings(plan, cache))
+    write_text(outputs.summary, summary_text(plan, summarized, list(filter(None, remarks))))
+
+
+def _with_ranks(runs: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """The runs, with the rank under its own name where r is above it, whatever the parameters."""
+    column = columns.of_result("rank", plan.case_keys)
+    if column not in runs:
+        return runs
+    return runs.assign(rank=runs[column].fillna(runs["rank"]))
+
+
+def _write_rates(outputs: Outputs, cache: Cache, runs: pd.DataFrame) -> pd.DataFrame:
+    """Write the differences and the rates, if the study has any. Return the rows of rates.csv."""
+    plan = outputs.plan
     wanted = [(sweep_of(plan, runs, sweep), key) for sweep, key in outputs.rates]
     if outputs.levels:
         from vmspod.pipeline.stages.differences import differences_frame  # it needs the meshes
@@ -40,24 +66,16 @@ def run(schedule: Schedule, cache: Cache) -> None:
         write_csv(differences, outputs.differences)
         for sweep, key in outputs.levels:
             wanted.append((levels_of(sweep_of(plan, runs, sweep), differences, key), key))
-    rates = rates_table(wanted)
+    fitted = rates_table([(for_rates(sweep), key) for sweep, key in wanted])
+    rates = fitted.rename(columns=swapped_names(plan.case_keys))
     if "rates" in outputs.overviews:
-        tables, remark = printed_rates(rates)
+        tables, remark = printed_rates(fitted)
         write_table(rates, tables, outputs.overviews["rates"], remark)
-    beside_published = ""
-    if plan.study.output.published:
-        path = plan.folder / plan.study.output.published
-        published = read_published(path, plan.study.problem.parameters, plan.study.sweeps)
-        table = comparison_table(published, runs, rates, plan.study.problem.parameters)
-        write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
-        beside_published = comparison_text(published, table, runs, plan.case_keys)
-    write_text(outputs.settings, _settings(plan, cache))
-    fallbacks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
-    remarks = list(filter(None, [*fallbacks, beside_published]))
-    write_text(outputs.summary, summary_text(plan, runs, remarks))
+    return rates
 
 
 def _settings(plan: Plan, cache: Cache) -> str:
+    """The text of settings.yaml."""
     kept = [*map(DnsJob, plan.cases), *map(PodJob.of, plan.trainings)]
     versions = {"vmspod": __version__, "python": platform.python_version()}
     versions["snakemake"] = os.environ.get(SNAKEMAKE_VERSION) or version("snakemake")

@@ -11,7 +11,7 @@ from vmspod.planning.orders import level_series
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import Plan
 from vmspod.reporting.rates import AGAINST
-from vmspod.study.columns import DIFFERENCE
+from vmspod.study import columns
 
 
 def differences_frame(plan: Plan, cache: Cache) -> pd.DataFrame:
@@ -19,6 +19,7 @@ def differences_frame(plan: Plan, cache: Cache) -> pd.DataFrame:
     setup = setup_of(plan)
     stored = Stored(setup, cache)
     h = plan.facts.h
+    column = columns.of_result(columns.DIFFERENCE, plan.case_keys)
     rows = []
     for sweep, key in Outputs(plan).levels:
         for levels in level_series(plan, sweep, key):
@@ -27,6 +28,6 @@ def differences_frame(plan: Plan, cache: Cache) -> pd.DataFrame:
                 ratio = h[case.refine] / h[finer.refine] if key == "refine" else case.dt / finer.dt
                 row = {"sweep": sweep, "against": AGAINST[key]}
                 keys = {name: case.values[name] for name in plan.case_keys}
-                results = {"h": h[case.refine], "ratio": ratio, DIFFERENCE: difference}
+                results = {"h": h[case.refine], "ratio": ratio, column: difference}
                 rows.append({**row, **keys, **results})
     return pd.DataFrame(rows)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from vmspod.cases.cache import Cache
 from vmspod.pipeline.stages.frames import runs_frame, spectrum_frame
-from vmspod.pipeline.stages.sweeps import levels_of, sweep_of
+from vmspod.pipeline.stages.sweeps import for_rates, levels_of, sweep_of
 from vmspod.planning.figures import Figure
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.schedule import Schedule
@@ -65,12 +65,12 @@ class _Painter:
         return curves.error_figure(self.sweep, figure.key)
 
     def rate(self, figure: Figure) -> Drawing:
-        return curves.regression_figure(self.sweep, figure.key)
+        return curves.regression_figure(for_rates(self.sweep), figure.key)
 
     def levels(self, figure: Figure) -> Drawing:
         table = pd.read_csv(Outputs(self.plan).differences, converters={"sweep": str})
         sweep = levels_of(self.sweep, table, figure.key)
-        return curves.regression_figure(sweep, figure.key)
+        return curves.regression_figure(for_rates(sweep), figure.key)
 
     def response(self, figure: Figure) -> Drawing:
         return quantities.response_figure(self.sweep, figure.key)

@@ -143,14 +143,13 @@ def _rom_rows(
         offline: dict[Run, float] = {}
         for result in batch_results(stores, batch):
             point = result.point
-            row = _row(schedule.plan, result)
             if point.run not in offline:
                 tuning = schedule.tuning(point)
                 own = [schedule.fit(point), tuning, *(tuning.projections if tuning else ())]
                 offline[point.run] = sum(seconds(job) for job in [*shared, *own] if job is not None)
-            if "seconds_projection" in row:
-                row["seconds_offline"] = offline[point.run]
-            rows.setdefault(point, []).append(row)
+            if "seconds_projection" in result.numbers:
+                result.numbers["seconds_offline"] = offline[point.run]
+            rows.setdefault(point, []).append(_row(schedule.plan, result))
     return rows
 
 
@@ -164,8 +163,14 @@ def _row(plan: Plan, result: Result) -> Row:
     if result.quantities is not None:
         times = plan.snapshot_times(point.case)
         numbers |= quantity_statistics(plan.quantity_kinds, times, result.quantities)
+    keys = point.values
+    for name in plan.study.problem.parameters:
+        if name not in plan.case_keys:
+            del keys[name]  # it has one value in the whole study
+        elif name in numbers:
+            numbers[columns.of_result(name, plan.case_keys)] = numbers.pop(name)
     return {
-        **point.values,
+        **keys,
         **dict.fromkeys(point.run.tuned),  # a run above the rank has no tuned values
         "split": "training" if plan.is_training(point) else "test",
         "tuned": " ".join(point.run.tuned) or None,
@@ -178,7 +183,8 @@ def _row(plan: Plan, result: Result) -> Row:
 def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """The columns that every study has, then those that this one needs."""
     keys = shown_keys(plan)
-    unused = {*plan.cases[0].values, *columns.POD_KEYS, "mean_term"} - set(keys)
+    settings = {"dt", "refine", *vars(plan.cases[0].dns), *columns.POD_KEYS, "mean_term"}
+    unused = settings - set(keys)
     if "refine" not in keys:
         unused.add("h")
     optional = [name for name in [*columns.OPTIONS, *columns.WHERE_THEY_APPLY] if name in frame]
