@@ -10,6 +10,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from tests.workflow.support import untimed_runs
+
 pytestmark = pytest.mark.cluster
 
 REPOSITORY = Path(__file__).parents[2]
@@ -49,10 +51,6 @@ def with_study(folder):
     return folder
 
 
-def rows(folder):
-    return pd.read_csv(folder / "results/tiny/runs.csv").drop(columns="seconds")
-
-
 def slurm_jobs(folder):
     """What Slurm itself recorded of the jobs submitted from `folder`, oldest first."""
     fields = ["id", "name", "comment", "state", "memory", "time", "partition", "cores", "folder"]
@@ -80,7 +78,10 @@ def run_and_kill_first_job(folder, *command):
         process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
     try:
         deadline = time.monotonic() + 90
-        while not (running := [j for j in slurm_jobs(folder) if j["state"] == "RUNNING"]):
+        while True:
+            running = [job for job in slurm_jobs(folder) if job["state"] == "RUNNING"]
+            if running:
+                break
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
         time.sleep(0.5)
@@ -99,7 +100,7 @@ def local_rows(tmp_path_factory):
     folder = with_study(tmp_path_factory.mktemp("local"))
     run(folder, "vmspod", "run", "tiny.yaml", "tables")
     assert not slurm_jobs(folder)
-    return rows(folder)
+    return untimed_runs(folder)
 
 
 @pytest.mark.parametrize("profile", ["slurm", "generic"])
@@ -109,7 +110,7 @@ def test_a_study_survives_a_killed_job_and_matches_the_local_run(profile, tmp_pa
         folder, "vmspod", "run", "tiny.yaml", "--profile", profile, *QUICK_POLLS[profile]
     )
     assert "Error in rule solve_dns" in output
-    pd.testing.assert_frame_equal(rows(folder), local_rows, rtol=1e-9)
+    pd.testing.assert_frame_equal(untimed_runs(folder), local_rows, rtol=1e-9)
     assert (folder / "results/tiny/figures/modes.png").stat().st_size > 0
 
     killed, retry, *others = slurm_jobs(folder)

@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 from tests.support import DATA, ROOT, study, write
+from vmspod import VmspodError
 from vmspod.cases.loading import load_study
 from vmspod.planning.names import StoreNames
 from vmspod.planning.saved import read_plan, save_plan
@@ -82,15 +83,19 @@ def test_a_saved_plan_reads_back_whole(tmp_path):
     assert (again.sweeps, again.facts, again.digest) == (plan.sweeps, plan.facts, plan.digest)
 
 
+@pytest.mark.parametrize("content", ["", "[]", "null", "{}"])
+def test_a_damaged_plan_is_refused(content, tmp_path):
+    (tmp_path / "plan.json").write_text(content)
+    with pytest.raises(VmspodError, match="missing, damaged or from a later release"):
+        read_plan(tmp_path / "plan.json")
+
+
 def test_the_papers_study_is_the_reference_one():
-    shipped, reference = (
-        validated(read_settings(p)) for p in (ROOT / "config/config.yaml", DATA / "paper.yaml")
-    )
-    assert (shipped.problem, shipped.dns, shipped.pod) == (
-        reference.problem,
-        reference.dns,
-        reference.pod,
-    )
+    shipped = validated(read_settings(ROOT / "config/config.yaml"))
+    reference = validated(read_settings(DATA / "paper.yaml"))
+    assert shipped.problem == reference.problem
+    assert shipped.dns == reference.dns
+    assert shipped.pod == reference.pod
     for name, grids in reference.sweeps.items():
         for suffix, term in (("", "projected"), ("_full", "full")):
             same = [grid.model_copy(update={"mean_term": [term]}) for grid in grids]
