@@ -28,7 +28,9 @@ from vmspod.online.choice import chosen_point, plan_in
 from vmspod.online.studied import StudiedSource
 
 MESHES = {"small": [149, 49], "ten times larger": [474, 157]}  # 7,500 and 75,050 unknowns
-FEW, MANY = 50, 2050  # values of U
+# The numbers of values of U in a short and in a long run
+FEW = 50
+MANY = 2050
 R = 20
 SOLVES = 30
 Stopwatch = Callable[[], float]

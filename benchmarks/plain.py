@@ -15,8 +15,10 @@ from vmspod.study.schema import Study
 
 class PlainProblem:
     def __init__(self, study: Study, mesh: skfem.MeshTri, eps: float) -> None:
-        spec, degree = study.problem, study.dns.degree
-        x, y, t = symbols = sympy.symbols("x y t")
+        spec = study.problem
+        degree = study.dns.degree
+        symbols = sympy.symbols("x y t")
+        x, y, t = symbols
         texts = [spec.exact, spec.reaction or "0", *(spec.convection or [])]
         u, g, b1, b2 = (sympy.sympify(text) for text in texts)
         f = (
@@ -26,7 +28,8 @@ class PlainProblem:
             + b2 * u.diff(y)
             + g * u
         )
-        self.exact, forcing = (sympy.lambdify(symbols, h, cse=True) for h in (u, f))
+        self.exact = sympy.lambdify(symbols, u, cse=True)
+        forcing = sympy.lambdify(symbols, f, cse=True)
         coefficients = sympy.lambdify((x, y), (g, b1, b2))
 
         def operator(u: Array, v: Array, w: skfem.assembly.form.form.FormExtraParams) -> Array:
@@ -50,20 +53,24 @@ class PlainProblem:
 
 class PlainLoop:
     def __init__(self, problem: PlainProblem, dt: float) -> None:
-        self._problem, self._dt = problem, dt
+        self._problem = problem
+        self._dt = dt
         rows = (problem.mass / dt + problem.operator)[problem.free]
-        self.matrix, self._coupling = rows[:, problem.free], rows[:, problem.fixed]
+        self.matrix = rows[:, problem.free]
+        self._coupling = rows[:, problem.fixed]
         self._carried = problem.mass[problem.free][:, problem.fixed] / dt
         self._factors = splu(self.matrix.tocsc())
 
     def free_load(self, time: float) -> Array:
         """With the Dirichlet data moved to the right side, for a solver of the free unknowns."""
-        problem, nodes = self._problem, self._problem.basis.doflocs[:, self._problem.fixed]
+        problem = self._problem
+        nodes = problem.basis.doflocs[:, problem.fixed]
         now, before = (problem.exact(*nodes, t) for t in (time, time - self._dt))
         return problem.load(time)[problem.free] - self._coupling @ now + self._carried @ before
 
     def run(self, steps: int, every: int) -> Array:
-        problem, nodes = self._problem, self._problem.basis.doflocs
+        problem = self._problem
+        nodes = problem.basis.doflocs
         u = problem.exact(*nodes, 0.0)
         snapshots = [u.copy()]
         for n in range(1, steps + 1):

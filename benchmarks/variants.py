@@ -31,15 +31,18 @@ def write_variant(name: str, folder: Path) -> Path:
     settings["problem"] |= VARIANTS[name]
     settings["output"]["published"] = str(EXAMPLES / settings["output"]["published"])
     _write_irregular_mesh(folder)
-    (study := folder / "study.json").write_text(json.dumps(settings))
+    study = folder / "study.json"
+    study.write_text(json.dumps(settings))
     return study
 
 
 def _write_irregular_mesh(folder: Path, cells: int = 100) -> None:
     """The paper's vertices, shaken and numbered at random."""
-    random, line = np.random.default_rng(0), np.linspace(0, 1, cells + 1)
+    random = np.random.default_rng(0)
+    line = np.linspace(0, 1, cells + 1)
     points = np.reshape(np.meshgrid(line, line), (2, -1)).T
-    points += (points % 1 > 0) * random.uniform(-0.3, 0.3, points.shape) / cells
+    shifts = random.uniform(-0.3, 0.3, points.shape) / cells
+    points += np.where(points % 1 > 0, shifts, 0)  # those on a side stay on it
     points = random.permutation(points)
     np.save(folder / "points.npy", points)
     np.save(folder / "cells.npy", Delaunay(points).simplices)

@@ -24,8 +24,11 @@ class Load(NumpyMatrixBasedOperator):
     sparse = False
 
     def __init__(self, function: Callable[[float], Array], size: int) -> None:
-        self.function, self.size, self.parameters_own = function, size, {"t": 1}
-        self.source, self.range = NumpyVectorSpace(1), NumpyVectorSpace(size)
+        self.function = function
+        self.size = size
+        self.parameters_own = {"t": 1}
+        self.source = NumpyVectorSpace(1)
+        self.range = NumpyVectorSpace(size)
 
     def _assemble(self, mu: dict[str, Array]) -> Array:
         return self.function(mu["t"][0])[:, None]
@@ -72,7 +75,8 @@ def affine_rom(
 
         def __init__(self) -> None:
             self.parameters_own = {"t": 1} | dict.fromkeys(base, 1)
-            self.source, self.range = NumpyVectorSpace(1), NumpyVectorSpace(model.r)
+            self.source = NumpyVectorSpace(1)
+            self.range = NumpyVectorSpace(model.r)
 
         def _assemble(self, mu: dict[str, Array]) -> Array:
             step = round(mu["t"][0] / clock.dt) - 1

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=study.schema.json
-# Eight ways to build the basis, all from one DNS. A narrow source circles while a broad one
-# sways: the first holds most of the gradient, and the second most of the L2 norm.
+# Eight ways to build the basis, all from one DNS. A narrow source circles, while a broad one
+# sways ever faster.
 name: pod_variants
 
 problem:

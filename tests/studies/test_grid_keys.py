@@ -136,11 +136,43 @@ def test_the_example_compares_eight_bases_of_one_dns(tmp_path):
     assert len(stores(tmp_path, "pod")) == 8
     table = pd.read_csv(tmp_path / "results/pod_variants/tables/bases.csv")
     assert len(table) == len(runs) - 1 == 32
-    # Each POD is the best in its own norm, and every basis converges to the DNS.
-    plain = table[table["center"] & ~table["difference_quotients"]].set_index(
-        ["inner_product", "r"]
-    )
-    assert (plain["error_projection"]["l2"] < plain["error_projection"]["h1"]).all()
-    assert (plain["error_dns_h1"]["h1"] < plain["error_dns_h1"]["l2"]).any()
+    # In L², tail(r) is the root mean square of the distances whose mean is error_projection.
+    plain = runs.query("inner_product == 'l2' and difference_quotients == False")
+    assert len(plain) == 8
+    assert (plain["error_projection"] / plain["tail"]).between(0.8, 1).all()
     errors = table.groupby("r")["error_dns"]
     assert errors.max()[20] < errors.min()[5] / 5
+
+
+def test_a_published_row_with_other_settings_gets_no_value(tmp_path):
+    (tmp_path / "theirs.csv").write_text(
+        "sweep,scheme,center,quantity,published\n"
+        "s,euler,true,error,1\n"
+        "s,bdf2,true,error,1\n"
+        "s,euler,false,error,1\n"
+    )
+    runs = run_here(tmp_path, study(output={"published": "theirs.csv"}))
+    computed = pd.read_csv(tmp_path / "results/tiny/comparison.csv")["computed"]
+    np.testing.assert_allclose(computed, [runs["error"].iloc[-1], np.nan, np.nan])
+
+
+def test_the_summary_counts_the_points_whose_energy_leaves_no_small_scales(tmp_path):
+    grid = {"model": "vms", "eps": 0.01, "energy": [0.5, 0.99999], "R": 2}
+    runs = run_here(tmp_path, study(grid))
+    assert runs["energy"].dropna().tolist() == [0.99999]
+    assert "not above R: 1 of the points" in (tmp_path / "results/tiny/summary.md").read_text()
+
+
+def test_a_pod_alone_has_a_curve_for_each_basis(tmp_path, monkeypatch):
+    np.save(tmp_path / "u.npy", np.random.default_rng(0).random((6, 9)))
+    settings = {
+        "name": "alone",
+        "problem": {"mesh": box(2, 2)},
+        "dns": {"snapshots": "u.npy"},
+        "sweeps": {"s": {"model": "galerkin", "r": [1, 2, 3], "center": [True, False]}},
+    }
+    drawn = {}
+    monkeypatch.setattr(style, "save", lambda figure, paths: drawn.update({paths[0].stem: figure}))
+    run_here(tmp_path, settings, figures=True)
+    curves = drawn["s_error_r"].axes[0].lines
+    assert [list(curve.get_xdata()) for curve in curves] == [[1, 2, 3], [1, 2, 3]]

@@ -22,6 +22,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all."""
     words = sorted(known)
     same_letters = [other for other in words if other.lower() == word.lower()]
-    if near := same_letters or get_close_matches(word, words, n=1):
+    near = same_letters or get_close_matches(word, words, n=1)
+    if near:
         return f"Did you mean '{near[0]}'?"
     return f"Known: {', '.join(words) or 'none'}."

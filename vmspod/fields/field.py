@@ -1,10 +1,9 @@
 """A formula as a function of points and times."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import chain
-from typing import Any
 
 import numpy as np
 from numpy.lib.introspect import opt_func_info
@@ -17,7 +16,8 @@ from vmspod.fields.formulas.expression import OPERATIONS, ZERO, Expression
 COORDINATES = "xyz"
 _VALUES_IN_CACHE = 20_000
 
-Operations = dict[str, Callable[..., Any]]
+Values = Array | np.floating | float  # a constant is not spread over the points
+Operations = Mapping[str, Callable[..., Values]]
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,16 @@ class Field:
     def unsteady_nodes(self) -> list[tuple[Expression, list[Expression]]]:
         """The nodes that depend on t, each with those that it is the last to use."""
         nodes = [node for node in self.expression.nodes() if "t" in node.symbols]
-        last_user = {a: node for node in nodes for a in node.arguments if "t" in a.symbols}
-        return [(n, [a for a in {*n.arguments} if last_user.get(a) is n]) for n in nodes]
+        last_user = {argument: node for node in nodes for argument in node.arguments}
+        finished: dict[Expression, list[Expression]] = {node: [] for node in nodes}
+        for node in nodes:
+            if node in last_user:
+                finished[last_user[node]].append(node)
+        return list(finished.items())
 
     @cached_property
     def fast_operations(self) -> Operations:
-        """For work that is worth the second which Numba takes to load."""
+        """With a compiled exp and tanh where NumPy's are slow. They take a second to load."""
         if not any(_slow_in_numpy(node.operation) for node, _ in self.unsteady_nodes):
             return OPERATIONS
         from vmspod.fields.formulas import fast_functions
@@ -66,7 +70,9 @@ class Field:
     @cached_property
     def coefficients(self) -> set[Expression]:
         """The steady nodes whose values are needed at each time."""
-        used = {self.expression, *(a for node, _ in self.unsteady_nodes for a in node.arguments)}
+        used = {self.expression}
+        for node, _ in self.unsteady_nodes:
+            used.update(node.arguments)
         return used.intersection(self.steady_nodes)
 
 
@@ -74,10 +80,11 @@ class Samples:
     """A field at fixed points. What does not depend on t is computed once."""
 
     def __init__(self, field: Field, points: Array, fast: bool = False) -> None:
-        self.field, self.points = field, points
+        self.field = field
+        self.points = points
         self._operations = field.fast_operations if fast else OPERATIONS
         coordinates = dict(zip(COORDINATES, points, strict=False))
-        values: dict[Expression, Any] = {}
+        values: dict[Expression, Values] = {}
         with np.errstate(all="ignore"):
             for node in field.steady_nodes:
                 values[node] = _value(node, values, coordinates, OPERATIONS)
@@ -92,7 +99,8 @@ class Samples:
         return chain.from_iterable(self._batches(times))
 
     def _batches(self, times: Array) -> Iterator[Array]:
-        count, values = self.points.shape[1], dict(self._coefficients)
+        count = self.points.shape[1]
+        values = dict(self._coefficients)
         for some in slices(len(times), max(1, _VALUES_IN_CACHE // max(count, 1))):
             symbols = {"t": times[some, None]}
             with np.errstate(all="ignore"):
@@ -100,8 +108,9 @@ class Samples:
                     values[node] = _value(node, values, symbols, self._operations)
                     for argument in finished:
                         del values[argument]
-            batch, shape = values[self.field.expression], (some.stop - some.start, count)
-            if np.shape(batch) != shape:
+            batch = np.asarray(values[self.field.expression])
+            shape = (some.stop - some.start, count)
+            if batch.shape != shape:
                 batch = np.broadcast_to(batch, shape).copy()
             if not np.isfinite(batch).all():
                 raise self._not_finite(batch, times[some])
@@ -110,7 +119,8 @@ class Samples:
     def _not_finite(self, values: Array, times: Array) -> VmspodError:
         n, i = np.argwhere(~np.isfinite(values))[0]
         place = [f"{x} = {v:g}" for x, v in zip(COORDINATES, self.points[:, i], strict=False)]
-        place += [f"t = {times[n]:g}"] * (not self.field.steady)
+        if not self.field.steady:
+            place.append(f"t = {times[n]:g}")
         kind = "NaN" if np.isnan(values[n, i]) else "infinite"
         return VmspodError(f"{self.field.label}: the value is {kind} at {', '.join(place)}")
 
@@ -120,7 +130,7 @@ class Samples:
         It is finite only if f is analytic in that disc: no jump, kink or pole lies there.
         """
         values = dict(self._coefficients)
-        radii: dict[Expression, Any] = {}
+        radii: dict[Expression, Values] = {}
         with np.errstate(all="ignore"):
             for node, finished in self.field.unsteady_nodes:
                 values[node] = _value(node, values, {"t": np.float64(centre)}, self._operations)
@@ -138,8 +148,12 @@ class Samples:
 
 
 def _value(
-    node: Expression, values: dict[Expression, Any], symbols: dict[str, Any], operations: Operations
-) -> Any:
+    node: Expression,
+    values: Mapping[Expression, Values],
+    symbols: Mapping[str, Values],
+    operations: Operations,
+) -> Values:
+    """The value of a node, from the `values` of its arguments."""
     if node.operation == "number":
         return np.float64(node.value)
     if node.operation == "symbol":

@@ -10,6 +10,7 @@ from vmspod.planning.names import StoreNames
 from vmspod.planning.plan import Plan
 from vmspod.planning.schedule import Schedule
 from vmspod.planning.series import varied
+from vmspod.planning.sharing import Sharing
 
 _MOST_CASES = 40
 
@@ -25,6 +26,9 @@ def describe(plan: Plan) -> str:
     jobs = Schedule(plan).all
     memory = max(resources.memory_mb(plan, job) for job in jobs)
     disk = sum(resources.disk_mb(plan, job) for job in jobs if isinstance(job, DnsJob | PodJob))
+    sharing = Sharing(plan)
+    shared = {integrals for job in jobs for integrals in sharing.read_by(job)}
+    disk += sum(resources.disk_mb(plan, job) for job in shared)
     lines.append(f"Memory: up to {_size(memory)} for one job. Disk: about {_size(disk)} of cache.")
     return "\n".join(lines + _rank_warning(plan))
 

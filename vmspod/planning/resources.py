@@ -8,6 +8,7 @@ from vmspod.planning.jobs import (
     DnsJob,
     FamilyJob,
     FitJob,
+    IntegralsJob,
     Job,
     PodJob,
     ProjectionJob,
@@ -136,8 +137,11 @@ def memory_mb(plan: Plan, job: Job) -> int:
     return _PYTHON_MB + ceil(needed)
 
 
-def disk_mb(plan: Plan, job: DnsJob | PodJob) -> float:
-    """The size of a DNS store, or a guess at that of a POD store, whose rank is not known yet."""
+def disk_mb(plan: Plan, job: DnsJob | PodJob | IntegralsJob) -> float:
+    """The size of a DNS store, or a guess at that of another, whose rank is not known yet."""
+    if isinstance(job, IntegralsJob):
+        extent = _Extent.of(plan, job.case)
+        return extent.vector_mb * min(extent.snapshots, _ASSUMED_RANK)
     if isinstance(job, DnsJob):
         extent = _Extent.of(plan, job.case)
         arrays = 1 if plan.study.problem.equation == "transport" else 2

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmspod.study.columns import OPTIONS, POD_KEYS
+from vmspod.study.columns import OPTIONS, POD_KEYS, SCALES
 from vmspod.study.grid import DnsSettings
 from vmspod.study.values import TUNED
 
@@ -33,8 +33,8 @@ def as_asked(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     asked = rows[list(keys)].astype(object)
     tuned_keys = rows["tuned"].fillna("").astype(str).str.split().tolist()
     for key in keys:
-        if f"{key}_scale" in rows:
-            asked.loc[rows[f"{key}_scale"].notna(), key] = None
+        if key in SCALES and SCALES[key] in rows:
+            asked.loc[rows[SCALES[key]].notna(), key] = None
         is_tuned = np.array([key in names for names in tuned_keys], bool)
         asked.loc[is_tuned, key] = TUNED
     return asked.where(asked.notna(), None)

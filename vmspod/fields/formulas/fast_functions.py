@@ -6,7 +6,6 @@ which is most of what a load costs.
 
 from collections.abc import Callable
 from math import copysign, factorial, log
-from typing import Any
 
 import numpy as np
 
@@ -15,9 +14,12 @@ from vmspod.common.compiling import compiled
 from vmspod.fields.formulas import expression
 
 # log 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
-_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_LOG2_HIGH = 0.6931471803691238
+_LOG2_LOW = 1.9082149292705877e-10
 _TAYLOR = tuple((1 / factorial(n), 1 / factorial(n + 1)) for n in range(12, 0, -2))
-_EXP_SETTLES, _TANH_SETTLES = 750.0, 20.0  # beyond these, the values do not change
+# Beyond these arguments, the values do not change.
+_EXP_SETTLES = 750.0
+_TANH_SETTLES = 20.0
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _compiled = compiled(**_OPTIONS)
@@ -28,21 +30,27 @@ _compiled_on_import = compiled("void(f8[::1], f8[::1])", **_OPTIONS)  # so forks
 def _reduced(x: float) -> tuple[float, float]:
     """The integer k and the small m in exp x = 2^k (1 + m)."""
     k = np.rint(x * (1 / log(2)))
-    z, total = x - k * _LOG2_HIGH - k * _LOG2_LOW, 0.0
+    z = x - k * _LOG2_HIGH - k * _LOG2_LOW
+    total = 0.0
     for even, odd in _TAYLOR:  # two terms at a time, which halves the chain of waiting
         total = total * (z * z) + (even + odd * z)
     return k, z + z * z * total
 
 
 @_compiled
-def _power_of_two(k: float) -> Any:
+def _power_of_two(k: float) -> np.floating:
     """Adding 2^52 leaves the biased exponent in the lowest bits, from where it is shifted."""
     return np.int64(np.float64(k + (2.0**52 + 1023)).view(np.int64) << 52).view(np.float64)
 
 
 @_compiled
 def _capped(x: float, most: float) -> float:
-    return most if x > most else -most if x < -most else x  # NaN passes
+    """x, cut to [-most, most]. NaN passes."""
+    if x > most:
+        return most
+    if x < -most:
+        return -most
+    return x
 
 
 @_compiled_on_import
@@ -61,9 +69,10 @@ def _tanh(x: Array, values: Array) -> None:
         values[i] = copysign(growth / (growth + 2), x[i])
 
 
-def _elementwise(loop: Callable[[Array, Array], None]) -> Callable[[Any], Array]:
-    def function(x: Any) -> Array:
-        loop(np.ravel(x), (values := np.empty(np.shape(x))).reshape(-1))
+def _elementwise(loop: Callable[[Array, Array], None]) -> Callable[[Array], Array]:
+    def function(x: Array) -> Array:
+        values = np.empty(np.shape(x))
+        loop(np.ravel(x), values.reshape(-1))
         return values
 
     return function

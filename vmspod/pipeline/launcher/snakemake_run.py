@@ -33,6 +33,10 @@ def run_snakemake(study: Path, arguments: list[str], lists_only: bool) -> int:
     options.configfile = [plan_path(plan)]
     options.config = None
     options.report_after_run = bool(options.report) and not options.dryrun
+    is_local = options.executor in (None, "local") and not options.profile
+    if is_local and not any(word.startswith("--max-jobs-per") for word in arguments):
+        # The default limit is for a scheduler's sake, and its timer delays the exit by a second.
+        options.max_jobs_per_timespan = None
 
     started = time.time()
     with calm_terminal(show_routine=options.dryrun or options.verbose or options.printshellcmds):

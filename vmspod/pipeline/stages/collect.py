@@ -37,12 +37,14 @@ def run(schedule: Schedule, cache: Cache) -> None:
     write_csv(spectrum_frame(plan, cache), outputs.spectrum)
     rates = _write_rates(outputs, cache, runs)
     remarks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
+    remarks.append(_skipped_points(plan, runs))
     if plan.study.output.published:
         path = plan.folder / plan.study.output.published
         published = read_published(path, plan.study.problem.parameters, plan.study.sweeps)
-        table = comparison_table(published, runs, rates, plan.study.problem.parameters)
+        described = _with_shared_keys(runs, plan)
+        table = comparison_table(published, described, rates, plan.study.problem.parameters)
         write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
-        remarks.append(comparison_text(published, table, runs, plan.case_keys))
+        remarks.append(comparison_text(published, table, described, plan.case_keys))
     write_text(outputs.settings, _settings(plan, cache))
     write_text(outputs.summary, summary_text(plan, summarized, list(filter(None, remarks))))
 
@@ -53,6 +55,21 @@ def _with_ranks(runs: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     if column not in runs:
         return runs
     return runs.assign(rank=runs[column].fillna(runs["rank"]))
+
+
+def _with_shared_keys(runs: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """The runs, with a column for each setting and parameter that all of them share too."""
+    point = plan.points[0]
+    shared = vars(point.pod) | point.case.values
+    return runs.assign(**{key: value for key, value in shared.items() if key not in runs})
+
+
+def _skipped_points(plan: Plan, runs: pd.DataFrame) -> str | None:
+    """A remark on the points whose r, once `energy` has chosen it, is not above their R."""
+    skipped = sum(map(len, plan.sweeps.values())) - runs["sweep"].count()
+    if skipped <= 0 or not any(point.run.size.energy for point in plan.swept):
+        return None
+    return f"Skipped, since `energy` gives an r that is not above R: {skipped} of the points."
 
 
 def _write_rates(outputs: Outputs, cache: Cache, runs: pd.DataFrame) -> pd.DataFrame:

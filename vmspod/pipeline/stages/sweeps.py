@@ -19,11 +19,14 @@ def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
     rows = runs[runs["sweep"] == name]
     dns = runs[runs["sweep"].isna()].merge(rows[plan.case_keys].drop_duplicates())
     points = plan.sweeps[name]
+    keys = varied(points)
+    if not plan.study.has_equation:  # a point then has every r, unless it names one
+        keys = ["r", *(key for key in keys if key in columns.POD_KEYS)]
     return Sweep(
         name=name,
         rows=rows,
         dns=dns,
-        varied=varied(points) if plan.study.has_equation else ["r"],
+        varied=keys,
         case_keys=plan.case_keys,
         parameters=list(plan.study.problem.parameters),
         statistics=columns.telling_statistics(plan.quantity_kinds),

@@ -1,4 +1,7 @@
-"""The reduced models that a study can name. To add one, write a file like these and list it."""
+"""The reduced models that a study can name.
+
+To add one, write a file like these, and list it here and in the `models` of each equation it suits.
+"""
 
 from vmspod.reduction.closures.base import Closure
 from vmspod.reduction.closures.filter import FILTER

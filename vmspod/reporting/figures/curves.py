@@ -70,7 +70,8 @@ def regression_figure(sweep: Sweep, key: str) -> Figure:
     Only a series in which that term dominates gets a regression and the theory's slope.
     """
     rows = sweep.with_numbers_for(key)
-    quantity, against = rates.measure(rows, key), rates.AGAINST[key]
+    quantity = rates.measure(rows, key)
+    against = rates.AGAINST[key]
     if against in rows:  # runs above the rank have no tail
         rows = rows[rows[against] > 0]
     rows = rows[rows[quantity] > 0]
@@ -199,11 +200,8 @@ def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str
     if error == "error_dns" and key == "r" and one_basis:
         best = rows.groupby("r")["error_projection"].first()
         ax.plot(best.index.astype(float), best, ":", label="projection", **grey)
-    if (
-        error == "error_dns"
-        and key in ["eps", *sweep.parameters]
-        and len(trained := rows[rows["split"] == "training"]) < len(rows)
-    ):
+    trained = rows[rows["split"] == "training"]
+    if error == "error_dns" and key in ["eps", *sweep.parameters] and len(trained) < len(rows):
         for value in trained[key].unique():
             ax.axvline(value, linestyle=":", label="training case", **grey)
 

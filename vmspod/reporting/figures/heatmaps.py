@@ -29,7 +29,8 @@ _OPTIMUM: dict[str, Any] = {
 
 def sweep_heatmaps(sweep: Sweep) -> Figure:
     """The error over R and alpha, with a panel for each value of the sweep's other keys."""
-    error, maps = sweep.error, []
+    error = sweep.error
+    maps = []
     keys = sweep.others("model", "R", "alpha", "alpha_scale")
     if "mean_term" in sweep.rows and "mean_term" not in keys:
         keys.append("mean_term")
@@ -143,7 +144,8 @@ def _curve(ax: Axes, landscape: Landscape) -> None:
 
 
 def _surface(figure: Figure, ax: Axes, landscape: Landscape) -> None:
-    *_, x, y = names = list(landscape.axes)
+    names = list(landscape.axes)
+    x, y = names[-2:]
     errors = landscape.errors.min(axis=tuple(range(len(names) - 2)))
     # The valley is what matters, so the colours stop at ten times the optimum.
     highest = min(float(errors[np.isfinite(errors)].max()), 10 * landscape.lowest)

@@ -146,7 +146,8 @@ def save(figure: Figure, paths: list[Path]) -> None:
     # On one canvas, the layout and the PNG share their measurements of the text.
     FigureCanvasAgg(figure)
     # With a layout engine, each format would be laid out again and drawn twice.
-    if engine := figure.get_layout_engine():
+    engine = figure.get_layout_engine()
+    if engine is not None:
         engine.execute(figure)
     figure.set_layout_engine(None)
     for path in paths:
