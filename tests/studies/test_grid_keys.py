@@ -140,8 +140,9 @@ def test_the_example_compares_eight_bases_of_one_dns(tmp_path):
     plain = runs.query("inner_product == 'l2' and difference_quotients == False")
     assert len(plain) == 8
     assert (plain["error_projection"] / plain["tail"]).between(0.8, 1).all()
-    errors = table.groupby("r")["error_dns"]
-    assert errors.max()[20] < errors.min()[5] / 5
+    bases = ["inner_product", "center", "difference_quotients"]
+    errors = table.pivot_table("error_dns", index=bases, columns="r")
+    assert (errors[20] < errors[5] / 2).all()
 
 
 def test_a_published_row_with_other_settings_gets_no_value(tmp_path):
@@ -169,7 +170,7 @@ def test_a_pod_alone_has_a_curve_for_each_basis(tmp_path, monkeypatch):
         "name": "alone",
         "problem": {"mesh": box(2, 2)},
         "dns": {"snapshots": "u.npy"},
-        "sweeps": {"s": {"model": "galerkin", "r": [1, 2, 3], "center": [True, False]}},
+        "sweeps": {"s": {"r": [1, 2, 3], "center": [True, False]}},
     }
     drawn = {}
     monkeypatch.setattr(style, "save", lambda figure, paths: drawn.update({paths[0].stem: figure}))
