@@ -51,6 +51,7 @@ def test_a_refused_lock_leaves_the_run_unguarded(code, tmp_path, monkeypatch):
         assert not file.closed
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 @pytest.mark.parametrize("code", [ENOTSUPP, errno.ENOLCK])
 def test_fields_are_written_and_read_where_flock_fails(code, folder, tmp_path):
@@ -77,6 +78,7 @@ def test_fields_are_written_and_read_where_flock_fails(code, folder, tmp_path):
     assert len(list(folder.glob("results/cache/pod/*.zarr"))) == 2
 
 
+@pytest.mark.slow
 def test_a_read_only_installation_and_home(site_packages, folder, tmp_path):
     home = tmp_path / "home"
     home.mkdir()
@@ -122,6 +124,7 @@ esac
     return packages
 
 
+@pytest.mark.slow
 def test_jobs_run_in_a_conda_environment_that_nothing_hides(site_packages, folder, tmp_path):
     packages = stand_in_for_conda(tmp_path / "conda")
     assert not [*packages.glob("*snakemake*"), *packages.glob("*vmspod*")]

@@ -190,6 +190,7 @@ def test_an_interrupted_dns_resumes_before_and_after_its_first_snapshot(
     np.testing.assert_allclose(Store(store).read("snapshots"), expected, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_small_cylinder_matches_a_separate_solver(tmp_path):
     for name in ("cylinder_small.yaml", "cylinder_coarse.msh"):
         shutil.copy(DATA / name, tmp_path)

@@ -53,6 +53,7 @@ def test_the_tables_are_those_of_projections(name, tmp_path, monkeypatch, any_bu
         pd.testing.assert_frame_equal(found, wanted, rtol=1e-6, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [

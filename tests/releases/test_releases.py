@@ -129,6 +129,7 @@ def test_a_cold_run_gives_the_recorded_names_and_values(folder, recorded):
     assert_models_match(folder)
 
 
+@pytest.mark.slow
 def test_the_workflow_too_keeps_the_dns_and_pod(release, tmp_path):
     folder = shutil.copytree(release / "trained", tmp_path / "trained")
     before = writing_times(folder)
@@ -137,6 +138,7 @@ def test_the_workflow_too_keeps_the_dns_and_pod(release, tmp_path):
     assert_tables_match(folder, release / "trained")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study_file", EXAMPLE_STORES)
 def test_examples_keep_their_store_names(study_file, release, tmp_path):
     folder = shutil.copytree(release / "examples", tmp_path / "examples")

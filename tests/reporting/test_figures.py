@@ -25,6 +25,7 @@ def test_the_paper_gets_the_figures_that_say_something_and_the_others_on_request
     assert "table1_full_regression_r" in [figure.name for figure in outputs.figures]
 
 
+@pytest.mark.slow
 def test_a_figure_on_request_is_a_target_and_goes_when_the_study_changes(tmp_path):
     target = "results/tiny/figures/s_regression_r.pdf"
     grid = VMS | {"r": [2, 3, 4], "R": 1}

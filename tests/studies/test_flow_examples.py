@@ -1,9 +1,12 @@
 """The examples of Burgers and Navier-Stokes."""
 
+import pytest
+
 from tests.support import DATA, ROOT, run_here
 from vmspod.study.reading import merged, read_settings
 
 
+@pytest.mark.slow
 def test_tuning_on_burgers_does_as_well_as_a_separate_solver_did(tmp_path):
     burgers = read_settings(ROOT / "config/burgers.yaml")
     runs = run_here(tmp_path, merged(burgers, {"sweeps": {"closures": {"r": 10}}}))

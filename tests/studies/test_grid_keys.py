@@ -20,6 +20,7 @@ def stores(folder, kind):
     return {path.name for path in (folder / "results/cache" / kind).glob("*.zarr")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("section", "axes", "grid", "train"),
     [
@@ -107,6 +108,7 @@ def test_each_series_is_held_against_the_order_of_its_own_settings(tmp_path):
     assert rates["slope"].item() == pytest.approx(2, abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["center", "energy", "degree", "ridge"])
 def test_a_parameter_with_the_name_of_a_grid_key_is_like_any_other(tmp_path, name, monkeypatch):
     monkeypatch.setattr(style, "save", lambda figure, paths: None)

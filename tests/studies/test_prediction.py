@@ -147,6 +147,7 @@ def test_many_eps_without_a_dns_equal_single_runs_with_one(
     np.testing.assert_allclose(probes[probes["eps"] == values[37]]["u"], shown["u"], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_rates_stand_beside_the_theory(tmp_path):
     def rate(exact, **keys):
         run_here(

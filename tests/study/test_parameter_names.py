@@ -81,6 +81,7 @@ def test_a_varied_parameter_keeps_its_column_and_the_result_gets_another(name, t
     assert warning in (found / "summary.md").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["caveat", "difference_to_next"])
 @pytest.mark.parametrize("problem", [{}, {"exact": None, "forcing": "x"}], ids=["errors", "levels"])
 def test_rates_are_fitted_for_a_parameter_with_the_name_of_their_column(

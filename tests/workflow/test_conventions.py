@@ -31,6 +31,7 @@ def write_study(folder, **changes):
     write(folder, STUDY | changes, "tiny.yaml")
 
 
+@pytest.mark.slow
 def test_lint_is_clean(tmp_path):
     output = command(tmp_path, "snakemake", "--lint", "--snakefile", ROOT / "Snakefile")
     assert "in a good condition" in output
@@ -85,6 +86,7 @@ use rule * from rom
     assert "Nothing to be done" in command(tmp_path, "snakemake", "--dry-run", "grid")
 
 
+@pytest.mark.slow
 def test_every_job_has_a_log_and_requests_that_grow(tmp_path):
     tuned = {"model": "vms", "eps": 0.001, "r": 3, "R": 1, "alpha": "tuned"}
     predicted = {"model": "fitted", "eps": [0.002, 0.003], "r": 3, "ridge": 1, "reference": False}

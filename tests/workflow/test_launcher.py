@@ -14,6 +14,7 @@ RUN = ["vmspod", "run", "study.yaml", "-c1"]
 SNAKEMAKE = ["snakemake", "-s", ROOT / "Snakefile", "-c1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "override",
     [
@@ -84,6 +85,7 @@ def test_a_misspelt_target_gets_a_suggestion(program, tmp_path):
     assert "'dns'" not in printed and "Exception" not in printed
 
 
+@pytest.mark.slow
 class TestInALockedFolder:
     @pytest.fixture
     def folder(self, tmp_path):
@@ -114,7 +116,6 @@ use rule * from rom
     def test_a_listing_is_not(self, folder, option):
         assert "dns" in command(folder, *RUN, option)
 
-    @pytest.mark.slow
     def test_nor_is_the_snakemake_around_a_clusters_job(self, folder):
         listing = command(folder, *RUN, "--dry-run", "dns")
         store = re.search(r"output: (results/cache/dns/.*)", listing)[1]

@@ -91,6 +91,7 @@ def test_a_changed_study_removes_its_points_but_no_file_of_the_users(folder):
     assert point_files(folder) == {own}
 
 
+@pytest.mark.slow
 def test_one_job_writes_a_batch_and_a_deleted_file_comes_back(folder):
     run_here(folder, study(GRID))
     assert rules_in(command(folder, *RUN, "points", "--verbose")).count("write_points") == 1
@@ -101,6 +102,7 @@ def test_one_job_writes_a_batch_and_a_deleted_file_comes_back(folder):
     assert len(point_files(folder)) == 6
 
 
+@pytest.mark.slow
 def test_a_single_point_gets_a_projection_only_if_the_study_has_none_for_it(folder):
     runs = run_here(folder, study(GRID))
     names = ["eps_1e-2_r_3_R_1_alpha_.5", "eps_0.01_r_6_R_2_alpha_1", "eps_0.3_r_3_R_0_alpha_0"]

@@ -112,6 +112,7 @@ def test_snakemake_refuses_bad_input_too(tmp_path):
     assert re.search(r"study.yaml: name: duplicate key", printed)
 
 
+@pytest.mark.slow
 class TestWhatReruns:
     """Snakemake counts the jobs, after one real run."""
 
@@ -154,7 +155,6 @@ class TestWhatReruns:
         write(folder, self.settings(**changes))
         assert planned_jobs(folder) == expected
 
-    @pytest.mark.slow
     def test_deleted_plans_rerun_nothing(self, folder):
         shutil.rmtree(folder / "results/cache/plans")
         assert "Nothing to be done" in command(folder, "vmspod", "run", "study.yaml", "tables")
@@ -164,7 +164,6 @@ class TestWhatReruns:
         record.unlink()
         assert "rule tabulate" in command(folder, "vmspod", "run", "study.yaml", "s", "-n")
 
-    @pytest.mark.slow
     def test_a_reworded_rule_repeats_no_dns(self, folder, tmp_path):
         workflow = shutil.copytree(ROOT / "workflow", tmp_path / "workflow")
         rule = workflow / "rules/dns.smk"
@@ -173,12 +172,10 @@ class TestWhatReruns:
         assert "Nothing to be done" in command(folder, "vmspod", *words)
         assert "rule solve_dns" in command(folder, "vmspod", *words, "--rerun-triggers", "code")
 
-    @pytest.mark.slow
     def test_changed_bytes_in_the_mesh(self, folder):
         np.save(folder / "p.npy", np.load(folder / "p.npy") * 1.01)
         assert planned_jobs(folder) == self.EVERYTHING
 
-    @pytest.mark.slow
     def test_switching_back_without_snakemakes_records(self, folder):
         runs = folder / "results/tiny/runs.csv"
         first = runs.read_text()
