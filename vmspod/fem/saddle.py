@@ -16,8 +16,8 @@ _PIVOT_THRESHOLD = 1e-3
 class SaddleSolver:
     """The factors for A = `matrix` and B = `constraint`, which must have full row rank.
 
-    The unknowns (u, p) are eliminated in the order of their `ranks`. A `rough` solver is quicker,
-    and right to about six digits.
+    The unknowns (u, p) are eliminated in the order of their `ranks`. A `rough` solver works in
+    single precision, which takes less time and half the memory.
     """
 
     def __init__(self, matrix: Sparse, constraint: Sparse, ranks: Array, rough: bool) -> None:
@@ -31,6 +31,8 @@ class SaddleSolver:
         whole = sp.diags(self._scales) @ whole @ sp.diags(self._scales)
         self._order = np.argsort(ranks, kind="stable")
         transpose = whole[self._order][:, self._order].T.tocsc()
+        if rough:
+            transpose = transpose.astype(np.float32)
         try:
             lu = splu(transpose, "NATURAL", _PIVOT_THRESHOLD, options={"SymmetricMode": True})
         except RuntimeError:

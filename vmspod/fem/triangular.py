@@ -14,8 +14,8 @@ from vmspod.common.compiling import compiled
 class RoughFactors:
     """A matrix's LU factors in single precision.
 
-    They are made from SuperLU's factors of its transpose. SuperLU stores those by columns, which
-    are the rows that a solve reads.
+    They are SuperLU's factors of its transpose, which must be in single precision. SuperLU stores
+    those by columns, which are the rows that a solve reads.
     """
 
     def __init__(self, of_transpose: SuperLU) -> None:
@@ -25,7 +25,7 @@ class RoughFactors:
         self._upper = _compact(of_transpose.L)
 
     def solve(self, right_side: Array) -> Array:
-        """x in matrix @ x = right_side, to about six digits."""
+        """x in matrix @ x = right_side, to a few digits."""
         x = right_side.take(self._rows)
         _substitute(*self._lower, x, True)
         _substitute(*self._upper, x, False)
@@ -40,9 +40,9 @@ def _compact(triangle: Sparse) -> tuple[Indices, Indices, Array, Array]:
     index_type = np.uint16 if triangle.shape[0] <= 2**16 else np.uint32
     return (
         triangle.indptr.astype(np.uint32),
-        triangle.indices.astype(index_type),
-        triangle.data.astype(np.float32),
-        triangle.diagonal(),
+        triangle.indices.view(np.uint32).astype(index_type, copy=False),
+        triangle.data,
+        triangle.diagonal().astype(float),
     )
 
 

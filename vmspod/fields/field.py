@@ -43,6 +43,11 @@ class Field:
         """Values at one time, at `points` (dimension, ...) of any shape."""
         return self(points.reshape(len(points), -1), np.array([time])).reshape(points.shape[1:])
 
+    def in_time(self, times: Array) -> Array:
+        """The values (times) of a field that depends on t alone."""
+        no_coordinates = np.zeros((0, 1))
+        return self(no_coordinates, times)[:, 0]
+
     @cached_property
     def steady_nodes(self) -> list[Expression]:
         return [node for node in self.expression.nodes() if "t" not in node.symbols]

@@ -201,6 +201,4 @@ class Transport(Equation):
 
 def _in_time(g: Expression, times: Array) -> Array:
     """The values of a formula in t alone."""
-    factor = Field(g, "problem (a coefficient's factor in time)")
-    no_coordinates = np.zeros((0, 1))
-    return factor(no_coordinates, times)[:, 0]
+    return Field(g, "problem (a coefficient's factor in time)").in_time(times)

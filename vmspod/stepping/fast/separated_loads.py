@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.common.arrays import Array, largest, slices
+from vmspod.common.arrays import largest, slices
 from vmspod.fields.field import Field, Samples
 from vmspod.fields.formulas.expression import Expression
 from vmspod.fields.formulas.separation import Separated, separated
@@ -49,7 +49,7 @@ def separated_panels(
     for steps in slices(clock.steps + 1, _LONGEST, 1):
         if steps.stop > first_step:
             times = clock.times_of(np.arange(steps.start, steps.stop))
-            weights = np.column_stack([_in_time(factor, times) for factor in factors.values()])
+            weights = np.column_stack([factor.in_time(times) for factor in factors.values()])
             yield Panel(steps, weights, vectors.copy())
 
 
@@ -64,7 +64,7 @@ def rough_steps(load: Load, clock: Clock) -> np.ndarray:
     if terms is None:
         return rough
     for factor in _factors(terms).values():
-        values = _in_time(factor, clock.times[1:])
+        values = factor.in_time(clock.times[1:])
         differences = np.diff(values, DEGREE + 1)
         rough[DEGREE + 2 :] |= np.abs(differences) > _SMOOTH * largest(values)
     return rough
@@ -73,9 +73,3 @@ def rough_steps(load: Load, clock: Clock) -> np.ndarray:
 def _factors(terms: dict[Field, Separated]) -> dict[Expression, Field]:
     """Each distinct g_k as a field, with the label of a formula that it comes from."""
     return {g: replace(field, expression=g) for field in terms for g in terms[field]}
-
-
-def _in_time(factor: Field, times: Array) -> Array:
-    """The values (times) of a field that depends on t alone."""
-    no_coordinates = np.zeros((0, 1))
-    return factor(no_coordinates, times)[:, 0]
