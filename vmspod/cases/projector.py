@@ -68,9 +68,8 @@ class Projector:
         system = self._setup.system(case)
         self._setup.check_shared_basis(system, self._pod.training)
         clock = plan.clock(case)
-        lifted = self._integrals.lifting(case, system)
-        panels = self._integrals.panels(case, system)
-        space = ReducedSpace(self.basis.modes, lifted.plus(self.basis.mean), clock, panels)
+        offset = self._integrals.lifting(case, system).plus(self.basis.mean)
+        space = ReducedSpace(self.basis.modes, offset, clock, self._integrals.panels(case, system))
 
         # The bound is on the distance from vmspod's own Galerkin DNS, whose start must be known.
         own_dns = case.dns.stabilization == "none" and plan.study.dns.snapshots is None
@@ -81,6 +80,8 @@ class Projector:
 
         outputs = []
         if plan.quantities:
+            # The offset less ū. The lifting itself is not kept, since it can take 500 MB.
+            lifted = Offset(offset.amplitudes[:, :-1], offset.shapes[:-1])
             run = Discretization(system.form(case.dns.stabilization), clock, lifted)
             outputs = outputs_of(plan, system, run)
             model = replace(model, quantities=Readings.of_outputs(outputs, space))
