@@ -75,6 +75,7 @@ class ResidualBuilder:
             products = weighted @ panel.vectors.T
             self._cross[rows] = panel.weights @ self._against_images(weighted)
             self._square[rows] = dot_rows(panel.weights @ products, panel.weights)
+            del weighted  # before the next panel is made
             yield panel
 
     def finish(self) -> Residual:
@@ -100,6 +101,12 @@ class ResidualBuilder:
         """Products (vectors, i) with each z_i. On a large mesh the z_i are not stored."""
         if self._kept_images is not None:
             return vectors @ self._kept_images.T
-        # v·(A ψ) = (Aᵀv)·ψ
-        by_matrix = [apply(matrix.T, vectors) for matrix in self._matrices]
-        return np.hstack([v @ functions.T for functions in self._functions for v in by_matrix])
+        modes, shapes = self._functions
+        on_modes = []
+        on_shapes = []
+        for matrix in self._matrices:
+            transposed = apply(matrix.T, vectors)  # v·(A ψ) = (Aᵀv)·ψ
+            on_modes.append(transposed @ modes.T)
+            on_shapes.append(transposed @ shapes.T)
+            del transposed  # before the next is made
+        return np.hstack([*on_modes, *on_shapes])
