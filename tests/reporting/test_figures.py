@@ -1,5 +1,8 @@
 """Which figures a study gets, and that they can be read in print."""
 
+from itertools import pairwise
+
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.text import Text
@@ -8,7 +11,10 @@ from tests.reporting.sweeps import LIKE_THE_PAPER, VMS
 from tests.support import ROOT, command, run_here, study, write
 from vmspod.cases.loading import load_study
 from vmspod.planning.outputs import Outputs
+from vmspod.reduction.closures.base import zero_and_decades
 from vmspod.reporting.figures import style
+from vmspod.reporting.figures.heatmaps import Landscape, tuning_figure
+from vmspod.reporting.figures.quantities import Curves, over_time_figure
 
 
 def test_the_paper_gets_the_figures_that_say_something_and_the_others_on_request(tmp_path):
@@ -91,3 +97,22 @@ def test_tables_and_figures_cope_with_runs_above_the_rank(tmp_path, monkeypatch)
     assert pd.read_csv(results / "comparison.csv")["computed"].isna().all()
     for name in sweeps:
         assert "above the rank" in (results / f"tables/{name}.tex").read_text()
+
+
+def test_the_ticks_of_a_tuning_over_many_decades_do_not_overlap():
+    style.use()
+    ridges = zero_and_decades(1.0, -12, 2)
+    landscape = Landscape("", {"ridge": ridges}, 1 + ridges, {"ridge": 0.0}, 1.0, None, [])
+    figure = tuning_figure([landscape, landscape])
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) > 3
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_a_conserved_quantity_is_drawn_as_a_constant():
+    times = np.linspace(0, 1, 5)
+    run = Curves("DNS", True, times, {"amount": -3 + 1e-13 * times, "drag": 3 + 1e-4 * times})
+    amount, drag = over_time_figure([run], None).axes
+    assert amount.get_ylim() == pytest.approx((-3.03, -2.97))
+    assert np.ptp(drag.get_ylim()) < 2e-4

@@ -1,7 +1,7 @@
 """The error over (R, alpha): on a sweep's grid, and on the grid that tuning searched."""
 
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, floor
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from vmspod.reporting.sweep import Sweep, groups
 
 _COLOURS = "mako_r"
 _NUMBERS_ACROSS = 12  # this many fit side by side in a figure
+_MOST_POWERS = 5  # of ten, on an axis
 _OPTIMUM: dict[str, Any] = {
     "marker": "*",
     "markersize": 12,
@@ -176,9 +177,10 @@ def _axis(ax: Axes, which: str, landscape: Landscape, name: str) -> None:
         return
     ax.set(**{f"{which}scale": "log"})
     candidates = landscape.axes[name]
-    powers = range(
-        int(np.ceil(np.log10(1.5 * candidates[1]))), int(np.floor(np.log10(candidates[-1]))) + 1
-    )
+    lowest = ceil(np.log10(1.5 * candidates[1]))
+    highest = floor(np.log10(candidates[-1]))
+    step = ceil((highest + 1 - lowest) / _MOST_POWERS) or 1
+    powers = range(lowest + step - 1, highest + 1, step)
     ticks = [float(landscape.position(name, 0.0)), *(10.0**power for power in powers)]
     axis.set_ticks(ticks, ["0", *(f"$10^{{{power}}}$" for power in powers)])
     axis.set_ticks([], minor=True)

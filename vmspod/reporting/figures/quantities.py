@@ -8,13 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vmspod.common.arrays import Array, thinned
+from vmspod.common.arrays import Array, largest, thinned
 from vmspod.reporting import labels
 from vmspod.reporting.figures import style
 from vmspod.reporting.figures.curves import plot_against, scale_x
 from vmspod.reporting.sweep import Sweep, groups
 
 _MOST_CURVES = 8
+_ROUNDING = 1e-9  # of a quantity's size
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,25 @@ def over_time_figure(
                 ax.plot(run.times, run.values[name], line, color=colour, label=run.label)
         if training_ends is not None:
             ax.axvline(training_ends, linestyle=":", color="0.35", label="end of training")
+        curves = [run.values[name] for run in shown if name in run.values]
         if logarithmic:
-            _scale_errors(ax, [run.values[name] for run in shown if name in run.values])
+            _scale_errors(ax, curves)
+        else:
+            _hide_rounding(ax, curves)
         ax.set(xlabel="$t$", ylabel=name)
         ax.grid(True)
     style.shared_legend(figure)
     drawn = len(shown) * len(shown_names)
     style.note_omissions(figure, drawn, len(runs) * len(names), "curves")
     return figure
+
+
+def _hide_rounding(ax: Axes, curves: list[Array]) -> None:
+    """A conserved quantity is drawn as a constant, and not as its last digits."""
+    values = np.concatenate([[], *curves])
+    values = values[np.isfinite(values)]
+    if len(values) and np.ptp(values) < _ROUNDING * largest(values):
+        ax.set_ylim(*sorted([0.99 * values[0], 1.01 * values[0]]))
 
 
 def _scale_errors(ax: Axes, errors: list[Array]) -> None:
