@@ -92,6 +92,7 @@ class Splitter:
                 remainders -= dot_rows(shift, shift)
                 continuous.append(Target(part.coordinates + shift, remainders))
                 errors.append(np.sqrt(squares))
+                del moments  # before the next block is read
         if quadrature is None:
             return Comparison(_joined(discrete))
         return Comparison(_joined(discrete), _joined(continuous), np.concatenate(errors))
@@ -112,8 +113,10 @@ def variation(mass: Sparse, snapshots: Callable[[], Iterable[Array]]) -> Array:
     for block in snapshots():
         total += block.sum(axis=0)
         count += len(block)
+        del block  # or the last one would stay through the second pass
     mean = total / count
-    distances = np.sqrt([z @ (mass @ z) for block in snapshots() for z in block - mean])
+    deviations = (u - mean for block in snapshots() for u in block)
+    distances = np.sqrt([z @ (mass @ z) for z in deviations])
     if distances.max() <= 1e-13 * np.sqrt(mean @ (mass @ mean)):
         return np.zeros(count)
     return distances
