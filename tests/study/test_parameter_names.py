@@ -82,6 +82,21 @@ def test_a_varied_parameter_keeps_its_column_and_the_result_gets_another(name, t
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["rom", "most_modes", "error_relative", "seconds_offline"])
+def test_the_verdict_does_not_depend_on_the_name_of_a_varied_parameter(name, tmp_path):
+    summaries = []
+    for word in ("k", name):
+        grid = {"model": "galerkin", "eps": 0.01, "r": [2, 4], word: [500, 1500]}
+        problem = {"parameters": {word: 1}, "reaction": f"{word}/1000"}
+        run_here(tmp_path, study(grid, problem=problem, output={"relative_tolerance": 0.9}))
+        summaries.append((tmp_path / "results/tiny/summary.md").read_text())
+    usual, found = (re.search("Relative tolerance.*", text)[0] for text in summaries)
+    assert "in all 2 cases" in usual
+    assert found == usual
+    assert " 500 s" not in summaries[1]  # the parameter's value, taken for the offline time
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["caveat", "difference_to_next"])
 @pytest.mark.parametrize("problem", [{}, {"exact": None, "forcing": "x"}], ids=["errors", "levels"])
 def test_rates_are_fitted_for_a_parameter_with_the_name_of_their_column(

@@ -33,7 +33,9 @@ _RELATIVE = "`error_relative` is the distance from the DNS over the DNS's variat
 def summary_text(plan: Plan, runs: pd.DataFrame, remarks: list[str]) -> str:
     """The text of summary.md, from the rows of runs.csv. `remarks` are paragraphs to end with."""
     study = plan.study
-    keys = plan.label_keys
+    names = columns.swapped_names(columns.LAST, plan.case_keys)
+    runs = runs.rename(columns=names)
+    keys = [names.get(key, key) for key in plan.label_keys]
     statistics = columns.telling_statistics(plan.quantity_kinds)
     if "extrema" in plan.measures:
         statistics = [*columns.EXTREMA, *statistics]

@@ -47,9 +47,10 @@ def verdict(roms: pd.DataFrame, keys: list[str], measure: str, tolerance: float)
     """
     rows = on_test_data(roms)
     own_keys = rom_keys(rows, keys)
+    # The cases are numbered first, since a new column can replace a parameter of the same name.
+    rows["case"] = rows.groupby(keys).ngroup() if keys else 0
     rows["rom"] = _rom_numbers(rows, own_keys)
     rows["most_modes"] = rows.groupby("rom")["r"].transform("max")
-    rows["case"] = rows.groupby(keys).ngroup() if keys else 0
     unstable = rows.loc[rows["status"] == "diverged", "rom"]
     rows = rows[rows[measure].notna()]
     if rows.empty:

@@ -11,7 +11,7 @@ from vmspod import __version__
 from vmspod.cases.cache import Cache
 from vmspod.pipeline.launcher.conda import SNAKEMAKE_VERSION
 from vmspod.pipeline.stages.frames import runs_frame, spectrum_frame
-from vmspod.pipeline.stages.sweeps import for_rates, levels_of, swapped_names, sweep_of
+from vmspod.pipeline.stages.sweeps import for_rates, levels_of, sweep_of
 from vmspod.planning.jobs import DnsJob, PodJob
 from vmspod.planning.outputs import Outputs
 from vmspod.planning.plan import Plan
@@ -84,7 +84,7 @@ def _write_rates(outputs: Outputs, cache: Cache, runs: pd.DataFrame) -> pd.DataF
         for sweep, key in outputs.levels:
             wanted.append((levels_of(sweep_of(plan, runs, sweep), differences, key), key))
     fitted = rates_table([(for_rates(sweep), key) for sweep, key in wanted])
-    rates = fitted.rename(columns=swapped_names(plan.case_keys))
+    rates = fitted.rename(columns=columns.swapped_names(columns.OF_RATES, plan.case_keys))
     if "rates" in outputs.overviews:
         tables, remark = printed_rates(fitted)
         write_table(rates, tables, outputs.overviews["rates"], remark)

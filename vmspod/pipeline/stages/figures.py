@@ -16,6 +16,7 @@ from vmspod.reduction.closures import CLOSURES
 from vmspod.reporting import labels
 from vmspod.reporting.figures import curves, heatmaps, overview, published, quantities, style
 from vmspod.reporting.sweep import Sweep
+from vmspod.study import columns
 
 Drawing = matplotlib.figure.Figure
 
@@ -114,9 +115,9 @@ class _Painter:
         )
 
     def cost(self, _: Figure) -> Drawing:
-        return overview.cost_figure(
-            runs_frame(self.schedule, self.cache), self.plan.study.output.tolerance
-        )
+        names = columns.swapped_names(columns.LAST, self.plan.case_keys)
+        runs = runs_frame(self.schedule, self.cache).rename(columns=names)
+        return overview.cost_figure(runs, self.plan.study.output.tolerance)
 
     def probes(self, _: Figure) -> Drawing:
         return overview.probes_figure(pd.read_csv(Outputs(self.plan).probes))

@@ -189,7 +189,8 @@ def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
         unused.add("h")
     optional = [name for name in [*columns.OPTIONS, *columns.WHERE_THEY_APPLY] if name in frame]
     added = [*columns.of_measures(plan.measures), *columns.statistics(plan.quantity_kinds)]
-    known = [*columns.ALWAYS, *keys, *optional, *columns.LAST]
+    last = [columns.of_result(name, plan.case_keys) for name in columns.LAST]
+    known = [*columns.ALWAYS, *keys, *optional, *last]
     others = [name for name in frame if name not in added]
     names = dict.fromkeys([*known, *others, *added])
     frame = frame.reindex(columns=[name for name in names if name not in unused])

@@ -10,9 +10,6 @@ from vmspod.reporting.rates import AGAINST
 from vmspod.reporting.sweep import Sweep
 from vmspod.study import columns
 
-# The columns that the fit of a rate reads or writes, and whose names a parameter can have
-_RATE_COLUMNS = (columns.DIFFERENCE, "slope_low", "slope_high", "caveat")
-
 
 def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
     """The sweep `name`, from rows of runs.csv that hold its runs and their DNS."""
@@ -46,7 +43,7 @@ def levels_of(sweep: Sweep, differences: pd.DataFrame, key: str) -> Sweep:
 
 def for_rates(sweep: Sweep) -> Sweep:
     """The sweep as the fit of a rate needs it, with no parameter in the column of a result."""
-    names = swapped_names(sweep.case_keys)
+    names = columns.swapped_names(columns.OF_RATES, sweep.case_keys)
     return replace(
         sweep,
         rows=sweep.rows.rename(columns=names),
@@ -55,18 +52,3 @@ def for_rates(sweep: Sweep) -> Sweep:
         case_keys=[names.get(key, key) for key in sweep.case_keys],
         parameters=[names.get(key, key) for key in sweep.parameters],
     )
-
-
-def swapped_names(case_keys: list[str]) -> dict[str, str]:
-    """Renames such as caveat to caveat_ and back, where a varied parameter is called caveat.
-
-    In the CSV files the parameter keeps its name, and the result has the underscore. The fit of a
-    rate needs them the other way round.
-    """
-    names = {}
-    for name in _RATE_COLUMNS:
-        if name in case_keys:
-            other = columns.of_result(name, case_keys)
-            names[name] = other
-            names[other] = name
-    return names
