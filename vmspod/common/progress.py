@@ -48,3 +48,4 @@ def tracked(
         yield item
         done += size(item)
         progress.reach(done)
+        del item  # it can be large, and the next is made before the name is bound again

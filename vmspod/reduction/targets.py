@@ -92,7 +92,8 @@ class Splitter:
                 remainders -= dot_rows(shift, shift)
                 continuous.append(Target(part.coordinates + shift, remainders))
                 errors.append(np.sqrt(squares))
-                del moments  # before the next block is read
+                del moments
+            del block  # before the next is read
         if quadrature is None:
             return Comparison(_joined(discrete))
         return Comparison(_joined(discrete), _joined(continuous), np.concatenate(errors))
@@ -113,10 +114,13 @@ def variation(mass: Sparse, snapshots: Callable[[], Iterable[Array]]) -> Array:
     for block in snapshots():
         total += block.sum(axis=0)
         count += len(block)
-        del block  # or the last one would stay through the second pass
+        del block  # before the next is read
     mean = total / count
-    deviations = (u - mean for block in snapshots() for u in block)
-    distances = np.sqrt([z @ (mass @ z) for z in deviations])
+    squares = []
+    for block in snapshots():
+        squares += [(u - mean) @ (mass @ (u - mean)) for u in block]
+        del block
+    distances = np.sqrt(squares)
     if distances.max() <= 1e-13 * np.sqrt(mean @ (mass @ mean)):
         return np.zeros(count)
     return distances
