@@ -118,7 +118,8 @@ def variation(mass: Sparse, snapshots: Callable[[], Iterable[Array]]) -> Array:
     mean = total / count
     squares = []
     for block in snapshots():
-        squares += [(u - mean) @ (mass @ (u - mean)) for u in block]
+        deviations = (u - mean for u in block)
+        squares += [z @ (mass @ z) for z in deviations]
         del block
     distances = np.sqrt(squares)
     if distances.max() <= 1e-13 * np.sqrt(mean @ (mass @ mean)):
