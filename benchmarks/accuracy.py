@@ -16,9 +16,9 @@ import vmspod
 from benchmarks.table import Table
 from benchmarks.timing import timed
 from benchmarks.with_ngsolve import NgsolveFlow
-from vmspod.common.arrays import Array
-from vmspod.common.locations import EXAMPLES
-from vmspod.library.statistics import frequency
+from vmspod.api.statistics import frequency
+from vmspod.base.arrays import Array
+from vmspod.base.locations import EXAMPLES
 from vmspod.study.reading import read_settings
 
 STEPS_IN_A_SECOND = (400, 1800)  # ours and NGSolve's

@@ -14,16 +14,16 @@ from benchmarks.plain import PlainLoop, PlainProblem
 from benchmarks.table import Table
 from benchmarks.timing import command, timed
 from benchmarks.variants import VARIANTS, write_variant
-from vmspod.common.arrays import Array, block_rows, largest, sandwich, slices
-from vmspod.planning.loading import load_study
-from vmspod.planning.schedule import Schedule
+from vmspod.base.arrays import Array, block_rows, largest, sandwich, slices
+from vmspod.dns.steps.dns import Dns
 from vmspod.rom.measures import errors_over_time
 from vmspod.rom.models import MODELS
 from vmspod.rom.pod.decomposition import decompose, inner_product
 from vmspod.rom.solve import Solution, solve
-from vmspod.stepping.dns import Dns
-from vmspod.workspace.cache import Cache, read_projection
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.cache import Cache, read_projection
+from vmspod.study.loading import load_study
+from vmspod.study.schedule import Schedule
+from vmspod.study.workspace import Workspace
 
 ROM_SIZE = 40
 POD_MODES = 100

@@ -11,14 +11,14 @@ from benchmarks.table import Table
 from benchmarks.timing import command, timed
 from benchmarks.with_ngsolve import NgsolveFlow
 from vmspod import load_results
-from vmspod.common.arrays import Array, largest
-from vmspod.common.locations import EXAMPLES
-from vmspod.planning.jobs import DnsJob
-from vmspod.planning.loading import load_study
-from vmspod.stepping.dns import Dns
-from vmspod.systems.clock import Clock
-from vmspod.workspace.cache import Cache
-from vmspod.workspace.workspace import Workspace
+from vmspod.base.arrays import Array, largest
+from vmspod.base.locations import EXAMPLES
+from vmspod.dns.steps.dns import Dns
+from vmspod.dns.systems.clock import Clock
+from vmspod.study.cache import Cache
+from vmspod.study.jobs import DnsJob
+from vmspod.study.loading import load_study
+from vmspod.study.workspace import Workspace
 
 MOST_SECONDS = {"burgers": 60, "cylinder": 300}
 OUR_STEPS = 500

@@ -10,10 +10,10 @@ from vtkmodules.vtkIOGeometry import vtkOpenFOAMReader
 
 from benchmarks.openfoam_case import write_case
 from benchmarks.timing import machine, timed
-from vmspod.planning.jobs import DnsJob
-from vmspod.planning.loading import load_study
 from vmspod.run.program import run_job
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.jobs import DnsJob
+from vmspod.study.loading import load_study
+from vmspod.study.workspace import Workspace
 
 CELLS = (80, 44, 16)
 SNAPSHOTS = 700

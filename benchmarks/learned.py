@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import vmspod
 from benchmarks.table import Table
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
 from vmspod.rom.models.base import zero_and_decades
 
 DATA = Path(__file__).parents[1] / "tests" / "data"

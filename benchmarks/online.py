@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 import vmspod
 from benchmarks import with_pymor
 from benchmarks.timing import command, machine
-from vmspod.common.arrays import largest
+from vmspod.base.arrays import largest
 
 MESHES = {"small": [149, 49], "ten times larger": [474, 157]}  # 7,500 and 75,050 unknowns
 # The numbers of values of U in a short and in a long run

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.table import Table
 from benchmarks.timing import command
 from vmspod import load_results
-from vmspod.common.locations import EXAMPLES
+from vmspod.base.locations import EXAMPLES
 from vmspod.study.reading import read_settings
 
 MODES = 100

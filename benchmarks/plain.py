@@ -9,8 +9,8 @@ import sympy
 from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 
-from vmspod.common.arrays import Array
-from vmspod.study.schema import Study
+from vmspod.base.arrays import Array
+from vmspod.keys.schema import Study
 
 
 class PlainProblem:

@@ -11,13 +11,13 @@ from tabulate import tabulate
 
 from benchmarks.openfoam_case import write_case
 from benchmarks.timing import command, machine
-from vmspod.common.locations import EXAMPLES
-from vmspod.planning import resources
-from vmspod.planning.jobs import DnsJob, PodJob, ProjectionJob, RunsJob
-from vmspod.planning.loading import load_study
-from vmspod.planning.names import StoreNames
-from vmspod.planning.schedule import Schedule
+from vmspod.base.locations import EXAMPLES
+from vmspod.study import resources
+from vmspod.study.jobs import DnsJob, PodJob, ProjectionJob, RunsJob
+from vmspod.study.loading import load_study
+from vmspod.study.names import StoreNames
 from vmspod.study.reading import merged, read_settings
+from vmspod.study.schedule import Schedule
 
 Settings = dict[str, Any]
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import vmspod
 from benchmarks.timing import machine, timed
-from vmspod.library.projector import Projector
+from vmspod.api.projector import Projector
 from vmspod.rom.criteria import training_errors
 from vmspod.rom.models import MODELS
 from vmspod.rom.models.base import candidates_of

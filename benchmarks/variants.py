@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import Delaunay
 
-from vmspod.common.locations import EXAMPLES
+from vmspod.base.locations import EXAMPLES
 from vmspod.study.reading import read_settings
 
 # Changes to the paper's problem

@@ -7,9 +7,9 @@ import numpy as np
 from netgen.read_gmsh import ReadGmsh
 from scipy.spatial import KDTree
 
-from vmspod.common.arrays import Array
-from vmspod.equations.base import Equation
-from vmspod.systems.clock import Clock
+from vmspod.base.arrays import Array
+from vmspod.dns.equations.base import Equation
+from vmspod.dns.systems.clock import Clock
 
 
 class NgsolveFlow:

@@ -11,9 +11,9 @@ from pymor.operators.numpy import NumpyMatrixBasedOperator, NumpyMatrixOperator
 from pymor.parameters.functionals import ProjectionParameterFunctional
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
-from vmspod.common.arrays import Array, Sparse
+from vmspod.base.arrays import Array, Sparse
+from vmspod.dns.systems.clock import Clock
 from vmspod.rom.projection import Projection
-from vmspod.systems.clock import Clock
 
 set_log_levels({"pymor": "ERROR"})
 

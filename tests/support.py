@@ -15,22 +15,22 @@ import pytest
 import yaml
 
 from vmspod import Basis, Problem, Snapshots, pod
-from vmspod.library.comparison import exact_errors
-from vmspod.library.discrete import discretized
-from vmspod.library.projector import Projector
-from vmspod.library.rows import RowsInMemory
-from vmspod.planning.loading import load_study
-from vmspod.planning.schedule import Schedule
+from vmspod.api.comparison import exact_errors
+from vmspod.api.discrete import discretized
+from vmspod.api.projector import Projector
+from vmspod.api.rows import RowsInMemory
+from vmspod.dns.steps.dns import Dns
+from vmspod.dns.systems.reduced import Offset
+from vmspod.keys.messages import validated
 from vmspod.report.outputs import Outputs
 from vmspod.rom import solve as rom_solve
 from vmspod.rom.measures import errors_over_time
 from vmspod.rom.projection import Projection
 from vmspod.run.program import run_job, run_stage
-from vmspod.stepping.dns import Dns
-from vmspod.study.messages import validated
+from vmspod.study.loading import load_study
 from vmspod.study.reading import merged
-from vmspod.systems.reduced import Offset
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.schedule import Schedule
+from vmspod.study.workspace import Workspace
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -6,22 +6,22 @@ The public Python interface is the names in __all__; see docs/api.md. All else i
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from vmspod.common.errors import VmspodError
+from vmspod.base.errors import VmspodError
 
 if TYPE_CHECKING:
-    from vmspod.api import load_model, load_results, run_study
-    from vmspod.library.basis import Basis, pod
-    from vmspod.library.building import project
-    from vmspod.library.comparison import compare
-    from vmspod.library.problem import Problem
-    from vmspod.library.rom import Rom
-    from vmspod.library.simulation import simulate
-    from vmspod.library.snapshots import Snapshots
-    from vmspod.library.trajectory import Trajectory
+    from vmspod.api.basis import Basis, pod
+    from vmspod.api.building import project
+    from vmspod.api.comparison import compare
+    from vmspod.api.problem import Problem
+    from vmspod.api.rom import Rom
+    from vmspod.api.simulation import simulate
+    from vmspod.api.snapshots import Snapshots
+    from vmspod.api.trajectory import Trajectory
+    from vmspod.dns.systems.reduced import ReducedEquations
     from vmspod.rom.models.base import Key, Model
     from vmspod.rom.projection import Projection
     from vmspod.rom.training import TrainingData, TrainingRun
-    from vmspod.systems.reduced import ReducedEquations
+    from vmspod.run.studies import load_model, load_results, run_study
 
 __version__ = "0.2.0"
 __all__ = [
@@ -47,19 +47,19 @@ __all__ = [
 ]
 
 _MODULES = {
-    "api": ("load_model", "load_results", "run_study"),
-    "library.basis": ("Basis", "pod"),
-    "library.building": ("project",),
-    "library.comparison": ("compare",),
-    "library.problem": ("Problem",),
-    "library.rom": ("Rom",),
-    "library.simulation": ("simulate",),
-    "library.snapshots": ("Snapshots",),
-    "library.trajectory": ("Trajectory",),
+    "run.studies": ("load_model", "load_results", "run_study"),
+    "api.basis": ("Basis", "pod"),
+    "api.building": ("project",),
+    "api.comparison": ("compare",),
+    "api.problem": ("Problem",),
+    "api.rom": ("Rom",),
+    "api.simulation": ("simulate",),
+    "api.snapshots": ("Snapshots",),
+    "api.trajectory": ("Trajectory",),
     "rom.models.base": ("Key", "Model"),
     "rom.projection": ("Projection",),
     "rom.training": ("TrainingData", "TrainingRun"),
-    "systems.reduced": ("ReducedEquations",),
+    "dns.systems.reduced": ("ReducedEquations",),
 }
 
 

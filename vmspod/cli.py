@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 from vmspod import __version__
-from vmspod.common.errors import VmspodError
-from vmspod.common.locations import SNAKEFILE
-from vmspod.common.process import forgo_hdf5_locks, tune_process
+from vmspod.base.errors import VmspodError
+from vmspod.base.locations import SNAKEFILE
+from vmspod.base.process import forgo_hdf5_locks, tune_process
 from vmspod.run.launcher.examples import (
     example_names,
     profile_names,
@@ -92,23 +92,23 @@ def _answer(options: argparse.Namespace) -> str:
             lines.append(write_example(options.example or "small"))
         return "\n".join(lines)
     if options.command == "check":
-        from vmspod.planning.description import describe
-        from vmspod.planning.loading import load_study
         from vmspod.run.launcher.terminal import warn
+        from vmspod.study.description import describe
+        from vmspod.study.loading import load_study
 
         plan = load_study(options.study)
         warn(plan)
         if not plan.findings.solver_runs:
             return describe(plan)
-        from vmspod.planning.solver import describe_runs
+        from vmspod.study.solver import describe_runs
 
         return describe_runs(plan, "" if plan.awaits_solver else describe(plan))
     if options.command == "export":
-        from vmspod.workspace.export import export
+        from vmspod.study.export import export
 
         return export(options.study, options.file, options.keys)
 
-    from vmspod.storage import inventory
+    from vmspod.base import inventory
 
     if options.action == "verify":
         return inventory.verify(Path(), options.repair)

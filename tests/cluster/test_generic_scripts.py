@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from vmspod.common.locations import PROFILES
+from vmspod.base.locations import PROFILES
 
 JOB_SCRIPT = """#!/bin/sh
 # properties = {"rule": "build_pod", "threads": 4, "resources": {"mem_mb": 6001, "runtime": 65}}

@@ -16,7 +16,7 @@ import pytest
 import yaml
 
 from tests.support import ROOT, command, run_here, study, write
-from vmspod.storage.files import lock
+from vmspod.base.files import lock
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these imitate Linux clusters")
 

@@ -13,7 +13,7 @@ import pytest
 from tests.cluster.test_slurm import QUICK_POLLS, slurm_jobs
 from tests.solver.support import save, short_wake
 from tests.support import DATA, ROOT, command
-from vmspod.storage.store import Store
+from vmspod.base.store import Store
 
 pytestmark = pytest.mark.cluster
 needs_openfoam = pytest.mark.skipif(not shutil.which("icoFoam"), reason="OpenFOAM is not installed")

@@ -6,9 +6,9 @@ import pytest
 
 from tests.support import Case, box, run_here, study
 from vmspod import load_model
-from vmspod.equations.health import examine
-from vmspod.library.advice import leak_warnings
-from vmspod.stepping.dns import Dns
+from vmspod.api.advice import leak_warnings
+from vmspod.dns.equations.health import examine
+from vmspod.dns.steps.dns import Dns
 
 NOTHING_ELSE = {"convection": None, "reaction": None, "exact": None}
 WALLS = [{"part": part, "dirichlet": [0, 0]} for part in ("top", "bottom")]

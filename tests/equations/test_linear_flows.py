@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import vmspod
-from vmspod.equations.incompressible import divergence_matrix
-from vmspod.equations.liftings import harmonic_flows
+from vmspod.api.discrete import DiscreteProblem
+from vmspod.dns.equations.incompressible import divergence_matrix
+from vmspod.dns.equations.liftings import harmonic_flows
+from vmspod.dns.systems.clock import Clock
 from vmspod.fem.advection import Advection
 from vmspod.fem.linear_flows import divergence_moments
-from vmspod.library.discrete import DiscreteProblem
-from vmspod.study.schema import Dns
-from vmspod.systems.clock import Clock
+from vmspod.keys.schema import Dns
 
 
 def flow(cells, velocity):

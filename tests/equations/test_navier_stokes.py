@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import DATA, Case, box, run_here, slope, study
-from vmspod.equations.incompressible import divergence_matrix
-from vmspod.stepping.dns import Dns
-from vmspod.storage.store import Store
+from vmspod.base.store import Store
+from vmspod.dns.equations.incompressible import divergence_matrix
+from vmspod.dns.steps.dns import Dns
 from vmspod.study.reading import read_settings
 
 FLOW = {"equation": "navier_stokes", "convection": None, "reaction": None}
@@ -103,7 +103,7 @@ def test_recycled_factors_give_the_plain_steps(problem, eps, dt, caplog):
 
 def test_an_iteration_that_fails_hands_over_to_the_plain_steps(monkeypatch, caplog):
     case = Case(0.02, problem=CHANNEL)
-    monkeypatch.setattr("vmspod.stepping.fast.recycling._MOST_ITERATIONS", 1)
+    monkeypatch.setattr("vmspod.dns.steps.fast.recycling._MOST_ITERATIONS", 1)
     with caplog.at_level("DEBUG", "vmspod"):
         np.testing.assert_allclose(case.solve(), case.solve("plain"), atol=1e-12)
     assert "the iteration fails" in caplog.text

@@ -6,7 +6,7 @@ import pytest
 import skfem
 
 from tests.support import Case, box, run_here, slope, study
-from vmspod.common.errors import VmspodError
+from vmspod.base.errors import VmspodError
 from vmspod.fem.mesh import Domain
 from vmspod.fem.periodic import Periodicity
 from vmspod.fem.space import Space

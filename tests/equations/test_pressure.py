@@ -7,7 +7,7 @@ import pytest
 from tests.equations.test_slip import FLOW, channel
 from tests.support import ROOT, Case, box, run_here, study
 from vmspod import load_model
-from vmspod.common.errors import VmspodError
+from vmspod.base.errors import VmspodError
 
 
 def quantities(folder):

@@ -6,8 +6,8 @@ import pytest
 import skfem
 
 from tests.support import Case, box, run_here, slope, study
-from vmspod.common.errors import VmspodError
-from vmspod.equations.incompressible import divergence_matrix
+from vmspod.base.errors import VmspodError
+from vmspod.dns.equations.incompressible import divergence_matrix
 from vmspod.fem import mesh as meshes
 
 FLOW = {"equation": "navier_stokes", "convection": None, "reaction": None, "exact": None}

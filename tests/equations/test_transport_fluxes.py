@@ -5,8 +5,8 @@ import pytest
 
 from tests.equations.transport_problems import PULSES, part, problem, read
 from tests.support import Case, box, slope
-from vmspod.equations.base import Quantity
-from vmspod.equations.transport.coercivity import divergence
+from vmspod.dns.equations.base import Quantity
+from vmspod.dns.equations.transport.coercivity import divergence
 from vmspod.fem.patches import cell_patches
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.support import Case, box
-from vmspod.equations.base import Discretization, Quantity
+from vmspod.dns.equations.base import Discretization, Quantity
 from vmspod.rom.lifting import lifting
 
 CELLS = {1: (9,), 2: (5, 4), 3: (2, 2, 2)}

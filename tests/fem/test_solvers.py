@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from tests.support import Case, box
-from vmspod.common.errors import VmspodError
+from vmspod.base.errors import VmspodError
 from vmspod.fem import solvers
 from vmspod.fem.bands import BandedFactors
 from vmspod.fem.products import Chunks, RoughFactors

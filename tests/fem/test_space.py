@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from vmspod.common.errors import VmspodError
+from vmspod.base.errors import VmspodError
 from vmspod.fem import mesh
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space

@@ -1,6 +1,6 @@
 import pytest
 
-from vmspod.library.projector import Projector
+from vmspod.api.projector import Projector
 
 
 @pytest.fixture

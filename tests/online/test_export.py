@@ -19,9 +19,9 @@ from tests.online.studies import (
 )
 from tests.support import DATA, run_here
 from vmspod import VmspodError, load_model
+from vmspod.api.exported import _warn_of_an_untried_end
 from vmspod.cli import main
-from vmspod.library.exported import _warn_of_an_untried_end
-from vmspod.workspace.export import export
+from vmspod.study.export import export
 
 TUNED = {"model": "vms", "r": 4, "R": "tuned", "alpha": "tuned"}
 

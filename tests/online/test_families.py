@@ -8,9 +8,9 @@ import pytest
 
 from tests.online.studies import RANGES, STUDIES, transport
 from tests.support import DATA, run_here
-from vmspod.planning import schedule
+from vmspod.base.store import Store
 from vmspod.rom.interpolation import NoInterpolant
-from vmspod.storage.store import Store
+from vmspod.study import schedule
 
 GRID = {name: {"linear": [*ends, 3]} for name, ends in RANGES.items()}
 

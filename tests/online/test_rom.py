@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from tests.online.studies import STUDIES, assert_same, projected, transport
 from tests.support import run_here
 from vmspod import VmspodError, load_model, load_results
-from vmspod.library import rom as source
+from vmspod.api import rom as source
 
 
 def finished(folder, settings):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.library.problems import STEADY, TODAY, assert_same_solution, keys_of
+from tests.api.problems import STEADY, TODAY, assert_same_solution, keys_of
 from vmspod import Key, Model, Problem, VmspodError, pod, project, simulate
 
 

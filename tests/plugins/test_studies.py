@@ -11,13 +11,13 @@ import pytest
 
 import vmspod
 from tests.support import ROOT, command, run_here, study, write
-from vmspod.planning.description import describe
-from vmspod.planning.loading import load_study
-from vmspod.planning.names import StoreNames
-from vmspod.planning.schedule import Schedule
 from vmspod.run.program import run_job
-from vmspod.workspace.export import export
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.description import describe
+from vmspod.study.export import export
+from vmspod.study.loading import load_study
+from vmspod.study.names import StoreNames
+from vmspod.study.schedule import Schedule
+from vmspod.study.workspace import Workspace
 
 # This is VMS-POD with R = 0. It changes its argument, which must not reach the other runs.
 VISCOSITY = """

@@ -27,7 +27,7 @@ import yaml
 from skfem import MeshTri
 
 from vmspod import load_model
-from vmspod.common.locations import EXAMPLES
+from vmspod.base.locations import EXAMPLES
 
 
 def run_vmspod(folder, *words):

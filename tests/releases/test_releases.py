@@ -17,9 +17,9 @@ import yaml
 from tests.releases.record import run_vmspod, solved
 from tests.support import run_here
 from vmspod import load_results
-from vmspod.planning.jobs import DnsJob, PodJob
-from vmspod.planning.loading import load_study
-from vmspod.planning.names import StoreNames
+from vmspod.study.jobs import DnsJob, PodJob
+from vmspod.study.loading import load_study
+from vmspod.study.names import StoreNames
 
 HERE = Path(__file__).parent
 # By commit, since the first two both call themselves 0.1.0

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from tests.support import run_here, study
-from vmspod.planning.loading import load_study
 from vmspod.report.chance import trajectory_remarks
 from vmspod.report.summary import summary_text
+from vmspod.study.loading import load_study
 
 MODELS = {"model": ["galerkin", "vms"], "eps": 0.01, "r": 3, "R": 1, "alpha": 0.1}
 

@@ -11,12 +11,12 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 from tests.support import box, command, run_here, study, write
-from vmspod.drawing import style
-from vmspod.drawing.sheets import Frame, Picture, Scale, sheet
-from vmspod.planning.loading import load_study
+from vmspod.plot import style
+from vmspod.plot.sheets import Frame, Picture, Scale, sheet
 from vmspod.report.outputs import Outputs
 from vmspod.rom import solve
 from vmspod.run.program import run_stage
+from vmspod.study.loading import load_study
 
 ROMS = {"model": ["galerkin", "vms"], "eps": 0.1, "r": 2, "R": 1, "alpha": 0.01}
 

@@ -10,13 +10,13 @@ from matplotlib.text import Text
 
 from tests.report.sweeps import LIKE_THE_PAPER, VMS
 from tests.support import ROOT, command, run_here, study, write
-from vmspod.drawing import style
-from vmspod.drawing.profiles import set_range
-from vmspod.drawing.signals import Curves, over_time_figure
-from vmspod.planning.loading import load_study
+from vmspod.plot import style
+from vmspod.plot.profiles import set_range
+from vmspod.plot.signals import Curves, over_time_figure
 from vmspod.report.figures.heatmaps import Landscape, tuning_figure
 from vmspod.report.outputs import Outputs
 from vmspod.rom.models.base import zero_and_decades
+from vmspod.study.loading import load_study
 
 
 def test_the_paper_gets_the_figures_that_say_something_and_the_others_on_request(tmp_path):

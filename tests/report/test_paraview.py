@@ -7,9 +7,9 @@ from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter
 from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
-from vmspod.drawing.paraview import write_series
 from vmspod.fem import mesh
 from vmspod.fem.space import Space
+from vmspod.plot.paraview import write_series
 
 
 @pytest.mark.parametrize("degree", [1, 2])

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 from tests.support import run_here, study, write
-from vmspod.common.errors import VmspodError
-from vmspod.library.statistics import amplitude, frequency, quantity_statistics
-from vmspod.planning.loading import load_study
+from vmspod.api.statistics import amplitude, frequency, quantity_statistics
+from vmspod.base.errors import VmspodError
 from vmspod.report.outputs import Outputs
 from vmspod.report.tables.latex import to_latex
 from vmspod.report.tables.markdown import to_markdown
 from vmspod.report.tables.table import Table
+from vmspod.study.loading import load_study
 
 TIMES = np.linspace(0, 5, 166)
 TOTAL = {"quantities": {"total": {"integral": "domain"}}}

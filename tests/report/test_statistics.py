@@ -7,13 +7,13 @@ from matplotlib.colors import to_hex
 import vmspod
 from tests.report.test_fields import BURGERS, draw_fields, flow, pictures, read_with_vtk, settings
 from tests.support import box, write
-from vmspod.drawing import labels, style
-from vmspod.drawing.fields import Canvas, Shown, solutions_figure
-from vmspod.drawing.signals import Curves, over_time_figure
-from vmspod.library.statistical_plots import power_spectrum
-from vmspod.planning.loading import load_study
+from vmspod.api.statistical_plots import power_spectrum
+from vmspod.keys.models import reported
+from vmspod.plot import labels, style
+from vmspod.plot.fields import Canvas, Shown, solutions_figure
+from vmspod.plot.signals import Curves, over_time_figure
 from vmspod.report.outputs import Outputs
-from vmspod.study.models import reported
+from vmspod.study.loading import load_study
 
 STATISTICAL = {"mean", "fluctuation", "profiles", "spectra", "histograms", "mode_energy"}
 LINE = {"from": [0.1], "to": [0.9], "points": 5}

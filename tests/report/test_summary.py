@@ -8,10 +8,10 @@ import pytest
 
 import vmspod
 from tests.support import DATA, run_here, study
-from vmspod.planning.loading import load_study
 from vmspod.report.figures.overview import cost_figure
 from vmspod.report.judging import judged_roms
 from vmspod.report.summary import summary_text
+from vmspod.study.loading import load_study
 from vmspod.study.reading import merged, read_settings
 
 CONSTANT = "no better than a constant field"

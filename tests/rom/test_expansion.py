@@ -3,7 +3,7 @@
 import pytest
 
 import vmspod
-from vmspod.library.projector import Projector, with_targets
+from vmspod.api.projector import Projector, with_targets
 
 SQUARE = {"mesh": {"box": [[0, 0], [1, 1]], "cells": [3, 3]}, "end_time": 1}
 FRONT = {"convection": [0.8, 0.6], "exact": "tanh((x + y - t - 0.5)/0.5)"}

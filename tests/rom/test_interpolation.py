@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from vmspod import VmspodError
-from vmspod.common.arrays import largest
+from vmspod.base.arrays import largest
 from vmspod.rom.interpolant import Axis, Interpolant
 from vmspod.rom.interpolation import NoInterpolant, fewest_values, interpolate
 

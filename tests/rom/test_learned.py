@@ -6,11 +6,11 @@ from scipy.integrate import solve_ivp
 
 from tests.support import box, study, write
 from vmspod import Problem, Snapshots, VmspodError, compare, load_model, pod, project, simulate
-from vmspod.planning.loading import load_study
 from vmspod.rom.models import MODELS
 from vmspod.rom.models.learned import operators
 from vmspod.rom.regression import factored, ridge_fit
 from vmspod.rom.validation import validation_cases
+from vmspod.study.loading import load_study
 
 RANDOM = np.random.default_rng(0)
 EMBEDDING = np.linalg.qr(RANDOM.normal(size=(12, 4)))[0].T  # from 4 coordinates to 12 nodes

@@ -5,10 +5,10 @@ import pytest
 
 from tests.support import Case, box, study, write
 from vmspod.fem import solvers
-from vmspod.planning.loading import load_study
-from vmspod.planning.resources import memory_mb
-from vmspod.planning.schedule import Schedule
 from vmspod.rom.lifting import lifting
+from vmspod.study.loading import load_study
+from vmspod.study.resources import memory_mb
+from vmspod.study.schedule import Schedule
 
 CROSSING = "tanh((x + y - 2*t - 0.3)/0.1)"
 

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import Case
-from vmspod.common.arrays import sandwich, slices
+from vmspod.base.arrays import sandwich, slices
+from vmspod.base.spill import SpillingList
 from vmspod.rom.estimates import error_terms
 from vmspod.rom.pod.decomposition import decompose, inner_product, tails
-from vmspod.storage.spill import SpillingList
 
 CASE = Case(dns={"snapshot_every": 1})
 SNAPSHOTS = CASE.solve()

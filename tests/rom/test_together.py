@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from vmspod import Key, Model
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom import together
 from vmspod.rom.marching import march_plainly
 from vmspod.rom.models import MODELS
 from vmspod.rom.projection import Projection, Target
 from vmspod.rom.solve import stepped
 from vmspod.rom.tuning import tune
-from vmspod.systems.clock import Clock
-from vmspod.systems.reduced import ReducedEquations
 
 R = 6
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from vmspod import Key, Model
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.criteria import restarted
 from vmspod.rom.projection import Projection, Target
 from vmspod.rom.search import search_grid
 from vmspod.rom.tuning import tune
-from vmspod.systems.clock import Clock
-from vmspod.systems.reduced import ReducedEquations
 
 
 def test_the_search_follows_a_slanted_valley_with_a_quarter_of_the_points():

@@ -5,7 +5,7 @@ import sys
 
 import yaml
 
-from vmspod.common.locations import EXAMPLES
+from vmspod.base.locations import EXAMPLES
 
 # It writes one file for each step of u = sin(pi x) exp(-eps pi² t), and goes on after the last.
 # A file in the study's folder can make it `fail`, `quit` or `hang` at its sixth step.

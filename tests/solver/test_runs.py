@@ -11,18 +11,18 @@ import pytest
 
 from tests.solver.support import decay_study, save, starts
 from tests.support import command, run_here
+from vmspod.api.solver.running import launcher
+from vmspod.api.solver.template import Template, spelt
+from vmspod.base.errors import VmspodError
+from vmspod.base.inventory import add_users, prune
+from vmspod.base.locations import SNAKEFILE
+from vmspod.base.store import Store
 from vmspod.cli import main
-from vmspod.common.errors import VmspodError
-from vmspod.common.locations import SNAKEFILE
-from vmspod.inputs.openfoam.layout import planned_end
-from vmspod.inputs.series import Unknowns, open_snapshots
-from vmspod.library.solver.running import launcher
-from vmspod.library.solver.template import Template, spelt
-from vmspod.planning.loading import make_plan
-from vmspod.planning.solver import missing_runs, store_of
+from vmspod.io.openfoam.layout import planned_end
+from vmspod.io.series import Unknowns, open_snapshots
 from vmspod.run.program import run_stage
-from vmspod.storage.inventory import add_users, prune
-from vmspod.storage.store import Store
+from vmspod.study.loading import make_plan
+from vmspod.study.solver import missing_runs, store_of
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import Case, box
-from vmspod.stepping.dns import Dns
-from vmspod.stepping.fast import sweeps
-from vmspod.stepping.fast.pace import Pace
-from vmspod.stepping.history import DEGREE, RecentStates, lagrange
+from vmspod.dns.steps.dns import Dns
+from vmspod.dns.steps.fast import sweeps
+from vmspod.dns.steps.fast.pace import Pace
+from vmspod.dns.steps.history import DEGREE, RecentStates, lagrange
 
 FINE_STEPS = {"dt": 2e-4, "snapshot_every": 25}
 FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
@@ -71,7 +71,7 @@ def test_no_stride_skips_a_pulse_in_a_signal(step, tmp_path, caplog):
 
 
 def test_a_signal_drives_the_strides_of_more_than_one_panel(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("vmspod.stepping.fast.separated_loads._LONGEST", 1000)
+    monkeypatch.setattr("vmspod.dns.steps.fast.separated_loads._LONGEST", 1000)
     case = forced_by_a_signal(tmp_path, [(0, 1), (1, 3)])
     assert max(strides_of(case, caplog)) >= 3
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.support import DATA, ROOT, assert_roms_match, command
-from vmspod.library.statistics import frequency
+from vmspod.api.statistics import frequency
 
 pytestmark = pytest.mark.cylinder
 

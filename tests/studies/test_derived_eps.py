@@ -6,11 +6,11 @@ import pytest
 
 import vmspod
 from tests.support import TINY, box, run_here, study
-from vmspod.common.errors import VmspodError
-from vmspod.planning.saved import plan_in
+from vmspod.base.errors import VmspodError
 from vmspod.report.catalogue import sweep_figures
 from vmspod.report.figures.painter import _Painter
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.saved import plan_in
+from vmspod.study.workspace import Workspace
 
 BY_PECLET = {"parameters": {"Pe": 50, "L": 2, "eps": "L/Pe"}}
 ROM = {"model": "galerkin", "r": 4}

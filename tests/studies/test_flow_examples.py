@@ -5,7 +5,7 @@ import pytest
 
 import vmspod
 from tests.support import DATA, ROOT, run_here
-from vmspod.equations.incompressible import grad_div_matrix
+from vmspod.dns.equations.incompressible import grad_div_matrix
 from vmspod.study.reading import merged, read_settings
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from tests.support import ROOT, box, run_here, study
 from vmspod import load_results
-from vmspod.drawing import style
+from vmspod.plot import style
 
 ERRORS = ["error", "error_dns", "error_projection", "tail", "alpha"]
 VMS = {"model": "vms", "eps": 0.01, "r": 3, "R": 1}

@@ -10,11 +10,11 @@ import pytest
 
 import vmspod
 from tests.support import DATA, Case, box, run_here, study, write
-from vmspod.common.errors import VmspodError
-from vmspod.planning.loading import load_study
+from vmspod.base.digests import digest
+from vmspod.base.errors import VmspodError
+from vmspod.base.store import Store
 from vmspod.report.summary import summary_text
-from vmspod.storage.keys import digest
-from vmspod.storage.store import Store
+from vmspod.study.loading import load_study
 from vmspod.study.reading import merged, read_settings
 
 
@@ -221,11 +221,11 @@ def test_only_an_early_store_with_wrong_content_is_replaced(fault, tmp_path, mon
     settings = imported(tmp_path, three_modes)
     with monkeypatch.context() as faulty:
         if fault == "noise":
-            faulty.setattr("vmspod.library.basis.noise_levels", lambda *_: (0.0, 0.0))
+            faulty.setattr("vmspod.api.basis.noise_levels", lambda *_: (0.0, 0.0))
         elif fault == "scrambled":
             scrambled = np.load(tmp_path / "u.npy")[:, ::-1].astype(float)
             faulty.setattr(
-                "vmspod.library.imported_rows.ImportedRows.read",
+                "vmspod.api.imported_rows.ImportedRows.read",
                 lambda _, __, rows: scrambled[rows],
             )
         run_here(tmp_path, settings)

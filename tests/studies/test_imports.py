@@ -11,11 +11,11 @@ import yaml
 
 import vmspod
 from tests.support import DATA, run_here
-from vmspod.common.errors import VmspodError
-from vmspod.inputs.files.by_value import with_values
-from vmspod.planning.jobs import DnsJob
-from vmspod.planning.loading import load_study
-from vmspod.planning.names import StoreNames
+from vmspod.base.errors import VmspodError
+from vmspod.io.files.by_value import with_values
+from vmspod.study.jobs import DnsJob
+from vmspod.study.loading import load_study
+from vmspod.study.names import StoreNames
 from vmspod.study.reading import merged
 
 IMPORTS = DATA / "imports"
@@ -73,7 +73,7 @@ def test_a_first_snapshot_at_rest_is_left_out(tmp_path):
 
 def test_the_limit_of_the_flow_solver_spares_imports(tmp_path, monkeypatch):
     expected, _ = run(study("start_from_rest", tmp_path / "small"))
-    monkeypatch.setattr("vmspod.equations.navier_stokes.LARGEST_SADDLE_LU", {2: 10})
+    monkeypatch.setattr("vmspod.dns.equations.navier_stokes.LARGEST_SADDLE_LU", {2: 10})
     runs, _ = run(study("start_from_rest", tmp_path / "large"))
     np.testing.assert_allclose(runs["error_dns"], expected["error_dns"], rtol=1e-5)
 

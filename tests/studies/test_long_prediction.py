@@ -8,15 +8,15 @@ import pytest
 
 import vmspod
 from tests.support import box, run_here, study, write
-from vmspod.planning.description import describe
-from vmspod.planning.jobs import DnsJob, PodJob
-from vmspod.planning.loading import load_study
-from vmspod.planning.names import StoreNames
-from vmspod.planning.saved import plan_path, save_plan
+from vmspod.base.inventory import users
+from vmspod.base.store import Store
 from vmspod.run.program import run_job
-from vmspod.storage.inventory import users
-from vmspod.storage.store import Store
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.description import describe
+from vmspod.study.jobs import DnsJob, PodJob
+from vmspod.study.loading import load_study
+from vmspod.study.names import StoreNames
+from vmspod.study.saved import plan_path, save_plan
+from vmspod.study.workspace import Workspace
 
 
 def prediction(end_time=0.9, reference=False, until=0.31):

@@ -6,9 +6,9 @@ import skfem
 
 from tests.support import Case, box, run_here, study, write
 from vmspod import load_model
-from vmspod.common.errors import VmspodError
-from vmspod.planning.loading import load_study
+from vmspod.base.errors import VmspodError
 from vmspod.rom.measures import extrema
+from vmspod.study.loading import load_study
 
 MEASURES = {"measures": ["h1", "worst", "final", "extrema"]}
 # Quadrature is exact for this solution, and its Dirichlet data move.

@@ -3,7 +3,7 @@
 import meshio
 import pytest
 
-from tests.inputs.meshes.test_corners import LEGACY, POINTS, TRIANGLES
+from tests.io.meshes.test_corners import LEGACY, POINTS, TRIANGLES
 from tests.support import run_here
 
 BOX = {"box": [[0, 0], [1, 1]], "cells": [2, 2]}
@@ -19,7 +19,7 @@ def stores_after_upgrade(folder, monkeypatch, **problem):
         "sweeps": {"s": {"model": "dns", "eps": 0.5}},
     }
     with monkeypatch.context() as old:
-        old.setattr("vmspod.workspace.cache.REVISION", 1)
+        old.setattr("vmspod.study.cache.REVISION", 1)
         run_here(folder, study)
     run_here(folder, study)
     return len(list(folder.glob("results/cache/dns/*.zarr")))

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from tests.support import SHARED, Case, box, needs_shared, run_here, study
-from vmspod.common.errors import VmspodError
-from vmspod.inputs.meshes import read_mesh
+from vmspod.base.errors import VmspodError
+from vmspod.io.meshes import read_mesh
 
 MESHES = ["annulus", "internal", "square", "cylinder_stokes", "box", "mixedtriquad"]
 MESHES += ["mesh2d_p1_v2", "mesh2d_p2_v4", "square_bin_physnames"]

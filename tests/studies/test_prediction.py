@@ -8,7 +8,7 @@ import pytest
 
 import vmspod
 from tests.support import Case, box, run_here, study
-from vmspod.workspace.cached_source import CachedSource
+from vmspod.study.cached_source import CachedSource
 
 SOURCE = {"exact": None, "forcing": "exp(-30*((x - 0.3 - t/2)**2 + (y - 0.5)**2))"}
 TRAIN = {"train": {"eps": [1e-3, 1e-2]}}

@@ -11,14 +11,14 @@ import skfem
 
 from tests.support import ROOT, box, run_here, study, write
 from vmspod import Problem, Snapshots
-from vmspod.common.errors import VmspodError
-from vmspod.planning.jobs import DnsJob
-from vmspod.planning.loading import check_unchanged, load_study
-from vmspod.planning.names import StoreNames
-from vmspod.stepping.fast.loads import interpolated_panels
+from vmspod.base.errors import VmspodError
+from vmspod.dns.steps.fast.loads import interpolated_panels
+from vmspod.dns.systems.loads import Load
+from vmspod.study.jobs import DnsJob
+from vmspod.study.loading import check_unchanged, load_study
+from vmspod.study.names import StoreNames
 from vmspod.study.reading import read_settings
-from vmspod.systems.loads import Load
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.workspace import Workspace
 
 DATA = {
     "vx": {"file": "flow.vtu", "field": "U", "component": 0},

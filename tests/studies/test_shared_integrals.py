@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import box, run_here, study
-from vmspod.storage.store import Store
+from vmspod.base.store import Store
 
 GRID = {"model": ["galerkin", "supg"], "eps": [0, 1e-3, 0.05], "r": 4}
 FINE_STEPS = {"dt": 1e-3, "snapshot_every": 2}
@@ -33,7 +33,7 @@ def shared(folder):
     ],
 )
 def test_shared_integrals_give_the_plain_results(problem, expected, tmp_path, monkeypatch):
-    monkeypatch.setattr("vmspod.planning.sharing.WORTH_SHARING", 0)
+    monkeypatch.setattr("vmspod.study.sharing.WORTH_SHARING", 0)
     settings = study(GRID | {"r": 2}, problem=problem, dns=FINE_STEPS)
     fast = run_here(tmp_path, settings)
     assert shared(tmp_path) == expected
@@ -44,6 +44,6 @@ def test_shared_integrals_give_the_plain_results(problem, expected, tmp_path, mo
 
 def test_a_small_study_and_a_single_eps_share_nothing(tmp_path, monkeypatch):
     run_here(tmp_path, study(GRID))
-    monkeypatch.setattr("vmspod.planning.sharing.WORTH_SHARING", 0)
+    monkeypatch.setattr("vmspod.study.sharing.WORTH_SHARING", 0)
     run_here(tmp_path, study(GRID | {"eps": 0.02}))
     assert not (tmp_path / "results/cache/integrals").exists()

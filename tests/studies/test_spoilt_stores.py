@@ -15,9 +15,9 @@ def rod(coefficient):
 def run_as_release(folder, settings, monkeypatch):
     """With no guard on the residual, and with the revision that the release wrote."""
     with monkeypatch.context() as old:
-        old.setattr("vmspod.stepping.fast.recycling._RESIDUAL_TOLERANCE", float("inf"))
-        old.setattr("vmspod.stepping.fast.recycling._LEAST_SIZE", 1.0)
-        old.setattr("vmspod.workspace.cache.REVISION", 1)
+        old.setattr("vmspod.dns.steps.fast.recycling._RESIDUAL_TOLERANCE", float("inf"))
+        old.setattr("vmspod.dns.steps.fast.recycling._LEAST_SIZE", 1.0)
+        old.setattr("vmspod.study.cache.REVISION", 1)
         runs = run_here(folder, settings)
     for plan in folder.glob("results/cache/plans/*"):
         plan.unlink()
@@ -35,7 +35,7 @@ def test_a_stalled_dns_and_its_basis_get_new_names(tmp_path, monkeypatch):
     assert counts(tmp_path) == [2, 2]
     assert wrong["T_final"].item() < 300.01 < 300.3 < right["T_final"].item() < 300.7
 
-    monkeypatch.setattr("vmspod.planning.stiff_runs.Dns", None)  # it is not examined again
+    monkeypatch.setattr("vmspod.study.stiff_runs.Dns", None)  # it is not examined again
     run_here(tmp_path, settings | {"name": "other"})
     assert counts(tmp_path) == [2, 2]
 
@@ -44,6 +44,6 @@ def test_a_stalled_dns_and_its_basis_get_new_names(tmp_path, monkeypatch):
 def test_a_right_dns_is_reused(coefficient, at_risk, tmp_path, monkeypatch):
     run_as_release(tmp_path, rod(coefficient), monkeypatch)
     if not at_risk:
-        monkeypatch.setattr("vmspod.planning.stiff_runs.Dns", None)
+        monkeypatch.setattr("vmspod.study.stiff_runs.Dns", None)
     run_here(tmp_path, rod(coefficient))
     assert counts(tmp_path) == [1, 1]

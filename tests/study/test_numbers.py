@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from tests.support import run_here, study, write
 from vmspod import VmspodError, load_model
-from vmspod.planning.loading import load_study
+from vmspod.keys.messages import validated
 from vmspod.study import json_schema
-from vmspod.study.messages import validated
+from vmspod.study.loading import load_study
 
 EVERY_KIND_OF_NUMBER = study(
     {

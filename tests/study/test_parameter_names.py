@@ -7,11 +7,11 @@ import pytest
 
 from tests.support import ROOT, run_here, study, write
 from vmspod import VmspodError, load_results
-from vmspod.drawing import labels, style
-from vmspod.planning.loading import load_study
-from vmspod.study.models import BUILT_IN
-from vmspod.study.reserved import RESERVED_FOR, check_parameter_name
-from vmspod.study.schema import Grid
+from vmspod.keys.models import BUILT_IN
+from vmspod.keys.reserved import RESERVED_FOR, check_parameter_name
+from vmspod.keys.schema import Grid
+from vmspod.plot import labels, style
+from vmspod.study.loading import load_study
 
 Q_DOT = "q\N{COMBINING DOT ABOVE}"
 

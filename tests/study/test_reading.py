@@ -6,13 +6,14 @@ import yaml
 
 from tests.support import DATA, ROOT, study, write
 from vmspod import VmspodError
-from vmspod.planning.loading import load_study
-from vmspod.planning.names import StoreNames
-from vmspod.planning.saved import read_plan, save_plan
-from vmspod.planning.schedule import Schedule
-from vmspod.study import json_schema, schema
-from vmspod.study.messages import validated
+from vmspod.keys import schema
+from vmspod.keys.messages import validated
+from vmspod.study import json_schema
+from vmspod.study.loading import load_study
+from vmspod.study.names import StoreNames
 from vmspod.study.reading import read_settings
+from vmspod.study.saved import read_plan, save_plan
+from vmspod.study.schedule import Schedule
 
 TEXT = (DATA / "small.yaml").read_text() + "# ε in a comment\n"
 

@@ -8,14 +8,14 @@ import pandas as pd
 import pytest
 
 from tests.support import ROOT, box, command, run_here, study, write
-from vmspod.common.errors import VmspodError
-from vmspod.planning.loading import load_study
-from vmspod.planning.plan import Plan
-from vmspod.planning.saved import plan_path, save_plan
+from vmspod.base.errors import VmspodError
+from vmspod.base.files import lock
 from vmspod.run import program
 from vmspod.run.launcher.overrides import plan_with_overrides
 from vmspod.run.rules.study import OpenStudy
-from vmspod.storage.files import lock
+from vmspod.study.loading import load_study
+from vmspod.study.plan import Plan
+from vmspod.study.saved import plan_path, save_plan
 
 RUN = ["vmspod", "run", "study.yaml", "-c1"]
 SNAKEMAKE = ["snakemake", "-s", ROOT / "Snakefile", "-c1"]

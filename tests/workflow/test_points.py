@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 from tests.support import command, run_here, study, write
-from vmspod.planning.loading import load_study
-from vmspod.planning.points import batches_with_files, file_name
-from vmspod.planning.schedule import Schedule
 from vmspod.run.stages import points
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.loading import load_study
+from vmspod.study.points import batches_with_files, file_name
+from vmspod.study.schedule import Schedule
+from vmspod.study.workspace import Workspace
 
 GRID = {"model": ["galerkin", "vms"], "eps": 0.01, "r": [3, 4], "R": 1, "alpha_scale": [0.5, 1]}
 VMS = {"model": "vms", "eps": 0.01, "r": 4, "R": 1}

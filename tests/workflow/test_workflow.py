@@ -9,10 +9,10 @@ import pytest
 
 from tests.support import DATA, ROOT, assert_matches, command, planned_jobs, study, write
 from vmspod.fem import mesh
-from vmspod.planning.jobs import KINDS, RunsJob
-from vmspod.planning.loading import load_study
-from vmspod.planning.names import StoreNames
-from vmspod.planning.schedule import Schedule
+from vmspod.study.jobs import KINDS, RunsJob
+from vmspod.study.loading import load_study
+from vmspod.study.names import StoreNames
+from vmspod.study.schedule import Schedule
 
 GRID = {"model": "vms", "eps": [0.01, 0.02], "r": 3, "R": 1}
 

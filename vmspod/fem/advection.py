@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from skfem.quadrature import get_quadrature
 
-from vmspod.common.arrays import Array, Sparse
+from vmspod.base.arrays import Array, Sparse
 from vmspod.fem.patches import CellPatch
 from vmspod.fem.space import Space
 

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU
 
-from vmspod.common.arrays import Array, Indices, Sparse
-from vmspod.common.compiling import compiled
+from vmspod.base.arrays import Array, Indices, Sparse
+from vmspod.base.compiling import compiled
 
 _HEIGHT = 4  # of a band. `_substitute` is written out for it.
 

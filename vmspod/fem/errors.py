@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
 from vmspod.fem.patches import SampledCells, cell_patches
 from vmspod.fem.space import Space
-from vmspod.fields.field import COORDINATES, Field
-from vmspod.fields.formulas.calculus import derivative
+from vmspod.formulas.calculus import derivative
+from vmspod.formulas.field import COORDINATES, Field
 
 
 class Errors(ABC):

@@ -10,7 +10,7 @@ from math import factorial
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.common.arrays import Array, Indices, Sparse
+from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.fem.space import Space
 
 _CELLS_AT_ONCE = 8192

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import skfem
 
-from vmspod.common.arrays import Array, Indices
-from vmspod.common.errors import VmspodError
-from vmspod.inputs.meshes.rows import row_keys
+from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError
+from vmspod.io.meshes.rows import row_keys
 
 
 class _Tetrahedra(skfem.MeshTet1):

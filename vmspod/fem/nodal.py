@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.common.arrays import Array, Sparse, slices
+from vmspod.base.arrays import Array, Sparse, slices
 from vmspod.fem.space import Space, add_up
 
 _CELLS_AT_A_TIME = 200_000  # the entries of all cells at once can outgrow memory

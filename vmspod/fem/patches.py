@@ -11,10 +11,10 @@ from math import ceil
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.common.arrays import Array, Indices, Sparse
+from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.fem.quadrature import Rule, dense_rule
 from vmspod.fem.space import Space
-from vmspod.fields.field import Field, Samples
+from vmspod.formulas.field import Field, Samples
 
 _POINTS_PER_PATCH = 20_000
 _KEPT_VALUES = 12_000_000

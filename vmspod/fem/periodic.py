@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from vmspod.common.arrays import Array, Indices
-from vmspod.common.errors import VmspodError, about
+from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError, about
 from vmspod.fem.space import Space
-from vmspod.inputs.meshes.geometry import place
+from vmspod.io.meshes.geometry import place
 
 Pairs = tuple[tuple[str, str], ...]  # the names of parts
 

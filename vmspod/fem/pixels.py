@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.common.arrays import Array, Indices, Sparse
+from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.fem.plane import Plane
 
 _MARGIN = 1e-9  # in barycentric coordinates, so that a pixel on an edge is not lost to rounding

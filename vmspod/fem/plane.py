@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.common.arrays import Array, Indices, Sparse
+from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.fem.space import Space
 
 # A level plane cuts a tetrahedron in one triangle or two. Each row is such a triangle: how many

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from vmspod.common.arrays import Array, Sparse
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array, Sparse
+from vmspod.base.errors import VmspodError
 from vmspod.fem.space import Space
-from vmspod.fields.data.locator import Locator
+from vmspod.formulas.data.locator import Locator
 
 
 def probe_matrix(space: Space, points: Array) -> Sparse:

@@ -7,8 +7,8 @@ one length. Rows that wait for one another stall it, so a triangle's are ordered
 import numpy as np
 from scipy.sparse.linalg import SuperLU
 
-from vmspod.common.arrays import Array, Indices, Sparse
-from vmspod.common.compiling import compiled
+from vmspod.base.arrays import Array, Indices, Sparse
+from vmspod.base.compiling import compiled
 
 _WIDTH = 5  # entries in a chunk
 

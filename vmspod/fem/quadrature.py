@@ -9,7 +9,7 @@ from math import factorial, prod
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
 
 Rule = tuple[Array, Array]  # points (dimension, count) of the reference simplex, and their weights
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from vmspod.common.arrays import Array, Sparse
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array, Sparse
+from vmspod.base.errors import VmspodError
 
 _PIVOT_THRESHOLD = 1e-3
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, SuperLU, bicgstab, gmres, spilu, splu
 
-from vmspod.common.arrays import Array, Indices, Sparse, largest
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array, Indices, Sparse, largest
+from vmspod.base.errors import VmspodError
 from vmspod.fem.limits import LARGEST_LU, LARGEST_SYMMETRIC_LU
 
 Solver = Callable[[Array], Array]

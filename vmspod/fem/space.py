@@ -9,10 +9,10 @@ import skfem
 from skfem.models.poisson import laplace, mass
 from skfem.quadrature import get_quadrature
 
-from vmspod.common.arrays import Array, Indices, Sparse, slices
+from vmspod.base.arrays import Array, Indices, Sparse, slices
 from vmspod.fem.mesh import Domain
 from vmspod.fem.quadrature import Rule, dense_rule
-from vmspod.fields.field import Field
+from vmspod.formulas.field import Field
 
 _ELEMENTS = {
     (1, 1): skfem.ElementLineP1,

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from vmspod.common.arrays import Array, Indices
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError
 from vmspod.fem.periodic import Periodicity
 from vmspod.fem.space import Space
-from vmspod.inputs.meshes.geometry import place
+from vmspod.io.meshes.geometry import place
 
 _CORNER = np.radians(75)  # a wall that turns by less is a coarse mesh of a curve, for all we know
 _PARALLEL = 1e-3  # the angle that rounding in a file can leave between two walls in one plane

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, replace
 
 from vmspod.fem.limits import LARGEST_SADDLE_LU
-from vmspod.planning.plan import Plan
+from vmspod.keys.columns import TEXT_KEYS
+from vmspod.keys.grid import Case, Point, varied
+from vmspod.keys.parameters import public_name
+from vmspod.keys.values import TUNED
 from vmspod.report.orders import (
     level_keys,
     longest_series,
@@ -12,10 +15,7 @@ from vmspod.report.orders import (
     points_with_errors,
     rate_keys,
 )
-from vmspod.study.columns import TEXT_KEYS
-from vmspod.study.grid import Case, Point, varied
-from vmspod.study.parameters import public_name
-from vmspod.study.values import TUNED
+from vmspod.study.plan import Plan
 
 _ROMS_IN_A_FIGURE = 3
 _ROMS_IN_AN_ANIMATION = 5

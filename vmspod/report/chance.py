@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from vmspod.planning.plan import spelt
+from vmspod.keys.parameters import public_name
 from vmspod.report.judging import NO_BETTER
 from vmspod.report.sweep import rom_keys
 from vmspod.report.verdict import describe_model
-from vmspod.study.parameters import public_name
+from vmspod.study.plan import spelt
 
 _MOST_REMARKS = 5
 _ASTRAY = 0.5  # an error_relative from which on a run no longer follows its DNS

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from vmspod.common.arrays import Array, Sparse
+from vmspod.base.arrays import Array, Sparse
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
-from vmspod.planning.plan import Plan
+from vmspod.keys import columns
+from vmspod.keys.grid import Case
 from vmspod.report.orders import level_series
 from vmspod.report.outputs import Outputs
 from vmspod.report.rates import AGAINST
-from vmspod.study import columns
-from vmspod.study.grid import Case
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.plan import Plan
+from vmspod.study.workspace import Workspace
 
 
 def successive_differences(workspace: Workspace, levels: list[Case]) -> list[float]:

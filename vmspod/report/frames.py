@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmspod.common.arrays import Array
-from vmspod.library.statistics import statistics_of
-from vmspod.planning.jobs import DnsJob, FamilyJob, Job, PodJob, RunsJob
-from vmspod.planning.plan import Plan
-from vmspod.planning.schedule import Schedule
-from vmspod.planning.training_runs import stored_clock
+from vmspod.api.statistics import statistics_of
+from vmspod.base.arrays import Array
+from vmspod.keys import columns
+from vmspod.keys.grid import Case, Point, Run, Value, default_point, varied
 from vmspod.report.rates import AGAINST
 from vmspod.report.sweep import Sweep
 from vmspod.rom.solve import growth_warning
-from vmspod.study import columns
-from vmspod.study.grid import Case, Point, Run, Value, default_point, varied
-from vmspod.workspace.cache import Cache
+from vmspod.study.cache import Cache
+from vmspod.study.jobs import DnsJob, FamilyJob, Job, PodJob, RunsJob
+from vmspod.study.plan import Plan
+from vmspod.study.schedule import Schedule
+from vmspod.study.training_runs import stored_clock
 
 Row = dict[str, Value | None]
 

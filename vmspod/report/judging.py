@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from vmspod.planning.plan import Plan
 from vmspod.report.sweep import as_asked, rom_keys
+from vmspod.study.plan import Plan
 
 UNSTABLE_DNS = "from an unstable DNS"
 NO_BETTER = "no better than a constant field"

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from vmspod.planning.plan import Plan
+from vmspod.keys.grid import Case, Point
+from vmspod.keys.values import TUNED
 from vmspod.rom.mean_term import FULL
-from vmspod.study.grid import Case, Point
-from vmspod.study.values import TUNED
+from vmspod.study.plan import Plan
 
 FEWEST_FOR_A_RATE = {"refine": 2, "dt": 2, "r": 3, "R": 3}
 _FEWEST_LEVELS = 3  # they give two differences, and so one slope

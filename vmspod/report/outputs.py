@@ -4,7 +4,7 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from vmspod.planning.plan import Plan
+from vmspod.keys.grid import Case, Point, Training
 from vmspod.report.catalogue import (
     Figure,
     animations,
@@ -13,7 +13,7 @@ from vmspod.report.catalogue import (
     sweep_figures,
 )
 from vmspod.report.orders import level_keys, rate_keys
-from vmspod.study.grid import Case, Point, Training
+from vmspod.study.plan import Plan
 
 TABLE_FORMATS = ("csv", "md", "tex")
 FIGURE_FORMATS = ("png", "pdf")

@@ -7,8 +7,7 @@ import pandas as pd
 import yaml
 
 from vmspod import __version__
-from vmspod.planning.jobs import DnsJob, PodJob
-from vmspod.planning.plan import Plan
+from vmspod.base.files import write_text
 from vmspod.report.comparison import comparison_table, comparison_text, printed_comparison
 from vmspod.report.frames import (
     dns_warnings,
@@ -22,10 +21,11 @@ from vmspod.report.outputs import Outputs
 from vmspod.report.rates import printed_rates, rates_table
 from vmspod.report.summary import check_some_rom_ran, summary_text
 from vmspod.report.tables import write_csv, write_table
-from vmspod.storage.files import write_text
+from vmspod.study.cache import Cache
+from vmspod.study.jobs import DnsJob, PodJob
+from vmspod.study.plan import Plan
 from vmspod.study.published import read_published
-from vmspod.workspace.cache import Cache
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.workspace import Workspace
 
 _PACKAGES = "numpy scipy scikit-fem numba meshio vtk h5py zarr pandas matplotlib seaborn"
 

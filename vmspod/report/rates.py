@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
+from vmspod.keys.columns import DIFFERENCE
+from vmspod.keys.grid import DnsSettings
 from vmspod.report.orders import FEWEST_FOR_A_RATE, LACKS_SUPG, OTHER_TERM, obstacle_to_tail
 from vmspod.report.sweep import Sweep, error_column, groups
 from vmspod.report.tables.table import Heading, Table
-from vmspod.study.columns import DIFFERENCE
-from vmspod.study.grid import DnsSettings
 
 # What the error is regressed on when a sweep varies each key.
 AGAINST = {"refine": "h", "dt": "dt", "r": "tail", "R": "e3"}

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vmspod.library.history import History
-from vmspod.library.moments import line_points
-from vmspod.planning.jobs import FamilyJob
-from vmspod.planning.plan import Plan
-from vmspod.planning.schedule import Schedule
+from vmspod.api.history import History
+from vmspod.api.moments import line_points
+from vmspod.keys.grid import Case, Point
 from vmspod.report.frames import Result, batch_results, dns_result, shown_keys, with_types
 from vmspod.report.outputs import Outputs
 from vmspod.report.tables import write_csv
-from vmspod.study.grid import Case, Point
-from vmspod.workspace.cache import Cache
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.cache import Cache
+from vmspod.study.jobs import FamilyJob
+from vmspod.study.plan import Plan
+from vmspod.study.schedule import Schedule
+from vmspod.study.workspace import Workspace
 
 _FIRST = ["model", "eps", "r", "R", "alpha"]
 

@@ -5,15 +5,15 @@ from math import ceil
 
 import pandas as pd
 
-from vmspod.common.errors import VmspodError
-from vmspod.planning.plan import Plan
+from vmspod.base.errors import VmspodError
+from vmspod.keys import columns
+from vmspod.keys.models import reported
 from vmspod.report.chance import contenders, later_remarks, statistics_remarks, trajectory_remarks
 from vmspod.report.judging import NO_BETTER, UNSTABLE_DNS, judged_roms, relative_error
 from vmspod.report.sweep import rom_keys
 from vmspod.report.tables import markdown_text, to_markdown
 from vmspod.report.verdict import describe_model, verdict
-from vmspod.study import columns
-from vmspod.study.models import reported
+from vmspod.study.plan import Plan
 
 _MOST_ROWS = 30
 _MOST_WARNINGS = 10

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmspod.study.columns import POD_KEYS
-from vmspod.study.grid import DnsSettings
-from vmspod.study.models import reported
-from vmspod.study.values import TUNED
+from vmspod.keys.columns import POD_KEYS
+from vmspod.keys.grid import DnsSettings
+from vmspod.keys.models import reported
+from vmspod.keys.values import TUNED
 
 
 def error_column(rows: pd.DataFrame, judge_by: str = "trajectory") -> str:

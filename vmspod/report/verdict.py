@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from vmspod.drawing.labels import SETTINGS, is_setting
+from vmspod.keys.models import reported
+from vmspod.plot.labels import SETTINGS, is_setting
 from vmspod.report.judging import NO_BETTER, UNSTABLE_DNS
 from vmspod.report.sweep import as_asked, rom_keys
 from vmspod.rom.mean_term import FULL
-from vmspod.study.models import reported
 
 _LARGE_RELATIVE_ERROR = 0.25
 _WITHOUT_UNITS = ("error_relative", "error_statistics")

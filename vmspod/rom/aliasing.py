@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from vmspod.dns.systems.clock import changes_between_snapshots
 from vmspod.rom.marching import march
 from vmspod.rom.models.base import Model, Options, takes_own_steps
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import equations_of
 from vmspod.rom.timing import shortened
-from vmspod.systems.clock import changes_between_snapshots
 
 _SNAPSHOTS = 25  # the first so many are looked at
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.outputs import Readings
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.projection import Projection, Residual, Target
-from vmspod.systems.clock import Clock
-from vmspod.systems.outputs import Readings
-from vmspod.systems.reduced import ReducedEquations
 
 _PARTS = {
     "galerkin": ReducedEquations,

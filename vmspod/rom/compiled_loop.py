@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vmspod.common.arrays import Array
-from vmspod.common.compiling import compiled
+from vmspod.base.arrays import Array
+from vmspod.base.compiling import compiled
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.marching import MOST_NEWTON_ITERATIONS, NEWTON_TOLERANCE, States
-from vmspod.systems.clock import Clock
-from vmspod.systems.reduced import ReducedEquations
 
 # `_march` takes four stacks of matrices and then five matrices, all of them contiguous, and then
 # the steps between snapshots and the settings of Newton's method.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.common.arrays import Array, largest
+from vmspod.base.arrays import Array, largest
 from vmspod.rom.models.base import Model, Options, key_values
 from vmspod.rom.projection import Projection, Target
 from vmspod.rom.statistics import frechet_distance

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import nnls
 
-from vmspod.common.arrays import Array, Indices, slices
+from vmspod.base.arrays import Array, Indices, slices
 
 # At some points of the full rule, the values (integrands, components, points)
 Integrands = Callable[[Indices | slice], Array]

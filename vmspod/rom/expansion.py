@@ -9,11 +9,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from vmspod.common.arrays import Array, Sparse, dot_rows, sandwich
+from vmspod.base.arrays import Array, Sparse, dot_rows, sandwich
+from vmspod.dns.systems.reduced import Offset
 from vmspod.fem.errors import Errors
 from vmspod.rom.projection import Target
 from vmspod.rom.targets import Comparison, averaging, unless_rounding, variances
-from vmspod.systems.reduced import Offset
 
 MOST_VALUES = 20_000_000  # of the modes and shapes, which are held in memory
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.common.arrays import Array, largest
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array, largest
+from vmspod.base.errors import VmspodError
+from vmspod.dns.systems.outputs import Readings
 from vmspod.rom.arrays import arrays_of, numbers_of, projection_of
 from vmspod.rom.interpolant import Arrays, Axis, Interpolant
 from vmspod.rom.interpolation import NoInterpolant, Scales, interpolate
 from vmspod.rom.projection import Projection, Residual
 from vmspod.rom.trials import Values, agree, trial_values
-from vmspod.systems.outputs import Readings
 
 _MARGIN = 10  # the bound allows for this many times the interpolation errors that were seen
 _NOISE = 1e-4  # an array this much below its natural size is judged as if it were that large

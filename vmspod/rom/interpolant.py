@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.common.arrays import Array, Indices
+from vmspod.base.arrays import Array, Indices
 
 Arrays = dict[str, Array]
 

@@ -14,8 +14,8 @@ from functools import cache
 
 import numpy as np
 
-from vmspod.common.arrays import Array, largest
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array, largest
+from vmspod.base.errors import VmspodError
 from vmspod.rom.interpolant import Arrays, Axis, Interpolant, polynomials
 
 Index = tuple[int, ...]

@@ -9,11 +9,11 @@ from math import ceil
 
 import numpy as np
 
-from vmspod.common.arrays import block_rows, largest, slices
+from vmspod.base.arrays import block_rows, largest, slices
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.reduced import Offset
+from vmspod.dns.systems.system import System
 from vmspod.rom.pod.compression import TOLERANCE, compress
-from vmspod.systems.clock import Clock
-from vmspod.systems.reduced import Offset
-from vmspod.systems.system import System
 
 
 def lifting(system: System, clock: Clock) -> Offset:

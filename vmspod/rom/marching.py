@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmspod.common.arrays import Array, largest
-from vmspod.systems.clock import Clock, Weights
-from vmspod.systems.reduced import ReducedEquations
+from vmspod.base.arrays import Array, largest
+from vmspod.dns.systems.clock import Clock, Weights
+from vmspod.dns.systems.reduced import ReducedEquations
 
 # Of the last change in an implicit step, relative to a. Newton's method leaves about its square.
 NEWTON_TOLERANCE = 1e-7

@@ -10,9 +10,9 @@ the snapshots less the lifting of their Dirichlet data, and the lifting enters i
 
 from dataclasses import replace
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.projection import Projection
-from vmspod.systems.reduced import ReducedEquations
 
 FULL = "full"
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import Solution
 

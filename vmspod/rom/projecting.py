@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
+from vmspod.dns.systems.reduced import ReducedEquations, ReducedSpace
+from vmspod.dns.systems.system import System
 from vmspod.fem.space import Space
 from vmspod.rom.pod.decomposition import tails
 from vmspod.rom.projection import Projection, Residual, Target
 from vmspod.rom.residual import ResidualBuilder
 from vmspod.rom.targets import Splitter
 from vmspod.rom.timing import bound_applies
-from vmspod.systems.reduced import ReducedEquations, ReducedSpace
-from vmspod.systems.system import System
 
 
 def project(

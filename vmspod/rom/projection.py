@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.common.arrays import Array, dot_rows
-from vmspod.systems.clock import Clock
-from vmspod.systems.outputs import Readings
-from vmspod.systems.reduced import ReducedEquations
+from vmspod.base.arrays import Array, dot_rows
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.outputs import Readings
+from vmspod.dns.systems.reduced import ReducedEquations
 
 
 @dataclass(frozen=True)

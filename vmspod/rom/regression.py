@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
 
 
 def factored(features: Array, responses: Array) -> dict[str, Array]:

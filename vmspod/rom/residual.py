@@ -14,12 +14,12 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.common.arrays import Array, Sparse, apply, block_rows, dot_rows, slices
+from vmspod.base.arrays import Array, Sparse, apply, block_rows, dot_rows, slices
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.loads import Load, Panel
+from vmspod.dns.systems.reduced import ReducedSpace
+from vmspod.dns.systems.system import CoerciveOperator, System
 from vmspod.rom.projection import Residual
-from vmspod.systems.clock import Clock
-from vmspod.systems.loads import Load, Panel
-from vmspod.systems.reduced import ReducedSpace
-from vmspod.systems.system import CoerciveOperator, System
 
 # The expanded square cancels. Adding this share of its terms keeps it an upper bound.
 _ROUNDING = 1e-13

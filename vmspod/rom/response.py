@@ -12,14 +12,14 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from vmspod.common.arrays import Array
-from vmspod.common.errors import VmspodError
-from vmspod.fields.data.signal import Signal
+from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError
+from vmspod.dns.systems.clock import Clock
+from vmspod.formulas.data.signal import Signal
 from vmspod.rom.arrays import arrays_of
 from vmspod.rom.family import scales_of
 from vmspod.rom.projection import Projection
 from vmspod.rom.timing import retimed
-from vmspod.systems.clock import Clock
 
 _TOLERANCE = 1e-8
 

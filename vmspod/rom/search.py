@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from vmspod.common.arrays import Array, slices
+from vmspod.base.arrays import Array, slices
 
 Index = tuple[int, ...]
 

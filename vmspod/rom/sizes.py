@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmspod.common.arrays import Array
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError
 
 
 @dataclass(frozen=True, order=True)

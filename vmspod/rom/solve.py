@@ -6,15 +6,15 @@ from time import perf_counter
 
 import numpy as np
 
-from vmspod.common.arrays import Array, largest
+from vmspod.base.arrays import Array, largest
+from vmspod.dns.systems.outputs import Readings
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.bound import error_bounds
 from vmspod.rom.marching import States, compiled_loop, march
 from vmspod.rom.mean_term import FULL, with_mean_term
 from vmspod.rom.models import faults
 from vmspod.rom.models.base import Model, Options, key_values, takes_own_steps
 from vmspod.rom.projection import Projection
-from vmspod.systems.outputs import Readings
-from vmspod.systems.reduced import ReducedEquations
 
 _DIVERGED = 1e6  # times the size of the snapshots
 _OUTGROWN = 100  # times that size

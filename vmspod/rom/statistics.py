@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vmspod.common.arrays import Array, Sparse, apply, block_rows, slices
+from vmspod.base.arrays import Array, Sparse, apply, block_rows, slices
 from vmspod.rom.projection import Projection, Target
 
 

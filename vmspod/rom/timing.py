@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.common.arrays import Array, largest
+from vmspod.base.arrays import Array, largest
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.reduced import AT_EACH_STEP
 from vmspod.rom.arrays import arrays_of, numbers_of, projection_of
 from vmspod.rom.projection import Projection
-from vmspod.systems.clock import Clock
-from vmspod.systems.reduced import AT_EACH_STEP
 
 _OF_READINGS = ("constant", "linear", "on_convecting")
 _TARGETS = ("exact", "dns", "exact_h1", "dns_h1")

@@ -9,12 +9,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.reduced import AT_EACH_STEP, ReducedEquations
 from vmspod.rom.models.base import Model, Options, takes_own_steps
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import equations_of, stepped
-from vmspod.systems.clock import Clock
-from vmspod.systems.reduced import AT_EACH_STEP, ReducedEquations
 
 _FEWEST_MODES = 50  # with fewer, the compiled loop is as quick
 _MOST_RUNS = 16

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vmspod.common.arrays import Array, Sparse, apply, sandwich
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array, Sparse, apply, sandwich
+from vmspod.base.errors import VmspodError
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.reduced import Offset
 from vmspod.rom.projection import Projection
-from vmspod.systems.clock import Clock
-from vmspod.systems.reduced import Offset
 
 if TYPE_CHECKING:
+    from vmspod.dns.systems.system import System
     from vmspod.fem.space import Space
-    from vmspod.systems.system import System
 
 
 @dataclass(frozen=True)

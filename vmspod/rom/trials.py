@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.common.arrays import Array, largest
+from vmspod.base.arrays import Array, largest
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.arrays import arrays_of
 from vmspod.rom.interpolant import Axis
 from vmspod.rom.interpolation import Scales
 from vmspod.rom.marching import march
 from vmspod.rom.projection import Projection
-from vmspod.systems.reduced import ReducedEquations
 
 Values = dict[str, float]
 

@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from vmspod.common.arrays import Array, slices, thinned
+from vmspod.base.arrays import Array, slices, thinned
 from vmspod.rom.criteria import restarted, training_errors
 from vmspod.rom.models.base import Model, Options, candidates_of, key_named
 from vmspod.rom.projection import Projection

@@ -10,7 +10,7 @@ from statistics import fmean
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
 from vmspod.rom.models.base import Model
 from vmspod.rom.models.learned import Learned, refitted, scaled_parameters
 from vmspod.rom.projection import Projection, Target

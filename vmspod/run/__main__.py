@@ -7,7 +7,7 @@ from vmspod.run.launcher.warm_start import end_silently_on_ctrl_c, hand_over
 end_silently_on_ctrl_c()
 status = hand_over(sys.argv[1:])
 if status is None:  # no fork took the job, so only now are the imports needed
-    from vmspod.common import process
+    from vmspod.base import process
 
     process.tune_process()
     process.forgo_hdf5_locks()

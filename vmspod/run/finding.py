@@ -3,10 +3,10 @@
 import re
 from functools import cached_property
 
-from vmspod.planning.jobs import Job
-from vmspod.planning.names import StoreNames
-from vmspod.planning.points import projection_for, single_point
-from vmspod.planning.schedule import Schedule
+from vmspod.study.jobs import Job
+from vmspod.study.names import StoreNames
+from vmspod.study.points import projection_for, single_point
+from vmspod.study.schedule import Schedule
 
 # The DNS, POD or projection of one case. Only the last has an r.
 _ONE_CASE = re.compile(r"eps(?P<eps>[^_]+)_[0-9a-f]+(_r(?P<r>\d+))?")

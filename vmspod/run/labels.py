@@ -2,11 +2,11 @@
 
 from functools import cached_property
 
-from vmspod.planning.jobs import DnsJob, FitJob, Job, PodJob, TuningJob
-from vmspod.planning.names import only_case
-from vmspod.planning.schedule import Schedule
 from vmspod.report.catalogue import Figure
 from vmspod.run.finding import with_inputs
+from vmspod.study.jobs import DnsJob, FitJob, Job, PodJob, TuningJob
+from vmspod.study.names import only_case
+from vmspod.study.schedule import Schedule
 
 _MOST_SWEEPS = 3
 

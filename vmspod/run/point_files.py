@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from vmspod.storage.listings import listed_files
+from vmspod.base.listings import listed_files
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _SINGLE_POINT = re.compile(rf"eps_-?{_NUMBER}_r_\d+_R_\d+_alpha_-?{_NUMBER}\.csv")

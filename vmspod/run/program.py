@@ -7,16 +7,16 @@ from time import perf_counter
 
 from threadpoolctl import threadpool_info
 
-from vmspod.common.errors import VmspodError
-from vmspod.planning.jobs import KINDS, Job
-from vmspod.planning.plan import Plan
-from vmspod.planning.saved import read_plan
+from vmspod.base.errors import VmspodError
+from vmspod.base.files import lock
+from vmspod.keys.models import reporting_on
 from vmspod.report.outputs import Outputs
 from vmspod.run.labels import subject_of
 from vmspod.run.saved_jobs import read_job
-from vmspod.storage.files import lock
-from vmspod.study.models import reporting_on
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.jobs import KINDS, Job
+from vmspod.study.plan import Plan
+from vmspod.study.saved import read_plan
+from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger("vmspod")
 

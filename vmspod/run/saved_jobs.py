@@ -8,10 +8,10 @@ import pickle
 from dataclasses import dataclass
 from pathlib import Path
 
-from vmspod.common.errors import VmspodError
-from vmspod.planning.jobs import Job
-from vmspod.planning.plan import Plan
-from vmspod.storage.files import replacing
+from vmspod.base.errors import VmspodError
+from vmspod.base.files import replacing
+from vmspod.study.jobs import Job
+from vmspod.study.plan import Plan
 
 
 @dataclass(frozen=True)

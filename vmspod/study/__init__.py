@@ -1,1 +1,1 @@
-"""The study file: its keys, how it is read, and its grids."""
+"""From a checked study to its jobs, their stores' names, its output files and its resources."""

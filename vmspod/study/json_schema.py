@@ -2,7 +2,7 @@
 
 import json
 
-from vmspod.study.schema import Study
+from vmspod.keys.schema import Study
 
 
 def text() -> str:

@@ -6,11 +6,11 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from vmspod.common.errors import VmspodError, about, suggestion
-from vmspod.fields.formulas.parser import constant
-from vmspod.inputs.tables import Table, read_table
-from vmspod.study.models import BUILT_IN, Models
-from vmspod.study.parameters import parameter_key
+from vmspod.base.errors import VmspodError, about, suggestion
+from vmspod.formulas.parser import constant
+from vmspod.io.tables import Table, read_table
+from vmspod.keys.models import BUILT_IN, Models
+from vmspod.keys.parameters import parameter_key
 
 _REQUIRED = ("sweep", "quantity", "published")
 _WORD_COLUMNS = ("model", "quantity", "mean_term")

@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from vmspod.common.errors import VmspodError
-from vmspod.inputs.text import UNDECODED, read_text
+from vmspod.base.errors import VmspodError
+from vmspod.io.text import UNDECODED, read_text
 
 MAX_VALUES = 500_000  # after aliases are expanded
 

@@ -2,7 +2,7 @@
 # else that decides it: the mesh, the formulas, the time step, the other parameters.
 
 from vmspod.run.rules.numerical import Stores
-from vmspod.planning import jobs
+from vmspod.study import jobs
 
 DNS = Stores(study, jobs.DnsJob)  # eps0.01_DIGEST
 BASES = Stores(study, jobs.PodJob)  # like the DNS of its case, or a digest alone if it has several

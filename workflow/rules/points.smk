@@ -1,7 +1,7 @@
 # The coefficients and errors of a ROM over time: at every point of the sweeps, or at any one.
 
 from vmspod.run.rules.points import Points
-from vmspod.planning.points import batches_with_files
+from vmspod.study.points import batches_with_files
 
 points = Points(study)
 BATCH_DONE = str(points.files.done(RUNS.name))

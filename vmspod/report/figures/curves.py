@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vmspod.common.arrays import thinned
-from vmspod.drawing import labels, style
+from vmspod.base.arrays import thinned
+from vmspod.keys.columns import POD_KEYS, TEXT_KEYS
+from vmspod.keys.models import reported
+from vmspod.keys.parameters import is_parameter
+from vmspod.plot import labels, style
 from vmspod.report import rates
 from vmspod.report.sweep import Sweep, as_asked, error_column, groups
-from vmspod.study.columns import POD_KEYS, TEXT_KEYS
-from vmspod.study.models import reported
-from vmspod.study.parameters import is_parameter
 
 Panel = tuple[str, dict[str, pd.DataFrame]]  # a title, and the rows of each labelled series
 _MOST_MARKERS = 40

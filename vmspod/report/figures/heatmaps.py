@@ -11,8 +11,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from vmspod.common.arrays import Array, thinned
-from vmspod.drawing import labels, style
+from vmspod.base.arrays import Array, thinned
+from vmspod.plot import labels, style
 from vmspod.report.sweep import Sweep, groups
 
 _COLOURS = "mako_r"

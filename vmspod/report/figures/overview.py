@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from vmspod.common.arrays import thinned
-from vmspod.drawing import labels, style
-from vmspod.drawing.signals import Curves, over_time_figure
+from vmspod.base.arrays import thinned
+from vmspod.plot import labels, style
+from vmspod.plot.signals import Curves, over_time_figure
 from vmspod.report.judging import NO_BETTER, NO_BETTER_ELSEWHERE, UNSTABLE_DNS
 from vmspod.report.sweep import error_column, groups
 

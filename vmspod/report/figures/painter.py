@@ -5,8 +5,7 @@ from itertools import groupby
 
 import matplotlib.figure
 
-from vmspod.drawing import labels, style
-from vmspod.planning.schedule import Schedule
+from vmspod.plot import labels, style
 from vmspod.report.catalogue import Figure
 from vmspod.report.figures import curves, heatmaps, overview, published, quantities
 from vmspod.report.frames import levels_of, runs_frame, spectrum_frame, sweep_of
@@ -14,8 +13,9 @@ from vmspod.report.judging import judged_roms
 from vmspod.report.outputs import Outputs
 from vmspod.report.sweep import Sweep
 from vmspod.report.tables import read_csv
-from vmspod.workspace.cache import Cache
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.cache import Cache
+from vmspod.study.schedule import Schedule
+from vmspod.study.workspace import Workspace
 
 Drawing = matplotlib.figure.Figure
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from vmspod.common.arrays import thinned
-from vmspod.drawing import labels, style
+from vmspod.base.arrays import thinned
+from vmspod.plot import labels, style
 
 
 def comparison_figure(table: pd.DataFrame) -> Figure:

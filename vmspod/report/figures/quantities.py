@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from vmspod.common.arrays import thinned
-from vmspod.drawing import labels, style
+from vmspod.base.arrays import thinned
+from vmspod.plot import labels, style
 from vmspod.report.figures.curves import plot_against, scale_x
 from vmspod.report.sweep import Sweep, groups
 

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.common.arrays import Array, thinned
-from vmspod.drawing import animation, style
-from vmspod.drawing.fields import Canvas
+from vmspod.api.scenes import DrawnRun, Scene
+from vmspod.base.arrays import Array, thinned
 from vmspod.fem.nodal import vorticity_matrix
 from vmspod.fem.plane import line_of, plane_of
-from vmspod.library.scenes import DrawnRun, Scene
+from vmspod.plot import animation, style
+from vmspod.plot.fields import Canvas
 from vmspod.report.outputs import Outputs
 from vmspod.report.shown.scenes import NOTHING_TO_DRAW, scene_of
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.workspace import Workspace
 
 _SAMPLES = 12  # the number of frames from which the range of values is taken
 

@@ -2,16 +2,16 @@
 
 from matplotlib.figure import Figure
 
-from vmspod.common.arrays import Array
-from vmspod.drawing import labels
-from vmspod.drawing.signals import Curves, Name, over_time_figure
-from vmspod.library.trajectory import Trajectory
-from vmspod.planning.plan import Plan
+from vmspod.api.trajectory import Trajectory
+from vmspod.base.arrays import Array
+from vmspod.keys.grid import Point, varied
+from vmspod.plot import labels
+from vmspod.plot.signals import Curves, Name, over_time_figure
 from vmspod.report.frames import Result, dns_result
 from vmspod.report.outputs import Outputs
 from vmspod.rom.measures import errors_over_time
-from vmspod.study.grid import Point, varied
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.plan import Plan
+from vmspod.study.workspace import Workspace
 
 _ERRORS = {"error": ("", "$L^2$ error"), "error_dns": ("", "$L^2$ distance from DNS")}
 

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.drawing.paraview import write_series
-from vmspod.library.history import History
-from vmspod.planning.jobs import PodJob
-from vmspod.planning.plan import spelt
+from vmspod.api.history import History
+from vmspod.base.files import remove, write_text
+from vmspod.keys.grid import Training, Value
+from vmspod.keys.parameters import public_name
+from vmspod.plot.paraview import write_series
 from vmspod.report.outputs import Outputs
 from vmspod.rom.mean_term import FULL
-from vmspod.storage.files import remove, write_text
-from vmspod.study.grid import Training, Value
-from vmspod.study.parameters import public_name
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.jobs import PodJob
+from vmspod.study.plan import spelt
+from vmspod.study.workspace import Workspace
 
 
 def write_fields(workspace: Workspace) -> None:

@@ -7,24 +7,24 @@ from functools import lru_cache, partial
 import matplotlib.figure
 import numpy as np
 
-from vmspod.common.arrays import Array, thinned
-from vmspod.drawing import fields, labels, phase, profiles, style
-from vmspod.drawing.fields import Canvas, Shown
+from vmspod.api import statistical_plots
+from vmspod.api.history import History
+from vmspod.api.plots import modes_figure
+from vmspod.api.scenes import DrawnRun, Scene, compared
+from vmspod.api.trajectory import Trajectory
+from vmspod.base.arrays import Array, thinned
 from vmspod.fem import nodal
 from vmspod.fem.plane import line_of, plane_of
-from vmspod.library import statistical_plots
-from vmspod.library.history import History
-from vmspod.library.plots import modes_figure
-from vmspod.library.scenes import DrawnRun, Scene, compared
-from vmspod.library.trajectory import Trajectory
-from vmspod.planning.jobs import PodJob, Scope
+from vmspod.keys.grid import Case, Point
+from vmspod.plot import fields, labels, phase, profiles, style
+from vmspod.plot.fields import Canvas, Shown
 from vmspod.report.catalogue import Figure
 from vmspod.report.outputs import Outputs
 from vmspod.report.shown.scenes import NOTHING_TO_DRAW, add_signals, scene_of
 from vmspod.rom.sizes import Size
 from vmspod.rom.training import projected_coefficients
-from vmspod.study.grid import Case, Point
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.jobs import PodJob, Scope
+from vmspod.study.workspace import Workspace
 
 Drawing = matplotlib.figure.Figure
 

@@ -1,15 +1,15 @@
 """A case's DNS and shown ROMs as a scene, with their titles."""
 
-from vmspod.drawing import labels
-from vmspod.library.history import ExactSolution, by_probe
-from vmspod.library.moments import line_points
-from vmspod.library.scenes import DrawnRun, Scene
-from vmspod.library.trajectory import Trajectory
-from vmspod.planning.plan import Plan
+from vmspod.api.history import ExactSolution, by_probe
+from vmspod.api.moments import line_points
+from vmspod.api.scenes import DrawnRun, Scene
+from vmspod.api.trajectory import Trajectory
+from vmspod.keys.grid import Case, Point, Value
+from vmspod.plot import labels
 from vmspod.report.frames import dns_result
 from vmspod.report.outputs import Outputs
-from vmspod.study.grid import Case, Point, Value
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.plan import Plan
+from vmspod.study.workspace import Workspace
 
 NOTHING_TO_DRAW = "This case has no DNS, and every r is above the rank of its basis."
 

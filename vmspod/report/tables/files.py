@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from vmspod.base.files import replacing, write_text
+from vmspod.keys.parameters import public_name, public_names
 from vmspod.report.tables.latex import to_latex
 from vmspod.report.tables.markdown import markdown_text, to_markdown
 from vmspod.report.tables.table import Table
-from vmspod.storage.files import replacing, write_text
-from vmspod.study.parameters import public_name, public_names
 
 _NUMBER = "%.10g"
 # Where a spreadsheet would see a formula begin. Some also split cells at semicolons or tabs.

@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from vmspod.drawing import labels
+from vmspod.keys.models import reported
+from vmspod.plot import labels
 from vmspod.report.tables import latex_text
 from vmspod.report.tables.table import Table, holds_text, number_format, number_text
-from vmspod.study.models import reported
 
 _PAGE_WIDTH = 345.0  # points, in the class article at 10 pt
 _GAP = 7.0  # points between two columns

@@ -4,8 +4,8 @@ import re
 import textwrap
 import unicodedata
 
-from vmspod.drawing import labels
-from vmspod.study.parameters import public_name
+from vmspod.keys.parameters import public_name
+from vmspod.plot import labels
 
 _LONGEST_LINE = 18  # characters of text in a cell; longer text wraps
 _COMMANDS = {

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from vmspod.drawing import labels
+from vmspod.keys.columns import EXTREMA
+from vmspod.keys.models import reported
+from vmspod.plot import labels
 from vmspod.report.sweep import Sweep
 from vmspod.report.tables.latex_text import escaped
 from vmspod.report.tables.table import Heading, Table
-from vmspod.study.columns import EXTREMA
-from vmspod.study.models import reported
 
 _MOST_COLUMNS = 8
 _BY_STATISTICS = ["error_statistics", "energy_ratio", "error_statistics_test", "energy_ratio_test"]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from vmspod.keys.parameters import public_names
 from vmspod.report.tables.table import holds_text, number_format, number_text
-from vmspod.study.parameters import public_names
 
 
 def markdown_text(text: str) -> str:

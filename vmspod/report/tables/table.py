@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vmspod.study.columns import MEASURED_ERRORS, RESERVED
+from vmspod.keys.columns import MEASURED_ERRORS, RESERVED
 
 # Columns of modest numbers, which read better without an exponent.
 _PLAIN_FORMATS = {

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingData
-from vmspod.systems.reduced import ReducedEquations
 
 Options = Mapping[str, float]  # the values of a model's keys
 

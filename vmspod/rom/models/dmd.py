@@ -6,8 +6,8 @@ with no ridge, A is the matrix of Schmid (J. Fluid Mech. 656, 2010).
 
 import numpy as np
 
-from vmspod.common.arrays import Array
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError
 from vmspod.rom.marching import scan
 from vmspod.rom.models.learned import Learned, at_steps, loads_of, operators
 from vmspod.rom.projection import Projection

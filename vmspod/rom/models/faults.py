@@ -13,8 +13,9 @@ from unicodedata import is_normalized
 
 import numpy as np
 
-from vmspod.common.arrays import Array
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.models.base import (
     Key,
     Model,
@@ -25,7 +26,6 @@ from vmspod.rom.models.base import (
     scale_name,
 )
 from vmspod.rom.projection import Projection
-from vmspod.systems.reduced import ReducedEquations
 
 
 def is_built_in(model: Model) -> bool:

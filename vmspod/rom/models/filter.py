@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.common.arrays import Array
+from vmspod.base.arrays import Array
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.models.base import Key, Model, zero_and_decades
 from vmspod.rom.projection import Projection
-from vmspod.systems.reduced import ReducedEquations
 
 
 def _radii(projection: Projection) -> Array:

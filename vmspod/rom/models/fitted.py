@@ -10,11 +10,11 @@ It is a linear form of the data-driven VMS of Mou, Koc, San, Rebholz and Iliescu
 
 import numpy as np
 
-from vmspod.common.arrays import Array, dot_rows
+from vmspod.base.arrays import Array, dot_rows
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.models.base import Key, Model, zero_and_decades
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingData
-from vmspod.systems.reduced import ReducedEquations
 
 RIDGE = Key(
     "ridge",

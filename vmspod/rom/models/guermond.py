@@ -7,10 +7,10 @@ orthogonal in the H¹ seminorm, the two are the same.
 
 import numpy as np
 
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.models.base import Model
 from vmspod.rom.models.vms import ALPHA, LARGE_MODES
 from vmspod.rom.projection import Projection
-from vmspod.systems.reduced import ReducedEquations
 
 
 class Guermond(Model):

@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmspod.common.arrays import Array, Indices, dot_rows, largest
-from vmspod.common.errors import VmspodError
+from vmspod.base.arrays import Array, Indices, dot_rows, largest
+from vmspod.base.errors import VmspodError
 from vmspod.rom.models.base import Model
 from vmspod.rom.models.fitted import RIDGE
 from vmspod.rom.projection import Projection

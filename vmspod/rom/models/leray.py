@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.models.base import Model
 from vmspod.rom.models.filter import DELTA, differential_filter
 from vmspod.rom.projection import Projection
-from vmspod.systems.reduced import ReducedEquations
 
 
 class Leray(Model):

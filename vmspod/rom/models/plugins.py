@@ -7,11 +7,11 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from vmspod.common.errors import VmspodError
-from vmspod.inputs.text import read_text
+from vmspod.base.digests import digest
+from vmspod.base.errors import VmspodError
+from vmspod.io.text import read_text
 from vmspod.rom.models import faults
 from vmspod.rom.models.base import Model
-from vmspod.storage.keys import digest
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vmspod.common.arrays import Array, thinned
+from vmspod.base.arrays import Array, thinned
+from vmspod.dns.systems.reduced import ReducedEquations
 from vmspod.rom.cubature import sparse_rule
 from vmspod.rom.models.base import Model
 from vmspod.rom.models.filter import DELTA
 from vmspod.rom.models.vms import LARGE_MODES
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingData
-from vmspod.systems.reduced import ReducedEquations
 
 TOLERANCE = 0.01  # of the term on the training states, in the root mean square
 _TRIALS = 240  # pairs of a state and an R that the rule is fitted to, and as many that check it

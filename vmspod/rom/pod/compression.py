@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, eigh
 
-from vmspod.common.arrays import Array, add_product, block_rows, dot_rows
+from vmspod.base.arrays import Array, add_product, block_rows, dot_rows
 
 TOLERANCE = 1e-12  # relative to the largest vector
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh, svd
 
-from vmspod.common.arrays import Array, Sparse, apply
+from vmspod.base.arrays import Array, Sparse, apply
 from vmspod.fem.space import Space
 from vmspod.rom.pod.compression import TOLERANCE, Blocks, Compressed, compress
 

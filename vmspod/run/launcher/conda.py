@@ -4,7 +4,7 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-from vmspod.storage.keys import digest
+from vmspod.base.digests import digest
 
 SNAKEMAKE_VERSION = "VMSPOD_SNAKEMAKE_VERSION"  # the variable that tells it to a job
 

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from vmspod.common.errors import VmspodError, suggestion
-from vmspod.common.locations import EXAMPLES, PROFILES
+from vmspod.base.errors import VmspodError, suggestion
+from vmspod.base.locations import EXAMPLES, PROFILES
 
 _SCHEMA = "study.schema.json"
 _INPUT_FILE = re.compile(r"(?m)^[^#\n]*\b(?:file|folder|published): ([\w.]+)")  # outside comments

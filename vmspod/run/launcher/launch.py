@@ -5,9 +5,9 @@ import os
 from importlib.util import find_spec
 from pathlib import Path
 
-from vmspod.common.errors import VmspodError
-from vmspod.common.locations import PROFILES, SNAKEFILE
-from vmspod.common.process import find_room_for_caches
+from vmspod.base.errors import VmspodError
+from vmspod.base.locations import PROFILES, SNAKEFILE
+from vmspod.base.process import find_room_for_caches
 from vmspod.run.launcher import warm_process
 from vmspod.run.launcher.examples import profile_names
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from snakemake.cli import parse_config
 
-from vmspod.common.errors import VmspodError
-from vmspod.planning.loading import make_plan
-from vmspod.planning.plan import Plan
+from vmspod.base.errors import VmspodError
+from vmspod.study.loading import make_plan
+from vmspod.study.plan import Plan
 from vmspod.study.reading import merged, read_settings
 
 

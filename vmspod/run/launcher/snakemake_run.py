@@ -8,12 +8,12 @@ from pathlib import Path
 from snakemake.cli import args_to_api, parse_args
 from snakemake.exceptions import print_exception
 
-from vmspod.planning.plan import Plan
-from vmspod.planning.saved import plan_path, save_plan
-from vmspod.planning.solver import missing_runs
 from vmspod.run.launcher.overrides import plan_with_overrides
 from vmspod.run.launcher.snakemake_log import calm_terminal
 from vmspod.run.launcher.terminal import print_summary, warn
+from vmspod.study.plan import Plan
+from vmspod.study.saved import plan_path, save_plan
+from vmspod.study.solver import missing_runs
 
 
 def run_snakemake(study: Path, arguments: list[str], lists_only: bool) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 from snakemake.logging import logger
 from snakemake.workflow import Workflow
 
-from vmspod.common.errors import suggestion
+from vmspod.base.errors import suggestion
 from vmspod.report.outputs import Outputs
 
 

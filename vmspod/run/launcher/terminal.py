@@ -2,8 +2,8 @@
 
 import sys
 
-from vmspod.planning.plan import Plan
 from vmspod.report.outputs import Outputs
+from vmspod.study.plan import Plan
 
 
 def warn(plan: Plan) -> None:

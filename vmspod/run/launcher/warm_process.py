@@ -14,7 +14,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-from vmspod.common.process import tune_process
+from vmspod.base.process import tune_process
 from vmspod.run.launcher.warm_start import ADDRESS, ONE_THREAD, STARTED, end_silently_on_ctrl_c
 
 # What the figures' jobs import, in steps short enough not to keep a job waiting

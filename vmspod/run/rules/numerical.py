@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from snakemake.iocontainers import OutputFiles, Wildcards
 
-from vmspod.planning.jobs import Job
-from vmspod.planning.names import PATTERNS
 from vmspod.run.rules import requests
 from vmspod.run.rules.study import OpenStudy
+from vmspod.study.jobs import Job
+from vmspod.study.names import PATTERNS
 
 
 class Stores:

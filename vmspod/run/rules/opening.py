@@ -7,12 +7,11 @@ from typing import Any
 
 from snakemake.workflow import Workflow
 
-from vmspod.common.errors import VmspodError
-from vmspod.common.locations import EXAMPLES
-from vmspod.common.process import find_room_for_caches, forgo_hdf5_locks
-from vmspod.planning.loading import make_plan
-from vmspod.planning.plan import Plan
-from vmspod.planning.saved import plan_path, read_plan, save_plan
+from vmspod.base.errors import VmspodError
+from vmspod.base.files import remove
+from vmspod.base.folder_lock import claim
+from vmspod.base.locations import EXAMPLES
+from vmspod.base.process import find_room_for_caches, forgo_hdf5_locks
 from vmspod.run.launcher import conda, warm_process
 from vmspod.run.launcher.overrides import layered_plan
 from vmspod.run.launcher.targets import add_sweeps_named_like_rules, suggest_on_unknown_targets
@@ -20,8 +19,9 @@ from vmspod.run.launcher.terminal import print_summary, warn
 from vmspod.run.rules.solver import PendingStudy, run_the_solver_first
 from vmspod.run.rules.study import OpenStudy
 from vmspod.run.saved_jobs import jobs_folder
-from vmspod.storage.files import remove
-from vmspod.storage.folder_lock import claim
+from vmspod.study.loading import make_plan
+from vmspod.study.plan import Plan
+from vmspod.study.saved import plan_path, read_plan, save_plan
 
 
 def open_study(workflow: Workflow, config: dict[str, Any]) -> OpenStudy | PendingStudy:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from snakemake.iocontainers import Wildcards
 
-from vmspod.planning.jobs import ProjectionJob
-from vmspod.planning.points import projection_for, single_point
+from vmspod.keys.derived import eps_is_derived
 from vmspod.run.point_files import PointFiles
 from vmspod.run.rules.study import OpenStudy
-from vmspod.study.derived import eps_is_derived
+from vmspod.study.jobs import ProjectionJob
+from vmspod.study.points import projection_for, single_point
 
 
 class Points:

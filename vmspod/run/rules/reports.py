@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 
 from snakemake.iocontainers import OutputFiles, Wildcards
 
-from vmspod.planning.jobs import DnsJob, Job, PodJob
+from vmspod.keys.grid import Case
 from vmspod.report.catalogue import Figure
 from vmspod.report.front_page import FrontPage
 from vmspod.report.preview import Preview
 from vmspod.run.labels import subject_of
 from vmspod.run.rules.study import OpenStudy
-from vmspod.study.grid import Case
+from vmspod.study.jobs import DnsJob, Job, PodJob
 
 Inputs = dict[str, list[str]]
 

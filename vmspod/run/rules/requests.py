@@ -5,10 +5,10 @@ from math import ceil
 
 from snakemake.iocontainers import Wildcards
 
-from vmspod.planning import resources
-from vmspod.planning.jobs import Job, PodJob, ProjectionJob, Scope
-from vmspod.planning.plan import Plan
-from vmspod.planning.schedule import scope_of
+from vmspod.study import resources
+from vmspod.study.jobs import Job, PodJob, ProjectionJob, Scope
+from vmspod.study.plan import Plan
+from vmspod.study.schedule import scope_of
 
 # The `resources` of a rule: functions of the wildcards and the number of the attempt
 Requests = dict[str, Callable[[Wildcards, int], int]]

@@ -8,13 +8,13 @@ from typing import Any
 
 from snakemake.workflow import Workflow
 
-from vmspod.common.errors import VmspodError
-from vmspod.library.solver.running import AUTOMATIC
-from vmspod.planning.plan import Plan
-from vmspod.planning.saved import plan_path
-from vmspod.planning.solver import missing_runs, solver_of, store_of
-from vmspod.storage.folder_lock import claim
-from vmspod.storage.inventory import add_users
+from vmspod.api.solver.running import AUTOMATIC
+from vmspod.base.errors import VmspodError
+from vmspod.base.folder_lock import claim
+from vmspod.base.inventory import add_users
+from vmspod.study.plan import Plan
+from vmspod.study.saved import plan_path
+from vmspod.study.solver import missing_runs, solver_of, store_of
 
 # Nothing tells what another program needs, so users set these in their profile.
 _MB_FOR_EACH_RANK = 2000

@@ -9,16 +9,16 @@ from pathlib import Path
 from snakemake.io import ancient
 from snakemake.iocontainers import OutputFiles, Wildcards
 
-from vmspod.common.errors import VmspodError
-from vmspod.planning.jobs import Job
-from vmspod.planning.names import StoreNames
-from vmspod.planning.plan import Plan
-from vmspod.planning.saved import plan_path
-from vmspod.planning.schedule import Schedule
+from vmspod.base.errors import VmspodError
 from vmspod.report.outputs import Outputs
 from vmspod.run.finding import JobFinder
 from vmspod.run.labels import Labels
 from vmspod.run.saved_jobs import SavedJob, read_job, save_job
+from vmspod.study.jobs import Job
+from vmspod.study.names import StoreNames
+from vmspod.study.plan import Plan
+from vmspod.study.saved import plan_path
+from vmspod.study.schedule import Schedule
 
 # What a rule calls its inputs from each folder of the cache
 INPUT_NAMES = {

@@ -1,7 +1,7 @@
 """Write the animations."""
 
 from vmspod.report.shown.animation import write_animations
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.workspace import Workspace
 
 
 def run(workspace: Workspace) -> None:

@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 from vmspod.report.overviews import write_overviews
 from vmspod.run.launcher.conda import SNAKEMAKE_VERSION
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.workspace import Workspace
 
 
 def run(workspace: Workspace) -> None:

@@ -2,12 +2,12 @@
 
 import logging
 
-from vmspod.library.simulation import copy_into, simulate_into
-from vmspod.planning.cases import imported_snapshots
-from vmspod.planning.jobs import DnsJob
-from vmspod.planning.loading import check_unchanged
-from vmspod.planning.training_runs import stored_clock
-from vmspod.workspace.workspace import Workspace
+from vmspod.api.simulation import copy_into, simulate_into
+from vmspod.study.cases import imported_snapshots
+from vmspod.study.jobs import DnsJob
+from vmspod.study.loading import check_unchanged
+from vmspod.study.training_runs import stored_clock
+from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 

@@ -3,11 +3,11 @@
 import logging
 from time import perf_counter
 
-from vmspod.planning.jobs import FamilyJob
 from vmspod.rom.family import Family
 from vmspod.rom.interpolation import NoInterpolant, fewest_values
-from vmspod.workspace.cached_source import CachedSource
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.cached_source import CachedSource
+from vmspod.study.jobs import FamilyJob
+from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 

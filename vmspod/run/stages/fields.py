@@ -1,7 +1,7 @@
 """Write the files for ParaView."""
 
 from vmspod.report.shown.paraview import write_fields
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.workspace import Workspace
 
 
 def run(workspace: Workspace) -> None:

@@ -2,7 +2,7 @@
 
 from vmspod.report.figures.painter import draw
 from vmspod.report.outputs import Outputs
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.workspace import Workspace
 
 
 def run(workspace: Workspace, index: str) -> None:

@@ -4,11 +4,11 @@ from time import perf_counter
 
 import numpy as np
 
-from vmspod.library.building import prepared
-from vmspod.library.projector import Projector
-from vmspod.planning.jobs import FitJob
+from vmspod.api.building import prepared
+from vmspod.api.projector import Projector
 from vmspod.rom.sizes import modes_for
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.jobs import FitJob
+from vmspod.study.workspace import Workspace
 
 
 def run(job: FitJob, workspace: Workspace) -> None:

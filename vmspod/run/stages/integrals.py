@@ -4,17 +4,17 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vmspod.common.arrays import Array
+from vmspod.api.discrete import DiscreteProblem
+from vmspod.base.arrays import Array
+from vmspod.base.files import remove
+from vmspod.dns.steps.fast.exact import exact_panels
+from vmspod.dns.steps.fast.loads import interpolated_panels
+from vmspod.dns.systems.data import Condition
+from vmspod.dns.systems.loads import Load
 from vmspod.fem.space import Space
-from vmspod.library.discrete import DiscreteProblem
-from vmspod.planning.jobs import IntegralsJob
 from vmspod.rom.lifting import lifting
-from vmspod.stepping.fast.exact import exact_panels
-from vmspod.stepping.fast.loads import interpolated_panels
-from vmspod.storage.files import remove
-from vmspod.systems.data import Condition
-from vmspod.systems.loads import Load
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.jobs import IntegralsJob
+from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 

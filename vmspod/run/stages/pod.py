@@ -3,9 +3,9 @@
 import logging
 from time import perf_counter
 
-from vmspod.library.basis import decomposed
-from vmspod.planning.jobs import PodJob
-from vmspod.workspace.workspace import Workspace
+from vmspod.api.basis import decomposed
+from vmspod.study.jobs import PodJob
+from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from vmspod.common.errors import VmspodError
-from vmspod.library.trajectory import Trajectory
-from vmspod.planning.points import projection_for, single_point
+from vmspod.api.trajectory import Trajectory
+from vmspod.base.errors import VmspodError
 from vmspod.report.tables import write_csv
 from vmspod.rom.measures import errors_over_time
 from vmspod.rom.sizes import check_rank
-from vmspod.workspace.cached_source import CachedSource
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.cached_source import CachedSource
+from vmspod.study.points import projection_for, single_point
+from vmspod.study.workspace import Workspace
 
 _ERRORS = ("error", "error_dns", "error_projection", "error_bound")
 

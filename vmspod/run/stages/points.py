@@ -3,14 +3,14 @@
 import json
 import logging
 
-from vmspod.planning.jobs import RunsJob
-from vmspod.planning.points import MODELS, file_name
+from vmspod.base.files import write_text
 from vmspod.rom.sizes import modes_for
 from vmspod.run.point_files import PointFiles
 from vmspod.run.stages.point import write_history
 from vmspod.run.stages.runs import trajectories
-from vmspod.storage.files import write_text
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.jobs import RunsJob
+from vmspod.study.points import MODELS, file_name
+from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 

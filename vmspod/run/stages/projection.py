@@ -3,13 +3,13 @@
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from vmspod.library.comparison import exact_errors, snapshot_columns
-from vmspod.planning.jobs import ProjectionJob
+from vmspod.api.comparison import exact_errors, snapshot_columns
+from vmspod.base.store import Store
+from vmspod.base.writer import Writer
 from vmspod.rom.sizes import modes_for
-from vmspod.storage.store import Store
-from vmspod.storage.writer import Writer
-from vmspod.workspace.cache import read_projection, write_projection
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.cache import read_projection, write_projection
+from vmspod.study.jobs import ProjectionJob
+from vmspod.study.workspace import Workspace
 
 # The arrays that describe the DNS
 DNS_ERRORS = "errors"  # (snapshots)

@@ -5,14 +5,14 @@ Users keep files of their own in the folder, so only what vmspod wrote is remove
 
 import json
 
-from vmspod.planning.saved import save_plan
-from vmspod.planning.sharing import Sharing
+from vmspod.base.files import remove, write_text
+from vmspod.base.listings import listed_files
+from vmspod.base.releases import unlisted_field_files
 from vmspod.report.outputs import Outputs
 from vmspod.run.point_files import PointFiles
-from vmspod.storage.files import remove, write_text
-from vmspod.storage.listings import listed_files
-from vmspod.storage.releases import unlisted_field_files
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.saved import save_plan
+from vmspod.study.sharing import Sharing
+from vmspod.study.workspace import Workspace
 
 
 def run(workspace: Workspace) -> None:

@@ -4,19 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vmspod.common.progress import tracked
-from vmspod.library.columns import hides_its_frequency, predicted_columns, run_columns
-from vmspod.library.trajectory import Trajectory
-from vmspod.planning.jobs import RunsJob
-from vmspod.planning.plan import Plan
+from vmspod.api.columns import hides_its_frequency, predicted_columns, run_columns
+from vmspod.api.trajectory import Trajectory
+from vmspod.base.progress import tracked
+from vmspod.keys.columns import statistics
+from vmspod.keys.grid import Point
 from vmspod.rom.models.base import Model, key_names
 from vmspod.rom.models.faults import fault
 from vmspod.rom.sizes import modes_for
-from vmspod.study.columns import statistics
-from vmspod.study.grid import Point
-from vmspod.workspace.cache import read_projection
-from vmspod.workspace.cached_source import CachedSource
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.cache import read_projection
+from vmspod.study.cached_source import CachedSource
+from vmspod.study.jobs import RunsJob
+from vmspod.study.plan import Plan
+from vmspod.study.workspace import Workspace
 
 Row = dict[str, float]  # `point` is the number of its point in the batch
 

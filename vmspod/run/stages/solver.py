@@ -4,17 +4,17 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from vmspod.common.errors import VmspodError
-from vmspod.library.solver.results import import_results
-from vmspod.library.solver.running import AUTOMATIC, LOG, failure, launcher, run_command
-from vmspod.library.solver.template import Template, filled, spelt
-from vmspod.planning.plan import Plan
-from vmspod.planning.solver import solver_of
-from vmspod.storage.copies import FINISHED, copy_for, finished_copies, lock_of
-from vmspod.storage.files import lock
-from vmspod.storage.inventory import megabytes
-from vmspod.storage.writer import writing
-from vmspod.workspace.workspace import Workspace
+from vmspod.api.solver.results import import_results
+from vmspod.api.solver.running import AUTOMATIC, LOG, failure, launcher, run_command
+from vmspod.api.solver.template import Template, filled, spelt
+from vmspod.base.copies import FINISHED, copy_for, finished_copies, lock_of
+from vmspod.base.errors import VmspodError
+from vmspod.base.files import lock
+from vmspod.base.inventory import megabytes
+from vmspod.base.writer import writing
+from vmspod.study.plan import Plan
+from vmspod.study.solver import solver_of
+from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 

@@ -1,12 +1,12 @@
 """Write the table of one sweep."""
 
-from vmspod.planning.plan import Plan
+from vmspod.keys.grid import Case
 from vmspod.report.frames import dns_warnings, runs_frame, sweep_of
 from vmspod.report.outputs import Outputs
 from vmspod.report.tables import write_table
 from vmspod.report.tables.layouts import sweep_table
-from vmspod.study.grid import Case
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.plan import Plan
+from vmspod.study.workspace import Workspace
 
 
 def run(workspace: Workspace, name: str) -> None:

@@ -5,13 +5,13 @@ from time import perf_counter
 
 import numpy as np
 
-from vmspod.planning.jobs import TuningJob
+from vmspod.keys.grid import Point
 from vmspod.rom.sizes import modes_for
 from vmspod.rom.timing import shortened
-from vmspod.study.grid import Point
-from vmspod.workspace.cache import read_projection
-from vmspod.workspace.cached_source import CachedSource
-from vmspod.workspace.workspace import Workspace
+from vmspod.study.cache import read_projection
+from vmspod.study.cached_source import CachedSource
+from vmspod.study.jobs import TuningJob
+from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 

@@ -1,0 +1,105 @@
+"""Python arguments, read and refused as the keys of a study file are."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from vmspod.base.errors import VmspodError, suggestion
+from vmspod.keys.messages import validated
+from vmspod.keys.schema import Study
+from vmspod.keys.values import Number
+
+Values = dict[str, float]  # of every parameter, and first of eps unless it is a formula
+
+_NUMBER: TypeAdapter[float] = TypeAdapter(Number)
+_ANY_PROBLEM = {"mesh": {"file": "mesh"}}
+
+
+def sections(**given: Mapping[str, Any]) -> Study:
+    """A study with these sections, such as `dns`, from which to take them once they are checked."""
+    study = validated({"name": "library", "problem": _ANY_PROBLEM} | _plain(given))
+    if study.dns.solver is not None:
+        raise VmspodError("solver: its runs are the jobs of a study; start one with `run_study`")
+    return study
+
+
+def _plain(value: Any) -> Any:
+    """A value as a study file's reader gives it, with lists for tuples and arrays."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+def checked(kind: TypeAdapter[Any], value: object, key: str) -> Any:
+    """The value of one key, if it is of its kind."""
+    try:
+        return kind.validate_python(_plain(value))
+    except ValidationError as error:
+        finding = error.errors()[0]
+        cause = finding.get("ctx", {}).get("error")
+        if cause is None:
+            cause = f"{finding['msg'].replace('Input should', 'must')}, not {value}"
+        raise VmspodError(f"{key}: {cause}") from None
+
+
+def checked_value(name: str, value: object, caller: str) -> float:
+    """A value of eps or a parameter, which may be a constant formula."""
+    number: float = checked(_NUMBER, value, f"{caller}.{name}")
+    if name == "eps" and number < 0:
+        raise VmspodError(f"{caller}.eps: must be at least 0, not {number:g}")
+    return number
+
+
+def with_values(defaults: Values, given: Mapping[str, object], caller: str) -> Values:
+    """The defaults with some values replaced. Raise if one has an unknown name."""
+    values = dict(defaults)
+    for name, value in given.items():
+        if name == "eps" and name not in values:
+            raise VmspodError(
+                f"{caller}.eps: it is a formula here, so give its parameters. "
+                f"Known: {', '.join(values)}."
+            )
+        if name not in values:
+            raise VmspodError(f"unknown parameter '{name}'. {suggestion(name, values)}")
+        values[name] = checked_value(name, value, caller)
+    return values
+
+
+def require(kind: type, value: object, name: str) -> None:
+    """Raise unless the argument `name` is of one of the library's classes."""
+    if not isinstance(value, kind):
+        raise VmspodError(f"{name}: expected vmspod.{kind.__name__}, not {type(value).__name__}")
+
+
+def real_array(value: object, name: str) -> np.ndarray:
+    """An argument as an array of finite real numbers."""
+    if np.ma.is_masked(value):
+        raise VmspodError(f"{name}: a value is masked. Fill it in, or leave it out")
+    try:
+        array = np.asarray(value)
+    except ValueError:  # it is ragged
+        array = np.array(None)
+    if array.dtype.kind not in "fiub":
+        raise VmspodError(f"{name}: expected an array of real numbers")
+    if not np.isfinite(array).all():
+        raise VmspodError(f"{name}: a value is NaN or infinite")
+    return array
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Give what a study would print as warnings to the caller of a public function."""
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, stacklevel=3)
+
+
+def described(values: Mapping[str, float]) -> str:
+    """For example: eps = 0.01, U = 2."""
+    return ", ".join(f"{name} = {value:g}" for name, value in values.items())

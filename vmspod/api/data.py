@@ -1,0 +1,125 @@
+"""What the names of `problem.data` stand for in formulas."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from vmspod.api.signals import GivenSignal, as_source
+from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError, about, suggestion
+from vmspod.fem.mesh import Domain
+from vmspod.formulas.data.locator import Locator
+from vmspod.formulas.data.overlay import Overlay
+from vmspod.formulas.data.piecewise import Piecewise
+from vmspod.formulas.data.signal import Signal
+from vmspod.formulas.expression import Expression, Source, leaf
+from vmspod.formulas.field import Field
+from vmspod.formulas.parser import constant
+from vmspod.io.data.fields import FieldFile, read_field
+from vmspod.io.data.signals import SignalFile, read_signal
+from vmspod.keys.data import used_data
+from vmspod.keys.schema import Datum, Problem
+
+
+class ProblemData:
+    """The entries of `problem.data` that the formulas use, read from the files in `folder`.
+
+    `domain` is the unrefined mesh. Refining keeps its shape, so the data serve every level. Each
+    of `arrays` stands for the entry of its name.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        folder: Path,
+        domain: Domain,
+        arrays: Mapping[str, Array | GivenSignal],
+    ) -> None:
+        self._folder = folder
+        self._domain = domain
+        self._mesh = Locator(domain.mesh.p.T, domain.mesh.t.T)
+        self._on_own_mesh = Overlay(self._mesh, self._mesh)
+        # The components of one array share its reading, and the points that were located in it.
+        self._fields: dict[tuple[Path, str, float | None], tuple[FieldFile, Overlay]] = {}
+        self._given_signals: dict[str, GivenSignal] = {}
+        self.signals: dict[str, Signal] = {}
+        self.notes: list[str] = []  # a sentence on what was taken from each file
+        self.expressions: dict[str, Expression] = {}
+        for name, datum in used_data(problem).items():
+            key = f"problem.data.{name}"
+            with about(key):
+                given = arrays.get(name)
+                if given is None and datum.column is not None:
+                    given = read_signal(folder / str(datum.file), datum.column, datum.time)
+                    self.notes.append(f"Took from {given.path.name} {given.description}.")
+                source: Source
+                if given is None:
+                    source = self._from_the_mesh_or_a_file(key, datum)
+                elif isinstance(given, np.ndarray):
+                    source = self._array(key, given)
+                else:
+                    self._given_signals[key] = given
+                    source = self.signals[name] = as_source(given)
+                self.expressions[name] = leaf(source)
+
+    @property
+    def was_misread(self) -> bool:
+        """Whether release 0.1.0 read other values of a field, or other times of a signal."""
+        signals = [each for each in self._given_signals.values() if isinstance(each, SignalFile)]
+        fields = [file for file, _ in self._fields.values()]
+        return any(file.was_misread for file in fields) or any(s.was_misread for s in signals)
+
+    def check_times(self, start: float, end: float) -> list[str]:
+        """Raise unless every signal has values from `start` to `end`. Return any warnings."""
+        warnings = []
+        for key, signal in self._given_signals.items():
+            with about(key):
+                warnings += [f"{key}: {warning}" for warning in signal.check(start, end)]
+        return warnings
+
+    def check_coverage(self) -> None:
+        """Raise unless every field has a value at each vertex and in each cell of the mesh."""
+        for points in (self._domain.mesh.p, self._domain.centroids):
+            for expression in self.expressions.values():
+                if isinstance(expression.source, Piecewise):
+                    Field(expression).at(points)
+
+    def _from_the_mesh_or_a_file(self, key: str, datum: Datum) -> Piecewise:
+        if datum.region is not None:
+            return self._region(key, datum.region)
+        return self._field(key, self._folder / str(datum.file), datum)
+
+    def _array(self, key: str, values: Array) -> Piecewise:
+        mesh = self._domain.mesh
+        if len(values) == mesh.nvertices:
+            return Piecewise(self._on_own_mesh, values[mesh.t.T], key)
+        if len(values) == mesh.nelements:
+            return Piecewise(self._on_own_mesh, values[:, None], key)
+        raise VmspodError(
+            f"it has {len(values)} values, but the mesh has {mesh.nvertices} vertices and "
+            f"{mesh.nelements} cells"
+        )
+
+    def _region(self, key: str, name: str) -> Piecewise:
+        domain = self._domain
+        if name not in domain.regions:
+            what = "a set of facets" if name in domain.parts else domain.other_groups.get(name)
+            fault = f"'{name}' is {what}" if what else f"the mesh has no region '{name}'"
+            raise VmspodError(f"region: {fault}. {suggestion(name, domain.regions)}")
+        is_inside = np.zeros((domain.mesh.nelements, 1))
+        is_inside[domain.regions[name]] = 1
+        return Piecewise(self._on_own_mesh, is_inside, key)
+
+    def _field(self, key: str, path: Path, datum: Datum) -> Piecewise:
+        with about("time"):
+            time = None if datum.time is None else constant(datum.time)
+        array = (path, str(datum.field), time)
+        if array not in self._fields:
+            file = read_field(*array, self._domain.dimension)
+            self._fields[array] = (file, Overlay(Locator(file.points, file.cells), self._mesh))
+            self.notes.append(f"Took from {path.name} {file.description}.")
+        file, overlay = self._fields[array]
+        with about(f"{path}: {datum.field}"):
+            on_cells = file.component(datum.component)
+        return Piecewise(overlay, on_cells, f"{key}: {path}: {datum.field}")

@@ -1,0 +1,190 @@
+"""A ROM that needs nothing of its problem: interpolants of its arrays, and its modes."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vmspod.api.arguments import Values, warn
+from vmspod.api.source import Description, Fields, Source
+from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError, about
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.reduced import Offset, ReducedEquations
+from vmspod.formulas.data.signal import Signal
+from vmspod.rom.family import Family
+from vmspod.rom.interpolant import Interpolant
+from vmspod.rom.models.base import Model
+from vmspod.rom.projection import Projection, Target
+from vmspod.rom.response import Features
+from vmspod.rom.timing import held, is_held, shortened
+
+if TYPE_CHECKING:
+    from vmspod.api.signals import GivenSignal
+    from vmspod.fem.space import Space
+
+logger = logging.getLogger(__name__)
+
+
+class Closed(Model):
+    """A user's model in a file, which holds its equations and not its code."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def equations(self, projection: Projection) -> ReducedEquations:
+        assert projection.closed is not None
+        return projection.closed
+
+
+@dataclass(frozen=True)
+class Interpolated:
+    """Projections, and their offsets as `amplitudes` (rows, k) times `shapes` (k, unknowns)."""
+
+    family: Family
+    amplitudes: Interpolant
+    shapes: Array
+
+
+@dataclass(frozen=True)
+class Response:
+    """The same with a row for each of the `features` of some signals, and these signals."""
+
+    interpolated: Interpolated
+    features: Features
+    signals: Mapping[str, Signal]
+
+    def projection(self, values: Values, clock: Clock) -> Projection:
+        driven = self.features.driven(self.interpolated.family.at(values), self.signals, clock)
+        lowest, *raised = np.split(driven.initial.coordinates, 1 + len(self.signals))
+        start = lowest.copy()
+        for other, (name, (low, high)) in zip(raised, self.features.ranges.items(), strict=True):
+            first = self.signals[name].values({"t": clock.time_of(0)})
+            start += (first - low) / (high - low) * (other - lowest)
+        return replace(driven, initial=Target(start, np.zeros(len(start))))
+
+    def offset(self, values: Values, clock: Clock) -> Offset:
+        weights = self.interpolated.amplitudes(values)["amplitudes"]
+        amplitudes = self.features.at_snapshots(self.signals, clock) @ weights
+        return Offset(amplitudes, self.interpolated.shapes)
+
+
+@dataclass
+class ExportedSource(Source, Fields):
+    """`whole` gives the run that was exported. Another needs steady data, or the `response`."""
+
+    description: Description
+    defaults: Values
+    points: Array
+    cells: Indices
+    modes: Array
+    whole: Interpolated
+    response: Response | None = None
+    fixed_because: str = ""  # why it has no response and no steady data
+    columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    other_clock: Clock | None = None
+    is_driven: bool = False  # whether it takes the response
+
+    def __post_init__(self) -> None:
+        self.clock = self.other_clock or self._own_clock
+        self.mean = self.whole.shapes[-1]
+
+    @property
+    def _own_clock(self) -> Clock:
+        return Clock(**self.whole.family.numbers["clock"])
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        fixed = {name: (value, value) for name, value in self.defaults.items()}
+        return fixed | {a.name: (a.low, a.high) for a in self.whole.family.interpolant.axes}
+
+    def projection(self, values: Values) -> Projection:
+        family = self.whole.family
+        if "trials" not in family.numbers:
+            for axis in family.interpolant.axes:
+                if values[axis.name] in (axis.low, axis.high):
+                    _warn_of_an_untried_end(axis.name, values[axis.name])
+        if self.is_driven and self.response is not None:
+            return self.response.projection(values, self.clock)
+        if self.clock.steps > self._own_clock.steps:
+            return held(family.at(values), self.clock)
+        if self.clock.kept is not None and self.clock != self._own_clock:
+            whole = family.at(values)
+            if is_held(whole):
+                return held(whole, self.clock)
+            if self.clock.steps not in self._own_clock.snapshot_steps:
+                raise VmspodError("end_time: this file can end only at the time of a snapshot")
+        if self.clock.steps < self._own_clock.steps:
+            return shortened(family.at(values), self.clock.snapshots)
+        return family.at(values)
+
+    def offset(self, values: Values) -> Offset:
+        if self.is_driven and self.response is not None:
+            return self.response.offset(values, self.clock)
+        amplitudes = self.whole.amplitudes(values)["amplitudes"]
+        if self.clock.snapshots > len(amplitudes):
+            return Offset(amplitudes, self.whole.shapes).held(self.clock.snapshots)
+        return Offset(amplitudes[: self.clock.snapshots], self.whole.shapes)
+
+    def replaced(self, clock: Clock, signals: Mapping[str, GivenSignal]) -> ExportedSource:
+        is_longer = clock.steps > self._own_clock.steps
+        if not signals and not self.is_driven and (not is_longer or self._is_steady):
+            return replace(self, other_clock=clock)
+        if self.response is None:
+            what = "signals: this file takes no others"
+            if not signals:
+                what = f"end_time: this file cannot go beyond t = {self._own_clock.end:g}"
+            reason = self.fixed_because or "its model's equations change in time"
+            raise VmspodError(f"{what}, since {reason}")
+
+        from vmspod.api.signals import ArraySignal, as_source
+
+        kept = self.response.signals.items()
+        every = {name: ArraySignal(old.times, old.heights) for name, old in kept} | dict(signals)
+        for name, signal in every.items():
+            with about(f"signals.{name}"):
+                warn(signal.check(clock.time_of(0), clock.end))
+        response = replace(self.response, signals={n: as_source(s) for n, s in every.items()})
+        return replace(self, response=response, other_clock=clock, is_driven=True)
+
+    @property
+    def _is_steady(self) -> bool:
+        """Steady arrays are not enough: a formula could switch after the time that they cover."""
+        has_steady_formulas = not self.fixed_because and not self.columns
+        return has_steady_formulas and is_held(self.whole.family.at(self.defaults))
+
+    @property
+    def signal_columns(self) -> Mapping[str, Mapping[str, str]]:
+        return self.columns
+
+    @property
+    def on_mesh(self) -> None:
+        return None
+
+    @property
+    def fields(self) -> Fields:
+        return self
+
+    @cached_property
+    def space(self) -> Space:
+        """The space, built again from the nodes. That imports the finite element stack."""
+        from vmspod.api.no_mesh import space_of_nodes
+
+        return space_of_nodes(self.points, self.cells, len(self.mean) // len(self.points))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: v for name, v in super().__getstate__().items() if name != "space"}
+
+
+@cache
+def _warn_of_an_untried_end(name: str, value: float) -> None:
+    """Warn once. A file holds no formulas, so whether one of them switches cannot be told."""
+    logger.warning(
+        f"warning: vmspod 0.1.0 did not check this file at {name} = {value:g}, the end of a range. "
+        "If a formula of the study switches there, the answer is wrong; export the file again"
+    )

@@ -1,0 +1,185 @@
+"""The file of an exported ROM. docs/formats.md has the format."""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vmspod import __version__
+from vmspod.api.exported import Closed, ExportedSource, Interpolated, Response
+from vmspod.api.rom import Rom
+from vmspod.api.source import Description
+from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError, about
+from vmspod.base.files import replacing
+from vmspod.base.releases import upgraded_export
+from vmspod.formulas.data.signal import Signal
+from vmspod.rom.family import Family
+from vmspod.rom.interpolant import Interpolant
+from vmspod.rom.models import MODELS
+from vmspod.rom.response import Features
+
+FORMAT = "vmspod-rom"
+VERSION = 2
+_NOT_OURS = "it is no file of `vmspod export`"
+_DAMAGED = "the file is damaged; copy or export it again"
+
+
+def write_exported(rom: Rom, path: Path) -> None:
+    """Write an exported ROM to the file `path`, which gets its name only when it is whole."""
+    source = rom._source
+    assert isinstance(source, ExportedSource)
+    header: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"vmspod {__version__}",
+        "rom": asdict(source.description)
+        | {
+            "model": rom._model.name,
+            "closed": isinstance(rom._model, Closed),
+            "options": rom.keys,
+            "mean_term": rom._mean_term,
+            "defaults": rom.values,
+            "signals": source.columns,
+            "fixed_because": source.fixed_because,
+        },
+    }
+    arrays: dict[str, Any] = {"points": source.points, "cells": source.cells, "modes": source.modes}
+    arrays |= {f"closure.{name}": array for name, array in rom._prepared.items()}
+    _put(source.whole, "", header, arrays)
+    if source.response is not None:
+        _put(source.response.interpolated, "response.", header, arrays)
+        header["response.ranges"] = source.response.features.ranges
+        for name, signal in source.response.signals.items():
+            arrays[f"signal.{name}"] = np.array([signal.times, signal.heights])
+    arrays["header"] = _as_bytes(json.dumps(header))
+    arrays["checksum"] = _as_bytes(_checksum(arrays))
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def _put(part: Interpolated, prefix: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    header[f"{prefix}model"] = part.family.attributes()
+    header[f"{prefix}offset"] = part.amplitudes.attributes()
+    for name, coefficients in part.family.interpolant.coefficients.items():
+        arrays[f"{prefix}model.{name}"] = coefficients
+    arrays[f"{prefix}offset.amplitudes"] = part.amplitudes.coefficients["amplitudes"]
+    arrays[f"{prefix}offset.shapes"] = part.shapes
+
+
+def read_exported(path: Path) -> Rom:
+    """The ROM in a file. Raise unless the file is ours, is whole, and has a known version."""
+    with about(str(path)):
+        arrays = _read_arrays(path)
+        header = _checked_header(arrays)
+        try:
+            return _restored(upgraded_export(header), arrays)
+        except (KeyError, TypeError, ValueError):
+            raise VmspodError(_DAMAGED) from None
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise VmspodError(f"cannot be read: {error.strerror}") from None
+    with file:
+        if file.read(2) != b"PK":  # as every zip archive starts
+            raise VmspodError(_NOT_OURS)
+        try:
+            with zipfile.ZipFile(file) as archive:
+                members = archive.namelist()
+                if "header.npy" not in members and "checksum.npy" not in members:
+                    raise VmspodError(_NOT_OURS)
+                return {name.removesuffix(".npy"): _read(archive, name) for name in members}
+        except (VmspodError, MemoryError):
+            raise
+        except Exception:  # the archive, its codec and NumPy each have their own ways to fail
+            raise VmspodError(_DAMAGED) from None
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> Array:
+    with archive.open(name) as member:
+        return np.lib.format.read_array(member, allow_pickle=False)
+
+
+def _checked_header(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    """The version is read before the checksum, which a later format may compute otherwise."""
+    if "header" not in arrays:
+        raise VmspodError(_DAMAGED)
+    try:
+        header: dict[str, Any] = json.loads(arrays["header"].tobytes())
+        is_ours = header["format"] == FORMAT
+        is_later = header["version"] > VERSION
+    except (KeyError, TypeError, ValueError):
+        raise VmspodError(_NOT_OURS) from None
+    if not is_ours:
+        raise VmspodError(_NOT_OURS)
+    if is_later:
+        raise VmspodError(
+            f"its format has version {header['version']}, and this vmspod reads up to {VERSION}; "
+            "upgrade vmspod"
+        )
+    recorded = arrays.pop("checksum", np.zeros(0))
+    if recorded.tobytes() != _checksum(arrays).encode():
+        raise VmspodError(_DAMAGED)
+    return header
+
+
+def _restored(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Rom:
+    rom = header["rom"]
+    if not rom["closed"] and rom["model"] not in MODELS:
+        raise VmspodError(
+            f"this vmspod has no model '{rom['model']}'; {header.get('written_by')} wrote the file"
+        )
+    response = None
+    if "response.model" in header:
+        features = Features(header["response.ranges"])
+        signals = {name: Signal(*arrays[f"signal.{name}"]) for name in features.ranges}
+        response = Response(_taken("response.", header, arrays), features, signals)
+    names = ("study", "equation", "starts", "probes", "quantities", "warnings")
+    source = ExportedSource(
+        description=Description(*(rom[name] for name in names)),
+        defaults=rom["defaults"],
+        points=arrays["points"],
+        cells=arrays["cells"],
+        modes=arrays["modes"],
+        whole=_taken("", header, arrays),
+        response=response,
+        fixed_because=rom["fixed_because"],
+        columns=rom["signals"],
+    )
+    model = Closed(rom["model"]) if rom["closed"] else MODELS[rom["model"]]
+    own = [name for name in arrays if name.startswith("closure.")]
+    prepared = {name.removeprefix("closure."): arrays[name] for name in own}
+    r = len(source.modes)
+    return Rom(source, model, r, rom["options"], rom["defaults"], rom["mean_term"], prepared)
+
+
+def _taken(prefix: str, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Interpolated:
+    """The inverse of `_put`."""
+    model = f"{prefix}model"
+    offset = f"{prefix}offset"
+    return Interpolated(
+        Family.restore(header[model], lambda name: arrays[f"{model}.{name}"]),
+        Interpolant.restore(header[offset], lambda name: arrays[f"{offset}.{name}"]),
+        arrays[f"{offset}.shapes"],
+    )
+
+
+def _checksum(arrays: dict[str, np.ndarray]) -> str:
+    """SHA-256 of each array's name, type, shape and bytes, in the order of the names."""
+    digest = hashlib.sha256()
+    for name, array in sorted(arrays.items()):
+        digest.update(json.dumps([name, array.dtype.str, array.shape]).encode())
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def _as_bytes(text: str) -> Indices:
+    return np.frombuffer(text.encode(), dtype=np.uint8)

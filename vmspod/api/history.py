@@ -1,0 +1,240 @@
+"""What snapshots and reduced solutions have in common: a field at each of some times."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vmspod.api.arguments import real_array
+from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from vmspod.api.discrete import DiscreteProblem
+    from vmspod.api.moments import Moments
+    from vmspod.fem.space import Space
+
+
+class History(ABC):
+    """A solution over time.
+
+    Attributes:
+        times: (times) The times at which it is kept.
+        values: eps and each parameter, by name.
+    """
+
+    times: Array
+    values: dict[str, float]
+
+    def field(self, index: int = -1) -> Array:
+        """Return the values at `times[index]`: (nodes), or (nodes, dimension) for a vector."""
+        (u,) = self._states([self._position(index)])
+        return u if self._components == 1 else u.reshape(self._components, -1).T
+
+    def fields(self) -> Array:
+        """Return every `field` in one array: (times, nodes), or (times, nodes, dimension)."""
+        array = np.array(list(self._states(range(len(self.times)))))
+        if self._components == 1:
+            return array
+        return array.reshape(len(array), self._components, -1).transpose(0, 2, 1)
+
+    def pressure(self, index: int = -1) -> Array:
+        """Return the pressure (nodes) of a flow at `times[index]`, which its velocity implies."""
+        return next(self._pressures([self._position(index)]))
+
+    def plot(self, index: int = -1, reference: History | None = None) -> Figure:
+        """Draw the field at `times[index]`, or a flow's vorticity.
+
+        Args:
+            index: Which of the times to draw.
+            reference: Another solution to draw beside it, with their difference.
+        """
+        from vmspod.api.plots import field_figure
+
+        return field_figure(self, self._position(index), reference)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write all times for ParaView: the XDMF file `path`, and an HDF5 file beside it."""
+        everything = range(len(self.times))
+        arrays = {"u": self._states(everything)}
+        if self._has_pressure:
+            arrays["p"] = self._pressures(everything)
+        self._write(path, self.times, arrays)
+
+    def statistics(
+        self, points: Array | None = None, after: float | None = None
+    ) -> tuple[Array, Array]:
+        """Return the mean and the covariance over time, which for a flow is the Reynolds stress.
+
+        Args:
+            points: (points, dimension) Where to take them, in place of the nodes. A point outside
+                the mesh gets NaN.
+            after: Leave out the snapshots up to this time, such as those of the training.
+
+        Returns:
+            Two arrays (points) for a scalar. For a vector they are (points, dimension) and
+            (points, dimension, dimension).
+        """
+        moments = self._moments(after, None if points is None else real_array(points, "points"))
+        if self._components == 1:
+            return moments.mean[0], moments.covariance[0, 0]
+        return moments.mean.T, moments.covariance.T
+
+    def plot_statistics(
+        self,
+        kind: str = "mean",
+        reference: History | None = None,
+        points: Array | None = None,
+        after: float | None = None,
+    ) -> Figure:
+        """Draw statistics over time.
+
+        Args:
+            kind: The `mean` field or its `fluctuation`, their `profiles` along `points`, the
+                `spectra` or `histograms` of the quantities and probes, or a ROM's `mode_energy`.
+            reference: Another solution to draw beside it, such as the DNS.
+            points: (points, dimension) The line of the `profiles`.
+            after: Leave out the snapshots up to this time.
+        """
+        from vmspod.api.plots import statistics_figure
+
+        return statistics_figure(self, kind, reference, points, after)
+
+    def save_statistics(self, path: str | PathLike[str], after: float | None = None) -> None:
+        """Write the mean, the RMS and the covariances after a time, for ParaView as `save` does."""
+        moments = self._moments(after)
+        arrays = {"u_mean": moments.mean.ravel(), "u_rms": moments.rms}
+        arrays |= {name: u for name, u in moments.by_name().items() if not name.endswith("mean")}
+        self._write(path, self.times[-1:], {name: [u] for name, u in arrays.items()})
+
+    def _write(
+        self, path: str | PathLike[str], times: Array, arrays: Mapping[str, Iterable[Array]]
+    ) -> None:
+        from vmspod.plot.paraview import write_series
+
+        if Path(path).suffix.lower() != ".xdmf":
+            raise VmspodError(f"{path}: the file to write must end in .xdmf")
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        write_series(Path(path), self._mesh_space(), times, arrays)
+
+    def _moments(self, after: float | None, points: Array | None = None) -> Moments:
+        from vmspod.api.moments import moments_of
+
+        return moments_of(self, after, points)
+
+    @cached_property
+    def probes(self) -> Array | None:
+        """(times, probes) The values at the problem's probes, with a third axis for a vector."""
+        return None
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        """(times) Each of the problem's quantities, by its name."""
+        return {}
+
+    @property
+    def _probe_points(self) -> list[list[float]]:
+        discrete = self._discrete
+        return [] if discrete is None else discrete.setup.output.probes
+
+    @property
+    @abstractmethod
+    def _space(self) -> Space: ...
+
+    @property
+    @abstractmethod
+    def _discrete(self) -> DiscreteProblem | None:
+        """The case that it solves, which an exported ROM does not know."""
+
+    @abstractmethod
+    def _states(self, snapshots: Sequence[int]) -> Iterator[Array]:
+        """u (unknowns) at each of some snapshots, whose numbers rise."""
+
+    def _convecting(self, snapshots: Sequence[int]) -> Iterator[Array]:
+        """w in N(w, u). Where it was not kept, u stands in for it."""
+        return self._states(snapshots)
+
+    @property
+    def _components(self) -> int:
+        return self._space.components
+
+    def _mesh_space(self) -> Space:
+        if not self._space.dimension:
+            raise VmspodError("this needs a mesh, and the snapshots have none")
+        return self._space
+
+    def _position(self, index: int) -> int:
+        if not isinstance(index, Integral):
+            raise VmspodError(f"index: expected the number of a snapshot, not {index!r}")
+        if not -len(self.times) <= index < len(self.times):
+            raise VmspodError(f"index: {index} is beyond the {len(self.times)} snapshot times")
+        return int(index) % len(self.times)
+
+    @property
+    def _has_pressure(self) -> bool:
+        discrete = self._discrete
+        if discrete is None or discrete.setup.problem.equation != "navier_stokes":
+            return False
+        return getattr(discrete.system(), "has_pressure", False)
+
+    def _pressures(self, snapshots: Sequence[int]) -> Iterator[Array]:
+        """p (nodes) at each of some snapshots."""
+        from vmspod.dns.equations.navier_stokes import NavierStokes
+        from vmspod.fem.nodal import from_vertices
+
+        discrete = self._discrete
+        if discrete is None or not self._has_pressure:
+            raise VmspodError(
+                "only navier_stokes of degree 2 has a pressure, and an exported file has none"
+            )
+        system = discrete.system()
+        assert isinstance(system, NavierStokes)
+        clock = discrete.clock.with_skipped_steps()
+        states = zip(snapshots, self._states(snapshots), self._convecting(snapshots), strict=True)
+        for snapshot, u, w in states:
+            if np.isnan(u).any():
+                yield np.full(system.space.node_count, np.nan)
+                continue
+            step = discrete.clock.skipped + int(discrete.clock.snapshot_steps[snapshot])
+            # The scheme's rate of the Dirichlet data. At the very start it is the first step's.
+            last = max(step, 1)
+            data = system.dirichlet.values(clock.times_of(np.maximum(last - np.arange(3), 0)))
+            rates = np.array(clock.weights(last)) @ data / clock.dt
+            yield from_vertices(system.space, system.pressure(clock.time_of(step), u, w, rates))
+
+
+class ExactSolution(History):
+    """The nodal interpolants of a case's exact solution."""
+
+    def __init__(self, discrete: DiscreteProblem) -> None:
+        self._case = discrete
+        self.times = discrete.times
+        self.values = discrete.values
+
+    @property
+    def _space(self) -> Space:
+        return self._case.space
+
+    @property
+    def _discrete(self) -> DiscreteProblem:
+        return self._case
+
+    def _states(self, snapshots: Sequence[int]) -> Iterator[Array]:
+        exact = self._case.system().data.exact
+        assert exact is not None
+        for time in self.times[list(snapshots)]:
+            yield self._space.interpolate(exact, np.array([time]))[0]
+
+
+def by_probe(values: Array, components: int) -> Array:
+    """Values (times, rows of the probes' matrix), with an axis for the components of a vector."""
+    return values if components == 1 else values.reshape(len(values), -1, components)

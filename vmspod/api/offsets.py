@@ -1,0 +1,88 @@
+"""The offset E d(t) + ū as an interpolant in the parameters.
+
+A lifting's own shapes and amplitudes jump from one value to the next. The Dirichlet data d do not,
+and E is linear and the same at all values. So d is interpolated, and E is applied once, to a basis
+of the coefficients.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vmspod.api.arguments import Values
+from vmspod.api.mesh_source import MeshSource
+from vmspod.base.arrays import Array, block_rows, largest, slices
+from vmspod.dns.systems.reduced import Offset
+from vmspod.rom.interpolant import Arrays, Axis, Interpolant
+from vmspod.rom.interpolation import CHECKED_TOLERANCE, NoInterpolant, Scales, interpolate
+from vmspod.rom.pod.compression import compress
+
+_CHECKS = 2
+_AMPLIFICATION = 10  # of errors in the data, by their extension
+
+
+def interpolated_offset(
+    source: MeshSource, fixed: Values, axes: Sequence[Axis], coefficient_size: float, budget: int
+) -> tuple[Interpolant, Array]:
+    """An interpolant of `amplitudes` (snapshots, k), and the shapes (k, unknowns) that they weigh.
+
+    The tolerance is relative to the solution, whose coefficients are of about `coefficient_size`.
+    Raise NoInterpolant if `budget` values of the Dirichlet data are too few to meet it.
+    """
+    times = source.discrete.times
+    solution_size = max(largest(source.mean), coefficient_size * largest(source.modes))
+
+    def data_at(values: Values) -> Arrays:
+        system = source.at(fixed | values).system_if_any()
+        if system is None:
+            return {"data": np.zeros((len(times), 0))}
+        return {"data": system.dirichlet.values(times)}
+
+    def scales(arrays: Arrays) -> Scales:
+        return {"data": max(largest(arrays["data"]), solution_size)}
+
+    data = interpolate(data_at, axes, scales, budget)
+    terms = data.coefficients["data"]
+    weights, shapes = _extended(source, terms.reshape(len(terms) * len(times), -1), solution_size)
+    # The mean is the last shape, with the amplitude 1 in the constant polynomial.
+    coefficients = np.zeros((len(terms), len(times), len(shapes) + 1))
+    coefficients[..., :-1] = weights.reshape(len(terms), len(times), len(shapes))
+    coefficients[0, :, -1] = 1.0
+    shapes = np.vstack([shapes, source.mean])
+    amplitudes = replace(
+        data,
+        rows={"amplitudes": data.rows["data"]},
+        coefficients={"amplitudes": coefficients},
+        errors={"amplitudes": data.errors["data"]},
+    )
+    _check(source, fixed, amplitudes, shapes, max(largest(terms), solution_size))
+    return amplitudes, shapes
+
+
+def _extended(source: MeshSource, rows: Array, scale: float) -> tuple[Array, Array]:
+    """Weights (rows, k) and shapes (k, unknowns) whose product is E of each row of data."""
+    nothing = (np.zeros((len(rows), 0)), np.zeros((0, len(source.mean))))
+    if not rows.size:
+        return nothing
+    blocks = (rows[some].copy() for some in slices(len(rows), block_rows(rows.shape[1])))
+    factors = compress(blocks, scale=100 * scale)  # 1e-10 of the scale is fine enough here
+    if not factors.coefficients.size:
+        return nothing
+    system = source.discrete.system()
+    return factors.coefficients, system.extend(np.vstack(factors.span))
+
+
+def _check(
+    source: MeshSource, fixed: Values, amplitudes: Interpolant, shapes: Array, scale: float
+) -> None:
+    """Compare with the true offset on the whole mesh, at random values."""
+    random = np.random.default_rng(1)
+    for _ in range(_CHECKS):
+        values = {axis.name: axis.from_unit(random.uniform(-1, 1)) for axis in amplitudes.axes}
+        true = source.offset(fixed | values)
+        found = Offset(amplitudes(values)["amplitudes"], shapes)
+        for some in slices(len(true.amplitudes), block_rows(shapes.shape[1])):
+            error = largest(found.at(some) - true.at(some))
+            if not error <= _AMPLIFICATION * CHECKED_TOLERANCE * scale:
+                raise NoInterpolant(f"the lifting of the Dirichlet data is off by {error:.2g}")

@@ -1,0 +1,117 @@
+"""Signals that are given in Python, and whether a problem's formulas let them be replaced."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vmspod.api.arguments import real_array, sections
+from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError
+from vmspod.formulas.data.signal import Signal
+from vmspod.formulas.expression import Expression, symbol
+from vmspod.formulas.parser import parse
+from vmspod.io.data.signals import SignalFile, read_signal
+from vmspod.keys.formulas import formulas_of
+from vmspod.keys.schema import Problem
+
+
+@dataclass(frozen=True)
+class ArraySignal:
+    """`values` at increasing `times`."""
+
+    times: Array
+    values: Array
+
+    def check(self, start: float, end: float) -> list[str]:
+        """Raise unless there are values from `start` to `end`. There is nothing to warn of."""
+        rounding = 1e-9 * (end - start)
+        if self.times[0] > start + rounding or self.times[-1] < end - rounding:
+            raise VmspodError(
+                f"the signal lasts from t = {self.times[0]:.10g} to {self.times[-1]:.10g}, but the "
+                f"run from {start:g} to {end:g}"
+            )
+        return []
+
+
+GivenSignal = ArraySignal | SignalFile
+
+
+def signal_of_arrays(times: object, values: object) -> ArraySignal:
+    signal = ArraySignal(
+        real_array(times, "times").astype(float), real_array(values, "values").astype(float)
+    )
+    if signal.times.ndim != 1 or signal.times.shape != signal.values.shape or len(signal.times) < 2:
+        raise VmspodError(
+            "a signal needs two or more times and as many values, not the shapes "
+            f"{signal.times.shape} and {signal.values.shape}"
+        )
+    if (np.diff(signal.times) <= 0).any():
+        raise VmspodError("the times must increase")
+    return signal
+
+
+def given_signal(given: Any, columns: Mapping[str, str]) -> GivenSignal:
+    """A signal from `(times, values)`, from the keys of a study's signal, or from a file's path.
+
+    `columns` has the `column` and `time` keys of the signal that it replaces, as the defaults.
+    """
+    if isinstance(given, str | PathLike):
+        given = {"file": given}
+    if isinstance(given, Mapping):
+        keys = {"mesh": {"file": "mesh"}, "data": {"signal": {**columns, **given}}}
+        try:
+            datum = (sections(problem=keys).problem.data or {})["signal"]
+        except VmspodError:
+            datum = None
+        if datum is None or datum.column is None:
+            raise VmspodError("give the keys file and column, and time if it is needed")
+        return read_signal(Path(str(datum.file)), datum.column, datum.time)
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise VmspodError("expected (times, values), or the path of a CSV file")
+    return signal_of_arrays(*given)
+
+
+def why_not_linear(problem: Problem, signals: Collection[str]) -> str | None:
+    """Why the data are not steady but for `signals` that enter them linearly, if they are not."""
+    names = [*"xyzt", "eps", "exact", *problem.parameters, *(problem.data or {})]
+    symbols = {name: symbol(name) for name in names}
+    for place, text in formulas_of(problem).items():
+        expression = parse(text, symbols)
+        if "t" in expression.symbols:
+            return f"problem.{place} depends on t"
+        highest = 0 if place.startswith("exact") else 1  # the forcing would have a signal's slope
+        if _degree(expression, set(signals)) > highest:
+            return f"problem.{place} is not linear in a signal"
+    return None
+
+
+def _degree(expression: Expression, signals: set[str]) -> float:
+    """The degree of a formula as a polynomial in the signals. It is infinite if it is none."""
+    degrees: dict[Expression, float] = {}
+    for node in expression.nodes():
+        inner = [degrees[argument] for argument in node.arguments]
+        if signals.isdisjoint(node.symbols):
+            degrees[node] = 0
+        elif node.operation == "symbol":
+            degrees[node] = 1
+        elif node.operation == "multiply":
+            degrees[node] = sum(inner)
+        elif node.operation in ("add", "subtract"):
+            degrees[node] = max(inner)
+        elif node.operation == "divide" and not inner[1]:
+            degrees[node] = inner[0]
+        elif node.operation == "where" and not inner[0]:
+            degrees[node] = max(inner)
+        else:
+            degrees[node] = np.inf
+    return degrees[expression]
+
+
+def as_source(signal: GivenSignal) -> Signal:
+    """The signal as formulas use it. Its `check` refuses missing values within a run."""
+    is_known = np.isfinite(signal.values)
+    return Signal(signal.times[is_known], signal.values[is_known])

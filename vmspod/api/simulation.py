@@ -1,0 +1,178 @@
+"""The DNS of one case, into memory or into a Zarr store."""
+
+import logging
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from vmspod.api.arguments import checked, described, require, sections, warn
+from vmspod.api.checks import check_case, check_settings
+from vmspod.api.discrete import DiscreteProblem, discretized
+from vmspod.api.imported_rows import Examination
+from vmspod.api.problem import Problem
+from vmspod.api.rows import Rows, RowsInMemory, write_mesh
+from vmspod.api.snapshots import Snapshots
+from vmspod.base.arrays import Array, slices
+from vmspod.base.errors import VmspodError
+from vmspod.base.progress import Progress, showing_progress
+from vmspod.base.snapshots import SnapshotWriter
+from vmspod.base.store import Store
+from vmspod.base.writer import Writer, copied_rows, writing
+from vmspod.dns.steps.dns import Checkpoint, Dns
+from vmspod.keys import schema
+from vmspod.keys.values import Level
+
+_EARLY_CHECKPOINTS = 8  # before the first snapshot
+
+logger = logging.getLogger(__name__)
+
+
+def simulate(
+    problem: Problem,
+    values: Mapping[str, float | str] | None = None,
+    *,
+    refine: int = 0,
+    store: str | PathLike[str] | None = None,
+    **keys: Any,
+) -> Snapshots:
+    """Solve a problem with finite elements. This is a study's DNS.
+
+    Args:
+        problem: What to solve.
+        values: eps and any parameters that differ from the problem's own.
+        refine: How many times every edge of the mesh is halved.
+        store: A path that ends in `.zarr`, for snapshots that do not fit in memory. They are
+            written there as they come, and `Snapshots.read` opens them again.
+        **keys: The keys of a study's `dns`: `dt`, and any of `degree`, `scheme`, `nonlinearity`,
+            `stabilization`, `snapshot_every`, `start_time` and so on.
+
+    Returns:
+        The snapshots. What a study would warn of, such as an unstable run, is a Python warning.
+    """
+    require(Problem, problem, "problem")
+    setup = problem._setup
+    for name in keys.keys() & {"eps", *setup.problem.parameters} - {*schema.Dns.model_fields}:
+        raise VmspodError(f"{name}: give it in `values`, as in simulate(problem, {{'{name}': 1}})")
+    dns = sections(dns=keys).dns
+    if dns.snapshots is not None or dns.field is not None:
+        raise VmspodError("dns.snapshots: use Snapshots.read for another solver's snapshots")
+    refine = checked(TypeAdapter(Level), refine, "refine")
+    discrete = discretized(setup, setup.values(values, "values"), dns, refine)
+    check_settings(setup.problem, dns)
+    warn(check_case(discrete, discrete.system()))
+    with showing_progress():
+        rows = _in_memory(discrete) if store is None else _in_a_store(discrete, Path(store))
+        snapshots = Snapshots._of(discrete, rows)
+        warn(f"The DNS at {described(discrete.values)}: {w}" for w in snapshots._health.warnings)
+    return snapshots
+
+
+class _Memory:
+    """Takes rows as a `SnapshotWriter` does, and keeps them in arrays."""
+
+    saved = None
+    seconds = 0.0
+
+    def __init__(self, names: list[str], count: int, width: int) -> None:
+        self.arrays = {name: np.empty((count, width)) for name in names}
+        self.done = 0
+
+    def append(self, *rows: Array) -> bool:
+        for array, row in zip(self.arrays.values(), rows, strict=True):
+            array[self.done] = row
+        self.done += 1
+        return False
+
+    def checkpoint(self, arrays: Mapping[str, Any]) -> None:
+        """Memory does not outlast an interruption, so there is nothing to resume."""
+
+
+def _in_memory(discrete: DiscreteProblem) -> Rows:
+    memory = _Memory(_names(discrete), len(discrete.times), discrete.space.size)
+    _step(discrete, memory)
+    return RowsInMemory(**memory.arrays)
+
+
+def _in_a_store(discrete: DiscreteProblem, path: Path) -> Rows:
+    if path.suffix != ".zarr" or path.exists() or path.with_suffix(".partial").exists():
+        raise VmspodError(f"store: {path} must end in .zarr, and must not exist yet")
+    parameters = discrete.setup.problem.with_eps(discrete.values)
+    settings = {
+        "eps": parameters.pop("eps"),
+        "parameters": parameters,
+        "refine": discrete.refine,
+        "dns": discrete.dns.model_dump(exclude_none=True),
+    }
+    attributes = {"kind": "dns", "summary": described(discrete.values), "settings": settings}
+    with writing(path, attributes) as store:
+        simulate_into(store, discrete)
+    return Store(path.absolute())
+
+
+def simulate_into(store: Writer, discrete: DiscreteProblem) -> None:
+    """Stream the snapshots of a case into a store, from the start or from its checkpoint."""
+    writer = SnapshotWriter(store, _names(discrete), len(discrete.times), discrete.space.size)
+    store.attributes |= _step(discrete, writer)
+    _finish(store, discrete)
+
+
+def copy_into(store: Writer, snapshots: Snapshots) -> None:
+    """Stream imported snapshots into a store."""
+    shape = (len(snapshots), snapshots._space.size)
+    shard = copied_rows(*shape)
+    array = store.create("snapshots", shape, ["time", "node"], shard)
+    examination = Examination(snapshots._discrete, snapshots._rows)
+    for rows in slices(len(snapshots), shard):
+        array[rows] = block = snapshots._rows.read("snapshots", rows)
+        examination.add(block, rows.start)
+    store.attributes["warnings"] = examination.warnings
+    _finish(store, snapshots._discrete)
+
+
+def _finish(store: Writer, discrete: DiscreteProblem) -> None:
+    store.put("time", discrete.times, ["time"])
+    write_mesh(store, discrete.space)
+
+
+def _names(discrete: DiscreteProblem) -> list[str]:
+    return ["snapshots"] if discrete.setup.equation.is_linear else ["snapshots", "convecting"]
+
+
+def _step(discrete: DiscreteProblem, writer: SnapshotWriter | _Memory) -> dict[str, float]:
+    """Take all steps. Return their seconds, and those of the steps before the first snapshot."""
+    clock = discrete.clock
+    count = len(discrete.times)
+    saved = writer.saved or {}
+    start = Checkpoint.from_arrays(saved) if saved else None
+    if start is not None:
+        logger.info("resuming from the checkpoint at step %d", min(start.step, start.history.step))
+    began = perf_counter() - float(saved.get("seconds", 0.0))
+    seconds = {"seconds_before_start": float(saved.get("seconds_before_start", 0.0))}
+
+    system = discrete.system()
+    form = system.form(discrete.dns.stabilization)
+    dns = Dns(system, form, clock, discrete.dns.method, start, discrete.panels(system))
+    progress = Progress(clock.skipped + clock.steps, "steps", dns.steps_taken)
+    early_interval = max(1, clock.skipped // _EARLY_CHECKPOINTS)
+    checkpointed = dns.steps_taken
+    for snapshot in dns.steps():
+        progress.reach(dns.steps_taken)
+        seconds["seconds"] = perf_counter() - began - writer.seconds
+        if dns.steps_taken < clock.skipped:
+            seconds["seconds_before_start"] = seconds["seconds"]
+            checkpoint_due = dns.steps_taken >= checkpointed + early_interval
+        elif snapshot is not None:
+            rows = [snapshot] if system.is_linear else [snapshot, dns.convecting()]
+            all_on_disk = writer.append(*rows)
+            checkpoint_due = all_on_disk and writer.done < count
+        else:
+            checkpoint_due = False
+        if checkpoint_due:
+            writer.checkpoint(dns.checkpoint().arrays() | seconds)
+            checkpointed = dns.steps_taken
+    return seconds

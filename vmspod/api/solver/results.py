@@ -1,0 +1,65 @@
+"""From a solver's copy to a store of all its times, so that the copy is no longer needed."""
+
+from pathlib import Path
+
+import numpy as np
+
+from vmspod.api.arguments import Values
+from vmspod.api.imported_rows import ImportedRows
+from vmspod.api.setup import Setup
+from vmspod.base.errors import VmspodError
+from vmspod.base.writer import Writer
+from vmspod.io.files.by_value import with_values
+from vmspod.io.openfoam.layout import planned_end, times_with
+from vmspod.io.series import SnapshotFile
+from vmspod.io.series.stored import write_series
+from vmspod.keys.dimension import mesh_of_snapshots
+from vmspod.keys.schema import Study
+
+
+def import_results(store: Writer, study: Study, folder: Path, copy: Path, values: Values) -> None:
+    """Fill `store` from the copy, or raise if its run is incomplete.
+
+    The study's other paths start in `folder`.
+    """
+    path = with_values(copy.absolute(), str(study.dns.snapshots), values)
+    mesh = study.problem.mesh or mesh_of_snapshots(str(path))
+    problem = study.problem.model_copy(update={"mesh": mesh, "end_time": None})
+    is_foam = path.suffix.lower() == ".foam"
+
+    def opened(start: float) -> ImportedRows:
+        dns = study.dns.model_copy(update={"snapshots": str(path), "start_time": start})
+        # The solver may have been told an eps without the parameters of its formula.
+        rows = ImportedRows(Setup(problem, study.output, folder), dns, problem.parameters | values)
+        rows.file.rows(0, 1)  # which raises if the first snapshot cannot be read
+        return rows
+
+    try:
+        rows = opened(0.0)
+    except VmspodError:
+        # The first time is the user's own file, which may have directives that only OpenFOAM reads.
+        times = times_with(path.parent, study.dns.field) if is_foam else []
+        if len(times) < 2 or study.dns.start_time <= times[0]:
+            raise
+        rows = opened(times[1])
+    file = rows.file
+    planned = planned_end(path) if is_foam else None
+    _check_end(file, study, max(planned or 0.0, study.problem.end_time or 0.0))
+    store.attributes["reached_its_end"] = planned is not None
+    own_mesh = None if study.problem.mesh else rows.setup.mesh_file
+    write_series(store, file, rows.setup.space(0, file.degree).nodes.T, own_mesh)
+
+
+def _check_end(file: SnapshotFile, study: Study, end: float) -> None:
+    """Many scripts end with status 0 whatever their solver did, so the times must tell."""
+    dns = study.dns
+    times = file.times
+    if times is None:
+        if dns.dt is None:
+            return
+        times = dns.start_time + dns.dt * dns.snapshot_every * np.arange(file.count)
+    last_gap = times[-1] - times[-2] if file.count > 1 else 0.0
+    if end - times[-1] > 0.999 * last_gap:
+        raise VmspodError(f"its snapshots end at t = {times[-1]:g}, and should reach {end:g}")
+    if times[-1] < dns.start_time:
+        raise VmspodError(f"its snapshots end at t = {times[-1]:g}, before dns.start_time")

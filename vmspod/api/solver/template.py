@@ -1,0 +1,99 @@
+"""A solver's case folder, in whose text files words such as @eps@ stand for values."""
+
+import re
+import shutil
+import stat
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+
+from vmspod.base.digests import digest, file_digest
+from vmspod.base.errors import VmspodError
+from vmspod.base.files import replacing
+
+_WORD = re.compile(rb"@([\w\x80-\xff]+)(?=@)")
+_LEFT_OUT = (".git", ".DS_Store", "__pycache__")  # which change when the case does not
+
+
+class Template:
+    """The files of `folder`. A link counts as what it points to."""
+
+    def __init__(self, folder: Path) -> None:
+        if not folder.is_dir():
+            raise VmspodError(f"{folder}: no such folder")
+        self.folder = folder
+        paths = _paths_in(folder)
+        self.names = [path.relative_to(folder).as_posix() for path in paths]
+        self._files = [path for path in paths if not path.is_dir()]
+
+    @cached_property
+    def digest(self) -> str:
+        return digest([self.names, [file_digest(file) for file in self._files]])
+
+    @cached_property
+    def words(self) -> set[str]:
+        """All that stand between two @ in its text files."""
+        return {word for file in self._files for word in words_in(_text_of(file))}
+
+    def copy_to(self, copy: Path, words: Mapping[str, str]) -> None:
+        """Make a filled-in copy. In one that exists, renew only what says how the solver starts."""
+        if copy.exists():
+            for file in self._files:
+                if file.stat().st_mode & stat.S_IXUSR or "launcher" in words_in(_text_of(file)):
+                    self._write(file, copy, words)
+            return
+        with replacing(copy) as draft:
+            draft.mkdir()
+            for name in self.names:
+                if (self.folder / name).is_dir():
+                    (draft / name).mkdir()
+                else:
+                    self._write(self.folder / name, draft, words)
+
+    def _write(self, file: Path, copy: Path, words: Mapping[str, str]) -> None:
+        target = copy / file.relative_to(self.folder)
+        if text := _text_of(file):
+            target.write_bytes(filled(text, words))
+        else:
+            shutil.copyfile(file, target)
+        target.chmod(file.stat().st_mode | stat.S_IWUSR)
+
+
+def words_in(text: bytes) -> set[str]:
+    return {word.decode(errors="replace") for word in _WORD.findall(text)}
+
+
+def filled(text: bytes, words: Mapping[str, str]) -> bytes:
+    """`text` with each @NAME@ of `words` replaced. Every other byte stays."""
+    for name, value in words.items():
+        text = text.replace(f"@{name}@".encode(), value.encode())
+    return text
+
+
+def spelt(value: float) -> str:
+    """All digits of a number. A whole one has no point, since it may be a count."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def _paths_in(folder: Path) -> list[Path]:
+    paths = []
+    for path in sorted(folder.iterdir()):
+        if path.name in _LEFT_OUT:
+            continue
+        if not (path.is_file() or path.is_dir()):
+            raise VmspodError(f"{path} is neither a file nor a folder. Is it a broken link?")
+        paths.append(path)
+        if path.is_dir():
+            if folder.resolve().is_relative_to(path.resolve()):
+                raise VmspodError(f"{path} is a link to a folder that holds it")
+            paths += _paths_in(path)
+    return paths
+
+
+def _text_of(file: Path) -> bytes:
+    """The bytes of a text file. One with a zero byte is binary, and gives none."""
+    with file.open("rb") as stream:
+        if b"\0" in stream.read(65536):
+            return b""
+    content = file.read_bytes()
+    return b"" if b"\0" in content else content

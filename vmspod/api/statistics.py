@@ -1,0 +1,131 @@
+"""The numbers that sum up a run's quantities over time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from vmspod.base.arrays import Array
+from vmspod.keys.columns import SHEDDING_FREQUENCY, quantity_kinds
+from vmspod.keys.derived import evaluated
+from vmspod.keys.schema import Output, Problem
+
+_ROUNDING = 1e-9  # of a signal's size; a smaller swing is no oscillation
+_DEAD_BAND = 0.25  # of the amplitude, which a swing must pass on both sides of the mean
+_FEWEST_PERIODS = 2
+_FEWEST_SAMPLES = 4  # in a period
+_PERIOD_SCATTER = 0.1
+_LAST_SHARE = 1 / 6  # of the times, over which an amplitude is taken
+
+
+def statistics_of(
+    problem: Problem,
+    output: Output,
+    times: Array,
+    values: Array,
+    aliased: bool,
+    case: Mapping[str, float],
+) -> dict[str, float]:
+    """`quantity_statistics` for the quantities of a problem, with the parameters of a `case`."""
+    constants = problem.with_eps(case)
+    directions = {
+        name: [evaluated(component, constants) for component in entry.direction or []]
+        for name, entry in output.quantities.items()
+    }
+    return quantity_statistics(quantity_kinds(problem, output), times, values, directions, aliased)
+
+
+def quantity_statistics(
+    kinds: Mapping[str, str],
+    times: Array,
+    values: Array,
+    directions: Mapping[str, Sequence[float]] | None = None,
+    aliased: bool = False,
+) -> dict[str, float]:
+    """The columns of runs.csv for `values` (times, quantities).
+
+    `kinds` has each name's kind, and `directions` that of each force. Samples cannot show that
+    they are too far apart, so the caller says if they are `aliased`. They then have no frequency.
+    """
+    numbers = {}
+    forces = []
+    for name, series in zip(kinds, values.T, strict=True):
+        numbers[f"{name}_mean"] = series.mean()
+        numbers[f"{name}_min"] = series.min()
+        numbers[f"{name}_max"] = series.max()
+        numbers[f"{name}_final"] = series[-1]
+        if kinds[name] == "force":
+            forces.append(name)
+            numbers[f"{name}_amplitude"] = amplitude(times, series)
+            numbers[f"{name}_frequency"] = np.nan if aliased else frequency(times, series)
+    if forces:
+        vectors = {name: directions[name] if directions else [1.0] for name in forces}
+        numbers[SHEDDING_FREQUENCY] = _shedding_frequency(numbers, vectors)
+    return numbers
+
+
+def _shedding_frequency(
+    numbers: Mapping[str, float], directions: Mapping[str, Sequence[float]]
+) -> float:
+    """The frequency of a lift, or NaN if no force is known to be one. Drag swings twice as fast.
+
+    Of forces in different directions, the lift swings most. Forces in one direction may all be
+    drags, so one of them counts only if it swings by more than its mean.
+    """
+    swings = {
+        name: numbers[f"{name}_amplitude"] / (np.linalg.norm(direction) or 1.0)
+        for name, direction in directions.items()
+    }
+    lift = max(swings, key=swings.__getitem__)
+    has_rival = np.linalg.matrix_rank(np.array(list(directions.values()))) > 1
+    if has_rival or numbers[f"{lift}_amplitude"] > abs(numbers[f"{lift}_mean"]):
+        return numbers[f"{lift}_frequency"]
+    return np.nan
+
+
+def amplitude(times: Array, values: Array) -> float:
+    """Half the range of a signal at its end: in the last sixth, or the last period if longer."""
+    if not np.isfinite(values).all():
+        return np.nan
+    later = slice(len(times) // 4, None)  # the spike of a start can hide the swings that follow
+    period = max(_last_period(times, values), _last_period(times[later], values[later]))
+    length = max(_LAST_SHARE * (times[-1] - times[0]), period)
+    first = max(np.searchsorted(times, times[-1] - length, side="right") - 1, 0)
+    return float(np.ptp(values[first:])) / 2
+
+
+def _last_period(times: Array, values: Array) -> float:
+    """The length of the last full swing about the mean, or twice that of half a one, or 0."""
+    centred = values - values.mean()
+    band = _DEAD_BAND * float(np.ptp(values)) / 2
+    rising = _rising_crossings(times, centred, band)
+    crossings = sorted(rising + _rising_crossings(times, -centred, band))
+    return 2 * float(np.diff(crossings[-3:]).mean()) if len(crossings) > 1 else 0.0
+
+
+def frequency(times: Array, values: Array) -> float:
+    """How often a signal rises through its mean, or NaN if it has no clear oscillation.
+
+    A clear one has at least two whole periods, of four samples or more, that agree within 10%.
+    """
+    swing = float(np.ptp(values)) / 2
+    if not swing > _ROUNDING * np.abs(values).max():
+        return np.nan
+    crossings = _rising_crossings(times, values - values.mean(), _DEAD_BAND * swing)
+    if len(crossings) <= _FEWEST_PERIODS:
+        return np.nan
+    period = np.polyfit(np.arange(len(crossings)), crossings, 1)[0]
+    regular = np.abs(np.diff(crossings) - period).max() <= _PERIOD_SCATTER * period
+    resolved = period >= _FEWEST_SAMPLES * np.diff(times).max()
+    return float(1 / period) if regular and resolved else np.nan
+
+
+def _rising_crossings(times: Array, values: Array, band: float) -> list[float]:
+    """The interpolated times at which `values` pass zero on their way from -band to band."""
+    outside = np.flatnonzero(np.abs(values) > band)
+    risen = outside[1:][np.diff(np.sign(values[outside])) > 0]
+    negative = np.flatnonzero(values < 0)
+    crossings = []
+    for last_negative in negative[np.searchsorted(negative, risen) - 1]:
+        step = slice(last_negative, last_negative + 2)
+        crossings.append(float(np.interp(0.0, values[step], times[step])))
+    return crossings

@@ -1,0 +1,78 @@
+"""Burgers' equation u_t - eps Δu + u b·∇u = f, with a constant vector b."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from skfem.helpers import dot
+
+from vmspod.base.arrays import Array, Sparse, largest
+from vmspod.base.errors import VmspodError
+from vmspod.dns.equations.base import Discretization, Equation, Quantity
+from vmspod.dns.equations.fluxes import diffusive_flux
+from vmspod.dns.equations.transport.coefficients import weighted_mass
+from vmspod.dns.systems.loads import Load
+from vmspod.dns.systems.outputs import Output
+from vmspod.dns.systems.system import WeakForm
+from vmspod.dns.systems.terms import LinearTerm, LoadTerm, QuadraticTerm
+from vmspod.fem.advection import Advection
+from vmspod.formulas.calculus import derivative
+from vmspod.formulas.expression import Expression, number
+from vmspod.formulas.field import Field
+
+
+class Burgers(Equation):
+    """(u_t, v) + eps (∇u, ∇v) + N(u, u) = (f, v) + <q, v>."""
+
+    problem_keys = ("convection",)
+
+    def read_coefficients(self) -> None:
+        formulas = self.formulas
+        b = formulas.vector(formulas.problem.convection or len(formulas.axes) * ["1"], "convection")
+        for component in b:
+            if component.expression.symbols:
+                raise VmspodError(f"{component.label}: for burgers, it must be a constant")
+        self.b = np.array([component.expression.value for component in b])
+
+    def left_side(self, u: Sequence[Expression]) -> list[Expression]:
+        formulas = self.formulas
+        convection = u[0] * formulas.along([number(value) for value in self.b], u[0])
+        laplacian = formulas.divergence(formulas.gradient(u[0]))
+        return [derivative(u[0], "t") + convection - self.eps * laplacian]
+
+    def convection(self, w: Array) -> Sparse:
+        """The matrix of N(w, u) = (2 w b·∇u + u b·∇w, v) / 3, for a function w (unknowns).
+
+        With v = u only a boundary term is left, so this form conserves energy for any w.
+        """
+        advection = self._advection
+        beta = 2 / 3 * self.b[:, None] * advection.values(w)
+        gamma = np.tensordot(self.b / 3, advection.gradients(w)[0], 1)
+        return advection.matrix(beta, gamma)
+
+    @cached_property
+    def _advection(self) -> Advection:
+        return Advection(self.space)
+
+    @cached_property
+    def galerkin(self) -> WeakForm:
+        space = self.space
+        diffusion = LinearTerm(self.eps * space.stiffness)
+        load = LoadTerm(Load(space, self.data))
+        return WeakForm(space.mass, (diffusion, QuadraticTerm(self.convection), load))
+
+    def speed(self) -> float:
+        return largest(self.initial_state) * float(np.linalg.norm(self.b))
+
+    def output(self, quantity: Quantity, run: Discretization) -> Output:
+        if quantity.kind != "flux":
+            return super().output(quantity, run)
+        facets = self.outer_facets(quantity)
+        basis = self.space.facet_basis(facets)
+        outflow = dot(self.b[:, None, None], np.asarray(basis.normals))
+        convective = Output(  # ∫ b·n u² / 2
+            constant=np.zeros(len(run.clock.snapshot_times)),
+            weights=np.zeros(self.space.size),
+            squared=weighted_mass.assemble(basis, weight=outflow / 2),
+        )
+        return diffusive_flux(self, Field(number(self.eps)), facets, run) + convective

@@ -1,0 +1,243 @@
+"""Whether the DNS of a nonlinear equation can be trusted, judged from its snapshots.
+
+A cheap pass over the snapshots raises suspicions. A few more steps then settle each of them, so
+that a sudden start, a front or a quick forcing is not taken for an instability.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from vmspod.base.arrays import Array, largest, thinned
+from vmspod.base.errors import VmspodError
+from vmspod.dns.equations.base import Equation
+from vmspod.dns.equations.burgers import Burgers
+from vmspod.dns.steps.dns import Checkpoint, Dns
+from vmspod.dns.steps.fast.pace import Pace
+from vmspod.dns.steps.history import RecentStates
+from vmspod.dns.systems.clock import EULER, Clock, changes_between_snapshots
+from vmspod.dns.systems.system import BoundaryValueSolver
+
+_BLOW_UP = 5  # times the largest |u| that the same data give without convection
+_SAWTOOTH = 0.02  # of the largest |u|, from one step to the next
+_OWN_SHARE = 0.2  # of the largest change; smaller teeth may be overtones of a quick forcing
+_TRIAL_STEPS = 12
+_MOST_TRIALS = 6
+_STEPS_PER_TRIAL = 100  # of the run, so that the trials cost little beside it
+_START_STEPS = 20  # in which a sudden start may ring
+_SAMPLES = 12
+_STEEP = 0.4  # of the range of u, within one cell
+# Burgers' fronts ring at once. A flow's boundary layers are as thin as the root of eps only.
+_CELL_REYNOLDS_OF_SCALARS = 20
+_CELL_REYNOLDS_OF_FLOWS = 200
+
+
+@dataclass(frozen=True)
+class Health:
+    """What is wrong with a run. Each of the `warnings` has a time, a place and a remedy."""
+
+    unstable: bool = False  # it has a sawtooth, or blows up
+    aliased: bool = False  # it changes too quickly for its snapshots to show a frequency
+    warnings: list[str] = field(default_factory=list)
+
+
+def examine(system: Equation, clock: Clock, blocks: Iterable[tuple[Array, Array]]) -> Health:
+    """Judge a DNS from blocks (snapshots, unknowns) of u, and of the w of the steps that gave it.
+
+    A linear equation's steps are stable at any dt, so its blocks are not read.
+    """
+    if system.is_linear:
+        return Health()
+    run = _Run(system, clock, blocks)
+    instability = _blow_up(run) or _sawtooth(run)
+    if instability:
+        return Health(unstable=True, aliased=_is_aliased(run), warnings=[instability])
+    return Health(aliased=_is_aliased(run), warnings=_coarse_mesh(run))
+
+
+class _State(NamedTuple):
+    step: int  # counted from the start, with the skipped steps
+    u: Array
+    w: Array
+
+
+class _Run:
+    """What one pass over the snapshots keeps of them."""
+
+    def __init__(
+        self, system: Equation, clock: Clock, blocks: Iterable[tuple[Array, Array]]
+    ) -> None:
+        self.system = system
+        self.clock = clock.with_skipped_steps()
+        self.times = clock.snapshot_times
+        self.peaks: list[float] = []  # the largest |u| of each snapshot
+        self.peak_nodes: list[int] = []
+        self.samples: list[tuple[_State, Array]] = []  # each with its rate since the last snapshot
+        self.suspects: dict[int, _State] = {}  # in each stretch of time, where u is farthest from w
+
+        count = len(self.times)
+        sampled = set(thinned(list(range(1, count)), _SAMPLES))
+        stretches = min(_MOST_TRIALS, 2 + self.clock.steps // _STEPS_PER_TRIAL)
+        gaps = np.zeros(stretches)
+        last = np.zeros(system.space.size)
+        for n, (u, w) in enumerate(pair for block in blocks for pair in zip(*block, strict=True)):
+            state = _State(clock.skipped + n * clock.every, u.copy(), w.copy())
+            sizes = self.sizes(u)
+            self.peaks.append(sizes.max())
+            self.peak_nodes.append(int(sizes.argmax()))
+            if n in sampled:
+                self.samples.append((state, (u - last) / (clock.every * clock.dt)))
+            last = u
+            gap = self.sizes(u - w).max()
+            stretch = n * stretches // count
+            if state.step > _START_STEPS and gap > max(gaps[stretch], _SAWTOOTH * sizes.max()):
+                gaps[stretch] = gap
+                self.suspects[stretch] = state
+
+    def sizes(self, u: Array) -> Array:
+        """|u| at each node."""
+        return np.linalg.norm(u.reshape(self.system.space.components, -1), axis=0)
+
+    def rate(self, state: _State) -> Array:
+        """The scheme's u_t at a snapshot, from M u_t = F - A(w) u."""
+        form = self.system.galerkin
+        times = self.clock.times_of(np.maximum(state.step - np.arange(3), 0))
+        forces = form.load(times[:1])[0] - form.operator_at(times[0], state.w) @ state.u
+        weights = np.array(self.clock.weights(state.step)) / self.clock.dt
+        return self._mass_solver(forces, weights @ self.system.dirichlet.values(times))
+
+    @cached_property
+    def _mass_solver(self) -> BoundaryValueSolver:
+        return self.system.solver(self.system.galerkin.mass)
+
+
+def _blow_up(run: _Run) -> str | None:
+    """Convection only moves energy about, so it cannot make |u| many times larger.
+
+    The measure is the same problem without that term, which knows of nozzles and of forcing.
+    """
+    system = run.system
+    peak = max(run.peaks)
+    if peak * _speed_per_unit(system) * np.ptp(system.space.nodes, axis=1).max() <= system.eps:
+        return None  # convection plays no part, as in a fluid at rest
+    form = system.galerkin
+    linear = replace(form, terms=tuple(term for term in form.terms if term is not form.quadratic))
+    boundary = system.dirichlet.values(np.array(thinned(list(run.clock.times), 200)))
+    driven = largest(boundary) if boundary.size else 0.0
+    states = iter(Dns(system, linear, replace(run.clock, every=1), "plain"))
+    while peak > _BLOW_UP * driven:
+        u = next(states, None)
+        if u is None:
+            return _blow_up_warning(run, driven)
+        driven = max(driven, run.sizes(u).max())
+    return None
+
+
+def _blow_up_warning(run: _Run, driven: float) -> str:
+    space = run.system.space
+    first = int(np.argmax(np.array(run.peaks) > _BLOW_UP * driven))
+    node = run.peak_nodes[first]
+    remedy = "Lower dns.dt, or refine the mesh there"
+    if not run.clock.implicit:
+        remedy += ", or set dns.nonlinearity: implicit"
+    neighbours = space.cells[(space.cells == node).any(axis=1)]
+    if np.isin(neighbours, space.mesh.facets[:, run.system.open_facets]).any():
+        remedy = (
+            "That is at an open boundary, where backflow brings in energy without limit. Give "
+            "that part Dirichlet data, move it downstream, or refine the mesh there"
+        )
+    return (
+        f"it blows up by t = {run.times[first]:g}, near {_place(space.nodes[:, node])}: |u| "
+        f"reaches {max(run.peaks):.3g}, where the data account for {driven:.3g}. {remedy}"
+    )
+
+
+def _sawtooth(run: _Run) -> str | None:
+    """Look for a node at which u turns back at almost every step, and goes on doing so."""
+    for state in run.suspects.values():
+        states = _next_states(run, state)
+        if len(states) < _TRIAL_STEPS // 2:
+            continue
+        changes = np.diff(states, axis=0)
+        # A tooth is the smaller of two successive changes, if they are opposed.
+        opposed = changes[1:] * changes[:-1] < 0
+        teeth = opposed * np.minimum(np.abs(changes[1:]), np.abs(changes[:-1]))
+        early, late = (np.median(half, axis=0) for half in np.array_split(teeth, 2))
+        lasting = np.where(late > early / 2, np.minimum(early, late), 0)
+        height = lasting.max() / run.sizes(state.u).max()
+        if height > _SAWTOOTH / 2 and lasting.max() > _OWN_SHARE * largest(changes):
+            space = run.system.space
+            place = _place(space.nodes[:, lasting.argmax() % space.node_count])
+            return (
+                f"it has a sawtooth at t = {run.clock.time_of(state.step):g}, near {place}: u "
+                f"jumps back and forth by {height:.0%} of its largest size at every step. Set "
+                f"dns.nonlinearity: implicit, or lower dns.dt from {run.clock.dt:g}"
+            )
+    return None
+
+
+def _next_states(run: _Run, state: _State) -> Array:
+    """A snapshot, and the states of the steps that followed it."""
+    step, u, w = state
+    if run.clock.weights(step) == EULER:
+        before = w
+    else:  # from dt u_t = 3/2 u - 2 u^n + 1/2 u^{n-1}, and w = 2 u^n - u^{n-1}
+        before = 1.5 * u - 0.5 * w - run.clock.dt * run.rate(state)
+    history = RecentStates.at_rest(before, step - 1)
+    history.append(u)
+    clock = replace(run.clock, steps=step + _TRIAL_STEPS, every=1)
+    start = Checkpoint(step, history, Pace())
+    states = [u]
+    with suppress(VmspodError):  # the data need not reach beyond the end time
+        for following in Dns(run.system, run.system.galerkin, clock, start=start):
+            states.append(following)
+    return np.array(states)
+
+
+def _coarse_mesh(run: _Run) -> list[str]:
+    """Warn if u often crosses much of its range within a cell that viscosity cannot smooth."""
+    system = run.system
+    space = system.space
+    limit = _CELL_REYNOLDS_OF_FLOWS if system.is_vector else _CELL_REYNOLDS_OF_SCALARS
+    found = []
+    for state, _ in run.samples:
+        u = state.u.reshape(space.components, -1)
+        jumps = np.ptp(u[:, space.cells], axis=2).max(axis=0)
+        steep = jumps > _STEEP * np.ptp(u, axis=1).max()
+        diffusivities = steep * jumps * _speed_per_unit(system) * space.cell_sizes
+        if diffusivities.max() > limit * system.eps:
+            found.append((state.step, int(diffusivities.argmax()), diffusivities.max()))
+    if len(found) <= len(run.samples) / 4:
+        return []
+    step, cell, diffusivity = found[0]
+    reynolds = f"{diffusivity / system.eps:,.0f}" if system.eps else "infinite"
+    return [
+        f"it is under-resolved at t = {run.clock.time_of(step):g}, near "
+        f"{_place(space.domain.centroids[:, cell])}: u jumps within one cell, whose Reynolds "
+        f"number is {reynolds}. Refine the mesh until that is well below {limit}, or raise eps"
+    ]
+
+
+def _is_aliased(run: _Run) -> bool:
+    """Whether u mostly changes much faster than its differences between snapshots show."""
+    mass = run.system.space.mass
+    duration = run.times[-1] - run.times[0]
+    norms = [
+        [np.sqrt(v @ (mass @ v)) for v in (state.u, run.rate(state), apparent_rate)]
+        for state, apparent_rate in run.samples
+    ]
+    sizes, rates, apparent = np.reshape(norms, (-1, 3)).T
+    return changes_between_snapshots(sizes, rates, apparent, duration)
+
+
+def _speed_per_unit(system: Equation) -> float:
+    """The speed of transport where |u| = 1."""
+    return float(np.linalg.norm(system.b)) if isinstance(system, Burgers) else 1.0
+
+
+def _place(point: Array) -> str:
+    return "(" + ", ".join(f"{x:.3g}" for x in point) + ")"

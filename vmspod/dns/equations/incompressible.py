@@ -1,0 +1,134 @@
+"""The constraint div u = 0 on Taylor-Hood elements, and solves that respect it."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy.sparse as sp
+import skfem
+from scipy.sparse.linalg import splu
+from skfem import DiscreteField
+from skfem.assembly.form.form import FormExtraParams
+
+from vmspod.base.arrays import Array, Sparse
+from vmspod.dns.systems.system import System
+from vmspod.dns.systems.ties import Ties, copying
+from vmspod.fem.periodic import Periodicity
+from vmspod.fem.saddle import SaddleSolver
+from vmspod.fem.solvers import banded_order
+from vmspod.fem.space import Space, add_up
+
+
+@skfem.BilinearForm
+def partial_derivative(u: DiscreteField, q: DiscreteField, w: FormExtraParams) -> Array:
+    return u.grad[w.axis] * q
+
+
+@lru_cache(maxsize=2)
+def divergence_matrix(space: Space) -> tuple[Sparse, Array]:
+    """B (vertices, unknowns) such that q·(B u) = (div u, q) for every piecewise linear q.
+
+    The second result is the volume that belongs to each vertex: the integral of its hat function.
+    """
+    linear = Space(space.domain, 1)
+    blocks = []
+    for axis in range(space.dimension):
+        pairs = zip(space.bases(order=2), linear.bases(order=2), strict=True)
+        blocks.append(add_up(partial_derivative.assemble(u, q, axis=axis) for u, q in pairs))
+    return sp.hstack(blocks, format="csr"), linear.mass @ np.ones(linear.size)
+
+
+@skfem.BilinearForm
+def product_of_slopes(u: DiscreteField, v: DiscreteField, w: FormExtraParams) -> Array:
+    return u.grad[w.of_u] * v.grad[w.of_v]
+
+
+@lru_cache(maxsize=2)
+def grad_div_matrix(space: Space) -> Sparse:
+    """The matrix of (div u, div v)."""
+    bases = list(space.bases(order=2))
+
+    def block(of_v: int, of_u: int) -> Sparse:
+        return add_up(product_of_slopes.assemble(basis, of_u=of_u, of_v=of_v) for basis in bases)
+
+    axes = range(space.dimension)
+    return sp.bmat([[block(of_v, of_u) for of_u in axes] for of_v in axes], format="csr")
+
+
+@lru_cache(maxsize=2)
+def pressure_ties(periodic: Periodicity) -> Ties:
+    """The pressure is periodic where the velocity is. Its nodes are the vertices."""
+    return Ties(copying(periodic.originals[: periodic.space.mesh.nvertices]))
+
+
+@lru_cache(maxsize=2)
+def _elimination_ranks(periodic: Periodicity) -> Array:
+    """The place of each node in a minimum degree order, which SuperLU finds as it factors."""
+    space = periodic.space
+    count, per_cell = space.cells.shape
+    cells = np.repeat(np.arange(count), per_cell)
+    nodes = periodic.originals[space.cells.ravel()]
+    incidence = sp.csr_matrix((np.ones(len(cells)), (cells, nodes)), (count, space.node_count))
+    neighbours = incidence.T @ incidence + sp.identity(space.node_count)
+    order = banded_order(neighbours)  # from a mesh's own order, minimum degree can be very slow
+    banded = neighbours.tocsr()[order][:, order].tocsc()
+    factors = splu(banded, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    return factors.perm_c[np.argsort(order)].astype(float)
+
+
+class FlowSolver:
+    """Corrects a velocity u and a pressure p towards matrix @ u - Bᵀp = b, B u = 0.
+
+    In an enclosed flow p has mean zero. The little net inflow that interpolating the Dirichlet data
+    leaves is then spread evenly, as a Lagrange multiplier for that mean would spread it.
+    """
+
+    def __init__(self, system: System, matrix: Sparse, rough: bool = False) -> None:
+        space = system.space
+        free = system.free
+        self._system = system
+        self._enclosed = not len(system.open_facets)
+        self._divergence, self._volumes = divergence_matrix(space)
+        self._gradient = self._divergence.T
+        self._ties = pressure_ties(system.periodic)
+        self._equations = np.setdiff1d(np.arange(len(self._volumes)), self._ties.tied)
+        if self._enclosed:  # the first equation of the constraint then follows from the others
+            self._equations = self._equations[1:]
+        constraint = self._ties.on_tests(system.ties.on_trials(self._divergence))
+        # A node's pressure is eliminated after its velocity, which gives it a pivot.
+        ranks = _elimination_ranks(system.periodic)
+        self._saddle = SaddleSolver(
+            system.ties.folded(matrix)[free][:, free],
+            constraint[self._equations][:, free],
+            np.concatenate([ranks[free % space.node_count], ranks[self._equations] + 0.5]),
+            rough,
+        )
+
+    def correct(self, residual: Array, u: Array, p: Array) -> Array:
+        """Change u on all but the fixed unknowns, and p, in place, and return the change of u.
+
+        `residual` is b - matrix @ u.
+        """
+        volumes = self._volumes
+        self._ties.spread(p)  # rounding in a guess may have untied it
+        du, dp = self._solve(residual + self._gradient @ p, -(self._divergence @ u))
+        u += du
+        p[self._equations] += dp
+        self._ties.spread(p)
+        if self._enclosed:
+            p -= volumes @ p / volumes.sum()
+        return du
+
+    def with_divergence(self, sources: Array) -> Array:
+        """The u with B u = `sources` (vertices), for b = 0 and no Dirichlet data."""
+        return self._solve(np.zeros(self._system.space.size), sources)[0]
+
+    def _solve(self, forces: Array, sources: Array) -> tuple[Array, Array]:
+        """u, with no Dirichlet data, and the pressure of each equation of the constraint."""
+        system = self._system
+        if self._enclosed:  # nothing can flow out
+            sources = sources - self._volumes * sources.sum() / self._volumes.sum()
+        sources = self._ties.gathered(sources)[self._equations]
+        u = np.zeros(system.space.size)
+        u[system.free], p = self._saddle(system.on_free(forces), sources)
+        system.ties.spread(u)
+        return u, p

@@ -1,0 +1,155 @@
+"""The DNS: march through all steps, and hand out the snapshots as they come."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vmspod.base.arrays import Array, largest
+from vmspod.base.errors import VmspodError
+from vmspod.base.releases import last_two_states
+from vmspod.dns.steps.fast.loads import interpolated_panels
+from vmspod.dns.steps.fast.pace import SAVED_NAMES, Pace
+from vmspod.dns.steps.fast.recycling import recycled_steps
+from vmspod.dns.steps.history import RecentStates
+from vmspod.dns.steps.plain import Scheme, plain_steps
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.loads import PanelSource, plain_panels
+from vmspod.dns.systems.system import System, WeakForm
+
+_WORTH_COMPILING = 2e7  # unknowns times steps
+
+
+def panel_source(method: str) -> PanelSource:
+    """Where the loads come from, for a value of `dns.method`."""
+    return plain_panels if method == "plain" else interpolated_panels
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that is needed to go on after the snapshot at `step`.
+
+    A stride can end beyond that snapshot, so the history may be at a later step.
+    """
+
+    step: int
+    history: RecentStates
+    pace: Pace
+
+    def arrays(self) -> dict[str, Array | float]:
+        """The checkpoint as named arrays and numbers, to be saved."""
+        return {
+            "step": self.step,
+            "history_states": self.history.states,
+            "history_step": self.history.step,
+            "history_stride": self.history.stride,
+            **{SAVED_NAMES[name]: value for name, value in vars(self.pace).items()},
+        }
+
+    @classmethod
+    def from_arrays(cls, saved: Mapping[str, np.ndarray]) -> Checkpoint:
+        """The inverse of `arrays`. It also reads older checkpoints, which hold only two states."""
+        step = int(saved["step"])
+        states = last_two_states(saved)
+        if states is not None:
+            history = RecentStates.at_rest(states[0], step - 1)
+            history.append(states[1])
+            return cls(step, history, Pace())
+        history = RecentStates(
+            saved["history_states"], int(saved["history_step"]), int(saved["history_stride"])
+        )
+        pace = Pace(**{name: saved[key].item() for name, key in SAVED_NAMES.items()})
+        return cls(step, history, pace)
+
+
+class Dns:
+    """A run of a weak form. Iterating over it gives the snapshots (unknowns) in order.
+
+    `method` is `plain`, or `auto` for the fast paths where they pay, or `fast` for all of them.
+    With `start`, the run goes on after that checkpoint. `panels` can supply loads that were
+    computed beforehand.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        form: WeakForm,
+        clock: Clock,
+        method: str = "auto",
+        start: Checkpoint | None = None,
+        panels: PanelSource | None = None,
+    ) -> None:
+        self._scheme = Scheme(
+            system, form, clock.with_skipped_steps(), panels or panel_source(method)
+        )
+        self._method = method
+        if start is None:
+            before_first_snapshot = clock.skipped - clock.every
+            start = Checkpoint(
+                before_first_snapshot, RecentStates.at_rest(system.initial_state), Pace()
+            )
+        self._step = start.step  # of the last snapshot
+        self._history = start.history.in_natural_order()
+        self._pace = replace(start.pace)
+
+    @property
+    def steps_taken(self) -> int:
+        return self._history.step
+
+    def checkpoint(self) -> Checkpoint:
+        """The state after the last snapshot that was handed out."""
+        return Checkpoint(self._step, self._history.in_natural_order(), replace(self._pace))
+
+    def convecting(self) -> Array:
+        """The w of the step that gave the last snapshot, for an equation that has one."""
+        n = self._step
+        if self._scheme.clock.implicit:
+            return self._history[n].copy()
+        return self._scheme.clock.convecting(n, self._history[n - 1], self._history[n - 2])
+
+    def __iter__(self) -> Iterator[Array]:
+        for snapshot in self.steps():
+            if snapshot is not None:
+                yield snapshot
+
+    def steps(self) -> Iterator[Array | None]:
+        """The snapshots, and None after each solve, so that a caller can report progress."""
+        every = self._scheme.clock.every
+        for history in self._histories():
+            self._history = history
+            while self._step + every <= history.step:
+                self._step += every
+                yield self._snapshot()
+            if history.step % 64 == 0:
+                self._check(history[history.step], history.step)
+            yield None
+
+    def _histories(self) -> Iterator[RecentStates]:
+        """The history at first and after each solve. Plain steps finish what a fast path leaves."""
+        scheme = self._scheme
+        yield self._history
+        large = scheme.system.space.size * scheme.clock.steps > _WORTH_COMPILING
+        if self._method != "plain" and scheme.form.changes:
+            yield from recycled_steps(scheme, self._history)
+        elif self._method == "fast" or (self._method == "auto" and large):
+            from vmspod.dns.steps.fast.strides import strided_steps  # Numba is slow to import
+
+            yield from strided_steps(scheme, self._history, self._pace)
+        yield from plain_steps(scheme, self._history.in_natural_order())
+
+    def _snapshot(self) -> Array:
+        state = self._history.natural(self._history.at(self._step))
+        self._check(state, self._step)
+        if self._step != self._history.step:  # it was read from a polynomial
+            steps = range(self._step, self._step + 1)
+            self._scheme.system.impose(state, self._scheme.boundary_values(steps)[0])
+        return state
+
+    def _check(self, state: Array, step: int) -> None:
+        if not largest(state) < 1e150:  # squares must not overflow either
+            raise VmspodError(
+                f"the DNS blew up before t = {self._scheme.clock.time_of(step):g}; check the signs "
+                "of problem.reaction and the inflow conditions, or try dns.stabilization: supg"
+            )

@@ -1,0 +1,128 @@
+"""The plain time step:
+
+    M (c_0 u^{n+1} + c_1 u^n + c_2 u^{n-1}) / dt + A(t, w) u^{n+1} = F^{n+1}.
+
+The convecting state w is extrapolated from the last states, or in an implicit step it is u^{n+1}.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmspod.base.arrays import Array, Sparse, largest
+from vmspod.base.errors import VmspodError
+from vmspod.dns.steps.anderson import Anderson
+from vmspod.dns.steps.history import RecentStates
+from vmspod.dns.steps.load_queue import LoadQueue
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.loads import PanelSource
+from vmspod.dns.systems.system import System, WeakForm, total
+
+_TOLERANCE = 1e-11  # of an implicit step, relative to the largest value of u
+_ROUNDING = 1e-15
+_MOST_ITERATIONS = 200
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A weak form of a system, on a clock. `panels` is where its loads come from."""
+
+    system: System
+    form: WeakForm
+    clock: Clock
+    panels: PanelSource
+
+    @property
+    def implicit(self) -> bool:
+        """Whether a step is a nonlinear equation."""
+        return self.clock.implicit and self.form.quadratic is not None
+
+    def loads_after(self, step: int) -> LoadQueue:
+        return LoadQueue(self.panels(self.form.load, self.clock, step + 1))
+
+    def matrix(self, history: RecentStates) -> Sparse:
+        """c_0 M / dt + A, for the step after the last of `history`."""
+        steady = self.steady_matrix(history.step + 1)
+        return steady + self.changing_matrix(history) if self.form.changes else steady
+
+    def steady_matrix(self, step: int) -> Sparse:
+        """The part of `matrix` that is the same at all steps with one difference formula."""
+        terms = [term for term in self.form.terms if not term.changes]
+        mass = self.clock.weights(step)[0] / self.clock.dt * self.form.mass
+        return total([mass, *(term.matrix(0.0, np.zeros(0)) for term in terms)])
+
+    def changing_matrix(self, history: RecentStates, convecting: Array | None = None) -> Sparse:
+        """The rest of `matrix`, for a form that changes. By default, w is extrapolated."""
+        n = history.step + 1
+        time = self.clock.time_of(n)
+        if convecting is None:
+            convecting = self.clock.convecting(n, history[n - 1], history[n - 2])
+        matrices = []
+        for term in self.form.terms:
+            if term.changes:
+                matrices.append(term.matrix(time, convecting))
+                mass = term.mass(time)
+                if mass is not None:
+                    matrices.append(self.clock.weights(n)[0] / self.clock.dt * mass)
+        return total(matrices)
+
+    def right_side(self, history: RecentStates, loads: LoadQueue) -> Array:
+        """F - M (c_1 u^n + c_2 u^{n-1}) / dt, for the step after the last of `history`."""
+        n = history.step + 1
+        _, c1, c2 = self.clock.weights(n)
+        past = (c1 * history[n - 1] + c2 * history[n - 2]) / self.clock.dt
+        return loads.at_end_of(range(n, n + 1)) - self.form.mass_at(self.clock.time_of(n)) @ past
+
+    def boundary_values(self, steps: range) -> Array:
+        """The Dirichlet data (steps, fixed unknowns)."""
+        return self.system.dirichlet.values(self.clock.times_of(np.array(steps)))
+
+
+def plain_steps(scheme: Scheme, history: RecentStates) -> Iterator[RecentStates]:
+    """Step from where `history` ends. A step that is not implicit is one linear solve."""
+    clock = scheme.clock
+    history = history.resampled(1, clock.steps)
+    loads = scheme.loads_after(history.step)
+    solve = None
+    for n in range(history.step + 1, clock.steps + 1):
+        right_side = scheme.right_side(history, loads)
+        (boundary_values,) = scheme.boundary_values(range(n, n + 1))
+        if scheme.implicit:
+            history.append(implicit_step(scheme, history, right_side, boundary_values))
+        else:
+            if solve is None or scheme.form.changes or clock.weights(n) != clock.weights(n - 1):
+                del solve  # to free its factors before the next are made
+                solve = scheme.system.solver(scheme.matrix(history))
+            history.append(solve(right_side, boundary_values))
+        yield history
+
+
+def implicit_step(
+    scheme: Scheme, history: RecentStates, right_side: Array, boundary_values: Array
+) -> Array:
+    """The state after the last of `history`, by Picard's iteration: solve for u, set w to u."""
+    n = history.step + 1
+    steady = scheme.steady_matrix(n)
+    w = scheme.clock.convecting(n, history[n - 1], history[n - 2])
+    anderson = Anderson()
+    for _ in range(_MOST_ITERATIONS):
+        changing = scheme.changing_matrix(history, w)
+        u = scheme.system.solver(steady + changing)(right_side, boundary_values)
+        if not largest(u) < 1e100:
+            break
+        if largest(u - w) <= _TOLERANCE * largest(u):
+            return u
+        # In a fluid at rest under a force, u is only rounding. It never settles, but has no effect.
+        residual = (scheme.changing_matrix(history, u) - changing) @ u
+        if largest(residual) <= _ROUNDING * largest(right_side):
+            return u
+        w = anderson.next_guess(u, u - w)
+    space = scheme.system.space
+    last = np.abs(history[n - 1])
+    place = ", ".join(f"{x:.3g}" for x in space.nodes[:, last.argmax() % space.node_count])
+    raise VmspodError(
+        f"dns.dt: the implicit step to t = {scheme.clock.time_of(n):g} does not converge. Before "
+        f"it, u reaches {last.max():.3g} near ({place}). Lower dt from {scheme.clock.dt:g}, or "
+        "refine the mesh. If u blows up by backflow at an open boundary, give that Dirichlet data"
+    )

@@ -1,0 +1,125 @@
+"""The time grid, and the difference formulas on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vmspod.base.arrays import Array, Indices
+
+# dt u_t ≈ c_0 u^{n+1} + c_1 u^n + c_2 u^{n-1}
+Weights = tuple[float, float, float]
+EULER: Weights = (1.0, -1.0, 0.0)
+BDF2: Weights = (1.5, -2.0, 0.5)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`steps` steps of length dt, with snapshots at the steps 0, `every`, 2 `every`, ...
+
+    Step 0 comes `skipped` steps after the time `start`. A DNS takes the skipped steps too, but
+    keeps no snapshot of them. If the steps are `implicit`, the convecting state w in N(w, u) is the
+    new state itself. Otherwise it is extrapolated from the last ones.
+
+    Imported snapshots may lie unevenly. Their steps are then `kept`, and `every` is 1.
+    """
+
+    dt: float
+    steps: int
+    every: int = 1
+    scheme: str = "euler"
+    start: float = 0.0
+    skipped: int = 0
+    implicit: bool = False
+    kept: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.kept is not None:  # JSON gives a list
+            object.__setattr__(self, "kept", tuple(self.kept))
+
+    def times_of(self, steps: Array | Indices) -> Array:
+        return self.start + self.dt * (steps + self.skipped)
+
+    def time_of(self, step: int) -> float:
+        return self.start + self.dt * (step + self.skipped)
+
+    @property
+    def times(self) -> Array:
+        """The times of steps 0, 1, ..., steps."""
+        return self.times_of(np.arange(self.steps + 1))
+
+    @property
+    def snapshot_steps(self) -> Indices:
+        if self.kept is None:
+            return np.arange(0, self.steps + 1, self.every)
+        return np.array(self.kept)
+
+    @property
+    def snapshot_times(self) -> Array:
+        return self.times_of(self.snapshot_steps)
+
+    @property
+    def snapshots(self) -> int:
+        return self.steps // self.every + 1 if self.kept is None else len(self.kept)
+
+    def at_snapshots(self, rows: Array) -> Array:
+        """Of rows for the steps 0, 1, ..., those of the snapshots."""
+        return rows[:: self.every] if self.kept is None else rows[self.snapshot_steps]
+
+    def keeping_all(self, steps: int) -> Clock:
+        """The same scheme for so many steps, with a snapshot at each."""
+        return replace(self, steps=steps, every=1, kept=None)
+
+    @property
+    def end(self) -> float:
+        return self.time_of(self.steps)
+
+    def lasting(self, snapshots: int) -> Clock:
+        """The same steps, for so many snapshots."""
+        if self.kept is not None:
+            return replace(self, steps=self.kept[snapshots - 1], kept=self.kept[:snapshots])
+        return replace(self, steps=(snapshots - 1) * self.every)
+
+    def with_skipped_steps(self) -> Clock:
+        """The same times and the skipped ones before them, with step 0 at `start`."""
+        return replace(self, steps=self.skipped + self.steps, skipped=0)
+
+    def weights(self, step: int) -> Weights:
+        """The difference formula that arrives at `step`. BDF2 starts with one Euler step."""
+        return BDF2 if self.scheme == "bdf2" and step > 1 else EULER
+
+    def convecting(self, step: int, last: Array, before_last: Array) -> Array:
+        """The extrapolated w at `step`: u^n for an Euler step, and 2u^n - u^{n-1} for BDF2."""
+        return last if self.weights(step) == EULER else 2 * last - before_last
+
+    def rates(self, states: Array) -> Array:
+        """The scheme's u_t at steps 1, 2, ..., from the states at steps 0, 1, ..."""
+        rates = np.diff(states, axis=0)
+        c0, c1, c2 = self.weights(2)
+        rates[1:] = c0 * states[2:] + c1 * states[1:-1] + c2 * states[:-2]
+        return rates / self.dt
+
+    def extrapolations(self, states: Array) -> Array:
+        """w at steps 0, 1, ..., from the states there. At step 0 it is the state itself."""
+        if self.implicit:
+            return states
+        later = self.convecting(2, states[1:-1], states[:-2])
+        return np.concatenate([states[:1], states[:1], later])[: len(states)]
+
+
+def count_until(times: Array, until: float | None) -> int:
+    """How many of some times are not after `until`, but for rounding. None sets no limit."""
+    return len(times) if until is None else int((times <= until * (1 + 1e-9)).sum())
+
+
+def changes_between_snapshots(sizes: Array, rates: Array, apparent: Array, duration: float) -> bool:
+    """Whether a run mostly changes much faster than the differences of its snapshots show.
+
+    The arrays have the norms of its state, of its rate and of that difference quotient, at some
+    snapshots. A harmonic with four of them in a period has 1.1 times its apparent rate, and one
+    that passes for such has 3.3 times or more.
+    """
+    is_steady = rates * duration < 1e-4 * sizes
+    is_hidden = ~is_steady & (rates > 2 * apparent)
+    return bool(is_hidden.sum() > len(rates) / 2)

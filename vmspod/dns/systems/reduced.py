@@ -1,0 +1,193 @@
+"""A reduced space, and the equations of its coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from vmspod.base.arrays import Array, Sparse, sandwich
+from vmspod.base.errors import VmspodError, suggestion
+from vmspod.dns.systems.clock import Clock
+from vmspod.dns.systems.loads import PanelSource
+
+# The terms that can be added to, with the number of their axes of length r
+_ADDED = {"mass": 2, "operator": 2, "loads": 1, "more_mass": 2, "more_operator": 2, "tensor": 3}
+_ADDED |= {"on_convecting": 2, "nonlinear_operator": 2, "nonlinear_term": 1}
+AT_EACH_STEP = ("loads", "more_mass", "more_operator", "on_convecting", "operator_on_mean")
+
+
+@dataclass(frozen=True)
+class Offset:
+    """A known function of time: amplitudes (times, k) @ shapes (k, unknowns)."""
+
+    amplitudes: Array
+    shapes: Array
+
+    def at(self, rows: slice) -> Array:
+        """The function (times, unknowns) at some of its times."""
+        return self.amplitudes[rows] @ self.shapes
+
+    def at_snapshots(self, clock: Clock) -> Offset:
+        """A function at the steps of a clock, at its snapshots alone."""
+        return Offset(clock.at_snapshots(self.amplitudes), self.shapes)
+
+    def held(self, count: int) -> Offset:
+        """A steady function at so many times. Its amplitudes take no memory."""
+        last = self.amplitudes[-1]
+        return Offset(np.broadcast_to(last, (count, len(last))), self.shapes)
+
+    def plus(self, steady: Array) -> Offset:
+        """The sum with a steady function, which becomes the last shape."""
+        ones = np.ones((len(self.amplitudes), 1))
+        return Offset(np.hstack([self.amplitudes, ones]), np.vstack([self.shapes, steady]))
+
+
+@dataclass(frozen=True)
+class ReducedSpace:
+    """The functions u_r = offset(t) + Σ a_j φ_j at the steps of a clock.
+
+    `modes` (r, unknowns) are the φ_j, and are the test functions too. The offset is the lifting of
+    the Dirichlet data plus the snapshots' mean ū, which is its last shape.
+    """
+
+    modes: Array
+    offset: Offset
+    clock: Clock
+    panels: PanelSource
+
+    def on_modes(self, matrix: Sparse) -> Array:
+        """Φᵀ A Φ (r, r)."""
+        return sandwich(self.modes, matrix, self.modes)
+
+    def on_shapes(self, matrix: Sparse) -> Array:
+        """Φᵀ A s for each shape s of the offset (k, r)."""
+        return sandwich(self.modes, matrix, self.offset.shapes).T
+
+
+@dataclass(frozen=True, repr=False)
+class ReducedEquations:
+    """The equations of the coefficients a (r) of a ROM. At step n, which ends at the time t,
+
+        (mass + more_mass[n]) a' + (operator + more_operator[n] + nonlinear_operator(t, w)) a
+            + tensor(w, a) + on_convecting[n] w + nonlinear_term(t, w) = loads[n].
+
+    Here a' is the scheme's difference quotient. The convecting state w is extrapolated from the
+    last steps, or is a itself with `nonlinearity: implicit`. In each matrix, row i belongs to the
+    test function φ_i, and column k to the coefficient a_k. An array that is indexed by n has a row
+    for each step, of which the first is that of step 1, or else one row that serves all steps. A
+    term that is None is absent.
+
+    Attributes:
+        mass: (r, r) For POD-G, (φ_k, φ_i).
+        operator: (r, r) The linear terms that are steady.
+        loads: (1 or steps, r) The forcing, less all that the mean and the lifting contribute.
+        more_mass: (1 or steps, r, r) What changes in time of the mass matrix.
+        more_operator: (1 or steps, r, r) The linear terms that may change in time. They include
+            the convection of φ_k by the mean and the lifting.
+        on_convecting: (1 or steps, r, r) The convection of the mean and the lifting by φ_k.
+        tensor: (r, r, r) tensor(w, a)_i = Σ_jk tensor[j, i, k] w_j a_k. For POD-G, tensor[j, i, k]
+            is the convection of φ_k by φ_j, tested with φ_i.
+        relaxation: (r, r) A matrix that multiplies a after each step.
+        nonlinear_operator: A function of t and w (r) that returns a matrix (r, r). It suits a
+            viscosity that depends on the state, since it acts on the new a.
+        nonlinear_term: A function of t and w (r) that returns a vector (r).
+    """
+
+    mass: Array
+    operator: Array
+    loads: Array
+    more_mass: Array | None = None
+    more_operator: Array | None = None
+    on_convecting: Array | None = None
+    tensor: Array | None = None
+    relaxation: Array | None = None
+    nonlinear_operator: Callable[[float, Array], Array] | None = None
+    nonlinear_term: Callable[[float, Array], Array] | None = None
+    operator_on_mean: Array | None = None  # Φᵀ A ū (1 or steps, r), for `mean_term` alone
+
+    def plus(self, **terms: Array | Callable[[float, Array], Array]) -> ReducedEquations:
+        """Return these equations with more terms, each named as the attribute that it adds to.
+
+        For example, `plus(operator=nu * K)` adds a viscosity. A steady array needs no axis for n.
+        """
+        sums: dict[str, Any] = {}
+        for name, added in terms.items():
+            if name not in _ADDED:
+                raise VmspodError(f"plus: unknown term '{name}'. {suggestion(name, _ADDED)}")
+            if not callable(added):
+                added = np.asarray(added, dtype=float)
+                shape = (len(self.mass),) * _ADDED[name]
+                if name in AT_EACH_STEP and added.shape == shape:
+                    added = added[None]
+                found = added.shape[1:] if name in AT_EACH_STEP else added.shape
+                if found != shape:
+                    raise VmspodError(f"plus: {name} has the shape {added.shape}, not {shape}")
+            sums[name] = _sum(getattr(self, name), added)
+        return replace(self, **sums)
+
+    def __repr__(self) -> str:
+        terms = {field.name: getattr(self, field.name) for field in fields(self)}
+        del terms["operator_on_mean"]
+        shapes = [
+            name if callable(term) else f"{name} {term.shape}"
+            for name, term in terms.items()
+            if term is not None
+        ]
+        return f"ReducedEquations: {', '.join(shapes)}"
+
+    @classmethod
+    def of_mass(cls, mass: Array) -> ReducedEquations:
+        """M a' = 0."""
+        r = len(mass)
+        return cls(mass, np.zeros((r, r)), np.zeros((1, r)))
+
+    @classmethod
+    def zero(cls, space: ReducedSpace) -> ReducedEquations:
+        """The share of a term that adds nothing."""
+        r = len(space.modes)
+        loads = np.zeros((space.clock.steps, r))
+        return cls(np.zeros((r, r)), np.zeros((r, r)), loads, operator_on_mean=np.zeros((1, r)))
+
+    def __add__(self, other: ReducedEquations) -> ReducedEquations:
+        names = [field.name for field in fields(self)]
+        return ReducedEquations(**{n: _sum(getattr(self, n), getattr(other, n)) for n in names})
+
+    @property
+    def has_functions(self) -> bool:
+        return self.nonlinear_operator is not None or self.nonlinear_term is not None
+
+    @property
+    def is_time_invariant(self) -> bool:
+        """Whether every step has the same matrix, and none reads w."""
+        others = (self.more_mass, self.more_operator, self.on_convecting, self.tensor)
+        return all(term is None for term in others) and not self.has_functions
+
+    def leading(self, r: int) -> ReducedEquations:
+        """The equations on the first r modes."""
+
+        def at_each_step(matrices: Array | None) -> Array | None:
+            return None if matrices is None else matrices[:, :r, :r].copy()
+
+        on_mean = self.operator_on_mean
+        return ReducedEquations(
+            mass=self.mass[:r, :r],
+            operator=self.operator[:r, :r],
+            loads=self.loads[:, :r].copy(),
+            operator_on_mean=None if on_mean is None else on_mean[:, :r],
+            more_mass=at_each_step(self.more_mass),
+            more_operator=at_each_step(self.more_operator),
+            on_convecting=at_each_step(self.on_convecting),
+            tensor=None if self.tensor is None else self.tensor[:r, :r, :r].copy(),
+        )
+
+
+def _sum(first: Any, second: Any) -> Any:
+    """The sum of two arrays, or of two functions of t and w. Either may be None."""
+    if first is None or second is None:
+        return second if first is None else first
+    if callable(first):
+        return lambda t, w: first(t, w) + second(t, w)
+    return first + second

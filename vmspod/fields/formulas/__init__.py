@@ -1,1 +1,0 @@
-"""Formulas of a study file: parsed, differentiated, evaluated and bounded, but never executed."""

@@ -1,0 +1,166 @@
+"""Formula text to expressions. Python's parser supplies the tree; a whitelist reads it."""
+
+import ast
+import math
+import operator
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from functools import cache, reduce
+from itertools import pairwise
+
+from vmspod.base.errors import VmspodError, suggestion
+from vmspod.formulas.expression import Expression, number
+from vmspod.formulas.vocabulary import FUNCTIONS, OPERATORS, both, either
+
+MAX_CHARACTERS = 10_000
+MAX_DEPTH = 200
+COMMA_HINT = "Inside [...] or {...}, put a formula that has commas in quotes."
+
+
+# What word processors and papers put in place of the plain signs.
+_SPELLINGS = {
+    "^": "**",
+    "²": "**2",
+    "³": "**3",
+    "−": "-",
+    "–": "-",
+    "×": "*",
+    "·": "*",
+    "π": "pi",
+    "≤": "<=",
+    "≥": ">=",
+}
+_RAISED_NUMBER = re.compile(r"(?<![\w.])([0-9.]+)([⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
+
+
+def _plain(text: str) -> str:
+    """The formula on one line, in the signs that Python's parser knows."""
+
+    def power(match: re.Match[str]) -> str:
+        return f"{match[1]}**{unicodedata.normalize('NFKC', match[2])}"
+
+    # Powers come first, since normalizing alone would turn 10⁴ into 104.
+    text = _RAISED_NUMBER.sub(power, text).translate(str.maketrans(_SPELLINGS))
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
+def _new_tree(text: str) -> ast.expr:
+    """Python's syntax tree of a formula that is within the limits."""
+    if len(text) > MAX_CHARACTERS:
+        raise VmspodError(f"the formula has {len(text)} characters; the limit is {MAX_CHARACTERS}")
+    if "#" in text:
+        raise VmspodError("'#' is not allowed in a formula")
+    plain = _plain(text)
+    too_deep = VmspodError(f"the formula nests deeper than the limit of {MAX_DEPTH} operations")
+    try:
+        tree = ast.parse(plain, mode="eval").body
+    except (SyntaxError, ValueError) as error:
+        cause = getattr(error, "msg", str(error))
+        if plain.count("(") != plain.count(")"):
+            cause += f". {COMMA_HINT}"
+        raise VmspodError(f"cannot read '{plain[:80]}' as a formula: {cause}") from None
+    except (RecursionError, MemoryError):
+        raise too_deep from None
+    if _depth(tree) > MAX_DEPTH:
+        raise too_deep
+    return tree
+
+
+_tree = cache(_new_tree)  # for the callers that do not change the tree
+
+
+def _depth(tree: ast.AST) -> int:
+    """The number of levels, counted without recursion."""
+    depth = 0
+    level = [tree]
+    while level:
+        depth += 1
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    return depth
+
+
+@cache
+def canonical(text: str) -> str:
+    """The same text for formulas that differ only in spacing, brackets or number spelling."""
+    tree = _new_tree(text)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant):
+            node.value = _number(node.value)
+    return ast.unparse(tree)
+
+
+def parse(text: str, names: Mapping[str, Expression]) -> Expression:
+    """The expression of `text`, in which each of `names` stands for its value."""
+    return _read(_tree(text), {"pi": number(math.pi), **names})
+
+
+def constant(text: str) -> float:
+    """The value of a formula of numbers, pi and functions. It may be NaN or infinite."""
+    unknown = sorted(names_in(text) - {"pi"})
+    if unknown:
+        raise VmspodError(
+            f"'{text[:80]}' uses '{unknown[0]}', but only numbers, pi and functions can stand here"
+        )
+    return parse(text, {}).value
+
+
+def names_in(text: str) -> set[str]:
+    """The symbols that a formula is written with, whether or not its value depends on them."""
+    nodes = list(ast.walk(_tree(text)))
+    functions = {node.func for node in nodes if isinstance(node, ast.Call)}
+    return {node.id for node in nodes if isinstance(node, ast.Name) and node not in functions}
+
+
+def _read(node: ast.expr, names: Mapping[str, Expression]) -> Expression:
+    """The expression of a syntax tree. Any syntax that has no case here is refused."""
+    match node:
+        case ast.Constant(value):
+            return number(_number(value))
+        case ast.Name(name) if name in names:
+            return names[name]
+        case ast.Name(name):
+            raise VmspodError(f"unknown symbol '{name}'. {suggestion(name, names)}")
+        case ast.UnaryOp(sign, operand) if type(sign) in OPERATORS:
+            return OPERATORS[type(sign)](_read(operand, names))
+        case ast.BinOp(left, sign, right) if type(sign) in OPERATORS:
+            return OPERATORS[type(sign)](_read(left, names), _read(right, names))
+        case ast.BoolOp(sign, operands):
+            return reduce(OPERATORS[type(sign)], [_read(item, names) for item in operands])
+        case ast.Compare(left, signs, others) if all(type(s) in OPERATORS for s in signs):
+            # A chain such as 0 < x < 1 holds where each of its links does.
+            values = [_read(item, names) for item in [left, *others]]
+            links = zip(signs, pairwise(values), strict=True)
+            return reduce(operator.mul, [OPERATORS[type(sign)](a, b) for sign, (a, b) in links])
+        case ast.Call(ast.Name(name), operands, []):
+            return _function(name, len(operands))(*[_read(item, names) for item in operands])
+        case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as sign, right):
+            # Without brackets, x < 1 & y < 1 would silently mean x < (1 & y) < 1.
+            if not all(_is_condition(side) for side in (left, right)):
+                raise VmspodError("write 'and' and 'or' in place of '&' and '|'")
+            join = both if isinstance(sign, ast.BitAnd) else either
+            return join(_read(left, names), _read(right, names))
+    raise VmspodError(f"'{ast.unparse(node)[:80]}' is not allowed in a formula")
+
+
+def _is_condition(node: ast.expr) -> bool:
+    joined = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
+    return joined or isinstance(node, ast.Compare | ast.BoolOp)
+
+
+def _number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise VmspodError(f"{value!r} is not allowed in a formula")
+    if abs(value) > 1e308:
+        raise VmspodError("a number in the formula is too large for floating point")
+    return float(value)
+
+
+def _function(name: str, count: int) -> Callable[..., Expression]:
+    if name not in FUNCTIONS:
+        raise VmspodError(f"unknown function '{name}'. {suggestion(name, FUNCTIONS)}")
+    expected, function = FUNCTIONS[name]
+    fits = count >= 2 if expected is None else count == expected
+    if not fits:
+        raise VmspodError(f"{name} takes {expected or 'two or more'} argument(s), not {count}")
+    return function

@@ -1,0 +1,217 @@
+"""A mesh as its file gives it: the form that every format's reader returns."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError
+from vmspod.io.failures import counted, damaged
+
+GroupNames = Mapping[tuple[int, int], str]  # (dimension, number) -> name
+
+MAX_CELLS = 10_000_000
+
+# shape -> (dimension, corners). A polygon has as many corners as nodes.
+SHAPES = {
+    "vertex": (0, 1),
+    "line": (1, 2),
+    "triangle": (2, 3),
+    "quad": (2, 4),
+    "polygon": (2, None),
+    "tetra": (3, 4),
+    "pyramid": (3, 5),
+    "wedge": (3, 6),
+    "hexahedron": (3, 8),
+}
+SYNONYMS = {
+    "polyvertex": "vertex",
+    "curve": "line",
+    "edge": "line",
+    "polyline": "line",
+    "tri": "triangle",
+    "quadrilateral": "quad",
+    "tet": "tetra",
+    "tetrahedron": "tetra",
+    "hex": "hexahedron",
+}
+
+
+@dataclass(frozen=True)
+class Block:
+    """Elements of one shape and order. A row of `nodes` has the corners first, in VTK's order."""
+
+    shape: str
+    nodes: Indices
+    groups: dict[str, Indices] = field(default_factory=dict)  # name or number -> rows
+    data: dict[str, NDArray[Any]] = field(default_factory=dict)  # cell data, a row each
+    was_misread: bool = False  # whether release 0.1.0 read other elements or values
+
+    @property
+    def dimension(self) -> int:
+        return SHAPES[self.shape][0]
+
+    @property
+    def corners(self) -> Indices:
+        return self.nodes[:, : SHAPES[self.shape][1]]
+
+
+@dataclass(frozen=True)
+class RawMesh:
+    """The nodes and the elements of all dimensions, with any values that the file gives them."""
+
+    points: Array  # (nodes, 2 or 3)
+    blocks: list[Block]
+    notes: tuple[str, ...] = ()  # a sentence for each conversion so far
+    in_patches: bool = False  # whether the format's writers repeat nodes between neighbours
+    piece_sizes: tuple[int, ...] = ()  # the nodes of each piece, if it was merged from several
+    empty_groups: dict[str, str] = field(default_factory=dict)  # name -> why, for messages
+    point_data: dict[str, NDArray[Any]] = field(default_factory=dict)  # a row for each node
+    field_data: dict[str, NDArray[Any]] = field(default_factory=dict)  # about the whole mesh
+    # If nodes were added to split its cells: the sparse matrix that gives them from the others.
+    centres: Any = None
+
+    @property
+    def dimension(self) -> int:
+        return max((block.dimension for block in self.blocks if len(block.nodes)), default=0)
+
+    @property
+    def cells(self) -> list[Block]:
+        """The blocks of the highest dimension. The others mark boundaries and points."""
+        dimension = self.dimension
+        return [block for block in self.blocks if block.dimension == dimension]
+
+
+def taken(block: Block, rows: Indices) -> Block:
+    """These rows of a block, which may repeat, with their groups and data."""
+    return replace(
+        block,
+        nodes=block.nodes[rows],
+        groups={name: np.flatnonzero(np.isin(rows, own)) for name, own in block.groups.items()},
+        data={name: values[rows] for name, values in block.data.items()},
+    )
+
+
+def segments(polylines: Block) -> Block:
+    """The straight lines between the successive nodes of each row, with that row's data."""
+    count = polylines.nodes.shape[1] - 1
+    if count < 2:
+        return polylines
+    ends = np.stack([polylines.nodes[:, :-1], polylines.nodes[:, 1:]], axis=2).reshape(-1, 2)
+    data = {name: np.repeat(values, count, axis=0) for name, values in polylines.data.items()}
+    return Block("line", ends, data=data, was_misread=True)
+
+
+def shape_of(cell_type: str) -> str:
+    """The shape in a meshio or XDMF cell type, such as 'tetra10' or 'Triangle_6'."""
+    word = re.sub(r"_?\d+$", "", cell_type.lower())
+    shape = SYNONYMS.get(word, word)
+    if shape not in SHAPES:
+        raise VmspodError(
+            f"cells of type '{cell_type}' are not supported. Use triangles, quads, polygons, "
+            "tetrahedra, hexahedra, wedges or pyramids"
+        )
+    return shape
+
+
+def node_count(cell_type: str) -> int:
+    """The number of nodes of a meshio or XDMF cell type, or 0 for a polygon."""
+    digits = "".join(filter(str.isdigit, cell_type))
+    if digits:
+        return int(digits)
+    _, corners = SHAPES[shape_of(cell_type)]
+    return corners or 0
+
+
+def as_indices(values: NDArray[Any]) -> Indices:
+    """The values as int64. Some files hold indices as floats, which must then be whole."""
+    if values.dtype.kind == "f" and not whole_numbers(values):
+        raise VmspodError("the cells hold node indices that are not whole numbers")
+    return np.asarray(values, dtype=np.int64)
+
+
+def whole_numbers(values: NDArray[Any]) -> bool:
+    """Whether all values are integers that a float64 holds exactly."""
+    return bool(np.all((np.abs(values) < np.float64(2**53)) & (values == np.round(values))))
+
+
+def check_cell_count(count: int) -> None:
+    if count > MAX_CELLS:
+        raise VmspodError(f"the mesh has {count:,} cells; the limit is {MAX_CELLS:,}")
+
+
+def check_indices(points: Array, blocks: list[Block]) -> None:
+    """Refuse elements with too few nodes, or with nodes that do not exist."""
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise VmspodError(f"the points have shape {points.shape}, not 2 or 3 coordinates each")
+    for block in blocks:
+        if block.nodes.shape[1] < (SHAPES[block.shape][1] or 3):
+            raise damaged(f"its {block.shape} cells have {block.nodes.shape[1]} nodes")
+        missing = block.nodes[(block.nodes < 0) | (block.nodes >= len(points))]
+        if len(missing):
+            raise VmspodError(
+                f"a cell uses node index {missing[0]}, which is out of range for "
+                f"{counted(len(points), 'node')}"
+            )
+
+
+def nodes_in(blocks: list[Block], count: int) -> Indices:
+    """Those of the `count` nodes that the blocks use, ascending."""
+    is_used = np.zeros(count, bool)
+    for block in blocks:
+        is_used[block.nodes] = True
+    return np.flatnonzero(is_used)
+
+
+def indices_of_tags(wanted: Indices, tags: Indices) -> Indices:
+    """The positions of `wanted` in `tags`, the nodes' numbers, which may be sparse or unordered."""
+    order = np.argsort(tags)
+    ascending = tags[order]
+    repeated = ascending[1:][ascending[1:] == ascending[:-1]]
+    if len(repeated):
+        raise VmspodError(f"node {repeated[0]} is defined twice")
+    unknown = wanted[~np.isin(wanted, tags)]
+    if len(unknown):
+        raise VmspodError(f"an element uses node {unknown[0]}, which is not defined")
+    has_no_gaps = len(tags) and ascending[-1] - ascending[0] == len(tags) - 1
+    if has_no_gaps:  # the usual case, which needs no search
+        return order[wanted - ascending[0]]
+    return order[np.searchsorted(ascending, wanted)]
+
+
+def labels(number: int, dimension: int, names: GroupNames) -> list[str]:
+    """The labels of a group: its name if it has one, and its number unless that is a name too."""
+    own = [names[dimension, number]] if (dimension, number) in names else []
+    taken = any(key[0] == dimension and name == str(number) for key, name in names.items())
+    return own if taken else [*own, str(number)]
+
+
+def rows_by_number(numbers: Indices) -> dict[int, Indices]:
+    """The positions at which each number occurs."""
+    order = np.argsort(numbers, kind="stable")
+    distinct, starts = np.unique(numbers[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=False))
+
+
+def gathered(blocks: Iterable[Block]) -> list[Block]:
+    """One block for each shape and order that occurs, with the groups but no data."""
+    alike = defaultdict(list)
+    for block in blocks:
+        if len(block.nodes):
+            alike[block.shape, block.nodes.shape[1]].append(block)
+    result = []
+    for (shape, _), pieces in alike.items():
+        rows = defaultdict(list)
+        offset = 0
+        for piece in pieces:
+            for label, members in piece.groups.items():
+                rows[label].append(members + offset)
+            offset += len(piece.nodes)
+        groups = {label: np.concatenate(members) for label, members in rows.items()}
+        result.append(Block(shape, np.concatenate([piece.nodes for piece in pieces]), groups))
+    return result

@@ -1,0 +1,182 @@
+"""Where a case keeps its mesh and its results: reconstructed, decomposed or collated."""
+
+import gzip
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from vmspod.base.errors import VmspodError
+from vmspod.io.files.numbered import NUMBER, numbers_in
+from vmspod.io.openfoam.syntax import collated_block
+
+MESH_FILES = ("points", "faces", "owner", "neighbour", "boundary")
+_TIME = re.compile(rf"-?{NUMBER.pattern}")
+_COLLATED = re.compile(r"processors(\d+)(?:_(\d+)-(\d+))?")
+
+
+@dataclass(frozen=True)
+class Rank:
+    """The files of one process. Collated ones hold a block for each of several processes."""
+
+    folder: Path
+    block: int | None = None
+
+    def read(self, name: str) -> bytes:
+        """The content of a file, which may be compressed."""
+        path = self.folder / name
+        packed = self.folder / f"{name}.gz"
+        if path.is_file():
+            content = path.read_bytes()
+        elif packed.is_file():
+            content = gzip.decompress(packed.read_bytes())
+        else:
+            raise VmspodError(f"{path} is missing. Did the solver stop while it was writing?")
+        return content if self.block is None else collated_block(content, self.block)
+
+
+@dataclass(frozen=True)
+class Copy:
+    """One form of the case: the reconstructed one, or a decomposition."""
+
+    ranks: tuple[Rank, ...]
+
+    @cached_property
+    def times(self) -> dict[float, str]:
+        """The name of each time's folder, in the order of time."""
+        folders = self.ranks[0].folder.glob("*")
+        names = [path.name for path in folders if _TIME.fullmatch(path.name) and path.is_dir()]
+        return {float(name): name for name in sorted(names, key=float)}
+
+    @cached_property
+    def fields(self) -> dict[float, set[str]]:
+        """The names of the files at each time."""
+        return {time: self._names_in(folder) for time, folder in self.times.items()}
+
+    @cached_property
+    def _meshes(self) -> dict[float, set[str]]:
+        found = {time: self._names_in(f"{name}/polyMesh") for time, name in self.times.items()}
+        return {time: names for time, names in found.items() if names}
+
+    def mesh_at(self, time: float | None = None) -> tuple[str, ...]:
+        """The folder of each of `MESH_FILES` at a time, or at the first."""
+        if time is None:
+            time = min(self.times, default=0.0)
+        folders = dict.fromkeys(MESH_FILES, "constant/polyMesh")
+        for written, names in self._meshes.items():
+            if written <= time:
+                folders |= dict.fromkeys(names, f"{self.times[written]}/polyMesh")
+        return tuple(folders[name] for name in MESH_FILES)
+
+    @property
+    def has_mesh(self) -> bool:
+        return "faces" in self._names_in(self.mesh_at()[MESH_FILES.index("faces")])
+
+    def cell_count(self) -> int | None:
+        """The number of cells, if the headers of the files `owner` give it."""
+        name = f"{self.mesh_at()[MESH_FILES.index('owner')]}/owner"
+        notes = [re.search(rb"nCells: *(\d+)", rank.read(name)[:2000]) for rank in self.ranks]
+        return sum(int(note[1]) for note in notes if note) if all(notes) else None
+
+    def files(self, folders: list[str]) -> list[Path]:
+        """The files of all ranks in these of their folders."""
+        tops = dict.fromkeys(rank.folder for rank in self.ranks)
+        return [file for top in tops for folder in folders for file in _files_in(top / folder)]
+
+    def _names_in(self, folder: str) -> set[str]:
+        return {file.name.removesuffix(".gz") for file in _files_in(self.ranks[0].folder / folder)}
+
+
+class Case:
+    """The copies of a case that count. The first has the mesh."""
+
+    def __init__(self, marker: Path) -> None:
+        whole = Copy((Rank(marker.parent),))
+        split = [copy for copy in _decompositions(marker.parent) if copy.has_mesh]
+        split.sort(key=lambda copy: max(copy.times, default=0.0), reverse=True)
+        if not whole.has_mesh and not split:
+            raise VmspodError("its folder has no constant/polyMesh. Mesh the case first")
+        self.copies = [whole] if whole.has_mesh else []
+        for copy in split:
+            if not self.copies or self._lacks_results_of(copy):
+                self.copies.append(copy)
+        # After `snappyHexMesh -parallel`, the undivided mesh is only the one that it began with.
+        if len(self.copies) > 1 and self.copies[0] is whole:
+            counts = {whole.cell_count(), self.copies[1].cell_count()}
+            if None not in counts and len(counts) > 1:
+                self.copies.remove(whole)
+
+    def _lacks_results_of(self, other: Copy) -> bool:
+        return any(
+            names.difference(*(copy.fields.get(time, ()) for copy in self.copies))
+            for time, names in other.fields.items()
+        )
+
+    @property
+    def field_names(self) -> set[str]:
+        return {name for copy in self.copies for names in copy.fields.values() for name in names}
+
+    def holders(self, field: str) -> dict[float, Copy]:
+        """The first copy that has the field, for each time at which one does, in their order."""
+        found: dict[float, Copy] = {}
+        for copy in self.copies:
+            for time, names in copy.fields.items():
+                if field in names:
+                    found.setdefault(time, copy)
+        return dict(sorted(found.items()))
+
+
+def mesh_files(marker: Path) -> list[Path]:
+    """The files of the case's first mesh."""
+    copy = Case(marker).copies[0]
+    return copy.files(list(dict.fromkeys(["constant/polyMesh", *copy.mesh_at()])))
+
+
+def result_files(marker: Path) -> list[Path]:
+    """The files of the case's meshes, and of its fields at all times."""
+    files = []
+    for copy in Case(marker).copies:
+        later = [folder for name in copy.times.values() for folder in (name, f"{name}/polyMesh")]
+        files += copy.files(["constant/polyMesh", *later])
+    return files
+
+
+def planned_end(marker: Path) -> float | None:
+    """The time at which the case's solver is to stop, if its controlDict plainly gives one."""
+    settings = marker.parent / "system" / "controlDict"
+    if not settings.is_file():
+        return None
+    text = re.sub(r"(?s)/\*.*?\*/|//[^\n]*", "", settings.read_text("latin-1"))
+    # Only the top level counts, since functions may have times of their own.
+    count = 1
+    while count:
+        text, count = re.subn(r"\{[^{}]*\}", ";", text)
+    entries = dict(re.findall(r"(\w+)\s+([^\s;]+)\s*;", text))
+    end = entries.get("endTime", "")
+    end = entries.get(end.lstrip("$:"), "") if end.startswith("$") else end
+    is_planned = NUMBER.fullmatch(end) and entries.get("stopAt", "endTime") == "endTime"
+    return float(end) if is_planned else None
+
+
+def times_with(folder: Path, field: str | None) -> list[float]:
+    """The times at which the case in a folder has a field, or any. It need not have a mesh."""
+    copies = [Copy((Rank(folder),)), *_decompositions(folder)]
+    found = [pair for copy in copies for pair in copy.fields.items()]
+    return sorted({time for time, names in found if (field in names if field else names)})
+
+
+def _decompositions(case: Path) -> list[Copy]:
+    """That of the folders processor0, processor1, ..., and those of collated folders."""
+    ranks: dict[str, list[Rank]] = {}
+    for folder in sorted(case.glob("processor*"), key=lambda path: numbers_in(path.name)):
+        if re.fullmatch(r"processor\d+", folder.name):
+            ranks.setdefault("uncollated", []).append(Rank(folder))
+        elif collated := _COLLATED.fullmatch(folder.name):
+            total, first, last = collated.groups()
+            count = int(total) if first is None else int(last) - int(first) + 1
+            ranks.setdefault(total, []).extend(Rank(folder, block) for block in range(count))
+    return [Copy(tuple(some)) for some in ranks.values()]
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("*") if path.is_file())

@@ -1,0 +1,292 @@
+"""The mesh of a case with its ranks joined, and the values of a field on its cells and patches."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError, about
+from vmspod.io.failures import damaged
+from vmspod.io.files.vtk_process import Piece, ask_vtk
+from vmspod.io.meshes.blocks import Block, RawMesh, rows_by_number
+from vmspod.io.meshes.formats.vtk import as_raw_mesh
+from vmspod.io.meshes.joining import places
+from vmspod.io.meshes.layers import base_of_faces, thin_axis
+from vmspod.io.meshes.untangling import untangled
+from vmspod.io.openfoam import syntax
+from vmspod.io.openfoam.layout import MESH_FILES, Case, Copy
+
+_BASE = 4096  # of the digits in which a point's number passes through single precision
+CELLS = "internalMesh"  # VTK's name for them
+
+Lists = tuple[Indices, Indices]  # the entries of all lists, and the offset of each and of the end
+
+
+@dataclass(frozen=True)
+class Patch:
+    """One rank's faces of a boundary."""
+
+    name: str
+    rank: int
+    entries: dict[str, list[Any]]  # those in the file `boundary`
+    faces: Lists  # their nodes in the whole mesh
+    owners: Indices  # (faces,): their cells in the whole mesh
+
+    @property
+    def kind(self) -> str:
+        return self.entries["type"][0]
+
+    @property
+    def part(self) -> str:
+        """The name before the case was decomposed, which can cut a cyclic patch in pieces."""
+        return self.entries.get("referPatch", [self.name])[0]
+
+    @property
+    def blocks(self) -> list[Block]:
+        nodes, offsets = self.faces
+        return [
+            Block(
+                {3: "triangle", 4: "quad"}.get(size, "polygon"),
+                nodes[offsets[rows, None] + np.arange(size)],
+                {self.part: np.arange(len(rows))},
+            )
+            for size, rows in rows_by_number(np.diff(offsets)).items()
+        ]
+
+
+@dataclass(frozen=True)
+class Values:
+    """A field at one time. Each array has a column for each component."""
+
+    inside: Array  # a row for each cell or, for a field on the points, for each point
+    is_on_points: bool
+    on_patches: list[Array | None]  # as VTK gives them, for each of the mesh's `patches`
+    conditions: list[dict[str, list[Any]]]  # the field's entries for each of those
+
+
+class FoamMesh:
+    """The mesh of a copy, from the `folders` that `Copy.mesh_at` gives."""
+
+    def __init__(self, copy: Copy, folders: tuple[str, ...]) -> None:
+        self.copy = copy
+        self.folders = folders
+        self._key = uuid4().hex
+        self.cyclic_pairs: dict[str, str] = {}
+        pieces: list[Piece] = []
+        patches: list[Patch] = []
+        self._point_counts: list[int] = []
+        self._first_cells = [0]  # of each rank, and then their count
+        for rank in range(len(copy.ranks)):
+            piece, own = self._read_rank(rank, self._first_cells[-1])
+            self._first_cells.append(self._first_cells[-1] + len(piece.types))
+            self._point_counts.append(len(piece.points))
+            pieces.append(piece)
+            patches += own
+        points = np.concatenate([piece.points for piece in pieces])
+        seams = [block for p in patches if p.kind == "processor" for block in p.blocks]
+        self._kept, node = np.unique(_first_copies(points, seams), return_inverse=True)
+        self.cells = _joined(pieces, points[self._kept], node)
+        self.patches = [
+            replace(patch, faces=(node[patch.faces[0]], patch.faces[1]))
+            for patch in patches
+            if patch.kind != "processor"
+        ]
+
+    def _read_rank(self, rank: int, first_cell: int) -> tuple[Piece, list[Patch]]:
+        """The cells and patches of a rank, with the nodes numbered on from the ranks before."""
+        first_node = sum(self._point_counts)
+        files, points = self._files(rank)
+        answer = ask_vtk("open_openfoam", self._key, rank, files)
+        pieces = {arrays["name"]: Piece(**arrays) for arrays in answer["pieces"]}
+        if CELLS not in pieces:
+            raise damaged("its mesh has no cells")
+        owners = syntax.only_list(files["owner"], "label").ravel()
+        patches = []
+        for name, entries in syntax.patch_entries(files["boundary"]).items():
+            start, count = int(entries["startFace"][0]), int(entries["nFaces"][0])
+            if "neighbourPatch" in entries:
+                self.cyclic_pairs[name] = entries["neighbourPatch"][0]
+            if count:
+                piece = pieces[name]
+                numbers: Indices = piece.points[:, :2].astype(np.int64) @ np.array([1, _BASE])
+                faces = (first_node + numbers[piece.connectivity], piece.offsets.astype(np.int64))
+                cells = first_cell + owners[start : start + count]
+                patches.append(Patch(name, rank, entries, faces, cells))
+        return replace(pieces[CELLS], points=points), patches
+
+    def _files(self, rank: int) -> tuple[dict[str, bytes], Array]:
+        """A rank's mesh for VTK, and its points.
+
+        VTK rounds points to single precision, which ruins a mesh that is far from the origin. So
+        it gets their numbers instead, which also tells which points the patches have.
+        """
+        files = {
+            name: self.copy.ranks[rank].read(f"{folder}/{name}")
+            for name, folder in zip(MESH_FILES, self.folders, strict=True)
+        }
+        points = syntax.only_list(files["points"], "vector")
+        high, low = np.divmod(np.arange(len(points)), _BASE)
+        header = 'FoamFile{format binary; arch "LSB;label=32;scalar=64"; class vectorField; '
+        start = f"{header}object points;}}\n{len(points)}\n(".encode()
+        files["points"] = start + np.column_stack([low, high, 0.0 * low]).tobytes() + b")\n"
+        return files, points
+
+    def values(self, field: str, time: float) -> Values:
+        """The field at one of the copy's times."""
+        folder = self.copy.times[time]
+        inside = []
+        arrays = {}
+        entries = []
+        for number, rank in enumerate(self.copy.ranks):
+            with about(f"{folder}/{field}"):
+                content = syntax.for_vtk(rank.read(f"{folder}/{field}"), rank.folder / folder)
+                is_on_points = syntax.class_of(content).startswith("point")
+                entries.append(syntax.patch_entries(content))
+                copied = self._copy_field(number, content, entries[-1])
+                arrays[number] = copied or self._read_field(number, content)
+                inside.append(arrays[number][CELLS])
+        values = np.concatenate(inside)
+        return Values(
+            values[self._kept] if is_on_points else values,
+            is_on_points,
+            [arrays[patch.rank].get(patch.name) for patch in self.patches],
+            [_condition(entries[patch.rank], patch) for patch in self.patches],
+        )
+
+    def _with_values(self, rank: int) -> list[Patch]:
+        skipped = ("empty", "processorCyclic", "cyclic")
+        return [patch for patch in self.patches if patch.rank == rank and patch.kind not in skipped]
+
+    def _copy_field(
+        self, rank: int, content: bytes, entries: dict[str, dict[str, list[Any]]]
+    ) -> dict[str, Array] | None:
+        """What `_read_field` gives, for a binary file as the solver wrote it, and else None.
+
+        Its numbers need no parsing, and passing them through VTK's process takes most of the time.
+        """
+        inside = syntax.binary_cell_values(content)
+        first, stop = self._first_cells[rank : rank + 2]
+        if inside is None or len(inside) != stop - first:
+            return None
+        arrays = {CELLS: inside}
+        for patch in self._with_values(rank):
+            if "type" not in entries.get(patch.name, ()):
+                return None
+            on_faces = inside[patch.owners - first]
+            if value := entries[patch.name].get("value"):
+                if len(value) < 2 or any(word[0] == "$" for word in value if isinstance(word, str)):
+                    return None
+                on_faces[:] = np.array(value[1:], dtype=float).reshape(-1, inside.shape[1])
+            arrays[patch.name] = on_faces
+        return {name: values.astype(np.float32) for name, values in arrays.items()}
+
+    def _read_field(self, rank: int, content: bytes) -> dict[str, Array]:
+        """A rank's values on its cells and on each patch, in single precision."""
+        patches = [patch.name for patch in self._with_values(rank)]
+        request = ("read_openfoam", self._key, rank, content, patches)
+        try:
+            answer = ask_vtk(*request)
+            if "arrays" not in answer:  # VTK's process has turned to another mesh since
+                ask_vtk("open_openfoam", self._key, rank, self._files(rank)[0])
+                answer = ask_vtk(*request)
+        except VmspodError as error:
+            directive = re.search(rb"#(calc|eval|codeStream)\b", content)
+            if directive is None:
+                raise
+            raise VmspodError(
+                f"only OpenFOAM can evaluate its {directive[0].decode()}. Begin at a time that the "
+                "solver wrote, with dns.start_time, or expand the file with `foamDictionary`"
+            ) from error
+        if CELLS not in answer["arrays"]:
+            raise VmspodError("it is no field on the cells or the points of the mesh")
+        return answer["arrays"]
+
+    @cached_property
+    def thin_axis(self) -> int | None:
+        return thin_axis(self.cells.points)
+
+    def grid(self, is_flat: bool) -> tuple[RawMesh, Indices]:
+        """The mesh with its patches, and the node of `cells` that each of its first nodes is.
+
+        If it `is_flat`, that is the lower side of a case that is one cell thick.
+        """
+        faces = [block for patch in self.patches for block in patch.blocks]
+        if is_flat and self.thin_axis is not None:
+            return base_of_faces(RawMesh(self.cells.points, faces), self.thin_axis)
+        solid = as_raw_mesh(self.cells, CELLS)
+        return untangled(replace(solid, blocks=solid.blocks + faces)), np.arange(
+            len(self.cells.points)
+        )
+
+    def with_history(self, grid: RawMesh) -> RawMesh:
+        """The grid, marked as misread if the single precision of release 0.1.0 spoilt it."""
+        points, nodes = self.cells.points, self.cells.connectivity
+        moved = np.abs(points - points.astype(np.float32)).max(axis=1)
+        starts = self.cells.offsets[:-1]
+        sizes = np.linalg.norm(points[nodes[starts]] - points[nodes[starts + 1]], axis=1)
+        if np.all(moved[nodes[starts]] <= 1e-3 * sizes):
+            return grid
+        return replace(grid, blocks=[replace(block, was_misread=True) for block in grid.blocks])
+
+
+def read_openfoam_mesh(marker: Path, is_flat: bool = True) -> RawMesh:
+    """The first mesh of a case."""
+    copy = Case(marker).copies[0]
+    mesh = FoamMesh(copy, copy.mesh_at())
+    return mesh.with_history(mesh.grid(is_flat)[0])
+
+
+def _condition(entries: dict[str, dict[str, list[Any]]], patch: Patch) -> dict[str, list[Any]]:
+    """A field's entries for a patch: by its name, by one of its groups, or by a pattern."""
+    for name in (patch.name, *patch.entries.get("inGroups", ()), patch.kind):
+        if name in entries:
+            return entries[name]
+    for pattern in reversed(entries):
+        if pattern.startswith('"') and re.fullmatch(pattern.strip('"'), patch.name):
+            return entries[pattern]
+    return {}
+
+
+def _first_copies(points: Array, seams: list[Block]) -> Indices:
+    """(nodes,): the first node at each one's place, where the faces `seams` part the ranks."""
+    first = np.arange(len(points))
+    if seams:
+        shared = np.unique(np.concatenate([block.nodes.ravel() for block in seams]))
+        local = [Block(block.shape, np.searchsorted(shared, block.nodes)) for block in seams]
+        first[shared] = shared[places(points[shared], local)]
+    return first
+
+
+def _joined(pieces: list[Piece], points: Array, node: Indices) -> Piece:
+    """One piece of all, in which the node k of all their points has become `node[k]`."""
+    node_counts = [len(piece.points) for piece in pieces]
+    connectivity, offsets = _chained([(p.connectivity, p.offsets) for p in pieces], node_counts)
+    face_nodes, face_offsets = _chained([piece.faces for piece in pieces], node_counts)
+    # A piece with no polyhedra has no lists of faces at all.
+    faces_of_cells = [
+        (p.faces_of_cells[0], np.resize(p.faces_of_cells[1], len(p.offsets))) for p in pieces
+    ]
+    return replace(
+        pieces[0],
+        points=points,
+        types=np.concatenate([piece.types for piece in pieces]),
+        connectivity=node[connectivity],
+        offsets=offsets,
+        faces=(node[face_nodes], face_offsets),
+        faces_of_cells=_chained(faces_of_cells, [len(piece.faces[1]) - 1 for piece in pieces]),
+        point_data={},
+        cell_data={},
+    )
+
+
+def _chained(lists: list[Lists], counts: list[int]) -> Lists:
+    """The lists of all pieces. Each piece's entries count on from the `counts` before it."""
+    shifts = np.cumsum([0, *counts[:-1]])
+    entries = [own + shift for (own, _), shift in zip(lists, shifts, strict=True)]
+    sizes = np.concatenate([np.diff(offsets) for _, offsets in lists])
+    return np.concatenate(entries), np.concatenate([[0], np.cumsum(sizes)])

@@ -1,0 +1,128 @@
+"""From a field's values on the cells and on the boundary's faces to those at the vertices.
+
+A vertex takes the mean of the faces around it whose values are prescribed. If it has none, it takes
+that of the boundary's other faces around it, and else that of its cells. Vertices that cyclic
+patches pair count as one.
+"""
+
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from vmspod.base.arrays import Array, Indices
+from vmspod.io.meshes.joining import first_connected
+from vmspod.io.openfoam.mesh import FoamMesh, Lists, Patch, Values
+
+_PRESCRIBED = re.compile(r"(?i).*fixed(Value|Profile|Mean$)|noSlip|.*(Wall|Inlet)Velocity|total.*")
+_SLIPPING = ("slip", "symmetry", "symmetryPlane")
+_CELL, _FACE, _PRESCRIBED_FACE = 1, 2, 3  # the higher rank decides a vertex
+
+
+class VertexValues:
+    """Gives fields at the `nodes` of a mesh. If it `is_flat`, its two flat sides do not count."""
+
+    def __init__(self, mesh: FoamMesh, nodes: Indices, is_flat: bool) -> None:
+        self._mesh = mesh
+        self._points = mesh.cells.points
+        self._nodes = nodes
+        self._axis = mesh.thin_axis if is_flat else None
+        self._matrices: dict[tuple[tuple[int, int], ...], sp.csr_array] = {}
+
+    def __call__(self, values: Values) -> Array:
+        """(nodes, components)"""
+        if values.is_on_points:
+            return values.inside[self._nodes]
+        sources = [values.inside]
+        ranks = []
+        for number, on_faces in enumerate(values.on_patches):
+            if on_faces is not None:
+                condition = values.conditions[number]
+                sources.append(self._on_the_wall(self._mesh.patches[number], condition, on_faces))
+                is_prescribed = _PRESCRIBED.fullmatch(condition.get("type", [""])[0])
+                ranks.append((number, _PRESCRIBED_FACE if is_prescribed else _FACE))
+        key = tuple(ranks)
+        if key not in self._matrices:
+            self._matrices[key] = self._means(key)
+        return self._matrices[key] @ np.concatenate(sources, dtype=np.float64)
+
+    def _on_the_wall(self, patch: Patch, condition: dict[str, list[Any]], given: Array) -> Array:
+        """The values on a patch. Where the file has none, VTK has `given` those of the cells."""
+        kind = condition.get("type", [patch.kind])[0]
+        if "value" in condition:
+            return given
+        if kind == "noSlip":
+            return np.zeros_like(given)
+        if kind in _SLIPPING and given.shape[1] == 3:
+            normals = self._normals(patch)
+            return given - normals * np.sum(given * normals, axis=1, keepdims=True)
+        if "gradient" in condition:
+            gradient = np.array(condition["gradient"][1:], dtype=float).reshape(-1, given.shape[1])
+            outward = _centres(self._points, patch.faces) - self._cell_centres[patch.owners]
+            distances = np.abs(np.sum(outward * self._normals(patch), axis=1, keepdims=True))
+            return given + distances * gradient
+        return given
+
+    @cached_property
+    def _cell_centres(self) -> Array:
+        return _centres(self._points, (self._mesh.cells.connectivity, self._mesh.cells.offsets))
+
+    def _normals(self, patch: Patch) -> Array:
+        """(faces, 3): unit vectors."""
+        nodes, offsets = patch.faces
+        centres = np.repeat(_centres(self._points, patch.faces), np.diff(offsets), axis=0)
+        spokes = self._points[nodes] - centres
+        following = np.arange(1, len(nodes) + 1)
+        following[offsets[1:] - 1] = offsets[:-1]
+        areas = np.add.reduceat(np.cross(spokes, spokes[following]), offsets[:-1])
+        return areas / np.linalg.norm(areas, axis=1, keepdims=True)
+
+    def _means(self, patches: tuple[tuple[int, int], ...]) -> sp.csr_array:
+        """The matrix from the cells, and then the faces of these patches, to the nodes."""
+        cells = self._mesh.cells
+        lists = [(cells.connectivity, cells.offsets)]
+        ranks = [np.full(len(cells.types), _CELL)]
+        for number, rank in patches:
+            patch = self._mesh.patches[number]
+            lists.append(patch.faces)
+            ranks.append(np.full(len(patch.owners), rank))
+            if self._axis is not None:
+                ranks[-1][np.abs(self._normals(patch)[:, self._axis]) > 0.5] = 0
+        vertices = self._periodic_twins[np.concatenate([nodes for nodes, _ in lists])]
+        sizes = np.concatenate([np.diff(offsets) for _, offsets in lists])
+        sources = np.repeat(np.arange(len(sizes)), sizes)
+        rank_of_source = np.concatenate(ranks)[sources]
+        highest = np.zeros(len(self._points), np.int64)
+        np.maximum.at(highest, vertices, rank_of_source)
+        counts = rank_of_source == highest[vertices]
+        vertices, sources = vertices[counts], sources[counts]
+        weights = 1 / np.bincount(vertices)[vertices]
+        matrix = sp.csr_array((weights, (vertices, sources)), (len(self._points), len(sizes)))
+        return matrix[self._periodic_twins[self._nodes]]
+
+    @cached_property
+    def _periodic_twins(self) -> Indices:
+        """(points,): the first point that cyclic patches pair each with, by a translation."""
+        from scipy.spatial import KDTree
+
+        patches = [p for p in self._mesh.patches if p.kind in ("cyclic", "processorCyclic")]
+        sides = {
+            part: np.unique(np.concatenate([p.faces[0] for p in patches if p.part == part]))
+            for part in {patch.part for patch in patches}
+        }
+        links = [np.empty((0, 2), np.int64)]
+        for one, other in self._mesh.cyclic_pairs.items():
+            if one in sides and len(sides[one]) == len(sides.get(other, ())):
+                here, there = self._points[sides[one]], self._points[sides[other]]
+                tree = KDTree(there - there.mean(axis=0))
+                distances, nearest = tree.query(here - here.mean(axis=0), k=2)
+                if np.all(distances[:, 0] < distances[:, 1] / 10):
+                    links.append(np.column_stack([sides[one], sides[other][nearest[:, 0]]]))
+        return first_connected(np.concatenate(links), len(self._points))
+
+
+def _centres(points: Array, lists: Lists) -> Array:
+    nodes, offsets = lists
+    return np.add.reduceat(points[nodes], offsets[:-1]) / np.diff(offsets)[:, None]

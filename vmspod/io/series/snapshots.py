@@ -1,0 +1,137 @@
+"""What the reader of every snapshot format returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError, about
+
+NEGLIGIBLE = 1e-6  # a component this far below the others is a solver's rounding
+
+
+@dataclass(frozen=True)
+class SnapshotFile:
+    """`count` snapshots, read on demand. It holds no file open.
+
+    A snapshot has a value at each vertex of the mesh and, at degree 2, then one on each edge. That
+    of a vector field has all those of its first component, then all those of the next.
+    """
+
+    path: Path
+    count: int
+    degree: int
+    times: NDArray[np.float64] | None  # (count,), increasing
+    precision: float  # the relative rounding of the stored values
+    read: Callable[[int, int], Array] = field(repr=False)  # as `rows`, with the path in failures
+    notes: tuple[str, ...] = ()  # a sentence for each conversion
+    may_have_been_misread: bool = False  # by release 0.1.0
+    is_averaged: bool = False  # whether the values were on cells and faces
+    goes_on: bool = False  # whether `between` has left out later snapshots
+
+    def rows(self, start: int, stop: int) -> NDArray[np.float64]:
+        """(stop - start, values): a new array of the snapshots from `start` to before `stop`."""
+        if not 0 <= start < stop <= self.count:
+            raise IndexError(f"snapshots {start}:{stop} are not among the {self.count}")
+        return np.require(self.read(start, stop), np.float64, ["C", "OWNDATA", "ENSUREARRAY", "W"])
+
+    def between(self, start: float | None, end: float | None) -> "SnapshotFile":
+        """The snapshots from the time `start` to `end`. With no times, those are all."""
+        times = self.times
+        if times is None:
+            return self
+        # Times are often written with few digits.
+        rounding = 1e-3 * np.diff(times).min() if self.count > 1 else 1e-6 * abs(times[0])
+        first = 0 if start is None else int(np.searchsorted(times, start - rounding))
+        stop = self.count if end is None else int(np.searchsorted(times, end + rounding, "right"))
+        if first >= stop:
+            raise VmspodError(
+                f"{self.path}: its times run from {times[0]:g} to {times[-1]:g}, and none of them "
+                "lies between dns.start_time and problem.end_time"
+            )
+        return replace(
+            self,
+            count=stop - first,
+            times=times[first:stop],
+            goes_on=stop < self.count,
+            read=lambda low, high: self.read(first + low, first + high),
+        )
+
+
+def placed(
+    values: Array, columns: np.ndarray, start: int, components: int, normal_axis: int = 2
+) -> Array:
+    """Rows as `SnapshotFile` gives them, from `values` (snapshots, nodes, components in the file).
+
+    The nodes `columns` are taken, and must be finite. The first snapshot is number `start`. Of a
+    vector in the plane with three components, that along `normal_axis` must be zero.
+    """
+    chosen = np.take(values, columns, axis=1)
+    is_finite = np.isfinite(chosen)
+    if not is_finite.all():
+        row, column, component = np.unravel_index(is_finite.argmin(), chosen.shape)
+        fault = "NaN" if np.isnan(chosen[row, column, component]) else "infinite"
+        raise VmspodError(
+            f"snapshot {start + row} is {fault} at node {columns[column]} (both count from 0)"
+        )
+    if chosen.shape[2] > components:
+        normal = np.abs(chosen[:, :, normal_axis]).max(axis=1)
+        leaving = np.flatnonzero(normal > NEGLIGIBLE * np.abs(chosen).max(axis=(1, 2)))
+        if len(leaving):
+            raise VmspodError(
+                f"snapshot {start + leaving[0]} (counting from 0) has a {'xyz'[normal_axis]} "
+                f"component of up to {normal[leaving[0]]:.3g}, but the mesh is 2D"
+            )
+        chosen = np.delete(chosen, normal_axis, axis=2)
+    return chosen.mT.reshape(len(chosen), -1)
+
+
+def checked_times(times: Sequence[float] | np.ndarray, count: int) -> NDArray[np.float64]:
+    """(count,): the times, which must increase."""
+    values = np.array(times, dtype=np.float64).ravel()
+    if len(values) != count:
+        raise VmspodError(f"it has {len(values)} times for {count} snapshots")
+    if not np.isfinite(values).all():
+        raise VmspodError("a time is NaN or infinite")
+    early = 1 + np.flatnonzero(np.diff(values) <= 0)
+    if len(early):
+        raise VmspodError(
+            f"the times must increase, but snapshot {early[0]} (counting from 0) is at "
+            f"t = {values[early[0]]:g}, after t = {values[early[0] - 1]:g}"
+        )
+    return values
+
+
+def concatenated(pattern: Path, files: list[SnapshotFile]) -> SnapshotFile:
+    """The snapshots of numbered files, one file after another."""
+    first = files[0]
+    for file in files:
+        if file.degree != first.degree:
+            raise VmspodError(
+                f"{file.path}: its values are of degree {file.degree}, but those of "
+                f"{first.path.name} of degree {first.degree}"
+            )
+    starts = np.cumsum([0] + [file.count for file in files]).tolist()
+
+    def read(start: int, stop: int) -> Array:
+        blocks = [
+            file.rows(max(start, low) - low, min(stop, high) - low)
+            for file, (low, high) in zip(files, pairwise(starts), strict=True)
+            if low < stop and start < high
+        ]
+        return np.concatenate(blocks)
+
+    stamps = [time for file in files if file.times is not None for time in file.times]
+    times = None
+    # Some writers stamp every file with the same time, which then tells nothing.
+    if len(stamps) == starts[-1] and len(set(stamps)) > 1:
+        with about(str(pattern)):
+            times = checked_times(stamps, starts[-1])
+    precision = max(file.precision for file in files)
+    return replace(
+        first, path=pattern, count=starts[-1], times=times, precision=precision, read=read
+    )

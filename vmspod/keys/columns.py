@@ -1,0 +1,66 @@
+"""The columns of runs.csv."""
+
+from collections.abc import Collection, Mapping
+
+from vmspod.keys.schema import Output, Problem
+
+# runs.csv has ALWAYS, then the study's grid keys, then WHERE_THEY_APPLY and LAST.
+ALWAYS = [
+    *("sweep", "model", "eps", "r", "R", "alpha_scale", "alpha"),
+    *("error", "error_dns", "error_projection", "e1", "e2", "e3", "seconds"),
+    *("error_bound", "split", "tuned", "status"),
+]
+WHERE_THEY_APPLY = ["error_dns_training", "error_dns_test", "tail", "h"]
+LAST = ["error_relative", "seconds_projection", "seconds_offline"]
+# The columns, of any table, whose names no parameter but eps can have
+RESERVED = [*ALWAYS, *WHERE_THEY_APPLY, "mode", "eigenvalue", "point", "diverged"]
+RESERVED += ["quantity", "against", "points", "slope", "theory", "published", "computed", "ratio"]
+
+POD_KEYS = ["inner_product", "center", "difference_quotients"]
+# The grid keys whose values are names or switches
+TEXT_KEYS = ["model", "mean_term", "scheme", "nonlinearity", "stabilization", *POD_KEYS]
+
+EXTREMA = ["u_min", "u_max"]
+_MEASURES = {word: [f"error_{word}", f"error_dns_{word}"] for word in ("h1", "worst", "final")}
+MEASURED_ERRORS = [name for names in _MEASURES.values() for name in names]
+DIFFERENCE = "difference_to_next"  # of a DNS from that of the next finer level
+
+KINETIC_ENERGY = "kinetic_energy"  # a quantity that every flow has
+SHEDDING_FREQUENCY = "shedding_frequency"
+_STATISTICS = ["mean", "min", "max", "final"]
+_FORCE_STATISTICS = [*_STATISTICS, "amplitude", "frequency"]
+_TELLING_STATISTICS = {"force": ["mean", "max", "amplitude"], "kinetic_energy": ["mean"]}
+
+
+def of_measures(measures: Collection[str]) -> list[str]:
+    """The columns that these entries of `output.measures` add."""
+    by_word = _MEASURES | {"extrema": EXTREMA}
+    return [name for word, names in by_word.items() if word in measures for name in names]
+
+
+def quantity_kinds(problem: Problem, output: Output) -> dict[str, str]:
+    """The kind of each quantity, such as `mean` or `force`, in the order of their columns."""
+    kinds = {name: entry.kind for name, entry in output.quantities.items()}
+    if problem.equation == "navier_stokes":
+        kinds.setdefault(KINETIC_ENERGY, KINETIC_ENERGY)
+    return kinds
+
+
+def statistics_of(name: str, kind: str) -> list[str]:
+    """The columns that sum up one quantity over time."""
+    return [f"{name}_{word}" for word in (_FORCE_STATISTICS if kind == "force" else _STATISTICS)]
+
+
+def statistics(kinds: Mapping[str, str]) -> list[str]:
+    """The columns of all quantities. `kinds` has the kind of each, by its name."""
+    names = [column for name, kind in kinds.items() for column in statistics_of(name, kind)]
+    return [*names, SHEDDING_FREQUENCY] if "force" in kinds.values() else names
+
+
+def telling_statistics(kinds: Mapping[str, str]) -> list[str]:
+    """Those of the columns that tables and figures show."""
+    names = []
+    for name, kind in kinds.items():
+        words = _TELLING_STATISTICS.get(kind, ["mean", "max", "final"])
+        names += [f"{name}_{word}" for word in words]
+    return [*names, SHEDDING_FREQUENCY] if "force" in kinds.values() else names

@@ -1,0 +1,51 @@
+"""Which keys of `problem` hold formulas."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from vmspod.base.errors import VmspodError
+from vmspod.formulas.parser import names_in
+from vmspod.keys.schema import Problem
+
+# Of `problem` itself, of an entry of `boundary`, and of its `robin`
+_FORMULA_KEYS = (
+    *("convection", "reaction", "diffusion", "exact", "exact_pressure", "forcing", "initial"),
+    *("where", "dirichlet", "flux"),
+    *("coefficient", "value"),
+)
+
+
+def formulas_of(problem: Problem) -> dict[str, str]:
+    """Each formula by its place in `problem`, such as `forcing[1]` or `boundary[0].robin.value`."""
+    dumped = problem.model_dump(exclude_none=True)
+    return {place: holder[key] for place, holder, key in _places(dumped)}
+
+
+def formula_names(problem: Problem) -> set[str]:
+    """The names that occur in the formulas of a problem."""
+    names: set[str] = set()
+    for text in formulas_of(problem).values():
+        with suppress(VmspodError):  # it is reported with its key when the formula is read
+            names |= names_in(text)
+    return names
+
+
+def respell_formulas(dumped: dict[str, Any], spelling: Callable[[str], str]) -> None:
+    """Replace each formula of a dumped `problem` with another spelling of it."""
+    for _, holder, key in _places(dumped):
+        holder[key] = spelling(holder[key])
+
+
+def _places(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any, str | int]]:
+    """Each formula's place, the dictionary or list that holds it, and its key or index there."""
+    for key in _FORMULA_KEYS:
+        if isinstance(section.get(key), list):
+            for k in range(len(section[key])):
+                yield f"{prefix}{key}[{k}]", section[key], k
+        elif key in section:
+            yield prefix + key, section, key
+    for k, entry in enumerate(section.get("boundary", [])):
+        yield from _places(entry, f"boundary[{k}].")
+    if "robin" in section:
+        yield from _places(section["robin"], f"{prefix}robin.")

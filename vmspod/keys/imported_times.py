@@ -1,0 +1,99 @@
+"""From the times of imported snapshots to the steps on which a ROM meets them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError
+from vmspod.dns.systems.clock import Clock
+from vmspod.keys.clock import MAX_STEPS
+from vmspod.keys.schema import Dns
+
+# How far a time may be from a step, as a share of the gap to the nearest other snapshot. The first
+# is rounding in a file. The second is what a solver with an adaptive step gets.
+_ROUNDING = 1e-3
+_NEAR = 1e-2
+
+
+def window(dns: Dns, end_time: float | None) -> tuple[float | None, float | None]:
+    """The first and the last time to import. None sets no limit."""
+    return dns.start_time or None, end_time
+
+
+def with_step(dns: Dns, series: list[Array]) -> Dns:
+    """The settings, with a dt and a snapshot_every that fit the times of all series."""
+    if min(map(len, series)) < 2:
+        raise VmspodError("dns.snapshots: a ROM needs at least two snapshots, one step apart")
+    longest = max(series, key=len)
+    gap = float(longest[-1] - longest[0]) / (len(longest) - 1)
+    if all(_is_even(times, gap) for times in series):
+        every = dns.snapshot_every
+        dt = dns.dt or (float(longest[-1]) - start_of(longest)) / ((len(longest) - 1) * every)
+        if "snapshot_every" not in dns.model_fields_set:
+            every = max(1, round(gap / dt))
+        if not _is_even(longest, dt * every):
+            even = longest[0] + dt * every * np.arange(len(longest))
+            raise VmspodError(
+                f"dns.snapshots: its times, from {longest[0]:g} to {longest[-1]:g}, are not "
+                f"{even[0]:g}, {even[1]:g}, ..., {even[-1]:g}, as dns.dt and dns.snapshot_every say"
+            )
+        return dns.model_copy(update={"dt": dt, "snapshot_every": every})
+    if dns.dt is not None and not _are_on_steps(series, dns.dt, _NEAR):
+        raise VmspodError(
+            f"dns.dt: the snapshots' times are uneven, and not all are multiples of {dns.dt:g} "
+            f"after the first. Leave dt out, which gives {_common_step(series):.6g}"
+        )
+    dt = dns.dt or _common_step(series) / dns.snapshot_every
+    if (longest[-1] - longest[0]) / dt > MAX_STEPS:
+        raise VmspodError(
+            f"dns.snapshots: to meet all their times, a ROM needs more than {MAX_STEPS:,} steps of "
+            f"{dt:g}. Leave out those that lie closest, with dns.start_time"
+        )
+    return dns.model_copy(update={"dt": dt})
+
+
+def with_any_step(dns: Dns, series: list[Array]) -> Dns:
+    """The same where there is no equation, and so no step that the times would have to fit."""
+    try:
+        return with_step(dns.model_copy(update={"dt": None}), series)
+    except VmspodError:
+        return dns.model_copy(update={"dt": dns.dt or 1.0})
+
+
+def through(first: Clock, times: Array) -> Clock:
+    """The clock with the steps of `first` that keeps the step nearest to each of `times`."""
+    if _is_even(times, first.dt * first.every):
+        return first.lasting(len(times))
+    steps = np.round((times - times[0]) / first.dt).astype(int).tolist()
+    return replace(first, steps=steps[-1], every=1, kept=tuple(steps))
+
+
+def start_of(times: Array) -> float:
+    """The first time. One that is tiny beside the next is rounding, and counts as 0."""
+    is_zero = len(times) > 1 and abs(times[0]) <= _ROUNDING * (times[1] - times[0])
+    return 0.0 if is_zero else float(times[0])
+
+
+def _is_even(times: Array, gap: float) -> bool:
+    return bool(np.abs(times - times[0] - gap * np.arange(len(times))).max() <= _ROUNDING * gap)
+
+
+def _are_on_steps(series: list[Array], dt: float, tolerance: float) -> bool:
+    for times in series:
+        steps = (times - times[0]) / dt
+        gaps = np.diff(steps)
+        nearest = np.minimum(gaps, np.append(gaps[1:], np.inf))
+        if np.any(np.abs(steps - steps.round())[1:] > tolerance * nearest):
+            return False
+    return True
+
+
+def _common_step(series: list[Array]) -> float:
+    """The longest step that has all the times, or else that comes near them all."""
+    shortest = min(float(np.diff(times).min()) for times in series)
+    span = max(float(times[-1] - times[0]) for times in series)
+    steps = [span / round(span * parts / shortest) for parts in range(1, round(1 / _NEAR) + 1)]
+    return next(
+        dt for near in (_ROUNDING, _NEAR) for dt in steps if _are_on_steps(series, dt, near)
+    )

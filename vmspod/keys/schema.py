@@ -1,0 +1,523 @@
+"""Every key of a study file. The docstrings become the help that editors show."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    create_model,
+    model_validator,
+)
+
+from vmspod.keys.derived import derived_eps, with_one_eps
+from vmspod.keys.models import BUILT_IN, Models
+from vmspod.keys.reserved import RESERVED_FOR
+from vmspod.keys.values import (
+    Count,
+    Degree,
+    Index,
+    Level,
+    ModelName,
+    Name,
+    NotNegative,
+    Number,
+    NumberOrFormula,
+    NumberOrTuned,
+    Pairs,
+    Paths,
+    PointOrName,
+    Positive,
+    QuadraturePoints,
+    Share,
+    Text,
+    Texts,
+    Word,
+    one_of,
+    several,
+    tunable,
+)
+from vmspod.rom.models import MODELS
+from vmspod.rom.models.base import scale_name
+
+# These types are made by functions, which mypy cannot follow, so it is told what they hold.
+if TYPE_CHECKING:
+    Scheme = str
+    Nonlinearity = str
+    Stabilization = str
+    Product = str
+    ModelNames = list[str]
+    Extras = list[Any]
+    Numbers = list[float]
+    Diffusivities = list[float]
+    Steps = list[float]
+    Sizes = list[int]
+    Levels = list[int]
+    MeanTerms = list[str]
+    Schemes = list[str]
+    Nonlinearities = list[str]
+    Stabilizations = list[str]
+    Products = list[str]
+    EquationName = str
+    Method = str
+    Criterion = str
+    Degrees = list[int]
+    Switches = list[bool]
+    Shares = list[float]
+    Measures = list[str]
+else:
+    EquationName = one_of("transport", "burgers", "navier_stokes")
+    Method = one_of("auto", "plain")
+    Criterion = one_of("trajectory", "statistics")
+    Scheme = one_of("euler", "bdf2")
+    Nonlinearity = one_of("extrapolated", "implicit")
+    Stabilization = one_of("none", "supg")
+    Product = one_of("h1", "h1_semi", "l2")
+    ModelNames = several(ModelName)
+    Extras = several(NumberOrTuned)
+    Numbers = several(Number)
+    Diffusivities = several(NotNegative)
+    Steps = several(Positive)
+    Sizes = several(Count)
+    Levels = several(Level)
+    Degrees = several(Degree)
+    Schemes = several(Scheme)
+    Nonlinearities = several(Nonlinearity)
+    Stabilizations = several(Stabilization)
+    Products = several(Product)
+    Switches = several(bool)
+    Shares = several(Share)
+    Measures = several(one_of("h1", "worst", "final", "extrema", "halves"))
+    MeanTerms = several(one_of("full", "projected"))
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy_keys(cls, data: Any) -> Any:
+        """An empty value means the default, and a key is spelt as a Word is."""
+        if not isinstance(data, dict):
+            return data
+        given = {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+        return {unicodedata.normalize("NFKC", str(key)): value for key, value in given.items()}
+
+
+class Mesh(Section):
+    """{box, cells}, {file} or {points, cells}."""
+
+    box: list[list[Number]] | None = None
+    """The lowest and the highest corner."""
+    cells: list[Count] | str | None = None
+    """The number of cells along each side of a box, or a .npy file of vertex numbers."""
+    file: Text | None = None
+    """A mesh file, such as Gmsh, VTK, XDMF, Exodus or an OpenFOAM case."""
+    points: Text | None = None
+    """A .npy file of coordinates."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.model_fields_set not in ({"box", "cells"}, {"file"}, {"points", "cells"}):
+            raise ValueError("give box and cells, or file, or points and cells")
+        if self.points is not None and not isinstance(self.cells, str):
+            raise ValueError("with points, cells is the path of a .npy file")
+        if self.box is not None:
+            if [len(corner) for corner in self.box] not in ([1, 1], [2, 2], [3, 3]):
+                raise ValueError("box needs two corners, of 1, 2 or 3 coordinates each")
+            if not isinstance(self.cells, list) or len(self.cells) != len(self.box[0]):
+                raise ValueError(f"cells needs {len(self.box[0])} numbers, one for each side")
+            if any(low >= high for low, high in zip(*self.box, strict=True)):
+                raise ValueError("the first corner of box must be below the second on every axis")
+        return self
+
+
+class Robin(Section):
+    """eps κ ∂u/∂n = H (V - u)."""
+
+    coefficient: Text
+    """H, a formula in space and t."""
+    value: Text
+    """V, a formula in space and t."""
+
+
+class Boundary(Section):
+    """A condition on some facets. For each facet the first match wins."""
+
+    part: Text | None = None
+    """A name or number in the mesh file, or a side of a box."""
+    where: Text | None = None
+    """A condition on the facet's midpoint."""
+    dirichlet: Texts | None = None
+    """The value of u. The word `exact` stands for the exact solution."""
+    flux: Texts | None = None
+    """The value of eps κ ∂u/∂n."""
+    robin: Robin | None = None
+    slip: bool | None = None
+    """For navier_stokes, on flat parts: no flow through them, and no shear."""
+
+    @model_validator(mode="after")
+    def _one_condition(self) -> Self:
+        if [self.dirichlet, self.flux, self.robin, self.slip or None].count(None) != 3:
+            raise ValueError("give either dirichlet or flux or robin, or `slip: true`")
+        return self
+
+
+class Datum(Section):
+    """A field {file, field}, a signal {file, column} or a region {region}."""
+
+    file: Text | None = None
+    """For a field: VTK, XDMF, Exodus or an OpenFOAM case. For a signal: CSV."""
+    field: Text | None = None
+    """The name of an array of point or cell data."""
+    component: Index | None = None
+    """Which of that array's components to take, counting from 0."""
+    column: Text | None = None
+    """The column of a signal's values."""
+    time: Text | None = None
+    """For a field, which time to take (the last). For a signal, the times' column (the first)."""
+    region: Text | None = None
+    """A group of cells in the mesh file, by name or number. It is 1 there and 0 elsewhere."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        keys = self.model_fields_set
+        is_field = keys - {"component", "time"} == {"file", "field"}
+        is_signal = keys - {"time"} == {"file", "column"}
+        if not (is_field or is_signal or keys == {"region"}):
+            raise ValueError(
+                "give file and field (with component and time, if needed), or file and column "
+                "(with time, if needed), or region alone"
+            )
+        return self
+
+
+class Problem(Section):
+    """The equation, by default u_t - ∇·(eps κ ∇u) + b·∇u + g u = f."""
+
+    equation: EquationName = "transport"
+    mesh: Mesh | None = None
+    """It may be left out where dns.snapshots has a mesh."""
+    convection: list[Text] | None = None
+    """b: a formula in space and t for each coordinate."""
+    reaction: Text | None = None
+    """g: a formula in space and t (0)."""
+    diffusion: Text | None = None
+    """κ: a formula in space (1)."""
+    exact: Texts | None = None
+    """A known solution, from which forcing, initial and Dirichlet data are derived."""
+    exact_pressure: Text | None = None
+    """For navier_stokes, the pressure that goes with the exact velocity (0)."""
+    forcing: Texts | None = None
+    """f: a formula in space and t (0)."""
+    initial: Texts | None = None
+    """u at t = 0 (0)."""
+    boundary: list[Boundary] | None = None
+    """Without this list, the whole boundary is Dirichlet: exact, else 0."""
+    periodic: Pairs | None = None
+    """Pairs of parts that match under a translation, such as [[left, right]]."""
+    parameters: dict[Word, NumberOrFormula] = {}
+    """Named constants for the formulas, with their defaults. eps may be a formula in the others."""
+    data: dict[Word, Datum] | None = None
+    """Names for the formulas: fields and signals from files, and regions of the mesh."""
+    end_time: Positive | None = None
+    """T, a multiple of dt. Imported snapshots after it are left out."""
+
+    @property
+    def eps_formula(self) -> str | None:
+        """The formula that gives eps from the other parameters, if it is no number."""
+        eps = self.parameters.get("eps")
+        return eps if isinstance(eps, str) else None
+
+    def with_eps(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The values of a case, and eps too if it follows from them."""
+        if self.eps_formula is None:
+            return dict(values)
+        return {**values, "eps": derived_eps(self.eps_formula, values)}
+
+    @property
+    def has_equation(self) -> bool:
+        """If not, it is only the mesh of imported snapshots."""
+        return self.convection is not None or self.equation != "transport"
+
+
+class Solver(Section):
+    """A program of your own that does each DNS. `dns.snapshots` is then a path in its folder."""
+
+    folder: Text
+    """A template, copied for each case, with @eps@, @NAME@, @ranks@ and @launcher@ filled in."""
+    command: Text
+    """A shell command that is run in the copy. It may have the same words."""
+    ranks: Count = 1
+    """The number of MPI ranks that @launcher@ starts."""
+
+
+class Dns(Section):
+    """The finite element solution."""
+
+    degree: Degree = 2
+    dt: Positive | None = None
+    snapshot_every: Count = 1
+    scheme: Scheme = "euler"
+    nonlinearity: Nonlinearity = "extrapolated"
+    """`implicit` convects with the new state. A step costs more, and can be much longer."""
+    stabilization: Stabilization = "none"
+    grad_div: NotNegative = 0.0
+    """For navier_stokes, γ in the added term γ (div u, div v)."""
+    start_time: NotNegative = 0.0
+    """Snapshots, ROMs and errors begin at this time."""
+    method: Method = "auto"
+    """`plain` switches the fast paths off."""
+    quadrature_points: QuadraturePoints | None = None
+    """This many points in each cell for the loads, if the forcing is far narrower than a cell."""
+    snapshots: Text | None = None
+    """Another solver's results, such as u.pvd, u*.vtu, case.foam or runs/U{U}/u.pvd."""
+    field: Text | None = None
+    """Which array of the snapshot file to take, if it has several."""
+    solver: Solver | None = None
+
+
+class Train(Section):
+    """One basis from these cases and times. Any parameter is a key too."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Numbers]
+
+    eps: Diffusivities | None = None
+    until: Positive | None = None
+    """Leave out the snapshots after this time."""
+
+    @property
+    def names_cases(self) -> bool:
+        return bool(self.eps or self.model_extra)
+
+
+class Pod(Section):
+    """The basis."""
+
+    inner_product: Product = "h1"
+    center: bool = True
+    difference_quotients: bool = False
+    train: Train | None = None
+
+
+# The keys of a grid, but for those of the closures, which `Grid` adds below.
+class _Grid(Section):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Extras]  # the parameters, and the keys of plugins
+
+    model: ModelNames | None = None
+    eps: Diffusivities | None = None
+    r: Sizes | None = None
+    """The number of modes."""
+    energy: Shares | None = None
+    """In place of r: the fewest modes with this share of the sum of the eigenvalues."""
+    dt: Steps | None = None
+    refine: Levels | None = None
+    """How many times every edge of the mesh is halved."""
+    degree: Degrees | None = None
+    scheme: Schemes | None = None
+    nonlinearity: Nonlinearities | None = None
+    stabilization: Stabilizations | None = None
+    grad_div: Diffusivities | None = None
+    snapshot_every: Sizes | None = None
+    inner_product: Products | None = None
+    center: Switches | None = None
+    difference_quotients: Switches | None = None
+    mean_term: MeanTerms | None = None
+    """How the snapshots' mean enters a ROM's equation: in full, or projected on the modes."""
+    reference: bool = True
+    """If false, no DNS runs at these points."""
+
+
+def _closure_keys() -> dict[str, Any]:
+    keys = {}
+    for parameter in (p for closure in MODELS.values() for p in closure.keys):
+        kind = several(tunable(parameter.maximum, parameter.counts_modes))
+        keys[parameter.name] = (kind | None, Field(None, description=parameter.description))
+        if parameter.unit:
+            text = f"{parameter.name} as a multiple of {parameter.name}* (1)."
+            keys[scale_name(parameter)] = (
+                several(NotNegative) | None,
+                Field(None, description=text),
+            )
+    return keys
+
+
+def _grids(value: Any) -> Any:
+    if value in (None, [], {}):
+        raise ValueError("the grid is empty")
+    return value if isinstance(value, list) else [value]
+
+
+if TYPE_CHECKING:
+    Grid = _Grid
+else:
+    _ABOUT = "The product of its keys, each a value, a list or a range. Any parameter is a key too."
+    Grid = create_model("Grid", __base__=_Grid, __doc__=_ABOUT, **_closure_keys())
+Grids = Annotated[list[Grid], BeforeValidator(_grids, json_schema_input_type=Grid | list[Grid])]
+
+
+class Quantity(Section):
+    """A number that is read from the solution. Each key names a boundary, a region or `domain`."""
+
+    mean: Text | None = None
+    integral: Text | None = None
+    flux: Text | None = None
+    """The outward flux, convective and diffusive."""
+    force: Text | None = None
+    """The fluid's force on a part, in `direction`."""
+    pressure: PointOrName | None = None
+    """For navier_stokes, p at a point, or its mean over a part."""
+    direction: list[NumberOrFormula] | None = None
+    """For navier_stokes, what the force or the velocity is dotted with. It may use parameters."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self.model_fields_set - {"direction"}) != 1:
+            raise ValueError("give one of mean, integral, flux, force and pressure")
+        if self.force is not None and self.direction is None:
+            raise ValueError("a force needs a direction, such as [1, 0]")
+        return self
+
+    @property
+    def kind(self) -> str:
+        kinds = ("mean", "integral", "flux", "force", "pressure")
+        return next(key for key in kinds if getattr(self, key) is not None)
+
+
+class Line(Section):
+    """Evenly spaced points from one place to another."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    start: list[Number] = Field(alias="from")
+    """The first point."""
+    to: list[Number]
+    """The last point."""
+    points: Annotated[Count, Field(ge=2, le=100_000)] = 101
+    """How many points it has."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in ("from", "to", "points"):
+                raise ValueError(f"unknown key '{key}'; a line has `from`, `to` and `points`")
+        return data
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if len(self.start) != len(self.to) or self.start == self.to:
+            raise ValueError("`from` and `to` must be two points, with as many coordinates each")
+        return self
+
+
+class Output(Section):
+    """What is reported beyond the tables."""
+
+    probes: list[list[Number]] = []
+    """Points at which probes.csv gives u."""
+    quantities: dict[Text, Quantity] = {}
+    """Named numbers that quantities.csv gives over time."""
+    lines: dict[Text, Line] | None = None
+    """Named lines along which profiles.csv gives the mean and the covariances over time."""
+    measures: Measures | None = None
+    """More columns of runs.csv: the errors `h1`, `worst` and `final`, `extrema` and `halves`."""
+    judge_by: Criterion = "trajectory"
+    """What tuning and verdicts go by: the distance at each time, or the mean and covariance."""
+    show: Grids | None = None
+    """The runs that get field figures, ParaView files and probe values."""
+    tolerance: Positive | None = None
+    """The summary names the smallest ROM with at most this error."""
+    relative_tolerance: Positive | None = None
+    """The same for error_relative or error_statistics, which do not depend on the units."""
+    published: Text | None = None
+    """A CSV file of published values to set beside the computed ones."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nothing_to_show(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("show") == []:
+            return data | {"show": None}
+        return data
+
+
+class Study(Section):
+    """A vmspod study."""
+
+    name: Name
+    """The folder under results/."""
+    plugins: Paths | None = None
+    """Python files that define models. Their code runs, even when the study is only checked."""
+    problem: Problem = Problem()
+    """It may be left out for imported snapshots that have no equation."""
+    dns: Dns = Dns()
+    pod: Pod = Pod()
+    sweeps: dict[Name, Grids] = {}
+    """Each sweep is a grid or a list of grids, and gets a table and figures."""
+    output: Output = Output()
+    _models: Models = PrivateAttr(default_factory=lambda: BUILT_IN)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_eps(cls, data: Any) -> Any:
+        return with_one_eps(data)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _parameters_win(cls, data: Any, info: ValidationInfo) -> Any:
+        """A parameter or a plugin's key stays one, where its name became a grid key later."""
+        later_keys = Grid.model_fields.keys() - RESERVED_FOR.keys() - {"eps"}
+        try:
+            names = later_keys & (data["problem"].get("parameters") or {}).keys()
+            names |= (info.context or BUILT_IN).own_options
+            sweeps = {name: _as_parameters(grids, names) for name, grids in data["sweeps"].items()}
+        except (TypeError, KeyError, AttributeError):
+            return data  # it has none, or a fault that validation reports
+        output = data.get("output")
+        if isinstance(output, dict) and "show" in output:
+            data = data | {"output": output | {"show": _as_parameters(output["show"], names)}}
+        return data | {"sweeps": sweeps}
+
+    @property
+    def has_equation(self) -> bool:
+        return self.problem.has_equation
+
+    def model_post_init(self, context: Models | None) -> None:
+        self._models = context or BUILT_IN
+
+    @property
+    def models(self) -> Models:
+        """The built-in models, and those of `plugins`."""
+        return self._models
+
+    def updated(self, section: str, **values: object) -> Study:
+        """A copy with other values in one section."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
+
+    @property
+    def grids(self) -> dict[str, list[Grid]]:
+        """The grids of the sweeps and of `output.show`, by their keys in messages."""
+        swept = {f"sweeps.{name}": grids for name, grids in self.sweeps.items()}
+        return swept | {"output.show": self.output.show or []}
+
+
+# Put before a key of a grid, so that pydantic takes it for an extra key and not for a field
+AS_PARAMETER = "parameter "
+
+
+def _as_parameters(grids: Any, names: set[str]) -> Any:
+    """A grid or a list of grids, not yet validated, with the keys `names` marked as parameters."""
+    if isinstance(grids, list):
+        return [_as_parameters(grid, names) for grid in grids]
+    if not isinstance(grids, dict):
+        return grids
+    return {AS_PARAMETER + key if key in names else key: value for key, value in grids.items()}

@@ -1,0 +1,122 @@
+"""Names and numbers as figures and LaTeX tables print them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmspod.keys.models import reported
+from vmspod.keys.parameters import public_name
+
+SYMBOLS = {
+    "eps": r"\varepsilon",
+    "alpha": r"\alpha",
+    "alpha_scale": r"\alpha/\alpha^*",
+    "delta": r"\delta",
+    "chi": r"\chi",
+    "dt": r"\Delta t",
+    "grad_div": r"\gamma",
+    "error": "e",
+    "error_dns": r"e_{\mathrm{DNS}}",
+    "error_dns_training": r"e_{\mathrm{train}}",
+    "error_dns_test": r"e_{\mathrm{test}}",
+    "error_projection": r"e_{\mathrm{proj}}",
+    "error_relative": r"e_{\mathrm{rel}}",
+    "error_relative_predicted": r"e_{\mathrm{rel,pred}}",
+    "error_statistics": r"e_{\mathrm{stat}}",
+    "error_statistics_test": r"e_{\mathrm{stat,test}}",
+    "energy_ratio": "E_r/E",
+    "energy_ratio_test": r"(E_r/E)_{\mathrm{test}}",
+    "error_bound": r"e_{\mathrm{bound}}",
+    "error_h1": "e_{H^1}",
+    "error_dns_h1": r"e_{\mathrm{DNS},H^1}",
+    "error_worst": r"e_{\mathrm{max}}",
+    "error_dns_worst": r"e_{\mathrm{DNS,max}}",
+    "error_final": "e_T",
+    "error_dns_final": r"e_{\mathrm{DNS},T}",
+    "u_min": r"u_{\mathrm{min}}",
+    "u_max": r"u_{\mathrm{max}}",
+    "difference_to_next": "d",
+    "e1": "e_1",
+    "e2": "e_2",
+    "e3": "e_3",
+    "tail": r"\mathrm{tail}(r)",
+} | {letter: letter for letter in "rRhtxyz"}
+ERRORS = {
+    "error": "average $L^2$ error",
+    "error_dns": "average $L^2$ distance from DNS",
+    "error_dns_training": "distance from the DNS in the training time",
+    "error_dns_test": "distance from the DNS after the training time",
+    "error_relative": "distance from the DNS over its variation",
+    "error_relative_predicted": "distance from the DNS over its variation, started with no DNS",
+    "error_statistics": "distance from the DNS's statistics",
+    "error_statistics_test": "distance from the DNS's statistics after the training time",
+    "error_bound": "bound on the distance from the DNS",
+    "error_projection": "average $L^2$ projection error",
+    "error_h1": "average $H^1$ error",
+    "error_dns_h1": "average $H^1$ distance from DNS",
+    "error_worst": "largest $L^2$ error",
+    "error_dns_worst": "largest $L^2$ distance from DNS",
+    "error_final": "final $L^2$ error",
+    "error_dns_final": "final $L^2$ distance from DNS",
+    "difference_to_next": "average $L^2$ distance from next level",
+}
+# How the values of the DNS's and the POD's settings are put in words
+SETTINGS: dict[str, dict[str | bool, str]] = {
+    "scheme": {"euler": "Euler", "bdf2": "BDF2"},
+    "nonlinearity": {"extrapolated": "extrapolated convection", "implicit": "implicit convection"},
+    "stabilization": {"none": "Galerkin DNS", "supg": "SUPG DNS"},
+    "inner_product": {"l2": "$L^2$ POD", "h1": "$H^1$ POD", "h1_semi": "$H^1$-seminorm POD"},
+    "center": {True: "centred", False: "not centred"},
+    "difference_quotients": {True: "difference quotients", False: "no quotients"},
+    "mean_term": {"full": "full mean", "projected": "projected mean"},
+    "reference": {True: "started from its DNS", False: "started with no DNS"},
+}
+
+
+def is_setting(key: str, value: object) -> bool:
+    """Whether SETTINGS has words for a value. It has none for a missing one."""
+    return key in SETTINGS and isinstance(value, str | bool | np.bool_)
+
+
+def name(key: str) -> str:
+    """The symbol of a column as a formula, or its name as text if it has no symbol."""
+    return f"${SYMBOLS[key]}$" if key in SYMBOLS else plain(public_name(key))
+
+
+def model(name: str) -> str:
+    """What a figure calls a value of the column `model`."""
+    return plain(reported().labels[name])
+
+
+def plain(text: str) -> str:
+    """A user's text for a figure, where dollar signs would start a formula."""
+    return text.replace("$", r"\$")
+
+
+def number(value: float, digits: int = 4) -> str:
+    """LaTeX for a number with at most `digits` significant digits, to go between dollar signs."""
+    if value == 0 or 1e-3 <= abs(value) < 1e4:
+        return f"{value:.{digits}g}" if abs(value) < 100 else f"{value:g}"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    mantissa = re.sub(r"\.?0*$", "", mantissa)
+    return rf"{mantissa}\times 10^{{{int(exponent)}}}".removeprefix(r"1\times ")
+
+
+def describe(values: Mapping[str, Any], digits: int = 4) -> str:
+    """For example: VMS-POD, r = 40, α tuned. Missing values are left out."""
+    parts = []
+    for key, value in values.items():
+        if key == "model":
+            parts.append(model(value))
+        elif is_setting(key, value):
+            parts.append(SETTINGS[key][value])
+        elif key == "energy" and not pd.isna(value):
+            parts.append(f"energy = ${number(value, 12)}$")  # four digits would round 0.99999 to 1
+        elif isinstance(value, str):
+            parts.append(f"{name(key)} {value}")
+        elif not pd.isna(value):
+            parts.append(f"{name(key)} = ${number(value, digits)}$")
+    return ", ".join(parts)

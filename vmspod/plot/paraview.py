@@ -1,0 +1,86 @@
+"""A time series for ParaView: an XDMF file that names the HDF5 file beside it."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import h5py
+import meshio
+import numpy as np
+
+from vmspod.base.arrays import Array, Indices
+from vmspod.fem.space import Space
+
+# scikit-fem orders the nodes of these cells as VTK does.
+_CELLS = {
+    (1, 1): "line",
+    (1, 2): "line3",
+    (2, 1): "triangle",
+    (2, 2): "triangle6",
+    (3, 1): "tetra",
+    (3, 2): "tetra10",
+}
+# The nodes of a quadratic cell's mirror image, by dimension. A linear cell has the first of them.
+_MIRRORED = {1: [1, 0, 2], 2: [0, 2, 1, 5, 4, 3], 3: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
+
+
+def write_series(
+    path: Path, space: Space, times: Array, arrays: Mapping[str, Iterable[Array]]
+) -> None:
+    """Write named `arrays` to the XDMF file `path`.
+
+    Each array yields a function on `space` for each of `times`: a scalar (nodes,), or a vector
+    (components * nodes,) with one component after another.
+    """
+    writer = meshio.xdmf.TimeSeriesWriter(path)
+    # meshio itself would open the HDF5 file in the working folder, and lock it.
+    writer.h5_filename = path.with_suffix(".h5").name
+    writer.h5_file = h5py.File(path.with_suffix(".h5"), "w", locking=False)
+    try:
+        _write_mesh(writer, space)
+        for time, *functions in zip(times, *arrays.values(), strict=True):
+            values = [_by_node(space, function) for function in functions]
+            writer.write_data(float(time), point_data=dict(zip(arrays, values, strict=True)))
+        _move_mesh_into_steps(writer.domain)
+    finally:
+        writer.__exit__()
+
+
+def _write_mesh(writer: meshio.xdmf.TimeSeriesWriter, space: Space) -> None:
+    cells = [(_CELLS[space.dimension, space.degree], _oriented_cells(space))]
+    if space.dimension > 1:
+        writer.write_points_cells(space.nodes.T, cells)
+        return
+    # XDMF has no points on a line, and its polylines have no length unless they are given one.
+    writer.write_points_cells(_in_three_columns(space.nodes), cells)
+    writer.domain.find("Grid/Topology").set("NodesPerElement", str(space.degree + 1))
+
+
+def _oriented_cells(space: Space) -> Indices:
+    """The cells, all right-handed. VTK gives the others a negative volume or the reverse normal."""
+    cells = space.cells
+    mirrored = cells[:, _MIRRORED[space.dimension][: cells.shape[1]]]
+    return np.where(space.mapping.detA[:, None] < 0, mirrored, cells)
+
+
+def _move_mesh_into_steps(domain: Element) -> None:
+    """meshio puts the mesh beside the series, where VTK's XDMF 2 reader finds a second body.
+
+    Each step then names the same arrays in the HDF5 file.
+    """
+    (mesh,) = domain.findall("Grid[@GridType='Uniform']")
+    domain.remove(mesh)
+    for step in domain.findall("Grid/Grid"):
+        step.set("GridType", "Uniform")
+        step[:] = [*mesh, *step.findall("Time"), *step.findall("Attribute")]
+
+
+def _by_node(space: Space, function: Array) -> Array:
+    """ParaView takes an array for a vector only if it has three components."""
+    if len(function) == space.node_count:
+        return function
+    return _in_three_columns(function.reshape(space.components, -1))
+
+
+def _in_three_columns(rows: Array) -> Array:
+    return np.pad(rows.T, [(0, 0), (0, 3 - len(rows))])

@@ -1,1 +1,0 @@
-"""Zarr stores and other files that are either whole or absent."""

@@ -1,0 +1,235 @@
+"""Which jobs a plan takes, and which of them each point needs."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property, reduce
+from itertools import chain
+from operator import or_
+
+from vmspod.api.landmarks import landmarks
+from vmspod.keys.grid import Case, Point, Run, Training
+from vmspod.keys.models import Models
+from vmspod.rom.interpolant import Axis
+from vmspod.rom.models.base import prepares
+from vmspod.rom.sizes import Size
+from vmspod.study import resources
+from vmspod.study.jobs import (
+    DnsJob,
+    FamilyJob,
+    FitJob,
+    Job,
+    PodJob,
+    ProjectionJob,
+    RunsJob,
+    Scope,
+    TuningJob,
+)
+from vmspod.study.plan import Plan
+
+PROJECTED_MODES = 100  # with no equation and no grid, projection errors go this far
+_BATCH_SECONDS = 25.0
+MOST_PROJECTIONS = 600  # for one interpolant
+
+# What tells projections apart: the case, the basis, and whether the case has a DNS
+_ProjectionKey = tuple[Case, Training, bool]
+_FitKey = tuple[Training, str]  # the basis, and the digest of any plugin
+
+
+def scope_of(runs: Iterable[Run], models: Models) -> Scope:
+    """What a projection must have to serve all of `runs`."""
+    runs = set(runs)
+    sizes = [Size(PROJECTED_MODES) if run == Run("pod") else run.size for run in runs]
+    forms = {models[run.model].form for run in runs if run.is_rom} - {"galerkin"}
+    return Scope(reduce(or_, sizes, Size()), tuple(sorted(forms)))
+
+
+def axes_of(cases: Iterable[Case]) -> tuple[Axis, ...]:
+    """The range of eps and of each parameter in which the cases differ."""
+    rows = [case.constants for case in cases]
+    axes = [
+        Axis(name, min(row[name] for row in rows), max(row[name] for row in rows))
+        for name in rows[0]
+    ]
+    return tuple(axis for axis in axes if axis.low < axis.high)
+
+
+def projection_budget(cases: int) -> int:
+    """An interpolant pays only if it takes clearly fewer projections than there are cases."""
+    return min(2 * cases // 3, MOST_PROJECTIONS)
+
+
+class Schedule:
+    """The jobs of a plan."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self._models = plan.study.models
+
+    @cached_property
+    def all(self) -> list[Job]:
+        """Every job, each after its inputs."""
+        return [
+            *map(DnsJob, self.plan.cases),
+            *map(PodJob.of, self.plan.trainings),
+            *dict.fromkeys([*self._projections.values(), *map(self.measurement, self.plan.cases)]),
+            *self._fits.values(),
+            *self.families,
+            *self.tunings,
+            *self.batches,
+        ]
+
+    def pod(self, point: Point) -> PodJob:
+        """The basis of a point."""
+        return PodJob.of(self.plan.training(point))
+
+    def projection(self, point: Point) -> ProjectionJob:
+        """The projection of a point that has a DNS or is shown."""
+        return self._projections[point.case, self.plan.training(point), point.reference]
+
+    def measurement(self, case: Case) -> ProjectionJob:
+        """The job that gives the error and the quantities of a DNS."""
+        return self._measurements.get(case) or ProjectionJob(case, Scope(), DnsJob(case), None)
+
+    def fit(self, point: Point) -> FitJob | None:
+        """The prepared data of a point whose model learns from them."""
+        return self._fits[self._fit_key(point)] if self._learns(point.run) else None
+
+    def shared_fit(self, points: Iterable[Point]) -> FitJob | None:
+        """The prepared data of some points on one basis, if the model of any learns from them."""
+        for point in points:
+            if self._learns(point.run):
+                return self.fit(point)
+        return None
+
+    def tuning(self, point: Point) -> TuningJob | None:
+        """The tuning of a point that has a tuned key."""
+        if not point.run.tuned:
+            return None
+        training = self.plan.training(point)
+        projections = tuple(self._projections[case, training, True] for case in training.cases)
+        return TuningJob(point.run, self.pod(point), projections, self.fit(point))
+
+    def batches_with(self, points: Iterable[Point]) -> list[RunsJob]:
+        """The batches that run any of `points`."""
+        wanted = set(points)
+        return [batch for batch in self.batches if not wanted.isdisjoint(batch.points)]
+
+    def tunings_of(self, points: Iterable[Point]) -> list[TuningJob]:
+        """The distinct tunings that some points need."""
+        distinct = {(self.plan.training(p), p.run): p for p in points if p.run.tuned}
+        return list(filter(None, map(self.tuning, distinct.values())))
+
+    @cached_property
+    def tunings(self) -> list[TuningJob]:
+        return self.tunings_of(self.plan.points)
+
+    @cached_property
+    def families(self) -> list[FamilyJob]:
+        models = [batch.models for batch in self.batches]
+        return list(dict.fromkeys(job for job in models if isinstance(job, FamilyJob)))
+
+    @cached_property
+    def batches(self) -> list[RunsJob]:
+        """The swept ROM runs, in jobs long enough to outweigh the cost of starting one."""
+        groups: dict[_ProjectionKey, list[Point]] = {}
+        for point in sorted(self.plan.swept, key=lambda point: (point.reference, point.case)):
+            if point.run.model == "dns":
+                continue
+            case = point.case
+            if not point.reference:
+                # Cases with no DNS form one family, whatever their eps and their parameters.
+                case = replace(case, eps=0.0, parameters=())
+            key = (case, self.plan.training(point), point.reference)
+            groups.setdefault(key, []).append(point)
+
+        batches = []
+        for points in groups.values():
+            first = points[0]
+            pod = self.pod(first)
+            starts = () if first.reference else self._starts(pod)
+            models = self.projection(first) if first.reference else self._family(points)
+            for some in chain.from_iterable(map(self._halved, self._by_plugin(points))):
+                tunings = tuple(self.tunings_of(some))
+                fit = self.shared_fit(some)
+                batches.append(RunsJob(tuple(some), pod, models, tunings, fit, starts))
+        return batches
+
+    def _by_plugin(self, points: list[Point]) -> list[list[Point]]:
+        """The points of each plugin stand apart, so that an edit of it reruns no others."""
+        parts: dict[str, list[Point]] = {}
+        for point in points:
+            parts.setdefault(self._models.digest_of(point.run.model), []).append(point)
+        return list(parts.values())
+
+    def _halved(self, points: list[Point]) -> list[list[Point]]:
+        """Halve the points until each part is short. Equal parts keep all cores busy to the end."""
+        seconds = sum(resources.run_seconds(self.plan, point) for point in points)
+        if len(points) == 1 or seconds <= _BATCH_SECONDS:
+            return [points]
+        middle = len(points) // 2
+        return self._halved(points[:middle]) + self._halved(points[middle:])
+
+    def _family(self, points: list[Point]) -> FamilyJob:
+        cases = list(dict.fromkeys(point.case for point in points))
+        axes = axes_of(cases)
+        budget = projection_budget(len(cases))
+        scope = scope_of((point.run for point in points), self._models)
+        pod = self.pod(points[0])
+        trained = [case.constants for case in pod.training.cases]
+        asked = [case.constants for case in cases]
+        marks = landmarks(self.plan.study.problem, trained, asked[0], axes, asked)
+        frozen = tuple(tuple(values.items()) for values in marks)
+        return FamilyJob(cases[0], axes, budget, frozen, scope, pod, self._starts(pod))
+
+    def _starts(self, pod: PodJob) -> tuple[DnsJob, ...]:
+        """The training runs, if a ROM with no DNS must start from one of their snapshots."""
+        return pod.dns if self.plan.starts_from_a_snapshot else ()
+
+    @cached_property
+    def _projections(self) -> dict[_ProjectionKey, ProjectionJob]:
+        """The projections of the cases that have a DNS, are shown, or are tuned on."""
+        plan = self.plan
+        runs: dict[_ProjectionKey, set[Run]] = {}
+        with_dns = [point for point in plan.swept if point.reference]
+        for point in with_dns + plan.shown:
+            if point.run.model != "dns":
+                key = (point.case, plan.training(point), point.reference)
+                runs.setdefault(key, set()).add(point.run)
+        tuned = dict.fromkeys((plan.training(p), p.run) for p in plan.points if p.run.tuned)
+        for training, run in tuned:
+            for case in training.cases:
+                runs.setdefault((case, training, True), set()).add(run)
+
+        jobs = {}
+        for key, served in runs.items():
+            case, training, has_dns = key
+            pod = PodJob.of(training)
+            dns = DnsJob(case) if has_dns else None
+            # A test case is also run from the start that it would have with no DNS.
+            starts = () if dns in pod.dns else self._starts(pod)
+            jobs[key] = ProjectionJob(case, scope_of(served, self._models), dns, pod, starts)
+        return jobs
+
+    @cached_property
+    def _measurements(self) -> dict[Case, ProjectionJob]:
+        """A projection measures its DNS on the way."""
+        return {job.case: job for job in self._projections.values() if job.dns is not None}
+
+    def _learns(self, run: Run) -> bool:
+        return run.is_rom and prepares(self._models[run.model])
+
+    def _fit_key(self, point: Point) -> _FitKey:
+        return self.plan.training(point), self._models.digest_of(point.run.model)
+
+    @cached_property
+    def _fits(self) -> dict[_FitKey, FitJob]:
+        models: dict[_FitKey, set[tuple[str, Size]]] = {}
+        for point in self.plan.points:
+            if self._learns(point.run):
+                wanted = models.setdefault(self._fit_key(point), set())
+                wanted.add((point.run.model, point.run.size))
+        jobs = {}
+        for (training, plugin), wanted in models.items():
+            pod = PodJob.of(training)
+            jobs[training, plugin] = FitJob(tuple(sorted(wanted)), pod, pod.dns)
+        return jobs

@@ -1,0 +1,200 @@
+"""The runs of `dns.solver`, which come before all other planning.
+
+Until they are done, a study has no mesh and no times, and its plan holds nothing but these runs.
+Each leaves a store. From then on, the study is one that imports those stores.
+"""
+
+import os
+from dataclasses import asdict, replace
+from math import inf
+from pathlib import Path, PurePath
+
+from tabulate import tabulate
+
+from vmspod.api.solver.template import Template, spelt, words_in
+from vmspod.base.copies import FOLDER, all_copies, case_of
+from vmspod.base.digests import NUMERICS, digest
+from vmspod.base.errors import VmspodError, about
+from vmspod.base.inventory import megabytes
+from vmspod.base.store import Store
+from vmspod.io.failures import counted
+from vmspod.io.openfoam.layout import planned_end, times_with
+from vmspod.keys.dimension import mesh_of_snapshots, stated_dimension
+from vmspod.keys.grid import Case
+from vmspod.keys.schema import Solver, Study
+from vmspod.study.plan import Findings, Plan
+
+
+def solver_of(study: Study) -> Solver:
+    assert study.dns.solver is not None
+    return study.dns.solver
+
+
+def store_of(plan: Plan, run: str) -> Path:
+    return plan.cache / FOLDER / f"{run}.zarr"
+
+
+def missing_runs(plan: Plan) -> list[str]:
+    return [run for run in plan.findings.solver_runs if not store_of(plan, run).exists()]
+
+
+def describe_runs(plan: Plan, rest: str) -> str:
+    """What `vmspod check` says of the solver, and then the `rest`, if that is known yet."""
+    rows = []
+    for run, values in plan.findings.solver_runs.items():
+        store = store_of(plan, run)
+        copies = [each for each in all_copies(plan.cache) if case_of(each.stem) == case_of(run)]
+        state = "imported" if store.exists() else "begun" if copies else "to do"
+        case = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        rows.append([case or "the only one", state, sum(map(megabytes, copies))])
+    table = tabulate(rows, ["solver run", "state", "copy (MB)"], floatfmt=".1f")
+    rest = rest or (
+        f"{plan.source} is a valid study so far. What depends on the mesh and the times is "
+        "checked once the solver has written them."
+    )
+    return (
+        f"{plan.findings.solver_note}\n\n{table}\n\nThe copies are in {plan.cache / FOLDER}, and "
+        f"`vmspod cache prune` frees those that are imported.\n\n{rest}"
+    )
+
+
+class SolverRuns:
+    """What the study of a plan with no findings asks of its solver.
+
+    A run is named by the values that the solver gets, a digest of the template and the command,
+    and a digest of what is imported. The ranks and the window of times are no part of it.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        study = plan.study
+        solver = solver_of(study)
+        _check_keys(study)
+        with about("dns.solver.folder"):
+            if plan.cache.resolve().is_relative_to((plan.folder / solver.folder).resolve()):
+                raise VmspodError("it holds results/ too. Give the case a folder of its own")
+            self._template = template = Template(plan.folder / solver.folder)
+            words = template.words | words_in(solver.command.encode())
+        names = sorted(words & {"eps", *plan.cases[0].constants})
+        _check_cases(plan, names)
+        if names:
+            _check_no_results(study, template.folder)
+        if solver.ranks > 1 and not words & {"launcher", "ranks"}:
+            raise VmspodError(
+                f"dns.solver.ranks: it is {solver.ranks}, but neither the command nor the template "
+                "has @launcher@ or @ranks@"
+            )
+
+        problem = study.problem
+        mesh = plan.inputs.get("problem.mesh") or (problem.mesh and problem.mesh.model_dump())
+        dimension = stated_dimension(problem, study.output)
+        imported = [study.dns.snapshots, study.dns.field, mesh, problem.equation, dimension]
+        digests = [digest([template.digest, solver.command]), digest([NUMERICS, imported])[:8]]
+        self._pattern = "_".join([*(f"{name}{{{name}}}" for name in names), *digests])
+        self._runs = {}
+        for case in plan.cases:
+            values = _named_values(case, names)
+            self._runs[self._pattern.format_map({k: spelt(v) for k, v in values.items()})] = values
+
+    @property
+    def are_done(self) -> bool:
+        return all(store_of(self._plan, run).exists() for run in self._runs)
+
+    def added_to(self, findings: Findings) -> Findings:
+        solver = solver_of(self._plan.study)
+        note = (
+            f"This study runs a program, with all your rights: `{solver.command.strip()}`, on "
+            f"{counted(solver.ranks, 'rank')}, in a copy of {solver.folder} for each case."
+        )
+        return replace(findings, solver_runs=self._runs, solver_note=note)
+
+    def pending_plan(self) -> Plan:
+        """The plan of the runs alone, with all checked that can be before they are paid for."""
+        from vmspod.study.applicability import check_keys, check_points  # slow to import
+
+        plan = self._plan
+        check_keys(plan.study)
+        dimension = stated_dimension(plan.study.problem, plan.study.output)
+        if dimension is not None:
+            check_points(replace(plan, findings=Findings(dimension)))
+        inputs = plan.inputs | {"dns.solver": [self._template.digest]}
+        name = digest([plan.study.model_dump(), inputs, plan.source])
+        return replace(plan, findings=self.added_to(plan.findings), inputs=inputs, digest=name)
+
+    def as_imports(self) -> Study:
+        """The study that imports the stores of the finished runs."""
+        plan = self._plan
+        if plan.study.problem.end_time is None:
+            _check_ends([Store(store_of(plan, run)) for run in self._runs])
+        path = store_of(plan, self._pattern).resolve() / "zarr.json"
+        snapshots = os.path.relpath(path, plan.folder.resolve())
+        return plan.study.updated("dns", snapshots=snapshots, solver=None)
+
+
+def _check_keys(study: Study) -> None:
+    if study.dns.snapshots is None:
+        raise VmspodError("dns.snapshots: give the path of what the solver writes, in its folder")
+    path = PurePath(study.dns.snapshots)
+    if path.is_absolute() or ".." in path.parts:
+        raise VmspodError(f"dns.snapshots: {path} must lie in the copy of dns.solver.folder")
+    if study.problem.mesh is None:
+        mesh_of_snapshots(str(path))  # which raises if they can have none
+    for name in {"ranks", "launcher"} & study.problem.parameters.keys():
+        raise VmspodError(f"problem.parameters.{name}: @{name}@ is taken; choose another name")
+
+
+def _check_no_results(study: Study, template: Path) -> None:
+    """OpenFOAM would go on from an earlier run's times, or leave them among its own."""
+    path = template / str(study.dns.snapshots)
+    times = times_with(path.parent, study.dns.field) if path.suffix.lower() == ".foam" else []
+    is_finished = len(times) == 2 and times[1] >= (planned_end(path) or inf)
+    if len(times) > 2 or is_finished:
+        raise VmspodError(
+            f"dns.solver.folder: {template} holds the results of an earlier run, up to "
+            f"t = {times[-1]:g}, which would pass for those of every case. Keep only the time "
+            "that the runs start from, as `foamListTimes -rm` does"
+        )
+
+
+def _named_values(case: Case, names: list[str]) -> dict[str, float]:
+    """What the solver is told of a case. It can be told eps also where that is a formula."""
+    values = {"eps": case.eps, **case.constants}
+    return {name: values[name] for name in names}
+
+
+def _check_cases(plan: Plan, names: list[str]) -> None:
+    """Raise if the solver could not tell two cases apart."""
+    seen: dict[tuple[float, ...], Case] = {}
+    for case in plan.cases:
+        other = seen.setdefault(tuple(_named_values(case, names).values()), case)
+        if case == other and not case.refine:
+            continue
+        unused = [name for name, value in case.constants.items() if value != other.constants[name]]
+        if unused:
+            raise VmspodError(
+                f"dns.solver: the cases differ in {unused[0]}, but neither the command nor the "
+                f"template has @{unused[0]}@"
+            )
+        keys = [key for key, value in asdict(case.dns).items() if value != vars(other.dns)[key]]
+        key = "refine" if case.refine else next(iter(keys), "dt")
+        raise VmspodError(
+            f"dns.solver: a grid sets {key}, which the solver is not told. It gets eps and the "
+            "parameters alone"
+        )
+
+
+def _check_ends(stores: list[Store]) -> None:
+    """With no time to reach, a run shows that it was cut short by being shorter than another."""
+    ends = {}
+    for store in stores:
+        if not store.attributes["reached_its_end"]:
+            count = store.attributes["series"]["count"]
+            times = store.read("time") if "time" in store.names else range(count)
+            ends[store.path] = (times[-1], times[-1] - times[max(count - 2, 0)], count)
+    for path, (end, gap, count) in ends.items():
+        if any(other - end > 0.999 * gap for other, _, _ in ends.values()):
+            raise VmspodError(
+                f"dns.solver: the run in {path} ends before another, after {count} snapshots. Set "
+                "problem.end_time to a time that all must reach. If that run falls short of it, "
+                "delete its store, and the solver is started again"
+            )

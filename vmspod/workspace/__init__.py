@@ -1,1 +1,0 @@
-"""A study's cache as objects of the library: its snapshots, its bases and its ROMs."""
