@@ -13,8 +13,8 @@ from benchmarks.with_ngsolve import NgsolveFlow
 from vmspod import load_results
 from vmspod.base.arrays import Array, largest
 from vmspod.base.locations import EXAMPLES
+from vmspod.dns.clock import Clock
 from vmspod.dns.steps.dns import Dns
-from vmspod.dns.systems.clock import Clock
 from vmspod.study.cache import Cache
 from vmspod.study.jobs import DnsJob
 from vmspod.study.loading import load_study

@@ -8,8 +8,8 @@ from netgen.read_gmsh import ReadGmsh
 from scipy.spatial import KDTree
 
 from vmspod.base.arrays import Array
+from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
-from vmspod.dns.systems.clock import Clock
 
 
 class NgsolveFlow:

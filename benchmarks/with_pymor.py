@@ -12,7 +12,7 @@ from pymor.parameters.functionals import ProjectionParameterFunctional
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from vmspod.base.arrays import Array, Sparse
-from vmspod.dns.systems.clock import Clock
+from vmspod.dns.clock import Clock
 from vmspod.rom.projection import Projection
 
 set_log_levels({"pymor": "ERROR"})

@@ -19,8 +19,8 @@ from vmspod.api.comparison import exact_errors
 from vmspod.api.discrete import discretized
 from vmspod.api.projector import Projector
 from vmspod.api.rows import RowsInMemory
+from vmspod.dns.reduced import Offset
 from vmspod.dns.steps.dns import Dns
-from vmspod.dns.systems.reduced import Offset
 from vmspod.keys.messages import validated
 from vmspod.report.outputs import Outputs
 from vmspod.rom import solve as rom_solve

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from vmspod.api.simulation import simulate
     from vmspod.api.snapshots import Snapshots
     from vmspod.api.trajectory import Trajectory
-    from vmspod.dns.systems.reduced import ReducedEquations
+    from vmspod.dns.reduced import ReducedEquations
     from vmspod.rom.models.base import Key, Model
     from vmspod.rom.projection import Projection
     from vmspod.rom.training import TrainingData, TrainingRun

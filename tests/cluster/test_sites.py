@@ -94,7 +94,7 @@ def test_a_read_only_installation_and_home(site_packages, folder, tmp_path):
         return subprocess.run(words, cwd=folder, env=site, capture_output=True, text=True)
 
     assert "PermissionError" in python("-c", f"open({str(home / 'file')!r}, 'w')").stderr
-    kernel = python("-c", "import vmspod.fem.products")
+    kernel = python("-c", "import vmspod.fem.kernels")
     assert kernel.returncode == 0, kernel.stderr
     done = python("-m", *RUN)
     assert done.returncode == 0, done.stderr

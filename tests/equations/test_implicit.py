@@ -63,7 +63,7 @@ def test_the_fast_path_gives_the_plain_steps(problem):
 
 def test_a_step_that_the_fast_path_cannot_solve_is_taken_plainly(monkeypatch, caplog):
     case = Case(0.01, problem=FRONT, dns=IMPLICIT)
-    monkeypatch.setattr("vmspod.dns.steps.fast.recycling._MOST_IMPLICIT_ITERATIONS", 1)
+    monkeypatch.setattr("vmspod.dns.steps.recycling._MOST_IMPLICIT_ITERATIONS", 1)
     with caplog.at_level("DEBUG", "vmspod"):
         np.testing.assert_allclose(case.solve(), case.solve("plain"), atol=1e-12)
     assert "the iteration fails" in caplog.text

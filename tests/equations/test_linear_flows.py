@@ -5,11 +5,9 @@ import pytest
 
 import vmspod
 from vmspod.api.discrete import DiscreteProblem
-from vmspod.dns.equations.incompressible import divergence_matrix
-from vmspod.dns.equations.liftings import harmonic_flows
-from vmspod.dns.systems.clock import Clock
-from vmspod.fem.advection import Advection
-from vmspod.fem.linear_flows import divergence_moments
+from vmspod.dns.clock import Clock
+from vmspod.dns.equations.incompressible import divergence_matrix, harmonic_flows
+from vmspod.fem.advection import Advection, divergence_moments
 from vmspod.keys.schema import Dns
 
 

@@ -103,7 +103,7 @@ def test_recycled_factors_give_the_plain_steps(problem, eps, dt, caplog):
 
 def test_an_iteration_that_fails_hands_over_to_the_plain_steps(monkeypatch, caplog):
     case = Case(0.02, problem=CHANNEL)
-    monkeypatch.setattr("vmspod.dns.steps.fast.recycling._MOST_ITERATIONS", 1)
+    monkeypatch.setattr("vmspod.dns.steps.recycling._MOST_ITERATIONS", 1)
     with caplog.at_level("DEBUG", "vmspod"):
         np.testing.assert_allclose(case.solve(), case.solve("plain"), atol=1e-12)
     assert "the iteration fails" in caplog.text

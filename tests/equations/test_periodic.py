@@ -8,8 +8,8 @@ import skfem
 from tests.support import Case, box, run_here, slope, study
 from vmspod.base.errors import VmspodError
 from vmspod.fem.mesh import Domain
-from vmspod.fem.periodic import Periodicity
 from vmspod.fem.space import Space
+from vmspod.fem.ties import Periodicity
 
 PAIRS = [["left", "right"], ["bottom", "top"], ["front", "back"]]
 # A wave in a channel, whose walls have data that travel with it

@@ -7,7 +7,7 @@ from skfem.helpers import dot, grad
 
 from tests.equations.transport_problems import CELLS, PULSES, problem
 from tests.support import Case, box, slope
-from vmspod.dns.systems.terms import ScaledTerm, UnsteadyTerm
+from vmspod.dns.terms import ScaledTerm, UnsteadyTerm
 
 
 def manufactured(exact, slope_on_the_right, pulse, cells):

@@ -10,10 +10,9 @@ from scipy.sparse.linalg import splu
 from tests.support import Case, box
 from vmspod.base.errors import VmspodError
 from vmspod.fem import solvers
-from vmspod.fem.bands import BandedFactors
-from vmspod.fem.products import Chunks, RoughFactors
-from vmspod.fem.quadrature import dense_rule
+from vmspod.fem.kernels import BandedFactors, Chunks, RoughFactors
 from vmspod.fem.solvers import KrylovSolver
+from vmspod.fem.space import dense_rule
 
 
 def step_matrix():

@@ -10,7 +10,7 @@ from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import symbol
 from vmspod.formulas.field import Field, Samples
 from vmspod.formulas.parser import parse
-from vmspod.formulas.regrouping import regrouped
+from vmspod.formulas.separation import regrouped
 
 NAMES = {name: symbol(name) for name in "xt"}
 POINTS = np.linspace(-0.9, 1.1, 7)[None]

@@ -9,13 +9,12 @@ from scipy.spatial import Delaunay
 
 from vmspod.base.errors import VmspodError
 from vmspod.formulas.calculus import derivative
-from vmspod.formulas.data.locator import Locator
-from vmspod.formulas.data.overlay import Overlay
-from vmspod.formulas.data.piecewise import Piecewise
-from vmspod.formulas.data.signal import Signal
 from vmspod.formulas.expression import ZERO, leaf, symbol
 from vmspod.formulas.field import Field, Samples
+from vmspod.formulas.locator import Locator
 from vmspod.formulas.parser import parse
+from vmspod.formulas.piecewise import Overlay, Piecewise
+from vmspod.formulas.signal import Signal
 
 NAMES = {name: symbol(name) for name in "xyzt"}
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from vmspod import Key, Model
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.clock import Clock
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.criteria import restarted
 from vmspod.rom.projection import Projection, Target
 from vmspod.rom.search import search_grid

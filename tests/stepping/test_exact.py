@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import Case
-from vmspod.dns.steps.fast.exact import ProjectedErrors, exact_panels
+from vmspod.dns.steps.exact import ProjectedErrors, exact_panels
 
 
 @pytest.mark.parametrize("exact", ["sin(3*x + y - t)", "s*sin(3*x + y) + cos(5*t)*exp(x*y)"])

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import Case, box
-from vmspod.dns.steps.fast.loads import interpolated_panels
+from vmspod.dns.steps.interpolated_loads import interpolated_panels
 
 FINE_STEPS = {"dt": 5e-4, "snapshot_every": 40}
 FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"

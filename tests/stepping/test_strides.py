@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from tests.support import Case, box
 from vmspod.dns.steps.dns import Dns
-from vmspod.dns.steps.fast import sweeps
-from vmspod.dns.steps.fast.pace import Pace
 from vmspod.dns.steps.history import DEGREE, RecentStates, lagrange
+from vmspod.dns.steps.pace import Pace
+from vmspod.dns.steps.strides import Sweeps
 
 FINE_STEPS = {"dt": 2e-4, "snapshot_every": 25}
 FRONT = "sin(pi*x)*(1 + y)*tanh((x + y - t - 0.5)/0.1)"
@@ -71,7 +71,7 @@ def test_no_stride_skips_a_pulse_in_a_signal(step, tmp_path, caplog):
 
 
 def test_a_signal_drives_the_strides_of_more_than_one_panel(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("vmspod.dns.steps.fast.separated_loads._LONGEST", 1000)
+    monkeypatch.setattr("vmspod.dns.steps.interpolated_loads._LONGEST", 1000)
     case = forced_by_a_signal(tmp_path, [(0, 1), (1, 3)])
     assert max(strides_of(case, caplog)) >= 3
 
@@ -104,13 +104,13 @@ def test_long_steps_are_declined_and_solved_directly(caplog):
 
 
 def test_stalled_sweeps_hand_over_to_the_plain_steps(monkeypatch, caplog):
-    sweep = sweeps.Sweeps.__call__
+    sweep = Sweeps.__call__
     calls = count()
 
     def stalling(*arguments):
         return sweep(*arguments) if next(calls) < 300 else np.nan
 
-    monkeypatch.setattr(sweeps.Sweeps, "__call__", stalling)
+    monkeypatch.setattr(Sweeps, "__call__", stalling)
     case = Case(problem={"exact": FRONT, "end_time": 2}, dns=FINE_STEPS | {"scheme": "bdf2"})
     strides = strides_of(case, caplog)
     assert max(strides) > 1

@@ -12,8 +12,8 @@ import skfem
 from tests.support import ROOT, box, run_here, study, write
 from vmspod import Problem, Snapshots
 from vmspod.base.errors import VmspodError
-from vmspod.dns.steps.fast.loads import interpolated_panels
-from vmspod.dns.systems.loads import Load
+from vmspod.dns.loads import Load
+from vmspod.dns.steps.interpolated_loads import interpolated_panels
 from vmspod.study.jobs import DnsJob
 from vmspod.study.loading import check_unchanged, load_study
 from vmspod.study.names import StoreNames

@@ -15,8 +15,8 @@ def rod(coefficient):
 def run_as_release(folder, settings, monkeypatch):
     """With no guard on the residual, and with the revision that the release wrote."""
     with monkeypatch.context() as old:
-        old.setattr("vmspod.dns.steps.fast.recycling._RESIDUAL_TOLERANCE", float("inf"))
-        old.setattr("vmspod.dns.steps.fast.recycling._LEAST_SIZE", 1.0)
+        old.setattr("vmspod.dns.steps.recycling._RESIDUAL_TOLERANCE", float("inf"))
+        old.setattr("vmspod.dns.steps.recycling._LEAST_SIZE", 1.0)
         old.setattr("vmspod.study.cache.REVISION", 1)
         runs = run_here(folder, settings)
     for plan in folder.glob("results/cache/plans/*"):

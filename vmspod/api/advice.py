@@ -6,10 +6,10 @@ import numpy as np
 
 from vmspod.api.divergence import divergence_warnings, fields_from_files
 from vmspod.base.arrays import largest, thinned
+from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
-from vmspod.dns.equations.transport.equation import Transport
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.loads import Load
+from vmspod.dns.equations.transport import Transport
+from vmspod.dns.loads import Load
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Field
 from vmspod.keys.schema import Problem

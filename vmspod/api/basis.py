@@ -25,7 +25,7 @@ from vmspod.base.errors import VmspodError
 from vmspod.base.progress import showing_progress
 from vmspod.base.spill import SpillingList
 from vmspod.base.writer import Writer, shard_rows
-from vmspod.dns.systems.clock import count_until
+from vmspod.dns.clock import count_until
 from vmspod.fem.limits import POD_WORKSPACE_MB
 from vmspod.keys.grid import PodSettings
 from vmspod.rom.lifting import data_move

@@ -14,11 +14,11 @@ from vmspod.api import advice
 from vmspod.api.quantities import on_mesh
 from vmspod.base.arrays import Array, thinned
 from vmspod.base.errors import VmspodError, about
+from vmspod.dns.clock import Clock
+from vmspod.dns.data import Components
 from vmspod.dns.equations import EQUATIONS
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.trials import trials
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.data import Components
 from vmspod.fem.patches import cell_patches
 from vmspod.keys import schema
 from vmspod.keys.data import check_data_names

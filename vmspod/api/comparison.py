@@ -15,7 +15,7 @@ from vmspod.api.trajectory import Trajectory
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.base.progress import showing_progress
-from vmspod.dns.systems.reduced import Offset
+from vmspod.dns.reduced import Offset
 from vmspod.fem.errors import H1ErrorQuadrature
 from vmspod.rom.measures import error_columns, extrema
 

@@ -9,13 +9,12 @@ from vmspod.api.signals import GivenSignal, as_source
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about, suggestion
 from vmspod.fem.mesh import Domain
-from vmspod.formulas.data.locator import Locator
-from vmspod.formulas.data.overlay import Overlay
-from vmspod.formulas.data.piecewise import Piecewise
-from vmspod.formulas.data.signal import Signal
 from vmspod.formulas.expression import Expression, Source, leaf
 from vmspod.formulas.field import Field
+from vmspod.formulas.locator import Locator
 from vmspod.formulas.parser import constant
+from vmspod.formulas.piecewise import Overlay, Piecewise
+from vmspod.formulas.signal import Signal
 from vmspod.io.data.fields import FieldFile, read_field
 from vmspod.io.data.signals import SignalFile, read_signal
 from vmspod.keys.data import used_data

@@ -10,11 +10,11 @@ from vmspod.api.arguments import Values
 from vmspod.api.setup import Setup
 from vmspod.base.arrays import Array, Sparse
 from vmspod.base.errors import VmspodError
+from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
+from vmspod.dns.loads import PanelSource
+from vmspod.dns.reduced import Offset
 from vmspod.dns.steps.dns import panel_source
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.loads import PanelSource
-from vmspod.dns.systems.reduced import Offset
 from vmspod.fem.errors import ErrorQuadrature, Errors
 from vmspod.fem.space import Space
 from vmspod.keys import schema

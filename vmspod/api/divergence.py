@@ -14,8 +14,8 @@ from skfem.assembly.form.form import FormExtraParams
 from skfem.helpers import dot, grad
 
 from vmspod.base.arrays import Array
-from vmspod.formulas.data.piecewise import Piecewise
 from vmspod.formulas.field import Field
+from vmspod.formulas.piecewise import Piecewise
 from vmspod.io.meshes.geometry import place
 
 _BOXES_PER_SIDE = (1, 2, 4, 8)

@@ -20,7 +20,7 @@ from vmspod.api.rom import Rom
 from vmspod.api.signals import ArraySignal, why_not_linear
 from vmspod.api.starts import initial_target
 from vmspod.base.errors import VmspodError, suggestion
-from vmspod.formulas.data.signal import Signal
+from vmspod.formulas.signal import Signal
 from vmspod.rom.family import Family, PartialBound
 from vmspod.rom.interpolant import Axis
 from vmspod.rom.interpolation import NoInterpolant

@@ -14,9 +14,9 @@ from vmspod.api.arguments import Values, warn
 from vmspod.api.source import Description, Fields, Source
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.reduced import Offset, ReducedEquations
-from vmspod.formulas.data.signal import Signal
+from vmspod.dns.clock import Clock
+from vmspod.dns.reduced import Offset, ReducedEquations
+from vmspod.formulas.signal import Signal
 from vmspod.rom.family import Family
 from vmspod.rom.interpolant import Interpolant
 from vmspod.rom.models.base import Model

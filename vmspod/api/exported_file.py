@@ -18,7 +18,7 @@ from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.files import replacing
 from vmspod.base.releases import upgraded_export
-from vmspod.formulas.data.signal import Signal
+from vmspod.formulas.signal import Signal
 from vmspod.rom.family import Family
 from vmspod.rom.interpolant import Interpolant
 from vmspod.rom.models import MODELS

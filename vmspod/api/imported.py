@@ -17,7 +17,7 @@ from vmspod.api.setup import Setup
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.store import Store
-from vmspod.dns.systems.clock import Clock
+from vmspod.dns.clock import Clock
 from vmspod.io.failures import reading
 from vmspod.io.files.by_value import with_values
 from vmspod.io.files.numpy_files import open_npy

@@ -13,9 +13,9 @@ from vmspod.api.rows import Rows
 from vmspod.api.setup import Setup
 from vmspod.base.arrays import Array, Indices, largest, thinned
 from vmspod.base.errors import VmspodError, about
+from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
-from vmspod.dns.systems.clock import Clock
 from vmspod.io.files.by_value import with_values
 from vmspod.io.series import SnapshotFile, Unknowns, open_snapshots
 from vmspod.io.series.arrays import array_series

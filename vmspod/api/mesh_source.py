@@ -9,8 +9,8 @@ from vmspod.api.discrete import DiscreteProblem
 from vmspod.api.projector import Projector
 from vmspod.api.signals import GivenSignal
 from vmspod.api.source import Description, Fields, Source
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.reduced import Offset
+from vmspod.dns.clock import Clock
+from vmspod.dns.reduced import Offset
 from vmspod.fem.space import Space
 from vmspod.rom.projection import Projection
 

@@ -12,7 +12,7 @@ import numpy as np
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.progress import tracked
-from vmspod.dns.systems.clock import count_until
+from vmspod.dns.clock import count_until
 from vmspod.fem.probes import probes_inside
 from vmspod.fem.space import Space
 from vmspod.keys.schema import Output

@@ -13,7 +13,7 @@ import numpy as np
 from vmspod.api.arguments import Values
 from vmspod.api.mesh_source import MeshSource
 from vmspod.base.arrays import Array, block_rows, largest, slices
-from vmspod.dns.systems.reduced import Offset
+from vmspod.dns.reduced import Offset
 from vmspod.rom.interpolant import Arrays, Axis, Interpolant
 from vmspod.rom.interpolation import CHECKED_TOLERANCE, NoInterpolant, Scales, interpolate
 from vmspod.rom.pod.compression import compress

@@ -15,9 +15,9 @@ from vmspod.api.snapshots import Snapshots
 from vmspod.api.source import nearest
 from vmspod.base.arrays import Array
 from vmspod.dns.equations.base import Discretization, Equation
-from vmspod.dns.systems.loads import plain_panels
-from vmspod.dns.systems.outputs import Output, Readings
-from vmspod.dns.systems.reduced import Offset, ReducedSpace
+from vmspod.dns.loads import plain_panels
+from vmspod.dns.outputs import Output, Readings
+from vmspod.dns.reduced import Offset, ReducedSpace
 from vmspod.rom.expansion import MOST_VALUES, Expansion
 from vmspod.rom.projecting import project
 from vmspod.rom.projection import Projection, Target

@@ -5,7 +5,7 @@ import numpy as np
 from vmspod.api.setup import Setup
 from vmspod.base.errors import VmspodError, about, suggestion
 from vmspod.dns.equations.base import Discretization, Equation, Quantity
-from vmspod.dns.systems.outputs import Output
+from vmspod.dns.outputs import Output
 from vmspod.fem.mesh import Domain
 from vmspod.keys import schema
 from vmspod.keys.columns import KINETIC_ENERGY

@@ -19,7 +19,7 @@ from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about, suggestion
 from vmspod.base.progress import showing_progress
 from vmspod.base.threads import one_blas_thread
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.keys.clock import MAX_STEPS, ending_at
 from vmspod.rom.mean_term import FULL, with_mean_term
 from vmspod.rom.models import faults

@@ -11,9 +11,9 @@ import numpy as np
 from vmspod.api.arguments import real_array, sections
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
-from vmspod.formulas.data.signal import Signal
 from vmspod.formulas.expression import Expression, symbol
 from vmspod.formulas.parser import parse
+from vmspod.formulas.signal import Signal
 from vmspod.io.data.signals import SignalFile, read_signal
 from vmspod.keys.formulas import formulas_of
 from vmspod.keys.schema import Problem

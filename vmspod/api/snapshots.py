@@ -22,8 +22,8 @@ from vmspod.api.rows import Rows
 from vmspod.base.arrays import Array, Indices, apply, block_rows, slices
 from vmspod.base.progress import tracked
 from vmspod.dns.equations.base import Discretization
-from vmspod.dns.equations.health import Health, examine
-from vmspod.dns.systems.outputs import Output
+from vmspod.dns.health import Health, examine
+from vmspod.dns.outputs import Output
 from vmspod.fem.space import Space
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from vmspod.api.arguments import Values
 from vmspod.base.arrays import Array, Indices
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.reduced import Offset
+from vmspod.dns.clock import Clock
+from vmspod.dns.reduced import Offset
 from vmspod.rom.projection import Projection
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from vmspod.api.arguments import described
 from vmspod.api.history import History, by_probe
 from vmspod.base.arrays import Array, Sparse, apply
 from vmspod.base.threads import one_blas_thread
-from vmspod.dns.systems.reduced import Offset, ReducedEquations
+from vmspod.dns.reduced import Offset, ReducedEquations
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import Solution
 

@@ -2,15 +2,25 @@
 
 scikit-fem's assembly of it takes twenty times as long, since it evaluates the form for each pair of
 shape functions and sorts the entries anew. Here one matrix product gives all cells' matrices.
+
+Velocities on linear elements, whose integrals have closed forms.
+
+Another solver's mesh can have millions of cells. So these take a few thousand at a time, and keep
+no array for each quadrature point.
 """
+
+from collections.abc import Iterator
+from math import factorial
 
 import numpy as np
 import scipy.sparse as sp
 from skfem.quadrature import get_quadrature
 
-from vmspod.base.arrays import Array, Sparse
+from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.fem.patches import CellPatch
 from vmspod.fem.space import Space
+
+_CELLS_AT_ONCE = 8192
 
 
 def advection_by_cell(patch: CellPatch, beta: Array, gamma: Array) -> Array:
@@ -55,3 +65,58 @@ class Advection:
         values = np.tile(np.bincount(self._entry_of, by_cell.ravel()), self._space.components)
         pattern = self._pattern
         return sp.csr_matrix((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+
+def _cells(space: Space) -> Iterator[tuple[Indices, Array, Array]]:
+    """Corners (corners, cells), volumes (cells) and hats' gradients (corners, dimension, cells)."""
+    for mapping in space.mappings(_CELLS_AT_ONCE):
+        inverse = mapping.invA
+        gradients = np.concatenate([-inverse.sum(axis=0, keepdims=True), inverse])
+        volumes = np.abs(mapping.detA) / factorial(space.dimension)
+        yield space.mesh.t[:, mapping.tind].astype(np.intp), volumes, gradients
+
+
+def divergence_moments(space: Space, u: Array) -> tuple[Array, Array, float]:
+    """(div u, q) and the integral of q for each vertex's hat function q, and ‖∇u‖²."""
+    components = u.reshape(space.components, -1)
+    moments, integrals = np.zeros((2, space.node_count))
+    square = 0.0
+    for corners, volumes, gradients in _cells(space):
+        slopes = np.einsum("ikc,kjc->ijc", components.take(corners, axis=1), gradients)
+        square += np.sum(slopes**2, axis=(0, 1)) @ volumes
+        shares = np.tile(volumes / len(corners), len(corners))
+        np.add.at(moments, corners.ravel(), shares * np.tile(np.trace(slopes), len(corners)))
+        np.add.at(integrals, corners.ravel(), shares)
+    return moments, integrals, square
+
+
+class LinearConvection:
+    """Gives the matrix of (w·∇u + u div w / 2, v) for any w, on the pattern of the mass matrix."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        count = space.node_count
+        mass = space.mass
+        mass.sort_indices()
+        self._entries = int(mass.indptr[count])
+        rows = np.repeat(np.arange(count), np.diff(mass.indptr[: count + 1]))
+        pairs = rows * count + mass.indices[: self._entries]
+        # The entry to which each entry of a cell's matrix adds
+        self._entry_of = [
+            np.searchsorted(pairs, corners[:, None] * count + corners).astype(np.int32).ravel()
+            for corners, _, _ in _cells(space)
+        ]
+
+    def __call__(self, w: Array) -> Sparse:
+        space = self._space
+        size = space.dimension + 1
+        unit_mass = (1 + np.eye(size)) / (size * (size + 1))  # of a cell of volume 1
+        values = np.zeros(self._entries)
+        for (corners, volumes, slopes), entries in zip(_cells(space), self._entry_of, strict=True):
+            at_corners = w.reshape(space.components, -1).take(corners, axis=1)
+            along = np.einsum("dkc,jdc->kjc", at_corners, slopes * volumes)  # w_k·∇φ_j
+            local = np.tensordot(unit_mass, along, 1) + unit_mass[:, :, None] * np.trace(along) / 2
+            np.add.at(values, entries, local.ravel())
+        mass = space.mass
+        values = np.tile(values, space.components)
+        return sp.csr_matrix((values, mass.indices, mass.indptr), shape=mass.shape)

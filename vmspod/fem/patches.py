@@ -12,8 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices, Sparse
-from vmspod.fem.quadrature import Rule, dense_rule
-from vmspod.fem.space import Space
+from vmspod.fem.space import Rule, Space, dense_rule
 from vmspod.formulas.field import Field, Samples
 
 _POINTS_PER_PATCH = 20_000

@@ -5,7 +5,7 @@ import numpy as np
 from vmspod.base.arrays import Array, Sparse
 from vmspod.base.errors import VmspodError
 from vmspod.fem.space import Space
-from vmspod.formulas.data.locator import Locator
+from vmspod.formulas.locator import Locator
 
 
 def probe_matrix(space: Space, points: Array) -> Sparse:

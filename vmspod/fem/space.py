@@ -1,7 +1,15 @@
-"""Continuous Lagrange elements of degree 1 or 2, for scalars or vectors."""
+"""Continuous Lagrange elements of degree 1 or 2, for scalars or vectors.
+
+Quadrature rules with many points, for data that are far narrower than a cell.
+
+A Gauss rule, even on subdivided cells, has its points in rows, and a thin front passes between
+them. The points of a Kronecker sequence fill a cell evenly as seen from any direction.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import product
+from math import factorial, prod
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +19,6 @@ from skfem.quadrature import get_quadrature
 
 from vmspod.base.arrays import Array, Indices, Sparse, slices
 from vmspod.fem.mesh import Domain
-from vmspod.fem.quadrature import Rule, dense_rule
 from vmspod.formulas.field import Field
 
 _ELEMENTS = {
@@ -24,6 +31,10 @@ _ELEMENTS = {
 }
 _POINTS_PER_BASIS = 60_000
 _KEPT_BASES = 2  # a mesh that fits in this many bases keeps them, since forms are assembled often
+
+Rule = tuple[Array, Array]  # points (dimension, count) of the reference simplex, and their weights
+
+_IRRATIONALS = np.sqrt([2.0, 3.0, 5.0])
 
 
 class Space:
@@ -228,3 +239,17 @@ def add_up(matrices: Iterable[Sparse]) -> Sparse:
     rows = np.concatenate([piece.row for piece in pieces])
     columns = np.concatenate([piece.col for piece in pieces])
     return sp.csr_matrix((values, (rows, columns)), shape=pieces[0].shape)
+
+
+def dense_rule(dimension: int, count: int, degree: int) -> Rule:
+    """A rule with `count` nearly equal weights that is exact for polynomials up to `degree`."""
+    in_cube = np.outer(_IRRATIONALS[:dimension], np.arange(count) + 0.5) % 1
+    # The gaps between sorted uniform numbers are uniform on the simplex.
+    points = np.diff(np.sort(in_cube, axis=0), axis=0, prepend=0)
+
+    powers = [p for p in product(range(degree + 1), repeat=dimension) if sum(p) <= degree]
+    monomials = np.array([np.prod(points.T**p, axis=1) for p in powers])
+    integrals = np.array([prod(map(factorial, p)) / factorial(sum(p) + dimension) for p in powers])
+    equal = np.full(count, 1 / (factorial(dimension) * count))
+    least_change = np.linalg.lstsq(monomials, integrals - monomials @ equal)[0]
+    return points, equal + least_change

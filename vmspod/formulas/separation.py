@@ -1,10 +1,18 @@
-"""Writing a formula as Σ_k g_k(t) c_k(x), where it has that form."""
+"""Writing a formula as Σ_k g_k(t) c_k(x), where it has that form.
+
+Rewriting a formula as Σ_k c_k(x) g_k(x, t), with as few g_k as is easy to find.
+
+A derived forcing holds the same few functions of time again and again. Collected, they take a
+third of the operations at each time, since the c_k are computed only once.
+"""
 
 from vmspod.formulas.expression import ONE, ZERO, Expression
 
 _MOST_TERMS = 16
 
 Separated = dict[Expression, Expression]  # the c_k of each g_k
+
+Terms = dict[Expression, Expression]  # the coefficient c_k of each g_k
 
 
 def separated(expression: Expression) -> Separated | None:
@@ -52,3 +60,57 @@ def _is_multiple(node: Expression) -> bool:
     if node.operation == "divide":
         return not node.arguments[1].symbols
     return node.operation == "multiply" and not all(factor.symbols for factor in node.arguments)
+
+
+def regrouped(expression: Expression) -> Expression:
+    """An expression of equal value, in which terms with the same g_k are collected.
+
+    The arguments of functions and conditions are left as written, to keep their rounding.
+    """
+    terms: dict[Expression, Terms] = {}
+    for node in expression.nodes():
+        terms[node] = _terms(node, [terms[argument] for argument in node.arguments])
+    return _total(terms[expression])
+
+
+def _terms(node: Expression, of_arguments: list[Terms]) -> Terms:
+    """The terms of `node`, given those of its arguments."""
+    if node is ZERO:
+        return {}
+    if "t" not in node.symbols:
+        return {ONE: node}
+    if node.operation in ("add", "subtract"):
+        left, right = of_arguments
+        if _is_steady(left) or _is_steady(right):
+            return {node: ONE}  # such as 1 - tanh²: multiplied out, it could cancel
+        sign = 1 if node.operation == "add" else -1
+        return left | {g: left.get(g, ZERO) + sign * c for g, c in right.items()}
+    if node.operation == "multiply":
+        return _product(*of_arguments)
+    return {node: ONE}
+
+
+def _product(left: Terms, right: Terms) -> Terms:
+    """A steady factor goes into each c_k. Two sums that vary in time are not multiplied out."""
+    if _is_steady(left):
+        return {g: left[ONE] * c for g, c in right.items()}
+    if _is_steady(right):
+        return {g: right[ONE] * c for g, c in left.items()}
+    left_g, left_c = _as_one_term(left)
+    right_g, right_c = _as_one_term(right)
+    return {left_g * right_g: left_c * right_c}
+
+
+def _is_steady(terms: Terms) -> bool:
+    return list(terms) == [ONE]
+
+
+def _as_one_term(terms: Terms) -> tuple[Expression, Expression]:
+    """The g and c whose product is the sum of `terms`."""
+    if len(terms) == 1:
+        return next(iter(terms.items()))
+    return _total(terms), ONE
+
+
+def _total(terms: Terms) -> Expression:
+    return sum((c * g for g, c in terms.items()), ZERO)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from vmspod.base.errors import VmspodError
-from vmspod.dns.systems.clock import Clock
+from vmspod.dns.clock import Clock
 from vmspod.keys.values import as_formula
 
 MAX_STEPS = 10_000_000

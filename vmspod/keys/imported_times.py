@@ -6,7 +6,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
-from vmspod.dns.systems.clock import Clock
+from vmspod.dns.clock import Clock
 from vmspod.keys.clock import MAX_STEPS
 from vmspod.keys.schema import Dns
 

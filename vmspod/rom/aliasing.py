@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.dns.systems.clock import changes_between_snapshots
+from vmspod.dns.clock import changes_between_snapshots
 from vmspod.rom.marching import march
 from vmspod.rom.models.base import Model, Options, takes_own_steps
 from vmspod.rom.projection import Projection

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from vmspod.base.arrays import Array
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.outputs import Readings
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.clock import Clock
+from vmspod.dns.outputs import Readings
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.projection import Projection, Residual, Target
 
 _PARTS = {

@@ -18,8 +18,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmspod.base.arrays import Array, dot_rows
-from vmspod.dns.systems.clock import EULER, Clock
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.clock import EULER, Clock
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.marching import march, scan, step_matrices
 from vmspod.rom.projection import Projection, Residual
 from vmspod.rom.residual import residual_variables

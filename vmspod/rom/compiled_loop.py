@@ -4,8 +4,8 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.compiling import compiled
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.clock import Clock
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.marching import MOST_NEWTON_ITERATIONS, NEWTON_TOLERANCE, States
 
 # `_march` takes four stacks of matrices and then five matrices, all of them contiguous, and then

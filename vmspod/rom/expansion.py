@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from vmspod.base.arrays import Array, Sparse, dot_rows, sandwich
-from vmspod.dns.systems.reduced import Offset
+from vmspod.dns.reduced import Offset
 from vmspod.fem.errors import Errors
 from vmspod.rom.projection import Target
 from vmspod.rom.targets import Comparison, averaging, unless_rounding, variances

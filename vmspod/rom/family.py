@@ -10,7 +10,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array, largest
 from vmspod.base.errors import VmspodError
-from vmspod.dns.systems.outputs import Readings
+from vmspod.dns.outputs import Readings
 from vmspod.rom.arrays import arrays_of, numbers_of, projection_of
 from vmspod.rom.interpolant import Arrays, Axis, Interpolant
 from vmspod.rom.interpolation import NoInterpolant, Scales, interpolate

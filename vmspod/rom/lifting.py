@@ -10,9 +10,9 @@ from math import ceil
 import numpy as np
 
 from vmspod.base.arrays import block_rows, largest, slices
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.reduced import Offset
-from vmspod.dns.systems.system import System
+from vmspod.dns.clock import Clock
+from vmspod.dns.reduced import Offset
+from vmspod.dns.system import System
 from vmspod.rom.pod.compression import TOLERANCE, compress
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vmspod.base.arrays import Array, largest
-from vmspod.dns.systems.clock import Clock, Weights
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.clock import Clock, Weights
+from vmspod.dns.reduced import ReducedEquations
 
 # Of the last change in an implicit step, relative to a. Newton's method leaves about its square.
 NEWTON_TOLERANCE = 1e-7

@@ -11,7 +11,7 @@ the snapshots less the lifting of their Dirichlet data, and the lifting enters i
 from dataclasses import replace
 
 from vmspod.base.arrays import Array
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.projection import Projection
 
 FULL = "full"

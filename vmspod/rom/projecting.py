@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from vmspod.base.arrays import Array
-from vmspod.dns.systems.reduced import ReducedEquations, ReducedSpace
-from vmspod.dns.systems.system import System
+from vmspod.dns.reduced import ReducedEquations, ReducedSpace
+from vmspod.dns.system import System
 from vmspod.fem.space import Space
 from vmspod.rom.pod.decomposition import tails
 from vmspod.rom.projection import Projection, Residual, Target

@@ -15,10 +15,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Sparse, apply, block_rows, dot_rows, slices
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.loads import Load, Panel
-from vmspod.dns.systems.reduced import ReducedSpace
-from vmspod.dns.systems.system import CoerciveOperator, System
+from vmspod.dns.clock import Clock
+from vmspod.dns.loads import Load, Panel
+from vmspod.dns.reduced import ReducedSpace
+from vmspod.dns.system import CoerciveOperator, System
 from vmspod.rom.projection import Residual
 
 # The expanded square cancels. Adding this share of its terms keeps it an upper bound.

@@ -14,8 +14,8 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
-from vmspod.dns.systems.clock import Clock
-from vmspod.formulas.data.signal import Signal
+from vmspod.dns.clock import Clock
+from vmspod.formulas.signal import Signal
 from vmspod.rom.arrays import arrays_of
 from vmspod.rom.family import scales_of
 from vmspod.rom.projection import Projection

@@ -7,8 +7,8 @@ from time import perf_counter
 import numpy as np
 
 from vmspod.base.arrays import Array, largest
-from vmspod.dns.systems.outputs import Readings
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.outputs import Readings
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.bound import error_bounds
 from vmspod.rom.marching import States, compiled_loop, march
 from vmspod.rom.mean_term import FULL, with_mean_term

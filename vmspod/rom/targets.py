@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from vmspod.base.arrays import Array, Sparse, add_product, apply, block_rows, dot_rows, slices
-from vmspod.dns.systems.data import Components
-from vmspod.dns.systems.reduced import Offset
+from vmspod.dns.data import Components
+from vmspod.dns.reduced import Offset
 from vmspod.fem.errors import ErrorQuadrature, Errors, H1ErrorQuadrature
 from vmspod.fem.space import Space
 from vmspod.rom.projection import Target

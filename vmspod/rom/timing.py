@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from vmspod.base.arrays import Array, largest
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.reduced import AT_EACH_STEP
+from vmspod.dns.clock import Clock
+from vmspod.dns.reduced import AT_EACH_STEP
 from vmspod.rom.arrays import arrays_of, numbers_of, projection_of
 from vmspod.rom.projection import Projection
 

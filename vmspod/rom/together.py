@@ -10,8 +10,8 @@ from contextlib import suppress
 import numpy as np
 
 from vmspod.base.arrays import Array
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.reduced import AT_EACH_STEP, ReducedEquations
+from vmspod.dns.clock import Clock
+from vmspod.dns.reduced import AT_EACH_STEP, ReducedEquations
 from vmspod.rom.models.base import Model, Options, takes_own_steps
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import equations_of, stepped

@@ -11,12 +11,12 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, apply, sandwich
 from vmspod.base.errors import VmspodError
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.reduced import Offset
+from vmspod.dns.clock import Clock
+from vmspod.dns.reduced import Offset
 from vmspod.rom.projection import Projection
 
 if TYPE_CHECKING:
-    from vmspod.dns.systems.system import System
+    from vmspod.dns.system import System
     from vmspod.fem.space import Space
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from vmspod.base.arrays import Array, largest
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.arrays import arrays_of
 from vmspod.rom.interpolant import Axis
 from vmspod.rom.interpolation import Scales

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from vmspod.api.arguments import Values
 from vmspod.api.source import Description, Fields, Source
-from vmspod.dns.systems.clock import Clock
+from vmspod.dns.clock import Clock
 from vmspod.keys.grid import Case
 from vmspod.rom.family import Family
 from vmspod.rom.projection import Projection

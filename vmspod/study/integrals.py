@@ -7,11 +7,11 @@ from pathlib import Path
 from vmspod.api.discrete import DiscreteProblem
 from vmspod.base.arrays import Array
 from vmspod.base.store import Store
+from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
-from vmspod.dns.steps.fast.exact import ExactPanel, ProjectedErrors
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.loads import Load, Panel, PanelSource
-from vmspod.dns.systems.reduced import Offset
+from vmspod.dns.loads import Load, Panel, PanelSource
+from vmspod.dns.reduced import Offset
+from vmspod.dns.steps.exact import ExactPanel, ProjectedErrors
 from vmspod.fem.errors import Errors
 from vmspod.keys.grid import Case
 from vmspod.study.cache import Cache

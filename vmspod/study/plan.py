@@ -9,8 +9,8 @@ import numpy as np
 from vmspod.base.arrays import Array
 from vmspod.base.digests import NUMERICS
 from vmspod.base.errors import VmspodError
+from vmspod.dns.clock import Clock, count_until
 from vmspod.dns.equations import EQUATIONS
-from vmspod.dns.systems.clock import Clock, count_until
 from vmspod.io.files.by_value import placeholders
 from vmspod.keys.clock import stepping
 from vmspod.keys.columns import quantity_kinds

@@ -11,10 +11,10 @@ import numpy as np
 from vmspod.api.discrete import DiscreteProblem
 from vmspod.base.arrays import Array, largest
 from vmspod.base.store import Store
-from vmspod.dns.equations.transport.equation import Transport
+from vmspod.dns.clock import Clock
+from vmspod.dns.equations.transport import Transport
 from vmspod.dns.steps.dns import Dns
-from vmspod.dns.steps.fast.loads import contrast
-from vmspod.dns.systems.clock import Clock
+from vmspod.dns.steps.interpolated_loads import contrast
 from vmspod.fem.limits import LARGEST_LU
 from vmspod.fem.patches import FacetPatch, cell_patches
 from vmspod.formulas.field import Field, Samples

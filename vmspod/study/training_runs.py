@@ -11,7 +11,7 @@ from typing import Any
 from vmspod.base.digests import digest
 from vmspod.base.errors import VmspodError
 from vmspod.base.store import Store
-from vmspod.dns.systems.clock import Clock
+from vmspod.dns.clock import Clock
 from vmspod.keys.clock import ending_at
 from vmspod.keys.grid import Case
 from vmspod.study.jobs import DnsJob

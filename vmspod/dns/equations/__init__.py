@@ -3,7 +3,7 @@
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.burgers import Burgers
 from vmspod.dns.equations.navier_stokes import NavierStokes
-from vmspod.dns.equations.transport.equation import Transport
+from vmspod.dns.equations.transport import Transport
 
 EQUATIONS: dict[str, type[Equation]] = {
     "transport": Transport,

@@ -9,13 +9,13 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Indices, apply, largest
 from vmspod.base.errors import VmspodError
+from vmspod.dns.clock import Clock
+from vmspod.dns.data import Data
 from vmspod.dns.equations.formulas import Formulas
 from vmspod.dns.equations.periodic_data import periodicity_warnings
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.data import Data
-from vmspod.dns.systems.outputs import Output
-from vmspod.dns.systems.reduced import Offset
-from vmspod.dns.systems.system import System, WeakForm
+from vmspod.dns.outputs import Output
+from vmspod.dns.reduced import Offset
+from vmspod.dns.system import System, WeakForm
 from vmspod.fem.patches import CellPatch, FacetPatch, cell_patches
 from vmspod.fem.space import Space
 from vmspod.formulas.expression import Expression

@@ -9,12 +9,12 @@ from skfem.helpers import dot
 from vmspod.base.arrays import Array, Sparse, largest
 from vmspod.base.errors import VmspodError
 from vmspod.dns.equations.base import Discretization, Equation, Quantity
+from vmspod.dns.equations.coefficients import weighted_mass
 from vmspod.dns.equations.fluxes import diffusive_flux
-from vmspod.dns.equations.transport.coefficients import weighted_mass
-from vmspod.dns.systems.loads import Load
-from vmspod.dns.systems.outputs import Output
-from vmspod.dns.systems.system import WeakForm
-from vmspod.dns.systems.terms import LinearTerm, LoadTerm, QuadraticTerm
+from vmspod.dns.loads import Load
+from vmspod.dns.outputs import Output
+from vmspod.dns.system import WeakForm
+from vmspod.dns.terms import LinearTerm, LoadTerm, QuadraticTerm
 from vmspod.fem.advection import Advection
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import Expression, number

@@ -10,8 +10,7 @@ from skfem.helpers import dot, grad
 
 from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.dns.equations.base import Discretization, Equation
-from vmspod.dns.systems.outputs import Output
-from vmspod.dns.systems.reactions import reaction
+from vmspod.dns.outputs import Output, reaction
 from vmspod.fem.patches import FacetPatch
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Field, Samples

@@ -8,16 +8,15 @@ import numpy as np
 
 from vmspod.base.arrays import Indices
 from vmspod.base.errors import VmspodError, about, suggestion
-from vmspod.dns.systems.data import Components, Condition, Data
+from vmspod.dns.data import Components, Condition, Data
 from vmspod.fem.mesh import Domain
-from vmspod.fem.periodic import Pairs
 from vmspod.fem.space import Space
-from vmspod.fem.walls import Wall, flat_walls
+from vmspod.fem.ties import Pairs, Wall, flat_walls
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import ZERO, Expression, number, symbol
 from vmspod.formulas.field import COORDINATES, Field
 from vmspod.formulas.parser import parse
-from vmspod.formulas.regrouping import regrouped
+from vmspod.formulas.separation import regrouped
 from vmspod.keys import schema
 from vmspod.keys.formulas import formulas_of
 

@@ -14,24 +14,23 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, apply, largest, thinned
 from vmspod.base.errors import VmspodError
+from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Discretization, Equation, Quantity
 from vmspod.dns.equations.fluxes import ResidualShare
 from vmspod.dns.equations.incompressible import (
     FlowSolver,
     divergence_matrix,
     grad_div_matrix,
+    harmonic_flows,
     pressure_ties,
+    stabilized_stokes_flows,
 )
-from vmspod.dns.equations.liftings import harmonic_flows, stabilized_stokes_flows
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.loads import Load
-from vmspod.dns.systems.outputs import Output
-from vmspod.dns.systems.reactions import reaction
-from vmspod.dns.systems.system import BoundaryValueSolver, Corrector, WeakForm
-from vmspod.dns.systems.terms import LinearTerm, LoadTerm, QuadraticTerm
-from vmspod.fem.advection import Advection
+from vmspod.dns.loads import Load
+from vmspod.dns.outputs import Output, reaction
+from vmspod.dns.system import BoundaryValueSolver, Corrector, WeakForm
+from vmspod.dns.terms import LinearTerm, LoadTerm, QuadraticTerm
+from vmspod.fem.advection import Advection, LinearConvection, divergence_moments
 from vmspod.fem.limits import LARGEST_SADDLE_LU
-from vmspod.fem.linear_flows import LinearConvection, divergence_moments
 from vmspod.fem.patches import FacetPatch
 from vmspod.fem.probes import probe_matrix
 from vmspod.formulas.calculus import derivative

@@ -3,9 +3,9 @@
 import numpy as np
 
 from vmspod.base.arrays import largest, thinned
+from vmspod.dns.clock import Clock
 from vmspod.dns.equations.formulas import Formulas
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.system import System
+from vmspod.dns.system import System
 from vmspod.io.meshes.geometry import place
 
 _JUMP = 1e-3  # relative to the formula's largest value

@@ -10,14 +10,14 @@ import numpy as np
 from vmspod.base.arrays import Array, largest
 from vmspod.base.errors import VmspodError
 from vmspod.base.releases import last_two_states
-from vmspod.dns.steps.fast.loads import interpolated_panels
-from vmspod.dns.steps.fast.pace import SAVED_NAMES, Pace
-from vmspod.dns.steps.fast.recycling import recycled_steps
+from vmspod.dns.clock import Clock
+from vmspod.dns.loads import PanelSource, plain_panels
 from vmspod.dns.steps.history import RecentStates
+from vmspod.dns.steps.interpolated_loads import interpolated_panels
+from vmspod.dns.steps.pace import SAVED_NAMES, Pace
 from vmspod.dns.steps.plain import Scheme, plain_steps
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.loads import PanelSource, plain_panels
-from vmspod.dns.systems.system import System, WeakForm
+from vmspod.dns.steps.recycling import recycled_steps
+from vmspod.dns.system import System, WeakForm
 
 _WORTH_COMPILING = 2e7  # unknowns times steps
 
@@ -134,7 +134,7 @@ class Dns:
         if self._method != "plain" and scheme.form.changes:
             yield from recycled_steps(scheme, self._history)
         elif self._method == "fast" or (self._method == "auto" and large):
-            from vmspod.dns.steps.fast.strides import strided_steps  # Numba is slow to import
+            from vmspod.dns.steps.strides import strided_steps  # Numba is slow to import
 
             yield from strided_steps(scheme, self._history, self._pace)
         yield from plain_steps(scheme, self._history.in_natural_order())

@@ -3,8 +3,16 @@
     M (c_0 u^{n+1} + c_1 u^n + c_2 u^{n-1}) / dt + A(t, w) u^{n+1} = F^{n+1}.
 
 The convecting state w is extrapolated from the last states, or in an implicit step it is u^{n+1}.
+
+The loads of a DNS, computed just ahead of the steps that need them.
+
+Anderson's acceleration of an iteration x ← G(x).
+
+It mixes the last results G(x), with the weights that make the same mix of the changes G(x) - x
+smallest. So it needs no derivative of G, and often converges where the iteration alone does not.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,16 +20,79 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, largest
 from vmspod.base.errors import VmspodError
-from vmspod.dns.steps.anderson import Anderson
+from vmspod.dns.clock import Clock
+from vmspod.dns.loads import Panel, PanelSource
 from vmspod.dns.steps.history import RecentStates
-from vmspod.dns.steps.load_queue import LoadQueue
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.loads import PanelSource
-from vmspod.dns.systems.system import System, WeakForm, total
+from vmspod.dns.system import System, WeakForm, total
+
+_LOADS_AT_ONCE = 16
+
+_REMEMBERED_ITERATIONS = 10
 
 _TOLERANCE = 1e-11  # of an implicit step, relative to the largest value of u
 _ROUNDING = 1e-15
 _MOST_ITERATIONS = 200
+
+
+class LoadQueue:
+    """Hands out the loads of some panels, and forgets those before the steps asked for."""
+
+    def __init__(self, panels: Iterator[Panel]) -> None:
+        self._coming = panels
+        self._panels: deque[Panel] = deque()
+        self._loads: dict[tuple[int, int], Array] = {}  # by step and stride
+
+    def longest_stride(self, steps: range) -> int:
+        """The stride that samples each panel twice for each of its vectors; 1 on a plain panel."""
+        panels = self._covering(steps)
+        return max(1, min(len(panel.weights) // (2 * len(panel.vectors)) for panel in panels))
+
+    def at_end_of(self, steps: range, stride: int = 1) -> Array:
+        """F at the last of `steps`. Those that follow at this stride are computed with it."""
+        step = steps[-1]
+        panel = self._covering(steps)[-1]
+        if (step, stride) not in self._loads:
+            # The batches do not depend on where a run resumed, so neither does their rounding.
+            strides_before, phase = divmod(step - panel.steps.start, stride)
+            first = strides_before - strides_before % _LOADS_AT_ONCE
+            rows = range(phase, len(panel.weights), stride)[first : first + _LOADS_AT_ONCE]
+            keys = [(panel.steps.start + row, stride) for row in rows]
+            self._loads.clear()  # to free their memory before the next are made
+            self._loads = dict(zip(keys, panel.weights[rows] @ panel.vectors, strict=True))
+        return self._loads[step, stride]
+
+    def _covering(self, steps: range) -> list[Panel]:
+        """The panels that hold `steps`."""
+        panels = self._panels
+        while True:
+            while panels and panels[0].steps.stop <= steps.start:
+                panels.popleft()
+            if panels and panels[-1].steps.stop >= steps.stop:
+                return [panel for panel in panels if panel.steps.start < steps.stop]
+            panels.append(next(self._coming))
+
+
+class Anderson:
+    """The memory of one iteration."""
+
+    def __init__(self) -> None:
+        self._results: deque[Array] = deque(maxlen=_REMEMBERED_ITERATIONS)
+        self._changes: deque[Array] = deque(maxlen=_REMEMBERED_ITERATIONS)
+
+    def next_guess(self, result: Array, change: Array) -> Array:
+        """The next x, from G(x) and G(x) - x. `change` may leave out some of the unknowns."""
+        guess = result.copy()
+        if self._results:
+            differences = change - np.array(self._changes)
+            # The normal equations are quicker, and poor weights only cost a further iteration.
+            products = differences @ differences.T
+            lengths = np.sqrt(products.diagonal()) + np.finfo(float).tiny
+            cosines = products / lengths / lengths[:, None]
+            weights = np.linalg.lstsq(cosines, differences @ change / lengths)[0] / lengths
+            guess -= weights @ (result - np.array(self._results))
+        self._results.append(result.copy())
+        self._changes.append(change)
+        return guess
 
 
 @dataclass(frozen=True)

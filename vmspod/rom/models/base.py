@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vmspod.base.arrays import Array
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingData
 

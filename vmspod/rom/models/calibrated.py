@@ -8,7 +8,7 @@ Bruneau, Zannetti and Iollo (J. Fluid Mech. 503, 2004).
 import numpy as np
 
 from vmspod.base.arrays import Array
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.learned import Learned, at_steps, operators, steps_ending_at
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingRun

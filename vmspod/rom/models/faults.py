@@ -15,7 +15,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.base import (
     Key,
     Model,

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from vmspod.base.arrays import Array
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.base import Key, Model, zero_and_decades
 from vmspod.rom.projection import Projection
 

@@ -11,7 +11,7 @@ It is a linear form of the data-driven VMS of Mou, Koc, San, Rebholz and Iliescu
 import numpy as np
 
 from vmspod.base.arrays import Array, dot_rows
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.base import Key, Model, zero_and_decades
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingData

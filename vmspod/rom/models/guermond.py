@@ -7,7 +7,7 @@ orthogonal in the H¹ seminorm, the two are the same.
 
 import numpy as np
 
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.base import Model
 from vmspod.rom.models.vms import ALPHA, LARGE_MODES
 from vmspod.rom.projection import Projection

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.base import Model
 from vmspod.rom.models.filter import DELTA, differential_filter
 from vmspod.rom.projection import Projection

@@ -7,7 +7,7 @@ It follows Peherstorfer and Willcox (Comput. Methods Appl. Mech. Engrg. 306, 201
 import numpy as np
 
 from vmspod.base.arrays import Array
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.learned import Learned, at_steps, loads_of, operators, steps_ending_at
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingRun

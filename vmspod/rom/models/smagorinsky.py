@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vmspod.base.arrays import Array, thinned
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.cubature import sparse_rule
 from vmspod.rom.models.base import Model
 from vmspod.rom.models.filter import DELTA

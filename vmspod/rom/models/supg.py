@@ -1,6 +1,6 @@
 """The Petrov-Galerkin ROM: POD-G plus Σ_K τ_K (u_t - eps Δu + b·∇u + g u - f, b·∇v)_K."""
 
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.base import Model
 from vmspod.rom.projection import Projection
 

@@ -8,7 +8,7 @@ stiffness matrix K, the term is α (K_rr - K_rR K_RR⁻¹ K_Rr) a. It is the mod
 import numpy as np
 
 from vmspod.base.arrays import Array
-from vmspod.dns.systems.reduced import ReducedEquations
+from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.estimates import alpha_star, error_terms
 from vmspod.rom.models.base import Key, Model, zero_and_decades
 from vmspod.rom.projection import Projection

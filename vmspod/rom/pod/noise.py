@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from vmspod.base.arrays import Array, largest, thinned
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.system import System
+from vmspod.dns.clock import Clock
+from vmspod.dns.system import System
 
 _LIFTING_ERROR = 1e-6  # `System.extend` adds this share of the mass matrix to the Laplacian
 _ROUNDING = 1e-13

@@ -7,10 +7,10 @@ from dataclasses import replace
 from vmspod.api.discrete import DiscreteProblem
 from vmspod.base.arrays import Array
 from vmspod.base.files import remove
-from vmspod.dns.steps.fast.exact import exact_panels
-from vmspod.dns.steps.fast.loads import interpolated_panels
-from vmspod.dns.systems.data import Condition
-from vmspod.dns.systems.loads import Load
+from vmspod.dns.data import Condition
+from vmspod.dns.loads import Load
+from vmspod.dns.steps.exact import exact_panels
+from vmspod.dns.steps.interpolated_loads import interpolated_panels
 from vmspod.fem.space import Space
 from vmspod.rom.lifting import lifting
 from vmspod.study.jobs import IntegralsJob

@@ -9,7 +9,14 @@ The steps in between are read from p. With s = 1 this is the plain step. The pol
 predicts u^n so well that one sweep mostly solves for it, and the error of that prediction measures
 the stride's. The stride s is as long as keeps the errors of all strides, added up, within
 TOLERANCE.
+
+Sweeps u ← u + (LU)⁻¹(b - S u), with incomplete factors LU of S.
+
+With a small dt, S is close to the mass matrix and the factors are nearly exact. Each sweep shrinks
+the error by a factor ρ that is measured beforehand, so a change c leaves about ρ/(1 - ρ) ‖c‖.
 """
+
+from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
@@ -18,17 +25,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmspod.base.arrays import Array, largest
-from vmspod.dns.steps.fast.pace import Pace
-from vmspod.dns.steps.fast.separated_loads import rough_steps
-from vmspod.dns.steps.fast.sweeps import Sweeps
+from vmspod.base.arrays import Array, Sparse, largest
+from vmspod.dns.clock import Weights
+from vmspod.dns.loads import Panel
 from vmspod.dns.steps.history import DEGREE, RecentStates, lagrange
-from vmspod.dns.steps.load_queue import LoadQueue
-from vmspod.dns.steps.plain import Scheme
-from vmspod.dns.systems.clock import Weights
-from vmspod.dns.systems.loads import Panel
-from vmspod.fem.products import Chunks
-from vmspod.fem.solvers import banded_order
+from vmspod.dns.steps.interpolated_loads import rough_steps
+from vmspod.dns.steps.pace import Pace
+from vmspod.dns.steps.plain import LoadQueue, Scheme
+from vmspod.fem.kernels import Chunks, RoughFactors
+from vmspod.fem.solvers import banded_order, incomplete_lu
 
 TOLERANCE = 1e-8  # relative to the largest value of u
 _SWEEPS_SHARE = 0.15  # of the tolerance; the rest is the polynomials'
@@ -37,6 +42,11 @@ _ROUNDING = 1e-15
 _MAX_SWEEPS = 40
 
 logger = logging.getLogger(__name__)
+
+# In 2D, factors that make one sweep enough are still sparse. In 3D, more sweeps are cheaper.
+_DROPS = {1: [1.5e-3], 2: [1.5e-3], 3: [2e-2, 5e-3]}
+_FILL = 4
+_WORST_CONTRACTION = 0.3
 
 
 def strided_steps(scheme: Scheme, history: RecentStates, pace: Pace) -> Iterator[RecentStates]:
@@ -164,3 +174,56 @@ class _Equation:
                 return first
             change = self._sweeps(u, right_side)
         return None
+
+
+class Sweeps:
+    """Sweeps for a matrix S (free, unknowns) whose last columns belong to the fixed unknowns.
+
+    `factors` are incomplete ones of its square part, which `build` finds.
+    """
+
+    def __init__(self, matrix: Sparse, factors: RoughFactors) -> None:
+        self._factors = factors
+        self._matrix = Chunks(matrix)
+        self.contraction = self._measure(*matrix.shape)
+
+    @classmethod
+    def build(cls, matrix: Sparse, dimension: int) -> Sweeps | None:
+        """The sweeps for a matrix, or None if they would converge too slowly to pay."""
+        for drop in _DROPS[dimension]:
+            factors = _factors(matrix[:, : matrix.shape[0]], drop)
+            if factors is None:
+                continue
+            sweeps = cls(matrix, factors)
+            if sweeps.contraction < _WORST_CONTRACTION:
+                return sweeps
+        return None
+
+    def __call__(self, u: Array, right_side: Array) -> float:
+        """Improve u by one sweep, and return its largest change."""
+        change = right_side.copy()
+        self._matrix.subtract(u, change)
+        self._factors.solve_in_place(change)
+        u[: len(change)] += change
+        return largest(change)
+
+    def _measure(self, free: int, size: int) -> float:
+        """The most that a sweep leaves of the error, along a power iteration."""
+        ratios = []
+        error = np.zeros(size)
+        error[:free] = np.random.default_rng(0).standard_normal(free)
+        with np.errstate(all="ignore"):
+            for _ in range(8):
+                error /= np.linalg.norm(error) or 1.0
+                self(error, np.zeros(free))
+                ratios.append(np.linalg.norm(error))
+        return float(np.max(ratios))
+
+
+def _factors(matrix: Sparse, drop: float) -> RoughFactors | None:
+    """Incomplete factors, or None if they break down or need pivoting."""
+    found = incomplete_lu(matrix, drop, _FILL)
+    unmoved = np.arange(matrix.shape[0])
+    if found is None or (np.array([found.perm_r, found.perm_c]) != unmoved).any():
+        return None
+    return RoughFactors(found)

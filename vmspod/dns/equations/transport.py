@@ -1,4 +1,7 @@
-"""The transport equation u_t - ∇·(eps κ ∇u) + b·∇u + g u = f: its keys, forms and fluxes."""
+"""The transport equation u_t - ∇·(eps κ ∇u) + b·∇u + g u = f: its keys, forms and fluxes.
+
+The fluxes that only the transport equation has: the convective one, and a region's.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,24 +13,24 @@ from skfem import DiscreteField
 from skfem.assembly.form.form import FormExtraParams
 from skfem.helpers import dot, grad
 
-from vmspod.base.arrays import Array, Sparse
+from vmspod.base.arrays import Array, Indices, Sparse
+from vmspod.dns.checks import check_coefficients
+from vmspod.dns.clock import Clock
+from vmspod.dns.data import Condition, Data
 from vmspod.dns.equations.base import Discretization, Equation, Quantity
+from vmspod.dns.equations.coefficients import Coefficients, Robin
+from vmspod.dns.equations.coercivity import coercivity, divergence, lowest_net_reaction
 from vmspod.dns.equations.fluxes import diffusive_flux
-from vmspod.dns.equations.transport.checks import check_coefficients
-from vmspod.dns.equations.transport.coefficients import Coefficients, Robin
-from vmspod.dns.equations.transport.coercivity import coercivity, lowest_net_reaction
-from vmspod.dns.equations.transport.fluxes import carried_flux, flux_from_region
-from vmspod.dns.equations.transport.supg import Supg
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.data import Condition, Data
-from vmspod.dns.systems.loads import Load
-from vmspod.dns.systems.outputs import Output
-from vmspod.dns.systems.system import CoerciveOperator, WeakForm
-from vmspod.dns.systems.terms import LinearTerm, LoadTerm, ScaledTerm, Term, UnsteadyTerm
+from vmspod.dns.equations.supg import Supg
+from vmspod.dns.loads import Load
+from vmspod.dns.outputs import Output, reaction
+from vmspod.dns.system import CoerciveOperator, WeakForm
+from vmspod.dns.terms import LinearTerm, LoadTerm, ScaledTerm, Term, UnsteadyTerm
+from vmspod.fem.patches import FacetPatch, cell_patches
 from vmspod.fem.space import Space
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import ONE, Expression
-from vmspod.formulas.field import Field
+from vmspod.formulas.field import Field, Samples
 
 
 @skfem.BilinearForm
@@ -209,3 +212,55 @@ class Transport(Equation):
 def _in_time(g: Expression, times: Array) -> Array:
     """The values of a formula in t alone."""
     return Field(g, "problem (a coefficient's factor in time)").in_time(times)
+
+
+def carried_flux(
+    system: Equation, coefficients: Coefficients, facets: Indices, clock: Clock
+) -> Output:
+    """∫ (b·n + H) u over `facets`: the convective flux, and the part H u of a Robin flux."""
+    times = clock.snapshot_times
+    patch = FacetPatch(system.space, facets)
+    walls = []
+    for wall in coefficients.robin:
+        shared = np.intersect1d(facets, wall.facets)
+        if len(shared):
+            walls.append((FacetPatch(system.space, shared), wall.coefficient))
+
+    def weights(n: int) -> Array:
+        outflow = dot(coefficients.velocity(patch.points, times[n]), patch.normals)
+        robin = (system.tested(wall, H.at(wall.points, times[n])) for wall, H in walls)
+        return sum(robin, system.tested(patch, outflow))
+
+    return Output(np.zeros(len(times)), weights(0) if coefficients.steady else weights)
+
+
+def flux_from_region(
+    system: Equation, coefficients: Coefficients, region: Quantity, run: Discretization
+) -> Output:
+    """The flux out of a region, which by conservation is ∫ f - u_t - (g - div b) u over it."""
+    times = run.clock.snapshot_times
+    patches = system.patches(region)
+    div_b = divergence(coefficients)
+    growth = Field(div_b.expression - coefficients.reaction.expression, div_b.label)
+
+    def weights(n: int) -> Array:
+        by_patch = (system.tested(patch, growth.at(patch.points, times[n])) for patch in patches)
+        return sum(by_patch, np.zeros(system.space.size))
+
+    produced = Output(_sources(system, region, times), weights(0) if growth.steady else weights)
+    # With a test function of zero, a reaction is its term in u_t alone: here, -∫ u_t.
+    no_test = np.zeros(system.space.size)
+    rate_weights = -system.integrals(region)
+    released = reaction(system, run.form, run.clock, run.lifting, no_test, rate_weights)
+    return released + produced
+
+
+def _sources(system: Equation, region: Quantity, times: Array) -> Array:
+    """∫ f over the region at each time, by the quadrature of the loads."""
+    (forcing,) = system.data.forcing
+    sources = np.zeros(len(times))
+    for patch in cell_patches(system.space, system.data.load_points, region.cells):
+        weights = patch.weights
+        samples = Samples(forcing, patch.points).each(times[:1] if forcing.steady else times)
+        sources += [weights @ values for values in samples]
+    return sources

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from vmspod.base.arrays import Array, Sparse
-from vmspod.dns.equations.transport.coefficients import Coefficients
+from vmspod.dns.equations.coefficients import Coefficients
 from vmspod.fem.patches import CellPatch, cell_patches
 from vmspod.fem.space import Space, add_up
 from vmspod.formulas.calculus import derivative

@@ -11,8 +11,8 @@ import skfem
 from skfem.helpers import dot
 
 from vmspod.base.arrays import Array, Indices, Sparse, largest, slices
-from vmspod.dns.equations.transport.coefficients import Coefficients, weighted_mass
-from vmspod.dns.systems.system import System
+from vmspod.dns.equations.coefficients import Coefficients, weighted_mass
+from vmspod.dns.system import System
 from vmspod.fem.patches import cell_patches
 from vmspod.fem.space import Space
 from vmspod.formulas.calculus import derivative

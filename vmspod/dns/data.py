@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices
-from vmspod.fem.periodic import Pairs, Periodicity
-from vmspod.fem.walls import Wall, nodes_by_normals
+from vmspod.fem.ties import Pairs, Periodicity, Wall, nodes_by_normals
 from vmspod.formulas.field import Field, Samples
 
 Components = tuple[Field, ...]  # a field for each component of the solution

@@ -11,10 +11,10 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, apply, block_rows, dot_rows, slices
 from vmspod.base.chebyshev import interpolation_weights, lobatto_points, polynomials
-from vmspod.dns.steps.fast.loads import chebyshev_panels
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.data import Components, Data
-from vmspod.dns.systems.loads import Load, Panel
+from vmspod.dns.clock import Clock
+from vmspod.dns.data import Components, Data
+from vmspod.dns.loads import Load, Panel
+from vmspod.dns.steps.interpolated_loads import chebyshev_panels
 from vmspod.fem.errors import Errors
 from vmspod.fem.patches import SampledCells, cell_patches
 from vmspod.fem.solvers import definite_solver

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from vmspod.base.arrays import Array, Sparse
-from vmspod.dns.systems.loads import Load
-from vmspod.dns.systems.reduced import ReducedEquations, ReducedSpace
+from vmspod.dns.loads import Load
+from vmspod.dns.reduced import ReducedEquations, ReducedSpace
 
 
 class Term(ABC):

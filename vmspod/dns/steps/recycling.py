@@ -20,9 +20,8 @@ from functools import partial
 import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, largest
-from vmspod.dns.steps.anderson import Anderson
 from vmspod.dns.steps.history import RecentStates
-from vmspod.dns.steps.plain import Scheme, implicit_step
+from vmspod.dns.steps.plain import Anderson, Scheme, implicit_step
 
 TOLERANCE = 1e-10  # of each step, relative to the size of u
 _RESIDUAL_TOLERANCE = 10 * TOLERANCE  # its estimate leaves out all damping

@@ -10,8 +10,8 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, sandwich
 from vmspod.base.errors import VmspodError, suggestion
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.loads import PanelSource
+from vmspod.dns.clock import Clock
+from vmspod.dns.loads import PanelSource
 
 # The terms that can be added to, with the number of their axes of length r
 _ADDED = {"mass": 2, "operator": 2, "loads": 1, "more_mass": 2, "more_operator": 2, "tensor": 3}

@@ -13,14 +13,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices, Sparse, apply, slices
-from vmspod.dns.systems.data import Data, Dirichlet
-from vmspod.dns.systems.loads import Load
-from vmspod.dns.systems.reduced import ReducedEquations, ReducedSpace
-from vmspod.dns.systems.terms import LoadTerm, QuadraticTerm, Term
-from vmspod.dns.systems.ties import ties_of
-from vmspod.fem.periodic import periodicity
+from vmspod.dns.data import Data, Dirichlet
+from vmspod.dns.loads import Load
+from vmspod.dns.reduced import ReducedEquations, ReducedSpace
+from vmspod.dns.terms import LoadTerm, QuadraticTerm, Term
 from vmspod.fem.solvers import definite_solver, solver
 from vmspod.fem.space import Space
+from vmspod.fem.ties import periodicity, ties_of
 
 # From a right side on all unknowns and the Dirichlet values, the solution on all unknowns
 BoundaryValueSolver = Callable[[Array, Array], Array]

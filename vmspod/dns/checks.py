@@ -4,7 +4,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array, thinned
 from vmspod.base.errors import VmspodError
-from vmspod.dns.equations.transport.coefficients import Coefficients
+from vmspod.dns.equations.coefficients import Coefficients
 from vmspod.dns.equations.trials import trials
 from vmspod.fem.patches import FacetPatch, cell_patches
 from vmspod.fem.space import Space

@@ -14,13 +14,13 @@ import numpy as np
 
 from vmspod.base.arrays import Array, largest, thinned
 from vmspod.base.errors import VmspodError
+from vmspod.dns.clock import EULER, Clock, changes_between_snapshots
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.burgers import Burgers
 from vmspod.dns.steps.dns import Checkpoint, Dns
-from vmspod.dns.steps.fast.pace import Pace
 from vmspod.dns.steps.history import RecentStates
-from vmspod.dns.systems.clock import EULER, Clock, changes_between_snapshots
-from vmspod.dns.systems.system import BoundaryValueSolver
+from vmspod.dns.steps.pace import Pace
+from vmspod.dns.system import BoundaryValueSolver
 
 _BLOW_UP = 5  # times the largest |u| that the same data give without convection
 _SAWTOOTH = 0.02  # of the largest |u|, from one step to the next

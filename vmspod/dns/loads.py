@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices, slices
-from vmspod.dns.systems.clock import Clock
-from vmspod.dns.systems.data import Data
+from vmspod.dns.clock import Clock
+from vmspod.dns.data import Data
 from vmspod.fem.patches import CellPatch, FacetPatch, SampledCells, cell_patches
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Samples

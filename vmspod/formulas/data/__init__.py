@@ -1,1 +1,0 @@
-"""Data as leaves of formulas: fields on a mesh of their own, and signals in time."""

@@ -1,0 +1,260 @@
+"""A function of space that is a polynomial of degree 0, 1 or 2 on each simplex of a mesh.
+
+The boundary of a mesh, for points that lie just outside it.
+
+Two meshes of one curved domain are different polygons. A facet of length h, at whose ends the
+boundary turns by the angle θ, lies within about h θ / 8 of the curve. Twice that is its slack.
+
+Where the points of a problem's mesh lie in the mesh that some data are on.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.spatial import KDTree
+
+from vmspod.base.arrays import Array, Indices, slices
+from vmspod.base.errors import VmspodError, about
+from vmspod.formulas.expression import ZERO, Expression, Source, Values, leaf
+from vmspod.formulas.field import COORDINATES
+from vmspod.formulas.locator import Locator
+from vmspod.io.meshes.geometry import CELL_SHARE, ROUNDING, facets_of, place
+from vmspod.io.meshes.rows import row_keys
+
+_SHARPEST_BEND = 0.8  # radians, just above an octagon's; a sharper turn is a corner, not a curve
+_CANDIDATES = 12  # the facets that are tried for each point, by their midpoints
+
+_POINTS_AT_ONCE = 20_000
+_REMEMBERED_POINTS = 4_000_000
+_NEAR_A_FACET = 1e-3  # a barycentric coordinate below this may be a zero that was rounded
+_STEP_INSIDE = 1e-2  # the share of the way to a centroid by which a point leaves a facet
+
+_NO_WEIGHT = 1e-9  # a node whose shape function is smaller than this at a point is ignored there
+
+
+class Outline:
+    """The facets that belong to only one of the simplices `cells` on `vertices`."""
+
+    def __init__(self, vertices: Array, cells: Indices) -> None:
+        facets = np.sort(facets_of(cells).reshape(-1, vertices.shape[1]), axis=1)
+        _, first, counts = np.unique(row_keys(facets), return_index=True, return_counts=True)
+        unshared = first[counts == 1]
+        self.cells: Indices = unshared // cells.shape[1]  # the cell of each facet
+        self._facets = facets[unshared]
+        self._corners = vertices[self._facets]
+        self._tree = KDTree(self._corners.mean(axis=1))
+
+    def nearest(self, points: Array) -> tuple[Indices, Array]:
+        """The facet nearest to each of `points` (points, d), and the nearest point on it."""
+        count = min(_CANDIDATES, len(self._facets))
+        facets = self._tree.query(points, count)[1].reshape(-1, count)
+        feet = _nearest_on(self._corners[facets], points[:, None])
+        best = np.linalg.norm(feet - points[:, None], axis=-1).argmin(axis=1)
+        rows = np.arange(len(points))
+        return facets[rows, best], feet[rows, best]
+
+    @cached_property
+    def slack(self) -> Array:
+        """(facets,): how far from each facet the curve that it stands for may lie."""
+        count, dimension = self._facets.shape
+        if dimension == 1:
+            return np.zeros(count)
+        edges = self._corners[:, 1:] - self._corners[:, :1]
+        normals = np.linalg.svd(edges)[2][:, -1]
+        rows = np.repeat(np.arange(count), dimension)
+        incidence = sp.csr_matrix((np.ones(len(rows)), (rows, self._facets.ravel())))
+        one, neighbour = (incidence @ incidence.T).nonzero()
+        angles = np.arccos(np.minimum(np.abs(np.vecdot(normals[one], normals[neighbour])), 1))
+        bends = np.zeros(count)
+        np.maximum.at(bends, one, np.where(angles < _SHARPEST_BEND, angles, 0))
+        return np.linalg.norm(edges, axis=2).max(axis=1) * bends / 4
+
+
+def _nearest_on(simplices: Array, points: Array) -> Array:
+    """The point of each of `simplices` (..., corners, d) that is nearest to `points` (..., d).
+
+    It is the projection on the simplex's plane if that falls inside, and else lies on a side.
+    """
+    corner_count = simplices.shape[-2]
+    origin = simplices[..., 0, :]
+    if corner_count == 1:
+        return origin
+    edges = simplices[..., 1:, :] - origin[..., None, :]
+    weights = np.linalg.solve(edges @ edges.mT, edges @ (points - origin)[..., None])
+    projection = origin + (weights * edges).sum(axis=-2)
+    is_inside = (weights.min(axis=-2) >= 0) & (weights.sum(axis=-2) <= 1)
+
+    sides = combinations(range(corner_count), corner_count - 1)
+    feet = np.array([_nearest_on(simplices[..., list(side), :], points) for side in sides])
+    best = np.linalg.norm(feet - points, axis=-1, keepdims=True).argmin(axis=0, keepdims=True)
+    return np.where(is_inside, projection, np.take_along_axis(feet, best, axis=0)[0])
+
+
+@dataclass(frozen=True)
+class Location:
+    """Places in the data's mesh. A point's value is the mean of those at its places."""
+
+    points: Indices  # (places,): the number of the point that each belongs to
+    cells: Indices  # (places,)
+    barycentric: Array  # (places, d + 1)
+
+
+class Overlay:
+    """The mesh of some `data`, laid over the `domain` of the problem, which it must cover."""
+
+    def __init__(self, data: Locator, domain: Locator) -> None:
+        self.data = data
+        self.domain = domain
+        self._remembered: dict[tuple[bytes, bool], Location] = {}
+
+    def locate(self, points: Array, has_jumps: bool) -> Location:
+        """The places of `points` (points, d). The answers for the latest sets are remembered.
+
+        If the data have jumps, a point on one gets a place in each cell of the domain around it.
+        So the boundary sees only the values inside, and regions still add up to 1 where they meet.
+        """
+        key = (hashlib.sha1(points.tobytes(), usedforsecurity=False).digest(), has_jumps)
+        location = self._remembered.pop(key, None)
+        if location is None:
+            location = self._beside_facets(points) if has_jumps else self._located(points)
+            held = sum(len(other.cells) for other in self._remembered.values())
+            while held > _REMEMBERED_POINTS:
+                oldest = next(iter(self._remembered))
+                held -= len(self._remembered.pop(oldest).cells)
+        self._remembered[key] = location
+        return location
+
+    def _located(self, points: Array) -> Location:
+        """One place for each point: its own, or else the nearest on the data's boundary."""
+        cells = np.empty(len(points), int)
+        places = points.copy()
+        for some in slices(len(points), _POINTS_AT_ONCE):
+            cells[some] = self.data.find(points[some])
+            outside = some.start + np.flatnonzero(cells[some] < 0)
+            if len(outside):
+                cells[outside], places[outside] = self._across_the_gap(points[outside])
+        return Location(np.arange(len(points)), cells, self.data.barycentric(places, cells))
+
+    def _beside_facets(self, points: Array) -> Location:
+        """As `_located`, but a point on a facet moves a little into each domain cell around it."""
+        plain = self._located(points)
+        near = np.flatnonzero(plain.barycentric.min(axis=1) < _NEAR_A_FACET)
+        if not len(near):
+            return plain
+        rows, sides = self.domain.touching(points[near])
+        moved = near[rows]
+        steps = _STEP_INSIDE * (self.domain.centroids[sides] - points[moved])
+        beside = self._located(points[moved] + steps)
+        kept = np.delete(plain.points, moved)
+        return Location(
+            np.concatenate([kept, moved]),
+            np.concatenate([plain.cells[kept], beside.cells]),
+            np.concatenate([plain.barycentric[kept], beside.barycentric]),
+        )
+
+    def _across_the_gap(self, points: Array) -> tuple[Indices, Array]:
+        """The nearest cells and places, for points that only rounding or a curve puts outside."""
+        of_data, of_domain = self._outlines
+        facets, feet = of_data.nearest(points)
+        cells = of_data.cells[facets]
+        sizes = np.ptp(self.data.vertices[self.data.cells[cells]], axis=1).max(axis=1)
+        rounding = np.minimum(ROUNDING * np.abs(self.data.vertices).max(), CELL_SHARE * sizes)
+        slack = np.maximum(of_data.slack[facets], of_domain.slack[of_domain.nearest(points)[0]])
+        gaps = np.linalg.norm(feet - points, axis=1)
+        excess = gaps - rounding - slack
+        if excess.max() > 0:
+            worst = excess.argmax()
+            raise VmspodError(
+                f"it does not cover the point {place(points[[worst]])}, which lies "
+                f"{gaps[worst]:.3g} outside its cells. They span {_span(self.data)}, and the "
+                f"problem's mesh spans {_span(self.domain)}"
+            )
+        return cells, feet
+
+    @cached_property
+    def _outlines(self) -> tuple[Outline, Outline]:
+        return (
+            Outline(self.data.vertices, self.data.cells),
+            Outline(self.domain.vertices, self.domain.cells),
+        )
+
+
+def _span(mesh: Locator) -> str:
+    used = mesh.vertices[np.unique(mesh.cells)]
+    return " × ".join(f"[{axis.min():g}, {axis.max():g}]" for axis in used.T)
+
+
+class Piecewise(Source):
+    """A field on the data's mesh of `overlay`. `label` names it in messages.
+
+    `on_cells` has a row for each cell, whose length gives the degree. At degree 0 it is one value,
+    and at degree 1 the values at the vertices. At degree 2 these are followed by the values at the
+    middles of the edges (0, 1), (0, 2), ..., in the order of `itertools.combinations`.
+    """
+
+    def __init__(self, overlay: Overlay, on_cells: Array, label: str) -> None:
+        dimension = overlay.data.dimension
+        self.overlay = overlay
+        self.on_cells = on_cells
+        self.label = label
+        if on_cells.shape[1] == 1:
+            self.degree = 0
+        elif on_cells.shape[1] == dimension + 1:
+            self.degree = 1
+        else:
+            self.degree = 2
+        self._axes = COORDINATES[:dimension]
+        self.symbols = frozenset(self._axes)
+        self._edges = list(combinations(range(dimension + 1), 2))
+        self._derivatives: dict[str, Expression] = {}
+
+    def values(self, symbols: Mapping[str, Values]) -> Values:
+        points = np.column_stack([symbols[axis] for axis in self._axes])
+        with about(self.label):
+            location = self.overlay.locate(points, has_jumps=self.degree == 0)
+        shapes = self._shape_functions(location.barycentric)
+        # A NaN at the far side of a cell must not spoil the values on this side.
+        nodal = np.where(np.abs(shapes) > _NO_WEIGHT, self.on_cells[location.cells], 0.0)
+        sums = np.bincount(location.points, np.vecdot(shapes, nodal), len(points))
+        values = sums / np.bincount(location.points, minlength=len(points))
+        bad = np.flatnonzero(~np.isfinite(values))
+        if len(bad):
+            raise VmspodError(f"{self.label}: it is NaN or infinite at {place(points[bad[:1]])}")
+        return values
+
+    def derivative(self, name: str) -> Expression:
+        if self.degree == 0:
+            return ZERO
+        if name not in self._derivatives:
+            on_cells = self._slopes(self._axes.index(name))
+            self._derivatives[name] = leaf(Piecewise(self.overlay, on_cells, self.label))
+        return self._derivatives[name]
+
+    def _shape_functions(self, barycentric: Array) -> Array:
+        """(places, nodes of a cell): Lagrange's basis, from the barycentric coordinates λ."""
+        if self.degree == 0:
+            return np.ones((len(barycentric), 1))
+        if self.degree == 1:
+            return barycentric
+        of_edges = [4 * barycentric[:, i] * barycentric[:, j] for i, j in self._edges]
+        return np.column_stack([barycentric * (2 * barycentric - 1), *of_edges])
+
+    def _slopes(self, axis: int) -> Array:
+        """The derivative along an axis, as the `on_cells` of a field of one degree less."""
+        slopes = self.overlay.data.gradients[:, :, axis]  # of each λ
+        nodal = self.on_cells - self.on_cells[:, :1]
+        linear_part = np.vecdot(nodal[:, : slopes.shape[1]], slopes)[:, None]
+        if self.degree == 1:
+            return linear_part
+        # The field is its linear interpolant, plus 4 λ_i λ_j times the bulge of each edge.
+        at_vertices = np.repeat(linear_part, slopes.shape[1], axis=1)
+        for column, (i, j) in enumerate(self._edges, slopes.shape[1]):
+            bulge = nodal[:, column] - (nodal[:, i] + nodal[:, j]) / 2
+            at_vertices[:, i] += 4 * bulge * slopes[:, j]
+            at_vertices[:, j] += 4 * bulge * slopes[:, i]
+        return at_vertices
