@@ -62,3 +62,35 @@ def test_snapshots_on_a_line(tmp_path):
     cells = [("line3", [[0, 1, 3], [1, 2, 4]])]
     meshio.write_points_cells(tmp_path / "u.vtu", np.outer(x, [1, 0, 0]), cells, {"u": x**2})
     assert open_snapshots(tmp_path / "u.vtu", line).rows(0, 1).tolist() == [[0, 1, 4, 0.25, 2.25]]
+
+
+@pytest.mark.parametrize(
+    ("arrays", "field", "components"),
+    [
+        ({"p": 1, "U": 2}, None, 1),
+        ({"p": 1, "U": 2}, "U", 2),
+        ({"p": 1, "T": 1, "U": 2}, None, 2),
+    ],
+)
+@pytest.mark.parametrize("suffix", ["vtu", "xdmf", "npz", "mat"])
+def test_the_file_says_whether_its_field_is_a_vector(tmp_path, suffix, arrays, field, components):
+    path = tmp_path / f"u.{suffix}"
+    data = {name: VELOCITY[:, :, :count].squeeze() for name, count in arrays.items()}
+    if suffix in ("npz", "mat"):
+        np.savez(tmp_path / "u.npz", **data)
+        savemat(tmp_path / "u.mat", data)
+    else:
+        first = {name: values[0] for name, values in data.items()}
+        meshio.write_points_cells(path, POINTS, [("triangle", CELLS)], first)
+    snapshots = open_snapshots(path, SQUARE, field, components=None)
+    assert snapshots.components == components
+    np.testing.assert_array_equal(snapshots.rows(0, 1), ROWS[:1, : 4 * components])
+
+
+def test_a_pattern_takes_components_as_a_vector_and_a_tensor_is_refused(tmp_path):
+    arrays = {"u_x": VELOCITY[0, :, 0], "u_y": VELOCITY[0, :, 1], "stress": np.ones((4, 9))}
+    meshio.write_points_cells(tmp_path / "u.vtu", POINTS, [("triangle", CELLS)], arrays)
+    snapshots = open_snapshots(tmp_path / "u.vtu", SQUARE, "u*", components=None)
+    np.testing.assert_array_equal(snapshots.rows(0, snapshots.count), ROWS[:1])
+    with pytest.raises(VmspodError, match="must be scalars, or vectors of 2 components"):
+        open_snapshots(tmp_path / "u.vtu", SQUARE, "stress", components=None)

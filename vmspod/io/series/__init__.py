@@ -48,7 +48,7 @@ def open_snapshots(
     path: Path,
     unknowns: Unknowns,
     field: str | None = None,
-    components: int = 1,
+    components: int | None = 1,
     window: tuple[float | None, float | None] = (None, None),
 ) -> SnapshotFile:
     """The snapshots in `path`, placed on `unknowns`, with their layout and times checked.
@@ -57,6 +57,7 @@ def open_snapshots(
 
     `path` is a file, or a pattern for numbered files. `field` names the array where there are
     several. The snapshots of a vector field have as many `components` as the mesh has dimensions.
+    With None, the file decides, and `SnapshotFile.components` tells what it has.
     If they have times, `window` gives the first and the last to take.
     """
     unknowns = replace(unknowns, components=components)
@@ -64,6 +65,8 @@ def open_snapshots(
     for file in expanded(path):
         with reading(file):
             files.append(format_of(file).open(file, unknowns, field))
+        if unknowns.components is None:
+            unknowns = replace(unknowns, components=files[0].components)
     snapshots = files[0] if len(files) == 1 else concatenated(path, files)
     snapshots = snapshots.between(*window)
     return replace(snapshots, precision=apparent_precision(snapshots))

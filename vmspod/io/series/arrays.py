@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from vmspod.io.failures import reading
 from vmspod.io.files.matlab import read_mat
 from vmspod.io.files.numpy_files import StoredArray, is_real, open_npy, open_npz, require_real
 from vmspod.io.series.names import choose_field
-from vmspod.io.series.placement import Unknowns
+from vmspod.io.series.placement import Unknowns, scalar_or_vector
 from vmspod.io.series.precision import precision_of
 from vmspod.io.series.snapshots import SnapshotFile, checked_times, placed
 
@@ -37,15 +38,21 @@ def open_npy_series(path: Path, unknowns: Unknowns, field: str | None) -> Snapsh
 
 
 def open_npz_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
-    return archive_series(path, open_npz(path), TIME_NAMES, unknowns, field)
+    arrays = open_npz(path)
+    choose = partial(archive_series, path, arrays, TIME_NAMES, field=field)
+    return scalar_or_vector(unknowns, field, choose)[1]
 
 
 def open_mat_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
     arrays = read_mat(path)
-    if unknowns.components == 1:
-        # MATLAB's custom is a column for each snapshot, which decides where an array is square.
-        arrays = {name: array.T for name, array in arrays.items()}
-    return archive_series(path, arrays, MATLAB_TIME_NAMES, unknowns, field)
+    # MATLAB's custom is a column for each snapshot, which decides where an array is square.
+    transposed = {name: array.T for name, array in arrays.items()}
+
+    def choose(settled: Unknowns) -> SnapshotFile:
+        own = transposed if settled.components == 1 else arrays
+        return archive_series(path, own, MATLAB_TIME_NAMES, settled, field)
+
+    return scalar_or_vector(unknowns, field, choose)[1]
 
 
 def archive_series(
@@ -85,7 +92,7 @@ def layout_of(
     shape: tuple[int, ...], unknowns: Unknowns, times: np.ndarray | None
 ) -> Layout | None:
     """How the shape fits the mesh, if it does. Rows are preferred, unless the times disagree."""
-    if unknowns.components > 1:
+    if unknowns.components != 1:
         return vector_layout_of(shape, unknowns)
     if len(shape) > 2:
         shape = tuple(length for length in shape if length != 1)
@@ -117,9 +124,14 @@ def array_series(
 ) -> SnapshotFile:
     """The snapshots in one array. Messages name it as `called`."""
     require_real(array.dtype)
-    layout = layout_of(array.shape, unknowns, times)
-    if layout is None:
-        raise unknowns.wrong_size(f"{called} has shape {array.shape}")
+
+    def choose(settled: Unknowns) -> Layout:
+        layout = layout_of(array.shape, settled, times)
+        if layout is None:
+            raise settled.wrong_size(f"{called} has shape {array.shape}")
+        return layout
+
+    unknowns, layout = scalar_or_vector(unknowns, None, choose)
     if layout.count == 0:
         raise VmspodError("it holds no snapshots")
     columns = unknowns.orders[layout.length]
@@ -139,4 +151,5 @@ def array_series(
         times=None if times is None else checked_times(times, layout.count),
         precision=precision_of(array.dtype),
         read=read,
+        components=unknowns.components,
     )

@@ -42,6 +42,7 @@ def with_vectors(entries: list[Entry], components: int) -> list[Entry]:
         replace(
             next(iter(parts.values())),
             name=name,
+            components=len(parts),
             fits=True,
             parts=tuple(parts[axis].name for axis in sorted(parts)),
         )

@@ -22,8 +22,9 @@ class Entry:
     name: str
     step: int  # the number of the file's step that holds it
     time: float | None
-    fits: bool  # whether it has as many components as the snapshots need
+    components: int
     on_cells: bool = False
+    fits: bool = False  # whether it has as many components as the snapshots need
     parts: tuple[str, ...] = ()  # the arrays of its components, if it has no array of its own
 
 

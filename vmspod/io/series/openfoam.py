@@ -1,6 +1,6 @@
 """Snapshots in an OpenFOAM case."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from vmspod.io.openfoam.mesh import FoamMesh
 from vmspod.io.openfoam.syntax import class_of
 from vmspod.io.openfoam.vertices import VertexValues
 from vmspod.io.series.names import choose_field
-from vmspod.io.series.placement import Unknowns
+from vmspod.io.series.placement import Unknowns, scalar_or_vector
 from vmspod.io.series.precision import precision_of
 from vmspod.io.series.snapshots import SnapshotFile, placed
 from vmspod.io.series.steps import check_components
@@ -49,7 +49,7 @@ class _OnUnknowns:
 def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
     """A field at every time that has it. Of the other fields, at most the headers are read."""
     case = Case(path)
-    field = _chosen_field(case, unknowns, field)
+    unknowns, field = scalar_or_vector(unknowns, field, partial(_chosen_field, case, wanted=field))
     holders = list(case.holders(field).items())
 
     @lru_cache(maxsize=2)  # a reconstructed mesh and a decomposed one may take turns
@@ -76,6 +76,7 @@ def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> S
         (_NOTE,),
         may_have_been_misread=True,
         is_averaged=True,
+        components=unknowns.components,
     )
 
 

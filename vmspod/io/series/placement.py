@@ -5,8 +5,9 @@ the snapshot has values on all edges, then of the value on each edge.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -31,6 +32,8 @@ from vmspod.io.meshes.rows import positions_in
 ROUNDING = 1e-3
 USE_ITS_MESH = "If the snapshots are on a mesh of their own, give their file as problem.mesh.file"
 
+Choice = TypeVar("Choice")
+
 
 @dataclass
 class Unknowns:
@@ -41,7 +44,7 @@ class Unknowns:
     # (edges, 2), in the order of their unknowns. A function finds them only if they are needed.
     given_edges: Indices | Callable[[], Indices]
     file: MeshFile | None = None  # where the mesh came from, unless it is a box
-    components: int = 1  # the values at each place
+    components: int | None = 1  # the values at each place. None leaves that to the file
     # The grid that was matched last, with its columns. Most series keep one grid throughout.
     _last: tuple[RawMesh, Indices] | None = field(default=None, init=False, repr=False)
 
@@ -86,7 +89,7 @@ class Unknowns:
     def wrong_size(self, found: str) -> VmspodError:
         """The failure that sets what was `found` against the sizes that would fit the mesh."""
         needed = " or ".join(map(str, sorted(self.orders)))
-        if self.components > 1:
+        if self.components != 1:
             return VmspodError(
                 f"{found}, but a vector field on this mesh needs the shape (snapshots, {needed}, "
                 f"{self.components})"
@@ -116,6 +119,27 @@ class Unknowns:
         """(vertices + edges,): how far from each unknown a node can lie through rounding."""
         at_vertices = node_tolerances(self.vertices, [self.cells], ROUNDING)
         return np.concatenate([at_vertices, at_vertices[self.edges].min(axis=1)])
+
+
+def scalar_or_vector(
+    unknowns: Unknowns, field: str | None, choose: Callable[[Unknowns], Choice]
+) -> tuple[Unknowns, Choice]:
+    """Settle `unknowns.components`, and return the array that `choose` picks for that number.
+
+    Where the number is left to the file, a scalar goes before a vector. A pattern in `field` tries
+    the vector first, since it would also match a vector's components as if they were snapshots.
+    """
+    if unknowns.components is not None:
+        return unknowns, choose(unknowns)
+    dimension = unknowns.vertices.shape[1]
+    failures = {}
+    for components in (dimension, 1) if "*" in (field or "") else (1, dimension):
+        settled = replace(unknowns, components=components)
+        try:
+            return settled, choose(settled)
+        except VmspodError as error:
+            failures[components] = error
+    raise failures[1]
 
 
 def is_same_grid(one: RawMesh, other: RawMesh) -> bool:

@@ -31,6 +31,7 @@ class SnapshotFile:
     notes: tuple[str, ...] = ()  # a sentence for each conversion
     may_have_been_misread: bool = False  # by release 0.1.0
     is_averaged: bool = False  # whether the values were on cells and faces
+    components: int = 1  # 1 for a scalar field
     goes_on: bool = False  # whether `between` has left out later snapshots
 
     def rows(self, start: int, stop: int) -> NDArray[np.float64]:

@@ -15,8 +15,9 @@ from vmspod.io.meshes.blocks import RawMesh
 from vmspod.io.meshes.geometry import constant_axis
 from vmspod.io.meshes.ghosts import has_unmarked_ghost_nodes
 from vmspod.io.meshes.layers import thin_axis
-from vmspod.io.series.names import Entry
-from vmspod.io.series.placement import Unknowns
+from vmspod.io.series.components import with_vectors
+from vmspod.io.series.names import Entry, choose_series
+from vmspod.io.series.placement import Unknowns, scalar_or_vector
 from vmspod.io.series.precision import precision_of
 from vmspod.io.series.snapshots import SnapshotFile, checked_times, placed
 
@@ -35,6 +36,21 @@ def normal_axis(grid: RawMesh | None) -> int:
         return 2
     axis = thin_axis(grid.points) if grid.dimension == 3 else constant_axis(grid.points)
     return 2 if axis is None else axis
+
+
+def chosen_entries(
+    entries: list[Entry], unknowns: Unknowns, field: str | None
+) -> tuple[Unknowns, list[Entry]]:
+    """Choose the snapshots among a file's arrays, and settle the components of `unknowns`."""
+
+    def choose(settled: Unknowns) -> list[Entry]:
+        judged = [replace(entry, fits=settled.takes(entry.components)) for entry in entries]
+        chosen = choose_series(with_vectors(judged, settled.components), field)
+        if unknowns.components is None:
+            check_components(chosen[0].name, chosen[0].components, settled)
+        return chosen
+
+    return scalar_or_vector(unknowns, field, choose)
 
 
 def stepwise(
@@ -65,7 +81,16 @@ def stepwise(
     has_ghosts = first_grid is not None and has_unmarked_ghost_nodes(first_grid)
     is_averaged = entries[0].on_cells
     return SnapshotFile(
-        path, len(entries), degree, times, precision, read, notes, has_ghosts, is_averaged
+        path,
+        len(entries),
+        degree,
+        times,
+        precision,
+        read,
+        notes,
+        has_ghosts,
+        is_averaged,
+        unknowns.components,
     )
 
 
@@ -78,12 +103,16 @@ def with_components(read_entry: ReadEntry, entry: Entry) -> tuple[np.ndarray, Ra
 
 
 def check_components(name: str, components: int, unknowns: Unknowns) -> None:
-    if not unknowns.takes(components):
-        needed = "be scalar" if unknowns.components == 1 else f"have {unknowns.components}"
-        raise VmspodError(
-            f"'{name}' has {counted(components, 'component')} at each node; snapshots must "
-            f"{needed} for this equation"
-        )
+    if unknowns.takes(components):
+        return
+    dimension = unknowns.vertices.shape[1]
+    needed = "be scalar" if unknowns.components == 1 else f"have {unknowns.components}"
+    needed += " for this equation"
+    if components != 1 and not replace(unknowns, components=dimension).takes(components):
+        needed = f"be scalars, or vectors of {counted(dimension, 'component')}"
+    raise VmspodError(
+        f"'{name}' has {counted(components, 'component')} at each node; snapshots must {needed}"
+    )
 
 
 def columns_for(

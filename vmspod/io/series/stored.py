@@ -49,7 +49,7 @@ def open_stored_series(path: Path, unknowns: Unknowns, field: str | None) -> Sna
     """The store has one field, which was chosen when it was written."""
     store = Store(path.parent)
     components = store.attributes["components"]
-    if components != unknowns.components:
+    if unknowns.components not in (None, components):
         raise VmspodError(f"its field has {components} components, not {unknowns.components}")
     columns = _columns(store.read("places"), unknowns)
 
@@ -58,7 +58,8 @@ def open_stored_series(path: Path, unknowns: Unknowns, field: str | None) -> Sna
         return values.reshape(stop - start, components, -1)[..., columns].reshape(stop - start, -1)
 
     times = store.read("time").astype(np.float64) if "time" in store.names else None
-    return SnapshotFile(path.parent, times=times, read=read, **store.attributes["series"])
+    described = store.attributes["series"]
+    return SnapshotFile(path.parent, times=times, read=read, components=components, **described)
 
 
 def _columns(places: Array, unknowns: Unknowns) -> np.ndarray | slice:

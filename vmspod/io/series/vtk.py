@@ -11,11 +11,10 @@ from vmspod.io.files.paraview import SERIES_SUFFIXES, list_steps
 from vmspod.io.meshes.blocks import RawMesh
 from vmspod.io.meshes.formats.vtk import read_step
 from vmspod.io.series.cell_values import NodeMeans, cell_arrays
-from vmspod.io.series.components import with_vectors
-from vmspod.io.series.names import Entry, choose_series
+from vmspod.io.series.names import Entry
 from vmspod.io.series.placement import Unknowns
 from vmspod.io.series.snapshots import SnapshotFile
-from vmspod.io.series.steps import components_in, stepwise
+from vmspod.io.series.steps import chosen_entries, components_in, stepwise
 
 # The field data in which VTK, OpenFOAM and deal.II give the time of a file.
 TIME_STAMPS = ("TimeValue", "TIME")
@@ -40,21 +39,20 @@ class VtkSeries:
         """The mesh of a step, with its point and cell data."""
         return _read(self, step)[0]
 
-    def entries(self, step: int, unknowns: Unknowns) -> list[Entry]:
+    def entries(self, step: int) -> list[Entry]:
         """An entry for each array of a step. Of two with one name, that at the nodes counts."""
         grid = self.grid(step)
         shapes = cell_arrays(grid) | {name: array.shape for name, array in grid.point_data.items()}
-        entries = [
+        return [
             Entry(
                 name,
                 step,
                 self.times[step],
-                unknowns.takes(components_in(shape)),
+                components_in(shape),
                 on_cells=name not in grid.point_data,
             )
             for name, shape in shapes.items()
         ]
-        return with_vectors(entries, unknowns.components)
 
     def read_entry(self, entry: Entry) -> tuple[np.ndarray, RawMesh]:
         """The entry's values, with a row for each node, and the grid that they are on."""
@@ -86,7 +84,7 @@ def side_files(path: Path) -> list[Path]:
 def open_vtk_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
     """The array `field` of every step."""
     series = VtkSeries(path)
-    entries = choose_series(all_entries(series, unknowns), field)
+    unknowns, entries = chosen_entries(all_entries(series), unknowns, field)
     # A solver may have no initial value of a field, but a later gap would pass unseen.
     missing = set(range(1, len(series.times))) - {entry.step for entry in entries}
     if missing:
@@ -94,11 +92,11 @@ def open_vtk_series(path: Path, unknowns: Unknowns, field: str | None) -> Snapsh
     return stepwise(path, entries, series.read_entry, unknowns)
 
 
-def all_entries(series: VtkSeries, unknowns: Unknowns) -> list[Entry]:
+def all_entries(series: VtkSeries) -> list[Entry]:
     """The arrays of every step. If the first and the last agree, those between are not read."""
     count = len(series.times)
-    last = series.entries(count - 1, unknowns)
-    first = series.entries(0, unknowns)
+    last = series.entries(count - 1)
+    first = series.entries(0)
     has_first_arrays = {entry.name for entry in first} <= {entry.name for entry in last}
     if has_first_arrays and len(first) == len(last):
         return [
@@ -106,4 +104,4 @@ def all_entries(series: VtkSeries, unknowns: Unknowns) -> list[Entry]:
             for step, time in enumerate(series.times)
             for entry in first
         ]
-    return [entry for step in range(count) for entry in series.entries(step, unknowns)]
+    return [entry for step in range(count) for entry in series.entries(step)]

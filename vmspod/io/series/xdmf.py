@@ -13,11 +13,10 @@ from vmspod.io.meshes.blocks import RawMesh
 from vmspod.io.meshes.formats.xdmf import cell_data, read_grid
 from vmspod.io.meshes.pieces import merged
 from vmspod.io.series.cell_values import NodeMeans, cell_arrays
-from vmspod.io.series.components import with_vectors
-from vmspod.io.series.names import Entry, choose_series
+from vmspod.io.series.names import Entry
 from vmspod.io.series.placement import Unknowns
 from vmspod.io.series.snapshots import SnapshotFile
-from vmspod.io.series.steps import components_in, stepwise
+from vmspod.io.series.steps import chosen_entries, components_in, stepwise
 
 # A time, and the grids that are the pieces of the mesh at that time.
 Step = tuple[float | None, list[Element]]
@@ -33,7 +32,7 @@ def open_xdmf_series(path: Path, unknowns: Unknowns, field: str | None) -> Snaps
     file = XdmfFile(path)
     steps = [step for domain in file.root.findall("Domain") for step in steps_in(file, domain)]
     entries = [
-        Entry(name, number, time, unknowns.takes(components_of(file.items(array)[0])), on_cells)
+        Entry(name, number, time, components_of(file.items(array)[0]), on_cells)
         for number, (time, grids) in enumerate(steps)
         for on_cells, arrays in [
             (False, nodal_attributes(grids[0])),
@@ -41,7 +40,7 @@ def open_xdmf_series(path: Path, unknowns: Unknowns, field: str | None) -> Snaps
         ]
         for name, array in arrays.items()
     ]
-    entries = choose_series(with_vectors(entries, unknowns.components), field)
+    unknowns, entries = chosen_entries(entries, unknowns, field)
     node_means = NodeMeans()
 
     def read_entry(entry: Entry) -> tuple[np.ndarray, RawMesh | None]:
