@@ -18,7 +18,7 @@ from vmspod.base.arrays import Array, block_rows, largest, sandwich, slices
 from vmspod.dns.steps.dns import Dns
 from vmspod.rom.measures import errors_over_time
 from vmspod.rom.models import MODELS
-from vmspod.rom.pod.decomposition import decompose, inner_product
+from vmspod.rom.pod import decompose, inner_product
 from vmspod.rom.solve import Solution, solve
 from vmspod.study.cache import Cache, read_projection
 from vmspod.study.loading import load_study
@@ -135,8 +135,8 @@ class Benchmark:
                 model.start,
                 self._clock,
             )
-            assert model.exact is not None
-            return model.exact.distances(model.coordinates(states))
+            assert model.reference.exact is not None
+            return model.reference.exact.distances(model.coordinates(states))
 
         theirs, errors = timed(errors_in_pymor, repeats=3)
         work = f"One ROM, r = {ROM_SIZE}, with errors and bound"

@@ -14,12 +14,11 @@ from threadpoolctl import threadpool_limits
 import vmspod
 from benchmarks.timing import machine, timed
 from vmspod.api.projector import Projector
-from vmspod.rom.criteria import training_errors
+from vmspod.rom.marching import compiled_loop
 from vmspod.rom.models import MODELS
 from vmspod.rom.models.base import candidates_of
 from vmspod.rom.projection import Projection
-from vmspod.rom.search import search_line
-from vmspod.rom.tuning import tune
+from vmspod.rom.tuning import mean_errors, search_line, trials_for, tune
 
 EXAMPLES = {"source": 1e-6, "burgers": 1e-3}  # with their eps
 MODES = 40
@@ -38,7 +37,9 @@ def plain_search(case: Projection) -> float:
     """The lowest error on the whole grid, and on the lines through its three best points."""
 
     def error(R: float, alpha: float) -> float:
-        return training_errors([case], VMS, [{"R": R, "alpha": alpha}])[0]
+        return mean_errors(trials_for([case], VMS), VMS, [{"R": R, "alpha": alpha}], "trajectory")[
+            0
+        ]
 
     sizes, alphas = (candidates_of(key, case) for key in VMS.keys)
     grid = sorted((error(R, alpha), R, alpha) for R, alpha in product(sizes, alphas))
@@ -51,7 +52,7 @@ def main() -> None:
     for example, eps in EXAMPLES.items():
         case = training_case(example, eps)
         with threadpool_limits(1):
-            training_errors([case], VMS, [{"R": 0, "alpha": 0}])  # loads any compiled loop
+            compiled_loop()  # loading it is no part of either time
             plain_seconds, plain_error = timed(partial(plain_search, case))
             seconds, tuning = timed(partial(tune, [case], VMS, {}, ["R", "alpha"]))
         ratios = [plain_seconds / seconds, tuning.error / plain_error]

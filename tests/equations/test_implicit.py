@@ -9,7 +9,7 @@ import pytest
 from tests.equations.test_navier_stokes import CHANNEL, FLOW, TAYLOR_GREEN
 from tests.support import Case, box, run_here, slope, solve, study
 from vmspod import VmspodError, load_model
-from vmspod.rom.marching import compiled_loop, march_plainly
+from vmspod.rom.marching import march_compiled, march_plainly
 from vmspod.rom.models import MODELS
 from vmspod.study.export import export
 
@@ -94,12 +94,12 @@ def front():
         ("filter", {"delta": 0.05, "chi": 0.1}),
     ],
 )
-def test_the_compiled_loop_gives_the_plain_reduced_steps(name, options):
+def test_the_march_compiled_gives_the_plain_reduced_steps(name, options):
     model = front()
     problem = (MODELS[name].equations(model, **options), model.start, model.clock)
     plain = march_plainly(*problem)
     assert np.isfinite(plain).all()
-    np.testing.assert_allclose(compiled_loop()(*problem), plain, atol=1e-10)
+    np.testing.assert_allclose(march_compiled(*problem), plain, atol=1e-10)
 
 
 def test_a_reduced_step_with_no_solution_diverges():

@@ -7,8 +7,8 @@ import pytest
 from tests.equations.transport_problems import PULSES, problem
 from tests.support import Case, run_here, study
 from vmspod import load_model
-from vmspod.rom.arrays import arrays_of
 from vmspod.rom.marching import march, march_plainly
+from vmspod.rom.projection import arrays_of
 
 QUANTITIES = {
     "inlet": {"flux": "left"},

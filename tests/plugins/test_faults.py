@@ -1,11 +1,14 @@
-"""A fault in a plugin is a message with the user's file and line."""
+"""A plugin's bad declarations and shapes get a message, and its exceptions a traceback."""
 
+import traceback
+
+import numpy as np
 import pytest
 
 from tests.support import run_here, study
 from vmspod import VmspodError
 
-HEAD = "import sys\nimport numpy as np\nfrom vmspod import Key, Model\nclass Own(Model):\n"
+HEAD = "\nimport numpy as np\nfrom vmspod import Key, Model\nclass Own(Model):\n"
 PLAIN = "def equations(self, p, **keys): return p.galerkin"
 GALERKIN = "def equations(self, p, nu): return p.galerkin"
 
@@ -23,48 +26,56 @@ def refusal(folder, *lines, grid=None, **sections):
 @pytest.mark.parametrize(
     ("lines", "expected"),
     [
-        (["def equations(self p): pass"], "line 7: SyntaxError"),
-        (["import not_installed"], "line 7: ModuleNotFoundError"),
-        (["sys.exit(3)"], "line 7: SystemExit: 3"),
-        (["def __init__(self): 1 / 0", PLAIN], "line 7: ZeroDivisionError"),
-        (["def __init__(self, k): pass", PLAIN], "line 4: Own.__init__ must take no arguments"),
-        (["def equation(self, p, nu): pass"], "line 4: Own needs a method `equations` or `solve`"),
-        (["def equations(self, p): pass"], "line 7: Own.equations must take the arguments"),
-        (["def equations(self, p, nu): pass"], "line 7: Own.equations returns NoneType"),
-        (["def equations(self, p, nu): sys.exit()"], "line 7: SystemExit"),
-        (["def equations(self, p, nu): np.linalg.inv(p.mass[1:])"], "line 7: LinAlgError"),
-        ([GALERKIN + ".plus(operator=np.eye(2))"], "line 7: plus: operator has the shape (2, 2)"),
-        ([GALERKIN + ".plus(nonlinear_term=lambda t, w: w[1:])"], "line 7: Own.equations has a"),
-        ([GALERKIN + ".plus(nonlinear_term=lambda w: w)"], "line 7: Own.equations has a"),
-        ([GALERKIN + ".plus(nonlinear_term=lambda t, w: [w][t > 0.3])"], "line 7: IndexError"),
+        (["def equation(self, p, nu): pass"], "Own needs a method `equations` or `solve`"),
+        (["def equations(self, p, nu): pass"], "Own.equations returns NoneType"),
+        (
+            [GALERKIN + ".plus(nonlinear_term=lambda t, w: w[1:])"],
+            "Own.equations gives `nonlinear_term` the shape (2,), not (3,)",
+        ),
         (
             [GALERKIN + ".plus(nonlinear_term=lambda t, w: w if t < 0.3 else None)"],
-            "line 7: Own.equations has a `nonlinear_term` that returns no real numbers at t = 0.3",
+            "Own.equations gives no real numbers for `nonlinear_term`",
         ),
-        (["keys = [Key('nu', candidates=[-1])]", PLAIN], "line 4: Own.keys: the candidates of nu"),
-        (["def solve(self, p, nu): return [[1], []]"], "line 7: Own.solve returns no array"),
-        (["def prepare(self, t): np.linalg.inv([[0]])", PLAIN], "line 7: LinAlgError"),
-        (["def prepare(self, t): return {'f': len}", PLAIN], "line 7: Own.prepare returns 'f'"),
-        (["def columns(self, p, nu): return {'r': 1}", PLAIN], "line 7: Own.columns returns 'r'"),
-        (["name = 'VMS'", PLAIN], "line 4: Own.name: 'VMS' is a built-in model"),
-        (["name = 'my model'", PLAIN], "line 4: Own.name: give one word"),
-        (["keys = Key('nu')", PLAIN], "line 4: Own.keys: give a list"),
-        (["keys = [Key('degree')]", PLAIN], "line 4: Own.keys: 'degree' is reserved"),
-        (["keys = [Key('R')]", PLAIN], "line 4: Own.keys: 'R' counts modes"),
-        (["keys = [Key('nu', candidates=[])]", PLAIN], "line 4: Own.keys: the candidates of nu"),
-        (["applies_to = 'burgers'", PLAIN], "line 4: Own.applies_to: give a list"),
-        ([PLAIN + "\nclass Twin(Own): pass"], "line 8: Twin.name: 'own' is the name of own.py"),
+        (
+            ["def equations(self, p, nu): return type(p.galerkin)(p.mass, p.mass, p.start)"],
+            "Own.equations gives `loads` the shape (3,), not (1, 3) or (60, 3)",
+        ),
+        (["def solve(self, p, nu): return [[1]]"], "Own.solve gives the coefficients the shape"),
+        (["def prepare(self, t): return {'f': len}", PLAIN], "Own.prepare gives no real numbers"),
+        (["def columns(self, p, nu): return {'r': 1}", PLAIN], "Own.columns returns 'r'"),
+        (["name = 'VMS'", PLAIN], "Own.name: 'VMS' is a built-in model"),
+        (["name = 'my model'", PLAIN], "Own.name: give one word"),
+        (["keys = Key('nu')", PLAIN], "Own.keys: give a list"),
+        (["keys = [Key('degree')]", PLAIN], "Own.keys: 'degree' is reserved"),
+        (["keys = [Key('R')]", PLAIN], "Own.keys: 'R' counts modes"),
+        (["keys = [Key('nu', candidates=[-1])]", PLAIN], "Own.keys: the candidates of nu"),
+        (["keys = [Key('nu', candidates=[])]", PLAIN], "Own.keys: the candidates of nu"),
+        (["applies_to = 'burgers'", PLAIN], "Own.applies_to: give a list"),
+        ([PLAIN + "\nclass Twin(Own): pass"], "Twin.name: 'own' is the name of own.py"),
     ],
 )
-def test_a_fault_has_its_line(lines, expected, tmp_path):
-    assert f"own.py, {expected}" in refusal(tmp_path, *lines)
+def test_a_bad_declaration_or_shape_is_named(lines, expected, tmp_path):
+    assert f"own.py: {expected}" in refusal(tmp_path, *lines)
+
+
+@pytest.mark.parametrize(
+    ("lines", "kind"),
+    [
+        (["import not_installed"], ModuleNotFoundError),
+        (["def equations(self, p, nu): np.linalg.inv(p.mass[1:])"], np.linalg.LinAlgError),
+        ([GALERKIN + ".plus(nonlinear_term=lambda t, w: [w][t > 0.3])"], IndexError),
+        (["def prepare(self, t): 1 / 0", PLAIN], ZeroDivisionError),
+    ],
+)
+def test_an_exception_keeps_its_traceback_with_the_line_of_the_file(lines, kind, tmp_path):
+    with pytest.raises(kind) as error:
+        refusal(tmp_path, *lines)
+    assert 'own.py", line 7' in "".join(traceback.format_exception(error.value))
 
 
 @pytest.mark.parametrize(
     ("key", "grid", "expected"),
     [
-        ("candidates=lambda p: p.nothing", {"nu": "tuned"}, "own.py, line 7: AttributeError"),
-        ("candidates=lambda p: 'many'", {"nu": "tuned"}, "own.py, line 4: Own.keys: the cand"),
         ("unit=lambda p, values: None", {"nu_scale": 1}, "give nu or nu_scale, not both"),
         ("maximum=0.5", {}, "sweeps.s.nu: must be between 0 and 0.5, not 1"),
         ("counts_modes=True", {"nu": 1.5}, "sweeps.s.nu: expected a whole number"),
@@ -78,11 +89,11 @@ def test_keys_are_checked_as_their_model_asks(key, grid, expected, tmp_path):
 
 def test_names_do_not_clash_with_those_of_the_study(tmp_path):
     message = refusal(tmp_path, PLAIN, problem={"parameters": {"nu": 1}})
-    assert "own.py, line 4: Own.keys: 'nu' is in problem.parameters too" in message
+    assert "own.py: Own.keys: 'nu' is in problem.parameters too" in message
     output = {"quantities": {"heat": {"mean": "domain"}}}
     columns = "def columns(self, p, nu): return {'heat_max': 1}"
     message = refusal(tmp_path, columns, PLAIN, output=output)
-    assert "own.py, line 7: Own.columns returns 'heat_max'" in message
+    assert "own.py: Own.columns returns 'heat_max'" in message
     message = refusal(tmp_path, PLAIN, problem={"parameters": {"U": 1}}, grid={"U": "tuned"})
     assert "sweeps.s.U: it is a parameter, and only a model's key can be tuned" in message
 

@@ -77,7 +77,7 @@ def test_there_is_no_bound_without_its_assumptions(sections):
 
 def test_the_residual_is_the_same_without_its_images_in_memory(monkeypatch):
     kept = Case(problem=PROBLEMS[1]).reduce(5).model.residual
-    monkeypatch.setattr("vmspod.rom.residual._KEPT_VALUES", 0)
+    monkeypatch.setattr("vmspod.rom.bound._KEPT_VALUES", 0)
     rebuilt = Case(problem=PROBLEMS[1]).reduce(5).model.residual
     for name in ("gram", "cross", "square"):
         values = getattr(rebuilt, name)

@@ -51,12 +51,12 @@ def test_it_gives_the_targets_of_the_snapshots(name, keys):
         case.projection, projector.modes, case.offset, run._discrete, run, ()
     )
 
-    close = {"rel": 1e-7, "abs": 1e-8 * plain.variation.max()}
-    assert fast.variation == pytest.approx(plain.variation, **close)
-    assert fast.dns_variances == pytest.approx(plain.dns_variances, **close)
-    pairs = [(fast.dns, plain.dns)]
-    if plain.exact is not None:
-        pairs.append((fast.exact, plain.exact))
+    close = {"rel": 1e-7, "abs": 1e-8 * plain.reference.variation.max()}
+    assert fast.reference.variation == pytest.approx(plain.reference.variation, **close)
+    assert fast.reference.dns_variances == pytest.approx(plain.reference.dns_variances, **close)
+    pairs = [(fast.reference.dns, plain.reference.dns)]
+    if plain.reference.exact is not None:
+        pairs.append((fast.reference.exact, plain.reference.exact))
         assert errors == pytest.approx(plain_errors, rel=1e-12, abs=0)
     for found, true in pairs:
         assert found.coordinates == pytest.approx(true.coordinates, **close)

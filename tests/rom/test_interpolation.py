@@ -8,8 +8,7 @@ import pytest
 
 from vmspod import VmspodError
 from vmspod.base.arrays import largest
-from vmspod.rom.interpolant import Axis, Interpolant
-from vmspod.rom.interpolation import NoInterpolant, fewest_values, interpolate
+from vmspod.rom.interpolation import Axis, Interpolant, NoInterpolant, fewest_values, interpolate
 
 CUBE = [Axis("a", -1, 1), Axis("b", 0, 2), Axis("c", 1, 3)]
 

@@ -9,7 +9,7 @@ from vmspod import Problem, Snapshots, VmspodError, compare, load_model, pod, pr
 from vmspod.rom.models import MODELS
 from vmspod.rom.models.learned import operators
 from vmspod.rom.regression import factored, ridge_fit
-from vmspod.rom.validation import validation_cases
+from vmspod.rom.tuning import trials_for
 from vmspod.study.loading import load_study
 
 RANDOM = np.random.default_rng(0)
@@ -196,15 +196,16 @@ def test_tuning_judges_fits_that_have_not_seen_the_case_or_the_later_times(value
         data["responses"][slice(39) if held_out else slice(27, 39)] += spoilt
         rom._prepared = data
         training = map(rom._source.projector.of_training_run, runs)
-        return validation_cases([rom._with_prepared(case) for case in training], MODELS["dmd"])
+        return trials_for([rom._with_prepared(case) for case in training], MODELS["dmd"])
 
     clean, spoilt = cases(0.0), cases(1.0)
     assert len(clean) == 2 * len(values) + (len(values) == 2)  # and one case between two
-    failed = clean[0].dns.distances(np.full((40, 4), 1e3)).mean() / clean[0].variation.mean()
+    failed = clean[0].error(np.full((40, 4), 1e3), "trajectory")
+    failed /= clean[0].case.reference.variation.mean()
     assert 1 < failed < 2
-    np.testing.assert_array_equal(operators(clean[0], 0).c, operators(spoilt[0], 0).c)
+    np.testing.assert_array_equal(operators(clean[0].case, 0).c, operators(spoilt[0].case, 0).c)
     if held_out:
-        assert not np.allclose(operators(clean[1], 0).c, operators(spoilt[1], 0).c)
+        assert not np.allclose(operators(clean[1].case, 0).c, operators(spoilt[1].case, 0).c)
 
 
 def test_tuning_on_two_cases_does_not_blow_up_between_them():

@@ -8,7 +8,7 @@ from tests.support import Case
 from vmspod.base.arrays import sandwich, slices
 from vmspod.base.spill import SpillingList
 from vmspod.rom.estimates import error_terms
-from vmspod.rom.pod.decomposition import decompose, inner_product, tails
+from vmspod.rom.pod import decompose, inner_product, tails
 
 CASE = Case(dns={"snapshot_every": 1})
 SNAPSHOTS = CASE.solve()

@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import sqrtm
 
 import vmspod
+from vmspod.rom.measures import frechet_distance
 from vmspod.rom.projection import Target
-from vmspod.rom.statistics import frechet_distance
 
 
 def circle(radius, phase=0.0, count=60):

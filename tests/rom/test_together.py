@@ -8,10 +8,10 @@ import pytest
 from vmspod import Key, Model
 from vmspod.dns.clock import Clock
 from vmspod.dns.reduced import ReducedEquations
-from vmspod.rom import together
+from vmspod.rom import tuning
 from vmspod.rom.marching import march_plainly
 from vmspod.rom.models import MODELS
-from vmspod.rom.projection import Projection, Target
+from vmspod.rom.projection import Projection, Reference, Target
 from vmspod.rom.solve import stepped
 from vmspod.rom.tuning import tune
 
@@ -40,21 +40,22 @@ def random_case(scheme="bdf2", **clock_keys):
     stiffness = np.diag(np.arange(1.0, R + 1))
     case = Projection(clock, 1.0, 1, np.ones(R + 1), stiffness, equations, start, start)
     states, _ = stepped(case, MODELS["vms"], {"R": 2, "alpha": 0.03})
-    return replace(case, dns=Target(case.coordinates(states.coefficients), np.zeros(21)))
+    dns = Target(case.coordinates(states.coefficients), np.zeros(21))
+    return replace(case, reference=Reference(dns=dns))
 
 
 @pytest.fixture
 def groups(monkeypatch):
     """Lets a small basis be stepped together, and lists the size of each group that was."""
     sizes = []
-    march = together.march_together
+    march = tuning.march_together
 
     def counting(runs, *arguments):
         sizes.append(len(runs))
         return march(runs, *arguments)
 
-    monkeypatch.setattr(together, "_FEWEST_MODES", R)
-    monkeypatch.setattr(together, "march_together", counting)
+    monkeypatch.setattr(tuning, "_FEWEST_MODES", R)
+    monkeypatch.setattr(tuning, "march_together", counting)
     return sizes
 
 
@@ -69,7 +70,7 @@ def test_runs_together_are_the_plain_ones_though_one_blows_up(scheme):
         replace(galerkin, relaxation=0.99 * np.eye(R) + np.eye(R, k=1) / 50),
     ]
     with np.errstate(all="ignore"):
-        found = together.march_together(runs, case.start, case.clock)
+        found = tuning.march_together(runs, case.start, case.clock)
     assert np.isnan(found[1, 1:]).all()
     for number in (0, 2, 3):
         plain = march_plainly(runs[number], case.start, case.clock).coefficients
@@ -111,7 +112,7 @@ def test_only_runs_that_share_their_terms_go_together(model, clock_keys, expecte
     others = {"chi": 0.5} if model.name == "filter" else {}
     candidates = [{"delta": delta, **others} for delta in (0, 0.1, 0.3)]
     with np.errstate(all="ignore"):
-        found = together.coefficients_of(case, model, candidates)
+        found = tuning.coefficients_of(case, model, candidates)
         alone = [stepped(case, model, keys)[0].coefficients for keys in candidates]
     assert groups == expected_groups
     assert np.isfinite(found[1:]).all()
@@ -124,7 +125,7 @@ def test_tuning_finds_the_same_values_together(judge_by, groups, monkeypatch):
     with np.errstate(all="ignore"):
         found = tune(*arguments)
         assert max(groups) == 16
-        monkeypatch.setattr(together, "_FEWEST_MODES", R + 1)
+        monkeypatch.setattr(tuning, "_FEWEST_MODES", R + 1)
         alone = tune(*arguments)
     assert found.best == pytest.approx(alone.best)
     # A run that goes wild amplifies rounding.

@@ -8,10 +8,8 @@ import pytest
 from vmspod import Key, Model
 from vmspod.dns.clock import Clock
 from vmspod.dns.reduced import ReducedEquations
-from vmspod.rom.criteria import restarted
-from vmspod.rom.projection import Projection, Target
-from vmspod.rom.search import search_grid
-from vmspod.rom.tuning import tune
+from vmspod.rom.projection import Projection, Reference, Target
+from vmspod.rom.tuning import Trial, restarted, search_grid, tune
 
 
 def test_the_search_follows_a_slanted_valley_with_a_quarter_of_the_points():
@@ -31,7 +29,9 @@ def cycle(loads=None):
     dns = Target(np.column_stack([np.cos(clock.times), np.sin(clock.times)]), np.zeros(401))
     equations = ReducedEquations(np.eye(2), np.eye(2), np.zeros((1, 2)) if loads is None else loads)
     start = dns.rows(slice(1))
-    return Projection(clock, 1.0, 1, np.ones(3), np.eye(2), equations, start, start, dns=dns)
+    return Projection(
+        clock, 1.0, 1, np.ones(3), np.eye(2), equations, start, start, reference=Reference(dns=dns)
+    )
 
 
 class TooFast(Model):
@@ -69,7 +69,7 @@ def test_one_key_ends_at_the_bottom_of_the_deeper_of_two_valleys(bottom):
         def solve(self, projection, chi):
             # The shallow valley has the best candidate, and is too narrow to have another leader.
             error = min(abs(np.log10(chi / bottom)), 0.05 + 9 * abs(np.log10(chi / 1e4)))
-            return projection.dns.coordinates + error
+            return projection.reference.dns.coordinates + error
 
     assert tune([cycle()], TwoValleys(), {}, ["chi"]).best["chi"] == pytest.approx(bottom, rel=0.02)
 
@@ -80,7 +80,7 @@ def test_a_finalist_that_blows_up_after_the_training_loses():
 
 def test_a_forced_case_is_not_run_beyond_its_data():
     forced = cycle(loads=np.arange(800.0).reshape(400, 2))
-    again = restarted(forced, np.random.default_rng(0))
+    again = restarted(Trial(forced, forced.reference.dns), np.random.default_rng(0)).case
     assert again.clock == forced.clock
     assert 0 < np.linalg.norm(again.start - forced.start) < 0.1
 
@@ -91,14 +91,14 @@ def test_statistics_try_twenty_sizes_of_a_large_basis_and_the_trajectory_all():
         keys = (Key("R", counts_modes=True),)
 
         def solve(self, projection, R):
-            return projection.dns.coordinates * (np.arange(projection.r) <= R)
+            return dns.coordinates * (np.arange(projection.r) <= R)
 
     r = 50
     dns = Target(np.random.default_rng(0).normal(size=(11, r)), np.zeros(11))
     equations = ReducedEquations(np.eye(r), np.eye(r), np.arange(10.0 * r).reshape(10, r))
     start = dns.rows(slice(1))
     case = Projection(Clock(0.1, 10), 1.0, 1, np.ones(r), np.eye(r), equations, start, start)
-    case = replace(case, dns=dns)
+    case = replace(case, reference=Reference(dns=dns))
     for judge_by, count in [("trajectory", r), ("statistics", 20)]:
         tuning = tune([case], Truncated(), {}, ["R"], judge_by)
         assert len(tuning.axes["R"]) == count

@@ -29,8 +29,7 @@ from vmspod.dns.clock import count_until
 from vmspod.fem.limits import POD_WORKSPACE_MB
 from vmspod.keys.grid import PodSettings
 from vmspod.rom.lifting import data_move
-from vmspod.rom.pod.decomposition import Pod, decompose, inner_product
-from vmspod.rom.pod.noise import lifting_noise, significant_rank
+from vmspod.rom.pod import Pod, decompose, inner_product, lifting_noise, significant_rank
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -93,8 +93,7 @@ def prepared(model: Model, projector: Projector) -> dict[str, Array]:
     """What a model computes from the projector's modes and their training runs."""
     if not prepares(model):
         return {}
-    with faults.blaming(model):
-        return faults.checked_arrays(model, model.prepare(projector.training_data()))
+    return faults.checked_arrays(model, model.prepare(projector.training_data()))
 
 
 def _model(given: str | Model | type[Model]) -> Model:

@@ -6,7 +6,6 @@ from typing import Any
 
 from vmspod.api.rom import Rom
 from vmspod.base.errors import VmspodError
-from vmspod.rom.models import faults
 from vmspod.rom.models.base import key_values, takes_own_steps
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import equations_of, given_to
@@ -20,8 +19,7 @@ def closed(rom: Rom, projection: Projection) -> Projection:
     if takes_own_steps(model):
         raise VmspodError(f"{_REFUSAL} {model.name} takes its own steps")
     given = rom._as_given(projection)
-    with faults.blaming(model):
-        equations = equations_of(given, model, key_values(model, given, rom.keys))
+    equations = equations_of(given, model, key_values(model, given, rom.keys))
     if equations.has_functions:
         raise VmspodError(f"{_REFUSAL} {model.name} has a term that is a Python function")
     return replace(projection, closed=equations, supg=None, residual=None)

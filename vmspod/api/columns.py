@@ -6,13 +6,17 @@ import numpy as np
 
 from vmspod.api.trajectory import Trajectory
 from vmspod.keys.reserved import reserved_from_plugins
-from vmspod.rom.aliasing import is_aliased
-from vmspod.rom.measures import error_columns, errors_over_time, extrema
+from vmspod.rom.measures import (
+    error_columns,
+    errors_over_time,
+    extrema,
+    is_aliased,
+    statistics_columns,
+)
 from vmspod.rom.models import faults
 from vmspod.rom.models.base import Model, Options, key_names, overrides
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import Solution, given_to
-from vmspod.rom.statistics import statistics_columns
 
 
 def run_columns(
@@ -43,8 +47,7 @@ def _own_columns(model: Model, projection: Projection, keys: Options) -> dict[st
     """The columns that the model adds. A user's model cannot take a name that means another."""
     if not overrides(model, "columns"):
         return {}
-    with faults.blaming(model):
-        own = faults.checked_columns(model, model.columns(given_to(model, projection), **keys))
+    own = faults.checked_columns(model, model.columns(given_to(model, projection), **keys))
     if faults.is_built_in(model):
         return own
     for name in own:
@@ -60,14 +63,14 @@ def hides_its_frequency(trajectory: Trajectory) -> bool:
     values = dict(trajectory._projection.values)
     # A trajectory keeps its projection without the equations.
     projection = rom._as_given(rom._projection(values))
-    with np.errstate(all="ignore"), faults.blaming(rom._model):
+    with np.errstate(all="ignore"):
         return is_aliased(projection, rom._model, trajectory._solution.keys)
 
 
 def predicted_columns(prediction: Trajectory) -> dict[str, float]:
     """The errors from the start of a run with no DNS. They are infinite if that diverges."""
     names = ["error_dns", "error_relative"]
-    if prediction._projection.exact is not None:
+    if prediction._projection.reference.exact is not None:
         names.insert(0, "error")
     if prediction._solution.diverged:
         return {f"{name}_predicted": np.inf for name in [*names, "error_statistics"]}

@@ -22,8 +22,7 @@ from vmspod.api.starts import initial_target
 from vmspod.base.errors import VmspodError, suggestion
 from vmspod.formulas.signal import Signal
 from vmspod.rom.family import Family, PartialBound
-from vmspod.rom.interpolant import Axis
-from vmspod.rom.interpolation import NoInterpolant
+from vmspod.rom.interpolation import Axis, NoInterpolant
 from vmspod.rom.models import faults
 from vmspod.rom.projection import Projection, Target
 from vmspod.rom.response import Features, agree, combinations

@@ -18,11 +18,10 @@ from vmspod.dns.clock import Clock
 from vmspod.dns.reduced import Offset, ReducedEquations
 from vmspod.formulas.signal import Signal
 from vmspod.rom.family import Family
-from vmspod.rom.interpolant import Interpolant
+from vmspod.rom.interpolation import Interpolant
 from vmspod.rom.models.base import Model
-from vmspod.rom.projection import Projection, Target
+from vmspod.rom.projection import Projection, Target, held, is_held, shortened
 from vmspod.rom.response import Features
-from vmspod.rom.timing import held, is_held, shortened
 
 if TYPE_CHECKING:
     from vmspod.api.signals import GivenSignal

@@ -20,7 +20,7 @@ from vmspod.base.files import replacing
 from vmspod.base.releases import upgraded_export
 from vmspod.formulas.signal import Signal
 from vmspod.rom.family import Family
-from vmspod.rom.interpolant import Interpolant
+from vmspod.rom.interpolation import Interpolant
 from vmspod.rom.models import MODELS
 from vmspod.rom.response import Features
 

@@ -13,8 +13,8 @@ from vmspod.formulas.expression import OPERATIONS, Expression, number, symbol
 from vmspod.formulas.parser import parse
 from vmspod.keys.formulas import formulas_of
 from vmspod.keys.schema import Problem
-from vmspod.rom.interpolant import Axis
-from vmspod.rom.trials import Values
+from vmspod.rom.family import Values
+from vmspod.rom.interpolation import Axis
 
 _SHARP = ("positive", "floor", "exp", "tanh", "erf")  # operations that can make a narrow feature
 _GRID = 1001  # values along each axis

@@ -14,9 +14,16 @@ from vmspod.api.arguments import Values
 from vmspod.api.mesh_source import MeshSource
 from vmspod.base.arrays import Array, block_rows, largest, slices
 from vmspod.dns.reduced import Offset
-from vmspod.rom.interpolant import Arrays, Axis, Interpolant
-from vmspod.rom.interpolation import CHECKED_TOLERANCE, NoInterpolant, Scales, interpolate
-from vmspod.rom.pod.compression import compress
+from vmspod.rom.interpolation import (
+    CHECKED_TOLERANCE,
+    Arrays,
+    Axis,
+    Interpolant,
+    NoInterpolant,
+    Scales,
+    interpolate,
+)
+from vmspod.rom.pod import compress
 
 _CHECKS = 2
 _AMPLIFICATION = 10  # of errors in the data, by their extension

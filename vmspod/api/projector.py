@@ -18,12 +18,10 @@ from vmspod.dns.equations.base import Discretization, Equation
 from vmspod.dns.loads import plain_panels
 from vmspod.dns.outputs import Output, Readings
 from vmspod.dns.reduced import Offset, ReducedSpace
-from vmspod.rom.expansion import MOST_VALUES, Expansion
+from vmspod.rom.measures import distance_between_halves, periods
 from vmspod.rom.projecting import project
-from vmspod.rom.projection import Projection, Target
-from vmspod.rom.statistics import distance_between_halves, periods
-from vmspod.rom.targets import Splitter, variation
-from vmspod.rom.timing import held, shortened
+from vmspod.rom.projection import Projection, Reference, Target, held, shortened
+from vmspod.rom.targets import MOST_VALUES, Expansion, Splitter, variation
 from vmspod.rom.training import TrainingData, TrainingRun
 
 
@@ -212,10 +210,10 @@ def with_targets(
         in_l2 = splitter.compare(times, offset, blocks(), exact, errors, spans)
     else:
         in_l2 = expansion.compare(len(modes), times, blocks() or (), errors, spans)
-    projection = replace(projection, exact=in_l2.exact, dns=in_l2.dns)
+    reference = Reference(in_l2.exact, in_l2.dns)
     if "h1" in measures:
         in_h1 = Splitter(discrete.space, modes, in_h1=True).compare(times, offset, blocks(), exact)
-        projection = replace(projection, exact_h1=in_h1.exact, dns_h1=in_h1.dns)
+        reference = replace(reference, exact_h1=in_h1.exact, dns_h1=in_h1.dns)
     if snapshots is not None and in_l2.dns is not None:
         amplitudes = offset.amplitudes
         if expansion is not None:
@@ -224,7 +222,7 @@ def with_targets(
             distances = in_l2.dns.distances(np.zeros_like(in_l2.dns.coordinates))
         else:
             distances = variation(discrete.space.mass, partial(snapshots._blocks, len(times)))
-        projection = replace(projection, variation=distances, dns_variances=in_l2.dns_variances)
+        reference = replace(reference, variation=distances, dns_variances=in_l2.dns_variances)
         if "halves" in measures:
             halves = distance_between_halves(
                 discrete.space.mass,
@@ -232,5 +230,5 @@ def with_targets(
                 in_l2.dns.squares,
                 spans[1].stop,
             )
-            projection = replace(projection, halves=np.array([halves]))
-    return projection, in_l2.dns_errors
+            reference = replace(reference, halves=np.array([halves]))
+    return replace(projection, reference=reference), in_l2.dns_errors

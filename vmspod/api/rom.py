@@ -10,8 +10,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from vmspod.api.arguments import Values, checked_value, described, warn, with_values
 from vmspod.api.source import Source
 from vmspod.api.trajectory import Trajectory
@@ -22,13 +20,11 @@ from vmspod.base.threads import one_blas_thread
 from vmspod.dns.reduced import ReducedEquations
 from vmspod.keys.clock import MAX_STEPS, ending_at
 from vmspod.rom.mean_term import FULL, with_mean_term
-from vmspod.rom.models import faults
 from vmspod.rom.models.base import Model, Options, key_values, takes_own_steps
 from vmspod.rom.models.learned import Learned
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import equations_of, growth_warning, solve
 from vmspod.rom.tuning import Tuning, tune
-from vmspod.rom.validation import validation_cases
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,10 +89,8 @@ class Rom:
         projection = self._projection(self._checked(values, "equations"))
         if takes_own_steps(self._model):
             raise VmspodError(f"{self._model.name} takes its own steps, and has no equations")
-        with faults.blaming(self._model):
-            keys = key_values(self._model, projection, self.keys)
-            equations = equations_of(self._as_given(projection), self._model, keys)
-        return copy.deepcopy(equations)
+        keys = key_values(self._model, projection, self.keys)
+        return copy.deepcopy(equations_of(self._as_given(projection), self._model, keys))
 
     def replace(
         self,
@@ -264,7 +258,4 @@ class Rom:
     ) -> Tuning:
         """Search the keys `names`, on the projections of the training cases over their times."""
         cases = [self._as_given(projection.leading(self.r)) for projection in training]
-        with np.errstate(all="ignore"), faults.blaming(self._model):
-            faults.check_key_functions(self._model, cases[0], self.keys)
-            cases = validation_cases(cases, self._model, judge_by)
-            return tune(cases, self._model, self.keys, list(names), judge_by)
+        return tune(cases, self._model, self.keys, list(names), judge_by)

@@ -103,7 +103,7 @@ class Declared(Model):
         ]
         self.file: str = declaration["file"]  # as the study names it
         self.digest: str = declaration["digest"]
-        self._overrides = declaration["overrides"]
+        self.declared_methods = declaration["overrides"]
 
 
 def _no_code(*_: object) -> NoReturn:

@@ -4,49 +4,12 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.compiling import compiled
-from vmspod.dns.clock import Clock
-from vmspod.dns.reduced import ReducedEquations
-from vmspod.rom.marching import MOST_NEWTON_ITERATIONS, NEWTON_TOLERANCE, States
 
-# `_march` takes four stacks of matrices and then five matrices, all of them contiguous, and then
-# the steps between snapshots and the settings of Newton's method.
+# `march_kernel` takes four stacks of matrices and then five matrices, all of them contiguous, and
+# then the steps between snapshots and the settings of Newton's method.
 _STACK = "f8[:, :, ::1]"
 _MATRIX = "f8[:, ::1]"
 _SIGNATURE = f"void({', '.join(4 * [_STACK] + 5 * [_MATRIX])}, i8, i8, f8)"
-
-
-def march_compiled(equations: ReducedEquations, start: Array, clock: Clock) -> States:
-    """The states at the snapshot times. From where they cease to be finite, they are NaN."""
-    r = len(start)
-
-    def given(matrices: Array | None, otherwise: Array) -> Array:
-        return np.ascontiguousarray(otherwise if matrices is None else matrices, dtype=float)
-
-    zero = np.zeros((1, r, r))
-    operators = equations.operator + given(equations.more_operator, zero)
-    on_convecting = given(equations.on_convecting, zero)
-    tensor = given(equations.tensor, np.zeros((0, r, r)))
-    if clock.implicit:
-        operators = operators + on_convecting
-        on_convecting = zero
-        if len(tensor):
-            tensor = np.ascontiguousarray(tensor + tensor.T)  # tensor(w, ·) + tensor(·, w)
-    kept = States(*np.full((2, clock.snapshots, r), np.nan))
-    kept.coefficients[0] = kept.convecting[0] = start
-    _march(
-        given((equations.mass + given(equations.more_mass, zero)) / clock.dt, zero),
-        given(operators, zero),
-        on_convecting,
-        tensor,
-        given(equations.relaxation, np.zeros((0, r))),
-        given(equations.loads, zero),
-        np.array([clock.weights(1), clock.weights(2)]),
-        *kept,
-        clock.every,
-        MOST_NEWTON_ITERATIONS if clock.implicit else 0,
-        NEWTON_TOLERANCE,
-    )
-    return kept
 
 
 @compiled(error_model="numpy", fastmath={"contract", "reassoc"})
@@ -76,7 +39,7 @@ def _solve(matrix: Array, x: Array) -> None:
 
 
 @compiled(_SIGNATURE, error_model="numpy", fastmath={"contract", "reassoc"})
-def _march(
+def march_kernel(
     masses: Array,  # M / dt. This and the next two have a row for each step, or one for all.
     operators: Array,
     on_convecting: Array,

@@ -11,11 +11,17 @@ import numpy as np
 from vmspod.base.arrays import Array, largest
 from vmspod.base.errors import VmspodError
 from vmspod.dns.outputs import Readings
-from vmspod.rom.arrays import arrays_of, numbers_of, projection_of
-from vmspod.rom.interpolant import Arrays, Axis, Interpolant
-from vmspod.rom.interpolation import NoInterpolant, Scales, interpolate
-from vmspod.rom.projection import Projection, Residual
-from vmspod.rom.trials import Values, agree, trial_values
+from vmspod.dns.reduced import ReducedEquations
+from vmspod.rom.interpolation import Arrays, Axis, Interpolant, NoInterpolant, Scales, interpolate
+from vmspod.rom.marching import march
+from vmspod.rom.projection import Projection, Residual, arrays_of, numbers_of, projection_of
+
+Values = dict[str, float]
+
+_TRIAL_TOLERANCE = 1e-5  # a solve magnifies the errors of the arrays, which may be 1e-7
+_FORMS = ("galerkin", "supg", "closed")
+_GROWN = 1e6  # states that have grown by this factor are no longer compared
+
 
 _MARGIN = 10  # the bound allows for this many times the interpolation errors that were seen
 _NOISE = 1e-4  # an array this much below its natural size is judged as if it were that large
@@ -84,7 +90,7 @@ class Family:
         first = {name: terms[0] for name, terms in self.interpolant.coefficients.items()}
         usual = scales_of(projection_of(first, self.numbers))
         scales = {name: np.maximum(usual[name], own) for name, own in scales_of(found).items()}
-        if not agree(found, true, scales):
+        if not _same_answers(found, true, scales):
             raise NoInterpolant(f"it jumps, or its terms differ too much in size, at {place}")
 
     def at(self, values: Mapping[str, float]) -> Projection:
@@ -186,3 +192,48 @@ def _output_scales(readings: Readings, state: float) -> Arrays:
         "squared": sizes[:, None, None] / state**2,
         "convected": sizes[:, None, None] / state**2,
     }
+
+
+def trial_values(axes: Sequence[Axis], landmarks: Sequence[Mapping[str, float]]) -> list[Values]:
+    """Each end of each range, and 0 if it lies within; two corners; and the landmarks."""
+    random = np.random.default_rng(2)
+    trials = [{axis.name: axis.low for axis in axes}, {axis.name: axis.high for axis in axes}]
+    for axis in axes:
+        others = {other.name: other.from_unit(random.uniform(-1, 1)) for other in axes}
+        trials += [others | {axis.name: _within(axis, x)} for x in (axis.low, 0.0, axis.high)]
+    trials += [{axis.name: _within(axis, mark[axis.name]) for axis in axes} for mark in landmarks]
+    return list({tuple(values.values()): values for values in trials if values}.values())
+
+
+def _same_answers(found: Projection, true: Projection, scales: Scales) -> bool:
+    """Whether an interpolated model gives the answers of the projected one.
+
+    A parameter that is 0 can take a term away, so the equations are compared by their solutions.
+    The other arrays, but for those of the bound, are compared by their `scales`.
+    """
+    for form in _FORMS:
+        if getattr(true, form) is not None:
+            expected = _states(true, getattr(true, form))
+            sizes = np.maximum.accumulate(np.abs(expected).max(axis=1)).clip(min=true.tails[0])
+            errors = np.abs(_states(found, getattr(found, form)) - expected).max(axis=1)
+            compared = sizes <= _GROWN * max(largest(expected[:2]), true.tails[0])
+            if not (errors <= _TRIAL_TOLERANCE * sizes)[compared].all():
+                return False
+
+    arrays = arrays_of(found)
+    for name, array in arrays_of(true).items():
+        judged = name in arrays and name.partition(".")[0] not in (*_FORMS, "residual")
+        if judged and (np.abs(arrays[name] - array) > _TRIAL_TOLERANCE * scales[name]).any():
+            return False
+    return True
+
+
+def _states(model: Projection, equations: ReducedEquations) -> Array:
+    """The solution with no quadratic term, whose chaos could part two models that are equal."""
+    linear = replace(equations, tensor=None)
+    with np.errstate(all="ignore"):
+        return march(linear, model.start, model.clock).coefficients
+
+
+def _within(axis: Axis, value: float) -> float:
+    return min(max(value, axis.low), axis.high)

@@ -13,7 +13,7 @@ from vmspod.base.arrays import block_rows, largest, slices
 from vmspod.dns.clock import Clock
 from vmspod.dns.reduced import Offset
 from vmspod.dns.system import System
-from vmspod.rom.pod.compression import TOLERANCE, compress
+from vmspod.rom.pod import TOLERANCE, compress
 
 
 def lifting(system: System, clock: Clock) -> Offset:

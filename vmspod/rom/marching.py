@@ -1,6 +1,6 @@
 """The reduced solve. `march_plainly` defines it, and `march` takes a quicker way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import isqrt
 from typing import NamedTuple
 
@@ -8,11 +8,12 @@ import numpy as np
 
 from vmspod.base.arrays import Array, largest
 from vmspod.dns.clock import Clock, Weights
-from vmspod.dns.reduced import ReducedEquations
+from vmspod.dns.reduced import AT_EACH_STEP, ReducedEquations
 
 # Of the last change in an implicit step, relative to a. Newton's method leaves about its square.
 NEWTON_TOLERANCE = 1e-7
 MOST_NEWTON_ITERATIONS = 50
+_SHARED = ("mass", "more_mass", "more_operator", "on_convecting", "tensor")  # by runs side by side
 
 
 class States(NamedTuple):
@@ -99,7 +100,7 @@ def march(equations: ReducedEquations, start: Array, clock: Clock) -> States:
     if equations.is_time_invariant:
         coefficients = _march_in_blocks(equations, start, clock)
         return States(coefficients, coefficients)  # without a quadratic term, nothing reads w
-    return compiled_loop()(equations, start, clock)
+    return march_compiled(equations, start, clock)
 
 
 def _unevenly(
@@ -112,11 +113,46 @@ def _unevenly(
     return States(*map(clock.at_snapshots, states))
 
 
-def compiled_loop() -> Callable[[ReducedEquations, Array, Clock], States]:
-    """`march_plainly`, compiled. It is imported on demand, since Numba takes a second to load."""
-    from vmspod.rom.compiled_loop import march_compiled
+def compiled_loop() -> Callable[..., None]:
+    """Return the kernel of `march_compiled`. It is imported late, since Numba takes a second."""
+    from vmspod.rom.compiled_loop import march_kernel
 
-    return march_compiled
+    kernel: Callable[..., None] = march_kernel
+    return kernel
+
+
+def march_compiled(equations: ReducedEquations, start: Array, clock: Clock) -> States:
+    """The states at the snapshot times. From where they cease to be finite, they are NaN."""
+    r = len(start)
+
+    def given(matrices: Array | None, otherwise: Array) -> Array:
+        return np.ascontiguousarray(otherwise if matrices is None else matrices, dtype=float)
+
+    zero = np.zeros((1, r, r))
+    operators = equations.operator + given(equations.more_operator, zero)
+    on_convecting = given(equations.on_convecting, zero)
+    tensor = given(equations.tensor, np.zeros((0, r, r)))
+    if clock.implicit:
+        operators = operators + on_convecting
+        on_convecting = zero
+        if len(tensor):
+            tensor = np.ascontiguousarray(tensor + tensor.T)  # tensor(w, ·) + tensor(·, w)
+    kept = States(*np.full((2, clock.snapshots, r), np.nan))
+    kept.coefficients[0] = kept.convecting[0] = start
+    compiled_loop()(
+        given((equations.mass + given(equations.more_mass, zero)) / clock.dt, zero),
+        given(operators, zero),
+        on_convecting,
+        tensor,
+        given(equations.relaxation, np.zeros((0, r))),
+        given(equations.loads, zero),
+        np.array([clock.weights(1), clock.weights(2)]),
+        *kept,
+        clock.every,
+        MOST_NEWTON_ITERATIONS if clock.implicit else 0,
+        NEWTON_TOLERANCE,
+    )
+    return kept
 
 
 def step_matrices(equations: ReducedEquations, weights: Weights, dt: float) -> tuple[Array, Array]:
@@ -190,3 +226,60 @@ def scan(propagator: Array, increments: Array, start: Array) -> Array:
     for j in range(1, length):
         by_run[:, j] += by_run[:, j - 1] @ transposed
     return states[: count + 1]
+
+
+def can_march_together(runs: Sequence[ReducedEquations], clock: Clock) -> bool:
+    """Return whether `runs` are steady, and share a tensor and all but their linear terms."""
+
+    def suits(run: ReducedEquations) -> bool:
+        at_steps = [getattr(run, name) for name in AT_EACH_STEP]
+        is_steady = all(rows is None or len(rows) == 1 for rows in at_steps)
+        shares = all(np.array_equal(getattr(run, n), getattr(runs[0], n)) for n in _SHARED)
+        return is_steady and shares and run.tensor is not None and not run.has_functions
+
+    return not clock.implicit and clock.kept is None and all(map(suits, runs))
+
+
+def march_together(runs: Sequence[ReducedEquations], start: Array, clock: Clock) -> Array:
+    """The coefficients (runs, snapshots, r) that `march_plainly` gives for each of these runs."""
+    r = len(start)
+
+    def steady(rows: Array | None) -> Array:
+        return np.zeros((r, r)) if rows is None else rows[0]
+
+    shared = runs[0]
+    assert shared.tensor is not None
+    slabs = shared.tensor.reshape(r, r * r)
+    mass = (shared.mass + steady(shared.more_mass)) / clock.dt
+    on_w = steady(shared.on_convecting)
+    operators = np.array([run.operator + steady(run.more_operator) for run in runs])
+    loads = np.array([run.loads[0] for run in runs])
+
+    kept = np.full((len(runs), clock.snapshots, r), np.nan)
+    kept[:, 0] = start
+    alive = np.arange(len(runs))  # the runs that have not blown up
+    last = before_last = np.tile(start, (len(runs), 1))
+    for step in range(1, clock.steps + 1):
+        c0, c1, c2 = clock.weights(step)
+        if step == 1 or clock.weights(step) != clock.weights(step - 1):
+            linear = c0 * mass + operators[alive]
+        w = clock.convecting(step, last, before_last)
+        matrices = (w @ slabs).reshape(-1, r, r)
+        matrices += linear
+        right_sides = loads[alive] - (c1 * last + c2 * before_last) @ mass.T - w @ on_w.T
+        a = np.linalg.solve(matrices, right_sides[:, :, None])[:, :, 0]
+        for row, number in enumerate(alive.tolist()):
+            relaxation = runs[number].relaxation
+            if relaxation is not None:
+                a[row] = relaxation @ a[row]
+        before_last, last = last, a
+
+        is_finite = np.isfinite(a).all(axis=1)
+        if not is_finite.all():
+            alive, linear = alive[is_finite], linear[is_finite]
+            before_last, last = before_last[is_finite], last[is_finite]
+        if not len(alive):
+            break
+        if step % clock.every == 0:
+            kept[alive, step // clock.every] = last
+    return kept

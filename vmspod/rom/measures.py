@@ -1,14 +1,21 @@
 """The errors of a run over time, and the columns of runs.csv that sum them up."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from vmspod.base.arrays import Array
-from vmspod.rom.projection import Projection
-from vmspod.rom.solve import Solution
+from vmspod.base.arrays import Array, Sparse, apply, block_rows, slices
+from vmspod.dns.clock import changes_between_snapshots
+from vmspod.rom.marching import march
+from vmspod.rom.models.base import Model, Options, takes_own_steps
+from vmspod.rom.projection import Projection, Target, shortened
+from vmspod.rom.solve import Solution, equations_of
 
 _WITH_A_TEST_COLUMN = ("error", "error_dns", "error_relative", "error_projection")
+
+
+_SNAPSHOTS = 25  # the first so many are looked at
 
 
 def errors_over_time(projection: Projection, solution: Solution) -> dict[str, Array]:
@@ -19,19 +26,22 @@ def errors_over_time(projection: Projection, solution: Solution) -> dict[str, Ar
     errors = {}
     if not solution.diverged:
         a = solution.coefficients
-        for name, target in (("error", projection.exact), ("error_dns", projection.dns)):
+        for name, target in (
+            ("error", projection.reference.exact),
+            ("error_dns", projection.reference.dns),
+        ):
             if target is not None:
                 errors[name] = target.distances(projection.coordinates(a))
         for name, target in (
-            ("error_h1", projection.exact_h1),
-            ("error_dns_h1", projection.dns_h1),
+            ("error_h1", projection.reference.exact_h1),
+            ("error_dns_h1", projection.reference.dns_h1),
         ):
             if target is not None:
                 errors[name] = target.distances(projection.h1_coordinates(a))
-        if projection.variation is not None and projection.variation.any():
-            errors["error_relative"] = errors["error_dns"] / projection.variation.mean()
-    if projection.dns is not None:
-        errors["error_projection"] = np.sqrt(projection.dns.remainders)
+        if projection.reference.variation is not None and projection.reference.variation.any():
+            errors["error_relative"] = errors["error_dns"] / projection.reference.variation.mean()
+    if projection.reference.dns is not None:
+        errors["error_projection"] = np.sqrt(projection.reference.dns.remainders)
     if solution.error_bound is not None:
         errors["error_bound"] = solution.error_bound
     return errors
@@ -67,3 +77,92 @@ def extrema(states: Iterable[Array], components: int) -> dict[str, float]:
         lowest = min(lowest, float(values.min()))
         highest = max(highest, float(values.max()))
     return {"u_min": lowest, "u_max": highest}
+
+
+def frechet_distance(dns: Target, coordinates: Array) -> float:
+    """d between a DNS and the coordinates (times, r) of a ROM, which may last longer."""
+    shift = coordinates.mean(axis=0) - dns.coordinates.mean(axis=0)
+    own, other = _root_of_covariance(coordinates), _root_of_covariance(dns.coordinates)
+    overlap = np.linalg.norm(own.T @ other, "nuc")
+    square = shift @ shift + (own**2).sum() + (other**2).sum() - 2 * overlap
+    return float(np.sqrt(max(square, 0) + max(dns.remainders.mean(), 0)))
+
+
+def _root_of_covariance(coordinates: Array) -> Array:
+    """F (r, r) in C = F Fᵀ."""
+    deviations = coordinates - coordinates.mean(axis=0)
+    variances, directions = np.linalg.eigh(deviations.T @ deviations / len(deviations))
+    return directions * np.sqrt(np.maximum(variances, 0))
+
+
+def periods(count: int, seen: int | None) -> list[slice]:
+    """All of `count` snapshots, those that the basis has `seen` or else half, and the others."""
+    split = seen if seen is not None and seen < count else count // 2
+    return [slice(0, count), slice(0, split), slice(split, count)]
+
+
+def statistics_columns(
+    projection: Projection, coefficients: Array | None, seen: int | None
+) -> dict[str, float]:
+    """The columns that compare a run's statistics with the DNS's. One that diverged has None."""
+    variation, variances = projection.reference.variation, projection.reference.dns_variances
+    if (
+        projection.reference.dns is None
+        or variances is None
+        or variation is None
+        or not variation.any()
+    ):
+        return {}
+    whole, _, later = periods(len(variation), seen)
+    compared = [("", whole, variances[0])]
+    if seen == later.start:
+        compared.append(("_test", later, variances[2]))
+    columns = {}
+    for suffix, times, variance in compared:
+        if not variance:
+            continue
+        dns = projection.reference.dns.rows(times)
+        if coefficients is not None:
+            own = projection.coordinates(coefficients[times])
+            columns[f"error_statistics{suffix}"] = frechet_distance(dns, own) / np.sqrt(variance)
+            columns[f"energy_ratio{suffix}"] = own.var(axis=0).sum() / variance
+        columns[f"statistics_floor{suffix}"] = np.sqrt(max(dns.remainders.mean(), 0) / variance)
+    if projection.reference.halves is not None and variances[2]:
+        columns["statistics_halves"] = projection.reference.halves[0] / np.sqrt(variances[2])
+    return columns
+
+
+def distance_between_halves(
+    mass: Sparse, read: Callable[[slice], Array], squares: Array, split: int
+) -> float:
+    """d between the first `split` snapshots and the others, in the whole space.
+
+    `read` gives some of them (snapshots, unknowns), and `squares` has the squared norm of each.
+    """
+    length = block_rows(mass.shape[0])
+    products = np.empty((split, len(squares) - split))
+    for rows in slices(split, length):
+        weighted = apply(mass, read(rows))
+        for some in slices(len(squares) - split, length):
+            products[rows, some] = weighted @ read(slice(split + some.start, split + some.stop)).T
+    centred = products - products.mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    overlap = products.mean() + np.linalg.norm(centred, "nuc") / np.sqrt(products.size)
+    return float(np.sqrt(max(squares[:split].mean() + squares[split:].mean() - 2 * overlap, 0)))
+
+
+def is_aliased(projection: Projection, model: Model, keys: Options) -> bool:
+    """Solve the opening of the run again, and keep every step."""
+    if projection.clock.every == 1 or takes_own_steps(model):
+        return False
+    whole = replace(projection, closed=equations_of(projection, model, keys))
+    opening = shortened(whole, min(len(projection.times), _SNAPSHOTS))
+    assert opening.closed is not None
+    clock = opening.clock
+    states = march(opening.closed, opening.start, clock.keeping_all(clock.steps))
+    a = opening.coordinates(states.coefficients)
+    kept = clock.snapshot_steps
+    sizes = np.linalg.norm(a[kept[1:]], axis=1)
+    rates = np.linalg.norm(a[kept[1:]] - a[kept[1:] - 1], axis=1)
+    apparent = np.linalg.norm(np.diff(a[kept], axis=0), axis=1) / clock.every
+    return changes_between_snapshots(sizes, rates, apparent, clock.steps)

@@ -9,11 +9,10 @@ from vmspod.base.arrays import Array
 from vmspod.dns.reduced import ReducedEquations, ReducedSpace
 from vmspod.dns.system import System
 from vmspod.fem.space import Space
-from vmspod.rom.pod.decomposition import tails
-from vmspod.rom.projection import Projection, Residual, Target
-from vmspod.rom.residual import ResidualBuilder
+from vmspod.rom.bound import ResidualBuilder
+from vmspod.rom.pod import tails
+from vmspod.rom.projection import Projection, Residual, Target, bound_applies
 from vmspod.rom.targets import Splitter
-from vmspod.rom.timing import bound_applies
 
 
 def project(

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from vmspod.base.arrays import Array, dot_rows
+from vmspod.base.arrays import Array, dot_rows, largest
 from vmspod.dns.clock import Clock
 from vmspod.dns.outputs import Readings
-from vmspod.dns.reduced import ReducedEquations
+from vmspod.dns.reduced import AT_EACH_STEP, ReducedEquations
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,25 @@ class Residual:
         return replace(self, gram=gram, cross=np.take(self.cross, kept, axis=1))
 
 
+@dataclass(frozen=True)
+class Reference:
+    """What the errors of a run are measured against, at the snapshot times, where it is known."""
+
+    exact: Target | None = None  # the exact solution less the offset
+    dns: Target | None = None  # the DNS less the offset
+    exact_h1: Target | None = None  # these two again, split in H¹ and not in L²
+    dns_h1: Target | None = None
+    variation: Array | None = None  # the DNS's L² distance from its time mean
+    dns_variances: Array | None = None  # tr C of `dns`, over each of the three `periods`
+    halves: Array | None = None  # (1) the Fréchet distance between the last two of those
+
+    def leading(self, r: int) -> Reference:
+        """Return the same data, split on the first r modes."""
+        targets = {name: part for name, part in vars(self).items() if isinstance(part, Target)}
+        smaller: dict[str, Any] = {name: target.leading(r) for name, target in targets.items()}
+        return replace(self, **smaller)
+
+
 @dataclass(frozen=True, repr=False)
 class Projection:
     """One case of a problem, projected on the modes φ_1, ..., φ_r. A `Model` starts from it.
@@ -102,17 +121,11 @@ class Projection:
     mean: Target  # ū
     supg: ReducedEquations | None = None
     closed: ReducedEquations | None = None  # those of a user's model, in an exported file
-    exact: Target | None = None  # the exact solution less the offset, at the snapshot times
-    dns: Target | None = None  # the same for the DNS
-    exact_h1: Target | None = None  # these two again, split in H¹ and not in L²
-    dns_h1: Target | None = None
-    variation: Array | None = None  # the DNS's L² distance from its time mean, at those times
-    dns_variances: Array | None = None  # tr C of `dns`, over each of the three `periods`
-    halves: Array | None = None  # (1) the Fréchet distance between the last two of those
     predicted_start: Target | None = None  # what `initial` would be with no DNS, if that differs
     residual: Residual | None = None
     probes: Readings | None = None
     quantities: Readings | None = None
+    reference: Reference = Reference()
     values: Mapping[str, float] = field(default_factory=dict)
     prepared: Mapping[str, Array] = field(default_factory=dict)
 
@@ -163,7 +176,7 @@ class Projection:
         smaller: dict[str, Any] = {}
         for member in fields(self):
             part = getattr(self, member.name)
-            if isinstance(part, ReducedEquations | Target | Residual | Readings):
+            if isinstance(part, ReducedEquations | Target | Residual | Readings | Reference):
                 smaller[member.name] = part.leading(r)
         return replace(self, stiffness=self.stiffness[:r, :r], **smaller)
 
@@ -178,3 +191,119 @@ class Projection:
     def coefficients(self, coordinates: Array) -> Array:
         """The coefficients a of one function, from its coordinates in a Target."""
         return np.linalg.solve(self.mass_factor.T, coordinates)
+
+
+_PARTS = {
+    "galerkin": ReducedEquations,
+    "supg": ReducedEquations,
+    "closed": ReducedEquations,
+    "initial": Target,
+    "predicted_start": Target,
+    "mean": Target,
+    "exact": Target,
+    "dns": Target,
+    "exact_h1": Target,
+    "dns_h1": Target,
+    "residual": Residual,
+    "probes": Readings,
+    "quantities": Readings,
+}
+
+
+def arrays_of(model: Projection) -> dict[str, Array]:
+    """The model's own arrays by their names, and those of its parts as PART.FIELD."""
+    arrays = {}
+    members = {member.name: getattr(model, member.name) for member in fields(model)}
+    for member, value in (members | vars(model.reference)).items():
+        if isinstance(value, np.ndarray):
+            arrays[member] = value
+        elif member in _PARTS and value is not None:
+            for name, array in vars(value).items():
+                if isinstance(array, np.ndarray):
+                    arrays[f"{member}.{name}"] = array
+    return arrays
+
+
+def numbers_of(model: Projection) -> dict[str, Any]:
+    """The rest of the model, as JSON can hold it."""
+    return {"clock": asdict(model.clock), "h": model.h, "degree": model.degree}
+
+
+def projection_of(arrays: Mapping[str, Array], numbers: Mapping[str, Any]) -> Projection:
+    """The inverse of `arrays_of` and `numbers_of`."""
+    members: dict[str, Any] = {}
+    parts: dict[str, dict[str, Array]] = {}
+    for name, array in arrays.items():
+        part, _, member = name.partition(".")
+        if member:
+            parts.setdefault(part, {})[member] = array
+        else:
+            members[name] = array
+    for part, own in parts.items():
+        members[part] = _PARTS[part](**own)
+    measured = {name: members.pop(name) for name in vars(Reference()) if name in members}
+    members["reference"] = Reference(**measured)
+    return Projection(Clock(**numbers["clock"]), numbers["h"], numbers["degree"], **members)
+
+
+_OF_READINGS = ("constant", "linear", "on_convecting")
+_TARGETS = ("exact", "dns", "exact_h1", "dns_h1")
+
+# The arrays with a row for each step, and those with one for each snapshot. In both, a single row
+# serves all times.
+AT_STEPS = {f"{form}.{name}" for form in ("galerkin", "supg", "closed") for name in AT_EACH_STEP}
+AT_STEPS |= {"residual.cross", "residual.square", "residual.factors"}
+AT_SNAPSHOTS = {f"{part}.{name}" for part in ("probes", "quantities") for name in _OF_READINGS}
+AT_SNAPSHOTS |= {f"{part}.{name}" for part in _TARGETS for name in ("coordinates", "remainders")}
+AT_SNAPSHOTS |= {"variation"}
+
+
+def retimed(
+    projection: Projection,
+    clock: Clock,
+    at_steps: Callable[[Array], Array],
+    at_snapshots: Callable[[Array], Array],
+) -> Projection:
+    """The projection on `clock`, with a function applied to each array that has several rows."""
+    arrays = arrays_of(projection)
+    for name, array in arrays.items():
+        if name in AT_STEPS and len(array) > 1:
+            arrays[name] = at_steps(array)
+        elif name in AT_SNAPSHOTS and len(array) > 1:
+            arrays[name] = at_snapshots(array)
+    changed = projection_of(arrays, numbers_of(projection))
+    return replace(changed, clock=clock, values=projection.values, prepared=projection.prepared)
+
+
+def shortened(projection: Projection, snapshots: int) -> Projection:
+    """The projection as far as its first so many snapshots."""
+    clock = projection.clock.lasting(snapshots)
+    steps = clock.steps
+    return retimed(projection, clock, lambda rows: rows[:steps], lambda rows: rows[:snapshots])
+
+
+def held(projection: Projection, clock: Clock) -> Projection:
+    """The projection of a case with steady data, on a clock of any length."""
+    projection = retimed(projection, clock, lambda rows: rows[-1:], lambda rows: rows[-1:])
+    residual = projection.residual
+    if residual is not None and not bound_applies(float(residual.decay[0]), clock):
+        return replace(projection, residual=None)
+    return projection
+
+
+def is_held(projection: Projection) -> bool:
+    """Whether its equations and outputs are the same at all times."""
+    arrays = arrays_of(projection)
+    return all(len(arrays[name]) == 1 for name in arrays.keys() & (AT_STEPS | AT_SNAPSHOTS))
+
+
+def has_steady_equations(projection: Projection) -> bool:
+    """Whether its equations are the same at all steps, though they may have a row for each."""
+    arrays = arrays_of(replace(projection, residual=None))
+    varying = [arrays[name] for name in arrays.keys() & AT_STEPS]
+    return all(largest(np.ptp(rows, axis=0)) <= 1e-10 * largest(rows) for rows in varying)
+
+
+def bound_applies(decay: float, clock: Clock) -> bool:
+    """Whether the error bound grows by no more than about a factor e over the run."""
+    return decay * clock.dt * clock.steps > -1

@@ -16,10 +16,8 @@ from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.dns.clock import Clock
 from vmspod.formulas.signal import Signal
-from vmspod.rom.arrays import arrays_of
 from vmspod.rom.family import scales_of
-from vmspod.rom.projection import Projection
-from vmspod.rom.timing import retimed
+from vmspod.rom.projection import Projection, arrays_of, retimed
 
 _TOLERANCE = 1e-8
 

@@ -52,9 +52,7 @@ def solve(
     """Run a model on all modes of a projection. `options` has the values of its keys."""
     if not projection.galerkin.is_time_invariant:
         compiled_loop()  # loading it is no part of the solve's time
-    with np.errstate(all="ignore"), faults.blaming(model):
-        if not faults.is_built_in(model):
-            faults.check_key_functions(model, projection, options)
+    with np.errstate(all="ignore"):
         started = perf_counter()
         keys = key_values(model, projection, options)
         states, equations = stepped(with_mean_term(projection, mean_term), model, keys)
@@ -94,7 +92,7 @@ def stepped(
         if "dimension" in str(error):  # a wrong shape is a fault, and a singular matrix is none
             raise
         coefficients = np.full(shape, np.nan)
-    coefficients = faults.checked_coefficients(model, coefficients, shape)
+    coefficients = faults.checked_array(model, "solve", "the coefficients", coefficients, shape)
     return States(coefficients, coefficients), None
 
 
@@ -117,9 +115,10 @@ def given_to(model: Model, projection: Projection) -> Projection:
 def _natural_size(projection: Projection) -> float:
     """The L² size of the training snapshots or of this case's solution, whichever is larger."""
     sizes = [projection.tails[0] * np.sqrt(projection.mass.diagonal().max())]
-    for target in (projection.initial, projection.dns, projection.exact):
+    reference = projection.reference
+    for target in (projection.initial, reference.dns, reference.exact):
         if target is not None:
             sizes += [largest(target.coordinates), np.sqrt(largest(target.remainders))]
-    if projection.variation is not None:
-        sizes.append(projection.variation.max())  # most of which the lifting may have taken
+    if reference.variation is not None:
+        sizes.append(reference.variation.max())  # most of which the lifting may have taken
     return float(max(sizes))

@@ -1,31 +1,63 @@
-"""Choose a model's keys to minimize its error against the training snapshots."""
+"""Choose a model's keys to minimize its error against the training snapshots.
+
+There is one search. `trials_for` lists the runs that judge a candidate, and `mean_errors` makes
+them. `tune` looks for the lowest of these errors on a grid of candidates, and then along the lines
+through the best few points.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from math import prod
+from statistics import fmean
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
-from vmspod.base.arrays import Array, slices, thinned
-from vmspod.rom.criteria import restarted, training_errors
-from vmspod.rom.models.base import Model, Options, candidates_of, key_named
-from vmspod.rom.projection import Projection
-from vmspod.rom.search import LEADERS, Index, ranked, search_grid, search_line
-from vmspod.rom.timing import shortened
-from vmspod.rom.together import group_size
-from vmspod.rom.trials import Values
+from vmspod.base.arrays import Array, largest, slices, thinned
+from vmspod.rom.marching import can_march_together, march_together
+from vmspod.rom.measures import frechet_distance
+from vmspod.rom.models.base import (
+    Model,
+    Options,
+    candidates_of,
+    key_named,
+    key_values,
+    takes_own_steps,
+)
+from vmspod.rom.models.learned import Learned, refitted, scaled_parameters
+from vmspod.rom.projection import Projection, Target, has_steady_equations, held, shortened
+from vmspod.rom.solve import equations_of, stepped
 
-Errors = Callable[[Sequence[Projection], Sequence[Values]], Array]  # of candidates, in some cases
+Values = dict[str, float]
+Index = tuple[int, ...]
 
 _SMALL_GRID = 160  # so many points are all tried, and each to its end
-# Of the logarithm of a value. Statistics are too noisy to place a minimum closely.
-_TOLERANCES = {"trajectory": 1e-2, "statistics": 0.2}
-_MOST_SIZES = 20  # values of a key that counts modes, which is as many as statistics tell apart
+_COARSE_INTERVALS = 8  # at most, along each axis of a larger grid's first pass
+_LEADERS = 3  # the best points, around which the search goes on
 _OPENING = 6  # a run's opening is one part in so many
 _HOPELESS = 1.5  # times the error of the best candidate so far
+# Of the logarithm of a value. Statistics are too noisy to place a minimum closely.
+_TOLERANCES = {"trajectory": 1e-2, "statistics": 0.2}
+
+# Tuning by statistics
+_MOST_SIZES = 20  # values of a key that counts modes, which is as many as statistics tell apart
 _FINALISTS = 8
 _STARTS = 4
+_LONGER = 2  # how many times as long as the training a restarted run lasts
+_NUDGE = 0.05  # the share of a snapshot's fluctuation that is added to a start
+
+# Validation of a learned model
+_MOST_FOLDS = 5
+_SEEN_SHARE = 2 / 3  # of the times, where no case can be left out
+_GROWTH = 0.05  # the power with which an error counts beyond its cap
+
+# Stepping candidates side by side
+_FEWEST_MODES = 50  # with fewer, the compiled loop is as quick
+_FEWEST_RUNS = 3
+_MOST_RUNS = 16
 
 
 @dataclass(frozen=True)
@@ -42,6 +74,33 @@ class Tuning:
     defaults: Array | None
 
 
+@dataclass(frozen=True)
+class Trial:
+    """A run that judges a candidate: the projection to solve, and the DNS to compare with."""
+
+    case: Projection
+    dns: Target
+    cap: float = np.inf  # the mean distance from `dns` hardly counts beyond this
+    slack: float = 0.0  # a distance from `dns` counts only beyond this
+
+    def error(self, coefficients: Array, judge_by: str) -> float:
+        """Return `error_dns` or `error_statistics` of a run, or infinity if it has diverged."""
+        dns = self.dns
+        coordinates = self.case.coordinates(coefficients)
+        if not largest(coordinates) < 1e100:
+            return np.inf
+        if judge_by == "statistics":
+            # The remainders' mean is not taken off. That alters only the weight of this case.
+            variance = dns.coordinates.var(axis=0).sum() + dns.remainders.mean()
+            return frechet_distance(dns, coordinates) / (np.sqrt(variance) or 1.0)
+        error = np.maximum(dns.distances(coordinates) - self.slack, 0).mean()
+        return self.cap * (error / self.cap) ** _GROWTH if error > self.cap else error
+
+
+Errors = Callable[[Sequence[Trial], Sequence[Values]], Array]  # of each candidate, over the trials
+
+
+@np.errstate(all="ignore")
 def tune(
     cases: Sequence[Projection],
     model: Model,
@@ -53,18 +112,18 @@ def tune(
 
     `cases` cover the training times alone. `fixed` has the values of the model's other keys.
     """
+    trials = trials_for(cases, model, judge_by)
     keys = [key_named(model, name) for name in names]
     axes = {key.name: candidates_of(key, cases[0]) for key in keys}
     for key in keys:
         if key.counts_modes and judge_by == "statistics":
             axes[key.name] = np.array(thinned(list(axes[key.name]), _MOST_SIZES))
 
-    def errors_in(some: Sequence[Projection], candidates: Sequence[Values]) -> Array:
-        options = [{**fixed, **values} for values in candidates]
-        return training_errors(some, model, options, judge_by)
+    def errors_in(some: Sequence[Trial], candidates: Sequence[Values]) -> Array:
+        return mean_errors(some, model, [{**fixed, **values} for values in candidates], judge_by)
 
     def error(values: Values) -> float:
-        return float(errors_in(cases, [values])[0])
+        return float(errors_in(trials, [values])[0])
 
     def at(index: Index) -> Values:
         # As NumPy's numbers, a candidate that a model divides by fails as a run, and not as code.
@@ -72,15 +131,15 @@ def tune(
 
     shape = [len(candidates) for candidates in axes.values()]
     is_small = prod(shape) <= _SMALL_GRID
-    on_grid: Callable[[Sequence[Values]], Array] = partial(errors_in, cases)
+    on_grid: Callable[[Sequence[Values]], Array] = partial(errors_in, trials)
     if not is_small and not cases[0].galerkin.is_time_invariant:  # or else its length costs little
-        on_grid = _giving_up(errors_in, cases)
-    group = group_size(cases[0], model)
+        on_grid = _stopping_early(errors_in, trials)
+    group = _group_size(cases[0], model)
     errors = search_grid(lambda points: on_grid(list(map(at, points))), shape, is_small, group)
 
     lines = {key.name: axes[key.name] for key in keys if not key.counts_modes}
-    tried = ranked(errors)
-    leaders = tried[:LEADERS]
+    tried = _ranked(errors)
+    leaders = tried[:_LEADERS]
     if len(names) == 1 and judge_by == "trajectory":
         # The line from a point's better neighbour covers the valley that both lie in.
         leaders = [
@@ -96,7 +155,7 @@ def tune(
         found = [(float(errors[index]), at(index)) for index in tried]
         found = refined + [pair for pair in found if pair not in refined]
         ranking = [values for found_error, values in found if found_error < np.inf]
-        lowest, best = _final(errors_in, cases, ranking or [best])
+        lowest, best = _best_from_other_starts(errors_in, trials, ranking or [best])
     best = {key.name: (int if key.counts_modes else float)(best[key.name]) for key in keys}
 
     defaults = None
@@ -106,33 +165,65 @@ def tune(
     return Tuning(best, lowest, axes, errors, defaults)
 
 
-def _giving_up(
-    errors_in: Errors, cases: Sequence[Projection]
-) -> Callable[[Sequence[Values]], Array]:
-    """The errors in `cases`, or that over their opening for a run that is hopeless by then.
+# The search
 
-    It is hopeless if it is well above the best run so far, over the opening and over the whole.
+
+def search_grid(
+    errors_at: Callable[[Sequence[Index]], Array], shape: Sequence[int], whole: bool, group: int = 1
+) -> Array:
+    """Return the errors on the `whole` grid, or on a coarse one and ever closer to its leaders.
+
+    `errors_at` is given up to `group` points at a time. A point that was not tried has NaN.
     """
-    openings = [
-        replace(shortened(case, max(len(case.times) // _OPENING, 2)), dns=case.dns)
-        for case in cases
-    ]
-    lowest = np.inf
-    limit = np.inf
+    errors = np.full(shape, np.nan)
+    strides = np.ones(len(shape), dtype=int)
+    if not whole:
+        strides = 2 ** np.ceil(np.log2(np.maximum(np.divide(shape, _COARSE_INTERVALS), 1)))
+        strides = strides.astype(int)
+    axes = [sorted({*range(0, n, stride), n - 1}) for n, stride in zip(shape, strides, strict=True)]
+    wanted = list(product(*axes))
+    while wanted or strides.max() > 1:
+        for some in slices(len(wanted), group):
+            for index, error in zip(wanted[some], errors_at(wanted[some]), strict=True):
+                errors[index] = error
+        if not wanted:
+            strides = np.maximum(strides // 2, 1)
+        leaders = _ranked(errors)[:_LEADERS]
+        near = [point for index in leaders for point in _around(index, strides, shape)]
+        wanted = [index for index in dict.fromkeys(near) if np.isnan(errors[index])]
+    return errors
 
-    def errors_or_estimates(candidates: Sequence[Values]) -> Array:
-        nonlocal lowest, limit
-        errors = errors_in(openings, candidates)
-        hopeful = np.flatnonzero(errors < limit).tolist()
-        wholes = errors_in(cases, [candidates[number] for number in hopeful])
-        for early, whole in zip(errors[hopeful], wholes, strict=True):
-            if whole < lowest:
-                lowest = whole
-                limit = _HOPELESS * max(early, whole)
-        errors[hopeful] = wholes
-        return errors
 
-    return errors_or_estimates
+def _ranked(errors: Array) -> list[Index]:
+    """List the points that were tried, from the lowest error to the highest."""
+    order = np.argsort(errors, axis=None, kind="stable")[: (~np.isnan(errors)).sum()]
+    return [tuple(map(int, np.unravel_index(flat, errors.shape))) for flat in order]
+
+
+def _around(index: Index, strides: Array, shape: Sequence[int]) -> list[Index]:
+    moves = np.array(list(product((-1, 0, 1), repeat=len(index))))
+    points = np.clip(index + moves * strides, 0, np.subtract(shape, 1))
+    return [tuple(point) for point in points.tolist()]
+
+
+def search_line(
+    error: Callable[[float], float], value: float, candidates: Array, tolerance: float
+) -> tuple[float, float]:
+    """Vary `value` on a log scale, as far as the `candidates` next to it.
+
+    Return the lowest error, which is infinite if there is no such line, and its value.
+    """
+    positive = candidates[candidates > 0]
+    if value == 0 or len(positive) < 2:
+        return np.inf, value
+    spacing = np.diff(np.log(positive)).max()
+    centre = np.log(value)
+    line = minimize_scalar(
+        lambda log_value: min(error(np.exp(log_value)), 1e300),
+        bounds=(centre - spacing, min(centre + spacing, np.log(positive[-1]))),
+        options={"xatol": tolerance},
+    )
+    return float(line.fun), float(np.exp(line.x))
 
 
 def _refined(
@@ -156,18 +247,172 @@ def _refined(
     return lowest, values
 
 
-def _final(
-    errors_in: Errors, cases: Sequence[Projection], ranking: Sequence[Values]
+def _stopping_early(
+    errors_in: Errors, trials: Sequence[Trial]
+) -> Callable[[Sequence[Values]], Array]:
+    """Return `errors_in` for `trials`, but with each hopeless run stopped after its opening.
+
+    A run is hopeless if its error by then is well above both errors of the best run so far: that
+    over the opening, and that over the whole. It keeps the error of its opening.
+    """
+    openings = [
+        replace(trial, case=shortened(trial.case, max(len(trial.case.times) // _OPENING, 2)))
+        for trial in trials
+    ]
+    lowest = np.inf
+    limit = np.inf
+
+    def errors_or_estimates(candidates: Sequence[Values]) -> Array:
+        nonlocal lowest, limit
+        errors = errors_in(openings, candidates)
+        hopeful = np.flatnonzero(errors < limit).tolist()
+        wholes = errors_in(trials, [candidates[number] for number in hopeful])
+        for early, whole in zip(errors[hopeful], wholes, strict=True):
+            if whole < lowest:
+                lowest = whole
+                limit = _HOPELESS * max(early, whole)
+        errors[hopeful] = wholes
+        return errors
+
+    return errors_or_estimates
+
+
+def _best_from_other_starts(
+    errors_in: Errors, trials: Sequence[Trial], ranking: Sequence[Values]
 ) -> tuple[float, Values]:
-    """The best of the first few in the `ranking`, by the mean error of new runs from other starts.
+    """Choose among the first few of the `ranking`, by the mean error of runs from other starts.
 
     An irregular flow makes one run's error partly luck. If all of them fail, the next are tried.
     """
     random = np.random.default_rng(0)
-    trials = [restarted(case, random) for _ in range(_STARTS) for case in cases]
+    again = [restarted(trial, random) for _ in range(_STARTS) for trial in trials]
     for some in slices(len(ranking), _FINALISTS):
         finalists = ranking[some]
-        errors = errors_in(trials, finalists)
+        errors = errors_in(again, finalists)
         if errors.min() < np.inf:
             return float(errors.min()), finalists[int(errors.argmin())]
     return np.inf, ranking[0]
+
+
+# Running the candidates
+
+
+def mean_errors(
+    trials: Sequence[Trial], model: Model, candidates: Sequence[Options], judge_by: str
+) -> Array:
+    """Return each candidate's mean error over the trials. It is infinite once a run fails."""
+    totals = np.zeros(len(candidates))
+    for trial in trials:
+        alive = np.flatnonzero(totals < np.inf).tolist()
+        keys = [key_values(model, trial.case, candidates[number]) for number in alive]
+        runs = coefficients_of(trial.case, model, keys)
+        totals[alive] += [trial.error(coefficients, judge_by) for coefficients in runs]
+    return totals / len(trials)
+
+
+def coefficients_of(case: Projection, model: Model, candidates: Sequence[Options]) -> list[Array]:
+    """Return the coefficients (snapshots, r) of a run for each candidate's keys."""
+    if _FEWEST_RUNS <= len(candidates) <= _group_size(case, model):
+        with suppress(np.linalg.LinAlgError):  # alone, a singular run spoils no other
+            runs = [equations_of(case, model, keys) for keys in candidates]
+            if can_march_together(runs, case.clock):
+                return list(march_together(runs, case.start, case.clock))
+    return [stepped(case, model, keys)[0].coefficients for keys in candidates]
+
+
+def _group_size(case: Projection, model: Model) -> int:
+    """Return how many candidates to try at a time."""
+    pays = case.r >= _FEWEST_MODES and not takes_own_steps(model)
+    return _MOST_RUNS if pays and can_march_together([case.galerkin], case.clock) else 1
+
+
+# The trials
+
+
+def trials_for(
+    cases: Sequence[Projection], model: Model, judge_by: str = "trajectory"
+) -> list[Trial]:
+    """List the runs that judge a candidate. These are the training cases, for most models.
+
+    On its own samples a learned model is best with hardly any ridge, and then blows up at the next
+    parameter. So it is also fitted without some of the samples, and has to predict these.
+    """
+    training = [Trial(case, _dns_of(case)) for case in cases]
+    if not isinstance(model, Learned):
+        return training
+    data = cases[0].prepared
+    case_of = data["case"]
+    unseen = []
+    for fold in _folds(scaled_parameters(data)):
+        fit = refitted(data, np.flatnonzero(~np.isin(case_of, fold)))
+        unseen += [_prediction(cases[index], fit) for index in fold]
+    if unseen:
+        return unseen + training
+
+    rows = [np.flatnonzero(case_of == index) for index in range(len(cases))]
+    fit = refitted(data, np.concatenate([own[: round(_SEEN_SHARE * len(own))] for own in rows]))
+    unseen = [_prediction(case, fit) for case in cases]
+    between = _between(cases) if model.is_affine and judge_by == "trajectory" else []
+    return unseen + training + between
+
+
+def _dns_of(case: Projection) -> Target:
+    assert case.reference.dns is not None, "a training case has snapshots"
+    return case.reference.dns
+
+
+def _folds(parameters: Array) -> list[list[int]]:
+    """List the groups of cases that can be left out, since the others determine all slopes."""
+    count = len(parameters)
+    affine = np.column_stack([np.ones(count), parameters])
+    rank = np.linalg.matrix_rank(affine)
+    folds = [list(range(first, count, _MOST_FOLDS)) for first in range(min(count, _MOST_FOLDS))]
+    return [fold for fold in folds if np.linalg.matrix_rank(np.delete(affine, fold, 0)) == rank]
+
+
+def _prediction(case: Projection, fit: dict[str, Array]) -> Trial:
+    """Return the trial of a `fit` on a case that it has not wholly seen.
+
+    Its relative error is capped near 1, so that one diverging fold cannot choose the ridge.
+    """
+    variation = case.reference.variation
+    assert variation is not None, "a training case has snapshots"
+    return Trial(replace(case, prepared=fit), _dns_of(case), cap=variation.mean())
+
+
+def _between(cases: Sequence[Projection]) -> list[Trial]:
+    """List a trial at the mean of the cases' values, if they have the same steps.
+
+    With no case to leave out, nothing else shows that the fit blows up between them. No DNS is
+    known there, but a sound run is no further from their mean than they are from each other.
+    """
+    first = cases[0]
+    alike = {(case.clock.steps, len(case.times), case.galerkin.loads.shape) for case in cases}
+    if len(cases) < 2 or len(alike) > 1:
+        return []
+    runs = np.array([_dns_of(case).coordinates for case in cases])
+    mean = Target(runs.mean(axis=0), np.zeros(runs.shape[1]))
+    loads = np.mean([case.galerkin.loads for case in cases], axis=0)
+    middle = replace(
+        first,
+        values={name: fmean(case.values[name] for case in cases) for name in first.values},
+        galerkin=replace(first.galerkin, loads=loads),
+        initial=mean.rows(slice(1)),
+    )
+    return [Trial(middle, mean, slack=2 * np.linalg.norm(runs - mean.coordinates, axis=2).max())]
+
+
+def restarted(trial: Trial, random: np.random.Generator) -> Trial:
+    """Return a trial from another start, whose run should have the same statistics.
+
+    With steady data it starts from any training snapshot, and outlasts the training. Data that
+    change in time are known for the training alone and set the phase, so the start is only nudged.
+    """
+    case = trial.case
+    snapshots = trial.dns.coordinates
+    start = snapshots[random.integers(len(snapshots))]
+    if has_steady_equations(case):
+        case = held(case, replace(case.clock, steps=_LONGER * case.clock.steps))
+    else:
+        start = case.initial.coordinates[0] + _NUDGE * (start - snapshots.mean(axis=0))
+    return replace(trial, case=replace(case, initial=Target(start[None], np.zeros(1))))

@@ -7,8 +7,7 @@ from dataclasses import replace
 from vmspod.base.digests import REVISION
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer, writing
-from vmspod.rom.arrays import arrays_of, numbers_of, projection_of
-from vmspod.rom.projection import Projection
+from vmspod.rom.projection import Projection, arrays_of, numbers_of, projection_of
 from vmspod.study.jobs import Job
 from vmspod.study.names import StoreNames
 from vmspod.study.plan import Plan

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import ClassVar
 
 from vmspod.keys.grid import Case, Point, Run, Training
-from vmspod.rom.interpolant import Axis
+from vmspod.rom.interpolation import Axis
 from vmspod.rom.sizes import Size
 
 

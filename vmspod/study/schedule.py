@@ -9,7 +9,7 @@ from operator import or_
 from vmspod.api.landmarks import landmarks
 from vmspod.keys.grid import Case, Point, Run, Training
 from vmspod.keys.models import Models
-from vmspod.rom.interpolant import Axis
+from vmspod.rom.interpolation import Axis
 from vmspod.rom.models.base import prepares
 from vmspod.rom.sizes import Size
 from vmspod.study import resources

@@ -22,7 +22,7 @@ from vmspod.base.store import Store
 from vmspod.keys.data import used_data
 from vmspod.keys.grid import Training
 from vmspod.keys.schema import Study
-from vmspod.rom.pod.noise import significant_rank
+from vmspod.rom.pod import significant_rank
 from vmspod.study.cases import discrete_problem, setup_of
 from vmspod.study.jobs import DnsJob, Job, PodJob
 from vmspod.study.names import StoreNames

@@ -89,7 +89,7 @@ def label_of(model: Model) -> str:
 
 def overrides(model: Model, method: str) -> bool:
     """Whether the model has a method of its own. A study's stand-in for a plugin's lists them."""
-    listed = getattr(model, "_overrides", ())
+    listed = getattr(model, "declared_methods", ())
     return method in listed or getattr(type(model), method) is not getattr(Model, method)
 
 

@@ -43,8 +43,7 @@ def _run(path: Path, text: str) -> Plugin:
     module = ModuleType(f"_plugin_{digest([str(path), text])}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    with faults.blaming_file(str(path)):
-        exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+    exec(compile(text, path, "exec", dont_inherit=True), vars(module))
 
     classes = [
         value
@@ -54,7 +53,7 @@ def _run(path: Path, text: str) -> Plugin:
     ]
     models = [faults.checked_model(kind) for kind in dict.fromkeys(classes) if _has_a_name(kind)]
     if not models:
-        raise VmspodError(f"{faults.shown(path)} defines no subclass of vmspod.Model with a `name`")
+        raise VmspodError(f"{path.name} defines no subclass of vmspod.Model with a `name`")
     known_digest = digest(text)
     for model in models:  # another process cannot import the module, so a pickle names the file
         copyreg.pickle(type(model), lambda m: (load_unchanged, (path, known_digest, m.name)))

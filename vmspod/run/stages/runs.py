@@ -102,7 +102,7 @@ def _check_names(row: Row, model: Model, plan: Plan) -> None:
 def _projection_rows(job: RunsJob, workspace: Workspace, r: int) -> Iterator[Row]:
     """A point with no model has only a projection error. One with no size has it for every r."""
     projection = read_projection(workspace.cache.open(job.models))
-    assert projection.dns is not None
+    assert projection.reference.dns is not None
     for size in [r] if r else range(1, projection.r + 1):
-        error = np.sqrt(projection.dns.leading(size).remainders).mean()
+        error = np.sqrt(projection.reference.dns.leading(size).remainders).mean()
         yield {"r": size, "error_projection": error, "tail": projection.tails[size]}

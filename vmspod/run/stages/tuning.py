@@ -6,8 +6,8 @@ from time import perf_counter
 import numpy as np
 
 from vmspod.keys.grid import Point
+from vmspod.rom.projection import shortened
 from vmspod.rom.sizes import modes_for
-from vmspod.rom.timing import shortened
 from vmspod.study.cache import read_projection
 from vmspod.study.cached_source import CachedSource
 from vmspod.study.jobs import TuningJob

@@ -5,18 +5,107 @@ snapshots from their span: (1/N) Σ_i ‖u_i - Σ_{j≤r} (u_i, φ_j) φ_j‖² 
 See Kunisch and Volkwein, Numer. Math. 90, 2001.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, MutableSequence, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh, svd
+from scipy.linalg import cholesky, eigh, svd
 
-from vmspod.base.arrays import Array, Sparse, apply
+from vmspod.base.arrays import (
+    Array,
+    Sparse,
+    add_product,
+    apply,
+    block_rows,
+    dot_rows,
+    largest,
+    thinned,
+)
+from vmspod.dns.clock import Clock
+from vmspod.dns.system import System
 from vmspod.fem.space import Space
-from vmspod.rom.pod.compression import TOLERANCE, Blocks, Compressed, compress
 
 RANK_TOLERANCE = 1e-10  # modes with sqrt(λ_j / λ_1) below this are beyond the numerical rank
 _EXPANSION_TOLERANCE = 1e-8  # relative to a run's mean distance from its own mean
+
+
+_LIFTING_ERROR = 1e-6  # `System.extend` adds this share of the mass matrix to the Laplacian
+_ROUNDING = 1e-13
+
+
+TOLERANCE = 1e-12  # relative to the largest vector
+
+Blocks = MutableSequence[Array]  # a list, or a sequence that keeps its arrays on disk
+
+
+@dataclass(frozen=True)
+class Compressed:
+    """X = coefficients @ Q. The rows of Q, held in blocks, are orthonormal in ℓ²."""
+
+    coefficients: Array
+    span: Blocks
+    width: int
+
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        """Each block of Q, with the numbers of its rows."""
+        start = 0
+        for block in self.span:
+            yield slice(start, start + len(block)), block
+            start += len(block)
+
+    def combine(self, weights: Array) -> Array:
+        """weights @ Q."""
+        result = np.zeros((len(weights), self.width))
+        for rows, block in self.blocks():
+            add_product(result, 1.0, weights[:, rows], block)
+        return result
+
+
+def compress(stream: Iterable[Array], span: Blocks | None = None, scale: float = 0.0) -> Compressed:
+    """Factor a stream of blocks (vectors, width), which are overwritten.
+
+    `span` is an empty sequence to hold Q. Parts below TOLERANCE times the norm of the largest
+    vector so far are dropped, or below TOLERANCE times `scale` if that is more.
+    """
+    span = [] if span is None else span
+    coefficients = []
+    for block in stream:
+        block = np.ascontiguousarray(block, dtype=float)
+        scale = max(scale, np.sqrt(dot_rows(block, block).max()))
+        found = [_project_out(block, span)]
+        new = _leading_directions(block, TOLERANCE * scale)
+        while len(new):
+            # What rounding left along Q was magnified with the directions: remove it again.
+            _project_out(new, span)
+            new = np.linalg.inv(cholesky(new @ new.T, lower=True)) @ new
+            found.append(_project_out(block, [new]))
+            if span and len(span[-1]) + len(new) <= block_rows(block.shape[1]):
+                span[-1] = np.vstack([span[-1], new])
+            else:
+                span.append(new)
+            new = _leading_directions(block, TOLERANCE * scale)
+        coefficients.append(np.hstack(found))
+    rank = coefficients[-1].shape[1]
+    padded = [np.pad(part, ((0, 0), (0, rank - part.shape[1]))) for part in coefficients]
+    return Compressed(np.vstack(padded), span, block.shape[1])
+
+
+def _leading_directions(block: Array, least: float) -> Array:
+    """Nearly orthonormal rows for the singular values that one Gram matrix can resolve."""
+    if np.vdot(block, block) <= least**2:
+        return block[:0]
+    squares, vectors = eigh(block @ block.T)
+    kept = squares > max(least**2, 1e-12 * squares[-1], 1e-290)
+    return (vectors[:, kept] / np.sqrt(squares[kept])).T @ block
+
+
+def _project_out(rows: Array, span: Blocks) -> Array:
+    """Subtract from `rows` their parts along the span, and return the coefficients."""
+    parts = [np.zeros((len(rows), 0))]
+    for block in span:
+        parts.append(rows @ block.T)
+        add_product(rows, -1.0, parts[-1], block)
+    return np.hstack(parts)
 
 
 @dataclass(frozen=True)
@@ -122,3 +211,30 @@ def _orthonormal_coordinates(compressed: Compressed, product: Sparse) -> tuple[A
     seen = squares > 1e-14 * product.diagonal().max()  # a seminorm does not see constants
     lengths = np.sqrt(squares[seen])
     return vectors[:, seen] * lengths, (vectors[:, seen] / lengths).T
+
+
+def lifting_noise(system: System, clock: Clock) -> float:
+    """How much the lifting's own error can leave of snapshots that are nothing but a lifting."""
+    data = system.dirichlet.values(np.array(thinned(list(clock.snapshot_times), 200)))
+    return _LIFTING_ERROR * largest(data - data[0]) + _ROUNDING * largest(data)
+
+
+def significant_rank(
+    eigenvalues: Array, modes: Callable[[slice], Array], rounding: float, lifting: float
+) -> int:
+    """The number of leading modes above `rounding`; 0 if the first is not above `lifting`.
+
+    Both are errors in a nodal value: that of storing it, and that from `lifting_noise`. `modes`
+    gives some rows of the modes (modes, unknowns).
+    """
+
+    def amplitude(j: int) -> float:
+        return float(np.sqrt(eigenvalues[j])) * largest(modes(slice(j, j + 1)))
+
+    if not len(eigenvalues) or amplitude(0) <= lifting:
+        return 0
+    if rounding:
+        for j in range(len(eigenvalues)):
+            if amplitude(j) <= rounding:
+                return j
+    return len(eigenvalues)

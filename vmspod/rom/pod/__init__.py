@@ -1,1 +1,0 @@
-"""Proper orthogonal decomposition of a stream of snapshots."""
