@@ -56,7 +56,7 @@ def judged(forces: Array) -> tuple[bool, str]:
 def main() -> None:
     our_steps, their_steps = map(int, sys.argv[1:] or STEPS_IN_A_SECOND)
     with threadpool_limits(1):
-        system = ours(our_steps, 2 / our_steps)._discrete.system()  # and loads the compiled loops
+        system = ours(our_steps, 2 / our_steps).case.system()  # and loads the compiled loops
         in_ngsolve = partial(NgsolveFlow(MESH, system).explicit_forces, system.initial_state)
         # Ours runs before and after theirs, in case the machine's speed drifts.
         before, forces = timed(partial(our_forces, our_steps))

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from tests.support import run_here, study
 from vmspod import VmspodError, load_results
 from vmspod.io.tables import read_table
-from vmspod.keys.parameters import parameter_key
 from vmspod.study.published import read_published
 
 CLEAN = """\
@@ -66,9 +65,9 @@ def test_the_columns_of_settings_may_be_in_any_case(tmp_path):
 
 
 def test_parameters_are_keys_and_keys_may_be_formulas(tmp_path):
-    content = "sweep,quantity,published,Speed,dt,mean_term,page\ns,error,1,2*3,1/300,4,17"
-    (row,) = published(tmp_path, content, ["speed", "mean_term"])
-    keys = [parameter_key("speed"), "dt", parameter_key("mean_term"), "page"]
+    content = "sweep,quantity,published,Speed,dt,k,page\ns,error,1,2*3,1/300,4,17"
+    (row,) = published(tmp_path, content, ["speed", "k"])
+    keys = ["speed", "dt", "k", "page"]
     assert [float(row[key]) for key in keys] == [6, 1 / 300, 4, 17]
 
 

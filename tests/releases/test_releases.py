@@ -23,7 +23,7 @@ from vmspod.study.names import StoreNames
 
 HERE = Path(__file__).parent
 # By commit, since the first two both call themselves 0.1.0
-RELEASES = ["3f01123", "6387edd"]
+RELEASES = ["3f01123", "6387edd", "32a4804"]
 TABLES = ["runs", "spectrum", "probes", "quantities", "rates"]
 # Timings vary. 6387edd's frequencies could be aliased, and its amplitudes could hide a decay.
 UNPINNED_COLUMNS = re.compile(r"seconds.*|.*_frequency|.*_amplitude")
@@ -141,6 +141,13 @@ def assert_models_match(folder):
             assert_close(found[quantity], expected, f"{model['arguments']}: {quantity}")
 
 
+def assert_kept(folder, recorded, before):
+    """No store has changed. Those of 0.1.0 may be spoilt, so only they get new ones beside them."""
+    after = writing_times(folder)
+    assert after.items() >= before.items()
+    assert (len(after) > len(before)) == (recorded.parent.name != "32a4804")
+
+
 def test_recorded_results_open_and_their_models_solve(folder, recorded):
     assert_tables_match(folder, recorded, rerun=False)
     assert_models_match(folder)
@@ -152,7 +159,7 @@ def test_a_rerun_keeps_the_dns_and_pod_and_gives_the_recorded_values(folder, rec
     for table in results_of(folder).glob("*.csv"):
         table.unlink()
     run_here(folder, folder / "study.yaml")
-    assert writing_times(folder) == before
+    assert_kept(folder, recorded, before)
     assert_tables_match(folder, recorded)
     assert_models_match(folder)
 
@@ -172,7 +179,7 @@ def test_the_workflow_too_keeps_the_dns_and_pod(releases, tmp_path):
     folder = shutil.copytree(recorded, tmp_path / "trained")
     before = writing_times(folder)
     run_vmspod(folder, "run", "study.yaml", "tables", "-c1")
-    assert writing_times(folder) == before
+    assert_kept(folder, recorded, before)
     assert_tables_match(folder, recorded)
 
 

@@ -30,7 +30,7 @@ def runs_of(problem, values=(0.1,), **dns):
 
 def expansion_of(basis, run):
     projector = Projector(basis, 1)
-    return projector._expansion(run, projector.offset(run._discrete))
+    return projector._expansion(run, projector.offset(run.case))
 
 
 @pytest.mark.parametrize(
@@ -45,10 +45,10 @@ def test_it_gives_the_targets_of_the_snapshots(name, keys):
     run = runs[1]
     assert expansion_of(basis, run) is not None
     projector = Projector(basis, min(3, basis.rank))
-    case = projector.project(run._discrete, run)
+    case = projector.project(run.case, run)
     fast, errors = projector.compared(case, run)
     plain, plain_errors = with_targets(
-        case.projection, projector.modes, case.offset, run._discrete, run, ()
+        case.projection, projector.modes, case.offset, run.case, run, ()
     )
 
     close = {"rel": 1e-7, "abs": 1e-8 * plain.reference.variation.max()}

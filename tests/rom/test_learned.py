@@ -90,7 +90,7 @@ def test_opinf_agrees_with_the_opinf_package():
     snapshots = simulate(channel("1"), dt=0.02)
     basis = pod(snapshots, inner_product="l2")
     rom = project(None, basis, "opinf", r=4, ridge=1e-3)
-    a = (fields(snapshots) - fields(snapshots).mean(axis=0)) @ snapshots._space.mass @ rom.modes.T
+    a = (fields(snapshots) - fields(snapshots).mean(axis=0)) @ snapshots.space.mass @ rom.modes.T
     penalty = np.sqrt(1e-3 * (len(a) - 2) * (a**2).sum(axis=1).mean())
     solver = opinf.lstsq.TikhonovSolver(np.array([0, *[penalty] * 4]))
     theirs = opinf.models.ContinuousModel("cA", solver=solver)
@@ -105,7 +105,7 @@ def test_the_quadratic_term_agrees_with_the_opinf_package():
     problem = Problem(mesh=box(30), parameters={"eps": 0.03}, **BURGERS)
     snapshots = simulate(problem, dt=0.01, nonlinearity="implicit")
     rom = project(None, pod(snapshots, inner_product="l2"), "opinf", r=3, ridge=0)
-    a = (fields(snapshots) - rom.mean) @ snapshots._space.mass @ rom.modes.T
+    a = (fields(snapshots) - rom.mean) @ snapshots.space.mass @ rom.modes.T
     theirs = opinf.models.ContinuousModel("cAH").fit(a[2:].T, np.diff(a, axis=0)[1:].T / 0.01)
     ours = rom.equations()
     for state in RANDOM.normal(size=(3, 3)) * a.std():

@@ -53,8 +53,8 @@ def test_the_columns_are_those_of_the_whole_fields(inner_product, center):
     run = vmspod.project(problem, basis, r=3).solve()
     found = vmspod.compare(run, dns, "halves")
 
-    factor = np.linalg.cholesky(dns._space.mass.toarray())
-    own, other = (np.array([*each._states(range(201))]) @ factor for each in (run, dns))
+    factor = np.linalg.cholesky(dns.space.mass.toarray())
+    own, other = (np.array([*each.states(range(201))]) @ factor for each in (run, dns))
     for suffix, times in (("", slice(None)), ("_test", slice(121, None))):
         columns = found[f"error_statistics{suffix}"], found[f"energy_ratio{suffix}"]
         assert columns == pytest.approx(by_definition(own[times], other[times]), rel=1e-3)

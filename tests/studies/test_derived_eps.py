@@ -76,7 +76,7 @@ def test_the_library_takes_the_formula(tmp_path):
     assert "eps = L/Pe" in repr(problem)
     run = vmspod.simulate(problem, {"Pe": 80}, dt=0.05, store=tmp_path / "run.zarr")
     plain = vmspod.simulate(vmspod.Problem(**TINY["problem"]), {"eps": 2 / 80}, dt=0.05)
-    np.testing.assert_array_equal(*(next(each._states(range(12, 13))) for each in (run, plain)))
+    np.testing.assert_array_equal(*(next(each.states(range(12, 13))) for each in (run, plain)))
     assert vmspod.Snapshots.read(tmp_path / "run.zarr", problem).values == {"L": 2, "Pe": 80}
     rom = vmspod.project(problem, vmspod.pod(run), r=4)
     assert rom.values == run.values

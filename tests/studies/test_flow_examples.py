@@ -32,8 +32,8 @@ def test_the_shear_layer_loses_the_energy_that_it_dissipates(end):
     example = read_settings(ROOT / "config/kelvin_helmholtz.yaml")
     problem = vmspod.Problem(**example["problem"] | {"end_time": end})
     run = vmspod.simulate(problem, **example["dns"] | {"snapshot_every": 2})
-    space = run._space
-    u = np.array(list(run._states(range(len(run)))))
+    space = run.space
+    u = np.array(list(run.states(range(len(run)))))
     dissipating = space.stiffness / 2800 + 0.1 * grad_div_matrix(space)
     dissipated = np.trapezoid(np.vecdot(u, u @ dissipating), run.times)
     energy = np.vecdot(u, u @ space.mass) / 2

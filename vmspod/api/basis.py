@@ -108,7 +108,7 @@ class Basis:
         """The coefficients (times, rank) of a training run, if all modes hold the whole of it."""
         first = 0
         for each in self.training:
-            if each._rows == run._rows and "coefficients" in self._rows.names:
+            if each.rows == run.rows and "coefficients" in self._rows.names:
                 return self._rows.read("coefficients", slice(first, first + len(run)))
             first += len(each)
         return None
@@ -120,10 +120,10 @@ class Basis:
     @cached_property
     def _fixed(self) -> frozenset[int]:
         """The Dirichlet unknowns, at which the modes vanish."""
-        return shared_fixed_unknowns(run._discrete.system_if_any() for run in self.training)
+        return shared_fixed_unknowns(run.case.system_if_any() for run in self.training)
 
     def _write(self, store: Writer) -> None:
-        space = self.training[0]._space
+        space = self.training[0].space
         shard = shard_rows(max(self.rank, 1), space.size)
         modes = store.create("modes", (self.rank, space.size), ["mode", "node"], shard)
         for rows in slices(self.rank, shard):
@@ -161,7 +161,7 @@ def pod(
     if given.train is None or given.train.names_cases:
         raise VmspodError("pod.train: give the snapshots of the training cases instead")
     until = given.train.until
-    cases = [run._discrete for run in training]
+    cases = [run.case for run in training]
     _check_alike(cases)
     shared_fixed_unknowns(case.system_if_any() for case in cases)
     if min(count_until(run.times, until) for run in training) < 2 and until is not None:
@@ -219,7 +219,7 @@ def decomposed(
     training: Sequence[Snapshots], settings: PodSettings, until: float | None, spill: Path
 ) -> Basis:
     """The basis of checked snapshots. What does not fit in memory goes to the folder `spill`."""
-    cases = [run._discrete for run in training]
+    cases = [run.case for run in training]
     first = cases[0]
     times = [run.times[: count_until(run.times, until)] for run in training]
     moving = first.has_equation and data_move(first.system(), first.clock)
@@ -256,11 +256,11 @@ def noise_levels(
 def _without_lifting(training: Sequence[Snapshots], until: float | None) -> Iterator[Array]:
     """Blocks of the snapshots, less the lifting of their Dirichlet data."""
     for run in training:
-        case = run._discrete
+        case = run.case
         system = case.system_if_any()
         offset = case.lifting(system).at_snapshots(case.clock)
         done = 0
-        for block in run._blocks(count_until(run.times, until)):
+        for block in run.blocks(count_until(run.times, until)):
             if len(offset.shapes):
                 block -= offset.at(slice(done, done + len(block)))
             if system is not None:

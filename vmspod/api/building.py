@@ -19,7 +19,7 @@ from vmspod.base.errors import VmspodError, suggestion
 from vmspod.base.progress import showing_progress
 from vmspod.base.threads import one_blas_thread
 from vmspod.keys.clock import ending_at
-from vmspod.keys.reserved import check_keys_of
+from vmspod.keys.models import check_keys_of
 from vmspod.keys.schema import Criterion
 from vmspod.keys.values import TUNED, NotNegative, tunable
 from vmspod.rom.mean_term import FULL
@@ -112,7 +112,7 @@ def _model(given: str | Model | type[Model]) -> Model:
 
 def _case(problem: Problem | None, basis: Basis, keys: Mapping[str, Any]) -> DiscreteProblem:
     """The problem with the settings of the training runs, at its default values."""
-    trained = basis.training[0]._discrete
+    trained = basis.training[0].case
     setup = trained.setup
     if problem is not None:
         require(Problem, problem, "problem")

@@ -30,7 +30,7 @@ def run_columns(
 
     The solution is the trajectory's own, or its beginning. `seen` is as in `error_columns`.
     """
-    model = trajectory._rom._model
+    model = trajectory.rom._model
     columns = error_columns(errors_over_time(projection, solution), measures, seen)
     coefficients = None if solution.diverged else solution.coefficients
     columns |= statistics_columns(projection, coefficients, seen)
@@ -38,8 +38,8 @@ def run_columns(
     columns |= {"r": projection.r, "tail": projection.tails[projection.r]}
     columns |= {"seconds": solution.seconds, **solution.keys}
     if "extrema" in measures and not solution.diverged:
-        states = trajectory._states(range(len(trajectory.times)))
-        columns |= extrema(states, trajectory._components)
+        states = trajectory.states(range(len(trajectory.times)))
+        columns |= extrema(states, trajectory.components)
     return columns
 
 
@@ -59,22 +59,22 @@ def _own_columns(model: Model, projection: Projection, keys: Options) -> dict[st
 
 def hides_its_frequency(trajectory: Trajectory) -> bool:
     """Whether a run changes too quickly for its snapshots. One with a DNS is judged by that."""
-    rom = trajectory._rom
-    values = dict(trajectory._projection.values)
+    rom = trajectory.rom
+    values = dict(trajectory.projection.values)
     # A trajectory keeps its projection without the equations.
     projection = rom._as_given(rom._projection(values))
     with np.errstate(all="ignore"):
-        return is_aliased(projection, rom._model, trajectory._solution.keys)
+        return is_aliased(projection, rom._model, trajectory.solution.keys)
 
 
 def predicted_columns(prediction: Trajectory) -> dict[str, float]:
     """The errors from the start of a run with no DNS. They are infinite if that diverges."""
     names = ["error_dns", "error_relative"]
-    if prediction._projection.reference.exact is not None:
+    if prediction.projection.reference.exact is not None:
         names.insert(0, "error")
-    if prediction._solution.diverged:
+    if prediction.solution.diverged:
         return {f"{name}_predicted": np.inf for name in [*names, "error_statistics"]}
-    projection, solution = prediction._projection, prediction._solution
+    projection, solution = prediction.projection, prediction.solution
     found = error_columns(errors_over_time(projection, solution), ())
     found |= statistics_columns(projection, solution.coefficients, None)
     names += ["error_statistics", "energy_ratio"]

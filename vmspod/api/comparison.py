@@ -47,11 +47,11 @@ def compare(
             require(Trajectory, solution, "solution")
             assert isinstance(solution, Trajectory)
             numbers = _of_a_rom(solution, reference, measures)
-    case = (solution if reference is None else reference)._discrete
+    case = (solution if reference is None else reference).case
     if case and solution.quantities and list(solution.quantities) == [*case.setup.quantity_kinds]:
         dns = solution if isinstance(solution, Snapshots) else reference
         if dns is not None:
-            aliased = dns._health.aliased
+            aliased = dns.health.aliased
         else:
             assert isinstance(solution, Trajectory)
             has_forces = "force" in case.setup.quantity_kinds.values()
@@ -67,21 +67,21 @@ def compare(
 def _of_a_rom(
     trajectory: Trajectory, reference: Snapshots | None, measures: Sequence[str]
 ) -> dict[str, float]:
-    case = trajectory._discrete
+    case = trajectory.case
     count = len(trajectory.times)
     seen = None
     if reference is not None:
         require(Snapshots, reference, "reference")
         count = _common_times(trajectory, reference)
-        case = reference._discrete
+        case = reference.case
         if count < len(reference):
             case = case.changed(clock=case.clock.lasting(count))
-        source = trajectory._rom._source.on_mesh
+        source = trajectory.rom._source.on_mesh
         if source is not None and source.projector.basis._until is not None:
             basis = source.projector.basis
             if any(run.values == reference.values for run in basis.training):
                 seen = basis._seen(reference)
-    projection = trajectory._projection
+    projection = trajectory.projection
     if case is not None:
         offset = Offset(trajectory._offset.amplitudes[:count], trajectory._offset.shapes)
         projection, _ = with_targets(
@@ -89,7 +89,7 @@ def _of_a_rom(
         )
     bound = trajectory.error_bound
     solution = replace(
-        trajectory._solution,
+        trajectory.solution,
         coefficients=trajectory.coefficients[:count],
         error_bound=None if bound is None else bound[:count],
     )
@@ -98,9 +98,9 @@ def _of_a_rom(
 
 def _common_times(trajectory: Trajectory, reference: Snapshots) -> int:
     """How many times the two have in common. Raise unless they can be compared."""
-    fields = trajectory._rom._source.fields
-    same_size = len(fields.mean) == reference._space.size
-    if not same_size or not has_same_nodes(reference._space, fields.points):
+    fields = trajectory.rom._source.fields
+    same_size = len(fields.mean) == reference.space.size
+    if not same_size or not has_same_nodes(reference.space, fields.points):
         raise VmspodError("reference: its snapshots are not on the nodes of the ROM")
     count = min(len(trajectory.times), len(reference))
     spacing = trajectory.times[1] - trajectory.times[0]
@@ -122,12 +122,12 @@ def _common_times(trajectory: Trajectory, reference: Snapshots) -> int:
 
 def exact_errors(snapshots: Snapshots) -> Array | None:
     """The L² distance (snapshots) from the exact solution, if the problem has one."""
-    case = snapshots._discrete
+    case = snapshots.case
     if case.setup.problem.exact is None:
         return None
     quadrature = case.errors(case.system())
     assert quadrature is not None
-    return quadrature.norms(snapshots._blocks(), snapshots.times)
+    return quadrature.norms(snapshots.blocks(), snapshots.times)
 
 
 def snapshot_columns(
@@ -136,11 +136,11 @@ def snapshot_columns(
     """The errors and extrema in the row of a DNS, whose `exact_errors` are given."""
     over_time = {} if errors is None else {"error": errors}
     if errors is not None and "h1" in measures:
-        system = snapshots._discrete.system()
+        system = snapshots.case.system()
         assert system.data.exact is not None
         quadrature = H1ErrorQuadrature(system.space, system.data.exact)
-        over_time["error_h1"] = quadrature.norms(snapshots._blocks(), snapshots.times)
+        over_time["error_h1"] = quadrature.norms(snapshots.blocks(), snapshots.times)
     columns = error_columns(over_time, measures)
     if "extrema" in measures:
-        columns |= extrema(snapshots._states(range(len(snapshots))), snapshots._components)
+        columns |= extrema(snapshots.states(range(len(snapshots))), snapshots.components)
     return columns

@@ -16,7 +16,7 @@ from vmspod.formulas.parser import constant
 from vmspod.formulas.piecewise import Overlay, Piecewise
 from vmspod.formulas.signal import Signal
 from vmspod.io.data.fields import FieldFile, read_field
-from vmspod.io.data.signals import SignalFile, read_signal
+from vmspod.io.data.signals import read_signal
 from vmspod.keys.data import used_data
 from vmspod.keys.schema import Datum, Problem
 
@@ -61,13 +61,6 @@ class ProblemData:
                     self._given_signals[key] = given
                     source = self.signals[name] = as_source(given)
                 self.expressions[name] = leaf(source)
-
-    @property
-    def was_misread(self) -> bool:
-        """Whether release 0.1.0 read other values of a field, or other times of a signal."""
-        signals = [each for each in self._given_signals.values() if isinstance(each, SignalFile)]
-        fields = [file for file, _ in self._fields.values()]
-        return any(file.was_misread for file in fields) or any(s.was_misread for s in signals)
 
     def check_times(self, start: float, end: float) -> list[str]:
         """Raise unless every signal has values from `start` to `end`. Return any warnings."""

@@ -37,19 +37,19 @@ class History(ABC):
 
     def field(self, index: int = -1) -> Array:
         """Return the values at `times[index]`: (nodes), or (nodes, dimension) for a vector."""
-        (u,) = self._states([self._position(index)])
-        return u if self._components == 1 else u.reshape(self._components, -1).T
+        (u,) = self.states([self._position(index)])
+        return u if self.components == 1 else u.reshape(self.components, -1).T
 
     def fields(self) -> Array:
         """Return every `field` in one array: (times, nodes), or (times, nodes, dimension)."""
-        array = np.array(list(self._states(range(len(self.times)))))
-        if self._components == 1:
+        array = np.array(list(self.states(range(len(self.times)))))
+        if self.components == 1:
             return array
-        return array.reshape(len(array), self._components, -1).transpose(0, 2, 1)
+        return array.reshape(len(array), self.components, -1).transpose(0, 2, 1)
 
     def pressure(self, index: int = -1) -> Array:
         """Return the pressure (nodes) of a flow at `times[index]`, which its velocity implies."""
-        return next(self._pressures([self._position(index)]))
+        return next(self.pressures([self._position(index)]))
 
     def plot(self, index: int = -1, reference: History | None = None) -> Figure:
         """Draw the field at `times[index]`, or a flow's vorticity.
@@ -65,9 +65,9 @@ class History(ABC):
     def save(self, path: str | PathLike[str]) -> None:
         """Write all times for ParaView: the XDMF file `path`, and an HDF5 file beside it."""
         everything = range(len(self.times))
-        arrays = {"u": self._states(everything)}
-        if self._has_pressure:
-            arrays["p"] = self._pressures(everything)
+        arrays = {"u": self.states(everything)}
+        if self.has_pressure:
+            arrays["p"] = self.pressures(everything)
         self._write(path, self.times, arrays)
 
     def statistics(
@@ -84,8 +84,8 @@ class History(ABC):
             Two arrays (points) for a scalar. For a vector they are (points, dimension) and
             (points, dimension, dimension).
         """
-        moments = self._moments(after, None if points is None else real_array(points, "points"))
-        if self._components == 1:
+        moments = self.moments(after, None if points is None else real_array(points, "points"))
+        if self.components == 1:
             return moments.mean[0], moments.covariance[0, 0]
         return moments.mean.T, moments.covariance.T
 
@@ -111,7 +111,7 @@ class History(ABC):
 
     def save_statistics(self, path: str | PathLike[str], after: float | None = None) -> None:
         """Write the mean, the RMS and the covariances after a time, for ParaView as `save` does."""
-        moments = self._moments(after)
+        moments = self.moments(after)
         arrays = {"u_mean": moments.mean.ravel(), "u_rms": moments.rms}
         arrays |= {name: u for name, u in moments.by_name().items() if not name.endswith("mean")}
         self._write(path, self.times[-1:], {name: [u] for name, u in arrays.items()})
@@ -124,9 +124,9 @@ class History(ABC):
         if Path(path).suffix.lower() != ".xdmf":
             raise VmspodError(f"{path}: the file to write must end in .xdmf")
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        write_series(Path(path), self._mesh_space(), times, arrays)
+        write_series(Path(path), self.mesh_space(), times, arrays)
 
-    def _moments(self, after: float | None, points: Array | None = None) -> Moments:
+    def moments(self, after: float | None, points: Array | None = None) -> Moments:
         from vmspod.api.moments import moments_of
 
         return moments_of(self, after, points)
@@ -142,35 +142,35 @@ class History(ABC):
         return {}
 
     @property
-    def _probe_points(self) -> list[list[float]]:
-        discrete = self._discrete
+    def probe_points(self) -> list[list[float]]:
+        discrete = self.case
         return [] if discrete is None else discrete.setup.output.probes
 
     @property
     @abstractmethod
-    def _space(self) -> Space: ...
+    def space(self) -> Space: ...
 
     @property
     @abstractmethod
-    def _discrete(self) -> DiscreteProblem | None:
+    def case(self) -> DiscreteProblem | None:
         """The case that it solves, which an exported ROM does not know."""
 
     @abstractmethod
-    def _states(self, snapshots: Sequence[int]) -> Iterator[Array]:
+    def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         """u (unknowns) at each of some snapshots, whose numbers rise."""
 
-    def _convecting(self, snapshots: Sequence[int]) -> Iterator[Array]:
+    def convecting(self, snapshots: Sequence[int]) -> Iterator[Array]:
         """w in N(w, u). Where it was not kept, u stands in for it."""
-        return self._states(snapshots)
+        return self.states(snapshots)
 
     @property
-    def _components(self) -> int:
-        return self._space.components
+    def components(self) -> int:
+        return self.space.components
 
-    def _mesh_space(self) -> Space:
-        if not self._space.dimension:
+    def mesh_space(self) -> Space:
+        if not self.space.dimension:
             raise VmspodError("this needs a mesh, and the snapshots have none")
-        return self._space
+        return self.space
 
     def _position(self, index: int) -> int:
         if not isinstance(index, Integral):
@@ -180,26 +180,26 @@ class History(ABC):
         return int(index) % len(self.times)
 
     @property
-    def _has_pressure(self) -> bool:
-        discrete = self._discrete
+    def has_pressure(self) -> bool:
+        discrete = self.case
         if discrete is None or discrete.setup.problem.equation != "navier_stokes":
             return False
         return getattr(discrete.system(), "has_pressure", False)
 
-    def _pressures(self, snapshots: Sequence[int]) -> Iterator[Array]:
+    def pressures(self, snapshots: Sequence[int]) -> Iterator[Array]:
         """p (nodes) at each of some snapshots."""
         from vmspod.dns.equations.navier_stokes import NavierStokes
         from vmspod.fem.nodal import from_vertices
 
-        discrete = self._discrete
-        if discrete is None or not self._has_pressure:
+        discrete = self.case
+        if discrete is None or not self.has_pressure:
             raise VmspodError(
                 "only navier_stokes of degree 2 has a pressure, and an exported file has none"
             )
         system = discrete.system()
         assert isinstance(system, NavierStokes)
         clock = discrete.clock.with_skipped_steps()
-        states = zip(snapshots, self._states(snapshots), self._convecting(snapshots), strict=True)
+        states = zip(snapshots, self.states(snapshots), self.convecting(snapshots), strict=True)
         for snapshot, u, w in states:
             if np.isnan(u).any():
                 yield np.full(system.space.node_count, np.nan)
@@ -216,23 +216,23 @@ class ExactSolution(History):
     """The nodal interpolants of a case's exact solution."""
 
     def __init__(self, discrete: DiscreteProblem) -> None:
-        self._case = discrete
+        self._own_case = discrete
         self.times = discrete.times
         self.values = discrete.values
 
     @property
-    def _space(self) -> Space:
-        return self._case.space
+    def space(self) -> Space:
+        return self._own_case.space
 
     @property
-    def _discrete(self) -> DiscreteProblem:
-        return self._case
+    def case(self) -> DiscreteProblem:
+        return self._own_case
 
-    def _states(self, snapshots: Sequence[int]) -> Iterator[Array]:
-        exact = self._case.system().data.exact
+    def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
+        exact = self._own_case.system().data.exact
         assert exact is not None
         for time in self.times[list(snapshots)]:
-            yield self._space.interpolate(exact, np.array([time]))[0]
+            yield self.space.interpolate(exact, np.array([time]))[0]
 
 
 def by_probe(values: Array, components: int) -> Array:

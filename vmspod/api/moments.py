@@ -58,11 +58,11 @@ def window(times: Array, after: float | None) -> tuple[slice, Array]:
 def moments_of(history: History, after: float | None, points: Array | None = None) -> Moments:
     """Read each snapshot once. Points (points, dimension) outside the mesh get NaN."""
     later, weights = window(history.times, after)
-    components = history._components
-    states = history._states(range(later.start, later.stop))
+    components = history.components
+    states = history.states(range(later.start, later.stop))
     values = (u.reshape(components, -1) for u in states)
     if points is not None:
-        matrix, inside = probes_inside(history._mesh_space(), points)
+        matrix, inside = probes_inside(history.mesh_space(), points)
         if not inside.any():
             raise VmspodError("points: all of them are outside the mesh")
         values = ((matrix @ u.T).T for u in values)

@@ -27,14 +27,14 @@ from vmspod.rom.models.base import label_of
 def field_figure(history: History, index: int, reference: History | None) -> Figure:
     """A solution at one of its times, beside a reference at the same time."""
     scene = _scene(history, reference)
-    space = history._mesh_space()
+    space = history.mesh_space()
     time = history.times[index]
 
     def drawn(run: History) -> Array:
         nearest = int(np.abs(run.times - time).argmin())
         if not np.isclose(run.times[nearest], time, rtol=1e-6, atol=0):
             raise VmspodError(f"reference: it has no snapshot at t = {time:g}")
-        (u,) = run._states([nearest])
+        (u,) = run.states([nearest])
         return u if space.components == 1 else vorticity_matrix(space) @ u
 
     runs = compared(scene, drawn)
@@ -60,7 +60,7 @@ def statistics_figure(
     if (kind == "profiles") != (points is not None):
         raise VmspodError("points: the kind `profiles` needs them, and no other takes them")
     if kind in ("mean", "fluctuation"):
-        history._mesh_space()  # which raises if there is no mesh
+        history.mesh_space()  # which raises if there is no mesh
     scene = _scene(history, reference)
     if kind == "mode_energy" and not isinstance(history, Trajectory):
         raise VmspodError("kind: `mode_energy` is of a ROM's solution, with the DNS as `reference`")
@@ -74,13 +74,13 @@ def statistics_figure(
 
 def _scene(history: History, reference: History | None) -> Scene:
     """The reference takes the place of a study's DNS."""
-    space = history._space
+    space = history.space
     own = _drawn_run(history)
     if reference is None:
         if isinstance(history, Trajectory):
             return Scene("", space, history.times, None, [own])
         return Scene("", space, history.times, own, [])
-    if not isinstance(reference, History) or reference._space.size != space.size:
+    if not isinstance(reference, History) or reference.space.size != space.size:
         raise VmspodError("reference: expected snapshots or a trajectory on the same nodes")
     other = _drawn_run(reference)
     if other.title == own.title:
@@ -90,12 +90,10 @@ def _scene(history: History, reference: History | None) -> Scene:
 
 def _drawn_run(history: History) -> DrawnRun:
     if isinstance(history, Trajectory):
-        name = labels.plain(label_of(history._rom._model))
-        title = f"{name}, $r$ = ${history._rom.r}$"
-        return DrawnRun(
-            name, f"{title}, diverged" if history._solution.diverged else title, history
-        )
-    discrete = history._discrete
+        name = labels.plain(label_of(history.rom._model))
+        title = f"{name}, $r$ = ${history.rom.r}$"
+        return DrawnRun(name, f"{title}, diverged" if history.solution.diverged else title, history)
+    discrete = history.case
     name = "Snapshot" if discrete is not None and discrete.imported else "DNS"
     return DrawnRun(name, name, history)
 
@@ -107,7 +105,7 @@ def basis_figure(basis: Basis, count: int) -> Figure:
         return style.notice("The snapshots have rank 0.")
     if count:
         return modes_figure(
-            basis.training[0]._mesh_space(), basis._leading(count), basis.eigenvalues
+            basis.training[0].mesh_space(), basis._leading(count), basis.eigenvalues
         )
     figure, (ax,) = style.panels(1)
     ax.semilogy(np.arange(1, basis.rank + 1), basis.eigenvalues, marker="o", markersize=2)

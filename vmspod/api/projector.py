@@ -100,14 +100,14 @@ class Projector:
             assert system is not None
             states = system.initial_state[None]
         else:
-            states = np.array(self._training_starts() if own is None else [*own._states([0])])
+            states = np.array(self._training_starts() if own is None else [*own.states([0])])
             if system is not None:
                 states[:, system.fixed] = system.dirichlet.values(discrete.times[:1])
         return Splitter(discrete.space, self.modes).split(states - offset.at(slice(0, 1)))
 
     def _training_starts(self) -> list[Array]:
         if not self._first_snapshots:
-            self._first_snapshots = [next(run._states([0])) for run in self.basis.training]
+            self._first_snapshots = [next(run.states([0])) for run in self.basis.training]
         return self._first_snapshots
 
     def offset(self, discrete: DiscreteProblem) -> Offset:
@@ -143,29 +143,29 @@ class Projector:
     def _expansion(self, run: Snapshots, offset: Offset) -> Expansion | None:
         """A training run in all modes, if that is known, and is less work than its snapshots."""
         count = self.basis.rank + len(offset.shapes)
-        pays = count <= len(run) and count * run._space.size <= MOST_VALUES
-        if not pays or run._discrete.dns.method == "plain":
+        pays = count <= len(run) and count * run.space.size <= MOST_VALUES
+        if not pays or run.case.dns.method == "plain":
             return None
         coefficients = self.basis._expansion(run)
         if coefficients is None:
             return None
         modes = self.basis._leading(self.basis.rank)
-        return Expansion(run._space.mass, modes, coefficients, offset)
+        return Expansion(run.space.mass, modes, coefficients, offset)
 
     def of_training_run(self, run: Snapshots) -> Projection:
         """The projection of a training case over its training times, with its DNS as the target."""
-        projection, _ = self.compared(self.project(run._discrete, run), run)
+        projection, _ = self.compared(self.project(run.case, run), run)
         return shortened(projection, self.basis._seen(run))
 
     def training_data(self) -> TrainingData:
         """What `Model.prepare` gets."""
-        first = self.basis.training[0]._discrete
+        first = self.basis.training[0].case
         plain = first.dns.method == "plain"
         return TrainingData(self.modes, self.basis.mean, plain, first.space, self._training_runs)
 
     def _training_runs(self) -> Iterator[TrainingRun]:
         for run in self.basis.training:
-            case = run._discrete
+            case = run.case
             seen = self.basis._seen(run)
             yield TrainingRun(
                 dict(run.values),
@@ -174,7 +174,7 @@ class Projector:
                 self.modes,
                 case.space.mass,
                 self.offset(case),
-                partial(run._blocks, seen),
+                partial(run.blocks, seen),
                 case.system_if_any(),
                 partial(self.of_training_run, run),
             )
@@ -201,7 +201,7 @@ def with_targets(
     times = discrete.times
 
     def blocks() -> Iterator[Array] | None:
-        return None if snapshots is None else snapshots._blocks(len(times))
+        return None if snapshots is None else snapshots.blocks(len(times))
 
     errors = None if snapshots is None or system is None else discrete.errors(system)
     spans = periods(len(times), seen)
@@ -221,12 +221,12 @@ def with_targets(
         elif offset_is_their_mean and np.allclose(amplitudes, amplitudes[0], rtol=1e-13, atol=0):
             distances = in_l2.dns.distances(np.zeros_like(in_l2.dns.coordinates))
         else:
-            distances = variation(discrete.space.mass, partial(snapshots._blocks, len(times)))
+            distances = variation(discrete.space.mass, partial(snapshots.blocks, len(times)))
         reference = replace(reference, variation=distances, dns_variances=in_l2.dns_variances)
         if "halves" in measures:
             halves = distance_between_halves(
                 discrete.space.mass,
-                lambda rows: snapshots._rows.read("snapshots", rows) - offset.at(rows),
+                lambda rows: snapshots.rows.read("snapshots", rows) - offset.at(rows),
                 in_l2.dns.squares,
                 spans[1].stop,
             )

@@ -73,7 +73,7 @@ class Rom:
         values = self._checked(parameters if eps is None else {"eps": eps, **parameters}, "solve")
         with one_blas_thread(), showing_progress():
             trajectory = self._run(self._projection(values))
-        solution = trajectory._solution
+        solution = trajectory.solution
         if solution.diverged:
             raise VmspodError(f"the model diverges at {described(values)}")
         if solution.has_outgrown:

@@ -66,7 +66,7 @@ class Scene:
         """The coefficients (times, r) of the DNS's L² projection on the modes of a ROM."""
         if self.dns is None or not isinstance(self.dns.history, Snapshots):
             return None
-        blocks = self.dns.history._blocks()
+        blocks = self.dns.history.blocks()
         return projected_coefficients(self.space.mass, rom._modes, rom._offset, blocks)
 
 

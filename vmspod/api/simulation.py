@@ -68,7 +68,7 @@ def simulate(
     with showing_progress():
         rows = _in_memory(discrete) if store is None else _in_a_store(discrete, Path(store))
         snapshots = Snapshots._of(discrete, rows)
-        warn(f"The DNS at {described(discrete.values)}: {w}" for w in snapshots._health.warnings)
+        warn(f"The DNS at {described(discrete.values)}: {w}" for w in snapshots.health.warnings)
     return snapshots
 
 
@@ -123,15 +123,15 @@ def simulate_into(store: Writer, discrete: DiscreteProblem) -> None:
 
 def copy_into(store: Writer, snapshots: Snapshots) -> None:
     """Stream imported snapshots into a store."""
-    shape = (len(snapshots), snapshots._space.size)
+    shape = (len(snapshots), snapshots.space.size)
     shard = copied_rows(*shape)
     array = store.create("snapshots", shape, ["time", "node"], shard)
-    examination = Examination(snapshots._discrete, snapshots._rows)
+    examination = Examination(snapshots.case, snapshots.rows)
     for rows in slices(len(snapshots), shard):
-        array[rows] = block = snapshots._rows.read("snapshots", rows)
+        array[rows] = block = snapshots.rows.read("snapshots", rows)
         examination.add(block, rows.start)
     store.attributes["warnings"] = examination.warnings
-    _finish(store, snapshots._discrete)
+    _finish(store, snapshots.case)
 
 
 def _finish(store: Writer, discrete: DiscreteProblem) -> None:

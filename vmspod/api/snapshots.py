@@ -50,7 +50,7 @@ class Snapshots(History):
         **keys: Any,
     ) -> None:
         self._take(*imported.of_array(array, times, problem, values, keys))
-        self._rounding, warnings = examined(self._case, self._rows)
+        self._rounding, warnings = examined(self._own_case, self.rows)
         warn(warnings)
 
     @classmethod
@@ -68,8 +68,8 @@ class Snapshots(History):
         other arguments are those of the class. A store knows its own values and keys.
         """
         snapshots = cls._of(*imported.of_file(Path(path), problem, values, keys))
-        if snapshots._case.imported:
-            snapshots._rounding, warnings = examined(snapshots._case, snapshots._rows)
+        if snapshots.case.imported:
+            snapshots._rounding, warnings = examined(snapshots.case, snapshots.rows)
             warn(warnings)
         return snapshots
 
@@ -81,8 +81,8 @@ class Snapshots(History):
         return snapshots
 
     def _take(self, discrete: DiscreteProblem, rows: Rows) -> None:
-        self._case = discrete
-        self._rows = rows
+        self._own_case = discrete
+        self.rows = rows
         self._rounding = 0.0  # the most by which storing can have changed a value
         self.times = discrete.times
         self.values = dict(discrete.values)
@@ -91,88 +91,88 @@ class Snapshots(History):
         return len(self.times)
 
     def __repr__(self) -> str:
-        text = f"Snapshots: {len(self)} of {self._space.size:,} unknowns"
+        text = f"Snapshots: {len(self)} of {self.space.size:,} unknowns"
         text += f", from t = {self.times[0]:g} to {self.times[-1]:g}"
         named = dict(self.values)
-        if not self._case.has_equation and "eps" not in self._case.setup.problem.parameters:
+        if not self._own_case.has_equation and "eps" not in self._own_case.setup.problem.parameters:
             del named["eps"]
         return f"{text}, at {described(named)}" if named else text
 
     @property
     def points(self) -> Array:
         """(nodes, dimension) The nodes."""
-        return self._space.nodes.T.copy()
+        return self.space.nodes.T.copy()
 
     @property
     def cells(self) -> Indices:
         """The nodes of each cell, in VTK's order: the corners, then any edge midpoints."""
-        return self._space.cells.copy()
+        return self.space.cells.copy()
 
     @cached_property
     def probes(self) -> Array | None:
         """(times, probes) The values at the problem's probes, with a third axis for a vector."""
-        matrix = self._case.probes
+        matrix = self._own_case.probes
         if matrix is None:
             return None
-        values = np.vstack([apply(matrix, block) for block in self._blocks()])
-        return by_probe(values, self._components)
+        values = np.vstack([apply(matrix, block) for block in self.blocks()])
+        return by_probe(values, self.components)
 
     @cached_property
     def quantities(self) -> dict[str, Array]:
         """(times) Each of the problem's quantities, by its name."""
-        names = self._case.setup.quantity_kinds
+        names = self._own_case.setup.quantity_kinds
         return dict(zip(names, self._quantities().T, strict=True)) if names else {}
 
     @property
     def unstable(self) -> bool:
         """Whether vmspod's own DNS has a sawtooth or has blown up, so that it cannot be trusted."""
-        return self._health.unstable
+        return self.health.unstable
 
     @cached_property
-    def _health(self) -> Health:
-        case = self._case
+    def health(self) -> Health:
+        case = self._own_case
         if case.imported or case.setup.equation.is_linear:
             return Health()
         return examine(case.system(), case.clock, self._with_convecting())
 
     @property
-    def _space(self) -> Space:
-        return self._case.space
+    def space(self) -> Space:
+        return self._own_case.space
 
     @property
-    def _discrete(self) -> DiscreteProblem:
-        return self._case
+    def case(self) -> DiscreteProblem:
+        return self._own_case
 
-    def _blocks(self, count: int | None = None) -> Iterator[Array]:
+    def blocks(self, count: int | None = None) -> Iterator[Array]:
         """Blocks (snapshots, unknowns) of the first `count`, or of all. They may be overwritten."""
         count = count or len(self)
-        blocks = (self._rows.read("snapshots", some) for some in self._slices(count))
+        blocks = (self.rows.read("snapshots", some) for some in self._slices(count))
         return tracked(blocks, count, "snapshots", len)
 
     def _with_convecting(self) -> Iterator[tuple[Array, Array]]:
         """Blocks of snapshots, each with the convecting states w of the steps that gave them."""
         for some in self._slices(len(self)):
-            block = self._rows.read("snapshots", some)
-            has_own = "convecting" in self._rows.names
-            yield block, self._rows.read("convecting", some) if has_own else block
+            block = self.rows.read("snapshots", some)
+            has_own = "convecting" in self.rows.names
+            yield block, self.rows.read("convecting", some) if has_own else block
 
     def _slices(self, count: int) -> Iterator[slice]:
-        return slices(count, block_rows(self._space.size))
+        return slices(count, block_rows(self.space.size))
 
-    def _states(self, snapshots: Sequence[int]) -> Iterator[Array]:
+    def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         return self._each("snapshots", snapshots)
 
-    def _convecting(self, snapshots: Sequence[int]) -> Iterator[Array]:
+    def convecting(self, snapshots: Sequence[int]) -> Iterator[Array]:
         return self._each(
-            "convecting" if "convecting" in self._rows.names else "snapshots", snapshots
+            "convecting" if "convecting" in self.rows.names else "snapshots", snapshots
         )
 
     def _each(self, name: str, snapshots: Sequence[int]) -> Iterator[Array]:
         """Rows that lie near each other are read together."""
-        length = block_rows(self._space.size)
+        length = block_rows(self.space.size)
         for _, group in groupby(snapshots, lambda snapshot: snapshot // length):
             rows = np.array(list(group))
-            block = self._rows.read(name, slice(rows[0], rows[-1] + 1))
+            block = self.rows.read(name, slice(rows[0], rows[-1] + 1))
             if (np.diff(rows) != 1).any():
                 block = block[rows - rows[0]]
             yield from block
@@ -181,7 +181,7 @@ class Snapshots(History):
     def _quantities(self, outputs: Sequence[Output] = ()) -> Array:
         """(times, quantities). A caller that has the `outputs` of this case can save their cost."""
         if not outputs:
-            case = self._case
+            case = self._own_case
             system = case.system()
             form = system.form(case.dns.stabilization)
             run = Discretization(form, case.clock, case.lifting(system))

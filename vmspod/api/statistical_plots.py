@@ -174,9 +174,9 @@ def _of_signals(
 def _signals(history: History) -> dict[Name, Array]:
     signals = {("", labels.plain(name)): values for name, values in history.quantities.items()}
     if history.probes is not None:
-        values = history.probes.reshape(len(history.times), len(history._probe_points), -1)
+        values = history.probes.reshape(len(history.times), len(history.probe_points), -1)
         names = ["$u$"] if values.shape[2] == 1 else ["$u_x$", "$u_y$", "$u_z$"]
-        for point, at_point in zip(history._probe_points, values.swapaxes(0, 1), strict=True):
+        for point, at_point in zip(history.probe_points, values.swapaxes(0, 1), strict=True):
             place = labels.describe(dict(zip("xyz", point, strict=False)), 6)
             signals |= {(place, name): u for name, u in zip(names, at_point.T, strict=False)}
     return signals
@@ -194,7 +194,7 @@ def _mode_energy(scene: Scene) -> Figure:
         later, weights = window(rom.times, scene.after)
         sizes = (apply(scene.space.mass, rom._modes) * rom._modes).sum(axis=1)
         dns = {"color": "0.15", "linewidth": 1.7, "label": "$L^2$ projection of the DNS"}
-        for a, look in ((scene.projection_for(rom), dns), (rom._drawable, looks[rom])):
+        for a, look in ((scene.projection_for(rom), dns), (rom.drawable, looks[rom])):
             if a is not None:
                 drawn.append(sizes * (weights @ (a[later] - weights @ a[later]) ** 2))
                 ax.plot(np.arange(1, len(sizes) + 1), drawn[-1], marker="o", markersize=2.5, **look)
@@ -217,7 +217,7 @@ def _log_axis(ax: Axes, curves: list[Array]) -> None:
 
 
 def _has_diverged(run: DrawnRun) -> bool:
-    return isinstance(run.history, Trajectory) and run.history._solution.diverged
+    return isinstance(run.history, Trajectory) and run.history.solution.diverged
 
 
 def _looks(scene: Scene) -> list[dict[str, Any]]:

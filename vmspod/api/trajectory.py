@@ -51,10 +51,10 @@ class Trajectory(History):
         self.quantities: dict[str, Array] = {}
         if solution.quantities is not None:
             self.quantities = dict(zip(description.quantities, solution.quantities.T, strict=True))
-        self._rom = rom
-        self._solution = solution
+        self.rom = rom
+        self.solution = solution
         # Errors need none of the arrays that have a row for each step, and those can be large.
-        self._projection = replace(
+        self.projection = replace(
             projection,
             galerkin=ReducedEquations.of_mass(projection.mass),
             supg=None,
@@ -65,46 +65,46 @@ class Trajectory(History):
 
     def __repr__(self) -> str:
         return (
-            f"Trajectory of {self._rom._model.name} with r = {self._rom.r}: "
+            f"Trajectory of {self.rom._model.name} with r = {self.rom.r}: "
             f"{len(self.times)} times from t = {self.times[0]:g} to {self.times[-1]:g}, "
             f"at {described(self.values)}"
         )
 
     @property
     def _modes(self) -> Array:
-        return self._rom._source.fields.modes[: self._rom.r]
+        return self.rom._source.fields.modes[: self.rom.r]
 
     @cached_property
     def _offset(self) -> Offset:
         with one_blas_thread():
-            return self._rom._source.fields.offset(self.values)
+            return self.rom._source.fields.offset(self.values)
 
     @cached_property
-    def _drawable(self) -> Array:
+    def drawable(self) -> Array:
         """The coefficients. Once a diverged run has left all bounds, they are NaN."""
         return np.where(np.abs(self.coefficients) < _DRAWABLE, self.coefficients, np.nan)
 
-    def _states(self, snapshots: Sequence[int]) -> Iterator[Array]:
+    def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         offset = self._offset
         modes = self._modes
         for snapshot in snapshots:
-            yield offset.amplitudes[snapshot] @ offset.shapes + self._drawable[snapshot] @ modes
+            yield offset.amplitudes[snapshot] @ offset.shapes + self.drawable[snapshot] @ modes
 
-    def _seen_through(self, matrix: Sparse) -> Array:
+    def seen_through(self, matrix: Sparse) -> Array:
         """matrix @ u_r at every time (times, rows of the matrix), without forming u_r."""
         offsets = self._offset.amplitudes @ apply(matrix, self._offset.shapes)
         return offsets + self.coefficients @ apply(matrix, self._modes)
 
     @property
-    def _space(self) -> Space:
-        return self._rom._source.fields.space
+    def space(self) -> Space:
+        return self.rom._source.fields.space
 
     @property
-    def _components(self) -> int:
-        fields = self._rom._source.fields
+    def components(self) -> int:
+        fields = self.rom._source.fields
         return len(fields.mean) // len(fields.points)
 
     @property
-    def _discrete(self) -> DiscreteProblem | None:
-        source = self._rom._source.on_mesh
+    def case(self) -> DiscreteProblem | None:
+        source = self.rom._source.on_mesh
         return None if source is None else source.at(self.values)

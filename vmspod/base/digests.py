@@ -9,7 +9,7 @@ from vmspod.base.errors import VmspodError
 
 # Raise this when a change alters what a DNS or POD store would hold. Old stores still open.
 NUMERICS = 1
-# Marks the stores that need not be examined for the faults of planning/superseded.py.
+# A store of a lower revision may be spoilt by a fault that has since been corrected.
 REVISION = 2
 
 

@@ -13,8 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from vmspod.base.errors import VmspodError, about
 from vmspod.keys.derived import derived_eps
 from vmspod.keys.messages import cause_of, unknown_key
-from vmspod.keys.parameters import parameter_key
-from vmspod.keys.schema import AS_PARAMETER, Dns, Grid, Pod, Study, Train
+from vmspod.keys.schema import Dns, Grid, Pod, Study, Train
 from vmspod.keys.values import MAX_POINTS, TUNED, NotNegative, tunable
 from vmspod.rom.mean_term import FULL
 from vmspod.rom.models.base import Model, scale_name
@@ -70,9 +69,8 @@ class Case:
 
     @property
     def values(self) -> dict[str, Value]:
-        """Its grid keys, with each parameter under its `parameter_key`."""
-        constants = {parameter_key(name): value for name, value in self.constants.items()}
-        return {**constants, "dt": self.dt, "refine": self.refine, **vars(self.dns)}
+        """Its grid keys."""
+        return {**self.constants, "dt": self.dt, "refine": self.refine, **vars(self.dns)}
 
     def with_constants(self, values: dict[str, float]) -> Case:
         """The same case, with other values of some of eps and the parameters."""
@@ -219,8 +217,7 @@ def _parameter_axes(study: Study, section: Grid | Train) -> dict[str, list[float
     parameters = named_parameters(study)
     own_options = study.models.own_options if isinstance(section, Grid) else set()
     axes = {}
-    for key, values in (section.model_extra or {}).items():
-        name = key.removeprefix(AS_PARAMETER)
+    for name, values in (section.model_extra or {}).items():
         if name in own_options:
             continue
         if name not in parameters:
@@ -305,10 +302,12 @@ def _option_axes(model: Model, grid: Grid) -> dict[str, list[Option]]:
 
 
 def _values(grid: Grid, name: str, kind: Any) -> list[Option] | None:
-    """The values of a model's key. The schema has left it to the model to check a plugin's."""
-    values = (grid.model_extra or {}).get(AS_PARAMETER + name)
+    """Return the values that a grid gives a model's key, once they are known to be of its kind."""
+    values = (
+        getattr(grid, name) if name in Grid.model_fields else (grid.model_extra or {}).get(name)
+    )
     if values is None:
-        return getattr(grid, name) if name in Grid.model_fields else None
+        return None
     try:
         return list(map(TypeAdapter(kind).validate_python, values))
     except ValidationError as error:
@@ -329,7 +328,8 @@ def varied(points: list[Point]) -> list[str]:
             values.setdefault(key, set()).add(value)
     # If some points give alpha and others alpha_scale, then both vary.
     mixed = set()
-    for key in {name for point in points for name, _ in point.run.options}:
-        if f"{key}_scale" in values:
+    options = {name for point in points for name, _ in point.run.options}
+    for key in options:
+        if f"{key}_scale" in options:
             mixed |= {key, f"{key}_scale"}
     return [key for key in values if len(values[key]) > 1 or key in mixed]

@@ -89,9 +89,8 @@ def _key(location: Sequence[int | str], settings: dict[str, Any]) -> str:
             key += f"[{step}]"
             value = value[step]
         elif isinstance(step, str) and step != _IN_THE_KEY and isinstance(value, dict):
-            name = step.removeprefix(schema.AS_PARAMETER)
-            key += f".{name}"
-            value = value.get(name)
+            key += f".{step}"
+            value = value.get(step)
     return key.removeprefix(".")
 
 
@@ -107,7 +106,6 @@ def _cause(finding: ErrorDetails, settings: dict[str, Any], models: Models) -> s
 
     # A grid takes a misspelt key for a parameter, so pydantic blames the value.
     grid = _grid_at(parents)
-    name = name.removeprefix(schema.AS_PARAMETER)
     if grid is not None and name != _IN_THE_KEY:
         known = [*grid.model_fields, *models.own_options, *_parameters(settings)]
         if name not in known:

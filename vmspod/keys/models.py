@@ -21,6 +21,8 @@ from vmspod.rom.models.plugins import load_plugin, load_unchanged
 
 Declaration = dict[str, Any]  # what a plan keeps of a plugin's model, as JSON can hold it
 
+# A plugin may take the name of any other built-in model, which it then replaces.
+_TAKEN_NAMES = ("dns", "pod", "galerkin", "vms", "supg", "filter", "leray", "fitted")
 _MEMBERS = {name: member for name, member in vars(Model).items() if not name.startswith("_")}
 
 
@@ -127,14 +129,27 @@ def load_models(files: Sequence[str], folder: Path, parameters: Collection[str])
 
 
 def _check_names(model: Model, parameters: Collection[str]) -> None:
-    if model.name.lower() in reserved.MODEL_NAMES:
+    if model.name.lower() in _TAKEN_NAMES:
         cause = f"'{model.name}' is a built-in model; choose another name"
         raise faults.faulty_attribute(model, "name", cause)
     for name in key_names(model):
         if name in parameters:
             cause = f"'{name}' is in problem.parameters too; rename one of them"
             raise faults.faulty_attribute(model, "keys", cause)
-    reserved.check_keys_of(model)
+    check_keys_of(model)
+
+
+def check_keys_of(model: Model) -> None:
+    """Refuse the keys of a user's model that mean something else. Models may share a key."""
+    for name in key_names(model):
+        meaning = reserved.reserved_from_plugins(name)
+        if meaning and name not in reserved.MODEL_KEYS:
+            cause = f"'{name}' is reserved for {meaning}; choose another name"
+            raise faults.faulty_attribute(model, "keys", cause)
+    for key in model.keys:
+        if key.name == "R" and not key.counts_modes:
+            cause = "'R' counts modes in every model; give counts_modes=True, or another name"
+            raise faults.faulty_attribute(model, "keys", cause)
 
 
 def _declaration(model: Model) -> Declaration:

@@ -12,14 +12,12 @@ from pydantic import (
     ConfigDict,
     Field,
     PrivateAttr,
-    ValidationInfo,
     create_model,
     model_validator,
 )
 
 from vmspod.keys.derived import derived_eps, with_one_eps
 from vmspod.keys.models import BUILT_IN, Models
-from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.keys.values import (
     Count,
     Degree,
@@ -42,7 +40,6 @@ from vmspod.keys.values import (
     Word,
     one_of,
     several,
-    tunable,
 )
 from vmspod.rom.models import MODELS
 from vmspod.rom.models.base import scale_name
@@ -340,8 +337,7 @@ class _Grid(Section):
 def _closure_keys() -> dict[str, Any]:
     keys = {}
     for parameter in (p for closure in MODELS.values() for p in closure.keys):
-        kind = several(tunable(parameter.maximum, parameter.counts_modes))
-        keys[parameter.name] = (kind | None, Field(None, description=parameter.description))
+        keys[parameter.name] = (Extras | None, Field(None, description=parameter.description))
         if parameter.unit:
             text = f"{parameter.name} as a multiple of {parameter.name}* (1)."
             keys[scale_name(parameter)] = (
@@ -471,22 +467,6 @@ class Study(Section):
     def _one_eps(cls, data: Any) -> Any:
         return with_one_eps(data)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _parameters_win(cls, data: Any, info: ValidationInfo) -> Any:
-        """A parameter or a plugin's key stays one, where its name became a grid key later."""
-        later_keys = Grid.model_fields.keys() - RESERVED_FOR.keys() - {"eps"}
-        try:
-            names = later_keys & (data["problem"].get("parameters") or {}).keys()
-            names |= (info.context or BUILT_IN).own_options
-            sweeps = {name: _as_parameters(grids, names) for name, grids in data["sweeps"].items()}
-        except (TypeError, KeyError, AttributeError):
-            return data  # it has none, or a fault that validation reports
-        output = data.get("output")
-        if isinstance(output, dict) and "show" in output:
-            data = data | {"output": output | {"show": _as_parameters(output["show"], names)}}
-        return data | {"sweeps": sweeps}
-
     @property
     def has_equation(self) -> bool:
         return self.problem.has_equation
@@ -508,16 +488,3 @@ class Study(Section):
         """The grids of the sweeps and of `output.show`, by their keys in messages."""
         swept = {f"sweeps.{name}": grids for name, grids in self.sweeps.items()}
         return swept | {"output.show": self.output.show or []}
-
-
-# Put before a key of a grid, so that pydantic takes it for an extra key and not for a field
-AS_PARAMETER = "parameter "
-
-
-def _as_parameters(grids: Any, names: set[str]) -> Any:
-    """A grid or a list of grids, not yet validated, with the keys `names` marked as parameters."""
-    if isinstance(grids, list):
-        return [_as_parameters(grid, names) for grid in grids]
-    if not isinstance(grids, dict):
-        return grids
-    return {AS_PARAMETER + key if key in names else key: value for key, value in grids.items()}

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from vmspod.keys.models import reported
-from vmspod.keys.parameters import public_name
 
 SYMBOLS = {
     "eps": r"\varepsilon",
@@ -83,7 +82,7 @@ def is_setting(key: str, value: object) -> bool:
 
 def name(key: str) -> str:
     """The symbol of a column as a formula, or its name as text if it has no symbol."""
-    return f"${SYMBOLS[key]}$" if key in SYMBOLS else plain(public_name(key))
+    return f"${SYMBOLS[key]}$" if key in SYMBOLS else plain(key)
 
 
 def model(name: str) -> str:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from vmspod.fem.limits import LARGEST_SADDLE_LU
 from vmspod.keys.columns import TEXT_KEYS
 from vmspod.keys.grid import Case, Point, varied
-from vmspod.keys.parameters import public_name
 from vmspod.keys.values import TUNED
 from vmspod.report.orders import (
     level_keys,
@@ -66,7 +65,7 @@ def _on_request(figures: list[Figure]) -> list[Figure]:
 
 def _against(sweep: str, word: str, kind: str, key: str, on_request: bool) -> Figure:
     """A figure against a grid key, named like SWEEP_WORD_KEY."""
-    name = "large_modes" if key == "R" else public_name(key)  # some file systems ignore case
+    name = "large_modes" if key == "R" else key  # some file systems ignore case
     return Figure(f"{sweep}_{word}_{name}", kind, sweep, key, on_request=on_request)
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from vmspod.keys.parameters import public_name
 from vmspod.report.judging import NO_BETTER
 from vmspod.report.sweep import rom_keys
 from vmspod.report.verdict import describe_model
@@ -61,7 +60,7 @@ def trajectory_remarks(roms: pd.DataFrame, best: pd.DataFrame, keys: list[str]) 
         if finding:
             varied = [key for key in keys if roms[key].nunique() > 1]
             values = first[varied].to_dict()  # as Python's numbers
-            place = [f"{public_name(key)} = {spelt(value)}" for key, value in values.items()]
+            place = [f"{key} = {spelt(value)}" for key, value in values.items()]
             findings.append(f"- At {', '.join([*place, f'r = {first.r}'])}: {finding}")
     if not findings:
         return []

@@ -7,7 +7,6 @@ import pandas as pd
 
 from vmspod.keys.columns import TEXT_KEYS
 from vmspod.keys.models import reported
-from vmspod.keys.parameters import public_name
 from vmspod.report.sweep import as_asked, rom_keys
 from vmspod.report.tables import markdown_text, to_markdown
 from vmspod.report.tables.table import Table
@@ -94,7 +93,6 @@ def _matching(row: dict[str, str], rows: pd.DataFrame) -> pd.DataFrame:
 
 def _one_value(rows: pd.DataFrame, quantity: str) -> float:
     """The value on which all `rows` agree, or NaN."""
-    quantity = quantity.rstrip("_")  # see `public_names`
     if rows.empty or quantity not in rows or not pd.api.types.is_numeric_dtype(rows[quantity]):
         return np.nan
     values = rows[quantity].to_numpy(float, na_value=np.nan)
@@ -160,9 +158,7 @@ def _agreement(published: Published, table: pd.DataFrame) -> str:
 def _difference(row: dict[str, str], computed: float) -> str:
     """For example: table4, model dns, eps 1e-6: error is 0.00024, published as 1.88e-4"""
     unnamed = ("sweep", "quantity", "published")
-    keys = [
-        f"{public_name(key)} {text}" for key, text in row.items() if text and key not in unnamed
-    ]
+    keys = [f"{key} {text}" for key, text in row.items() if text and key not in unnamed]
     place = ", ".join([row["sweep"], *keys])
     return markdown_text(
         f"{place}: {row['quantity']} is {computed:.2e}, published as {row['published']}"

@@ -30,7 +30,7 @@ def successive_differences(workspace: Workspace, levels: list[Case]) -> list[flo
         return [np.nan for _ in levels[1:]]
 
     def snapshots(case: Case) -> Iterator[Array]:
-        return compress(chain.from_iterable(workspace.snapshots(case)._blocks()), shared[case])
+        return compress(chain.from_iterable(workspace.snapshots(case).blocks()), shared[case])
 
     differences = []
     for coarse, fine in pairwise(levels):

@@ -68,7 +68,7 @@ def _profiles(plan: Plan, case: Case, history: History) -> dict[str, np.ndarray]
         "line": np.repeat(list(lines), list(map(len, distances))),
         "distance": np.concatenate(distances),
         **dict(zip("xyz", points.T, strict=False)),
-        **history._moments(Outputs(plan).tests_after(case), points).by_name(),
+        **history.moments(Outputs(plan).tests_after(case), points).by_name(),
     }
 
 
@@ -121,10 +121,10 @@ def _on_the_mesh(workspace: Workspace) -> Iterator[Result]:
     for case, points in Outputs(plan).field_cases.items():
         matrix = workspace.discrete(case).probes
         for point, rom in workspace.shown(points).items():
-            numbers = rom._solution.keys | {"r": rom._rom.r}
-            probes = None if matrix is None else rom._seen_through(matrix)
+            numbers = rom.solution.keys | {"r": rom.rom.r}
+            probes = None if matrix is None else rom.seen_through(matrix)
             profiles = _profiles(plan, case, rom)
-            yield Result(point, numbers, probes, rom._solution.quantities, profiles=profiles)
+            yield Result(point, numbers, probes, rom.solution.quantities, profiles=profiles)
 
 
 def _predicted(schedule: Schedule, cache: Cache) -> Iterator[Result]:

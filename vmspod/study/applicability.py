@@ -4,7 +4,6 @@ from vmspod.api.checks import check_dimension, check_model, check_problem, check
 from vmspod.base.errors import VmspodError
 from vmspod.keys import columns
 from vmspod.keys.grid import Point
-from vmspod.keys.parameters import is_parameter, public_name
 from vmspod.keys.schema import Study
 from vmspod.study.plan import Plan
 
@@ -39,13 +38,13 @@ def check_points(plan: Plan) -> None:
 def _check_quantity_names(plan: Plan) -> None:
     """Raise if a quantity would have the name of another column of quantities.csv."""
     taken = {"model", "t", "r", "mean_term", *plan.study.models.options, *columns.POD_KEYS}
-    taken.update(map(public_name, ["eps", *plan.all_cases[0].values]))
+    taken.update(["eps", *plan.all_cases[0].values])
     # Release 0.1.0 left the names of these later keys to quantities.
     taken -= {"nonlinearity", "grad_div"}.difference(plan.case_keys)
     if any(point.run.size.energy for point in plan.points):
         taken.add("energy")
     for quantity in plan.study.output.quantities:
-        if quantity in taken or not quantity or is_parameter(quantity):
+        if quantity in taken or not quantity:
             raise VmspodError(
                 f"output.quantities.{quantity}: quantities.csv may have a column of this name "
                 "already; choose another"

@@ -10,7 +10,6 @@ from vmspod.api.rom import Rom
 from vmspod.base.errors import VmspodError
 from vmspod.keys.grid import Case, PodSettings, Point, Value, expand
 from vmspod.keys.messages import validated
-from vmspod.keys.parameters import public_name, public_names
 from vmspod.rom.sizes import Size, check_rank, modes_for
 from vmspod.study.applicability import check_point
 from vmspod.study.cached_source import CachedSource
@@ -101,8 +100,7 @@ def _tuning(workspace: Workspace, point: Point) -> TuningJob | None:
 
 
 def _described(case: Case, pod: PodSettings) -> str:
-    values = case.values | vars(pod)
-    return str({name: values[key] for key, name in public_names(values).items()})
+    return str(case.values | vars(pod))
 
 
 def _implied_keys(plan: Plan) -> dict[str, Value]:
@@ -112,6 +110,6 @@ def _implied_keys(plan: Plan) -> dict[str, Value]:
     shared = {
         key: value
         for key, value in first.items()
-        if public_name(key) not in parameters and all(row[key] == value for row in others)
+        if key not in parameters and all(row[key] == value for row in others)
     }
     return shared if others else {**shared, **plan.trainings[0].cases[0].constants}

@@ -5,7 +5,6 @@ from collections import Counter
 from tabulate import tabulate
 
 from vmspod.keys.grid import varied
-from vmspod.keys.parameters import public_name
 from vmspod.study import resources
 from vmspod.study.jobs import DnsJob, PodJob
 from vmspod.study.names import StoreNames
@@ -86,7 +85,7 @@ def _sweeps(plan: Plan) -> str:
     for name, points in plan.sweeps.items():
         counts = Counter(point.run.model for point in points)
         models = ", ".join(f"{count} {model}" for model, count in counts.items())
-        rows.append([name, len(points), models, ", ".join(map(public_name, varied(points)))])
+        rows.append([name, len(points), models, ", ".join(varied(points))])
     return str(tabulate(rows, ["sweep", "runs", "models", "varies"], disable_numparse=True))
 
 

@@ -15,6 +15,7 @@ from vmspod.keys.data import used_data
 from vmspod.keys.dimension import mesh_of_snapshots
 from vmspod.keys.messages import with_plugins
 from vmspod.keys.schema import Datum, Study
+from vmspod.study.names import spoilt_stores
 from vmspod.study.plan import Findings, Plan, series_of
 from vmspod.study.reading import read_settings
 from vmspod.study.saved import read_plan
@@ -53,7 +54,6 @@ def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Pl
 
         # These import the whole numerical stack, which a saved plan does not need.
         from vmspod.study.checks import examine
-        from vmspod.study.superseded import superseded_stores
 
         study, findings = examine(study, source.parent)
         if runs is not None:
@@ -71,7 +71,7 @@ def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Pl
         if ends:
             findings = replace(findings, dns_ends=ends)
             plan = replace(plan, findings=findings, digest=name + digest(ends))
-        return replace(plan, findings=replace(findings, superseded=superseded_stores(plan)))
+        return replace(plan, findings=replace(findings, superseded=spoilt_stores(plan)))
 
 
 def _with_a_mesh(study: Study, folder: Path) -> Study:

@@ -6,11 +6,14 @@ study stays out of them while it has its default.
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from vmspod.base.digests import REVISION, digest, source_digest
+from vmspod.base.errors import VmspodError
+from vmspod.base.store import Store
 from vmspod.formulas.parser import canonical
 from vmspod.keys.data import used_data
 from vmspod.keys.formulas import formula_names, respell_formulas
@@ -67,9 +70,8 @@ class StoreNames:
             case = only_case(job)
             prefix = "" if case is None else f"eps{case.eps!r}_"
             key = digest([numerics, settings])
-            for revision in range(1, REVISION + 1):
-                if prefix + key in self._plan.findings.superseded:  # see planning/superseded.py
-                    key = digest([numerics, settings, revision])
+            if prefix + key in self._plan.findings.superseded:
+                key = digest([numerics, settings, REVISION])
             if isinstance(job, PodJob):
                 self._wildcards[job] = {"basis": prefix + key}
             else:
@@ -170,6 +172,20 @@ class StoreNames:
             "problem": problem,
             "dns": dns,
         }
+
+
+def spoilt_stores(plan: Plan) -> list[str]:
+    """Return the names of the plan's DNS stores that a corrected fault may have spoilt.
+
+    Such a store is no cache hit. It stays where it is, and its case gets a store of another name.
+    """
+    names = StoreNames(plan)
+    spoilt = []
+    for job in map(DnsJob, plan.cases):
+        with suppress(VmspodError):  # a missing or damaged store is left to its job
+            if Store(names.path(job)).attributes.get("revision", 0) < REVISION:
+                spoilt.append(names.name(job))
+    return spoilt
 
 
 def _models_of(job: Job) -> set[str]:

@@ -27,7 +27,6 @@ from vmspod.keys.grid import (
     training_for,
 )
 from vmspod.keys.imported_times import start_of, through, with_any_step
-from vmspod.keys.parameters import parameter_key, public_name
 from vmspod.keys.schema import Study
 from vmspod.keys.values import MAX_POINTS
 
@@ -183,7 +182,7 @@ class Plan:
         if problem.eps_formula is None:
             return list(dict.fromkeys(["eps", *differing]))
         used = used_in(problem.eps_formula)
-        keys = [parameter_key(name) for name in problem.parameters if name in used]
+        keys = [name for name in problem.parameters if name in used]
         return differing if set(keys) & set(differing) else [keys[0], *differing]
 
     @cached_property
@@ -197,7 +196,7 @@ class Plan:
         if self.study.has_equation:
             return self.case_keys
         named = placeholders(self.study.dns.snapshots or "")
-        return [key for key in self.case_keys if public_name(key) in named]
+        return [key for key in self.case_keys if key in named]
 
     @property
     def names_mean_term(self) -> bool:
@@ -319,7 +318,7 @@ class Plan:
         if not self.label_keys:
             return "imported snapshots"
         values = case.values
-        return ", ".join(f"{public_name(key)} = {spelt(values[key])}" for key in self.label_keys)
+        return ", ".join(f"{key} = {spelt(values[key])}" for key in self.label_keys)
 
 
 def series_key(study: Study, values: dict[str, float]) -> str:

@@ -10,7 +10,6 @@ from vmspod.base.errors import VmspodError, about, suggestion
 from vmspod.formulas.parser import constant
 from vmspod.io.tables import Table, read_table
 from vmspod.keys.models import BUILT_IN, Models
-from vmspod.keys.parameters import parameter_key
 
 _REQUIRED = ("sweep", "quantity", "published")
 _WORD_COLUMNS = ("model", "quantity", "mean_term")
@@ -47,9 +46,8 @@ def read_published(
     columns = {}
     for name in table.columns:
         if name in numeric:
-            key = parameter_key(name) if name in parameters else name
             evaluated = _with_formulas_evaluated(table, name)
-            columns[key] = _key_values(evaluated, name, whole=key in models.integers)
+            columns[name] = _key_values(evaluated, name, whole=name in models.integers)
         elif name == "published":
             columns[name] = table.numbers(name)
         elif name == "sweep":

@@ -78,7 +78,7 @@ class Workspace:
 
         training = pod.training
         runs = [self.snapshots(case) for case in training.cases]
-        store = StoredRows(self.cache.names.path(pod), runs[0]._discrete)
+        store = StoredRows(self.cache.names.path(pod), runs[0].case)
         mean = store.read("mean", slice(None))
         return Basis(runs, training.pod, training.until, self.eigenvalues(pod), mean, store)
 

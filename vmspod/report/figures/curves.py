@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from vmspod.base.arrays import thinned
 from vmspod.keys.columns import POD_KEYS, TEXT_KEYS
 from vmspod.keys.models import reported
-from vmspod.keys.parameters import is_parameter
+from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.plot import labels, style
 from vmspod.report import rates
 from vmspod.report.sweep import Sweep, as_asked, error_column, groups
@@ -206,7 +206,7 @@ def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str
         floor = rows.groupby("r")["statistics_floor"].first()
         ax.plot(floor.index.astype(float), floor, ":", label="floor", **grey)
     trained = rows[rows["split"] == "training"]
-    if error == "error_dns" and (key == "eps" or is_parameter(key)) and len(trained) < len(rows):
+    if error == "error_dns" and key not in RESERVED_FOR and len(trained) < len(rows):
         for value in trained[key].unique():
             ax.axvline(value, linestyle=":", label="training case", **grey)
 

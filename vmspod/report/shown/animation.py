@@ -65,7 +65,7 @@ def _write_pictures(scene: Scene, path: Path) -> None:
 
 def _samples(scene: Scene, runs: list[DrawnRun], field_of: FieldOf) -> list[Array]:
     snapshots = thinned(list(range(len(scene.times))), _SAMPLES)
-    return [np.array([field_of(u) for u in each.history._states(snapshots)]) for each in runs]
+    return [np.array([field_of(u) for u in each.history.states(snapshots)]) for each in runs]
 
 
 def _play(
@@ -74,5 +74,5 @@ def _play(
     """The frames are evenly spaced in time, or the motion would jerk."""
     stride = ceil(len(scene.times) / animation.MOST_FRAMES)
     snapshots = range(0, len(scene.times), stride)
-    fields = zip(*(map(field_of, each.history._states(snapshots)) for each in runs), strict=True)
+    fields = zip(*(map(field_of, each.history.states(snapshots)) for each in runs), strict=True)
     animation.save(stage, scene.times[::stride], fields, path)

@@ -19,7 +19,7 @@ _ERRORS = {"error": ("", "$L^2$ error"), "error_dns": ("", "$L^2$ distance from 
 def _quantities(workspace: Workspace) -> Figure:
     plan = workspace.plan
     series = {result.point: result.quantities for result in _shown_dns(workspace)}
-    series |= {point: rom._solution.quantities for point, rom in _shown_roms(workspace).items()}
+    series |= {point: rom.solution.quantities for point, rom in _shown_roms(workspace).items()}
     names = [("", labels.plain(name)) for name in plan.quantities]
     values = {
         point: dict(zip(names, array.T, strict=True))
@@ -36,7 +36,7 @@ def _errors(workspace: Workspace) -> Figure:
         if result.errors is not None:
             values[result.point] = {_ERRORS["error"]: result.errors}
     for point, rom in _shown_roms(workspace).items():
-        errors = errors_over_time(rom._projection, rom._solution)
+        errors = errors_over_time(rom.projection, rom.solution)
         values[point] = {_ERRORS[name]: errors[name] for name in _ERRORS if name in errors}
     return over_time_figure(_curves(plan, values), _end_of_training(plan), logarithmic=True)
 

@@ -10,7 +10,6 @@ import numpy as np
 from vmspod.api.history import History
 from vmspod.base.files import remove, write_text
 from vmspod.keys.grid import Training, Value
-from vmspod.keys.parameters import public_name
 from vmspod.plot.paraview import write_series
 from vmspod.report.outputs import Outputs
 from vmspod.rom.mean_term import FULL
@@ -54,7 +53,7 @@ def _write_all_series(workspace: Workspace, folder: Path) -> None:
                 options += f"_{point.run.mean_term}"
             if not point.reference and replace(point, reference=True) in points:
                 options += "_predicted"
-            runs[f"{point.run.model}{label}_r{rom._rom.r}{options}"] = rom
+            runs[f"{point.run.model}{label}_r{rom.rom.r}{options}"] = rom
         for name, run in runs.items():
             run.save(folder / f"{name}.xdmf")
             run.save_statistics(folder / f"statistics_{name}.xdmf", outputs.tests_after(case))
@@ -73,4 +72,4 @@ def _write_all_series(workspace: Workspace, folder: Path) -> None:
 
 
 def _label(values: dict[str, Value], keys: list[str]) -> str:
-    return "".join(f"_{public_name(key)}{spelt(values[key], 10)}" for key in keys)
+    return "".join(f"_{key}{spelt(values[key], 10)}" for key in keys)

@@ -74,7 +74,7 @@ class FieldPainter:
     def _phase(self, case: Case, scene: Scene) -> Drawing:
         """Each ROM beside the DNS's projection on its modes, or else that on the first basis."""
         orbits = [
-            phase.Orbit(run.title, run.history._drawable, scene.projection_for(run.history))
+            phase.Orbit(run.title, run.history.drawable, scene.projection_for(run.history))
             for run in scene.roms
             if isinstance(run.history, Trajectory)
         ]
@@ -84,7 +84,7 @@ class FieldPainter:
             if not len(projector.modes):
                 return style.notice(_RANK_0)
             offset = projector.offset(self._workspace.discrete(case))
-            blocks = self._workspace.snapshots(case)._blocks()
+            blocks = self._workspace.snapshots(case).blocks()
             dns = projected_coefficients(scene.space.mass, projector.modes, offset, blocks)
             orbits = [phase.Orbit("", None, dns)]
         return phase.phase_figure(orbits, scene.times, scene.title)
@@ -98,7 +98,7 @@ def _at_the_end(scene: Scene, name: str, field_of: Callable[[History], Array]) -
 
 
 def _last_state(scene: Scene, history: History) -> Array:
-    return next(history._states([len(scene.times) - 1]))
+    return next(history.states([len(scene.times) - 1]))
 
 
 def _solutions(scene: Scene) -> Drawing:
@@ -122,7 +122,7 @@ def _pressure(scene: Scene) -> Drawing:
     """Against the DNS's, since an exact pressure is optional, and may differ by a constant."""
     last = [len(scene.times) - 1]
     return _at_the_end(
-        replace(scene, exact=None), "Pressure", lambda run: next(run._pressures(last))
+        replace(scene, exact=None), "Pressure", lambda run: next(run.pressures(last))
     )
 
 
@@ -132,7 +132,7 @@ def _profiles(scene: Scene) -> Drawing:
     snapshots = thinned(list(range(len(scene.times))), _PROFILE_TIMES + 1)[-_PROFILE_TIMES:]
 
     def shown(run: DrawnRun) -> Shown:
-        return Shown(run.title, np.array(list(run.history._states(snapshots)))[:, order])
+        return Shown(run.title, np.array(list(run.history.states(snapshots)))[:, order])
 
     runs, reference = scene.against_the_reference
     times = [labels.describe({"t": scene.times[snapshot]}) for snapshot in snapshots]
@@ -146,7 +146,7 @@ def _space_time(scene: Scene) -> Drawing:
     # A picture has no use for many more points than it has pixels.
     kept = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], 2000)))
     kept = np.union1d(kept, np.maximum(kept - 1, 0))
-    shown = compared(scene, lambda run: np.array([u[order[kept]] for u in run._states(snapshots)]))
+    shown = compared(scene, lambda run: np.array([u[order[kept]] for u in run.states(snapshots)]))
     canvas = Canvas.of_space_and_time(x[kept], scene.times[snapshots])
     return fields.solutions_figure(canvas, shown, scene.title)
 

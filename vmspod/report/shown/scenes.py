@@ -45,15 +45,15 @@ def add_signals(workspace: Workspace, case: Case, scene: Scene) -> None:
     matrix = workspace.discrete(case).probes
     for run in scene.roms:
         if matrix is not None and isinstance(run.history, Trajectory):
-            run.history.probes = by_probe(run.history._seen_through(matrix), scene.space.components)
+            run.history.probes = by_probe(run.history.seen_through(matrix), scene.space.components)
 
 
 def _title(plan: Plan, point: Point, rom: Trajectory) -> str:
     """The model and its size, and on a second line what else sets it apart."""
-    title = labels.describe({"model": point.run.model, "r": rom._rom.r})
-    if rom._solution.diverged:
+    title = labels.describe({"model": point.run.model, "r": rom.rom.r})
+    if rom.solution.diverged:
         title += ", diverged"
-    values: dict[str, Value] = dict(rom._solution.keys)
+    values: dict[str, Value] = dict(rom.solution.keys)
     values |= {key: getattr(point.pod, key) for key in plan.pod_keys}
     if plan.names_mean_term:
         values["mean_term"] = point.run.mean_term

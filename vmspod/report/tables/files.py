@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from vmspod.base.files import replacing, write_text
-from vmspod.keys.parameters import public_name, public_names
 from vmspod.report.tables.latex import to_latex
 from vmspod.report.tables.markdown import markdown_text, to_markdown
 from vmspod.report.tables.table import Table
@@ -30,20 +29,18 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
             formatted.isetitem(place, _as_text(column))
         elif not pd.api.types.is_numeric_dtype(column):
             formatted.isetitem(place, _with_texts(column, _guarded))
-    formatted = formatted.rename(columns=public_names(frame.columns)).rename(columns=_guarded)
+    formatted = formatted.rename(columns=_guarded)
     with replacing(path) as draft:
         formatted.to_csv(draft, index=False, float_format=_NUMBER)
 
 
-def read_csv(path: Path, keys: Sequence[str] = ()) -> pd.DataFrame:
-    """The frame that `write_csv` was given, with the parameters among `keys` under those keys."""
+def read_csv(path: Path) -> pd.DataFrame:
+    """The frame that `write_csv` was given."""
     texts = dict.fromkeys(["sweep", "tuned"], str)  # a sweep can be called 007
     frame = pd.read_csv(path, dtype=texts, keep_default_na=False, na_values=[""])
     for name in frame.select_dtypes(exclude="number"):
         frame[name] = _with_texts(frame[name], _unguarded)
-    headings = public_names([*keys, *map(public_name, keys)])
-    own_names = {heading: key for key, heading in headings.items()}
-    return frame.rename(columns=_unguarded).rename(columns=own_names)
+    return frame.rename(columns=_unguarded)
 
 
 def _guarded(text: str) -> str:

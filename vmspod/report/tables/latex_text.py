@@ -4,7 +4,6 @@ import re
 import textwrap
 import unicodedata
 
-from vmspod.keys.parameters import public_name
 from vmspod.plot import labels
 
 _LONGEST_LINE = 18  # characters of text in a cell; longer text wraps
@@ -70,7 +69,7 @@ def name_lines(name: str) -> list[str]:
     words = name.split()
     if words and all(word in labels.SYMBOLS for word in words):
         return [", ".join(labels.name(word) for word in words)]
-    return text_lines(_WORDS.get(name, public_name(name)))
+    return text_lines(_WORDS.get(name, name))
 
 
 def number(text: str) -> str:

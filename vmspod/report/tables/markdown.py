@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from vmspod.keys.parameters import public_names
 from vmspod.report.tables.table import holds_text, number_format, number_text
 
 
@@ -24,7 +23,7 @@ def to_markdown(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
     return str(
         cells.to_markdown(
             index=False,
-            headers=[markdown_text(name) for name in public_names(frame.columns).values()],
+            headers=[markdown_text(name) for name in frame.columns],
             tablefmt="pipe",
             disable_numparse=True,
             colalign=sides if len(frame) else None,

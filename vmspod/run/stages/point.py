@@ -28,7 +28,7 @@ def run(workspace: Workspace, output: str, eps: str, r: str, R: str, alpha_scale
     point = replace(point, run=replace(point.run, options=options))
     rom = workspace.rom(point, CachedSource(workspace, pod, job.case, job.scope, job), None, None)
     trajectory = rom._run(rom._projection(rom.values))
-    if trajectory._solution.diverged:
+    if trajectory.solution.diverged:
         raise VmspodError(
             f"VMS-POD diverges at eps = {eps}, r = {r}, R = {R} and alpha_scale = {alpha_scale}, "
             f"so {output} is not written"
@@ -38,8 +38,8 @@ def run(workspace: Workspace, output: str, eps: str, r: str, R: str, alpha_scale
 
 def write_history(trajectory: Trajectory, path: Path) -> None:
     """A row for each snapshot time: t, alpha, the errors, and the coefficients a1, a2, ..."""
-    errors = errors_over_time(trajectory._projection, trajectory._solution)
-    columns = {"t": trajectory.times, "alpha": trajectory._solution.keys.get("alpha", 0.0)}
+    errors = errors_over_time(trajectory.projection, trajectory.solution)
+    columns = {"t": trajectory.times, "alpha": trajectory.solution.keys.get("alpha", 0.0)}
     columns |= {name: errors.get(name) for name in _ERRORS}
     columns |= {f"a{j}": a for j, a in enumerate(trajectory.coefficients.T, start=1)}
     write_csv(pd.DataFrame(columns), path)

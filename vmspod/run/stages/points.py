@@ -42,7 +42,7 @@ def run(job: RunsJob, workspace: Workspace) -> None:
     written = []
     if possible:
         for index, trajectory in trajectories(job, workspace, possible):
-            if trajectory._solution.diverged:
+            if trajectory.solution.diverged:
                 logger.warning("warning: %s is not written: the ROM diverges", names[index])
             else:
                 write_history(trajectory, files.folder / names[index])

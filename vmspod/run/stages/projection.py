@@ -42,7 +42,7 @@ def run(job: ProjectionJob, workspace: Workspace) -> None:
             errors = exact_errors(snapshots)
         if snapshots is not None:
             store.attributes["measures"] = snapshot_columns(snapshots, errors, plan.measures)
-            store.attributes["health"] = asdict(snapshots._health)
+            store.attributes["health"] = asdict(snapshots.health)
             if errors is not None:
                 store.put(DNS_ERRORS, errors, ["time"])
             if plan.quantities:

@@ -47,15 +47,15 @@ def run(job: RunsJob, workspace: Workspace) -> None:
         is_split = training.until is not None and case in training.cases
         seen = plan.seen_snapshots(case, training) if is_split else None
         row = _row(trajectory, plan.measures, seen)
-        if has_forces and not roms[index].reference and not trajectory._solution.diverged:
+        if has_forces and not roms[index].reference and not trajectory.solution.diverged:
             row["aliased"] = hides_its_frequency(trajectory)
-        _check_names(row, trajectory._rom._model, plan)
+        _check_names(row, trajectory.rom._model, plan)
         rows.append({"point": index, **row})
-        if trajectory._solution.has_outgrown and not roms[index].reference:
-            outgrown.append((index, trajectory._solution.growth))
+        if trajectory.solution.has_outgrown and not roms[index].reference:
+            outgrown.append((index, trajectory.solution.growth))
         for name, values in series.items():
-            if getattr(trajectory._solution, name) is not None:
-                values.append(getattr(trajectory._solution, name))
+            if getattr(trajectory.solution, name) is not None:
+                values.append(getattr(trajectory.solution, name))
 
     names = list(dict.fromkeys(["point", *(name for row in rows for name in row)]))
     table = np.array([[row.get(name, np.nan) for name in names] for row in rows], dtype=float)
@@ -81,8 +81,8 @@ def trajectories(
 
 
 def _row(trajectory: Trajectory, measures: list[str], seen: int | None) -> Row:
-    rom = trajectory._rom
-    solution = trajectory._solution
+    rom = trajectory.rom
+    solution = trajectory.solution
     projection = rom._projection(rom.values)
     row = run_columns(trajectory, measures, seen, projection, solution)
     if projection.as_predicted is not None:
