@@ -45,13 +45,13 @@ class _Orthogonal:
     forced_changes: Array  # those of the POD-G equations, which most closures share
 
 
-def error_bounds(model: Projection, equations: ReducedEquations, coefficients: Array) -> Array:
-    """The bound (snapshots), for the solution `coefficients` (snapshots, r) of `equations`."""
-    residual = model.residual
+def error_bounds(projection: Projection, equations: ReducedEquations, coefficients: Array) -> Array:
+    """Return the bound at each snapshot, for the solution `coefficients` of `equations`."""
+    residual = projection.residual
     assert residual is not None, "this model was projected without its residual"
-    clock = model.clock
+    clock = projection.clock
     if residual.factors is None and equations.is_time_invariant:
-        squares = _split_squares(model, residual, equations, coefficients)
+        squares = _split_squares(projection, residual, equations, coefficients)
     else:
         at_all_steps = march(equations, coefficients[0], replace(clock, every=1)).coefficients
         squares = _plain_squares(residual, at_all_steps, clock)
@@ -61,25 +61,25 @@ def error_bounds(model: Projection, equations: ReducedEquations, coefficients: A
     increments = np.zeros(len(coefficients) - 1)
     for at_step in squares:
         increments = damping * (increments + clock.dt * np.sqrt(np.maximum(at_step, 0)))
-    start = model.initial.distances(model.coordinates(coefficients[:1]))
+    start = projection.initial.distances(projection.coordinates(coefficients[:1]))
     return scan(np.array([[damping**clock.every]]), increments[:, None], start)[:, 0]
 
 
 def _plain_squares(residual: Residual, states: Array, clock: Clock) -> Iterator[Array]:
-    """‖ρ‖² at the k-th step from every snapshot, for k = 1, 2, ..., from a at all steps."""
+    """Yield ‖ρ‖² at the k-th step after every snapshot, for k = 1, 2, ..., from a at all steps."""
     y = residual_variables(clock.rates(states), states[1:], residual.factors)
     squares = residual.square + dot_rows(y, y @ residual.gram - 2 * residual.cross)
     yield from squares.reshape(-1, clock.every).T
 
 
 def _split_squares(
-    model: Projection, residual: Residual, equations: ReducedEquations, coefficients: Array
+    projection: Projection, residual: Residual, equations: ReducedEquations, coefficients: Array
 ) -> Iterator[Array]:
-    """The same for a steady operator, from a at the snapshots alone."""
-    galerkin = model.galerkin
-    dt = model.clock.dt
-    orthogonal = _orthogonal_part(model, residual)
-    to_norm = np.linalg.inv(model.mass_factor).T  # ‖ρ‖ = |moments @ to_norm|
+    """Yield what `_plain_squares` does, for a steady operator and from a at the snapshots alone."""
+    galerkin = projection.galerkin
+    dt = projection.clock.dt
+    orthogonal = _orthogonal_part(projection, residual)
+    to_norm = np.linalg.inv(projection.mass_factor).T  # ‖ρ‖ = |moments @ to_norm|
 
     # Most closures only add a matrix to the operator. The part within is then that matrix times a.
     same_terms = equations.mass is galerkin.mass and equations.loads is galerkin.loads
@@ -89,9 +89,11 @@ def _split_squares(
         added = (equations.operator - galerkin.operator).T @ to_norm
         rounding = 1e-13 * np.diag(dot_rows(added, added))  # which keeps it an upper bound
         gram = gram + added @ added.T + rounding
-    changes = orthogonal.forced_changes if same_terms else _forced_changes(equations, model.clock)
+    changes = (
+        orthogonal.forced_changes if same_terms else _forced_changes(equations, projection.clock)
+    )
 
-    loads = None if only_adds else _by_step(galerkin.loads, model.clock)
+    loads = None if only_adds else _by_step(galerkin.loads, projection.clock)
     for k, (old, new) in enumerate(_steps_between(equations, changes, coefficients, dt)):
         squares = orthogonal.square[k] + dot_rows(new, new @ gram - 2 * orthogonal.cross[k])
         if loads is not None:
@@ -101,39 +103,39 @@ def _split_squares(
         yield squares
 
 
-def _orthogonal_part(model: Projection, residual: Residual) -> _Orthogonal:
-    """The part of ρ that is orthogonal to the modes. It is computed once for each model.
+def _orthogonal_part(projection: Projection, residual: Residual) -> _Orthogonal:
+    """Return the part of ρ that is orthogonal to the modes, computed once for each projection.
 
     It is the whole residual at the rate a' = M⁻¹(load - A a), which makes the part within zero.
     """
-    kept = model.kept.get("orthogonal residual")
+    kept = projection.kept.get("orthogonal residual")
     if isinstance(kept, _Orthogonal):
         return kept
-    r = model.r
-    inverse = np.linalg.inv(model.mass)
+    r = projection.r
+    inverse = np.linalg.inv(projection.mass)
     # At that rate, the residual's variables y = (a', a) are (forced, 0) + a @ by_state.
-    forced = model.galerkin.loads @ inverse
-    by_state = np.hstack([-model.galerkin.operator.T @ inverse, np.eye(r)])
+    forced = projection.galerkin.loads @ inverse
+    by_state = np.hstack([-projection.galerkin.operator.T @ inverse, np.eye(r)])
     on_forced = forced @ residual.gram[:r, :r] - 2 * residual.cross[:, :r]
     square = residual.square + dot_rows(forced, on_forced)
     cross = residual.cross @ by_state.T - forced @ (residual.gram[:r] @ by_state.T)
     orthogonal = _Orthogonal(
         by_state @ residual.gram @ by_state.T,
-        _by_step(cross, model.clock),
-        _by_step(square, model.clock),
-        _forced_changes(model.galerkin, model.clock),
+        _by_step(cross, projection.clock),
+        _by_step(square, projection.clock),
+        _forced_changes(projection.galerkin, projection.clock),
     )
-    model.kept["orthogonal residual"] = orthogonal
+    projection.kept["orthogonal residual"] = orthogonal
     return orthogonal
 
 
 def _forced_changes(equations: ReducedEquations, clock: Clock) -> Array:
-    """dt M⁻¹ load, as an array (steps from a snapshot, snapshots, r)."""
+    """Return dt M⁻¹ load, as an array (steps from a snapshot, snapshots, r)."""
     return _by_step(equations.loads @ (clock.dt * np.linalg.inv(equations.mass).T), clock)
 
 
 def _by_step(rows: Array, clock: Clock) -> Array:
-    """An array (1 or steps, ...) as one (steps from a snapshot, snapshots, ...)."""
+    """Reshape `rows` (1 or steps, ...) to (steps from a snapshot, snapshots, ...)."""
     if len(rows) == 1:
         return np.broadcast_to(rows, (clock.every, clock.snapshots - 1, *rows.shape[1:]))
     return np.ascontiguousarray(rows.reshape(-1, clock.every, *rows.shape[1:]).swapaxes(0, 1))
@@ -142,7 +144,7 @@ def _by_step(rows: Array, clock: Clock) -> Array:
 def _steps_between(
     equations: ReducedEquations, forced_changes: Array, coefficients: Array, dt: float
 ) -> Iterator[tuple[Array, Array]]:
-    """The states before and after the k-th step from every snapshot at once, for k = 1, 2, ..."""
+    """Yield the states before and after the k-th step from every snapshot, for k = 1, 2, ..."""
     _, on_past = step_matrices(equations, EULER, dt)
     propagator = -on_past.T
     old = coefficients[:-1]
@@ -154,14 +156,14 @@ def _steps_between(
 
 
 def residual_variables(rates: Array, amplitudes: Array, factors: Array | None) -> Array:
-    """y at each step, from the rates and amplitudes (steps, functions) and the g_k (steps, k)."""
+    """Return y at each step, from rates and amplitudes (steps, functions) and g_k (steps, k)."""
     if factors is None:
         return np.hstack([rates, amplitudes])
     return np.hstack([rates, *(g[:, None] * amplitudes for g in factors.T)])
 
 
 def _inverse_mass_bound(system: System) -> Sparse:
-    """N (unknowns, unknowns), which is zero on the fixed unknowns, since they have no equation.
+    """Return N (unknowns, unknowns), which is zero on the fixed unknowns: they have no equation.
 
     Across a periodic pair, it adds up the entries of ρ that belong to one equation.
     """
@@ -174,9 +176,17 @@ def _inverse_mass_bound(system: System) -> Sparse:
 
 
 class ResidualBuilder:
-    """Builds the form for a system, whose `operator` is given at steps 1, 2, ...
+    """The offline part of the bound: it writes ‖ρ‖² as a quadratic form in the reduced state.
 
-    Project the system with this builder's `panels` as the source of loads, and then call `finish`.
+    The residual vector is ρ = F - Σ_i y_i z_i, where the z_i are M ψ and A ψ for each mode or
+    offset shape ψ, and the y_i its rate and amplitude. If A = Σ_k g_k(t) A_k, each A_k ψ is a z_i,
+    and its y_i is g_k times the amplitude.
+
+    The squared L² norm is ρᵀM⁻¹ρ. With D = diag(M) and the eigenvalues of D⁻¹M in [a, b],
+    1/x ≤ (a + b - x)/(ab) gives M⁻¹ ≤ D⁻¹((a + b)D - M)D⁻¹/(ab) =: N, so no solve is needed.
+
+    `operator` is given at steps 1, 2, ... Project the system with this builder's `panels` as the
+    source of loads, and then call `finish`.
     """
 
     def __init__(self, system: System, space: ReducedSpace, operator: CoerciveOperator) -> None:
@@ -198,7 +208,7 @@ class ResidualBuilder:
         self._kept_images = np.vstack([*self._images()]) if small else None
 
     def panels(self, load: Load, clock: Clock, first_step: int) -> Iterator[Panel]:
-        """A source of panels for the projection, which notes each of them on its way."""
+        """Yield the panels of the load, and record the products of each that the form needs."""
         for panel in self._panels(load, clock, first_step):
             rows = slice(panel.steps.start - 1, panel.steps.stop - 1)
             weighted = apply(self._norm, panel.vectors)
@@ -209,7 +219,7 @@ class ResidualBuilder:
             yield panel
 
     def finish(self) -> Residual:
-        """The quadratic form, once all panels have passed."""
+        """Return the quadratic form, once all panels have passed."""
         gram = np.vstack([self._against_images(apply(self._norm, z)) for z in self._images()])
         gram = (gram + gram.T) / 2 + _ROUNDING * np.diag(np.diag(gram))
         # The offset's entries of y are known, so they move into the lower-order terms.
@@ -222,13 +232,13 @@ class ResidualBuilder:
         return Residual(gram[:size, :size], cross, square, decay, self._operator.factors)
 
     def _images(self) -> Iterator[Array]:
-        """The z_i, in blocks."""
+        """Yield the z_i, in blocks."""
         for functions, matrix in product(self._functions, self._matrices):
             for some in slices(len(functions), block_rows(functions.shape[1])):
                 yield apply(matrix, functions[some])
 
     def _against_images(self, vectors: Array) -> Array:
-        """Products (vectors, i) with each z_i. On a large mesh the z_i are not stored."""
+        """Return the products (vectors, i) with each z_i. On a large mesh these are not stored."""
         if self._kept_images is not None:
             return vectors @ self._kept_images.T
         modes, shapes = self._functions

@@ -1,4 +1,4 @@
-"""`march_plainly` as a compiled loop, for equations whose matrix changes from step to step."""
+"""The kernel of `march_compiled`, for equations whose matrix changes from step to step."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _SIGNATURE = f"void({', '.join(4 * [_STACK] + 5 * [_MATRIX])}, i8, i8, f8)"
 
 @compiled(error_model="numpy", fastmath={"contract", "reassoc"})
 def _solve(matrix: Array, x: Array) -> None:
-    """x ← matrix⁻¹ x, by elimination with row pivoting. LAPACK's overhead would exceed the work."""
+    """Set x to matrix⁻¹ x, by elimination with pivoting. LAPACK has too much overhead."""
     r = len(x)
     for j in range(r):
         pivot = j

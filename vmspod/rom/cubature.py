@@ -22,7 +22,7 @@ _MOST_ROUNDS = 40
 
 
 def sparse_rule(weights: Array, integrands: Integrands, tolerance: float) -> tuple[Indices, Array]:
-    """Some points of the rule with `weights` (points), and their new weights.
+    """Choose some points of the rule with `weights` (points), and return them with new weights.
 
     They give the integrals of the vector-valued `integrands` to a relative `tolerance`, in the root
     mean square. If no small rule does, the result is the full one.

@@ -9,20 +9,20 @@ import numpy as np
 from vmspod.rom.projection import Projection
 
 
-def alpha_star(model: Projection, R: int) -> float:
+def alpha_star(projection: Projection, R: int) -> float:
     """α* = max((h^(m+1) + tail(r)) / (2 h^m + tail(r) + tail(R)), h/2)."""
-    h = model.h
-    m = model.degree
-    tail = model.tails
-    balanced = (h ** (m + 1) + tail[model.r]) / (2 * h**m + tail[model.r] + tail[R])
+    h = projection.h
+    m = projection.degree
+    tail = projection.tails
+    balanced = (h ** (m + 1) + tail[projection.r]) / (2 * h**m + tail[projection.r] + tail[R])
     return float(max(balanced, h / 2))
 
 
-def error_terms(model: Projection, R: int, alpha: float) -> dict[str, float]:
+def error_terms(projection: Projection, R: int, alpha: float) -> dict[str, float]:
     """e1 = ‖M_r⁻¹‖^½ h^(m+1), e2 = ‖M_r⁻¹‖^½ tail(r) and e3 = √α tail(R)."""
-    inverse_constant = np.linalg.eigvalsh(model.mass)[0] ** -0.5
+    inverse_constant = np.linalg.eigvalsh(projection.mass)[0] ** -0.5
     return {
-        "e1": float(inverse_constant * model.h ** (model.degree + 1)),
-        "e2": float(inverse_constant * model.tails[model.r]),
-        "e3": float(np.sqrt(alpha) * model.tails[R]),
+        "e1": float(inverse_constant * projection.h ** (projection.degree + 1)),
+        "e2": float(inverse_constant * projection.tails[projection.r]),
+        "e3": float(np.sqrt(alpha) * projection.tails[R]),
     }

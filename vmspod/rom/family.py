@@ -1,4 +1,4 @@
-"""Reduced models at any values of some parameters, with no work on the mesh."""
+"""Projections at any values of some parameters, with no work on the mesh."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class PartialBound(NoInterpolant):
 
 @dataclass(frozen=True)
 class Family:
-    """An interpolant of every array of a reduced model. `numbers` is the rest of the model."""
+    """An interpolant of every array of a projection. `numbers` is the rest of the projection."""
 
     interpolant: Interpolant
     numbers: dict[str, Any]
@@ -48,22 +48,24 @@ class Family:
         budget: int,
         landmarks: Sequence[Values] | None = (),
     ) -> Family:
-        """Interpolate `project`, which gives the model at some values of the parameters.
+        """Interpolate `project`, which gives the projection at some values of the parameters.
 
-        It raises NoInterpolant if `budget` projections are not enough, or if the result fails a
-        trial at an end of a range or at one of the `landmarks`. With None for those, the
-        projections are not ones that can be solved, and there is no trial.
+        Raise NoInterpolant if `budget` projections are not enough, or if the result fails a trial
+        at an end of a range or at one of the `landmarks`. Give None for those if the projections
+        cannot be solved, and there is no trial.
         """
         numbers: dict[str, Any] = {}
         decays: list[float | None] = []
 
         def arrays_at(values: Values) -> Arrays:
-            model = project(values)
-            numbers.update(numbers_of(model), r=model.r)
-            decays.append(None if model.residual is None else float(model.residual.decay[0]))
+            projection = project(values)
+            numbers.update(numbers_of(projection), r=projection.r)
+            decays.append(
+                None if projection.residual is None else float(projection.residual.decay[0])
+            )
             if (decays[0] is None) != (decays[-1] is None):
                 raise PartialBound("the error bound's assumptions hold at some values only")
-            return arrays_of(model)
+            return arrays_of(projection)
 
         def scales(arrays: Arrays) -> Scales:
             return scales_of(projection_of(arrays, numbers))
@@ -79,7 +81,12 @@ class Family:
         return family
 
     def _try_at(self, values: Values, project: Callable[[Values], Projection]) -> None:
-        """Raise NoInterpolant unless the family gives a projection's answers at `values`."""
+        """Raise NoInterpolant unless the family gives a true projection's answers at `values`.
+
+        The interpolation's own check judges each array by its largest entry anywhere in the ranges,
+        and keeps away from their ends. It cannot see a switch at an end, or small entries that
+        decide the answer beside large ones. So here both are solved, and the answers compared.
+        """
         place = ", ".join(f"{name} = {value:g}" for name, value in values.items())
         try:
             true = project(values)
@@ -94,20 +101,22 @@ class Family:
             raise NoInterpolant(f"it jumps, or its terms differ too much in size, at {place}")
 
     def at(self, values: Mapping[str, float]) -> Projection:
-        """The model at values within the ranges."""
-        model = projection_of(self.interpolant(values), self.numbers)
-        if model.residual is None:
-            return model
-        return replace(model, residual=self._with_margin(model.residual, _duration(model)))
+        """Return the projection at `values` within the ranges."""
+        projection = projection_of(self.interpolant(values), self.numbers)
+        if projection.residual is None:
+            return projection
+        return replace(
+            projection, residual=self._with_margin(projection.residual, _duration(projection))
+        )
 
     def without(self, part: str) -> Family:
-        """The family of the models that lack a part, such as `exact`."""
+        """Return the family without one `part` of its projections, such as `exact`."""
         all_arrays = self.interpolant.coefficients.items()
         kept = {name: terms for name, terms in all_arrays if not name.startswith(f"{part}.")}
         return replace(self, interpolant=replace(self.interpolant, coefficients=kept))
 
     def _with_margin(self, residual: Residual, duration: float) -> Residual:
-        """Raise the bound by more than interpolation was seen to change it."""
+        """Raise the error bound by more than interpolation was seen to change it."""
         errors = self.interpolant.errors
         # Since 2 |cross·y| ≤ square + y·gram y, an error in `cross` goes into those two.
         diagonal = residual.gram.diagonal()
@@ -127,27 +136,29 @@ class Family:
         return replace(residual, gram=gram, square=residual.square + added, decay=decay)
 
     def attributes(self) -> dict[str, Any]:
-        """All of the family but the interpolant's coefficients, as JSON can hold it."""
+        """Return all but the interpolant's coefficients, in a form that JSON can hold."""
         return {"numbers": self.numbers} | self.interpolant.attributes()
 
     @classmethod
     def restore(cls, attributes: Mapping[str, Any], read: Callable[[str], Array]) -> Family:
-        """The inverse of `attributes`. `read` gives the coefficients of a name."""
+        """Rebuild a family from its `attributes`. `read` gives the coefficients of a name."""
         return cls(Interpolant.restore(attributes, read), attributes["numbers"])
 
 
-def _duration(model: Projection) -> float:
-    return model.clock.dt * model.clock.steps
+def _duration(projection: Projection) -> float:
+    return projection.clock.dt * projection.clock.steps
 
 
-def scales_of(model: Projection) -> Scales:
-    """Each array's largest entry, but no less than a share of its natural size.
+def scales_of(projection: Projection) -> Scales:
+    """Return each array's largest entry, but no less than a share of its natural size.
 
     An array that should be zero holds rounding instead, which no polynomial can follow.
     """
-    state = model.tails[0]  # the size of the coefficients
-    norm = state * np.sqrt(largest(model.mass))
-    rate = max(largest(model.galerkin.operator), largest(model.mass) / _duration(model))
+    state = projection.tails[0]  # the size of the coefficients
+    norm = state * np.sqrt(largest(projection.mass))
+    rate = max(
+        largest(projection.galerkin.operator), largest(projection.mass) / _duration(projection)
+    )
     natural = {
         "coordinates": norm,
         "remainders": _NOISE * norm**2,
@@ -156,16 +167,19 @@ def scales_of(model: Projection) -> Scales:
         "operator": rate,
         "more_operator": rate,
         "on_convecting": rate,
-        "more_mass": largest(model.mass),
+        "more_mass": largest(projection.mass),
     }
-    if model.residual is not None:
-        image = state * largest(model.residual.gram[model.r :, model.r :])
+    if projection.residual is not None:
+        image = state * largest(projection.residual.gram[projection.r :, projection.r :])
         natural |= {"cross": image, "square": state * image, "decay": np.inf}
 
     scales: dict[str, float | Array] = {}
-    for name, array in arrays_of(model).items():
+    for name, array in arrays_of(projection).items():
         scales[name] = max(largest(array), _NOISE * natural.get(name.partition(".")[2], 0.0))
-    for part, readings in {"probes": model.probes, "quantities": model.quantities}.items():
+    for part, readings in {
+        "probes": projection.probes,
+        "quantities": projection.quantities,
+    }.items():
         if readings is not None:
             for field, scale in _output_scales(readings, state).items():
                 scales[f"{part}.{field}"] = scale
@@ -173,7 +187,7 @@ def scales_of(model: Projection) -> Scales:
 
 
 def _output_scales(readings: Readings, state: float) -> Arrays:
-    """The scale of each array of `readings`, for coefficients of the size `state`.
+    """Return the scale of each array of `readings`, for coefficients of the size `state`.
 
     Outputs have units of their own, so each is judged by the largest of its own terms.
     """
@@ -195,7 +209,7 @@ def _output_scales(readings: Readings, state: float) -> Arrays:
 
 
 def trial_values(axes: Sequence[Axis], landmarks: Sequence[Mapping[str, float]]) -> list[Values]:
-    """Each end of each range, and 0 if it lies within; two corners; and the landmarks."""
+    """List where to try a family: at the ends and the 0 of each range, two corners, landmarks."""
     random = np.random.default_rng(2)
     trials = [{axis.name: axis.low for axis in axes}, {axis.name: axis.high for axis in axes}]
     for axis in axes:
@@ -206,7 +220,7 @@ def trial_values(axes: Sequence[Axis], landmarks: Sequence[Mapping[str, float]])
 
 
 def _same_answers(found: Projection, true: Projection, scales: Scales) -> bool:
-    """Whether an interpolated model gives the answers of the projected one.
+    """Return whether the interpolated projection `found` gives the answers of the `true` one.
 
     A parameter that is 0 can take a term away, so the equations are compared by their solutions.
     The other arrays, but for those of the bound, are compared by their `scales`.
@@ -228,11 +242,11 @@ def _same_answers(found: Projection, true: Projection, scales: Scales) -> bool:
     return True
 
 
-def _states(model: Projection, equations: ReducedEquations) -> Array:
-    """The solution with no quadratic term, whose chaos could part two models that are equal."""
+def _states(projection: Projection, equations: ReducedEquations) -> Array:
+    """Solve `equations` without their quadratic term, whose chaos could part two equal models."""
     linear = replace(equations, tensor=None)
     with np.errstate(all="ignore"):
-        return march(linear, model.start, model.clock).coefficients
+        return march(linear, projection.start, projection.clock).coefficients
 
 
 def _within(axis: Axis, value: float) -> float:

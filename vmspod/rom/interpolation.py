@@ -90,7 +90,7 @@ class Interpolant:
         return arrays
 
     def attributes(self) -> dict[str, Any]:
-        """All but the coefficients, as JSON can hold it."""
+        """Return all but the coefficients, in a form that JSON can hold."""
         return {
             "axes": [asdict(axis) for axis in self.axes],
             "nodes": self.nodes.tolist(),
@@ -101,7 +101,7 @@ class Interpolant:
 
     @classmethod
     def restore(cls, attributes: Mapping[str, Any], read: Callable[[str], Array]) -> Interpolant:
-        """The inverse of `attributes`. `read` gives the coefficients of a name."""
+        """Rebuild an interpolant from its `attributes`. `read` gives the coefficients of a name."""
         return cls(
             axes=tuple(Axis(**axis) for axis in attributes["axes"]),
             nodes=np.array(attributes["nodes"]),
@@ -113,7 +113,7 @@ class Interpolant:
 
 
 def polynomials(nodes: Array, indices: Indices, units: list[float]) -> Array:
-    """The polynomial of each index at one point of [-1, 1]^axes.
+    """Evaluate the polynomial of each index at the point `units` of [-1, 1]^axes.
 
     It is the product over the axes of N_d(x) = Π_{j<d} (x - x_j)/(x_d - x_j), for the degree d
     along each. So it is 1 at its own node, and 0 at earlier ones.
@@ -128,7 +128,7 @@ def polynomials(nodes: Array, indices: Indices, units: list[float]) -> Array:
 
 
 def fewest_values(axes: Sequence[Axis]) -> int:
-    """The fewest values that an interpolant can take, which are those of an affine function."""
+    """Count the values that an affine function takes, which is the least that any can take."""
     return 1 + 2 * len(axes) + len(_checks(len(axes)))
 
 
@@ -138,10 +138,10 @@ def interpolate(
     scales: Callable[[Arrays], Scales],
     budget: int,
 ) -> Interpolant:
-    """An interpolant from at most `budget` values of `function`, or else raise NoInterpolant.
+    """Build an interpolant from at most `budget` values of `function`, or raise NoInterpolant.
 
     Errors are relative to the most that `scales` gives for any value of the function. An array
-    with an infinite scale is interpolated too, but asks for no degree.
+    with an infinite scale is interpolated too, but never raises the degree.
     """
     samples = _Samples(function, scales, budget)
     axes = [_with_best_scale(samples, axes, k) for k in range(len(axes))]
@@ -157,7 +157,7 @@ def interpolate(
 
 
 def _checks(dimension: int) -> list[Array]:
-    """Random points, and the corners, where a sparse interpolant errs most."""
+    """List random points, and the corners, where a sparse interpolant errs most."""
     random = np.random.default_rng(0)
     inside = list(random.uniform(-1, 1, (_RANDOM_CHECKS, dimension))) if dimension else []
     if dimension < 2:
@@ -186,7 +186,7 @@ class _Samples:
         self.count = 0
 
     def at(self, axes: Sequence[Axis], units: Array | list[float], keep: bool = False) -> Arrays:
-        """The function at a point of [-1, 1]^axes. With `keep`, it is not evaluated there again."""
+        """Evaluate the function at `units` in [-1, 1]^axes. With `keep`, cache the result."""
         values = {axis.name: axis.from_unit(unit) for axis, unit in zip(axes, units, strict=True)}
         key = tuple(values.values())
         arrays = self._kept.get(key) or self._evaluate(values)
@@ -195,7 +195,7 @@ class _Samples:
         return arrays
 
     def exceeds(self, differences: Arrays, tolerance: float) -> bool:
-        """Whether some entry is above `tolerance` times its scale."""
+        """Return whether an entry of `differences` is above `tolerance` times its scale."""
         return any(
             (np.abs(difference) > tolerance * self.scales[name]).any()
             for name, difference in differences.items()
@@ -222,7 +222,7 @@ class _Samples:
 
 
 def _with_best_scale(samples: _Samples, axes: Sequence[Axis], k: int) -> Axis:
-    """Axis k, with logarithms if its range is wide and the function is not quadratic along it."""
+    """Return axis k, logarithmic if it is wide and the function is not quadratic along it."""
     axis = axes[k]
     if not 0 < _WIDE * axis.low < axis.high:
         return axis
@@ -260,7 +260,7 @@ class _Series:
                     waiting.append(higher)
 
     def error_at(self, units: Array, keep: bool = False) -> Arrays:
-        """The true arrays less the interpolated ones."""
+        """Return the true arrays less the interpolated ones, at `units`."""
         weights = polynomials(_leja_points(), np.array(self.indices), list(units))
         errors = {}
         for name, true in self._samples.at(self._axes, units, keep).items():
@@ -269,7 +269,7 @@ class _Series:
         return errors
 
     def finished(self, errors: list[Arrays]) -> Interpolant:
-        """The result, given its errors at the checks. The series hands its coefficients over."""
+        """Move the coefficients into an interpolant, whose `errors` at the checks are given."""
         indices = np.array(self.indices, dtype=int)
         rows = {name: np.array(list(terms)) for name, terms in self._terms.items()}
         coefficients = {name: np.array(list(self._terms.pop(name).values())) for name in rows}
@@ -294,14 +294,14 @@ class _Series:
 
 
 def _neighbours(index: Index, change: int) -> list[Index]:
-    """The indices that differ from `index` by `change` in one place."""
+    """List the indices that differ from `index` by `change` in one place."""
     changed = [(*index[:k], degree + change, *index[k + 1 :]) for k, degree in enumerate(index)]
     return [other for other in changed if min(other) >= 0]
 
 
 @cache
 def _leja_points() -> Array:
-    """Points of (-1, 1), each as far as can be from the earlier ones, by the product of distances.
+    """Return points of (-1, 1), each with the largest product of distances from the earlier ones.
 
     None is at an end or in the middle, where a parameter is often 0 and takes a term away with it.
     The first is at no special place, where a factor such as sin(μ) could hide other parameters.

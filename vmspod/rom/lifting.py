@@ -17,7 +17,7 @@ from vmspod.rom.pod import TOLERANCE, compress
 
 
 def lifting(system: System, clock: Clock) -> Offset:
-    """E d(t) at every step, with one solve for each independent shape of the data."""
+    """Compute E d(t) at every step, with one solve for each independent shape of the data."""
     if not len(system.fixed):
         return no_lifting(clock, system.space.size)
     is_steady = all(field.steady for data in system.data.dirichlet for field in data.values)
@@ -38,7 +38,7 @@ def no_lifting(clock: Clock, unknowns: int) -> Offset:
 
 
 def data_move(system: System, clock: Clock) -> bool:
-    """Whether a sample of the Dirichlet data changes in time, so that they may need many shapes."""
+    """Return whether a sample of the Dirichlet data changes in time."""
     data = system.dirichlet.values(
         clock.times_of(np.arange(0, clock.steps + 1, ceil(clock.steps / 20)))
     )
@@ -46,7 +46,7 @@ def data_move(system: System, clock: Clock) -> bool:
 
 
 def _solution_size(system: System, clock: Clock) -> float:
-    """The largest value of the exact solution, or else of the initial one, at the free nodes.
+    """Return the largest value of the exact solution, or else the initial one, at the free nodes.
 
     Dirichlet data such as sin(π x) at x = 1 are only rounding next to it, and need no lifting.
     """

@@ -24,7 +24,7 @@ class States(NamedTuple):
 
 
 def march_plainly(equations: ReducedEquations, start: Array, clock: Clock) -> States:
-    """The states at the snapshot times, from `start` (r). From a step that fails, they are NaN."""
+    """Step from `start` (r), and return the states at the snapshots, or NaN after a failure."""
     if clock.kept is not None:
         return _unevenly(march_plainly, equations, start, clock)
     r = len(start)
@@ -57,7 +57,7 @@ def march_plainly(equations: ReducedEquations, start: Array, clock: Clock) -> St
 
 
 def _at_state(equations: ReducedEquations, t: float, w: Array) -> tuple[Array, Array]:
-    """The matrix and the vector that the quadratic term and any functions give for the state w."""
+    """Evaluate the quadratic term and any functions at the state w, as a matrix and a vector."""
     r = len(w)
     matrix = np.zeros((r, r))
     if equations.tensor is not None:
@@ -71,7 +71,7 @@ def _at_state(equations: ReducedEquations, t: float, w: Array) -> tuple[Array, A
 def _newton(
     equations: ReducedEquations, t: float, matrix: Array, right_side: Array, guess: Array
 ) -> Array:
-    """The a of a step with w = a, near `guess`. It is NaN if none is found.
+    """Solve an implicit step for the a near `guess`. The result is NaN if none is found.
 
     The quadratic term is linearized. The functions are only evaluated at the last iterate, so with
     them the convergence is linear, and the iteration goes on for longer.
@@ -92,7 +92,7 @@ def _newton(
 
 
 def march(equations: ReducedEquations, start: Array, clock: Clock) -> States:
-    """What `march_plainly` gives, by the quickest way that suits the equations."""
+    """Return what `march_plainly` does, by the quickest way that suits the equations."""
     if clock.kept is not None:
         return _unevenly(march, equations, start, clock)
     if equations.has_functions:
@@ -122,7 +122,7 @@ def compiled_loop() -> Callable[..., None]:
 
 
 def march_compiled(equations: ReducedEquations, start: Array, clock: Clock) -> States:
-    """The states at the snapshot times. From where they cease to be finite, they are NaN."""
+    """Return what `march_plainly` does, by a compiled loop. The equations have no functions."""
     r = len(start)
 
     def given(matrices: Array | None, otherwise: Array) -> Array:
@@ -156,7 +156,7 @@ def march_compiled(equations: ReducedEquations, start: Array, clock: Clock) -> S
 
 
 def step_matrices(equations: ReducedEquations, weights: Weights, dt: float) -> tuple[Array, Array]:
-    """P and Q in a^{n+1} = P load + Q (c_1 a^n + c_2 a^{n-1}), for time-invariant equations."""
+    """Return P and Q in a^{n+1} = P load + Q (c_1 a^n + c_2 a^{n-1}), for a steady matrix."""
     inverse = np.linalg.inv(weights[0] * equations.mass / dt + equations.operator)
     if equations.relaxation is not None:
         inverse = equations.relaxation @ inverse
@@ -164,7 +164,7 @@ def step_matrices(equations: ReducedEquations, weights: Weights, dt: float) -> t
 
 
 def _march_in_blocks(equations: ReducedEquations, start: Array, clock: Clock) -> Array:
-    """The coefficients (snapshots, r) of time-invariant equations.
+    """Return the coefficients (snapshots, r) of time-invariant equations.
 
     Each step is x ← propagator @ x + drive @ load, so all the steps between two snapshots come
     down to a few matrix products.
@@ -203,7 +203,7 @@ def _march_in_blocks(equations: ReducedEquations, start: Array, clock: Clock) ->
 
 
 def scan(propagator: Array, increments: Array, start: Array) -> Array:
-    """The states (N + 1, size) of x_{n+1} = propagator @ x_n + increments[n], from x_0 = start.
+    """Return the states (N + 1, size) of x_{n+1} = propagator @ x_n + increments[n], from `start`.
 
     They are computed as √N runs of √N steps, which are taken side by side.
     """
@@ -241,7 +241,11 @@ def can_march_together(runs: Sequence[ReducedEquations], clock: Clock) -> bool:
 
 
 def march_together(runs: Sequence[ReducedEquations], start: Array, clock: Clock) -> Array:
-    """The coefficients (runs, snapshots, r) that `march_plainly` gives for each of these runs."""
+    """Return the coefficients (runs, snapshots, r) that `march_plainly` gives for each run.
+
+    A large tensor does not fit in the processor's cache, so a step spends most of its time in
+    reading it. Runs that share the tensor read it once, in one product with all their states.
+    """
     r = len(start)
 
     def steady(rows: Array | None) -> Array:

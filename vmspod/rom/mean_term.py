@@ -17,19 +17,19 @@ from vmspod.rom.projection import Projection
 FULL = "full"
 
 
-def with_mean_term(model: Projection, mean_term: str) -> Projection:
-    """The model whose equations treat the mean as `mean_term` says. Closures start from these."""
+def with_mean_term(projection: Projection, mean_term: str) -> Projection:
+    """Return the projection whose equations treat the mean as `mean_term` says."""
     if mean_term == FULL:
-        return model
-    projection = model.coefficients(model.mean.coordinates[0])
-    supg = None if model.supg is None else _with_projected_mean(model.supg, projection)
-    return replace(model, galerkin=_with_projected_mean(model.galerkin, projection), supg=supg)
+        return projection
+    mean = projection.coefficients(projection.mean.coordinates[0])
+    supg = None if projection.supg is None else _with_projected_mean(projection.supg, mean)
+    return replace(projection, galerkin=_with_projected_mean(projection.galerkin, mean), supg=supg)
 
 
-def _with_projected_mean(equations: ReducedEquations, projection: Array) -> ReducedEquations:
-    """Give Φᵀ A ū back to the loads, and take A_r times the projection's coefficients instead."""
+def _with_projected_mean(equations: ReducedEquations, mean: Array) -> ReducedEquations:
+    """Give Φᵀ A ū back to the loads, and subtract A_r times the coefficients `mean` instead."""
     assert equations.operator_on_mean is not None
-    force = equations.operator_on_mean - equations.operator @ projection
+    force = equations.operator_on_mean - equations.operator @ mean
     if equations.more_operator is not None:
-        force = force - equations.more_operator @ projection
+        force = force - equations.more_operator @ mean
     return replace(equations, loads=equations.loads + force)

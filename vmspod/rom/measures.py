@@ -1,4 +1,13 @@
-"""The errors of a run over time, and the columns of runs.csv that sum them up."""
+"""The errors of a run over time and of its statistics, as columns of runs.csv.
+
+Statistics compare runs by their mean m and covariance C over time, in which the phase has no part.
+Their Fréchet distance d is given by
+
+    d² = ‖m_r - m‖² + tr C_r + tr C - 2 tr (C_r^½ C C_r^½)^½.
+
+A ROM lies in the span of the modes, so d² is that between the coordinates, plus the mean square of
+the DNS's remainders.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
@@ -19,7 +28,7 @@ _SNAPSHOTS = 25  # the first so many are looked at
 
 
 def errors_over_time(projection: Projection, solution: Solution) -> dict[str, Array]:
-    """Each error (snapshots) that the projection has a target for, by its column's name.
+    """Return each error (snapshots) that the projection has a reference for, by its column's name.
 
     A run that has diverged has only the projection's error.
     """
@@ -50,7 +59,7 @@ def errors_over_time(projection: Projection, solution: Solution) -> dict[str, Ar
 def error_columns(
     errors: Mapping[str, Array], measures: Collection[str], seen: int | None = None
 ) -> dict[str, float]:
-    """The mean of each error, and what the `measures` add.
+    """Return the mean of each error over time, and the columns that `measures` ask for.
 
     If the basis has `seen` only the first snapshots of this run, those and the rest get columns.
     """
@@ -69,7 +78,7 @@ def error_columns(
 
 
 def extrema(states: Iterable[Array], components: int) -> dict[str, float]:
-    """The range of u, or of a vector's length, over some states (unknowns)."""
+    """Return the range of u, or of a vector's length, over some `states` (unknowns)."""
     lowest = np.inf
     highest = -np.inf
     for u in states:
@@ -80,7 +89,7 @@ def extrema(states: Iterable[Array], components: int) -> dict[str, float]:
 
 
 def frechet_distance(dns: Target, coordinates: Array) -> float:
-    """d between a DNS and the coordinates (times, r) of a ROM, which may last longer."""
+    """Return d between a DNS and the `coordinates` (times, r) of a ROM, which may last longer."""
     shift = coordinates.mean(axis=0) - dns.coordinates.mean(axis=0)
     own, other = _root_of_covariance(coordinates), _root_of_covariance(dns.coordinates)
     overlap = np.linalg.norm(own.T @ other, "nuc")
@@ -89,14 +98,14 @@ def frechet_distance(dns: Target, coordinates: Array) -> float:
 
 
 def _root_of_covariance(coordinates: Array) -> Array:
-    """F (r, r) in C = F Fᵀ."""
+    """Return F (r, r) in C = F Fᵀ."""
     deviations = coordinates - coordinates.mean(axis=0)
     variances, directions = np.linalg.eigh(deviations.T @ deviations / len(deviations))
     return directions * np.sqrt(np.maximum(variances, 0))
 
 
 def periods(count: int, seen: int | None) -> list[slice]:
-    """All of `count` snapshots, those that the basis has `seen` or else half, and the others."""
+    """Return slices for all `count` snapshots, for the `seen` ones (or half), and for the rest."""
     split = seen if seen is not None and seen < count else count // 2
     return [slice(0, count), slice(0, split), slice(split, count)]
 
@@ -104,7 +113,7 @@ def periods(count: int, seen: int | None) -> list[slice]:
 def statistics_columns(
     projection: Projection, coefficients: Array | None, seen: int | None
 ) -> dict[str, float]:
-    """The columns that compare a run's statistics with the DNS's. One that diverged has None."""
+    """Compare a run's statistics with the DNS's. A run that diverged has no `coefficients`."""
     variation, variances = projection.reference.variation, projection.reference.dns_variances
     if (
         projection.reference.dns is None
@@ -135,7 +144,7 @@ def statistics_columns(
 def distance_between_halves(
     mass: Sparse, read: Callable[[slice], Array], squares: Array, split: int
 ) -> float:
-    """d between the first `split` snapshots and the others, in the whole space.
+    """Return d between the first `split` snapshots and the others, in the whole space.
 
     `read` gives some of them (snapshots, unknowns), and `squares` has the squared norm of each.
     """
@@ -152,7 +161,10 @@ def distance_between_halves(
 
 
 def is_aliased(projection: Projection, model: Model, keys: Options) -> bool:
-    """Solve the opening of the run again, and keep every step."""
+    """Return whether a ROM changes too quickly for its snapshots to show a frequency.
+
+    The opening of the run is solved again, with every step kept.
+    """
     if projection.clock.every == 1 or takes_own_steps(model):
         return False
     whole = replace(projection, closed=equations_of(projection, model, keys))

@@ -1,8 +1,12 @@
-"""Proper orthogonal decomposition.
+"""Proper orthogonal decomposition of a stream of snapshots.
 
 The modes φ_j are orthonormal in (u, v) = uᵀ W v and minimize the mean square distance of the N
 snapshots from their span: (1/N) Σ_i ‖u_i - Σ_{j≤r} (u_i, φ_j) φ_j‖² = Σ_{j>r} λ_j.
 See Kunisch and Volkwein, Numer. Math. 90, 2001.
+
+The correlation matrix would square the condition number and make the trailing modes noise. So the
+snapshots are first factored as X = C Q by block Gram-Schmidt, which keeps those modes, reads each
+snapshot once, and costs in proportion to the rank.
 """
 
 from collections.abc import Callable, Iterable, Iterator, MutableSequence, Sequence
@@ -47,14 +51,14 @@ class Compressed:
     width: int
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
-        """Each block of Q, with the numbers of its rows."""
+        """Yield each block of Q, with the numbers of its rows."""
         start = 0
         for block in self.span:
             yield slice(start, start + len(block)), block
             start += len(block)
 
     def combine(self, weights: Array) -> Array:
-        """weights @ Q."""
+        """Return weights @ Q."""
         result = np.zeros((len(weights), self.width))
         for rows, block in self.blocks():
             add_product(result, 1.0, weights[:, rows], block)
@@ -91,7 +95,7 @@ def compress(stream: Iterable[Array], span: Blocks | None = None, scale: float =
 
 
 def _leading_directions(block: Array, least: float) -> Array:
-    """Nearly orthonormal rows for the singular values that one Gram matrix can resolve."""
+    """Return nearly orthonormal rows for the singular values that one Gram matrix can resolve."""
     if np.vdot(block, block) <= least**2:
         return block[:0]
     squares, vectors = eigh(block @ block.T)
@@ -124,11 +128,11 @@ class Pod:
         return len(self.eigenvalues)
 
     def modes(self, which: slice = slice(None)) -> Array:
-        """Some of the modes (modes, unknowns). All of them may not fit in memory."""
+        """Compute some of the modes (modes, unknowns). All of them may not fit in memory."""
         return self._snapshots.combine(self._weights[which])
 
     def coefficients(self, rank: int, counts: Sequence[int]) -> Array | None:
-        """The c (snapshots, rank) in u_n = ū + Σ_j c_nj φ_j, or None if these modes miss a part.
+        """Return c (snapshots, rank) in u_n = ū + Σ_j c_nj φ_j, or None if the modes miss a part.
 
         What they miss is measured at the nodes, since a seminorm or a small cell could hide it.
         The snapshots come from runs with these `counts`, and the run that varies least sets the
@@ -144,7 +148,7 @@ class Pod:
 
 
 def inner_product(space: Space, name: str) -> Sparse:
-    """The matrix W (unknowns, unknowns) of the inner product `l2`, `h1_semi` or `h1`."""
+    """Return the matrix W (unknowns, unknowns) of the inner product `l2`, `h1_semi` or `h1`."""
     if name == "h1":
         return space.mass + space.stiffness
     return space.mass if name == "l2" else space.stiffness
@@ -193,12 +197,12 @@ def decompose(
 
 
 def tails(eigenvalues: Array) -> Array:
-    """tail(k) = sqrt(Σ_{j>k} λ_j) for k = 0, ..., rank."""
+    """Return tail(k) = sqrt(Σ_{j>k} λ_j) for k = 0, ..., rank."""
     return np.sqrt(np.append(np.cumsum(eigenvalues[::-1])[::-1], 0.0))
 
 
 def _orthonormal_coordinates(compressed: Compressed, product: Sparse) -> tuple[Array, Array]:
-    """Maps to and from coordinates in which W is the identity on the span of the snapshots."""
+    """Return the maps to and from coordinates in which W is the identity on the snapshots' span."""
     size = compressed.coefficients.shape[1]
     gram = np.zeros((size, size))
     for rows, block in compressed.blocks():
@@ -214,7 +218,7 @@ def _orthonormal_coordinates(compressed: Compressed, product: Sparse) -> tuple[A
 
 
 def lifting_noise(system: System, clock: Clock) -> float:
-    """How much the lifting's own error can leave of snapshots that are nothing but a lifting."""
+    """Return the nodal error that is left of snapshots that are nothing but a lifting."""
     data = system.dirichlet.values(np.array(thinned(list(clock.snapshot_times), 200)))
     return _LIFTING_ERROR * largest(data - data[0]) + _ROUNDING * largest(data)
 
@@ -222,10 +226,11 @@ def lifting_noise(system: System, clock: Clock) -> float:
 def significant_rank(
     eigenvalues: Array, modes: Callable[[slice], Array], rounding: float, lifting: float
 ) -> int:
-    """The number of leading modes above `rounding`; 0 if the first is not above `lifting`.
+    """Count the leading modes above `rounding`, or none if the first is not above `lifting`.
 
-    Both are errors in a nodal value: that of storing it, and that from `lifting_noise`. `modes`
-    gives some rows of the modes (modes, unknowns).
+    Mode j adds sqrt(λ_j) |φ_j| to the snapshots at a node, in the root mean square. It is noise if
+    that is nowhere above the error of storing a value (`rounding`) or of the lifting (`lifting`).
+    `modes` gives some rows of the modes (modes, unknowns).
     """
 
     def amplitude(j: int) -> float:

@@ -24,7 +24,7 @@ def project(
     forms: Collection[str] = (),
     with_bound: bool = False,
 ) -> Projection:
-    """The Galerkin equations of u_r in `space`, a subspace of `full`, and what models need beside.
+    """Project the Galerkin equations on `space`, a subspace of `full`, with all that models need.
 
     If `forms` has `supg`, that weak form is projected too. `with_bound` asks for the error bound's
     residual, where its assumptions hold. With no system there is only the mass matrix.

@@ -1,4 +1,7 @@
-"""One case on the first r modes: all that a reduced run needs. No array has the mesh's size."""
+"""One case on the first r modes: all that a reduced run needs. No array has the mesh's size.
+
+A projection can be written as named arrays, to be stored or interpolated, and put on another clock.
+"""
 
 from __future__ import annotations
 
@@ -32,16 +35,16 @@ class Target:
         return self.remainders + dot_rows(self.coordinates, self.coordinates)
 
     def leading(self, r: int) -> Target:
-        """The same functions, split on the first r modes."""
+        """Return the same functions, split on the first r modes."""
         dropped = self.coordinates[:, r:]
         return Target(self.coordinates[:, :r], self.remainders + dot_rows(dropped, dropped))
 
     def rows(self, which: slice) -> Target:
-        """Some of the functions."""
+        """Return some of the functions."""
         return Target(self.coordinates[which], self.remainders[which])
 
     def distances(self, coordinates: Array) -> Array:
-        """The distances of the first len(coordinates) functions from reduced states."""
+        """Return the distance of each row of `coordinates` from the function of the same number."""
         count = len(coordinates)
         difference = self.coordinates[:count] - coordinates
         return np.sqrt(np.maximum(self.remainders[:count], 0) + dot_rows(difference, difference))
@@ -62,7 +65,7 @@ class Residual:
     factors: Array | None = None
 
     def leading(self, r: int) -> Residual:
-        """The residual of states on the first r modes."""
+        """Return the residual of states on the first r modes."""
         blocks = 2 if self.factors is None else 1 + self.factors.shape[1]
         kept = np.arange(len(self.gram)).reshape(blocks, -1)[:, :r].ravel()
         gram = self.gram[np.ix_(kept, kept)]
@@ -159,7 +162,7 @@ class Projection:
 
     @cached_property
     def kept(self) -> dict[str, object]:
-        """Where the work that all runs on this projection share is kept, by name."""
+        """A cache, by name, for the work that all runs on this projection share."""
         return {}
 
     @cached_property
@@ -170,7 +173,7 @@ class Projection:
         return replace(self, initial=self.predicted_start, predicted_start=None, residual=None)
 
     def leading(self, r: int) -> Projection:
-        """The projection on the first r modes."""
+        """Return the projection on the first r modes."""
         if r == self.r:
             return self
         smaller: dict[str, Any] = {}
@@ -181,17 +184,19 @@ class Projection:
         return replace(self, stiffness=self.stiffness[:r, :r], **smaller)
 
     def coordinates(self, coefficients: Array) -> Array:
-        """Rows of coefficients a, in the coordinates of a Target."""
+        """Convert rows of coefficients a to L²-orthonormal coordinates, as a `Target` has them."""
         return coefficients @ self.mass_factor
 
     def h1_coordinates(self, coefficients: Array) -> Array:
-        """The same for a Target that is split in H¹."""
+        """Convert rows of coefficients a to H¹-orthonormal coordinates."""
         return coefficients @ np.linalg.cholesky(self.mass + self.stiffness)
 
     def coefficients(self, coordinates: Array) -> Array:
-        """The coefficients a of one function, from its coordinates in a Target."""
+        """Convert the L²-orthonormal coordinates of one function to its coefficients a."""
         return np.linalg.solve(self.mass_factor.T, coordinates)
 
+
+# A projection as named arrays
 
 _PARTS = {
     "galerkin": ReducedEquations,
@@ -210,11 +215,11 @@ _PARTS = {
 }
 
 
-def arrays_of(model: Projection) -> dict[str, Array]:
-    """The model's own arrays by their names, and those of its parts as PART.FIELD."""
+def arrays_of(projection: Projection) -> dict[str, Array]:
+    """Return the arrays of a projection and its reference by name, and others as PART.FIELD."""
     arrays = {}
-    members = {member.name: getattr(model, member.name) for member in fields(model)}
-    for member, value in (members | vars(model.reference)).items():
+    members = {member.name: getattr(projection, member.name) for member in fields(projection)}
+    for member, value in (members | vars(projection.reference)).items():
         if isinstance(value, np.ndarray):
             arrays[member] = value
         elif member in _PARTS and value is not None:
@@ -224,13 +229,13 @@ def arrays_of(model: Projection) -> dict[str, Array]:
     return arrays
 
 
-def numbers_of(model: Projection) -> dict[str, Any]:
-    """The rest of the model, as JSON can hold it."""
-    return {"clock": asdict(model.clock), "h": model.h, "degree": model.degree}
+def numbers_of(projection: Projection) -> dict[str, Any]:
+    """Return what `arrays_of` leaves out, in a form that JSON can hold."""
+    return {"clock": asdict(projection.clock), "h": projection.h, "degree": projection.degree}
 
 
 def projection_of(arrays: Mapping[str, Array], numbers: Mapping[str, Any]) -> Projection:
-    """The inverse of `arrays_of` and `numbers_of`."""
+    """Rebuild a projection from the results of `arrays_of` and `numbers_of`."""
     members: dict[str, Any] = {}
     parts: dict[str, dict[str, Array]] = {}
     for name, array in arrays.items():
@@ -245,6 +250,8 @@ def projection_of(arrays: Mapping[str, Array], numbers: Mapping[str, Any]) -> Pr
     members["reference"] = Reference(**measured)
     return Projection(Clock(**numbers["clock"]), numbers["h"], numbers["degree"], **members)
 
+
+# A projection on another clock
 
 _OF_READINGS = ("constant", "linear", "on_convecting")
 _TARGETS = ("exact", "dns", "exact_h1", "dns_h1")
@@ -264,7 +271,10 @@ def retimed(
     at_steps: Callable[[Array], Array],
     at_snapshots: Callable[[Array], Array],
 ) -> Projection:
-    """The projection on `clock`, with a function applied to each array that has several rows."""
+    """Put a projection on `clock`, mapping its arrays by `at_steps` and `at_snapshots`.
+
+    An array with one row serves all times, and is left as it is.
+    """
     arrays = arrays_of(projection)
     for name, array in arrays.items():
         if name in AT_STEPS and len(array) > 1:
@@ -276,14 +286,14 @@ def retimed(
 
 
 def shortened(projection: Projection, snapshots: int) -> Projection:
-    """The projection as far as its first so many snapshots."""
+    """Cut a projection off after its first so many `snapshots`."""
     clock = projection.clock.lasting(snapshots)
     steps = clock.steps
     return retimed(projection, clock, lambda rows: rows[:steps], lambda rows: rows[:snapshots])
 
 
 def held(projection: Projection, clock: Clock) -> Projection:
-    """The projection of a case with steady data, on a clock of any length."""
+    """Put the projection of a case with steady data on a `clock` of any length."""
     projection = retimed(projection, clock, lambda rows: rows[-1:], lambda rows: rows[-1:])
     residual = projection.residual
     if residual is not None and not bound_applies(float(residual.decay[0]), clock):
@@ -292,18 +302,18 @@ def held(projection: Projection, clock: Clock) -> Projection:
 
 
 def is_held(projection: Projection) -> bool:
-    """Whether its equations and outputs are the same at all times."""
+    """Return whether the equations and outputs of a projection have one row for all times."""
     arrays = arrays_of(projection)
     return all(len(arrays[name]) == 1 for name in arrays.keys() & (AT_STEPS | AT_SNAPSHOTS))
 
 
 def has_steady_equations(projection: Projection) -> bool:
-    """Whether its equations are the same at all steps, though they may have a row for each."""
+    """Return whether the equations are the same at all steps, even if each step has a row."""
     arrays = arrays_of(replace(projection, residual=None))
     varying = [arrays[name] for name in arrays.keys() & AT_STEPS]
     return all(largest(np.ptp(rows, axis=0)) <= 1e-10 * largest(rows) for rows in varying)
 
 
 def bound_applies(decay: float, clock: Clock) -> bool:
-    """Whether the error bound grows by no more than about a factor e over the run."""
+    """Return whether the error bound grows by no more than about a factor e over the run."""
     return decay * clock.dt * clock.steps > -1

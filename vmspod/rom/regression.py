@@ -8,9 +8,9 @@ from vmspod.base.arrays import Array
 
 
 def factored(features: Array, responses: Array) -> dict[str, Array]:
-    """What `ridge_fit` needs of the features x (samples, p) and the responses y (samples, r).
+    """Factor the features x (samples, p) and the responses y (samples, r) for `ridge_fit`.
 
-    These are their means, and the singular value decomposition of the centred features.
+    The result has their means, and the singular value decomposition of the centred features.
     """
     count = len(features)
     mean_feature = features.mean(axis=0)
@@ -27,7 +27,7 @@ def factored(features: Array, responses: Array) -> dict[str, Array]:
 
 
 def ridge_fit(factors: Mapping[str, Array], ridge: float) -> tuple[Array, Array]:
-    """The c (r) and the W (r, p) that minimize mean ‖y - c - W x‖² + ridge ‖W‖²."""
+    """Return the c (r) and the W (r, p) that minimize mean ‖y - c - W x‖² + ridge ‖W‖²."""
     deviations = factors["deviations"]
     W = (factors["moments"].T * (deviations / (deviations**2 + ridge))) @ factors["directions"]
     return factors["mean_response"] - W @ factors["mean_feature"], W

@@ -30,7 +30,7 @@ class Features:
 
     @classmethod
     def around(cls, signals: Mapping[str, Signal]) -> "Features":
-        """The features of signals like these. One that hardly varies is given some room."""
+        """Return the features of signals in the ranges of these, with some room for a flat one."""
         ranges = {}
         for name, signal in signals.items():
             low, high = float(signal.heights.min()), float(signal.heights.max())
@@ -39,7 +39,7 @@ class Features:
         return cls(ranges)
 
     def trial(self, clock: Clock) -> tuple[Clock, dict[str, Signal]]:
-        """A short clock and random signals, on which the features are independent.
+        """Return a short clock and random signals, on which the features are independent.
 
         With any other scheme than the extrapolated BDF2, w would follow from s and s'.
         """
@@ -52,12 +52,12 @@ class Features:
         return clock, {name: Signal(times, heights[name]) for name in self.ranges}
 
     def at_steps(self, signals: Mapping[str, Signal], clock: Clock) -> Array:
-        """The features (steps, features) in the equations of steps 1, 2, ..."""
+        """Evaluate the features (steps, features) in the equations of steps 1, 2, ..."""
         s = self._scaled(signals, clock.times)
         return _features(s[1:], clock.dt * clock.rates(s), clock.extrapolations(s)[1:])
 
     def at_snapshots(self, signals: Mapping[str, Signal], clock: Clock) -> Array:
-        """The features (snapshots, features) in the outputs, which take the DNS's rates."""
+        """Evaluate the features (snapshots, features) in the outputs, with the DNS's rates."""
         before = min(clock.skipped, 2)
         s = self._scaled(signals, clock.times_of(np.arange(-before, clock.steps + 1)))
         changes = clock.dt * clock.rates(s)
@@ -67,7 +67,7 @@ class Features:
         return _features(s[kept], changes[kept], clock.extrapolations(s)[kept])
 
     def fitted(self, trial: Projection, signals: Mapping[str, Signal]) -> Projection:
-        """The `trial` projection, with a row for each feature in place of each time."""
+        """Fit the `trial` projection, and return it with a row for each feature, not each time."""
         at_steps = self.at_steps(signals, trial.clock)
         at_snapshots = self.at_snapshots(signals, trial.clock)
         response = retimed(
@@ -83,7 +83,7 @@ class Features:
     def driven(
         self, response: Projection, signals: Mapping[str, Signal], clock: Clock
     ) -> Projection:
-        """The projection for any signals and clock, from what `fitted` gave."""
+        """Return the projection for any signals and clock, from the result of `fitted`."""
         at_steps = self.at_steps(signals, clock)
         at_snapshots = self.at_snapshots(signals, clock)
         return retimed(
@@ -102,7 +102,7 @@ class Features:
 
 
 def agree(found: Projection, true: Projection, prefix: str = "") -> bool:
-    """Whether two projections have the same arrays, of those whose names begin with `prefix`."""
+    """Return whether two projections agree in the arrays whose names begin with `prefix`."""
     arrays = arrays_of(found)
     scales = scales_of(true)
     return not any(
@@ -113,7 +113,7 @@ def agree(found: Projection, true: Projection, prefix: str = "") -> bool:
 
 
 def combinations(features: Array, rows: Array) -> Array:
-    """The weights (features, ...) with which `features` (times, features) give `rows`."""
+    """Return the weights (features, ...) with which `features` (times, features) give `rows`."""
     weights = np.linalg.pinv(features, rcond=1e-10) @ rows.reshape(len(rows), -1)
     return weights.reshape(len(weights), *rows.shape[1:])
 

@@ -26,7 +26,7 @@ class Size:
 
 
 def modes_for(size: Size, eigenvalues: Array) -> int:
-    """The number of modes that `size` means on a basis. A given r may be above the rank."""
+    """Return the number of modes that `size` means on a basis. A given r may be above the rank."""
     if not size.energy:
         return size.r
     # What is left out is summed from its small end, so that a share near 1 keeps its digits.

@@ -79,7 +79,7 @@ def solve(
 def stepped(
     projection: Projection, model: Model, keys: Options
 ) -> tuple[States, ReducedEquations | None]:
-    """The states of a model, and the equations that they solve, unless it takes its own steps."""
+    """Return the states of a model, and its equations, or None if it takes its own steps."""
     shape = (len(projection.times), projection.r)
     try:
         coefficients = None
@@ -97,7 +97,7 @@ def stepped(
 
 
 def equations_of(projection: Projection, model: Model, keys: Options) -> ReducedEquations:
-    """The equations of a model. Those of a user's own are checked."""
+    """Return the equations of a model, with the shapes checked if it is a user's."""
     equations = model.equations(given_to(model, projection), **keys)
     if faults.is_built_in(model):
         return equations
@@ -105,7 +105,7 @@ def equations_of(projection: Projection, model: Model, keys: Options) -> Reduced
 
 
 def given_to(model: Model, projection: Projection) -> Projection:
-    """A user's model gets arrays of its own, so that `K *= 2` cannot spoil the runs after it."""
+    """Copy a projection's arrays for a user's model, so that `K *= 2` cannot spoil later runs."""
     if faults.is_built_in(model):
         return projection
     names = ("stiffness", "galerkin", "supg", "prepared")
@@ -113,7 +113,7 @@ def given_to(model: Model, projection: Projection) -> Projection:
 
 
 def _natural_size(projection: Projection) -> float:
-    """The L² size of the training snapshots or of this case's solution, whichever is larger."""
+    """Return the L² size of the training snapshots or of this case's solution, if larger."""
     sizes = [projection.tails[0] * np.sqrt(projection.mass.diagonal().max())]
     reference = projection.reference
     for target in (projection.initial, reference.dns, reference.exact):

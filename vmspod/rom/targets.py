@@ -1,4 +1,8 @@
-"""One pass over the snapshots and the exact solution, after which errors cost O(r²) each."""
+"""What errors are measured against, split on the modes so that each error then costs O(r²).
+
+`Splitter` makes one pass over the snapshots and the exact solution. `Expansion` gives the same for
+a training run, with no pass.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -53,11 +57,11 @@ class Splitter:
         return Target(coordinates, np.array([z @ (self._product @ z) for z in functions]))
 
     def coordinates(self, products: Array) -> Array:
-        """Orthonormal coordinates (functions, r), from the functions' products with the modes."""
+        """Convert `products` with the modes to orthonormal coordinates (functions, r)."""
         return solve_triangular(self._factor, products.T, lower=True).T
 
     def coefficients(self, coordinates: Array) -> Array:
-        """The coefficients (functions, r) of the modes, from orthonormal coordinates."""
+        """Convert orthonormal `coordinates` to the coefficients (functions, r) of the modes."""
         return solve_triangular(self._factor.T, coordinates.T).T
 
     def compare(
@@ -128,7 +132,7 @@ def _joined(parts: list[Target]) -> Target:
 
 
 def averaging(periods: Sequence[slice], count: int) -> Array:
-    """The weights (periods, count) that give the mean over each period of `count` snapshots."""
+    """Return the weights (periods, count) of the mean over each period of `count` snapshots."""
     weights = np.zeros((len(periods), count))
     for row, period in zip(weights, periods, strict=True):
         row[period] = 1 / max(len(row[period]), 1)
@@ -136,13 +140,13 @@ def averaging(periods: Sequence[slice], count: int) -> Array:
 
 
 def variances(mean_squares: Array, squared_means: Array) -> Array:
-    """Their differences, or zero where only rounding is left."""
+    """Return `mean_squares` less `squared_means`, or zero where only rounding is left."""
     differences = mean_squares - squared_means
     return np.where(differences > 1e-12 * mean_squares, differences, 0.0)
 
 
 def variation(mass: Sparse, snapshots: Callable[[], Iterable[Array]]) -> Array:
-    """‖u_n - mean of u‖ in L² for each snapshot u_n. `snapshots` gives their blocks, twice."""
+    """Return ‖u_n - mean of u‖ in L² for each snapshot. `snapshots` is called twice for blocks."""
     total = np.zeros(mass.shape[0])
     count = 0
     for block in snapshots():
@@ -159,14 +163,18 @@ def variation(mass: Sparse, snapshots: Callable[[], Iterable[Array]]) -> Array:
 
 
 def unless_rounding(distances: Array, squared_mean: float) -> Array:
-    """The snapshots' distances from their mean, or zeros if they differ by rounding alone."""
+    """Return the snapshots' `distances` from their mean, or zeros if these are only rounding."""
     if distances.max() <= 1e-13 * np.sqrt(squared_mean):
         return np.zeros(len(distances))
     return distances
 
 
 class Expansion:
-    """A run, as the `coefficients` (snapshots, rank) of all `modes` beside its `offset`."""
+    """A training run, as the `coefficients` (snapshots, rank) of all `modes` beside its `offset`.
+
+    Its snapshots are u_n = offset(t_n) + Σ_j c_nj φ_j, up to rounding. So the L² products of the
+    modes and the offset's shapes give every distance that `Splitter` finds by reading them.
+    """
 
     def __init__(self, mass: Sparse, modes: Array, coefficients: Array, offset: Offset) -> None:
         rank = len(modes)
@@ -178,7 +186,7 @@ class Expansion:
         self._dns = Target(coefficients @ self._factor, np.zeros(len(coefficients)))
 
     def variation(self) -> Array:
-        """‖u_n - mean of u‖ for each snapshot."""
+        """Return ‖u_n - mean of u‖ for each snapshot."""
         mean = self._amplitudes.mean(axis=0)
         deviations = self._amplitudes - mean
         squares = np.maximum(dot_rows(deviations @ self._gram, deviations), 0)
@@ -192,7 +200,7 @@ class Expansion:
         quadrature: Errors | None,
         periods: Sequence[slice],
     ) -> Comparison:
-        """What `Splitter.compare` gives for the first r modes.
+        """Return what `Splitter.compare` does for the first r modes.
 
         The snapshots are read only for a `quadrature` of their errors, which are too small to be
         had from products of whole solutions.

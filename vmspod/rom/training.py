@@ -153,7 +153,7 @@ def _by_point(pieces: list[Array]) -> Array:
 def projected_coefficients(
     mass: Sparse, modes: Array, offset: Offset, blocks: Iterable[Array]
 ) -> Array:
-    """a (snapshots, r) of the snapshots' L² projections, from Φᵀ M Φ a = Φᵀ M (u - offset)."""
+    """Solve Φᵀ M Φ a = Φᵀ M (u - offset) for the L² projections a (snapshots, r) of `blocks`."""
     tests = apply(mass, modes)
     moments = np.vstack([block @ tests.T for block in blocks])
     moments -= offset.amplitudes[: len(moments)] @ (offset.shapes @ tests.T)

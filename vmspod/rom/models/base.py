@@ -88,13 +88,13 @@ def label_of(model: Model) -> str:
 
 
 def overrides(model: Model, method: str) -> bool:
-    """Whether the model has a method of its own. A study's stand-in for a plugin's lists them."""
+    """Return whether the model has its own `method`. A plugin's stand-in declares which it has."""
     listed = getattr(model, "declared_methods", ())
     return method in listed or getattr(type(model), method) is not getattr(Model, method)
 
 
 def prepares(model: Model) -> bool:
-    """Whether the model computes data of its own from the training snapshots."""
+    """Return whether the model computes data of its own from the training snapshots."""
     return overrides(model, "prepare")
 
 
@@ -103,12 +103,12 @@ def takes_own_steps(model: Model) -> bool:
 
 
 def scale_name(key: Key) -> str:
-    """The grid key that gives `key` as a multiple of its unit."""
+    """Return the grid key that gives `key` as a multiple of its unit."""
     return f"{key.name}_scale"
 
 
 def key_names(model: Model) -> list[str]:
-    """The grid keys of a model, such as R, alpha and alpha_scale."""
+    """List the grid keys of a model, such as R, alpha and alpha_scale."""
     names = []
     for key in model.keys:
         names += [key.name, scale_name(key)] if key.unit else [key.name]
@@ -120,7 +120,7 @@ def key_named(model: Model, name: str) -> Key:
 
 
 def key_values(model: Model, projection: Projection, options: Options) -> dict[str, float]:
-    """The value of each key, given `options` that may hold scales in their place."""
+    """Return the value of each key, from `options` that may hold scales in their place."""
     values: dict[str, float] = {}
     for key in model.keys:
         if key.unit and key.name not in options:
@@ -132,7 +132,7 @@ def key_values(model: Model, projection: Projection, options: Options) -> dict[s
 
 
 def candidates_of(key: Key, projection: Projection) -> Array:
-    """The values of a key from which tuning starts, in increasing order."""
+    """Return the values of a key from which tuning starts, in increasing order."""
     if callable(key.candidates):
         values = np.array(key.candidates(projection), dtype=float)
     elif key.candidates is not None:
@@ -146,5 +146,5 @@ def candidates_of(key: Key, projection: Projection) -> Array:
 
 
 def zero_and_decades(unit: float, low: int, high: int) -> Array:
-    """Zero, and then two values in each decade from unit·10^low to unit·10^high."""
+    """Return zero, and then two values in each decade from unit·10^low to unit·10^high."""
     return np.append(0.0, unit * np.logspace(low, high, 2 * (high - low) + 1))

@@ -22,7 +22,7 @@ class Calibrated(Learned):
     is_affine = False
 
     def samples(self, run: TrainingRun, states: Array) -> dict[str, Array]:
-        """The response is what the left side of POD-G lacks."""
+        """Sample the residual of POD-G's steps, which is what its left side lacks."""
         galerkin = run.projection.galerkin
         L = run.projection.mass_factor
         steps, a, rates, w = steps_ending_at(run, run.coefficients)

@@ -48,7 +48,7 @@ def check_even(gaps: Array) -> None:
 
 
 def _inputs(projection: Projection) -> Array:
-    """f_n (snapshots - 1, 2r): the mean and the trend of the loads between two snapshots."""
+    """Return f_n (snapshots - 1, 2r): the mean and the trend of the loads between two snapshots."""
     clock = projection.clock
     loads = at_steps(loads_of(projection), np.arange(1, clock.steps + 1))
     by_interval = loads.reshape(clock.snapshots - 1, -1, projection.r)

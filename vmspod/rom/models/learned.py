@@ -50,13 +50,13 @@ class Learned(Model, ABC):
 
     @abstractmethod
     def samples(self, run: TrainingRun, states: Array) -> dict[str, Array]:
-        """Rows of `responses` y and `states` a, in the order of time, from the a_n of a run.
+        """Return rows of `responses` y and `states` a, in the order of time, from a run's a_n.
 
         With `inputs` f the model has a B, and with `convecting` states w it has an H.
         """
 
     def prepare(self, training: TrainingData) -> dict[str, Array]:
-        """The samples, each with the number of its `case`, their scales, and their factors."""
+        """Gather the samples, each with the number of its `case`, then scale and factor them."""
         by_case = []
         values = []
         squares = []
@@ -95,7 +95,7 @@ class Learned(Model, ABC):
 
 
 def refitted(data: Arrays, rows: slice | Indices) -> dict[str, Array]:
-    """The prepared arrays of a fit that sees only some of their samples."""
+    """Return the prepared arrays of a fit that sees only some `rows` of the samples in `data`."""
     a = data["states"][rows] / data["size"]
     mu = scaled_parameters(data)[data["case"][rows].astype(int)]
     features = [a, *(column[:, None] * a for column in mu.T), mu]
@@ -109,7 +109,7 @@ def refitted(data: Arrays, rows: slice | Indices) -> dict[str, Array]:
 
 
 def operators(projection: Projection, ridge: float) -> Operators:
-    """The fit at the projection's values, in L²-orthonormal coordinates."""
+    """Evaluate the fit at the projection's values, in L²-orthonormal coordinates."""
     data = projection.prepared
     r = projection.r
     s = data["size"]
@@ -132,7 +132,7 @@ def operators(projection: Projection, ridge: float) -> Operators:
 
 @cache
 def _pairs(r: int) -> tuple[Indices, Indices, Array]:
-    """The pairs j ≤ k, and the weights that make the (e_j e_kᵀ + e_k e_jᵀ) orthonormal."""
+    """Return the pairs j ≤ k, and the weights that make the (e_j e_kᵀ + e_k e_jᵀ) orthonormal."""
     j, k = np.triu_indices(r)
     return j, k, np.where(j == k, 0.5, np.sqrt(0.5))
 
@@ -168,17 +168,17 @@ def _warn_once(warning: str) -> None:
 
 
 def loads_of(projection: Projection) -> Array:
-    """The inputs f (1 or steps, r): the loads of POD-G, in L²-orthonormal coordinates."""
+    """Return the inputs f (1 or steps, r): the loads of POD-G, in L²-orthonormal coordinates."""
     return np.linalg.solve(projection.mass_factor, projection.galerkin.loads.T).T
 
 
 def at_steps(rows: Array, steps: Indices) -> Array:
-    """The rows of some steps, from an array that has one for each step or one for all."""
+    """Pick the rows of some `steps`, from an array that has one for each step or one for all."""
     return rows[np.minimum(steps, len(rows)) - 1]
 
 
 def steps_ending_at(run: TrainingRun, states: Array) -> tuple[Indices, Array, Array, Array]:
-    """The ROM's own steps that end at the snapshots from the third on: their numbers, a, a' and w.
+    """Rebuild the ROM's steps that end at the snapshots from the third on: their numbers, a, a', w.
 
     The earlier states that a step needs lie on the polynomial through the nearest snapshots.
     """

@@ -23,12 +23,12 @@ class Plugin:
 
 
 def load_plugin(path: Path) -> Plugin:
-    """Run the file as it is now, unless this process has run that very text."""
+    """Run the file as it is now, unless this process has already run the same text."""
     return _run(path.resolve(), read_text(path))
 
 
 def load_unchanged(path: Path, known_digest: str, name: str) -> Model:
-    """The model of this name. A file that no longer has `known_digest` is refused, and not run."""
+    """Load the model `name`. A file that no longer has `known_digest` is refused, and not run."""
     if not path.is_file():
         raise VmspodError(f"{path}: no such file, and it defines the model {name}")
     text = read_text(path)
@@ -61,5 +61,5 @@ def _run(path: Path, text: str) -> Plugin:
 
 
 def _has_a_name(kind: type[Model]) -> bool:
-    """A class with none is a base of others. One with a faulty name gets its error later."""
+    """Return False for a class that is only a base of others. A bad name gets its error later."""
     return kind.name != ""

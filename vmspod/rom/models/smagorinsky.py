@@ -32,7 +32,7 @@ class Smagorinsky(Model):
     keys = (LARGE_MODES, DELTA)
 
     def prepare(self, training: TrainingData) -> dict[str, Array]:
-        """The `weights` (points), and the modes' `gradients` (points, entries, r) there."""
+        """Choose the `weights` (points), with the modes' `gradients` (points, entries, r) there."""
         order = 0 if training.degree == 1 else None  # linear elements have constant gradients
         weights, _, gradients = training.at_quadrature_points(training.modes, order)
         gradients = gradients.reshape(len(gradients), -1, len(weights)).T
@@ -68,7 +68,7 @@ class Smagorinsky(Model):
 
 
 def small_scales(K: Array, R: int) -> Array:
-    """T (r, r) in P'∇(Φa) = ∇(Φ T a), from the reduced stiffness matrix K (r, r)."""
+    """Return T (r, r) in P'∇(Φa) = ∇(Φ T a), from the reduced stiffness matrix K (r, r)."""
     T = np.eye(len(K))
     T[:R, :R] = 0
     T[:R, R:] = -np.linalg.lstsq(K[:R, :R], K[:R, R:])[0]
@@ -76,7 +76,7 @@ def small_scales(K: Array, R: int) -> Array:
 
 
 def _trials(states: Array, K: Array) -> Iterator[tuple[Array, Array]]:
-    """Training states from all times, each with the T of some R. Every R has its turn."""
+    """Yield training states from all times, each with the T of one R, taking every R in turn."""
     r = len(K)
     maps = [small_scales(K, R) for R in range(r)]
     count = min(2 * _TRIALS, len(states) * r)
