@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import Case, box, run_here, study
 from vmspod import load_model
-from vmspod.api.advice import leak_warnings
+from vmspod.dns.checks import leak_warnings
 from vmspod.dns.health import examine
 from vmspod.dns.steps.dns import Dns
 

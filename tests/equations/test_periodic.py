@@ -7,6 +7,7 @@ import skfem
 
 from tests.support import Case, box, run_here, slope, study
 from vmspod.base.errors import VmspodError
+from vmspod.dns.checks import check_equation, check_snapshots
 from vmspod.fem.mesh import Domain
 from vmspod.fem.space import Space
 from vmspod.fem.ties import Periodicity
@@ -125,8 +126,10 @@ def test_a_node_may_be_off_by_rounding_but_no_more():
 
 def test_data_and_snapshots_that_are_not_periodic_get_a_warning():
     case = Case(problem=CHANNEL)
-    assert not case.system.check(case.clock) + case.system.check_snapshots(case.solve())
-    (warning,) = case.system.check_snapshots(case.space.nodes[:1])
+    assert not check_equation(case.system, case.clock, {}) + check_snapshots(
+        case.system, case.solve()
+    )
+    (warning,) = check_snapshots(case.system, case.space.nodes[:1])
     assert "miss the periodic or slip condition by 1 at (1, " in warning
-    (warning,) = Case(problem=CHANNEL | {"initial": "x"}).system.check(case.clock)
+    (warning,) = check_equation(Case(problem=CHANNEL | {"initial": "x"}).system, case.clock, {})
     assert warning.startswith("problem.initial: it is not periodic. It differs by 1 between (")

@@ -7,6 +7,7 @@ import skfem
 
 from tests.support import Case, box, run_here, slope, study
 from vmspod.base.errors import VmspodError
+from vmspod.dns.checks import check_snapshots
 from vmspod.dns.equations.incompressible import divergence_matrix
 from vmspod.fem import mesh as meshes
 
@@ -91,7 +92,7 @@ def test_the_fast_path_gives_the_plain_steps(nonlinearity, tmp_path):
     case = Case(0.005, problem=problem, dns={"nonlinearity": nonlinearity, "scheme": "bdf2"})
     fast = case.solve()
     np.testing.assert_allclose(fast, case.solve("plain"), atol=1e-7)
-    assert not case.system.check_snapshots(fast)
+    assert not check_snapshots(case.system, fast)
 
 
 def test_a_mesh_with_six_digits_has_flat_walls_that_match(tmp_path):

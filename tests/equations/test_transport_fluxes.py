@@ -5,8 +5,8 @@ import pytest
 
 from tests.equations.transport_problems import PULSES, part, problem, read
 from tests.support import Case, box, slope
-from vmspod.dns.equations.base import Quantity
-from vmspod.dns.equations.coercivity import divergence
+from vmspod.dns.equations.coefficients import divergence
+from vmspod.dns.quantities import Quantity
 from vmspod.fem.patches import cell_patches
 
 

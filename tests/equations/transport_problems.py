@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.support import Case, box
-from vmspod.dns.equations.base import Discretization, Quantity
+from vmspod.dns.quantities import Discretization, Quantity, output_of
 from vmspod.rom.lifting import lifting
 
 CELLS = {1: (9,), 2: (5, 4), 3: (2, 2, 2)}
@@ -45,5 +45,5 @@ def part(case: Case, name, kind="flux"):
 def read(case: Case, quantity: Quantity, snapshots):
     """The values of a quantity at the snapshot times."""
     run = Discretization(case.form, case.clock, lifting(case.system, case.clock))
-    output = case.system.output(quantity, run)
+    output = output_of(case.system, quantity, run)
     return output.values(slice(0, len(snapshots)), snapshots, snapshots)

@@ -122,7 +122,7 @@ def test_after_a_full_disk_the_dns_resumes(tmp_path, monkeypatch, caplog, finish
     np.testing.assert_array_equal(resumed, straight)
 
 
-def test_a_checkpoint_without_strides_resumes(tmp_path, caplog):
+def test_a_checkpoint_of_another_layout_starts_again(tmp_path, caplog):
     settings = study(dns={"scheme": "bdf2"})
     states = Case(dns={"scheme": "bdf2", "snapshot_every": 1}).solve()
     run_here(tmp_path, settings)
@@ -133,7 +133,7 @@ def test_a_checkpoint_without_strides_resumes(tmp_path, caplog):
     np.savez(draft / "checkpoint.npz", done=6, seconds=1.0, step=15, history=history)
     with caplog.at_level("INFO", "vmspod"):
         run_here(tmp_path, settings)
-    assert "resuming from the checkpoint at step 15" in caplog.text
+    assert "resuming from the checkpoint" not in caplog.text
     resumed = Store(store_of(tmp_path, "dns")).read("snapshots")
     np.testing.assert_allclose(resumed, states[::3], atol=1e-13)
 

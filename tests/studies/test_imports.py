@@ -73,7 +73,7 @@ def test_a_first_snapshot_at_rest_is_left_out(tmp_path):
 
 def test_the_limit_of_the_flow_solver_spares_imports(tmp_path, monkeypatch):
     expected, _ = run(study("start_from_rest", tmp_path / "small"))
-    monkeypatch.setattr("vmspod.dns.equations.navier_stokes.LARGEST_SADDLE_LU", {2: 10})
+    monkeypatch.setattr("vmspod.fem.limits.LARGEST_SADDLE_LU", {2: 10})
     runs, _ = run(study("start_from_rest", tmp_path / "large"))
     np.testing.assert_allclose(runs["error_dns"], expected["error_dns"], rtol=1e-5)
 

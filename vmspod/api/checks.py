@@ -5,21 +5,13 @@ The library and a study file refuse the same things, in the same words.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from vmspod.api import advice
-from vmspod.api.quantities import on_mesh
-from vmspod.base.arrays import Array, thinned
 from vmspod.base.errors import VmspodError, about
-from vmspod.dns.clock import Clock
-from vmspod.dns.data import Components
+from vmspod.dns.checks import check_equation
 from vmspod.dns.equations import EQUATIONS
 from vmspod.dns.equations.base import Equation
-from vmspod.dns.equations.trials import trials
-from vmspod.fem.patches import cell_patches
 from vmspod.keys import schema
 from vmspod.keys.data import check_data_names
 from vmspod.keys.grid import DnsSettings
@@ -122,44 +114,10 @@ def _applies(model: Model, equation: str) -> bool:
 def check_case(discrete: DiscreteProblem, system: Equation) -> list[str]:
     """Try a case with an equation on its mesh. Raise if it cannot run, and return any warnings."""
     setup = discrete.setup
-    if not len(system.free):
-        raise VmspodError("problem.mesh: every unknown lies on the Dirichlet boundary; refine it")
-    if not discrete.imported:
-        system.check_size()
-    whole = discrete.clock.with_skipped_steps()
-    warnings = setup.data.check_times(whole.start, whole.end)
-    warnings += advice.velocity_warnings(system, whole)
-    warnings += system.check(whole)
-    # A quantity that is read from the residual needs the load of the first snapshot too.
-    from_residual = {"flux", "force", "pressure"} & set(setup.quantity_kinds.values())
-    at_start = from_residual and not discrete.clock.skipped
-    _try_data(system, whole, first_load=0 if at_start else 1)
-    for name, entry in setup.output.quantities.items():
-        with about(f"output.quantities.{name}"):
-            system.check_quantity(on_mesh(entry, system))
+    warnings = setup.data.check_times(discrete.clock.start, discrete.clock.end)
+    warnings += check_equation(system, discrete.clock, setup.output.quantities, discrete.imported)
     setup.probes(discrete.space)  # which raises if one lies outside the mesh
-    return warnings + advice.case_warnings(setup.problem, system, discrete.clock, discrete.imported)
-
-
-def _try_data(system: Equation, clock: Clock, first_load: int) -> None:
-    """Evaluate each formula where the solver will, so that a NaN is found now."""
-    space = system.space
-    data = system.data
-    inside = [space.nodes[:, system.dirichlet.free_nodes]]
-    load_times = clock.times[first_load:]
-    _try(data.forcing, [patch.points for patch in thinned(cell_patches(space), 12)], load_times)
-    _try(data.exact or (), inside, clock.snapshot_times)
-    for condition in data.dirichlet:
-        _try(condition.values, [space.nodes[:, space.facet_nodes(condition.facets)]], clock.times)
-    for condition in data.fluxes:
-        _try(condition.values, [space.domain.facet_midpoints(condition.facets)], load_times)
-    _try(data.initial, [space.nodes] if system.is_vector else inside, np.zeros(1))
-
-
-def _try(fields: Components, point_sets: Sequence[Array], times: Array) -> None:
-    for field in fields:
-        for points, some_times in trials(field, point_sets, times):
-            field(points, some_times)
+    return warnings
 
 
 def check_inner_product(name: str, system: Equation | None) -> None:

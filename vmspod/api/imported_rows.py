@@ -13,6 +13,7 @@ from vmspod.api.rows import Rows
 from vmspod.api.setup import Setup
 from vmspod.base.arrays import Array, Indices, largest, thinned
 from vmspod.base.errors import VmspodError, about
+from vmspod.dns.checks import check_snapshots
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
@@ -179,7 +180,7 @@ class Examination:
         mismatches = (block[:, system.fixed] - data)[0 if first else 1 :]
         self._mismatch = max(self._mismatch, largest(mismatches))
         if thoroughly and not self._warnings:
-            self._warnings = system.check_snapshots(block)
+            self._warnings = check_snapshots(system, block)
 
     @property
     def rounding(self) -> float:

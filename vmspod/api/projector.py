@@ -14,9 +14,10 @@ from vmspod.api.quantities import outputs_of
 from vmspod.api.snapshots import Snapshots
 from vmspod.api.source import nearest
 from vmspod.base.arrays import Array
-from vmspod.dns.equations.base import Discretization, Equation
+from vmspod.dns.equations.base import Equation
 from vmspod.dns.loads import plain_panels
 from vmspod.dns.outputs import Output, Readings
+from vmspod.dns.quantities import Discretization
 from vmspod.dns.reduced import Offset, ReducedSpace
 from vmspod.rom.measures import distance_between_halves, periods
 from vmspod.rom.projecting import project

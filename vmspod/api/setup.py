@@ -21,7 +21,7 @@ from vmspod.base.errors import VmspodError, about
 from vmspod.dns.equations import EQUATIONS
 from vmspod.dns.equations.formulas import Formulas
 from vmspod.fem import mesh
-from vmspod.fem.limits import LARGEST_SADDLE_LU
+from vmspod.fem.limits import has_pressure
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
 from vmspod.io.meshes import MAX_CELLS, MeshFile, read_arrays, read_mesh
@@ -105,7 +105,7 @@ class Setup:
         }
         if self.problem.equation != "navier_stokes" or kept == self.output.quantities:
             return self
-        if degree == 2 and self.space(0, 2).size <= LARGEST_SADDLE_LU[self.dimension]:
+        if has_pressure(degree, self.dimension, self.space(0, degree).size):
             return self
         other = self.replaced({})
         other.mesh_file = self.mesh_file

@@ -21,9 +21,9 @@ from vmspod.api.quantities import outputs_of
 from vmspod.api.rows import Rows
 from vmspod.base.arrays import Array, Indices, apply, block_rows, slices
 from vmspod.base.progress import tracked
-from vmspod.dns.equations.base import Discretization
 from vmspod.dns.health import Health, examine
 from vmspod.dns.outputs import Output
+from vmspod.dns.quantities import Discretization
 from vmspod.fem.space import Space
 
 

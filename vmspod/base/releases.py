@@ -10,8 +10,6 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
-
 _SERIES_NAME = re.compile(r"((dns|modes)(_.*\d)?|(galerkin|vms|supg|filter)_.*r\d.*)\.xdmf")
 
 
@@ -27,14 +25,6 @@ def upgraded_export(header: dict[str, Any]) -> dict[str, Any]:
 def upgraded_unknowns(unknowns: Mapping[str, int], degree: int) -> dict[str, int]:
     """A plan's unknowns by "REFINE DEGREE". The first plans had one degree, and no word of it."""
     return {key if " " in key else f"{key} {degree}": count for key, count in unknowns.items()}
-
-
-def last_two_states(saved: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray] | None:
-    """The states before and at the step of a checkpoint, if it is of the kind that has no more."""
-    if "history" not in saved:
-        return None
-    step = int(saved["step"])
-    return saved["history"][(step - 1) % 2], saved["history"][step % 2]
 
 
 def unlisted_field_files(folder: Path) -> list[Path]:

@@ -15,6 +15,7 @@ from vmspod.base.store import DamagedStore, read_rows
 from vmspod.base.writer import Writer, shard_rows
 
 _FEWEST_SHARDS = 8
+_CHECKPOINT_LAYOUT = 1  # a run whose checkpoint has another layout starts again
 
 
 class SnapshotWriter:
@@ -58,12 +59,14 @@ class SnapshotWriter:
         """Save what the job needs to go on. All rows so far must be on disk."""
         started = perf_counter()
         with replacing(self._path / "checkpoint.npz") as draft, draft.open("wb") as file:
-            np.savez(file, done=self.done, **arrays)
+            np.savez(file, done=self.done, layout=_CHECKPOINT_LAYOUT, **arrays)
         self.seconds += perf_counter() - started
 
     def _resume(self, names: Sequence[str]) -> list[zarr.Array]:
         with np.load(self._path / "checkpoint.npz") as file:
             saved = dict(file)
+        if saved["layout"] != _CHECKPOINT_LAYOUT:
+            raise DamagedStore(self._path, "another release began it")
         done = int(saved["done"])
         arrays = [zarr.open_array(self._path / name, mode="r+") for name in names]
         for name, array in zip(names, arrays, strict=True):

@@ -106,6 +106,7 @@ class FacetPatch:
         basis = space.facet_basis(facets, points)
         self.points: Array = np.asarray(basis.global_coordinates()).reshape(space.dimension, -1)
         self.normals: Array = np.asarray(basis.normals).reshape(space.dimension, -1)
+        self.weights: Array = basis.dx.ravel()
         self.nodes, positions = np.unique(basis.element_dofs, return_inverse=True)
         entries = np.array([np.asarray(v) * basis.dx for (v,) in basis.basis])
         rows = np.broadcast_to(positions.reshape(*entries.shape[:2], 1), entries.shape)

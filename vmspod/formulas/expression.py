@@ -12,6 +12,8 @@ import numpy as np
 
 Values: TypeAlias = Any  # a NumPy scalar or an array of any shape; operations broadcast them
 
+CASE = "the case"  # a symbol for the axis along which parameters vary, beside x, y, z and t
+
 
 def _erf(z: Values) -> Values:
     from scipy.special import erf  # slow to import and seldom needed
@@ -24,7 +26,7 @@ OPERATIONS: dict[str, Callable[..., Values]] = {
     "subtract": np.subtract,
     "multiply": np.multiply,
     "divide": np.divide,
-    "power": lambda z, exponent: z**exponent,  # the exponent is a number
+    "power": lambda z, exponent: z**exponent,  # the exponent is constant in each case
     "exp": np.exp,
     "log": np.log,
     "sin": np.sin,
@@ -96,7 +98,7 @@ class Expression:
         return call("multiply", self, -1)
 
     def __pow__(self, exponent: Expression | float) -> Expression:
-        if isinstance(exponent, Expression) and exponent.symbols:
+        if isinstance(exponent, Expression) and exponent.symbols - {CASE}:
             return call("exp", exponent * call("log", self))
         return call("power", self, exponent)
 

@@ -96,7 +96,7 @@ class Samples:
         values: dict[Expression, Values] = {}
         with np.errstate(all="ignore"):
             for node in field.steady_nodes:
-                values[node] = _value(node, values, coordinates, OPERATIONS)
+                values[node] = node_value(node, values, coordinates, OPERATIONS)
         self._coefficients = {node: values[node] for node in field.coefficients}
 
     def __call__(self, times: Array) -> Array:
@@ -114,7 +114,7 @@ class Samples:
             symbols = {"t": times[some, None]}
             with np.errstate(all="ignore"):
                 for node, finished in self.field.unsteady_nodes:
-                    values[node] = _value(node, values, symbols, self._operations)
+                    values[node] = node_value(node, values, symbols, self._operations)
                     for argument in finished:
                         del values[argument]
             batch = np.asarray(values[self.field.expression])
@@ -140,7 +140,7 @@ class Samples:
         radii: dict[Expression, Values] = {}
         with np.errstate(all="ignore"):
             for node, finished in self.field.unsteady_nodes:
-                values[node] = _value(node, values, {"t": np.float64(centre)}, self._operations)
+                values[node] = node_value(node, values, {"t": np.float64(centre)}, self._operations)
                 discs = [(values[inner], radii.get(inner, 0.0)) for inner in node.arguments]
                 if node.source is not None:
                     radii[node] = node.source.radius(centre, radius)
@@ -154,13 +154,13 @@ class Samples:
         return np.inf if np.isnan(bound) else bound
 
 
-def _value(
+def node_value(
     node: Expression,
     values: Mapping[Expression, Values],
     symbols: Mapping[str, Values],
     operations: Operations,
 ) -> Values:
-    """The value of a node, from the `values` of its arguments."""
+    """Compute one node from the `values` of its arguments, or from those of the `symbols`."""
     if node.operation == "number":
         return np.float64(node.value)
     if node.operation == "symbol":

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from vmspod.fem.limits import LARGEST_SADDLE_LU
+from vmspod.fem.limits import has_pressure
 from vmspod.keys.columns import TEXT_KEYS
 from vmspod.keys.grid import Case, Point, varied
 from vmspod.keys.values import TUNED
@@ -176,9 +176,8 @@ def _for_each_part(
 def _kinds(plan: Plan) -> list[str]:
     equation = plan.study.problem.equation
     if equation == "navier_stokes":
-        # Imported snapshots may be linear, or too large for the solver that gives the pressure.
-        limit = LARGEST_SADDLE_LU[plan.findings.dimension]
-        if all(degree == 2 and n <= limit for (_, degree), n in plan.findings.unknowns.items()):
+        sizes = plan.findings.unknowns.items()
+        if all(has_pressure(degree, plan.findings.dimension, n) for (_, degree), n in sizes):
             return ["vorticity", "speed", "pressure", "phase"]
         return ["vorticity", "speed", "phase"]
     if plan.findings.components > 1:  # a velocity with no equation

@@ -10,6 +10,7 @@ from vmspod.api.moments import check_lines
 from vmspod.api.setup import Setup
 from vmspod.base.arrays import thinned
 from vmspod.base.errors import VmspodError, about
+from vmspod.dns.checks import velocity_notes
 from vmspod.keys.grid import Training
 from vmspod.keys.schema import Study
 from vmspod.rom.lifting import data_move
@@ -158,7 +159,7 @@ def _check_cases(plan: Plan, setup: Setup) -> tuple[Findings, list[str]]:
         discrete = discrete_problem(plan, setup, case)
         system = discrete.system()
         warnings += checks.check_case(discrete, system)
-        notes += advice.velocity_notes(system, discrete.clock.with_skipped_steps())
+        notes += velocity_notes(system, discrete.clock.with_skipped_steps())
         for product in {training.pod.inner_product for training in plan.trainings}:
             checks.check_inner_product(product, system)
         if case in trainings:

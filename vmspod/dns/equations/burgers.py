@@ -4,21 +4,16 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from skfem.helpers import dot
 
 from vmspod.base.arrays import Array, Sparse, largest
 from vmspod.base.errors import VmspodError
-from vmspod.dns.equations.base import Discretization, Equation, Quantity
-from vmspod.dns.equations.coefficients import weighted_mass
-from vmspod.dns.equations.fluxes import diffusive_flux
+from vmspod.dns.equations.base import Equation
 from vmspod.dns.loads import Load
-from vmspod.dns.outputs import Output
 from vmspod.dns.system import WeakForm
 from vmspod.dns.terms import LinearTerm, LoadTerm, QuadraticTerm
 from vmspod.fem.advection import Advection
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import Expression, number
-from vmspod.formulas.field import Field
 
 
 class Burgers(Equation):
@@ -63,16 +58,3 @@ class Burgers(Equation):
 
     def speed(self) -> float:
         return largest(self.initial_state) * float(np.linalg.norm(self.b))
-
-    def output(self, quantity: Quantity, run: Discretization) -> Output:
-        if quantity.kind != "flux":
-            return super().output(quantity, run)
-        facets = self.outer_facets(quantity)
-        basis = self.space.facet_basis(facets)
-        outflow = dot(self.b[:, None, None], np.asarray(basis.normals))
-        convective = Output(  # ∫ b·n u² / 2
-            constant=np.zeros(len(run.clock.snapshot_times)),
-            weights=np.zeros(self.space.size),
-            squared=weighted_mass.assemble(basis, weight=outflow / 2),
-        )
-        return diffusive_flux(self, Field(number(self.eps)), facets, run) + convective

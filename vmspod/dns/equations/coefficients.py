@@ -14,8 +14,9 @@ from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.fem.advection import advection_by_cell
 from vmspod.fem.patches import CellPatch, cell_patches
 from vmspod.fem.space import Space, add_up
+from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import ONE, ZERO, Expression
-from vmspod.formulas.field import Field
+from vmspod.formulas.field import COORDINATES, Field
 from vmspod.formulas.separation import separated
 
 
@@ -103,3 +104,10 @@ class Coefficients:
     def _mapped(self, change: Callable[[Field], Field]) -> Coefficients:
         robin = tuple(Robin(wall.facets, change(wall.coefficient)) for wall in self.robin)
         return Coefficients(tuple(map(change, self.convection)), change(self.reaction), robin)
+
+
+def divergence(coefficients: Coefficients) -> Field:
+    """div b."""
+    pairs = zip(coefficients.convection, COORDINATES, strict=False)
+    first, *others = [derivative(component.expression, x) for component, x in pairs]
+    return Field(sum(others, first), f"{coefficients.convection[0].label} (its divergence)")

@@ -11,19 +11,11 @@ import skfem
 from skfem.helpers import dot
 
 from vmspod.base.arrays import Array, Indices, Sparse, largest, slices
-from vmspod.dns.equations.coefficients import Coefficients, weighted_mass
+from vmspod.dns.equations.coefficients import Coefficients, divergence, weighted_mass
 from vmspod.dns.system import System
 from vmspod.fem.patches import cell_patches
 from vmspod.fem.space import Space
-from vmspod.formulas.calculus import derivative
-from vmspod.formulas.field import COORDINATES, Field
-
-
-def divergence(coefficients: Coefficients) -> Field:
-    """div b."""
-    pairs = zip(coefficients.convection, COORDINATES, strict=False)
-    first, *others = [derivative(component.expression, x) for component, x in pairs]
-    return Field(sum(others, first), f"{coefficients.convection[0].label} (its divergence)")
+from vmspod.formulas.field import Field
 
 
 def net_reaction(coefficients: Coefficients) -> Field:

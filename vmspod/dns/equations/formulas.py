@@ -52,9 +52,9 @@ class Formulas:
         self.constants = problem.with_eps(constants)
         self.eps = self.constants["eps"]
         self.axes = COORDINATES[: domain.dimension]
-        self._names = {name: symbol(name) for name in [*self.axes, "t"]}
-        self._names |= {name: number(value) for name, value in self.constants.items()}
-        self._names |= data
+        self.names = {name: symbol(name) for name in [*self.axes, "t"]}
+        self.names |= {name: number(value) for name, value in self.constants.items()}
+        self.names |= data
 
     def field(self, text: str, key: str, **more: Expression) -> Field:
         """The field of one formula, whose place within `problem` is `key`.
@@ -62,7 +62,7 @@ class Formulas:
         `more` has any names that only this formula may use.
         """
         with about(f"problem.{key}"):
-            expression = parse(text, self._names | more)
+            expression = parse(text, self.names | more)
             if not all(np.isfinite(node.value) for node in expression.nodes() if not node.symbols):
                 raise VmspodError(
                     "a constant in the formula is NaN or too large for floating point"

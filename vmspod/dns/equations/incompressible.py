@@ -1,11 +1,14 @@
 """The constraint div u = 0 on Taylor-Hood elements, and solves that respect it.
 
-Extensions of a velocity's Dirichlet data where the Taylor-Hood solver cannot give one.
+All that is solved for lies among the discretely divergence-free fields: the initial state, each
+step, the lifting, and so the modes. The pressure is then no part of the state, nor of any ROM.
 
-Each takes `boundary_values` (rows, fixed), and returns functions (rows, unknowns).
+Imported snapshots may be linear, or too large for the saddle point solver. Their ROMs need only one
+solve on the mesh, which extends the Dirichlet data. The last two functions stand in for it.
 """
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +19,10 @@ from skfem.assembly.form.form import FormExtraParams
 
 from vmspod.base.arrays import Array, Sparse, apply
 from vmspod.base.errors import VmspodError
-from vmspod.dns.system import System
+from vmspod.dns.equations.base import Equation
+from vmspod.dns.system import BoundaryValueSolver, Corrector, System
+from vmspod.fem.advection import divergence_moments
+from vmspod.fem.limits import fits_saddle_solver, has_pressure
 from vmspod.fem.solvers import SaddleSolver, banded_order, unpivoted_solver
 from vmspod.fem.space import Space, add_up
 from vmspod.fem.ties import Periodicity, Ties, copying
@@ -24,6 +30,98 @@ from vmspod.fem.ties import Periodicity, Ties, copying
 _STABILIZATION = 0.05
 _TOLERANCE = 1e-11
 _REGULARIZATION = 1e-8  # which fixes the level of the pressure in an enclosed flow
+
+
+class Incompressible(Equation):
+    """An equation for a velocity, whose solves keep it discretely divergence-free."""
+
+    quantity_kinds = ("mean", "integral", "flux", "force", "pressure")
+    degrees = (2,)
+    dimensions = (2, 3)
+    is_vector = True
+
+    @property
+    def has_pressure(self) -> bool:
+        return has_pressure(self.space.degree, self.space.dimension, self.space.size)
+
+    def solver(self, matrix: Sparse) -> BoundaryValueSolver:
+        solve = self._flow_solver(matrix)
+        return lambda right_side, boundary_values: solve(right_side, boundary_values)[0]
+
+    @property
+    def multipliers(self) -> int:
+        return int(self.space.mesh.nvertices)
+
+    def corrector(self, matrix: Sparse) -> Corrector:
+        return FlowSolver(self, matrix, rough=True).correct
+
+    def _flow_solver(self, matrix: Sparse) -> Callable[[Array, Array], tuple[Array, Array]]:
+        """A function that gives u and p, from a right side and the Dirichlet values."""
+        flow = FlowSolver(self, matrix)
+
+        def solve(right_side: Array, boundary_values: Array) -> tuple[Array, Array]:
+            u = np.zeros(self.space.size)
+            u[self.fixed] = boundary_values
+            p = np.zeros(self.multipliers)
+            flow.correct(right_side - matrix @ u, u, p)
+            return u, p
+
+        return solve
+
+    @cached_property
+    def _acceleration_solver(self) -> Callable[[Array, Array], tuple[Array, Array]]:
+        return self._flow_solver(self.space.mass)
+
+    @cached_property
+    def initial_state(self) -> Array:
+        """The L² projection of the nodal interpolant on the admissible fields.
+
+        These are discretely divergence-free, and meet the Dirichlet data.
+        """
+        start = np.zeros(1)
+        (interpolant,) = self.space.interpolate(self.data.initial, start)
+        (boundary_values,) = self.dirichlet.values(start)
+        if not self.has_pressure:
+            self.impose(interpolant, boundary_values)
+            return interpolant
+        project = self.solver(self.space.mass)
+        return project(self.space.mass @ interpolant, boundary_values)
+
+    def extend(self, boundary_values: Array) -> Array:
+        """Stokes flows (rows, unknowns) that have `boundary_values` (rows, fixed)."""
+        if not fits_saddle_solver(self.space.dimension, self.space.size):
+            return harmonic_flows(self, boundary_values)
+        if not self.has_pressure:
+            return stabilized_stokes_flows(self, boundary_values)
+        solve = self.solver(self.space.stiffness)
+        return np.array([solve(np.zeros(self.space.size), row) for row in boundary_values])
+
+    def pressure(self, time: float, u: Array, convecting: Array, boundary_rates: Array) -> Array:
+        """p at the vertices, for a state u and the rate of its Dirichlet data.
+
+        It is the pressure that keeps u' divergence-free, and so a DNS's own.
+        """
+        form = self.galerkin
+        forces = form.load(np.array([time]))[0] - form.operator_at(time, convecting) @ u
+        return self._acceleration_solver(forces, boundary_rates)[1]
+
+    def divergence_of(self, functions: Array) -> float:
+        """How far some functions (rows, unknowns) are from discretely divergence-free.
+
+        It is the largest ratio of the L² norm of the linear part of div u to that of ∇u.
+        """
+        if self.space.degree == 1:
+            each = [divergence_moments(self.space, u) for u in functions]
+            moments, (volumes, *_), gradients = map(np.array, zip(*each, strict=True))
+        else:
+            matrix, volumes = divergence_matrix(self.space)
+            moments = apply(matrix, functions)
+            gradients = np.vecdot(functions, apply(self.space.stiffness, functions))
+        ties = pressure_ties(self.periodic)
+        tests = np.setdiff1d(np.arange(len(volumes)), ties.tied)
+        moments = ties.gathered(moments)[:, tests]
+        divergences = moments**2 @ (1 / ties.gathered(volumes)[tests])
+        return float(np.sqrt(divergences.max() / (gradients.max() or 1.0)))
 
 
 @skfem.BilinearForm

@@ -1,7 +1,4 @@
-"""The transport equation u_t - ∇·(eps κ ∇u) + b·∇u + g u = f: its keys, forms and fluxes.
-
-The fluxes that only the transport equation has: the convective one, and a region's.
-"""
+"""The transport equation u_t - ∇·(eps κ ∇u) + b·∇u + g u = f, with or without SUPG."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,24 +10,19 @@ from skfem import DiscreteField
 from skfem.assembly.form.form import FormExtraParams
 from skfem.helpers import dot, grad
 
-from vmspod.base.arrays import Array, Indices, Sparse
-from vmspod.dns.checks import check_coefficients
-from vmspod.dns.clock import Clock
+from vmspod.base.arrays import Array, Sparse
 from vmspod.dns.data import Condition, Data
-from vmspod.dns.equations.base import Discretization, Equation, Quantity
+from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.coefficients import Coefficients, Robin
-from vmspod.dns.equations.coercivity import coercivity, divergence, lowest_net_reaction
-from vmspod.dns.equations.fluxes import diffusive_flux
+from vmspod.dns.equations.coercivity import coercivity, lowest_net_reaction
 from vmspod.dns.equations.supg import Supg
 from vmspod.dns.loads import Load
-from vmspod.dns.outputs import Output, reaction
 from vmspod.dns.system import CoerciveOperator, WeakForm
 from vmspod.dns.terms import LinearTerm, LoadTerm, ScaledTerm, Term, UnsteadyTerm
-from vmspod.fem.patches import FacetPatch, cell_patches
 from vmspod.fem.space import Space
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import ONE, Expression
-from vmspod.formulas.field import Field, Samples
+from vmspod.formulas.field import Field
 
 
 @skfem.BilinearForm
@@ -179,88 +171,7 @@ class Transport(Equation):
         velocity = self.coefficients.velocity(self.space.domain.centroids)
         return float(np.linalg.norm(velocity, axis=0).max())
 
-    def check(self, clock: Clock) -> list[str]:
-        check_coefficients(self.space, self.kappa, self.coefficients, clock.times)
-        return super().check(clock) + self._reaction_warnings(clock)
-
-    def _reaction_warnings(self, clock: Clock) -> list[str]:
-        if any(field.expression.sources() for field in self.coefficients.convection):
-            return []  # the derivatives of data are noisy, so their divergence is judged weakly
-        lowest = self.lowest_net_reaction(clock.times[1:])
-        if lowest is None or lowest >= 0:
-            return []
-        if not self.coefficients.steady:
-            return [
-                "problem.reaction: g - div b / 2 may be negative somewhere (by up to "
-                f"{-lowest:.3g}), so error_bound stays empty"
-            ]
-        return [
-            f"problem.reaction: g - div b / 2 < 0 somewhere (down to {lowest:.3g}), so the "
-            "stability bound does not apply and error_bound stays empty"
-        ]
-
-    def output(self, quantity: Quantity, run: Discretization) -> Output:
-        if quantity.kind != "flux":
-            return super().output(quantity, run)
-        if self.is_region(quantity):
-            return flux_from_region(self, self.coefficients, quantity, run)
-        facets = self.outer_facets(quantity)
-        diffusive = diffusive_flux(self, self.diffusivity, facets, run)
-        return diffusive + carried_flux(self, self.coefficients, facets, run.clock)
-
 
 def _in_time(g: Expression, times: Array) -> Array:
     """The values of a formula in t alone."""
     return Field(g, "problem (a coefficient's factor in time)").in_time(times)
-
-
-def carried_flux(
-    system: Equation, coefficients: Coefficients, facets: Indices, clock: Clock
-) -> Output:
-    """∫ (b·n + H) u over `facets`: the convective flux, and the part H u of a Robin flux."""
-    times = clock.snapshot_times
-    patch = FacetPatch(system.space, facets)
-    walls = []
-    for wall in coefficients.robin:
-        shared = np.intersect1d(facets, wall.facets)
-        if len(shared):
-            walls.append((FacetPatch(system.space, shared), wall.coefficient))
-
-    def weights(n: int) -> Array:
-        outflow = dot(coefficients.velocity(patch.points, times[n]), patch.normals)
-        robin = (system.tested(wall, H.at(wall.points, times[n])) for wall, H in walls)
-        return sum(robin, system.tested(patch, outflow))
-
-    return Output(np.zeros(len(times)), weights(0) if coefficients.steady else weights)
-
-
-def flux_from_region(
-    system: Equation, coefficients: Coefficients, region: Quantity, run: Discretization
-) -> Output:
-    """The flux out of a region, which by conservation is ∫ f - u_t - (g - div b) u over it."""
-    times = run.clock.snapshot_times
-    patches = system.patches(region)
-    div_b = divergence(coefficients)
-    growth = Field(div_b.expression - coefficients.reaction.expression, div_b.label)
-
-    def weights(n: int) -> Array:
-        by_patch = (system.tested(patch, growth.at(patch.points, times[n])) for patch in patches)
-        return sum(by_patch, np.zeros(system.space.size))
-
-    produced = Output(_sources(system, region, times), weights(0) if growth.steady else weights)
-    # With a test function of zero, a reaction is its term in u_t alone: here, -∫ u_t.
-    no_test = np.zeros(system.space.size)
-    rate_weights = -system.integrals(region)
-    released = reaction(system, run.form, run.clock, run.lifting, no_test, rate_weights)
-    return released + produced
-
-
-def _sources(system: Equation, region: Quantity, times: Array) -> Array:
-    """∫ f over the region at each time, by the quadrature of the loads."""
-    (forcing,) = system.data.forcing
-    sources = np.zeros(len(times))
-    for patch in cell_patches(system.space, system.data.load_points, region.cells):
-        weights = patch.weights
-        samples = Samples(forcing, patch.points).each(times[:1] if forcing.steady else times)
-        sources += [weights @ values for values in samples]
-    return sources

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from vmspod.base.arrays import Array, largest
 from vmspod.base.errors import VmspodError
-from vmspod.base.releases import last_two_states
 from vmspod.dns.clock import Clock
 from vmspod.dns.loads import PanelSource, plain_panels
 from vmspod.dns.steps.history import RecentStates
 from vmspod.dns.steps.interpolated_loads import interpolated_panels
-from vmspod.dns.steps.pace import SAVED_NAMES, Pace
+from vmspod.dns.steps.pace import Pace
 from vmspod.dns.steps.plain import Scheme, plain_steps
 from vmspod.dns.steps.recycling import recycled_steps
 from vmspod.dns.system import System, WeakForm
@@ -45,23 +44,17 @@ class Checkpoint:
             "history_states": self.history.states,
             "history_step": self.history.step,
             "history_stride": self.history.stride,
-            **{SAVED_NAMES[name]: value for name, value in vars(self.pace).items()},
+            **{f"pace_{name}": value for name, value in vars(self.pace).items()},
         }
 
     @classmethod
     def from_arrays(cls, saved: Mapping[str, np.ndarray]) -> Checkpoint:
-        """The inverse of `arrays`. It also reads older checkpoints, which hold only two states."""
-        step = int(saved["step"])
-        states = last_two_states(saved)
-        if states is not None:
-            history = RecentStates.at_rest(states[0], step - 1)
-            history.append(states[1])
-            return cls(step, history, Pace())
+        """Rebuild a checkpoint from what `arrays` gave."""
         history = RecentStates(
             saved["history_states"], int(saved["history_step"]), int(saved["history_stride"])
         )
-        pace = Pace(**{name: saved[key].item() for name, key in SAVED_NAMES.items()})
-        return cls(step, history, pace)
+        pace = Pace(**{field.name: saved[f"pace_{field.name}"].item() for field in fields(Pace)})
+        return cls(int(saved["step"]), history, pace)
 
 
 class Dns:

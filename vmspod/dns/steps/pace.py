@@ -16,9 +16,6 @@ _WINDOW = 32  # strides between two looks at a longer one
 _FACTORIZATION = 150  # what the factors for a new length cost, in strides
 _FULL_BUDGET = 6 * _FACTORIZATION
 
-# The name in a checkpoint of each field of a Pace. Saved runs depend on these.
-SAVED_NAMES = {"stride": "stride", "budget": "savings", "count": "count", "worst": "worst_miss"}
-
 
 @dataclass
 class Pace:

@@ -1,0 +1,396 @@
+"""The quantities of `output.quantities`: means, integrals, fluxes, forces and pressures.
+
+Each becomes an `Output`, a function of one state that serves a DNS and its ROMs alike. Fluxes
+through walls, forces and pressures are read from the residual, so that they balance exactly.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import skfem
+from skfem import DiscreteField
+from skfem.assembly.form.form import FormExtraParams
+from skfem.helpers import dot, grad
+
+from vmspod.base.arrays import Array, Indices, Sparse
+from vmspod.base.errors import VmspodError, about, suggestion
+from vmspod.dns.clock import Clock
+from vmspod.dns.equations.base import Equation
+from vmspod.dns.equations.burgers import Burgers
+from vmspod.dns.equations.coefficients import divergence, weighted_mass
+from vmspod.dns.equations.incompressible import FlowSolver, divergence_matrix
+from vmspod.dns.equations.transport import Transport
+from vmspod.dns.outputs import Output, reaction
+from vmspod.dns.reduced import Offset
+from vmspod.dns.system import WeakForm
+from vmspod.fem.mesh import Domain
+from vmspod.fem.patches import CellPatch, FacetPatch, cell_patches
+from vmspod.fem.probes import probe_matrix
+from vmspod.fem.space import Space
+from vmspod.formulas.expression import number
+from vmspod.formulas.field import Field, Samples
+from vmspod.keys import schema
+from vmspod.keys.derived import evaluated
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An entry of `output.quantities` on a mesh. It has one of `facets`, `cells` and `point`."""
+
+    kind: str
+    facets: Indices | None = None
+    cells: Indices | None = None
+    direction: Array | None = None
+    point: Array | None = None
+
+
+@dataclass(frozen=True)
+class Discretization:
+    """The weak form, the clock and the lifting of the run that a quantity is read from."""
+
+    form: WeakForm
+    clock: Clock
+    lifting: Offset  # of the Dirichlet data, at every step
+
+
+def on_mesh(entry: schema.Quantity, system: Equation) -> Quantity:
+    """Find the facets, cells or point of `entry`. Raise if `system` has no such quantity."""
+    quantity = _located(entry, system)
+    kind, facets = quantity.kind, quantity.facets
+    if kind == "flux":
+        if facets is not None and not np.isin(facets, system.space.mesh.boundary_facets()).all():
+            raise VmspodError("this part lies inside the domain, so it has no outward direction")
+        if _is_region(system.space, quantity) and not system.is_linear:
+            raise VmspodError("for this equation, a flux is through a boundary or out of `domain`")
+    elif system.is_vector and quantity.direction is None and kind != "pressure":
+        raise VmspodError(f"direction: the {kind} of a velocity needs one")
+    if kind in ("force", "pressure") and not system.has_pressure:
+        raise VmspodError(
+            f"{kind}: it needs the pressure of vmspod's own Taylor-Hood elements, "
+            "which these snapshots are not on"
+        )
+    if quantity.point is not None:
+        probe_matrix(system.space, quantity.point[None])  # which raises outside the mesh
+    if kind == "force" and (facets is None or not np.isin(facets, system.walls).all()):
+        raise VmspodError(
+            "force: it acts on a part of the boundary that has Dirichlet data or slip"
+        )
+    return quantity
+
+
+def _located(entry: schema.Quantity, system: Equation) -> Quantity:
+    """Look up the part, region or point of `entry`, and evaluate its direction."""
+    domain = system.space.domain
+    if entry.kind not in system.quantity_kinds:
+        raise VmspodError(f"{entry.kind}: only navier_stokes has this quantity")
+    direction = None
+    if entry.direction is not None:
+        if not system.is_vector or entry.kind in ("flux", "pressure"):
+            raise VmspodError(
+                "direction: it applies only to a force or a velocity's mean or integral"
+            )
+        if len(entry.direction) != domain.dimension:
+            raise VmspodError(
+                f"direction: a {domain.dimension}D mesh needs {domain.dimension} components"
+            )
+        with about("direction"):
+            direction = np.array([evaluated(d, system.formulas.constants) for d in entry.direction])
+    part = getattr(entry, entry.kind)
+    if isinstance(part, list):
+        if len(part) != domain.dimension:
+            raise VmspodError(
+                f"{entry.kind}: a {domain.dimension}D mesh needs {domain.dimension} coordinates"
+            )
+        return Quantity(entry.kind, point=np.array(part))
+    if part in domain.parts:
+        return Quantity(entry.kind, facets=domain.parts[part], direction=direction)
+    return Quantity(entry.kind, cells=_cells(part, domain), direction=direction)
+
+
+def _cells(part: str, domain: Domain) -> np.ndarray:
+    if part in domain.regions:
+        return domain.regions[part]
+    if part == "domain":
+        return np.arange(domain.mesh.nelements)
+    known = [*domain.parts, *domain.regions, "domain"]
+    raise VmspodError(
+        f"the mesh has no boundary part or region '{part}'. {suggestion(part, known)}"
+    )
+
+
+def output_of(system: Equation, quantity: Quantity, run: Discretization) -> Output:
+    """Build the function that gives `quantity` from a state of `system`."""
+    space = system.space
+    no_constant = np.zeros(run.clock.snapshots)
+    match quantity.kind:
+        case "kinetic_energy":
+            return Output(no_constant, np.zeros(space.size), squared=space.mass / 2)
+        case "flux":
+            return _flux(system, quantity, run)
+        case "force":
+            return _force(system, quantity, run)
+        case "pressure":
+            return _pressure(system, quantity, run)
+    weights = _integrals(space, quantity)
+    if quantity.kind == "mean":
+        weights /= weights.sum()
+    if quantity.direction is not None:
+        weights = np.outer(quantity.direction, weights).ravel()
+    return Output(no_constant, weights)
+
+
+def _flux(system: Equation, quantity: Quantity, run: Discretization) -> Output:
+    """Build the outward flux through a part, or out of a region or the whole domain."""
+    space = system.space
+    no_constant = np.zeros(run.clock.snapshots)
+    facets = space.mesh.boundary_facets() if quantity.facets is None else quantity.facets
+    if isinstance(system, Transport):
+        if _is_region(space, quantity):
+            return _flux_from_region(system, quantity, run)
+        diffusive = _diffusive_flux(system, system.diffusivity, facets, run)
+        return diffusive + _carried_flux(system, facets, run.clock)
+    if isinstance(system, Burgers):  # which carries ∫ b·n u² / 2
+        basis = space.facet_basis(facets)
+        outflow = dot(system.b[:, None, None], np.asarray(basis.normals))
+        squared = weighted_mass.assemble(basis, weight=outflow / 2)
+        carried = Output(no_constant, np.zeros(space.size), squared)
+        return _diffusive_flux(system, Field(number(system.eps)), facets, run) + carried
+    patch = FacetPatch(space, facets)  # a flow's flux is that of volume: ∫ u·n
+    return Output(no_constant, np.concatenate([_tested(space, patch, n) for n in patch.normals]))
+
+
+def _carried_flux(system: Transport, facets: Indices, clock: Clock) -> Output:
+    """∫ (b·n + H) u over `facets`: the convective flux, and the part H u of a Robin flux."""
+    coefficients = system.coefficients
+    times = clock.snapshot_times
+    patch = FacetPatch(system.space, facets)
+    walls = []
+    for wall in coefficients.robin:
+        shared = np.intersect1d(facets, wall.facets)
+        if len(shared):
+            walls.append((FacetPatch(system.space, shared), wall.coefficient))
+
+    def weights(n: int) -> Array:
+        outflow = dot(coefficients.velocity(patch.points, times[n]), patch.normals)
+        robin = (_tested(system.space, wall, H.at(wall.points, times[n])) for wall, H in walls)
+        return sum(robin, _tested(system.space, patch, outflow))
+
+    return Output(np.zeros(len(times)), weights(0) if coefficients.steady else weights)
+
+
+def _flux_from_region(system: Transport, region: Quantity, run: Discretization) -> Output:
+    """The flux out of a region, which by conservation is ∫ f - u_t - (g - div b) u over it."""
+    coefficients = system.coefficients
+    times = run.clock.snapshot_times
+    patches = _patches(system.space, region)
+    div_b = divergence(coefficients)
+    growth = Field(div_b.expression - coefficients.reaction.expression, div_b.label)
+
+    def weights(n: int) -> Array:
+        by_patch = (
+            _tested(system.space, patch, growth.at(patch.points, times[n])) for patch in patches
+        )
+        return sum(by_patch, np.zeros(system.space.size))
+
+    produced = Output(_sources(system, region, times), weights(0) if growth.steady else weights)
+    # With a test function of zero, a reaction is its term in u_t alone: here, -∫ u_t.
+    no_test = np.zeros(system.space.size)
+    rate_weights = -_integrals(system.space, region)
+    released = reaction(system, run.form, run.clock, run.lifting, no_test, rate_weights)
+    return released + produced
+
+
+def _sources(system: Equation, region: Quantity, times: Array) -> Array:
+    """∫ f over the region at each time, by the quadrature of the loads."""
+    (forcing,) = system.data.forcing
+    sources = np.zeros(len(times))
+    for patch in cell_patches(system.space, system.data.load_points, region.cells):
+        weights = patch.weights
+        samples = Samples(forcing, patch.points).each(times[:1] if forcing.steady else times)
+        sources += [weights @ values for values in samples]
+    return sources
+
+
+def _diffusive_flux(
+    system: Equation, diffusivity: Field, facets: Indices, run: Discretization
+) -> Output:
+    """-∫ eps κ ∂u/∂n over `facets`: from the data where they give it, else from the residual."""
+    space = system.space
+    given = _given_flux(system, facets, run.clock.snapshot_times)
+    periodic = np.intersect1d(facets, system.periodic.facets)
+    # What leaves by a periodic facet enters by its image. The mean of the two keeps that exact.
+    images = system.periodic.images[periodic]
+    pieces = [
+        (np.intersect1d(facets, system.dirichlet.facets), 1.0),
+        (np.setdiff1d(periodic, images), 0.5),
+        (np.setdiff1d(images, periodic), -0.5),
+    ]
+    shares = [(ResidualShare.of(system, own), factor) for own, factor in pieces if len(own)]
+    if not shares:
+        return Output(given, np.zeros(space.size))
+    test = np.sum([-factor * share.of_nodes for share, factor in shares], axis=0)
+    weights = [factor * share.by_gradient(space, diffusivity) for share, factor in shares]
+    by_residual = reaction(system, run.form, run.clock, run.lifting, test)
+    return by_residual + Output(given, np.sum(weights, axis=0))
+
+
+def _given_flux(system: Equation, facets: Indices, times: Array) -> Array:
+    """-∫ q over those of `facets` that have flux data, at each time."""
+    given = np.zeros(len(times))
+    for condition in system.data.fluxes:
+        shared = np.intersect1d(facets, condition.facets)
+        if len(shared):
+            patch = FacetPatch(system.space, shared, system.data.load_points)
+            samples = Samples(condition.values[0], patch.points).each(times)
+            given -= [patch.integrate(values).sum() for values in samples]
+    return given
+
+
+def _force(system: Equation, quantity: Quantity, run: Discretization) -> Output:
+    """The fluid's force on a part, along a direction d. It is ∫ (p n - eps ∂u/∂n)·d.
+
+    That is minus the momentum residual, with a test function that is d on the part and 0 on
+    the other walls' nodes. Where the part meets another, it takes only its share.
+    """
+    assert quantity.facets is not None and quantity.direction is not None
+    space = system.space
+    d = quantity.direction
+    share = ResidualShare.of(system, quantity.facets)
+    test = -np.kron(d, share.of_nodes)
+    sliding = test.copy()  # the part of it that `reaction` does not make divergence-free
+    sliding[system.fixed] = 0
+    on_pressure = share.by_pressure(space, d) - divergence_matrix(space)[0] @ sliding
+    pressure_test = None
+    if on_pressure.any():
+        pressure_test = FlowSolver(system, space.mass).with_divergence(on_pressure)
+    force = reaction(system, run.form, run.clock, run.lifting, test, pressure_test=pressure_test)
+    shear = np.kron(d, share.by_gradient(space, Field(number(system.eps))))
+    return force + Output(np.zeros(len(force.constant)), shear)
+
+
+def _pressure(system: Equation, quantity: Quantity, run: Discretization) -> Output:
+    """p at a point, or its mean over a part or a region. Either is c·p for some weights c.
+
+    The momentum residual is Bᵀp, so a test function with B v = c reads c·p from it.
+    """
+    space = system.space
+    if quantity.point is not None:
+        on_nodes = probe_matrix(space, quantity.point[None]).toarray().ravel()
+    else:
+        on_nodes = _integrals(system.space, quantity)
+        on_nodes /= on_nodes.sum()
+    # p is linear, so at the middle of an edge it is the mean of the two ends.
+    on_vertices, on_edges = np.split(on_nodes, [system.multipliers])
+    for ends in space.domain.edges:
+        np.add.at(on_vertices, ends, on_edges / 2)
+    test = FlowSolver(system, space.mass).with_divergence(on_vertices)
+    no_test = np.zeros(space.size)
+    return reaction(system, run.form, run.clock, run.lifting, no_test, pressure_test=test)
+
+
+@skfem.BilinearForm
+def flux_by_gradient(u: DiscreteField, v: DiscreteField, w: FormExtraParams) -> Array:
+    return -w.diffusivity * dot(grad(u), w.n) * v
+
+
+@skfem.LinearForm
+def weighted_test(v: DiscreteField, w: FormExtraParams) -> Array:
+    return w.weight * v
+
+
+@dataclass(frozen=True)
+class ResidualShare:
+    """What some walls take of the residual, which is a flux or a force at each node.
+
+    The residual of a node belongs to all walls around it. Where two parts meet, each
+    takes what the solution itself gives on its own facets, and a share of what is left.
+    So a part has `of_nodes` times the residual, and for each of `corrections` the integral over
+    its facets of the solution's own flux, times the function with its nodal weights.
+    """
+
+    of_nodes: Array
+    corrections: list[tuple[Indices, Array]]
+
+    @classmethod
+    def of(cls, system: Equation, own: Indices) -> "ResidualShare":
+        """The share of the facets `own`, which are all walls, or all periodic.
+
+        A wall goes on across a periodic pair. For a periodic part, the pair is cut open.
+        """
+        is_cut = own[0] in system.periodic.facets
+        held = np.concatenate([system.walls, system.periodic.facets]) if is_cut else system.walls
+
+        def touching(facets: Indices) -> Array:
+            on_nodes = _touching(system.space, facets)
+            return on_nodes if is_cut else system.periodic.summed(on_nodes)
+
+        others = np.setdiff1d(held, own)
+        on_own = touching(own)
+        is_own_node = on_own > 0
+        shares = is_own_node.astype(float)
+        if not len(others):
+            return cls(shares, [])
+        on_all = on_own + touching(others)
+        shares[is_own_node] = on_own[is_own_node] / on_all[is_own_node]
+        return cls(shares, [(own, is_own_node - shares), (others, -shares)])
+
+    def by_gradient(self, space: Space, diffusivity: Field) -> Array:
+        """The corrections for the flux -eps κ ∂u/∂n, as weights (nodes) on a scalar u."""
+        weights = np.zeros(space.node_count)
+        for facets, on_nodes in self.corrections:
+            weights += on_nodes @ _by_gradient(space, diffusivity, facets)
+        return weights
+
+    def by_pressure(self, space: Space, direction: Array) -> Array:
+        """The corrections for the force p n·direction, as weights (vertices) on a linear p."""
+        weights = np.zeros(space.mesh.nvertices)
+        for facets, on_nodes in self.corrections:
+            basis = space.facet_basis(facets)
+            normal = np.tensordot(direction, np.asarray(basis.normals), 1)
+            normal[~np.isin(facets, space.mesh.boundary_facets())] = 0  # p acts on both sides
+            weight = normal * np.asarray(basis.interpolate(on_nodes))
+            weights += weighted_test.assemble(basis.with_element(space.mesh.elem()), weight=weight)
+        return weights
+
+
+def _by_gradient(space: Space, diffusivity: Field, facets: Indices) -> Sparse:
+    """The matrix of -<eps κ ∂u/∂n, v> on some facets, with κ from the cell that each bounds."""
+    basis = space.facet_basis(facets)
+    in_cells = diffusivity.at(space.domain.centroids[:, basis.tind])
+    on_boundary = np.isin(facets, space.mesh.boundary_facets())  # the others have no outward side
+    return flux_by_gradient.assemble(basis, diffusivity=np.where(on_boundary, in_cells, 0)[:, None])
+
+
+def _touching(space: Space, facets: Indices) -> Array:
+    """∫ φ² over some facets, for each node's shape function φ. Shares are in proportion to it."""
+    basis = space.facet_basis(facets)
+    squares = np.array([(np.asarray(v) ** 2 * basis.dx).sum(axis=1) for (v,) in basis.basis])
+    return np.bincount(basis.element_dofs.ravel(), squares.ravel(), space.node_count).astype(float)
+
+
+def _is_region(space: Space, quantity: Quantity) -> bool:
+    """Return True if `quantity` is on some cells, but not on all."""
+    return quantity.cells is not None and len(quantity.cells) < space.mesh.nelements
+
+
+def _patches(space: Space, quantity: Quantity) -> Sequence[CellPatch | FacetPatch]:
+    """Return the quadrature on the facets or cells of `quantity`."""
+    if quantity.facets is not None:
+        return [FacetPatch(space, quantity.facets)]
+    return cell_patches(space, cells=quantity.cells)
+
+
+def _integrals(space: Space, quantity: Quantity) -> Array:
+    """Integrate each node's shape function over the facets or cells of `quantity`."""
+    integrals = np.zeros(space.node_count)
+    for patch in _patches(space, quantity):
+        integrals[patch.nodes] += patch.integrate(np.ones(patch.points.shape[1]))
+    return integrals
+
+
+def _tested(space: Space, patch: CellPatch | FacetPatch, values: Array) -> Array:
+    """Integrate each node's shape function times `values`, which are at the patch's points."""
+    integrals = np.zeros(space.node_count)
+    integrals[patch.nodes] = patch.integrate(values)
+    return integrals
