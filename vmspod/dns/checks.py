@@ -234,7 +234,7 @@ def _periodicity_warnings(system: Equation, clock: Clock) -> list[str]:
     here = domain.facet_midpoints(periodic.facets)
     there = domain.facet_midpoints(periodic.images[periodic.facets])
     times = _some_times(clock, 3)
-    checked = {"initial": (data.initial, np.zeros(1))} if formulas.problem.initial else {}
+    checked = {"initial": (data.initial, times[:1])} if formulas.problem.initial else {}
     if data.exact is not None:
         checked["exact"] = (data.exact, times)
     if formulas.problem.exact_pressure is not None:

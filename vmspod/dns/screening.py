@@ -297,7 +297,7 @@ def _evaluated(
 
 
 def _not_finite(values: Array) -> np.ndarray:
-    return ~np.isfinite(values).all(axis=1)
+    return np.asarray(~np.isfinite(values).all(axis=1))
 
 
 def _negative(values: Array) -> np.ndarray:
