@@ -147,6 +147,8 @@ def test_openfoam_tells_its_own_end(tmp_path):
     assert planned_end(tmp_path / "case.foam") == 3
     control.write_text("endTime #eval{ 2*3 };")
     assert planned_end(tmp_path / "case.foam") is None
+    control.write_text('deltaT #eval{ 1/8 }; writeInterval #calc "2*3"; endTime 7;')
+    assert planned_end(tmp_path / "case.foam") == 7
     control.write_text("stopAt writeNow; endTime 5;")
     assert planned_end(tmp_path / "case.foam") is None
 

@@ -7,12 +7,12 @@ FINISHED = ".finished"  # in a copy whose command has ended with status 0
 
 
 def case_of(run: str) -> str:
-    """The part of a store's or a copy's name that tells the template, command and values."""
+    """Cut the name of a store or a copy to the part for its template, command and values."""
     return run.rpartition("_")[0]
 
 
 def copy_for(store: Path, ranks: int) -> Path:
-    """A solver can restart only on the ranks that it began with, so each count has its copy."""
+    """Name the copy for `store`. A solver cannot restart on other `ranks`, so they enter it."""
     return store.with_name(f"{case_of(store.stem)}_ranks{ranks}.copy")
 
 
@@ -22,7 +22,7 @@ def finished_copies(store: Path) -> list[Path]:
 
 
 def lock_of(path: Path) -> Path:
-    """What a running solver holds, given its store or its copy."""
+    """Name the lock that a running solver holds, given the `path` of its store or its copy."""
     return path.parent / ".locks" / case_of(path.stem)
 
 

@@ -15,7 +15,7 @@ _NO_STORES = {".partial": "(unfinished)", ".copy": "(a solver's own files)"}
 
 
 def stores(root: Path) -> list[Path]:
-    """Finished stores, those that an interrupted job left, and a solver's copies."""
+    """List the finished stores, those that an interrupted job left, and a solver's copies."""
     cache = root / "results" / "cache"
     return sorted([*cache.glob("*/[!.]*.zarr"), *cache.glob("*/[!.]*.partial"), *all_copies(cache)])
 
@@ -25,7 +25,7 @@ def megabytes(path: Path) -> float:
 
 
 def users(root: Path) -> dict[str, list[str]]:
-    """The studies whose last run used each store, by the store's name."""
+    """Map each store's name to the studies whose last run used it."""
     found: dict[str, list[str]] = {}
     for record in sorted((root / "results").glob("*/.stores.json")):
         try:
@@ -48,7 +48,7 @@ def add_users(results: Path, names: list[str]) -> None:
 
 
 def listing(root: Path, verbose: bool) -> str:
-    """A table of the stores, each with its summary or, if `verbose`, with all its settings."""
+    """Tabulate the stores, each with its summary or, if `verbose`, with all its settings."""
     rows = []
     total = 0.0
     used = users(root)

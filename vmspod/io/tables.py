@@ -3,26 +3,37 @@
 The header is the first row with the columns that the caller needs; what stands above it is a
 title. Cells stay text until the caller says what a column holds. Where a file can be read in two
 ways, the message names the line, the value and the fix.
+
+The csv module splits the rows, and `float` reads the numbers. Neither is left to guess: the csv
+module's sniffer fails below a title, and pandas takes 1,5 for 15 once it allows for thousands.
 """
 
 import csv
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
-from vmspod.io.numerals import Convention, are_plain, plain_number
 from vmspod.io.text import MAX_BYTES, UNDECODED, read_text
 
 _DELIMITERS = ",;\t|"
 _LONGEST_TITLE = 10_000  # lines
-# How .xlsx, .ods and other zip files start, and how .xls files do, once they are decoded.
-_WORKBOOK = re.compile(f"PK\x03\x04|{UNDECODED}+\x11.{{1,4}}\x1a{UNDECODED}")
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx and .ods, and of .xls
+_MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—"}
+# Unicode's minus signs, the full-width forms of ASCII, and Fortran's exponent
+_PLAIN_SIGNS = str.maketrans("−–d", "--e") | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+
+# A numeral's decimal mark and its separator of thousands. Either is empty if it has none.
+_Marks = tuple[str, str]
+_NO_MARKS = ("", "")
 
 
 @dataclass(frozen=True)
@@ -34,37 +45,51 @@ class Table:
     columns: dict[str, list[str]]  # the cells of each named column, without padding
 
     def place(self, row: int, column: str) -> str:
-        """A cell as messages name it."""
+        """Name a cell for a message."""
         return f"{self.path}: line {self.lines[row]}: {column}"
 
+    def refuse_first(self, is_faulty: ArrayLike, column: str, fault: str) -> None:
+        """Raise if any row `is_faulty`, with the first such cell of `column` and its `fault`."""
+        for row in np.flatnonzero(is_faulty)[:1]:
+            raise VmspodError(f"{self.place(row, column)}: '{self.columns[column][row]}' {fault}")
+
     def texts(self, column: str) -> list[str]:
-        """A column of text. A cell that could not be decoded is refused."""
-        for row, cell in enumerate(self.columns[column]):
-            if UNDECODED in cell:
-                raise VmspodError(
-                    f"{self.place(row, column)}: '{cell}' is in a legacy encoding; "
-                    "save the file as UTF-8"
-                )
+        """Return a column of text. Refuse a cell that could not be decoded."""
+        is_undecoded = [UNDECODED in cell for cell in self.columns[column]]
+        self.refuse_first(is_undecoded, column, "is in a legacy encoding; save the file as UTF-8")
         return self.columns[column]
 
     def numbers(self, column: str) -> list[str]:
-        """A column of numbers, as text that `float` reads and that has the digits of the file.
+        """Return a column of numbers, as text that `float` reads and that has the file's digits.
 
         An empty cell stays empty, and a mark for a missing value, such as N/A, becomes `nan`.
+        Only a numeral like 1,234 or 1.234 has two readings. The other numerals of its column show
+        which is meant, or else those of the table.
         """
-        if are_plain(self.columns[column]):
-            return list(self.columns[column])
-        convention = Convention.shown_by(self.columns[column])
-        if not convention.decimal_marks:
-            convention = Convention.shown_by(c for cells in self.columns.values() for c in cells)
+        readings = [_readings(cell) for cell in self.columns[column]]
+        advice = "is no number; write one such as 0.125 or 1.25e-1"
+        self.refuse_first([not each for each in readings], column, advice)
+        shown = _marks_shown(readings)
+        if not any(mark for mark, _ in shown) and any(len(each) > 1 for each in readings):
+            shown = _marks_shown(_readings(c) for cells in self.columns.values() for c in cells)
+        if not any(mark or separator == "." for mark, separator in shown):
+            shown.add((".", ""))  # where nothing tells, 1.234 is a decimal
         numbers = []
-        for row, cell in enumerate(self.columns[column]):
-            with about(self.place(row, column)):
-                numbers.append(plain_number(cell, convention))
+        for row, each in enumerate(readings):
+            texts = list(each.values())
+            if len(each) > 1:
+                texts = [each[marks] for marks in each if _is_among(marks, shown)]
+            if len(texts) != 1:
+                decimal, whole = each.values()
+                raise VmspodError(
+                    f"{self.place(row, column)}: '{self.columns[column][row]}' could be {decimal} "
+                    f"or {whole}; write {decimal}e0 or {whole}"
+                )
+            numbers += texts
         return numbers
 
     def floats(self, column: str) -> Array:
-        """A column of numbers, with NaN for those that are missing."""
+        """Return a column of numbers, with NaN for those that are missing."""
         return np.array([float(text or "nan") for text in self.numbers(column)])
 
 
@@ -75,14 +100,16 @@ def read_table(
     known_cells: Collection[str] = (),
     max_bytes: int = MAX_BYTES,
 ) -> Table:
-    """The table in `path`, which has at least one row and all `required` columns.
+    """Read the table in `path`, which must have at least one row and all `required` columns.
 
     Required and optional columns get the caller's spelling, in whatever case the file has them.
     Any other named column keeps its own; of several with one such name, the first counts.
     These names and `known_cells`, texts that the table may hold, identify a legacy code page.
     """
     text = read_text(path, [*required, *optional, *known_cells], max_bytes)
-    if _WORKBOOK.match(text):
+    with path.open("rb") as file:
+        is_workbook = file.read(4) in _WORKBOOK_STARTS
+    if is_workbook:
         raise VmspodError(
             f"{path}: it is a spreadsheet's workbook or an archive, not a CSV file. Save the sheet "
             "as CSV (in Excel, as 'CSV UTF-8'), or unpack the archive"
@@ -105,8 +132,37 @@ def read_table(
     return Table(path, list(rows), columns)
 
 
+def _readings(cell: str) -> dict[_Marks, str]:
+    """Return each number that `cell` could be, as plain text, by the marks that it then uses."""
+    text = cell.lower().translate(_PLAIN_SIGNS)
+    if not text or text in _MISSING:
+        return {_NO_MARKS: text and "nan"}
+    splits = {"": text}
+    if thousands := _THOUSANDS.fullmatch(text):
+        splits[thousands[1]] = text.replace(thousands[1], "")
+    readings = {}
+    for separator, digits in splits.items():
+        mark = "," if "," in digits else "." if "." in digits else ""
+        plain = digits.replace(",", ".").removeprefix("+")
+        with suppress(ValueError):
+            float(plain.replace("_", "?"))  # which would pass over an underscore
+            readings[mark, separator] = plain
+    return readings
+
+
+def _marks_shown(readings: Iterable[dict[_Marks, str]]) -> set[_Marks]:
+    """Collect the marks of those numerals that have only one reading."""
+    return {marks for each in readings if len(each) == 1 for marks in each}
+
+
+def _is_among(marks: _Marks, shown: set[_Marks]) -> bool:
+    """Return True if a numeral with one of the `shown` marks uses the one in `marks` alike."""
+    mark, separator = marks
+    return any(mark == other[0] if mark else separator == other[1] for other in shown)
+
+
 def _find_header(lines: list[str], required: Collection[str]) -> tuple[int, str, list[str]]:
-    """The number of the header's line, the delimiter that splits it, and its cells."""
+    """Return the number of the header's line, the delimiter that splits it, and its cells."""
     delimiters = _DELIMITERS
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)  # by Excel
     if declared and declared[1] != '"':
@@ -134,17 +190,17 @@ def _find_header(lines: list[str], required: Collection[str]) -> tuple[int, str,
 
 
 def _name_in(cell: str) -> str:
-    """A column's name, without the comment sign that NumPy puts before a header."""
+    """Return a column's name, without the comment sign that NumPy puts before a header."""
     return unicodedata.normalize("NFKC", cell.removeprefix("#").strip())
 
 
 def _folded(name: str) -> str:
-    """One spelling for Alpha Scale, ALPHA-SCALE and alpha_scale."""
+    """Give one spelling to Alpha Scale, ALPHA-SCALE and alpha_scale."""
     return re.sub(r"[\s_-]+", "_", name.casefold())
 
 
 def _column_names(header: list[str], known: set[str]) -> list[str]:
-    """Each cell of the header, in the spelling of the known name that it stands for, if any."""
+    """Name each cell of `header`, in the spelling of the `known` name that it stands for."""
     given = [_name_in(cell) for cell in header]
     # Beside a column T, a column t is another quantity and no other spelling.
     symbols = {name.swapcase() for name in known.intersection(given) if len(name) == 1}
@@ -178,7 +234,7 @@ def _known_spelling(name: str, known: set[str]) -> str:
 
 
 def _rows(lines: list[str], header_line: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The line number and the cells of each row under the header, but for blanks and comments."""
+    """Yield the line and the cells of each row under the header. Skip blanks and comments."""
     body = (f"{line}\n" for line in lines[header_line:])
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
     line = header_line + 1
@@ -200,12 +256,12 @@ def _ends_in_line_break(cells: list[str]) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """Whether a row is a comment or Markdown's fence. A name like #1 starts neither."""
+    """Return True for a comment or Markdown's fence. A name like #1 starts neither."""
     return cells[0].startswith("# ") or (len(cells) == 1 and cells[0].startswith(("#", "```")))
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    """The cells without padding, and without the empty ones at the end of the row."""
+    """Strip the cells, and drop the empty ones at the end of the row."""
     trimmed = [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
     while trimmed and not trimmed[-1]:
         trimmed.pop()
@@ -213,7 +269,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _fitted(cells: list[str], header: list[str], line: int, delimiter: str) -> list[str]:
-    """One cell for each column. A row that is too long may have been split within a value."""
+    """Pad a row to the header's length. A longer row may have been split within a value."""
     if len(cells) > len(header):
         raise VmspodError(
             f"line {line}: '{cells[len(header)]}' lies beyond the header's {len(header)} columns; "

@@ -35,7 +35,7 @@ def read_published(
     sweeps: Collection[str] = (),
     models: Models = BUILT_IN,
 ) -> list[dict[str, str]]:
-    """A dictionary for each row of `path`, in a study with these names.
+    """Read each row of `path`, for a study with these `parameters`, `sweeps` and `models`.
 
     Numbers are text that `float` reads, with the digits that were printed. A key that a row leaves
     out is empty. Of any further columns, those of numbers are kept, and those of text are not.
@@ -79,7 +79,7 @@ def read_published(
 
 
 def _with_formulas_evaluated(table: Table, name: str) -> Table:
-    """A key may be written as in the study, such as 1/300 for dt."""
+    """Evaluate the cells of the column `name` that are formulas, such as 1/300 for dt."""
     cells = list(table.columns[name])
     for index, cell in enumerate(cells):
         if _FORMULA.fullmatch(cell):
@@ -89,7 +89,7 @@ def _with_formulas_evaluated(table: Table, name: str) -> Table:
 
 
 def _key_values(table: Table, name: str, whole: bool) -> list[str]:
-    """A column of numbers, in which a mark such as N/A says that the key does not apply."""
+    """Return a column of numbers. A mark such as N/A means that the key does not apply."""
     values = ["" if text == "nan" else text for text in table.numbers(name)]
     for index, text in enumerate(values):
         if whole and text and not float(text).is_integer():

@@ -17,7 +17,7 @@ MAX_VALUES = 500_000  # after aliases are expanded
 
 
 def read_settings(path: Path) -> dict[str, Any]:
-    """The keys and values of a study file, not yet checked against the schema."""
+    """Read the keys and values of a study file, without checking them against the schema."""
     text = read_text(path)
     try:
         settings = _from_json(text) if path.suffix.lower() == ".json" else _from_yaml(text)
@@ -37,7 +37,7 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """`base` with `changes` laid over it, key by key, as Snakemake's --config does."""
+    """Lay `changes` over `base`, key by key, as Snakemake's --config does."""
     result = dict(base)
     for key, value in changes.items():
         if isinstance(value, dict) and isinstance(base.get(key), dict):
@@ -76,7 +76,7 @@ class _YamlValues:
         self._count = 0
 
     def of(self, node: yaml.Node, key: str) -> object:
-        """The value of a node. `key` is its path, for messages."""
+        """Return the value of `node`. `key` is its path, for messages."""
         self._count += 1
         if self._count > MAX_VALUES:
             raise VmspodError(f"the file holds more than the limit of {MAX_VALUES:,} values")
@@ -120,7 +120,7 @@ def _yaml_message(error: yaml.MarkedYAMLError) -> str:
 
 
 def _text(value: str, key: str) -> str:
-    """A key or a scalar without its padding, if all of it could be decoded."""
+    """Strip a key or a scalar. Refuse one that could not be decoded."""
     if UNDECODED in value:
         raise VmspodError(f"{key}: '{value}' is in a legacy encoding; save the file as UTF-8")
     return value.strip()

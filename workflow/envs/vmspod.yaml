@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - charset-normalizer>=3.4
   - h5py>=3.11
   - markdown-it-py>=3
   - matplotlib>=3.9

@@ -43,6 +43,10 @@ def test_layouts(tmp_path, text, time):
         ("12/03/2024", "13/03/2024", 86_400),
         ("3/12/24 11:30 PM", "3/13/24 12:30 AM", 3600),
         ("01/02/2024 10:00", "01/02/2024 10:01", 60),
+        ("2024-03-01 12:00 GMT+02:00", "2024-03-01 12:00 UTC", 7200),
+        ("01/03/2024", "13/03/2024", 12 * 86_400),
+        ("2024-03-01 23:00", "2024-03-01 24:00", 3600),
+        ("14.05.2024 9:30:01,5", "14.05.2024 9:30:02", 0.5),
         ("1-Mar-24", "2-Mar-24", 86_400),
         ("March 1, 2024 9:00", "March 2, 2024 9:00", 86_400),
         ("09:59:30", "10:00:00", 30),
@@ -67,14 +71,15 @@ def test_dates_count_in_seconds_from_the_first_row(tmp_path, first, second, seco
     [
         (rows(["01/02/2024", "02/02/2024"]), "line 3: time: '02/02/2024' could have the day or"),
         (rows(["2024-02-28", "2024-02-30"]), "line 3: time: '2024-02-30' is no date"),
-        (rows(["2024-02-28 10:00Z", "2024-02-28 11:00"]), "line 3: time: only some times have"),
+        (rows(["2024-02-28 10:00Z", "2024-02-28 11:00"]), "line 3: .* only some times have a zone"),
         (rows([0, 2, 2]), "line 4: time: the times must increase, but '2' follows '2'"),
         (rows([0, "", 2]), "line 3: time: the row has no time. If the times are in another column"),
         (rows(["24-05-14", "24-05-15"]), "line 3: time: '24-05-15' could have the day or the year"),
         (rows(["24/01/01", "24/02/01", "24/03/01"]), "line 4: .* the day or the year first"),
         (rows(["24-May-14", "24-May-15"]), "the day or the year first"),
-        (rows(["14/5/2024 π.μ. 9:00", "14/5/2024 μ.μ. 10:00"]), "line 2: .* or the afternoon"),
-        (rows(["14.5.2024 9:00 dop.", "14.5.2024 10:00 odp."]), "unknown word after its time"),
+        (rows(["14/5/2024 π.μ. 9:00", "14/5/2024 μ.μ. 10:00"]), "line 2: .* is no date"),
+        (rows(["14.5.2024 9:00 dop.", "14.5.2024 10:00 odp."]), "line 2: .* no known time of day"),
+        (rows(["59:30.5", "59:31.5"]), "line 2: time: '59:30.5' has no known time of day"),
         (rows(f"2024-10-27 0{hour}:00" for hour in (1, 2, 2, 3)), "line 4: .* summer time ends"),
         (rows([45426.375, 45426.5]), "a spreadsheet's date.* multiply by 86400"),
         (rows([1715677200, 1715677260]), "Unix time, in seconds.* subtract its first value$"),
@@ -126,7 +131,7 @@ def test_dates_and_times_of_day_in_two_columns_are_joined(tmp_path, order, time)
     rows = [("Date", "Time", "T"), ("2024-05-14", "23:00", 1), ("2024-05-15", "08:30", 2)]
     text = "".join(f"{order.format(day, clock)},{value}\n" for day, clock, value in rows)
     found = signal(tmp_path, text, time=time)
-    assert (found.times.tolist(), found.was_misread) == ([0, 9.5 * 3600], True)
+    assert found.times.tolist() == [0, 9.5 * 3600]
 
 
 def test_a_time_of_day_that_is_a_reading_is_not_joined(tmp_path):
@@ -150,11 +155,10 @@ def test_a_row_counter_is_not_the_time(tmp_path, header, times, warning):
     text = f"{header},T\n0,0,7\n1,0.5,8\n"
     found = signal(tmp_path, text)
     assert found.times.tolist() == times
-    assert found.was_misread == (times != [0, 1])
     warnings = found.check(0, 0.5)
     assert warning in warnings[0] if warning else not warnings
     named = signal(tmp_path, text, time=header.split(",")[0])
-    assert (named.times.tolist(), named.check(0, 1), named.was_misread) == ([0, 1], [], False)
+    assert (named.times.tolist(), named.check(0, 1)) == ([0, 1], [])
 
 
 @pytest.mark.parametrize("start", [b"PK\x03\x04\x14\0", bytes.fromhex("d0cf11e0a1b11ae10000")])

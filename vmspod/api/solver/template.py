@@ -32,11 +32,11 @@ class Template:
 
     @cached_property
     def words(self) -> set[str]:
-        """All that stand between two @ in its text files."""
+        """The words between two @ in the template's text files."""
         return {word for file in self._files for word in words_in(_text_of(file))}
 
     def copy_to(self, copy: Path, words: Mapping[str, str]) -> None:
-        """Make a filled-in copy. In one that exists, renew only what says how the solver starts."""
+        """Copy the template with `words` filled in. In an old `copy`, renew only the scripts."""
         if copy.exists():
             for file in self._files:
                 if file.stat().st_mode & stat.S_IXUSR or "launcher" in words_in(_text_of(file)):
@@ -64,14 +64,14 @@ def words_in(text: bytes) -> set[str]:
 
 
 def filled(text: bytes, words: Mapping[str, str]) -> bytes:
-    """`text` with each @NAME@ of `words` replaced. Every other byte stays."""
+    """Replace each @NAME@ of `words` in `text`. Every other byte stays."""
     for name, value in words.items():
         text = text.replace(f"@{name}@".encode(), value.encode())
     return text
 
 
 def spelt(value: float) -> str:
-    """All digits of a number. A whole one has no point, since it may be a count."""
+    """Write a number with all its digits. A whole one has no point, since it may be a count."""
     return repr(float(value)).removesuffix(".0")
 
 
@@ -91,7 +91,7 @@ def _paths_in(folder: Path) -> list[Path]:
 
 
 def _text_of(file: Path) -> bytes:
-    """The bytes of a text file. One with a zero byte is binary, and gives none."""
+    """Read a text file. Return nothing for a binary file, which is one with a zero byte."""
     with file.open("rb") as stream:
         if b"\0" in stream.read(65536):
             return b""

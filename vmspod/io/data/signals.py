@@ -1,14 +1,13 @@
 """A measured signal: one column of a CSV file, against a column of times."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
-from vmspod.io.data.dates import is_date, read_stamps
-from vmspod.io.data.time_column import ADVICE, choose_time_column, with_date_and_time_joined
 from vmspod.io.tables import Table, read_table
 
 _MAX_BYTES = 200_000_000
@@ -25,6 +24,25 @@ _EPOCH_COUNTS = [
     (3.1e14, 2.9e15, "Unix time, in microseconds since 1970", " and divide by 1e6"),
     (3.1e17, 2.9e18, "Unix time, in nanoseconds since 1970", " and divide by 1e9"),
 ]
+_NAME_THE_TIMES = "give the times' column as `time: NAME`"
+
+# A lone T is a temperature.
+_TIME = re.compile(
+    r"t(?![^\W_])|(?i:.*(?<![a-z])(?:time|date|datetime|timestamp|elapsed|zeit|datum|temps|tiempo"
+    r"|tempo|tijd|tid|czas|время|时间|時間|時刻|시간)(?![a-z]))"
+)
+_CLOCK = re.compile(r"(?i)time|zeit|heure|hora|tijd|czas|время|时间|時間|時刻|시간")
+_TIME_OF_DAY = re.compile(r"[^\d:]{0,3}\d\d?:\d\d")
+_UNIT = re.compile(r"(?i)(?:s|sec|second|min|minute|h|hr|hour|d|day|week|month|year)s?(?![a-z])")
+_COUNTER = re.compile(
+    r"(?i)(?:record|rec|row|line|index|idx|id|i|n|no|nr|num|number|count|counter|sample|scan"
+    r"|frame|point|iter|iteration|(?:time[ _]?)?step|unnamed: 0)"
+    r"(?:[\W_]*(?:no|nr|number|id|index))?\W*"
+)
+# The start of a date such as 2024-03-01, 1-Mar-24, March 1, 2024 or 2024年3月1日
+_DATE = re.compile(
+    r"\d+([-/.])\s?\d+\1\s?\d+|\d+\W+[^\W\d]{3,}\W+\d+|[^\W\d]{3,}\W+\d+\W+\d+|\d+[年년]"
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +57,6 @@ class SignalFile:
     description: str  # of what was taken
     doubts: list[str]  # about the choice of the times' column
     clock_changes: Indices  # the rows before which summer time seems to begin or end
-    was_misread: bool  # whether release 0.1.0 read other times
 
     def check(self, start: float, end: float) -> list[str]:
         """Raise unless there are values from `start` to `end`. Return any warnings."""
@@ -94,28 +111,26 @@ class SignalFile:
 
 
 def read_signal(path: Path, column: str, time_column: str | None = None) -> SignalFile:
-    """The values in `column`, at the times in `time_column` or in the column that seems meant."""
+    """Read the values in `column`, at the times in `time_column` or in the likeliest column."""
     required = [column] if time_column is None else [time_column, column]
     table = read_table(path, required, max_bytes=_MAX_BYTES)
     advice = ""
     doubts: list[str] = []
-    was_misread = False
     if time_column is None:
-        time_column, doubts = choose_time_column(table, column)
-        was_misread = time_column != next(iter(table.columns))
-        advice = f". If the times are in another column, {ADVICE}"
+        time_column, doubts = _choose_time_column(table, column)
+        advice = f". If the times are in another column, {_NAME_THE_TIMES}"
     if time_column == column:
         raise VmspodError(f"{path}: '{column}' would be both the values and the times{advice}")
     description = f"the column '{column}' against '{time_column}'"
-    given = table.columns[time_column]
-    table = with_date_and_time_joined(table, time_column)
+    table = _with_date_and_time_joined(table, time_column)
     cells = table.columns[time_column]
     changes: Indices = np.empty(0, np.int64)
-    if is_date(cells[len(cells) // 2]):  # the first row may hold units, and the last a total
+    if _is_date(cells[len(cells) // 2]):  # the first row may hold units, and the last a total
+        from vmspod.io.data.dates import read_stamps  # slow to import
+
         stamps = read_stamps(table, time_column)
         times = stamps.seconds
         changes = stamps.clock_changes
-        was_misread |= stamps.was_misread or cells != given
         description += f": {times[-1]:g} seconds from {cells[0]}"
     else:
         times = table.floats(time_column)
@@ -123,9 +138,7 @@ def read_signal(path: Path, column: str, time_column: str | None = None) -> Sign
     values = table.floats(column)
     if np.count_nonzero(np.isfinite(values)) < 2:
         raise VmspodError(f"{path}: {column}: a signal needs values in at least two rows")
-    return SignalFile(
-        path, column, table.lines, times, values, description, doubts, changes, was_misread
-    )
+    return SignalFile(path, column, table.lines, times, values, description, doubts, changes)
 
 
 def _check_times(table: Table, column: str, times: Array, changes: Indices, advice: str) -> None:
@@ -151,3 +164,78 @@ def _late_start_advice(first_time: float) -> str:
                 f"or subtract its first value{scaling}"
             )
     return "Only dates count from the first row; numbers are t itself"
+
+
+def _is_date(cell: str) -> bool:
+    """Return True if `cell` is meant as a date or a time of day, and not as a number."""
+    return ":" in cell or _DATE.match(cell) is not None
+
+
+def _choose_time_column(table: Table, values: str) -> tuple[str, list[str]]:
+    """Choose the times for the column `values`, and return any doubt about the choice as well.
+
+    They are in the first named column, unless that one counts the rows or holds the values.
+    """
+    first, *others = table.columns
+    has_counters_name = _COUNTER.fullmatch(first)
+    if not has_counters_name and _holds_times(table, first):
+        return first, []
+    others = [name for name in others if name != values]
+    named = [name for name in others if _holds_times(table, name)]
+    if first == values:
+        return named[0] if len(named) == 1 else first, []
+    counts_rows = has_counters_name or (not _UNIT.match(first) and _counts_rows(table, first))
+    if counts_rows and len(named) > 1:
+        raise VmspodError(
+            f"{table.path}: '{first}' counts the rows, and the times could be in "
+            f"{' or '.join(map(repr, named))}; {_NAME_THE_TIMES}"
+        )
+    if counts_rows and named:
+        return named[0], []
+    if named:
+        doubt = f"and not from '{named[0]}'"
+    elif has_counters_name or (counts_rows and any(_increases(table, name) for name in others)):
+        doubt = "which seems to count the rows"
+    else:
+        return first, []
+    return first, [f"{table.path}: the times are taken from '{first}', {doubt}; {_NAME_THE_TIMES}"]
+
+
+def _with_date_and_time_joined(table: Table, column: str) -> Table:
+    """If `column` and its neighbour have the dates and the times of day, put both in `column`."""
+    names = list(table.columns)
+    place = names.index(column)
+    middle = {name: cells[len(cells) // 2] for name, cells in table.columns.items()}
+    for other in [*names[place + 1 : place + 2], *names[max(place - 1, 0) : place]]:
+        for day, clock in (column, other), (other, column):
+            is_day = _is_date(middle[day]) and ":" not in middle[day]
+            if not (is_day and _TIME_OF_DAY.match(middle[clock])):
+                continue
+            days = table.columns[day]
+            # Beside one row for each day, a column such as Sunrise is a reading.
+            if clock == column or _CLOCK.search(clock) or len(set(days)) < len(days):
+                pairs = zip(days, table.columns[clock], strict=True)
+                joined = [" ".join(pair).strip() for pair in pairs]
+                return replace(table, columns=table.columns | {column: joined})
+    return table
+
+
+def _holds_times(table: Table, column: str) -> bool:
+    """Return True if `column` has the name of a time, or dates in it."""
+    cell = table.columns[column][len(table.lines) // 2]
+    if _COUNTER.fullmatch(column):
+        return False
+    return bool(_TIME.match(column)) or (cell[:1].isdigit() and _is_date(cell))
+
+
+def _counts_rows(table: Table, column: str) -> bool:
+    cells = table.columns[column]
+    cells = [cell.removesuffix(".0") for cell in cells]
+    return all(map(str.isdecimal, cells)) and bool(np.all(np.diff(list(map(int, cells))) == 1))
+
+
+def _increases(table: Table, column: str) -> bool:
+    try:
+        return bool(np.all(np.diff(table.floats(column)) > 0))
+    except VmspodError:  # a column of text
+        return False

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from vmspod.base.errors import VmspodError
 from vmspod.io.files.numbered import NUMBER, numbers_in
-from vmspod.io.openfoam.syntax import collated_block
+from vmspod.io.openfoam.syntax import collated_block, dictionary
 
 MESH_FILES = ("points", "faces", "owner", "neighbour", "boundary")
 _TIME = re.compile(rf"-?{NUMBER.pattern}")
@@ -23,7 +23,7 @@ class Rank:
     block: int | None = None
 
     def read(self, name: str) -> bytes:
-        """The content of a file, which may be compressed."""
+        """Read a file, which may be compressed."""
         path = self.folder / name
         packed = self.folder / f"{name}.gz"
         if path.is_file():
@@ -59,7 +59,7 @@ class Copy:
         return {time: names for time, names in found.items() if names}
 
     def mesh_at(self, time: float | None = None) -> tuple[str, ...]:
-        """The folder of each of `MESH_FILES` at a time, or at the first."""
+        """Return the folder of each of `MESH_FILES` at `time`, or else at the first time."""
         if time is None:
             time = min(self.times, default=0.0)
         folders = dict.fromkeys(MESH_FILES, "constant/polyMesh")
@@ -73,13 +73,13 @@ class Copy:
         return "faces" in self._names_in(self.mesh_at()[MESH_FILES.index("faces")])
 
     def cell_count(self) -> int | None:
-        """The number of cells, if the headers of the files `owner` give it."""
+        """Return the number of cells, if the headers of the files `owner` give it."""
         name = f"{self.mesh_at()[MESH_FILES.index('owner')]}/owner"
         notes = [re.search(rb"nCells: *(\d+)", rank.read(name)[:2000]) for rank in self.ranks]
         return sum(int(note[1]) for note in notes if note) if all(notes) else None
 
     def files(self, folders: list[str]) -> list[Path]:
-        """The files of all ranks in these of their folders."""
+        """List the files in these `folders` of all ranks."""
         tops = dict.fromkeys(rank.folder for rank in self.ranks)
         return [file for top in tops for folder in folders for file in _files_in(top / folder)]
 
@@ -88,7 +88,7 @@ class Copy:
 
 
 class Case:
-    """The copies of a case that count. The first has the mesh."""
+    """The forms of a case that add results. The first of these `copies` gives the mesh."""
 
     def __init__(self, marker: Path) -> None:
         whole = Copy((Rank(marker.parent),))
@@ -117,7 +117,7 @@ class Case:
         return {name for copy in self.copies for names in copy.fields.values() for name in names}
 
     def holders(self, field: str) -> dict[float, Copy]:
-        """The first copy that has the field, for each time at which one does, in their order."""
+        """Map each time that has `field`, in order, to the first copy that holds it."""
         found: dict[float, Copy] = {}
         for copy in self.copies:
             for time, names in copy.fields.items():
@@ -127,13 +127,13 @@ class Case:
 
 
 def mesh_files(marker: Path) -> list[Path]:
-    """The files of the case's first mesh."""
+    """List the files of the case's first mesh."""
     copy = Case(marker).copies[0]
     return copy.files(list(dict.fromkeys(["constant/polyMesh", *copy.mesh_at()])))
 
 
 def result_files(marker: Path) -> list[Path]:
-    """The files of the case's meshes, and of its fields at all times."""
+    """List the files of the case's meshes, and of its fields at all times."""
     files = []
     for copy in Case(marker).copies:
         later = [folder for name in copy.times.values() for folder in (name, f"{name}/polyMesh")]
@@ -142,31 +142,28 @@ def result_files(marker: Path) -> list[Path]:
 
 
 def planned_end(marker: Path) -> float | None:
-    """The time at which the case's solver is to stop, if its controlDict plainly gives one."""
+    """Return the time at which the solver is to stop, if controlDict gives it as a number."""
     settings = marker.parent / "system" / "controlDict"
     if not settings.is_file():
         return None
-    text = re.sub(r"(?s)/\*.*?\*/|//[^\n]*", "", settings.read_text("latin-1"))
-    # Only the top level counts, since functions may have times of their own.
-    count = 1
-    while count:
-        text, count = re.subn(r"\{[^{}]*\}", ";", text)
-    entries = dict(re.findall(r"(\w+)\s+([^\s;]+)\s*;", text))
-    end = entries.get("endTime", "")
-    end = entries.get(end.lstrip("$:"), "") if end.startswith("$") else end
-    is_planned = NUMBER.fullmatch(end) and entries.get("stopAt", "endTime") == "endTime"
-    return float(end) if is_planned else None
+    entries = dictionary(settings.read_bytes())
+    end = entries.get("endTime")
+    if isinstance(end, list) and end and end[0].startswith("$"):
+        end = entries.get(end[0].lstrip("$:"))
+    if entries.get("stopAt", ["endTime"]) != ["endTime"] or not isinstance(end, list):
+        return None
+    return float(end[0]) if len(end) == 1 and NUMBER.fullmatch(end[0]) else None
 
 
 def times_with(folder: Path, field: str | None) -> list[float]:
-    """The times at which the case in a folder has a field, or any. It need not have a mesh."""
+    """List the times at which the case in `folder` has `field`, or any. It needs no mesh."""
     copies = [Copy((Rank(folder),)), *_decompositions(folder)]
     found = [pair for copy in copies for pair in copy.fields.items()]
     return sorted({time for time, names in found if (field in names if field else names)})
 
 
 def _decompositions(case: Path) -> list[Copy]:
-    """That of the folders processor0, processor1, ..., and those of collated folders."""
+    """Find the decompositions: one in processor0, processor1, ..., and any collated ones."""
     ranks: dict[str, list[Rank]] = {}
     for folder in sorted(case.glob("processor*"), key=lambda path: numbers_in(path.name)):
         if re.fullmatch(r"processor\d+", folder.name):

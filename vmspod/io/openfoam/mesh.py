@@ -98,7 +98,7 @@ class FoamMesh:
         ]
 
     def _read_rank(self, rank: int, first_cell: int) -> tuple[Piece, list[Patch]]:
-        """The cells and patches of a rank, with the nodes numbered on from the ranks before."""
+        """Read a rank's cells and patches. Its nodes are numbered after the earlier ranks'."""
         first_node = sum(self._point_counts)
         files, points = self._files(rank)
         answer = ask_vtk("open_openfoam", self._key, rank, files)
@@ -120,7 +120,7 @@ class FoamMesh:
         return replace(pieces[CELLS], points=points), patches
 
     def _files(self, rank: int) -> tuple[dict[str, bytes], Array]:
-        """A rank's mesh for VTK, and its points.
+        """Return the files of a rank's mesh for VTK, and its exact points.
 
         VTK rounds points to single precision, which ruins a mesh that is far from the origin. So
         it gets their numbers instead, which also tells which points the patches have.
@@ -137,7 +137,7 @@ class FoamMesh:
         return files, points
 
     def values(self, field: str, time: float) -> Values:
-        """The field at one of the copy's times."""
+        """Read `field` at one of the copy's times."""
         folder = self.copy.times[time]
         inside = []
         arrays = {}
@@ -165,7 +165,7 @@ class FoamMesh:
     def _copy_field(
         self, rank: int, content: bytes, entries: dict[str, dict[str, list[Any]]]
     ) -> dict[str, Array] | None:
-        """What `_read_field` gives, for a binary file as the solver wrote it, and else None.
+        """Do as `_read_field` for a binary file that the solver wrote. Return None for others.
 
         Its numbers need no parsing, and passing them through VTK's process takes most of the time.
         """
@@ -186,7 +186,7 @@ class FoamMesh:
         return {name: values.astype(np.float32) for name, values in arrays.items()}
 
     def _read_field(self, rank: int, content: bytes) -> dict[str, Array]:
-        """A rank's values on its cells and on each patch, in single precision."""
+        """Have VTK read a rank's values on its cells and on each patch, in single precision."""
         patches = [patch.name for patch in self._with_values(rank)]
         request = ("read_openfoam", self._key, rank, content, patches)
         try:
@@ -211,9 +211,9 @@ class FoamMesh:
         return thin_axis(self.cells.points)
 
     def grid(self, is_flat: bool) -> tuple[RawMesh, Indices]:
-        """The mesh with its patches, and the node of `cells` that each of its first nodes is.
+        """Return the mesh with its patches, and the number in `cells` of each of its vertices.
 
-        If it `is_flat`, that is the lower side of a case that is one cell thick.
+        With `is_flat`, the mesh of a case that is one cell thick is its lower side.
         """
         faces = [block for patch in self.patches for block in patch.blocks]
         if is_flat and self.thin_axis is not None:
@@ -235,14 +235,14 @@ class FoamMesh:
 
 
 def read_openfoam_mesh(marker: Path, is_flat: bool = True) -> RawMesh:
-    """The first mesh of a case."""
+    """Read the first mesh of a case."""
     copy = Case(marker).copies[0]
     mesh = FoamMesh(copy, copy.mesh_at())
     return mesh.with_history(mesh.grid(is_flat)[0])
 
 
 def _condition(entries: dict[str, dict[str, list[Any]]], patch: Patch) -> dict[str, list[Any]]:
-    """A field's entries for a patch: by its name, by one of its groups, or by a pattern."""
+    """Find a field's entries for `patch`: by its name, by one of its groups, or by a pattern."""
     for name in (patch.name, *patch.entries.get("inGroups", ()), patch.kind):
         if name in entries:
             return entries[name]
@@ -253,7 +253,7 @@ def _condition(entries: dict[str, dict[str, list[Any]]], patch: Patch) -> dict[s
 
 
 def _first_copies(points: Array, seams: list[Block]) -> Indices:
-    """(nodes,): the first node at each one's place, where the faces `seams` part the ranks."""
+    """Map each node to the first node at its place. The faces `seams` lie between ranks."""
     first = np.arange(len(points))
     if seams:
         shared = np.unique(np.concatenate([block.nodes.ravel() for block in seams]))
@@ -263,7 +263,7 @@ def _first_copies(points: Array, seams: list[Block]) -> Indices:
 
 
 def _joined(pieces: list[Piece], points: Array, node: Indices) -> Piece:
-    """One piece of all, in which the node k of all their points has become `node[k]`."""
+    """Join `pieces`. Their node k, counted through all of them, becomes `node[k]`."""
     node_counts = [len(piece.points) for piece in pieces]
     connectivity, offsets = _chained([(p.connectivity, p.offsets) for p in pieces], node_counts)
     face_nodes, face_offsets = _chained([piece.faces for piece in pieces], node_counts)
@@ -285,7 +285,7 @@ def _joined(pieces: list[Piece], points: Array, node: Indices) -> Piece:
 
 
 def _chained(lists: list[Lists], counts: list[int]) -> Lists:
-    """The lists of all pieces. Each piece's entries count on from the `counts` before it."""
+    """Concatenate the pieces' lists, shifting the entries by the earlier pieces' `counts`."""
     shifts = np.cumsum([0, *counts[:-1]])
     entries = [own + shift for (own, _), shift in zip(lists, shifts, strict=True)]
     sizes = np.concatenate([np.diff(offsets) for _, offsets in lists])

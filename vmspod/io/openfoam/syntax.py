@@ -12,26 +12,27 @@ from vmspod.io.failures import damaged
 _BLANK = rb"(?:\s+|//[^\n]*|/\*.*?\*/)*+"
 _HEADER = re.compile(rb"FoamFile\s*\{.*?\}", re.DOTALL)
 _LIST_START = re.compile(_BLANK + rb"(\d+)\s*([({]?)", re.DOTALL)
-_TOKEN = re.compile(_BLANK + rb'(#\{.*?#\}|#[^\n]*|"[^"]*"|[{}();]|[^\s{}();]+)', re.DOTALL)
+_CODE = rb"#\{.*?#\}|#eval\s*\{[^{}]*\}|#(?:calc|eval|codeStream)\b"  # which gives a value
+_TOKEN = re.compile(_BLANK + rb'(%b|#[^\n]*|"[^"]*"|[{}();]|[^\s{}();]+)' % _CODE, re.DOTALL)
 _BINARY = re.compile(rb"format\s+binary")
 _INTERNAL_LIST = re.compile(rb"internalField\s+nonuniform\s+List<(scalar|vector)>")
 _WIDTHS = {"scalar": 1, "vector": 3, "sphericalTensor": 1, "symmTensor": 6, "tensor": 9, "label": 1}
 
 
 def header_of(content: bytes) -> bytes:
-    """The start of a file, to the end of its header, or nothing if it has none."""
+    """Return a file up to the end of its header, or nothing if it has no header."""
     header = _HEADER.search(content, 0, 8192)
     return content[: header.end()] if header else b""
 
 
 def class_of(content: bytes) -> str:
-    """What a file's header says that it holds, such as 'volVectorField'."""
+    """Return the class that a file's header gives, such as 'volVectorField'."""
     found = re.search(rb"\bclass\s+(\w+)", header_of(content))
     return found[1].decode() if found else ""
 
 
 def collated_block(content: bytes, number: int) -> bytes:
-    """One rank's file out of a collated one. Only the first block need have a header."""
+    """Cut the file of rank `number` out of a collated one. Only the first block need have a header."""
     if class_of(content) != "decomposedBlockData":
         return content
     end = len(header_of(content))
@@ -47,13 +48,13 @@ def collated_block(content: bytes, number: int) -> bytes:
 
 
 def only_list(content: bytes, kind: str) -> np.ndarray:
-    """(entries, components): the list that a file such as `points` or `owner` consists of."""
+    """Read the one list (entries, components) of a file such as `points` or `owner`."""
     header = header_of(content)
     return _numbers(_list_at(content, len(header), kind, header)[0], kind)
 
 
 def _list_at(content: bytes, start: int, kind: str, header: bytes) -> tuple[Any, int]:
-    """The list at `start`, as an array if it is binary and else as its text, and its end."""
+    """Return the list at `start` and its end. A binary list is an array, and any other is text."""
     found = _LIST_START.match(content, start)
     if found is None:
         raise damaged("a list has no length")
@@ -80,16 +81,24 @@ def _numbers(values: bytes | np.ndarray, kind: str) -> np.ndarray:
 
 
 def patch_entries(content: bytes) -> dict[str, dict[str, list[Any]]]:
-    """The words of each patch's entries, in a field or in the file `boundary`.
-
-    Macros and directives are not followed. Of the long lists, a `gradient` is kept, and a
-    binary `value`.
-    """
+    """Return the words of each patch's entries, in a field or in the file `boundary`."""
     header = header_of(content)
     position = max(content.rfind(b"boundaryField"), len(header))
     # A coded condition may have the word too.
     while position > len(header) and not re.match(rb"\w+\s*[{/]", content[position:][:99]):
         position = max(content.rfind(b"boundaryField", 0, position), len(header))
+    top = dictionary(content, position)
+    patches = top.get("boundaryField", top)
+    return {name: entries for name, entries in patches.items() if isinstance(entries, dict)}
+
+
+def dictionary(content: bytes, position: int = 0) -> dict[str, Any]:
+    """Read the entries from `position` on, each as a list of its words or as a dictionary.
+
+    Macros and directives are not followed. Of the long lists, a `gradient` is kept, and a
+    binary `value`.
+    """
+    header = header_of(content)
     scopes: list[dict[str, Any]] = [{}]
     words: list[Any] = []
     while token := _TOKEN.match(content, position):
@@ -109,14 +118,13 @@ def patch_entries(content: bytes) -> dict[str, dict[str, list[Any]]]:
             values, position = _list_at(content, position, word[5:-1], header)
             if words[0] == "gradient" or (words[0] == "value" and not isinstance(values, bytes)):
                 words.append(_numbers(values, word[5:-1]))
-        elif word[0] not in "#()":
+        elif word not in "();" and (words or word[0] != "#"):
             words.append(word)
-    patches = scopes[0].get("boundaryField", scopes[0])
-    return {name: entries for name, entries in patches.items() if isinstance(entries, dict)}
+    return scopes[0]
 
 
 def binary_cell_values(content: bytes) -> np.ndarray | None:
-    """(cells, components): the `internalField` of a field on cells, if it is a binary list."""
+    """Return the `internalField` (cells, components) of a cell field, if it is a binary list."""
     header = header_of(content)
     found = _INTERNAL_LIST.search(content, len(header), len(header) + 1024)
     if found is None or not _BINARY.search(header) or not class_of(content).startswith("vol"):

@@ -32,7 +32,7 @@ class VertexValues:
         self._matrices: dict[tuple[tuple[int, int], ...], sp.csr_array] = {}
 
     def __call__(self, values: Values) -> Array:
-        """(nodes, components)"""
+        """Return the field (nodes, components) at the vertices."""
         if values.is_on_points:
             return values.inside[self._nodes]
         sources = [values.inside]
@@ -49,7 +49,7 @@ class VertexValues:
         return self._matrices[key] @ np.concatenate(sources, dtype=np.float64)
 
     def _on_the_wall(self, patch: Patch, condition: dict[str, list[Any]], given: Array) -> Array:
-        """The values on a patch. Where the file has none, VTK has `given` those of the cells."""
+        """Return the values on `patch`. If the file has none, `given` has those of its cells."""
         kind = condition.get("type", [patch.kind])[0]
         if "value" in condition:
             return given
@@ -70,7 +70,7 @@ class VertexValues:
         return _centres(self._points, (self._mesh.cells.connectivity, self._mesh.cells.offsets))
 
     def _normals(self, patch: Patch) -> Array:
-        """(faces, 3): unit vectors."""
+        """Return the unit normals (faces, 3) of `patch`."""
         nodes, offsets = patch.faces
         centres = np.repeat(_centres(self._points, patch.faces), np.diff(offsets), axis=0)
         spokes = self._points[nodes] - centres
@@ -80,7 +80,7 @@ class VertexValues:
         return areas / np.linalg.norm(areas, axis=1, keepdims=True)
 
     def _means(self, patches: tuple[tuple[int, int], ...]) -> sp.csr_array:
-        """The matrix from the cells, and then the faces of these patches, to the nodes."""
+        """Build the matrix that averages the cells and the faces of `patches` to the nodes."""
         cells = self._mesh.cells
         lists = [(cells.connectivity, cells.offsets)]
         ranks = [np.full(len(cells.types), _CELL)]
