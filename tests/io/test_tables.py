@@ -93,9 +93,10 @@ def test_parameters_are_keys_and_keys_may_be_formulas(tmp_path):
         (CLEAN.replace("full", "ful"), "line 3: mean_term: unknown value 'ful'. Did you mean"),
         (CLEAN.replace("galerkin", '"galerkin'), "line 2: a quotation mark is never closed"),
         (CLEAN + "Total", "line 4: published: the row 'Total' has no value"),
+        (CLEAN + "Total,,,,,,,1.205", "line 4: quantity: the row 'Total' has no value"),
         (CLEAN.replace("первый", "café").encode("cp1252"), "line 2: sweep: 'caf\ufffd' is in a"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_refusals(content, expected, tmp_path):
     with pytest.raises(VmspodError, match=f"published.csv: .*{re.escape(expected)}"):

@@ -64,11 +64,12 @@ def read_published(
 
     rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
     for index, row in enumerate(rows):
-        if not row["published"]:
-            raise VmspodError(
-                f"{table.place(index, 'published')}: the row '{row['sweep']}' has no value; "
-                "give one, remove the row, or start it with '# '"
-            )
+        for name in ("published", "quantity", "sweep"):
+            if not row[name]:
+                raise VmspodError(
+                    f"{table.place(index, name)}: the row '{row['sweep']}' has no value; "
+                    "give one, remove the row, or start it with '# '"
+                )
         mean_term = row.get("mean_term")
         if mean_term and mean_term not in _MEAN_TERMS:
             raise VmspodError(

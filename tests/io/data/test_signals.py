@@ -23,6 +23,7 @@ def rows(times):
         ("Logger 7\n\nZeit;T\n0;1,5\n60;2,25\n", None),
         ("T\tnote\tseconds\n1.5\tok\t0\n2.25\t\t6e1\n", "seconds"),
         ("T,Time\n1.5,0\n2.25,60\n", None),
+        ("site,T,Time\nnorth,1.5,0\nnorth,2.25,60\n", None),
         (",time,T\n0,0,1.5\n1,60,2.25\n", None),
     ],
 )

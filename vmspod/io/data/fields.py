@@ -144,7 +144,7 @@ def _openfoam_step(path: Path, name: str, time: float | None) -> tuple[RawMesh, 
     else:
         piece = replace(mesh.cells, cell_data={name: values.inside})
     grid = as_raw_mesh(piece, "", for_data=True)
-    return mesh.with_history(grid), time
+    return grid, time
 
 
 def _xdmf_step(path: Path, name: str, time: float | None) -> tuple[RawMesh, float | None]:

@@ -174,7 +174,7 @@ def _is_date(cell: str) -> bool:
 def _choose_time_column(table: Table, values: str) -> tuple[str, list[str]]:
     """Choose the times for the column `values`, and return any doubt about the choice as well.
 
-    They are in the first named column, unless that one counts the rows or holds the values.
+    They are in the first named column, unless that one counts the rows, or holds words or values.
     """
     first, *others = table.columns
     has_counters_name = _COUNTER.fullmatch(first)
@@ -182,7 +182,7 @@ def _choose_time_column(table: Table, values: str) -> tuple[str, list[str]]:
         return first, []
     others = [name for name in others if name != values]
     named = [name for name in others if _holds_times(table, name)]
-    if first == values:
+    if first == values or table.columns[first][len(table.lines) // 2][:1].isalpha():
         return named[0] if len(named) == 1 else first, []
     counts_rows = has_counters_name or (not _UNIT.match(first) and _counts_rows(table, first))
     if counts_rows and len(named) > 1:

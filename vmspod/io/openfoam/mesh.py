@@ -223,22 +223,11 @@ class FoamMesh:
             len(self.cells.points)
         )
 
-    def with_history(self, grid: RawMesh) -> RawMesh:
-        """The grid, marked as misread if the single precision of release 0.1.0 spoilt it."""
-        points, nodes = self.cells.points, self.cells.connectivity
-        moved = np.abs(points - points.astype(np.float32)).max(axis=1)
-        starts = self.cells.offsets[:-1]
-        sizes = np.linalg.norm(points[nodes[starts]] - points[nodes[starts + 1]], axis=1)
-        if np.all(moved[nodes[starts]] <= 1e-3 * sizes):
-            return grid
-        return replace(grid, blocks=[replace(block, was_misread=True) for block in grid.blocks])
-
 
 def read_openfoam_mesh(marker: Path, is_flat: bool = True) -> RawMesh:
     """Read the first mesh of a case."""
     copy = Case(marker).copies[0]
-    mesh = FoamMesh(copy, copy.mesh_at())
-    return mesh.with_history(mesh.grid(is_flat)[0])
+    return FoamMesh(copy, copy.mesh_at()).grid(is_flat)[0]
 
 
 def _condition(entries: dict[str, dict[str, list[Any]]], patch: Patch) -> dict[str, list[Any]]:

@@ -32,7 +32,7 @@ def class_of(content: bytes) -> str:
 
 
 def collated_block(content: bytes, number: int) -> bytes:
-    """Cut the file of rank `number` out of a collated one. Only the first block need have a header."""
+    """Cut the block `number` out of a collated file. Only the first block need have a header."""
     if class_of(content) != "decomposedBlockData":
         return content
     end = len(header_of(content))
