@@ -14,6 +14,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,7 @@ _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx and .ods, an
 _MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—"}
 # Unicode's minus signs, the full-width forms of ASCII, and Fortran's exponent
 _PLAIN_SIGNS = str.maketrans("−–d", "--e") | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
 # A numeral's decimal mark and its separator of thousands. Either is empty if it has none.
@@ -66,12 +68,15 @@ class Table:
         Only a numeral like 1,234 or 1.234 has two readings. The other numerals of its column show
         which is meant, or else those of the table.
         """
-        readings = [_readings(cell) for cell in self.columns[column]]
+        cells = self.columns[column]
+        if _are_plain(cells):
+            return list(cells)  # as the lines below would, in a fifth of the time
+        readings = [_readings(cell) for cell in cells]
         advice = "is no number; write one such as 0.125 or 1.25e-1"
         self.refuse_first([not each for each in readings], column, advice)
         shown = _marks_shown(readings)
         if not any(mark for mark, _ in shown) and any(len(each) > 1 for each in readings):
-            shown = _marks_shown(_readings(c) for cells in self.columns.values() for c in cells)
+            shown = _marks_shown(map(_readings, chain(*self.columns.values())))
         if not any(mark or separator == "." for mark, separator in shown):
             shown.add((".", ""))  # where nothing tells, 1.234 is a decimal
         numbers = []
@@ -82,7 +87,7 @@ class Table:
             if len(texts) != 1:
                 decimal, whole = each.values()
                 raise VmspodError(
-                    f"{self.place(row, column)}: '{self.columns[column][row]}' could be {decimal} "
+                    f"{self.place(row, column)}: '{cells[row]}' could be {decimal} "
                     f"or {whole}; write {decimal}e0 or {whole}"
                 )
             numbers += texts
@@ -130,6 +135,14 @@ def read_table(
         if name:
             columns.setdefault(name, [cells[index] for cells in rows.values()])
     return Table(path, list(rows), columns)
+
+
+def _are_plain(cells: list[str]) -> bool:
+    """Return True if `cells` are numerals as programs write them, and no point is in doubt."""
+    if not all(map(_PLAIN.fullmatch, cells)):
+        return False
+    with_point = [cell for cell in cells if "." in cell]
+    return not with_point or not all(map(_THOUSANDS.fullmatch, with_point))
 
 
 def _readings(cell: str) -> dict[_Marks, str]:

@@ -18,11 +18,9 @@ _DAY = 24 * _HOUR
 _ADVICE = "write it as 2024-03-01 12:30:00"
 
 _STAMP = r"(?s)^(?P<date>.*?)T?(?:(?<![\d:])(?P<hour>\d\d?)(?P<rest>:\d\d.*))?$"
-_HALVES = {"AM": r"A\.?\s?M\b\.?|上午|午前|오전", "PM": r"P\.?\s?M\b\.?|下午|午後|오후"}
+_MORNING = r"A\.?\s?M\b\.?|上午|午前|오전"
+_AFTERNOON = r"P\.?\s?M\b\.?|下午|午後|오후"
 _SEPARATORS = r"(?:\(.\)|[\W_年月日년월일Г])+"  # with a weekday's sign, and Г for the year
-_ZONE = r"(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$"
-# pandas would make something of more than this, such as hours and minutes of 59:30.5.
-_AFTER_THE_HOUR = rf":\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:{_ZONE})?"
 
 _ORDERS = ("%Y %m %d", "%Y %b %d", "%d %m %Y", "%d %m %y", "%d %b %Y", "%d %b %y", "%d %B %Y")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y", "%b %d %Y", "%B %d %Y")
@@ -39,27 +37,22 @@ class Stamps:
 
 def read_stamps(table: Table, column: str) -> Stamps:
     """Read the dates and the times of day in `column`."""
-    parts = pd.Series(table.texts(column)).str.upper().str.extract(_STAMP)
-    dates, hours, rest = parts["date"], parts["hour"].fillna("0"), parts["rest"].fillna(":00")
-    has_zone = rest.str.contains(_ZONE).to_numpy()
+    cells = pd.Series(table.texts(column)).str.upper()
+    parts = cells.str.replace(f"{_MORNING}|{_AFTERNOON}", " ", regex=True).str.extract(_STAMP)
+    dates, hours = parts["date"], parts["hour"].fillna("0").astype(int)
+    hours = hours.mask(cells.str.contains(_MORNING), hours % 12)
+    hours = hours.mask(cells.str.contains(_AFTERNOON), hours % 12 + 12)
+    # All that follows the hour goes to pandas in ISO form. It would take GMT+02 for -02:00.
+    to_iso = {r"\s+": "", ",": ".", "(UTC|GMT)$": "Z", "UTC|GMT": ""}
+    rest = parts["rest"].fillna(":00")
+    for spelling, iso in to_iso.items():
+        rest = rest.str.replace(spelling, iso, regex=True)
+    has_zone = rest.str.contains("[Z+-]").to_numpy()
     is_unlike = (has_zone != has_zone[0]) & parts["hour"].notna().to_numpy()
     table.refuse_first(is_unlike, column, "is unlike the first row: only some times have a zone")
-    # pandas wants AM and PM after the time, and would take GMT+02 for two hours behind GMT.
-    for half, words in _HALVES.items():
-        rest = rest.mask(dates.str.contains(words), rest + half).str.replace(
-            words, half, regex=True
-        )
-        dates = dates.str.replace(words, "", regex=True)
-    rest = rest.str.replace(r"(UTC|GMT)(?=[+-])", "", regex=True)
-
-    later_days, hours = divmod(hours.astype(int), 24)  # some loggers end a day at 24:00
-    clocks = pd.to_datetime(
-        "1970-01-01 " + hours.astype(str) + rest, format="mixed", utc=True, errors="coerce"
-    )
-    is_unknown = clocks.isna() | ~rest.str.fullmatch(_AFTER_THE_HOUR)
-    table.refuse_first(is_unknown, column, f"has no known time of day or zone; {_ADVICE}")
-    clock = (clocks - pd.Timestamp(0, tz="UTC")).dt.total_seconds() + _DAY * later_days
-    clock = clock.to_numpy()
+    past_hour = pd.to_datetime("1970-01-01 00" + rest, format="ISO8601", utc=True, errors="coerce")
+    table.refuse_first(past_hour.isna(), column, f"has no known time of day or zone; {_ADVICE}")
+    clock = (_HOUR * hours + (past_hour - pd.Timestamp(0, tz="UTC")).dt.total_seconds()).to_numpy()
 
     days = _days(table, column, dates.str.replace(_SEPARATORS, " ", regex=True).str.strip())
     seconds = _DAY * (days[0] - days[0, 0]) + (clock - clock[0])
