@@ -74,7 +74,6 @@ def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> S
         precision,
         read,
         (_NOTE,),
-        may_have_been_misread=True,
         is_averaged=True,
         components=unknowns.components,
     )
