@@ -381,7 +381,7 @@ def velocity_notes(system: Equation, clock: Clock) -> list[str]:
 
 
 def _fields_from_files(velocity: Sequence[Field]) -> list[Piecewise]:
-    """The fields and regions that the components of a velocity use."""
+    """Return the fields and regions that the components of a velocity use."""
     sources = [source for field in velocity for source in field.expression.sources()]
     return [source for source in sources if isinstance(source, Piecewise)]
 
@@ -431,7 +431,7 @@ def _along_gradient(q: DiscreteField, w: FormExtraParams) -> Array:
 def _nodal_integrals(
     mesh: skfem.Mesh, velocity: Sequence[Field], time: float
 ) -> tuple[Array, Array]:
-    """For each hat function q, the weak ∫ q div b (vertices) and ∫ q |b_k| (k, vertices)."""
+    """Integrate q div b weakly (vertices), and q |b_k| (k, vertices), for each hat function q."""
 
     def at_points_of(basis: skfem.AbstractBasis) -> Array:
         points = np.asarray(basis.global_coordinates())

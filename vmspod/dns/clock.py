@@ -64,11 +64,11 @@ class Clock:
         return self.steps // self.every + 1 if self.kept is None else len(self.kept)
 
     def at_snapshots(self, rows: Array) -> Array:
-        """Of rows for the steps 0, 1, ..., those of the snapshots."""
+        """Select the snapshots' rows from `rows`, which has one for each step 0, 1, ..."""
         return rows[:: self.every] if self.kept is None else rows[self.snapshot_steps]
 
     def keeping_all(self, steps: int) -> Clock:
-        """The same scheme for so many steps, with a snapshot at each."""
+        """Return this clock with `steps` steps, and a snapshot at each."""
         return replace(self, steps=steps, every=1, kept=None)
 
     @property
@@ -76,32 +76,32 @@ class Clock:
         return self.time_of(self.steps)
 
     def lasting(self, snapshots: int) -> Clock:
-        """The same steps, for so many snapshots."""
+        """Return this clock, ended after the given number of `snapshots`."""
         if self.kept is not None:
             return replace(self, steps=self.kept[snapshots - 1], kept=self.kept[:snapshots])
         return replace(self, steps=(snapshots - 1) * self.every)
 
     def with_skipped_steps(self) -> Clock:
-        """The same times and the skipped ones before them, with step 0 at `start`."""
+        """Return the clock of the whole DNS, whose step 0 is at `start`."""
         return replace(self, steps=self.skipped + self.steps, skipped=0)
 
     def weights(self, step: int) -> Weights:
-        """The difference formula that arrives at `step`. BDF2 starts with one Euler step."""
+        """Return the difference formula that arrives at `step`. BDF2 starts with one Euler step."""
         return BDF2 if self.scheme == "bdf2" and step > 1 else EULER
 
     def convecting(self, step: int, last: Array, before_last: Array) -> Array:
-        """The extrapolated w at `step`: u^n for an Euler step, and 2u^n - u^{n-1} for BDF2."""
+        """Extrapolate w at `step`: u^n for an Euler step, and 2u^n - u^{n-1} for BDF2."""
         return last if self.weights(step) == EULER else 2 * last - before_last
 
     def rates(self, states: Array) -> Array:
-        """The scheme's u_t at steps 1, 2, ..., from the states at steps 0, 1, ..."""
+        """Return the scheme's u_t at steps 1, 2, ..., from the states at steps 0, 1, ..."""
         rates = np.diff(states, axis=0)
         c0, c1, c2 = self.weights(2)
         rates[1:] = c0 * states[2:] + c1 * states[1:-1] + c2 * states[:-2]
         return rates / self.dt
 
     def extrapolations(self, states: Array) -> Array:
-        """w at steps 0, 1, ..., from the states there. At step 0 it is the state itself."""
+        """Return w at steps 0, 1, ..., from the `states` there. At step 0, w is the state."""
         if self.implicit:
             return states
         later = self.convecting(2, states[1:-1], states[:-2])
@@ -109,12 +109,12 @@ class Clock:
 
 
 def count_until(times: Array, until: float | None) -> int:
-    """How many of some times are not after `until`, but for rounding. None sets no limit."""
+    """Count the `times` that are not after `until`, but for rounding. None sets no limit."""
     return len(times) if until is None else int((times <= until * (1 + 1e-9)).sum())
 
 
 def changes_between_snapshots(sizes: Array, rates: Array, apparent: Array, duration: float) -> bool:
-    """Whether a run mostly changes much faster than the differences of its snapshots show.
+    """Return whether a run mostly changes much faster than the differences of its snapshots show.
 
     The arrays have the norms of its state, of its rate and of that difference quotient, at some
     snapshots. A harmonic with four of them in a period has 1.1 times its apparent rate, and one

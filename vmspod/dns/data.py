@@ -75,7 +75,7 @@ class Dirichlet:
             self._on_walls.append((places, normals))
 
     def values(self, times: Array) -> Array:
-        """The Dirichlet data (times, fixed unknowns), in the order of `fixed`."""
+        """Return the Dirichlet data (times, fixed unknowns), in the order of `fixed`."""
         none = np.zeros((len(times), 0))
         values = np.hstack([none, *(samples(times) for samples in self._samples)])
         for places, normals in self._on_walls:

@@ -99,11 +99,11 @@ class _Run:
                 self.suspects[stretch] = state
 
     def sizes(self, u: Array) -> Array:
-        """|u| at each node."""
+        """Return |u| at each node."""
         return np.linalg.norm(u.reshape(self.system.space.components, -1), axis=0)
 
     def rate(self, state: _State) -> Array:
-        """The scheme's u_t at a snapshot, from M u_t = F - A(w) u."""
+        """Return the scheme's u_t at a snapshot, from M u_t = F - A(w) u."""
         form = self.system.galerkin
         times = self.clock.times_of(np.maximum(state.step - np.arange(3), 0))
         forces = form.load(times[:1])[0] - form.operator_at(times[0], state.w) @ state.u
@@ -116,9 +116,9 @@ class _Run:
 
 
 def _blow_up(run: _Run) -> str | None:
-    """Convection only moves energy about, so it cannot make |u| many times larger.
+    """Look for a |u| many times larger than the same problem has without convection.
 
-    The measure is the same problem without that term, which knows of nozzles and of forcing.
+    Convection only moves energy about. The problem without it still has the nozzles and forcing.
     """
     system = run.system
     peak = max(run.peaks)
@@ -181,7 +181,7 @@ def _sawtooth(run: _Run) -> str | None:
 
 
 def _next_states(run: _Run, state: _State) -> Array:
-    """A snapshot, and the states of the steps that followed it."""
+    """Return a snapshot, and the states of the steps that followed it."""
     step, u, w = state
     if run.clock.weights(step) == EULER:
         before = w
@@ -223,7 +223,7 @@ def _coarse_mesh(run: _Run) -> list[str]:
 
 
 def _is_aliased(run: _Run) -> bool:
-    """Whether u mostly changes much faster than its differences between snapshots show."""
+    """Return whether u mostly changes much faster than its differences between snapshots show."""
     mass = run.system.space.mass
     duration = run.times[-1] - run.times[0]
     norms = [
@@ -235,7 +235,7 @@ def _is_aliased(run: _Run) -> bool:
 
 
 def _speed_per_unit(system: Equation) -> float:
-    """The speed of transport where |u| = 1."""
+    """Return the speed of transport where |u| = 1."""
     return float(np.linalg.norm(system.b)) if isinstance(system, Burgers) else 1.0
 
 

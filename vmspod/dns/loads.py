@@ -21,7 +21,7 @@ class Drift(Protocol):
     steady: bool
 
     def on(self, patch: CellPatch, points: Array, time: float) -> Array:
-        """d at the `points` of a patch, as `CellPatch.local` gives vectors."""
+        """Return d at the `points` of a patch, as `CellPatch.local` gives vectors."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class LoadPart:
     integrate: Callable[[Array, float], Array]  # takes the samples at one time, and that time
 
     def __call__(self, times: Array) -> Array:
-        """Its entries (times, unknowns)."""
+        """Integrate the part at `times`, and return its entries (times, unknowns)."""
         pairs = zip(self.samples.each(times), times, strict=True)
         return np.array([self.integrate(values, time) for values, time in pairs])
 
@@ -78,7 +78,7 @@ class Load:
         return loads
 
     def parts(self) -> Iterator[LoadPart]:
-        """The parts of the fluxes, and then those of the forcing."""
+        """Yield the parts of the fluxes, and then those of the forcing."""
         yield from self._fluxes
         for k, cells in self._forcing.items():
             for patch, samples in cells:
@@ -86,7 +86,7 @@ class Load:
                 yield LoadPart(unknowns, samples, self._integration(patch, samples.points))
 
     def samples(self) -> Iterator[Samples]:
-        """The formula of each part, at the points where it is read."""
+        """Yield the formula of each part, at the points where it is read."""
         for part in self._fluxes:
             yield part.samples
         for cells in self._forcing.values():
@@ -122,7 +122,7 @@ PanelSource = Callable[[Load, Clock, int], Iterator[Panel]]
 
 
 def plain_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
-    """The loads by their definition: each step's is integrated, and is a vector of a panel."""
+    """Yield the loads by their definition, with one integration for each step."""
     for steps in slices(clock.steps + 1, 16, first_step):
         times = clock.times_of(np.arange(steps.start, steps.stop))
         yield Panel(steps, np.eye(len(times)), load(times))

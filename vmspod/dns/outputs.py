@@ -1,7 +1,5 @@
 """Numbers that are read from a solution at the snapshot times, and their reduced form.
 
-Outputs from the residual of the discrete equation: fluxes and forces.
-
 The residual ρ = M u' + Σ terms vanishes on the free unknowns. On the fixed ones it is the reaction
 that holds the Dirichlet data, and summed over a part it gives a flux that balances exactly
 (Hughes, Engel, Mazzei and Larson, J. Comput. Phys. 163, 2000).
@@ -44,7 +42,7 @@ class Output:
     test: Array | None = None
 
     def __add__(self, other: Output) -> Output:
-        """The sum, where `other` has no convection term and only one of the two a square."""
+        """Return the sum, where `other` has no convection term and only one of the two a square."""
         assert other.convection is None and (self.squared is None or other.squared is None)
 
         def both(n: int) -> Array:
@@ -62,7 +60,7 @@ class Output:
         return self.weights(n) if callable(self.weights) else self.weights
 
     def values(self, rows: slice, states: Array, convecting: Array) -> Array:
-        """Its values at the snapshots `rows`, from u and w (rows, unknowns) there."""
+        """Evaluate the output at the snapshots `rows`, from u and w (rows, unknowns) there."""
         if callable(self.weights):
             linear = np.array([self.weights(n) @ u for n, u in enumerate(states, rows.start)])
         else:
@@ -76,7 +74,7 @@ class Output:
         return values
 
     def project(self, space: ReducedSpace) -> Readings:
-        """The same output as a function of the coefficients."""
+        """Express the output as a function of the coefficients in `space`."""
         r = len(space.modes)
         clock = space.clock
         functions = np.vstack([space.modes, space.offset.shapes])
@@ -129,7 +127,7 @@ class Readings:
 
     @classmethod
     def of_outputs(cls, outputs: Sequence[Output], space: ReducedSpace) -> Readings:
-        """Several outputs, projected on `space`. Linear ones get no arrays for quadratic terms."""
+        """Project `outputs` on `space`. If all are linear, the quadratic arrays are None."""
         projected = [output.project(space) for output in outputs]
 
         def joined(name: str, axis: int) -> Array:
@@ -147,13 +145,13 @@ class Readings:
 
     @classmethod
     def of_matrix(cls, matrix: Sparse, space: ReducedSpace) -> Readings:
-        """The outputs `matrix` @ u_r, such as the values at some probes."""
+        """Return the outputs `matrix` @ u_r, such as the values at some probes."""
         amplitudes = space.clock.at_snapshots(space.offset.amplitudes)
         constant = amplitudes @ apply(matrix, space.offset.shapes)
         return cls(constant, apply(matrix, space.modes).T[None])
 
     def leading(self, r: int) -> Readings:
-        """The same on the first r modes."""
+        """Restrict the outputs to the first r modes."""
         return Readings(
             self.constant,
             self.linear[..., :r],
@@ -163,7 +161,7 @@ class Readings:
         )
 
     def at(self, coefficients: Array, convecting: Array) -> Array:
-        """The values (snapshots, outputs), from a and w (snapshots, r)."""
+        """Return the values (snapshots, outputs), from a and w (snapshots, r)."""
         values = self.constant + np.vecdot(self.linear, coefficients[:, None])
         if self.on_convecting is not None:
             values += np.vecdot(self.on_convecting, convecting[:, None])
@@ -183,7 +181,7 @@ def reaction(
     rate_weights: Array | None = None,
     pressure_test: Array | None = None,
 ) -> Output:
-    """The output test·ρ + rate_weights·u' at the snapshot times, for the residual ρ of `form`.
+    """Build the output test·ρ + rate_weights·u', for the residual ρ of `form`.
 
     `test` and `rate_weights` are vectors (unknowns), and `lifting` carries the Dirichlet data at
     every step. A flow's residual, tested with a function `pressure_test`, adds
@@ -237,7 +235,7 @@ def reaction(
 
 
 def _lifting_rates(system: System, clock: Clock, lifting: Offset) -> Offset:
-    """The DNS's rate of the lifting at the snapshot times. At t = 0 it is the first step's."""
+    """Return the scheme's rate of `lifting` at each snapshot. At t = 0, take the first step's."""
     rates = clock.rates(lifting.amplitudes)
     rates = np.concatenate([rates[:1], rates])
     if not clock.skipped or not len(system.fixed):

@@ -161,7 +161,7 @@ def _flux(system: Equation, quantity: Quantity, run: Discretization) -> Output:
 
 
 def _carried_flux(system: Transport, facets: Indices, clock: Clock) -> Output:
-    """∫ (b·n + H) u over `facets`: the convective flux, and the part H u of a Robin flux."""
+    """Build ∫ (b·n + H) u over `facets`: the convective flux, and a Robin flux's part H u."""
     coefficients = system.coefficients
     times = clock.snapshot_times
     patch = FacetPatch(system.space, facets)
@@ -180,7 +180,7 @@ def _carried_flux(system: Transport, facets: Indices, clock: Clock) -> Output:
 
 
 def _flux_from_region(system: Transport, region: Quantity, run: Discretization) -> Output:
-    """The flux out of a region, which by conservation is ∫ f - u_t - (g - div b) u over it."""
+    """Build the flux out of `region`, which by conservation is ∫ f - u_t - (g - div b) u."""
     coefficients = system.coefficients
     times = run.clock.snapshot_times
     patches = _patches(system.space, region)
@@ -202,7 +202,7 @@ def _flux_from_region(system: Transport, region: Quantity, run: Discretization) 
 
 
 def _sources(system: Equation, region: Quantity, times: Array) -> Array:
-    """∫ f over the region at each time, by the quadrature of the loads."""
+    """Integrate f over `region` at each of `times`, by the quadrature of the loads."""
     (forcing,) = system.data.forcing
     sources = np.zeros(len(times))
     for patch in cell_patches(system.space, system.data.load_points, region.cells):
@@ -215,7 +215,7 @@ def _sources(system: Equation, region: Quantity, times: Array) -> Array:
 def _diffusive_flux(
     system: Equation, diffusivity: Field, facets: Indices, run: Discretization
 ) -> Output:
-    """-∫ eps κ ∂u/∂n over `facets`: from the data where they give it, else from the residual."""
+    """Build -∫ eps κ ∂u/∂n over `facets`, from the flux data or else from the residual."""
     space = system.space
     given = _given_flux(system, facets, run.clock.snapshot_times)
     periodic = np.intersect1d(facets, system.periodic.facets)
@@ -236,7 +236,7 @@ def _diffusive_flux(
 
 
 def _given_flux(system: Equation, facets: Indices, times: Array) -> Array:
-    """-∫ q over those of `facets` that have flux data, at each time."""
+    """Return -∫ q over those of `facets` that have flux data, at each time."""
     given = np.zeros(len(times))
     for condition in system.data.fluxes:
         shared = np.intersect1d(facets, condition.facets)
@@ -248,7 +248,7 @@ def _given_flux(system: Equation, facets: Indices, times: Array) -> Array:
 
 
 def _force(system: Equation, quantity: Quantity, run: Discretization) -> Output:
-    """The fluid's force on a part, along a direction d. It is ∫ (p n - eps ∂u/∂n)·d.
+    """Return the fluid's force on a part, along a direction d. It is ∫ (p n - eps ∂u/∂n)·d.
 
     That is minus the momentum residual, with a test function that is d on the part and 0 on
     the other walls' nodes. Where the part meets another, it takes only its share.
@@ -270,7 +270,7 @@ def _force(system: Equation, quantity: Quantity, run: Discretization) -> Output:
 
 
 def _pressure(system: Equation, quantity: Quantity, run: Discretization) -> Output:
-    """p at a point, or its mean over a part or a region. Either is c·p for some weights c.
+    """Build p at a point, or its mean over a part or a region. Either is c·p for weights c.
 
     The momentum residual is Bᵀp, so a test function with B v = c reads c·p from it.
     """
@@ -314,7 +314,7 @@ class ResidualShare:
 
     @classmethod
     def of(cls, system: Equation, own: Indices) -> "ResidualShare":
-        """The share of the facets `own`, which are all walls, or all periodic.
+        """Return the share of the facets `own`, which are all walls, or all periodic.
 
         A wall goes on across a periodic pair. For a periodic part, the pair is cut open.
         """
@@ -336,14 +336,14 @@ class ResidualShare:
         return cls(shares, [(own, is_own_node - shares), (others, -shares)])
 
     def by_gradient(self, space: Space, diffusivity: Field) -> Array:
-        """The corrections for the flux -eps κ ∂u/∂n, as weights (nodes) on a scalar u."""
+        """Return the corrections for the flux -eps κ ∂u/∂n, as weights (nodes) on a scalar u."""
         weights = np.zeros(space.node_count)
         for facets, on_nodes in self.corrections:
             weights += on_nodes @ _by_gradient(space, diffusivity, facets)
         return weights
 
     def by_pressure(self, space: Space, direction: Array) -> Array:
-        """The corrections for the force p n·direction, as weights (vertices) on a linear p."""
+        """Return the corrections for the force p n·direction, as weights on the vertices' p."""
         weights = np.zeros(space.mesh.nvertices)
         for facets, on_nodes in self.corrections:
             basis = space.facet_basis(facets)
@@ -355,7 +355,7 @@ class ResidualShare:
 
 
 def _by_gradient(space: Space, diffusivity: Field, facets: Indices) -> Sparse:
-    """The matrix of -<eps κ ∂u/∂n, v> on some facets, with κ from the cell that each bounds."""
+    """Assemble -<eps κ ∂u/∂n, v> on `facets`, with κ from the cell that each bounds."""
     basis = space.facet_basis(facets)
     in_cells = diffusivity.at(space.domain.centroids[:, basis.tind])
     on_boundary = np.isin(facets, space.mesh.boundary_facets())  # the others have no outward side
@@ -363,7 +363,7 @@ def _by_gradient(space: Space, diffusivity: Field, facets: Indices) -> Sparse:
 
 
 def _touching(space: Space, facets: Indices) -> Array:
-    """∫ φ² over some facets, for each node's shape function φ. Shares are in proportion to it."""
+    """Integrate φ² over `facets`, for each node's shape function φ."""
     basis = space.facet_basis(facets)
     squares = np.array([(np.asarray(v) ** 2 * basis.dx).sum(axis=1) for (v,) in basis.basis])
     return np.bincount(basis.element_dofs.ravel(), squares.ravel(), space.node_count).astype(float)

@@ -27,20 +27,20 @@ class Offset:
     shapes: Array
 
     def at(self, rows: slice) -> Array:
-        """The function (times, unknowns) at some of its times."""
+        """Return the function (times, unknowns) at some of its times."""
         return self.amplitudes[rows] @ self.shapes
 
     def at_snapshots(self, clock: Clock) -> Offset:
-        """A function at the steps of a clock, at its snapshots alone."""
+        """Return a function at the steps of a clock, at its snapshots alone."""
         return Offset(clock.at_snapshots(self.amplitudes), self.shapes)
 
     def held(self, count: int) -> Offset:
-        """A steady function at so many times. Its amplitudes take no memory."""
+        """Return a steady function at so many times. Its amplitudes take no memory."""
         last = self.amplitudes[-1]
         return Offset(np.broadcast_to(last, (count, len(last))), self.shapes)
 
     def plus(self, steady: Array) -> Offset:
-        """The sum with a steady function, which becomes the last shape."""
+        """Return the sum with a steady function, which becomes the last shape."""
         ones = np.ones((len(self.amplitudes), 1))
         return Offset(np.hstack([self.amplitudes, ones]), np.vstack([self.shapes, steady]))
 
@@ -59,11 +59,11 @@ class ReducedSpace:
     panels: PanelSource
 
     def on_modes(self, matrix: Sparse) -> Array:
-        """Φᵀ A Φ (r, r)."""
+        """Return Φᵀ A Φ (r, r)."""
         return sandwich(self.modes, matrix, self.modes)
 
     def on_shapes(self, matrix: Sparse) -> Array:
-        """Φᵀ A s for each shape s of the offset (k, r)."""
+        """Return Φᵀ A s for each shape s of the offset (k, r)."""
         return sandwich(self.modes, matrix, self.offset.shapes).T
 
 
@@ -140,13 +140,13 @@ class ReducedEquations:
 
     @classmethod
     def of_mass(cls, mass: Array) -> ReducedEquations:
-        """M a' = 0."""
+        """Return the equations M a' = 0."""
         r = len(mass)
         return cls(mass, np.zeros((r, r)), np.zeros((1, r)))
 
     @classmethod
     def zero(cls, space: ReducedSpace) -> ReducedEquations:
-        """The share of a term that adds nothing."""
+        """Return the share of a term that adds nothing."""
         r = len(space.modes)
         loads = np.zeros((space.clock.steps, r))
         return cls(np.zeros((r, r)), np.zeros((r, r)), loads, operator_on_mean=np.zeros((1, r)))
@@ -166,7 +166,7 @@ class ReducedEquations:
         return all(term is None for term in others) and not self.has_functions
 
     def leading(self, r: int) -> ReducedEquations:
-        """The equations on the first r modes."""
+        """Return the equations on the first r modes."""
 
         def at_each_step(matrices: Array | None) -> Array | None:
             return None if matrices is None else matrices[:, :r, :r].copy()
@@ -185,7 +185,7 @@ class ReducedEquations:
 
 
 def _sum(first: Any, second: Any) -> Any:
-    """The sum of two arrays, or of two functions of t and w. Either may be None."""
+    """Return the sum of two arrays, or of two functions of t and w. Either may be None."""
     if first is None or second is None:
         return second if first is None else first
     if callable(first):

@@ -1,6 +1,6 @@
 """An equation on a mesh: M u' + Σ terms = 0 on the free unknowns, and u = d(t) on the fixed.
 
-Periodic parts and slip walls tie some unknowns to the free ones, as `ties.py` explains.
+Periodic parts and slip walls tie some unknowns to the free ones, as `fem/ties.py` explains.
 """
 
 from abc import ABC, abstractmethod
@@ -55,15 +55,15 @@ class WeakForm:
         return self.operator_at(0.0, np.zeros(0))
 
     def mass_at(self, time: float) -> Sparse:
-        """The matrix that multiplies u'."""
+        """Return the matrix that multiplies u'."""
         return total([self.mass, *(term.mass(time) for term in self.terms)])
 
     def operator_at(self, time: float, convecting: Array) -> Sparse:
-        """The matrix that multiplies u."""
+        """Return the matrix that multiplies u."""
         return total(term.matrix(time, convecting) for term in self.terms)
 
     def project(self, space: ReducedSpace) -> ReducedEquations:
-        """The equations of u_r in `space`, tested with its modes."""
+        """Return the equations of u_r in `space`, tested with its modes."""
         rates = space.clock.rates(space.offset.amplitudes)
         equations = replace(
             ReducedEquations.zero(space),
@@ -76,7 +76,7 @@ class WeakForm:
 
 
 def total(matrices: Iterable[Sparse | None]) -> Sparse:
-    """The sum of the matrices that are not None. There must be at least one."""
+    """Return the sum of the matrices that are not None. There must be at least one."""
     return reduce(add, (matrix for matrix in matrices if matrix is not None))
 
 
@@ -122,7 +122,7 @@ class System(ABC):
         self.ties.spread(u)
 
     def on_free(self, forces: Array) -> Array:
-        """A vector of forces (unknowns) as the right side (free) of the equations."""
+        """Return a vector of forces (unknowns) as the right side (free) of the equations."""
         return self.ties.gathered(forces)[..., self.free]
 
     @cached_property
@@ -137,12 +137,12 @@ class System(ABC):
         """The Galerkin form of the equation."""
 
     def form(self, stabilization: str) -> WeakForm:
-        """The weak form with a stabilization that the equation offers, or with `none`."""
+        """Return the weak form with a stabilization that the equation offers, or with `none`."""
         assert stabilization == "none"
         return self.galerkin
 
     def coercive_operator(self, times: Array) -> CoerciveOperator | None:
-        """The Galerkin operator at `times`, if it has the form that the error bound needs."""
+        """Return the Galerkin operator at `times`, if it has the form that the bound needs."""
         return None
 
     @cached_property
@@ -157,7 +157,7 @@ class System(ABC):
         return state
 
     def solver(self, matrix: Sparse) -> BoundaryValueSolver:
-        """A solver of matrix @ u = b on the free unknowns, with given values on the fixed ones."""
+        """Factor `matrix`, to solve for the free unknowns with given values on the fixed ones."""
         rows = self.ties.folded(matrix)[self.free]
         coupling = rows[:, self.fixed]
         solve_free = solver(rows[:, self.free], self.space.dimension)
@@ -176,7 +176,7 @@ class System(ABC):
         return 0
 
     def corrector(self, matrix: Sparse) -> Corrector:
-        """One step of an iteration for matrix @ u = b, which leaves the fixed unknowns alone.
+        """Return one step of an iteration for matrix @ u = b, which keeps the fixed unknowns.
 
         Since the iteration goes on, a subclass may make it rougher and quicker than `solver`.
         """
@@ -190,7 +190,7 @@ class System(ABC):
         return correct
 
     def extend(self, boundary_values: Array) -> Array:
-        """Harmonic functions (rows, unknowns) that have `boundary_values` (rows, fixed)."""
+        """Extend `boundary_values` (rows, fixed) to harmonic functions (rows, unknowns)."""
         space = self.space
         # A little of the mass matrix keeps this regular on a piece of mesh with no Dirichlet data.
         shift = 1e-6 / np.ptp(space.nodes, axis=1).max() ** 2

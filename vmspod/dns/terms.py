@@ -18,16 +18,16 @@ class Term(ABC):
     changes = False  # whether its matrices differ from step to step
 
     def mass(self, time: float) -> Sparse | None:
-        """What it adds to the mass matrix."""
+        """Return what the term adds to the mass matrix at `time`."""
         return None
 
     def matrix(self, time: float, convecting: Array) -> Sparse | None:
-        """The matrix that multiplies u."""
+        """Return the matrix that multiplies u."""
         return None
 
     @abstractmethod
     def project(self, space: ReducedSpace) -> ReducedEquations:
-        """Its share of the reduced equations."""
+        """Return the term's share of the reduced equations on `space`."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class UnsteadyTerm(Term):
         return self._assemble(time)[1]
 
     def project(self, space: ReducedSpace) -> ReducedEquations:
-        """Every step is projected, so that no step of the ROM touches the mesh."""
+        """Project the matrices of every step, so that no step of the ROM touches the mesh."""
         amplitudes = space.offset.amplitudes
         rates = space.clock.rates(amplitudes)
         loads = np.zeros((space.clock.steps, len(space.modes)))
@@ -137,7 +137,7 @@ class QuadraticTerm(Term):
         return self.assemble(convecting)
 
     def project(self, space: ReducedSpace) -> ReducedEquations:
-        """N(o_w + Φw, o + Φa) has four parts, where o is the offset and o_w its extrapolation."""
+        """Project the four parts of N(o_w + Φw, o + Φa), where o_w extrapolates the offset o."""
         r = len(space.modes)
         on_modes, on_shapes = self._projected(space)
 
@@ -158,7 +158,7 @@ class QuadraticTerm(Term):
         )
 
     def _projected(self, space: ReducedSpace) -> tuple[Array, Array]:
-        """Φᵀ N(w, u) for the modes u (w, test, mode) and for the shapes u (w, shape, test).
+        """Return Φᵀ N(w, u) for the modes u (w, test, mode) and the shapes u (w, shape, test).
 
         w runs through the modes, and then through the shapes of the offset.
         """

@@ -3,10 +3,8 @@
 scikit-fem's assembly of it takes twenty times as long, since it evaluates the form for each pair of
 shape functions and sorts the entries anew. Here one matrix product gives all cells' matrices.
 
-Velocities on linear elements, whose integrals have closed forms.
-
-Another solver's mesh can have millions of cells. So these take a few thousand at a time, and keep
-no array for each quadrature point.
+For a velocity on linear elements the integrals have closed forms. Its mesh is another solver's, and
+can have millions of cells. So these are taken a few thousand at a time, with no quadrature points.
 """
 
 from collections.abc import Iterator
@@ -24,7 +22,7 @@ _CELLS_AT_ONCE = 8192
 
 
 def advection_by_cell(patch: CellPatch, beta: Array, gamma: Array) -> Array:
-    """The matrix of each cell (tests, trials, cells), from β and γ at the points of a patch."""
+    """Compute each cell's matrix (tests, trials, cells), from β and γ at the patch's points."""
     coefficients = np.concatenate([patch.local(beta), gamma.reshape(1, -1, len(patch.cells))])
     trials = np.concatenate([patch.shape_gradients, patch.shapes[:, None]], axis=1)
     integrands = np.einsum("iq,jkq->ijkq", patch.tests, trials)
@@ -52,15 +50,15 @@ class Advection:
         self._pattern = space.for_each_component(pattern)
 
     def values(self, w: Array) -> Array:
-        """A function of the space at the quadrature points (components, points)."""
+        """Return a function of the space at the quadrature points (components, points)."""
         return np.array([self._patch.values(u) for u in w.reshape(self._space.components, -1)])
 
     def gradients(self, w: Array) -> Array:
-        """Its gradients there (components, dimension, points)."""
+        """Return the gradients of `w` at the quadrature points (components, dimension, points)."""
         return np.array([self._patch.gradients(u) for u in w.reshape(self._space.components, -1)])
 
     def matrix(self, beta: Array, gamma: Array) -> Sparse:
-        """The matrix for β (dimension, points) and γ (points), on each component."""
+        """Return the matrix for β (dimension, points) and γ (points), on each component."""
         by_cell = advection_by_cell(self._patch, beta, gamma)
         values = np.tile(np.bincount(self._entry_of, by_cell.ravel()), self._space.components)
         pattern = self._pattern
@@ -68,7 +66,7 @@ class Advection:
 
 
 def _cells(space: Space) -> Iterator[tuple[Indices, Array, Array]]:
-    """Corners (corners, cells), volumes (cells) and hats' gradients (corners, dimension, cells)."""
+    """Yield corners (corners, cells), volumes, and hats' gradients (corners, dimension, cells)."""
     for mapping in space.mappings(_CELLS_AT_ONCE):
         inverse = mapping.invA
         gradients = np.concatenate([-inverse.sum(axis=0, keepdims=True), inverse])
@@ -77,7 +75,7 @@ def _cells(space: Space) -> Iterator[tuple[Indices, Array, Array]]:
 
 
 def divergence_moments(space: Space, u: Array) -> tuple[Array, Array, float]:
-    """(div u, q) and the integral of q for each vertex's hat function q, and ‖∇u‖²."""
+    """Return (div u, q) and the integral of q for each vertex's hat function q, and ‖∇u‖²."""
     components = u.reshape(space.components, -1)
     moments, integrals = np.zeros((2, space.node_count))
     square = 0.0

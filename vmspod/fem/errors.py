@@ -17,13 +17,13 @@ class Errors(ABC):
 
     @abstractmethod
     def difference(self, functions: Array, times: Array) -> tuple[Array, Array]:
-        """‖e‖² (times), and the moments (e, v) against the shape functions (times, unknowns).
+        """Return ‖e‖² (times), and (e, v) for each shape function v (times, unknowns).
 
         `functions` (times, unknowns) are the u_h at `times`.
         """
 
     def norms(self, blocks: Iterable[Array], times: Array) -> Array:
-        """‖u(t) - u_h‖ at each time, from blocks (times, unknowns) of the functions u_h."""
+        """Return ‖u(t) - u_h‖ at each time, from blocks (times, unknowns) of the functions u_h."""
         norms: list[float] = []
         for block in blocks:
             squares, _ = self.difference(block, times[len(norms) : len(norms) + len(block)])

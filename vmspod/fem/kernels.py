@@ -1,12 +1,10 @@
-"""Compiled sparse products and triangular solves, as quick on an irregular mesh as on a grid.
+"""Compiled sparse products and triangular solves, for iterations that correct rough factors.
 
-Rows of irregular length defeat the processor's branch prediction, so they are cut into chunks of
-one length. Rows that wait for one another stall it, so a triangle's are ordered by levels.
+Rows of irregular length defeat the processor's branch prediction, so `Chunks` cuts them to one
+length. Rows that wait for one another stall it, so an incomplete factor's are ordered by levels.
 
-Complete LU factors in single precision, for an iteration that corrects their solves.
-
-Neighbouring rows of such factors have nearly the same columns. So four rows are stored as a band
-with one list of columns, and each value of x that is fetched serves all four.
+In complete factors, neighbouring rows have nearly the same columns. So `BandedFactors` stores four
+rows with one list of columns, and each value of x that is fetched serves all four.
 """
 
 import numpy as np
@@ -36,7 +34,7 @@ class Chunks:
         self._values = np.insert(matrix.data, gaps, 0)
 
     def subtract(self, vector: Array, target: Array) -> None:
-        """target -= matrix @ vector."""
+        """Subtract matrix @ vector from `target`, in place."""
         _subtract(self._rows, self._columns, self._values, vector, target)
 
 
@@ -59,14 +57,14 @@ class RoughFactors:
         self._upper = _by_levels(upper, forward[::-1].copy())
 
     def solve_in_place(self, x: Array) -> None:
-        """x ← (L D U)⁻¹ x, to a few digits."""
+        """Replace x with (L D U)⁻¹ x, to a few digits."""
         self._lower.subtract(x, x)
         x *= self._inverse_pivots
         self._upper.subtract(x, x)
 
 
 def _by_levels(triangle: Sparse, order: Indices) -> Chunks:
-    """The rows of a strict triangle that is solved in `order`, in a quicker order that does too."""
+    """Order by levels the rows of a strict `triangle` that can be solved in `order`."""
     triangle = triangle.astype(np.float32).tocsr()
     triangle.eliminate_zeros()
     levels = np.zeros_like(order)
@@ -108,7 +106,7 @@ class BandedFactors:
         self._columns = last - of_transpose.perm_r
 
     def __call__(self, right_side: Array) -> Array:
-        """The solution, to a few digits."""
+        """Return the solution, to a few digits."""
         halfway = self._lower.solve(right_side.take(self._rows)) * self._inverse_pivots
         return self._upper.solve(halfway[::-1]).take(self._columns)
 

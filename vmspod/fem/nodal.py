@@ -10,12 +10,12 @@ _CELLS_AT_A_TIME = 200_000  # the entries of all cells at once can outgrow memor
 
 
 def speed(space: Space, u: Array) -> Array:
-    """|u| (nodes) of a vector function (unknowns)."""
+    """Return |u| (nodes) of a vector function (unknowns)."""
     return np.linalg.norm(u.reshape(space.components, -1), axis=0)
 
 
 def vorticity_matrix(space: Space) -> Sparse:
-    """The matrix (nodes, unknowns) of ∂v/∂x - ∂u/∂y, which in 3D is the curl's z component.
+    """Return the matrix (nodes, unknowns) of ∂v/∂x - ∂u/∂y, which in 3D is the curl's z component.
 
     It jumps between cells, so a node gets the mean of the cells around it.
     """
@@ -26,7 +26,7 @@ def vorticity_matrix(space: Space) -> Sparse:
 
 
 def _derivative_matrix(space: Space, axis: int) -> Sparse:
-    """The matrix (nodes, nodes) of the derivative along an axis, averaged over a node's cells."""
+    """Assemble the derivative along `axis` (nodes, nodes), averaged over each node's cells."""
     local = space.shape_gradients(space.element.doflocs.T)
     pieces = []
     for cells in slices(space.mesh.nelements, _CELLS_AT_A_TIME):
@@ -37,5 +37,5 @@ def _derivative_matrix(space: Space, axis: int) -> Sparse:
 
 
 def from_vertices(space: Space, values: Array) -> Array:
-    """The values (nodes) on a quadratic space of a linear function, from `values` (vertices)."""
+    """Interpolate `values` (vertices) linearly to the nodes of a quadratic `space`."""
     return np.concatenate([values, values[space.domain.edges].mean(axis=0)])

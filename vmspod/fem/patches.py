@@ -60,11 +60,11 @@ class CellPatch:
         return self.space.mapping.invA.take(self.cells, axis=2)
 
     def values(self, function: Array) -> Array:
-        """A scalar finite element function at the points."""
+        """Return a scalar finite element function at the points."""
         return (self.shapes.T @ function.take(self._cell_nodes)).ravel()
 
     def integrate(self, values: Array, drift: Array | None = None) -> Array:
-        """(f, v + drift·∇v) for each test function v of `nodes`, with `drift` from `local`."""
+        """Return (f, v + drift·∇v) for each test function v of `nodes`. `local` gives `drift`."""
         by_cell = values.reshape(-1, len(self.cells))
         integrals = self.tests @ by_cell
         if drift is not None:
@@ -73,17 +73,17 @@ class CellPatch:
         return self._assembly @ integrals.ravel()
 
     def gradients(self, function: Array) -> Array:
-        """The gradient (dimension, points) of a scalar finite element function."""
+        """Return the gradient (dimension, points) of a scalar finite element function."""
         local = self.shape_gradients.transpose(1, 2, 0) @ function.take(self._cell_nodes)
         return np.einsum("kic,kqc->iqc", self.to_local, local).reshape(len(local), -1)
 
     def integrate_gradients(self, vectors: Array) -> Array:
-        """(g, ∇v) for each test function v of `nodes`, from g (dimension, points)."""
+        """Return (g, ∇v) for each test function v of `nodes`, from g (dimension, points)."""
         integrals = (self._test_gradients @ self.local(vectors)).sum(axis=0)
         return self._assembly @ integrals.ravel()
 
     def local(self, vectors: Array) -> Array:
-        """Vectors (dimension, points) in the coordinates of the reference cell."""
+        """Express `vectors` (dimension, points) in the coordinates of the reference cell."""
         by_cell = vectors.reshape(len(vectors), -1, len(self.cells))
         return np.einsum("kic,iqc->kqc", self.to_local, by_cell)
 
@@ -114,7 +114,7 @@ class FacetPatch:
         self._matrix = sp.csr_matrix((entries.ravel(), (rows.ravel(), columns.ravel())))
 
     def integrate(self, values: Array) -> Array:
-        """<q, v> for each test function v of `nodes`, from the values of q at the points."""
+        """Return <q, v> for each test function v of `nodes`, from the values of q at the points."""
         return self._matrix @ values
 
 
@@ -140,7 +140,7 @@ class SampledCells:
 def cell_patches(
     space: Space, points: int | None = None, cells: Indices | None = None
 ) -> list[CellPatch]:
-    """Compact patches: they share few nodes, and most lie far from a front.
+    """Divide the cells into compact patches, which share few nodes and mostly miss a front.
 
     They have the space's own quadrature, or else a dense rule with `points` in each cell. They
     cover the whole mesh, or else `cells`.
@@ -155,7 +155,7 @@ def cell_patches(
 
 
 def _divided(cells: Indices, centroids: Array, parts: int) -> list[Indices]:
-    """Equal groups of cells, by cutting across the longest direction again and again."""
+    """Divide `cells` into equal `parts`, by cutting across the longest direction repeatedly."""
     if parts == 1:
         return [np.sort(cells)]
     direction = np.ptp(centroids[:, cells], axis=1).argmax()

@@ -9,7 +9,7 @@ from vmspod.formulas.locator import Locator
 
 
 def probe_matrix(space: Space, points: Array) -> Sparse:
-    """P (points, nodes) such that P @ u is u at `points` (points, dimension)."""
+    """Return P (points, nodes) such that P @ u is u at `points` (points, dimension)."""
     matrix, inside = probes_inside(space, points)
     if not inside.all():
         raise VmspodError(f"the point {points[inside.argmin()].tolist()} is outside the mesh")
@@ -17,7 +17,7 @@ def probe_matrix(space: Space, points: Array) -> Sparse:
 
 
 def probes_inside(space: Space, points: Array) -> tuple[Sparse, np.ndarray]:
-    """The same for those of the points that lie in the mesh, and whether each point does."""
+    """Return the probe matrix of those `points` that lie in the mesh, and a mask of them."""
     if points.ndim != 2 or points.shape[1] != space.dimension:
         raise VmspodError(f"each point needs {space.dimension} coordinate(s)")
     # scikit-fem's own search can miss a point on the boundary, which users type to a few digits.

@@ -1,6 +1,6 @@
 """Sparse linear solves: LU where its factors fit in memory, else a preconditioned iteration.
 
-Direct solution of A u - Bᵀp = f, B u = g.
+The saddle point problem A u - Bᵀp = f, B u = g of a flow is always solved directly.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _PIVOT_THRESHOLD = 1e-3
 
 
 def solver(matrix: Sparse, dimension: int) -> Solver:
-    """A function that solves matrix @ x = b, for a matrix from a mesh of this dimension."""
+    """Return a function that solves matrix @ x = b, for a matrix from a mesh of this dimension."""
     if matrix.shape[0] > LARGEST_LU[dimension]:
         return KrylovSolver(matrix)
     order = banded_order(matrix)  # from which minimum degree finds sparser factors
@@ -37,7 +37,7 @@ def solver(matrix: Sparse, dimension: int) -> Solver:
 
 
 def definite_solver(matrix: Sparse, dimension: int, solves: int) -> Solver:
-    """The same for a positive definite matrix and rows of right sides, `solves` of them in all.
+    """Return a solver for a positive definite `matrix` and rows of right sides, `solves` in all.
 
     Its factors need no pivoting, so they are half the size. Large ones pay only for many solves.
     """
@@ -49,7 +49,7 @@ def definite_solver(matrix: Sparse, dimension: int, solves: int) -> Solver:
 
 
 def unpivoted_solver(matrix: Sparse) -> Solver:
-    """Direct solves for rows of right sides, with a symmetric matrix that needs no pivoting."""
+    """Factor a symmetric `matrix` that needs no pivoting, to solve for rows of right sides."""
     # From a banded order, minimum degree fills in a third less. Narrow panels need less workspace.
     order = banded_order(matrix)
     position = np.argsort(order)
@@ -59,12 +59,12 @@ def unpivoted_solver(matrix: Sparse) -> Solver:
 
 
 def banded_order(matrix: Sparse) -> Indices:
-    """An order with a narrow band. In it, incomplete factors are better and far quicker to find."""
+    """Find an order with a narrow band, in which incomplete factors are better and quicker."""
     return reverse_cuthill_mckee(matrix.tocsr(), symmetric_mode=False)
 
 
 def incomplete_lu(matrix: Sparse, drop: float, fill: float = 10) -> SuperLU | None:
-    """SuperLU's incomplete factors without reordering, or None if they break down."""
+    """Find SuperLU's incomplete factors without reordering, or None if they break down."""
     try:
         return spilu(
             matrix.tocsc(),
@@ -112,7 +112,7 @@ class KrylovSolver:
         return solution
 
     def _attempt(self, right_side: Array) -> Array | None:
-        """The solution in the banded order, or None if the present factors do not lead to it."""
+        """Solve in the banded order. Return None if the present factors do not suffice."""
         if self._factors is None:
             return None
         size = largest(right_side)
@@ -138,7 +138,7 @@ class KrylovSolver:
         return float(np.linalg.norm(right_side - self._matrix @ x) / np.linalg.norm(right_side))
 
     def _attainable(self, x: Array, right_side: Array) -> float:
-        """The residual to accept. Rounding in A x allows no less, if A is ill-conditioned."""
+        """Return the residual to accept. It is larger where rounding in A x allows no less."""
         rounding = 1e-14 * np.linalg.norm(x) / np.linalg.norm(right_side)
         return float(np.clip(rounding, _TRUE_RESIDUAL, 1e-8))
 
@@ -177,7 +177,7 @@ class SaddleSolver:
             self._solve = BandedFactors(lu)
 
     def __call__(self, f: Array, g: Array) -> tuple[Array, Array]:
-        """The solution u and p, for the right sides f and g."""
+        """Return the solution u and p, for the right sides f and g."""
         solution = self._scales * np.concatenate([f, g])
         solution[self._order] = self._solve(solution.take(self._order))
         solution *= self._scales

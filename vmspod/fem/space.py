@@ -1,10 +1,4 @@
-"""Continuous Lagrange elements of degree 1 or 2, for scalars or vectors.
-
-Quadrature rules with many points, for data that are far narrower than a cell.
-
-A Gauss rule, even on subdivided cells, has its points in rows, and a thin front passes between
-them. The points of a Kronecker sequence fill a cell evenly as seen from any direction.
-"""
+"""Continuous Lagrange elements of degree 1 or 2, for scalars or vectors, and their quadrature."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -93,7 +87,7 @@ class Space:
         )
 
     def mappings(self, count: int) -> Iterator[skfem.MappingAffine]:
-        """The maps of `count` cells at a time. Those of all cells take 180 bytes each in 3D."""
+        """Yield the maps of `count` cells at a time, since each takes 180 bytes in 3D."""
         for cells in slices(self.mesh.nelements, count):
             yield skfem.MappingAffine(self.mesh, tind=np.arange(cells.start, cells.stop))
 
@@ -118,7 +112,7 @@ class Space:
         return float(eigenvalues[0]), float(eigenvalues[-1])
 
     def for_each_component(self, matrix: Sparse) -> Sparse:
-        """A matrix on the nodes as one on the unknowns, which acts on each component alike."""
+        """Extend a `matrix` on the nodes to the unknowns, acting on each component alike."""
         if self.components == 1:
             return matrix
         # SciPy's block_diag needs three times the memory of its result.
@@ -131,27 +125,27 @@ class Space:
         return sp.csr_matrix((values, indices, starts), (rows * len(blocks), columns * len(blocks)))
 
     def unknowns_at(self, nodes: Indices) -> Indices:
-        """The unknowns of some nodes: those of the first component, then of the second, ..."""
+        """Return the unknowns of `nodes`: those of the first component, then the second, ..."""
         return (self.node_count * np.arange(self.components)[:, None] + nodes).ravel()
 
     def facet_nodes(self, facets: Indices) -> Indices:
-        """The nodes that lie on some facets."""
+        """Return the nodes that lie on some facets."""
         if self.degree == 1:  # for which scikit-fem would first find all edges
             return np.unique(self.mesh.facets[:, facets])
         return self.dofs.get_facet_dofs(facets).flatten()
 
     def normals(self, facets: Indices) -> Array:
-        """The outward unit normals (facets, dimension) of some facets."""
+        """Return the outward unit normals (facets, dimension) of some facets."""
         return np.asarray(self.facet_basis(facets).normals)[:, :, 0].T
 
     def interpolate(
         self, fields: Sequence[Field], times: Array, nodes: Indices | slice = slice(None)
     ) -> Array:
-        """The values (times, unknowns of `nodes`) of a field for each component."""
+        """Return the values (times, unknowns of `nodes`) of a field for each component."""
         return np.hstack([field(self.nodes[:, nodes], times) for field in fields])
 
     def sampling(self, cells: Indices, barycentric: Array) -> Sparse:
-        """P (points, nodes) such that P @ u is u at `barycentric` (points, d + 1) in `cells`."""
+        """Return P (points, nodes), where P @ u is u at the `barycentric` points in `cells`."""
         shapes = self.shape_values(barycentric[:, 1:].T)
         rows, nodes = np.broadcast_arrays(np.arange(len(cells)), self.dofs.element_dofs[:, cells])
         shape = (len(cells), self.node_count)
@@ -163,7 +157,7 @@ class Space:
         order: int | None = None,
         **coefficients: Callable[[Array], Array],
     ) -> Sparse:
-        """The matrix (nodes, nodes) of a scalar form. Each coefficient is a function of x.
+        """Return the matrix (nodes, nodes) of a scalar form. Each coefficient is a function of x.
 
         The form finds them as w.NAME. A polynomial of a known `order` needs fewer points.
         """
@@ -175,14 +169,14 @@ class Space:
         return add_up(pieces)
 
     def from_cells(self, by_cell: Array, cells: Indices | slice = slice(None)) -> Sparse:
-        """The matrix (nodes, nodes) that sums those of some `cells` (rows, columns, cells)."""
+        """Sum the matrices `by_cell` (rows, columns, cells) of `cells` into one (nodes, nodes)."""
         nodes = self.dofs.element_dofs[:, cells]
         rows, columns = np.broadcast_arrays(nodes[:, None], nodes[None])
         shape = (self.node_count, self.node_count)
         return sp.csr_matrix((by_cell.ravel(), (rows.ravel(), columns.ravel())), shape)
 
     def bases(self, order: int | None = None) -> Iterable[skfem.CellBasis]:
-        """scikit-fem's basis, a few thousand cells at a time: whole, it can outgrow memory."""
+        """Return scikit-fem's bases of a few thousand cells each, to save memory."""
         if order is not None:
             return self._bases(get_quadrature(self.element, max(order, 2)))
         if self.mesh.nelements * len(self.quadrature[1]) <= _KEPT_BASES * _POINTS_PER_BASIS:
@@ -206,7 +200,7 @@ class Space:
             )
 
     def facet_basis(self, facets: Indices, points: int | None = None) -> skfem.FacetBasis:
-        """scikit-fem's basis on some facets, with a dense rule if `points` on each is given."""
+        """Return scikit-fem's basis on `facets`, with a dense rule if `points` is given."""
         rule = None
         if points is not None and self.dimension > 1:
             rule = dense_rule(self.dimension - 1, points, self.degree + 2)
@@ -222,18 +216,18 @@ class Space:
         )
 
     def shape_values(self, local_points: Array) -> Array:
-        """The shape functions (functions, points) at points of the reference cell."""
+        """Return the shape functions (functions, points) at points of the reference cell."""
         count = len(self.element.doflocs)
         return np.array([self.element.lbasis(local_points, i)[0] for i in range(count)])
 
     def shape_gradients(self, local_points: Array) -> Array:
-        """Their gradients (functions, dimension, points) on the reference cell."""
+        """Return the shape functions' gradients (functions, dimension, points) on that cell."""
         count = len(self.element.doflocs)
         return np.array([self.element.lbasis(local_points, i)[1] for i in range(count)])
 
 
 def add_up(matrices: Iterable[Sparse]) -> Sparse:
-    """The sum of many sparse matrices, in time proportional to their entries."""
+    """Return the sum of many sparse matrices, in time proportional to their entries."""
     pieces = [matrix.tocoo() for matrix in matrices]
     values = np.concatenate([piece.data for piece in pieces])
     rows = np.concatenate([piece.row for piece in pieces])
@@ -242,7 +236,11 @@ def add_up(matrices: Iterable[Sparse]) -> Sparse:
 
 
 def dense_rule(dimension: int, count: int, degree: int) -> Rule:
-    """A rule with `count` nearly equal weights that is exact for polynomials up to `degree`."""
+    """Build a rule with `count` nearly equal weights that is exact up to `degree`.
+
+    A Gauss rule, even on subdivided cells, has its points in rows, and a thin front passes between
+    them. The points of a Kronecker sequence fill a cell evenly as seen from any direction.
+    """
     in_cube = np.outer(_IRRATIONALS[:dimension], np.arange(count) + 0.5) % 1
     # The gaps between sorted uniform numbers are uniform on the simplex.
     points = np.diff(np.sort(in_cube, axis=0), axis=0, prepend=0)

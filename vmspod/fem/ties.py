@@ -1,8 +1,4 @@
-"""Pairs of parts that match under a translation, and the nodes that they make one.
-
-The flat pieces of a slip wall, and the nodes that lie on them.
-
-Unknowns that follow from others: those across a periodic pair, and those through a slip wall.
+"""Unknowns that follow from others: those across a periodic pair, and those through a slip wall.
 
 A function that meets these conditions is u = C u. The matrix C keeps the free and the fixed
 unknowns, and makes each tied one from the free ones. Test functions meet the conditions too, so
@@ -52,7 +48,7 @@ class Periodicity:
             self.originals = np.unique(groups, return_index=True)[1][groups]
 
     def summed(self, values: Array) -> Array:
-        """For each node, the sum of `values` (nodes) over the nodes that are one with it."""
+        """Sum `values` (nodes) over each group of identified nodes, and give each node its sum."""
         return np.bincount(self.originals, values)[self.originals].astype(float)
 
     def _join(self, first: str, second: str) -> Indices:
@@ -91,12 +87,12 @@ class Periodicity:
 
 @lru_cache(maxsize=4)
 def periodicity(space: Space, pairs: Pairs) -> Periodicity:
-    """The same object for all cases on a space, so that they can share what follows from it."""
+    """Return one `Periodicity` for all cases on `space`, so that they share what follows."""
     return Periodicity(space, pairs)
 
 
 def _matches(what: str, here: Array, there: Array, shift: Array, tolerance: float) -> Indices:
-    """The row of `there` at each row of `here` + `shift`. Every row of both must have its match."""
+    """Find the row of `there` at each row of `here` + `shift`. Raise if a row has no match."""
     from scipy.spatial import KDTree  # slow to import
 
     distances, found = KDTree(there).query(here + shift)
@@ -121,7 +117,7 @@ class Wall:
 
 
 def flat_walls(space: Space, facets: Indices) -> list[Wall]:
-    """The pieces between the corners of some facets. Raise if one of them is not flat."""
+    """Return the pieces between the corners of some facets. Raise if one of them is not flat."""
     mesh = space.mesh
     if not np.isin(facets, mesh.boundary_facets()).all():
         raise VmspodError("this part lies inside the domain, and slip is for the boundary")
@@ -137,7 +133,7 @@ def flat_walls(space: Space, facets: Indices) -> list[Wall]:
 
 
 def _flat_wall(space: Space, facets: Indices) -> Wall:
-    """The plane that fits all vertices. Rounding tilts it far less than it tilts one facet."""
+    """Fit a plane to all vertices of `facets`. Rounding tilts it less than a single facet."""
     points = space.mesh.p[:, np.unique(space.mesh.facets[:, facets])].T
     centred = points - points.mean(axis=0)
     normal = np.linalg.svd(centred, full_matrices=False).Vh[-1]
@@ -154,7 +150,7 @@ def _flat_wall(space: Space, facets: Indices) -> Wall:
 def nodes_by_normals(
     periodic: Periodicity, walls: Sequence[Wall]
 ) -> Iterator[tuple[Indices, Array]]:
-    """Groups of nodes on the same walls, each with an orthonormal basis (k, d) of their normals."""
+    """Yield groups of nodes on the same `walls`, with an orthonormal basis (k, d) of normals."""
     if not walls:
         return
     space = periodic.space
@@ -176,41 +172,41 @@ class Ties:
         self._transposed = matrix.T.tocsr() if len(self.tied) else None
 
     def spread(self, u: Array) -> None:
-        """u ← C u, for one function (unknowns) or several (rows, unknowns)."""
+        """Replace u with C u, for one function (unknowns) or several (rows, unknowns)."""
         if len(self.tied):
             u[..., self.tied] = (self.weights @ u.T).T
 
     def gathered(self, forces: Array) -> Array:
-        """Cᵀb, for one vector (unknowns) or several (rows, unknowns)."""
+        """Return Cᵀb, for one vector (unknowns) or several (rows, unknowns)."""
         return forces if self._transposed is None else (self._transposed @ forces.T).T
 
     def on_trials(self, matrix: Sparse) -> Sparse:
-        """A C."""
+        """Return A C."""
         return matrix.tocsr() if self._transposed is None else matrix @ self._transposed.T.tocsr()
 
     def on_tests(self, matrix: Sparse) -> Sparse:
-        """CᵀA."""
+        """Return CᵀA."""
         return matrix.tocsr() if self._transposed is None else self._transposed @ matrix
 
     def folded(self, matrix: Sparse) -> Sparse:
-        """CᵀA C."""
+        """Return CᵀA C."""
         return self.on_tests(self.on_trials(matrix))
 
     def unfolded(self, matrix: Sparse) -> Sparse:
-        """C A Cᵀ, for a matrix A that acts as the inverse of a folded one."""
+        """Return C A Cᵀ, for a matrix A that acts as the inverse of a folded one."""
         return (
             matrix if self._transposed is None else self._transposed.T @ matrix @ self._transposed
         )
 
 
 def copying(sources: Indices) -> Sparse:
-    """The matrix that gives entry i the value of entry sources[i]."""
+    """Return the matrix that gives entry i the value of entry sources[i]."""
     count = len(sources)
     return sp.csr_matrix((np.ones(count), sources, np.arange(count + 1)), shape=(count, count))
 
 
 def ties_of(periodic: Periodicity, walls: Sequence[Wall], free_nodes: Indices) -> Ties:
-    """The ties on `free_nodes`. The others have Dirichlet data, which meet the conditions."""
+    """Build the ties on `free_nodes`. Other nodes have Dirichlet data that meet the conditions."""
     space = periodic.space
     sources = np.arange(space.node_count)
     sources[free_nodes] = periodic.originals[free_nodes]
@@ -225,7 +221,7 @@ def ties_of(periodic: Periodicity, walls: Sequence[Wall], free_nodes: Indices) -
 
 
 def _sliding(normals: Array) -> Array:
-    """C at one node, where normals @ u = 0. It ties the components nearest to the normals."""
+    """Return C at one node, where normals @ u = 0. It ties the components nearest to them."""
     count, dimension = normals.shape
     tied, free = np.split(qr(normals, mode="r", pivoting=True)[1], [count])
     matrix = np.zeros((dimension, dimension))

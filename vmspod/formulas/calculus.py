@@ -28,7 +28,7 @@ SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
 
 
 def derivative(expression: Expression, name: str) -> Expression:
-    """The partial derivative by the symbol `name`; piecewise where the formula is."""
+    """Return the partial derivative by the symbol `name`; piecewise where the formula is."""
     slopes: dict[Expression, Expression] = {}
     for node in expression.nodes():
         if name not in node.symbols:
@@ -43,7 +43,7 @@ def derivative(expression: Expression, name: str) -> Expression:
 
 
 def _chain_rule(node: Expression, slopes: list[Expression]) -> Expression:
-    """The derivative of `node`, given the derivatives of its arguments."""
+    """Return the derivative of `node`, given the derivatives of its arguments."""
     if node.operation in SLOPES:
         return SLOPES[node.operation](node.arguments[0], node) * slopes[0]
     if node.operation == "where":

@@ -15,7 +15,7 @@ Disc = tuple[Values, Values]  # the centres and the radii
 
 
 def _room(distance: Values, r: Values) -> Values:
-    """The gap between a disc of radius r and a singularity at `distance` from its centre.
+    """Return the gap between a disc of radius r and a singularity at `distance` from its centre.
 
     It is zero if the disc reaches the singularity, so that dividing by it gives infinity.
     """
@@ -33,7 +33,7 @@ def _tanh(c: Values, r: Values) -> Values:
 
 
 def _power(c: Values, r: Values, exponent: float) -> Values:
-    """The binomial series of (c + w)^p, bounded term by term for |w| ≤ r."""
+    """Return the binomial series of (c + w)^p, bounded term by term for |w| ≤ r."""
     size = np.abs(c)
     if exponent >= 0 and exponent == round(exponent):
         return (size + r) ** exponent - size**exponent
@@ -42,7 +42,7 @@ def _power(c: Values, r: Values, exponent: float) -> Values:
 
 
 def _constant_within(distance: Values, r: Values) -> Values:
-    """The radius of a step function whose nearest jump is at this distance."""
+    """Return the radius of a step function whose nearest jump is at this distance."""
     return np.where((r < distance) | (r == 0), 0.0, np.inf)
 
 
@@ -64,7 +64,7 @@ _FUNCTIONS: dict[str, Callable[[Values, Values], Values]] = {
 
 
 def radius_of(operation: str, value: Values, discs: list[Disc]) -> Values:
-    """The radius of an operation's result, whose centre is `value`, from its arguments' discs."""
+    """Bound the radius of an operation's result around `value`, from its arguments' `discs`."""
     if operation in _FUNCTIONS:
         return _FUNCTIONS[operation](*discs[0])
     if operation == "where":

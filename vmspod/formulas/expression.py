@@ -52,14 +52,14 @@ class Source(ABC):
 
     @abstractmethod
     def values(self, symbols: Mapping[str, Values]) -> Values:
-        """The values where the symbols have the given ones, in the same shape."""
+        """Return the values where the symbols have the given ones, in the same shape."""
 
     @abstractmethod
     def derivative(self, name: str) -> Expression:
-        """The partial derivative by one of its symbols, piece by piece."""
+        """Return the partial derivative by one of its symbols, piece by piece."""
 
     def radius(self, centre: float, radius: float) -> float:
-        """For a function of t, a bound on its change within a disc, as `discs` defines it."""
+        """Bound the change of a function of t within a disc, as `discs.py` defines it."""
         return np.inf
 
 
@@ -106,7 +106,7 @@ class Expression:
     __rmul__ = __mul__
 
     def nodes(self) -> list[Expression]:
-        """Every subexpression once, each after its arguments; this one is last."""
+        """List every subexpression once, each after its arguments. This one is last."""
         # A stack, since a derivative can nest deeper than Python's recursion may.
         ordered: dict[Expression, None] = {}
         stack = [self]
@@ -119,7 +119,7 @@ class Expression:
         return list(ordered)
 
     def sources(self) -> list[Source]:
-        """The data anywhere inside."""
+        """Return the data anywhere inside."""
         return [node.source for node in self.nodes() if node.source is not None]
 
 
@@ -128,17 +128,17 @@ _existing: WeakValueDictionary[object, Expression] = WeakValueDictionary()
 
 
 def number(value: float) -> Expression:
-    """The one expression that stands for `value`."""
+    """Return the one expression that stands for `value`."""
     return _existing.setdefault(float(value), Expression("number", value=float(value)))
 
 
 def symbol(name: str) -> Expression:
-    """The one expression that stands for the variable `name`."""
+    """Return the one expression that stands for the variable `name`."""
     return _existing.setdefault(name, Expression("symbol", symbols=frozenset({name})))
 
 
 def leaf(source: Source) -> Expression:
-    """The one expression that stands for the data `source`."""
+    """Return the one expression that stands for the data `source`."""
     return _existing.setdefault(source, Expression("data", symbols=source.symbols, source=source))
 
 
@@ -161,7 +161,7 @@ def call(operation: str, *operands: Expression | float) -> Expression:
 
 
 def _trivial(operation: str, arguments: tuple[Expression, ...]) -> Expression | None:
-    """The result where a zero, a one or two equal branches make the operation needless."""
+    """Return the result where a zero, a one or two equal branches make the operation needless."""
     match operation, arguments:
         case "add" | "subtract", (left, right) if right is ZERO:
             return left

@@ -28,7 +28,7 @@ _compiled_on_import = compiled("void(f8[::1], f8[::1])", **_OPTIONS)  # so forks
 
 @_compiled
 def _reduced(x: float) -> tuple[float, float]:
-    """The integer k and the small m in exp x = 2^k (1 + m)."""
+    """Return the integer k and the small m in exp x = 2^k (1 + m)."""
     k = np.rint(x * (1 / log(2)))
     z = x - k * _LOG2_HIGH - k * _LOG2_LOW
     total = 0.0
@@ -39,13 +39,13 @@ def _reduced(x: float) -> tuple[float, float]:
 
 @_compiled
 def _power_of_two(k: float) -> np.floating:
-    """Adding 2^52 leaves the biased exponent in the lowest bits, from where it is shifted."""
+    """Return 2^k. Adding 2^52 puts the biased exponent in the lowest bits, to be shifted."""
     return np.int64(np.float64(k + (2.0**52 + 1023)).view(np.int64) << 52).view(np.float64)
 
 
 @_compiled
 def _capped(x: float, most: float) -> float:
-    """x, cut to [-most, most]. NaN passes."""
+    """Cut x to [-most, most]. NaN passes."""
     if x > most:
         return most
     if x < -most:

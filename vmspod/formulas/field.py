@@ -35,20 +35,20 @@ class Field:
         return self.expression is ZERO
 
     def __call__(self, points: Array, times: Array) -> Array:
-        """Values (times, points) at `points` (dimension, points). All of them are finite."""
+        """Evaluate (times, points) at `points` (dimension, points). Raise unless all are finite."""
         return Samples(self, points)(times)
 
     def at(self, points: Array, time: float = 0.0) -> Array:
-        """Values at one time, at `points` (dimension, ...) of any shape."""
+        """Evaluate the field at one `time`, at `points` (dimension, ...) of any shape."""
         return self(points.reshape(len(points), -1), np.array([time])).reshape(points.shape[1:])
 
     def in_time(self, times: Array) -> Array:
-        """The values (times) of a field that depends on t alone."""
+        """Return the values (times) of a field that depends on t alone."""
         no_coordinates = np.zeros((0, 1))
         return self(no_coordinates, times)[:, 0]
 
     def place(self, point: Array, time: float) -> str:
-        """A point as messages give it, with the time if the field depends on that."""
+        """Return a point as messages give it, with the time if the field depends on that."""
         parts = [f"{x} = {value:g}" for x, value in zip(COORDINATES, point, strict=False)]
         return ", ".join(parts if self.steady else [*parts, f"t = {time:g}"])
 
@@ -100,11 +100,11 @@ class Samples:
         self._coefficients = {node: values[node] for node in field.coefficients}
 
     def __call__(self, times: Array) -> Array:
-        """Values (times, points). All of them are finite."""
+        """Evaluate the field (times, points). Raise unless all values are finite."""
         return np.concatenate([np.zeros((0, self.points.shape[1])), *self._batches(times)])
 
     def each(self, times: Array) -> Iterator[Array]:
-        """The values at one time after another, while they are in cache. Do not write to them."""
+        """Yield the values at one time after another, while in cache. Do not write to them."""
         return chain.from_iterable(self._batches(times))
 
     def _batches(self, times: Array) -> Iterator[Array]:
@@ -132,7 +132,7 @@ class Samples:
         return VmspodError(f"{self.field.label}: the value is {kind} at {place}")
 
     def variation(self, centre: float, radius: float) -> float:
-        """A bound on |f(x, t) - f(x, centre)| over the points and all complex t in a disc.
+        """Return a bound on |f(x, t) - f(x, centre)| over the points and all complex t in a disc.
 
         It is finite only if f is analytic in that disc: no jump, kink or pole lies there.
         """

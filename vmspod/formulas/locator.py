@@ -38,14 +38,14 @@ class Locator:
         return np.concatenate([-inverses.sum(axis=1, keepdims=True), inverses], axis=1)
 
     def barycentric(self, points: Array, cells: Indices) -> Array:
-        """(points, d + 1): the coordinates of each point in the cell that is given for it."""
+        """Return the coordinates (points, d + 1) of each of `points` in its entry of `cells`."""
         offsets = points - self.vertices[self.cells[cells, 0]]
         coordinates = np.einsum("pkd,pd->pk", self.gradients[cells], offsets)
         coordinates[:, 0] += 1
         return coordinates
 
     def find(self, points: Array) -> Indices:
-        """(points,): a cell that holds each point, or -1."""
+        """Find a cell that holds each of `points`, or -1."""
         found = np.full(len(points), -1)
         waiting = np.arange(len(points))
         for count in (1, min(_NEAREST, len(self.cells))):
@@ -62,7 +62,7 @@ class Locator:
         return found
 
     def touching(self, points: Array) -> tuple[Indices, Indices]:
-        """The numbers of the point and of the cell, wherever a cell holds a point."""
+        """Return the numbers of the point and of the cell, wherever a cell holds a point."""
         order, levels = self._box_tree
         rows: Indices = np.arange(len(points))
         boxes: Indices = np.zeros(len(points), int)

@@ -1,7 +1,6 @@
 """Formula text to expressions. Python's parser supplies the tree; a whitelist reads it.
 
-The functions and operators of formulas, written in the few operations that expressions have.
-
+Each function and operator is written in the few operations that expressions have.
 A condition is worth 1 where it holds and 0 elsewhere. All conditions are built from `positive`,
 which is 1 where its argument is above 0. So derivatives and discs need no rules for them.
 """
@@ -40,7 +39,7 @@ _RAISED_NUMBER = re.compile(r"(?<![\w.])([0-9.]+)([⁺⁻]?[⁰¹²³⁴⁵⁶�
 
 
 def _plain(text: str) -> str:
-    """The formula on one line, in the signs that Python's parser knows."""
+    """Return the formula on one line, in the signs that Python's parser knows."""
 
     def power(match: re.Match[str]) -> str:
         return f"{match[1]}**{unicodedata.normalize('NFKC', match[2])}"
@@ -51,7 +50,7 @@ def _plain(text: str) -> str:
 
 
 def _new_tree(text: str) -> ast.expr:
-    """Python's syntax tree of a formula that is within the limits."""
+    """Parse `text` into Python's syntax tree. Raise if it is beyond the limits."""
     if len(text) > MAX_CHARACTERS:
         raise VmspodError(f"the formula has {len(text)} characters; the limit is {MAX_CHARACTERS}")
     if "#" in text:
@@ -76,7 +75,7 @@ _tree = cache(_new_tree)  # for the callers that do not change the tree
 
 
 def _depth(tree: ast.AST) -> int:
-    """The number of levels, counted without recursion."""
+    """Return the number of levels, counted without recursion."""
     depth = 0
     level = [tree]
     while level:
@@ -87,7 +86,7 @@ def _depth(tree: ast.AST) -> int:
 
 @cache
 def canonical(text: str) -> str:
-    """The same text for formulas that differ only in spacing, brackets or number spelling."""
+    """Respell `text`, so that spacing, brackets and the spelling of numbers do not matter."""
     tree = _new_tree(text)
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant):
@@ -96,12 +95,12 @@ def canonical(text: str) -> str:
 
 
 def parse(text: str, names: Mapping[str, Expression]) -> Expression:
-    """The expression of `text`, in which each of `names` stands for its value."""
+    """Return the expression of `text`, in which each of `names` stands for its value."""
     return _read(_tree(text), {"pi": number(math.pi), **names})
 
 
 def constant(text: str) -> float:
-    """The value of a formula of numbers, pi and functions. It may be NaN or infinite."""
+    """Return the value of a formula of numbers, pi and functions. It may be NaN or infinite."""
     unknown = sorted(names_in(text) - {"pi"})
     if unknown:
         raise VmspodError(
@@ -111,14 +110,14 @@ def constant(text: str) -> float:
 
 
 def names_in(text: str) -> set[str]:
-    """The symbols that a formula is written with, whether or not its value depends on them."""
+    """Return the names that `text` is written with, even if its value does not depend on them."""
     nodes = list(ast.walk(_tree(text)))
     functions = {node.func for node in nodes if isinstance(node, ast.Call)}
     return {node.id for node in nodes if isinstance(node, ast.Name) and node not in functions}
 
 
 def _read(node: ast.expr, names: Mapping[str, Expression]) -> Expression:
-    """The expression of a syntax tree. Any syntax that has no case here is refused."""
+    """Return the expression of a syntax tree. Any syntax that has no case here is refused."""
     match node:
         case ast.Constant(value):
             return number(_number(value))
@@ -180,12 +179,12 @@ def _is_nonzero(a: Expression) -> Expression:
 
 
 def both(a: Expression, b: Expression) -> Expression:
-    """The condition `a and b`."""
+    """Return the condition `a and b`."""
     return _is_nonzero(a) * _is_nonzero(b)
 
 
 def either(a: Expression, b: Expression) -> Expression:
-    """The condition `a or b`."""
+    """Return the condition `a or b`."""
     return _is_nonzero(_is_nonzero(a) + _is_nonzero(b))
 
 

@@ -1,11 +1,6 @@
-"""A function of space that is a polynomial of degree 0, 1 or 2 on each simplex of a mesh.
+"""Data that are a polynomial of degree 0, 1 or 2 on each simplex of a mesh of their own.
 
-The boundary of a mesh, for points that lie just outside it.
-
-Two meshes of one curved domain are different polygons. A facet of length h, at whose ends the
-boundary turns by the angle θ, lies within about h θ / 8 of the curve. Twice that is its slack.
-
-Where the points of a problem's mesh lie in the mesh that some data are on.
+`Overlay` finds where the points of the problem's mesh lie in that mesh.
 """
 
 import hashlib
@@ -38,7 +33,11 @@ _NO_WEIGHT = 1e-9  # a node whose shape function is smaller than this at a point
 
 
 class Outline:
-    """The facets that belong to only one of the simplices `cells` on `vertices`."""
+    """The boundary facets of the simplices `cells` on `vertices`, for points just outside them.
+
+    Two meshes of one curved domain are different polygons. A facet of length h, at whose ends the
+    boundary turns by the angle θ, lies within about h θ / 8 of the curve. Twice that is its slack.
+    """
 
     def __init__(self, vertices: Array, cells: Indices) -> None:
         facets = np.sort(facets_of(cells).reshape(-1, vertices.shape[1]), axis=1)
@@ -50,7 +49,7 @@ class Outline:
         self._tree = KDTree(self._corners.mean(axis=1))
 
     def nearest(self, points: Array) -> tuple[Indices, Array]:
-        """The facet nearest to each of `points` (points, d), and the nearest point on it."""
+        """Return the facet nearest to each of `points` (points, d), and the nearest point on it."""
         count = min(_CANDIDATES, len(self._facets))
         facets = self._tree.query(points, count)[1].reshape(-1, count)
         feet = _nearest_on(self._corners[facets], points[:, None])
@@ -76,7 +75,7 @@ class Outline:
 
 
 def _nearest_on(simplices: Array, points: Array) -> Array:
-    """The point of each of `simplices` (..., corners, d) that is nearest to `points` (..., d).
+    """Find the point of each of `simplices` (..., corners, d) nearest to `points` (..., d).
 
     It is the projection on the simplex's plane if that falls inside, and else lies on a side.
     """
@@ -113,7 +112,7 @@ class Overlay:
         self._remembered: dict[tuple[bytes, bool], Location] = {}
 
     def locate(self, points: Array, has_jumps: bool) -> Location:
-        """The places of `points` (points, d). The answers for the latest sets are remembered.
+        """Locate `points` (points, d) in the data's mesh. The latest answers are remembered.
 
         If the data have jumps, a point on one gets a place in each cell of the domain around it.
         So the boundary sees only the values inside, and regions still add up to 1 where they meet.
@@ -130,7 +129,7 @@ class Overlay:
         return location
 
     def _located(self, points: Array) -> Location:
-        """One place for each point: its own, or else the nearest on the data's boundary."""
+        """Find one place for each point: its own, or else the nearest on the data's boundary."""
         cells = np.empty(len(points), int)
         places = points.copy()
         for some in slices(len(points), _POINTS_AT_ONCE):
@@ -141,7 +140,7 @@ class Overlay:
         return Location(np.arange(len(points)), cells, self.data.barycentric(places, cells))
 
     def _beside_facets(self, points: Array) -> Location:
-        """As `_located`, but a point on a facet moves a little into each domain cell around it."""
+        """Locate `points`, moving one on a facet a little into each domain cell around it."""
         plain = self._located(points)
         near = np.flatnonzero(plain.barycentric.min(axis=1) < _NEAR_A_FACET)
         if not len(near):
@@ -158,7 +157,7 @@ class Overlay:
         )
 
     def _across_the_gap(self, points: Array) -> tuple[Indices, Array]:
-        """The nearest cells and places, for points that only rounding or a curve puts outside."""
+        """Find the nearest cells and places of `points` that rounding or a curve puts outside."""
         of_data, of_domain = self._outlines
         facets, feet = of_data.nearest(points)
         cells = of_data.cells[facets]
@@ -236,7 +235,7 @@ class Piecewise(Source):
         return self._derivatives[name]
 
     def _shape_functions(self, barycentric: Array) -> Array:
-        """(places, nodes of a cell): Lagrange's basis, from the barycentric coordinates λ."""
+        """Evaluate Lagrange's basis (places, nodes of a cell) at the barycentric coordinates λ."""
         if self.degree == 0:
             return np.ones((len(barycentric), 1))
         if self.degree == 1:
@@ -245,7 +244,7 @@ class Piecewise(Source):
         return np.column_stack([barycentric * (2 * barycentric - 1), *of_edges])
 
     def _slopes(self, axis: int) -> Array:
-        """The derivative along an axis, as the `on_cells` of a field of one degree less."""
+        """Return the derivative along an axis, as the `on_cells` of a field of one degree less."""
         slopes = self.overlay.data.gradients[:, :, axis]  # of each λ
         nodal = self.on_cells - self.on_cells[:, :1]
         linear_part = np.vecdot(nodal[:, : slopes.shape[1]], slopes)[:, None]

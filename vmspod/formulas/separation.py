@@ -1,9 +1,8 @@
-"""Writing a formula as Σ_k g_k(t) c_k(x), where it has that form.
+"""Writing a formula as a sum of products, so that what does not depend on t is computed once.
 
-Rewriting a formula as Σ_k c_k(x) g_k(x, t), with as few g_k as is easy to find.
-
-A derived forcing holds the same few functions of time again and again. Collected, they take a
-third of the operations at each time, since the c_k are computed only once.
+`separated` finds the form Σ_k g_k(t) c_k(x), where a formula has it. `regrouped` writes any formula
+as Σ_k c_k(x) g_k(x, t). A derived forcing holds the same few functions of time again and again, and
+collected they take a third of the operations at each time.
 """
 
 from vmspod.formulas.expression import ONE, ZERO, Expression
@@ -16,7 +15,7 @@ Terms = dict[Expression, Expression]  # the coefficient c_k of each g_k
 
 
 def separated(expression: Expression) -> Separated | None:
-    """The terms of `expression`, or None if no such form is found.
+    """Return the terms of `expression`, or None if no such form is found.
 
     Each g_k depends on t alone or is ONE, and no c_k depends on t.
     """
@@ -27,7 +26,7 @@ def separated(expression: Expression) -> Separated | None:
 
 
 def _separated(node: Expression, inner: list[Separated | None]) -> Separated | None:
-    """The terms of `node`, given those of its arguments."""
+    """Return the terms of `node`, given those of its arguments."""
     if "t" not in node.symbols:
         return {ONE: node}
     if node.symbols == {"t"} and not _is_multiple(node):
@@ -53,7 +52,7 @@ def _separated(node: Expression, inner: list[Separated | None]) -> Separated | N
 
 
 def _is_multiple(node: Expression) -> bool:
-    """Whether `node` is a number times a function.
+    """Return whether `node` is a number times a function.
 
     The number belongs in c_k, so that the g_k are the same for every value of a parameter.
     """
@@ -63,7 +62,7 @@ def _is_multiple(node: Expression) -> bool:
 
 
 def regrouped(expression: Expression) -> Expression:
-    """An expression of equal value, in which terms with the same g_k are collected.
+    """Return an expression of equal value, in which terms with the same g_k are collected.
 
     The arguments of functions and conditions are left as written, to keep their rounding.
     """
@@ -74,7 +73,7 @@ def regrouped(expression: Expression) -> Expression:
 
 
 def _terms(node: Expression, of_arguments: list[Terms]) -> Terms:
-    """The terms of `node`, given those of its arguments."""
+    """Return the terms of `node`, given those of its arguments."""
     if node is ZERO:
         return {}
     if "t" not in node.symbols:
@@ -91,7 +90,7 @@ def _terms(node: Expression, of_arguments: list[Terms]) -> Terms:
 
 
 def _product(left: Terms, right: Terms) -> Terms:
-    """A steady factor goes into each c_k. Two sums that vary in time are not multiplied out."""
+    """Multiply two sums. A steady factor goes into each c_k, and two unsteady sums stay whole."""
     if _is_steady(left):
         return {g: left[ONE] * c for g, c in right.items()}
     if _is_steady(right):
@@ -106,7 +105,7 @@ def _is_steady(terms: Terms) -> bool:
 
 
 def _as_one_term(terms: Terms) -> tuple[Expression, Expression]:
-    """The g and c whose product is the sum of `terms`."""
+    """Return the g and c whose product is the sum of `terms`."""
     if len(terms) == 1:
         return next(iter(terms.items()))
     return _total(terms), ONE

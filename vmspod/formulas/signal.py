@@ -31,11 +31,11 @@ class Signal(Source):
         return float(abs(self.slopes[self.piece(centre)]) * radius)
 
     def piece(self, time: Values) -> Values:
-        """The number of the linear piece. At a kink it is the earlier, as in a backward step."""
+        """Return the linear piece at `time`. At a kink it is the earlier, as in a backward step."""
         return np.clip(np.searchsorted(self.times, time) - 1, 0, len(self.slopes) - 1)
 
     def is_linear_around(self, centre: float, radius: float) -> bool:
-        """Whether all times within `radius` of `centre` lie inside one piece."""
+        """Return whether all times within `radius` of `centre` lie inside one piece."""
         piece = self.piece(centre)
         return bool(self.times[piece] < centre - radius and centre + radius < self.times[piece + 1])
 

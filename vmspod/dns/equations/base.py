@@ -30,7 +30,7 @@ class Equation(System):
         plain: bool,
         grad_div: float = 0.0,
     ) -> None:
-        """`load_points` is `dns.quadrature_points`, and `plain` forbids any fast path."""
+        """Read a case. `load_points` is `dns.quadrature_points`; `plain` forbids fast paths."""
         self.eps = formulas.eps
         self.formulas = formulas
         self.plain = plain
@@ -47,11 +47,11 @@ class Equation(System):
 
     @abstractmethod
     def left_side(self, u: Sequence[Expression]) -> Sequence[Expression]:
-        """The forcing that has `u` as its solution, component by component."""
+        """Return the forcing that has `u` as its solution, component by component."""
 
     @abstractmethod
     def speed(self) -> float:
-        """A typical speed of transport."""
+        """Return a typical speed of transport."""
 
     @property
     def has_pressure(self) -> bool:

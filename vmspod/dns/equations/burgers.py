@@ -36,7 +36,7 @@ class Burgers(Equation):
         return [derivative(u[0], "t") + convection - self.eps * laplacian]
 
     def convection(self, w: Array) -> Sparse:
-        """The matrix of N(w, u) = (2 w b·∇u + u b·∇w, v) / 3, for a function w (unknowns).
+        """Return the matrix of N(w, u) = (2 w b·∇u + u b·∇w, v) / 3, for a function w (unknowns).
 
         With v = u only a boundary term is left, so this form conserves energy for any w.
         """

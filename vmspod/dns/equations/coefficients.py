@@ -54,11 +54,11 @@ class Coefficients:
         return all(field.is_zero for field in self.fields)
 
     def velocity(self, points: Array, time: float = 0.0) -> Array:
-        """b at `points` (dimension, ...), in the same shape."""
+        """Return b at `points` (dimension, ...), in the same shape."""
         return np.array([component.at(points, time) for component in self.convection])
 
     def assembler(self, space: Space) -> Callable[[float], Sparse]:
-        """A function that gives the matrix of these terms at one time."""
+        """Return a function that gives the matrix of these terms at one time."""
         patches = cell_patches(space)
         walls = [(space.facet_basis(wall.facets), wall.coefficient) for wall in self.robin]
 
@@ -72,17 +72,17 @@ class Coefficients:
         return matrix
 
     def matrix(self, space: Space) -> Sparse:
-        """The matrix of steady coefficients."""
+        """Return the matrix of steady coefficients."""
         return self.assembler(space)(0.0)
 
     def _in_cells(self, patch: CellPatch, time: float) -> Sparse:
-        """The matrix of (b·∇u + g u, v) on one patch."""
+        """Return the matrix of (b·∇u + g u, v) on one patch."""
         x = patch.points
         by_cell = advection_by_cell(patch, self.velocity(x, time), self.reaction.at(x, time))
         return patch.space.from_cells(by_cell, patch.cells)
 
     def separated(self) -> dict[Expression, Coefficients] | None:
-        """The steady c_k of each g_k, if these coefficients are Σ_k g_k(t) c_k(x), or else None."""
+        """Write these coefficients as Σ_k g_k(t) c_k(x). Return c_k by g_k, or else None."""
         if self.steady:
             return {ONE: self}
         by_field = {}
@@ -107,7 +107,7 @@ class Coefficients:
 
 
 def divergence(coefficients: Coefficients) -> Field:
-    """div b."""
+    """Return div b."""
     pairs = zip(coefficients.convection, COORDINATES, strict=False)
     first, *others = [derivative(component.expression, x) for component, x in pairs]
     return Field(sum(others, first), f"{coefficients.convection[0].label} (its divergence)")

@@ -19,13 +19,13 @@ from vmspod.formulas.field import Field
 
 
 def net_reaction(coefficients: Coefficients) -> Field:
-    """g - div b / 2."""
+    """Return g - div b / 2."""
     div_b = divergence(coefficients)
     return Field(coefficients.reaction.expression - 0.5 * div_b.expression, div_b.label)
 
 
 def lowest_net_reaction(space: Space, parts: Sequence[Coefficients], factors: Array) -> float:
-    """A lower bound on g - div b / 2 at the quadrature points; zero if it is only rounding.
+    """Return a lower bound on g - div b / 2 at the quadrature points; zero if it is only rounding.
 
     The coefficients are Σ_k factors[n, k] parts[k] at time n. For one part, it is the minimum.
     """
@@ -49,7 +49,7 @@ def lowest_net_reaction(space: Space, parts: Sequence[Coefficients], factors: Ar
 def coercivity(
     system: System, parts: Sequence[Coefficients], matrices: Sequence[Sparse], factors: Array
 ) -> float | None:
-    """β, or None if one of the last two terms of a(v, v) can be negative.
+    """Return β, or None if one of the last two terms of a(v, v) can be negative.
 
     The coefficients are Σ_k factors[n, k] parts[k] at time n, and parts[k] has matrices[k].
     """
@@ -77,7 +77,7 @@ def coercivity(
 
 
 def _is_periodic(system: System, part: Coefficients) -> bool:
-    """Whether b·n cancels across the periodic pairs, so that they leave no boundary term."""
+    """Return whether b·n cancels across the periodic pairs, so that they leave no boundary term."""
     facets = system.periodic.facets
     if not len(facets):
         return True
@@ -89,7 +89,7 @@ def _is_periodic(system: System, part: Coefficients) -> bool:
 
 
 def _open_facets(system: System, coefficients: Coefficients) -> list[tuple[Indices, int | None]]:
-    """The open facets: each Robin wall with its number, then the rest."""
+    """Return the open facets: each Robin wall with its number, then the rest."""
     groups: list[tuple[Indices, int | None]] = [
         (wall.facets, k) for k, wall in enumerate(coefficients.robin)
     ]
@@ -104,7 +104,7 @@ def _open_facets(system: System, coefficients: Coefficients) -> list[tuple[Indic
 def _boundary_weight(
     system: System, part: Coefficients, basis: skfem.FacetBasis, wall: int | None
 ) -> Array:
-    """b·n/2 + H at the points of `basis`. A flow that is tangent up to rounding gives b·n = 0."""
+    """Return b·n/2 + H at the points of `basis`. A b·n that is only rounding counts as 0."""
     space = system.space
     x = np.asarray(basis.global_coordinates())
     outflow: Array = dot(part.velocity(x), np.asarray(basis.normals))
@@ -115,7 +115,7 @@ def _boundary_weight(
 
 
 def _is_ever_negative(weights: Array, factors: Array) -> bool:
-    """Whether Σ_k factors[n, k] weights[k] is negative at some time and point, beyond rounding."""
+    """Return True if Σ_k factors[n, k] weights[k] is negative anywhere, beyond rounding."""
     by_point = weights.reshape(len(weights), -1)
     rounding = 1e-14 * np.abs(factors).max(axis=0) @ np.abs(by_point)
     return any((factors[some] @ by_point < -rounding).any() for some in slices(len(factors), 64))

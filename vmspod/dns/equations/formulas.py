@@ -57,7 +57,7 @@ class Formulas:
         self.names |= data
 
     def field(self, text: str, key: str, **more: Expression) -> Field:
-        """The field of one formula, whose place within `problem` is `key`.
+        """Return the field of one formula, whose place within `problem` is `key`.
 
         `more` has any names that only this formula may use.
         """
@@ -78,14 +78,14 @@ class Formulas:
                 self.field(text, key)
 
     def steady(self, text: str, key: str) -> Field:
-        """The field of a formula that may not depend on t."""
+        """Return the field of a formula that may not depend on t."""
         field = self.field(text, key)
         if not field.steady:
             raise VmspodError(f"problem.{key}: this formula cannot depend on t")
         return field
 
     def vector(self, texts: Sequence[str], key: str) -> Components:
-        """A field for each coordinate."""
+        """Return a field for each coordinate."""
         fields = tuple(self.field(text, f"{key}[{k}]") for k, text in enumerate(texts))
         self._check_length(len(fields), key)
         return fields
@@ -97,11 +97,11 @@ class Formulas:
         return sum((derivative(v, x) for v, x in zip(vector, self.axes, strict=True)), ZERO)
 
     def along(self, vector: Sequence[Expression], u: Expression) -> Expression:
-        """vector·∇u."""
+        """Return vector·∇u."""
         return sum((v * slope for v, slope in zip(vector, self.gradient(u), strict=True)), ZERO)
 
     def data(self, space: Space, left_side: LeftSide, load_points: int | None) -> Data:
-        """The data as given, or else as `left_side` derives them from an exact solution."""
+        """Return the data as given, or else as `left_side` derives them from an exact solution."""
         problem = self.problem
         components = space.components
         exact = None
@@ -174,7 +174,7 @@ class Formulas:
                         yield from flat_walls(space, assigned.facets)
 
     def boundary(self) -> Iterator[Assigned]:
-        """Each entry of `problem.boundary`, in order."""
+        """Yield each entry of `problem.boundary` with its facets, in order."""
         taken = np.zeros(0, dtype=int)
         for k, entry in enumerate(self.problem.boundary or []):
             key = f"boundary[{k}]"
@@ -185,7 +185,7 @@ class Formulas:
     def _components(
         self, texts: str | list[str] | None, key: str, count: int, exact: Components | None = None
     ) -> Components:
-        """A field for each of the solution's `count` components. No formula means zero.
+        """Return a field for each of the solution's `count` components. No formula means zero.
 
         For a vector, a single `0` or `exact` stands for all its components.
         """
@@ -216,7 +216,7 @@ class Formulas:
             raise VmspodError(f"problem.{key}: a {dimension}D mesh needs {needed}, not {length}")
 
     def _selected(self, entry: schema.Boundary, key: str) -> Indices:
-        """The facets that match an entry's `part` and `where`, but for the periodic ones."""
+        """Return the facets that match an entry's `part` and `where`, but for the periodic ones."""
         domain = self.domain
         if entry.part is None:
             facets = domain.mesh.boundary_facets()
@@ -237,12 +237,12 @@ class Formulas:
 
 
 def no_such_part(name: str, domain: Domain) -> str:
-    """Why `name` is no set of facets of the domain."""
+    """Explain why `name` is no set of facets of `domain`."""
     if name in domain.other_groups:
         return f"'{name}' is {domain.other_groups[name]}, not a set of facets"
     return f"the mesh has no part '{name}'. {suggestion(name, domain.parts)}"
 
 
 def _in_effect(conditions: list[Condition]) -> tuple[Condition, ...]:
-    """The conditions to which earlier entries have left some facets."""
+    """Return the conditions to which earlier entries have left some facets."""
     return tuple(condition for condition in conditions if len(condition.facets))

@@ -56,7 +56,7 @@ class Incompressible(Equation):
         return FlowSolver(self, matrix, rough=True).correct
 
     def _flow_solver(self, matrix: Sparse) -> Callable[[Array, Array], tuple[Array, Array]]:
-        """A function that gives u and p, from a right side and the Dirichlet values."""
+        """Return a function that gives u and p, from a right side and the Dirichlet values."""
         flow = FlowSolver(self, matrix)
 
         def solve(right_side: Array, boundary_values: Array) -> tuple[Array, Array]:
@@ -88,7 +88,7 @@ class Incompressible(Equation):
         return project(self.space.mass @ interpolant, boundary_values)
 
     def extend(self, boundary_values: Array) -> Array:
-        """Stokes flows (rows, unknowns) that have `boundary_values` (rows, fixed)."""
+        """Return Stokes flows (rows, unknowns) that have `boundary_values` (rows, fixed)."""
         if not fits_saddle_solver(self.space.dimension, self.space.size):
             return harmonic_flows(self, boundary_values)
         if not self.has_pressure:
@@ -97,7 +97,7 @@ class Incompressible(Equation):
         return np.array([solve(np.zeros(self.space.size), row) for row in boundary_values])
 
     def pressure(self, time: float, u: Array, convecting: Array, boundary_rates: Array) -> Array:
-        """p at the vertices, for a state u and the rate of its Dirichlet data.
+        """Return p at the vertices, for a state u and the rate of its Dirichlet data.
 
         It is the pressure that keeps u' divergence-free, and so a DNS's own.
         """
@@ -106,7 +106,7 @@ class Incompressible(Equation):
         return self._acceleration_solver(forces, boundary_rates)[1]
 
     def divergence_of(self, functions: Array) -> float:
-        """How far some functions (rows, unknowns) are from discretely divergence-free.
+        """Measure how far `functions` (rows, unknowns) are from discretely divergence-free.
 
         It is the largest ratio of the L² norm of the linear part of div u to that of ∇u.
         """
@@ -131,7 +131,7 @@ def partial_derivative(u: DiscreteField, q: DiscreteField, w: FormExtraParams) -
 
 @lru_cache(maxsize=2)
 def divergence_matrix(space: Space) -> tuple[Sparse, Array]:
-    """B (vertices, unknowns) such that q·(B u) = (div u, q) for every piecewise linear q.
+    """Return B (vertices, unknowns) such that q·(B u) = (div u, q) for every piecewise linear q.
 
     The second result is the volume that belongs to each vertex: the integral of its hat function.
     """
@@ -150,7 +150,7 @@ def product_of_slopes(u: DiscreteField, v: DiscreteField, w: FormExtraParams) ->
 
 @lru_cache(maxsize=2)
 def grad_div_matrix(space: Space) -> Sparse:
-    """The matrix of (div u, div v)."""
+    """Return the matrix of (div u, div v)."""
     bases = list(space.bases(order=2))
 
     def block(of_v: int, of_u: int) -> Sparse:
@@ -162,13 +162,13 @@ def grad_div_matrix(space: Space) -> Sparse:
 
 @lru_cache(maxsize=2)
 def pressure_ties(periodic: Periodicity) -> Ties:
-    """The pressure is periodic where the velocity is. Its nodes are the vertices."""
+    """Return the pressure is periodic where the velocity is. Its nodes are the vertices."""
     return Ties(copying(periodic.originals[: periodic.space.mesh.nvertices]))
 
 
 @lru_cache(maxsize=2)
 def _elimination_ranks(periodic: Periodicity) -> Array:
-    """The place of each node in a minimum degree order, which SuperLU finds as it factors."""
+    """Rank the nodes in a minimum degree order, which SuperLU finds as it factors."""
     space = periodic.space
     count, per_cell = space.cells.shape
     cells = np.repeat(np.arange(count), per_cell)
@@ -225,11 +225,11 @@ class FlowSolver:
         return du
 
     def with_divergence(self, sources: Array) -> Array:
-        """The u with B u = `sources` (vertices), for b = 0 and no Dirichlet data."""
+        """Return the u with B u = `sources` (vertices), for b = 0 and no Dirichlet data."""
         return self._solve(np.zeros(self._system.space.size), sources)[0]
 
     def _solve(self, forces: Array, sources: Array) -> tuple[Array, Array]:
-        """u, with no Dirichlet data, and the pressure of each equation of the constraint."""
+        """Solve for u, with zero Dirichlet data, and for the independent pressures."""
         system = self._system
         if self._enclosed:  # nothing can flow out
             sources = sources - self._volumes * sources.sum() / self._volumes.sum()
@@ -241,7 +241,7 @@ class FlowSolver:
 
 
 def stabilized_stokes_flows(system: System, boundary_values: Array) -> Array:
-    """Stokes flows on linear elements, with (div u, q) + δ h² (∇p, ∇q) = 0 as the constraint."""
+    """Solve for Stokes flows on linear elements, with (div u, q) + δ h² (∇p, ∇q) = 0."""
     space = system.space
     divergence, volumes = divergence_matrix(space)
     stiffness = system.ties.folded(space.stiffness)[system.free]
@@ -266,7 +266,7 @@ def stabilized_stokes_flows(system: System, boundary_values: Array) -> Array:
 
 
 def harmonic_flows(system: System, boundary_values: Array) -> Array:
-    """Each component harmonic by itself. This scales to any mesh, but is not divergence-free."""
+    """Extend each component harmonically. This suits any mesh, but is not divergence-free."""
     space = system.space
     count = space.node_count
     free = system.dirichlet.free_nodes

@@ -37,7 +37,7 @@ class NavierStokes(Incompressible):
         return forcing
 
     def convection(self, w: Array) -> Sparse:
-        """The matrix of N(w, u) = (w·∇u + u div w / 2, v), for a velocity w (unknowns).
+        """Return the matrix of N(w, u) = (w·∇u + u div w / 2, v), for a velocity w (unknowns).
 
         This is Temam's form. With v = u only the outflow of energy is left, even if div w ≠ 0.
         """

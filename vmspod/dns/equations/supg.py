@@ -31,7 +31,7 @@ class Supg:
         self.tau = lru_cache(maxsize=16)(self._tau)
 
     def _tau(self, time: float) -> Array:
-        """τ_K = h_K/(2m‖b‖) (coth Pe - 1/Pe) for each cell K, with Pe = ‖b‖h_K/(2m eps κ).
+        """Return τ_K = h_K/(2m‖b‖) (coth Pe - 1/Pe) on each cell, with Pe = ‖b‖h_K/(2m eps κ).
 
         m is the degree of the elements, and b and κ are taken at the centroid.
         """
@@ -47,11 +47,11 @@ class Supg:
         return np.nan_to_num(np.where(peclet > 1e-4, upwind, diffusive), posinf=0.0)
 
     def on(self, patch: CellPatch, points: Array, time: float) -> Array:
-        """τ b at the `points` of a patch, in the coordinates of the reference cell."""
+        """Return τ b at the `points` of a patch, in the coordinates of the reference cell."""
         return self.tau(time)[patch.cells] * patch.local(self._coefficients.velocity(points, time))
 
     def matrices(self, time: float = 0.0) -> tuple[Sparse, Sparse]:
-        """What SUPG adds to the mass matrix and to the operator."""
+        """Assemble what SUPG adds to the mass matrix and to the operator at `time`."""
         masses = []
         operators = []
         for patch in self._patches:
@@ -70,12 +70,12 @@ class Supg:
 
 
 def _along(patch: CellPatch, vectors: Array) -> Array:
-    """vectors·∇φ for each shape function φ, with `vectors` at the points."""
+    """Return vectors·∇φ for each shape function φ, with `vectors` at the points."""
     return np.einsum("ikq,kqc->iqc", patch.shape_gradients, patch.local(vectors))
 
 
 def _laplacians(patch: CellPatch) -> Array:
-    """Δφ, which is constant on a cell up to degree 2."""
+    """Return Δφ, which is constant on a cell up to degree 2."""
     d = patch.space.dimension
     at_corners = patch.space.shape_gradients(np.hstack([np.zeros((d, 1)), np.eye(d)]))
     hessians = at_corners[:, :, 1:] - at_corners[:, :, :1]
@@ -84,6 +84,6 @@ def _laplacians(patch: CellPatch) -> Array:
 
 
 def _products(patch: CellPatch, trials: Array, tests: Array) -> Sparse:
-    """The integrals of each trial function times each test function (nodes, nodes)."""
+    """Return the integrals of each trial function times each test function (nodes, nodes)."""
     weights = patch.weights.reshape(-1, len(patch.cells))
     return patch.space.from_cells(np.einsum("iqc,jqc->ijc", tests * weights, trials), patch.cells)

@@ -155,13 +155,13 @@ class Transport(Equation):
         return CoerciveOperator(tuple(matrices.values()), factors, decay)
 
     def lowest_net_reaction(self, times: Array) -> float | None:
-        """A lower bound on g - div b / 2 at `times`, if the coefficients are separated."""
+        """Return a lower bound on g - div b / 2 at `times`, if the coefficients are separated."""
         if self._parts is None:
             return None
         return lowest_net_reaction(self.space, [*self._parts.values()], self._factors(times))
 
     def _factors(self, times: Array) -> Array:
-        """The g_k (times, k). Steady coefficients need only one time."""
+        """Return the g_k (times, k). Steady coefficients need only one time."""
         assert self._parts is not None
         if self.coefficients.steady:
             times = times[:1]
@@ -173,5 +173,5 @@ class Transport(Equation):
 
 
 def _in_time(g: Expression, times: Array) -> Array:
-    """The values of a formula in t alone."""
+    """Return the values of a formula in t alone."""
     return Field(g, "problem (a coefficient's factor in time)").in_time(times)

@@ -1,1 +1,5 @@
-"""The DNS's time steps. plain.py defines them; fast/ has quicker ways to the same numbers."""
+"""The DNS's time steps. `plain.py` defines them, and `dns.py` runs them.
+
+The other files are fast paths. Each gives the answer of the plain path that it replaces, and a test
+shows it. `dns.method: plain` switches all of them off.
+"""

@@ -22,7 +22,7 @@ _WORTH_COMPILING = 2e7  # unknowns times steps
 
 
 def panel_source(method: str) -> PanelSource:
-    """Where the loads come from, for a value of `dns.method`."""
+    """Return the function that gives the loads, for a value of `dns.method`."""
     return plain_panels if method == "plain" else interpolated_panels
 
 
@@ -38,7 +38,7 @@ class Checkpoint:
     pace: Pace
 
     def arrays(self) -> dict[str, Array | float]:
-        """The checkpoint as named arrays and numbers, to be saved."""
+        """Return the checkpoint as named arrays and numbers, to be saved."""
         return {
             "step": self.step,
             "history_states": self.history.states,
@@ -92,11 +92,11 @@ class Dns:
         return self._history.step
 
     def checkpoint(self) -> Checkpoint:
-        """The state after the last snapshot that was handed out."""
+        """Return the state after the last snapshot that was handed out."""
         return Checkpoint(self._step, self._history.in_natural_order(), replace(self._pace))
 
     def convecting(self) -> Array:
-        """The w of the step that gave the last snapshot, for an equation that has one."""
+        """Return the w of the step that gave the last snapshot, for an equation that has one."""
         n = self._step
         if self._scheme.clock.implicit:
             return self._history[n].copy()
@@ -108,7 +108,7 @@ class Dns:
                 yield snapshot
 
     def steps(self) -> Iterator[Array | None]:
-        """The snapshots, and None after each solve, so that a caller can report progress."""
+        """Yield the snapshots, and None after each solve, so that a caller can report progress."""
         every = self._scheme.clock.every
         for history in self._histories():
             self._history = history
@@ -120,7 +120,7 @@ class Dns:
             yield None
 
     def _histories(self) -> Iterator[RecentStates]:
-        """The history at first and after each solve. Plain steps finish what a fast path leaves."""
+        """Yield the history at first and after each solve. Plain steps finish for a fast path."""
         scheme = self._scheme
         yield self._history
         large = scheme.system.space.size * scheme.clock.steps > _WORTH_COMPILING

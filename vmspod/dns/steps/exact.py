@@ -31,7 +31,7 @@ class ExactPanel:
 
 
 def exact_panels(space: Space, exact: Components, clock: Clock) -> Iterator[ExactPanel]:
-    """Pu at all snapshot times of a clock."""
+    """Yield Pu at all snapshot times of `clock`."""
     times = clock.snapshot_times
     # Step n + 1 of this clock is snapshot n, since loads begin at step 1.
     snapshots = Clock(clock.dt * clock.every, len(times), start=float(times[0]), skipped=-1)
@@ -46,7 +46,7 @@ def exact_panels(space: Space, exact: Components, clock: Clock) -> Iterator[Exac
 
 
 def _remainders(panel: Panel, times: Array, sampled: list[SampledCells]) -> Array:
-    """‖u - Pu‖² at the `times` of a panel of Pu. `sampled` has each component of u.
+    """Return ‖u - Pu‖² at the `times` of a `panel` of Pu. `sampled` has each component of u.
 
     u - Pu is a polynomial in time too, so its squared norm is a quadratic form in its values at
     a few nodes.
@@ -91,7 +91,7 @@ class ProjectedErrors(Errors):
 
 
 def _rows(panels: Iterable[ExactPanel]) -> Iterator[tuple[Array, float]]:
-    """Pu and ‖u - Pu‖² at one snapshot after another."""
+    """Yield Pu and ‖u - Pu‖² at one snapshot after another."""
     for panel in panels:
         for some in slices(len(panel.weights), block_rows(panel.vectors.shape[1])):
             yield from zip(panel.weights[some] @ panel.vectors, panel.remainders[some], strict=True)

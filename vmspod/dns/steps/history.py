@@ -26,7 +26,7 @@ class RecentStates:
 
     @classmethod
     def at_rest(cls, state: Array, step: int = 0) -> RecentStates:
-        """The history of a solution that has been `state` until `step`."""
+        """Return the history of a solution that has been `state` until `step`."""
         return cls(np.tile(state, (DEGREE + 1, 1)), step)
 
     def __getitem__(self, step: int) -> Array:
@@ -37,18 +37,18 @@ class RecentStates:
         self[self.step][:] = state
 
     def combine(self, weights: Array, unknowns: slice = slice(None)) -> Array:
-        """Σ_j weights[..., j] u^(step - j stride)."""
+        """Return Σ_j weights[..., j] u^(step - j stride)."""
         ages = (self._row(self.step) - np.arange(DEGREE + 1)) % (DEGREE + 1)
         return weights[..., ages] @ self.states[:, unknowns]
 
     def at(self, step: int) -> Array:
-        """The polynomial's value at any step, also a later one."""
+        """Return the polynomial's value at any step, also a later one."""
         if step == self.step:
             return self[step].copy()
         return self.combine(lagrange(step - self.step, self.stride))
 
     def resampled(self, stride: int, end: int) -> RecentStates:
-        """The same polynomial, at steps from which whole strides lead to step `end`."""
+        """Return this polynomial's values at steps from which whole strides lead to `end`."""
         if stride == self.stride:
             return self
         last = self.step - (self.step - end) % stride
@@ -58,16 +58,16 @@ class RecentStates:
         return new
 
     def renumbered(self, order: Indices) -> RecentStates:
-        """A copy whose unknowns come in `order`."""
+        """Return a copy whose unknowns come in `order`."""
         states = self.natural(self.states).take(order, axis=1)
         return replace(self, states=states, position=np.argsort(order))
 
     def in_natural_order(self) -> RecentStates:
-        """A copy whose unknowns are numbered as the space numbers them."""
+        """Return a copy whose unknowns are numbered as the space numbers them."""
         return replace(self, states=self.natural(self.states), position=None)
 
     def natural(self, states: Array) -> Array:
-        """A copy of some states of this history, numbered as the space numbers them."""
+        """Return a copy of some states of this history, numbered as the space numbers them."""
         return states.copy() if self.position is None else states.take(self.position, axis=-1)
 
     def _row(self, step: int) -> int:
@@ -76,7 +76,7 @@ class RecentStates:
 
 @cache
 def lagrange(offset: int, stride: int) -> Array:
-    """The weights, in the polynomial at `offset`, of its values at 0, -stride, -2 stride, ..."""
+    """Return the weights that interpolate at `offset` from values at 0, -stride, -2 stride, ..."""
     nodes = -stride * np.arange(DEGREE + 1.0)
     others = np.array([np.delete(nodes, j) for j in range(DEGREE + 1)])
     return np.prod(offset - others, axis=1) / np.prod(nodes[:, None] - others, axis=1)

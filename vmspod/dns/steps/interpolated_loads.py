@@ -7,9 +7,8 @@ point, so no pulse or jump can hide between the nodes. An interval without a goo
 and a short one gets a load at every step. Each patch has its own degree, which is low far from a
 front.
 
-Loads of the form Σ_k g_k(t) c_k(x), with each c_k integrated only once.
-
-A signal has a kink at every row, so no polynomial in time can stand for a load that uses one.
+A signal has a kink at every row, so no polynomial in time can stand for a load that uses one. Such
+a load is written as Σ_k g_k(t) c_k(x) where it can be, and each c_k is integrated only once.
 """
 
 import logging
@@ -43,7 +42,7 @@ _SMOOTH = 1e-10  # the largest seventh difference of a smooth g_k, relative to i
 
 
 def interpolated_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
-    """The loads of all steps. Panels that end before `first_step` are left out."""
+    """Return the loads of all steps. Panels that end before `first_step` are left out."""
     if not load.has_steady_tests:
         return plain_panels(load, clock, first_step)
     terms = separated_with_signals(load)
@@ -53,7 +52,7 @@ def interpolated_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterat
 
 
 def chebyshev_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
-    """The same for steady test functions, by interpolation alone.
+    """Yield the loads of all steps by interpolation. The test functions must be steady.
 
     The vectors of a panel are either Chebyshev coefficients, or the loads of its steps.
     """
@@ -85,7 +84,7 @@ def chebyshev_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[
 
 
 def contrast(load: Load, field: Field, clock: Clock, times: Array) -> float:
-    """The factor by which an error in one formula of the load can matter more than its size tells.
+    """Estimate by what factor an error in `field` can matter more than its size suggests.
 
     Where a large sink g balances it, u is only f/g. Its error acts also where or when the sink is
     weak, and there for as long as the run lasts. The sink is read at `times`.
@@ -105,7 +104,7 @@ def contrast(load: Load, field: Field, clock: Clock, times: Array) -> float:
 
 
 def _sizes(load: Load, clock: Clock, times: Array) -> dict[Field, float]:
-    """What the error in each formula is relative to, judged by its values at some times."""
+    """Return the size of each formula at `times`, to which its tolerance is relative."""
     sizes: dict[Field, float] = {}
     for samples in load.samples():
         sizes[samples.field] = max(sizes.get(samples.field, 0.0), largest(samples(times)))
@@ -118,7 +117,7 @@ def _sizes(load: Load, clock: Clock, times: Array) -> dict[Field, float]:
 def _sizes_during(
     load: Load, clock: Clock, times: Array, usual: dict[Field, float]
 ) -> dict[Field, float]:
-    """The `usual` sizes, unless a formula is far smaller at these times, or was 0 at the others.
+    """Return the sizes for `times`: the `usual` ones, unless those are far larger or are 0.
 
     A large pulse must not loosen the tolerance before it comes, or after it has decayed.
     """
@@ -130,7 +129,7 @@ def _sizes_during(
 
 
 def _degrees(load: Load, times: Array, sizes: dict[Field, float]) -> list[int] | None:
-    """The degree at which each part meets the tolerance, or None if one is too high to pay."""
+    """Find the degree at which each part meets the tolerance, or None if one is too high."""
     centre = (times[-1] + times[0]) / 2
     half = (times[-1] - times[0]) / 2
     highest = min(_MAX_DEGREE, 2 * len(times) // 3)
@@ -147,7 +146,7 @@ def _degrees(load: Load, times: Array, sizes: dict[Field, float]) -> list[int] |
 def _panel(
     load: Load, steps: slice, times: Array, degrees: list[int], scale: float
 ) -> Panel | None:
-    """The interpolant with a degree for each part, checked against the true load of one step.
+    """Interpolate each part at its degree, and check the sum against the true load of one step.
 
     It is None if the two differ, as rounding in a delicate formula can make them. The difference
     is judged relative to `scale`, or to the panel's own loads if they are larger.
@@ -172,7 +171,7 @@ def _panel(
 
 
 def separated_with_signals(load: Load) -> dict[Field, Separated] | None:
-    """The terms of each formula of the load. None if it uses no signal, or has no such terms."""
+    """Separate each formula of `load`. Return None if it uses no signal, or does not separate."""
     if not any("t" in data.symbols for field in load.fields for data in field.expression.sources()):
         return None
     terms = {}
@@ -187,7 +186,7 @@ def separated_with_signals(load: Load) -> dict[Field, Separated] | None:
 def separated_panels(
     load: Load, terms: dict[Field, Separated], clock: Clock, first_step: int
 ) -> Iterator[Panel]:
-    """As `interpolated_panels`, with the g_k as weights. The test functions must be steady."""
+    """Yield the loads Σ_k g_k(t) c_k, with each c_k integrated once, for steady test functions."""
     factors = _factors(terms)
     rows = {g: row for row, g in enumerate(factors)}
     vectors = np.zeros((len(factors), load.space.size))
@@ -205,7 +204,7 @@ def separated_panels(
 
 
 def rough_steps(load: Load, clock: Clock) -> np.ndarray:
-    """Whether each of the steps 0, 1, ... comes just after a kink or a jump in some g_k.
+    """Return whether each of the steps 0, 1, ... comes just after a kink or a jump in some g_k.
 
     Such panels are exact whatever the g_k do, so they can hold a pulse that a stride would skip.
     A load that does not get such panels has no rough steps.
@@ -222,5 +221,5 @@ def rough_steps(load: Load, clock: Clock) -> np.ndarray:
 
 
 def _factors(terms: dict[Field, Separated]) -> dict[Expression, Field]:
-    """Each distinct g_k as a field, with the label of a formula that it comes from."""
+    """Return each distinct g_k as a field, with the label of a formula that it comes from."""
     return {g: replace(field, expression=g) for field in terms for g in terms[field]}

@@ -33,12 +33,12 @@ class Pace:
     worst: float = 0.0  # their largest prediction error
 
     def error_per_step(self, prediction_error: float, stride: int) -> float:
-        """The error at any stride, given the prediction error at the present one."""
+        """Return the error at any stride, given the prediction error at the present one."""
         constant = prod(1 - 1 / (j * stride) for j in range(1, DEGREE + 1)) / (DEGREE + 1)
         return constant * prediction_error * (stride / self.stride) ** (DEGREE + 1) / stride
 
     def best(self, prediction_error: float, longest: int) -> int:
-        """The longest stride up to `longest` whose error is within the aim."""
+        """Return the longest stride up to `longest` whose error is within the aim."""
         strides = range(2, longest + 1)
         return max(
             (s for s in strides if self.error_per_step(prediction_error, s) < _AIM), default=1

@@ -3,13 +3,6 @@
     M (c_0 u^{n+1} + c_1 u^n + c_2 u^{n-1}) / dt + A(t, w) u^{n+1} = F^{n+1}.
 
 The convecting state w is extrapolated from the last states, or in an implicit step it is u^{n+1}.
-
-The loads of a DNS, computed just ahead of the steps that need them.
-
-Anderson's acceleration of an iteration x ← G(x).
-
-It mixes the last results G(x), with the weights that make the same mix of the changes G(x) - x
-smallest. So it needs no derivative of G, and often converges where the iteration alone does not.
 """
 
 from collections import deque
@@ -35,7 +28,7 @@ _MOST_ITERATIONS = 200
 
 
 class LoadQueue:
-    """Hands out the loads of some panels, and forgets those before the steps asked for."""
+    """Computes the loads of some panels just ahead of the steps, and forgets earlier ones."""
 
     def __init__(self, panels: Iterator[Panel]) -> None:
         self._coming = panels
@@ -43,12 +36,12 @@ class LoadQueue:
         self._loads: dict[tuple[int, int], Array] = {}  # by step and stride
 
     def longest_stride(self, steps: range) -> int:
-        """The stride that samples each panel twice for each of its vectors; 1 on a plain panel."""
+        """Return the stride that samples each panel twice for each of its vectors, or else 1."""
         panels = self._covering(steps)
         return max(1, min(len(panel.weights) // (2 * len(panel.vectors)) for panel in panels))
 
     def at_end_of(self, steps: range, stride: int = 1) -> Array:
-        """F at the last of `steps`. Those that follow at this stride are computed with it."""
+        """Return F at the last of `steps`. The next few loads at `stride` are computed with it."""
         step = steps[-1]
         panel = self._covering(steps)[-1]
         if (step, stride) not in self._loads:
@@ -62,7 +55,7 @@ class LoadQueue:
         return self._loads[step, stride]
 
     def _covering(self, steps: range) -> list[Panel]:
-        """The panels that hold `steps`."""
+        """Return the panels that hold `steps`."""
         panels = self._panels
         while True:
             while panels and panels[0].steps.stop <= steps.start:
@@ -73,14 +66,18 @@ class LoadQueue:
 
 
 class Anderson:
-    """The memory of one iteration."""
+    """Anderson's acceleration of one iteration x ← G(x).
+
+    It mixes the last results G(x), with the weights that make the same mix of the changes G(x) - x
+    smallest. It needs no derivative of G, and often converges where the iteration alone does not.
+    """
 
     def __init__(self) -> None:
         self._results: deque[Array] = deque(maxlen=_REMEMBERED_ITERATIONS)
         self._changes: deque[Array] = deque(maxlen=_REMEMBERED_ITERATIONS)
 
     def next_guess(self, result: Array, change: Array) -> Array:
-        """The next x, from G(x) and G(x) - x. `change` may leave out some of the unknowns."""
+        """Return the next x, from G(x) and G(x) - x. `change` may leave out some unknowns."""
         guess = result.copy()
         if self._results:
             differences = change - np.array(self._changes)
@@ -113,18 +110,18 @@ class Scheme:
         return LoadQueue(self.panels(self.form.load, self.clock, step + 1))
 
     def matrix(self, history: RecentStates) -> Sparse:
-        """c_0 M / dt + A, for the step after the last of `history`."""
+        """Return c_0 M / dt + A, for the step after the last of `history`."""
         steady = self.steady_matrix(history.step + 1)
         return steady + self.changing_matrix(history) if self.form.changes else steady
 
     def steady_matrix(self, step: int) -> Sparse:
-        """The part of `matrix` that is the same at all steps with one difference formula."""
+        """Return the part of `matrix` that is the same at all steps with one difference formula."""
         terms = [term for term in self.form.terms if not term.changes]
         mass = self.clock.weights(step)[0] / self.clock.dt * self.form.mass
         return total([mass, *(term.matrix(0.0, np.zeros(0)) for term in terms)])
 
     def changing_matrix(self, history: RecentStates, convecting: Array | None = None) -> Sparse:
-        """The rest of `matrix`, for a form that changes. By default, w is extrapolated."""
+        """Return the rest of `matrix`, for a form that changes. By default, w is extrapolated."""
         n = history.step + 1
         time = self.clock.time_of(n)
         if convecting is None:
@@ -139,14 +136,14 @@ class Scheme:
         return total(matrices)
 
     def right_side(self, history: RecentStates, loads: LoadQueue) -> Array:
-        """F - M (c_1 u^n + c_2 u^{n-1}) / dt, for the step after the last of `history`."""
+        """Return F - M (c_1 u^n + c_2 u^{n-1}) / dt, for the step after the last of `history`."""
         n = history.step + 1
         _, c1, c2 = self.clock.weights(n)
         past = (c1 * history[n - 1] + c2 * history[n - 2]) / self.clock.dt
         return loads.at_end_of(range(n, n + 1)) - self.form.mass_at(self.clock.time_of(n)) @ past
 
     def boundary_values(self, steps: range) -> Array:
-        """The Dirichlet data (steps, fixed unknowns)."""
+        """Return the Dirichlet data (steps, fixed unknowns)."""
         return self.system.dirichlet.values(self.clock.times_of(np.array(steps)))
 
 
@@ -172,7 +169,7 @@ def plain_steps(scheme: Scheme, history: RecentStates) -> Iterator[RecentStates]
 def implicit_step(
     scheme: Scheme, history: RecentStates, right_side: Array, boundary_values: Array
 ) -> Array:
-    """The state after the last of `history`, by Picard's iteration: solve for u, set w to u."""
+    """Find the state after `history` by Picard's iteration: solve for u, then set w to u."""
     n = history.step + 1
     steady = scheme.steady_matrix(n)
     w = scheme.clock.convecting(n, history[n - 1], history[n - 2])

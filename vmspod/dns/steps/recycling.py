@@ -168,7 +168,7 @@ class _Factors:
         self._last_cost = iterations
 
     def _residual_error(self, step: _Step, correction: Array) -> float:
-        """The most that the residual after `correction` can change u, by the diagonal of M/dt."""
+        """Bound how far the residual after `correction` can move u, by the diagonal of M/dt."""
         residual = self._changing @ correction - step.changing @ correction
         return largest(self._system.on_free(residual) / self._inertia)
 
@@ -177,7 +177,7 @@ class _ImplicitFactors(_Factors):
     """The same for implicit steps."""
 
     def iterate(self, step: _Step, guess: Array) -> Array | None:
-        """The solution of the step, from `guess`. It is None if the iteration is too slow."""
+        """Solve `step` from `guess`. Return None if the iteration is too slow."""
         system = self._system
         anderson = Anderson()
         for count in range(1, _MOST_IMPLICIT_ITERATIONS + 1):
@@ -199,5 +199,5 @@ class _ImplicitFactors(_Factors):
 
 
 def _size(u: Array) -> float:
-    """The largest value of u, or its spread if that is less, so that an offset hides no error."""
+    """Return the spread of u, within limits, so that an offset hides no error."""
     return float(np.clip(np.ptp(u), _LEAST_SIZE * largest(u), largest(u)))

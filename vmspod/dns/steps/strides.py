@@ -10,8 +10,7 @@ predicts u^n so well that one sweep mostly solves for it, and the error of that 
 the stride's. The stride s is as long as keeps the errors of all strides, added up, within
 TOLERANCE.
 
-Sweeps u ← u + (LU)⁻¹(b - S u), with incomplete factors LU of S.
-
+A sweep is u ← u + (LU)⁻¹(b - S u), with incomplete factors LU of the equation's matrix S.
 With a small dt, S is close to the mass matrix and the factors are nearly exact. Each sweep shrinks
 the error by a factor ρ that is measured beforehand, so a change c leaves about ρ/(1 - ρ) ‖c‖.
 """
@@ -104,13 +103,13 @@ class _Banded:
         self._is_rough = rough_steps(form.load, scheme.clock)
 
     def longest_stride(self, steps: range) -> int:
-        """The longest stride that misses nothing in the loads of `steps`."""
+        """Return the longest stride that misses nothing in the loads of `steps`."""
         if self._is_rough[steps.start : steps.stop].any():
             return 1
         return self.loads.longest_stride(steps)
 
     def _renumbered(self, panel: Panel) -> Panel:
-        """The panel on the free unknowns. It is made in place, since it can take 100 MB."""
+        """Return the panel on the free unknowns. It is made in place, since it can take 100 MB."""
         for vector in panel.vectors:
             vector[: len(self.free)] = self._ties.gathered(vector).take(self.free)
         return replace(panel, vectors=panel.vectors[:, : len(self.free)])
@@ -141,7 +140,7 @@ class _Equation:
         self._mass = Chunks(banded.mass)
 
     def solve(self, known: RecentStates, steps: range) -> _Solved | None:
-        """The state at the last of `steps`, or None if the sweeps fail."""
+        """Return the state at the last of `steps`, or None if the sweeps fail."""
         u, past = known.combine(self._prediction_and_past)
         right_side = self._loads.at_end_of(steps, self.stride).copy()
         self._mass.subtract(past, right_side)
@@ -189,7 +188,7 @@ class Sweeps:
 
     @classmethod
     def build(cls, matrix: Sparse, dimension: int) -> Sweeps | None:
-        """The sweeps for a matrix, or None if they would converge too slowly to pay."""
+        """Return the sweeps for a matrix, or None if they would converge too slowly to pay."""
         for drop in _DROPS[dimension]:
             factors = _factors(matrix[:, : matrix.shape[0]], drop)
             if factors is None:
@@ -208,7 +207,7 @@ class Sweeps:
         return largest(change)
 
     def _measure(self, free: int, size: int) -> float:
-        """The most that a sweep leaves of the error, along a power iteration."""
+        """Return the most that a sweep leaves of the error, along a power iteration."""
         ratios = []
         error = np.zeros(size)
         error[:free] = np.random.default_rng(0).standard_normal(free)
@@ -221,7 +220,7 @@ class Sweeps:
 
 
 def _factors(matrix: Sparse, drop: float) -> RoughFactors | None:
-    """Incomplete factors, or None if they break down or need pivoting."""
+    """Find incomplete factors, or None if they break down or need pivoting."""
     found = incomplete_lu(matrix, drop, _FILL)
     unmoved = np.arange(matrix.shape[0])
     if found is None or (np.array([found.perm_r, found.perm_c]) != unmoved).any():
