@@ -128,8 +128,8 @@ esac
 def test_jobs_run_in_a_conda_environment_that_nothing_hides(site_packages, folder, tmp_path):
     packages = stand_in_for_conda(tmp_path / "conda")
     assert not [*packages.glob("*snakemake*"), *packages.glob("*vmspod*")]
-    # Beside the installed vmspod lies another seaborn, which the jobs must not see.
-    (site_packages / "seaborn.py").write_text("raise ImportError('not the environment')")
+    # Beside the installed vmspod lies another meshio, which the jobs must not see.
+    (site_packages / "meshio.py").write_text("raise ImportError('not the environment')")
     site = os.environ | {
         "PYTHONPATH": str(site_packages),
         "PATH": f"{tmp_path / 'conda/bin'}{os.pathsep}{os.environ['PATH']}",

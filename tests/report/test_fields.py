@@ -12,7 +12,7 @@ from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 from tests.support import box, command, run_here, study, write
 from vmspod.plot import style
-from vmspod.plot.sheets import Frame, Picture, Scale, sheet
+from vmspod.plot.pictures import Frame, Picture, Scale, pictures_figure
 from vmspod.report.outputs import Outputs
 from vmspod.rom import solve
 from vmspod.run.program import run_stage
@@ -222,7 +222,8 @@ def test_numbers_in_si_units_are_told_apart_and_stay_on_the_page(height):
     style.use()
     kelvin = 293 + np.linspace(0, 1e-3, 4).reshape(2, 2)
     row = 4 * [Picture("u", kelvin, Scale.shared([kelvin]))]
-    figure = sheet([row], Frame((0, 2 * height), (-height, height), "y", 1.0), "")
+    figure = pictures_figure(row, 4, Frame((0, 2 * height), (-height, height), "y", 1.0), "")
+    figure.draw_without_rendering()
     assert figure.get_tightbbox().x0 > -0.02
     (bar,) = figure.axes[4:]
     numbers = bar.get_xticklabels()

@@ -11,7 +11,6 @@ from matplotlib.text import Text
 from tests.report.sweeps import LIKE_THE_PAPER, VMS
 from tests.support import ROOT, command, run_here, study, write
 from vmspod.plot import style
-from vmspod.plot.profiles import set_range
 from vmspod.plot.signals import Curves, over_time_figure
 from vmspod.report.figures.heatmaps import Landscape, tuning_figure
 from vmspod.report.outputs import Outputs
@@ -132,5 +131,5 @@ def test_the_leading_runs_are_drawn_among_many():
 def test_a_close_rom_stays_in_view_beside_a_level_dns_and_a_wild_one_does_not():
     ax = Figure().subplots()
     dns = np.array([1, 1.001])
-    set_range(ax, [dns, 1e3 * dns, 1.06 * dns])
+    style.set_range(ax, [dns, 1e3 * dns, 1.06 * dns])
     assert 1.061 < ax.get_ylim()[1] < 1.1

@@ -10,9 +10,6 @@ from scipy import stats
 
 from tests.report.sweeps import LIKE_THE_PAPER, VMS
 from tests.support import run_here, study
-from vmspod.fem import mesh
-from vmspod.fem.plane import plane_of
-from vmspod.fem.space import Space
 from vmspod.report.front_page import FrontPage
 from vmspod.report.rates import fit
 from vmspod.report.tables import to_markdown
@@ -111,17 +108,6 @@ def test_the_report_opens_on_the_name_the_figure_and_the_summary(tmp_path):
     page = publish_parts(text, writer="html")["html_body"]
     assert page.index("<h1>a&lt;b&gt;</h1>") < page.index("data:image/png") < page.index(">4</td>")
     assert "cost.png" not in page and "system-message" not in page
-
-
-def test_a_slice_covers_the_cross_section_and_samples_exactly():
-    space = Space(mesh.box([0, 0, 0], [2, 1, 1], [3, 2, 3]), 2)
-    plane = plane_of(space)
-    a, b, c = plane.points.T[plane.triangles].transpose(1, 0, 2)
-    assert np.abs(np.linalg.det(np.stack([b - a, c - a], axis=1))).sum() / 2 == pytest.approx(2)
-    x, y, z = space.nodes
-    np.testing.assert_allclose(
-        plane.sampling @ (x * z + y * y), plane.points[0] / 2 + plane.points[1] ** 2, atol=1e-14
-    )
 
 
 def test_close_keys_stay_distinct():

@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
-from matplotlib.colors import to_hex
 
 import vmspod
 from tests.report.test_fields import BURGERS, draw_fields, flow, pictures, read_with_vtk, settings
 from tests.support import box, write
-from vmspod.api.statistical_plots import power_spectrum
-from vmspod.keys.models import reported
-from vmspod.plot import labels, style
-from vmspod.plot.fields import Canvas, Shown, solutions_figure
+from vmspod.plot import style
+from vmspod.plot.fields import space_time_figure
+from vmspod.plot.scene import Run, Scene
 from vmspod.plot.signals import Curves, over_time_figure
+from vmspod.plot.statistics import power_spectrum
 from vmspod.report.outputs import Outputs
+from vmspod.rom.models import MODELS
 from vmspod.study.loading import load_study
 
 STATISTICAL = {"mean", "fluctuation", "profiles", "spectra", "histograms", "mode_energy"}
@@ -141,25 +141,24 @@ def test_statistical_figures_are_on_request_unless_the_study_asks_for_statistics
 
 def test_differences_share_one_scale_and_a_row_has_one_bar():
     x = np.linspace(0, 1, 5)
-    u = np.array([x, x])
-    runs = [Shown("DNS", u), *(Shown("a", u, f"{size}", size * u) for size in (0.001, 0.5, 1e9))]
-    figure = solutions_figure(Canvas.of_space_and_time(x, np.arange(2.0)), runs, "")
+    problem = vmspod.Problem(mesh=box(4))
+    dns, *roms = (
+        Run(vmspod.Snapshots((1 + size) * np.array([x, x]), [0, 1], problem), "a", "a")
+        for size in (0, 0.001, 0.5, 1e9)
+    )
+    figure = space_time_figure(Scene(dns, roms))
     differences = [ax for ax in figure.axes if "at most" in ax.get_title()]
     (limits,) = {ax.images[0].get_clim() for ax in differences}
-    assert limits == pytest.approx((-1, 1), abs=0.02)  # the wild run is cut off
+    assert limits == pytest.approx((-2, 2), abs=0.02)  # the wild run is cut off
     assert differences[0].get_title().endswith("$0.001$")
     assert sum(not ax.images for ax in figure.axes) == 2
 
 
 def test_a_model_has_its_own_colour_whatever_stands_beside_it():
-    def colours(*names):
-        return [to_hex(look["color"]) for look in style.looks(list(names)).values()]
-
-    every_model = ["DNS", *map(labels.model, reported()), "My closure"]
-    own = dict(zip(every_model, colours(*every_model), strict=True))
+    own = {name: style.colour_of(name, ["mine"]) for name in ["dns", *MODELS, "mine"]}
     assert len(set(own.values())) == len(own)
-    first, dns, second = colours("VMS-POD, $r$ = 4\n$R$ = 2", "Snapshot", "VMS-POD, $r$ = 8")
-    assert (first, dns) == (own["VMS-POD"], own["DNS"]) and second not in own.values()
+    first, dns, second = style.shades([own["vms"], own["dns"], own["vms"]])
+    assert (first, dns) == (own["vms"], own["dns"]) and second not in own.values()
 
 
 def test_a_long_history_is_a_band_beside_its_last_swings_and_a_wild_run_is_cut_off():

@@ -77,9 +77,13 @@ class Basis:
 
     def plot(self, modes: int = 0) -> Figure:
         """Draw the eigenvalues, or else the first so many `modes`."""
-        from vmspod.api.plots import basis_figure
+        from vmspod.plot.modes import modes_figure, spectrum_figure
+        from vmspod.plot.style import for_a_caller
 
-        return basis_figure(self, modes)
+        if not modes or not self.rank:
+            return for_a_caller(spectrum_figure, {"": self.eigenvalues})
+        space = self.training[0].mesh_space()
+        return for_a_caller(modes_figure, space, self._leading(modes), self.eigenvalues)
 
     def __repr__(self) -> str:
         count = sum(map(self._seen, self.training))

@@ -15,13 +15,14 @@ import numpy as np
 from vmspod.api.arguments import real_array
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
+from vmspod.dns.moments import Moments, moments_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from vmspod.api.discrete import DiscreteProblem
-    from vmspod.api.moments import Moments
     from vmspod.fem.space import Space
+    from vmspod.plot.scene import Run, Scene
 
 
 class History(ABC):
@@ -58,9 +59,27 @@ class History(ABC):
             index: Which of the times to draw.
             reference: Another solution to draw beside it, with their difference.
         """
-        from vmspod.api.plots import field_figure
+        from vmspod.plot import fields, style
 
-        return field_figure(self, self._position(index), reference)
+        return style.for_a_caller(
+            fields.state_figure, self._scene(reference), self._position(index)
+        )
+
+    def drawn(self) -> Run:
+        """Return this solution with the name and the colour that it has in figures."""
+        from vmspod.plot.scene import Run
+
+        name = "Snapshot" if self.case is not None and self.case.imported else "DNS"
+        return Run(self, name, name)
+
+    def _scene(self, reference: History | None, after: float | None = None) -> Scene:
+        from vmspod.plot.scene import Scene
+
+        if reference is None:
+            return Scene.of(self.drawn(), None, after)
+        if not isinstance(reference, History) or reference.space.size != self.space.size:
+            raise VmspodError("reference: expected snapshots or a trajectory on the same nodes")
+        return Scene.of(self.drawn(), reference.drawn(), after)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all times for ParaView: the XDMF file `path`, and an HDF5 file beside it."""
@@ -105,9 +124,11 @@ class History(ABC):
             points: (points, dimension) The line of the `profiles`.
             after: Leave out the snapshots up to this time.
         """
-        from vmspod.api.plots import statistics_figure
+        from vmspod.plot import statistics, style
 
-        return statistics_figure(self, kind, reference, points, after)
+        scene = self._scene(reference, after)
+        line = None if points is None else real_array(points, "points")
+        return style.for_a_caller(statistics.requested_figure, scene, kind, line)
 
     def save_statistics(self, path: str | PathLike[str], after: float | None = None) -> None:
         """Write the mean, the RMS and the covariances after a time, for ParaView as `save` does."""
@@ -127,8 +148,6 @@ class History(ABC):
         write_series(Path(path), self.mesh_space(), times, arrays)
 
     def moments(self, after: float | None, points: Array | None = None) -> Moments:
-        from vmspod.api.moments import moments_of
-
         return moments_of(self, after, points)
 
     @cached_property

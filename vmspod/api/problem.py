@@ -95,9 +95,9 @@ class Problem:
 
     def plot(self) -> "Figure":
         """Draw the mesh, with the parts of its boundary by name."""
-        from vmspod.api.plots import mesh_figure
+        from vmspod.plot import fields, style
 
-        return mesh_figure(self._setup.domain(0))
+        return style.for_a_caller(fields.mesh_figure, self._setup.domain(0))
 
     def __repr__(self) -> str:
         setup = self._setup

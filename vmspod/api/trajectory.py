@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from vmspod.api.discrete import DiscreteProblem
     from vmspod.api.rom import Rom
     from vmspod.fem.space import Space
+    from vmspod.plot.scene import Run
 
 _DRAWABLE = 1e30  # the size above which the values of a diverged run are left out
 
@@ -83,6 +84,12 @@ class Trajectory(History):
     def drawable(self) -> Array:
         """The coefficients. Once a diverged run has left all bounds, they are NaN."""
         return np.where(np.abs(self.coefficients) < _DRAWABLE, self.coefficients, np.nan)
+
+    def drawn(self) -> Run:
+        from vmspod.plot.scene import Expansion, Run
+
+        expansion = Expansion(self._offset, self._modes, self.drawable)
+        return Run.of_rom(self, self.rom._model, expansion, self.solution.diverged)
 
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         offset = self._offset

@@ -9,11 +9,6 @@ from vmspod.fem.space import Space, add_up
 _CELLS_AT_A_TIME = 200_000  # the entries of all cells at once can outgrow memory
 
 
-def speed(space: Space, u: Array) -> Array:
-    """Return |u| (nodes) of a vector function (unknowns)."""
-    return np.linalg.norm(u.reshape(space.components, -1), axis=0)
-
-
 def vorticity_matrix(space: Space) -> Sparse:
     """Return the matrix (nodes, unknowns) of ∂v/∂x - ∂u/∂y, which in 3D is the curl's z component.
 

@@ -1,1 +1,1 @@
-"""Pictures and ParaView files of arrays, and the style and labels that all figures share."""
+"""Figures, animations and ParaView files. This package knows no case, study or cache."""

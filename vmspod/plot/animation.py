@@ -1,10 +1,10 @@
-"""Runs side by side as time goes on, in a GIF.
+"""The runs of a scene side by side as time goes on, in a GIF.
 
-What stands still is drawn once. Each frame then draws only the fields and the time over it.
+What stands still is drawn once, and each frame draws only the fields and the time over it.
+Matplotlib's `PillowWriter` draws the whole figure for each frame, which takes six times as long.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import ceil, log10
 from pathlib import Path
 
@@ -12,136 +12,131 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from PIL import Image
 
-from vmspod.base.arrays import Array
+from vmspod.base.arrays import Array, thinned
 from vmspod.base.files import replacing
-from vmspod.plot import profiles, style
-from vmspod.plot.fields import Canvas, common_scale
-from vmspod.plot.sheets import Picture, in_rows, sheet
+from vmspod.plot import labels, style
+from vmspod.plot.fields import VORTICITY, along_x, curve_rows, curves_figure, drawn_scalar
+from vmspod.plot.pictures import Frame, Picture, Pixels, Scale, pictures_figure
+from vmspod.plot.scene import Run, Scene
 
-MOST_FRAMES = 150
+_MOST_FRAMES = 150
+_SAMPLES = 12  # the number of snapshots from which the range of values is taken
 _DOTS_PER_INCH = 125
 _SHADES = 49  # of a colour map; with more, the file is far larger
-_MILLISECONDS = (80, 500)  # for a frame of a long and of a short animation
-_SHORTEST = 5000  # milliseconds for all frames, if they need not be too slow for it
+_MILLISECONDS = (80, 500)  # the least and the most for a frame
+_DURATION = 5000  # milliseconds for all frames, where those limits allow it
+
+Update = Callable[[Mapping[Run, Array]], list[Artist]]  # shows states, and returns what changed
 
 
-@dataclass(frozen=True)
-class Stage:
-    """A figure with the artists that move. `show` gives them a field for each run."""
-
-    figure: Figure
-    moving: Sequence[Artist]
-    show: Callable[[Sequence[Array]], None]
-    colours: Array  # (colours, 3) from 0 to 1: those that the figure uses, beside greys
-
-
-def pictures_stage(
-    canvas: Canvas, titles: list[str], samples: list[Array], title: str, is_vorticity: bool
-) -> Stage:
-    """A picture for each run. Its `samples` (times, nodes) set the colour scale."""
-    columns = 2 if canvas.frame.is_wide or len(titles) == 4 else 3
-    if canvas.frame.aspect < 0.3 and len(titles) <= 3:
-        columns = 1
-    columns = min(columns, len(titles))
-    paint = canvas.painter_for(columns, _DOTS_PER_INCH)
-    stacks = [np.vstack([paint(field) for field in fields]) for fields in samples]
-    scale = common_scale(stacks, is_vorticity)
-    pictures = [Picture(name, stack, scale) for name, stack in zip(titles, stacks, strict=True)]
-    figure = sheet(
-        in_rows(pictures, columns), canvas.frame, _with_a_spare_line(canvas.title(title))
+def write_animation(scene: Scene, path: Path) -> None:
+    """Write the GIF of `scene`. Its frames are equally many snapshots apart, or it would jerk."""
+    stage = _curves if scene.space.dimension == 1 else _pictures
+    figure, runs, update, colours = stage(scene)
+    snapshots = range(0, len(scene.times), ceil(len(scene.times) / _MOST_FRAMES))
+    states = zip(*(run.history.states(snapshots) for run in runs), strict=True)
+    frames = (dict(zip(runs, now, strict=True)) for now in states)
+    images = _images(
+        figure, update, zip(_clock_readings(scene.times[snapshots]), frames, strict=True)
     )
-    images = [image for ax in figure.axes for image in ax.images]
-
-    def show(fields: Sequence[Array]) -> None:
-        for image, field in zip(images, fields, strict=True):
-            image.set_data(paint(field))
-
-    return Stage(figure, images, show, colormaps[scale.colours](np.linspace(0, 1, _SHADES))[:, :3])
-
-
-def curves_stage(
-    x: Array, titles: list[str], samples: list[Array], reference: str | None, title: str
-) -> Stage:
-    """A panel for each run in 1D, whose `samples` (times, points) set the range of u.
-
-    If there is a `reference`, its field comes before the runs', and is drawn in every panel.
-    """
-    figure, axes = style.panels(len(titles), height=2.2, sharey=True)
-    figure.set_figheight(figure.get_figheight() + 0.7)  # for the title
-    looks = style.looks(titles)
-    lines: list[tuple[int, Line2D]] = []  # each with the number of its field
-    for number, (ax, name) in enumerate(zip(axes, titles, strict=True)):
-        field = number if reference is None else number + 1
-        (line,) = ax.plot(x, samples[field][0], color=looks[name]["color"])
-        lines.append((field, line))
-        if reference is not None:
-            (line,) = ax.plot(x, samples[0][0], label=reference, **profiles.REFERENCE_LOOK)
-            lines.append((0, line))
-        ax.set_xlabel("$x$")
-        style.set_title(ax, name)
-    axes[0].set_ylabel("$u$")
-    profiles.set_range(axes[0], samples)
-    style.shared_legend(figure)
-    figure.suptitle(_with_a_spare_line(style.wrapped(title, style.WIDTH - 1)))
-
-    def show(fields: Sequence[Array]) -> None:
-        for field, line in lines:
-            line.set_ydata(fields[field])
-
-    # The edges of a line are tints of its colour.
-    colours = [np.linspace(look["color"], np.ones(3), 12) for look in looks.values()]
-    return Stage(figure, [line for _, line in lines], show, np.vstack(colours))
-
-
-def notice_stage(text: str) -> Stage:
-    """A still that says why there is nothing to show."""
-    figure = style.notice(text)
-    figure.suptitle(_with_a_spare_line(""))
-    return Stage(figure, [], lambda fields: None, np.zeros((0, 3)))
-
-
-def _with_a_spare_line(title: str) -> str:
-    """Keep room below a title for the time."""
-    return f"{title}\nt =".lstrip()
-
-
-def save(stage: Stage, times: Array, fields: Iterable[Sequence[Array]], path: Path) -> None:
-    """Write a frame for each time, with its fields."""
-    frames = _frames(stage, times, fields)
-    duration = round(float(np.clip(_SHORTEST / len(times), *_MILLISECONDS)), -1)
+    palette = _palette(colours)
+    images = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+    duration = round(float(np.clip(_DURATION / len(snapshots), *_MILLISECONDS)), -1)
     with replacing(path) as draft:
-        next(frames).save(
-            draft, "GIF", save_all=True, append_images=frames, duration=duration, loop=0
+        next(images).save(
+            draft, "GIF", save_all=True, append_images=images, duration=duration, loop=0
         )
 
 
-def _frames(stage: Stage, times: Array, fields: Iterable[Sequence[Array]]) -> Iterator[Image.Image]:
-    figure = stage.figure
+def write_still(figure: Figure, path: Path) -> None:
+    """Write a GIF whose one frame is `figure`."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    with replacing(path) as draft:
+        _image(canvas).save(draft, "GIF")
+
+
+def _samples(scene: Scene, run: Run) -> Iterator[Array]:
+    return run.history.states(thinned(list(range(len(scene.times))), _SAMPLES))
+
+
+def _pictures(scene: Scene) -> tuple[Figure, list[Run], Update, Array]:
+    """Return a figure with a picture of each run, those runs, its update, and its colours."""
+    name, scalar_of = drawn_scalar(scene.space)
+    frame = Frame.around(scene.space)
+    columns = frame.columns_for(len(scene.runs))
+    pixels = Pixels(scene.space, *frame.centres(columns, _DOTS_PER_INCH), frame.z)
+    # The samples of a run are stacked, so that the scale and the arrows of its bar hold for all.
+    stacks = {
+        run: np.vstack([pixels.picture(scalar_of(u)) for u in _samples(scene, run)])
+        for run in scene.runs
+    }
+    scale = Scale.shared(list(stacks.values()), name == VORTICITY)
+    pictures = [Picture(run.title, stack, scale) for run, stack in stacks.items()]
+    figure = pictures_figure(pictures, columns, frame, labels.joined(name, scene.title))
+    images = [image for ax in figure.axes for image in ax.images]
+
+    def update(states: Mapping[Run, Array]) -> list[Artist]:
+        for image, run in zip(images, scene.runs, strict=True):
+            image.set_data(pixels.picture(scalar_of(states[run])))
+        return [*images]
+
+    return figure, scene.runs, update, colormaps[scale.colours](np.linspace(0, 1, _SHADES))[:, :3]
+
+
+def _curves(scene: Scene) -> tuple[Figure, list[Run], Update, Array]:
+    """Return the same for the curves of 1D runs."""
+    figure = curves_figure(scene, [scene.times[0]])
+    figure.axes[0].set_title("")  # the heading has the time
+    rows = zip(figure.axes, curve_rows(scene), strict=True)
+    lines = {line: run for ax, row in rows for line, run in zip(ax.lines, row, strict=True)}
+    runs = sorted(dict.fromkeys(lines.values()), key=lambda run: run is not scene.reference)
+    style.set_range(figure.axes[0], [np.array(list(_samples(scene, run))) for run in runs])
+
+    def update(states: Mapping[Run, Array]) -> list[Artist]:
+        for line, run in lines.items():
+            line.set_data(*along_x(scene.space, states[run]))
+        return [*lines]
+
+    # The edges of a line are tints of its colour.
+    tints = [np.linspace(to_rgb(colour), np.ones(3), 12) for colour in scene.colours.values()]
+    return figure, runs, update, np.vstack(tints)
+
+
+def _images(
+    figure: Figure, update: Update, frames: Iterable[tuple[str, Mapping[Run, Array]]]
+) -> Iterator[Image.Image]:
+    """Yield an image for each of `frames`: the text of its time, and the state of each run."""
+    title = figure.get_suptitle()
+    heading = figure.suptitle(f"{title}\nt =".lstrip())
+    figure.set_figheight(figure.get_figheight() + 0.2)
     figure.set_dpi(_DOTS_PER_INCH)
     canvas = FigureCanvasAgg(figure)
-    heading = figure.texts[-1]
-    for artist in [heading, *stage.moving]:
-        artist.set_animated(True)  # which leaves it out of the background
-    canvas.draw()
-    background = canvas.copy_from_bbox(figure.bbox)
-    palette = _palette(stage.colours)
-    title = heading.get_text()
-    for time, now in zip(_clock_readings(times), fields, strict=True):
-        stage.show(now)
-        heading.set_text(f"{title} {time}")
+    background = None
+    for time, states in frames:
+        moving = [heading, *update(states)]
+        heading.set_text(f"{title}\nt = {time}".lstrip())
+        if background is None:
+            for artist in moving:
+                artist.set_animated(True)  # which leaves it out of the background
+            canvas.draw()
+            background = canvas.copy_from_bbox(figure.bbox)
         canvas.restore_region(background)
-        for artist in [heading, *stage.moving]:
+        for artist in moving:
             figure.draw_artist(artist)
-        frame = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        yield frame.quantize(palette=palette, dither=Image.Dither.NONE)
+        yield _image(canvas)
+
+
+def _image(canvas: FigureCanvasAgg) -> Image.Image:
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
 def _palette(colours: Array) -> Image.Image:
-    """One for all frames, so that colours do not flicker and unchanged pixels take no room."""
+    """Return one palette for all frames: colours then do not flicker, and the file is small."""
     greys = np.linspace(np.zeros(3), np.ones(3), 16)
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.round(255 * np.vstack([greys, colours])).astype(np.uint8).tobytes())
@@ -149,7 +144,7 @@ def _palette(colours: Array) -> Image.Image:
 
 
 def _clock_readings(times: Array) -> list[str]:
-    """The times with as many decimals as tell them apart, so that the text keeps its width."""
+    """Format `times` with as many decimals as tell them apart, so that the text keeps its width."""
     step = np.diff(times).min(initial=np.inf)
     decimals = max(0, ceil(-log10(step) - 1e-6)) if np.isfinite(step) else 0
     if not np.allclose(times.round(decimals), times, rtol=0, atol=1e-3 * 10.0**-decimals):

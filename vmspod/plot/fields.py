@@ -1,138 +1,205 @@
-"""Solutions, their errors and the modes, as pictures: on the mesh, or over space and time."""
-
-from __future__ import annotations
+"""Figures of a mesh, and of the runs' fields: pictures on it, or in 1D curves over x."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from vmspod.base.arrays import Array
-from vmspod.fem.pixels import pixels_of
-from vmspod.fem.plane import Plane
-from vmspod.plot import labels
-from vmspod.plot.sheets import Frame, Picture, Scale, in_rows, sheet
+from vmspod.base.arrays import Array, thinned
+from vmspod.fem.mesh import Domain
+from vmspod.fem.nodal import vorticity_matrix
+from vmspod.fem.space import Space
+from vmspod.plot import labels, style
+from vmspod.plot.pictures import Frame, Picture, Pixels, Scale, pictures_figure
+from vmspod.plot.scene import Run, Scene
 
-_OUTSIDE_LAYERS = 0.98  # the share of the domain whose vorticity the colours cover
+_CURVE_TIMES = 3
+VORTICITY = "Vorticity"
 
-Painter = Callable[[Array], Array]  # from a field to the values of its picture
-
-
-@dataclass(frozen=True)
-class Shown:
-    """A run's field, and its difference from the reference, if there is another to compare with."""
-
-    title: str
-    field: Array
-    difference_title: str = ""
-    difference: Array | None = None
+FieldOf = Callable[[Run], Array]
 
 
-@dataclass(frozen=True)
-class Canvas:
-    """Where fields are drawn. `painter` takes the rows and the columns of pixels."""
-
-    frame: Frame
-    painter: Callable[[int, int], Painter]
-    place: str = ""  # that of a slice
-
-    @classmethod
-    def of_plane(cls, plane: Plane) -> Canvas:
-        """For functions on the nodes. A very long or tall domain is not drawn to scale."""
-        (left, bottom), (right, top) = plane.points.min(axis=1), plane.points.max(axis=1)
-        aspect = float(np.clip((top - bottom) / (right - left), 0.15, 2))
-        frame = Frame((left, right), (bottom, top), "y", aspect)
-        place = "" if plane.height is None else labels.describe({"z": plane.height})
-        return cls(frame, lambda rows, columns: pixels_of(plane, rows, columns).picture, place)
-
-    @classmethod
-    def of_space_and_time(cls, x: Array, times: Array) -> Canvas:
-        """For values (times, points) at rising coordinates. A row shows the time nearest to it."""
-        end = times[-1] if len(times) > 1 else times[0] + 1
-
-        def paint(rows: int, columns: int, values: Array) -> Array:
-            nearest = np.searchsorted((times[1:] + times[:-1]) / 2, _centres(times[0], end, rows))
-            centres = _centres(x[0], x[-1], columns)
-            return np.array([np.interp(centres, x, values[time]) for time in nearest])
-
-        frame = Frame((x[0], x[-1]), (times[0], end), "t", 1.0)
-        return cls(frame, lambda rows, columns: partial(paint, rows, columns))
-
-    def painter_for(self, columns: int, dots_per_inch: int = 200) -> Painter:
-        """For pictures in a row of so many."""
-        return self.painter(*self.frame.pixels(columns, dots_per_inch))
-
-    def title(self, *parts: str) -> str:
-        """A figure's title, which ends with the place of a slice."""
-        return ", ".join(filter(None, [*parts, self.place]))
+def drawn_scalar(space: Space) -> tuple[str, Callable[[Array], Array]]:
+    """Return the name and the function of what is drawn of a state: itself, or its vorticity."""
+    if space.components == 1:
+        return "", np.asarray
+    return VORTICITY, vorticity_matrix(space).dot
 
 
-def _centres(low: float, high: float, pixels: int) -> Array:
-    return low + (high - low) * (np.arange(pixels) + 0.5) / pixels
+def along_x(space: Space, functions: Array) -> tuple[Array, Array]:
+    """Return the rising coordinates of a 1D space's nodes, and `functions` (..., nodes) there."""
+    order = np.argsort(space.nodes[0])
+    return space.nodes[0, order], functions[..., order]
 
 
-def common_scale(pictures: Sequence[Array], is_vorticity: bool) -> Scale:
-    """One scale for several runs, led by the first."""
-    if is_vorticity:
-        return Scale.about_zero(pictures[0], _OUTSIDE_LAYERS)
-    return Scale.shared(pictures)
+def state_figure(scene: Scene, snapshot: int) -> Figure:
+    """Draw the runs at `scene.times[snapshot]`: their fields, or the vorticity of a flow."""
+    time = scene.times[snapshot]
+    if scene.mesh_space.dimension == 1:
+        return curves_figure(scene, [time])
+    name, scalar_of = drawn_scalar(scene.space)
+    return _figure_at(scene, time, name, lambda run: scalar_of(_state_at(time, run)))
 
 
-def solutions_figure(
-    canvas: Canvas, runs: list[Shown], title: str, is_vorticity: bool = False
+def solutions_figure(scene: Scene) -> Figure:
+    """Draw the runs at the last snapshot, and in 1D at two earlier ones too."""
+    if scene.space.dimension == 1:
+        return curves_figure(scene, thinned(list(scene.times), _CURVE_TIMES + 1)[-_CURVE_TIMES:])
+    return state_figure(scene, -1)
+
+
+def speed_figure(scene: Scene) -> Figure:
+    """Draw |u| of a flow at the last snapshot."""
+    return _figure_at(scene, scene.times[-1], "Speed", partial(_state_at, scene.times[-1]))
+
+
+def pressure_figure(scene: Scene) -> Figure:
+    """Draw the last pressures against the DNS's, since an exact pressure is optional."""
+
+    def pressure(run: Run) -> Array:
+        return next(run.history.pressures([len(scene.times) - 1]))
+
+    return _figure_at(replace(scene, exact=None), scene.times[-1], "Pressure", pressure)
+
+
+def _state_at(time: float, run: Run) -> Array:
+    return next(run.history.states([run.snapshot_at(time)]))
+
+
+def _figure_at(scene: Scene, time: float, name: str, field_of: FieldOf) -> Figure:
+    title = labels.joined(name, scene.title, labels.describe({"t": time}))
+    return fields_figure(scene, field_of, title, is_vorticity=name == VORTICITY)
+
+
+def fields_figure(
+    scene: Scene, field_of: FieldOf, title: str, is_vorticity: bool = False
 ) -> Figure:
-    """The fields on one colour scale, and all of their differences on another."""
-    has_differences = any(run.difference is not None for run in runs)
-    is_stacked = canvas.frame.is_wide or len(runs) == 1  # or else each run gets a column
-    columns = len(runs)
-    if is_stacked:
-        columns = 2 if has_differences else 1
-    paint = canvas.painter_for(columns)
-    values = [paint(run.field) for run in runs]
-    scale = common_scale(values, is_vorticity)
-    grid: list[list[Picture | None]] = [
-        [Picture(run.title, picture, scale) for run, picture in zip(runs, values, strict=True)]
-    ]
-    if has_differences:
-        grid.append(_differences(runs, paint, scale))
-    return sheet(
-        list(zip(*grid, strict=True)) if is_stacked else grid, canvas.frame, canvas.title(title)
-    )
+    """Draw a function of each run on a 2D or 3D mesh. A vector is drawn as its length."""
+    frame = Frame.around(scene.space)
+    pixels = Pixels(scene.space, *frame.centres(_columns(scene, frame)), frame.z)
+    return _comparison(scene, frame, lambda run: pixels.picture(field_of(run)), title, is_vorticity)
 
 
-def _differences(runs: list[Shown], paint: Painter, of_fields: Scale) -> list[Picture | None]:
-    """Each title has the largest size, since a small difference is pale beside a large one."""
-    values = {k: paint(run.difference) for k, run in enumerate(runs) if run.difference is not None}
-    sizes = {k: np.abs(each[np.isfinite(each)]) for k, each in values.items()}
-    largest = {k: float(each.max()) for k, each in sizes.items() if each.size}
+def space_time_figure(scene: Scene) -> Figure:
+    """Draw 1D runs over x and t. Each row of pixels shows the snapshot that is nearest to it."""
+    times = scene.times
+    nodes, order = along_x(scene.space, np.arange(scene.space.size))
+    end = times[-1] if len(times) > 1 else times[0] + 1
+    frame = Frame((nodes[0], nodes[-1]), (times[0], end), "t", 1.0)
+    x, t = frame.centres(_columns(scene, frame))
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, t)
+    snapshots, rows = np.unique(nearest, return_inverse=True)
+
+    def picture(run: Run) -> Array:
+        states = run.history.states(snapshots.tolist())
+        return np.array([np.interp(x, nodes, u[order]) for u in states])[rows]
+
+    return _comparison(scene, frame, picture, scene.title)
+
+
+def _is_stacked(scene: Scene, frame: Frame) -> bool:
+    """Return True if each run gets a row of pictures, and False if it gets a column."""
+    return frame.is_wide or len(scene.runs) == 1
+
+
+def _columns(scene: Scene, frame: Frame) -> int:
+    if _is_stacked(scene, frame):
+        return 2 if scene.compared else 1
+    return len(scene.runs)
+
+
+def _comparison(
+    scene: Scene, frame: Frame, picture_of: FieldOf, title: str, is_vorticity: bool = False
+) -> Figure:
+    """Draw the runs on one colour scale, and their differences from the reference on another."""
+    values = {run: picture_of(run) for run in scene.runs}
+    scale = Scale.shared(list(values.values()), is_vorticity)
+    pictures: list[Picture | None] = [Picture(run.title, values[run], scale) for run in scene.runs]
+    if (reference := scene.reference) and scene.compared:
+        subtracted = values[reference] if reference in values else picture_of(reference)
+        differences = {run: values[run] - subtracted for run in scene.compared}
+        compared = _difference_pictures(differences, reference, scale)
+        others = [compared.get(run) for run in scene.runs]
+        if _is_stacked(scene, frame):
+            pictures = [each for pair in zip(pictures, others, strict=True) for each in pair]
+        else:
+            pictures += others
+    return pictures_figure(pictures, _columns(scene, frame), frame, title)
+
+
+def _difference_pictures(
+    differences: dict[Run, Array], reference: Run, of_fields: Scale
+) -> dict[Run, Picture]:
+    """Title each picture with its largest size, since it may be pale on the shared scale."""
+    sizes = {run: np.abs(values[np.isfinite(values)]) for run, values in differences.items()}
+    largest = {run: float(each.max()) for run, each in sizes.items() if each.size}
     # A wild run saturates the scale, and leaves the others their colours.
     limit = min(max(largest.values(), default=0.0), of_fields.high - of_fields.low)
     scale = Scale.about_zero(np.array([limit]))
-    pictures: list[Picture | None] = [None for _ in runs]
-    for k, picture in values.items():
-        title = runs[k].difference_title
-        if k in largest:
-            title += f"\nat most ${labels.number(float(f'{largest[k]:.2g}'))}$"
-        pictures[k] = Picture(title, picture, scale)
+    pictures = {}
+    for run, values in differences.items():
+        title = f"{run.name} − {reference.name}"
+        if run in largest:
+            title += f"\nat most ${labels.number(float(f'{largest[run]:.2g}'))}$"
+        pictures[run] = Picture(title, values, scale)
     return pictures
 
 
-def mode_title(number: int, eigenvalues: Array) -> str:
-    return rf"$\varphi_{number}$, $\lambda_{number} = {labels.number(eigenvalues[number - 1], 3)}$"
+def curve_rows(scene: Scene) -> list[list[Run]]:
+    """Return the runs in each row of `curves_figure`: one run, and then its reference if any."""
+    if scene.reference is None or not scene.compared:
+        return [[run] for run in scene.runs]
+    return [[run, scene.reference] for run in scene.compared]
 
 
-def modes_figure(
-    canvas: Canvas, modes: Array, eigenvalues: Array, is_vorticity: bool = False
-) -> Figure:
-    """A picture of each function (modes, nodes), which is a mode or else its vorticity."""
-    columns = 2 if canvas.frame.is_wide or len(modes) == 4 else 3
-    columns = min(columns, len(modes))
-    quantile = _OUTSIDE_LAYERS if is_vorticity else 1.0
-    pictures = [
-        Picture(mode_title(number, eigenvalues), values, Scale.about_zero(values, quantile))
-        for number, values in enumerate(map(canvas.painter_for(columns), modes), start=1)
-    ]
-    title = canvas.title("Vorticity of the modes" if is_vorticity else "")
-    return sheet(in_rows(pictures, columns), canvas.frame, title)
+def curves_figure(scene: Scene, times: Sequence[float]) -> Figure:
+    """Draw 1D runs over x, with a row of panels for each run and a column for each of `times`."""
+    rows = curve_rows(scene)
+    x, order = along_x(scene.space, np.arange(scene.space.size))
+    runs = dict.fromkeys([*rows[0][1:], *(row[0] for row in rows)])  # the reference sets the range
+    curves = {run: np.array([_state_at(time, run)[order] for time in times]) for run in runs}
+    figure = Figure((style.WIDTH, 1.35 * len(rows) + 0.7), layout="constrained")
+    grid = figure.subplots(len(rows), len(times), squeeze=False, sharex=True, sharey=True)
+    for axes, (run, *references) in zip(grid, rows, strict=True):
+        for k, ax in enumerate(axes):
+            ax.plot(x, curves[run][k], color=scene.colours[run], label=run.label)
+            for reference in references:
+                ax.plot(x, curves[reference][k], "--", color="0.15", lw=0.9, label=reference.label)
+        axes[0].set_ylabel("$u$")
+    for top, bottom, time in zip(grid[0], grid[-1], times, strict=True):
+        top.set_title(labels.describe({"t": time}))
+        bottom.set_xlabel("$x$")
+    style.set_range(grid[0, 0], list(curves.values()))
+    style.shared_legend(figure)
+    style.set_heading(figure, scene.title)
+    return figure
+
+
+def mesh_figure(domain: Domain) -> Figure:
+    """Draw the edges of a mesh, and those of each part. A 3D mesh is seen along its z axis."""
+    mesh = domain.mesh
+    points = np.vstack([mesh.p, np.zeros(mesh.nvertices)])[:2].T
+    figure, (ax,) = style.panels(1)
+    edges = mesh.facets[:2, mesh.boundary_facets()] if domain.dimension == 3 else domain.edges
+    ax.add_collection(LineCollection(list(points[edges.T]), colors="0.75", linewidths=0.4))
+    for name, colour in zip(domain.parts, style.palette(len(domain.parts)), strict=True):
+        corners = points[mesh.facets[:, domain.parts[name]].T]
+        label = labels.plain(name)
+        if domain.dimension == 1:
+            ax.plot(*corners[:, 0].T, "o", color=colour, label=label)
+        else:
+            ax.add_collection(LineCollection(list(corners), colors=colour, label=label))
+    ax.autoscale()
+    ax.set_xlabel("$x$")
+    if domain.dimension == 1:
+        ax.plot(*points.T, "|", color="0.75", zorder=1)
+        ax.yaxis.set_visible(False)
+        ax.spines["left"].set_visible(False)
+        figure.set_figheight(0.9)
+    else:
+        ax.set(ylabel="$y$", aspect="equal")
+    style.shared_legend(figure)
+    return figure

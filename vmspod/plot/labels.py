@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmspod.keys.models import reported
-
 SYMBOLS = {
     "eps": r"\varepsilon",
     "alpha": r"\alpha",
@@ -76,27 +74,22 @@ SETTINGS: dict[str, dict[str | bool, str]] = {
 
 
 def is_setting(key: str, value: object) -> bool:
-    """Whether SETTINGS has words for a value. It has none for a missing one."""
+    """Return True if SETTINGS has words for `value`. It has none for a missing value."""
     return key in SETTINGS and isinstance(value, str | bool | np.bool_)
 
 
 def name(key: str) -> str:
-    """The symbol of a column as a formula, or its name as text if it has no symbol."""
+    """Return the symbol of the column `key` as a formula, or its name as text if it has none."""
     return f"${SYMBOLS[key]}$" if key in SYMBOLS else plain(key)
 
 
-def model(name: str) -> str:
-    """What a figure calls a value of the column `model`."""
-    return plain(reported().labels[name])
-
-
 def plain(text: str) -> str:
-    """A user's text for a figure, where dollar signs would start a formula."""
+    """Escape a user's `text` for a figure, where dollar signs would start a formula."""
     return text.replace("$", r"\$")
 
 
 def number(value: float, digits: int = 4) -> str:
-    """LaTeX for a number with at most `digits` significant digits, to go between dollar signs."""
+    """Return LaTeX for `value` with `digits` significant digits, to go between dollar signs."""
     if value == 0 or 1e-3 <= abs(value) < 1e4:
         return f"{value:.{digits}g}" if abs(value) < 100 else f"{value:g}"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
@@ -104,13 +97,16 @@ def number(value: float, digits: int = 4) -> str:
     return rf"{mantissa}\times 10^{{{int(exponent)}}}".removeprefix(r"1\times ")
 
 
+def joined(*parts: str) -> str:
+    """Join the `parts` of a title with commas, and leave out the empty ones."""
+    return ", ".join(filter(None, parts))
+
+
 def describe(values: Mapping[str, Any], digits: int = 4) -> str:
-    """For example: VMS-POD, r = 40, α tuned. Missing values are left out."""
+    """Return a label such as "r = 40, α tuned" for some `values`, less the missing ones."""
     parts = []
     for key, value in values.items():
-        if key == "model":
-            parts.append(model(value))
-        elif is_setting(key, value):
+        if is_setting(key, value):
             parts.append(SETTINGS[key][value])
         elif key == "energy" and not pd.isna(value):
             parts.append(f"energy = ${number(value, 12)}$")  # four digits would round 0.99999 to 1

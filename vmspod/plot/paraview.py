@@ -57,16 +57,16 @@ def _write_mesh(writer: meshio.xdmf.TimeSeriesWriter, space: Space) -> None:
 
 
 def _oriented_cells(space: Space) -> Indices:
-    """The cells, all right-handed. VTK gives the others a negative volume or the reverse normal."""
+    """Return the cells, all right-handed. VTK gives the others a negative volume or normal."""
     cells = space.cells
     mirrored = cells[:, _MIRRORED[space.dimension][: cells.shape[1]]]
     return np.where(space.mapping.detA[:, None] < 0, mirrored, cells)
 
 
 def _move_mesh_into_steps(domain: Element) -> None:
-    """meshio puts the mesh beside the series, where VTK's XDMF 2 reader finds a second body.
+    """Make each step of the series name the mesh's arrays in the HDF5 file.
 
-    Each step then names the same arrays in the HDF5 file.
+    meshio puts the mesh beside the series, where VTK's XDMF 2 reader finds a second body.
     """
     (mesh,) = domain.findall("Grid[@GridType='Uniform']")
     domain.remove(mesh)
@@ -76,7 +76,7 @@ def _move_mesh_into_steps(domain: Element) -> None:
 
 
 def _by_node(space: Space, function: Array) -> Array:
-    """ParaView takes an array for a vector only if it has three components."""
+    """Return a vector as (nodes, 3), the only shape that ParaView takes for a vector."""
     if len(function) == space.node_count:
         return function
     return _in_three_columns(function.reshape(space.components, -1))

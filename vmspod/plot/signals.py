@@ -27,15 +27,16 @@ class Curves:
     is_dns: bool
     times: Array
     values: dict[Name, Array]
+    colour: str = style.DNS_COLOUR
 
 
 def is_long(values: Array) -> bool:
-    """Whether a signal swings too often to be drawn as a curve."""
+    """Return True if a signal swings too often to be drawn as a curve."""
     return _swings(values) > _MOST_SWINGS
 
 
 def _swings(values: Array) -> int:
-    """How often a signal goes from its lowest third to its highest. Rounding does not count."""
+    """Count how often a signal goes from its lowest third to its highest, beyond rounding."""
     values = values[np.isfinite(values)]
     if not len(values):
         return 0
@@ -52,7 +53,7 @@ def over_time_figure(
     logarithmic: bool = False,
     leading: int | None = None,
 ) -> Figure:
-    """A panel for each name, with the DNS runs solid and the ROMs dashed.
+    """Draw a panel for each signal of `runs`, with the DNS runs solid and the ROMs dashed.
 
     A long history is drawn as the band that each run fills, beside the curves of its last swings.
     If there are too many runs, those after the `leading` ones are the first to be left out.
@@ -77,7 +78,7 @@ def over_time_figure(
         columns = 1 if len(shown_names) <= 4 else 2
         figure, axes = style.panels(len(shown_names), height=1.7, most_columns=columns)
         rows = [[ax] for ax in axes]
-    looks = style.looks([run.label for run in shown])
+    looks = style.looks([run.label for run in shown], [run.colour for run in shown])
     for name, (whole, *end) in zip(shown_names, rows, strict=True):
         own = [run for run in shown if name in run.values]
         for run in own:
@@ -108,7 +109,7 @@ def over_time_figure(
 
 
 def _draw_band(ax: Axes, times: Array, values: Array, swings: int, colour: str) -> None:
-    """The least and the greatest value in each window of about two swings."""
+    """Draw the least and the greatest value in each window of about two swings."""
     starts = np.unique(np.linspace(0, len(times), swings // 2, endpoint=False).astype(int))
     edges = np.append(times[starts], times[-1]).repeat(2)[1:-1]
     low = np.minimum.reduceat(values, starts).repeat(2)
@@ -118,7 +119,7 @@ def _draw_band(ax: Axes, times: Array, values: Array, swings: int, colour: str) 
 
 
 def _limit(ax: Axes, runs: list[Curves], name: Name) -> None:
-    """A conserved quantity is drawn as a constant, and a wild run does not flatten the DNS."""
+    """Limit the axis, so that a conserved quantity is level and no wild run flattens the DNS."""
     values = _finite([run.values[name] for run in runs])
     dns = _finite([run.values[name] for run in runs if run.is_dns])
     if len(values) and np.ptp(values) < _ROUNDING * largest(values):
@@ -134,7 +135,7 @@ def _finite(curves: list[Array]) -> Array:
 
 
 def _scale_errors(ax: Axes, errors: list[Array]) -> None:
-    """A log axis. An error often starts at rounding, so the first one does not set its range."""
+    """Set a log axis. An error often starts at rounding, so the first does not set its range."""
     later = _finite([over_time[1:] for over_time in errors])
     if (later > 0).any():
         ax.set_yscale("log", nonpositive="mask")

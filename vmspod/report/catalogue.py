@@ -42,7 +42,7 @@ class Figure:
 
 
 def sweep_figures(plan: Plan, sweep: str) -> list[Figure]:
-    """The figures of a sweep, with those on request."""
+    """Return the figures of `sweep`, including those on request."""
     if not plan.study.has_equation and not any(point.run.is_rom for point in plan.sweeps[sweep]):
         return [Figure(f"{sweep}_error_r", "error", sweep, "r")]
     points = points_with_errors(plan, sweep)
@@ -64,20 +64,20 @@ def _on_request(figures: list[Figure]) -> list[Figure]:
 
 
 def _against(sweep: str, word: str, kind: str, key: str, on_request: bool) -> Figure:
-    """A figure against a grid key, named like SWEEP_WORD_KEY."""
+    """Return a figure against the grid key `key`, named like SWEEP_WORD_KEY."""
     name = "large_modes" if key == "R" else key  # some file systems ignore case
     return Figure(f"{sweep}_{word}_{name}", kind, sweep, key, on_request=on_request)
 
 
 def _axes(points: list[Point]) -> list[str]:
-    """The varied keys that are numbers; if there are none, the DNS and POD settings that vary."""
+    """Return the varied keys that are numbers, or else the DNS and POD settings that vary."""
     keys = varied(points)
     numbers = [key for key in keys if key not in TEXT_KEYS]
     return numbers or [key for key in keys if key not in ("model", "mean_term")]
 
 
 def _error_figures(plan: Plan, sweep: str, points: list[Point]) -> list[Figure]:
-    """A heat map over R and alpha, the error against each other key, and the regressions."""
+    """Return a heat map over R and alpha, the error against each other key, and regressions."""
     lengths = {key: longest_series(points, key) for key in _axes(points)}
     keys = [key for key, length in lengths.items() if length > 1]
     figures = []
@@ -113,7 +113,7 @@ def _regression(sweep: str, kind: str, key: str, on_request: bool = False) -> Fi
 
 
 def _quantity_figures(plan: Plan, sweep: str) -> list[Figure]:
-    """A figure for each key. Two values make no curve, unless no key has more."""
+    """Return a figure for each key. One of two values is on request, unless no key has more."""
     if not plan.quantities:
         return []
     points = plan.sweeps[sweep]
@@ -131,13 +131,13 @@ def _quantity_figures(plan: Plan, sweep: str) -> list[Figure]:
 
 
 def field_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
-    """The figures of each case, with a few of its shown ROMs in each, and then the modes."""
+    """Return the figures of each case, with a few of its shown ROMs in each, and the modes."""
     figures = _for_each_part(plan, field_cases, _kinds(plan), _ROMS_IN_A_FIGURE)
     return [*figures, Figure("modes", "modes", case=next(iter(field_cases)))]
 
 
 def statistical_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
-    """They are on request, unless the study judges by statistics or has lines."""
+    """Return figures that are on request, unless the study judges by statistics or has lines."""
     output = plan.study.output
     kinds = ["mean", "fluctuation"]
     if output.lines:
@@ -150,14 +150,14 @@ def statistical_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> lis
 
 
 def animations(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
-    """One for each case, or several if it has many shown ROMs."""
+    """Return an animation for each case, or several if it has many shown ROMs."""
     return _for_each_part(plan, field_cases, ["animation"], _ROMS_IN_AN_ANIMATION)
 
 
 def _for_each_part(
     plan: Plan, field_cases: dict[Case, list[Point]], kinds: list[str], most_roms: int
 ) -> list[Figure]:
-    """A part is a case with some of its ROMs. If there are several, their figures are numbered."""
+    """Return a figure of each kind for each case and each `most_roms` of its shown ROMs."""
     cases = list(field_cases.items())
     if not plan.shown:
         cases = cases[:_UNSHOWN_CASES]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vmspod.api.history import History
-from vmspod.api.moments import line_points
+from vmspod.api.lines import line_points
 from vmspod.keys.grid import Case, Point
 from vmspod.report.frames import Result, batch_results, dns_result, shown_keys, with_types
 from vmspod.report.outputs import Outputs

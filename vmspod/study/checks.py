@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from vmspod.api import advice, checks
-from vmspod.api.moments import check_lines
+from vmspod.api.lines import check_lines
 from vmspod.api.setup import Setup
 from vmspod.base.arrays import thinned
 from vmspod.base.errors import VmspodError, about

@@ -1,7 +1,6 @@
-"""Error against one key of a sweep, and log-log regressions."""
+"""Errors and quantities against one key of a sweep, and log-log regressions."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,15 +13,18 @@ from vmspod.keys.models import reported
 from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.plot import labels, style
 from vmspod.report import rates
+from vmspod.report.figures.series import describe, looks_of
 from vmspod.report.sweep import Sweep, as_asked, error_column, groups
 
 Panel = tuple[str, dict[str, pd.DataFrame]]  # a title, and the rows of each labelled series
 _MOST_MARKERS = 40
+_MOST_RESPONSES = 8
 _GUIDES = {1: "--", 2: "-.", 3: (0, (8, 2))}  # the line of each theoretical order
 _NOTHING = "No run of this sweep has a measured error."
 
 
 def error_figure(sweep: Sweep, key: str) -> Figure:
+    """Draw the error of `sweep` against the grid key `key`."""
     rows = sweep.with_numbers_for(key)
     error = error_column(rows, sweep.judge_by)
     rows = rows[rows[error] > 0]
@@ -33,28 +35,56 @@ def error_figure(sweep: Sweep, key: str) -> Figure:
     looks = _looks(layout)
     for ax, (title, series) in zip(axes, layout, strict=True):
         for name, points in series.items():
-            plot_against(ax, points, key, error, name, looks[name])
+            _plot_against(ax, points, key, error, name, looks[name])
         _references(ax, sweep, pd.concat(series.values()), key, error)
         ax.set(xlabel=labels.name(key), yscale="log")
         _label(ax, title, error)
-        scale_x(ax, rows, key)
+        _scale_x(ax, rows, key)
     style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
     return figure
 
 
-def plot_against(
+def response_figure(sweep: Sweep, key: str) -> Figure:
+    """Draw a panel for each statistic of the quantities, against the grid key `key`."""
+    rows = sweep.with_numbers_for(key)
+    names = [name for name in sweep.statistics if rows[name].notna().any()]
+    if not names:
+        return style.notice("No run of this sweep has a result.")
+    shown_names = names[: style.MOST_PANELS]
+    series = _series(rows, list(dict.fromkeys(["model", *sweep.others(key)])))
+    scattered = all(len(points) == 1 for points in series.values())
+    if scattered:  # the other keys change along with this one
+        series = _series(rows, ["model"])
+    shown = dict(thinned(list(series.items()), _MOST_RESPONSES))
+    figure, axes = style.panels(len(shown_names), height=2.0)
+    for ax, name in zip(axes, shown_names, strict=True):
+        for label, look in looks_of(shown).items():
+            _plot_against(ax, shown[label], key, name, label, look, joined=not scattered)
+        ax.set(xlabel=labels.name(key), ylabel=labels.plain(name))
+        _scale_x(ax, rows, key)
+        ax.grid(True)
+    style.shared_legend(figure)
+    style.note_omissions(figure, len(shown) * len(shown_names), len(series) * len(names), "curves")
+    return figure
+
+
+def _series(rows: pd.DataFrame, keys: Sequence[str]) -> dict[str, pd.DataFrame]:
+    return {describe(values): points for values, points in groups(rows, keys)}
+
+
+def _plot_against(
     ax: Axes,
     points: pd.DataFrame,
     key: str,
     column: str,
     label: str,
-    look: dict[str, Any],
+    look: style.Look,
     joined: bool = True,
 ) -> None:
     """Draw a column against a grid key: as a curve, or as dots if the key's values are words."""
     if not pd.api.types.is_any_real_numeric_dtype(points[key]):
-        words = [labels.describe({key: value}) for value in points[key]]
+        words = [describe({key: value}) for value in points[key]]
         look = look | {"linestyle": ""}
         ax.plot(words, points[column], label=label, **look)
         return
@@ -67,7 +97,7 @@ def plot_against(
 
 
 def regression_figure(sweep: Sweep, key: str) -> Figure:
-    """The error against the term of the estimate that `key` changes.
+    """Draw the error against the term of the estimate that `key` changes.
 
     Only a series in which that term dominates gets a regression and the theory's slope.
     """
@@ -88,7 +118,7 @@ def regression_figure(sweep: Sweep, key: str) -> Figure:
         fits = []
         dns = sweep.settings_of(next(iter(series.values())))  # a panel has one value of each
         for name, points in series.items():
-            label = ", ".join(filter(None, [name, title]))
+            label = labels.joined(name, title)
             rate = rates.rate_of(points, key, quantity, dns)
             if rate is None or rate.caveat:
                 reason = rate.caveat if rate else rates.TOO_FEW_POINTS
@@ -113,7 +143,7 @@ def regression_figure(sweep: Sweep, key: str) -> Figure:
 
 
 def _with_an_order(sweep: Sweep, layout: list[Panel], key: str, quantity: str) -> list[Panel]:
-    """The panels and series whose fits test the theory."""
+    """Return the panels and series of `layout` whose fits test the theory."""
     panels = []
     for title, series in layout:
         kept = {}
@@ -126,7 +156,7 @@ def _with_an_order(sweep: Sweep, layout: list[Panel], key: str, quantity: str) -
     return panels
 
 
-def _draw_fit(ax: Axes, fit: rates.Fit, name: str, look: dict, band: bool) -> None:
+def _draw_fit(ax: Axes, fit: rates.Fit, name: str, look: style.Look, band: bool) -> None:
     x = np.geomspace(fit.x.min(), fit.x.max())
     label = f"{name}: slope {fit.slope:.2f} ± {fit.margin:.2f} (95%)"
     ax.plot(fit.x, fit.y, linestyle="", label=label, **look)
@@ -138,7 +168,7 @@ def _draw_fit(ax: Axes, fit: rates.Fit, name: str, look: dict, band: bool) -> No
 
 
 def _label(ax: Axes, title: str, error: str) -> None:
-    """The panels of a row share their axis of errors, so only the first names it."""
+    """Title a panel. Only the first of a row names the axis of errors, which they share."""
     style.set_title(ax, title)
     place = ax.get_subplotspec()
     if place and place.is_first_col():
@@ -147,7 +177,10 @@ def _label(ax: Axes, title: str, error: str) -> None:
 
 
 def _arrange(sweep: Sweep, rows: pd.DataFrame, key: str) -> tuple[list[Panel], int]:
-    """Cases become panels, and so do further keys until a panel has few enough series."""
+    """Return the panels to draw, and the number of series before any were left out.
+
+    Each case gets a panel. Further keys split the panels until each has few enough series.
+    """
     keys = sweep.others(key)
     counts = as_asked(rows, keys).nunique()
     facets = [k for k in keys if k in sweep.case_keys]
@@ -159,8 +192,8 @@ def _arrange(sweep: Sweep, rows: pd.DataFrame, key: str) -> tuple[list[Panel], i
         legend.append("mean_term")  # or the figures of two sweeps could not be told apart
     layout = [
         (
-            labels.describe(values),
-            {labels.describe(v): points for v, points in groups(some, legend)},
+            describe(values),
+            {describe(v): points for v, points in groups(some, legend)},
         )
         for values, some in _facets(rows, facets)
     ]
@@ -171,7 +204,7 @@ def _arrange(sweep: Sweep, rows: pd.DataFrame, key: str) -> tuple[list[Panel], i
 
 
 def _facets(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict, pd.DataFrame]]:
-    """A model that lacks a key, as POD-G lacks α, joins every panel that it agrees with."""
+    """Yield each panel's values and rows. A model that lacks a key joins all that it fits."""
     found = list(groups(rows, keys))
 
     def covers(general: dict, special: dict) -> bool:
@@ -185,19 +218,19 @@ def _facets(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict, pd.Data
             yield values, pd.concat([*joining, some])
 
 
-def _looks(layout: list[Panel]) -> dict[str, dict]:
-    return style.looks(list(dict.fromkeys(name for _, series in layout for name in series)))
+def _looks(layout: list[Panel]) -> dict[str, style.Look]:
+    return looks_of({name: points for _, series in layout for name, points in series.items()})
 
 
 def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str) -> None:
-    """What no ROM can be expected to beat: the DNS's error, or the projection error."""
-    grey: dict[str, Any] = {"color": "0.35", "linewidth": 1, "zorder": 1}
+    """Draw what no ROM can be expected to beat: the DNS's error, or the projection error."""
+    grey: style.Look = {"color": "0.35", "linewidth": 1, "zorder": 1}
     dns = sweep.dns.merge(rows[sweep.case_keys].drop_duplicates())
     if error == "error" and len(dns) and "dns" not in set(rows["model"]):
         if key not in sweep.case_keys:
             ax.axhline(dns["error"].iloc[0], linestyle=":", label="DNS", **grey)
         else:
-            plot_against(ax, dns, key, "error", "DNS", grey | {"linestyle": ":", "marker": "."})
+            _plot_against(ax, dns, key, "error", "DNS", grey | {"linestyle": ":", "marker": "."})
     one_basis = all(rows[name].nunique() <= 1 for name in sweep.rom_keys if name in POD_KEYS)
     if error == "error_dns" and key == "r" and one_basis:
         best = rows.groupby("r")["error_projection"].first()
@@ -211,7 +244,7 @@ def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str
             ax.axvline(value, linestyle=":", label="training case", **grey)
 
 
-def scale_x(ax: Axes, rows: pd.DataFrame, key: str) -> None:
+def _scale_x(ax: Axes, rows: pd.DataFrame, key: str) -> None:
     """Give the axis of a grid key the scale and the ticks that suit its values in `rows`."""
     if key in TEXT_KEYS:
         ax.set_xlabel("")  # the ticks say it

@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 
 from vmspod.base.arrays import Array, thinned
 from vmspod.plot import labels, style
+from vmspod.report.figures.series import describe
 from vmspod.report.sweep import Sweep, groups
 
-_COLOURS = "mako_r"
+_COLOURS = "YlGnBu"
 _NUMBERS_ACROSS = 12  # this many fit side by side in a figure
 _MOST_POWERS = 5  # of ten, on an axis
 _OPTIMUM: dict[str, Any] = {
@@ -28,7 +29,7 @@ _OPTIMUM: dict[str, Any] = {
 
 
 def sweep_heatmaps(sweep: Sweep) -> Figure:
-    """The error over R and alpha, with a panel for each value of the sweep's other keys."""
+    """Draw the error over R and alpha, with a panel for each value of the other keys."""
     error = sweep.error
     maps = []
     keys = sweep.others("model", "R", "alpha", "alpha_scale")
@@ -38,7 +39,7 @@ def sweep_heatmaps(sweep: Sweep) -> Figure:
         rows = sweep.with_numbers_for("R", key)
         for values, some in groups(rows[rows[error] > 0], keys):
             table = some.pivot_table(index=key, columns="R", values=error)
-            maps.append((labels.describe(values), table))
+            maps.append((describe(values), table))
     if not maps:
         return style.notice("No run of this sweep has a measured error.")
     shown = thinned(maps, style.MOST_PANELS)
@@ -58,7 +59,7 @@ def sweep_heatmaps(sweep: Sweep) -> Figure:
 
 
 def _heatmap(ax: Axes, table: pd.DataFrame, norm: LogNorm, numbered: bool) -> None:
-    """`table` has a row for each alpha and a column for each R."""
+    """Draw `table`, which has a row for each alpha and a column for each R."""
     errors = table.to_numpy(float)
     ax.pcolormesh(errors, norm=norm, cmap=_COLOURS)
     for axis, values in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
@@ -73,7 +74,7 @@ def _heatmap(ax: Axes, table: pd.DataFrame, norm: LogNorm, numbered: bool) -> No
                 column + 0.5,
                 row + 0.5,
                 f"{error:.1e}".replace("e-0", "e-"),
-                color="white" if norm(error) > 0.4 else "black",
+                color="white" if norm(error) > 0.55 else "black",
                 fontsize=8,
                 ha="center",
                 va="center",
@@ -94,7 +95,7 @@ class Landscape:
     integers: list[str]
 
     def position(self, name: str, values: Array | float) -> Array:
-        """On a log axis, zero is drawn one step below the smallest candidate."""
+        """Return where `values` of a key lie. Zero lies one step below the other candidates."""
         candidates = self.axes[name]
         if name in self.integers:
             return np.asarray(values)
@@ -109,6 +110,7 @@ class Landscape:
 
 
 def tuning_figure(landscapes: list[Landscape]) -> Figure:
+    """Draw a panel for each tuning: a curve over one key, or a map over its last two."""
     if not landscapes:
         return style.notice("Nothing was tuned, since every r is above the rank of the basis.")
     shown = thinned(landscapes, style.MOST_PANELS)

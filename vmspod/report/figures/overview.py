@@ -1,4 +1,4 @@
-"""Figures of a whole study: the spectrum, error against cost, and the probes."""
+"""Figures of a whole study: the spectrum, the cost, the probes, and published values."""
 
 from itertools import product
 
@@ -7,41 +7,28 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from vmspod.base.arrays import thinned
-from vmspod.plot import labels, style
+from vmspod.plot import labels, modes, style
 from vmspod.plot.signals import Curves, over_time_figure
+from vmspod.report.figures.series import colour_of, describe, looks_of
 from vmspod.report.judging import NO_BETTER, NO_BETTER_ELSEWHERE, UNSTABLE_DNS
 from vmspod.report.sweep import error_column, groups
 
 
 def _series(frame: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
     found = frame.groupby(keys, dropna=False, sort=False)
-    return [
-        (labels.describe(dict(zip(keys, values, strict=True)), 3), rows) for values, rows in found
-    ]
+    return [(describe(dict(zip(keys, values, strict=True)), 3), rows) for values, rows in found]
 
 
 def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
-    if spectrum.empty:
-        return style.notice("The snapshots have rank 0.")
-    series = _series(spectrum.sort_values([*keys, "mode"]), keys)
-    shown = dict(thinned(series, style.MOST_SERIES))
-    figure, (ax,) = style.panels(1)
-    for name, look in style.looks(list(shown)).items():
-        rows = shown[name]
-        look |= {"marker": ""} if len(rows) > 60 else {"markersize": 3}
-        ax.plot(rows["mode"], rows["eigenvalue"], label=name or None, **look)
-    ax.set(yscale="log", xlabel="mode $j$", ylabel=r"eigenvalue $\lambda_j$")
-    ax.xaxis.set_major_locator(style.whole_ticks())
-    ax.grid(True)
-    style.shared_legend(figure)
-    style.note_omissions(figure, len(shown), len(series), "bases")
-    return figure
+    """Draw the rows of spectrum.csv, in which `keys` tell the bases apart."""
+    series = _series(spectrum.sort_values([*keys, "mode"]), keys) if len(spectrum) else []
+    return modes.spectrum_figure({name: rows["eigenvalue"].to_numpy() for name, rows in series})
 
 
 def cost_figure(
     roms: pd.DataFrame, dns: pd.DataFrame, tolerance: float | None, judge_by: str = "trajectory"
 ) -> Figure:
-    """Each run's error against what one more case would cost: its projection and its solve.
+    """Draw each run's error against what one more case would cost: its projection and its solve.
 
     `roms` are from `judged_roms`. Those with a flaw are grey, and named by it.
     """
@@ -58,8 +45,8 @@ def cost_figure(
             ax.plot(some["seconds"], some[error], marker, color="0.45", mew=1, label=flaw)
     keys = [key for key in ("model", "mean_term") if key in rows]
     sound = rows[rows["flaw"] == ""]
-    series = {labels.describe(values): some for values, some in groups(sound, keys)}
-    for name, look in style.looks(list(series)).items():
+    series = {describe(values): some for values, some in groups(sound, keys)}
+    for name, look in looks_of(series).items():
         some = series[name]
         ax.plot(
             some["seconds"],
@@ -85,7 +72,7 @@ def cost_figure(
 
 
 def probes_figure(probes: pd.DataFrame, leading: int | None = None) -> Figure:
-    """A panel for each probe, and for each component of a vector. The `leading` runs come first."""
+    """Draw a panel for each probe and component. The first `leading` runs are the last to go."""
     axes_names = [name for name in "xyz" if name in probes]
     components = ["u"] if "u" in probes else [f"u_{name}" for name in axes_names]
     keys = [key for key in probes if key not in [*axes_names, "t", *components]]
@@ -97,7 +84,41 @@ def probes_figure(probes: pd.DataFrame, leading: int | None = None) -> Figure:
             (place, f"${name}$"): some[name].to_numpy()
             for (place, some), name in product(places, components)
         }
-        runs.append(
-            Curves(label, rows["model"].iloc[0] == "dns", places[0][1]["t"].to_numpy(), values)
-        )
+        model = rows["model"].iloc[0]
+        times = places[0][1]["t"].to_numpy()
+        runs.append(Curves(label, model == "dns", times, values, colour_of(model)))
     return over_time_figure(runs, training_ends=None, leading=leading)
+
+
+def comparison_figure(table: pd.DataFrame) -> Figure:
+    """Draw the rows of comparison.csv: the two values against each other, and their ratio."""
+    rows = table[np.isfinite(table["ratio"])]
+    if rows.empty:
+        return style.notice("The study computes none of the published values.")
+    figure, (values, ratios) = style.panels(2, height=2.9)
+    series = {
+        f"{labels.plain(sweep)}: {labels.name(quantity)}": some
+        for (sweep, quantity), some in rows.groupby(["sweep", "quantity"])
+    }
+    shown = thinned(list(series), style.MOST_SERIES)
+    for name, look in style.looks(shown, style.palette(len(shown))).items():
+        some = series[name]
+        look |= {"linestyle": "", "markerfacecolor": "none", "markeredgecolor": look["color"]}
+        look |= {"markeredgewidth": 0.9, "zorder": 2 + 1 / len(some)}  # the few above the many
+        values.plot(some["published"], some["computed"], label=name, **look)
+        ratios.plot(some["published"], some["ratio"], **look)
+
+    ends = [rows["published"].min(), rows["published"].max()]
+    values.plot(ends, ends, color="0.4", linewidth=0.7, zorder=1, label="equal")
+    ratios.axhline(1, color="0.4", linewidth=0.7, zorder=1)
+    scale = "log" if (rows[["published", "computed"]] > 0).all(axis=None) else "linear"
+    values.set(xlabel="published", ylabel="computed", xscale=scale, yscale=scale)
+    ratios.set(xlabel="published", ylabel="computed / published", xscale=scale)
+    if scale == "log" and rows["ratio"].max() > 10 * rows["ratio"].min():
+        ratios.set_yscale("log")
+    for ax in (values, ratios):
+        style.readable_log_ticks(ax)
+        ax.grid(True)
+    style.shared_legend(figure)
+    style.note_omissions(figure, sum(len(series[name]) for name in shown), len(table), "values")
+    return figure

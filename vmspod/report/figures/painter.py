@@ -5,9 +5,11 @@ from itertools import groupby
 
 import matplotlib.figure
 
-from vmspod.plot import labels, style
+from vmspod.plot import style
 from vmspod.report.catalogue import Figure
-from vmspod.report.figures import curves, heatmaps, overview, published, quantities
+from vmspod.report.figures import curves, heatmaps, overview
+from vmspod.report.figures.series import describe
+from vmspod.report.figures.shown import ShownPainter
 from vmspod.report.frames import levels_of, runs_frame, spectrum_frame, sweep_of
 from vmspod.report.judging import judged_roms
 from vmspod.report.outputs import Outputs
@@ -27,26 +29,14 @@ def draw(workspace: Workspace, group: list[Figure]) -> None:
     outputs = Outputs(schedule.plan)
     style.use()
     if group[0].case is not None:
-        _draw_shown_runs(workspace, group)
+        shown = ShownPainter(workspace)
+        for figure in group:
+            style.save(shown.draw(figure), outputs.files_of(figure))
         return
     for sweep, figures in groupby(group, lambda figure: figure.sweep):
         painter = _Painter(schedule, cache, sweep)
         for figure in figures:
             style.save(getattr(painter, figure.kind)(figure), outputs.files_of(figure))
-
-
-def _draw_shown_runs(workspace: Workspace, group: list[Figure]) -> None:
-    # Only these figures need the mesh, whose modules are slow to import.
-    from vmspod.report.shown import over_time
-    from vmspod.report.shown.pictures import FieldPainter
-
-    field_painter = FieldPainter(workspace)
-    for figure in group:
-        if figure.kind in over_time.FIGURES:
-            drawing = over_time.FIGURES[figure.kind](workspace)
-        else:
-            drawing = field_painter.draw(figure)
-        style.save(drawing, Outputs(workspace.plan).files_of(figure))
 
 
 class _Painter:
@@ -74,7 +64,7 @@ class _Painter:
         return curves.regression_figure(sweep, figure.key)
 
     def response(self, figure: Figure) -> Drawing:
-        return quantities.response_figure(self.sweep, figure.key)
+        return curves.response_figure(self.sweep, figure.key)
 
     def heatmap(self, _: Figure) -> Drawing:
         return heatmaps.sweep_heatmaps(self.sweep)
@@ -98,7 +88,7 @@ class _Painter:
             fixed = {k: v for k, v in (shown | dict(run.options)).items() if k not in run.tuned}
             landscapes.append(
                 heatmaps.Landscape(
-                    labels.describe({"model": run.model, "r": run.r or None} | fixed),
+                    describe({"model": run.model, "r": run.r or None} | fixed),
                     {name: store.read(f"axis_{k}") for k, name in enumerate(run.tuned)},
                     store.read("errors"),
                     store.attributes["best"],
@@ -133,4 +123,4 @@ class _Painter:
 
     def comparison(self, _: Figure) -> Drawing:
         path = Outputs(self.plan).overviews["comparison"][0]
-        return published.comparison_figure(read_csv(path))
+        return overview.comparison_figure(read_csv(path))

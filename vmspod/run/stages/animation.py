@@ -1,6 +1,6 @@
 """Write the animations."""
 
-from vmspod.report.shown.animation import write_animations
+from vmspod.report.figures.shown import write_animations
 from vmspod.study.workspace import Workspace
 
 

@@ -1,6 +1,6 @@
 """Write the files for ParaView."""
 
-from vmspod.report.shown.paraview import write_fields
+from vmspod.report.field_files import write_fields
 from vmspod.study.workspace import Workspace
 
 

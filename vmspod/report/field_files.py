@@ -1,4 +1,4 @@
-"""Write ParaView files: the DNS and the shown ROMs with their statistics, and the modes."""
+"""Write the ParaView files of the target `fields`: the shown runs, their statistics, the modes."""
 
 import json
 from dataclasses import replace

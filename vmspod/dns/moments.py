@@ -1,24 +1,32 @@
 """The mean and the covariance of a solution over time, at the nodes or at some points."""
 
-from __future__ import annotations
-
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from vmspod.base.arrays import Array
-from vmspod.base.errors import VmspodError, about
+from vmspod.base.errors import VmspodError
 from vmspod.base.progress import tracked
 from vmspod.dns.clock import count_until
 from vmspod.fem.probes import probes_inside
 from vmspod.fem.space import Space
-from vmspod.keys.schema import Output
 
-if TYPE_CHECKING:
-    from vmspod.api.history import History
+
+class States(Protocol):
+    """A solution whose states can be read one at a time, as the library's `History` is."""
+
+    times: Array
+
+    @property
+    def components(self) -> int: ...
+
+    def states(self, snapshots: Sequence[int]) -> Iterator[Array]: ...
+
+    def mesh_space(self) -> Space: ...
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class Moments:
         return np.sqrt(np.trace(self.covariance))
 
     def by_name(self) -> dict[str, Array]:
-        """u_mean and u_variance, or for a vector u_x_mean, ..., cov_xx, cov_xy, ..."""
+        """Return u_mean and u_variance, or for a vector u_x_mean, ..., cov_xx, cov_xy, ..."""
         if len(self.mean) == 1:
             return {"u_mean": self.mean[0], "u_variance": self.covariance[0, 0]}
         axes = "xyz"[: len(self.mean)]
@@ -45,7 +53,7 @@ class Moments:
 
 
 def window(times: Array, after: float | None) -> tuple[slice, Array]:
-    """The snapshots later than `after`, and each one's share of their time."""
+    """Return the snapshots that are later than `after`, and each one's share of their time."""
     if after is not None and not (isinstance(after, Real) and np.isfinite(after)):
         raise VmspodError(f"after: expected a time, not {after!r}")
     first = 0 if after is None else count_until(times, after)
@@ -55,8 +63,8 @@ def window(times: Array, after: float | None) -> tuple[slice, Array]:
     return slice(first, len(times)), lengths / lengths.sum()
 
 
-def moments_of(history: History, after: float | None, points: Array | None = None) -> Moments:
-    """Read each snapshot once. Points (points, dimension) outside the mesh get NaN."""
+def moments_of(history: States, after: float | None, points: Array | None = None) -> Moments:
+    """Return the moments at the nodes, or at `points` (points, dimension) with NaN outside."""
     later, weights = window(history.times, after)
     components = history.components
     states = history.states(range(later.start, later.stop))
@@ -87,22 +95,8 @@ def _spread(values: Array, inside: np.ndarray) -> Array:
     return everywhere
 
 
-def line_points(output: Output) -> dict[str, Array]:
-    """The points (points, dimension) of each of `output.lines`."""
-    lines = output.lines or {}
-    return {name: np.linspace(line.start, line.to, line.points) for name, line in lines.items()}
-
-
-def check_lines(output: Output, space: Space) -> None:
-    """A line may cross a body or leave the domain, but must not miss the mesh."""
-    for name, points in line_points(output).items():
-        with about(f"output.lines.{name}"):
-            if not probes_inside(space, points)[1].any():
-                raise VmspodError("all of its points are outside the mesh")
-
-
-def along_lines(history: History, after: float | None, lines: list[Array]) -> list[Moments]:
-    """The moments along each of some lines (points, dimension), from one pass."""
+def along_lines(history: States, after: float | None, lines: list[Array]) -> list[Moments]:
+    """Return the moments along each of `lines` (points, dimension), from one pass."""
     whole = moments_of(history, after, np.vstack(lines))
     ends = np.cumsum([len(line) for line in lines])[:-1]
     means = np.split(whole.mean, ends, axis=-1)

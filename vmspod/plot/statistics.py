@@ -2,20 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vmspod.api.history import History
-from vmspod.api.moments import Moments, along_lines, window
-from vmspod.api.scenes import DrawnRun, Scene, compared
-from vmspod.api.trajectory import Trajectory
 from vmspod.base.arrays import Array, apply, largest, thinned
-from vmspod.fem.plane import line_of, plane_of
-from vmspod.plot import fields, labels, profiles, style
-from vmspod.plot.fields import Canvas
+from vmspod.base.errors import VmspodError
+from vmspod.dns.moments import Moments, along_lines, window
+from vmspod.plot import labels, style
+from vmspod.plot.fields import along_x, fields_figure
+from vmspod.plot.modes import PROJECTED_DNS
+from vmspod.plot.scene import Run, Scene, Solution
 from vmspod.plot.signals import Name
 
 _MOST_LINES = 4
@@ -31,13 +30,23 @@ class Signal(NamedTuple):
     times: Array
     values: Array
     weights: Array
-    look: dict[str, Any]
+    look: style.Look
+
+
+def requested_figure(scene: Scene, kind: str, points: Array | None) -> Figure:
+    """Draw the figure of a `kind` that a user asks for, with any profiles along `points`."""
+    if not isinstance(kind, str) or kind not in FIGURES:
+        raise VmspodError(f"kind: expected one of {', '.join(FIGURES)}, not {kind!r}")
+    if (kind == "profiles") != (points is not None):
+        raise VmspodError("points: the kind `profiles` needs them, and no other takes them")
+    if kind == "mode_energy" and scene.runs[-1].expansion is None:
+        raise VmspodError("kind: `mode_energy` is of a ROM's solution, with the DNS as `reference`")
+    return FIGURES[kind](scene if points is None else replace(scene, lines={"": points}))
 
 
 def _mean(scene: Scene) -> Figure:
-    if scene.space.components == 1:
-        return _field(scene, "Mean", r"$\bar u$", lambda moments: moments.mean[0])
-    return _field(scene, "Speed of the mean", "", lambda m: np.linalg.norm(m.mean, axis=0))
+    name = "Mean" if scene.space.components == 1 else "Speed of the mean"
+    return _field(scene, name, r"$\bar u$", lambda moments: moments.mean.ravel())
 
 
 def _fluctuation(scene: Scene) -> Figure:
@@ -45,22 +54,23 @@ def _fluctuation(scene: Scene) -> Figure:
 
 
 def _field(scene: Scene, name: str, symbol: str, values_of: Callable[[Moments], Array]) -> Figure:
-    """A function of the moments on the mesh, with each ROM's difference from the DNS."""
-    shown = compared(replace(scene, exact=None), lambda run: values_of(scene.moments[run]))
-    if scene.space.dimension > 1:
-        canvas = Canvas.of_plane(plane_of(scene.space))
-        return fields.solutions_figure(canvas, shown, _title(scene, name))
-    x, order = line_of(scene.space)
+    """Draw a function of the moments on the mesh, with each ROM's difference from the DNS."""
+
+    def field_of(run: Run) -> Array:
+        return values_of(scene.moments[run])
+
+    if scene.mesh_space.dimension > 1:
+        return fields_figure(replace(scene, exact=None), field_of, _title(scene, name))
     figure, (ax,) = style.panels(1)
-    for run, look in zip(shown, _looks(scene), strict=True):
-        ax.plot(x, run.field[order], **look)
-    profiles.set_range(ax, [run.field for run in shown])
+    for run in scene.runs:
+        ax.plot(*along_x(scene.space, field_of(run)), **_look(scene, run))
+    style.set_range(ax, [field_of(run) for run in scene.runs])
     ax.set(xlabel="$x$", ylabel=symbol)
     return _finished(figure, scene, name)
 
 
 def _profiles(scene: Scene) -> Figure:
-    """A column for each line, with the mean's components and then the covariances."""
+    """Draw a column for each line, with the mean's components and then the covariances."""
     lines = dict(thinned(list(scene.lines.items()), _MOST_LINES))
     by_run = [along_lines(run.history, scene.after, list(lines.values())) for run in scene.runs]
     names = list(by_run[0][0].by_name())
@@ -71,10 +81,10 @@ def _profiles(scene: Scene) -> Figure:
         for row, name in enumerate(names):
             ax = axes[row * len(lines) + k]
             curves = [moments[k].by_name()[name] for moments in by_run]
-            for curve, look in zip(curves, _looks(scene), strict=True):
-                ax.plot(positions, curve, **look)
+            for run, curve in zip(scene.runs, curves, strict=True):
+                ax.plot(positions, curve, **_look(scene, run))
             if np.nanmax(curves[0], initial=-np.inf) > np.nanmin(curves[0], initial=np.inf):
-                profiles.set_range(ax, curves)
+                style.set_range(ax, curves)
             ax.set(xlabel=axis, ylabel=_symbol(name) if k == 0 else "")
         style.set_title(axes[k], labels.plain(title))
     title = "Mean and covariance"
@@ -84,7 +94,7 @@ def _profiles(scene: Scene) -> Figure:
 
 
 def _abscissa(points: Array) -> tuple[str, Array]:
-    """The coordinate that changes along a line, or the distance along it if several do."""
+    """Return the coordinate that changes along a line, or the distance along it if several do."""
     changing = np.flatnonzero(np.ptp(points, axis=0))
     if len(changing) == 1:
         return f"${'xyz'[changing[0]]}$", points[:, changing[0]]
@@ -103,7 +113,7 @@ def _symbol(column: str) -> str:
 
 
 def power_spectrum(times: Array, values: Array) -> tuple[Array, Array]:
-    """The frequencies, and a density whose integral over them is about the signal's variance."""
+    """Return frequencies, and a density whose integral over them is about the variance."""
     from scipy.signal import welch  # which is slow to import
 
     even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
@@ -150,13 +160,13 @@ def _histograms(scene: Scene) -> Figure:
 def _of_signals(
     scene: Scene, title: str, draw: Callable[[Axes, str, list[Signal]], None]
 ) -> Figure:
-    """A panel for each quantity, and for each component at each probe. Diverged runs have none."""
+    """Draw a panel for each quantity and each component at a probe. Leave out diverged runs."""
     panels: dict[Name, list[Signal]] = {}
-    for run, look in zip(scene.runs, _looks(scene), strict=True):
+    for run in scene.runs:
         later, weights = window(run.history.times, scene.after)
-        solid = look | {"linestyle": "-"}
+        solid = _look(scene, run) | {"linestyle": "-"}
         for key, values in _signals(run.history).items():
-            if len(weights) > 1 and not _has_diverged(run) and np.isfinite(values[later]).all():
+            if len(weights) > 1 and not run.diverged and np.isfinite(values[later]).all():
                 signal = Signal(run.history.times[later], values[later], weights, solid)
                 panels.setdefault(key, []).append(signal)
     if not panels:
@@ -171,7 +181,7 @@ def _of_signals(
     return _finished(figure, scene, title)
 
 
-def _signals(history: History) -> dict[Name, Array]:
+def _signals(history: Solution) -> dict[Name, Array]:
     signals = {("", labels.plain(name)): values for name, values in history.quantities.items()}
     if history.probes is not None:
         values = history.probes.reshape(len(history.times), len(history.probe_points), -1)
@@ -183,18 +193,17 @@ def _signals(history: History) -> dict[Name, Array]:
 
 
 def _mode_energy(scene: Scene) -> Figure:
-    """A panel for each ROM: ‖φ_j‖² times the variance of a_j, and that of the DNS's projection."""
-    looks = dict(zip((run.history for run in scene.runs), _looks(scene), strict=True))
-    roms = [run.history for run in scene.roms if isinstance(run.history, Trajectory)]
+    """Draw ‖φ_j‖² times the variance of a_j for each ROM, and for the DNS's projection."""
+    roms = {run: run.expansion for run in scene.roms if run.expansion is not None}
     if not roms:
         return style.notice("No ROM is shown.")
     figure, axes = style.panels(len(roms), height=2.3, sharey=True)
+    later, weights = window(scene.times, scene.after)
+    dns = {"color": "0.15", "linewidth": 1.7, "label": PROJECTED_DNS}
     drawn = []
-    for ax, rom in zip(axes, roms, strict=True):
-        later, weights = window(rom.times, scene.after)
-        sizes = (apply(scene.space.mass, rom._modes) * rom._modes).sum(axis=1)
-        dns = {"color": "0.15", "linewidth": 1.7, "label": "$L^2$ projection of the DNS"}
-        for a, look in ((scene.projection_for(rom), dns), (rom.drawable, looks[rom])):
+    for ax, (run, rom) in zip(axes, roms.items(), strict=True):
+        sizes = (apply(scene.space.mass, rom.modes) * rom.modes).sum(axis=1)
+        for a, look in ((scene.projected_dns(rom), dns), (rom.coefficients, _look(scene, run))):
             if a is not None:
                 drawn.append(sizes * (weights @ (a[later] - weights @ a[later]) ** 2))
                 ax.plot(np.arange(1, len(sizes) + 1), drawn[-1], marker="o", markersize=2.5, **look)
@@ -206,7 +215,7 @@ def _mode_energy(scene: Scene) -> Figure:
 
 
 def _log_axis(ax: Axes, curves: list[Array]) -> None:
-    """A run that has died, or grown without bound, must not flatten the first."""
+    """Set a log axis on which no curve that has died or blown up flattens the first."""
     values = np.concatenate(curves)
     values = values[values > 0]
     if len(values):
@@ -216,35 +225,26 @@ def _log_axis(ax: Axes, curves: list[Array]) -> None:
         ax.set_ylim(low / 2, 2 * min(values.max(), first.max() / np.sqrt(_DECADES)))
 
 
-def _has_diverged(run: DrawnRun) -> bool:
-    return isinstance(run.history, Trajectory) and run.history.solution.diverged
-
-
-def _looks(scene: Scene) -> list[dict[str, Any]]:
-    """The line of each run: solid for the DNS, and dashed for the ROMs."""
-    looks = style.looks([run.title for run in scene.runs])
-    return [
-        {
-            "color": looks[run.title]["color"],
-            "linestyle": "-" if run is scene.dns else "--",
-            "linewidth": 1.7 if run is scene.dns else 1.1,  # it shows behind a ROM that agrees
-            "label": run.title.replace("\n", ", "),
-        }
-        for run in scene.runs
-    ]
+def _look(scene: Scene, run: Run) -> style.Look:
+    """Return the line of `run`: solid for the DNS, and dashed for a ROM."""
+    return {
+        "color": scene.colours[run],
+        "linestyle": "-" if run is scene.dns else "--",
+        "linewidth": 1.7 if run is scene.dns else 1.1,  # it shows behind a ROM that agrees
+        "label": run.label,
+    }
 
 
 def _title(scene: Scene, name: str) -> str:
     times = scene.times[window(scene.times, scene.after)[0]]
     span = f"$t$ = ${labels.number(times[0])}$ to ${labels.number(times[-1])}$"
-    return ", ".join(filter(None, [name, scene.title, span]))
+    return labels.joined(name, scene.title, span)
 
 
 def _finished(figure: Figure, scene: Scene, name: str) -> Figure:
     for ax in figure.axes:
         ax.grid(True)
-    figure.suptitle(style.wrapped(_title(scene, name), style.WIDTH - 1))
-    figure.set_figheight(figure.get_figheight() + 0.3)
+    style.set_heading(figure, _title(scene, name))
     style.shared_legend(figure)
     return figure
 

@@ -1,0 +1,169 @@
+"""The figures and animations of the DNS and the ROMs of `output.show`, which are solved here."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+from matplotlib.figure import Figure as Drawing
+
+from vmspod.api.history import ExactSolution, by_probe
+from vmspod.api.lines import line_points
+from vmspod.api.trajectory import Trajectory
+from vmspod.base.arrays import Array
+from vmspod.keys.grid import Case, Point, Value, varied
+from vmspod.plot import animation, fields, labels, modes, statistics, style
+from vmspod.plot.scene import Expansion, Run, Scene
+from vmspod.plot.signals import Curves, Name, over_time_figure
+from vmspod.report.catalogue import Figure
+from vmspod.report.figures.series import colour_of, describe
+from vmspod.report.frames import Result, dns_result
+from vmspod.report.outputs import Outputs
+from vmspod.rom.measures import errors_over_time
+from vmspod.rom.sizes import Size
+from vmspod.study.jobs import PodJob, Scope
+from vmspod.study.workspace import Workspace
+
+_SHOWN_MODES = 6
+_ERRORS = {"error": ("", "$L^2$ error"), "error_dns": ("", "$L^2$ distance from DNS")}
+_NO_RUN = "This case has no DNS, and every r is above the rank of its basis."
+_OF_A_SCENE: dict[str, Callable[[Scene], Drawing]] = {
+    "solutions": fields.solutions_figure,
+    "vorticity": fields.solutions_figure,
+    "space_time": fields.space_time_figure,
+    "speed": fields.speed_figure,
+    "pressure": fields.pressure_figure,
+    "phase": modes.phase_figure,
+    **statistics.FIGURES,
+}
+
+
+def write_animations(workspace: Workspace) -> None:
+    """Write the GIF of each shown case."""
+    style.use()
+    painter = ShownPainter(workspace)
+    for path, film in Outputs(workspace.plan).animations.items():
+        scene = painter.scene(film.case, film.points)
+        if scene.runs:
+            animation.write_animation(scene, path)
+        else:
+            animation.write_still(style.notice(_NO_RUN), path)
+
+
+class ShownPainter:
+    """Draws the figures that have a case. Successive figures of the same runs share their scene."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._plan = workspace.plan
+        self._outputs = Outputs(workspace.plan)
+        self.scene = lru_cache(maxsize=1)(self._scene)
+
+    def draw(self, figure: Figure) -> Drawing:
+        case = figure.case
+        assert case is not None
+        match figure.kind:
+            case "quantities":
+                return self._quantities()
+            case "errors":
+                return self._errors()
+            case "modes":
+                return self._modes(case)
+        scene = self.scene(case, figure.points)
+        if not scene.runs:
+            return style.notice(_NO_RUN)
+        if figure.kind == "phase" and not scene.roms:
+            return modes.phase_figure(scene, self._projected_dns(case))
+        return _OF_A_SCENE[figure.kind](scene)
+
+    def _scene(self, case: Case, points: tuple[Point, ...]) -> Scene:
+        """Return the scene of `case`, with its DNS if it has one, and the ROMs of `points`."""
+        plan, workspace = self._plan, self._workspace
+        dns = exact = None
+        if case in plan.cases:
+            snapshots = workspace.snapshots(case)
+            if (stored := self._dns_result(case).quantities) is not None:
+                snapshots.quantities = dict(zip(plan.quantities, stored.T, strict=True))
+            dns = snapshots.drawn()
+        if plan.study.problem.exact is not None:
+            exact = Run(ExactSolution(workspace.discrete(case)), "exact", "exact")
+        roms = [self._run(point, rom) for point, rom in workspace.shown(points).items()]
+        title = labels.describe({key: case.values[key] for key in plan.label_keys})
+        lines = line_points(plan.study.output)
+        return Scene(dns, roms, exact, title, self._outputs.tests_after(case), lines)
+
+    def _run(self, point: Point, rom: Trajectory) -> Run:
+        """Return a ROM's run, with a second line of its title for the keys that set it apart."""
+        if (matrix := self._workspace.discrete(point.case).probes) is not None:
+            rom.probes = by_probe(rom.seen_through(matrix), rom.components)  # no store has them
+        values: dict[str, Value] = dict(rom.solution.keys)
+        values |= {key: getattr(point.pod, key) for key in self._plan.pod_keys}
+        if self._plan.names_mean_term:
+            values["mean_term"] = point.run.mean_term
+        run = rom.drawn()
+        title = f"{run.title}\n{labels.describe(values, digits=3)}".strip()
+        return replace(run, title=title, colour=colour_of(point.run.model))
+
+    def _first_pod(self, case: Case) -> PodJob:
+        return PodJob.of(self._outputs.bases_of(case)[0])
+
+    def _modes(self, case: Case) -> Drawing:
+        store = self._workspace.cache.open(self._first_pod(case))
+        eigenvalues = store.read("eigenvalues")[:_SHOWN_MODES]
+        leading = store.read("modes", slice(0, len(eigenvalues)))
+        return modes.modes_figure(self._workspace.discrete(case).space, leading, eigenvalues)
+
+    def _projected_dns(self, case: Case) -> Expansion | None:
+        """Project the DNS on the leading modes of its first basis, unless that has rank 0."""
+        workspace = self._workspace
+        projector = workspace.projector(self._first_pod(case), Scope(Size(modes.MOST_COEFFICIENTS)))
+        if not len(projector.modes):
+            return None
+        offset = projector.offset(workspace.discrete(case))
+        return Expansion.projecting(workspace.snapshots(case), offset, projector.modes)
+
+    def _quantities(self) -> Drawing:
+        series = {result.point: result.quantities for result in self._dns_results()}
+        series |= {point: rom.solution.quantities for point, rom in self._roms().items()}
+        names = [("", labels.plain(name)) for name in self._plan.quantities]
+        values = {
+            point: dict(zip(names, array.T, strict=True))
+            for point, array in series.items()
+            if array is not None
+        }
+        return self._over_time(values, logarithmic=False)
+
+    def _errors(self) -> Drawing:
+        values: dict[Point, dict[Name, Array]] = {}
+        for result in self._dns_results():
+            if result.errors is not None:
+                values[result.point] = {_ERRORS["error"]: result.errors}
+        for point, rom in self._roms().items():
+            errors = errors_over_time(rom.projection, rom.solution)
+            values[point] = {_ERRORS[name]: errors[name] for name in _ERRORS if name in errors}
+        return self._over_time(values, logarithmic=True)
+
+    def _dns_result(self, case: Case) -> Result:
+        return dns_result(self._workspace.schedule, self._workspace.cache, case)
+
+    def _dns_results(self) -> list[Result]:
+        """Return the DNS of each shown case that has one, or every DNS if nothing is shown."""
+        cases = [case for case in self._outputs.field_cases if case in self._plan.cases]
+        return [self._dns_result(case) for case in cases]
+
+    def _roms(self) -> dict[Point, Trajectory]:
+        return self._workspace.shown(point for point in self._plan.shown if point.run.is_rom)
+
+    def _over_time(self, values: dict[Point, dict[Name, Array]], logarithmic: bool) -> Drawing:
+        """Draw signals of runs, labelled by model, size, and the keys in which the runs differ."""
+        differing = varied(list(values))
+        runs = []
+        for point, own in values.items():
+            keys = {"model", "energy" if point.run.size.energy else "r", *differing}
+            named = {key: value for key, value in point.values.items() if key in keys}
+            if not point.reference and self._plan.starts_from_a_snapshot:
+                named["reference"] = False
+            times = self._plan.snapshot_times(point.case)
+            is_dns = not point.run.is_rom
+            runs.append(Curves(describe(named), is_dns, times, own, colour_of(point.run.model)))
+        training_ends = self._outputs.tests_after(*self._outputs.field_cases)
+        return over_time_figure(runs, training_ends, logarithmic)

@@ -1,1 +1,0 @@
-"""Figures, animations and ParaView files of the DNS and the shown ROMs, which need the mesh."""
