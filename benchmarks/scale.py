@@ -92,9 +92,9 @@ def measure(name: str, folder: Path) -> list[str]:
     for kind in (DnsJob, PodJob, ProjectionJob, RunsJob):
         (job,) = [job for job in Schedule(plan).all if isinstance(job, kind)]
         seconds, peak = _usage(plan.results / "logs" / job.kind / f"{names.name(job)}.log")
-        row.append(f"{seconds:.1f} s, {peak} of {resources.memory_mb(plan, job)} MB")
+        row.append(f"{seconds:.1f} s, {peak} MB")
     figures = max(_usage(log)[1] for log in plan.results.glob("logs/figures/*"))
-    return [*row, f"{figures} MB"]
+    return [*row, f"{figures} MB", f"{resources.memory_mb(plan)} MB"]
 
 
 def _usage(log: Path) -> tuple[float, int]:
@@ -109,9 +109,18 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             rows.append(measure(name, Path(folder)))
         print(*rows[-1], sep=" | ", file=sys.stderr)
-    headers = ["Size", "Unknowns x snapshots", "DNS", "POD", "Projection", "ROM", "Figures"]
-    print(tabulate(rows, headers, "pipe"))
-    print(f"\nMemory is the peak, of the request.\n\n{machine()}")
+    headers = [
+        "Size",
+        "Unknowns x snapshots",
+        "DNS",
+        "POD",
+        "Projection",
+        "ROM",
+        "Figures",
+        "Request",
+    ]
+    print(tabulate(rows, [*headers, "Request"], "pipe"))
+    print(f"\nMemory is each job's peak.\n\n{machine()}")
 
 
 if __name__ == "__main__":

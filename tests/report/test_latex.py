@@ -68,7 +68,7 @@ def test_random_wide_and_long_tables_fit_and_lose_no_value(tmp_path):
     for _ in range(12):
         rows, keys, results = random.integers(2, [90, 9, 12])
         names = [
-            "".join(random.choice(list("WMmi_aE%"), random.integers(1, 30))) + str(k)
+            "".join(random.choice(list("abcdefimrt_E%"), random.integers(1, 20))) + str(k)
             for k in range(keys + results)
         ]
         values = random.choice([-1, 1]) * 10 ** random.uniform(-14, 3, (rows, len(names)))

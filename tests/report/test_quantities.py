@@ -9,8 +9,7 @@ from vmspod.api.statistics import amplitude, frequency, quantity_statistics
 from vmspod.base.errors import VmspodError
 from vmspod.report.outputs import Outputs
 from vmspod.report.tables.latex import to_latex
-from vmspod.report.tables.markdown import to_markdown
-from vmspod.report.tables.table import Table
+from vmspod.report.tables.table import Table, to_markdown
 from vmspod.study.loading import load_study
 
 TIMES = np.linspace(0, 5, 166)

@@ -10,7 +10,7 @@ from scipy import stats
 
 from tests.report.sweeps import LIKE_THE_PAPER, VMS
 from tests.support import run_here, study
-from vmspod.report.front_page import FrontPage
+from vmspod.report.captions import FrontPage
 from vmspod.report.rates import fit
 from vmspod.report.tables import to_markdown
 from vmspod.report.tables.latex import to_latex

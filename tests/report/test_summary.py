@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 
 import vmspod
-from tests.support import DATA, run_here, study
+from tests.support import run_here, study
+from vmspod.report.figures.curves import error_figure
 from vmspod.report.figures.overview import cost_figure
-from vmspod.report.judging import judged_roms
+from vmspod.report.frames import sweep_of
 from vmspod.report.summary import summary_text
+from vmspod.report.verdict import judged_roms
 from vmspod.study.loading import load_study
-from vmspod.study.reading import merged, read_settings
 
 CONSTANT = "no better than a constant field"
 ELSEWHERE = f"{CONSTANT} in a case with a DNS"
@@ -81,26 +82,28 @@ def test_no_rom_is_recommended_on_an_unstable_dns(finished):
     assert "meets it, leaving out the runs from an unstable DNS, is POD-G" in text
 
 
-def test_a_test_case_is_judged_from_the_start_that_a_prediction_has(tmp_path):
-    shown = {"model": "galerkin", "r": 10, "U": 0.45}
-    twins = [shown, shown | {"reference": False}]
-    settings = read_settings(DATA / "misleading" / "start_time_verdict.yaml")
-    changes = {"output": {"show": twins, "probes": [[0.5]], "tolerance": 1e-3}}
-    runs = run_here(tmp_path, merged(settings, changes), fields=True).set_index("sweep")
-    results = tmp_path / "results/s"
-    test = runs.loc["test"]
-    assert test["error_relative"] < 3e-4
-    assert test["error_relative_predicted"] == pytest.approx(1.4, abs=0.05)
-    text = (results / "summary.md").read_text()
-    assert text.count("no ROM meets it") == 2
-    assert "error_relative_predicted" in text and CONSTANT in text
-    assert not re.search("speed-up is [0-9]|pays", text)
+def test_tables_figures_and_sentences_quote_one_error_for_a_run(tmp_path):
+    """That is the error after the training for a training case, and over all times for another."""
+    grid = {"model": "galerkin", "r": [2, 3]}
+    sweeps = {"seen": grid | {"eps": 0.01}, "both": grid | {"eps": [0.01, 0.02]}}
+    settings = study(sweeps=sweeps, pod={"train": {"eps": 0.01, "until": 0.3}})
+    runs = run_here(tmp_path, settings | {"output": {"tolerance": 1}}).query("sweep == 'both'")
+    seen, unseen = runs.query("eps == 0.01"), runs.query("eps == 0.02")
+    expected = [*seen["error_test"], *unseen["error"]]
+    assert (seen["error_test"] > 1.2 * seen["error"]).all()
 
-    quantities = vmspod.load_results(results, "quantities").query("model == 'galerkin'")
-    finals = quantities.groupby("reference")["total"].last()
-    assert finals[True] == pytest.approx(test["total_final"])
-    assert finals[False] == pytest.approx(runs.loc["predict", "total_final"])
-    assert abs(finals[True] - finals[False]) > 0.01
-    probes = vmspod.load_results(results, "probes")
-    assert probes["reference"].value_counts().tolist() == [21, 21]
-    assert len(list(results.glob("fields/galerkin*.xdmf"))) == 2
+    results = tmp_path / "results/tiny"
+    assert pd.read_csv(results / "tables/seen.csv").iloc[0].tolist() == [
+        "error_test",
+        *expected[:2],
+    ]
+    assert pd.read_csv(results / "tables/both.csv")["error_test"].tolist() == expected
+    text = (results / "summary.md").read_text()
+    assert all(f"{error:.2e}" in text for error in expected)
+    assert f"r = 2 (error_test up to {max(expected[::2]):.2e}" in text
+    assert not any(f"{error:.2e}" in text for error in seen["error"])
+
+    plan = load_study(tmp_path / "study.yaml", tmp_path)
+    sweep = sweep_of(plan, vmspod.load_results(results), "seen")
+    drawn = error_figure(sweep, "r").axes[0].lines[0].get_ydata()
+    np.testing.assert_allclose(drawn, expected[:2])

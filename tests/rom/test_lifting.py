@@ -3,12 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.support import Case, box, study, write
+from tests.support import Case, box
 from vmspod.fem import solvers
 from vmspod.rom.lifting import lifting
-from vmspod.study.loading import load_study
-from vmspod.study.resources import memory_mb
-from vmspod.study.schedule import Schedule
 
 CROSSING = "tanh((x + y - 2*t - 0.3)/0.1)"
 
@@ -31,33 +28,3 @@ def test_a_front_on_the_boundary_takes_no_more_shapes_than_its_rank():
     data = case.system.dirichlet.values(case.clock.times)
     np.testing.assert_allclose(offset.at(slice(None))[:, case.system.fixed], data, atol=1e-10)
     assert len(offset.shapes) <= np.linalg.matrix_rank(data, rtol=1e-14)
-
-
-def test_only_moving_data_raise_the_memory_request(tmp_path):
-    requests = []
-    for exact in ("sin(pi*x)*sin(pi*y)*t", "x + sin(pi*x)*sin(pi*y)*t", CROSSING):
-        settings = study(problem={"mesh": box(40, 40), "exact": exact})
-        plan = load_study(write(tmp_path, settings), tmp_path)
-        requests.append(memory_mb(plan, Schedule(plan).projection(plan.points[0])))
-    assert requests[0] == requests[1] < requests[2]
-
-
-def test_a_long_flow_asks_for_a_matrix_at_each_step_only_if_its_data_move(tmp_path):
-    """Too large a request would keep a laptop's tunings from running side by side."""
-    requests = []
-    for inflow in ("1", "1 + sin(t)/2"):
-        settings = {
-            "name": "long",
-            "problem": {
-                "equation": "burgers",
-                "mesh": box(12, 12),
-                "boundary": [{"dirichlet": inflow}],
-                "end_time": 24,
-            },
-            "dns": {"dt": 1e-3, "snapshot_every": 100},
-            "sweeps": {"s": {"model": "vms", "eps": 0.01, "r": 100, "R": 0, "alpha": "tuned"}},
-        }
-        plan = load_study(write(tmp_path, settings), tmp_path)
-        requests.append(memory_mb(plan, Schedule(plan).tunings[0]))
-    matrices_mb = 24_000 * 100**2 * 8e-6
-    assert requests[0] < matrices_mb < requests[1]

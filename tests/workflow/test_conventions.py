@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from tests.support import ROOT, command, write
-from vmspod.run.launcher.snakemake_log import ROUTINE_LINES
+from vmspod.run.launcher.snakemake_run import ROUTINE_LINES
 
 ODD_NAME = "a<b> & $c_d*"
 STUDY = {

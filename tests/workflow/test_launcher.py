@@ -11,7 +11,7 @@ from tests.support import ROOT, box, command, run_here, study, write
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import lock
 from vmspod.run import program
-from vmspod.run.launcher.overrides import plan_with_overrides
+from vmspod.run.launcher.snakemake_run import plan_with_overrides
 from vmspod.run.rules.study import OpenStudy
 from vmspod.study.loading import load_study
 from vmspod.study.plan import Plan
@@ -107,7 +107,7 @@ def test_a_job_neither_expands_nor_schedules_its_study(tmp_path, monkeypatch):
     opened = OpenStudy(plan, [], is_main_process=True)
     jobs = opened.schedule.all
     for job in jobs:
-        opened.save(job, job.stage)
+        opened.save(job)
 
     monkeypatch.delattr(Plan, "sweeps")  # from which all points, cases and jobs derive
     monkeypatch.setattr(program, "logger", logging.Logger("of this test alone"))

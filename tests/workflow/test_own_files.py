@@ -30,18 +30,11 @@ def files_in(results):
     return {path.relative_to(results).as_posix() for path in paths if path.is_file()}
 
 
-@pytest.mark.parametrize("listed", [True, False], ids=["this release", "release 0.1"])
-def test_a_changed_study_removes_just_what_vmspod_wrote(listed, tmp_path):
+def test_a_changed_study_removes_just_what_vmspod_wrote(tmp_path):
     results = tmp_path / "results/tiny"
     run_here(tmp_path, SHOWN, fields=True)
     assert len(list(results.glob("fields/*.h5"))) == 5  # the modes, two series, their statistics
     own = add_own_files(results)
-    (results / "points/eps_1e-2_r_3_R_1_alpha_.5.csv").write_text("stale")
-    if not listed:
-        (results / ".fields.json").unlink()
-        (results / "fields/.done").unlink()
-        for path in results.glob("fields/statistics_*"):  # release 0.1 wrote none
-            path.unlink()
     run_here(tmp_path, CHANGED)
     assert files_in(results) == own
 

@@ -6,11 +6,9 @@ import pandas as pd
 import pytest
 
 from tests.support import command, run_here, study, write
-from vmspod.run.stages import points
+from vmspod.run.program import run_stage
 from vmspod.study.loading import load_study
-from vmspod.study.points import batches_with_files, file_name
-from vmspod.study.schedule import Schedule
-from vmspod.study.workspace import Workspace
+from vmspod.study.points import EVERY_POINT, file_name
 
 GRID = {"model": ["galerkin", "vms"], "eps": 0.01, "r": [3, 4], "R": 1, "alpha_scale": [0.5, 1]}
 VMS = {"model": "vms", "eps": 0.01, "r": 4, "R": 1}
@@ -24,15 +22,12 @@ def folder(tmp_path, monkeypatch):
 
 
 def write_points(folder):
-    """Do the jobs of the target `points` in this process, and return the plan."""
-    plan = load_study(folder / "study.yaml")
-    for batch in batches_with_files(Schedule(plan)):
-        points.run(batch, Workspace(plan))
-    return plan
+    """Do the job of the target `points` in this process."""
+    run_stage(load_study(folder / "study.yaml"), "points", EVERY_POINT)
 
 
 def point_files(folder):
-    return {path.name for path in folder.glob("results/tiny/points/*")}
+    return {path.name for path in folder.glob("results/tiny/points/*.csv")}
 
 
 def rules_in(printed):
@@ -93,7 +88,7 @@ def test_a_changed_study_removes_its_points_but_no_file_of_the_users(folder):
 
 
 @pytest.mark.slow
-def test_one_job_writes_a_batch_and_a_deleted_file_comes_back(folder):
+def test_one_job_writes_all_and_a_deleted_file_comes_back(folder):
     run_here(folder, study(GRID))
     assert rules_in(command(folder, *RUN, "points", "--verbose")).count("write_points") == 1
     assert len(point_files(folder)) == 6

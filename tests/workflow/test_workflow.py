@@ -96,7 +96,7 @@ def test_each_rule_is_given_the_stores_that_its_job_reads(tmp_path, monkeypatch)
         needed = {str(names.path(other)) for other in job.inputs}
         assert given[str(names.path(job))] == needed
         if isinstance(job, RunsJob):
-            assert given[f"results/tiny/.points/{names.name(job)}.done"] == needed
+            assert given["results/tiny/points/.all"] >= needed
 
 
 def test_a_name_is_not_taken_for_a_path_variable(tmp_path):

@@ -1,11 +1,10 @@
 """What the summary must add about chance, a lost phase and a ROM that has died."""
 
-import numpy as np
 import pandas as pd
 
-from vmspod.report.judging import NO_BETTER
+from vmspod.report.judging import on_test_times
 from vmspod.report.sweep import rom_keys
-from vmspod.report.verdict import describe_model
+from vmspod.report.verdict import NO_BETTER, describe_model
 from vmspod.study.plan import spelt
 
 _MOST_REMARKS = 5
@@ -16,24 +15,6 @@ _SETTLED = 0.01  # one below which a run has found the state in which its DNS co
 _BY_PHASE = 0.7
 _DEAD = 0.5  # of the energy that the modes could hold
 _UNSETTLED = 1.0  # between the DNS's halves, which a steady field is from the DNS too
-
-
-def contenders(roms: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """For each case and r, the best run of each model that is within chance of the best of all.
-
-    The new column `verdict` says whether there is a winner. `keys` tell the cases apart.
-    """
-    group = [*keys, "r"]
-    roms = roms.drop_duplicates([*keys, "rom"])  # a run may be in several sweeps
-    if "statistics_halves" not in roms:  # the DNS does not vary in its second half
-        roms = roms.assign(statistics_halves=np.nan)
-    lowest = roms.groupby(group)["error_statistics"].transform("min")
-    close = roms[roms["error_statistics"] <= lowest + roms["statistics_halves"].fillna(0)]
-    counts = close.groupby(group)["rom"].transform("size")
-    verdicts = [f"no winner among {count} runs" if count > 1 else "best" for count in counts]
-    ranked = close.assign(verdict=verdicts).sort_values([*group, "error_statistics"])
-    ranked.loc[ranked["flaw"] != "", "verdict"] = "no winner"
-    return ranked.drop_duplicates([*group, "model"])
 
 
 def statistics_remarks(best: pd.DataFrame) -> list[str]:
@@ -52,6 +33,9 @@ def trajectory_remarks(roms: pd.DataFrame, best: pd.DataFrame, keys: list[str]) 
     """Paragraphs on where the ranking by distance misleads. `best` has the runs that lead it."""
     if "error_statistics" not in roms:
         return []
+    names = ("error_relative", "error_statistics", "energy_ratio", "statistics_floor")
+    roms = roms.assign(**{name: roms[on_test_times(roms, name)] for name in names})
+    best = roms.loc[best.index]
     groups = roms.groupby([*keys, "r"]).ngroup()
     findings = []
     for index, first in best[best["error_relative"] > _ASTRAY].iterrows():
@@ -80,7 +64,7 @@ def later_remarks(best: pd.DataFrame) -> list[str]:
         return []
     # No pairing of times is closer than the statistics are, so from 1 on the DNS's mean is closer.
     is_beaten = (best["error_statistics_test"] >= 1) & (best["flaw"] == "")
-    flattered = best[is_beaten & best["error_relative"].between(_SETTLED, _ASTRAY)]
+    flattered = best[is_beaten & best["error_relative_test"].between(_SETTLED, _ASTRAY)]
     if flattered.empty:
         return []
     sizes = ", ".join(f"{r:.0f}" for r in sorted(flattered["r"].unique()))

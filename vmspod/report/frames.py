@@ -12,6 +12,7 @@ from vmspod.api.statistics import statistics_of
 from vmspod.base.arrays import Array
 from vmspod.keys import columns
 from vmspod.keys.grid import Case, Point, Run, Value, default_point, varied
+from vmspod.report.judging import with_test_errors
 from vmspod.report.rates import AGAINST
 from vmspod.report.sweep import Sweep
 from vmspod.rom.solve import growth_warning
@@ -274,7 +275,7 @@ def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 
 def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
     """The sweep `name`, from rows of runs.csv that hold its runs and their DNS."""
-    rows = runs[runs["sweep"] == name]
+    rows = with_test_errors(runs[runs["sweep"] == name])
     dns = runs[runs["sweep"].isna()].merge(rows[plan.case_keys].drop_duplicates())
     points = plan.sweeps[name]
     keys = varied(points)

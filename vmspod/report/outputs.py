@@ -34,12 +34,14 @@ class Outputs:
         self.quantities = self.folder / "quantities.csv"
         self.profiles = self.folder / "profiles.csv"
         self.differences = self.folder / "differences.csv"
+        self.listing = self.folder / ".files.json"  # of the files that vmspod wrote
+        self.points = self.folder / "points"
         self.fields = self.folder / "fields"
         self.fields_done = self.fields / ".done"
         self.fields_listing = self.folder / ".fields.json"
 
     def table(self, sweep: str) -> list[Path]:
-        """The table of a sweep, in each of TABLE_FORMATS."""
+        """Return the paths of the table of `sweep`, in each of TABLE_FORMATS."""
         return [self.folder / "tables" / f"{sweep}.{suffix}" for suffix in TABLE_FORMATS]
 
     @cached_property
@@ -68,7 +70,7 @@ class Outputs:
         return [path for paths in self.overviews.values() for path in paths[1:]]
 
     def files_of(self, figure: Figure) -> list[Path]:
-        """A figure's file in each of FIGURE_FORMATS."""
+        """Return the paths of `figure`, in each of FIGURE_FORMATS."""
         return [self.folder / "figures" / f"{figure.name}.{suffix}" for suffix in FIGURE_FORMATS]
 
     @cached_property
@@ -88,14 +90,14 @@ class Outputs:
         return {self.folder / "figures" / f"{film.name}.gif": film for film in films}
 
     def tests_after(self, *cases: Case) -> float | None:
-        """The time after which the bases have seen no snapshot, if some case has later ones."""
+        """Return the end of the training time, or None if none of `cases` outlasts it."""
         plan = self.plan
         training = plan.trainings[0]
         unseen = (len(plan.snapshot_times(c)) - plan.seen_snapshots(c, training) for c in cases)
         return training.until if any(unseen) else None
 
     def bases_of(self, case: Case) -> list[Training]:
-        """The bases of a case that has field outputs: of its shown points, or else of all."""
+        """List the bases of the shown points of `case`, or of all its points if none is shown."""
         plan = self.plan
         points = [point for point in plan.shown or plan.points if point.case == case]
         trained = [training for training in plan.trainings if case in training.cases]
@@ -147,7 +149,7 @@ class Outputs:
 
     @cached_property
     def levels(self) -> list[tuple[str, str]]:
-        """The same for the regressions of differences between successive levels."""
+        """The sweep and the grid key of each regression of differences between levels."""
         return [(sweep, key) for sweep in self.plan.sweeps for key in level_keys(self.plan, sweep)]
 
     @property

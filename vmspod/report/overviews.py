@@ -1,5 +1,6 @@
 """Write the files that span all sweeps."""
 
+import os
 import platform
 from importlib.metadata import version
 
@@ -30,7 +31,8 @@ from vmspod.study.workspace import Workspace
 _PACKAGES = "numpy scipy scikit-fem numba meshio vtk h5py zarr pandas matplotlib"
 
 
-def write_overviews(workspace: Workspace, snakemake_version: str) -> None:
+def write_overviews(workspace: Workspace) -> None:
+    """Write runs.csv, the spectrum, the rates, the comparison, the settings and the summary."""
     schedule = workspace.schedule
     cache = workspace.cache
     plan = schedule.plan
@@ -57,21 +59,21 @@ def write_overviews(workspace: Workspace, snakemake_version: str) -> None:
         table = comparison_table(published, described, rates)
         write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
         remarks.append(comparison_text(published, table, described, plan.case_keys))
-    write_text(outputs.settings, _settings(plan, cache, snakemake_version))
+    write_text(outputs.settings, _settings(plan, cache))
     warnings = dns_warnings(schedule, cache) + growth_warnings(schedule, cache)
     summary = summary_text(plan, runs, list(filter(None, remarks)), warnings)
     write_text(outputs.summary, summary)
 
 
 def _with_shared_keys(runs: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    """The runs, with a column for each setting and parameter that all of them share too."""
+    """Add a column to `runs` for each setting and parameter that all of them share."""
     point = plan.points[0]
     shared = vars(point.pod) | point.case.values
     return runs.assign(**{key: value for key, value in shared.items() if key not in runs})
 
 
 def _skipped_points(plan: Plan, runs: pd.DataFrame) -> str | None:
-    """A remark on the points whose r, once `energy` has chosen it, is not above their R."""
+    """Write a remark on the points whose r, once `energy` has chosen it, is not above their R."""
     skipped = sum(map(len, plan.sweeps.values())) - runs["sweep"].count()
     if skipped <= 0 or not any(point.run.size.energy for point in plan.swept):
         return None
@@ -96,11 +98,12 @@ def _write_rates(outputs: Outputs, workspace: Workspace, runs: pd.DataFrame) -> 
     return rates
 
 
-def _settings(plan: Plan, cache: Cache, snakemake_version: str) -> str:
-    """The text of settings.yaml."""
+def _settings(plan: Plan, cache: Cache) -> str:
+    """Return the text of settings.yaml."""
     kept = [*map(DnsJob, plan.cases), *map(PodJob.of, plan.trainings)]
     versions = {"vmspod": __version__, "python": platform.python_version()}
-    versions["snakemake"] = snakemake_version
+    # A job's conda environment has no Snakemake, so its run passes the version on.
+    versions["snakemake"] = os.environ.get("VMSPOD_SNAKEMAKE_VERSION") or version("snakemake")
     content = {
         "source": plan.source,
         "study": plan.study.model_dump(exclude_none=True),

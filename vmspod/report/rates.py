@@ -16,8 +16,9 @@ from scipy import stats
 from vmspod.base.arrays import Array
 from vmspod.keys.columns import DIFFERENCE
 from vmspod.keys.grid import DnsSettings
+from vmspod.report.judging import rate_column
 from vmspod.report.orders import FEWEST_FOR_A_RATE, LACKS_SUPG, OTHER_TERM, obstacle_to_tail
-from vmspod.report.sweep import Sweep, error_column, groups
+from vmspod.report.sweep import Sweep, groups
 from vmspod.report.tables.table import Heading, Table
 
 # What the error is regressed on when a sweep varies each key.
@@ -49,7 +50,7 @@ class Fit:
         return np.exp(self.intercept) * x**self.slope
 
     def band(self, x: Array) -> Array:
-        """The factor by which the 95% confidence band lies above and below the line."""
+        """Return the factor by which the 95% confidence band lies above and below the line."""
         logs = np.log(self.x)
         return np.exp(self.margin * np.sqrt(logs.var() + (np.log(x) - logs.mean()) ** 2))
 
@@ -66,21 +67,12 @@ def fit(x: Array, y: Array) -> Fit | None:
 
 
 def theoretical_order(key: str, dns: DnsSettings) -> int:
-    """The exponent, in the estimate, of the term that the grid key `key` changes."""
+    """Return the exponent, in the estimate, of the term that the grid key `key` changes."""
     if key == "refine":
         return dns.degree + 1
     if key == "dt" and dns.scheme == "bdf2":
         return 2
     return 1
-
-
-def measure(rows: pd.DataFrame, key: str) -> str:
-    """The column of `rows` whose rate is fitted when the grid key `key` varies."""
-    if DIFFERENCE in rows:
-        return DIFFERENCE
-    if key == "r" and rows["error_dns"].notna().any():
-        return "error_dns"  # more modes cannot lower the DNS's own error
-    return error_column(rows)
 
 
 @dataclass(frozen=True)
@@ -92,7 +84,7 @@ class Rate:
 
 
 def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> Rate | None:
-    """The rate of the column `quantity` over runs that differ in the grid key `key` alone."""
+    """Fit the column `quantity` over `series`: runs that differ in the grid key `key` alone."""
     if len(series) < FEWEST_FOR_A_RATE[key]:
         return None
     found = fit(series[AGAINST[key]].to_numpy(float), series[quantity].to_numpy(float))
@@ -103,7 +95,7 @@ def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> 
 
 
 def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> str | None:
-    """The caveat if the term that `key` changes may not dominate. It ignores the slope."""
+    """Return a caveat if the term that `key` changes may not dominate, whatever the slope."""
     run = series.iloc[0]
     if quantity == DIFFERENCE:
         # An error C h^p gives differences C h^p (1 - ratio^-p), so the ratio must not change.
@@ -131,7 +123,7 @@ def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings
 
 
 def _flaw(found: Fit, theory: int) -> str | None:
-    """The caveat if the error levels off, or the interval is too wide to show that it falls.
+    """Return a caveat if the error levels off, or the interval is too wide to show that it falls.
 
     A steady slope below the theory's is no flaw, but a finding, as for a singular solution.
     """
@@ -145,7 +137,7 @@ def _flaw(found: Fit, theory: int) -> str | None:
 
 
 def rates_table(wanted: list[tuple[Sweep, str]]) -> pd.DataFrame:
-    """The rows of rates.csv, for pairs of a sweep and a grid key that it varies."""
+    """Build the rows of rates.csv, for pairs of a sweep and a grid key that it varies."""
     records = [record for sweep, key in wanted for record in _records(sweep, key)]
     names = ["sweep", "quantity", "against"]
     for record in records:
@@ -155,9 +147,9 @@ def rates_table(wanted: list[tuple[Sweep, str]]) -> pd.DataFrame:
 
 
 def _records(sweep: Sweep, key: str) -> Iterator[dict[str, object]]:
-    """A row of rates.csv for each series of the sweep's runs that differ in `key` alone."""
+    """Yield a row of rates.csv for each series of the sweep's runs that differ in `key` alone."""
     rows = sweep.with_numbers_for(key)
-    quantity = measure(rows, key)
+    quantity = rate_column(rows, key)
     for values, series in groups(rows, list(dict.fromkeys(["model", *sweep.others(key)]))):
         dns = sweep.settings_of(series)
         rate = rate_of(series, key, quantity, dns)
@@ -178,7 +170,7 @@ def _records(sweep: Sweep, key: str) -> Iterator[dict[str, object]]:
 
 
 def printed_rates(rates: pd.DataFrame) -> tuple[list[Table], str]:
-    """The rows of rates.csv that test the theory, and a remark on the others."""
+    """Return a table of the `rates` that test the theory, and a remark on the others."""
     sound = rates[rates["caveat"].isna()].dropna(axis=1, how="all")
     # A key that only some sweeps vary has gaps, for which pandas would turn integers into floats.
     whole = [name for name in sound if pd.api.types.infer_dtype(sound[name]) == "integer"]

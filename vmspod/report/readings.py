@@ -25,7 +25,7 @@ def write_readings(workspace: Workspace) -> None:
     plan = workspace.plan
     outputs = Outputs(plan)
     on_the_mesh = list(_on_the_mesh(workspace))
-    results = _each_once(plan, [*on_the_mesh, *_predicted(workspace.schedule, workspace.cache)])
+    results = _each_once([*on_the_mesh, *_predicted(workspace.schedule, workspace.cache)])
     if plan.study.output.probes:
         write_csv(_probes_frame(plan, results), outputs.probes)
     if plan.quantities:
@@ -35,20 +35,14 @@ def write_readings(workspace: Workspace) -> None:
         frame = _over_time(plan, results, 1, dict(zip(plan.quantities, values.T, strict=True)))
         write_csv(frame, outputs.quantities)
     if plan.study.output.lines:
-        write_csv(_profiles_frame(plan, _each_once(plan, on_the_mesh)), outputs.profiles)
+        write_csv(_profiles_frame(plan, _each_once(on_the_mesh)), outputs.profiles)
 
 
-def _each_once(plan: Plan, results: list[Result]) -> list[Result]:
-    """A run that is both shown and swept gets its rows once.
-
-    So does one with a DNS and without, unless the two start from different snapshots.
-    """
+def _each_once(results: list[Result]) -> list[Result]:
+    """Drop the repeats of a run that is shown and swept, or is swept with a DNS and without."""
     by_run: dict[Point, Result] = {}
     for result in results:
-        point = result.point
-        if not plan.starts_from_a_snapshot:
-            point = replace(point, reference=True)
-        by_run.setdefault(point, result)
+        by_run.setdefault(replace(result.point, reference=True), result)
     return list(by_run.values())
 
 
@@ -58,7 +52,7 @@ def _profiles_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
 
 
 def _profiles(plan: Plan, case: Case, history: History) -> dict[str, np.ndarray] | None:
-    """The columns of a run's rows of profiles.csv."""
+    """Compute the columns of profiles.csv for one run of `case`, if the study has lines."""
     lines = line_points(plan.study.output)
     if not lines:
         return None
@@ -73,7 +67,7 @@ def _profiles(plan: Plan, case: Case, history: History) -> dict[str, np.ndarray]
 
 
 def _probes_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
-    """A scalar is the column u, and a vector is u_x, u_y and u_z."""
+    """Build probes.csv. A scalar is the column u, and a vector is u_x, u_y and u_z."""
     points = np.array(plan.study.output.probes)
     values = np.vstack([result.probes for result in results if result.probes is not None])
     places = dict(zip("xyz", np.tile(points.T, len(values)), strict=False))
@@ -94,24 +88,19 @@ def _over_time(
 def _labelled(
     plan: Plan, results: list[Result], counts: list[int], measured: pd.DataFrame
 ) -> pd.DataFrame:
-    """The first grid keys of each run, its `counts` rows of `measured`, and any other keys."""
+    """Put each run's grid keys beside its rows of `measured`, of which `counts` has the number."""
     # A run's numbers fill in its r and its tuned keys.
     labels = pd.DataFrame([result.point.values | result.numbers for result in results])
     labels["eps"] = [result.point.case.eps for result in results]
     keys = dict.fromkeys([*plan.case_keys, *plan.study.models.options, *shown_keys(plan)])
     more = [key for key in keys if key in labels and key not in _FIRST]
     labels = with_types(labels.reindex(columns=_FIRST + more), plan)
-    if plan.starts_from_a_snapshot and not all(result.point.reference for result in results):
-        column = "reference_" if "reference" in measured else "reference"
-        labels[column] = [r.point.reference if r.point.run.is_rom else None for r in results]
-        more.append(column)
-
     frame = labels.loc[labels.index.repeat(counts)].reset_index(drop=True)
     return pd.concat([frame[_FIRST], measured, frame[more]], axis=1)
 
 
 def _on_the_mesh(workspace: Workspace) -> Iterator[Result]:
-    """Every DNS and the shown ROMs, whose probes and profiles are computed here."""
+    """Yield every DNS and the shown ROMs, whose probes and profiles are computed here."""
     plan = workspace.plan
     for case in plan.cases:
         result = dns_result(workspace.schedule, workspace.cache, case)
@@ -128,7 +117,7 @@ def _on_the_mesh(workspace: Workspace) -> Iterator[Result]:
 
 
 def _predicted(schedule: Schedule, cache: Cache) -> Iterator[Result]:
-    """The swept runs that have no DNS, whose values their batches have stored."""
+    """Yield the swept runs that have no DNS, whose values their batches have stored."""
     for batch in schedule.batches:
         if isinstance(batch.models, FamilyJob):
             results = batch_results(cache, batch)

@@ -8,11 +8,24 @@ import pandas as pd
 from vmspod.base.errors import VmspodError
 from vmspod.keys import columns
 from vmspod.keys.models import reported
-from vmspod.report.chance import contenders, later_remarks, statistics_remarks, trajectory_remarks
-from vmspod.report.judging import NO_BETTER, UNSTABLE_DNS, judged_roms, relative_error
+from vmspod.report.chance import later_remarks, statistics_remarks, trajectory_remarks
+from vmspod.report.judging import (
+    TEST,
+    distance_column,
+    error_column,
+    on_test_times,
+    relative_column,
+)
 from vmspod.report.sweep import rom_keys
 from vmspod.report.tables import markdown_text, to_markdown
-from vmspod.report.verdict import describe_model, verdict
+from vmspod.report.verdict import (
+    NO_BETTER,
+    UNSTABLE_DNS,
+    contenders,
+    describe_model,
+    judged_roms,
+    verdict,
+)
 from vmspod.study.plan import Plan
 
 _MOST_ROWS = 30
@@ -49,20 +62,13 @@ _STATISTICS = {
         "best are all listed, and none wins."
     ),
 }
-_SUFFIX_NOTES = {
-    "_test": "The errors of a `test` row are over the times that its basis has not seen.",
-    "_predicted": (
-        "A test case is judged from the start that a run with no DNS takes: the first snapshot of "
-        "the nearest training case. Its quantities, and its errors in runs.csv that do not end in "
-        "`_predicted`, are from the first snapshot of its own DNS."
-    ),
-}
+_TEST_DATA = "An error that ends in `_test` is over the times that the basis has not seen."
 
 
 def summary_text(
     plan: Plan, runs: pd.DataFrame, remarks: list[str], warnings: Sequence[str] = ()
 ) -> str:
-    """The text of summary.md, from the rows of runs.csv.
+    """Write the text of summary.md, from the rows of runs.csv.
 
     `remarks` are paragraphs to end with, and `warnings` are what the DNS runs have shown.
     """
@@ -86,26 +92,24 @@ def summary_text(
             f"No ROM is recommended where the DNS of its case, or of its basis, is unstable. That "
             f"leaves out {len(roms) - len(sound)} of the {len(roms)} runs."
         )
-    has_models = study.has_equation or (roms["model"] != "pod").any()
-    measure = _measure(sound) if has_models else "error_projection"
-    relative = relative_error(plan, roms)
-    measured = sound[sound[measure].notna()]
-    if relative == "error_statistics" and sound[relative].notna().any():
-        best = contenders(sound[sound[relative].notna()], keys)
-        parts += _best_models(best, dns, keys, relative)
+    error = error_column(sound, output.judge_by)
+    measured = sound[sound[error].notna()]
+    if error.startswith("error_statistics"):
+        best = contenders(measured, keys, error)
+        parts += _best_models(best, dns, keys, error)
         parts += statistics_remarks(best)
         parts += _quantities_of(best, keys, statistics)
     elif len(measured):
-        best = measured.loc[measured.groupby([*keys, "r"])[measure].idxmin()]
-        parts += _best_models(best, dns, keys, measure)
+        best = measured.loc[measured.groupby([*keys, "r"])[error].idxmin()]
+        parts += _best_models(best, dns, keys, error)
         parts += trajectory_remarks(measured, best, keys)
         parts += later_remarks(best)
         parts += _quantities_of(best, keys, statistics)
     if output.tolerance is not None:
-        parts.append(
-            f"Tolerance {output.tolerance:g}: " + verdict(roms, keys, measure, output.tolerance)
-        )
+        found = verdict(roms, keys, distance_column(sound), output.tolerance)
+        parts.append(f"Tolerance {output.tolerance:g}: {found}")
     if output.relative_tolerance is not None:
+        relative = relative_column(roms, output.judge_by)
         found = verdict(roms, keys, relative, output.relative_tolerance)
         parts.append(f"Relative tolerance {output.relative_tolerance:g}: {found}")
 
@@ -114,7 +118,7 @@ def summary_text(
         parts += _stalled_galerkin(runs, keys)
     parts += _failures(roms)
     parts += remarks
-    if len(roms) and has_models:
+    if (roms["model"] != "pod").any():
         parts.append("![Error against cost](figures/cost.png)")
     return "\n\n".join(parts) + "\n"
 
@@ -133,12 +137,6 @@ def check_some_rom_ran(runs: pd.DataFrame) -> None:
         )
 
 
-def _measure(roms: pd.DataFrame) -> str:
-    """The most telling error that the ROMs have. A projection error would not tell them apart."""
-    names = ("error", "error_dns", "error_bound")
-    return next((name for name in names if roms[name].notna().any()), "error_dns")
-
-
 def _table(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
     text = to_markdown(frame.head(_MOST_ROWS), readings)
     if len(frame) > _MOST_ROWS:
@@ -153,8 +151,9 @@ def _warnings(warnings: list[str]) -> list[str]:
     return paragraphs
 
 
-def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure: str) -> list[str]:
-    """The paragraphs on the `best` run of each case and r."""
+def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], error: str) -> list[str]:
+    """Write the paragraphs on the `best` run of each case and r, by the column `error`."""
+    measure = error.removesuffix(TEST)
     own_keys = rom_keys(best)
     models = [describe_model(row, own_keys) for _, row in best.iterrows()]
     table = best[[*keys, "r"]].assign(model=models)
@@ -166,7 +165,8 @@ def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure
     notes = []
     for name, note in errors.items():
         if name in best and best[name].notna().any():
-            table[_column_of(best, name)] = best[name]
+            column = on_test_times(best, name)
+            table[column] = best[column]
             notes.append(note)
 
     useful = best[best["flaw"] == ""]
@@ -177,7 +177,8 @@ def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure
         notes.append(_COSTS)
     if (best["split"] == "test").any():
         table["split"] = best["split"]
-    notes += [note for suffix, note in _SUFFIX_NOTES.items() if (best["suffix"] == suffix).any()]
+    if error != measure:
+        notes.append(_TEST_DATA)
 
     heading = "The best model for each r"
     if useful.empty:
@@ -190,12 +191,6 @@ def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], measure
     return paragraphs
 
 
-def _column_of(rows: pd.DataFrame, error: str) -> str:
-    """The column of runs.csv that an error of all these rows came from, or else its plain name."""
-    twin = error + rows["suffix"].iloc[0]
-    return twin if twin in rows and rows[twin].notna().all() else error
-
-
 def _quantities_of(best: pd.DataFrame, keys: list[str], statistics: list[str]) -> list[str]:
     if not statistics:
         return []
@@ -205,7 +200,7 @@ def _quantities_of(best: pd.DataFrame, keys: list[str], statistics: list[str]) -
 
 
 def _likely_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> pd.Series:
-    """For each of `roms`, what a DNS of its case would take. `keys` tell the cases apart.
+    """Estimate for each of `roms` what a DNS of its case takes. `keys` tell the cases apart.
 
     The estimate comes from the DNS runs with the same mesh and settings, and if there are any,
     from those that also have the same dt.
@@ -218,7 +213,7 @@ def _likely_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> p
 
 
 def _median_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> pd.Series:
-    """For each of `roms`, the median time of the DNS runs that agree with it in `keys`, or NaN."""
+    """Give each of `roms` the median time of the DNS runs that agree with it in `keys`, or NaN."""
     if not keys:
         return pd.Series(dns["seconds"].median(), index=roms.index)
     medians = dns.groupby(keys, as_index=False)["seconds"].median()
@@ -226,7 +221,7 @@ def _median_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> p
 
 
 def _costs(row: pd.Series, dns_seconds: float) -> dict[str, str]:
-    """What a ROM saves on one more case, and when that has paid for building it."""
+    """Work out what a ROM saves on one more case, and when that has paid for building it."""
     online = row["seconds"] + row["seconds_projection"]
     offline = row["seconds_offline"]
     pays = f"{ceil(offline / (dns_seconds - online)):,}" if online < dns_seconds else "never"
@@ -245,7 +240,7 @@ def _two_digits(value: float) -> str:
 def _runs_without_a_dns(
     roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], statistics: list[str]
 ) -> list[str]:
-    """The paragraphs on the runs with `reference: false`: their cost and their quantities."""
+    """Write the paragraphs on the runs with `reference: false`: their cost and their quantities."""
     predicted = roms[(roms["status"] == "ok") & roms["error_projection"].isna()]
     if predicted.empty:
         return []
@@ -275,7 +270,7 @@ def _runs_without_a_dns(
 
 
 def _stalled_galerkin(runs: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Why POD-G misses imported snapshots by far, if it does so at the largest r of some case."""
+    """Explain why POD-G misses imported snapshots, if it does at the largest r of some case."""
     rows = runs[(runs["model"] == "galerkin") & runs["error_projection"].notna()].sort_values("r")
     rows = rows.groupby(keys).tail(1) if keys else rows.tail(1)
     is_far = (rows["error_dns"] > 5 * rows["error_projection"]) & (rows["error_relative"] > 0.01)

@@ -11,24 +11,17 @@ from vmspod.keys.columns import POD_KEYS
 from vmspod.keys.grid import DnsSettings
 from vmspod.keys.models import reported
 from vmspod.keys.values import TUNED
-
-
-def error_column(rows: pd.DataFrame, judge_by: str = "trajectory") -> str:
-    """The best measure of error that these rows have."""
-    if judge_by == "statistics" and "error_statistics" in rows.dropna(axis=1, how="all"):
-        return "error_statistics"
-    names = ("error", "error_dns", "error_bound", "error_projection")
-    return next((name for name in names if rows[name].notna().any()), "error_dns")
+from vmspod.report.judging import error_column
 
 
 def rom_keys(rows: pd.DataFrame) -> list[str]:
-    """The columns that tell one ROM from another."""
-    names = ["r", "energy", *reported().options, "mean_term", *POD_KEYS]
+    """List the columns of `rows` that tell one ROM from another."""
+    names = ["r", "energy", *reported().options, "mean_term", "start_from", *POD_KEYS]
     return [name for name in names if name in rows]
 
 
 def as_asked(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """The columns `keys` as the study file gave them, and not as the runs filled them in.
+    """Return the columns `keys` as the study file gave them, before the runs filled them in.
 
     A tuned value is the word `tuned`. A value that came from a scale, as alpha comes from
     alpha_scale, is None, and so is one that does not apply.
@@ -47,7 +40,7 @@ def as_asked(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 def groups(
     rows: pd.DataFrame, keys: Sequence[str]
 ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """Each combination of `as_asked` values of `keys` with its rows, in the order they occur."""
+    """Group `rows` by the `as_asked` values of `keys`, in the order in which those occur."""
     positions: dict[tuple[Any, ...], list[int]] = {}
     for position, values in enumerate(as_asked(rows, keys).to_numpy().tolist()):
         positions.setdefault(tuple(values), []).append(position)
@@ -71,6 +64,7 @@ class Sweep:
 
     @property
     def error(self) -> str:
+        """The column that ranks its runs."""
         return error_column(self.rows, self.judge_by)
 
     @property
@@ -89,7 +83,7 @@ class Sweep:
         return self.has_energy and bool(roms["energy"].isna().any())
 
     def settings_of(self, series: pd.DataFrame) -> DnsSettings:
-        """The DNS settings of some of its rows, which must share them."""
+        """Return the DNS settings of `series`: rows of this sweep that all share them."""
         keys = set(vars(self.first_settings)).intersection(self.case_keys)
         return replace(self.first_settings, **{key: series[key].iloc[0] for key in keys})
 
@@ -107,7 +101,7 @@ class Sweep:
         return found
 
     def others(self, *keys: str) -> list[str]:
-        """The varied keys other than `keys`. If `energy` is among those, r goes with it."""
+        """List the varied keys other than `keys`. Leaving out `energy` leaves out r too."""
         if "energy" in keys and self.has_energy:
             keys = (*keys, "r")
         varied = list(self.varied)
@@ -117,6 +111,6 @@ class Sweep:
         return [key for key in varied if key not in keys]
 
     def with_numbers_for(self, *keys: str) -> pd.DataFrame:
-        """The rows for which the study gave a number for each of `keys`."""
+        """Select the rows to which the study file gave a number for each of `keys`."""
         asked = as_asked(self.rows, keys)
         return self.rows[(asked.notna() & (asked != TUNED)).all(axis=1)]

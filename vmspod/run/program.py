@@ -1,8 +1,9 @@
 """One job: its stage, its log, and its failures as messages."""
 
 import logging
-from importlib import import_module
+from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
 from time import perf_counter
 
 from threadpoolctl import threadpool_info
@@ -11,8 +12,7 @@ from vmspod.base.errors import VmspodError
 from vmspod.base.files import lock
 from vmspod.keys.models import reporting_on
 from vmspod.report.outputs import Outputs
-from vmspod.run.labels import subject_of
-from vmspod.run.saved_jobs import read_job
+from vmspod.run.saved_jobs import read_job, subject_of
 from vmspod.study.jobs import KINDS, Job
 from vmspod.study.plan import Plan
 from vmspod.study.saved import read_plan
@@ -20,7 +20,23 @@ from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger("vmspod")
 
-_STAGES_OF_ONE_STORE = [*(kind.stage for kind in KINDS), "points"]
+# The stages that are functions of a workspace and the command's arguments. Any other stage is the
+# function `run` of its module in run/stages/. A stage is imported only when it is needed.
+_REPORTING_STAGES = {
+    "collect": "vmspod.report.overviews:write_overviews",
+    "table": "vmspod.report.sweep_table:write_sweep_table",
+    "readings": "vmspod.report.readings:write_readings",
+    "figures": "vmspod.report.figures.painter:draw",
+    "fields": "vmspod.report.field_files:write_fields",
+    "animation": "vmspod.report.figures.shown:write_animations",
+}
+
+
+def stage_function(stage: str) -> Callable[..., None]:
+    """Import and return the function that does `stage`."""
+    name = _REPORTING_STAGES.get(stage, f"vmspod.run.stages.{stage}:run")
+    function: Callable[..., None] = resolve_name(name)
+    return function
 
 
 def run_job(job: Job, workspace: Workspace, wait: bool = True) -> None:
@@ -34,11 +50,11 @@ def run_job(job: Job, workspace: Workspace, wait: bool = True) -> None:
     with guard:
         if not path.exists():
             _make_shared_integrals(job, workspace)
-            import_module(f"vmspod.run.stages.{job.stage}").run(job, workspace)
+            stage_function(job.stage)(job, workspace)
 
 
 def _make_shared_integrals(job: Job, workspace: Workspace) -> None:
-    """Jobs that start together each take those that no other has begun, then wait for theirs."""
+    """Compute the shared integrals that no other job has begun, then wait for those of `job`."""
     sharing = workspace.sharing
     for integrals in sharing.of_job(job):
         run_job(integrals, workspace, wait=False)
@@ -47,23 +63,17 @@ def _make_shared_integrals(job: Job, workspace: Workspace) -> None:
 
 
 def run_stage(plan: Plan, stage: str, *arguments: str) -> None:
-    """Run a stage that reports on the study, such as `collect`.
-
-    A stage is a function `run` in the module of its name, which is imported only now.
-    """
+    """Run a `stage` that has no store of its own, such as `collect`, with its `arguments`."""
     with reporting_on(plan.study.models):
-        import_module(f"vmspod.run.stages.{stage}").run(Workspace(plan), *arguments)
+        stage_function(stage)(Workspace(plan), *arguments)
 
 
 def _run_saved_job(plan: Plan, stage: str, output: str) -> None:
-    """Run a stage that is about one store, whose name is that of `output`."""
+    """Run the job that was saved for the store `output`."""
     saved = read_job(plan, stage, Path(output).stem)
     _label_lines(saved.label)
     vars(plan)["case_keys"] = saved.case_keys  # where its cached_property looks first
-    if stage == "points":
-        import_module("vmspod.run.stages.points").run(saved.job, Workspace(plan))
-    else:
-        run_job(saved.job, Workspace(plan))
+    run_job(saved.job, Workspace(plan))
 
 
 def _label_of_a_report(plan: Plan, stage: str, arguments: tuple[str, ...]) -> str:
@@ -71,7 +81,7 @@ def _label_of_a_report(plan: Plan, stage: str, arguments: tuple[str, ...]) -> st
         return f"{subject_of(Outputs(plan).figure_groups[int(arguments[0])])}: figures"
     if stage == "table":
         return f"{arguments[0]}: table"
-    if stage in ("point", "solver"):
+    if stage == "solver":
         return Path(arguments[0]).stem
     return stage
 
@@ -95,7 +105,7 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
         _label_lines(stage)
         plan = read_plan(Path(plan_file))
         source = plan.source
-        if stage in _STAGES_OF_ONE_STORE:
+        if stage in [kind.stage for kind in KINDS]:
             _run_saved_job(plan, stage, *arguments)
         else:
             _label_lines(_label_of_a_report(plan, stage, arguments))
@@ -114,7 +124,7 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
 
 
 def _peak() -> str:
-    """The log's words on the peak memory. getrusage would count that of this process's parent."""
+    """Describe this process's peak memory for its log. getrusage would count the parent's too."""
     status = Path("/proc/self/status")
     if not status.exists():
         return ""

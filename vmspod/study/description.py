@@ -25,7 +25,7 @@ def describe(plan: Plan) -> str:
     lines += ["", _cases(plan), "", _sweeps(plan), ""]
 
     jobs = Schedule(plan).all
-    memory = max(resources.memory_mb(plan, job) for job in jobs)
+    memory = resources.memory_mb(plan)
     disk = sum(resources.disk_mb(plan, job) for job in jobs if isinstance(job, DnsJob | PodJob))
     sharing = Sharing(plan)
     shared = {integrals for job in jobs for integrals in sharing.read_by(job)}

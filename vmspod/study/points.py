@@ -1,30 +1,65 @@
 """The points whose coefficients and errors over time get a file, and the names of those files."""
 
+import re
+from dataclasses import replace
+
 from vmspod.base.digests import digest
+from vmspod.base.errors import VmspodError
+from vmspod.keys.derived import eps_is_derived
 from vmspod.keys.grid import Point, Run, Value, default_point
 from vmspod.keys.schema import Study
 from vmspod.keys.values import TUNED
 from vmspod.rom.sizes import Size
 from vmspod.study.jobs import DnsJob, ProjectionJob, RunsJob, Scope
-from vmspod.study.plan import spelt
+from vmspod.study.plan import Plan, spelt
 from vmspod.study.schedule import Schedule
 
-MODELS = ("galerkin", "vms")
+EVERY_POINT = ".all"  # the file of points/ that lists those of the sweeps' points
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
+_SINGLE_POINT = rf"eps_({_NUMBER})_r_(\d+)_R_(\d+)_alpha_({_NUMBER})\.csv"
+TARGET_NAMES = f"(?:{re.escape(EVERY_POINT)}|{_SINGLE_POINT})"  # the files that a run can ask for
+
+_MODELS = ("galerkin", "vms")
 _LONGEST_NAME = 180  # in bytes; file systems allow 255, and a draft's name is longer
 
 
-def batches_with_files(schedule: Schedule) -> list[RunsJob]:
-    """The batches that have a POD-G or VMS-POD point."""
-    return schedule.batches_with(p for p in schedule.plan.swept if p.run.model in MODELS)
+def batches_for(schedule: Schedule, target: str) -> list[RunsJob]:
+    """Return the runs behind `target`, one of the TARGET_NAMES. Raise if it cannot be made."""
+    single = re.fullmatch(_SINGLE_POINT, target)
+    if single is None:
+        batches = (
+            replace(batch, points=tuple(p for p in batch.points if p.run.model in _MODELS))
+            for batch in schedule.batches
+        )
+        return [batch for batch in batches if batch.points]
+    eps, r, R, scale = single.groups()
+    point = _single_point(schedule.plan, float(eps), int(r), int(R), float(scale))
+    projection = _projection_for(schedule, point)
+    return [RunsJob((point,), schedule.pod(point), projection, (), None)]
 
 
-def single_point(study: Study, eps: float, r: int) -> Point:
-    """VMS-POD with r modes, where every other key has the study's own value."""
-    return default_point(study, eps, Run("vms", Size(r)))
+def _single_point(plan: Plan, eps: float, r: int, R: int, alpha_scale: float) -> Point:
+    """Return VMS-POD at these keys, where every other key has the study's own value."""
+    if r <= R or not plan.study.has_equation:
+        raise VmspodError("a single point needs an equation, and R below r")
+    run = Run("vms", Size(r), (("R", R), ("alpha_scale", alpha_scale)))
+    point = default_point(plan.study, eps, run)
+    formula = point.case.eps_formula
+    if formula is not None and point.case.eps != eps:
+        raise VmspodError(f"{eps_is_derived(formula)} in a sweep")
+    if plan.study.dns.snapshots is not None and point.case not in plan.cases:
+        raise VmspodError("dns.snapshots: they belong to another eps")
+    training = plan.training(point)
+    if len(training.cases) > 1 and training not in plan.trainings:
+        raise VmspodError(
+            f"pod.train: the study has no basis for a single point at eps = {eps:g}; "
+            "add the point to a sweep"
+        )
+    return point
 
 
-def projection_for(schedule: Schedule, point: Point) -> ProjectionJob:
-    """The study's own projection if it has the modes of `point`, or else one for it alone."""
+def _projection_for(schedule: Schedule, point: Point) -> ProjectionJob:
+    """Take the study's own projection if it has the modes of `point`, or else one for it alone."""
     dns = DnsJob(point.case)
     pod = schedule.pod(point)
     projections = [job for job in schedule.all if isinstance(job, ProjectionJob)]
@@ -35,7 +70,7 @@ def projection_for(schedule: Schedule, point: Point) -> ProjectionJob:
 
 
 def file_name(study: Study, point: Point) -> str:
-    """For example eps_0.01_r_8_R_2_alpha_0.1.csv, or ..._R_tuned_alpha_tuned_refine_1.csv.
+    """Name the file of `point`, as in eps_0.01_r_8_R_2_alpha_0.1.csv.
 
     POD-G is VMS-POD with no viscosity. The keys after alpha are those that differ from the
     study's own values, so a name with none of them is that of the same single point.
@@ -71,7 +106,7 @@ def _other_keys(point: Point) -> dict[str, Value]:
 
 
 def _exactly(value: Value) -> str:
-    """The shortest spelling that tells a value from all others."""
+    """Spell `value` with the fewest digits that tell it from every other value."""
     if isinstance(value, bool | str):
         return spelt(value)
     return repr(float(value)).removesuffix(".0")

@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11
   - charset-normalizer>=3.4
   - h5py>=3.11
+  - jinja2>=3.1.2
   - markdown-it-py>=3
   - matplotlib>=3.9
   - meshio>=5.3.5,<6

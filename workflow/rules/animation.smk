@@ -10,7 +10,7 @@ rule draw_animation:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **requests.for_fields(plan),
+        **study.resources,
     params:
         command=study.command("animation"),
     shell:

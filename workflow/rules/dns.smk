@@ -8,7 +8,7 @@ rule solve_dns:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **DNS.resources,
+        **study.resources,
     params:
         command=DNS.command,
     shell:

@@ -28,7 +28,7 @@ for index, (name, group) in enumerate(zip(reports.drawing_rules(), outputs.figur
         conda:
             "../envs/vmspod.yaml"
         resources:
-            **(requests.for_fields(plan) if group[0].case else requests.for_rows(plan)),
+            **study.resources,
         params:
             command=study.command("figures"),
             index=index,
@@ -49,7 +49,7 @@ rule write_fields:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **requests.for_fields(plan),
+        **study.resources,
     params:
         command=study.command("fields"),
     shell:

@@ -1,7 +1,7 @@
 # The grid of a study, as files. Each store's name has its place in the grid, and a digest of all
 # else that decides it: the mesh, the formulas, the time step, the other parameters.
 
-from vmspod.run.rules.numerical import Stores
+from vmspod.run.rules.study import Stores
 from vmspod.study import jobs
 
 DNS = Stores(study, jobs.DnsJob)  # eps0.01_DIGEST

@@ -9,9 +9,9 @@ rule build_pod:
     priority: 30
     conda:
         "../envs/vmspod.yaml"
-    threads: requests.dense_threads(plan)
+    threads: dense_threads(plan)
     resources:
-        **BASES.resources,
+        **study.resources,
     params:
         command=BASES.command,
     shell:

@@ -10,9 +10,9 @@ rule reduce:
     priority: 20
     conda:
         "../envs/vmspod.yaml"
-    threads: requests.dense_threads(plan)
+    threads: dense_threads(plan)
     resources:
-        **PROJECTIONS.resources,
+        **study.resources,
     params:
         command=PROJECTIONS.command,
     shell:
@@ -32,7 +32,7 @@ rule fit_closure:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **FITS.resources,
+        **study.resources,
     params:
         command=FITS.command,
     shell:
@@ -52,7 +52,7 @@ rule interpolate:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **FAMILIES.resources,
+        **study.resources,
     params:
         command=FAMILIES.command,
     shell:
@@ -73,7 +73,7 @@ rule tune:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **TUNINGS.resources,
+        **study.resources,
     params:
         command=TUNINGS.command,
     shell:
@@ -97,7 +97,7 @@ rule run_roms:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **RUNS.resources,
+        **study.resources,
     params:
         command=RUNS.command,
     shell:

@@ -11,7 +11,7 @@ rule record:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **requests.for_rows(plan),
+        **study.resources,
     params:
         command=study.command("record"),
     shell:
@@ -40,7 +40,7 @@ rule collect:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **(requests.for_fields(plan) if outputs.levels else requests.for_rows(plan)),
+        **study.resources,
     params:
         command=study.command("collect"),
         front_page=reports.front_page,
@@ -69,7 +69,7 @@ rule sample_probes:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **requests.for_fields(plan),
+        **study.resources,
     params:
         command=study.command("readings"),
         preview=reports.preview,
@@ -99,7 +99,7 @@ rule tabulate:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **requests.for_rows(plan),
+        **study.resources,
     params:
         command=study.command("table"),
         preview=reports.preview,

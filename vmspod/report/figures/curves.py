@@ -14,7 +14,8 @@ from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.plot import labels, style
 from vmspod.report import rates
 from vmspod.report.figures.series import describe, looks_of
-from vmspod.report.sweep import Sweep, as_asked, error_column, groups
+from vmspod.report.judging import TEST, error_column, on_test_times, rate_column
+from vmspod.report.sweep import Sweep, as_asked, groups
 
 Panel = tuple[str, dict[str, pd.DataFrame]]  # a title, and the rows of each labelled series
 _MOST_MARKERS = 40
@@ -102,7 +103,7 @@ def regression_figure(sweep: Sweep, key: str) -> Figure:
     Only a series in which that term dominates gets a regression and the theory's slope.
     """
     rows = sweep.with_numbers_for(key)
-    quantity = rates.measure(rows, key)
+    quantity = rate_column(rows, key)
     against = rates.AGAINST[key]
     if against in rows:  # runs above the rank have no tail
         rows = rows[rows[against] > 0]
@@ -232,11 +233,12 @@ def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str
         else:
             _plot_against(ax, dns, key, "error", "DNS", grey | {"linestyle": ":", "marker": "."})
     one_basis = all(rows[name].nunique() <= 1 for name in sweep.rom_keys if name in POD_KEYS)
+    error = error.removesuffix(TEST)
     if error == "error_dns" and key == "r" and one_basis:
-        best = rows.groupby("r")["error_projection"].first()
+        best = rows.groupby("r")[on_test_times(rows, "error_projection")].first()
         ax.plot(best.index.astype(float), best, ":", label="projection", **grey)
     if error == "error_statistics" and key == "r" and one_basis:
-        floor = rows.groupby("r")["statistics_floor"].first()
+        floor = rows.groupby("r")[on_test_times(rows, "statistics_floor")].first()
         ax.plot(floor.index.astype(float), floor, ":", label="floor", **grey)
     trained = rows[rows["split"] == "training"]
     if error == "error_dns" and key not in RESERVED_FOR and len(trained) < len(rows):

@@ -10,8 +10,9 @@ from vmspod.base.arrays import thinned
 from vmspod.plot import labels, modes, style
 from vmspod.plot.signals import Curves, over_time_figure
 from vmspod.report.figures.series import colour_of, describe, looks_of
-from vmspod.report.judging import NO_BETTER, NO_BETTER_ELSEWHERE, UNSTABLE_DNS
-from vmspod.report.sweep import error_column, groups
+from vmspod.report.judging import error_column
+from vmspod.report.sweep import groups
+from vmspod.report.verdict import NO_BETTER, NO_BETTER_ELSEWHERE, UNSTABLE_DNS
 
 
 def _series(frame: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
@@ -63,8 +64,6 @@ def cost_figure(
         ax.axhline(tolerance, linestyle="--", color="0.35", linewidth=0.9, label="tolerance")
     ax.set(xscale="log", yscale="log", ylabel=labels.ERRORS[error])
     ax.set_xlabel("seconds for one more case: projection and solve")
-    if (roms["suffix"] != "").any():
-        style.set_title(ax, "Test runs have the errors of a prediction, as in the summary")
     style.readable_log_ticks(ax)
     ax.grid(True)
     style.shared_legend(figure)

@@ -11,10 +11,10 @@ from vmspod.report.figures import curves, heatmaps, overview
 from vmspod.report.figures.series import describe
 from vmspod.report.figures.shown import ShownPainter
 from vmspod.report.frames import levels_of, runs_frame, spectrum_frame, sweep_of
-from vmspod.report.judging import judged_roms
 from vmspod.report.outputs import Outputs
 from vmspod.report.sweep import Sweep
 from vmspod.report.tables import read_csv
+from vmspod.report.verdict import judged_roms
 from vmspod.study.cache import Cache
 from vmspod.study.schedule import Schedule
 from vmspod.study.workspace import Workspace
@@ -22,11 +22,12 @@ from vmspod.study.workspace import Workspace
 Drawing = matplotlib.figure.Figure
 
 
-def draw(workspace: Workspace, group: list[Figure]) -> None:
-    """Draw and save one of `Outputs.figure_groups`."""
+def draw(workspace: Workspace, number: str) -> None:
+    """Draw and save the figures that have this `number` in `Outputs.figure_groups`."""
     schedule = workspace.schedule
     cache = workspace.cache
     outputs = Outputs(schedule.plan)
+    group = outputs.figure_groups[int(number)]
     style.use()
     if group[0].case is not None:
         shown = ShownPainter(workspace)

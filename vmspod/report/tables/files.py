@@ -9,8 +9,7 @@ import pandas as pd
 
 from vmspod.base.files import replacing, write_text
 from vmspod.report.tables.latex import to_latex
-from vmspod.report.tables.markdown import markdown_text, to_markdown
-from vmspod.report.tables.table import Table
+from vmspod.report.tables.table import Table, markdown_text, to_markdown
 
 _NUMBER = "%.10g"
 # Where a spreadsheet would see a formula begin. Some also split cells at semicolons or tabs.
@@ -35,7 +34,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """The frame that `write_csv` was given."""
+    """Read the frame that `write_csv` was given."""
     texts = dict.fromkeys(["sweep", "tuned"], str)  # a sweep can be called 007
     frame = pd.read_csv(path, dtype=texts, keep_default_na=False, na_values=[""])
     for name in frame.select_dtypes(exclude="number"):
@@ -52,14 +51,14 @@ def _unguarded(text: str) -> str:
 
 
 def _with_texts(column: pd.Series, change: Callable[[str], str]) -> pd.Series:
-    """The column with `change` applied to each of its texts."""
+    """Apply `change` to each text in `column`."""
     texts = [value for value in column.unique() if isinstance(value, str)]
     changed = {text: change(text) for text in texts if change(text) != text}
     return column.replace(changed) if changed else column
 
 
 def _as_text(column: pd.Series) -> pd.Series:
-    """A column of floats as text, with each distinct number formatted only once.
+    """Format a column of floats, and each distinct number in it only once.
 
     pandas would format every entry, which is slow where a run's keys repeat at all its times.
     """

@@ -1,5 +1,6 @@
-"""A table as it is printed, and the digits of its numbers."""
+"""A table as it is printed, the digits of its numbers, and its Markdown."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -54,7 +55,7 @@ def holds_text(column: pd.Series) -> bool:
 
 
 def number_format(column: pd.Series, readings: Sequence[str] = ()) -> str:
-    """The format of a column's floats, such as `.2e`.
+    """Choose the format of a column's floats, such as `.2e`.
 
     A result gets three digits, and a grid key as many as it takes to tell its values apart.
     `readings` are the columns of physical values.
@@ -78,7 +79,7 @@ def number_format(column: pd.Series, readings: Sequence[str] = ()) -> str:
 
 
 def _reading_format(values: pd.Series) -> str:
-    """Four digits, or up to six where the values share their first ones, as temperatures do.
+    """Take four digits, or up to six where `values` share their first ones, as temperatures do.
 
     Each value has its own digits, so that a run that blew up takes none from the others.
     """
@@ -92,7 +93,7 @@ def _reading_format(values: pd.Series) -> str:
 
 
 def number_text(value: object, form: str) -> str:
-    """A float in the format `form`, a Decimal with its own digits, and nothing for no value."""
+    """Print a float in the format `form`, a Decimal with its own digits, and NaN as nothing."""
     if pd.isna(value):
         return ""
     if isinstance(value, bool | np.bool_):
@@ -102,3 +103,34 @@ def number_text(value: object, form: str) -> str:
     if isinstance(value, float):
         return format(value, form).removesuffix(".")
     return str(value)
+
+
+def markdown_text(text: str) -> str:
+    """Escape what Markdown would take for markup. An underscore within a word is none."""
+    return re.sub(r"([\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
+
+
+def to_markdown(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
+    """Set `frame` as a pipe table with numbers to the right, which also reads well on a terminal.
+
+    `readings` are the columns of physical values.
+    """
+    cells = pd.DataFrame({name: _cells(frame[name], readings) for name in frame})
+    sides = ["left" if holds_text(frame[name]) else "right" for name in frame]
+    return str(
+        cells.to_markdown(
+            index=False,
+            headers=[markdown_text(name) for name in frame.columns],
+            tablefmt="pipe",
+            disable_numparse=True,
+            colalign=sides if len(frame) else None,
+        )
+    )
+
+
+def _cells(column: pd.Series, readings: Sequence[str]) -> list[str]:
+    form = number_format(column, readings)
+    return [
+        markdown_text(value) if isinstance(value, str) else number_text(value, form)
+        for value in column.astype(object)
+    ]

@@ -11,7 +11,7 @@ _INPUT_FILE = re.compile(r"(?m)^[^#\n]*\b(?:file|folder|published): ([\w.]+)")  
 
 
 def _studies() -> dict[str, Path]:
-    """The file of each example. That of the paper has Snakemake's usual name, config.yaml."""
+    """Map each example to its file. That of the paper has Snakemake's usual name, config.yaml."""
     return {"paper" if p.stem == "config" else p.stem: p for p in sorted(EXAMPLES.glob("*.yaml"))}
 
 

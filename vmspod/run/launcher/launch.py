@@ -56,7 +56,7 @@ def launch(study: Path, arguments: list[str]) -> int:
 
 
 def _local_defaults(arguments: list[str]) -> list[str]:
-    """All of this machine's memory and, unless the user says otherwise, all of its cores."""
+    """Ask for all of this machine's memory and, unless `arguments` say otherwise, its cores."""
     memory_mb = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 10**6
     defaults = ["--scheduler", "greedy", "--resources", f"mem_mb={memory_mb}"]
     if not _has(arguments, "--cores", "-c", "--jobs", "-j"):
@@ -70,7 +70,7 @@ def _has(arguments: list[str], *options: str) -> bool:
 
 
 def _profile(name: str, folder: Path) -> str:
-    """A path, else the copy that `vmspod init` made, else a shipped profile, else Snakemake's."""
+    """Find the profile `name`: as a path, a copy by `vmspod init`, one of ours, or Snakemake's."""
     short = name.removeprefix("workflow/profiles/").rstrip("/")
     places = [Path(name)]
     if short in profile_names():

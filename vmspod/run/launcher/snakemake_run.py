@@ -1,19 +1,38 @@
-"""Check a study, then hand its plan to Snakemake in this process."""
+"""Check a study with its overrides, hand its plan to Snakemake, and keep the terminal calm."""
 
-import re
-import sys
+import logging
+import signal
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import reduce
 from pathlib import Path
+from types import FrameType
+from typing import Any
 
-from snakemake.cli import args_to_api, parse_args
+from snakemake.cli import args_to_api, parse_args, parse_config
 from snakemake.exceptions import print_exception
+from snakemake.logging import logger
 
-from vmspod.run.launcher.overrides import plan_with_overrides
-from vmspod.run.launcher.snakemake_log import calm_terminal
-from vmspod.run.launcher.terminal import print_summary, warn
+from vmspod.base.errors import VmspodError
+from vmspod.run.launcher.terminal import print_summary, repeat_errors, warn
+from vmspod.study.loading import make_plan
 from vmspod.study.plan import Plan
+from vmspod.study.reading import merged, read_settings
 from vmspod.study.saved import plan_path, save_plan
 from vmspod.study.solver import missing_runs
+
+_ROUTINE_EVENTS = {"workflow_started", "resources_info", "job_info", "job_started", "job_finished"}
+# These have no event, and the level of news such as "Nothing to be done", so only their text
+# tells them apart. If Snakemake rewords one, it merely shows again.
+ROUTINE_LINES = (
+    "Assuming unrestricted",
+    "Building DAG",
+    "Using shell",
+    "Conda environments: ignored",
+    "Select jobs",
+    "Could not detect mimetype",
+)
 
 
 def run_snakemake(study: Path, arguments: list[str], lists_only: bool) -> int:
@@ -44,7 +63,7 @@ def run_snakemake(study: Path, arguments: list[str], lists_only: bool) -> int:
         options.max_jobs_per_timespan = None
 
     started = time.time()
-    with calm_terminal(show_routine=options.dryrun or options.verbose or options.printshellcmds):
+    with _calm_terminal(show_routine=options.dryrun or options.verbose or options.printshellcmds):
         try:
             succeeded = args_to_api(options, parser)
         except BrokenPipeError:  # the reader has seen enough, as `head` does
@@ -53,7 +72,7 @@ def run_snakemake(study: Path, arguments: list[str], lists_only: bool) -> int:
             print_exception(error)
             succeeded = False
     if not succeeded:
-        _repeat_errors(plan, started)
+        repeat_errors(plan, started)
         return 1
     if options.dryrun or lists_only:
         return 0
@@ -64,13 +83,82 @@ def run_snakemake(study: Path, arguments: list[str], lists_only: bool) -> int:
     return 0
 
 
-def _repeat_errors(plan: Plan, since: float) -> None:
-    """Print the errors in this run's logs again, so that they come last on the terminal."""
-    messages: dict[str, None] = {}
-    for log in sorted((plan.results / "logs").rglob("*.log")):
-        if log.stat().st_mtime >= since:
-            # The lines that begin with a bar quote a solver's own log.
-            found = re.findall(r"\] (error: .*(?:\n  \| .*)*)", log.read_text("utf-8", "replace"))
-            messages |= dict.fromkeys(found)
-    if messages:
-        print("", *messages, sep="\n", file=sys.stderr)
+def layered_plan(files: list[Path], *changes: dict[str, Any]) -> Plan:
+    """Lay each file over those before it, and then the changes. Paths are relative to the first."""
+    return make_plan(reduce(merged, [*map(read_settings, files), *changes]), files[0])
+
+
+def plan_with_overrides(study: Path, files: list[Path], entries: list[str]) -> Plan:
+    """Make the plan of `vmspod run STUDY --configfile FILES --config ENTRIES`.
+
+    Files that make a whole study take the study's place, so that two studies are never mixed.
+    """
+    changes = [_parsed(entry) for entry in entries]
+    if files:
+        with suppress(VmspodError):
+            return layered_plan(files, *changes)
+    try:
+        return layered_plan([study, *files], *changes)
+    except VmspodError as error:
+        if not (files or entries):
+            raise
+        overrides = ", ".join([*map(str, files), *entries])
+        raise VmspodError(f"{error}\n(with the overrides {overrides})") from None
+
+
+def _parsed(entry: str) -> dict[str, Any]:
+    try:
+        return dict(parse_config([entry]))
+    except ValueError:
+        raise VmspodError(
+            f"--config: cannot read '{entry}'. Write KEY=VALUE, as in name=b or "
+            "'dns={dt: 0.05}', and put targets before --config"
+        ) from None
+
+
+@contextmanager
+def _calm_terminal(show_routine: bool) -> Iterator[None]:
+    """Hide Snakemake's routine lines, and all that it says after Ctrl-C, but not from its log.
+
+    Its own --quiet will not serve: that hides failed jobs too, and empties the log file.
+    Snakemake reports Ctrl-C as failed jobs; here it leaves the block as KeyboardInterrupt.
+    """
+    interrupted = False
+    has_failed = False
+
+    def on_ctrl_c(number: int, frame: FrameType | None) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        nonlocal has_failed
+        if record.levelno >= logging.ERROR and not has_failed:
+            has_failed = True
+            # Ctrl-C kills the jobs too, and their threads can report that before ours hears it.
+            time.sleep(0.5)
+        return not interrupted and (show_routine or not _is_routine(record))
+
+    def filter_the_terminal(record: logging.LogRecord) -> bool:
+        # Snakemake makes its handlers only once it runs, so they are looked for at each record.
+        for handler in logger.handlers:
+            if handler.name == "DefaultStreamHandler":
+                handler.addFilter(is_shown)
+        return True
+
+    earlier_handler = signal.getsignal(signal.SIGINT)
+    if earlier_handler is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, on_ctrl_c)
+    logger.addFilter(filter_the_terminal)
+    try:
+        yield
+    finally:
+        logger.removeFilter(filter_the_terminal)
+        signal.signal(signal.SIGINT, earlier_handler)
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+def _is_routine(record: logging.LogRecord) -> bool:
+    event = getattr(record, "event", None)
+    return event in _ROUTINE_EVENTS or str(record.msg).startswith(ROUTINE_LINES)

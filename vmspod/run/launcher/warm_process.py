@@ -1,4 +1,4 @@
-"""The process behind warm_start.py. It lives as long as the run that started it."""
+"""The process that forks the local jobs, for warm_start.py. It lives as long as its run."""
 
 import atexit
 import json
@@ -21,9 +21,9 @@ from vmspod.run.launcher.warm_start import ADDRESS, ONE_THREAD, STARTED, end_sil
 _FOR_FIGURES = (
     "vmspod.run.stages.projection",
     "pandas",
-    "vmspod.run.stages.collect",
+    "vmspod.report.overviews",
     "matplotlib.figure",
-    "vmspod.run.stages.figures",
+    "vmspod.report.figures.painter",
     "matplotlib.backends.backend_pdf",
     "fontTools.subset",
 )
@@ -88,8 +88,7 @@ def _fork_for_a_job(listener: socket.socket, reporter: socket.socket) -> None:
     with listener.accept()[0] as connection:
         message, streams, *_ = socket.recv_fds(connection, 1 << 16, 2)
         request = json.loads(message)
-        stage = request["arguments"][1]
-        import_module(f"vmspod.run.stages.{stage}")
+        import_module("vmspod.run.program").stage_function(request["arguments"][1])
         if os.fork() == 0:
             listener.close()
             _work(connection, request["folder"], request["arguments"], streams, reporter)
@@ -111,7 +110,7 @@ def _work(
     streams: list[int],
     reporter: socket.socket,
 ) -> NoReturn:
-    """Do one job, as its command would have. Killing the command kills the job."""
+    """Do one job in a fork, as its command would have. Killing the command kills the job."""
 
     def end_with_the_command() -> None:
         with suppress(OSError):

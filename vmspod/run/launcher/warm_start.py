@@ -1,4 +1,4 @@
-"""Local jobs start as forks of one process that has their imports behind it.
+"""Local jobs start as forks of one process that has already imported their modules.
 
 Importing takes a job one to three seconds, which is longer than most of them work. So a job's
 command hands its arguments and output streams to that process, and waits for the fork's exit
@@ -17,13 +17,13 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 
 def end_silently_on_ctrl_c() -> None:
-    """A job is safe to kill at any moment, and its run tells the user how to resume."""
+    """Let Ctrl-C kill this process at once. That is safe, and the run says how to resume."""
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def hand_over(arguments: list[str]) -> int | None:
-    """The exit status of the job, or None if no fork began it."""
+    """Have a fork do the job of `arguments`. Return its exit status, or None if none began it."""
     # A process with threads cannot fork safely, so the forks have one each.
     wants_one_thread = all(os.environ.get(name) == value for name, value in ONE_THREAD.items())
     if not (os.environ.get(ADDRESS) and wants_one_thread):

@@ -1,17 +1,20 @@
 """The named inputs of the rules that write tables, figures and fields, and their captions."""
 
 import re
+import sys
 from collections.abc import Callable, Iterable
 
 from snakemake.iocontainers import OutputFiles, Wildcards
 
+from vmspod.base.errors import VmspodError
+from vmspod.base.listings import listed_files
 from vmspod.keys.grid import Case
+from vmspod.report.captions import FrontPage, Preview
 from vmspod.report.catalogue import Figure
-from vmspod.report.front_page import FrontPage
-from vmspod.report.preview import Preview
-from vmspod.run.labels import subject_of
 from vmspod.run.rules.study import OpenStudy
+from vmspod.run.saved_jobs import subject_of
 from vmspod.study.jobs import DnsJob, Job, PodJob
+from vmspod.study.points import EVERY_POINT, batches_for
 
 Inputs = dict[str, list[str]]
 
@@ -28,23 +31,36 @@ class Reports:
         self._outputs = study.outputs
 
     def behind_runs(self, sweep: str | None = None) -> Inputs:
-        """The stores that the rows of one sweep, or of all, need beside those of their runs."""
+        """List the stores that the rows of `sweep`, or of all, need beside those of their runs."""
         inputs = self._study.stores(self._row_jobs(sweep))
         del inputs["runs"]
         return inputs
 
     def fields(self) -> Inputs:
-        """The stores that the shown functions are rebuilt from."""
+        """List the stores that the shown fields are rebuilt from."""
         return self._study.stores(self._field_jobs(self._outputs.field_cases))
 
     def readings(self) -> Inputs:
-        """The stores that have, or lead to, values at the probes and quantities."""
+        """List the stores that have, or lead to, values at the probes and quantities."""
         predicted = [batch for batch in self._schedule.batches if not batch.points[0].reference]
         shown = self._field_jobs(self._outputs.field_cases)
         return self._study.stores([*shown, *self._dns_jobs(self._plan.cases), *predicted])
 
+    def points(self, target: str) -> Inputs:
+        """List the stores behind the file `target` of points/, or end the run with a reason."""
+        try:
+            batches = batches_for(self._schedule, target)
+        except VmspodError as error:
+            sys.exit(f"error: {self._plan.source}: {error}")
+        inputs = self._study.stores(job for batch in batches for job in batch.inputs)
+        if target == EVERY_POINT:
+            files = listed_files(self._outputs.points / target, self._outputs.points)
+            some_were_deleted = not all(path.exists() for path in files)
+            inputs["request"] = [self._study.request("points", due=some_were_deleted)]
+        return inputs
+
     def inputs_of(self, figures: list[Figure]) -> Callable[[Wildcards], Inputs]:
-        """An input function: the stores and the tables that some figures are drawn from."""
+        """Return an input function for the stores and tables that `figures` are drawn from."""
         return lambda wildcards: self._behind_figures(figures)
 
     def _behind_figures(self, figures: list[Figure]) -> Inputs:
@@ -67,7 +83,7 @@ class Reports:
         return self._study.stores(jobs) | {"tables": list(map(str, tables))}
 
     def drawing_rules(self) -> list[str]:
-        """A name for each group of figures, such as draw_table1 or draw_fields."""
+        """Name the rule of each group of figures, such as draw_table1 or draw_fields."""
         names: list[str] = []
         for group in self._outputs.figure_groups:
             # A rule's name reaches a scheduler's commands, so only plain letters stay in it.
@@ -79,11 +95,11 @@ class Reports:
         return names
 
     def preview(self, wildcards: Wildcards, output: OutputFiles) -> Preview:
-        """A parameter for the captions. It takes `output`, so Snakemake does not track it."""
+        """Give a caption its job's `output`. Snakemake does not track such a parameter."""
         return Preview(output)
 
     def front_page(self, wildcards: Wildcards, output: OutputFiles) -> FrontPage:
-        """Another such parameter, for the report's first page."""
+        """Give the report its first page, as a parameter that is not tracked either."""
         picture = self._outputs.files_of(self._outputs.main_figure)[0]
         return FrontPage(self._outputs.summary, picture)
 
@@ -113,7 +129,7 @@ class Reports:
         return jobs
 
     def _dns_jobs(self, cases: Iterable[Case]) -> list[Job]:
-        """The DNS of each case, and the job that measures it if there is anything to measure."""
+        """List the DNS of each of `cases`, and the job that measures it if the study needs one."""
         cases = list(dict.fromkeys(cases))
         jobs: list[Job] = list(map(DnsJob, cases))
         if self._plan.measures_the_dns:

@@ -35,7 +35,7 @@ class PendingStudy:
 
     @property
     def resources(self) -> dict[str, Any]:
-        """In the terms of the Slurm plugin, which refuses an MPI job of one task."""
+        """The resources of a solver's job. The Slurm plugin refuses an MPI job of one task."""
         resources = {
             "tasks": self.ranks,
             "cpus_per_task": 1,
@@ -46,7 +46,7 @@ class PendingStudy:
 
 
 def run_the_solver_first(workflow: Workflow, study: PendingStudy, starts_again: bool) -> None:
-    """Whatever the targets are, make the solver's stores. They mean nothing until then."""
+    """Make the solver's stores in place of the targets, whose rules do not exist until then."""
     execute = workflow.execute
     plan = study.plan
 

@@ -1,5 +1,4 @@
-"""What each rule does: read, call the library, write.
+"""The stages that compute a store. Each is `run(job, workspace)`: read, call the library, write.
 
-A numerical stage is `run(job, workspace)`, and reads only the stores of `job.inputs`. A stage that
-reports on the study is `run(workspace, *arguments)`.
+A stage reads only the stores of `job.inputs`. run/program.py lists the other stages.
 """

@@ -1,50 +1,74 @@
-"""Write the errors and coefficients over time of each POD-G and VMS-POD point in one batch."""
+"""Write a ROM's errors and coefficients over time: at one point, or at those of all sweeps."""
 
 import json
 import logging
+from collections.abc import Iterator
+from pathlib import Path
 
+import pandas as pd
+
+from vmspod.api.trajectory import Trajectory
+from vmspod.base.errors import VmspodError
 from vmspod.base.files import write_text
+from vmspod.base.listings import add_files
+from vmspod.report.outputs import Outputs
+from vmspod.report.tables import write_csv
+from vmspod.rom.measures import errors_over_time
 from vmspod.rom.sizes import modes_for
-from vmspod.run.point_files import PointFiles
-from vmspod.run.stages.point import write_history
 from vmspod.run.stages.runs import trajectories
 from vmspod.study.jobs import RunsJob
-from vmspod.study.points import MODELS, file_name
+from vmspod.study.points import EVERY_POINT, batches_for, file_name
 from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 
+_ERRORS = ("error", "error_dns", "error_projection", "error_bound")
 
-def run(job: RunsJob, workspace: Workspace) -> None:
-    """A point that cannot run on its basis, or diverges, gets a warning in place of a file."""
+
+def run(workspace: Workspace, target: str) -> None:
+    """Write the file of points/ that is named `target`, or all files for EVERY_POINT.
+
+    A point that cannot run is an error if its own file was asked for, and otherwise a warning.
+    """
     plan = workspace.plan
-    files = PointFiles(plan.results)
-    batch = workspace.cache.names.name(job)
-    eigenvalues = workspace.eigenvalues(job.pod)
-    names = {}
-    possible = {}
-    for index, point in enumerate(job.points):
-        if point.run.model not in MODELS:
-            continue
-        name = file_name(plan.study, point)
-        if workspace.can_run(point.run, job.pod):
-            names[index] = name
-            possible[index] = point
-        else:
-            logger.warning(
-                "warning: %s is not written: it needs R < r ≤ the rank, and r is %d, the rank %d",
-                name,
-                modes_for(point.run.size, eigenvalues),
-                len(eigenvalues),
-            )
-    write_text(files.begun(batch), json.dumps(list(names.values())))
-
+    outputs = Outputs(plan)
+    is_single = target != EVERY_POINT
     written = []
-    if possible:
-        for index, trajectory in trajectories(job, workspace, possible):
-            if trajectory.solution.diverged:
-                logger.warning("warning: %s is not written: the ROM diverges", names[index])
-            else:
-                write_history(trajectory, files.folder / names[index])
+    for batch in batches_for(workspace.schedule, target):
+        names = [target if is_single else file_name(plan.study, point) for point in batch.points]
+        add_files(outputs.listing, [outputs.points / name for name in names])
+        for index, outcome in _outcomes(batch, workspace):
+            if isinstance(outcome, Trajectory):
+                _write_history(outcome, outputs.points / names[index])
                 written.append(names[index])
-    write_text(files.done(batch), json.dumps(written))
+            elif is_single:
+                raise VmspodError(f"{target} is not written: {outcome}")
+            else:
+                logger.warning("warning: %s is not written: %s", names[index], outcome)
+    if not is_single:
+        write_text(outputs.points / EVERY_POINT, json.dumps(written))
+
+
+def _outcomes(batch: RunsJob, workspace: Workspace) -> Iterator[tuple[int, Trajectory | str]]:
+    """Yield the number of each point of `batch`, with its solution or the reason it has none."""
+    eigenvalues = workspace.eigenvalues(batch.pod)
+    possible = {}
+    for index, point in enumerate(batch.points):
+        r = modes_for(point.run.size, eigenvalues)
+        if r > len(eigenvalues):
+            yield index, f"r = {r} is above the rank of the snapshots, which is {len(eigenvalues)}"
+        elif not workspace.can_run(point.run, batch.pod):
+            yield index, f"R is not below r = {r}"
+        else:
+            possible[index] = point
+    for index, trajectory in trajectories(batch, workspace, possible) if possible else ():
+        yield index, "the ROM diverges" if trajectory.solution.diverged else trajectory
+
+
+def _write_history(trajectory: Trajectory, path: Path) -> None:
+    """Write a row for each snapshot time: t, alpha, the errors and the coefficients a1, a2, ..."""
+    errors = errors_over_time(trajectory.projection, trajectory.solution)
+    columns = {"t": trajectory.times, "alpha": trajectory.solution.keys.get("alpha", 0.0)}
+    columns |= {name: errors.get(name) for name in _ERRORS}
+    columns |= {f"a{j}": a for j, a in enumerate(trajectory.coefficients.T, start=1)}
+    write_csv(pd.DataFrame(columns), path)

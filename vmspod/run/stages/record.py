@@ -6,10 +6,9 @@ Users keep files of their own in the folder, so only what vmspod wrote is remove
 import json
 
 from vmspod.base.files import remove, write_text
-from vmspod.base.listings import listed_files
-from vmspod.base.releases import unlisted_field_files
+from vmspod.base.listings import add_files, listed_files
 from vmspod.report.outputs import Outputs
-from vmspod.run.point_files import PointFiles
+from vmspod.study.points import EVERY_POINT
 from vmspod.study.saved import save_plan
 from vmspod.study.sharing import Sharing
 from vmspod.study.workspace import Workspace
@@ -21,23 +20,20 @@ def run(workspace: Workspace) -> None:
     cache = workspace.cache
     outputs = Outputs(schedule.plan)
     folder = outputs.folder
-    listing = folder / ".files.json"
     earlier = [
         *folder.glob(".plan-*.json"),
         outputs.fields_done,
-        *listed_files(listing, folder),
+        outputs.points / EVERY_POINT,
+        *listed_files(outputs.listing, folder),
         *listed_files(outputs.fields_listing, outputs.fields),
-        *PointFiles(folder).all(),
+        outputs.listing,
+        outputs.fields_listing,
     ]
-    if listing.exists() and not outputs.fields_listing.exists():
-        earlier += unlisted_field_files(outputs.fields)
     for path in earlier:
         if not path.is_dir():
             remove(path)
 
-    current = [path.relative_to(folder).as_posix() for path in outputs.possible_files]
-    write_text(outputs.fields_listing, json.dumps([]))
-    write_text(listing, json.dumps(current))
+    add_files(outputs.listing, outputs.possible_files)
     sharing = Sharing(schedule.plan)
     shared = dict.fromkeys(each for job in schedule.all for each in sharing.read_by(job))
     stores = [cache.names.name(job) for job in [*shared, *schedule.all]]

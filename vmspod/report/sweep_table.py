@@ -1,30 +1,56 @@
-"""The shape of a sweep's table follows from what the sweep varies."""
+"""The table of a sweep. Its shape follows from what the sweep varies."""
 
 import pandas as pd
 
 from vmspod.keys.columns import EXTREMA
+from vmspod.keys.grid import Case
 from vmspod.keys.models import reported
 from vmspod.plot import labels
+from vmspod.report.frames import dns_warnings, runs_frame, sweep_of
+from vmspod.report.judging import with_test_errors
+from vmspod.report.outputs import Outputs
 from vmspod.report.sweep import Sweep
-from vmspod.report.tables.latex_text import escaped
+from vmspod.report.tables import write_table
+from vmspod.report.tables.latex import escaped
 from vmspod.report.tables.table import Heading, Table
+from vmspod.study.plan import Plan
+from vmspod.study.workspace import Workspace
 
 _MOST_COLUMNS = 8
 _BY_STATISTICS = ["error_statistics", "energy_ratio", "error_statistics_test", "energy_ratio_test"]
-_BY_STATISTICS += ["error_statistics_predicted", "energy_ratio_predicted"]
 _ERRORS = [
     "error",
+    "error_test",
     "error_dns",
     "error_dns_training",
     "error_dns_test",
-    "error_relative_predicted",
     "error_projection",
     "error_bound",
 ]
 
 
+def write_sweep_table(workspace: Workspace, name: str) -> None:
+    """Write the table of the sweep `name`, with any warnings about its DNS runs below it."""
+    schedule = workspace.schedule
+    cache = workspace.cache
+    plan = schedule.plan
+    sweep = sweep_of(plan, runs_frame(schedule, cache, name), name)
+    table = sweep_table(sweep)
+    warnings = dns_warnings(schedule, cache, _cases_behind(plan, name))
+    remark = " ".join(f"{warning}." for warning in warnings)
+    write_table(table.frame, [table], Outputs(plan).table(name), remark)
+
+
+def _cases_behind(plan: Plan, name: str) -> list[Case]:
+    """List the cases whose DNS a sweep shows, is compared with, or learns from."""
+    points = plan.sweeps[name]
+    cases = [point.case for point in points if point.reference]
+    trainings = dict.fromkeys(plan.training(p) for p in points if p.run.model != "dns")
+    return list(dict.fromkeys(cases + [case for each in trainings for case in each.cases]))
+
+
 def sweep_table(sweep: Sweep) -> Table:
-    """One of the paper's four layouts where it loses nothing, and else a row for each run."""
+    """Take one of the paper's four layouts if that loses nothing, and else a row for each run."""
     rows = sweep.rows
     varied = set(sweep.varied)
     # The paper's layouts have no room for the columns tuned, status and split.
@@ -32,8 +58,6 @@ def sweep_table(sweep: Sweep) -> Table:
     # A point can appear twice, with a DNS and without.
     distinct = not rows.duplicated(["model", *varied]).any()
     errors_alone = not (sweep.statistics or sweep.measures or sweep.has_energy)
-    if "error_relative_predicted" in rows and rows["error_relative_predicted"].notna().any():
-        errors_alone = False
     if plain and distinct and errors_alone and rows["split"].nunique() == 1:
         if varied == {"r"} and 1 < len(rows) <= _MOST_COLUMNS:
             return _across_r(sweep)
@@ -52,14 +76,14 @@ def _all_are_ok(sweep: Sweep) -> bool:
 
 
 def _across_r(sweep: Sweep) -> Table:
-    """The paper's Table 1."""
+    """Lay out the paper's Table 1."""
     errors = sweep.rows.set_index(sweep.rows["r"].astype(str))[[sweep.error]]
     frame = errors.T.rename_axis(index="r", columns=None).reset_index()
     return Table(frame, ["r"], constants=sweep.constants)
 
 
 def _scales_side_by_side(sweep: Sweep) -> Table:
-    """The paper's Table 3: alpha and the error at each multiple of α*."""
+    """Lay out the paper's Table 3: alpha and the error at each multiple of α*."""
     keys = sweep.others("alpha_scale")
     columns = {}
     headings = {}
@@ -73,10 +97,10 @@ def _scales_side_by_side(sweep: Sweep) -> Table:
 
 
 def _models_side_by_side(sweep: Sweep) -> Table:
-    """The paper's Table 4: a row for each eps."""
+    """Lay out the paper's Table 4: a row for each eps."""
     columns = {}
     headings = {}
-    runs = pd.concat([sweep.dns, sweep.rows]).drop_duplicates(["model", "eps"])
+    runs = with_test_errors(pd.concat([sweep.dns, sweep.rows])).drop_duplicates(["model", "eps"])
     for model, rows in runs.groupby("model", sort=False):
         for name in ("alpha", sweep.error):
             if rows[name].notna().any():
@@ -88,10 +112,10 @@ def _models_side_by_side(sweep: Sweep) -> Table:
 
 
 def _long(sweep: Sweep) -> Table:
-    """A row for each run. The DNS comes first if it is unstable, or has readings to compare."""
+    """Give each run a row. The DNS comes first if it is unstable, or has readings to compare."""
     rows = sweep.rows
     keys = ["model", *sweep.case_keys, "h", *sweep.rom_keys]
-    errors = _BY_STATISTICS if sweep.error == "error_statistics" else _ERRORS
+    errors = _BY_STATISTICS if sweep.error.startswith("error_statistics") else _ERRORS
     names = [*keys, "tuned", *errors, *sweep.measures, *sweep.statistics]
     readings = [*(name for name in sweep.measures if name in EXTREMA), *sweep.statistics]
     if (rows["split"] != "training").any():
