@@ -109,16 +109,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             rows.append(measure(name, Path(folder)))
         print(*rows[-1], sep=" | ", file=sys.stderr)
-    headers = [
-        "Size",
-        "Unknowns x snapshots",
-        "DNS",
-        "POD",
-        "Projection",
-        "ROM",
-        "Figures",
-        "Request",
-    ]
+    headers = ["Size", "Unknowns x snapshots", "DNS", "POD", "Projection", "ROM", "Figures"]
     print(tabulate(rows, [*headers, "Request"], "pipe"))
     print(f"\nMemory is each job's peak.\n\n{machine()}")
 

@@ -16,7 +16,7 @@ from vmspod.keys.models import reported
 from vmspod.plot import labels
 from vmspod.report.tables.table import Table, holds_text, number_format, number_text
 
-_PAGE_CHARACTERS = 66  # across an article's 345 pt, where the gap after a column counts as two
+_PAGE_CHARACTERS = 69  # across an article's 345 pt, where the gap after a column counts as two
 _PAGE_ROWS = 38
 _PREAMBLE = r"\begingroup\small\setlength{\tabcolsep}{3.5pt}\medmuskip=1mu\relax"
 
@@ -126,13 +126,13 @@ def _symbols(names: str) -> str:
 def _split_columns(table: Table, cells: pd.DataFrame) -> list[pd.DataFrame]:
     """Split `cells` into parts that fit the page. Each starts with the keys; groups stay whole."""
 
-    def width(names: list[str]) -> int:
+    def width(names: list[str]) -> float:
         columns = ([_symbols(table.heading(name).name), *cells[name]] for name in names)
         return sum(2 + max(map(_characters, column)) for column in columns)
 
     keys = [name for name in cells if name in table.keys]
     results = [name for name in cells if name not in keys]
-    if width(keys + results) > _PAGE_CHARACTERS and width(keys) > 0.65 * _PAGE_CHARACTERS:
+    if width(keys + results) > _PAGE_CHARACTERS and width(keys) > 0.6 * _PAGE_CHARACTERS:
         # There is no room to repeat the keys, so the rows get numbers.
         cells = cells.assign(**{"row no.": (cells.index + 1).astype(str)})
         keys, results = ["row no."], keys + results
@@ -145,9 +145,11 @@ def _split_columns(table: Table, cells: pd.DataFrame) -> list[pd.DataFrame]:
     return [cells[keys + part] for part in parts]
 
 
-def _characters(latex: str) -> int:
-    """Count the characters that `latex` prints, roughly."""
-    return len(re.sub(r"\\[A-Za-z]+", "x", re.sub(r"\\mathrm|[$^_{} -]", "", latex)))
+def _characters(latex: str) -> float:
+    """Count the characters that `latex` prints, roughly. A capital or an m counts as wider."""
+    printed = re.sub(r"\\([A-Za-z]+|.)", "x", latex.replace(r"\mathrm", ""))
+    printed = re.sub(r"\{-|[$^_{} ]", "", printed)
+    return len(printed) + 0.6 * len(re.findall("[A-Zmw]", printed))
 
 
 def _tabular(table: Table, cells: pd.DataFrame) -> str:
@@ -156,7 +158,7 @@ def _tabular(table: Table, cells: pd.DataFrame) -> str:
     sides = "".join("l" if text else "r" for text in is_text)
     groups = [heading.group for heading in headings]
     names = [_symbols(heading.name) for heading in headings]
-    columns = pd.MultiIndex.from_arrays([groups, names] if any(groups) else [names])
+    columns = pd.MultiIndex.from_arrays([groups, names]) if any(groups) else names
     styler = cells.set_axis(columns, axis=1).style.hide()
     lines = styler.to_latex(
         column_format=f"@{{}}{sides}@{{}}", hrules=True, multicol_align="c"
