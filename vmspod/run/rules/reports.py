@@ -70,9 +70,6 @@ class Reports:
         kinds = {figure.kind for figure in figures}
         if not kinds.isdisjoint({"quantities", "errors", "spectra"}):
             jobs += self._field_jobs(self._outputs.field_cases)
-            jobs += self._dns_jobs(
-                case for case in self._plan.cases if case in self._outputs.field_cases
-            )
         tables = []
         if "probes" in kinds:
             tables.append(self._outputs.probes)
@@ -122,7 +119,7 @@ class Reports:
         jobs: list[Job | None] = []
         for case in cases:
             if case in self._plan.cases:
-                jobs.append(DnsJob(case))
+                jobs += self._dns_jobs([case])
             jobs += map(PodJob.of, self._outputs.bases_of(case))
             for point in self._outputs.field_cases[case]:
                 jobs += [schedule.projection(point), schedule.fit(point), schedule.tuning(point)]
