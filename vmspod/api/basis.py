@@ -80,6 +80,8 @@ class Basis:
         from vmspod.plot.modes import modes_figure, spectrum_figure
         from vmspod.plot.style import for_a_caller
 
+        if not isinstance(modes, int | np.integer) or modes < 0:
+            raise VmspodError(f"modes: expected how many modes to draw, not {modes!r}")
         if not modes or not self.rank:
             return for_a_caller(spectrum_figure, {"": self.eigenvalues})
         space = self.training[0].mesh_space()

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from vmspod.base.arrays import Array, thinned
+from vmspod.base.arrays import Array, Indices, thinned
 from vmspod.fem.mesh import Domain
 from vmspod.fem.nodal import vorticity_matrix
 from vmspod.fem.space import Space
@@ -100,15 +100,21 @@ def space_time_figure(scene: Scene) -> Figure:
     return _comparison(scene, frame, picture, scene.title)
 
 
-def _is_stacked(scene: Scene, frame: Frame) -> bool:
-    """Return True if each run gets a row of pictures, and False if it gets a column."""
-    return frame.is_wide or len(scene.runs) == 1
-
-
 def _columns(scene: Scene, frame: Frame) -> int:
-    if _is_stacked(scene, frame):
-        return 2 if scene.compared else 1
-    return len(scene.runs)
+    return len(_arranged(scene, frame)[0])
+
+
+def _arranged(scene: Scene, frame: Frame) -> list[list[tuple[Run, bool]]]:
+    """Return the rows of a comparison. A place has a run, and whether it shows its difference."""
+    fields = [(run, False) for run in scene.runs]
+    differences = [(run, True) for run in scene.runs]
+    if not scene.compared:
+        return [[field] for field in fields] if frame.is_wide else [fields]
+    if frame.is_wide:
+        return [list(pair) for pair in zip(fields, differences, strict=True)]
+    if len(scene.compared) == 1:
+        return [[*fields, differences[-1]]]
+    return [fields, differences]
 
 
 def _comparison(
@@ -117,17 +123,19 @@ def _comparison(
     """Draw the runs on one colour scale, and their differences from the reference on another."""
     values = {run: picture_of(run) for run in scene.runs}
     scale = Scale.shared(list(values.values()), is_vorticity)
-    pictures: list[Picture | None] = [Picture(run.title, values[run], scale) for run in scene.runs]
+    fields = {run: Picture(run.title, values[run], scale) for run in scene.runs}
+    differences = {}
     if (reference := scene.reference) and scene.compared:
         subtracted = values[reference] if reference in values else picture_of(reference)
-        differences = {run: values[run] - subtracted for run in scene.compared}
-        compared = _difference_pictures(differences, reference, scale)
-        others = [compared.get(run) for run in scene.runs]
-        if _is_stacked(scene, frame):
-            pictures = [each for pair in zip(pictures, others, strict=True) for each in pair]
-        else:
-            pictures += others
-    return pictures_figure(pictures, _columns(scene, frame), frame, title)
+        errors = {run: values[run] - subtracted for run in scene.compared}
+        differences = _difference_pictures(errors, reference, scale)
+    rows = _arranged(scene, frame)
+    pictures = [
+        differences.get(run) if is_difference else fields[run]
+        for row in rows
+        for run, is_difference in row
+    ]
+    return pictures_figure(pictures, len(rows[0]), frame, title)
 
 
 def _difference_pictures(
@@ -179,27 +187,33 @@ def curves_figure(scene: Scene, times: Sequence[float]) -> Figure:
 
 
 def mesh_figure(domain: Domain) -> Figure:
-    """Draw the edges of a mesh, and those of each part. A 3D mesh is seen along its z axis."""
+    """Draw the edges of a mesh, in 3D those of its surface, and each part in its own colour."""
     mesh = domain.mesh
-    points = np.vstack([mesh.p, np.zeros(mesh.nvertices)])[:2].T
-    figure, (ax,) = style.panels(1)
-    edges = mesh.facets[:2, mesh.boundary_facets()] if domain.dimension == 3 else domain.edges
-    ax.add_collection(LineCollection(list(points[edges.T]), colors="0.75", linewidths=0.4))
-    for name, colour in zip(domain.parts, style.palette(len(domain.parts)), strict=True):
-        corners = points[mesh.facets[:, domain.parts[name]].T]
-        label = labels.plain(name)
+    colours = dict(zip(domain.parts, style.palette(len(domain.parts)), strict=True))
+    figure = Figure((style.WIDTH, 0.9 if domain.dimension == 1 else 3.2), layout="constrained")
+    ax = figure.add_subplot(projection="3d" if domain.dimension == 3 else None)
+
+    def draw(facets: Indices, **look: Any) -> None:
+        """Draw the outlines of some facets as one line, which NaN breaks between them."""
+        outlines = mesh.p[:, mesh.facets[:, facets].T]
+        gaps = np.full_like(outlines[..., :1], np.nan)
+        points = np.dstack([outlines, outlines[..., :1], gaps]).reshape(domain.dimension, -1)
         if domain.dimension == 1:
-            ax.plot(*corners[:, 0].T, "o", color=colour, label=label)
+            ax.plot(points[0], 0 * points[0], "o", markersize=5 * look["linewidth"], **look)
         else:
-            ax.add_collection(LineCollection(list(corners), colors=colour, label=label))
-    ax.autoscale()
-    ax.set_xlabel("$x$")
+            ax.plot(*points, **look)
+
+    facets = mesh.boundary_facets() if domain.dimension == 3 else np.arange(mesh.facets.shape[1])
+    draw(facets, color="0.75", linewidth=0.4)
+    for name, part in domain.parts.items():
+        width = 0.5 if domain.dimension == 3 else 1.2
+        draw(part, color=colours[name], linewidth=width, label=labels.plain(name))
+    ax.set(**{f"{axis}label": f"${axis}$" for axis in "xyz"[: domain.dimension]})
     if domain.dimension == 1:
-        ax.plot(*points.T, "|", color="0.75", zorder=1)
         ax.yaxis.set_visible(False)
         ax.spines["left"].set_visible(False)
-        figure.set_figheight(0.9)
     else:
-        ax.set(ylabel="$y$", aspect="equal")
+        ax.set_aspect("equal")
+        ax.locator_params(nbins=4)
     style.shared_legend(figure)
     return figure

@@ -21,7 +21,9 @@ from vmspod.fem.space import Space
 from vmspod.formulas.locator import Locator
 from vmspod.plot import labels, style
 
+_ROW = style.WIDTH - 0.4  # the inches that the labels of the vertical axis leave to the pictures
 _TALLEST = 3.0  # inches
+_BAR = 0.06  # the thickness of a colour bar, in inches
 _OUTSIDE_LAYERS = 0.98  # the share of the domain whose vorticity the colours cover
 _TICKS: dict[str, Any] = {"labelsize": 7.5, "length": 2, "pad": 1.5}
 _ARROWS = {(True, True): "both", (True, False): "min", (False, True): "max"}
@@ -61,7 +63,7 @@ class Frame:
 
     def inches(self, columns: int) -> tuple[float, float]:
         """Return about the width and the height of a picture in a row of `columns`."""
-        width = min((style.WIDTH - 0.4) / columns - 0.2, _TALLEST / self.aspect)
+        width = min(_ROW / columns - 0.2, _TALLEST / self.aspect)
         return width, width * self.aspect
 
     def centres(self, columns: int, dots_per_inch: int = 200) -> tuple[Array, Array]:
@@ -164,17 +166,19 @@ def pictures_figure(
     title_lines = [0] * rows
     for (row, column), picture in placed.items():
         ax = figure.add_subplot(grid[row, column])
-        _draw(ax, picture, frame, names_x=row in rows_with_bars, names_y=column == 0)
+        names_x = row in rows_with_bars or (row + 1, column) not in placed
+        _draw(ax, picture, frame, names_x, names_y=column == 0)
         by_scale.setdefault(picture.scale, []).append(ax)
         title_lines[row] = max(title_lines[row], len(ax.get_title().splitlines()))
 
     width, height = frame.inches(columns)
     for scale, axes in by_scale.items():
         spanned = {column for (_, column), picture in placed.items() if picture.scale is scale}
-        _draw_bar(figure, axes, scale, length=len(spanned) * width)
+        room = len(spanned) * _ROW / columns
+        _draw_bar(figure, axes, scale, 0.84 * (room - _ROW / columns + width), room)
     # The layout engine places everything, but it does not choose the figure's height.
     text = style.TEXT_LINE * sum(title_lines) + 0.56 * len(rows_with_bars)
-    figure.set_size_inches(style.WIDTH, rows * (height + 0.1) + text)
+    figure.set_size_inches(style.WIDTH, rows * (height + 0.14) + text)
     place = "" if frame.z is None else labels.describe({"z": frame.z})
     style.set_heading(figure, labels.joined(title, place))
     return figure
@@ -205,8 +209,8 @@ def _draw(ax: Axes, picture: Picture, frame: Frame, names_x: bool, names_y: bool
     style.set_title(ax, picture.title, pad=3)
 
 
-def _draw_bar(figure: Figure, axes: list[Axes], scale: Scale, length: float) -> None:
-    """Draw a colour bar `length` inches long, with arrows where a picture leaves its range."""
+def _draw_bar(figure: Figure, axes: list[Axes], scale: Scale, length: float, room: float) -> None:
+    """Draw a bar of `length` inches in a `room`, with arrows where a picture leaves its range."""
     low, high = scale.low, scale.high
     margin = 1e-3 * (high - low)
     values = np.array([ax.images[0].get_array() for ax in axes])
@@ -216,11 +220,11 @@ def _draw_bar(figure: Figure, axes: list[Axes], scale: Scale, length: float) -> 
         ax=axes,
         location="bottom",
         extend=_ARROWS.get(beyond, "neither"),
-        shrink=0.84,
-        aspect=14 * length,
+        shrink=length / room,
+        aspect=length / _BAR,
         pad=0.01,
     )
-    most_ticks = 3 if length < 2.1 else 5
+    most_ticks = 3 if length < 1.7 else 5
     candidates = MaxNLocator(most_ticks + 1, steps=[1, 2, 5, 10]).tick_values(low, high)
     ticks = [tick for tick in candidates if low <= tick <= high]
     if len(ticks) > most_ticks:  # every other one, counted from that nearest to zero

@@ -86,8 +86,11 @@ def _profiles(scene: Scene) -> Figure:
             if np.nanmax(curves[0], initial=-np.inf) > np.nanmin(curves[0], initial=np.inf):
                 style.set_range(ax, curves)
             ax.set(xlabel=axis, ylabel=_symbol(name) if k == 0 else "")
-        style.set_title(axes[k], labels.plain(title))
+        if len(lines) > 1:
+            style.set_title(axes[k], labels.plain(title))
     title = "Mean and covariance"
+    if len(lines) == 1 and (name := next(iter(lines))):
+        title += f" along {labels.plain(name)}"
     if len(lines) < len(scene.lines):
         title += f", {len(lines)} of {len(scene.lines)} lines"
     return _finished(figure, scene, title)
@@ -108,8 +111,8 @@ def _symbol(column: str) -> str:
         case ["u", axis, "mean"]:
             return rf"$\bar u_{axis}$"
         case ["cov", axes]:
-            return rf"$\overline{{u_{axes[0]}' u_{axes[1]}'}}$"
-    return r"$\overline{u' u'}$"
+            return f"cov$(u_{axes[0]}, u_{axes[1]})$"
+    return "var$(u)$"
 
 
 def power_spectrum(times: Array, values: Array) -> tuple[Array, Array]:

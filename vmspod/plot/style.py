@@ -142,8 +142,9 @@ def _wrapped(text: str, inches: float) -> str:
 def set_title(ax: Axes, title: str, pad: float | None = None) -> None:
     """Give a panel a title that is wrapped to its width."""
     grid = ax.get_gridspec()
+    wrapped = _wrapped(title, WIDTH / (grid.ncols if grid else 1) - 0.25)
     # A given y saves Matplotlib a search for what the title might overlap, at every drawing.
-    ax.set_title(_wrapped(title, WIDTH / (grid.ncols if grid else 1) - 0.25), pad=pad, y=1)
+    ax.set_title(wrapped, pad=pad, y=1, linespacing=1.2)
 
 
 def set_heading(figure: Figure, title: str) -> None:
