@@ -10,6 +10,7 @@ from PIL import Image, ImageSequence
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
+import vmspod
 from tests.support import box, command, run_here, study, write
 from vmspod.plot import style
 from vmspod.plot.pictures import Frame, Picture, Scale, pictures_figure
@@ -215,6 +216,26 @@ def test_a_diverged_run_is_marked_and_leaves_the_others_their_scale(tmp_path, mo
     figure = figures.get("space_time") or figures["speed"]
     assert sum("diverged" in title for title in pictures(figure)) == 2
     assert figure.axes[0].images[0].get_clim()[1] < 5
+
+
+@pytest.mark.parametrize("cells", [(4,), (2, 3), (1, 2, 1)])
+def test_a_problem_draws_each_part_where_it_lies(cells):
+    (ax,) = vmspod.Problem(mesh=box(*cells)).plot().axes
+    parts = {line.get_label(): line for line in ax.lines[1:]}
+    assert len(parts) == 2 * len(cells)
+    x = parts["right"].get_data_3d()[0] if len(cells) == 3 else parts["right"].get_xdata()
+    assert set(x[np.isfinite(x)]) == {1}
+
+
+def test_the_library_draws_a_solution_beside_a_reference_with_other_times():
+    problem = vmspod.Problem(mesh=box(2, 2))
+    x = problem.points[:, 0]
+    own = vmspod.Snapshots([x, 2 * x], [0, 1], problem)
+    reference = vmspod.Snapshots([x, x, 5 * x], [0.5, 0.75, 1], problem)
+    difference = pictures(own.plot(reference=reference))["Snapshot − reference"]
+    np.testing.assert_allclose(difference, -3 * coordinates(difference)[0])
+    with pytest.raises(vmspod.VmspodError, match="reference: it has no snapshot at t = 0"):
+        own.plot(0, reference)
 
 
 @pytest.mark.parametrize("height", [1e-4, 1, 3e5])

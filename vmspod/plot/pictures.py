@@ -161,12 +161,11 @@ def pictures_figure(
     figure = Figure(layout="constrained")
     grid = figure.add_gridspec(rows, columns)
     placed = {divmod(k, columns): picture for k, picture in enumerate(pictures) if picture}
-    rows_with_bars = set({picture.scale: row for (row, _), picture in placed.items()}.values())
     by_scale: dict[Scale, list[Axes]] = {}
     title_lines = [0] * rows
     for (row, column), picture in placed.items():
         ax = figure.add_subplot(grid[row, column])
-        names_x = row in rows_with_bars or (row + 1, column) not in placed
+        names_x = (row + 1, column) not in placed
         _draw(ax, picture, frame, names_x, names_y=column == 0)
         by_scale.setdefault(picture.scale, []).append(ax)
         title_lines[row] = max(title_lines[row], len(ax.get_title().splitlines()))
@@ -177,7 +176,9 @@ def pictures_figure(
         room = len(spanned) * _ROW / columns
         _draw_bar(figure, axes, scale, 0.84 * (room - _ROW / columns + width), room)
     # The layout engine places everything, but it does not choose the figure's height.
-    text = style.TEXT_LINE * sum(title_lines) + 0.56 * len(rows_with_bars)
+    rows_with_bars = set({picture.scale: row for (row, _), picture in placed.items()}.values())
+    rows_with_x = {row for row, column in placed if (row + 1, column) not in placed}
+    text = style.TEXT_LINE * sum(title_lines) + 0.28 * (len(rows_with_bars) + len(rows_with_x))
     figure.set_size_inches(style.WIDTH, rows * (height + 0.14) + text)
     place = "" if frame.z is None else labels.describe({"z": frame.z})
     style.set_heading(figure, labels.joined(title, place))
@@ -199,12 +200,11 @@ def _draw(ax: Axes, picture: Picture, frame: Frame, names_x: bool, names_y: bool
     ax.set_box_aspect(frame.aspect)
     ax.set_facecolor("0.8")  # what is not part of the domain
     ax.spines[:].set(visible=True, linewidth=0.5)
-    ax.tick_params(labelbottom=names_x, labelleft=names_y, **_TICKS)
-    ax.locator_params(nbins=3)
+    ax.tick_params(**_TICKS)
     both_axes = [(ax.xaxis, "x", names_x), (ax.yaxis, frame.vertical_name, names_y)]
     for axis, name, is_named in both_axes:
-        axis.set_label_text(labels.name(name) if is_named else "")
-        axis.get_offset_text().set(visible=is_named, fontsize=_TICKS["labelsize"])
+        axis.set(visible=is_named, label_text=labels.name(name), major_locator=_few_ticks(3))
+        axis.get_offset_text().set_fontsize(_TICKS["labelsize"])
         axis.labelpad = 1
     style.set_title(ax, picture.title, pad=3)
 
@@ -225,7 +225,7 @@ def _draw_bar(figure: Figure, axes: list[Axes], scale: Scale, length: float, roo
         pad=0.01,
     )
     most_ticks = 3 if length < 1.7 else 5
-    candidates = MaxNLocator(most_ticks + 1, steps=[1, 2, 5, 10]).tick_values(low, high)
+    candidates = _few_ticks(most_ticks + 1).tick_values(low, high)
     ticks = [tick for tick in candidates if low <= tick <= high]
     if len(ticks) > most_ticks:  # every other one, counted from that nearest to zero
         ticks = ticks[np.argmin(np.abs(ticks)) % 2 :: 2]
@@ -234,7 +234,12 @@ def _draw_bar(figure: Figure, axes: list[Axes], scale: Scale, length: float, roo
         ticks = sorted({ticks[0], ticks[-1]})  # long numbers have room at the ends alone
     bar.set_ticks(ticks, labels=[_tick_label(tick) for tick in ticks])
     bar.ax.tick_params(**_TICKS)
+    bar.ax.yaxis.set_visible(False)  # it is empty, but would be measured at each drawing
     bar.ax.spines["outline"].set_linewidth(0.5)
+
+
+def _few_ticks(most_intervals: int) -> MaxNLocator:
+    return MaxNLocator(most_intervals, steps=[1, 2, 5, 10])
 
 
 def _tick_label(value: float) -> str:
