@@ -1,6 +1,6 @@
 """Figures of a mesh, and of the runs' fields: pictures on it, or in 1D curves over x."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -29,10 +29,10 @@ def drawn_scalar(space: Space) -> tuple[str, Callable[[Array], Array]]:
     return VORTICITY, vorticity_matrix(space).dot
 
 
-def along_x(space: Space, functions: Array) -> tuple[Array, Array]:
-    """Return the rising coordinates of a 1D space's nodes, and `functions` (..., nodes) there."""
+def along_x(space: Space, function: Array) -> tuple[Array, Array]:
+    """Return the rising coordinates of a 1D space's nodes, and the values of `function` there."""
     order = np.argsort(space.nodes[0])
-    return space.nodes[0, order], functions[..., order]
+    return space.nodes[0, order], function[order]
 
 
 def state_figure(scene: Scene, snapshot: int) -> Figure:
@@ -86,16 +86,16 @@ def fields_figure(
 def space_time_figure(scene: Scene) -> Figure:
     """Draw 1D runs over x and t. Each row of pixels shows the snapshot that is nearest to it."""
     times = scene.times
-    nodes, order = along_x(scene.space, np.arange(scene.space.size))
+    nodes = scene.space.nodes[0]
     end = times[-1] if len(times) > 1 else times[0] + 1
-    frame = Frame((nodes[0], nodes[-1]), (times[0], end), "t", 1.0)
+    frame = Frame((nodes.min(), nodes.max()), (times[0], end), "t", 1.0)
     x, t = frame.centres(_columns(scene, frame))
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, t)
     snapshots, rows = np.unique(nearest, return_inverse=True)
 
     def picture(run: Run) -> Array:
         states = run.history.states(snapshots.tolist())
-        return np.array([np.interp(x, nodes, u[order]) for u in states])[rows]
+        return np.array([np.interp(x, *along_x(scene.space, u)) for u in states])[rows]
 
     return _comparison(scene, frame, picture, scene.title)
 
@@ -139,7 +139,7 @@ def _comparison(
 
 
 def _difference_pictures(
-    differences: dict[Run, Array], reference: Run, of_fields: Scale
+    differences: Mapping[Run, Array], reference: Run, of_fields: Scale
 ) -> dict[Run, Picture]:
     """Title each picture with its largest size, since it may be pale on the shared scale."""
     sizes = {run: np.abs(values[np.isfinite(values)]) for run, values in differences.items()}
@@ -166,16 +166,18 @@ def curve_rows(scene: Scene) -> list[list[Run]]:
 def curves_figure(scene: Scene, times: Sequence[float]) -> Figure:
     """Draw 1D runs over x, with a row of panels for each run and a column for each of `times`."""
     rows = curve_rows(scene)
-    x, order = along_x(scene.space, np.arange(scene.space.size))
     runs = dict.fromkeys([*rows[0][1:], *(row[0] for row in rows)])  # the reference sets the range
-    curves = {run: np.array([_state_at(time, run)[order] for time in times]) for run in runs}
+    curves = {run: np.array([_state_at(time, run) for time in times]) for run in runs}
     figure = Figure((style.WIDTH, 1.35 * len(rows) + 0.7), layout="constrained")
     grid = figure.subplots(len(rows), len(times), squeeze=False, sharex=True, sharey=True)
     for axes, (run, *references) in zip(grid, rows, strict=True):
         for k, ax in enumerate(axes):
-            ax.plot(x, curves[run][k], color=scene.colours[run], label=run.label)
+            ax.plot(
+                *along_x(scene.space, curves[run][k]), color=scene.colours[run], label=run.label
+            )
             for reference in references:
-                ax.plot(x, curves[reference][k], "--", color="0.15", lw=0.9, label=reference.label)
+                curve = along_x(scene.space, curves[reference][k])
+                ax.plot(*curve, "--", color="0.15", lw=0.9, label=reference.label)
         axes[0].set_ylabel("$u$")
     for top, bottom, time in zip(grid[0], grid[-1], times, strict=True):
         top.set_title(labels.describe({"t": time}))
