@@ -3,7 +3,7 @@
 import numpy as np
 
 from vmspod.io.meshes.geometry import edges_of
-from vmspod.io.series import Unknowns
+from vmspod.io.series.placement import Unknowns
 
 
 def unknowns_of(points, cells, file=None):

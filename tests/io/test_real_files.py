@@ -5,8 +5,7 @@ import pytest
 
 from tests.io.support import unknowns_on
 from tests.support import ROOT, SHARED, needs_shared
-from vmspod.io.meshes import read_arrays, read_mesh
-from vmspod.io.series import open_snapshots
+from vmspod.io.formats import open_snapshots, read_arrays, read_mesh
 
 NUTILS = {"dirichlet": 20, "neumann": 10, "extra": 10, "iface": 5}
 

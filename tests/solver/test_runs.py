@@ -18,8 +18,9 @@ from vmspod.base.inventory import add_users, prune
 from vmspod.base.locations import SNAKEFILE
 from vmspod.base.store import Store
 from vmspod.cli import main
+from vmspod.io.formats import open_snapshots
 from vmspod.io.openfoam.layout import planned_end
-from vmspod.io.series import Unknowns, open_snapshots
+from vmspod.io.series.placement import Unknowns
 from vmspod.run.program import run_stage
 from vmspod.study.loading import make_plan
 from vmspod.study.solver import missing_runs, store_of

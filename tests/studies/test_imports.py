@@ -12,7 +12,7 @@ import yaml
 import vmspod
 from tests.support import DATA, run_here
 from vmspod.base.errors import VmspodError
-from vmspod.io.files.by_value import with_values
+from vmspod.io.paths import with_values
 from vmspod.study.jobs import DnsJob
 from vmspod.study.loading import load_study
 from vmspod.study.names import StoreNames

@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import SHARED, Case, box, needs_shared, run_here, study
 from vmspod.base.errors import VmspodError
-from vmspod.io.meshes import read_mesh
+from vmspod.io.formats import read_mesh
 
 MESHES = ["annulus", "internal", "square", "cylinder_stokes", "box", "mixedtriquad"]
 MESHES += ["mesh2d_p1_v2", "mesh2d_p2_v4", "square_bin_physnames"]

@@ -15,8 +15,9 @@ from vmspod.formulas.locator import Locator
 from vmspod.formulas.parser import constant
 from vmspod.formulas.piecewise import Overlay, Piecewise
 from vmspod.formulas.signal import Signal
-from vmspod.io.data.fields import FieldFile, read_field
 from vmspod.io.data.signals import read_signal
+from vmspod.io.fields import FieldFile
+from vmspod.io.formats import read_field
 from vmspod.keys.data import used_data
 from vmspod.keys.schema import Datum, Problem
 

@@ -19,8 +19,8 @@ from vmspod.base.errors import VmspodError, about
 from vmspod.base.store import Store
 from vmspod.dns.clock import Clock
 from vmspod.io.failures import reading
-from vmspod.io.files.by_value import with_values
-from vmspod.io.files.numpy_files import open_npy
+from vmspod.io.paths import with_values
+from vmspod.io.readers.arrays import open_npy
 from vmspod.io.series.snapshots import checked_times
 from vmspod.keys import schema
 from vmspod.keys.clock import ending_at

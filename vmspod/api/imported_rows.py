@@ -17,9 +17,11 @@ from vmspod.dns.checks import check_snapshots
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
-from vmspod.io.files.by_value import with_values
-from vmspod.io.series import SnapshotFile, Unknowns, open_snapshots
-from vmspod.io.series.arrays import array_series
+from vmspod.io.formats import open_snapshots
+from vmspod.io.paths import with_values
+from vmspod.io.readers.arrays import array_series
+from vmspod.io.series.placement import Unknowns
+from vmspod.io.series.snapshots import Series
 from vmspod.keys import schema
 from vmspod.keys.imported_times import window
 
@@ -57,7 +59,7 @@ class ImportedRows:
         return ImportedRows(self.setup, dns, self.values, self._array, self._times)
 
     @cached_property
-    def file(self) -> SnapshotFile:
+    def file(self) -> Series:
         """With no equation to say what the field is, it may turn `setup` into that of a vector."""
         setup = self.setup
         if setup.problem.has_equation or setup.components > 1 or setup.dimension == 1:
@@ -77,7 +79,7 @@ class ImportedRows:
         self.setup = setup.of_vectors()
         return file
 
-    def _opened(self, components: int) -> SnapshotFile:
+    def _opened(self, components: int) -> Series:
         setup = self.setup
         domain = setup.domain(0)
         mesh = domain.mesh

@@ -24,7 +24,9 @@ from vmspod.fem import mesh
 from vmspod.fem.limits import has_pressure
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
-from vmspod.io.meshes import MAX_CELLS, MeshFile, read_arrays, read_mesh
+from vmspod.io.formats import read_arrays, read_mesh
+from vmspod.io.meshes.blocks import MAX_CELLS
+from vmspod.io.meshes.mesh import Mesh
 from vmspod.keys import schema
 from vmspod.keys.columns import quantity_kinds
 from vmspod.keys.dimension import stated_dimension
@@ -126,7 +128,7 @@ class Setup:
         return values
 
     @cached_property
-    def mesh_file(self) -> MeshFile | None:
+    def mesh_file(self) -> Mesh | None:
         """The mesh as it was read from its file, or None if it has no file."""
         keys = self._mesh_keys
         if keys.box is not None or self._own_mesh is not None:

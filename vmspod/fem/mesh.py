@@ -10,11 +10,11 @@ import skfem
 
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
-from vmspod.io.meshes.rows import row_keys
+from vmspod.io.meshes.geometry import positions_in, row_keys
 
 
 class _Tetrahedra(skfem.MeshTet1):
-    """Finds scikit-fem's facets and edges, in its order, by sorting integers and not rows."""
+    """A mesh that finds scikit-fem's facets and edges, in its order, by sorting integers."""
 
     @staticmethod
     def build_entities(
@@ -60,11 +60,11 @@ class Domain:
         return self.mesh.p[:, self.mesh.t].mean(axis=1)
 
     def facet_midpoints(self, facets: Indices) -> Array:
-        """The middle of each facet (dimension, facets)."""
+        """Return the middle of each facet (dimension, facets)."""
         return self.mesh.p[:, self.mesh.facets[:, facets]].mean(axis=1)
 
     def rounding(self, facets: Indices) -> float:
-        """How far off the vertices of some facets may be, in a file that has six digits."""
+        """Return how far off the vertices of `facets` may be, in a file that has six digits."""
         cells = self.mesh.p[:, self.mesh.t[:, self.mesh.f2t[0, facets]]]
         shortest = np.linalg.norm(cells - np.roll(cells, 1, axis=1), axis=0).min()
         return float(min(2e-5 * np.abs(cells).max(), shortest / 20))
@@ -82,7 +82,7 @@ class Domain:
         return Domain(fine, parts, self.other_groups, regions)
 
     def _parents(self, fine: Indices, coarse: Indices) -> tuple[Indices, Indices]:
-        """Which fine simplices lie in a coarse one of their own dimension, and in which.
+        """Find the `fine` simplices that lie in a `coarse` one of their dimension, and in which.
 
         Both arguments are (corners, simplices). Replace each new vertex by the two ends of the edge
         that it halves: a fine simplex lies in a coarse one if that gives exactly its corners.
@@ -98,7 +98,7 @@ class Domain:
 
 
 def box(low: Sequence[float], high: Sequence[float], cells: Sequence[int]) -> Domain:
-    """Equal cells on an interval, rectangle or cuboid, with its sides as parts."""
+    """Make equal cells on an interval, rectangle or cuboid, with its sides as parts."""
     axes = [np.linspace(a, b, count + 1) for a, b, count in zip(low, high, cells, strict=True)]
     mesh = _MESHES[len(axes)].init_tensor(*axes)
     boundary = mesh.boundary_facets()
@@ -113,14 +113,14 @@ def box(low: Sequence[float], high: Sequence[float], cells: Sequence[int]) -> Do
 def simplices(
     points: Array, cells: Indices, parts: Mapping[str, Indices], other_groups: dict[str, str]
 ) -> Domain:
-    """A mesh from points (vertices, d), cells (cells, d + 1) and parts (facets, d)."""
+    """Make a domain from points (vertices, d), cells (cells, d + 1) and parts (facets, d)."""
     mesh = _MESHES[points.shape[1]](np.ascontiguousarray(points.T), np.ascontiguousarray(cells.T))
     facets = {name: find_rows(rows, mesh.facets.T) for name, rows in parts.items()}
     return Domain(mesh, facets, other_groups)
 
 
 def of_scikit_fem(mesh: skfem.Mesh) -> Domain:
-    """A user's own mesh. Its named boundaries are the parts, and its subdomains the regions."""
+    """Copy a user's own mesh. Its named boundaries become parts, and its subdomains regions."""
     if type(mesh) not in (skfem.MeshTet1, *_MESHES.values()):
         raise VmspodError(
             f"it is a {type(mesh).__name__}, and vmspod takes straight lines, triangles or "
@@ -134,10 +134,6 @@ def of_scikit_fem(mesh: skfem.Mesh) -> Domain:
 
 
 def find_rows(wanted: Indices, table: Indices) -> Indices:
-    """The row of `table` with the same vertices as each row of `wanted`, or -1."""
+    """Find the row of `table` with the same vertices as each row of `wanted`, or -1."""
     near = np.flatnonzero(np.isin(table, wanted).all(axis=1))
-    rows = np.sort(np.vstack([table[near], wanted]), axis=1)
-    labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-    position = np.full(len(rows), -1)
-    position[labels[: len(near)]] = near
-    return position[labels[len(near) :]]
+    return np.append(near, -1)[positions_in(wanted, table[near])]

@@ -18,8 +18,7 @@ from vmspod.base.errors import VmspodError, about
 from vmspod.formulas.expression import ZERO, Expression, Source, Values, leaf
 from vmspod.formulas.field import COORDINATES
 from vmspod.formulas.locator import Locator
-from vmspod.io.meshes.geometry import CELL_SHARE, ROUNDING, facets_of, place
-from vmspod.io.meshes.rows import row_keys
+from vmspod.io.meshes.geometry import CELL_SHARE, ROUNDING, facets_of, place, row_keys
 
 _SHARPEST_BEND = 0.8  # radians, just above an octagon's; a sharper turn is a corner, not a curve
 _CANDIDATES = 12  # the facets that are tried for each point, by their midpoints

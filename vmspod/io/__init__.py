@@ -1,6 +1,6 @@
 """Readers of users' files.
 
-`meshes` gives a checked mesh of simplices, and `series` gives snapshots on such a mesh. Each has
-one table of formats. `data` gives the fields and signals that formulas can use. `files` opens the
-containers that all of them meet.
+`formats` has the one table of formats, and opens a file as a mesh, a series of snapshots or a
+field. It calls one of the `readers`, or `openfoam`. Then `meshes` turns the file's elements into
+checked simplices, and `series` puts its arrays on a mesh's unknowns.
 """

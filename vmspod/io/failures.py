@@ -25,7 +25,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def require_file(path: Path) -> None:
-    """Raise, with the path in the message, unless it is a file with content."""
+    """Raise an error that names `path`, unless it is a file with content."""
     with reading(path):
         pass
 
@@ -44,12 +44,12 @@ def _check_content(path: Path) -> None:
 
 
 def damaged(detail: str) -> VmspodError:
-    """The failure of a reader that knows all of its format."""
+    """Return the error of a reader that knows its whole format, so the file is at fault."""
     return VmspodError(f"the file is truncated, damaged or in another format ({brief(detail)})")
 
 
 def unreadable(library: str, detail: str) -> VmspodError:
-    """The failure of a library that knows only a part of a format, so the file may be sound."""
+    """Return the error of a library that knows only part of a format: the file may be sound."""
     return VmspodError(
         f"{library} cannot read it ({brief(detail)}). Unless it is truncated, it uses a part of "
         f"its format that {library} lacks: export it as VTU, XDMF or Gmsh"
@@ -57,10 +57,10 @@ def unreadable(library: str, detail: str) -> VmspodError:
 
 
 def brief(detail: str) -> str:
-    """A library's message on one line, and cut to a length that fits into ours."""
+    """Put a library's message on one line, and cut it to fit into ours."""
     return " ".join(detail.split())[:200]
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as '1 node' or '1,024 nodes'."""
+    """Write a count with its noun, such as '1 node' or '1,024 nodes'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

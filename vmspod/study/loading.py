@@ -9,8 +9,7 @@ from typing import Any
 
 from vmspod.base.digests import digest, file_digest, source_digest
 from vmspod.base.errors import VmspodError, about
-from vmspod.io.files.by_value import with_values
-from vmspod.io.files.numbered import expanded
+from vmspod.io.paths import expanded, with_values
 from vmspod.keys.data import used_data
 from vmspod.keys.dimension import mesh_of_snapshots
 from vmspod.keys.messages import with_plugins
@@ -139,9 +138,9 @@ def _data_files(datum: Datum, path: Path) -> list[Path]:
         raise VmspodError(f"{path}: no such file")
     if datum.field is None:
         return [path]
-    from vmspod.io.data.fields import field_files  # slow to import
+    from vmspod.io.formats import snapshot_files  # slow to import
 
-    return field_files(path)
+    return snapshot_files(path)
 
 
 def _with_side_files(key: str, path: Path) -> list[Path]:
@@ -153,8 +152,7 @@ def _with_side_files(key: str, path: Path) -> list[Path]:
         return files  # without the readers, which are slow to import
     if key == "output.published":
         return files
-    from vmspod.io.meshes import mesh_files
-    from vmspod.io.series import snapshot_files
+    from vmspod.io.formats import mesh_files, snapshot_files
 
     return snapshot_files(path) if key.startswith("dns.snapshots") else mesh_files(path)
 

@@ -11,7 +11,7 @@ from vmspod.base.digests import NUMERICS
 from vmspod.base.errors import VmspodError
 from vmspod.dns.clock import Clock, count_until
 from vmspod.dns.equations import EQUATIONS
-from vmspod.io.files.by_value import placeholders
+from vmspod.io.paths import placeholders
 from vmspod.keys.clock import stepping
 from vmspod.keys.columns import quantity_kinds
 from vmspod.keys.derived import used_in

@@ -10,8 +10,7 @@ from vtkmodules import vtkIOExodus, vtkIOXML
 
 from tests.io.support import foam_file
 from vmspod.base.errors import VmspodError
-from vmspod.io.data.fields import read_field
-from vmspod.io.meshes import read_mesh
+from vmspod.io.formats import read_field, read_mesh
 
 SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [2, 0.5, 0]], float)
 MIXED = [("quad", [[0, 1, 2, 3]]), ("triangle", [[1, 4, 2]])]

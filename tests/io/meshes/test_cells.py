@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from vmspod.base.errors import VmspodError
 from vmspod.io.meshes.blocks import Block, RawMesh
-from vmspod.io.meshes.rows import row_keys
-from vmspod.io.meshes.simplices import to_simplices
+from vmspod.io.meshes.geometry import row_keys
+from vmspod.io.meshes.mesh import to_simplices
 
 SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 CUBE = [(x, y, z) for z in (0, 1) for x, y in SQUARE]

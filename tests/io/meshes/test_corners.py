@@ -7,9 +7,7 @@ from scipy.io import netcdf_file
 
 from tests.io.support import unknowns_on
 from vmspod.base.errors import VmspodError
-from vmspod.io.data.fields import read_field
-from vmspod.io.meshes import read_mesh
-from vmspod.io.series import open_snapshots
+from vmspod.io.formats import open_snapshots, read_field, read_mesh
 
 POINTS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], float)
 TRIANGLES = [[0, 1, 2], [0, 2, 3]]
@@ -75,8 +73,6 @@ def test_a_polyline_gives_all_its_segments(tmp_path, name, text):
     mesh = read_mesh(tmp_path / name)
     assert edges(mesh, "7") == [[0, 1], [1, 2], [2, 3]]
     assert edges(mesh, "8") == [[0, 3]]
-    assert mesh.was_misread
-    assert not read_field(tmp_path / name, "marks", None, 2).was_misread
 
 
 @pytest.mark.parametrize("is_stale", [True, False])
@@ -106,10 +102,8 @@ def test_ghosts_take_the_values_of_their_owners(tmp_path, is_stale):
     np.testing.assert_array_equal(u.component(None), 1 + u.points[u.cells] @ [1, 2])
     mesh = read_mesh(path)
     assert {name: rows.tolist() for name, rows in mesh.regions.items()} == {"10": [0], "20": [1]}
-    assert k.was_misread == u.was_misread == mesh.was_misread == is_stale
     snapshots = open_snapshots(path, unknowns_on(mesh), "u")
     np.testing.assert_array_equal(snapshots.rows(0, 1)[0], heights)
-    assert snapshots.may_have_been_misread
 
     blocks = '<DataSet index="0" name="a" file="0.vtu"/><DataSet index="1" name="b" file="1.vtu"/>'
     path = tmp_path / "named.vtm"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import skfem
 
-from vmspod.io.meshes import mesh_files, read_arrays, read_mesh
+from vmspod.io.formats import mesh_files, read_arrays, read_mesh
 
 POINTS = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (2, 0, 0)], float)
 TRIANGLES = np.array([(0, 1, 2), (0, 2, 3), (1, 4, 2)])
@@ -144,7 +144,11 @@ def test_vtk_pixels(tmp_path):
         ("a.msh", "hello\n", "meshio cannot read it"),
         ("a.msh", "version https://git-lfs.github.com/spec/v1", "Git LFS pointer"),
         ("a.txt", "hello", "suffix '.txt' is of no known mesh format"),
-        ("a.geo", "Point(1) = {0, 0, 0};", "geometry, not a mesh"),
+        (
+            "a.geo",
+            "Point(1) = {0, 0, 0};",
+            "Gmsh geometry.*Mesh it",
+        ),
         ("a.xdmf", "<Xdmf><Domain/></Xdmf>", "holds no grid"),
         ("a.vtu", vtu(6), "VTK type 6 are not supported"),
     ],

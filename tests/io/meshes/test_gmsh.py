@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 import pytest
 
-from vmspod.io.meshes import read_mesh
+from vmspod.io.formats import read_mesh
 
 NAMES = """$PhysicalNames
 4

@@ -2,7 +2,7 @@
 
 import pytest
 
-from vmspod.io.meshes import mesh_files, read_mesh
+from vmspod.io.formats import mesh_files, read_mesh
 
 ABAQUS = """*Part, name=plate
 *Node

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from tests.io.support import unknowns_of
-from vmspod.io.meshes import mesh_files, read_mesh
-from vmspod.io.series import open_snapshots, snapshot_files
+from vmspod.io.formats import mesh_files, open_snapshots, read_mesh, snapshot_files
 
 POINTS = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)], float)
 CELLS = [("triangle", np.array([(0, 1, 2), (0, 2, 3)]))]

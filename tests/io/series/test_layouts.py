@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from tests.io.support import unknowns_on
-from vmspod.io.meshes import read_mesh
-from vmspod.io.series import open_snapshots
+from vmspod.io.formats import open_snapshots, read_mesh
 
 POINTS = np.array([[x, y, 0.0] for y in range(2) for x in range(3)])
 QUADS = np.array([[0, 1, 4, 3], [1, 2, 5, 4]])

@@ -11,9 +11,7 @@ from scipy.spatial import KDTree
 
 from tests.io.support import unknowns_on
 from vmspod.base.errors import VmspodError
-from vmspod.io.data.fields import read_field
-from vmspod.io.meshes import mesh_files, read_mesh
-from vmspod.io.series import open_snapshots, snapshot_files
+from vmspod.io.formats import mesh_files, open_snapshots, read_field, read_mesh, snapshot_files
 
 DATA = Path(__file__).parents[2] / "data"
 TIMES = [0, 0.2, 0.4, 0.6]

@@ -8,8 +8,7 @@ import pytest
 import skfem
 
 from tests.io.support import unknowns_on
-from vmspod.io.meshes import read_mesh
-from vmspod.io.series import open_snapshots
+from vmspod.io.formats import open_snapshots, read_mesh
 
 
 def field(points):

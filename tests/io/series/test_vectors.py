@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 from tests.io.support import unknowns_of
 from vmspod.base.errors import VmspodError
-from vmspod.io.series import open_snapshots
+from vmspod.io.formats import open_snapshots
 
 POINTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], float)
 CELLS = np.array([[0, 1, 2], [0, 2, 3]])

@@ -11,8 +11,7 @@ from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
 from tests.io.support import foam_file, unknowns_on
 from vmspod.base.errors import VmspodError
-from vmspod.io.meshes import read_mesh
-from vmspod.io.series import open_snapshots, snapshot_files
+from vmspod.io.formats import open_snapshots, read_mesh, snapshot_files
 
 WRITERS = {
     "vtu": vtkIOXML.vtkXMLUnstructuredGridWriter,

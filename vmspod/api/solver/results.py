@@ -9,10 +9,10 @@ from vmspod.api.imported_rows import ImportedRows
 from vmspod.api.setup import Setup
 from vmspod.base.errors import VmspodError
 from vmspod.base.writer import Writer
-from vmspod.io.files.by_value import with_values
 from vmspod.io.openfoam.layout import planned_end, times_with
-from vmspod.io.series import SnapshotFile
-from vmspod.io.series.stored import write_series
+from vmspod.io.paths import with_values
+from vmspod.io.readers.store import write_series
+from vmspod.io.series.snapshots import Series
 from vmspod.keys.dimension import mesh_of_snapshots
 from vmspod.keys.schema import Study
 
@@ -50,7 +50,7 @@ def import_results(store: Writer, study: Study, folder: Path, copy: Path, values
     write_series(store, file, rows.setup.space(0, file.degree).nodes.T, own_mesh)
 
 
-def _check_end(file: SnapshotFile, study: Study, end: float) -> None:
+def _check_end(file: Series, study: Study, end: float) -> None:
     """Many scripts end with status 0 whatever their solver did, so the times must tell."""
     dns = study.dns
     times = file.times

@@ -1,4 +1,4 @@
-"""A mesh as its file gives it: the form that every format's reader returns."""
+"""A mesh as its file gives it: points, and blocks of elements of any shape and dimension."""
 
 import re
 from collections import defaultdict
@@ -40,6 +40,19 @@ SYNONYMS = {
     "tetrahedron": "tetra",
     "hex": "hexahedron",
 }
+# VTK's numbers for the linear, the quadratic and the Lagrange cells of each shape.
+CELL_TYPES = {
+    "vertex": (1, 2),
+    "line": (3, 4, 21, 35, 68),
+    "triangle": (5, 22, 34, 69),
+    "quad": (8, 9, 23, 28, 30, 70),
+    "polygon": (7,),
+    "tetra": (10, 24, 71),
+    "pyramid": (14, 27, 37, 74),
+    "wedge": (13, 26, 31, 32, 73),
+    "hexahedron": (11, 12, 25, 29, 33, 72),
+}
+SHAPE_OF_TYPE = {code: shape for shape, codes in CELL_TYPES.items() for code in codes}
 
 
 @dataclass(frozen=True)
@@ -50,7 +63,6 @@ class Block:
     nodes: Indices
     groups: dict[str, Indices] = field(default_factory=dict)  # name or number -> rows
     data: dict[str, NDArray[Any]] = field(default_factory=dict)  # cell data, a row each
-    was_misread: bool = False  # whether release 0.1.0 read other elements or values
 
     @property
     def dimension(self) -> int:
@@ -88,7 +100,7 @@ class RawMesh:
 
 
 def taken(block: Block, rows: Indices) -> Block:
-    """These rows of a block, which may repeat, with their groups and data."""
+    """Return these `rows` of a block, which may repeat, with their groups and data."""
     return replace(
         block,
         nodes=block.nodes[rows],
@@ -98,17 +110,17 @@ def taken(block: Block, rows: Indices) -> Block:
 
 
 def segments(polylines: Block) -> Block:
-    """The straight lines between the successive nodes of each row, with that row's data."""
+    """Cut each polyline into straight lines between its successive nodes, each with its data."""
     count = polylines.nodes.shape[1] - 1
     if count < 2:
         return polylines
     ends = np.stack([polylines.nodes[:, :-1], polylines.nodes[:, 1:]], axis=2).reshape(-1, 2)
     data = {name: np.repeat(values, count, axis=0) for name, values in polylines.data.items()}
-    return Block("line", ends, data=data, was_misread=True)
+    return Block("line", ends, data=data)
 
 
 def shape_of(cell_type: str) -> str:
-    """The shape in a meshio or XDMF cell type, such as 'tetra10' or 'Triangle_6'."""
+    """Return the shape of a meshio or XDMF cell type, such as 'tetra10' or 'Triangle_6'."""
     word = re.sub(r"_?\d+$", "", cell_type.lower())
     shape = SYNONYMS.get(word, word)
     if shape not in SHAPES:
@@ -119,8 +131,18 @@ def shape_of(cell_type: str) -> str:
     return shape
 
 
+def shape_of_type(cell_type: int) -> str:
+    """Return the shape of one of VTK's numbered cell types."""
+    if cell_type not in SHAPE_OF_TYPE:
+        raise VmspodError(
+            f"cells of VTK type {cell_type} are not supported. Split them with ParaView's "
+            "Tetrahedralize filter, and save the result as VTU"
+        )
+    return SHAPE_OF_TYPE[cell_type]
+
+
 def node_count(cell_type: str) -> int:
-    """The number of nodes of a meshio or XDMF cell type, or 0 for a polygon."""
+    """Return the number of nodes of a meshio or XDMF cell type, or 0 for a polygon."""
     digits = "".join(filter(str.isdigit, cell_type))
     if digits:
         return int(digits)
@@ -129,14 +151,14 @@ def node_count(cell_type: str) -> int:
 
 
 def as_indices(values: NDArray[Any]) -> Indices:
-    """The values as int64. Some files hold indices as floats, which must then be whole."""
+    """Convert `values` to int64. Some files hold indices as floats, which must then be whole."""
     if values.dtype.kind == "f" and not whole_numbers(values):
         raise VmspodError("the cells hold node indices that are not whole numbers")
     return np.asarray(values, dtype=np.int64)
 
 
 def whole_numbers(values: NDArray[Any]) -> bool:
-    """Whether all values are integers that a float64 holds exactly."""
+    """Return True if all `values` are integers that a float64 holds exactly."""
     return bool(np.all((np.abs(values) < np.float64(2**53)) & (values == np.round(values))))
 
 
@@ -161,7 +183,7 @@ def check_indices(points: Array, blocks: list[Block]) -> None:
 
 
 def nodes_in(blocks: list[Block], count: int) -> Indices:
-    """Those of the `count` nodes that the blocks use, ascending."""
+    """List, ascending, those of the `count` nodes that `blocks` use."""
     is_used = np.zeros(count, bool)
     for block in blocks:
         is_used[block.nodes] = True
@@ -169,7 +191,7 @@ def nodes_in(blocks: list[Block], count: int) -> Indices:
 
 
 def indices_of_tags(wanted: Indices, tags: Indices) -> Indices:
-    """The positions of `wanted` in `tags`, the nodes' numbers, which may be sparse or unordered."""
+    """Find the positions of `wanted` in `tags`, the file's node numbers in any order."""
     order = np.argsort(tags)
     ascending = tags[order]
     repeated = ascending[1:][ascending[1:] == ascending[:-1]]
@@ -185,21 +207,21 @@ def indices_of_tags(wanted: Indices, tags: Indices) -> Indices:
 
 
 def labels(number: int, dimension: int, names: GroupNames) -> list[str]:
-    """The labels of a group: its name if it has one, and its number unless that is a name too."""
+    """List what a group may be called: its name, and its number unless another has that name."""
     own = [names[dimension, number]] if (dimension, number) in names else []
     taken = any(key[0] == dimension and name == str(number) for key, name in names.items())
     return own if taken else [*own, str(number)]
 
 
 def rows_by_number(numbers: Indices) -> dict[int, Indices]:
-    """The positions at which each number occurs."""
+    """Map each distinct number to the positions at which it occurs."""
     order = np.argsort(numbers, kind="stable")
     distinct, starts = np.unique(numbers[order], return_index=True)
     return dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=False))
 
 
 def gathered(blocks: Iterable[Block]) -> list[Block]:
-    """One block for each shape and order that occurs, with the groups but no data."""
+    """Join `blocks` into one for each shape and order. Groups are kept, and cell data dropped."""
     alike = defaultdict(list)
     for block in blocks:
         if len(block.nodes):

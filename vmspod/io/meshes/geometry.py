@@ -1,4 +1,4 @@
-"""Checks that points and simplices make a domain that can be solved on."""
+"""Points and simplices as arrays: finding equal ones, and checking that they make a domain."""
 
 from itertools import combinations
 
@@ -6,8 +6,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
-from vmspod.io.failures import counted
-from vmspod.io.meshes.rows import first_occurrences, row_keys
+from vmspod.io.failures import counted, damaged
 
 # Relative sizes below which a thickness, a volume or a distance is rounding error.
 FLAT = 1e-9
@@ -19,8 +18,59 @@ ROUNDING = 2e-5
 CELL_SHARE = 0.05
 
 
+def row_keys(rows: Indices) -> Indices:
+    """Give each row an integer, equal where the rows are. Integers sort far faster than rows."""
+    base = int(rows.max(initial=0)) + 1
+    keys = rows[:, 0]
+    for column in rows.T[1:]:
+        if (int(keys.max(initial=0)) + 1) * base >= 2**62:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    return keys
+
+
+def first_occurrences(rows: Indices) -> Indices:
+    """List, ascending, the rows whose set of indices no earlier row has."""
+    return np.sort(np.unique(row_keys(np.sort(rows, axis=1)), return_index=True)[1])
+
+
+def occurs_in(rows: Indices, others: Indices) -> np.ndarray:
+    """Return for each of `rows` whether `others` has it, with its indices in any order."""
+    keys = row_keys(np.sort(np.concatenate([rows, others]), axis=1))
+    return np.isin(keys[: len(rows)], keys[len(rows) :])
+
+
+def positions_in(rows: Indices, table: Indices) -> Indices:
+    """Find the row of `table` with the same indices as each of `rows`, in any order, or -1."""
+    keys = row_keys(np.sort(np.concatenate([rows, table]).astype(np.int64), axis=1))
+    distinct, labels = np.unique(keys, return_inverse=True)
+    position = np.full(len(distinct), -1)
+    position[labels[len(rows) :]] = np.arange(len(table))
+    return position[labels[: len(rows)]]
+
+
+def has_repeats(rows: Indices) -> np.ndarray:
+    """Return for each row whether it holds some index twice."""
+    return np.any(np.diff(np.sort(rows, axis=-1), axis=-1) == 0, axis=-1)
+
+
+def leading_records(stream: Indices, width: int, header: slice) -> Indices:
+    """Take records of `width` numbers from `stream`, while their `header` is the first one's."""
+    if not 0 < width <= len(stream):
+        raise damaged("the list of cells ends early")
+    records = stream[: len(stream) // width * width].reshape(-1, width)
+    # A growing window keeps the cost linear when the runs are short.
+    checked = 1
+    while checked < len(records):
+        differs = np.any(records[checked : 8 * checked, header] != records[0, header], axis=1)
+        if differs.any():
+            return records[: checked + int(differs.argmax())]
+        checked *= 8
+    return records
+
+
 def place(points: Array) -> str:
-    """The centre of `points` (points, d) as text. Messages name no cell, as numberings differ."""
+    """Write the centre of `points` (points, d) for a message. Programs number cells differently."""
     return f"({', '.join(f'{value:.6g}' for value in points.mean(axis=0))})"
 
 
@@ -31,14 +81,14 @@ def check_finite(points: Array, nodes: Indices) -> None:
 
 
 def constant_axis(points: Array) -> int | None:
-    """The last coordinate that all the points share, if any."""
+    """Return the last coordinate that is equal for all `points`, or None."""
     extents = np.ptp(points, axis=0)
     constant = np.flatnonzero(extents <= FLAT * extents.max())
     return int(constant[-1]) if len(constant) else None
 
 
 def varying_axes(points: Array, dimension: int) -> list[int]:
-    """The `dimension` coordinates to keep. A flat mesh may have a third, which is constant."""
+    """List the `dimension` coordinates to keep. A flat mesh may have a constant third one."""
     if points.shape[1] == dimension:
         return list(range(dimension))
     if dimension == 3:
@@ -54,10 +104,10 @@ def varying_axes(points: Array, dimension: int) -> list[int]:
 
 
 def node_tolerances(points: Array, elements: list[Indices], rounding: float) -> Array:
-    """(nodes,): how far from each node a rounded copy of it can lie; 0 outside `elements`.
+    """Return how far from each node (nodes,) a rounded copy of it can lie, or 0 if it is unused.
 
-    Each of `elements` has a row of nodes for every cell. `rounding` is relative to the largest
-    coordinate.
+    Each array of `elements` has a row of nodes for every cell. `rounding` is relative to the
+    largest coordinate.
     """
     spacing = np.full(len(points), np.inf)
     for nodes in elements:
@@ -76,12 +126,12 @@ def node_tolerances(points: Array, elements: list[Indices], rounding: float) -> 
 
 
 def facets_of(cells: Indices) -> Indices:
-    """(cells, d + 1, d): the facet opposite each vertex."""
+    """Return the facet opposite each vertex of each simplex (cells, d + 1, d)."""
     return cells[:, [np.delete(np.arange(cells.shape[1]), k) for k in range(cells.shape[1])]]
 
 
 def edges_of(cells: Indices) -> Indices:
-    """(cells, edges, 2): each simplex's pairs of vertices, in the order (0, 1), (0, 2), ..."""
+    """Return each simplex's vertex pairs (cells, edges, 2), in the order (0, 1), (0, 2), ..."""
     return cells[:, list(combinations(range(cells.shape[1]), 2))]
 
 
@@ -112,7 +162,7 @@ def check_cells(points: Array, cells: Indices, rounding: float) -> None:
 
 
 def orientations(points: Array, cells: Indices) -> np.ndarray:
-    """Whether each cell has a positive volume. One with none is refused."""
+    """Return for each cell whether its volume is positive. Refuse a cell with no volume."""
     edges = points[cells[:, 1:]] - points[cells[:, :1]]
     volumes = np.linalg.det(edges)
     flat = np.abs(volumes) <= DEGENERATE * np.linalg.norm(edges, axis=2).prod(axis=1)
@@ -151,7 +201,7 @@ def check_no_hanging_nodes(points: Array, unshared_facets: Indices, rounding: fl
 
 
 def first_at_same_place(points: Array) -> Indices:
-    """For each point, the first one with the same coordinates."""
+    """Return for each point the index of the first point with the same coordinates."""
     ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in points.T])
     _, first, inverse = np.unique(row_keys(ranks), return_index=True, return_inverse=True)
     return first[inverse]

@@ -12,7 +12,7 @@ _SIDE = "a flat side of this mesh, which is one cell thick and so counts as 2D"
 
 
 def thin_axis(points: Array) -> int | None:
-    """The last axis along which all the points lie in two planes, if there is one."""
+    """Return the last axis along which all `points` lie in two planes, or None."""
     for axis in reversed(range(points.shape[1])):
         heights = points[:, axis] - points[:, axis].min()
         if heights.max() > 0 and np.minimum(heights, heights.max() - heights).max() < (
@@ -23,7 +23,10 @@ def thin_axis(points: Array) -> int | None:
 
 
 def base_of_layer(raw: RawMesh) -> tuple[RawMesh, Indices]:
-    """The lower side of a layer of hexahedra and wedges, or else `raw`; and its nodes in that."""
+    """Return the lower side of a layer of hexahedra and wedges, and its nodes' indices in `raw`.
+
+    Any other mesh is returned as it is.
+    """
     is_extruded = raw.dimension == 3 and all(
         block.shape in ("hexahedron", "wedge") and block.nodes.shape == block.corners.shape
         for block in raw.cells
@@ -42,7 +45,7 @@ def base_of_layer(raw: RawMesh) -> tuple[RawMesh, Indices]:
 
 
 def base_of_faces(boundary: RawMesh, axis: int) -> tuple[RawMesh, Indices]:
-    """As `base_of_layer`, from all the faces of a layer's boundary. Its cells may be any prisms."""
+    """Do as `base_of_layer`, given all faces of the layer's boundary. Cells may be any prisms."""
     is_low = _is_low(boundary.points, axis)
     bases = [
         _rows(Block(block.shape, block.nodes), is_low[block.nodes].all(axis=1))
@@ -52,7 +55,7 @@ def base_of_faces(boundary: RawMesh, axis: int) -> tuple[RawMesh, Indices]:
 
 
 def _flat(raw: RawMesh, bases: list[Block], axis: int) -> tuple[RawMesh, Indices]:
-    """The mesh of the cells `bases`, with the lower edges of the upright faces of `raw`."""
+    """Make a mesh of the cells `bases`, and of the lower edges of the upright faces of `raw`."""
     is_low = _is_low(raw.points, axis)
     faces = [block for block in raw.blocks if block.dimension == 2]
     edges = []

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 from vmspod.base.errors import VmspodError
-from vmspod.io.files.numbered import NUMBER, numbers_in
 from vmspod.io.openfoam.syntax import collated_block, dictionary
+from vmspod.io.paths import NUMBER, numbers_in
 
 MESH_FILES = ("points", "faces", "owner", "neighbour", "boundary")
 _TIME = re.compile(rf"-?{NUMBER.pattern}")

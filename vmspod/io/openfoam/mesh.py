@@ -12,14 +12,14 @@ import numpy as np
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.io.failures import damaged
-from vmspod.io.files.vtk_process import Piece, ask_vtk
 from vmspod.io.meshes.blocks import Block, RawMesh, rows_by_number
-from vmspod.io.meshes.formats.vtk import as_raw_mesh
-from vmspod.io.meshes.joining import places
 from vmspod.io.meshes.layers import base_of_faces, thin_axis
-from vmspod.io.meshes.untangling import untangled
+from vmspod.io.meshes.pieces import places
+from vmspod.io.meshes.polyhedra import untangled
 from vmspod.io.openfoam import syntax
 from vmspod.io.openfoam.layout import MESH_FILES, Case, Copy
+from vmspod.io.readers.vtk import as_raw_mesh
+from vmspod.io.readers.vtk_process import Piece, ask_vtk
 
 _BASE = 4096  # of the digits in which a point's number passes through single precision
 CELLS = "internalMesh"  # VTK's name for them

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices
-from vmspod.io.meshes.joining import first_connected
+from vmspod.io.meshes.pieces import first_connected
 from vmspod.io.openfoam.mesh import FoamMesh, Lists, Patch, Values
 
 _PRESCRIBED = re.compile(r"(?i).*fixed(Value|Profile|Mean$)|noSlip|.*(Wall|Inlet)Velocity|total.*")

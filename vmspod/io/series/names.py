@@ -1,4 +1,4 @@
-"""Choose the arrays that are the snapshots, among all that a file holds."""
+"""Choose the arrays that are the snapshots among all that a file holds, by their names."""
 
 import re
 from collections import defaultdict
@@ -8,11 +8,24 @@ from fnmatch import fnmatchcase
 from itertools import pairwise
 
 from vmspod.base.errors import VmspodError, suggestion
-from vmspod.io.files.numbered import NUMBER, numbers_in
+from vmspod.io.paths import NUMBER, numbers_in
 
 MOST_LISTED = 12  # names in a message
 # As COMSOL writes them: `T_@_t=0.5`, perhaps followed by a unit or by parameters.
 TIMED_NAME = re.compile(rf"(.*?)[ _@]+(?:t|[Tt]ime)[ _]*=[ _]*(-?{NUMBER.pattern})(.*)")
+
+# Each finds the mark of a component in a name that has no time.
+_MARKS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"[, _]*([xyz])[-_ ]component",  # COMSOL's `Velocity_field,_x-component`
+        r"^([xyz])[-_ ]",  # Fluent's `x-velocity`
+        r"[-_:. ]*([xyz])(?=[ _]*([(\[].*[)\]])?$)",  # `Ux`, `vel_x`, `VelocityX (m/s)`
+        r"[:\[]([012])\]?$",  # ParaView's `U:0`
+        r"^([uvw])$",
+    )
+]
+_AXES = {mark: axis for marks in ("xyz", "012", "uvw") for axis, mark in enumerate(marks)}
 
 
 @dataclass(frozen=True)
@@ -29,7 +42,7 @@ class Entry:
 
 
 def choose_field(wanted: str | None, names: Collection[str], plausible: Collection[str]) -> str:
-    """The wanted array, or else the only one that could be the snapshots."""
+    """Return the name `wanted`, or else the only one of `names` that is `plausible`."""
     if not names:
         raise VmspodError("it holds no values at nodes or on cells")
     if wanted is not None:
@@ -49,7 +62,7 @@ def choose_field(wanted: str | None, names: Collection[str], plausible: Collecti
 
 
 def choose_series(entries: list[Entry], wanted: str | None) -> list[Entry]:
-    """The entries that are the snapshots of one field, in order."""
+    """Select, in order, the snapshots of the field `wanted`, or else of the only field."""
     if wanted is not None and "*" in wanted:
         matching = [entry for entry in entries if fnmatchcase(entry.name, wanted)]
         by_name = fields_of_one_step(matching, None)
@@ -76,13 +89,13 @@ def choose_series(entries: list[Entry], wanted: str | None) -> list[Entry]:
 
 
 def follow_in_time(entries: list[Entry]) -> bool:
-    """Whether each entry has a time, which is later than that of the one before."""
+    """Return True if each entry has a time that is later than that of the one before."""
     times = [entry.time for entry in entries if entry.time is not None]
     return len(times) == len(entries) and all(one < later for one, later in pairwise(times))
 
 
 def fields_of_one_step(entries: list[Entry], wanted: str | None) -> dict[str, list[Entry]]:
-    """The entries by field, where arrays that are named by their times are one field."""
+    """Group `entries` by field. Arrays that are named by their times are one field."""
     fields = defaultdict(list)
     for entry in entries:
         timed = TIMED_NAME.fullmatch(entry.name)
@@ -97,7 +110,7 @@ def fields_of_one_step(entries: list[Entry], wanted: str | None) -> dict[str, li
 
 
 def fields_of_many_steps(entries: list[Entry], wanted: str | None) -> dict[str, list[Entry]]:
-    """The entries by field, where arrays whose names count up from step to step are one field."""
+    """Group `entries` by field. Arrays whose names count up from step to step are one field."""
     families = defaultdict(list)
     for entry in entries:
         families[NUMBER.sub("", entry.name)].append(entry)
@@ -113,3 +126,41 @@ def fields_of_many_steps(entries: list[Entry], wanted: str | None) -> dict[str, 
             for entry in family:
                 fields[entry.name].append(entry)
     return dict(fields)
+
+
+def with_vectors(entries: list[Entry], components: int) -> list[Entry]:
+    """Replace scalar entries such as Ux and Uy by one entry for the vector that they make up.
+
+    Its name is theirs without the mark of the component. That of u, v and w is `velocity`.
+    """
+    if components == 1:
+        return entries
+    vectors: dict[tuple[int, str], dict[int, Entry]] = defaultdict(dict)
+    for entry in entries:
+        timed = TIMED_NAME.fullmatch(entry.name)
+        stem = timed[1] if timed else entry.name
+        for pattern in _MARKS:
+            mark = pattern.search(stem)
+            if mark and not entry.fits:
+                name = stem[: mark.start()] + stem[mark.end() :] or "velocity"
+                vectors[entry.step, name + entry.name[len(stem) :]][_AXES[mark[1].lower()]] = entry
+                break
+    whole = {(entry.step, entry.name) for entry in entries if entry.fits}
+    made = [
+        replace(
+            next(iter(parts.values())),
+            name=name,
+            components=len(parts),
+            fits=True,
+            parts=tuple(parts[axis].name for axis in sorted(parts)),
+        )
+        for (step, name), parts in vectors.items()
+        if len(parts) >= components and (step, name) not in whole
+    ]
+    # An array of a vector's name, such as its magnitude, gives way.
+    taken = {(entry.step, name) for entry in made for name in (entry.name, *entry.parts)}
+    return [entry for entry in entries if (entry.step, entry.name) not in taken] + made
+
+
+def no_such_array(name: str, names: Collection[str]) -> VmspodError:
+    return VmspodError(f"it has no point or cell data '{name}'. {suggestion(name, names)}")

@@ -15,8 +15,7 @@ from vmspod.io.openfoam.syntax import class_of
 from vmspod.io.openfoam.vertices import VertexValues
 from vmspod.io.series.names import choose_field
 from vmspod.io.series.placement import Unknowns, scalar_or_vector
-from vmspod.io.series.precision import precision_of
-from vmspod.io.series.snapshots import SnapshotFile, placed
+from vmspod.io.series.snapshots import Series, placed, precision_of
 from vmspod.io.series.steps import check_components
 
 _COMPONENTS = {"Scalar": 1, "Vector": 3, "SphericalTensor": 1, "SymmTensor": 6, "Tensor": 9}
@@ -34,7 +33,7 @@ class _OnUnknowns:
     def __init__(self, mesh: FoamMesh, unknowns: Unknowns) -> None:
         is_flat = unknowns.vertices.shape[1] == 2
         self._mesh = mesh
-        self._components = unknowns.components
+        self._components = unknowns.component_count
         self._grid, nodes = mesh.grid(is_flat)
         self._columns = unknowns.columns_on(self._grid)[: len(unknowns.vertices)]
         self._at_vertices = VertexValues(mesh, nodes, is_flat)
@@ -46,7 +45,7 @@ class _OnUnknowns:
         return placed(values[None], self._columns, number, self._components, axis)
 
 
-def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> SnapshotFile:
+def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
     """A field at every time that has it. Of the other fields, at most the headers are read."""
     case = Case(path)
     unknowns, field = scalar_or_vector(unknowns, field, partial(_chosen_field, case, wanted=field))
@@ -57,7 +56,7 @@ def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> S
         return _OnUnknowns(FoamMesh(copy, folders), unknowns)
 
     def read(start: int, stop: int) -> Array:
-        rows = np.empty((stop - start, unknowns.components * len(unknowns.vertices)))
+        rows = np.empty((stop - start, unknowns.component_count * len(unknowns.vertices)))
         with reading(path):
             for number, (time, copy) in enumerate(holders[start:stop], start):
                 with about(f"at t = {time:g}"):
@@ -66,7 +65,7 @@ def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> S
 
     times = np.array([time for time, _ in holders])
     precision = precision_of(np.dtype(np.float32))  # in which VTK gives the values
-    return SnapshotFile(
+    return Series(
         path,
         len(times),
         1,
@@ -75,7 +74,7 @@ def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> S
         read,
         (_NOTE,),
         is_averaged=True,
-        components=unknowns.components,
+        components=unknowns.component_count,
     )
 
 

@@ -14,7 +14,6 @@ import numpy as np
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
 from vmspod.io.failures import counted
-from vmspod.io.meshes import MeshFile
 from vmspod.io.meshes.blocks import RawMesh, gathered, nodes_in
 from vmspod.io.meshes.geometry import (
     constant_axis,
@@ -22,11 +21,12 @@ from vmspod.io.meshes.geometry import (
     first_at_same_place,
     node_tolerances,
     place,
+    positions_in,
 )
-from vmspod.io.meshes.ghosts import ghost_nodes
 from vmspod.io.meshes.layers import base_of_layer
-from vmspod.io.meshes.middle_nodes import halfway_nodes, is_complete
-from vmspod.io.meshes.rows import positions_in
+from vmspod.io.meshes.mesh import Mesh
+from vmspod.io.meshes.pieces import ghost_nodes
+from vmspod.io.meshes.splitting import halfway_nodes, is_complete
 
 # Coordinates may have as few as four digits, as long as the cells are large enough for that.
 ROUNDING = 1e-3
@@ -43,17 +43,23 @@ class Unknowns:
     cells: Indices  # (cells, d + 1)
     # (edges, 2), in the order of their unknowns. A function finds them only if they are needed.
     given_edges: Indices | Callable[[], Indices]
-    file: MeshFile | None = None  # where the mesh came from, unless it is a box
-    components: int | None = 1  # the values at each place. None leaves that to the file
+    file: Mesh | None = None  # where the mesh came from, unless it is a box
+    components: int | None = 1  # the values at each place. None leaves their number to the file
     # The grid that was matched last, with its columns. Most series keep one grid throughout.
     _last: tuple[RawMesh, Indices] | None = field(default=None, init=False, repr=False)
+
+    @property
+    def component_count(self) -> int:
+        """The number of `components`, once `scalar_or_vector` has settled it."""
+        assert self.components is not None
+        return self.components
 
     @cached_property
     def edges(self) -> Indices:
         return self.given_edges() if callable(self.given_edges) else self.given_edges
 
     def columns_on(self, grid: RawMesh) -> Indices:
-        """The columns for values at the nodes of `grid`."""
+        """Return the columns for values at the nodes of `grid`."""
         if self._last is not None:
             last_grid, columns = self._last
             if is_same_grid(grid, last_grid):
@@ -68,7 +74,7 @@ class Unknowns:
         return columns
 
     def degree(self, columns: Indices) -> int:
-        """1 if `columns` cover only the vertices, and 2 if they cover the edges too."""
+        """Return 1 if `columns` cover only the vertices, and 2 if they cover the edges too."""
         return 1 if len(columns) == len(self.vertices) else 2
 
     @cached_property
@@ -87,7 +93,7 @@ class Unknowns:
         return orders
 
     def wrong_size(self, found: str) -> VmspodError:
-        """The failure that sets what was `found` against the sizes that would fit the mesh."""
+        """Return the error that sets what was `found` against the sizes that would fit the mesh."""
         needed = " or ".join(map(str, sorted(self.orders)))
         if self.components != 1:
             return VmspodError(
@@ -97,7 +103,7 @@ class Unknowns:
         return VmspodError(f"{found}, but the mesh needs {needed} values in each snapshot")
 
     def takes(self, components: int) -> bool:
-        """Whether so many values at a node will do. Files give a vector in the plane three."""
+        """Return True if an array of so many `components` fits. Files give 2D vectors three."""
         return components == self.components or (components, self.components) == (3, 2)
 
     @cached_property
@@ -152,7 +158,7 @@ def is_same_grid(one: RawMesh, other: RawMesh) -> bool:
 
 
 def changed_mesh(fitting: RawMesh, grid: RawMesh) -> VmspodError:
-    """The failure of a series that has one grid that fits the mesh, and one that does not."""
+    """Return the error of a series in which the grid `fitting` fits the mesh, and `grid` not."""
     change = f"it has {len(grid.points):,} nodes, and another snapshot {len(fitting.points):,}"
     if grid.points.shape == fitting.points.shape:
         distance = np.linalg.norm(grid.points - fitting.points, axis=1).max()
@@ -165,7 +171,7 @@ def changed_mesh(fitting: RawMesh, grid: RawMesh) -> VmspodError:
 
 
 def columns_by_coordinates(unknowns: Unknowns, grid: RawMesh) -> Indices:
-    """The columns for values at the nodes of `grid`, which must be the same mesh in any order.
+    """Find the columns for values at the nodes of `grid`, which is the same mesh in any order.
 
     The grid may repeat nodes, and be of another degree than the mesh file, or subdivided once.
     """
@@ -205,7 +211,7 @@ def columns_by_coordinates(unknowns: Unknowns, grid: RawMesh) -> Indices:
 
 
 def in_mesh_axes(points: Array, used: Indices, dimension: int) -> Array:
-    """(points, dimension): the points without those coordinates that all `used` ones share."""
+    """Reduce `points` to `dimension` coordinates, by dropping those that all `used` ones share."""
     while points.shape[1] != dimension:
         axis = constant_axis(points[used]) if points.shape[1] > dimension else None
         if axis is None:
@@ -217,7 +223,7 @@ def in_mesh_axes(points: Array, used: Indices, dimension: int) -> Array:
 
 
 def is_mesh_file_order(unknowns: Unknowns, points: Array) -> bool:
-    """Whether the nodes are the mesh file's, in its order."""
+    """Return True if `points` are the mesh file's nodes, in that file's order."""
     columns = unknowns.orders.get(len(points))
     if columns is None:
         return False
@@ -228,7 +234,7 @@ def is_mesh_file_order(unknowns: Unknowns, points: Array) -> bool:
 
 
 def unknowns_at(unknowns: Unknowns, points: Array) -> Indices:
-    """(points,): an unknown that lies at each point, or -1."""
+    """Find the unknown that lies at each of `points`, or -1."""
     from scipy.spatial import KDTree
 
     if not np.isfinite(points).all():
@@ -261,7 +267,7 @@ def tell_slit_sides_apart(
 
 
 def depth_in(simplices: Array, point: Array) -> Array:
-    """The point's lowest barycentric coordinate in each of `simplices` (simplices, d + 1, d)."""
+    """Return the lowest barycentric coordinate of `point` in each simplex (simplices, d + 1, d)."""
     edges = simplices[:, 1:] - simplices[:, :1]
     weights = np.linalg.solve(edges.mT, (point - simplices[:, 0])[..., None])[..., 0]
     return np.minimum(weights.min(axis=1), 1 - weights.sum(axis=1))

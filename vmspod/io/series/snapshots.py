@@ -1,9 +1,10 @@
-"""What the reader of every snapshot format returns."""
+"""The `Series` that every reader of snapshots returns, with the checks of its values and times."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,16 @@ from vmspod.base.errors import VmspodError, about
 
 NEGLIGIBLE = 1e-6  # a component this far below the others is a solver's rounding
 
+SAMPLE_SIZE = 2000
+# Fewer distinct values, or fewer digits, could well be exact.
+MIN_VALUES = 20
+TEXT_DIGITS = range(5, 15)
+# By chance, about a tenth of rounded values also fit a form with one decimal digit fewer.
+FEW = 0.3
+
 
 @dataclass(frozen=True)
-class SnapshotFile:
+class Series:
     """`count` snapshots, read on demand. It holds no file open.
 
     A snapshot has a value at each vertex of the mesh and, at degree 2, then one on each edge. That
@@ -29,19 +37,18 @@ class SnapshotFile:
     precision: float  # the relative rounding of the stored values
     read: Callable[[int, int], Array] = field(repr=False)  # as `rows`, with the path in failures
     notes: tuple[str, ...] = ()  # a sentence for each conversion
-    may_have_been_misread: bool = False  # by release 0.1.0
     is_averaged: bool = False  # whether the values were on cells and faces
     components: int = 1  # 1 for a scalar field
     goes_on: bool = False  # whether `between` has left out later snapshots
 
     def rows(self, start: int, stop: int) -> NDArray[np.float64]:
-        """(stop - start, values): a new array of the snapshots from `start` to before `stop`."""
+        """Read the snapshots from `start` to before `stop` into a new array (snapshots, values)."""
         if not 0 <= start < stop <= self.count:
             raise IndexError(f"snapshots {start}:{stop} are not among the {self.count}")
         return np.require(self.read(start, stop), np.float64, ["C", "OWNDATA", "ENSUREARRAY", "W"])
 
-    def between(self, start: float | None, end: float | None) -> "SnapshotFile":
-        """The snapshots from the time `start` to `end`. With no times, those are all."""
+    def between(self, start: float | None, end: float | None) -> "Series":
+        """Keep the snapshots from the time `start` to `end`. If they have no times, keep all."""
         times = self.times
         if times is None:
             return self
@@ -66,7 +73,7 @@ class SnapshotFile:
 def placed(
     values: Array, columns: np.ndarray, start: int, components: int, normal_axis: int = 2
 ) -> Array:
-    """Rows as `SnapshotFile` gives them, from `values` (snapshots, nodes, components in the file).
+    """Turn `values` (snapshots, nodes, components in the file) into the rows of a `Series`.
 
     The nodes `columns` are taken, and must be finite. The first snapshot is number `start`. Of a
     vector in the plane with three components, that along `normal_axis` must be zero.
@@ -92,7 +99,7 @@ def placed(
 
 
 def checked_times(times: Sequence[float] | np.ndarray, count: int) -> NDArray[np.float64]:
-    """(count,): the times, which must increase."""
+    """Return `times` as an array, or raise unless there are `count` of them and they increase."""
     values = np.array(times, dtype=np.float64).ravel()
     if len(values) != count:
         raise VmspodError(f"it has {len(values)} times for {count} snapshots")
@@ -107,8 +114,8 @@ def checked_times(times: Sequence[float] | np.ndarray, count: int) -> NDArray[np
     return values
 
 
-def concatenated(pattern: Path, files: list[SnapshotFile]) -> SnapshotFile:
-    """The snapshots of numbered files, one file after another."""
+def concatenated(pattern: Path, files: list[Series]) -> Series:
+    """Join the series of the numbered `files` that match `pattern`, one after another."""
     first = files[0]
     for file in files:
         if file.degree != first.degree:
@@ -136,3 +143,62 @@ def concatenated(pattern: Path, files: list[SnapshotFile]) -> SnapshotFile:
     return replace(
         first, path=pattern, count=starts[-1], times=times, precision=precision, read=read
     )
+
+
+def precision_of(dtype: np.dtype[Any]) -> float:
+    """Return the relative rounding of values that are stored as `dtype` and used as float64."""
+    if dtype.kind == "f" and dtype.itemsize < 8:
+        return float(np.finfo(dtype).eps)
+    return float(np.finfo(np.float64).eps)
+
+
+def apparent_precision(snapshots: Series) -> float:
+    """Return the precision of the file's type, or a coarser one that its last snapshot shows.
+
+    The POD needs it to tell rounding from modes. Values that passed through short text or float32
+    all fit that form, and most need all of it. Short exact values, such as sixteenths, do not.
+    """
+    last = snapshots.rows(snapshots.count - 1, snapshots.count)
+    values = np.unique(last[last != 0])
+    values = values[:: 1 + len(values) // SAMPLE_SIZE]
+    if len(values) < MIN_VALUES:
+        return snapshots.precision
+    for digits in TEXT_DIGITS:
+        if share_within(values, digits, snapshots.precision) == 1:
+            is_rounded = share_within(values, digits - 1, snapshots.precision) < FEW
+            if is_rounded and np.any(values != np.round(values)) and not is_dyadic(values):
+                return max(snapshots.precision, 10.0 ** (1 - digits))
+            return snapshots.precision
+    # A float32 has 24 significant bits.
+    if np.all(last_bit_within(values, 24)) and np.mean(last_bit_within(values, 21)) < FEW:
+        return max(snapshots.precision, float(np.finfo(np.float32).eps))
+    return snapshots.precision
+
+
+def share_within(values: Array, digits: int, precision: float) -> float:
+    """Return the share of `values` that text with this many significant `digits` gives back."""
+    rounded = np.array([float(f"{value:.{digits - 1}e}") for value in values])
+    return float(np.mean(np.abs(rounded - values) <= precision / 2 * np.abs(values)))
+
+
+def last_bit_within(values: Array, bits: int) -> np.ndarray:
+    """Return for each value whether it has at most this many significant `bits`."""
+    mantissas, _ = np.frexp(values)
+    return mantissas * 2**bits % 1 == 0
+
+
+def is_dyadic(values: Array) -> bool:
+    """Return True if all `values` are short binary fractions, such as 3/16, and so likely exact."""
+    return bool(np.all(last_bit_within(values, 16)))
+
+
+def is_real(dtype: np.dtype[Any]) -> bool:
+    """Return True if `dtype` is boolean, a signed or unsigned integer, or a float."""
+    return dtype.kind in "biuf"
+
+
+def require_real(dtype: np.dtype[Any]) -> None:
+    if not is_real(dtype):
+        kinds = {"O": "pickled Python objects", "c": "complex numbers"}
+        held = kinds.get(dtype.kind, f"values of type {dtype}")
+        raise VmspodError(f"it holds {held}, not real numbers")

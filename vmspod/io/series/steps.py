@@ -1,4 +1,4 @@
-"""Snapshots in the formats that store each step apart, with the grid that it is on."""
+"""Series in the formats that store each step with its grid, with values at nodes or on cells."""
 
 import math
 from collections.abc import Callable
@@ -6,32 +6,32 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.io.failures import counted, reading
-from vmspod.io.files.numpy_files import is_real
 from vmspod.io.meshes.blocks import RawMesh
 from vmspod.io.meshes.geometry import constant_axis
-from vmspod.io.meshes.ghosts import has_unmarked_ghost_nodes
 from vmspod.io.meshes.layers import thin_axis
-from vmspod.io.series.components import with_vectors
-from vmspod.io.series.names import Entry, choose_series
-from vmspod.io.series.placement import Unknowns, scalar_or_vector
-from vmspod.io.series.precision import precision_of
-from vmspod.io.series.snapshots import SnapshotFile, checked_times, placed
+from vmspod.io.meshes.pieces import ghost_cells, joined_nodes
+from vmspod.io.series.names import Entry, choose_series, with_vectors
+from vmspod.io.series.placement import Unknowns, is_same_grid, scalar_or_vector
+from vmspod.io.series.snapshots import Series, checked_times, is_real, placed, precision_of
+
+_SAME_TIME = 1e-6  # relative, since some formats keep their times in single precision
 
 # The values of an entry, and the grid that they are on, if the file has one.
 ReadEntry = Callable[[Entry], tuple[np.ndarray, RawMesh | None]]
 
 
 def components_in(shape: tuple[int, ...]) -> int:
-    """The number of values at each node, in an array with a row for each."""
+    """Count the values at each node, in an array of this `shape` with a row for each node."""
     return math.prod(shape[1:])
 
 
 def normal_axis(grid: RawMesh | None) -> int:
-    """The coordinate that is constant on a flat grid, or along which it is one cell thick."""
+    """Return the axis that is constant on a flat grid, or along which it is one cell thick."""
     if grid is None:
         return 2
     axis = thin_axis(grid.points) if grid.dimension == 3 else constant_axis(grid.points)
@@ -45,7 +45,7 @@ def chosen_entries(
 
     def choose(settled: Unknowns) -> list[Entry]:
         judged = [replace(entry, fits=settled.takes(entry.components)) for entry in entries]
-        chosen = choose_series(with_vectors(judged, settled.components), field)
+        chosen = choose_series(with_vectors(judged, settled.component_count), field)
         if unknowns.components is None:
             check_components(chosen[0].name, chosen[0].components, settled)
         return chosen
@@ -53,10 +53,8 @@ def chosen_entries(
     return scalar_or_vector(unknowns, field, choose)
 
 
-def stepwise(
-    path: Path, entries: list[Entry], read_entry: ReadEntry, unknowns: Unknowns
-) -> SnapshotFile:
-    """The snapshots `entries`. Each is matched to the mesh, as a restart can reorder the nodes."""
+def stepwise(path: Path, entries: list[Entry], read_entry: ReadEntry, unknowns: Unknowns) -> Series:
+    """Make a series of `entries`. Each is matched to the mesh, as a restart can reorder nodes."""
     first, first_grid = with_components(read_entry, entries[0])
     axis = normal_axis(first_grid)
     degree = unknowns.degree(columns_for(entries[0], first, first_grid, unknowns))
@@ -71,31 +69,26 @@ def stepwise(
                 if unknowns.degree(columns) != degree:
                     raise VmspodError(f"snapshot {number} is not of degree {degree}, as the first")
                 table = values.reshape(1, len(values), -1)
-                rows.append(placed(table, columns, number, unknowns.components, axis))
+                rows.append(placed(table, columns, number, unknowns.component_count, axis))
         return np.concatenate(rows)
 
     stamps = [entry.time for entry in entries if entry.time is not None]
     times = checked_times(stamps, len(entries)) if len(stamps) == len(entries) else None
-    notes = conversions(entries, first_grid, degree)
-    precision = precision_of(first.dtype)
-    has_ghosts = first_grid is not None and has_unmarked_ghost_nodes(first_grid)
-    is_averaged = entries[0].on_cells
-    return SnapshotFile(
-        path,
-        len(entries),
-        degree,
-        times,
-        precision,
-        read,
-        notes,
-        has_ghosts,
-        is_averaged,
-        unknowns.components,
+    return Series(
+        path=path,
+        count=len(entries),
+        degree=degree,
+        times=times,
+        precision=precision_of(first.dtype),
+        read=read,
+        notes=conversions(entries, first_grid, degree),
+        is_averaged=entries[0].on_cells,
+        components=unknowns.component_count,
     )
 
 
 def with_components(read_entry: ReadEntry, entry: Entry) -> tuple[np.ndarray, RawMesh | None]:
-    """What `read_entry` gives, also for a vector that has an array for each component."""
+    """Call `read_entry`, once for each component if the entry's vector has an array for each."""
     if not entry.parts:
         return read_entry(entry)
     parts = [read_entry(replace(entry, name=name)) for name in entry.parts]
@@ -133,7 +126,7 @@ def columns_for(
 
 
 def conversions(entries: list[Entry], grid: RawMesh | None, degree: int) -> tuple[str, ...]:
-    """A sentence for each way in which the snapshots differ from what the file holds."""
+    """Write a sentence for each way in which the snapshots differ from what the file holds."""
     notes = []
     if entries[0].name != entries[-1].name:
         notes.append(f"Took the arrays '{entries[0].name}' to '{entries[-1].name}' as one series.")
@@ -148,3 +141,72 @@ def conversions(entries: list[Entry], grid: RawMesh | None, degree: int) -> tupl
             "value on every edge."
         )
     return tuple(notes)
+
+
+def cell_arrays(grid: RawMesh) -> dict[str, tuple[int, ...]]:
+    """Map to its shape each array of floats that all cells have. Integers are markers."""
+    if not grid.cells:
+        return {}
+    first, *others = grid.cells
+    return {
+        name: values.shape
+        for name, values in first.data.items()
+        if values.dtype.kind == "f" and all(name in block.data for block in others)
+    }
+
+
+def entries_of(grid: RawMesh, step: int, time: float | None) -> list[Entry]:
+    """List the arrays of one step's `grid`. Of two with one name, that at the nodes counts."""
+    shapes = cell_arrays(grid) | {name: array.shape for name, array in grid.point_data.items()}
+    return [
+        Entry(name, step, time, components_in(shape), on_cells=name not in grid.point_data)
+        for name, shape in shapes.items()
+    ]
+
+
+class NodeValues:
+    """Gives an array at a grid's nodes. Cell data become the mean of the cells around each node."""
+
+    def __init__(self) -> None:
+        self._last: tuple[RawMesh, sp.csr_array] | None = None
+
+    def __call__(self, grid: RawMesh, entry: Entry) -> Array:
+        """Return the entry's values with a row for each node, in the array's own precision."""
+        if not entry.on_cells or entry.name not in cell_arrays(grid):
+            if entry.name not in grid.point_data:
+                raise VmspodError(
+                    f"its step {entry.step} (counting from 0) has no '{entry.name}' with real "
+                    "numbers at all nodes or on all cells"
+                )
+            return grid.point_data[entry.name]
+        if self._last is None or not is_same_grid(grid, self._last[0]):
+            self._last = (grid, _means(grid))
+        values = np.concatenate([block.data[entry.name] for block in grid.cells])
+        return (self._last[1] @ values.reshape(len(values), -1)).astype(values.dtype)
+
+
+def _means(grid: RawMesh) -> sp.csr_array:
+    """Return the matrix (nodes, cells) that gives each node the mean of its cells."""
+    joined = joined_nodes(grid)
+    nodes = joined[np.concatenate([block.nodes.ravel() for block in grid.cells])]
+    sizes = np.concatenate([np.full(len(b.nodes), b.nodes.shape[1]) for b in grid.cells])
+    cells = np.repeat(np.arange(len(sizes)), sizes)
+    # A ghost's value may be stale, so it counts only at a node that has no other cell.
+    is_ghost = np.concatenate([ghost_cells(block) for block in grid.cells])[cells]
+    counts = ~is_ghost | ~np.isin(nodes, nodes[~is_ghost])
+    nodes, cells = nodes[counts], cells[counts]
+    weights = 1 / np.bincount(nodes)[nodes]
+    return sp.csr_array((weights, (nodes, cells)), (len(joined), len(sizes)))[joined]
+
+
+def step_at(times: list[float | None], wanted: float | None) -> int:
+    """Return the number of the step at the `wanted` time, or of the last if that is None."""
+    if wanted is None:
+        return len(times) - 1
+    known = {step: time for step, time in enumerate(times) if time is not None}
+    if not known:
+        raise VmspodError("it gives no times; leave out `time`")
+    nearest = min(known, key=lambda step: abs(known[step] - wanted))
+    if abs(known[nearest] - wanted) > _SAME_TIME * abs(wanted):
+        raise VmspodError(f"it has no step at t = {wanted:g}; the nearest is {known[nearest]:.9g}")
+    return nearest

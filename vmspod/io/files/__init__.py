@@ -1,1 +1,0 @@
-"""File formats that can hold a mesh or snapshots. These modules give their raw arrays."""

@@ -1,0 +1,269 @@
+"""The table of file formats, and the functions that open a file as a mesh, a series or a field.
+
+To add a format, add a row to `FORMATS`. Stores are named by the bytes of the files that
+`mesh_files` and `snapshot_files` list, in that order, so those lists must not change.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from vmspod.base.errors import VmspodError
+from vmspod.io.failures import reading
+from vmspod.io.fields import FieldFile, field_on_simplices, openfoam_field
+from vmspod.io.meshes.blocks import RawMesh
+from vmspod.io.meshes.layers import base_of_layer
+from vmspod.io.meshes.mesh import Mesh, to_simplices
+from vmspod.io.openfoam import layout
+from vmspod.io.openfoam.mesh import read_openfoam_mesh
+from vmspod.io.paths import expanded
+from vmspod.io.readers import (
+    abaqus,
+    arrays,
+    dolfin,
+    gmsh,
+    meshio_files,
+    simple_meshes,
+    store,
+    vtk,
+    xdmf,
+)
+from vmspod.io.series.openfoam import open_openfoam_series
+from vmspod.io.series.placement import Unknowns
+from vmspod.io.series.snapshots import Series, apparent_precision, concatenated
+from vmspod.io.text import without_bom
+
+MeshReader = Callable[[Path, int | None], Mesh]  # the arguments of `read_mesh`
+SeriesReader = Callable[[Path, Unknowns, str | None], Series]  # the last names the array
+# From an array's name and a time to the grid that has this array, and the time of that step.
+FieldReader = Callable[[Path, str, float | None], tuple[RawMesh, float | None]]
+FileLister = Callable[[Path], list[Path]]
+
+_CONVERT = "Convert it to VTU or XDMF, with ParaView or `meshio convert`"
+
+
+def _no_files(path: Path) -> list[Path]:
+    return []
+
+
+@dataclass(frozen=True)
+class Format:
+    """How to recognize a format, and how to read each thing that vmspod takes from it."""
+
+    name: str  # which completes "it is ..."
+    suffixes: tuple[str, ...]
+    start: bytes = b""  # a pattern for the first bytes, where programs share a suffix
+    mesh: MeshReader | None = None
+    series: SeriesReader | None = None
+    field: FieldReader | None = None
+    mesh_files: FileLister = _no_files  # the other files that the mesh depends on
+    value_files: FileLister = _no_files  # and those that a series or a field depends on
+    advice: str = _CONVERT  # for a user who asks for what has no reader
+
+    def refusal(self, wanted: str) -> VmspodError:
+        return VmspodError(f"it is {self.name}, from which vmspod reads no {wanted}. {self.advice}")
+
+
+def _simplices(read_elements: Callable[[Path], RawMesh]) -> MeshReader:
+    """Make a mesh reader of a function that returns the file's own elements."""
+
+    def read(path: Path, dimension: int | None) -> Mesh:
+        raw = read_elements(path)
+        return to_simplices(base_of_layer(raw)[0] if dimension == 2 else raw)
+
+    return read
+
+
+def _by_vtk(name: str, suffixes: tuple[str, ...], reader: str | None = None) -> Format:
+    """Make the row of a format that VTK's class `reader` reads, or else the one for its suffix."""
+    return Format(
+        name,
+        suffixes,
+        mesh=_simplices(partial(vtk.read_vtk_mesh, reader=reader)),
+        series=partial(vtk.open_vtk_series, reader=reader),
+        field=partial(vtk.read_vtk_field, reader=reader),
+        mesh_files=vtk.first_step_files,
+        value_files=vtk.all_files,
+    )
+
+
+def _openfoam_mesh(path: Path, dimension: int | None) -> Mesh:
+    return to_simplices(read_openfoam_mesh(path, is_flat=dimension != 3))
+
+
+_BY_MESHIO = _simplices(meshio_files.read_with_meshio)
+_AS_ARRAYS = "Give a mesh in arrays as {points: PATH.npy, cells: PATH.npy}, and a field as VTU"
+_FROM_FLUENT = (
+    "Export it from Fluent as CGNS, or convert the mesh with OpenFOAM's "
+    "`fluentMeshToFoam` and give the case's .foam file"
+)
+
+# The first row that fits a file is taken.
+FORMATS = [
+    Format("a Gmsh mesh", ("",), rb"\$MeshFormat|\$Comments", _simplices(gmsh.read_gmsh)),
+    _by_vtk("a VTK or Exodus file", vtk.SUFFIXES),
+    Format(
+        "an XDMF file",
+        (".xdmf", ".xmf"),
+        mesh=_simplices(xdmf.read_xdmf_mesh),
+        series=xdmf.open_xdmf_series,
+        field=xdmf.read_xdmf_field,
+        mesh_files=xdmf.mesh_files,
+        value_files=xdmf.all_files,
+    ),
+    Format(
+        "an OpenFOAM case",
+        (".foam",),
+        mesh=_openfoam_mesh,
+        series=open_openfoam_series,
+        field=openfoam_field,
+        mesh_files=layout.mesh_files,
+        value_files=layout.result_files,
+    ),
+    # meshio writes HDF5 without the labels that the CGNS standard, and so VTK, requires.
+    Format("meshio's form of CGNS", (".cgns",), rb"(?s)\x89HDF(?!.*label)", _BY_MESHIO),
+    _by_vtk("a CGNS file", (".cgns",), "vtkIOCGNSReader.vtkCGNSReader"),
+    Format(
+        "a Tecplot file",
+        (".dat", ".tec"),
+        mesh=_simplices(meshio_files.read_tecplot),
+        series=meshio_files.open_tecplot_series,
+    ),
+    # VTK's readers of these two formats silently make up the values of a file that is cut short.
+    Format("an EnSight case", (".case", ".encas"), advice="Save it as VTU with ParaView"),
+    Format("an AVS UCD file", (".inp",), rb"(#.*\n)*\d+ \d"),
+    Format("a NumPy array", (".npy",), series=arrays.open_npy_series, advice=_AS_ARRAYS),
+    Format("a NumPy archive", (".npz",), series=arrays.open_npz_series, advice=_AS_ARRAYS),
+    Format("a MATLAB file", (".mat",), series=arrays.open_mat_series, advice=_AS_ARRAYS),
+    Format("a store", ("zarr.json",), mesh=store.read_stored_mesh, series=store.open_stored_series),
+    Format(
+        "an Abaqus model",
+        (".inp",),
+        mesh=_simplices(abaqus.read_abaqus),
+        mesh_files=abaqus.included_files,
+    ),
+    Format(
+        "a DOLFIN mesh",
+        (".xml", ".xml.gz"),
+        mesh=_simplices(dolfin.read_dolfin),
+        mesh_files=dolfin.facet_files,
+    ),
+    Format(
+        "a FreeFEM mesh",
+        (".msh",),
+        rb"\d+[ \t]+\d+[ \t]+\d+[ \t\r]*\n",
+        _simplices(simple_meshes.read_freefem),
+    ),
+    Format("an MFEM mesh", (".mesh",), b"MFEM", advice="Write it with `PrintVTU`"),
+    Format("a Medit mesh", (".mesh",), mesh=_simplices(simple_meshes.read_medit)),
+    Format("an SU2 mesh", (".su2",), mesh=_simplices(simple_meshes.read_su2)),
+    Format(
+        "a mesh of Triangle or TetGen",
+        (".node", ".ele"),
+        mesh=_simplices(simple_meshes.read_triangle),
+        mesh_files=simple_meshes.node_and_ele_files,
+    ),
+    Format("a Netgen mesh", (".vol", ".vol.gz"), mesh=_simplices(meshio_files.read_netgen)),
+    Format("in Gmsh's format 1", (".msh",), rb"\$NOD", advice="Save it as 4.1 or 2.2"),
+    Format("a Gmsh geometry", (".geo",), advice="Mesh it with `gmsh -2` or `gmsh -3`"),
+    # VTK's reader of Fluent gives a boundary's cells in place of its faces, so parts would be lost.
+    # meshio reads only its own files of this format, which list the cells.
+    Format("a Fluent mesh", (".msh",), rb'\((?!1 "meshio)\s*\d', advice=_FROM_FLUENT),
+    Format(
+        "a Fluent file", (".cas", ".cas.gz", ".cas.h5", ".msh.h5", ".dat.h5"), advice=_FROM_FLUENT
+    ),
+    Format("a COMSOL file", (".mphtxt", ".mphbin", ".mph"), advice="Export its data as VTU"),
+    Format(
+        "a binary Tecplot file", (".plt", ".szplt"), advice="Write it as ASCII .dat, or as CGNS"
+    ),
+    Format("a CSV file", (".csv",), advice="For a signal in it, give `column`"),
+]
+
+
+def format_of(path: Path) -> Format:
+    """Return the format that the file's name and first bytes show. meshio gets all others."""
+    with path.open("rb") as file:
+        start = without_bom(file.read(4096)).lstrip()
+    for candidate in FORMATS:
+        if path.name.lower().endswith(candidate.suffixes) and re.match(candidate.start, start):
+            return candidate
+    return Format(f"a '{path.suffix}' file", (), mesh=_BY_MESHIO)
+
+
+def read_mesh(path: Path, dimension: int | None = None) -> Mesh:
+    """Read the mesh in a file. A series or a pattern gives its first mesh.
+
+    A mesh that is one cell thick becomes 2D if `dimension` is 2. An OpenFOAM case also does if
+    `dimension` is None.
+    """
+    path = expanded(path)[0]
+    with reading(path):
+        found = format_of(path)
+        if found.mesh is None:
+            raise found.refusal("mesh")
+        return found.mesh(path, dimension)
+
+
+def read_arrays(points: Path, cells: Path) -> Mesh:
+    """Read the mesh in two .npy files, of the shapes (nodes, 2 or 3) and (cells, nodes of one)."""
+    raw = arrays.read_array_mesh(points, cells)
+    with reading(cells):
+        return to_simplices(raw)
+
+
+def open_snapshots(
+    path: Path,
+    unknowns: Unknowns,
+    field: str | None = None,
+    components: int | None = 1,
+    window: tuple[float | None, float | None] = (None, None),
+) -> Series:
+    """Open the snapshots in a file, or in the numbered files of a pattern, on `unknowns`.
+
+    The layout and the times are checked now, and the values when `Series.rows` reads them.
+
+    `field` names the array where there are several. `components` is 1 for a scalar, the mesh's
+    dimension for a vector, or None to take what the file has. If the snapshots have times,
+    `window` gives the first and the last to take.
+    """
+    unknowns = replace(unknowns, components=components)
+    files = []
+    for file in expanded(path):
+        with reading(file):
+            found = format_of(file)
+            if found.series is None:
+                raise found.refusal("snapshots")
+            files.append(found.series(file, unknowns, field))
+        if unknowns.components is None:
+            unknowns = replace(unknowns, components=files[0].components)
+    series = files[0] if len(files) == 1 else concatenated(path, files)
+    series = series.between(*window)
+    return replace(series, precision=apparent_precision(series))
+
+
+def read_field(path: Path, name: str, time: float | None, dimension: int) -> FieldFile:
+    """Read the array `name` at `time`, or at the file's last, for a problem of this dimension."""
+    with reading(path):
+        found = format_of(path)
+        if found.field is None:
+            raise found.refusal("field")
+        grid, time = found.field(path, name, time)
+        return field_on_simplices(grid, name, time, dimension)
+
+
+def mesh_files(path: Path) -> list[Path]:
+    """List every file whose bytes decide the mesh in `path`."""
+    path = expanded(path)[0]
+    with reading(path):
+        return list(dict.fromkeys([path, *format_of(path).mesh_files(path)]))
+
+
+def snapshot_files(path: Path) -> list[Path]:
+    """List every file whose bytes decide the snapshots or the fields in `path`, at any time."""
+    files = []
+    for file in expanded(path):
+        with reading(file):
+            files += [file, *format_of(file).value_files(file)]
+    return list(dict.fromkeys(files))
