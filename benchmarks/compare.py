@@ -23,7 +23,6 @@ from vmspod.rom.solve import Solution, solve
 from vmspod.study.cache import Cache, read_projection
 from vmspod.study.loading import load_study
 from vmspod.study.schedule import Schedule
-from vmspod.study.workspace import Workspace
 
 ROM_SIZE = 40
 POD_MODES = 100
@@ -39,9 +38,9 @@ class Benchmark:
         self._folder = folder
         self._plan = load_study(study, folder)
         self._case = self._plan.cases[0]
-        self._clock = self._plan.clock(self._case)
+        self._clock = self._case.clock
         self._peer_clock = replace(self._clock, steps=min(peer_steps, self._clock.steps))
-        self._system = Workspace(self._plan).discrete(self._case).system()
+        self._system = self._case.system()
         self._problem = PlainProblem(self._plan.study, self._system.space.mesh, self._case.eps)
         self._loop = PlainLoop(self._problem, self._clock.dt)
 

@@ -18,7 +18,6 @@ from vmspod.dns.steps.dns import Dns
 from vmspod.study.cache import Cache
 from vmspod.study.jobs import DnsJob
 from vmspod.study.loading import load_study
-from vmspod.study.workspace import Workspace
 
 MOST_SECONDS = {"burgers": 60, "cylinder": 300}
 OUR_STEPS = 500
@@ -45,7 +44,7 @@ def steps(table: Table, folder: Path) -> None:
     """All start from the last snapshot, where the wake sheds and our step is at its slowest."""
     plan = load_study(folder / "cylinder.yaml", folder)
     (case,) = plan.cases
-    system = Workspace(plan).discrete(case).system()
+    system = case.system()
     (start,) = Cache(plan).open(DnsJob(case)).read("snapshots", slice(-1, None))
     system.initial_state = start
     few = Clock(case.dt, THEIR_STEPS, THEIR_STEPS, case.dns.scheme)

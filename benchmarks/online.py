@@ -91,8 +91,8 @@ def beside_pymor(folder: Path, now: Stopwatch) -> str:
     keys = ["model=galerkin", f"r={R}", "eps=1e-3:1e-2"]
     command(folder, "vmspod", "export", results, "rom.npz", *keys)
     ours = vmspod.load_model(folder / "rom.npz")
-    source = vmspod.load_model(results, r=R)._source.on_mesh
-    theirs = with_pymor.affine_rom(source.projection, {"eps": 1e-3, "U": 1.0})
+    on_the_mesh = vmspod.load_model(results, r=R)
+    theirs = with_pymor.affine_rom(on_the_mesh.projection, {"eps": 1e-3, "U": 1.0})
 
     random = np.random.default_rng(0)
     our_seconds = []

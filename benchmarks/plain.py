@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 
 from vmspod.base.arrays import Array
-from vmspod.keys.schema import Study
+from vmspod.study.schema import Study
 
 
 class PlainProblem:

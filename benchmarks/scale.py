@@ -88,7 +88,7 @@ def measure(name: str, folder: Path) -> list[str]:
     plan = load_study(folder / "study.json", folder)
     (case,) = plan.cases
     names = StoreNames(plan)
-    row = [name, f"{plan.unknowns(case):,} x {len(plan.snapshot_times(case)):,}"]
+    row = [name, f"{plan.unknowns(case):,} x {len(case.times):,}"]
     for kind in (DnsJob, PodJob, ProjectionJob, RunsJob):
         (job,) = [job for job in Schedule(plan).all if isinstance(job, kind)]
         seconds, peak = _usage(plan.results / "logs" / job.kind / f"{names.name(job)}.log")

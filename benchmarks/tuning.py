@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import vmspod
 from benchmarks.timing import machine, timed
-from vmspod.api.projector import Projector
+from vmspod.api.reduction import Reduction
 from vmspod.rom.marching import compiled_loop
 from vmspod.rom.models import MODELS
 from vmspod.rom.models.base import candidates_of
@@ -30,7 +30,9 @@ def training_case(example: str, eps: float) -> Projection:
         (Path(__file__).parents[1] / f"config/{example}.yaml").read_text("utf-8")
     )
     dns = vmspod.simulate(vmspod.Problem(**study["problem"]), {"eps": eps}, **study["dns"])
-    return Projector(vmspod.pod([dns], **study.get("pod", {})), MODES).of_training_run(dns)
+    return Reduction(vmspod.pod([dns], **study.get("pod", {})), dns.case, MODES).of_training_run(
+        dns
+    )
 
 
 def plain_search(case: Projection) -> float:

@@ -15,13 +15,12 @@ import pytest
 import yaml
 
 from vmspod import Basis, Problem, Snapshots, pod
-from vmspod.api.comparison import exact_errors
-from vmspod.api.discrete import discretized
-from vmspod.api.projector import Projector
+from vmspod.api import case as cases
+from vmspod.api.reduction import Reduction
+from vmspod.api.results import exact_errors
 from vmspod.api.rows import RowsInMemory
 from vmspod.dns.reduced import Offset
 from vmspod.dns.steps.dns import Dns
-from vmspod.keys.messages import validated
 from vmspod.report.outputs import Outputs
 from vmspod.rom import solve as rom_solve
 from vmspod.rom.measures import errors_over_time
@@ -30,6 +29,7 @@ from vmspod.run.program import run_job, run_stage
 from vmspod.study.loading import load_study
 from vmspod.study.reading import merged
 from vmspod.study.schedule import Schedule
+from vmspod.study.schema import validated
 from vmspod.study.workspace import Workspace
 
 ROOT = Path(__file__).parents[1]
@@ -81,8 +81,8 @@ class Case:
         given = {key: value for key, value in settings["problem"].items() if value is not None}
         self.problem = Problem(**given, **settings.get("output", {}))
         dns = validated(settings).dns
-        self.discrete = discretized(
-            self.problem._setup, self.problem._setup.values({"eps": eps}, ""), dns
+        self.discrete = cases.Case(
+            self.problem, self.problem.values({"eps": eps}, ""), dns, check=False
         )
         self.system = self.discrete.system()
         self.space = self.system.space
@@ -95,7 +95,7 @@ class Case:
 
     def snapshots(self, array):
         """An array (snapshots, unknowns), as if it were this case's DNS."""
-        return Snapshots._of(self.discrete, RowsInMemory(snapshots=array))
+        return Snapshots.of(self.discrete, RowsInMemory(snapshots=array))
 
     def errors(self, functions):
         """The L² distance from the exact solution, of a function for each snapshot time."""
@@ -111,11 +111,11 @@ class Case:
         """The case on the first r modes of a basis, or else of its own snapshots."""
         array = self.solve()
         basis = basis or self.basis(array, **keys)
-        projector = Projector(basis, r or basis.rank, self.system.stabilizations)
+        reduction = Reduction(basis, self.discrete, r or basis.rank, self.system.stabilizations)
         snapshots = self.snapshots(array)
-        projected = projector.project(self.discrete, snapshots)
-        projection, _ = projector.compared(projected, snapshots)
-        return Reduced(self, array, basis, projector.modes, projected.offset, projection)
+        projected = reduction.project(self.discrete, snapshots)
+        projection, _ = reduction.compared(projected, snapshots)
+        return Reduced(self, array, basis, reduction.modes, projected.offset, projection)
 
 
 @dataclass

@@ -36,4 +36,4 @@ def test_a_package_imports_only_those_before_it(package):
 
 def test_only_the_public_surface_lies_at_the_top():
     modules = {path.stem for path in ROOT.glob("vmspod/*.py")}
-    assert modules == {"__init__", "__main__", "api", "cli"}
+    assert modules == {"__init__", "__main__", "cli"}

@@ -10,13 +10,12 @@ from vmspod.base.errors import VmspodError
 
 if TYPE_CHECKING:
     from vmspod.api.basis import Basis, pod
-    from vmspod.api.building import project
-    from vmspod.api.comparison import compare
     from vmspod.api.problem import Problem
-    from vmspod.api.rom import Rom
+    from vmspod.api.project import project
+    from vmspod.api.results import compare
+    from vmspod.api.rom import Rom, Trajectory
     from vmspod.api.simulation import simulate
     from vmspod.api.snapshots import Snapshots
-    from vmspod.api.trajectory import Trajectory
     from vmspod.dns.reduced import ReducedEquations
     from vmspod.rom.models.base import Key, Model
     from vmspod.rom.projection import Projection
@@ -49,13 +48,12 @@ __all__ = [
 _MODULES = {
     "run.studies": ("load_model", "load_results", "run_study"),
     "api.basis": ("Basis", "pod"),
-    "api.building": ("project",),
-    "api.comparison": ("compare",),
+    "api.project": ("project",),
+    "api.results": ("compare",),
     "api.problem": ("Problem",),
-    "api.rom": ("Rom",),
+    "api.rom": ("Rom", "Trajectory"),
     "api.simulation": ("simulate",),
     "api.snapshots": ("Snapshots",),
-    "api.trajectory": ("Trajectory",),
     "rom.models.base": ("Key", "Model"),
     "rom.projection": ("Projection",),
     "rom.training": ("TrainingData", "TrainingRun"),

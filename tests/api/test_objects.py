@@ -81,7 +81,7 @@ def test_snapshots_from_an_array_a_store_and_a_file_give_one_rom(tmp_path, equat
         np.testing.assert_allclose(snapshots.fields(), own.fields(), atol=1e-12)
         rom = project(problem, pod(snapshots, inner_product="l2"), r=3)
         assert_same_solution(rom.solve(), expected)
-    with pytest.raises(VmspodError, match="must not exist yet"):
+    with pytest.raises(VmspodError, match="holds another case"):
         simulate(problem, store=tmp_path / "u.zarr", **steps)
 
 

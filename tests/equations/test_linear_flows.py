@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import vmspod
-from vmspod.api.discrete import DiscreteProblem
-from vmspod.dns.clock import Clock
+from vmspod.api.case import Case
 from vmspod.dns.equations.incompressible import divergence_matrix, harmonic_flows
 from vmspod.fem.advection import Advection, divergence_moments
 from vmspod.keys.schema import Dns
@@ -17,7 +16,7 @@ def flow(cells, velocity):
         mesh={"box": [[0] * len(cells), [1] * len(cells)], "cells": cells},
         boundary=[{"dirichlet": velocity}],
     )
-    return DiscreteProblem(problem._setup, {"eps": 1.0}, Dns(degree=1), Clock(1.0, 1)).system()
+    return Case(problem, {"eps": 1.0}, Dns(degree=1), check=False).system()
 
 
 @pytest.mark.parametrize("cells", [[4, 3], [3, 2, 2]])

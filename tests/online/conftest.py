@@ -1,17 +1,17 @@
 import pytest
 
-from vmspod.api.projector import Projector
+from vmspod.api.reduction import Reduction
 
 
 @pytest.fixture
 def projections(monkeypatch):
     """The cases that have been projected on the mesh, as a list that grows."""
     cases = []
-    project = Projector.project
+    project = Reduction.project
 
-    def counted(self, discrete, own=None):
-        cases.append(discrete.values)
-        return project(self, discrete, own)
+    def counted(self, case, dns=None):
+        cases.append(case.values)
+        return project(self, case, dns)
 
-    monkeypatch.setattr(Projector, "project", counted)
+    monkeypatch.setattr(Reduction, "project", counted)
     return cases

@@ -19,7 +19,6 @@ from tests.online.studies import (
 )
 from tests.support import DATA, run_here
 from vmspod import VmspodError, load_model
-from vmspod.api.exported import _warn_of_an_untried_end
 from vmspod.cli import main
 from vmspod.study.export import export
 
@@ -204,13 +203,3 @@ def test_files_of_version_1_solve(name):
         assert found.quantities[quantity][-1] == pytest.approx(value, abs=1e-6)
     if name == "transport":
         assert found.error_bound[-1] == pytest.approx(expected["error_bound"], rel=1e-3)
-
-
-def test_a_file_of_release_0_1_0_warns_at_the_end_of_a_range_alone(caplog):
-    _warn_of_an_untried_end.cache_clear()
-    rom = load_model(DATA / "exported_1" / "transport.npz")
-    middle = {name: (low + high) / 2 for name, (low, high) in rom.ranges.items()}
-    rom.solve(**middle)
-    assert not caplog.text
-    rom.solve(**middle | {"eps": rom.ranges["eps"][0]})
-    assert "did not check this file at eps" in caplog.text

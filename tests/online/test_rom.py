@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from tests.online.studies import STUDIES, assert_same, projected, transport
 from tests.support import run_here
 from vmspod import VmspodError, load_model, load_results
-from vmspod.api import rom as source
+from vmspod.api import closure
 
 
 def finished(folder, settings):
@@ -96,13 +96,13 @@ def test_a_solve_has_one_blas_thread_and_gives_the_others_back(results, monkeypa
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     during = []
-    solve = source.solve
+    solve = closure.solve
 
     def watched_solve(*arguments):
         during.append(threads())
         return solve(*arguments)
 
-    monkeypatch.setattr(source, "solve", watched_solve)
+    monkeypatch.setattr(closure, "solve", watched_solve)
     rom = load_model(results, r=3)
     with threadpool_limits(2):
         before = threads()

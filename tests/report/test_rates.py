@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from tests.support import box, run_here, slope, study
-from vmspod.keys.grid import DnsSettings
+from vmspod.keys.schema import Dns
 from vmspod.report.orders import LACKS_SUPG, OTHER_TERM
 from vmspod.report.rates import PLATEAU, TOO_FEW_POINTS, rate_of
 
 H = 0.1 / 2 ** np.arange(4)
-P2_EULER = DnsSettings(degree=2, scheme="euler", stabilization="none", snapshot_every=1)
+P2_EULER = Dns(degree=2, scheme="euler", stabilization="none", snapshot_every=1)
 
 
 def caveat(key, quantity="error", **columns):

@@ -74,8 +74,8 @@ def test_a_few_positive_weights_give_the_run_of_all_points(R, nonlinearity):
 
     quick = rom("smagorinsky")
     plain = rom("smagorinsky", method="plain")
-    assert quick._prepared["weights"].min() > 0
-    assert len(quick._prepared["weights"]) < len(plain._prepared["weights"]) / 10
+    assert quick.closure.prepared["weights"].min() > 0
+    assert len(quick.closure.prepared["weights"]) < len(plain.closure.prepared["weights"]) / 10
     effect = np.abs(plain.solve().field() - rom("galerkin").solve().field()).max()
     assert np.abs(quick.solve().field() - plain.solve().field()).max() < 2 * TOLERANCE * effect
 

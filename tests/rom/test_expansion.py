@@ -3,7 +3,7 @@
 import pytest
 
 import vmspod
-from vmspod.api.projector import Projector, with_targets
+from vmspod.api.reduction import Reduction, reference_of
 
 SQUARE = {"mesh": {"box": [[0, 0], [1, 1]], "cells": [3, 3]}, "end_time": 1}
 FRONT = {"convection": [0.8, 0.6], "exact": "tanh((x + y - t - 0.5)/0.5)"}
@@ -29,8 +29,8 @@ def runs_of(problem, values=(0.1,), **dns):
 
 
 def expansion_of(basis, run):
-    projector = Projector(basis, 1)
-    return projector._expansion(run, projector.offset(run.case))
+    reduction = Reduction(basis, run.case, 1)
+    return reduction._expansion(run, reduction.offset(run.values))
 
 
 @pytest.mark.parametrize(
@@ -44,19 +44,17 @@ def test_it_gives_the_targets_of_the_snapshots(name, keys):
     basis = vmspod.pod(runs, **keys)
     run = runs[1]
     assert expansion_of(basis, run) is not None
-    projector = Projector(basis, min(3, basis.rank))
-    case = projector.project(run.case, run)
-    fast, errors = projector.compared(case, run)
-    plain, plain_errors = with_targets(
-        case.projection, projector.modes, case.offset, run.case, run, ()
-    )
+    reduction = Reduction(basis, run.case, min(3, basis.rank))
+    case = reduction.project(run.case, run)
+    fast, errors = reduction.compared(case, run)
+    plain, plain_errors = reference_of(run.case, run, reduction.modes, case.offset, (), None)
 
-    close = {"rel": 1e-7, "abs": 1e-8 * plain.reference.variation.max()}
-    assert fast.reference.variation == pytest.approx(plain.reference.variation, **close)
-    assert fast.reference.dns_variances == pytest.approx(plain.reference.dns_variances, **close)
-    pairs = [(fast.reference.dns, plain.reference.dns)]
-    if plain.reference.exact is not None:
-        pairs.append((fast.reference.exact, plain.reference.exact))
+    close = {"rel": 1e-7, "abs": 1e-8 * plain.variation.max()}
+    assert fast.reference.variation == pytest.approx(plain.variation, **close)
+    assert fast.reference.dns_variances == pytest.approx(plain.dns_variances, **close)
+    pairs = [(fast.reference.dns, plain.dns)]
+    if plain.exact is not None:
+        pairs.append((fast.reference.exact, plain.exact))
         assert errors == pytest.approx(plain_errors, rel=1e-12, abs=0)
     for found, true in pairs:
         assert found.coordinates == pytest.approx(true.coordinates, **close)

@@ -1,5 +1,7 @@
 """The models that learn from the snapshots' motion: calibrated, opinf and dmd."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -120,7 +122,7 @@ def test_dmd_agrees_with_pydmd():
     rom = project(None, pod(Snapshots(array), inner_product="l2"), "dmd", r=3, ridge=0)
     a = (array - rom.mean) @ rom.modes.T
     theirs = pydmd.DMD(svd_rank=-1, exact=True).fit(np.vstack([a.T, np.ones(60)]))
-    A = operators(rom._projection(rom.values), 0).A
+    A = operators(rom.closure.given(rom.projection(rom.values)), 0).A
     eigenvalues = np.append(np.linalg.eigvals(A), 1)
     np.testing.assert_allclose(np.sort(eigenvalues), np.sort(theirs.eigs), atol=1e-9)
     expected = theirs.reconstructed_data[:3].real.T
@@ -192,11 +194,11 @@ def test_tuning_judges_fits_that_have_not_seen_the_case_or_the_later_times(value
         arrays = [linear_map(mu / 3) for mu in values]
         runs = [Snapshots(a, values={"mu": mu}) for a, mu in zip(arrays, values, strict=True)]
         rom = project(None, pod(runs, inner_product="l2"), "dmd", r=4, ridge=0)
-        data = {name: array.copy() for name, array in rom._prepared.items()}
+        data = {name: array.copy() for name, array in rom.closure.prepared.items()}
         data["responses"][slice(39) if held_out else slice(27, 39)] += spoilt
-        rom._prepared = data
-        training = map(rom._source.projector.of_training_run, runs)
-        return trials_for([rom._with_prepared(case) for case in training], MODELS["dmd"])
+        closure = replace(rom.closure, prepared=data)
+        training = map(rom.reduction.of_training_run, runs)
+        return trials_for([closure.given(case) for case in training], MODELS["dmd"])
 
     clean, spoilt = cases(0.0), cases(1.0)
     assert len(clean) == 2 * len(values) + (len(values) == 2)  # and one case between two

@@ -126,7 +126,7 @@ def test_a_bad_run_is_not_imported_and_goes_on_later(fault, message, tmp_path, s
     add_users(plan.results, list(plan.findings.solver_runs))
     assert "Removed 0 stores" in prune(tmp_path, dry_run=False)
     (tmp_path / fault).unlink()
-    assert solve(tmp_path, settings).findings.snapshots == 11
+    assert len(solve(tmp_path, settings).cases[0].times) == 11
     assert starts(tmp_path) == ["0.1 0", "0.1 5"]
 
 

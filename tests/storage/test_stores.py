@@ -155,7 +155,7 @@ def test_format_1_opens(tmp_path):
 
 def test_a_smaller_projection_is_cut_from_a_larger_one(tmp_path, finished, monkeypatch):
     run_here(tmp_path, study({"model": "galerkin", "eps": 0.01, "r": 7}))
-    monkeypatch.delattr("vmspod.api.projector.Projector.project")
+    monkeypatch.delattr("vmspod.api.reduction.Reduction.project")
     columns = ["error", "error_dns", "error_projection", "error_bound"]
     expected = load_results(finished / "results/tiny")[columns]
     np.testing.assert_allclose(run_here(tmp_path, study())[columns], expected, rtol=1e-8)

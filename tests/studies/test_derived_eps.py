@@ -9,7 +9,7 @@ from tests.support import TINY, box, run_here, study
 from vmspod.base.errors import VmspodError
 from vmspod.report.catalogue import sweep_figures
 from vmspod.report.figures.painter import _Painter
-from vmspod.study.saved import plan_in
+from vmspod.study.loading import plan_in
 from vmspod.study.workspace import Workspace
 
 BY_PECLET = {"parameters": {"Pe": 50, "L": 2, "eps": "L/Pe"}}

@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+from contextlib import chdir
 
 import numpy as np
 import pandas as pd
@@ -216,25 +217,19 @@ def as_before_revision_1(folder):
         path.write_text(json.dumps(content))
 
 
-@pytest.mark.parametrize("fault", [None, "noise", "scrambled"])
-def test_only_an_early_store_with_wrong_content_is_replaced(fault, tmp_path, monkeypatch):
+def test_an_early_store_is_no_cache_hit_and_still_opens(tmp_path):
     settings = imported(tmp_path, three_modes)
-    with monkeypatch.context() as faulty:
-        if fault == "noise":
-            faulty.setattr("vmspod.api.basis.noise_levels", lambda *_: (0.0, 0.0))
-        elif fault == "scrambled":
-            scrambled = np.load(tmp_path / "u.npy")[:, ::-1].astype(float)
-            faulty.setattr(
-                "vmspod.api.imported_rows.ImportedRows.read",
-                lambda _, __, rows: scrambled[rows],
-            )
-        run_here(tmp_path, settings)
+    run_here(tmp_path, settings)
     as_before_revision_1(tmp_path)
+    (early,) = tmp_path.glob("results/cache/dns/*.zarr")
 
     run_here(tmp_path, settings)
     counts = [len(list(tmp_path.glob(f"results/cache/{kind}/*.zarr"))) for kind in ("dns", "pod")]
-    assert counts == {None: [1, 1], "noise": [1, 2], "scrambled": [2, 2]}[fault]
+    assert counts == [2, 2]
     assert len(pd.read_csv(tmp_path / "results/s/spectrum.csv")) == 3
+    with chdir(tmp_path):
+        opened = vmspod.Snapshots.read(early, vmspod.Problem(**settings["problem"]))
+    np.testing.assert_array_equal(opened.fields(), np.load(tmp_path / "u.npy"))
 
 
 def test_a_series_that_starts_late_gives_the_rom_from_its_first_snapshot(tmp_path):

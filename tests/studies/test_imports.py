@@ -47,7 +47,7 @@ def run(path, **options):
 )
 def test_counts_and_ranks_with_no_mesh_given(tmp_path, name, snapshots, rank):
     _, plan = run(study(name, tmp_path, has_mesh=False))
-    assert plan.findings.snapshots == snapshots
+    assert len(plan.cases[0].times) == snapshots
     assert rank in (None, len(pd.read_csv(plan.results / "spectrum.csv")))
 
 
@@ -90,7 +90,7 @@ def test_series_with_no_common_time_can_share_a_window(tmp_path):
     settings = yaml.safe_load(path.read_text())
     path.write_text(yaml.safe_dump(merged(settings, {"dns": {"start_time": float(times[1])}})))
     runs, plan = run(path)
-    starts = [plan.snapshot_times(case)[0] - float(times[1]) for case in plan.cases]
+    starts = [case.times[0] - float(times[1]) for case in plan.cases]
     assert sorted(starts)[-1] == pytest.approx(gap / 4)
     assert (runs["status"] == "ok").all()
 
@@ -107,7 +107,7 @@ def test_dmd_on_uneven_times_is_refused_before_any_job(tmp_path):
 def test_a_window_of_a_file(tmp_path):
     path = study("uneven_times", tmp_path, dns={"start_time": 0.02}, problem={"end_time": 0.5})
     _, plan = run(path)
-    np.testing.assert_allclose(plan.snapshot_times(plan.cases[0]), [0.03, 0.07, 0.15, 0.31])
+    np.testing.assert_allclose(plan.cases[0].times, [0.03, 0.07, 0.15, 0.31])
 
 
 @pytest.mark.slow
@@ -126,7 +126,7 @@ def test_series_may_differ_in_length_and_each_names_its_own_store(tmp_path):
     index.write_text("\n".join(line for line in lines if "u5.vtu" not in line))
     assert [old == new for old, new in zip(before, names(), strict=True)] == [True, False]
     runs, plan = run(path, figures=True)
-    assert [len(plan.snapshot_times(case)) for case in plan.cases] == [6, 5]
+    assert [len(case.times) for case in plan.cases] == [6, 5]
     assert runs["error_relative"].max() < 0.3
 
 

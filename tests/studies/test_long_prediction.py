@@ -13,9 +13,8 @@ from vmspod.base.store import Store
 from vmspod.run.program import run_job
 from vmspod.study.description import describe
 from vmspod.study.jobs import DnsJob, PodJob
-from vmspod.study.loading import load_study
+from vmspod.study.loading import load_study, plan_path, save_plan
 from vmspod.study.names import StoreNames
-from vmspod.study.saved import plan_path, save_plan
 from vmspod.study.workspace import Workspace
 
 
@@ -41,11 +40,11 @@ def costly_stores(plan):
 
 def test_the_dns_ends_with_the_training_whatever_the_end_time(tmp_path):
     plans = [planned(tmp_path, prediction(end)) for end in (0.33, 0.9, 900)]
-    assert [plan.clock(plan.cases[0]).steps for plan in plans] == [30, 30, 30]
+    assert [plan.cases[0].clock.steps for plan in plans] == [30, 30, 30]
     assert costly_stores(plans[0]) == costly_stores(plans[1]) == costly_stores(plans[2])
     assert "eps = 0.01 30 11 no" in " ".join(describe(plans[2]).split())
     measured = planned(tmp_path, prediction(reference=True))
-    assert measured.clock(measured.cases[0]).steps == 90
+    assert measured.cases[0].clock.steps == 90
 
 
 def test_one_case_need_not_be_named_again_to_train_on_it(tmp_path):

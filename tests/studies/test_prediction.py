@@ -8,7 +8,7 @@ import pytest
 
 import vmspod
 from tests.support import Case, box, run_here, study
-from vmspod.study.cached_source import CachedSource
+from vmspod.api.reduction import Reduction
 
 SOURCE = {"exact": None, "forcing": "exp(-30*((x - 0.3 - t/2)**2 + (y - 0.5)**2))"}
 TRAIN = {"train": {"eps": [1e-3, 1e-2]}}
@@ -107,14 +107,15 @@ def test_many_eps_without_a_dns_equal_single_runs_with_one(
     values = np.linspace(1e-3, 9e-3, 100).round(9).tolist()
     single = {"model": model, "eps": values[37], "r": 4}
     sweeps = {"single": single, "many": single | {"eps": values, "reference": False}}
-    project = CachedSource.projected
+    project = Reduction.project
     projected = []
 
-    def counted(source, values):
-        projected.append(values)
-        return project(source, values)
+    def counted(reduction, case, dns=None):
+        if dns is None:
+            projected.append(case.values)
+        return project(reduction, case, dns)
 
-    monkeypatch.setattr(CachedSource, "projected", counted)
+    monkeypatch.setattr(Reduction, "project", counted)
     settings = study(sweeps=sweeps, problem=problem, pod=TRAIN, output={"probes": [[0.5, 0.4]]})
     runs = run_here(tmp_path, settings).query("model != 'dns'")
 

@@ -15,10 +15,9 @@ from vmspod.base.errors import VmspodError
 from vmspod.dns.loads import Load
 from vmspod.dns.steps.interpolated_loads import interpolated_panels
 from vmspod.study.jobs import DnsJob
-from vmspod.study.loading import check_unchanged, load_study
+from vmspod.study.loading import load_study
 from vmspod.study.names import StoreNames
 from vmspod.study.reading import read_settings
-from vmspod.study.workspace import Workspace
 
 DATA = {
     "vx": {"file": "flow.vtu", "field": "U", "component": 0},
@@ -99,7 +98,7 @@ def test_stores_are_named_by_the_bytes_of_the_data_in_use(folder):
     (folder / "signal.csv").write_text("t,s\n0,0\n1,1\n")
     assert dns_name(plan_of(folder)) != dns_name(plan)
     with pytest.raises(VmspodError, match=r"problem\.data\.s: the file has changed"):
-        check_unchanged(plan, "problem")
+        plan.problem.check_files()
 
 
 @pytest.mark.parametrize(
@@ -143,8 +142,8 @@ def test_only_a_velocity_far_from_divergence_free_gets_a_warning(folder, on_cell
 def test_a_load_with_signals_is_integrated_once_for_each_term(folder):
     boundary = [{"part": "left", "flux": "s**2*y"}, {"dirichlet": 0}]
     plan = plan_of(folder, forcing="s*vx + sin(t)*(x + s) + 1", boundary=boundary)
-    system = Workspace(plan).discrete(plan.cases[0]).system()
-    clock = plan.clock(plan.cases[0])
+    system = plan.cases[0].system()
+    clock = plan.cases[0].clock
     for load in (Load(system.space, system.data), Load(system.space, system.data, system.supg)):
         (panel,) = interpolated_panels(load, clock)
         assert len(panel.vectors) == 5

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from tests.support import run_here, study, write
 from vmspod import VmspodError, load_model
-from vmspod.keys.messages import validated
 from vmspod.study import json_schema
 from vmspod.study.loading import load_study
+from vmspod.study.schema import validated
 
 EVERY_KIND_OF_NUMBER = study(
     {
@@ -104,7 +104,7 @@ def test_the_ends_of_a_range_are_the_cases_that_their_formulas_name():
         ({"dt": "1 - 2"}, "dt: must be greater than 0"),
         ({"dt": "1,5e-3"}, "write decimals with a point"),
         ({"r": "10/4"}, "r: expected a whole number below 1e15, not 10/4 = 2.5"),
-        ({"chi": "3/2"}, "chi: must be between 0 and 1, not 3/2 = 1.5"),
+        ({"chi": "-3/2"}, "chi: must be at least 0, not -3/2 = -1.5"),
         ({"eps": {"log": [1, "e", 3]}}, "eps: expected a number or a constant formula"),
     ],
 )
@@ -130,7 +130,7 @@ def test_the_advice_on_a_step_that_does_not_divide_the_end_time_works(
     with pytest.raises(VmspodError, match=re.escape(f"such as `dt: {advice}`")):
         load_study(write(tmp_path, study(problem=problem, dns={"dt": dt})))
     plan = load_study(write(tmp_path, study(problem=problem, dns={"dt": advice})))
-    assert plan.snapshot_times(plan.cases[0])[-1] == pytest.approx(plan.study.problem.end_time)
+    assert plan.cases[0].times[-1] == pytest.approx(plan.study.problem.end_time)
 
 
 def test_the_python_interface_takes_formulas(tmp_path):

@@ -8,8 +8,8 @@ import pytest
 from tests.support import ROOT, run_here, study, write
 from vmspod import Problem, VmspodError, load_results
 from vmspod.keys.reserved import RESERVED_FOR
-from vmspod.keys.schema import Grid
 from vmspod.study.loading import load_study
+from vmspod.study.schema import Grid
 
 Q_DOT = "q\N{COMBINING DOT ABOVE}"
 
@@ -44,7 +44,7 @@ def test_no_parameter_can_have_the_name_of_a_grid_key_or_of_a_column(tmp_path):
     run_here(tmp_path, study(grid, pod={"train": {"until": 0.4}}, output=output))
     tables = ["runs", "rates", "spectrum", "probes"]
     names = {name for table in tables for name in load_results(tmp_path / "results/tiny", table)}
-    for name in sorted((names | set(Grid.model_fields)) - {"eps"}):
+    for name in sorted((names | set(Grid.model_fields)) - {"eps", "u_min", "u_max"}):
         with pytest.raises(VmspodError, match=f"problem.parameters.{name}: .* is reserved for"):
             Problem(parameters={name: 1})
 

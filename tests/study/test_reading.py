@@ -6,14 +6,12 @@ import yaml
 
 from tests.support import DATA, ROOT, study, write
 from vmspod import VmspodError
-from vmspod.keys import schema
-from vmspod.keys.messages import validated
 from vmspod.study import json_schema
-from vmspod.study.loading import load_study
+from vmspod.study.loading import load_study, read_plan, save_plan
 from vmspod.study.names import StoreNames
 from vmspod.study.reading import read_settings
-from vmspod.study.saved import read_plan, save_plan
 from vmspod.study.schedule import Schedule
+from vmspod.study.schema import Study, validated
 
 TEXT = (DATA / "small.yaml").read_text() + "# ε in a comment\n"
 
@@ -87,7 +85,7 @@ def test_a_saved_plan_reads_back_whole(tmp_path):
 @pytest.mark.parametrize("content", ["", "[]", "null", "{}"])
 def test_a_damaged_plan_is_refused(content, tmp_path):
     (tmp_path / "plan.json").write_text(content)
-    with pytest.raises(VmspodError, match="missing, damaged or from a later release"):
+    with pytest.raises(VmspodError, match="missing or damaged"):
         read_plan(tmp_path / "plan.json")
 
 
@@ -118,7 +116,7 @@ def test_the_json_schema_is_current_and_tells_good_from_bad():
 def test_every_key_is_documented():
     pages = ("study-file.md", "data.md")
     manual = "".join((ROOT / "docs" / page).read_text("utf-8") for page in pages)
-    whole = schema.Study.model_json_schema()
+    whole = Study.model_json_schema()
     sections = [whole, *whole["$defs"].values()]
     keys = {key for section in sections for key in section.get("properties", ())}
     assert {"name", "ranks", "from", "column", "ridge"} <= keys

@@ -13,9 +13,8 @@ from vmspod.base.files import lock
 from vmspod.run import program
 from vmspod.run.launcher.snakemake_run import plan_with_overrides
 from vmspod.run.rules.study import OpenStudy
-from vmspod.study.loading import load_study
+from vmspod.study.loading import load_study, plan_path, save_plan
 from vmspod.study.plan import Plan
-from vmspod.study.saved import plan_path, save_plan
 
 RUN = ["vmspod", "run", "study.yaml", "-c1"]
 SNAKEMAKE = ["snakemake", "-s", ROOT / "Snakefile", "-c1"]

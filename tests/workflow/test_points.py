@@ -65,7 +65,7 @@ def test_close_values_and_long_names_stay_apart(folder):
     parameters = {f"parameter_number_{k}": 1 for k in range(12)}
     grid = VMS | dict.fromkeys(parameters, 2) | {"parameter_number_0": [2, 2 + 1e-12]}
     plan = load_study(write(folder, study(grid, problem={"parameters": parameters})))
-    names = {file_name(plan.study, point) for point in plan.swept}
+    names = {file_name(plan, point) for point in plan.swept}
     assert len(names) == 2
     assert max(map(len, names)) < 200
 

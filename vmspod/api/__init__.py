@@ -1,4 +1,1 @@
-"""Problems, snapshots, bases and ROMs as Python objects. It knows no plan, job or cache.
-
-A member of a public class whose name starts with an underscore is for vmspod's own modules.
-"""
+"""Problems, cases, snapshots, bases and ROMs as Python objects. It knows no job or cache."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import FrozenInstanceError
 from os import PathLike, fspath
 from typing import Any
 
@@ -10,25 +11,31 @@ from pydantic import TypeAdapter, ValidationError
 
 from vmspod.base.errors import VmspodError, suggestion
 from vmspod.keys.messages import validated
-from vmspod.keys.schema import Study
+from vmspod.keys.schema import Sections
 from vmspod.keys.values import Number
 
 Values = dict[str, float]  # of every parameter, and first of eps unless it is a formula
 
 _NUMBER: TypeAdapter[float] = TypeAdapter(Number)
-_ANY_PROBLEM = {"mesh": {"file": "mesh"}}
 
 
-def sections(**given: Mapping[str, Any]) -> Study:
-    """A study with these sections, such as `dns`, from which to take them once they are checked."""
-    study = validated({"name": "library", "problem": _ANY_PROBLEM} | _plain(given))
-    if study.dns.solver is not None:
+class Frozen:
+    """An object that refuses assignments, since what was made from it would not follow them."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"cannot assign to '{name}': a {type(self).__name__} is frozen")
+
+
+def sections(**given: Mapping[str, Any]) -> Sections:
+    """Check some sections of keys, such as `dns`, as those of a study file are checked."""
+    checked = validated(Sections, _plain(given))
+    if checked.dns.solver is not None:
         raise VmspodError("solver: its runs are the jobs of a study; start one with `run_study`")
-    return study
+    return checked
 
 
 def _plain(value: Any) -> Any:
-    """A value as a study file's reader gives it, with lists for tuples and arrays."""
+    """Convert `value` to what a study file's reader gives, with lists for tuples and arrays."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -39,7 +46,7 @@ def _plain(value: Any) -> Any:
 
 
 def checked(kind: TypeAdapter[Any], value: object, key: str) -> Any:
-    """The value of one key, if it is of its kind."""
+    """Return `value`, the argument `key`, as a `kind`. Raise if it is none."""
     try:
         return kind.validate_python(_plain(value))
     except ValidationError as error:
@@ -51,7 +58,7 @@ def checked(kind: TypeAdapter[Any], value: object, key: str) -> Any:
 
 
 def checked_value(name: str, value: object, caller: str) -> float:
-    """A value of eps or a parameter, which may be a constant formula."""
+    """Read a value of eps or of a parameter, which may be a constant formula."""
     number: float = checked(_NUMBER, value, f"{caller}.{name}")
     if name == "eps" and number < 0:
         raise VmspodError(f"{caller}.eps: must be at least 0, not {number:g}")
@@ -59,7 +66,7 @@ def checked_value(name: str, value: object, caller: str) -> float:
 
 
 def with_values(defaults: Values, given: Mapping[str, object], caller: str) -> Values:
-    """The defaults with some values replaced. Raise if one has an unknown name."""
+    """Replace some of `defaults` by the `given` values. Raise if one has an unknown name."""
     values = dict(defaults)
     for name, value in given.items():
         if name == "eps" and name not in values:
@@ -80,7 +87,7 @@ def require(kind: type, value: object, name: str) -> None:
 
 
 def real_array(value: object, name: str) -> np.ndarray:
-    """An argument as an array of finite real numbers."""
+    """Read the argument `name` as an array of finite real numbers."""
     if np.ma.is_masked(value):
         raise VmspodError(f"{name}: a value is masked. Fill it in, or leave it out")
     try:
@@ -95,11 +102,11 @@ def real_array(value: object, name: str) -> np.ndarray:
 
 
 def warn(messages: Iterable[str]) -> None:
-    """Give what a study would print as warnings to the caller of a public function."""
+    """Give the `warnings` of some objects to the caller of a public function."""
     for message in dict.fromkeys(messages):
         warnings.warn(message, stacklevel=3)
 
 
 def described(values: Mapping[str, float]) -> str:
-    """For example: eps = 0.01, U = 2."""
+    """Write values as in `eps = 0.01, U = 2`."""
     return ", ".join(f"{name} = {value:g}" for name, value in values.items())

@@ -16,8 +16,8 @@ import numpy as np
 
 from vmspod.api.advice import h1_warnings
 from vmspod.api.arguments import described, require, sections, warn
-from vmspod.api.checks import check_inner_product, shared_fixed_unknowns
-from vmspod.api.discrete import DiscreteProblem, has_same_nodes
+from vmspod.api.case import Case
+from vmspod.api.imported import check_common_start, on_common_steps
 from vmspod.api.rows import Rows, write_mesh
 from vmspod.api.snapshots import Snapshots
 from vmspod.base.arrays import Array, slices
@@ -26,8 +26,8 @@ from vmspod.base.progress import showing_progress
 from vmspod.base.spill import SpillingList
 from vmspod.base.writer import Writer, shard_rows
 from vmspod.dns.clock import count_until
+from vmspod.dns.equations.base import Equation
 from vmspod.fem.limits import POD_WORKSPACE_MB
-from vmspod.keys.grid import PodSettings
 from vmspod.rom.lifting import data_move
 from vmspod.rom.pod import Pod, decompose, inner_product, lifting_noise, significant_rank
 
@@ -35,8 +35,96 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True, order=True)
+class PodSettings:
+    """The keys of `pod` that a grid can vary."""
+
+    inner_product: str
+    center: bool
+    difference_quotients: bool
+
+
+@dataclass(frozen=True)
+class Training:
+    """What decides a basis: the snapshots of some `cases` up to a time, and the POD's settings."""
+
+    cases: tuple[Case, ...]
+    pod: PodSettings
+    until: float | None = None
+
+    def count(self, case: Case) -> int:
+        """Count the snapshots of `case` that lie in the training time."""
+        return count_until(case.times, self.until)
+
+    def has_run(self, case: Case) -> bool:
+        """Return True if `case` is a training case, though it may last longer."""
+        return any(case.is_run_of(trained) for trained in self.cases)
+
+    def seen(self, case: Case) -> int | None:
+        """Return the number of snapshots at which `until` splits a training case, or else None."""
+        return self.count(case) if self.until is not None and self.has_run(case) else None
+
+    def has_seen_all(self, case: Case) -> bool:
+        """Return True if the basis has seen every snapshot of `case`."""
+        return self.has_run(case) and self.count(case) == case.clock.snapshots
+
+    def check(self, until_key: str) -> list[str]:
+        """Raise unless the cases can share a basis, and return any warnings."""
+        first = self.cases[0]
+        for case in self.cases[1:]:
+            _check_alike(case, first)
+            if case.has_equation:
+                self.check_dirichlet(case.system())
+        if self.until is not None and min(map(self.count, self.cases)) < 2:
+            raise VmspodError(f"{until_key}: {self.until:g} is before the second snapshot")
+        if self.pod.inner_product == "h1_semi" and not any(k >= 0 for k in self._fixed):
+            raise VmspodError(
+                "pod.inner_product: h1_semi is no norm without Dirichlet data; use h1"
+            )
+        return h1_warnings(first.space) if self.pod.inner_product == "h1" else []
+
+    def check_dirichlet(self, system: Equation | None) -> None:
+        """Raise unless `system` fixes the unknowns at which the modes vanish, and no others."""
+        if _fixed_unknowns(system) != self._fixed:
+            raise VmspodError(
+                "problem.boundary: these cases have different Dirichlet facets or slip walls, as a "
+                "`where` can give them, so they cannot share a basis"
+            )
+
+    @cached_property
+    def _fixed(self) -> frozenset[int]:
+        return _fixed_unknowns(self.cases[0].system_if_any())
+
+
+def _fixed_unknowns(system: Equation | None) -> frozenset[int]:
+    """Return the Dirichlet unknowns, and the tied ones as negative numbers."""
+    return frozenset() if system is None else frozenset([*system.fixed, *(-1 - system.ties.tied)])
+
+
+def _check_alike(case: Case, first: Case) -> None:
+    """A ROM steps as its training runs do, so they must agree on how."""
+    are_imported = case.imported is not None and first.imported is not None
+    same = {
+        "their nodes": case.components == first.components and case.has_nodes(first.space.nodes.T),
+        "dt": np.isclose(case.clock.dt, first.clock.dt, rtol=1e-9, atol=0),
+        "snapshot_every": case.imported or case.clock.every == first.clock.every,
+        "scheme": case.clock.scheme == first.clock.scheme,
+        "nonlinearity": case.clock.implicit == first.clock.implicit,
+        "stabilization": case.dns.stabilization == first.dns.stabilization,
+        "start_time": are_imported or np.isclose(case.times[0], first.times[0], rtol=1e-9, atol=0),
+        "equation": case.problem.equation is first.problem.equation,
+        "parameters": case.values.keys() == first.values.keys(),
+    }
+    for key, agrees in same.items():
+        if not agrees:
+            raise VmspodError(f"snapshots: the runs of one basis must agree in {key}")
+    if are_imported and case.has_equation:
+        check_common_start(case, first, f"the series at {described(case.values)}")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Basis:
-    """The POD modes of some snapshots. `pod` makes one.
+    """The POD modes of some snapshots. `pod` makes one, and nothing changes it afterwards.
 
     It keeps its snapshots, and through them the mesh, the time step and the Dirichlet data. The
     modes and the mean are those of the snapshots less a smooth lifting of these data, so they
@@ -44,36 +132,44 @@ class Basis:
     then its second, and so on.
 
     Attributes:
-        eigenvalues: (rank) λ_1 ≥ λ_2 ≥ ..., up to the numerical rank.
-        mean: (unknowns) The mean ū, or zero if the snapshots were not centred.
         training: The snapshots of each training case.
     """
 
-    def __init__(
-        self,
-        training: Sequence[Snapshots],
-        settings: PodSettings,
-        until: float | None,
-        eigenvalues: Array,
-        mean: Array,
-        rows: Rows,
-    ) -> None:
-        self.training = tuple(training)
-        self.eigenvalues = eigenvalues
-        self.mean = mean
-        self._settings = settings
-        self._until = until
-        self._rows = rows
+    training: tuple[Snapshots, ...]
+    trained_on: Training
+    rows: Rows
+
+    @property
+    def eigenvalues(self) -> Array:
+        """(rank) λ_1 ≥ λ_2 ≥ ..., up to the numerical rank."""
+        return self._eigenvalues.copy()
+
+    @property
+    def mean(self) -> Array:
+        """(unknowns) The mean ū, or zero if the snapshots were not centred."""
+        return self._mean.copy()
+
+    @property
+    def modes(self) -> Array:
+        """(rank, unknowns) The modes φ_j, which are orthonormal in the POD's inner product."""
+        return self._modes.copy()
 
     @property
     def rank(self) -> int:
         """The number of modes."""
-        return len(self.eigenvalues)
+        return len(self._eigenvalues)
 
     @cached_property
-    def modes(self) -> Array:
-        """(rank, unknowns) The modes φ_j, which are orthonormal in the POD's inner product."""
-        return self._leading(self.rank)
+    def _eigenvalues(self) -> Array:
+        return self.rows.read("eigenvalues", slice(None))
+
+    @cached_property
+    def _mean(self) -> Array:
+        return self.rows.read("mean", slice(None))
+
+    @cached_property
+    def _modes(self) -> Array:
+        return self.leading(self.rank)
 
     def plot(self, modes: int = 0) -> Figure:
         """Draw the eigenvalues, or else the first so many `modes`."""
@@ -85,12 +181,12 @@ class Basis:
         if not modes or not self.rank:
             return for_a_caller(spectrum_figure, {"": self.eigenvalues})
         space = self.training[0].mesh_space()
-        return for_a_caller(modes_figure, space, self._leading(modes), self.eigenvalues)
+        return for_a_caller(modes_figure, space, self.leading(modes), self.eigenvalues)
 
     def __repr__(self) -> str:
-        count = sum(map(self._seen, self.training))
+        count = sum(map(self.trained_on.count, self.trained_on.cases))
         runs = "1 run" if len(self.training) == 1 else f"{len(self.training)} runs"
-        text = f"Basis of rank {self.rank} in {self._settings.inner_product}"
+        text = f"Basis of rank {self.rank} in {self.trained_on.pod.inner_product}"
         text += f", from {count} snapshots of {runs}"
         if not self.rank:
             return text
@@ -98,46 +194,38 @@ class Basis:
         sizes = [f"{np.searchsorted(shares, s) + 1} for {s:.2%}" for s in (0.99, 0.9999)]
         return f"{text}\n  modes that hold a share of the energy: {', '.join(sizes)}"
 
-    def _leading(self, r: int) -> Array:
-        """The first r modes, or all if the rank is lower."""
-        return self._rows.read("modes", slice(0, min(r, self.rank)))
+    def leading(self, r: int) -> Array:
+        """Return the first r modes, or all if the rank is lower."""
+        return self.rows.read("modes", slice(0, min(r, self.rank)))
 
     @property
-    def _warnings(self) -> list[str]:
+    def warnings(self) -> list[str]:
+        """What makes every ROM on this basis doubtful."""
         return [unstable_training(run.values) for run in self.training if run.unstable]
 
-    def _seen(self, snapshots: Snapshots) -> int:
-        """How many of some snapshots lie in the training time."""
-        return count_until(snapshots.times, self._until)
+    def run_of(self, case: Case) -> Snapshots | None:
+        """Return the training run that solves `case`, if there is one."""
+        return next((run for run in self.training if run.case.is_run_of(case)), None)
 
-    def _expansion(self, run: Snapshots) -> Array | None:
-        """The coefficients (times, rank) of a training run, if all modes hold the whole of it."""
+    def coefficients_of(self, run: Snapshots) -> Array | None:
+        """Return the coefficients (times, rank) of a training run, if the modes hold all of it."""
         first = 0
         for each in self.training:
-            if each.rows == run.rows and "coefficients" in self._rows.names:
-                return self._rows.read("coefficients", slice(first, first + len(run)))
+            if each.rows == run.rows and "coefficients" in self.rows.names:
+                return self.rows.read("coefficients", slice(first, first + len(run)))
             first += len(each)
         return None
 
-    @property
-    def _is_centred_on_all_times(self) -> bool:
-        return self._settings.center and self._until is None
-
-    @cached_property
-    def _fixed(self) -> frozenset[int]:
-        """The Dirichlet unknowns, at which the modes vanish."""
-        return shared_fixed_unknowns(run.case.system_if_any() for run in self.training)
-
-    def _write(self, store: Writer) -> None:
+    def write(self, store: Writer) -> None:
         space = self.training[0].space
         shard = shard_rows(max(self.rank, 1), space.size)
         modes = store.create("modes", (self.rank, space.size), ["mode", "node"], shard)
         for rows in slices(self.rank, shard):
-            modes[rows] = self._rows.read("modes", rows)
+            modes[rows] = self.rows.read("modes", rows)
         store.put("eigenvalues", self.eigenvalues, ["mode"])
         store.put("mean", self.mean, ["node"])
-        if "coefficients" in self._rows.names:
-            coefficients = self._rows.read("coefficients", slice(None))
+        if "coefficients" in self.rows.names:
+            coefficients = self.rows.read("coefficients", slice(None))
             store.put("coefficients", coefficients, ["snapshot", "mode"])
         write_mesh(store, space)
 
@@ -166,92 +254,65 @@ def pod(
     given = sections(pod={"train": {"until": until}, **keys}).pod
     if given.train is None or given.train.names_cases:
         raise VmspodError("pod.train: give the snapshots of the training cases instead")
-    until = given.train.until
     cases = [run.case for run in training]
-    _check_alike(cases)
-    shared_fixed_unknowns(case.system_if_any() for case in cases)
-    if min(count_until(run.times, until) for run in training) < 2 and until is not None:
-        raise VmspodError(f"until: {until:g} is before the second snapshot")
-    check_inner_product(given.inner_product, cases[0].system_if_any())
-    warn(h1_warnings(cases[0].space) if given.inner_product == "h1" else [])
-
+    # Each imported run has found a step for its own times, unless it was given one.
+    if all(case.imported and not (case.dns.dt and case.has_equation) for case in cases):
+        cases = on_common_steps(cases)
+        training = [Snapshots.of(case, run.rows) for case, run in zip(cases, training, strict=True)]
     settings = PodSettings(given.inner_product, given.center, given.difference_quotients)
+    trained_on = Training(tuple(cases), settings, given.train.until)
+    warn(trained_on.check("until"))
+
     spill = Path(tempfile.gettempdir(), f"vmspod-{uuid.uuid4().hex}")  # made only if it is needed
     with showing_progress():
-        basis = decomposed(training, settings, until, spill)
+        basis = decomposed(training, trained_on, spill)
     weakref.finalize(basis, shutil.rmtree, spill, ignore_errors=True)
     return basis
 
 
-def _check_alike(cases: list[DiscreteProblem]) -> None:
-    """A ROM steps as its training runs do, so they must agree on how."""
-    first = cases[0]
-    for case in cases[1:]:
-        same = {
-            "their nodes": has_same_nodes(case.space, first.space.nodes.T),
-            "dt": np.isclose(case.clock.dt, first.clock.dt, rtol=1e-9, atol=0),
-            "snapshot_every": case.imported or case.clock.every == first.clock.every,
-            "scheme": case.clock.scheme == first.clock.scheme,
-            "nonlinearity": case.clock.implicit == first.clock.implicit,
-            "stabilization": case.dns.stabilization == first.dns.stabilization,
-            "start_time": np.isclose(case.times[0], first.times[0], rtol=1e-9, atol=0),
-            "equation": case.setup.equation is first.setup.equation,
-            "parameters": case.values.keys() == first.values.keys(),
-        }
-        for key, agrees in same.items():
-            if not agrees:
-                raise VmspodError(f"snapshots: the runs of one basis must agree in {key}")
-
-
 @dataclass(frozen=True)
 class _Modes:
-    """The modes of a decomposition, which are computed as they are read."""
+    """The arrays of a decomposition. The modes are computed as they are read."""
 
     pod: Pod
-    coefficients: Array | None
+    arrays: Mapping[str, Array]
 
     @property
     def names(self) -> list[str]:
-        return ["modes"] if self.coefficients is None else ["modes", "coefficients"]
+        return ["modes", *self.arrays]
 
     def read(self, name: str, rows: slice) -> Array:
-        if name == "modes":
-            return self.pod.modes(rows)
-        assert self.coefficients is not None
-        return self.coefficients[rows].copy()
+        return self.pod.modes(rows) if name == "modes" else self.arrays[name][rows].copy()
 
 
-def decomposed(
-    training: Sequence[Snapshots], settings: PodSettings, until: float | None, spill: Path
-) -> Basis:
-    """The basis of checked snapshots. What does not fit in memory goes to the folder `spill`."""
+def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path) -> Basis:
+    """Compute the basis of checked snapshots. What does not fit in memory goes to `spill`."""
     cases = [run.case for run in training]
-    first = cases[0]
-    times = [run.times[: count_until(run.times, until)] for run in training]
+    first, settings = cases[0], trained_on.pod
+    times = [case.times[: trained_on.count(case)] for case in cases]
     moving = first.has_equation and data_move(first.system(), first.clock)
     share = 0.5 if moving else 1.0  # the lifting needs room too
     decomposition = decompose(
-        _without_lifting(training, until),
+        _without_lifting(training, trained_on),
         inner_product(first.space, settings.inner_product),
         settings.center,
         times if settings.difference_quotients else (),
         SpillingList(spill, share * POD_WORKSPACE_MB * 1e6),
     )
-    noise = noise_levels(cases, settings, max(run._rounding for run in training))
+    noise = _noise_levels(cases, settings)
     rank = significant_rank(decomposition.eigenvalues, decomposition.modes, *noise)
-    eigenvalues = decomposition.eigenvalues[:rank]
-    coefficients = None
+    arrays = {"eigenvalues": decomposition.eigenvalues[:rank], "mean": decomposition.mean}
     # Imported snapshots may differ from the Dirichlet data, which the modes leave out.
-    if until is None and not any(case.imported for case in cases):
+    if trained_on.until is None and not any(case.imported for case in cases):
         coefficients = decomposition.coefficients(rank, [len(run) for run in training])
-    rows = _Modes(decomposition, coefficients)
-    return Basis(training, settings, until, eigenvalues, decomposition.mean, rows)
+        if coefficients is not None:
+            arrays["coefficients"] = coefficients
+    return Basis(tuple(training), trained_on, _Modes(decomposition, arrays))
 
 
-def noise_levels(
-    cases: Sequence[DiscreteProblem], settings: PodSettings, rounding: float
-) -> tuple[float, float]:
-    """What the `rounding` of stored snapshots, and what their lifting, can add to a nodal value."""
+def _noise_levels(cases: Sequence[Case], settings: PodSettings) -> tuple[float, float]:
+    """Return what the rounding of stored snapshots, and their lifting, can add to a nodal value."""
+    rounding = max((case.imported.rounding for case in cases if case.imported), default=0.0)
     times = cases[0].times
     if settings.difference_quotients and len(times) > 1:
         rounding *= max(1.0, 2 / float(np.diff(times).min()))
@@ -259,14 +320,14 @@ def noise_levels(
     return rounding, max(lifted, default=0.0)
 
 
-def _without_lifting(training: Sequence[Snapshots], until: float | None) -> Iterator[Array]:
-    """Blocks of the snapshots, less the lifting of their Dirichlet data."""
+def _without_lifting(training: Sequence[Snapshots], trained_on: Training) -> Iterator[Array]:
+    """Yield blocks of the training snapshots, less the lifting of their Dirichlet data."""
     for run in training:
         case = run.case
         system = case.system_if_any()
         offset = case.lifting(system).at_snapshots(case.clock)
         done = 0
-        for block in run.blocks(count_until(run.times, until)):
+        for block in run.blocks(trained_on.count(case)):
             if len(offset.shapes):
                 block -= offset.at(slice(done, done + len(block)))
             if system is not None:

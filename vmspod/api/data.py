@@ -1,5 +1,6 @@
 """What the names of `problem.data` stand for in formulas."""
 
+import copy
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from vmspod.formulas.signal import Signal
 from vmspod.io.data.signals import read_signal
 from vmspod.io.fields import FieldFile
 from vmspod.io.formats import read_field
-from vmspod.keys.data import used_data
+from vmspod.keys.formulas import used_data
 from vmspod.keys.schema import Datum, Problem
 
 
@@ -62,6 +63,17 @@ class ProblemData:
                     self._given_signals[key] = given
                     source = self.signals[name] = as_source(given)
                 self.expressions[name] = leaf(source)
+
+    def with_signals(self, signals: Mapping[str, GivenSignal]) -> "ProblemData":
+        """Return the same data with other values for some signals. No file is read again."""
+        other = copy.copy(self)
+        sources = {name: as_source(signal) for name, signal in signals.items()}
+        other.signals = self.signals | sources
+        other.expressions = self.expressions | {name: leaf(s) for name, s in sources.items()}
+        other._given_signals = self._given_signals | {
+            f"problem.data.{name}": signal for name, signal in signals.items()
+        }
+        return other
 
     def check_times(self, start: float, end: float) -> list[str]:
         """Raise unless every signal has values from `start` to `end`. Return any warnings."""

@@ -1,67 +1,50 @@
 """Interpolating a ROM over ranges of its parameters, so that it needs nothing of its problem."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from time import monotonic
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from vmspod.api.arguments import Values, checked_value
-from vmspod.api.closing import check_closable, closed, reads_the_times
-from vmspod.api.exported import Closed, ExportedSource, Interpolated, Response
+from vmspod.api.case import Integrals
+from vmspod.api.closure import Closure
+from vmspod.api.exported import Closed, Exported, Interpolated, Response
 from vmspod.api.exported_file import write_exported
-from vmspod.api.landmarks import landmarks
-from vmspod.api.mesh_source import MeshSource
+from vmspod.api.landmarks import landmarks, spread
 from vmspod.api.offsets import interpolated_offset
-from vmspod.api.rom import Rom
-from vmspod.api.signals import ArraySignal, why_not_linear
-from vmspod.api.starts import initial_target
+from vmspod.api.reduction import Reduction
+from vmspod.api.signals import ArraySignal
+from vmspod.api.starts import Initial, initial_target
 from vmspod.base.errors import VmspodError, suggestion
+from vmspod.dns.clock import Clock
+from vmspod.formulas.expression import Expression, symbol
+from vmspod.formulas.parser import parse
 from vmspod.formulas.signal import Signal
+from vmspod.keys.formulas import formulas_of
+from vmspod.keys.schema import Problem
 from vmspod.rom.family import Family, PartialBound
 from vmspod.rom.interpolation import Axis, NoInterpolant
 from vmspod.rom.models import faults
+from vmspod.rom.models.base import key_values, takes_own_steps
 from vmspod.rom.projection import Projection, Target
 from vmspod.rom.response import Features, agree, combinations
-
-Ranges = dict[str, tuple[float, float]]
+from vmspod.rom.solve import given_to
 
 _BUDGET = 2000  # of projections. A file has nothing to fall back on, so it may take many.
 _SECONDS_BETWEEN_REPORTS = 10
+_NO_CODE = "export: a file holds arrays and no code, but"
 
 logger = logging.getLogger(__name__)
 
 
-def export(rom: Rom, path: Path, given: Mapping[str, object]) -> Rom:
-    """Write a ROM to a file, for the ranges that are `given` and otherwise for its usual ones."""
-    check_path(path)
-    source = rom._source.on_mesh
-    if source is None:
-        raise VmspodError("export: this ROM comes from a file, which can simply be copied")
-    cases = [rom.values, *(run.values for run in source.projector.basis.training)]
-    ranges: Ranges = {}
-    for name in rom.values:
-        values = [case[name] for case in cases if name in case]
-        ranges[name] = (min(values), max(values))
-    ranges |= {name: checked_range(name, ends, rom.values) for name, ends in given.items()}
-    defaults = {name: min(max(rom.values[name], low), high) for name, (low, high) in ranges.items()}
-    axes = [Axis(name, low, high) for name, (low, high) in ranges.items() if low < high]
-    try:
-        exported = _Exporter(rom, source, defaults, axes).exported()
-    except NoInterpolant as reason:
-        raise VmspodError(
-            f"export: the reduced model has no interpolant for {', '.join(map(str, axes))}: "
-            f"{reason}. Narrow a range, or fix a parameter at one value"
-        ) from None
-    write_exported(exported, path)
-    return exported
-
-
 def check_path(path: Path) -> None:
-    """The suffix keeps a mistaken argument from overwriting a study file or naming a key."""
+    """Refuse another suffix than .npz, so that a mistaken argument overwrites no study file."""
     if path.suffix.lower() != ".npz" or path.is_dir():
         raise VmspodError(f"{path}: the file to write must end in .npz, and comes before the keys")
 
@@ -84,66 +67,131 @@ def checked_range(name: str, given: object, known: Values) -> tuple[float, float
     return low, high
 
 
-class _Exporter:
-    """Interpolates one ROM along some axes. Its other parameters keep their `defaults`."""
+class Export:
+    """Interpolates the parts of a ROM over the ranges that are `given`, or else its usual ones.
 
-    def __init__(self, rom: Rom, source: MeshSource, defaults: Values, axes: list[Axis]) -> None:
-        self._rom = rom
-        self._source = source
-        self._defaults = defaults
-        self._axes = axes
-        self._is_closed = not faults.is_built_in(rom._model)
+    The usual range of a parameter covers the training cases and its value in `values`.
+    """
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        closure: Closure,
+        initial: Initial | None,
+        values: Values,
+        given: Mapping[str, object],
+    ) -> None:
+        training = [case.values for case in reduction.basis.trained_on.cases]
+        ranges = {}
+        for name in values:
+            usual = [case[name] for case in [values, *training] if name in case]
+            ranges[name] = (min(usual), max(usual))
+        ranges |= {name: checked_range(name, ends, values) for name, ends in given.items()}
+        self._defaults = {n: min(max(values[n], low), high) for n, (low, high) in ranges.items()}
+        self._axes = [Axis(name, low, high) for name, (low, high) in ranges.items() if low < high]
+        reduction.case.check_at([self._defaults | point for point in spread(self._axes)])
+
+        self._reduction = reduction
+        self._closure = closure
+        self._initial = initial
+        self._is_closed = not faults.is_built_in(closure.model)
         self._count = 0
         self._reported = monotonic()
-        training = [run.values for run in source.projector.basis.training]
-        self._landmarks = landmarks(source.discrete.setup.problem, training, defaults, axes)
+        keys = reduction.case.problem.keys
+        self._landmarks = landmarks(keys, training, self._defaults, self._axes)
 
-    @cached_property
-    def _at_defaults(self) -> Projection:
-        """The projection on which a user's model is examined."""
-        return self._source.projection(self._defaults).leading(self._rom.r)
-
-    def exported(self) -> Rom:
-        rom = self._rom
-        source = self._source
+    def written(self, path: Path) -> tuple[Exported, Closure]:
+        """Write the file `path`, and return the parts of the ROM that it holds."""
+        reduction, closure = self._reduction, self._closure
         if self._is_closed:
-            check_closable(rom, self._at_defaults)
-        whole = self._interpolated(source, lambda values: self._projection(source, values))
-        response, fixed_because = self._response()
-        exported = ExportedSource(
-            description=replace(source.description, warnings=source.projector.basis._warnings),
+            self._check_closable()
+        try:
+            whole = self._interpolated(reduction, lambda at: self._projection(reduction, at))
+            response, fixed_because = self._response()
+        except NoInterpolant as reason:
+            raise VmspodError(
+                f"export: the reduced model has no interpolant for "
+                f"{', '.join(map(str, self._axes))}: {reason}. Narrow a range, or fix a parameter "
+                "at one value"
+            ) from None
+        exported = Exported(
+            study=reduction.study,
+            equation=reduction.equation,
+            starts=reduction.starts,
+            probes=reduction.probes,
+            quantities=reduction.quantities,
+            warnings=reduction.basis.warnings,
+            fingerprint=reduction.case.problem.equation_fingerprint,
             defaults=self._defaults,
-            points=source.points,
-            cells=source.cells,
-            modes=source.modes[: rom.r],
+            points=reduction.points,
+            cells=reduction.cells,
+            modes=reduction.modes,
             whole=whole,
             response=response,
             fixed_because=fixed_because,
-            columns=dict(source.signal_columns),
+            signal_columns=dict(reduction.signal_columns),
         )
         if self._is_closed:
-            return Rom(exported, Closed(rom._model.name), rom.r, rom.keys, self._defaults)
-        return Rom(
-            exported, rom._model, rom.r, rom.keys, self._defaults, rom._mean_term, rom._prepared
-        )
+            closure = Closure(Closed(closure.model.name), closure.keys)
+        write_exported(exported, closure, path)
+        return exported, closure
 
-    def _projection(self, source: MeshSource, values: Values) -> Projection:
-        """All that the file must give at some values."""
+    def _projection(self, reduction: Reduction, values: Values) -> Projection:
+        """Return all that the file must give at some `values`."""
         self._count += 1
         if monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
             logger.info("%d projections so far, of at most %d", self._count, _BUDGET)
             self._reported = monotonic()
-        rom = self._rom
-        projection = source.projection(values).leading(rom.r)
-        if rom._initial is not None:
-            start = initial_target(rom._initial, source, rom.r, values)
+        projection = reduction.project(reduction.case_at(values)).projection
+        if self._initial is not None:
+            start = initial_target(self._initial, reduction, reduction.r, values)
             projection = replace(projection, initial=start)
-        return closed(rom, projection) if self._is_closed else projection
+        return self._closed(projection) if self._is_closed else projection
+
+    # A file holds no code, so a user's model goes into it as its equations.
+
+    @cached_property
+    def _at_defaults(self) -> Projection:
+        return self._reduction.project(self._reduction.case_at(self._defaults)).projection
+
+    def _closed(self, projection: Projection) -> Projection:
+        """Put the model's equations into `projection`. Raise unless they are all arrays."""
+        model = self._closure.model
+        if takes_own_steps(model):
+            raise VmspodError(f"{_NO_CODE} {model.name} takes its own steps")
+        equations = self._closure.equations(projection)
+        if equations.has_functions:
+            raise VmspodError(f"{_NO_CODE} {model.name} has a term that is a Python function")
+        return replace(projection, closed=equations, supg=None, residual=None)
+
+    def _check_closable(self) -> None:
+        """Raise unless arrays can stand for the model, from whatever start a file is given."""
+        self._closed(self._at_defaults)
+        if self._reads(initial=None):
+            name = self._closure.model.name
+            raise VmspodError(f"{_NO_CODE} the equations of {name} depend on their start")
+
+    def _reads_the_times(self) -> bool:
+        """Return True if the model reads more of its clock than dt.
+
+        Its arrays then serve one run alone, since it may switch a term on after they end.
+        """
+        return self._reads(clock=SimpleNamespace(dt=self._at_defaults.clock.dt))
+
+    def _reads(self, **withheld: Any) -> bool:
+        """Return True if the model fails once these fields of its projection are `withheld`."""
+        model = self._closure.model
+        given = replace(given_to(model, self._closure.given(self._at_defaults)), **withheld)
+        try:
+            model.equations(given, **key_values(model, given, self._closure.keys))
+        except Exception:
+            return True
+        return False
 
     def _interpolated(
-        self, source: MeshSource, project: Callable[[Values], Projection], solvable: bool = True
+        self, reduction: Reduction, project: Callable[[Values], Projection], solvable: bool = True
     ) -> Interpolated:
-        """`solvable` says whether the rows of the projections are times, and not features."""
+        """Interpolate `project`. Its rows are times if it is `solvable`, and else features."""
         marks = self._landmarks if solvable else None
 
         def at(values: Values) -> Projection:
@@ -161,23 +209,25 @@ class _Exporter:
             family.numbers["no_bound"] = str(reason)
         # tail(0), from the constant polynomial, is the size of the ROM's coefficients.
         size = family.interpolant.coefficients["tails"][0, 0]
-        amplitudes, shapes = interpolated_offset(source, self._defaults, self._axes, size, _BUDGET)
+        amplitudes, shapes = interpolated_offset(
+            reduction, self._defaults, self._axes, size, _BUDGET
+        )
         return Interpolated(family, amplitudes, shapes)
 
     def _response(self) -> tuple[Response | None, str]:
-        """How the model depends on its signals, or else why its times and signals are fixed."""
-        discrete = self._source.discrete
-        if not discrete.has_equation:
+        """Find how the model depends on its signals, or why its times and signals are fixed."""
+        case = self._reduction.case
+        if not case.has_equation:
             return None, ""
-        signals = discrete.setup.data.signals
-        reason = why_not_linear(discrete.setup.problem, signals)
-        if self._is_closed and not reason and reads_the_times(self._rom, self._at_defaults):
+        signals = case.problem.data.signals
+        reason = _why_not_linear(case.problem.keys, signals)
+        if self._is_closed and not reason and self._reads_the_times():
             reason = "its model reads the times"
         if reason or not signals:
             return None, reason or ""
         features = Features.around(signals)
-        clock, random = features.trial(discrete.clock)
-        trial = self._source.replaced(clock, _as_given(random))
+        clock, random = features.trial(case.clock)
+        trial = _driven(self._reduction, clock, _as_given(random))
 
         def project(values: Values) -> Projection:
             projection = replace(self._projection(trial, values), residual=None)
@@ -190,8 +240,8 @@ class _Exporter:
             return None, "the reduced model is not linear in its signals"
         if self._is_closed:
             # A user's model may take the signals in other ways, such as by the mean of its loads.
-            driven = features.driven(project(self._defaults), signals, discrete.clock)
-            if not agree(driven, closed(self._rom, self._at_defaults), "closed."):
+            driven = features.driven(project(self._defaults), signals, case.clock)
+            if not agree(driven, self._closed(self._at_defaults), "closed."):
                 return None, "its model's equations do not follow the signals step by step"
         terms = interpolated.amplitudes.coefficients["amplitudes"]
         at_snapshots = features.at_snapshots(random, clock)
@@ -199,8 +249,8 @@ class _Exporter:
         amplitudes = replace(interpolated.amplitudes, coefficients={"amplitudes": terms})
         return Response(replace(interpolated, amplitudes=amplitudes), features, signals), ""
 
-    def _starts(self, trial: MeshSource, features: Features, values: Values) -> Target:
-        """The starts with every signal at the low end of its range, then with each at its high end.
+    def _starts(self, trial: Reduction, features: Features, values: Values) -> Target:
+        """Return the starts with all signals at the low ends of their ranges, then with each high.
 
         A start is affine in the signals' first values, so these give it for any.
         """
@@ -210,16 +260,68 @@ class _Exporter:
         starts = []
         for level in levels:
             steady = {name: ArraySignal(times, np.full(2, level[name])) for name in level}
-            source = trial.replaced(trial.clock, steady)
-            if self._rom._initial is not None:
-                starts.append(initial_target(self._rom._initial, source, self._rom.r, values))
+            steadied = _driven(trial, trial.clock, steady)
+            if self._initial is not None:
+                starts.append(initial_target(self._initial, steadied, trial.r, values))
                 continue
-            case = source.at(values)
-            start = source.projector.initial(case, case.system(), source.offset(values))
-            starts.append(start.leading(self._rom.r))
+            case = steadied.case_at(values)
+            starts.append(steadied.initial(case, case.system(), steadied.offset(values)))
         coordinates = np.vstack([start.coordinates for start in starts])
         return Target(coordinates, np.zeros(len(coordinates)))
 
 
 def _as_given(signals: Mapping[str, Signal]) -> dict[str, ArraySignal]:
     return {name: ArraySignal(signal.times, signal.heights) for name, signal in signals.items()}
+
+
+def _driven(reduction: Reduction, clock: Clock, signals: Mapping[str, ArraySignal]) -> Reduction:
+    """Return `reduction` on `clock` with made-up `signals`, which need not give a valid case."""
+    case = reduction.case
+    steps = {"scheme": clock.scheme, "nonlinearity": "extrapolated", "snapshot_every": 1}
+    trial = replace(
+        case,
+        problem=case.problem.with_signals(signals),
+        dns=case.dns.model_copy(update=steps),
+        end_time=clock.end,
+        imported=case.imported and replace(case.imported, times=clock.times[:2].tolist()),
+        needs_dns=False,
+        integrals=Integrals(),
+        check=False,
+    )
+    return replace(reduction, case=trial, stored=())
+
+
+def _why_not_linear(problem: Problem, signals: Collection[str]) -> str | None:
+    """Name a formula that depends on t, or is not linear in the `signals`, if there is one."""
+    names = [*"xyzt", "eps", "exact", *problem.parameters, *(problem.data or {})]
+    symbols = {name: symbol(name) for name in names}
+    for place, text in formulas_of(problem).items():
+        expression = parse(text, symbols)
+        if "t" in expression.symbols:
+            return f"problem.{place} depends on t"
+        highest = 0 if place.startswith("exact") else 1  # the forcing would have a signal's slope
+        if _degree(expression, set(signals)) > highest:
+            return f"problem.{place} is not linear in a signal"
+    return None
+
+
+def _degree(expression: Expression, signals: set[str]) -> float:
+    """Return the degree of a formula as a polynomial in `signals`, or infinity if it is none."""
+    degrees: dict[Expression, float] = {}
+    for node in expression.nodes():
+        inner = [degrees[argument] for argument in node.arguments]
+        if signals.isdisjoint(node.symbols):
+            degrees[node] = 0
+        elif node.operation == "symbol":
+            degrees[node] = 1
+        elif node.operation == "multiply":
+            degrees[node] = sum(inner)
+        elif node.operation in ("add", "subtract"):
+            degrees[node] = max(inner)
+        elif node.operation == "divide" and not inner[1]:
+            degrees[node] = inner[0]
+        elif node.operation == "where" and not inner[0]:
+            degrees[node] = max(inner)
+        else:
+            degrees[node] = np.inf
+    return degrees[expression]

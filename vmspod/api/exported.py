@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vmspod.api.arguments import Values, warn
-from vmspod.api.source import Description, Fields, Source
+from vmspod.api.starts import with_one_start
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.dns.clock import Clock
@@ -26,8 +25,6 @@ from vmspod.rom.response import Features
 if TYPE_CHECKING:
     from vmspod.api.signals import GivenSignal
     from vmspod.fem.space import Space
-
-logger = logging.getLogger(__name__)
 
 
 class Closed(Model):
@@ -52,7 +49,7 @@ class Interpolated:
 
 @dataclass(frozen=True)
 class Response:
-    """The same with a row for each of the `features` of some signals, and these signals."""
+    """Interpolated arrays with a row for each of the `features` of some `signals`."""
 
     interpolated: Interpolated
     features: Features
@@ -73,25 +70,38 @@ class Response:
         return Offset(amplitudes, self.interpolated.shapes)
 
 
-@dataclass
-class ExportedSource(Source, Fields):
-    """`whole` gives the run that was exported. Another needs steady data, or the `response`."""
+@dataclass(frozen=True, eq=False)
+class Exported:
+    """What stands for a `Reduction` in an exported ROM.
 
-    description: Description
+    `whole` gives the run that was exported. Another run needs steady data, or the `response`.
+    """
+
+    study: str
+    equation: str
+    starts: list[Values]
+    probes: list[list[float]]
+    quantities: list[str]
+    warnings: list[str]  # for whoever loads the file
+    fingerprint: str | None  # of the problem's equation, if the file has it
     defaults: Values
     points: Array
     cells: Indices
     modes: Array
     whole: Interpolated
-    response: Response | None = None
-    fixed_because: str = ""  # why it has no response and no steady data
-    columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    response: Response | None
+    fixed_because: str  # why it has no response and no steady data
+    signal_columns: Mapping[str, Mapping[str, str]]
     other_clock: Clock | None = None
     is_driven: bool = False  # whether it takes the response
 
-    def __post_init__(self) -> None:
-        self.clock = self.other_clock or self._own_clock
-        self.mean = self.whole.shapes[-1]
+    @property
+    def clock(self) -> Clock:
+        return self.other_clock or self._own_clock
+
+    @property
+    def mean(self) -> Array:
+        return np.asarray(self.whole.shapes[-1])
 
     @property
     def _own_clock(self) -> Clock:
@@ -102,12 +112,15 @@ class ExportedSource(Source, Fields):
         fixed = {name: (value, value) for name, value in self.defaults.items()}
         return fixed | {a.name: (a.low, a.high) for a in self.whole.family.interpolant.axes}
 
-    def projection(self, values: Values) -> Projection:
+    def case_at(self, values: Values) -> None:
+        """A file knows no case. `export` has checked all values within its ranges."""
+
+    def projection(self, values: Values, r: int) -> Projection:
+        """Return the projection at `values`, with its start. A file has just its r modes."""
+        return with_one_start(replace(self._at(values), values=dict(values)), self.starts)
+
+    def _at(self, values: Values) -> Projection:
         family = self.whole.family
-        if "trials" not in family.numbers:
-            for axis in family.interpolant.axes:
-                if values[axis.name] in (axis.low, axis.high):
-                    _warn_of_an_untried_end(axis.name, values[axis.name])
         if self.is_driven and self.response is not None:
             return self.response.projection(values, self.clock)
         if self.clock.steps > self._own_clock.steps:
@@ -130,7 +143,7 @@ class ExportedSource(Source, Fields):
             return Offset(amplitudes, self.whole.shapes).held(self.clock.snapshots)
         return Offset(amplitudes[: self.clock.snapshots], self.whole.shapes)
 
-    def replaced(self, clock: Clock, signals: Mapping[str, GivenSignal]) -> ExportedSource:
+    def replaced(self, clock: Clock, signals: Mapping[str, GivenSignal]) -> Exported:
         is_longer = clock.steps > self._own_clock.steps
         if not signals and not self.is_driven and (not is_longer or self._is_steady):
             return replace(self, other_clock=clock)
@@ -153,37 +166,16 @@ class ExportedSource(Source, Fields):
 
     @property
     def _is_steady(self) -> bool:
-        """Steady arrays are not enough: a formula could switch after the time that they cover."""
-        has_steady_formulas = not self.fixed_because and not self.columns
+        """Whether its formulas and arrays are steady. A formula can switch after the arrays end."""
+        has_steady_formulas = not self.fixed_because and not self.signal_columns
         return has_steady_formulas and is_held(self.whole.family.at(self.defaults))
-
-    @property
-    def signal_columns(self) -> Mapping[str, Mapping[str, str]]:
-        return self.columns
-
-    @property
-    def on_mesh(self) -> None:
-        return None
-
-    @property
-    def fields(self) -> Fields:
-        return self
 
     @cached_property
     def space(self) -> Space:
         """The space, built again from the nodes. That imports the finite element stack."""
-        from vmspod.api.no_mesh import space_of_nodes
+        from vmspod.fem.space import space_of_nodes
 
         return space_of_nodes(self.points, self.cells, len(self.mean) // len(self.points))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: v for name, v in super().__getstate__().items() if name != "space"}
-
-
-@cache
-def _warn_of_an_untried_end(name: str, value: float) -> None:
-    """Warn once. A file holds no formulas, so whether one of them switches cannot be told."""
-    logger.warning(
-        f"warning: vmspod 0.1.0 did not check this file at {name} = {value:g}, the end of a range. "
-        "If a formula of the study switches there, the answer is wrong; export the file again"
-    )
+        return {name: v for name, v in vars(self).items() if name != "space"}

@@ -4,20 +4,17 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vmspod import __version__
-from vmspod.api.exported import Closed, ExportedSource, Interpolated, Response
-from vmspod.api.rom import Rom
-from vmspod.api.source import Description
+from vmspod.api.closure import Closure
+from vmspod.api.exported import Closed, Exported, Interpolated, Response
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.files import replacing
-from vmspod.base.releases import upgraded_export
 from vmspod.formulas.signal import Signal
 from vmspod.rom.family import Family
 from vmspod.rom.interpolation import Interpolant
@@ -26,31 +23,30 @@ from vmspod.rom.response import Features
 
 FORMAT = "vmspod-rom"
 VERSION = 2
+_DESCRIBING = ("study", "equation", "starts", "probes", "quantities", "warnings", "fingerprint")
 _NOT_OURS = "it is no file of `vmspod export`"
 _DAMAGED = "the file is damaged; copy or export it again"
 
 
-def write_exported(rom: Rom, path: Path) -> None:
+def write_exported(source: Exported, closure: Closure, path: Path) -> None:
     """Write an exported ROM to the file `path`, which gets its name only when it is whole."""
-    source = rom._source
-    assert isinstance(source, ExportedSource)
     header: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"vmspod {__version__}",
-        "rom": asdict(source.description)
+        "rom": {name: getattr(source, name) for name in _DESCRIBING}
         | {
-            "model": rom._model.name,
-            "closed": isinstance(rom._model, Closed),
-            "options": rom.keys,
-            "mean_term": rom._mean_term,
-            "defaults": rom.values,
-            "signals": source.columns,
+            "model": closure.model.name,
+            "closed": isinstance(closure.model, Closed),
+            "options": closure.keys,
+            "mean_term": closure.mean_term,
+            "defaults": source.defaults,
+            "signals": source.signal_columns,
             "fixed_because": source.fixed_because,
         },
     }
     arrays: dict[str, Any] = {"points": source.points, "cells": source.cells, "modes": source.modes}
-    arrays |= {f"closure.{name}": array for name, array in rom._prepared.items()}
+    arrays |= {f"closure.{name}": array for name, array in closure.prepared.items()}
     _put(source.whole, "", header, arrays)
     if source.response is not None:
         _put(source.response.interpolated, "response.", header, arrays)
@@ -72,8 +68,8 @@ def _put(part: Interpolated, prefix: str, header: dict[str, Any], arrays: dict[s
     arrays[f"{prefix}offset.shapes"] = part.shapes
 
 
-def read_exported(path: Path) -> Rom:
-    """The ROM in a file. Raise unless the file is ours, is whole, and has a known version."""
+def read_exported(path: Path) -> tuple[Exported, Closure]:
+    """Read the parts of a ROM. Raise unless the file is ours, is whole, and has a known version."""
     with about(str(path)):
         arrays = _read_arrays(path)
         header = _checked_header(arrays)
@@ -81,6 +77,15 @@ def read_exported(path: Path) -> Rom:
             return _restored(upgraded_export(header), arrays)
         except (KeyError, TypeError, ValueError):
             raise VmspodError(_DAMAGED) from None
+
+
+def upgraded_export(header: dict[str, Any]) -> dict[str, Any]:
+    """Give the header of an earlier release's file the keys that came later."""
+    rom = {"fingerprint": None} | header["rom"]
+    if header["version"] == 1:
+        reason = "vmspod 0.1.0 did not record whether its data are steady; export it again"
+        rom |= {"closed": False, "signals": {}, "fixed_because": reason, "warnings": []}
+    return header | {"rom": rom}
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
@@ -109,7 +114,7 @@ def _read(archive: zipfile.ZipFile, name: str) -> Array:
 
 
 def _checked_header(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    """The version is read before the checksum, which a later format may compute otherwise."""
+    """Verify the file. The version is read before the checksum, whose recipe may change."""
     if "header" not in arrays:
         raise VmspodError(_DAMAGED)
     try:
@@ -131,7 +136,9 @@ def _checked_header(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     return header
 
 
-def _restored(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Rom:
+def _restored(
+    header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> tuple[Exported, Closure]:
     rom = header["rom"]
     if not rom["closed"] and rom["model"] not in MODELS:
         raise VmspodError(
@@ -142,9 +149,8 @@ def _restored(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Ro
         features = Features(header["response.ranges"])
         signals = {name: Signal(*arrays[f"signal.{name}"]) for name in features.ranges}
         response = Response(_taken("response.", header, arrays), features, signals)
-    names = ("study", "equation", "starts", "probes", "quantities", "warnings")
-    source = ExportedSource(
-        description=Description(*(rom[name] for name in names)),
+    source = Exported(
+        **{name: rom[name] for name in _DESCRIBING},
         defaults=rom["defaults"],
         points=arrays["points"],
         cells=arrays["cells"],
@@ -152,17 +158,16 @@ def _restored(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Ro
         whole=_taken("", header, arrays),
         response=response,
         fixed_because=rom["fixed_because"],
-        columns=rom["signals"],
+        signal_columns=rom["signals"],
     )
     model = Closed(rom["model"]) if rom["closed"] else MODELS[rom["model"]]
     own = [name for name in arrays if name.startswith("closure.")]
     prepared = {name.removeprefix("closure."): arrays[name] for name in own}
-    r = len(source.modes)
-    return Rom(source, model, r, rom["options"], rom["defaults"], rom["mean_term"], prepared)
+    return source, Closure(model, rom["options"], rom["mean_term"], prepared)
 
 
 def _taken(prefix: str, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Interpolated:
-    """The inverse of `_put`."""
+    """Read what `_put` has written."""
     model = f"{prefix}model"
     offset = f"{prefix}offset"
     return Interpolated(
@@ -173,7 +178,7 @@ def _taken(prefix: str, header: Mapping[str, Any], arrays: Mapping[str, Array]) 
 
 
 def _checksum(arrays: dict[str, np.ndarray]) -> str:
-    """SHA-256 of each array's name, type, shape and bytes, in the order of the names."""
+    """Return the SHA-256 of each array's name, type, shape and bytes, in the order of the names."""
     digest = hashlib.sha256()
     for name, array in sorted(arrays.items()):
         digest.update(json.dumps([name, array.dtype.str, array.shape]).encode())

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vmspod.api.arguments import real_array
+from vmspod.api.arguments import Frozen, real_array
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.dns.moments import Moments, moments_of
@@ -20,21 +20,23 @@ from vmspod.dns.moments import Moments, moments_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from vmspod.api.discrete import DiscreteProblem
+    from vmspod.api.case import Case
     from vmspod.fem.space import Space
     from vmspod.plot.scene import Run, Scene
 
 
-class History(ABC):
-    """A solution over time.
+class History(Frozen, ABC):
+    """A solution over time."""
 
-    Attributes:
-        times: (times) The times at which it is kept.
-        values: eps and each parameter, by name.
-    """
+    @property
+    @abstractmethod
+    def times(self) -> Array:
+        """(times) The times at which the solution is kept."""
 
-    times: Array
-    values: dict[str, float]
+    @property
+    @abstractmethod
+    def values(self) -> dict[str, float]:
+        """eps and each parameter, by name."""
 
     def field(self, index: int = -1) -> Array:
         """Return the values at `times[index]`: (nodes), or (nodes, dimension) for a vector."""
@@ -162,8 +164,8 @@ class History(ABC):
 
     @property
     def probe_points(self) -> list[list[float]]:
-        discrete = self.case
-        return [] if discrete is None else discrete.setup.output.probes
+        case = self.case
+        return [] if case is None else case.problem.output.probes
 
     @property
     @abstractmethod
@@ -171,15 +173,15 @@ class History(ABC):
 
     @property
     @abstractmethod
-    def case(self) -> DiscreteProblem | None:
+    def case(self) -> Case | None:
         """The case that it solves, which an exported ROM does not know."""
 
     @abstractmethod
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
-        """u (unknowns) at each of some snapshots, whose numbers rise."""
+        """Yield u (unknowns) at each of some `snapshots`, whose numbers rise."""
 
     def convecting(self, snapshots: Sequence[int]) -> Iterator[Array]:
-        """w in N(w, u). Where it was not kept, u stands in for it."""
+        """Yield the convecting state w of N(w, u). Where it was not kept, u stands in for it."""
         return self.states(snapshots)
 
     @property
@@ -200,30 +202,28 @@ class History(ABC):
 
     @property
     def has_pressure(self) -> bool:
-        discrete = self.case
-        if discrete is None or discrete.setup.problem.equation != "navier_stokes":
-            return False
-        return getattr(discrete.system(), "has_pressure", False)
+        case = self.case
+        return case is not None and case.has_equation and case.system().has_pressure
 
     def pressures(self, snapshots: Sequence[int]) -> Iterator[Array]:
-        """p (nodes) at each of some snapshots."""
+        """Yield p (nodes) at each of some snapshots."""
         from vmspod.dns.equations.navier_stokes import NavierStokes
         from vmspod.fem.nodal import from_vertices
 
-        discrete = self.case
-        if discrete is None or not self.has_pressure:
+        case = self.case
+        if case is None or not self.has_pressure:
             raise VmspodError(
                 "only navier_stokes of degree 2 has a pressure, and an exported file has none"
             )
-        system = discrete.system()
+        system = case.system()
         assert isinstance(system, NavierStokes)
-        clock = discrete.clock.with_skipped_steps()
+        clock = case.clock.with_skipped_steps()
         states = zip(snapshots, self.states(snapshots), self.convecting(snapshots), strict=True)
         for snapshot, u, w in states:
             if np.isnan(u).any():
                 yield np.full(system.space.node_count, np.nan)
                 continue
-            step = discrete.clock.skipped + int(discrete.clock.snapshot_steps[snapshot])
+            step = case.clock.skipped + int(case.clock.snapshot_steps[snapshot])
             # The scheme's rate of the Dirichlet data. At the very start it is the first step's.
             last = max(step, 1)
             data = system.dirichlet.values(clock.times_of(np.maximum(last - np.arange(3), 0)))
@@ -234,17 +234,25 @@ class History(ABC):
 class ExactSolution(History):
     """The nodal interpolants of a case's exact solution."""
 
-    def __init__(self, discrete: DiscreteProblem) -> None:
-        self._own_case = discrete
-        self.times = discrete.times
-        self.values = discrete.values
+    _own_case: Case
+
+    def __init__(self, case: Case) -> None:
+        vars(self)["_own_case"] = case
+
+    @property
+    def times(self) -> Array:
+        return self._own_case.times
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(self._own_case.values)
 
     @property
     def space(self) -> Space:
         return self._own_case.space
 
     @property
-    def case(self) -> DiscreteProblem:
+    def case(self) -> Case:
         return self._own_case
 
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
@@ -255,5 +263,5 @@ class ExactSolution(History):
 
 
 def by_probe(values: Array, components: int) -> Array:
-    """Values (times, rows of the probes' matrix), with an axis for the components of a vector."""
+    """Give `values` (times, rows of the probes' matrix) an axis for a vector's components."""
     return values if components == 1 else values.reshape(len(values), -1, components)

@@ -1,212 +1,312 @@
-"""Snapshots from arrays and files: what they imply for a case, and whether they fit it."""
+"""Another solver's snapshots: the cases that they imply, their rows, and whether they fit."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vmspod.api.arguments import real_array, require, sections, warn
-from vmspod.api.checks import check_case, check_settings
-from vmspod.api.discrete import DiscreteProblem, discretized, first_step, has_same_nodes
-from vmspod.api.imported_rows import ImportedRows
-from vmspod.api.no_mesh import NoMesh
+from vmspod.api.arguments import Values
+from vmspod.api.case import Case, Imported
 from vmspod.api.problem import Problem
-from vmspod.api.rows import Rows, RowsInMemory
-from vmspod.api.setup import Setup
-from vmspod.base.arrays import Array
+from vmspod.api.rows import Rows
+from vmspod.api.times import any_step, with_step
+from vmspod.base.arrays import Array, Indices, largest, thinned
+from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
-from vmspod.base.store import Store
-from vmspod.dns.clock import Clock
-from vmspod.io.failures import reading
+from vmspod.dns.checks import check_snapshots
+from vmspod.dns.equations.base import Equation
+from vmspod.dns.equations.navier_stokes import NavierStokes
+from vmspod.io.formats import open_snapshots, snapshot_files
 from vmspod.io.paths import with_values
-from vmspod.io.readers.arrays import open_npy
-from vmspod.io.series.snapshots import checked_times
+from vmspod.io.readers.arrays import array_series
+from vmspod.io.series.placement import Unknowns
+from vmspod.io.series.snapshots import Series
 from vmspod.keys import schema
-from vmspod.keys.clock import ending_at
-from vmspod.keys.imported_times import start_of, through, with_any_step, with_step
 
-Given = Mapping[str, Any] | None
-
-
-def of_array(
-    array: object, times: object, problem: Problem | None, values: Given, keys: Mapping[str, Any]
-) -> tuple[DiscreteProblem, Rows]:
-    """The case and the rows of `Snapshots(array, times, ...)`. They hold a copy of the array."""
-    snapshots = real_array(array, "array").copy()
-    dns = sections(dns=keys).dns
-    if problem is None:
-        return _with_no_mesh(snapshots, times, values, dns)
-    require(Problem, problem, "problem")
-    known = None if times is None else real_array(times, "times")
-    setup = problem._setup
-    return _on_the_mesh(ImportedRows(setup, dns, setup.values(values, "values"), snapshots, known))
+_ARRAY = Path("array")  # what messages call snapshots that have no file
+_SAMPLED = 12  # snapshots, which are examined before a job reads them all
+_FAR_MORE = 3
 
 
-def of_file(
-    path: Path, problem: Problem | None, values: Given, keys: Mapping[str, Any]
-) -> tuple[DiscreteProblem, Rows]:
-    """The case and the rows of `Snapshots.read(path, ...)`."""
-    if problem is not None:
-        require(Problem, problem, "problem")
-    if path.suffix.lower() == ".zarr":
-        if problem is None or values or keys:
-            raise VmspodError(f"{path}: a store takes its problem, and no values or keys")
-        return _of_store(Store(path.absolute()), problem._setup)
-    dns = sections(dns={"snapshots": path.absolute(), **keys}).dns
-    if problem is None and path.suffix.lower() == ".npy":
-        with reading(path):
-            return _with_no_mesh(real_array(np.asarray(open_npy(path)), "it"), None, values, dns)
-    problem = problem or Problem(parameters=values)
-    own = problem._setup.values(values, "values")
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where the snapshots of `problem` at some `values` are: in `dns.snapshots`, or in an `array`.
+
+    `files` ties the snapshots to their files as these were when they were first opened.
+    """
+
+    problem: Problem
+    dns: schema.Dns
+    values: Values
+    files: InputFiles | None = None
+    array: Array | None = None
+    array_times: Array | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: member for name, member in vars(self).items() if name != "series"}
+
+    def unchanged(self) -> AbstractContextManager[None]:
+        """Guard a block that reads the snapshots against a change of their files."""
+        return nullcontext() if self.files is None else self.files.unchanged()
+
+    @cached_property
+    def series(self) -> Series:
+        """The snapshots between `dns.start_time` and `problem.end_time`."""
+        problem = self.problem
+        domain = problem.domain(0)
+        components = None  # with no equation, the file says whether its field is a vector
+        if problem.keys.has_equation or problem.dimension == 1:
+            components = problem.dimension if problem.equation.is_vector else 1
+        mesh = domain.mesh
+        unknowns = Unknowns(
+            mesh.p.T, mesh.t.T, lambda: domain.edges.T, problem.mesh_file, components
+        )
+        window = (self.dns.start_time or None, problem.keys.end_time)
+        if self.array is not None:
+            with about(str(_ARRAY)):
+                series = array_series(_ARRAY, self.array, "it", self.array_times, unknowns)
+            return series.between(*window)
+        path = series_path(problem, self.dns, self.values)
+        with self.unchanged(), about("dns.snapshots"):
+            return open_snapshots(path, unknowns, self.dns.field, components, window)
+
+    @property
+    def times(self) -> Array:
+        """The snapshots' own times, or else those that the settings give them."""
+        series, dns, keys = self.series, self.dns, self.problem.keys
+        if series.times is not None:
+            return series.times
+        end = keys.end_time if keys.has_equation else None
+        if dns.dt is None and keys.has_equation:
+            if end is None:
+                raise VmspodError("dns.dt: this key is required, since the snapshots have no times")
+            return np.linspace(dns.start_time, end, series.count)
+        times = even_times(dns, series.count)
+        return times if end is None else times[times <= end + 1e-3 * (dns.dt or 1.0)]
+
+
+def series_path(problem: Problem, dns: schema.Dns, values: Values) -> Path:
+    """Find the file that `dns.snapshots` names at some `values`."""
     with about("dns.snapshots"):
-        named = problem._setup.problem.with_eps(own)
-        problem._take_mesh(with_values(Path(), str(dns.snapshots), named))
-    return _on_the_mesh(ImportedRows(problem._setup, dns, own))
+        return with_values(problem.folder, str(dns.snapshots), problem.keys.with_eps(values))
 
 
-def _on_the_mesh(given: ImportedRows) -> tuple[DiscreteProblem, Rows]:
-    (rows,), warnings = settled([given])
-    discrete = _case(rows.setup, rows.values, rows.dns, rows.times)
-    if discrete.has_equation:
-        check_settings(rows.setup.problem, rows.dns, imported=True)
-        warnings += check_case(discrete, discrete.system())
-    warn(warnings)
-    return discrete, rows
+def series_files(
+    problem: Problem, dns: schema.Dns, values: Values, digests: list[str] | None = None
+) -> InputFiles:
+    """Return all files of the series at some `values`, which must have any recorded `digests`."""
+    files = partial(snapshot_files, series_path(problem, dns, values))
+    return InputFiles("dns.snapshots", files, digests)
 
 
-def _with_no_mesh(
-    array: Array, times: object, values: Given, dns: schema.Dns
-) -> tuple[DiscreteProblem, Rows]:
-    if array.ndim not in (2, 3) or not array.size:
-        raise VmspodError(
-            f"array: expected the shape (times, nodes) or (times, nodes, components), not "
-            f"{array.shape}"
-        )
-    by_node = np.atleast_3d(array)
-    keys = sections(problem={"mesh": {"file": "none"}, "parameters": values}).problem
-    setup = NoMesh(keys, *by_node.shape[1:])
-    known = dns.start_time + (dns.dt or 1.0) * dns.snapshot_every * np.arange(len(array))
-    if times is not None:
-        known = _times(times, len(array))
-    kept = known >= (dns.start_time * (1 - 1e-9) or -np.inf)
-    if not kept.any():
-        raise VmspodError(f"dns.start_time: the snapshots end before it, at {known[-1]:g}")
-    discrete = _case(setup, setup.values(None, "values"), dns, known[kept])
-    return discrete, RowsInMemory(snapshots=by_node.mT.reshape(len(array), -1)[kept])
+def even_times(dns: schema.Dns, count: int) -> Array:
+    """Return the times of `count` snapshots that have none of their own."""
+    return dns.start_time + (dns.dt or 1.0) * dns.snapshot_every * np.arange(count)
 
 
-def _of_store(store: Store, setup: Setup) -> tuple[DiscreteProblem, Rows]:
-    if store.attributes["kind"] != "dns":
-        raise VmspodError(f"{store.path}: this store holds no snapshots")
-    settings = store.attributes["settings"]
-    keys = dict(settings["dns"])
-    is_imported = keys.pop("snapshots", None) is not None
-    dns = sections(dns=keys).dns
-    eps = settings["eps"]
-    given = {} if setup.problem.eps_formula else {"eps": eps}
-    values = setup.values(given | settings["parameters"], str(store.path))
-    if not np.isclose(setup.problem.with_eps(values)["eps"], eps, rtol=1e-12, atol=0):
-        raise VmspodError(
-            f"{store.path}: it has eps = {eps:g}, which problem.parameters does not give"
-        )
-    times = store.read("time")
-    if is_imported:
-        if not setup.problem.has_equation and store.read("snapshots", slice(1)).size > len(
-            store.read("points")
-        ):
-            setup = setup.of_vectors()
-        discrete = _case(setup, values, dns, times)
-    else:
-        discrete = discretized(setup, values, dns, settings["refine"])
-        discrete = discrete.changed(clock=ending_at(discrete.clock, times[-1], "its last time"))
-    if not has_same_nodes(discrete.space, store.read("points")):
-        raise VmspodError(f"{store.path}: its snapshots are not on the mesh of this problem")
-    return discrete, store
+@dataclass(frozen=True, eq=False)
+class ImportedRows:
+    """The snapshots of an `origin`, on the unknowns of its `case`."""
+
+    origin: Origin
+    case: Case
+    names = ("snapshots",)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"origin": self.origin, "case": self.case}
+
+    def read(self, name: str, rows: slice) -> Array:
+        """Read some snapshots. Linear data stay linear at degree 2."""
+        series = self.origin.series
+        with self.origin.unchanged(), about("dns.snapshots"):
+            values = series.rows(rows.start, rows.stop)
+        space = self.case.space
+        by_component = values.reshape(len(values), space.components, -1)
+        if series.degree < space.degree:
+            on_edges = by_component[:, :, space.domain.edges].mean(axis=2)
+            by_component = np.concatenate([by_component, on_edges], axis=2)
+        block = by_component[:, :, : space.node_count].reshape(len(values), -1)
+        if len(self._junctions):
+            data = self._system.dirichlet.values(self.origin.times[rows])
+            block[:, self._system.fixed[self._junctions]] = data[:, self._junctions]
+        return block
+
+    @cached_property
+    def _system(self) -> Equation:
+        return self.case.system()
+
+    @cached_property
+    def _junctions(self) -> Indices:
+        """The places in `fixed` of the nodes at which two Dirichlet conditions meet.
+
+        Values on faces leave open which of the two holds there, so the problem decides.
+        """
+        if not self.origin.series.is_averaged or not self.case.has_equation:
+            return np.zeros(0, int)
+        space = self.case.space
+        conditions = np.zeros(space.node_count, int)
+        for condition in self._system.data.dirichlet:
+            conditions[space.facet_nodes(condition.facets)] += 1
+        return np.flatnonzero(conditions[self._system.fixed % space.node_count] > 1)
+
+    def starts_with_no_flow(self) -> bool:
+        """Return True if the first snapshot is a solver's first guess, such as a fluid at rest.
+
+        With the Dirichlet data, it is far further from divergence-free than the next one and the
+        last. Only the pressure sets it in motion, and the ROMs have none.
+        """
+        times = self.origin.times
+        if self.case.problem.equation is not NavierStokes or len(times) < 2:
+            return False
+        system = self._system
+        assert isinstance(system, NavierStokes)
+        first, *later = [self.read("snapshots", slice(n, n + 1)) for n in (0, 1, len(times) - 1)]
+        system.impose(first, system.dirichlet.values(times[:1]))
+        usual = max(system.divergence_of(state) for state in later)
+        return system.divergence_of(first) > max(_FAR_MORE * usual, 1e-2)
 
 
-def _times(times: object, count: int) -> Array:
-    array = real_array(times, "times")
-    with about("times"):
-        return checked_times(array, count)
+def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
+    """Turn the series of one problem into cases with a common degree, start and step.
 
-
-def _case(setup: Setup, values: dict[str, float], dns: schema.Dns, times: Array) -> DiscreteProblem:
-    """The case of snapshots at some times."""
-    has_equation = setup.problem.has_equation
-    dns = with_step(dns, [times]) if has_equation else with_any_step(dns, [times])
-    clock = through(first_step(setup, dns, dns.dt or 1.0, start_of(times)), times)
-    return DiscreteProblem(setup, values, dns, clock, 0, True, None if has_equation else times)
-
-
-def settled(series: list[ImportedRows]) -> tuple[list[ImportedRows], list[str]]:
-    """The series of one problem, with the degree, start and step that they imply, and warnings."""
-    first = series[0]
-    degree = first.file.degree
-    for rows in series:
-        rows.setup = first.setup
-        degree = min(degree, rows.file.degree)
+    The cases are not checked yet. The second result has warnings about what had to be left out.
+    """
+    first = origins[0]
+    degree = min(origin.series.degree for origin in origins)
     dns = first.dns
     if "degree" not in dns.model_fields_set:
         dns = dns.model_copy(update={"degree": degree})
-    wanted = first.setup.quantity_kinds
-    setup = first.setup.on_elements(min(degree, dns.degree))
-    for rows in series:
-        rows.dns = dns
-        rows.setup = setup
-    if not setup.problem.has_equation:
-        return series, []
-
+    problem = first.problem.for_imports(min(degree, dns.degree))
     warnings = [
         f"output.quantities.{name}: it is left out. A {kind} comes from the residual of vmspod's "
         "own Taylor-Hood equations, and the imported snapshots are linear, or too large for these. "
         "Take it from the solver that made them"
-        for name, kind in wanted.items()
-        if name not in setup.quantity_kinds
+        for name, kind in first.problem.quantity_kinds.items()
+        if name not in problem.quantity_kinds
     ]
-    if all(len(rows.times) > 1 for rows in series) and any(
-        rows.starts_with_no_flow() for rows in series
-    ):
+
+    def case_of(origin: Origin) -> Case:
+        imported = Imported(origin.times.tolist(), origin.series.components)
+        return Case(problem, origin.values, dns, imported=imported, check=False)
+
+    if any(ImportedRows(origin, case_of(origin)).starts_with_no_flow() for origin in origins):
         fault = (
             "the first snapshot, such as a fluid at rest, is far from divergence-free with these "
             "Dirichlet data, and no ROM can start from it"
         )
-        if first.file.times is None:
+        if first.series.times is None:
             raise VmspodError(f"dns.snapshots: {fault}. Leave it out")
         dns = dns.model_copy(update={"start_time": float(first.times[1])})
-        series = [rows.with_settings(dns) for rows in series]
+        origins = [replace(origin, dns=dns) for origin in origins]
         warnings.append(f"dns.snapshots: {fault}. They are taken from t = {dns.start_time:g} on")
-    times = [rows.times for rows in series]
-    dns = with_step(dns, times)
-    for rows, own in zip(series, times, strict=True):
-        _check_span(rows, own, times[0][0])
-        rows.dns = dns
-    return series, warnings
+
+    cases = on_common_steps(list(map(case_of, origins)))
+    for origin, case in zip(origins, cases, strict=True) if problem.keys.has_equation else ():
+        check_common_start(case, cases[0], str(origin.series.path))
+        _check_end(origin)
+    return list(map(ImportedRows, origins, cases)), warnings
 
 
-def _check_span(rows: ImportedRows, times: Array, start: float) -> None:
-    """Raise unless a series has the common start, and reaches any `problem.end_time`."""
-    path = rows.file.path
+def on_common_steps(cases: Sequence[Case]) -> list[Case]:
+    """Give imported cases the longest step that meets the times of all, unless they have a dt."""
+    series = [case.imported for case in cases if case.imported is not None]
+    times = [np.array(each.times) for each in series]
+    dns = cases[0].dns
+    if not cases[0].has_equation:
+        step = any_step(dns, times)
+    else:
+        fitted = with_step(dns, times)
+        step = fitted.dt or 1.0
+        if dns.dt is not None:  # which tells how many steps lie between snapshots
+            every = {"snapshot_every": fitted.snapshot_every}
+            cases = [replace(c, dns=c.dns.model_copy(update=every), check=False) for c in cases]
+    return [
+        replace(case, imported=replace(each, step=step), check=False)
+        for case, each in zip(cases, series, strict=True)
+    ]
+
+
+def check_common_start(case: Case, other: Case, name: str) -> None:
+    """Raise unless two imported series begin together. `name` is what to call the first."""
+    assert case.imported is not None and other.imported is not None
+    times, start = case.imported.times, other.imported.times[0]
     # Runs with adaptive steps share no time but their first, so a window cuts each where it can.
-    is_cut = 0 < rows.dns.start_time <= min(times[0], start)
-    if abs(times[0] - start) > (0.9 if is_cut else 1e-3) * (times[1] - times[0]):
+    is_cut = 0 < case.dns.start_time <= min(times[0], start)
+    gap = times[1] - times[0] if len(times) > 1 else 0.0
+    if abs(times[0] - start) > (0.9 if is_cut else 1e-3) * gap:
         raise VmspodError(
-            f"dns.snapshots: {path} begins at t = {times[0]:g}, and another series at {start:g}. "
+            f"dns.snapshots: {name} begins at t = {times[0]:g}, and another series at {start:g}. "
             "Set dns.start_time to a time that all of them have"
         )
-    end = rows.setup.problem.end_time
-    if end is not None and not rows.file.goes_on and end - times[-1] > 0.999 * np.diff(times).max():
+
+
+def _check_end(origin: Origin) -> None:
+    end, times = origin.problem.keys.end_time, origin.times
+    if end and not origin.series.goes_on and end - times[-1] > 0.999 * np.diff(times).max():
         raise VmspodError(
-            f"dns.snapshots: {path}: the file has {len(times)} snapshots and ends at "
+            f"dns.snapshots: {origin.series.path}: the file has {len(times)} snapshots and ends at "
             f"t = {times[-1]:g}, but problem.end_time is {end:g}"
         )
 
 
-def end_time(series: list[ImportedRows]) -> float:
-    """The last time of some settled series. Where their times are even, it is that of a step."""
-    rows = max(series, key=lambda rows: rows.times[-1])
-    times, dns = rows.times, rows.dns
-    dt = dns.dt or 1.0
-    if through(Clock(dt, 0, dns.snapshot_every), times).kept is not None:
-        return float(times[-1])
-    return start_of(times) + dt * dns.snapshot_every * (len(times) - 1)
+class Examination:
+    """Looks at blocks of a case's imported snapshots as they are read."""
+
+    def __init__(self, case: Case, rows: Rows) -> None:
+        self._times = case.times
+        self._system = case.system_if_any()
+        self._precision = rows.origin.series.precision if isinstance(rows, ImportedRows) else 0.0
+        self._size = 0.0
+        self._mismatch = 0.0
+        self._warnings: list[str] = []
+
+    @classmethod
+    def of_a_sample(cls, case: Case, rows: Rows) -> Examination:
+        """Examine a few snapshots thoroughly."""
+        examination = cls(case, rows)
+        for n in thinned(list(range(len(case.times))), _SAMPLED):
+            examination.add(rows.read("snapshots", slice(n, n + 1)), n, thoroughly=True)
+        return examination
+
+    def add(self, block: Array, first: int, thoroughly: bool = False) -> None:
+        """Take the snapshots from number `first` on. To look `thoroughly` takes sparse matrices."""
+        self._size = max(self._size, largest(block))
+        system = self._system
+        if system is None:
+            return
+        data = system.dirichlet.values(self._times[first : first + len(block)])
+        # The first snapshot is an initial state, which need not meet the data.
+        mismatches = (block[:, system.fixed] - data)[0 if first else 1 :]
+        self._mismatch = max(self._mismatch, largest(mismatches))
+        if thoroughly and not self._warnings:
+            self._warnings = check_snapshots(system, block)
+
+    @property
+    def rounding(self) -> float:
+        """The most by which storing can have changed a value."""
+        return self._precision * self._size if self._precision > np.finfo(float).eps else 0.0
+
+    @property
+    def warnings(self) -> list[str]:
+        if self._mismatch <= 1e-5 * self._size:
+            return self._warnings
+        text = f"dns.snapshots: they differ from the Dirichlet data by up to {self._mismatch:.3g}"
+        return [*self._warnings, text]
+
+
+def examined(case: Case, rows: Rows) -> tuple[Case, list[str]]:
+    """Check an imported case and a sample of its `rows`.
+
+    Return the case with the rounding of its values, and all warnings.
+    """
+    assert case.imported is not None
+    warnings = case.warnings
+    sample = Examination.of_a_sample(case, rows)
+    imported = replace(case.imported, rounding=sample.rounding)
+    return replace(case, imported=imported, check=False), warnings + sample.warnings

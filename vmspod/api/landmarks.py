@@ -29,7 +29,7 @@ def landmarks(
     axes: Sequence[Axis],
     asked: Sequence[Values] = (),
 ) -> list[Values]:
-    """A `trained` case, and a point for each way in which the formulas' switches can stand.
+    """Return a `trained` case, and a point for each way in which the formulas' switches stand.
 
     The points that are `asked` for come first, and then any on the `axes`. Parameters with no axis
     have their `fixed` values.
@@ -37,7 +37,7 @@ def landmarks(
     trained = [fixed | values for values in trained]
     found = [trained[len(trained) // 2]]
     if axes:
-        candidates = [*trained, *asked, *_spread(axes)]
+        candidates = [*trained, *asked, *spread(axes)]
         columns = {
             axis.name: np.clip([values[axis.name] for values in candidates], axis.low, axis.high)
             for axis in axes
@@ -49,8 +49,10 @@ def landmarks(
     return found
 
 
-def _spread(axes: Sequence[Axis]) -> list[Values]:
-    """Points on a fine grid, along its diagonal and at random."""
+def spread(axes: Sequence[Axis]) -> list[Values]:
+    """Return points of a fine grid over `axes`: those of its diagonal, and some at random."""
+    if not axes:
+        return [{}]
     diagonal = np.tile(np.linspace(-1, 1, _GRID)[:, None], len(axes))
     scattered = np.random.default_rng(0).choice(diagonal[:, 0], (_RANDOM, len(axes)))
     return [
@@ -60,7 +62,7 @@ def _spread(axes: Sequence[Axis]) -> list[Values]:
 
 
 def _switches(problem: Problem, fixed: Values, columns: dict[str, Array]) -> list[Array]:
-    """For each sharp function of the parameters alone, where it is above its middle value."""
+    """Return, for each sharp function of the parameters alone, where it is above its middle."""
     names = {name: number(value) for name, value in fixed.items()}
     names |= {name: symbol(name) for name in [*"xyzt", "exact", *(problem.data or {}), *columns]}
     values: dict[Expression, Array] = {symbol(name): column for name, column in columns.items()}

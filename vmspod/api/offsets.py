@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from vmspod.api.arguments import Values
-from vmspod.api.mesh_source import MeshSource
+from vmspod.api.reduction import Reduction
 from vmspod.base.arrays import Array, block_rows, largest, slices
 from vmspod.dns.reduced import Offset
 from vmspod.rom.interpolation import (
@@ -30,18 +30,18 @@ _AMPLIFICATION = 10  # of errors in the data, by their extension
 
 
 def interpolated_offset(
-    source: MeshSource, fixed: Values, axes: Sequence[Axis], coefficient_size: float, budget: int
+    reduction: Reduction, fixed: Values, axes: Sequence[Axis], coefficient_size: float, budget: int
 ) -> tuple[Interpolant, Array]:
-    """An interpolant of `amplitudes` (snapshots, k), and the shapes (k, unknowns) that they weigh.
+    """Return an interpolant of `amplitudes` (snapshots, k), and their shapes (k, unknowns).
 
     The tolerance is relative to the solution, whose coefficients are of about `coefficient_size`.
     Raise NoInterpolant if `budget` values of the Dirichlet data are too few to meet it.
     """
-    times = source.discrete.times
-    solution_size = max(largest(source.mean), coefficient_size * largest(source.modes))
+    times = reduction.case.times
+    solution_size = max(largest(reduction.mean), coefficient_size * largest(reduction.modes))
 
     def data_at(values: Values) -> Arrays:
-        system = source.at(fixed | values).system_if_any()
+        system = reduction.case_at(fixed | values).system_if_any()
         if system is None:
             return {"data": np.zeros((len(times), 0))}
         return {"data": system.dirichlet.values(times)}
@@ -51,43 +51,45 @@ def interpolated_offset(
 
     data = interpolate(data_at, axes, scales, budget)
     terms = data.coefficients["data"]
-    weights, shapes = _extended(source, terms.reshape(len(terms) * len(times), -1), solution_size)
+    weights, shapes = _extended(
+        reduction, terms.reshape(len(terms) * len(times), -1), solution_size
+    )
     # The mean is the last shape, with the amplitude 1 in the constant polynomial.
     coefficients = np.zeros((len(terms), len(times), len(shapes) + 1))
     coefficients[..., :-1] = weights.reshape(len(terms), len(times), len(shapes))
     coefficients[0, :, -1] = 1.0
-    shapes = np.vstack([shapes, source.mean])
+    shapes = np.vstack([shapes, reduction.mean])
     amplitudes = replace(
         data,
         rows={"amplitudes": data.rows["data"]},
         coefficients={"amplitudes": coefficients},
         errors={"amplitudes": data.errors["data"]},
     )
-    _check(source, fixed, amplitudes, shapes, max(largest(terms), solution_size))
+    _check(reduction, fixed, amplitudes, shapes, max(largest(terms), solution_size))
     return amplitudes, shapes
 
 
-def _extended(source: MeshSource, rows: Array, scale: float) -> tuple[Array, Array]:
-    """Weights (rows, k) and shapes (k, unknowns) whose product is E of each row of data."""
-    nothing = (np.zeros((len(rows), 0)), np.zeros((0, len(source.mean))))
+def _extended(reduction: Reduction, rows: Array, scale: float) -> tuple[Array, Array]:
+    """Return weights (rows, k) and shapes (k, unknowns) whose product is E of each row of data."""
+    nothing = (np.zeros((len(rows), 0)), np.zeros((0, len(reduction.mean))))
     if not rows.size:
         return nothing
     blocks = (rows[some].copy() for some in slices(len(rows), block_rows(rows.shape[1])))
     factors = compress(blocks, scale=100 * scale)  # 1e-10 of the scale is fine enough here
     if not factors.coefficients.size:
         return nothing
-    system = source.discrete.system()
+    system = reduction.case.system()
     return factors.coefficients, system.extend(np.vstack(factors.span))
 
 
 def _check(
-    source: MeshSource, fixed: Values, amplitudes: Interpolant, shapes: Array, scale: float
+    reduction: Reduction, fixed: Values, amplitudes: Interpolant, shapes: Array, scale: float
 ) -> None:
     """Compare with the true offset on the whole mesh, at random values."""
     random = np.random.default_rng(1)
     for _ in range(_CHECKS):
         values = {axis.name: axis.from_unit(random.uniform(-1, 1)) for axis in amplitudes.axes}
-        true = source.offset(fixed | values)
+        true = reduction.offset(fixed | values)
         found = Offset(amplitudes(values)["amplitudes"], shapes)
         for some in slices(len(true.amplitudes), block_rows(shapes.shape[1])):
             error = largest(found.at(some) - true.at(some))

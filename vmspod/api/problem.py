@@ -1,23 +1,47 @@
 """A problem: an equation with its mesh and data, and what is read from its solutions."""
 
+from __future__ import annotations
+
+import hashlib
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property, partial
+from math import factorial, prod
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.sparse as sp
 import skfem
 
-from vmspod.api.arguments import real_array, sections
-from vmspod.api.checks import check_dimension, check_problem
-from vmspod.api.setup import Setup
+from vmspod.api.arguments import Values, real_array, sections, with_values
+from vmspod.api.data import ProblemData
 from vmspod.api.signals import GivenSignal, signal_of_arrays
-from vmspod.base.arrays import Array
+from vmspod.base.arrays import Array, Sparse
+from vmspod.base.digests import InputFiles, digest
 from vmspod.base.errors import VmspodError, about
-from vmspod.keys.dimension import mesh_of_snapshots
+from vmspod.dns.equations import EQUATIONS
+from vmspod.dns.equations.formulas import Formulas
+from vmspod.fem import mesh as meshes
+from vmspod.fem.limits import has_pressure
+from vmspod.fem.probes import probe_matrix, probes_inside
+from vmspod.fem.space import Space
+from vmspod.formulas.parser import canonical
+from vmspod.io.formats import mesh_files, read_arrays, read_mesh, snapshot_files
+from vmspod.io.meshes.blocks import MAX_CELLS
+from vmspod.io.meshes.mesh import Mesh
+from vmspod.keys import schema
+from vmspod.keys.columns import quantity_kinds
+from vmspod.keys.formulas import formula_names, respell_formulas, stated_dimension, used_data
+from vmspod.keys.reserved import check_data_name, check_parameter_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Digests = Mapping[str, list[str]]  # of the files behind each key
 
 _IN_MEMORY = "(in memory)"  # what the schema is given in place of an object
 
@@ -60,52 +84,84 @@ class Problem:
                 if not isinstance(given, Mapping)
             }
             data = dict(data) | {name: {"region": _IN_MEMORY} for name in arrays}
-        study = sections(
+        given = sections(
             problem={"mesh": mesh, "data": data, **keys},
             output={"probes": probes, "quantities": quantities},
         )
-        check_problem(study.problem, study.output)
-        self._setup = Setup(study.problem, study.output, Path.cwd(), own_mesh, arrays)
+        check_keys(given.problem, given.output)
+        self._define(given.problem, given.output, Path.cwd(), {}, own_mesh, arrays)
         if mesh is not None:
-            self._check(self._setup)
+            self.check()
 
-    @staticmethod
-    def _check(setup: Setup) -> None:
-        check_dimension(setup.problem, setup.dimension)
-        setup.check()
+    @classmethod
+    def of(
+        cls,
+        keys: schema.Problem,
+        output: schema.Output,
+        folder: Path,
+        digests: Digests | None = None,
+        own_mesh: skfem.Mesh | None = None,
+        arrays: Mapping[str, Array | GivenSignal] | None = None,
+    ) -> Problem:
+        """Make the problem of a study whose paths start in `folder`, without reading any file.
 
-    def _take_mesh(self, path: Path) -> None:
-        """Take the mesh of a file of snapshots, unless the problem has one."""
-        old = self._setup
-        if old.problem.mesh is None:
-            keys = old.problem.model_copy(update={"mesh": mesh_of_snapshots(str(path))})
-            setup = Setup(keys, old.output, old.folder, None, old._arrays)
-            self._check(setup)
-            self._setup = setup
+        When a file is needed, it must have the digest that `digests` has recorded for its key.
+        """
+        problem = cls.__new__(cls)
+        problem._define(keys, output, folder, digests or {}, own_mesh, arrays or {})
+        return problem
+
+    def _define(
+        self,
+        keys: schema.Problem,
+        output: schema.Output,
+        folder: Path,
+        digests: Digests,
+        own_mesh: skfem.Mesh | None,
+        arrays: Mapping[str, Array | GivenSignal],
+    ) -> None:
+        self.keys = keys
+        self.output = output
+        self.folder = folder
+        self.equation = EQUATIONS[keys.equation]
+        self.quantity_kinds = quantity_kinds(keys, output)
+        self._own_mesh = own_mesh
+        self._arrays = dict(arrays)
+        self.inputs = {
+            key: InputFiles(name, find, digests.get(key))
+            for key, (name, find) in self._input_files().items()
+        }
+        self._domains: dict[int, meshes.Domain] = {}
+        self._spaces: dict[tuple[int, int, int], Space] = {}
+        self._probes: dict[Space, Sparse] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the arguments alone. The copy reads the files again, and refuses changed ones."""
+        given = (self.keys, self.output, self.folder, self.digests, self._own_mesh, self._arrays)
+        return Problem.of, given
 
     @property
     def points(self) -> Array:
         """(vertices, dimension) The vertices of the mesh."""
-        return np.array(self._setup.domain(0).mesh.p.T)
+        return np.array(self.domain(0).mesh.p.T)
 
     @property
     def cells(self) -> np.ndarray:
         """(cells, dimension + 1) The vertices of each cell."""
-        return np.array(self._setup.domain(0).mesh.t.T)
+        return np.array(self.domain(0).mesh.t.T)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the mesh, with the parts of its boundary by name."""
         from vmspod.plot import fields, style
 
-        return style.for_a_caller(fields.mesh_figure, self._setup.domain(0))
+        return style.for_a_caller(fields.mesh_figure, self.domain(0))
 
     def __repr__(self) -> str:
-        setup = self._setup
-        keys = setup.problem
+        keys = self.keys
         equation = keys.equation if keys.has_equation else "no equation"
         if keys.mesh is None:
             return f"Problem: {equation}, with no mesh yet"
-        domain = setup.domain(0)
+        domain = self.domain(0)
         lines = [f"Problem: {equation} on {domain.mesh.nelements:,} cells in {domain.dimension}D"]
         if keys.end_time is not None:
             lines[0] += f", to t = {keys.end_time:g}"
@@ -116,14 +172,353 @@ class Problem:
             ],
             "parts": list(domain.parts),
             "data": list(keys.data or {}),
-            "quantities": list(setup.quantity_kinds),
+            "quantities": list(self.quantity_kinds),
         }
         lines += [f"  {what}: {', '.join(names)}" for what, names in listed.items() if names]
         return "\n".join(lines)
 
+    def check(self) -> None:
+        """Read the mesh and the data. Raise if they, or a formula, cannot be used."""
+        check_dimension(self.keys, self.dimension)
+        self.domain(0)
+        if self.keys.has_equation:
+            self.data.check_coverage()
+        self.definition  # noqa: B018 (it records the files' digests while they are as they were read)
+
+    def values(self, given: Mapping[str, object] | None, caller: str) -> Values:
+        """Return every parameter, and eps unless it is a formula: as `given`, or by default."""
+        if given is not None and not isinstance(given, Mapping):
+            raise VmspodError(f"{caller}: expected values by name, such as {{'eps': 0.01}}")
+        defaults = {"eps": 0.0} | dict(sorted(self.keys.parameters.items()))
+        if self.keys.eps_formula is not None:
+            del defaults["eps"]
+        values = with_values(defaults, given or {}, caller)
+        if self.keys.has_equation and "eps" not in {**self.keys.parameters, **(given or {})}:
+            raise VmspodError(f"{caller}.eps: it is required, unless problem.parameters has it")
+        return values
+
+    # Variants. Each shares what has been read already.
+
+    def with_keys(
+        self, keys: schema.Problem | None = None, output: schema.Output | None = None
+    ) -> Problem:
+        """Return the problem with other `keys` or another `output`, but the same mesh and data."""
+        keys, output = keys or self.keys, output or self.output
+        other = Problem.of(keys, output, self.folder, {}, self._own_mesh, self._arrays)
+        other.inputs, other._domains, other._spaces = self.inputs, self._domains, self._spaces
+        for name in vars(self).keys() & {"mesh_file", "data"}:
+            vars(other)[name] = vars(self)[name]
+        return other
+
+    def with_signals(self, signals: Mapping[str, GivenSignal]) -> Problem:
+        """Return the problem with other values for some of its signals."""
+        other = self.with_keys()
+        other._arrays |= signals
+        other.inputs = {key: self.inputs[key] for key in other._input_files()}
+        other.data = self.data.with_signals(signals)
+        return other
+
+    def for_imports(self, degree: int) -> Problem:
+        """Leave out the forces and pressures, unless imported snapshots of `degree` imply them."""
+        quantities = self.output.quantities
+        kept = {name: q for name, q in quantities.items() if q.kind not in ("force", "pressure")}
+        if kept == quantities or not self.equation.is_vector:
+            return self
+        if has_pressure(degree, self.dimension, self.space(0, degree, self.dimension).size):
+            return self
+        return self.with_keys(output=self.output.model_copy(update={"quantities": kept}))
+
+    def take_mesh(self, path: Path) -> None:
+        """Take the mesh of the snapshots in `path`. Only a problem that has none may do so."""
+        assert self.keys.mesh is None
+        keys = self.keys.model_copy(update={"mesh": mesh_of_snapshots(str(path))})
+        with_mesh = Problem.of(keys, self.output, self.folder, {}, None, self._arrays)
+        with_mesh.check()
+        vars(self).clear()
+        vars(self).update(vars(with_mesh))
+
+    # What identifies it
+
+    def _input_files(self) -> dict[str, tuple[str, partial[list[Path]]]]:
+        """For each key that names files: its name in messages, and a function that lists them."""
+        found = {}
+        mesh = self.keys.mesh
+        if mesh is not None and mesh.points is not None:
+            paths = [self.folder / mesh.points, self.folder / str(mesh.cells)]
+            found["problem.mesh"] = ("problem.mesh", partial(existing, *paths))
+        elif mesh is not None and mesh.file is not None and self._own_mesh is None:
+            files = partial(mesh_files, self.folder / mesh.file)
+            found["problem.mesh"] = ("problem.mesh.file", files)
+        for name, datum in used_data(self.keys).items():
+            if datum.file is not None and name not in self._arrays:
+                key = f"problem.data.{name}"
+                find = existing if datum.field is None else snapshot_files
+                found[key] = (key, partial(find, self.folder / datum.file))
+        return found
+
+    @property
+    def digests(self) -> dict[str, list[str]]:
+        """The digests of the files behind each key that names some."""
+        return {key: files.recorded() for key, files in self.inputs.items()}
+
+    def check_files(self) -> None:
+        """Raise if an input file has changed since its digest was recorded."""
+        for files in self.inputs.values():
+            files.check()
+
+    @cached_property
+    def definition(self) -> dict[str, Any]:
+        """The keys that decide a DNS, with formulas in one spelling and digests in place of files.
+
+        Users' stores are named by a hash of this, so a new key stays out while it has its default.
+        """
+        keys = self.keys.model_dump(exclude_none=True, exclude={"parameters", "data"})
+        if keys["equation"] == "transport":
+            del keys["equation"]
+        keys.setdefault("convection", [])
+        respell_formulas(keys, canonical)
+        digests = self.digests
+        if self._own_mesh is not None:
+            domain = self.domain(0)
+            groups = [*domain.parts.values(), *domain.regions.values()]
+            keys["mesh"] = _digest_of(domain.mesh.p, domain.mesh.t, *groups)
+        elif "problem.mesh" in digests:
+            keys["mesh"] = digests["problem.mesh"]
+        for name, datum in used_data(self.keys).items():
+            entry = datum.model_dump(exclude_none=True)
+            given = self._arrays.get(name)
+            if given is not None:
+                arrays = [given] if isinstance(given, np.ndarray) else [given.times, given.values]
+                entry = {"values": _digest_of(*arrays)}
+            elif datum.file is not None:
+                entry["file"] = digests[f"problem.data.{name}"]
+            keys.setdefault("data", {})[name] = entry
+        return keys
+
+    @cached_property
+    def deciding_names(self) -> set[str]:
+        """The names by which a parameter enters the name of a store.
+
+        Beside those in the formulas, these are all other words of the keys, such as `box`. That is
+        harmless, and users' stores must keep their names.
+        """
+        keys = {key: value for key, value in self.definition.items() if key != "data"}
+        return formula_names(self.keys) | set(re.findall(r"\w+", str(keys)))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the `definition`, but for the end time, which each case has for itself."""
+        return digest(self.definition | {"end_time": None})
+
+    @cached_property
+    def equation_fingerprint(self) -> str:
+        """The same without the mesh, the start and the data, which an exported ROM can replace."""
+        return digest(self.definition | dict.fromkeys(["end_time", "mesh", "initial", "data"]))
+
+    def differences(self, other: Problem) -> list[str]:
+        """List the keys in which two problems on the same nodes differ, but for the end time."""
+        own, others = self._by_value, other._by_value
+        keys = {key for key in own.keys() | others.keys() if own.get(key) != others.get(key)}
+        # Data that only one of them names go with a formula that differs.
+        return sorted(key for key in keys if "." not in key or key in own.keys() & others.keys())
+
+    @property
+    def _by_value(self) -> dict[str, Any]:
+        """The `definition`, in which a signal counts by its values, whatever it was read from."""
+        keys = self.definition | {"end_time": None, "mesh": None}
+        keys |= {f"data.{name}": entry for name, entry in (keys.pop("data", None) or {}).items()}
+        signals = self.data.signals.items()
+        return keys | {f"data.{name}": _digest_of(s.times, s.heights) for name, s in signals}
+
+    # The mesh, and what lives on it
+
+    @property
+    def _mesh_keys(self) -> schema.Mesh:
+        if self.keys.mesh is None:
+            raise VmspodError(
+                "problem.mesh: this key is required, unless the snapshots have a mesh"
+            )
+        return self.keys.mesh
+
+    @cached_property
+    def mesh_file(self) -> Mesh | None:
+        """The mesh as it was read from its file, or None if it has no file."""
+        keys = self._mesh_keys
+        if "problem.mesh" not in self.inputs:
+            return None
+        with self.inputs["problem.mesh"].unchanged():
+            if keys.file is not None:
+                with about("problem.mesh.file"):
+                    dimension = stated_dimension(self.keys, self.output)
+                    return read_mesh(self.folder / keys.file, dimension)
+            with about("problem.mesh"):
+                return read_arrays(self.folder / str(keys.points), self.folder / str(keys.cells))
+
+    @property
+    def dimension(self) -> int:
+        return len(self._box_cells) or self.domain(0).dimension
+
+    @property
+    def _box_cells(self) -> list[int]:
+        keys = self._mesh_keys
+        return [int(count) for count in keys.cells or []] if keys.box else []
+
+    def check_size(self, refine: int) -> None:
+        """Raise if the mesh at a level of refinement would be too large to build."""
+        if self._box_cells:
+            cells = prod(self._box_cells) * factorial(self.dimension)
+        else:
+            cells = self.domain(0).mesh.nelements
+        cells *= 2 ** (self.dimension * refine)
+        if cells > MAX_CELLS:
+            key = f"problem.mesh, with refine {refine}" if refine else "problem.mesh.cells"
+            raise VmspodError(
+                f"{key}: {cells:,} simplices are more than the limit of {MAX_CELLS:,}"
+            )
+
+    def domain(self, refine: int) -> meshes.Domain:
+        """Return the mesh, with every edge halved `refine` times."""
+        if refine not in self._domains:
+            self._domains[refine] = self._new_domain(refine)
+        return self._domains[refine]
+
+    def _new_domain(self, refine: int) -> meshes.Domain:
+        if self._box_cells:
+            self.check_size(refine)
+            low, high = self._mesh_keys.box or []
+            return meshes.box(low, high, [count * 2**refine for count in self._box_cells])
+        if refine:
+            self.check_size(refine)
+            return self.domain(refine - 1).refined()
+        file = self.mesh_file
+        if file is None:
+            with about("problem.mesh"):
+                return meshes.of_scikit_fem(self._own_mesh)
+        domain = meshes.simplices(file.points, file.cells, file.parts, file.other_groups)
+        # Refining the regions takes time, and only quantities and data can name one.
+        if self.output.quantities or self.keys.data:
+            return replace(domain, regions=file.regions)
+        return domain
+
+    def space(self, refine: int, degree: int, components: int) -> Space:
+        key = (refine, degree, components)
+        if key not in self._spaces:
+            self._spaces[key] = Space(self.domain(refine), degree, components)
+        return self._spaces[key]
+
+    @cached_property
+    def data(self) -> ProblemData:
+        """The fields, signals and regions that the formulas use."""
+        domain = self.domain(0)
+        files = [files for key, files in self.inputs.items() if key != "problem.mesh"]
+        with ExitStack() as guards:
+            for each in files:
+                guards.enter_context(each.unchanged())
+            return ProblemData(self.keys, self.folder, domain, self._arrays)
+
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether no formula depends on t, by itself or through a signal."""
+        if not self.keys.has_equation:
+            return True
+        return "t" not in formula_names(self.keys) and not self.data.signals
+
+    def formulas(self, refine: int, values: Values) -> Formulas:
+        """Return the formulas, with the `values` of eps and the parameters put in."""
+        return Formulas(self.keys, self.domain(refine), values, self.data.expressions)
+
+    def probes(self, space: Space) -> Sparse | None:
+        """Return P such that P @ u has each component at the first probe, then at the next."""
+        points = self.output.probes
+        if not points:
+            return None
+        if space not in self._probes:
+            with about("output.probes"):
+                if not space.dimension:
+                    raise VmspodError("they need a mesh, and the snapshots have none")
+                for point in points:
+                    if len(point) != self.dimension:
+                        raise VmspodError(f"{point} needs {self.dimension} coordinates")
+                by_component = space.for_each_component(probe_matrix(space, np.array(points)))
+            by_probe = np.arange(by_component.shape[0]).reshape(space.components, -1).T.ravel()
+            self._probes[space] = sp.csr_matrix(by_component)[by_probe]
+        return self._probes[space]
+
+    @property
+    def lines(self) -> dict[str, Array]:
+        """The points (points, dimension) of each of `output.lines`."""
+        lines = self.output.lines or {}
+        return {name: np.linspace(line.start, line.to, line.points) for name, line in lines.items()}
+
+    def check_outputs(self, space: Space) -> None:
+        """Raise if a probe lies outside the mesh, or if a line misses it. One may cross a body."""
+        self.probes(space)
+        for name, points in self.lines.items():
+            with about(f"output.lines.{name}"):
+                if not probes_inside(space, points)[1].any():
+                    raise VmspodError("all of its points are outside the mesh")
+
+
+def check_keys(keys: schema.Problem, output: schema.Output) -> None:
+    """Raise if keys are missing, or contradict each other. This reads no file."""
+    if not keys.has_equation:
+        if keys.model_fields_set - {"mesh", "parameters", "end_time", "equation"}:
+            raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
+        if output.quantities:
+            raise VmspodError(
+                "output.quantities: they need an equation. Give problem.equation for a flow, or "
+                "problem.convection for transport; or use output.probes, which need none"
+            )
+    for name, value in keys.parameters.items():
+        with about(f"problem.parameters.{name}"):
+            check_parameter_name(name)
+        if name == "eps" and keys.eps_formula is None and value < 0:
+            raise VmspodError(f"problem.parameters.eps: must be at least 0, not {value:g}")
+    for name in keys.data or {}:
+        with about(f"problem.data.{name}"):
+            check_data_name(name)
+            if name == "eps" or name in keys.parameters:
+                raise VmspodError("a parameter has this name too; rename one of them")
+
+    given = {key: f"problem.{key}" for key in keys.model_fields_set}
+    for k, entry in enumerate(keys.boundary or []):
+        if entry.robin is not None:
+            given.setdefault("robin", f"problem.boundary[{k}].robin")
+    own = EQUATIONS[keys.equation].problem_keys
+    for equation in EQUATIONS.values():
+        for key in equation.problem_keys:
+            if key in given and key not in own:
+                raise VmspodError(f"{given[key]}: this key does not apply to {keys.equation}")
+    if keys.exact_pressure is not None and keys.exact is None:
+        raise VmspodError("problem.exact_pressure: it goes with problem.exact, which is not given")
+
+
+def check_dimension(keys: schema.Problem, dimension: int) -> None:
+    if dimension not in EQUATIONS[keys.equation].dimensions:
+        raise VmspodError(f"problem.mesh: {keys.equation} does not run in {dimension}D")
+
+
+def mesh_of_snapshots(path: str) -> schema.Mesh:
+    """Return what stands for a `problem.mesh` that is left out, given the snapshots' `path`."""
+    if path.lower().endswith((".npy", ".npz", ".mat")):
+        raise VmspodError(f"problem.mesh: this key is required, since {path} holds no mesh")
+    return schema.Mesh(file=path)
+
+
+def existing(*paths: Path) -> list[Path]:
+    """Return `paths`. Raise if one is no file."""
+    for path in paths:
+        if not path.is_file():
+            raise VmspodError(f"{path}: no such file")
+    return list(paths)
+
+
+def _digest_of(*arrays: np.ndarray) -> str:
+    return digest([hashlib.sha256(array.tobytes()).hexdigest() for array in arrays])
+
 
 def _datum(name: str, given: Any) -> Array | GivenSignal:
-    """A field's values, or a signal."""
+    """Read an entry of `data` that is an object: a field's values, or a signal."""
     key = f"problem.data.{name}"
     if isinstance(given, list | tuple) and len(given) == 2 and np.ndim(given[0]) == 1:
         with about(key):

@@ -1,35 +1,47 @@
-"""A reduced-order model. Every ROM, in Python and in a study, is started and solved here."""
+"""A reduced-order model and its solutions. Every ROM, in Python and in a study, is solved here."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf, isclose
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from vmspod.api.arguments import Values, checked_value, described, warn, with_values
-from vmspod.api.source import Source
-from vmspod.api.trajectory import Trajectory
-from vmspod.base.arrays import Array, Indices
+from vmspod.api.closure import Closure
+from vmspod.api.exported import Exported
+from vmspod.api.history import History, by_probe
+from vmspod.api.times import MAX_STEPS, ending_at
+from vmspod.base.arrays import Array, Indices, Sparse, apply
 from vmspod.base.errors import VmspodError, about, suggestion
 from vmspod.base.progress import showing_progress
 from vmspod.base.threads import one_blas_thread
-from vmspod.dns.reduced import ReducedEquations
-from vmspod.keys.clock import MAX_STEPS, ending_at
-from vmspod.rom.mean_term import FULL, with_mean_term
-from vmspod.rom.models.base import Model, Options, key_values, takes_own_steps
+from vmspod.dns.reduced import Offset, ReducedEquations
+from vmspod.rom.models.base import takes_own_steps
 from vmspod.rom.models.learned import Learned
 from vmspod.rom.projection import Projection
-from vmspod.rom.solve import equations_of, growth_warning, solve
-from vmspod.rom.tuning import Tuning, tune
+from vmspod.rom.solve import Solution, growth_warning
 
+# What needs the mesh is imported on demand, since an exported file does without it.
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from vmspod.api.case import Case
+    from vmspod.api.reduction import Reduction
+    from vmspod.api.starts import Initial
+    from vmspod.fem.space import Space
+    from vmspod.plot.scene import Run
 
+_DRAWABLE = 1e30  # the size above which the values of a diverged run are left out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Rom:
     """A model on a basis. `project` and `load_model` make one, and nothing changes it afterwards.
 
@@ -38,28 +50,23 @@ class Rom:
 
     Attributes:
         r: The number of modes.
-        keys: The model's keys, such as `alpha`, with the values that any tuning has found.
-        values: The values of eps and the parameters that `solve` takes by default.
     """
 
-    def __init__(
-        self,
-        source: Source,
-        model: Model,
-        r: int,
-        keys: Options,
-        values: Values,
-        mean_term: str = FULL,
-        prepared: Mapping[str, Array] | None = None,
-    ) -> None:
-        self.r = r
-        self.keys = dict(keys)
-        self.values = dict(values)
-        self._source = source
-        self._model = model
-        self._mean_term = mean_term
-        self._prepared = prepared or {}
-        self._initial: Array | list[str] | None = None
+    reduction: Reduction | Exported  # which gives the projection at any values
+    closure: Closure  # which turns a projection into a solution
+    r: int
+    defaults: Values
+    initial: Initial | None = None  # a start that the user has given
+
+    @property
+    def keys(self) -> dict[str, float]:
+        """The model's keys, such as `alpha`, with the values that any tuning has found."""
+        return dict(self.closure.keys)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The values of eps and the parameters that `solve` takes by default."""
+        return dict(self.defaults)
 
     def solve(self, /, eps: float | str | None = None, **parameters: float | str) -> Trajectory:
         """Run the model at these values of eps and the parameters, each a number or a formula.
@@ -68,11 +75,11 @@ class Rom:
         It warns if the solution grows to a hundred times the size of the snapshots.
 
         Raises:
-            VmspodError: If the model diverges, or a value is unknown or outside `ranges`.
+            VmspodError: If the model diverges, or a value is unknown, invalid or outside `ranges`.
         """
         values = self._checked(parameters if eps is None else {"eps": eps, **parameters}, "solve")
         with one_blas_thread(), showing_progress():
-            trajectory = self._run(self._projection(values))
+            trajectory = self.run(values)
         solution = trajectory.solution
         if solution.diverged:
             raise VmspodError(f"the model diverges at {described(values)}")
@@ -86,11 +93,11 @@ class Rom:
 
     def equations(self, /, **values: float | str) -> ReducedEquations:
         """Return the equations of the coefficients, closure included, at the values of `solve`."""
-        projection = self._projection(self._checked(values, "equations"))
-        if takes_own_steps(self._model):
-            raise VmspodError(f"{self._model.name} takes its own steps, and has no equations")
-        keys = key_values(self._model, projection, self.keys)
-        return copy.deepcopy(equations_of(self._as_given(projection), self._model, keys))
+        projection = self.projection(self._checked(values, "equations"))
+        model = self.closure.model
+        if takes_own_steps(model):
+            raise VmspodError(f"{model.name} takes its own steps, and has no equations")
+        return copy.deepcopy(self.closure.equations(projection))
 
     def replace(
         self,
@@ -117,23 +124,23 @@ class Rom:
         from vmspod.api.signals import given_signal
         from vmspod.api.starts import checked_initial
 
-        other = copy.copy(self)
-        source = self._source
+        reduction = self.reduction
+        start = self.initial
         if initial is not None:
             with about("initial"):
-                other._initial = checked_initial(initial, source.fields, self.values)
+                start = checked_initial(initial, reduction.space, self.defaults)
         if signals is not None and not isinstance(signals, Mapping):
             raise VmspodError("signals: expected a signal for each name, such as {'inlet': (t, u)}")
         given = {}
         for name, signal in (signals or {}).items():
             with about(f"signals.{name}"):
-                known = source.signal_columns
+                known = reduction.signal_columns
                 if name not in known:
                     raise VmspodError(f"the ROM has no such signal. {suggestion(name, known)}")
                 given[name] = given_signal(signal, known[name])
-        if given and isinstance(self._model, Learned):
-            self._model.check_takes_signals(self._prepared)
-        clock = source.clock
+        if given and isinstance(self.closure.model, Learned):
+            self.closure.model.check_takes_signals(self.closure.prepared)
+        clock = reduction.clock
         if end_time is not None:
             end = checked_value("end_time", end_time, "replace")
             first, last = clock.time_of(int(clock.snapshot_steps[1])), clock.time_of(MAX_STEPS)
@@ -143,9 +150,9 @@ class Rom:
                     f"{last:g}, which takes the limit of {MAX_STEPS:,} steps"
                 )
             clock = ending_at(clock, end, "end_time")
-        if given or clock != source.clock:
-            other._source = source.replaced(clock, given)
-        return other
+        if given or clock != reduction.clock:
+            reduction = reduction.replaced(clock, given)
+        return replace(self, reduction=reduction, initial=start)
 
     def export(self, path: str | PathLike[str], /, **ranges: float | Sequence[float]) -> Rom:
         """Write the ROM to one file of arrays, which `load_model` reads, and return that ROM.
@@ -161,40 +168,45 @@ class Rom:
         Raises:
             VmspodError: If the model cannot be written as arrays, or is not smooth in a parameter.
         """
-        from vmspod.api.export import export
+        from vmspod.api.export import Export, check_path
 
+        check_path(Path(path))
+        if isinstance(self.reduction, Exported):
+            raise VmspodError("export: this ROM comes from a file, which can simply be copied")
         with one_blas_thread(), showing_progress():
-            return export(self, Path(path), ranges)
+            export = Export(self.reduction, self.closure, self.initial, self.defaults, ranges)
+            exported, closure = export.written(Path(path))
+        return Rom(exported, closure, self.r, exported.defaults)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The least and the greatest value that `solve` takes, of eps and of each parameter."""
-        limited = self._source.ranges
-        return {name: limited.get(name, (-inf, inf)) for name in self.values}
+        limited = self.reduction.ranges
+        return {name: limited.get(name, (-inf, inf)) for name in self.defaults}
 
     @property
     def modes(self) -> Array:
         """(r, unknowns) The modes, as in `Basis.modes`."""
-        return self._source.fields.modes[: self.r].copy()
+        return self.reduction.modes[: self.r].copy()
 
     @property
     def mean(self) -> Array:
         """(unknowns) The mean, as in `Basis.mean`."""
-        return self._source.fields.mean.copy()
+        return self.reduction.mean.copy()
 
     @property
     def points(self) -> Array:
         """(nodes, dimension) The nodes."""
-        return self._source.fields.points.copy()
+        return self.reduction.points.copy()
 
     @property
     def cells(self) -> Indices:
         """The nodes of each cell, in VTK's order: the corners, then any edge midpoints."""
-        return self._source.fields.cells.copy()
+        return self.reduction.cells.copy()
 
     def __repr__(self) -> str:
-        own = self._source.description
-        heading = f"Rom: {self._model.name} with {described({'r': self.r, **self.keys})}"
+        own = self.reduction
+        heading = f"Rom: {self.closure.model.name} with {described({'r': self.r, **self.keys})}"
         if own.study and own.equation:
             heading += f", of the {own.equation} study '{own.study}'"
         elif own.study:
@@ -204,13 +216,13 @@ class Rom:
         lines = [heading]
         for name, (low, high) in self.ranges.items():
             extent = ", fixed" if low == high else f", from {low:.10g} to {high:.10g}"
-            lines.append(f"  {name} = {self.values[name]:.10g}{extent if high < inf else ''}")
-        clock = self._source.clock
+            lines.append(f"  {name} = {self.defaults[name]:.10g}{extent if high < inf else ''}")
+        clock = self.reduction.clock
         lines.append(f"  t from {clock.time_of(0):g} to {clock.end:g}, in steps of {clock.dt:g}")
         listed = {
             "probes": list(map(str, own.probes)),
             "quantities": own.quantities,
-            "signals": list(self._source.signal_columns),
+            "signals": list(self.reduction.signal_columns),
         }
         for what, entries in listed.items():
             if entries:
@@ -218,8 +230,8 @@ class Rom:
         return "\n".join(lines)
 
     def _checked(self, given: Mapping[str, object], caller: str) -> Values:
-        """The default values with some replaced. Raise if one is unknown or out of its range."""
-        values = with_values(self.values, given, caller)
+        """Replace some default values by the `given` ones. Raise if the case is then invalid."""
+        values = with_values(self.defaults, given, caller)
         for name, (low, high) in self.ranges.items():
             number = values[name]
             values[name] = min(max(number, low), high)
@@ -229,33 +241,127 @@ class Rom:
                 raise VmspodError(
                     f"{caller}.{name}: {number!r} is outside what the file was built for, {extent}"
                 )
+        self.reduction.case_at(values)
         return values
 
-    def _projection(self, values: Values) -> Projection:
-        """What the model gets at some values: their projection, its start and the prepared data."""
-        projection = self._source.started(values, self.r)
-        if self._initial is not None:
-            from vmspod.api.starts import initial_target
+    def projection(self, values: Values) -> Projection:
+        """Return the projection at checked `values`, with the ROM's start."""
+        projection = self.reduction.projection(values, self.r)
+        if self.initial is None:
+            return projection
+        from vmspod.api.starts import initial_target
 
-            start = initial_target(self._initial, self._source, self.r, values)
-            projection = replace(projection, initial=start)
-        return self._with_prepared(projection)
+        start = initial_target(self.initial, self.reduction, self.r, values)
+        return replace(projection, initial=start)
 
-    def _with_prepared(self, projection: Projection) -> Projection:
-        return replace(projection, prepared=self._prepared) if self._prepared else projection
+    def run(self, values: Values) -> Trajectory:
+        """Solve at checked `values`. A run that diverges is a result too."""
+        projection = self.projection(values)
+        solution = self.closure.solve(projection)
+        # Errors need none of the arrays that have a row for each step, and those can be large.
+        light = replace(
+            projection,
+            galerkin=ReducedEquations.of_mass(projection.mass),
+            supg=None,
+            residual=None,
+            probes=None,
+            quantities=None,
+            prepared=self.closure.prepared,
+        )
+        return Trajectory(self, light, solution)
 
-    def _as_given(self, projection: Projection) -> Projection:
-        """A projection as the model's methods get it: with the prepared data and the mean term."""
-        return with_mean_term(self._with_prepared(projection), self._mean_term)
 
-    def _run(self, projection: Projection) -> Trajectory:
-        """Solve what `_projection` gave. A run that diverges is a result too."""
-        solution = solve(projection, self._model, self.keys, self._mean_term)
-        return Trajectory(self, projection, solution)
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory(History):
+    """A reduced solution at the snapshot times. `Rom.solve` gives one."""
 
-    def _tuning(
-        self, training: Sequence[Projection], names: Collection[str], judge_by: str
-    ) -> Tuning:
-        """Search the keys `names`, on the projections of the training cases over their times."""
-        cases = [self._as_given(projection.leading(self.r)) for projection in training]
-        return tune(cases, self._model, self.keys, list(names), judge_by)
+    rom: Rom
+    projection: Projection  # without its equations
+    solution: Solution
+
+    @property
+    def times(self) -> Array:
+        return self.projection.times
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(self.projection.values)
+
+    @property
+    def coefficients(self) -> Array:
+        """(times, r) The coefficients a."""
+        return self.solution.coefficients
+
+    @property
+    def error_bound(self) -> Array | None:
+        """(times) A bound on the L² distance from the DNS, or None if its assumptions fail."""
+        return self.solution.error_bound
+
+    @cached_property
+    def probes(self) -> Array | None:
+        """(times, probes) The values at the problem's probes, with a third axis for a vector."""
+        values = self.solution.probes
+        if values is None:  # a study's stored projections leave out the probes
+            matrix = self.case.probes if self.case and self.rom.reduction.probes else None
+            if matrix is None:
+                return None
+            values = self._seen_through(matrix)
+        return by_probe(values, values.shape[1] // len(self.rom.reduction.probes))
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        """(times) Each of the problem's quantities, by its name."""
+        values = self.solution.quantities
+        if values is None:
+            return {}
+        return dict(zip(self.rom.reduction.quantities, values.T, strict=True))
+
+    def __repr__(self) -> str:
+        return (
+            f"Trajectory of {self.rom.closure.model.name} with r = {self.rom.r}: "
+            f"{len(self.times)} times from t = {self.times[0]:g} to {self.times[-1]:g}, "
+            f"at {described(self.values)}"
+        )
+
+    @property
+    def modes(self) -> Array:
+        return self.rom.reduction.modes[: self.rom.r]
+
+    @cached_property
+    def offset(self) -> Offset:
+        with one_blas_thread():
+            return self.rom.reduction.offset(self.values)
+
+    @cached_property
+    def drawable(self) -> Array:
+        """The coefficients. Once a diverged run has left all bounds, they are NaN."""
+        return np.where(np.abs(self.coefficients) < _DRAWABLE, self.coefficients, np.nan)
+
+    def drawn(self) -> Run:
+        from vmspod.plot.scene import Expansion, Run
+
+        expansion = Expansion(self.offset, self.modes, self.drawable)
+        return Run.of_rom(self, self.rom.closure.model, expansion, self.solution.diverged)
+
+    def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
+        offset = self.offset
+        modes = self.modes
+        for snapshot in snapshots:
+            yield offset.amplitudes[snapshot] @ offset.shapes + self.drawable[snapshot] @ modes
+
+    def _seen_through(self, matrix: Sparse) -> Array:
+        """Return matrix @ u_r at every time (times, rows of the matrix), without forming u_r."""
+        offsets = self.offset.amplitudes @ apply(matrix, self.offset.shapes)
+        return offsets + self.coefficients @ apply(matrix, self.modes)
+
+    @property
+    def space(self) -> Space:
+        return self.rom.reduction.space
+
+    @property
+    def components(self) -> int:
+        return len(self.rom.reduction.mean) // len(self.rom.reduction.points)
+
+    @property
+    def case(self) -> Case | None:
+        return self.rom.reduction.case_at(self.values)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from vmspod.api.discrete import DiscreteProblem, has_same_nodes
+from vmspod.api.case import Case
 from vmspod.base.arrays import Array
+from vmspod.base.digests import NUMERICS, REVISION
 from vmspod.base.errors import VmspodError
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer
@@ -23,7 +24,7 @@ class Rows(Protocol):
     def names(self) -> Sequence[str]: ...
 
     def read(self, name: str, rows: slice) -> Array:
-        """Some rows, as an array that the caller may overwrite."""
+        """Read some rows, as an array that the caller may overwrite."""
 
 
 class RowsInMemory:
@@ -35,29 +36,52 @@ class RowsInMemory:
         return np.array(self._arrays[name][rows], dtype=float, order="C")
 
 
+@dataclass(frozen=True)
+class StoredRows:
+    """The arrays of a store of snapshots or modes, which is verified against `case` on opening."""
+
+    path: Path
+    case: Case = field(compare=False)
+
+    @cached_property
+    def store(self) -> Store:
+        store = Store(self.path)
+        is_own_dns = self.case.imported is None and store.attributes["kind"] == "dns"
+        if is_own_dns and (differing := self.case.differences(store.attributes["settings"])):
+            raise VmspodError(
+                f"{self.path}: its snapshots are those of another case, which differs in "
+                f"{', '.join(differing)}"
+            )
+        return store
+
+    @cached_property
+    def _on_the_nodes(self) -> Store:
+        if not self.case.has_nodes(self.store.read("points")):
+            raise VmspodError(f"{self.path}: its snapshots are not on the mesh of this problem")
+        return self.store
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self.store.names
+
+    def read(self, name: str, rows: slice) -> Array:
+        """Read some rows. The eigenvalues alone are read without loading the mesh."""
+        return (self.store if name == "eigenvalues" else self._on_the_nodes).read(name, rows)
+
+
+def attributes_of(case: Case) -> dict[str, Any]:
+    """Return the attributes that tie a store of snapshots to its case."""
+    return {
+        "kind": "dns",
+        "numerics": NUMERICS,
+        "revision": REVISION,
+        "settings": case.definition,
+        "fingerprint": case.fingerprint,
+        "values": case.values,
+    }
+
+
 def write_mesh(store: Writer, space: Space) -> None:
     """Put the nodes and cells in a store of snapshots or modes."""
     store.put("points", space.nodes.T, ["node" if space.components == 1 else "point", "axis"])
     store.put("cells", space.cells, ["cell", "cell_node"])
-
-
-@dataclass(frozen=True)
-class StoredRows:
-    """The arrays of a store that should be on the nodes of a case. It is opened on demand."""
-
-    path: Path
-    discrete: DiscreteProblem = field(compare=False)
-
-    @cached_property
-    def _store(self) -> Store:
-        store = Store(self.path)
-        if not has_same_nodes(self.discrete.space, store.read("points")):
-            raise VmspodError(f"the store {store.path} numbers the nodes differently; delete it")
-        return store
-
-    @property
-    def names(self) -> Sequence[str]:
-        return self._store.names
-
-    def read(self, name: str, rows: slice) -> Array:
-        return self._store.read(name, rows)

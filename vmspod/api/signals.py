@@ -1,6 +1,6 @@
-"""Signals that are given in Python, and whether a problem's formulas let them be replaced."""
+"""Signals that are given in Python, as arrays or as files."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,12 +11,8 @@ import numpy as np
 from vmspod.api.arguments import real_array, sections
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
-from vmspod.formulas.expression import Expression, symbol
-from vmspod.formulas.parser import parse
 from vmspod.formulas.signal import Signal
 from vmspod.io.data.signals import SignalFile, read_signal
-from vmspod.keys.formulas import formulas_of
-from vmspod.keys.schema import Problem
 
 
 @dataclass(frozen=True)
@@ -62,7 +58,7 @@ def given_signal(given: Any, columns: Mapping[str, str]) -> GivenSignal:
     if isinstance(given, str | PathLike):
         given = {"file": given}
     if isinstance(given, Mapping):
-        keys = {"mesh": {"file": "mesh"}, "data": {"signal": {**columns, **given}}}
+        keys = {"data": {"signal": {**columns, **given}}}
         try:
             datum = (sections(problem=keys).problem.data or {})["signal"]
         except VmspodError:
@@ -73,42 +69,6 @@ def given_signal(given: Any, columns: Mapping[str, str]) -> GivenSignal:
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise VmspodError("expected (times, values), or the path of a CSV file")
     return signal_of_arrays(*given)
-
-
-def why_not_linear(problem: Problem, signals: Collection[str]) -> str | None:
-    """Why the data are not steady but for `signals` that enter them linearly, if they are not."""
-    names = [*"xyzt", "eps", "exact", *problem.parameters, *(problem.data or {})]
-    symbols = {name: symbol(name) for name in names}
-    for place, text in formulas_of(problem).items():
-        expression = parse(text, symbols)
-        if "t" in expression.symbols:
-            return f"problem.{place} depends on t"
-        highest = 0 if place.startswith("exact") else 1  # the forcing would have a signal's slope
-        if _degree(expression, set(signals)) > highest:
-            return f"problem.{place} is not linear in a signal"
-    return None
-
-
-def _degree(expression: Expression, signals: set[str]) -> float:
-    """The degree of a formula as a polynomial in the signals. It is infinite if it is none."""
-    degrees: dict[Expression, float] = {}
-    for node in expression.nodes():
-        inner = [degrees[argument] for argument in node.arguments]
-        if signals.isdisjoint(node.symbols):
-            degrees[node] = 0
-        elif node.operation == "symbol":
-            degrees[node] = 1
-        elif node.operation == "multiply":
-            degrees[node] = sum(inner)
-        elif node.operation in ("add", "subtract"):
-            degrees[node] = max(inner)
-        elif node.operation == "divide" and not inner[1]:
-            degrees[node] = inner[0]
-        elif node.operation == "where" and not inner[0]:
-            degrees[node] = max(inner)
-        else:
-            degrees[node] = np.inf
-    return degrees[expression]
 
 
 def as_source(signal: GivenSignal) -> Signal:

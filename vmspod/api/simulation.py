@@ -11,20 +11,19 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from vmspod.api.arguments import checked, described, require, sections, warn
-from vmspod.api.checks import check_case, check_settings
-from vmspod.api.discrete import DiscreteProblem, discretized
-from vmspod.api.imported_rows import Examination
+from vmspod.api.case import Case
+from vmspod.api.imported import Examination
 from vmspod.api.problem import Problem
-from vmspod.api.rows import Rows, RowsInMemory, write_mesh
+from vmspod.api.rows import Rows, RowsInMemory, StoredRows, attributes_of, write_mesh
 from vmspod.api.snapshots import Snapshots
 from vmspod.base.arrays import Array, slices
 from vmspod.base.errors import VmspodError
+from vmspod.base.files import lock, remove
 from vmspod.base.progress import Progress, showing_progress
 from vmspod.base.snapshots import SnapshotWriter
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer, copied_rows, writing
 from vmspod.dns.steps.dns import Checkpoint, Dns
-from vmspod.keys import schema
 from vmspod.keys.values import Level
 
 _EARLY_CHECKPOINTS = 8  # before the first snapshot
@@ -47,7 +46,8 @@ def simulate(
         values: eps and any parameters that differ from the problem's own.
         refine: How many times every edge of the mesh is halved.
         store: A path that ends in `.zarr`, for snapshots that do not fit in memory. They are
-            written there as they come, and `Snapshots.read` opens them again.
+            written there as they come, and `Snapshots.read` opens them again. After an
+            interruption, the same call resumes from its last checkpoint.
         **keys: The keys of a study's `dns`: `dt`, and any of `degree`, `scheme`, `nonlinearity`,
             `stabilization`, `snapshot_every`, `start_time` and so on.
 
@@ -55,20 +55,18 @@ def simulate(
         The snapshots. What a study would warn of, such as an unstable run, is a Python warning.
     """
     require(Problem, problem, "problem")
-    setup = problem._setup
-    for name in keys.keys() & {"eps", *setup.problem.parameters} - {*schema.Dns.model_fields}:
+    for name in keys.keys() & {"eps", *problem.keys.parameters}:
         raise VmspodError(f"{name}: give it in `values`, as in simulate(problem, {{'{name}': 1}})")
     dns = sections(dns=keys).dns
     if dns.snapshots is not None or dns.field is not None:
         raise VmspodError("dns.snapshots: use Snapshots.read for another solver's snapshots")
     refine = checked(TypeAdapter(Level), refine, "refine")
-    discrete = discretized(setup, setup.values(values, "values"), dns, refine)
-    check_settings(setup.problem, dns)
-    warn(check_case(discrete, discrete.system()))
+    case = Case(problem, problem.values(values, "values"), dns, refine)
+    warn(case.warnings)
     with showing_progress():
-        rows = _in_memory(discrete) if store is None else _in_a_store(discrete, Path(store))
-        snapshots = Snapshots._of(discrete, rows)
-        warn(f"The DNS at {described(discrete.values)}: {w}" for w in snapshots.health.warnings)
+        rows = _in_memory(case) if store is None else _in_a_store(case, Path(store).absolute())
+        snapshots = Snapshots.of(case, rows)
+        warn(f"The DNS at {described(case.values)}: {warning}" for warning in snapshots.warnings)
     return snapshots
 
 
@@ -92,33 +90,43 @@ class _Memory:
         """Memory does not outlast an interruption, so there is nothing to resume."""
 
 
-def _in_memory(discrete: DiscreteProblem) -> Rows:
-    memory = _Memory(_names(discrete), len(discrete.times), discrete.space.size)
-    _step(discrete, memory)
+def _in_memory(case: Case) -> Rows:
+    memory = _Memory(_names(case), len(case.times), case.space.size)
+    _step(case, memory)
     return RowsInMemory(**memory.arrays)
 
 
-def _in_a_store(discrete: DiscreteProblem, path: Path) -> Rows:
-    if path.suffix != ".zarr" or path.exists() or path.with_suffix(".partial").exists():
-        raise VmspodError(f"store: {path} must end in .zarr, and must not exist yet")
-    parameters = discrete.setup.problem.with_eps(discrete.values)
-    settings = {
-        "eps": parameters.pop("eps"),
-        "parameters": parameters,
-        "refine": discrete.refine,
-        "dns": discrete.dns.model_dump(exclude_none=True),
-    }
-    attributes = {"kind": "dns", "summary": described(discrete.values), "settings": settings}
-    with writing(path, attributes) as store:
-        simulate_into(store, discrete)
-    return Store(path.absolute())
+def _in_a_store(case: Case, path: Path) -> Rows:
+    """Solve `case` into a store, or go on with what an interrupted call left of the same case."""
+    draft = path.with_suffix(".partial")
+    mark = draft / "checkpoint.case"
+    if path.suffix != ".zarr":
+        raise VmspodError(f"store: {path} must end in .zarr")
+    if path.exists() and Store(path).attributes.get("fingerprint") == case.fingerprint:
+        return StoredRows(path, case)
+    is_resumed = mark.is_file() and mark.read_text() == case.fingerprint
+    if path.exists() or (draft.exists() and not is_resumed):
+        taken = path if path.exists() else draft
+        raise VmspodError(f"store: {taken} holds another case; remove it, or give another path")
+    guard = lock(mark, wait=False)
+    if guard is None:
+        raise VmspodError(f"store: another process is writing {path}")
+    attributes = attributes_of(case) | {"summary": described(case.values)}
+    try:
+        with guard, writing(path, attributes, resumable=True) as store:
+            mark.write_text(case.fingerprint)
+            simulate_into(store, case)
+    except VmspodError:  # the case cannot be solved, so there is nothing to resume
+        remove(draft)
+        raise
+    return StoredRows(path, case)
 
 
-def simulate_into(store: Writer, discrete: DiscreteProblem) -> None:
+def simulate_into(store: Writer, case: Case) -> None:
     """Stream the snapshots of a case into a store, from the start or from its checkpoint."""
-    writer = SnapshotWriter(store, _names(discrete), len(discrete.times), discrete.space.size)
-    store.attributes |= _step(discrete, writer)
-    _finish(store, discrete)
+    writer = SnapshotWriter(store, _names(case), len(case.times), case.space.size)
+    store.attributes |= _step(case, writer)
+    _finish(store, case)
 
 
 def copy_into(store: Writer, snapshots: Snapshots) -> None:
@@ -134,19 +142,19 @@ def copy_into(store: Writer, snapshots: Snapshots) -> None:
     _finish(store, snapshots.case)
 
 
-def _finish(store: Writer, discrete: DiscreteProblem) -> None:
-    store.put("time", discrete.times, ["time"])
-    write_mesh(store, discrete.space)
+def _finish(store: Writer, case: Case) -> None:
+    store.put("time", case.times, ["time"])
+    write_mesh(store, case.space)
 
 
-def _names(discrete: DiscreteProblem) -> list[str]:
-    return ["snapshots"] if discrete.setup.equation.is_linear else ["snapshots", "convecting"]
+def _names(case: Case) -> list[str]:
+    return ["snapshots"] if case.problem.equation.is_linear else ["snapshots", "convecting"]
 
 
-def _step(discrete: DiscreteProblem, writer: SnapshotWriter | _Memory) -> dict[str, float]:
+def _step(case: Case, writer: SnapshotWriter | _Memory) -> dict[str, float]:
     """Take all steps. Return their seconds, and those of the steps before the first snapshot."""
-    clock = discrete.clock
-    count = len(discrete.times)
+    clock = case.clock
+    count = len(case.times)
     saved = writer.saved or {}
     start = Checkpoint.from_arrays(saved) if saved else None
     if start is not None:
@@ -154,9 +162,11 @@ def _step(discrete: DiscreteProblem, writer: SnapshotWriter | _Memory) -> dict[s
     began = perf_counter() - float(saved.get("seconds", 0.0))
     seconds = {"seconds_before_start": float(saved.get("seconds_before_start", 0.0))}
 
-    system = discrete.system()
-    form = system.form(discrete.dns.stabilization)
-    dns = Dns(system, form, clock, discrete.dns.method, start, discrete.panels(system))
+    system = case.system()
+    form = system.form(case.dns.stabilization)
+    dns = Dns(
+        system, form, clock, case.dns.method, start, case.integrals.panels(case.dns.method, system)
+    )
     progress = Progress(clock.skipped + clock.steps, "steps", dns.steps_taken)
     early_interval = max(1, clock.skipped // _EARLY_CHECKPOINTS)
     checkpointed = dns.steps_taken

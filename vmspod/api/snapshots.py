@@ -11,19 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.api import imported
 from vmspod.api.arguments import described, warn
-from vmspod.api.discrete import DiscreteProblem
+from vmspod.api.case import Case
 from vmspod.api.history import History, by_probe
-from vmspod.api.imported_rows import examined
+from vmspod.api.opening import open_array, open_file
 from vmspod.api.problem import Problem
-from vmspod.api.quantities import outputs_of
 from vmspod.api.rows import Rows
 from vmspod.base.arrays import Array, Indices, apply, block_rows, slices
 from vmspod.base.progress import tracked
 from vmspod.dns.health import Health, examine
 from vmspod.dns.outputs import Output
-from vmspod.dns.quantities import Discretization
 from vmspod.fem.space import Space
 
 
@@ -41,6 +38,9 @@ class Snapshots(History):
             how a ROM of these snapshots steps.
     """
 
+    _case: Case
+    rows: Rows
+
     def __init__(
         self,
         array: Array,
@@ -49,8 +49,8 @@ class Snapshots(History):
         values: Mapping[str, float] | None = None,
         **keys: Any,
     ) -> None:
-        self._take(*imported.of_array(array, times, problem, values, keys))
-        self._rounding, warnings = examined(self._own_case, self.rows)
+        case, rows, warnings = open_array(array, times, problem, values, keys)
+        vars(self).update(_case=case, rows=rows)
         warn(warnings)
 
     @classmethod
@@ -65,36 +65,39 @@ class Snapshots(History):
 
         The snapshots stay on disk, and are read a few at a time. With no `problem`, they are on
         the file's own mesh if it has one. `keys` may have `field` and `start_time`, and the
-        other arguments are those of the class. A store knows its own values and keys.
+        other arguments are those of the class. A store knows its own values and keys, and is
+        refused for another problem than its own. Once a file changes, its snapshots are refused.
         """
-        snapshots = cls._of(*imported.of_file(Path(path), problem, values, keys))
-        if snapshots.case.imported:
-            snapshots._rounding, warnings = examined(snapshots.case, snapshots.rows)
-            warn(warnings)
-        return snapshots
+        case, rows, warnings = open_file(Path(path), problem, values, keys)
+        warn(warnings)
+        return cls.of(case, rows)
 
     @classmethod
-    def _of(cls, discrete: DiscreteProblem, rows: Rows, rounding: float = 0.0) -> Snapshots:
+    def of(cls, case: Case, rows: Rows, **known: Any) -> Snapshots:
+        """Return the snapshots of `case` that lie in `rows`.
+
+        `known` may have their `health` or their `quantities`, which are then not computed again.
+        """
         snapshots = cls.__new__(cls)
-        snapshots._take(discrete, rows)
-        snapshots._rounding = rounding
+        vars(snapshots).update(_case=case, rows=rows, **known)
         return snapshots
 
-    def _take(self, discrete: DiscreteProblem, rows: Rows) -> None:
-        self._own_case = discrete
-        self.rows = rows
-        self._rounding = 0.0  # the most by which storing can have changed a value
-        self.times = discrete.times
-        self.values = dict(discrete.values)
+    @property
+    def times(self) -> Array:
+        return self._case.times
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(self._case.values)
 
     def __len__(self) -> int:
-        return len(self.times)
+        return self._case.clock.snapshots
 
     def __repr__(self) -> str:
         text = f"Snapshots: {len(self)} of {self.space.size:,} unknowns"
         text += f", from t = {self.times[0]:g} to {self.times[-1]:g}"
-        named = dict(self.values)
-        if not self._own_case.has_equation and "eps" not in self._own_case.setup.problem.parameters:
+        named = self.values
+        if not self._case.has_equation and "eps" not in self._case.problem.keys.parameters:
             del named["eps"]
         return f"{text}, at {described(named)}" if named else text
 
@@ -111,7 +114,7 @@ class Snapshots(History):
     @cached_property
     def probes(self) -> Array | None:
         """(times, probes) The values at the problem's probes, with a third axis for a vector."""
-        matrix = self._own_case.probes
+        matrix = self._case.probes
         if matrix is None:
             return None
         values = np.vstack([apply(matrix, block) for block in self.blocks()])
@@ -120,37 +123,50 @@ class Snapshots(History):
     @cached_property
     def quantities(self) -> dict[str, Array]:
         """(times) Each of the problem's quantities, by its name."""
-        names = self._own_case.setup.quantity_kinds
-        return dict(zip(names, self._quantities().T, strict=True)) if names else {}
+        names = self._case.problem.quantity_kinds
+        return dict(zip(names, self.quantity_values().T, strict=True)) if names else {}
 
     @property
     def unstable(self) -> bool:
         """Whether vmspod's own DNS has a sawtooth or has blown up, so that it cannot be trusted."""
         return self.health.unstable
 
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong with vmspod's own DNS. A caller says which case it is."""
+        health = self.health
+        has_forces = "force" in self._case.problem.quantity_kinds.values()
+        if health.unstable or not (has_forces and health.aliased):
+            return health.warnings
+        aliasing = (
+            "it changes too quickly for its snapshots, so forces have no frequency, and their "
+            "other statistics may be off. Lower dns.snapshot_every"
+        )
+        return [*health.warnings, aliasing]
+
     @cached_property
     def health(self) -> Health:
-        case = self._own_case
-        if case.imported or case.setup.equation.is_linear:
+        case = self._case
+        if case.imported or case.problem.equation.is_linear:
             return Health()
         return examine(case.system(), case.clock, self._with_convecting())
 
     @property
     def space(self) -> Space:
-        return self._own_case.space
+        return self._case.space
 
     @property
-    def case(self) -> DiscreteProblem:
-        return self._own_case
+    def case(self) -> Case:
+        return self._case
 
     def blocks(self, count: int | None = None) -> Iterator[Array]:
-        """Blocks (snapshots, unknowns) of the first `count`, or of all. They may be overwritten."""
+        """Yield blocks (snapshots, unknowns) of the first `count`, which may be overwritten."""
         count = count or len(self)
         blocks = (self.rows.read("snapshots", some) for some in self._slices(count))
         return tracked(blocks, count, "snapshots", len)
 
     def _with_convecting(self) -> Iterator[tuple[Array, Array]]:
-        """Blocks of snapshots, each with the convecting states w of the steps that gave them."""
+        """Yield blocks of snapshots, with the convecting states w of the steps that gave them."""
         for some in self._slices(len(self)):
             block = self.rows.read("snapshots", some)
             has_own = "convecting" in self.rows.names
@@ -168,7 +184,7 @@ class Snapshots(History):
         )
 
     def _each(self, name: str, snapshots: Sequence[int]) -> Iterator[Array]:
-        """Rows that lie near each other are read together."""
+        """Yield some rows of the array `name`, reading together those that lie near each other."""
         length = block_rows(self.space.size)
         for _, group in groupby(snapshots, lambda snapshot: snapshot // length):
             rows = np.array(list(group))
@@ -178,14 +194,12 @@ class Snapshots(History):
             yield from block
             del block  # before the next is read
 
-    def _quantities(self, outputs: Sequence[Output] = ()) -> Array:
-        """(times, quantities). A caller that has the `outputs` of this case can save their cost."""
+    def quantity_values(self, outputs: Sequence[Output] = ()) -> Array:
+        """Return the quantities (times, quantities), from the case's `outputs` if known."""
         if not outputs:
-            case = self._own_case
+            case = self._case
             system = case.system()
-            form = system.form(case.dns.stabilization)
-            run = Discretization(form, case.clock, case.lifting(system))
-            outputs = outputs_of(case.setup, system, run)
+            outputs = case.outputs(system, case.clock, case.lifting(system))
         blocks = []
         for some, (u, w) in zip(self._slices(len(self)), self._with_convecting(), strict=True):
             blocks.append(np.column_stack([output.values(some, u, w) for output in outputs]))

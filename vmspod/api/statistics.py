@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from vmspod.api.problem import Problem
 from vmspod.base.arrays import Array
-from vmspod.keys.columns import SHEDDING_FREQUENCY, quantity_kinds
+from vmspod.keys.columns import SHEDDING_FREQUENCY
 from vmspod.keys.derived import evaluated
-from vmspod.keys.schema import Output, Problem
 
 _ROUNDING = 1e-9  # of a signal's size; a smaller swing is no oscillation
 _DEAD_BAND = 0.25  # of the amplitude, which a swing must pass on both sides of the mean
@@ -18,20 +18,15 @@ _LAST_SHARE = 1 / 6  # of the times, over which an amplitude is taken
 
 
 def statistics_of(
-    problem: Problem,
-    output: Output,
-    times: Array,
-    values: Array,
-    aliased: bool,
-    case: Mapping[str, float],
+    problem: Problem, values: Mapping[str, float], times: Array, series: Array, aliased: bool
 ) -> dict[str, float]:
-    """`quantity_statistics` for the quantities of a problem, with the parameters of a `case`."""
-    constants = problem.with_eps(case)
+    """Sum up the quantities `series` (times, quantities) of `problem` at some `values`."""
+    constants = problem.keys.with_eps(values)
     directions = {
         name: [evaluated(component, constants) for component in entry.direction or []]
-        for name, entry in output.quantities.items()
+        for name, entry in problem.output.quantities.items()
     }
-    return quantity_statistics(quantity_kinds(problem, output), times, values, directions, aliased)
+    return quantity_statistics(problem.quantity_kinds, times, series, directions, aliased)
 
 
 def quantity_statistics(
@@ -41,7 +36,7 @@ def quantity_statistics(
     directions: Mapping[str, Sequence[float]] | None = None,
     aliased: bool = False,
 ) -> dict[str, float]:
-    """The columns of runs.csv for `values` (times, quantities).
+    """Return the columns of runs.csv for `values` (times, quantities).
 
     `kinds` has each name's kind, and `directions` that of each force. Samples cannot show that
     they are too far apart, so the caller says if they are `aliased`. They then have no frequency.
@@ -66,7 +61,7 @@ def quantity_statistics(
 def _shedding_frequency(
     numbers: Mapping[str, float], directions: Mapping[str, Sequence[float]]
 ) -> float:
-    """The frequency of a lift, or NaN if no force is known to be one. Drag swings twice as fast.
+    """Return the frequency of a lift, or NaN if no force is one. Drag swings twice as fast.
 
     Of forces in different directions, the lift swings most. Forces in one direction may all be
     drags, so one of them counts only if it swings by more than its mean.
@@ -83,7 +78,7 @@ def _shedding_frequency(
 
 
 def amplitude(times: Array, values: Array) -> float:
-    """Half the range of a signal at its end: in the last sixth, or the last period if longer."""
+    """Return half the range of a signal in its last sixth, or its last period if that is longer."""
     if not np.isfinite(values).all():
         return np.nan
     later = slice(len(times) // 4, None)  # the spike of a start can hide the swings that follow
@@ -94,7 +89,7 @@ def amplitude(times: Array, values: Array) -> float:
 
 
 def _last_period(times: Array, values: Array) -> float:
-    """The length of the last full swing about the mean, or twice that of half a one, or 0."""
+    """Return the length of the last full swing about the mean, or twice a half swing, or 0."""
     centred = values - values.mean()
     band = _DEAD_BAND * float(np.ptp(values)) / 2
     rising = _rising_crossings(times, centred, band)
@@ -103,7 +98,7 @@ def _last_period(times: Array, values: Array) -> float:
 
 
 def frequency(times: Array, values: Array) -> float:
-    """How often a signal rises through its mean, or NaN if it has no clear oscillation.
+    """Return how often a signal rises through its mean, or NaN with no clear oscillation.
 
     A clear one has at least two whole periods, of four samples or more, that agree within 10%.
     """
@@ -120,7 +115,7 @@ def frequency(times: Array, values: Array) -> float:
 
 
 def _rising_crossings(times: Array, values: Array, band: float) -> list[float]:
-    """The interpolated times at which `values` pass zero on their way from -band to band."""
+    """Interpolate the times at which `values` pass zero on their way from -band to band."""
     outside = np.flatnonzero(np.abs(values) > band)
     risen = outside[1:][np.diff(np.sign(values[outside])) > 0]
     negative = np.flatnonzero(values < 0)

@@ -70,12 +70,6 @@ def check_equation(
         with about(f"output.quantities.{name}"):
             on_mesh(entry, system)
     warnings += _periodicity_warnings(system, whole) + _formula_warnings(system)
-    end_time = system.formulas.problem.end_time or clock.end
-    if not imported and not np.isclose(clock.end, end_time, rtol=1e-8, atol=0):
-        warnings.append(
-            f"dns.snapshot_every: with dt = {clock.dt:g}, runs end at their last snapshot, "
-            f"t = {clock.end:g}, so their errors do not compare with those to the end time"
-        )
     if system.is_vector:
         warnings += leak_warnings(system, whole)
     if imported and not any(f.expression.symbols for f in Load(system.space, system.data).fields):

@@ -19,7 +19,8 @@ from vmspod.fem.space import Space
 class States(Protocol):
     """A solution whose states can be read one at a time, as the library's `History` is."""
 
-    times: Array
+    @property
+    def times(self) -> Array: ...
 
     @property
     def components(self) -> int: ...

@@ -12,7 +12,7 @@ from skfem.models.poisson import laplace, mass
 from skfem.quadrature import get_quadrature
 
 from vmspod.base.arrays import Array, Indices, Sparse, slices
-from vmspod.fem.mesh import Domain
+from vmspod.fem.mesh import Domain, simplices
 from vmspod.formulas.field import Field
 
 _ELEMENTS = {
@@ -251,3 +251,33 @@ def dense_rule(dimension: int, count: int, degree: int) -> Rule:
     equal = np.full(count, 1 / (factorial(dimension) * count))
     least_change = np.linalg.lstsq(monomials, integrals - monomials @ equal)[0]
     return points, equal + least_change
+
+
+class Vectors(Space):
+    """Plain vectors with the Euclidean product: what a POD and a model with no equation need."""
+
+    h = 1.0
+
+    def __init__(self, nodes: int, components: int) -> None:
+        self.node_count = nodes
+        self.components = components
+        self.size = nodes * components
+        self.dimension = 0
+        self.degree = 0
+        self.nodes = np.zeros((0, nodes))
+        self.mass = sp.identity(self.size, format="csr")
+        self.stiffness = sp.csr_matrix((self.size, self.size))
+
+    @property
+    def cells(self) -> np.ndarray:
+        return np.zeros((0, 0), dtype=int)
+
+
+def space_of_nodes(points: Array, cells: Indices, components: int) -> Space:
+    """Build the space with these nodes and cells, as `Space.nodes` and `Space.cells` gave them."""
+    dimension = points.shape[1]
+    if not dimension:
+        return Vectors(len(points), components)
+    corners = cells[:, : dimension + 1]
+    domain = simplices(points[: corners.max() + 1], corners, {}, {})
+    return Space(domain, 1 if cells.shape == corners.shape else 2, components)

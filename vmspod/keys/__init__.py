@@ -1,1 +1,1 @@
-"""The study file: its keys, how it is read, and its grids."""
+"""The keys that study files and the Python library share, with their checks and messages."""

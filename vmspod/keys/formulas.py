@@ -1,4 +1,4 @@
-"""Which keys of `problem` hold formulas."""
+"""What the formulas of a problem say without being evaluated: their places, names and dimension."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -6,7 +6,7 @@ from typing import Any
 
 from vmspod.base.errors import VmspodError
 from vmspod.formulas.parser import names_in
-from vmspod.keys.schema import Problem
+from vmspod.keys.schema import Datum, Output, Problem
 
 # Of `problem` itself, of an entry of `boundary`, and of its `robin`
 _FORMULA_KEYS = (
@@ -49,3 +49,26 @@ def _places(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
         yield from _places(entry, f"boundary[{k}].")
     if "robin" in section:
         yield from _places(section["robin"], f"{prefix}robin.")
+
+
+def used_data(problem: Problem) -> dict[str, Datum]:
+    """Return the entries of `data` that some formula names. No other is read or hashed."""
+    if not problem.data:
+        return {}
+    names = formula_names(problem)
+    return {name: datum for name, datum in problem.data.items() if name in names}
+
+
+def stated_dimension(problem: Problem, output: Output) -> int | None:
+    """Return the number of components of the vectors and points, or 3 if a formula has z."""
+    vectors: list[object] = [problem.convection, problem.exact, problem.forcing, problem.initial]
+    for entry in problem.boundary or []:
+        vectors += [entry.dirichlet, entry.flux]
+    vectors += output.probes
+    vectors += [line.to for line in (output.lines or {}).values()]
+    for quantity in output.quantities.values():
+        vectors += quantity.model_dump().values()
+    lengths = [len(vector) for vector in vectors if isinstance(vector, list) and len(vector) > 1]
+    if lengths:
+        return lengths[0]
+    return 3 if "z" in formula_names(problem) else None

@@ -28,7 +28,7 @@ _IN_TABLES = {
     "the mesh size, a column of runs.csv": "h",
     "the solution, a column of probes.csv": "u u_x u_y u_z",
     "a column of runs.csv": (
-        "sweep error e1 e2 e3 tail seconds split tuned status rank u_min u_max shedding_frequency "
+        "sweep error e1 e2 e3 tail seconds split tuned status rank shedding_frequency "
         "energy_ratio energy_ratio_test statistics_floor statistics_floor_test statistics_halves"
     ),
     "a column of spectrum.csv": "mode eigenvalue",
@@ -61,7 +61,9 @@ def reserved_from_plugins(name: str) -> str | None:
     """Return what `name` is reserved for, if no key or column of a plugin can have it."""
     if name in ("problem", "basis", "self", "projection"):
         return "an argument of vmspod.project or of a model's methods"
-    return "a grid key" if name == "eps" else meaning_in_tables(name)
+    if name in ("eps", "u_min", "u_max"):  # which are good names for a parameter
+        return "a column of runs.csv"
+    return meaning_in_tables(name)
 
 
 def check_parameter_name(name: str) -> None:

@@ -1,4 +1,4 @@
-"""Every key of a study file. The docstrings become the help that editors show."""
+"""The keys of `problem`, `dns`, `pod` and `output`. Editors show the docstrings as help."""
 
 from __future__ import annotations
 
@@ -8,66 +8,43 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import (
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
-    PrivateAttr,
-    create_model,
     model_validator,
 )
 
 from vmspod.keys.derived import derived_eps, with_one_eps
-from vmspod.keys.models import BUILT_IN, Models
 from vmspod.keys.values import (
     Count,
     Degree,
     Index,
-    Level,
-    ModelName,
-    Name,
     NotNegative,
     Number,
     NumberOrFormula,
-    NumberOrTuned,
     Pairs,
-    Paths,
     PointOrName,
     Positive,
     QuadraturePoints,
-    Share,
     Text,
     Texts,
     Word,
     one_of,
     several,
 )
-from vmspod.rom.models import MODELS
-from vmspod.rom.models.base import scale_name
 
-# These types are made by functions, which mypy cannot follow, so it is told what they hold.
+# Functions make these types, which mypy cannot follow, so it is told what they hold.
 if TYPE_CHECKING:
+    EquationName = str
+    Method = str
+    Criterion = str
     Scheme = str
     Nonlinearity = str
     Stabilization = str
     Product = str
-    ModelNames = list[str]
-    Extras = list[Any]
+    MeanTerm = str
+    Start = str
     Numbers = list[float]
     Diffusivities = list[float]
-    Steps = list[float]
-    Sizes = list[int]
-    Levels = list[int]
-    MeanTerms = list[str]
-    Schemes = list[str]
-    Nonlinearities = list[str]
-    Stabilizations = list[str]
-    Products = list[str]
-    EquationName = str
-    Method = str
-    Criterion = str
-    Degrees = list[int]
-    Switches = list[bool]
-    Shares = list[float]
     Measures = list[str]
 else:
     EquationName = one_of("transport", "burgers", "navier_stokes")
@@ -77,22 +54,11 @@ else:
     Nonlinearity = one_of("extrapolated", "implicit")
     Stabilization = one_of("none", "supg")
     Product = one_of("h1", "h1_semi", "l2")
-    ModelNames = several(ModelName)
-    Extras = several(NumberOrTuned)
+    MeanTerm = one_of("full", "projected")
+    Start = one_of("prediction", "dns")
     Numbers = several(Number)
     Diffusivities = several(NotNegative)
-    Steps = several(Positive)
-    Sizes = several(Count)
-    Levels = several(Level)
-    Degrees = several(Degree)
-    Schemes = several(Scheme)
-    Nonlinearities = several(Nonlinearity)
-    Stabilizations = several(Stabilization)
-    Products = several(Product)
-    Switches = several(bool)
-    Shares = several(Share)
     Measures = several(one_of("h1", "worst", "final", "extrema", "halves"))
-    MeanTerms = several(one_of("full", "projected"))
 
 
 class Section(BaseModel):
@@ -305,62 +271,6 @@ class Pod(Section):
     train: Train | None = None
 
 
-# The keys of a grid, but for those of the closures, which `Grid` adds below.
-class _Grid(Section):
-    model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Extras]  # the parameters, and the keys of plugins
-
-    model: ModelNames | None = None
-    eps: Diffusivities | None = None
-    r: Sizes | None = None
-    """The number of modes."""
-    energy: Shares | None = None
-    """In place of r: the fewest modes with this share of the sum of the eigenvalues."""
-    dt: Steps | None = None
-    refine: Levels | None = None
-    """How many times every edge of the mesh is halved."""
-    degree: Degrees | None = None
-    scheme: Schemes | None = None
-    nonlinearity: Nonlinearities | None = None
-    stabilization: Stabilizations | None = None
-    grad_div: Diffusivities | None = None
-    snapshot_every: Sizes | None = None
-    inner_product: Products | None = None
-    center: Switches | None = None
-    difference_quotients: Switches | None = None
-    mean_term: MeanTerms | None = None
-    """How the snapshots' mean enters a ROM's equation: in full, or projected on the modes."""
-    reference: bool = True
-    """If false, no DNS runs at these points."""
-
-
-def _closure_keys() -> dict[str, Any]:
-    keys = {}
-    for parameter in (p for closure in MODELS.values() for p in closure.keys):
-        keys[parameter.name] = (Extras | None, Field(None, description=parameter.description))
-        if parameter.unit:
-            text = f"{parameter.name} as a multiple of {parameter.name}* (1)."
-            keys[scale_name(parameter)] = (
-                several(NotNegative) | None,
-                Field(None, description=text),
-            )
-    return keys
-
-
-def _grids(value: Any) -> Any:
-    if value in (None, [], {}):
-        raise ValueError("the grid is empty")
-    return value if isinstance(value, list) else [value]
-
-
-if TYPE_CHECKING:
-    Grid = _Grid
-else:
-    _ABOUT = "The product of its keys, each a value, a list or a range. Any parameter is a key too."
-    Grid = create_model("Grid", __base__=_Grid, __doc__=_ABOUT, **_closure_keys())
-Grids = Annotated[list[Grid], BeforeValidator(_grids, json_schema_input_type=Grid | list[Grid])]
-
-
 class Quantity(Section):
     """A number that is read from the solution. Each key names a boundary, a region or `domain`."""
 
@@ -429,8 +339,6 @@ class Output(Section):
     """More columns of runs.csv: the errors `h1`, `worst` and `final`, `extrema` and `halves`."""
     judge_by: Criterion = "trajectory"
     """What tuning and verdicts go by: the distance at each time, or the mean and covariance."""
-    show: Grids | None = None
-    """The runs that get field figures, ParaView files and probe values."""
     tolerance: Positive | None = None
     """The summary names the smallest ROM with at most this error."""
     relative_tolerance: Positive | None = None
@@ -438,53 +346,17 @@ class Output(Section):
     published: Text | None = None
     """A CSV file of published values to set beside the computed ones."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _nothing_to_show(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("show") == []:
-            return data | {"show": None}
-        return data
 
+class Sections(Section):
+    """The sections that a study file and the arguments of the library have in common."""
 
-class Study(Section):
-    """A vmspod study."""
-
-    name: Name
-    """The folder under results/."""
-    plugins: Paths | None = None
-    """Python files that define models. Their code runs, even when the study is only checked."""
     problem: Problem = Problem()
     """It may be left out for imported snapshots that have no equation."""
     dns: Dns = Dns()
     pod: Pod = Pod()
-    sweeps: dict[Name, Grids] = {}
-    """Each sweep is a grid or a list of grids, and gets a table and figures."""
     output: Output = Output()
-    _models: Models = PrivateAttr(default_factory=lambda: BUILT_IN)
 
     @model_validator(mode="before")
     @classmethod
     def _one_eps(cls, data: Any) -> Any:
         return with_one_eps(data)
-
-    @property
-    def has_equation(self) -> bool:
-        return self.problem.has_equation
-
-    def model_post_init(self, context: Models | None) -> None:
-        self._models = context or BUILT_IN
-
-    @property
-    def models(self) -> Models:
-        """The built-in models, and those of `plugins`."""
-        return self._models
-
-    def updated(self, section: str, **values: object) -> Study:
-        """A copy with other values in one section."""
-        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
-
-    @property
-    def grids(self) -> dict[str, list[Grid]]:
-        """The grids of the sweeps and of `output.show`, by their keys in messages."""
-        swept = {f"sweeps.{name}": grids for name, grids in self.sweeps.items()}
-        return swept | {"output.show": self.output.show or []}

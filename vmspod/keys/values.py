@@ -6,11 +6,10 @@ import unicodedata
 from fractions import Fraction
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from vmspod.base.errors import VmspodError, suggestion
 from vmspod.formulas.parser import constant, names_in
-from vmspod.rom.models import MODELS
 
 MAX_POINTS = 200_000
 TUNED: Literal["tuned"] = "tuned"
@@ -74,7 +73,7 @@ def _number_or_formula(value: object) -> float | str:
 
 
 def _point_or_name(value: object) -> list[float] | str:
-    return [_number(x) for x in value] if isinstance(value, list) else _as_text(value)
+    return [_number(x) for x in value] if isinstance(value, list) else as_text(value)
 
 
 def _integer(value: Any) -> int:
@@ -88,7 +87,9 @@ def _integer(value: Any) -> int:
 
 def _with_result(value: object) -> str:
     """A number as it was given, and what it comes to if it is a formula."""
-    return f"{value} = {_number(value):.15g}" if _is_formula(value) else str(value)
+    return (
+        f"{value} = {_number(value):.15g}" if _is_formula(value) else str(value).removesuffix(".0")
+    )
 
 
 def as_formula(number: float) -> str:
@@ -103,7 +104,7 @@ def as_formula(number: float) -> str:
     return repr(number)
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"expected text or a number, not {_shown(value)}")
     return str(value)
@@ -181,7 +182,7 @@ def one_of(*words: str) -> Any:
     """The type of a key that takes one of `words`, in upper or lower case."""
 
     def check(value: object) -> str:
-        word = _as_text(value).lower()
+        word = as_text(value).lower()
         if word not in words:
             raise ValueError(f"unknown value {value!r}. {suggestion(word, words)}")
         return word
@@ -211,16 +212,6 @@ def _number_or_tuned(value: object) -> float | str:
     return TUNED if isinstance(value, str) and value.lower() == TUNED else _number(value)
 
 
-def _model_name(value: object, info: ValidationInfo) -> str:
-    """The name of a model, in upper or lower case. The context of validation has the study's."""
-    names = ["dns", *(info.context or MODELS)]
-    word = unicodedata.normalize("NFKC", _as_text(value)).lower()
-    for name in names:
-        if name.lower() == word:
-            return name
-    raise ValueError(f"unknown value {value!r}. {suggestion(word, names)}")
-
-
 def several(kind: Any) -> Any:
     """The type of a key that takes one `kind`, a list or a range. Once read, it is a list."""
     spellings = kind | list[kind] | dict[Literal["linear", "log"], tuple[Number, Number, Count]]
@@ -248,7 +239,7 @@ Level = Annotated[
     BeforeValidator(_integer),
     _number_schema("integer", minimum=0, maximum=12),
 ]
-Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+Text = Annotated[str, BeforeValidator(as_text, json_schema_input_type=str | float)]
 # A number, or else the text of a formula in the parameters
 NumberOrFormula = Annotated[
     Any, BeforeValidator(_number_or_formula, json_schema_input_type=float | str)
@@ -264,12 +255,6 @@ QuadraturePoints = Annotated[int, Field(ge=200, le=100_000), BeforeValidator(_in
 NumberOrTuned = Annotated[
     Any, BeforeValidator(_number_or_tuned), _number_schema("number", {"const": TUNED})
 ]
-# An editor offers the built-in models, and cannot know those of plugins.
-ModelName = Annotated[
-    str,
-    BeforeValidator(_model_name),
-    WithJsonSchema({"anyOf": [{"enum": ["dns", *MODELS]}, {"type": "string"}]}),
-]
 Paths = Annotated[
     list[Text],
     BeforeValidator(
@@ -281,7 +266,7 @@ Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_number)]
 
 
 def _as_texts(value: object) -> str | list[str]:
-    return [_as_text(item) for item in value] if isinstance(value, list) else _as_text(value)
+    return [as_text(item) for item in value] if isinstance(value, list) else as_text(value)
 
 
 # A formula, or a list of them for a vector

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+from vmspod.api.case import Case
 from vmspod.fem.limits import has_pressure
 from vmspod.keys.columns import TEXT_KEYS
-from vmspod.keys.grid import Case, Point, varied
 from vmspod.keys.values import TUNED
 from vmspod.report.orders import (
     level_keys,
@@ -14,6 +14,7 @@ from vmspod.report.orders import (
     points_with_errors,
     rate_keys,
 )
+from vmspod.study.grid import Point, varied
 from vmspod.study.plan import Plan
 
 _ROMS_IN_A_FIGURE = 3
@@ -180,7 +181,9 @@ def _kinds(plan: Plan) -> list[str]:
         if all(has_pressure(degree, plan.findings.dimension, n) for (_, degree), n in sizes):
             return ["vorticity", "speed", "pressure", "phase"]
         return ["vorticity", "speed", "phase"]
-    if plan.findings.components > 1:  # a velocity with no equation
+    if any(
+        series.components > 1 for series in plan.findings.series.values()
+    ):  # a velocity with no equation
         return ["vorticity", "speed", "phase"]
     kinds = ["solutions"]
     if plan.findings.dimension == 1:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from vmspod.keys.columns import TEXT_KEYS
-from vmspod.keys.models import reported
 from vmspod.report.sweep import as_asked, rom_keys
 from vmspod.report.tables import markdown_text, to_markdown
 from vmspod.report.tables.table import Table
+from vmspod.study.models import reported
 
 Published = list[dict[str, str]]  # the rows of the user's file, as they are written
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from vmspod.api.case import Case
 from vmspod.base.arrays import Array, Sparse
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
 from vmspod.keys import columns
-from vmspod.keys.grid import Case
 from vmspod.report.orders import level_series
 from vmspod.report.outputs import Outputs
 from vmspod.report.rates import AGAINST
@@ -34,8 +34,8 @@ def successive_differences(workspace: Workspace, levels: list[Case]) -> list[flo
 
     differences = []
     for coarse, fine in pairwise(levels):
-        space = workspace.discrete(fine).space
-        transfer = _prolongation(workspace.discrete(coarse).space, space)
+        space = workspace.case(fine).space
+        transfer = _prolongation(workspace.case(coarse).space, space)
         pairs = zip(snapshots(coarse), snapshots(fine), strict=True)
         gaps = (transfer @ u_coarse - u_fine for u_coarse, u_fine in pairs)
         differences.append(float(np.mean([np.sqrt(gap @ (space.mass @ gap)) for gap in gaps])))
@@ -44,7 +44,7 @@ def successive_differences(workspace: Workspace, levels: list[Case]) -> list[flo
 
 def _shared_snapshots(plan: Plan, levels: list[Case]) -> list[np.ndarray]:
     """For each level, which of its snapshots lie at a time that every level has."""
-    times = [plan.snapshot_times(case) for case in levels]
+    times = [case.times for case in levels]
     margin = 1e-6 * min(case.dt for case in levels)
 
     def is_among(own: Array, others: Array) -> np.ndarray:
@@ -71,7 +71,7 @@ def differences_frame(workspace: Workspace) -> pd.DataFrame:
             for (case, finer), difference in zip(pairwise(levels), differences, strict=True):
                 ratio = h[case.refine] / h[finer.refine] if key == "refine" else case.dt / finer.dt
                 row = {"sweep": sweep, "against": AGAINST[key]}
-                keys = {name: case.values[name] for name in plan.case_keys}
+                keys = {name: case.grid_keys[name] for name in plan.case_keys}
                 results = {"h": h[case.refine], "ratio": ratio, columns.DIFFERENCE: difference}
                 rows.append({**row, **keys, **results})
     return pd.DataFrame(rows)

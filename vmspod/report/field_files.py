@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from vmspod.api.basis import Training
 from vmspod.api.history import History
 from vmspod.base.files import remove, write_text
-from vmspod.keys.grid import Training, Value
 from vmspod.plot.paraview import write_series
 from vmspod.report.outputs import Outputs
 from vmspod.rom.mean_term import FULL
+from vmspod.study.grid import Value
 from vmspod.study.jobs import PodJob
 from vmspod.study.plan import spelt
 from vmspod.study.workspace import Workspace
@@ -41,7 +42,7 @@ def _write_all_series(workspace: Workspace, folder: Path) -> None:
     outputs = Outputs(plan)
     written_bases: set[Training] = set()
     for case, points in outputs.field_cases.items():
-        label = _label(case.values, plan.label_keys)
+        label = _label(case.grid_keys, plan.label_keys)
         runs: dict[str, History] = {}
         if case in plan.cases:
             runs[f"dns{label}"] = workspace.snapshots(case)
@@ -67,7 +68,7 @@ def _write_all_series(workspace: Workspace, folder: Path) -> None:
                 name += label + _label(vars(training.pod), plan.pod_keys)
             if len(numbers):
                 modes = chain.from_iterable(store.blocks("modes"))
-                space = workspace.discrete(case).space
+                space = workspace.case(case).space
                 write_series(folder / f"{name}.xdmf", space, numbers, {"u": modes})
 
 

@@ -3,24 +3,22 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmspod.api.statistics import statistics_of
+from vmspod.api.case import Case
 from vmspod.base.arrays import Array
 from vmspod.keys import columns
-from vmspod.keys.grid import Case, Point, Run, Value, default_point, varied
 from vmspod.report.judging import with_test_errors
 from vmspod.report.rates import AGAINST
 from vmspod.report.sweep import Sweep
 from vmspod.rom.solve import growth_warning
 from vmspod.study.cache import Cache
+from vmspod.study.grid import Point, Run, Value, varied
 from vmspod.study.jobs import DnsJob, FamilyJob, Job, PodJob, RunsJob
 from vmspod.study.plan import Plan
 from vmspod.study.schedule import Schedule
-from vmspod.study.training_runs import stored_clock
 
 Row = dict[str, Value | None]
 
@@ -38,7 +36,7 @@ class Result:
 
 
 def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> pd.DataFrame:
-    """The rows of runs.csv: a DNS row for each case, then all sweeps or just one."""
+    """Return the rows of runs.csv: a DNS row for each case, then all sweeps or just one."""
     plan = schedule.plan
     sweeps = plan.sweeps if sweep is None else {sweep: plan.sweeps[sweep]}
     swept = [point for points in sweeps.values() for point in points]
@@ -55,55 +53,52 @@ def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> p
 
 
 def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
-    """What is stored of a DNS. Its seconds are for a ROM's steps, which speed-ups compare with."""
+    """Return what is stored of a DNS. Its seconds are scaled to a ROM's steps."""
     plan = schedule.plan
-    steps = plan.clock(replace(case, dns_end=0.0)).steps
+    steps = (case if case.imported else replace(case, end_time=None, check=False)).clock.steps
     numbers = {"seconds": _dns_seconds(plan, stores, case, steps)[1]}
     quantities = None
     errors = None
     if plan.measures_the_dns:
         measured = stores.open(schedule.measurement(case))
-        numbers |= measured.attributes["measures"]
-        health = measured.attributes.get("health", {})
-        numbers |= {flag: True for flag in ("unstable", "aliased") if health.get(flag)}
+        numbers |= measured.attributes["row"]
+        if measured.attributes["health"]["unstable"]:
+            numbers["unstable"] = True
         if plan.study.problem.exact is not None:
             errors = measured.read("errors")
         if plan.quantities:
             quantities = measured.read("dns_quantities")
-    point = replace(default_point(plan.study, case.eps, Run("dns")), case=case)
+    point = replace(plan.grids.default_point(case.eps, Run("dns")), case=case)
     return Result(point, numbers, quantities=quantities, errors=errors)
 
 
 def _dns_seconds(plan: Plan, stores: Cache, case: Case, steps: int) -> tuple[float, float]:
-    """The time of a DNS before its first snapshot, and that of so many steps after it."""
+    """Return the time of a DNS before its first snapshot, and that of so many steps after it."""
     attributes = stores.open(DnsJob(case)).attributes
     before = attributes.get("seconds_before_start", 0.0)
-    share = steps / stored_clock(plan, case).steps if case.dns_end else 1.0
+    share = 1.0 if case.imported else steps / plan.stored(case).clock.steps
     return before, share * (attributes.get("seconds", np.nan) - before)
 
 
 def dns_warnings(
     schedule: Schedule, stores: Cache, cases: Iterable[Case] | None = None
 ) -> list[str]:
-    """What is wrong with the DNS of some cases, or of all. Each warning names its case."""
+    """Say what is wrong with the DNS of some cases, or of all. Each warning names its case."""
     plan = schedule.plan
-    has_forces = "force" in plan.quantity_kinds.values()
     warnings = []
     for case in plan.cases if cases is None else cases:
-        health = _health(schedule, stores, case)
-        found = list(health.get("warnings", []))
-        if has_forces and health.get("aliased") and not health["unstable"]:
-            found.append(
-                "it changes too quickly for its snapshots, so forces have no frequency, and their "
-                "other statistics may be off. Lower dns.snapshot_every"
-            )
-        warnings += _import_warnings(plan, stores, case)
-        warnings += [f"The DNS at {plan.describe(case)}: {warning}" for warning in found]
+        if case.imported is not None:  # the study's checks have seen only a sample of the series
+            found = stores.open(DnsJob(case)).attributes.get("warnings", [])
+            found = [plan.about_series(case, warning) for warning in found]
+            warnings += [warning for warning in found if warning not in plan.findings.warnings]
+        elif plan.judges_the_dns:
+            found = stores.open(schedule.measurement(case)).attributes["warnings"]
+            warnings += [f"The DNS at {plan.describe(case)}: {warning}" for warning in found]
     return warnings
 
 
 def growth_warnings(schedule: Schedule, stores: Cache) -> list[str]:
-    """One warning for all runs with no DNS that grow far beyond the snapshots."""
+    """Give one warning for all runs with no DNS that grow far beyond the snapshots."""
     found = [
         (growth, batch.points[index])
         for batch in schedule.batches
@@ -119,24 +114,8 @@ def growth_warnings(schedule: Schedule, stores: Cache) -> list[str]:
     return [warning]
 
 
-def _import_warnings(plan: Plan, stores: Cache, case: Case) -> list[str]:
-    """What the whole of an imported series has shown, and the study's checks had not."""
-    if plan.study.dns.snapshots is None:
-        return []
-    found = stores.open(DnsJob(case)).attributes.get("warnings", [])
-    warnings = [plan.about_series(case, warning) for warning in found]
-    return [warning for warning in warnings if warning not in plan.findings.warnings]
-
-
-def _health(schedule: Schedule, stores: Cache, case: Case) -> dict[str, Any]:
-    """The fields of a DNS's `Health`, whose module would load the finite element stack."""
-    if not schedule.plan.judges_the_dns:
-        return {}
-    return dict(stores.open(schedule.measurement(case)).attributes["health"])
-
-
 def batch_results(stores: Cache, batch: RunsJob) -> list[Result]:
-    """The results of a batch's runs. A value that does not apply is absent."""
+    """Return the results of a batch's runs. A value that does not apply is absent."""
     store = stores.open(batch)
     names = store.attributes["columns"]
     # These arrays have an entry for each run that was solved, in order.
@@ -157,7 +136,7 @@ def batch_results(stores: Cache, batch: RunsJob) -> list[Result]:
 
 
 def spectrum_frame(plan: Plan, stores: Cache) -> pd.DataFrame:
-    """The rows of spectrum.csv. A key in which the training cases of a basis differ is empty."""
+    """Return the rows of spectrum.csv. A key that differs among training cases is empty."""
     frames = []
     for training in plan.trainings:
         eigenvalues = stores.open(PodJob.of(training)).read("eigenvalues")
@@ -166,7 +145,7 @@ def spectrum_frame(plan: Plan, stores: Cache) -> pd.DataFrame:
             "mode": np.arange(1, len(eigenvalues) + 1),
             "eigenvalue": eigenvalues,
         }
-        rows = [{"eps": case.eps, **case.values} for case in training.cases]
+        rows = [{"eps": case.eps, **case.grid_keys} for case in training.cases]
         for key in ["eps", *plan.label_keys] if plan.study.has_equation else plan.label_keys:
             values = {row[key] for row in rows}
             content[key] = values.pop() if len(values) == 1 else np.nan
@@ -176,7 +155,7 @@ def spectrum_frame(plan: Plan, stores: Cache) -> pd.DataFrame:
 
 
 def with_types(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    """The frame with columns of integers where keys are whole, and no eps if no equation has it."""
+    """Give `frame` columns of integers for whole keys, and no eps if no equation has one."""
     whole = [name for name in plan.study.models.integers if name in frame]
     frame = frame.astype(dict.fromkeys(whole, "Int64"))
     has_eps = plan.study.has_equation or "eps" in plan.label_keys
@@ -184,13 +163,11 @@ def with_types(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 
 
 def shown_keys(plan: Plan) -> list[str]:
-    """The grid keys that tables have beside the model, its size and its options."""
+    """Return the grid keys that tables have beside the model, its size and its options."""
     keys = [*plan.case_keys, *plan.pod_keys]
     if any(point.run.size.energy for point in plan.points):
         keys.append("energy")
-    if plan.names_mean_term:
-        keys.append("mean_term")
-    return keys
+    return keys + plan.run_keys
 
 
 def _rom_rows(
@@ -198,14 +175,10 @@ def _rom_rows(
 ) -> dict[Point, list[Row]]:
     @cache
     def seconds(job: Job) -> float:
-        if isinstance(job, DnsJob) and job.case.dns_end:
-            steps = schedule.plan.clock(job.case).steps
+        if isinstance(job, DnsJob) and job.case.end_time and not job.case.imported:
+            steps = job.case.clock.steps
             return sum(_dns_seconds(schedule.plan, stores, job.case, steps))
         return float(stores.open(job).attributes.get("seconds", 0.0))
-
-    @cache
-    def is_aliased(case: Case) -> bool:
-        return bool(_health(schedule, stores, case).get("aliased"))
 
     rows: dict[Point, list[Row]] = {}
     for batch in batches:
@@ -222,9 +195,6 @@ def _rom_rows(
                 offline[point.run] = sum(seconds(job) for job in [*shared, *own] if job is not None)
             if "seconds_projection" in result.numbers:
                 result.numbers["seconds_offline"] = offline[point.run]
-            cases = [point.case] if point.reference else batch.pod.training.cases
-            if any(map(is_aliased, cases)):
-                result.numbers["aliased"] = True
             rows.setdefault(point, []).append(_row(schedule.plan, result))
     return rows
 
@@ -236,13 +206,6 @@ def _row(plan: Plan, result: Result) -> Row:
     for failure in ("diverged", "above_rank", "unstable"):
         if numbers.pop(failure, False):
             status = failure
-    aliased = bool(numbers.pop("aliased", False))
-    if result.quantities is not None:
-        times = plan.snapshot_times(point.case)
-        study = plan.study
-        numbers |= statistics_of(
-            study.problem, study.output, times, result.quantities, aliased, point.case.constants
-        )
     return {
         "eps": point.case.eps,  # which is no grid key if it is a formula
         **point.values,
@@ -256,9 +219,9 @@ def _row(plan: Plan, result: Result) -> Row:
 
 
 def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    """The columns that every study has, then those that this one needs."""
+    """Return the columns that every study has, then those that this one needs."""
     keys = shown_keys(plan)
-    settings = {*plan.cases[0].values, *columns.POD_KEYS, "mean_term"}
+    settings = {*plan.cases[0].grid_keys, *columns.POD_KEYS, "mean_term", "start_from"}
     unused = settings - {*keys, *plan.study.models.own_options}
     if "refine" not in keys:
         unused.add("h")
@@ -274,7 +237,7 @@ def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 
 
 def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
-    """The sweep `name`, from rows of runs.csv that hold its runs and their DNS."""
+    """Return the sweep `name`, from rows of runs.csv that hold its runs and their DNS."""
     rows = with_test_errors(runs[runs["sweep"] == name])
     dns = runs[runs["sweep"].isna()].merge(rows[plan.case_keys].drop_duplicates())
     points = plan.sweeps[name]
@@ -296,7 +259,7 @@ def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
 
 
 def levels_of(sweep: Sweep, differences: pd.DataFrame, key: str) -> Sweep:
-    """The same sweep with its rows of differences.csv for the grid key `key`, and no ROMs."""
+    """Return `sweep` with its rows of differences.csv for the grid key `key`, and no ROMs."""
     own = (differences["sweep"] == sweep.name) & (differences["against"] == AGAINST[key])
     # A series of levels ignores snapshot_every.
     keys = [name for name in sweep.varied if name in sweep.case_keys and name != "snapshot_every"]

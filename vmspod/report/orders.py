@@ -1,10 +1,9 @@
 """Which orders of convergence a sweep can show, as far as is known before any run."""
 
-from dataclasses import replace
-
-from vmspod.keys.grid import Case, Point
+from vmspod.api.case import Case
 from vmspod.keys.values import TUNED
 from vmspod.rom.mean_term import FULL
+from vmspod.study.grid import Point
 from vmspod.study.plan import Plan
 
 FEWEST_FOR_A_RATE = {"refine": 2, "dt": 2, "r": 3, "R": 3}
@@ -70,13 +69,12 @@ def level_series(plan: Plan, sweep: str, key: str) -> list[list[Case]]:
 
     `snapshot_every` may change along with the key, since it does not change a solution.
     """
-    series: dict[Case, dict[float, Case]] = {}  # by all the other keys, and then by fineness
+    # By all the other keys, and then by fineness
+    series: dict[tuple[object, ...], dict[float, Case]] = {}
     for case in dict.fromkeys(point.case for point in plan.sweeps[sweep] if point.reference):
-        rest = replace(case, dns=replace(case.dns, snapshot_every=1))
-        if key == "refine":
-            series.setdefault(replace(rest, refine=0), {}).setdefault(case.refine, case)
-        else:
-            series.setdefault(replace(rest, dt=0.0), {}).setdefault(-case.dt, case)
+        rest = case.grid_keys | {key: None, "snapshot_every": None}
+        fineness = case.refine if key == "refine" else -case.dt
+        series.setdefault(tuple(rest.values()), {}).setdefault(fineness, case)
     return [
         [levels[fineness] for fineness in sorted(levels)]
         for levels in series.values()
@@ -105,6 +103,6 @@ def most_curves(points: list[Point], key: str) -> int:
     """The most curves that a panel of the error against `key` would hold."""
     runs = set()
     for point in points:
-        left_out = {key, *point.case.values}
+        left_out = {key, *point.case.grid_keys}
         runs.add(tuple(item for item in point.values.items() if item[0] not in left_out))
     return len(runs)

@@ -4,7 +4,8 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from vmspod.keys.grid import Case, Point, Training
+from vmspod.api.basis import Training
+from vmspod.api.case import Case
 from vmspod.report.catalogue import (
     Figure,
     animations,
@@ -13,6 +14,7 @@ from vmspod.report.catalogue import (
     sweep_figures,
 )
 from vmspod.report.orders import level_keys, rate_keys
+from vmspod.study.grid import Point
 from vmspod.study.plan import Plan
 
 TABLE_FORMATS = ("csv", "md", "tex")
@@ -93,7 +95,7 @@ class Outputs:
         """Return the end of the training time, or None if none of `cases` outlasts it."""
         plan = self.plan
         training = plan.trainings[0]
-        unseen = (len(plan.snapshot_times(c)) - plan.seen_snapshots(c, training) for c in cases)
+        unseen = (len(c.times) - training.count(c) for c in cases)
         return training.until if any(unseen) else None
 
     def bases_of(self, case: Case) -> list[Training]:

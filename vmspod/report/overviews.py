@@ -44,10 +44,10 @@ def write_overviews(workspace: Workspace) -> None:
     rates = _write_rates(outputs, workspace, runs)
     remarks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
     remarks.append(_skipped_points(plan, runs))
-    shortened = [case for case in plan.cases if case.dns_end]
-    if shortened and plan.clock(shortened[0]).end < plan.clock(plan.points[0].case).end:
+    shortened = [case for case in plan.cases if case.end_time and not case.imported]
+    if shortened and shortened[0].clock.end < plan.points[0].case.clock.end:
         remarks.append(
-            f"A DNS that only trains a basis ends at t = {plan.clock(shortened[0]).end:g}, and so "
+            f"A DNS that only trains a basis ends at t = {shortened[0].clock.end:g}, and so "
             "does what its row measures. Its `seconds` are scaled to the end time, so speed-ups "
             "are estimates."
         )
@@ -68,7 +68,7 @@ def write_overviews(workspace: Workspace) -> None:
 def _with_shared_keys(runs: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """Add a column to `runs` for each setting and parameter that all of them share."""
     point = plan.points[0]
-    shared = vars(point.pod) | point.case.values
+    shared = vars(point.pod) | point.case.grid_keys
     return runs.assign(**{key: value for key, value in shared.items() if key not in runs})
 
 

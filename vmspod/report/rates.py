@@ -15,7 +15,7 @@ from scipy import stats
 
 from vmspod.base.arrays import Array
 from vmspod.keys.columns import DIFFERENCE
-from vmspod.keys.grid import DnsSettings
+from vmspod.keys.schema import Dns
 from vmspod.report.judging import rate_column
 from vmspod.report.orders import FEWEST_FOR_A_RATE, LACKS_SUPG, OTHER_TERM, obstacle_to_tail
 from vmspod.report.sweep import Sweep, groups
@@ -66,7 +66,7 @@ def fit(x: Array, y: Array) -> Fit | None:
     return Fit(x, y, regression.slope, regression.intercept, margin)
 
 
-def theoretical_order(key: str, dns: DnsSettings) -> int:
+def theoretical_order(key: str, dns: Dns) -> int:
     """Return the exponent, in the estimate, of the term that the grid key `key` changes."""
     if key == "refine":
         return dns.degree + 1
@@ -83,7 +83,7 @@ class Rate:
     caveat: str | None
 
 
-def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> Rate | None:
+def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: Dns) -> Rate | None:
     """Fit the column `quantity` over `series`: runs that differ in the grid key `key` alone."""
     if len(series) < FEWEST_FOR_A_RATE[key]:
         return None
@@ -94,7 +94,7 @@ def rate_of(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> 
     return Rate(found, caveat or _flaw(found, theoretical_order(key, dns)))
 
 
-def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: DnsSettings) -> str | None:
+def _other_cause(series: pd.DataFrame, key: str, quantity: str, dns: Dns) -> str | None:
     """Return a caveat if the term that `key` changes may not dominate, whatever the slope."""
     run = series.iloc[0]
     if quantity == DIFFERENCE:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from vmspod.api.case import Case
 from vmspod.api.history import History
-from vmspod.api.lines import line_points
-from vmspod.keys.grid import Case, Point
 from vmspod.report.frames import Result, batch_results, dns_result, shown_keys, with_types
 from vmspod.report.outputs import Outputs
 from vmspod.report.tables import write_csv
 from vmspod.study.cache import Cache
+from vmspod.study.grid import Point
 from vmspod.study.jobs import FamilyJob
 from vmspod.study.plan import Plan
 from vmspod.study.schedule import Schedule
@@ -53,7 +53,7 @@ def _profiles_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
 
 def _profiles(plan: Plan, case: Case, history: History) -> dict[str, np.ndarray] | None:
     """Compute the columns of profiles.csv for one run of `case`, if the study has lines."""
-    lines = line_points(plan.study.output)
+    lines = plan.problem.lines
     if not lines:
         return None
     points = np.vstack(list(lines.values()))
@@ -80,7 +80,7 @@ def _probes_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
 def _over_time(
     plan: Plan, results: list[Result], rows_per_time: int, values: dict[str, np.ndarray]
 ) -> pd.DataFrame:
-    times = [plan.snapshot_times(result.point.case).repeat(rows_per_time) for result in results]
+    times = [result.point.case.times.repeat(rows_per_time) for result in results]
     measured = pd.DataFrame({"t": np.concatenate(times), **values})
     return _labelled(plan, results, list(map(len, times)), measured)
 
@@ -108,10 +108,9 @@ def _on_the_mesh(workspace: Workspace) -> Iterator[Result]:
         probes = None if dns.probes is None else dns.probes.reshape(len(dns), -1)
         yield replace(result, probes=probes, profiles=_profiles(plan, case, dns))
     for case, points in Outputs(plan).field_cases.items():
-        matrix = workspace.discrete(case).probes
         for point, rom in workspace.shown(points).items():
             numbers = rom.solution.keys | {"r": rom.rom.r}
-            probes = None if matrix is None else rom.seen_through(matrix)
+            probes = None if rom.probes is None else rom.probes.reshape(len(rom.times), -1)
             profiles = _profiles(plan, case, rom)
             yield Result(point, numbers, probes, rom.solution.quantities, profiles=profiles)
 

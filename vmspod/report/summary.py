@@ -7,7 +7,6 @@ import pandas as pd
 
 from vmspod.base.errors import VmspodError
 from vmspod.keys import columns
-from vmspod.keys.models import reported
 from vmspod.report.chance import later_remarks, statistics_remarks, trajectory_remarks
 from vmspod.report.judging import (
     TEST,
@@ -26,6 +25,7 @@ from vmspod.report.verdict import (
     judged_roms,
     verdict,
 )
+from vmspod.study.models import reported
 from vmspod.study.plan import Plan
 
 _MOST_ROWS = 30

@@ -1,17 +1,17 @@
 """A sweep's rows, and what it varies."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vmspod.keys.columns import POD_KEYS
-from vmspod.keys.grid import DnsSettings
-from vmspod.keys.models import reported
+from vmspod.keys.schema import Dns
 from vmspod.keys.values import TUNED
 from vmspod.report.judging import error_column
+from vmspod.study.models import reported
 
 
 def rom_keys(rows: pd.DataFrame) -> list[str]:
@@ -59,7 +59,7 @@ class Sweep:
     case_keys: list[str]  # the columns that tell the study's cases apart
     statistics: list[str]  # the columns of the quantities that are worth showing
     measures: list[str]  # the columns that `output.measures` adds
-    first_settings: DnsSettings  # of its first case; a setting that all cases share has no column
+    first_settings: Dns  # of its first case; a setting that all cases share has no column
     judge_by: str = "trajectory"
 
     @property
@@ -82,10 +82,10 @@ class Sweep:
         roms = self.rows[self.rows["model"] != "dns"]
         return self.has_energy and bool(roms["energy"].isna().any())
 
-    def settings_of(self, series: pd.DataFrame) -> DnsSettings:
+    def settings_of(self, series: pd.DataFrame) -> Dns:
         """Return the DNS settings of `series`: rows of this sweep that all share them."""
-        keys = set(vars(self.first_settings)).intersection(self.case_keys)
-        return replace(self.first_settings, **{key: series[key].iloc[0] for key in keys})
+        keys = set(Dns.model_fields).intersection(self.case_keys)
+        return self.first_settings.model_copy(update={key: series[key].iloc[0] for key in keys})
 
     @property
     def constants(self) -> dict[str, Any]:

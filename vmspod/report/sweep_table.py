@@ -2,9 +2,8 @@
 
 import pandas as pd
 
+from vmspod.api.case import Case
 from vmspod.keys.columns import EXTREMA
-from vmspod.keys.grid import Case
-from vmspod.keys.models import reported
 from vmspod.plot import labels
 from vmspod.report.frames import dns_warnings, runs_frame, sweep_of
 from vmspod.report.judging import with_test_errors
@@ -13,6 +12,7 @@ from vmspod.report.sweep import Sweep
 from vmspod.report.tables import write_table
 from vmspod.report.tables.latex import escaped
 from vmspod.report.tables.table import Heading, Table
+from vmspod.study.models import reported
 from vmspod.study.plan import Plan
 from vmspod.study.workspace import Workspace
 

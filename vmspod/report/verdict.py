@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from vmspod.keys.models import reported
 from vmspod.plot.labels import SETTINGS, is_setting
 from vmspod.report.judging import TEST, on_test_times, relative_column, with_test_errors
 from vmspod.report.sweep import as_asked, rom_keys
 from vmspod.rom.mean_term import FULL
+from vmspod.study.models import reported
 from vmspod.study.plan import Plan
 
 # The flaws that bar a run from being recommended
@@ -52,7 +52,7 @@ def _rests_on_an_unstable_dns(plan: Plan, runs: pd.DataFrame, roms: pd.DataFrame
     affected = set()
     for point in plan.swept if unstable else []:
         if not unstable.isdisjoint([point.case, *plan.training(point).cases]):
-            affected.add(tuple(point.case.values[key] for key in plan.label_keys))
+            affected.add(tuple(point.case.grid_keys[key] for key in plan.label_keys))
     cases = roms[plan.label_keys].to_numpy(object)
     return pd.Series([tuple(case) in affected for case in cases], roms.index, bool)
 

@@ -124,7 +124,6 @@ class Projection:
     mean: Target  # ū
     supg: ReducedEquations | None = None
     closed: ReducedEquations | None = None  # those of a user's model, in an exported file
-    predicted_start: Target | None = None  # what `initial` would be with no DNS, if that differs
     residual: Residual | None = None
     probes: Readings | None = None
     quantities: Readings | None = None
@@ -165,13 +164,6 @@ class Projection:
         """A cache, by name, for the work that all runs on this projection share."""
         return {}
 
-    @cached_property
-    def as_predicted(self) -> Projection | None:
-        """The projection with the start that a run with no DNS takes, if that is another one."""
-        if self.predicted_start is None:
-            return None
-        return replace(self, initial=self.predicted_start, predicted_start=None, residual=None)
-
     def leading(self, r: int) -> Projection:
         """Return the projection on the first r modes."""
         if r == self.r:
@@ -203,7 +195,6 @@ _PARTS = {
     "supg": ReducedEquations,
     "closed": ReducedEquations,
     "initial": Target,
-    "predicted_start": Target,
     "mean": Target,
     "exact": Target,
     "dns": Target,

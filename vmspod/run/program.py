@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_info
 
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import lock
-from vmspod.keys.models import reporting_on
 from vmspod.report.outputs import Outputs
 from vmspod.run.saved_jobs import read_job, subject_of
 from vmspod.study.jobs import KINDS, Job
+from vmspod.study.loading import read_plan
+from vmspod.study.models import reporting_on
 from vmspod.study.plan import Plan
-from vmspod.study.saved import read_plan
 from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger("vmspod")

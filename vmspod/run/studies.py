@@ -13,11 +13,10 @@ from vmspod.api.exported_file import read_exported
 from vmspod.api.rom import Rom
 from vmspod.base.errors import VmspodError, suggestion
 from vmspod.base.threads import one_blas_thread
-from vmspod.keys.messages import name_of
-from vmspod.keys.models import BUILT_IN
 from vmspod.report.tables import read_csv
+from vmspod.study.models import BUILT_IN
 from vmspod.study.reading import read_settings
-from vmspod.study.saved import plan_in
+from vmspod.study.schema import name_of
 
 _TABLES = (
     "runs",
@@ -41,10 +40,12 @@ def load_results(folder: str | PathLike[str], table: str = "runs") -> pd.DataFra
     path = Path(folder) / f"{table}.csv"
     if not path.is_file():
         raise VmspodError(f"{path} does not exist: the study has not run, or has no such table")
+    from vmspod.study.loading import models_in
+
     frame = read_csv(path)
     models = BUILT_IN
     with suppress(VmspodError):  # the tables may have been copied without their plan
-        models = plan_in(Path(folder)).study.models
+        models = models_in(Path(folder))
     whole = [name for name in models.integers if name in frame and _is_whole(frame[name])]
     switches = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "boolean"]
     return frame.astype(dict.fromkeys(whole, "Int64") | dict.fromkeys(switches, "boolean"))
@@ -63,17 +64,19 @@ def load_model(folder: str | PathLike[str], model: str | None = None, **keys: fl
     """
     path = Path(folder)
     if path.is_file() or (path.suffix.lower() == ".npz" and not path.is_dir()):
-        rom = read_exported(path)
+        exported, closure = read_exported(path)
         if model is not None or keys:
             raise VmspodError(
                 f"{path}: a file holds one model, so load_model takes no keys with it; "
                 "give parameters to `solve`"
             )
-        warn(rom._source.description.warnings)
-        return rom
+        warn(exported.warnings)
+        return Rom(exported, closure, len(exported.modes), exported.defaults)
 
     # These import the finite element stack, which a file does not need.
-    from vmspod.study.choice import basis_warnings, chosen_point, rom_at
+    from vmspod.api.reduction import Reduction
+    from vmspod.study.choice import chosen_point, rom_at
+    from vmspod.study.loading import plan_in
     from vmspod.study.workspace import Workspace
 
     plan = plan_in(path)
@@ -81,7 +84,8 @@ def load_model(folder: str | PathLike[str], model: str | None = None, **keys: fl
     workspace = Workspace(plan)
     with one_blas_thread():
         rom = rom_at(workspace, point)
-    warn(basis_warnings(workspace, point))
+    assert isinstance(rom.reduction, Reduction)
+    warn(rom.reduction.basis.warnings)
     return rom
 
 

@@ -1,1 +1,1 @@
-"""From a checked study to its jobs, their stores' names, its output files and its resources."""
+"""A study: its file, the cases that its grids give, their jobs, and the cache of their stores."""

@@ -2,13 +2,20 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from time import perf_counter
+from typing import Any
 
-from vmspod.base.digests import REVISION
+from vmspod.api.arguments import Values
+from vmspod.api.reduction import Stored
+from vmspod.base.digests import NUMERICS, REVISION
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer, writing
+from vmspod.rom.family import Family
 from vmspod.rom.projection import Projection, arrays_of, numbers_of, projection_of
-from vmspod.study.jobs import Job
+from vmspod.study.jobs import FamilyJob, Job, ProjectionJob
 from vmspod.study.names import StoreNames
 from vmspod.study.plan import Plan
 
@@ -18,24 +25,70 @@ class Cache:
 
     def __init__(self, plan: Plan) -> None:
         self.names = StoreNames(plan)
-        self._numerics = plan.numerics
 
     def open(self, job: Job) -> Store:
-        """The finished store of a job."""
+        """Open the finished store of `job`."""
         return Store(self.names.path(job))
 
     def create(
         self, job: Job, summary: str, resumable: bool = False
     ) -> AbstractContextManager[Writer]:
-        """A writer for the store of a job, which gets its name when the block ends."""
+        """Return a writer for the store of `job`, which gets its name when the block ends."""
         attributes = {
             "kind": job.kind,
-            "numerics": self._numerics,
+            "numerics": NUMERICS,
             "revision": REVISION,
             "summary": summary,
             "settings": self.names.settings(job),
         }
         return writing(self.names.path(job), attributes, resumable)
+
+    def projections(self, job: ProjectionJob | FamilyJob) -> Stored:
+        """Return the function that reads a projection from the store of `job`, if that has it."""
+        path = self.names.path(job)
+        if isinstance(job, ProjectionJob):
+            return _StoredProjection(path, job.case.values)
+        ranges = {name: (value, value) for name, value in job.case.values.items()}
+        return StoredFamily(path, ranges | {a.name: (a.low, a.high) for a in job.axes})
+
+
+@dataclass(frozen=True)
+class _StoredProjection:
+    path: Path
+    values: Values
+
+    def __call__(self, values: Values) -> tuple[Projection, float] | None:
+        if values != self.values:
+            return None
+        store = Store(self.path)
+        return read_projection(store), store.attributes["seconds"]
+
+
+@dataclass(frozen=True)
+class StoredFamily:
+    """The interpolant in a store, if it has one, for the values within `ranges`."""
+
+    path: Path
+    ranges: Mapping[str, tuple[float, float]]
+    with_exact: bool = True  # whether the exact solution is wanted as a target
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: member for name, member in vars(self).items() if name != "family"}
+
+    @cached_property
+    def family(self) -> Family | None:
+        store = Store(self.path)
+        if "family" not in store.attributes:
+            return None
+        family = Family.restore(store.attributes["family"], store.read)
+        return family if self.with_exact else family.without("exact")
+
+    def __call__(self, values: Values) -> tuple[Projection, float] | None:
+        is_covered = all(low <= values[name] <= high for name, (low, high) in self.ranges.items())
+        if not is_covered or self.family is None:
+            return None
+        began = perf_counter()
+        return self.family.at(values), perf_counter() - began
 
 
 def write_projection(writer: Writer, projection: Projection) -> None:
@@ -47,7 +100,7 @@ def write_projection(writer: Writer, projection: Projection) -> None:
 
 
 def read_projection(store: Store, values: Mapping[str, float] | None = None) -> Projection:
-    """What `write_projection` put in a store, as the projection at some `values`."""
+    """Read what `write_projection` put in a store, as the projection at some `values`."""
     numbers = store.attributes["model"]
     projection = projection_of({name: store.read(name) for name in numbers["arrays"]}, numbers)
     return replace(projection, values=values or {})

@@ -1,136 +1,217 @@
-"""All that can be found wrong with a study before a job starts."""
+"""All that can be found wrong with a study before a job starts.
+
+The library checks each case, basis and model. What is added here concerns the study as a whole.
+"""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from vmspod.api import advice, checks
-from vmspod.api.lines import check_lines
-from vmspod.api.setup import Setup
+from vmspod.api.arguments import Values
+from vmspod.api.case import Case, check_together
+from vmspod.api.imported import ImportedRows, Origin, examined, settled
+from vmspod.api.problem import check_keys
+from vmspod.api.project import check_model, model_warnings
+from vmspod.api.times import start_of
 from vmspod.base.arrays import thinned
+from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
 from vmspod.dns.checks import velocity_notes
-from vmspod.keys.grid import Training
-from vmspod.keys.schema import Study
+from vmspod.formulas.parser import names_in
+from vmspod.keys import columns
 from vmspod.rom.lifting import data_move
-from vmspod.rom.models import MODELS
-from vmspod.rom.models.dmd import check_even
 from vmspod.rom.models.learned import Learned, unlearned
-from vmspod.study.applicability import check_keys, check_points
-from vmspod.study.cases import discrete_problem, setup_of
-from vmspod.study.imports import Imports
-from vmspod.study.plan import Findings, Plan
+from vmspod.study.grid import Point
+from vmspod.study.plan import Plan
 from vmspod.study.published import read_published
+from vmspod.study.schema import Study
 
-_CASES_READ = 1000
-_CASES_ON_THE_MESH = 8
+_CASES_FOR_ESTIMATES = 4
 
 
-def examine(study: Study, folder: Path) -> tuple[Study, Findings]:
-    """The study with what its files imply filled in, and what planning needs to know of them."""
-    check_keys(study)
-    setup = setup_of(study, folder)
-    setup.check_size(0)
-    findings = Findings(setup.dimension)
-    notes = list(setup.mesh_file.notes) if setup.mesh_file else []
-    imports = None
-    if study.dns.snapshots is not None:
-        imports = Imports(study, setup)
-        study, setup = imports.study, imports.setup
-        findings = imports.added_to(findings)
-        notes += imports.notes
-    study = _with_time_step(study)
-    setup.problem = study.problem
-    plan = Plan(study, findings)
-    setup.check_size(max(case.refine for case in plan.all_cases))
+def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
+    """Check a plan, and return it with what its files imply. `series` has its imported files."""
+    check_study_keys(plan.study)
+    problem = plan.problem
+    problem.check_size(0)
+    problem.check()
+    notes = [f"Mesh: {note}" for note in (problem.mesh_file.notes if problem.mesh_file else [])]
+    plan = plan.with_findings(dimension=problem.dimension, notes=notes)
+    plan = _with_imports(plan, series) if series else _with_time_step(plan)
+    problem.check_size(max(case.refine for case in plan.all_cases))
     check_points(plan)
-    _check_clocks(plan)
-    _check_training(plan)
+    _check_predictions(plan)
+    if series:
+        _check_imports(plan)
 
-    warnings: list[str] = []
-    if study.has_equation:
-        findings, warnings = _check_cases(plan, setup)
-    if imports is not None:
-        rounding, found = imports.examine(plan)
-        findings = replace(findings, rounding=rounding)
-        warnings += found
-    warnings += _unit_warnings(plan, setup)
-    warnings += _unlearned_parameters(plan)
-    levels = dict.fromkeys((case.refine, case.dns.degree) for case in plan.all_cases)
-    spaces = {level: setup.space(*level) for level in levels}
-    for space in spaces.values():
-        setup.probes(space)  # which raises if one lies outside the mesh
-        check_lines(study.output, space)
+    solved = set(plan.cases)
+    predicted = [case for case in plan.all_cases if case not in solved]
+    warnings = [*plan.findings.warnings, *check_together(plan.cases, predicted)]
+    warnings += _check_bases(plan) + _model_warnings(plan)
+    study = plan.study
     if study.output.published is not None:
         with about("output.published"):
-            path = folder / study.output.published
+            path = plan.folder / study.output.published
             read_published(path, study.problem.parameters, study.sweeps, study.models)
-    return study, replace(
-        findings,
-        unknowns={level: space.size for level, space in spaces.items()},
-        h={refine: space.h for (refine, _), space in spaces.items()},
-        notes=notes,
-        warnings=list(dict.fromkeys(warnings)),
-    )
+    return _with_sizes(plan).with_findings(warnings=list(dict.fromkeys(warnings)))
 
 
-def _unlearned_parameters(plan: Plan) -> list[str]:
-    """Warn of each parameter that a learned model is to follow, but has not seen vary.
-
-    Warn also where eps follows from other parameters.
-    """
-    warnings = []
-    for point in plan.points:
-        model = MODELS.get(point.run.model)
-        if isinstance(model, Learned) and model.is_affine:
-            cases = plan.training(point).cases
-            trained = [case.constants for case in cases]
-            for name, value in trained[0].items():
-                if point.case.constants[name] != value and all(c[name] == value for c in trained):
-                    warnings.append(unlearned(name, value))
-            if plan.study.problem.eps_formula and len({case.eps for case in cases}) > 1:
-                warnings.append(
-                    "problem.parameters.eps: the equation is linear in eps, but opinf and dmd are "
-                    "fitted as linear in the parameters of its formula. With a formula such as "
-                    "1/Re they do far worse than if the study sweeps eps itself"
-                )
-    return warnings
+def check_study_keys(study: Study) -> None:
+    """Raise if keys are missing, or contradict each other. This reads no file."""
+    if study.name.lower() in ("cache", "readme.md"):
+        raise VmspodError(f"name: results/{study.name} is taken; choose another name")
+    if not study.has_equation and study.dns.snapshots is None:
+        raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
+    check_keys(study.problem, study.output)
+    if study.has_equation and not study.sweeps:
+        raise VmspodError("sweeps: give at least one grid, such as {first: {model: dns, eps: 1}}")
+    if study.dns.field is not None and study.dns.snapshots is None:
+        raise VmspodError("dns.field: it names an array of dns.snapshots, which is not given")
+    if len({name.casefold() for name in study.sweeps}) < len(study.sweeps):
+        raise VmspodError("sweeps: two names differ only in case, so their files could collide")
 
 
-def _with_time_step(study: Study) -> Study:
-    """If every grid has its own dt, the smallest becomes the study's."""
-    if not study.has_equation:
-        return study
-    if study.problem.end_time is None:
-        raise VmspodError("problem.end_time: this key is required")
-    if study.dns.dt is not None:
-        return study
-    steps = [grid.dt for grids in study.sweeps.values() for grid in grids]
-    if not all(steps):
-        raise VmspodError("dns.dt: this key is required")
-    return study.updated("dns", dt=min(dt for some in steps for dt in some or []))
-
-
-def _check_clocks(plan: Plan) -> None:
-    """A clock raises if its steps do not fit the study's times."""
-    on_each_clock = {(case.dt, case.dns): case for case in plan.all_cases}
-    for case in on_each_clock.values():
-        plan.clock(case)
-    if plan.findings.series and "dmd" not in plan.study.models.of_plugins:
-        for case in {point.case for point in plan.points if point.run.model == "dmd"}:
-            with about("dns.snapshots"):
-                check_even(np.diff(plan.clock(case).snapshot_times))
-
-
-def _check_training(plan: Plan) -> None:
+def _with_time_step(plan: Plan) -> Plan:
+    """If every grid has its own dt, make the smallest the study's."""
     study = plan.study
-    for training in plan.trainings:
-        if training.until is not None and plan.seen_snapshots(training.cases[0], training) < 2:
-            raise VmspodError(f"pod.train.until: {training.until:g} is before the second snapshot")
+    steps = [grid.dt for grids in study.sweeps.values() for grid in grids]
+    if study.dns.dt is not None or not all(steps):
+        return plan
+    return plan.with_study(study.updated("dns", dt=min(dt for some in steps for dt in some or [])))
+
+
+def series_of(plan: Plan) -> dict[str, Values]:
+    """Return the values of each series that a study imports, by its key. Those that train lead."""
+    if plan.study.dns.snapshots is None:
+        return {}
+    cases = [*plan.trainings[0].cases, *plan.cases]
+    return {plan.grids.series_key(case.values): case.values for case in cases}
+
+
+def _with_imports(plan: Plan, files: dict[str, InputFiles]) -> Plan:
+    """Open the series, and give the study the degree, the step and the end that they imply."""
+    study = plan.study
+    values = series_of(plan)
+    all_rows, warnings = settled(
+        [Origin(plan.problem, study.dns, values[k], files[k]) for k in files]
+    )
+    series = {}
+    for key, rows in zip(files, all_rows, strict=True):
+        case, found = examined(rows.case, rows)
+        assert case.imported is not None
+        series[key] = replace(case.imported, digests=files[key].recorded())
+        warnings += [plan.about_series(case, warning) for warning in found]
+    notes = [f"Mesh: {note}" for rows in all_rows for note in rows.origin.series.notes]
+
+    first = all_rows[0].case
+    study = study.model_copy(update={"dns": first.dns})
+    study = study.updated("output", quantities=first.problem.output.quantities)
+    if study.has_equation:
+        study = study.updated("dns", dt=first.clock.dt)
+        study = study.updated("problem", end_time=study.problem.end_time or _end_time(all_rows))
+    notes = list(dict.fromkeys(plan.findings.notes + notes))
+    return plan.with_study(study).with_findings(series=series, notes=notes, warnings=warnings)
+
+
+def _end_time(all_rows: list[ImportedRows]) -> float:
+    """Return the last time of some series. Where their times are even, it is that of a step."""
+    rows = max(all_rows, key=lambda rows: rows.origin.times[-1])
+    times, clock = rows.origin.times, rows.case.clock
+    if clock.kept is not None:
+        return float(times[-1])
+    return start_of(times) + clock.dt * clock.every * (len(times) - 1)
+
+
+def _check_imports(plan: Plan) -> None:
+    """Raise unless each case with a DNS is the one case of its series."""
+    series = plan.findings.series
+    if len(plan.cases) > len(series) or any(point.case.refine for point in plan.points):
+        raise VmspodError(
+            "dns.snapshots: they belong to one case on the given mesh. For several, put "
+            "{eps} or a parameter's {NAME} in the path. Or name the one in pod.train, and give "
+            "grids with other values `reference: false`"
+        )
+    for case in plan.cases:
+        times = np.array(series[plan.grids.series_key(case.values)].times)
+        if len(case.times) != len(times):
+            raise VmspodError(
+                f"dns.snapshots: they are not at the times that a grid's dt = {case.dt:g} and "
+                f"snapshot_every = {case.dns.snapshot_every} give"
+            )
+
+
+def check_points(plan: Plan) -> None:
+    """Raise if a point or a quantity's name does not suit the study. This needs no mesh."""
+    sweeps = {f"sweeps.{sweep}": points for sweep, points in plan.sweeps.items()}
+    for key, points in (sweeps | {"output.show": plan.shown}).items():
+        distinct = {(point.case.discretization, point.run): point for point in points}
+        for point in distinct.values():
+            check_point(plan, point, key)
+    _check_quantity_names(plan)
+    _check_added_columns(plan)
+
+
+def check_point(plan: Plan, point: Point, key: str) -> None:
+    """Raise if `point` does not suit the equation. `key` is that of its grid."""
+    case, run = point.case, point.run
+
+    def place(setting: str) -> str:
+        in_grid = getattr(case.dns, setting) != getattr(plan.study.dns, setting)
+        return f"{key}.{setting}" if in_grid else f"dns.{setting}"
+
+    case.check_keys(place)
+    if run.is_rom:
+        check_model(case, plan.study.models[run.model], run.r, run.mean_term, key)
+
+
+def _check_quantity_names(plan: Plan) -> None:
+    """Raise if a quantity would have the name of another column of quantities.csv."""
+    taken = {
+        "model",
+        "t",
+        "r",
+        "mean_term",
+        "start_from",
+        *plan.study.models.options,
+        *columns.POD_KEYS,
+    }
+    taken.update(["eps", *plan.all_cases[0].grid_keys])
+    # These two have a column only where they vary.
+    taken -= {"nonlinearity", "grad_div"}.difference(plan.case_keys)
+    if any(point.run.size.energy for point in plan.points):
+        taken.add("energy")
+    for quantity in plan.study.output.quantities:
+        if quantity in taken or not quantity:
+            raise VmspodError(
+                f"output.quantities.{quantity}: quantities.csv may have a column of this name "
+                "already; choose another"
+            )
+
+
+def _check_added_columns(plan: Plan) -> None:
+    """Raise if a column that `output` adds to runs.csv would have the name of another."""
+    added = [("measures", column) for column in columns.of_measures(plan.measures)]
+    for name, kind in plan.quantity_kinds.items():
+        added += [(f"quantities.{name}", column) for column in columns.statistics_of(name, kind)]
+    if "force" in plan.quantity_kinds.values():
+        added.insert(0, ("quantities", columns.SHEDDING_FREQUENCY))
+    owners = {name: f"problem.parameters.{name}" for name in plan.study.problem.parameters}
+    owners |= dict.fromkeys(plan.study.models.own_options, "a plugin's key")
+    for key, column in added:
+        if column in owners:
+            raise VmspodError(
+                f"output.{key}: runs.csv would get the column {column} from this and from "
+                f"{owners[column]}; rename one of them"
+            )
+        owners[column] = f"output.{key}"
+
+
+def _check_predictions(plan: Plan) -> None:
+    """Raise unless the runs with no DNS have cases to learn from."""
+    study = plan.study
     train = study.pod.train
     cases = [point.case for point in plan.points if not point.reference]
-    if train and train.until and len({(case.eps, case.parameters) for case in cases}) == 1:
+    if train and train.until and len({tuple(case.values.items()) for case in cases}) == 1:
         return  # One case goes on beyond its own training.
     predicted = {case.eps for case in cases}
     if predicted and not (train and train.names_cases):
@@ -142,44 +223,63 @@ def _check_training(plan: Plan) -> None:
         raise VmspodError("pod.train.eps: give it, or each eps with `reference: false` needs a DNS")
 
 
-def _check_cases(plan: Plan, setup: Setup) -> tuple[Findings, list[str]]:
-    """Read the formulas of many cases, and try those of a few on the mesh.
-
-    Return the plan's findings with what that has shown, and warnings.
-    """
-    setup.data.check_coverage()
-    for case in thinned(plan.all_cases, _CASES_READ):
-        setup.formulas(case.refine, case.constants).check_constants()
-    trainings = {point.case: plan.training(point) for point in plan.points}
-    fixed: dict[Training, frozenset[int]] = {}
-    findings = plan.findings
-    notes = list(setup.data.notes)
+def _check_bases(plan: Plan) -> list[str]:
+    """Raise unless each basis can be built, and serves its points. Return any warnings."""
+    used = {plan.training(point) for point in plan.points if point.run.model != "dns"}
     warnings = []
-    for case in thinned(plan.all_cases, _CASES_ON_THE_MESH):
-        discrete = discrete_problem(plan, setup, case)
-        system = discrete.system()
-        warnings += checks.check_case(discrete, system)
-        notes += velocity_notes(system, discrete.clock.with_skipped_steps())
-        for product in {training.pod.inner_product for training in plan.trainings}:
-            checks.check_inner_product(product, system)
-        if case in trainings:
-            training = trainings[case]
-            if training not in fixed:
-                trained = (discrete_problem(plan, setup, each).system() for each in training.cases)
-                fixed[training] = checks.shared_fixed_unknowns(trained)
-            checks.check_fixed_unknowns(system, fixed[training])
-        if data_move(system, discrete.clock):
-            findings = replace(findings, moving_dirichlet=True)
-        if system.has_changing_matrices:
-            findings = replace(findings, changing_matrices=True)
-    return replace(findings, data_notes=list(dict.fromkeys(notes))), warnings
+    for training in plan.trainings:
+        found = training.check("pod.train.until")
+        warnings += found if training in used else []
 
-
-def _unit_warnings(plan: Plan, setup: Setup) -> list[str]:
-    discrete = discrete_problem(plan, setup, plan.all_cases[0])
-    warnings = []
-    if any(p.pod.inner_product == "h1" and p.run.model != "dns" for p in plan.points):
-        warnings += advice.h1_warnings(discrete.space)
-    if any("alpha_scale" in dict(point.run.options) for point in plan.points):
-        warnings += advice.alpha_warnings(discrete.system())
+    # Only a parameter in a `where` can move the Dirichlet facets.
+    conditions = [entry.where for entry in plan.study.problem.boundary or [] if entry.where]
+    names = {name for condition in conditions for name in names_in(condition)}
+    distinct: dict[object, Point] = {}
+    for point in plan.points:
+        values = plan.study.problem.with_eps(point.case.values)
+        if deciding := tuple(value for name, value in values.items() if name in names):
+            distinct[plan.training(point), deciding] = point
+    for point in distinct.values():
+        plan.training(point).check_dirichlet(point.case.system())
     return warnings
+
+
+def _model_warnings(plan: Plan) -> list[str]:
+    warnings = []
+    models = plan.study.models
+    roms = [point for point in plan.points if point.run.is_rom]
+    kinds = {(point.run.model, *dict(point.run.options)): point for point in reversed(roms)}
+    for point in kinds.values():
+        model, options = models[point.run.model], dict(point.run.options)
+        warnings += model_warnings(point.case, plan.training(point), model, options)
+    for point in roms:
+        model = models[point.run.model]
+        if isinstance(model, Learned) and model.is_affine:
+            trained = [case.values for case in plan.training(point).cases]
+            for name, value in trained[0].items():
+                if point.case.values[name] != value and all(c[name] == value for c in trained):
+                    warnings.append(unlearned(name, value))
+    return warnings
+
+
+def _with_sizes(plan: Plan) -> Plan:
+    """Record what the estimates of time and memory need, and notes on the data."""
+    levels: dict[tuple[int, int], Case] = {(c.refine, c.dns.degree): c for c in plan.all_cases}
+    found = {
+        "unknowns": {level: case.space.size for level, case in levels.items()},
+        "h": {case.refine: case.space.h for case in levels.values()},
+    }
+    if not plan.study.has_equation:
+        return plan.with_findings(**found)
+    systems = [
+        (case.system(), case.clock) for case in thinned(plan.all_cases, _CASES_FOR_ESTIMATES)
+    ]
+    notes = list(plan.problem.data.notes)
+    for system, clock in systems:
+        notes += velocity_notes(system, clock.with_skipped_steps())
+    return plan.with_findings(
+        **found,
+        moving_dirichlet=any(data_move(system, clock) for system, clock in systems),
+        changing_matrices=any(system.has_changing_matrices for system, _ in systems),
+        notes=plan.findings.notes + [f"Data: {note}" for note in dict.fromkeys(notes)],
+    )

@@ -1,33 +1,34 @@
 """From a results folder and some grid keys to one ROM of that study."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
-from vmspod.api.basis import unstable_training
-from vmspod.api.building import prepared
+from vmspod.api.basis import PodSettings
+from vmspod.api.case import Case
+from vmspod.api.reduction import Reduction
 from vmspod.api.rom import Rom
 from vmspod.base.errors import VmspodError
-from vmspod.keys.grid import Case, PodSettings, Point, Value, expand
-from vmspod.keys.messages import validated
+from vmspod.base.store import Store
 from vmspod.rom.sizes import Size, check_rank, modes_for
-from vmspod.study.applicability import check_point
-from vmspod.study.cached_source import CachedSource
-from vmspod.study.jobs import FamilyJob, PodJob, TuningJob
+from vmspod.study.cache import StoredFamily
+from vmspod.study.checks import check_point
+from vmspod.study.grid import Point, Value
+from vmspod.study.jobs import PodJob, TuningJob
 from vmspod.study.plan import Plan
 from vmspod.study.schedule import scope_of
+from vmspod.study.schema import validated
 from vmspod.study.workspace import Workspace
 
 
 def chosen_point(plan: Plan, keys: Mapping[str, object], caller: str) -> Point:
-    """The point with these grid keys, on a basis of the study. `caller` names them in messages."""
+    """Find the point with these grid `keys`, which messages put under `caller`."""
     grid = {**_implied_keys(plan), **keys}
     try:
         settings = plan.study.model_dump(exclude_none=True) | {"sweeps": {caller: grid}}
         study = validated(settings, plan.study.models)
     except VmspodError as error:
         raise VmspodError(str(error).replace("sweeps.", "")) from None
-    point, *more = expand(study, study.sweeps[caller], caller)
+    point, *more = plan.grids.expand(study.sweeps[caller], caller)
     if more:
         raise VmspodError(f"{caller}: it takes one number for each key")
     if not point.run.is_rom:
@@ -41,51 +42,47 @@ def chosen_point(plan: Plan, keys: Mapping[str, object], caller: str) -> Point:
 
 
 def rom_at(workspace: Workspace, point: Point) -> Rom:
-    """The ROM of a point, for any values. The study's interpolants serve those that they cover."""
+    """Return the ROM of `point`, for any values. Stored interpolants serve those they cover."""
     plan = workspace.plan
+    plan.problem.check_files()
     pod = PodJob.of(plan.training(point))
-    eigenvalues = workspace.eigenvalues(pod)
-    check_rank(point.run.size, eigenvalues, plan.describe(point.case))
+    basis = workspace.basis(pod)
+    if plan.judges_the_dns:
+        basis = replace(
+            basis, training=tuple(map(workspace.measured_snapshots, pod.training.cases))
+        )
+    check_rank(point.run.size, basis.eigenvalues, plan.describe(point.case))
     # Check the point again with the r that `energy` stands for, which the basis has told.
-    run = replace(point.run, size=Size(modes_for(point.run.size, eigenvalues)))
+    run = replace(point.run, size=Size(modes_for(point.run.size, basis.eigenvalues)))
     if not run.fits(run.r):
         raise VmspodError(f"energy: it gives r = {run.r}, and R must be below r")
     check_point(plan, replace(point, run=run), "energy")
 
-    families = [job for job in workspace.schedule.families if _serves(workspace, job, pod, point)]
-    scope = scope_of([run], plan.study.models)
-    source = CachedSource(workspace, pod, point.case, scope, *families, measured=False)
-    rom = workspace.rom(point, source, None, _tuning(workspace, point))
-    rom._prepared = prepared(rom._model, source.on_mesh.projector)
-    return rom
+    case = replace(point.case, needs_dns=False)
+    forms = scope_of([run], plan.study.models).forms
+    stored = tuple(_interpolants(workspace, pod, replace(point, run=run), forms))
+    reduction = Reduction(basis, case, run.r, forms, run.start_from, stored, study=plan.study.name)
+    closure = workspace.closure(point.run, run.r, None, _tuning(workspace, point))
+    closure = replace(closure, prepared=reduction.prepared(closure.model))
+    return Rom(reduction, closure, run.r, case.values)
 
 
-def basis_warnings(workspace: Workspace, point: Point) -> list[str]:
-    """A warning for each DNS behind the basis of a point that the study has found unstable."""
-    plan = workspace.plan
-    warnings = []
-    for case in plan.training(point).cases if plan.judges_the_dns else ():
-        with suppress(VmspodError):  # the study need not have got so far
-            measured = workspace.cache.open(workspace.schedule.measurement(case))
-            if measured.attributes["health"]["unstable"]:
-                warnings.append(unstable_training(case.constants))
-    return warnings
-
-
-def _serves(workspace: Workspace, job: FamilyJob, pod: PodJob, point: Point) -> bool:
-    """Whether a job has stored an interpolant of this ROM, or of a larger one."""
-    same_basis = job.pod == pod and job.case.with_constants(point.case.constants) == point.case
-    scope = scope_of([point.run], workspace.plan.study.models)
-    has_forms = set(scope.forms) <= set(job.scope.forms)
-    if not (same_basis and has_forms and workspace.cache.names.path(job).exists()):
-        return False
-    family = workspace.cache.open(job).attributes.get("family")
-    r = modes_for(point.run.size, workspace.eigenvalues(pod))
-    return family is not None and family["numbers"]["r"] >= r
+def _interpolants(
+    workspace: Workspace, pod: PodJob, point: Point, forms: Collection[str]
+) -> Iterator[StoredFamily]:
+    """Yield the stored interpolants of the ROM at `point`, or of a larger one."""
+    for job in workspace.schedule.families if point.run.start_from == "prediction" else ():
+        is_alike = job.pod == pod and job.case.discretization == point.case.discretization
+        if is_alike and set(forms) <= set(job.scope.forms):
+            stored = workspace.cache.projections(job)
+            assert isinstance(stored, StoredFamily)
+            family = stored.path.exists() and Store(stored.path).attributes.get("family")
+            if family and family["numbers"]["r"] >= point.run.r:
+                yield replace(stored, with_exact=False)
 
 
 def _tuning(workspace: Workspace, point: Point) -> TuningJob | None:
-    """The study's own tuning of a point that has a tuned key."""
+    """Return the study's own tuning of a point that has a tuned key."""
     run = point.run
     if not run.tuned:
         return None
@@ -100,16 +97,16 @@ def _tuning(workspace: Workspace, point: Point) -> TuningJob | None:
 
 
 def _described(case: Case, pod: PodSettings) -> str:
-    return str(case.values | vars(pod))
+    return str(case.grid_keys | vars(pod))
 
 
 def _implied_keys(plan: Plan) -> dict[str, Value]:
-    """The keys on which all bases agree. With several bases, parameters keep their defaults."""
-    first, *others = [vars(each.pod) | each.cases[0].values for each in plan.trainings]
+    """Return the keys on which all bases agree. If there are several, no parameter is implied."""
+    first, *others = [vars(each.pod) | each.cases[0].grid_keys for each in plan.trainings]
     parameters = plan.study.problem.parameters
     shared = {
         key: value
         for key, value in first.items()
         if key not in parameters and all(row[key] == value for row in others)
     }
-    return shared if others else {**shared, **plan.trainings[0].cases[0].constants}
+    return shared if others else {**shared, **plan.trainings[0].cases[0].values}

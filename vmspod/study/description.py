@@ -4,8 +4,8 @@ from collections import Counter
 
 from tabulate import tabulate
 
-from vmspod.keys.grid import varied
 from vmspod.study import resources
+from vmspod.study.grid import varied
 from vmspod.study.jobs import DnsJob, PodJob
 from vmspod.study.names import StoreNames
 from vmspod.study.plan import Plan
@@ -18,8 +18,7 @@ _MOST_CASES = 40
 def describe(plan: Plan) -> str:
     """The text that `vmspod check` prints for a valid study."""
     lines = [f"{plan.source} is a valid study. Its results go to {plan.results}.", ""]
-    lines += [f"Mesh: {note}" for note in plan.findings.notes]
-    lines += [f"Data: {note}" for note in plan.findings.data_notes]
+    lines += plan.findings.notes
     lines += _plugins(plan)
     lines += _spaces(plan)
     lines += ["", _cases(plan), "", _sweeps(plan), ""]
@@ -64,13 +63,13 @@ def _cases(plan: Plan) -> str:
     names = StoreNames(plan)
     rows = []
     for case in plan.cases[:_MOST_CASES]:
-        clock = plan.clock(case)
+        clock = case.clock
         cached = "yes" if names.path(DnsJob(case)).exists() else "no"
         rows.append(
             [
                 plan.describe(case),
                 clock.skipped + clock.steps,
-                len(plan.snapshot_times(case)),
+                len(case.times),
                 cached,
             ]
         )
@@ -94,7 +93,7 @@ def _rank_warning(plan: Plan) -> list[str]:
     for training, r in dict.fromkeys(
         (plan.training(p), p.run.r) for p in plan.points if p.run.is_rom
     ):
-        snapshots = sum(plan.seen_snapshots(case, training) for case in training.cases)
+        snapshots = sum(training.count(case) for case in training.cases)
         if r > snapshots:
             return [f"Warning: r = {r} is above the rank of {snapshots} snapshots."]
     return []

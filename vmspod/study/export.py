@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from vmspod.api.export import check_path, checked_range
-from vmspod.api.exported import ExportedSource
+from vmspod.api.exported import Exported
 from vmspod.base.errors import VmspodError, about
-from vmspod.keys.messages import name_of
 from vmspod.study.choice import chosen_point, rom_at
+from vmspod.study.loading import plan_in
 from vmspod.study.reading import read_settings
-from vmspod.study.saved import plan_in
 from vmspod.study.schedule import axes_of
+from vmspod.study.schema import name_of
 from vmspod.study.workspace import Workspace
 
 
@@ -23,16 +23,16 @@ def export(study: Path, output: Path, words: Sequence[str]) -> str:
     check_path(output)
     plan = plan_in(_results_folder(study))
     keys, spans = _read_words(words)
-    parameters = plan.cases[0].constants
+    parameters = plan.cases[0].values
     given = {name: checked_range(name, ends, parameters) for name, ends in spans.items()}
     point = chosen_point(plan, {"model": "galerkin"} | keys, "export")
 
     # By default, the ranges are those of the cases that train or use the basis.
     training = plan.training(point)
     users = [other.case for other in plan.points if plan.training(other) == training]
-    ranges: dict[str, Any] = dict(training.cases[0].constants)
+    ranges: dict[str, Any] = dict(training.cases[0].values)
     ranges |= {axis.name: (axis.low, axis.high) for axis in axes_of([*training.cases, *users])}
-    named = {name: value for name, value in point.case.constants.items() if name in keys}
+    named = {name: value for name, value in point.case.values.items() if name in keys}
     ranges |= named
     ranges |= given
     for name in named.keys() & given.keys():
@@ -43,14 +43,14 @@ def export(study: Path, output: Path, words: Sequence[str]) -> str:
             )
 
     exported = rom_at(Workspace(plan), point).export(output, **ranges)
-    assert isinstance(exported._source, ExportedSource)
-    numbers = exported._source.whole.family.numbers
+    assert isinstance(exported.reduction, Exported)
+    numbers = exported.reduction.whole.family.numbers
     megabytes = output.stat().st_size / 1e6
     heading = f"Wrote {output} ({megabytes:.2g} MB; projections: {numbers['projections']})."
     lines = [heading, repr(exported).removeprefix("Rom: ")]
     if "no_bound" in numbers:
         lines.append(f"The file gives no error_bound, since {numbers['no_bound']}.")
-    lines += [f"Warning: {warning}." for warning in exported._source.description.warnings]
+    lines += [f"Warning: {warning}." for warning in exported.reduction.warnings]
     return "\n".join(lines)
 
 
@@ -63,7 +63,7 @@ def _results_folder(study: Path) -> Path:
 
 
 def _read_words(words: Sequence[str]) -> tuple[dict[str, str], dict[str, list[str]]]:
-    """The grid keys, and the two ends of each range."""
+    """Return the grid keys, and the two ends of each range."""
     keys: dict[str, str] = {}
     ranges: dict[str, list[str]] = {}
     for word in words:

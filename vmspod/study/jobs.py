@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 from typing import ClassVar
 
-from vmspod.keys.grid import Case, Point, Run, Training
+from vmspod.api.basis import Training
+from vmspod.api.case import Case
 from vmspod.rom.interpolation import Axis
 from vmspod.rom.sizes import Size
+from vmspod.study.grid import Point, Run
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Job:
 class IntegralsJob(Job):
     """Compute once what several values of eps share: the `loads`, `lifting` or `exact` solution.
 
-    `case` has the largest of those values. See planning/sharing.py for who reads it.
+    `case` has the largest of those values. See study/sharing.py for who reads it.
     """
 
     kind = stage = "integrals"
@@ -56,16 +58,17 @@ class PodJob(Job):
 
     @classmethod
     def of(cls, training: Training) -> PodJob:
-        """The job that builds a basis from the DNS of each of its training cases."""
+        """Return the job that builds a basis from the DNS of each of its training cases."""
         return cls(training, tuple(map(DnsJob, training.cases)))
 
 
 @dataclass(frozen=True)
 class Scope:
-    """What some runs need of a projection: modes, and weak forms beside Galerkin's."""
+    """What some runs need of a projection: modes, weak forms beside Galerkin's, and a start."""
 
     size: Size = field(default_factory=Size)
     forms: tuple[str, ...] = ()
+    start_from: str = "prediction"
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class ProjectionJob(Job):
     scope: Scope
     dns: DnsJob | None
     pod: PodJob | None
-    starts: tuple[DnsJob, ...] = ()  # whose first snapshots a run with no DNS may start from
+    starts: tuple[DnsJob, ...] = ()  # whose first snapshots a prediction starts from
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 
-from vmspod.keys.schema import Study
+from vmspod.study.schema import Study
 
 
 def text() -> str:

@@ -1,24 +1,25 @@
-"""From a study file to a plan. A plan is saved, so that a study is examined only once."""
+"""From a study file to a plan, and plans as files. A plan is saved, so a study is examined once."""
 
 import json
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache
+from dataclasses import asdict, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from vmspod.base.digests import digest, file_digest, source_digest
+from vmspod.api.case import Imported
+from vmspod.api.imported import series_files, series_path
+from vmspod.api.problem import Problem, existing, mesh_of_snapshots
+from vmspod.base.digests import InputFiles, digest, file_digest, source_digest
 from vmspod.base.errors import VmspodError, about
-from vmspod.io.paths import expanded, with_values
-from vmspod.keys.data import used_data
-from vmspod.keys.dimension import mesh_of_snapshots
-from vmspod.keys.messages import with_plugins
-from vmspod.keys.schema import Datum, Study
-from vmspod.study.names import spoilt_stores
-from vmspod.study.plan import Findings, Plan, series_of
+from vmspod.base.files import write_text
+from vmspod.study.checks import examine, series_of
+from vmspod.study.models import Models
+from vmspod.study.names import spoilt_stores, stored_ends
+from vmspod.study.plan import Findings, Plan
 from vmspod.study.reading import read_settings
-from vmspod.study.saved import read_plan
-from vmspod.study.training_runs import dns_ends
+from vmspod.study.schema import Study, validated, with_plugins
+from vmspod.study.solver import SolverRuns
 
 
 def load_study(path: Path, root: Path = Path()) -> Plan:
@@ -27,137 +28,150 @@ def load_study(path: Path, root: Path = Path()) -> Plan:
 
 
 def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Plan:
-    """Check the settings of the file `source`. Results will go under `root`."""
-    folder = _portable(source.parent, root)
-    file = str(folder / source.name)
+    """Check the `settings` of the file `source`. Results will go under `root`."""
+    file = str(_portable(source.parent, root) / source.name)
     with about(str(source)):
-        study = with_plugins(settings, root / folder)
-        given = study.model_dump(exclude_unset=True)
+        study = with_plugins(settings, root / Path(file).parent)
+        given = json.dumps(study.model_dump(exclude_unset=True))
+        plan = _unexamined(study, file, root)
         runs = None
         if study.dns.solver is not None:
-            from vmspod.study.solver import SolverRuns  # slow to import
-
-            inputs = input_digests(study, root / folder, "problem") if study.problem.mesh else {}
-            runs = SolverRuns(Plan(study, Findings(0), file, root / folder, inputs, root=root))
+            runs = SolverRuns(replace(plan, inputs=plan.problem.digests))
             if not runs.are_done:
                 return runs.pending_plan()
-            study = runs.as_imports()
-        study = _with_a_mesh(study, root / folder)
-        inputs = input_digests(study, root / folder)
-        name = digest([json.dumps(given), inputs, study.models.declarations, file, source_digest()])
-        for path in (root / "results" / "cache" / "plans").glob(f"{name}*.json"):
+            plan = _unexamined(runs.as_imports(), file, root)
+        plan, files = _with_inputs(_with_a_mesh(plan))
+
+        name = digest([given, plan.inputs, study.models.declarations, file, source_digest()])
+        for path in (plan.cache / "plans").glob(f"{name}*.json"):
             with suppress(VmspodError):  # a damaged plan is made anew
                 saved = read_plan(path, root)
-                if saved.findings.dns_ends == dns_ends(saved):  # the cache may have changed
+                if saved.findings.stored_ends == stored_ends(saved):  # the cache may have changed
                     return saved
 
-        # These import the whole numerical stack, which a saved plan does not need.
-        from vmspod.study.checks import examine
-
-        study, findings = examine(study, source.parent)
+        plan = examine(plan, files)
         if runs is not None:
-            findings = runs.added_to(findings)
-        plan = Plan(
-            study,
-            findings,
-            source=file,
-            folder=root / folder,
-            inputs=inputs,
-            digest=name,
-            root=root,
-        )
-        ends = dns_ends(plan)
-        if ends:
-            findings = replace(findings, dns_ends=ends)
-            plan = replace(plan, findings=findings, digest=name + digest(ends))
-        return replace(plan, findings=replace(findings, superseded=spoilt_stores(plan)))
+            plan = replace(plan, findings=runs.added_to(plan.findings))
+        ends = stored_ends(plan)
+        plan = replace(plan, digest=name + (digest(ends) if ends else ""))
+        plan = plan.with_findings(stored_ends=ends)
+        return plan.with_findings(superseded=spoilt_stores(plan))
 
 
-def _with_a_mesh(study: Study, folder: Path) -> Study:
-    """If the study names no mesh, it is that of the first series."""
+def _unexamined(
+    study: Study, source: str, root: Path, inputs: dict[str, list[str]] | None = None
+) -> Plan:
+    problem = Problem.of(study.problem, study.output, root / Path(source).parent, inputs)
+    return Plan(study, problem, source=source, inputs=inputs or {}, root=root)
+
+
+def _with_a_mesh(plan: Plan) -> Plan:
+    """If the study names no mesh, give it that of its first series."""
+    study = plan.study
     if study.problem.mesh is not None:
-        return study
+        return plan
     if study.dns.snapshots is None:
         raise VmspodError("problem.mesh: this key is required")
-    path = _series_path(study, folder, next(iter(series_of(study).values())))
-    with about("dns.snapshots"):
-        _with_side_files("dns.snapshots", folder / path)  # so that a fault has the user's own key
-    return study.updated("problem", mesh=mesh_of_snapshots(path))
+    path = series_path(plan.problem, study.dns, next(iter(series_of(plan).values())))
+    if not Path(study.dns.snapshots).is_absolute():
+        path = path.relative_to(plan.folder)
+    study = study.updated("problem", mesh=mesh_of_snapshots(str(path)))
+    return _unexamined(study, plan.source, plan.root)
 
 
-def _series_path(study: Study, folder: Path, values: dict[str, float]) -> str:
-    """The path of one series, which starts in `folder` if the study's does."""
-    given = str(study.dns.snapshots)
-    with about("dns.snapshots"):
-        path = with_values(folder, given, study.problem.with_eps(values))
-    return str(path if Path(given).is_absolute() else path.relative_to(folder))
+def _with_inputs(plan: Plan) -> tuple[Plan, dict[str, InputFiles]]:
+    """Record the digests of all input files. The second result has the files of each series."""
+    series = _series_files(plan)
+    files = series | plan.problem.inputs
+    published = plan.study.output.published
+    if published is not None:
+        key = "output.published"
+        files[key] = InputFiles(key, partial(existing, plan.folder / published))
+    digest_of = cache(file_digest)  # several keys may name one file
+    inputs = {key: each.recorded(digest_of) for key, each in files.items()}
+    return replace(plan, inputs=inputs), series
 
 
-def input_digests(study: Study, folder: Path, section: str = "") -> dict[str, list[str]]:
-    """The digests of the files that each key names, for the keys that begin with `section`."""
-    mesh = study.problem.mesh
-    assert mesh is not None
-    named = {
-        "problem.mesh": [mesh.file] if mesh.points is None else [mesh.points, str(mesh.cells)],
-        "output.published": [study.output.published],
+def _series_files(plan: Plan) -> dict[str, InputFiles]:
+    return {
+        key: series_files(plan.problem, plan.study.dns, values, plan.inputs.get(key))
+        for key, values in series_of(plan).items()
     }
-    if "dns.snapshots".startswith(section) or section.startswith("dns.snapshots"):
-        for key, values in series_of(study).items():
-            named[key] = [_series_path(study, folder, values)]
-    data = {f"problem.data.{name}": datum for name, datum in used_data(study.problem).items()}
-    named |= {key: [datum.file] for key, datum in data.items()}
-    digest_of = cache(file_digest)  # the components of a velocity are in one file
-    digests = {}
-    for key, names in named.items():
-        paths = [folder / name for name in names if name is not None]
-        if paths and key.startswith(section):
-            with about(f"{key}.file" if key == "problem.mesh" and mesh.file else key):
-                if key in data:
-                    files = _data_files(data[key], paths[0])
-                else:
-                    files = [file for path in paths for file in _with_side_files(key, path)]
-                digests[key] = [digest_of(file) for file in files]
-    return digests
-
-
-def check_unchanged(plan: Plan, section: str) -> None:
-    """Raise if a file that `section` of the study names has changed since the plan was made.
-
-    What a job made of it would be stored under the name of the file's old content.
-    """
-    for key, digests in input_digests(plan.study, plan.folder, section).items():
-        if digests != plan.inputs.get(key):
-            raise VmspodError(
-                f"{key}: the file has changed since the study was started; run it again"
-            )
-
-
-def _data_files(datum: Datum, path: Path) -> list[Path]:
-    """Every file whose bytes decide a signal or a field."""
-    if not path.is_file():
-        raise VmspodError(f"{path}: no such file")
-    if datum.field is None:
-        return [path]
-    from vmspod.io.formats import snapshot_files  # slow to import
-
-    return snapshot_files(path)
-
-
-def _with_side_files(key: str, path: Path) -> list[Path]:
-    """Every file whose bytes decide what `path` holds. It may be a pattern for numbered files."""
-    files = expanded(path)
-    if not files[0].is_file():
-        raise VmspodError(f"{files[0]}: no such file")
-    if files == [path] and path.suffix.lower() in (".npy", ".npz", ".msh", ".csv"):
-        return files  # without the readers, which are slow to import
-    if key == "output.published":
-        return files
-    from vmspod.io.formats import mesh_files, snapshot_files
-
-    return snapshot_files(path) if key.startswith("dns.snapshots") else mesh_files(path)
 
 
 def _portable(folder: Path, root: Path) -> Path:
-    """Relative to `root` if it lies inside, so that the two can be moved together."""
+    """Make `folder` relative to `root` if it lies inside, so that the two can be moved together."""
     folder, root = folder.resolve(), root.resolve()
     return folder.relative_to(root) if folder.is_relative_to(root) else folder
+
+
+def plan_path(plan: Plan) -> Path:
+    """Return where the cache keeps `plan`, for each of its jobs to read."""
+    return plan.cache / "plans" / f"{plan.digest}.json"
+
+
+def save_plan(plan: Plan, path: Path) -> None:
+    """Write a plan, unless the file holds it already: its age tells Snakemake what is new."""
+    findings = asdict(plan.findings)
+    findings["unknowns"] = [[*level, n] for level, n in plan.findings.unknowns.items()]
+    content = {
+        "study": plan.study.model_dump(exclude_none=True),
+        "models": plan.study.models.declarations,
+        "facts": findings,
+        "source": plan.source,
+        "inputs": plan.inputs,
+        "digest": plan.digest,
+        "code": source_digest(),
+    }
+    content = json.loads(json.dumps(content))
+    text = json.dumps(content | {"checksum": digest(content)}, indent=1)
+    if not path.exists() or path.read_bytes() != text.encode():
+        write_text(path, text)
+
+
+def read_plan(path: Path, root: Path = Path()) -> Plan:
+    """Read what `save_plan` wrote, for the working folder `root`."""
+    content = _content(path)
+    plan = _plan_of(content, root)
+    if content.get("code") != source_digest():
+        # Another release's findings may mean something else, so its study is examined again.
+        with about(plan.source):
+            plan = examine(plan, _series_files(plan))
+        superseded = content["facts"].get("superseded", [])
+        return plan.with_findings(stored_ends=stored_ends(plan), superseded=superseded)
+    facts = content["facts"]
+    facts["h"] = {int(refine): h for refine, h in facts["h"].items()}
+    facts["unknowns"] = {(refine, degree): n for refine, degree, n in facts["unknowns"]}
+    facts["series"] = {key: Imported(**series) for key, series in facts["series"].items()}
+    return replace(plan, findings=Findings(**facts))
+
+
+def plan_in(folder: Path) -> Plan:
+    """Read the plan of the last run that wrote a results folder."""
+    return read_plan(_record_in(folder), folder.resolve().parents[1])
+
+
+def models_in(folder: Path) -> Models:
+    """Return the models of the study that wrote a results folder. This reads no input file."""
+    return Models(_content(_record_in(folder)).get("models", []))
+
+
+def _record_in(folder: Path) -> Path:
+    records = sorted(folder.resolve().glob(".plan-*.json"))
+    if not records:
+        raise VmspodError(f"{folder} holds no study; it should be results/NAME, after a run")
+    return records[0]
+
+
+def _content(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        if content.pop("checksum") == digest(content):
+            return content
+    raise VmspodError(f"{path}: missing or damaged; run the study again")
+
+
+def _plan_of(content: dict[str, Any], root: Path) -> Plan:
+    study = validated(content["study"], Models(content.get("models", [])))
+    plan = _unexamined(study, content["source"], root, content["inputs"])
+    return replace(plan, digest=content["digest"])

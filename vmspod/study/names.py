@@ -1,24 +1,21 @@
 """The name of each job's store: a hash of all that decides its content.
 
-Users' DNS and POD stores are found by these names, so those must not change. A new key of the
-study stays out of them while it has its default.
+A DNS is named by its case's fingerprint. Users' DNS and POD stores are found by these names, so
+those must not change.
 """
 
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from vmspod.base.digests import REVISION, digest, source_digest
+from vmspod.api.case import Case
+from vmspod.base.digests import NUMERICS, REVISION, digest, source_digest
 from vmspod.base.errors import VmspodError
 from vmspod.base.store import Store
-from vmspod.formulas.parser import canonical
-from vmspod.keys.data import used_data
-from vmspod.keys.formulas import formula_names, respell_formulas
-from vmspod.keys.grid import Case, Value
 from vmspod.keys.values import TUNED
+from vmspod.study.grid import Value
 from vmspod.study.jobs import (
     DnsJob,
     FamilyJob,
@@ -44,8 +41,6 @@ PATTERNS = {
     "tuning": "eps{eps}_r{r}_{digest}",
     "runs": "eps{eps}_r{r}_R{R}_alpha{alpha_scale}_{digest}",
 }
-# Keys that came after the first release, with the values at which they stay out of the names
-_LATER_DEFAULTS = {"equation": "transport", "start_time": 0.0, "method": "auto"}
 
 
 class StoreNames:
@@ -59,19 +54,18 @@ class StoreNames:
         return self._plan.cache / job.kind / f"{self.name(job)}.zarr"
 
     def name(self, job: Job) -> str:
-        """For example eps0.0001_4883c4d3a1b2c3d4. A basis of several cases has only a digest."""
+        """Name a store, as in eps0.01_4883c4d3a1b2c3d4. A basis of several cases has no eps."""
         return PATTERNS[job.kind].format_map(self.wildcards(job))
 
     def wildcards(self, job: Job) -> dict[str, str]:
-        """The parts of a store's name: where its job lies in the grid, and the digest."""
+        """Return the parts of a store's name: where its job lies in the grid, and the digest."""
         if job not in self._wildcards:
-            numerics = self._plan.numerics
             settings = self.settings(job)
             case = only_case(job)
             prefix = "" if case is None else f"eps{case.eps!r}_"
-            key = digest([numerics, settings])
+            key = digest([NUMERICS, settings])
             if prefix + key in self._plan.findings.superseded:
-                key = digest([numerics, settings, REVISION])
+                key = digest([NUMERICS, settings, REVISION])
             if isinstance(job, PodJob):
                 self._wildcards[job] = {"basis": prefix + key}
             else:
@@ -79,9 +73,9 @@ class StoreNames:
         return self._wildcards[job]
 
     def settings(self, job: Job) -> dict[str, Any]:
-        """All that decides the content of a store, as JSON can hold it."""
+        """Return all that decides the content of a store, as JSON can hold it."""
         if isinstance(job, DnsJob):
-            return self._dns_settings(job.case)
+            return self._plan.stored(job.case).definition
         sources = {"from": [self.name(other) for other in job.inputs]}
         if isinstance(job, PodJob):
             return sources | vars(job.training.pod) | {"until": job.training.until}
@@ -99,7 +93,7 @@ class StoreNames:
         reported = {"quantities": list(quantities.items()), "measures": self._plan.measures}
         if isinstance(job, ProjectionJob | FamilyJob):
             # The name of a DNS lacks the parameters that only eps or a direction uses.
-            reported |= {"constants": job.case.constants, "eps": job.case.eps_formula}
+            reported |= {"constants": job.case.values, "eps": job.case.problem.keys.eps_formula}
         match job:
             case IntegralsJob(what=what, case=case):
                 return {"what": what, "case": self._case(case)}
@@ -108,6 +102,7 @@ class StoreNames:
                     "case": self._case(case),
                     "energy": scope.size.energy,
                     "forms": scope.forms,
+                    "start_from": scope.start_from,
                 }
             case FamilyJob(case=case, axes=axes, budget=budget, landmarks=marks, scope=scope):
                 return reported | {
@@ -122,7 +117,7 @@ class StoreNames:
                 return {
                     "models": [(name, asdict(size)) for name, size in models],
                     # A model may learn from a parameter that is in the name of no DNS.
-                    "constants": [case.constants for case in pod.training.cases],
+                    "constants": [case.values for case in pod.training.cases],
                 }
             case TuningJob(run=run):
                 return {"run": asdict(run), "judge_by": output.judge_by}
@@ -131,47 +126,8 @@ class StoreNames:
         return {"runs": len(job.points), "points": points}
 
     def _case(self, case: Case) -> list[str | int]:
-        """The name of its DNS does not say how much of that a case takes."""
-        return [self.name(DnsJob(case)), self._plan.clock(case).steps]
-
-    def _dns_settings(self, case: Case) -> dict[str, Any]:
-        study = self._plan.study
-        inputs = self._plan.inputs
-        problem = _without_later_defaults(
-            study.problem.model_dump(exclude_none=True, exclude={"parameters", "data"})
-        )
-        if "problem.mesh" in inputs:
-            problem["mesh"] = inputs["problem.mesh"]
-        if case.dns_end:
-            problem["end_time"] = case.dns_end
-        problem.setdefault("convection", [])
-        respell_formulas(problem, canonical)
-        names = formula_names(study.problem)
-        # Stores have always been named by a parameter that is spelt like any other word here too,
-        # such as `box` or a part's name. That is harmless, and users' stores must keep their names.
-        names.update(re.findall(r"\w+", str(problem)))
-        for name, datum in used_data(study.problem).items():
-            entry = datum.model_dump(exclude_none=True)
-            if datum.file is not None:
-                entry["file"] = inputs[f"problem.data.{name}"]
-            problem.setdefault("data", {})[name] = entry
-        dns = _without_later_defaults(study.dns.model_dump(exclude_none=True))
-        dns |= {"dt": case.dt, **vars(case.dns)}
-        if not self._plan.is_implicit(case):
-            del dns["nonlinearity"]  # it has its default, or no effect
-        if not case.dns.grad_div:
-            del dns["grad_div"]
-        if study.dns.snapshots is not None:
-            # A case that is only predicted has no series of its own.
-            dns["snapshots"] = inputs.get(self._plan.series_key(case))
-        parameters = {name: value for name, value in case.parameters if name in names}
-        return {
-            "eps": case.eps,
-            "refine": case.refine,
-            "parameters": parameters,
-            "problem": problem,
-            "dns": dns,
-        }
+        """Identify `case`. The name of its DNS does not say how much of that the case takes."""
+        return [self.name(DnsJob(case)), case.clock.steps]
 
 
 def spoilt_stores(plan: Plan) -> list[str]:
@@ -188,8 +144,43 @@ def spoilt_stores(plan: Plan) -> list[str]:
     return spoilt
 
 
+def stored_ends(plan: Plan) -> dict[str, float]:
+    """Find the longer DNS runs in the cache that can serve cases which end with the training.
+
+    A DNS whose basis is cached too comes first, and then the shortest. The study reads it only as
+    far as the training goes, so no result depends on the cache. The keys are fingerprints.
+    """
+    shortened = [case for case in plan.cases if case.end_time and case.imported is None]
+    if not shortened:
+        return {}
+    until = plan.trainings[0].until
+    bases = [settings for _, settings in _cached(plan, "pod") if settings["until"] == until]
+    with_a_basis = {name for settings in bases for name in settings["from"]}
+    stores = list(_cached(plan, "dns"))
+    ends = {}
+    for case in shortened:
+        alike = [
+            (name not in with_a_basis, settings["problem"]["end_time"])
+            for name, settings in stores
+            if settings["eps"] == case.eps and not case.differences(settings)
+        ]
+        long_enough = [(lacks_basis, end) for lacks_basis, end in alike if end >= case.end_time]
+        if long_enough and min(long_enough)[1] != case.end_time:
+            ends[case.fingerprint] = min(long_enough)[1]
+    return ends
+
+
+def _cached(plan: Plan, kind: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield the name and the settings of each intact store of a `kind`."""
+    for path in (plan.cache / kind).glob("*.zarr"):
+        with suppress(VmspodError):
+            attributes = Store(path).attributes
+            if attributes.get("numerics") == NUMERICS:
+                yield path.stem, attributes["settings"]
+
+
 def _models_of(job: Job) -> set[str]:
-    """The names of the models whose code a job runs."""
+    """Return the names of the models whose code a job runs."""
     match job:
         case FitJob(models=models):
             return {name for name, _ in models}
@@ -201,7 +192,7 @@ def _models_of(job: Job) -> set[str]:
 
 
 def only_case(job: Job) -> Case | None:
-    """The one case that a job is about, if there is just one."""
+    """Return the one case that a job is about, if there is just one."""
     match job:
         case (
             DnsJob(case=case) | ProjectionJob(case=case) | RunsJob(models=ProjectionJob(case=case))
@@ -213,7 +204,7 @@ def only_case(job: Job) -> Case | None:
 
 
 def _place_in_the_grid(job: Job) -> dict[str, str]:
-    """The values of eps, r, R and alpha_scale that the name of a job's store shows."""
+    """Return the values of eps, r, R and alpha_scale that the name of a job's store shows."""
     match job:
         case IntegralsJob(what=what):
             return {"what": what}
@@ -244,7 +235,7 @@ def _place_in_the_grid(job: Job) -> dict[str, str]:
 
 
 def _span(values: Iterable[Value]) -> str:
-    """For example 8, 4..12, 0..6+tuned, or none."""
+    """Sum up `values`, as in 8, 4..12, 0..6+tuned, or none."""
     values = set(values)
     words = sorted(value for value in values if isinstance(value, str))
     numbers = [value for value in values if not isinstance(value, str)]
@@ -252,9 +243,3 @@ def _span(values: Iterable[Value]) -> str:
         ends = dict.fromkeys([f"{min(numbers):g}", f"{max(numbers):g}"])
         words.insert(0, "..".join(ends))
     return "+".join(words) or "none"
-
-
-def _without_later_defaults(section: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: value for key, value in section.items() if (key, value) not in _LATER_DEFAULTS.items()
-    }

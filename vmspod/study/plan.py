@@ -1,74 +1,57 @@
-"""What a study asks for: its points, its cases and their bases."""
+"""What a study asks for: its points, their cases and their bases."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from vmspod.base.arrays import Array
-from vmspod.base.digests import NUMERICS
+from vmspod.api.basis import PodSettings, Training
+from vmspod.api.case import Case, Imported
+from vmspod.api.problem import Problem
 from vmspod.base.errors import VmspodError
-from vmspod.dns.clock import Clock, count_until
-from vmspod.dns.equations import EQUATIONS
 from vmspod.io.paths import placeholders
-from vmspod.keys.clock import stepping
-from vmspod.keys.columns import quantity_kinds
 from vmspod.keys.derived import used_in
-from vmspod.keys.grid import (
-    Case,
-    PodSettings,
-    Point,
-    Run,
-    Training,
-    Value,
-    default_point,
-    expand,
-    training_for,
-)
-from vmspod.keys.imported_times import start_of, through, with_any_step
-from vmspod.keys.schema import Study
 from vmspod.keys.values import MAX_POINTS
+from vmspod.study.grid import Grids, Point, Run, Value
+from vmspod.study.schema import Study
 
 MAX_DNS_RUNS = 10_000
 
 
 @dataclass(frozen=True)
 class Findings:
-    """What planning needs to know of the input files, so that it need not open them again."""
+    """What examining the input files and the cache has shown, so that no job need do it again."""
 
-    dimension: int
-    snapshots: int | None = None  # how many are imported
-    times: list[float] | None = None  # theirs, in a plan of an earlier release with no equation
-    series: dict[str, list[float]] = field(default_factory=dict)  # their times, by `series_key`
-    components: int = 1  # of the imported field
+    dimension: int = 0
+    series: dict[str, Imported] = field(default_factory=dict)  # by `Grids.series_key`
     unknowns: dict[tuple[int, int], int] = field(default_factory=dict)  # by refine and degree
     h: dict[int, float] = field(default_factory=dict)  # by refine
     moving_dirichlet: bool = False  # whether the Dirichlet data change in time
     changing_matrices: bool = False  # whether each step has a matrix of its own
-    start_time: float = 0.0  # that of the first imported snapshot
-    rounding: float = 0.0  # the most by which storing can have changed an imported value
     solver_runs: dict[str, dict[str, float]] = field(default_factory=dict)  # values, by name
     solver_note: str = ""  # on what `dns.solver` runs
-    superseded: list[str] = field(default_factory=list)  # names of stores with wrong content
-    dns_ends: list[float] = field(default_factory=list)  # of the cases in `Plan.only_trained`
-    notes: list[str] = field(default_factory=list)
-    data_notes: list[str] = field(default_factory=list)  # on what `problem.data` took
+    superseded: list[str] = field(default_factory=list)  # names of stores that may be spoilt
+    stored_ends: dict[str, float] = field(default_factory=dict)  # see `Plan.stored`
+    notes: list[str] = field(default_factory=list)  # on what was taken from each file
     warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A checked study. `inputs` has the digests of the files behind each key that names one."""
+    """A study with its `problem`. `inputs` has the digests of the files behind each key."""
 
     study: Study
-    findings: Findings
-    source: str = "study"
-    folder: Path = Path()  # what the study's paths are relative to
+    problem: Problem
+    findings: Findings = field(default_factory=Findings)
+    source: str = "study"  # its file
     inputs: dict[str, list[str]] = field(default_factory=dict)
     digest: str = ""
-    numerics: int = NUMERICS
     root: Path = Path()  # the working folder
+
+    @property
+    def folder(self) -> Path:
+        """What the study's paths are relative to."""
+        return self.problem.folder
 
     @property
     def results(self) -> Path:
@@ -80,22 +63,36 @@ class Plan:
 
     @property
     def awaits_solver(self) -> bool:
-        """If so, it has no mesh, no times and no other jobs yet. See planning/solver.py."""
+        """Whether `dns.solver` has runs to do. Until then the plan has no mesh and no times."""
         return self.study.dns.solver is not None
+
+    def with_study(self, study: Study) -> "Plan":
+        """Return the plan of `study`, which has this one's files, and more keys filled in."""
+        problem = self.problem.with_keys(study.problem, study.output)
+        return replace(self, study=study, problem=problem)
+
+    def with_findings(self, **found: Any) -> "Plan":
+        return replace(self, findings=replace(self.findings, **found))
+
+    # Points
+
+    @cached_property
+    def grids(self) -> Grids:
+        return Grids(self.study, self.problem, self.findings.series)
 
     @cached_property
     def sweeps(self) -> dict[str, list[Point]]:
         """The points of each sweep."""
         sweeps: dict[str, list[Point]] = {}
         for name, grids in self.study.sweeps.items():
-            sweeps[name] = expand(self.study, grids, f"sweeps.{name}")
+            sweeps[name] = self.grids.expand(grids, f"sweeps.{name}")
             if sum(map(len, sweeps.values())) > MAX_POINTS:
                 raise VmspodError(f"sweeps: more points than the limit of {MAX_POINTS:,}")
         if sweeps:
             return sweeps
         # A run with no size stands for every r, since the rank is not known yet.
-        point = default_point(self.study, self.study.problem.parameters.get("eps", 0.0), Run("pod"))
-        cases = training_for(self.study, point.case, point.pod).cases
+        point = self.grids.default_point(self.study.problem.parameters.get("eps", 0.0), Run("pod"))
+        cases = self.grids.training(point.case, point.pod).cases
         return {"projection": [replace(point, case=case) for case in cases]}
 
     @cached_property
@@ -106,46 +103,46 @@ class Plan:
     @cached_property
     def shown(self) -> list[Point]:
         """The points of `output.show`."""
-        return expand(self.study, self.study.output.show or [], "output.show")
+        return self.grids.expand(self.study.output.show or [], "output.show")
 
     @cached_property
     def points(self) -> list[Point]:
         """The swept and the shown points."""
         return list(dict.fromkeys(self.swept + self.shown))
 
+    # Bases and cases
+
     def training(self, point: Point) -> Training:
-        """What the basis of a point is made from."""
-        key = (point.case, point.pod)
-        if key not in self._known_trainings:
-            training = training_for(self.study, *key)
-            cases = tuple(self._shortened.get(case, case) for case in training.cases)
-            self._known_trainings[key] = replace(training, cases=cases)
-        return self._known_trainings[key]
+        """Return what the basis of `point` is made from."""
+        training = self.grids.training(point.case, point.pod)
+        if training not in self._shortened:
+            cases = [
+                case.lasting(max(training.count(case), 2)) if case in self._only_trained else case
+                for case in training.cases
+            ]
+            self._shortened[training] = replace(training, cases=tuple(cases))
+        return self._shortened[training]
 
     @cached_property
-    def only_trained(self) -> list[Case]:
-        """In a study that predicts, the cases whose DNS nothing needs after `pod.train.until`."""
-        if all(point.reference for point in self.points):
-            return []
-        train = self.study.pod.train
-        end = self.study.problem.end_time
-        if self.study.dns.snapshots or not (train and train.until and end and train.until <= end):
-            return []
-        keys = {(point.case, point.pod) for point in self.points}
-        trained = {case for key in keys for case in training_for(self.study, *key).cases}
-        return sorted(trained - {point.case for point in self.points if point.reference})
-
-    @cached_property
-    def _shortened(self) -> dict[Case, Case]:
-        """In a plan of an earlier release, every DNS lasts to the end time."""
-        ends = self.findings.dns_ends
-        pairs = zip(self.only_trained, ends, strict=True) if ends else ()
-        return {case: replace(case, dns_end=end) for case, end in pairs}
-
-    @cached_property
-    def _known_trainings(self) -> dict[tuple[Case, PodSettings], Training]:
-        """The answers of `training` so far. As a field, `replace` would hand them to a copy."""
+    def _shortened(self) -> dict[Training, Training]:
         return {}
+
+    @cached_property
+    def _only_trained(self) -> set[Case]:
+        """In a study that predicts, the cases whose DNS nothing needs after `pod.train.until`."""
+        train, end = self.study.pod.train, self.study.problem.end_time
+        if self.study.dns.snapshots or not (train and train.until and end and train.until <= end):
+            return set()
+        if all(point.reference for point in self.points):
+            return set()
+        keys: set[tuple[Case, PodSettings]] = {(point.case, point.pod) for point in self.points}
+        trained = {case for key in keys for case in self.grids.training(*key).cases}
+        return trained - {point.case for point in self.points if point.reference}
+
+    def stored(self, case: Case) -> Case:
+        """Return the case whose store serves `case`. The cache may have had a longer DNS."""
+        end = self.findings.stored_ends.get(case.fingerprint) if case.end_time else None
+        return case if end is None else replace(case, end_time=end, check=False)
 
     @cached_property
     def trainings(self) -> list[Training]:
@@ -170,6 +167,17 @@ class Plan:
         """The cases with a DNS and those without, in order."""
         return sorted({*self.cases, *(point.case for point in self.points)})
 
+    def is_training(self, point: Point) -> bool:
+        """Return True if the basis of `point` has seen all snapshots of its case."""
+        return self.training(point).has_seen_all(point.case)
+
+    def unknowns(self, case: Case) -> int:
+        """Return the size of a case's space, or the smallest if the study has no such space."""
+        known = self.findings.unknowns
+        return known.get((case.refine, case.dns.degree), min(known.values()))
+
+    # What tables have
+
     @cached_property
     def case_keys(self) -> list[str]:
         """eps, and the other keys in which cases differ.
@@ -177,18 +185,23 @@ class Plan:
         If eps is a formula, its parameters stand for it. Where none of them varies, the one that
         `problem.parameters` lists first does.
         """
-        differing = _differing([case.values for case in self.all_cases])
+        differing = _differing([case.grid_keys for case in self.all_cases])
         problem = self.study.problem
         if problem.eps_formula is None:
             return list(dict.fromkeys(["eps", *differing]))
-        used = used_in(problem.eps_formula)
-        keys = [name for name in problem.parameters if name in used]
+        keys = [name for name in problem.parameters if name in used_in(problem.eps_formula)]
         return differing if set(keys) & set(differing) else [keys[0], *differing]
 
     @cached_property
     def pod_keys(self) -> list[str]:
         """The POD settings in which bases differ."""
         return _differing([vars(training.pod) for training in self.trainings])
+
+    @property
+    def run_keys(self) -> list[str]:
+        """Those of `mean_term` and `start_from` that some grid names. Only these get a column."""
+        grids = [grid for grids in self.study.grids.values() for grid in grids]
+        return [key for key in ("mean_term", "start_from") if any(getattr(g, key) for g in grids)]
 
     @property
     def label_keys(self) -> list[str]:
@@ -199,19 +212,13 @@ class Plan:
         return [key for key in self.case_keys if key in named]
 
     @property
-    def names_mean_term(self) -> bool:
-        """Whether some grid has the key `mean_term`. Only then do the tables have its column."""
-        return any(grid.mean_term for grids in self.study.grids.values() for grid in grids)
+    def quantity_kinds(self) -> dict[str, str]:
+        """The kind of each quantity, such as `mean` or `force`, in the order of their columns."""
+        return self.problem.quantity_kinds
 
     @property
     def quantities(self) -> list[str]:
-        """The names of the quantities, in the order of their columns."""
         return list(self.quantity_kinds)
-
-    @property
-    def quantity_kinds(self) -> dict[str, str]:
-        """The kind of each of `quantities`, such as `mean` or `force`."""
-        return quantity_kinds(self.study.problem, self.study.output)
 
     @property
     def measures(self) -> list[str]:
@@ -230,116 +237,24 @@ class Plan:
     @property
     def judges_the_dns(self) -> bool:
         """Whether the DNS is vmspod's own, and of an equation whose steps can be unstable."""
-        return self.study.dns.snapshots is None and self.study.problem.equation != "transport"
+        return self.study.dns.snapshots is None and not self.problem.equation.is_linear
 
-    @property
-    def starts_from_a_snapshot(self) -> bool:
-        """Whether a ROM's initial state comes from a DNS store, and not from the formulas."""
-        return self.study.dns.snapshots is not None or self.study.dns.start_time > 0
-
-    def unknowns(self, case: Case) -> int:
-        """The size of a case's space. If the study has no such space, that of its smallest."""
-        known = self.findings.unknowns
-        return known.get((case.refine, case.dns.degree), min(known.values()))
-
-    def is_implicit(self, case: Case) -> bool:
-        """Whether the steps of a case convect with their new state. A linear one has no such w."""
-        is_linear = self.study.has_equation and EQUATIONS[self.study.problem.equation].is_linear
-        return case.dns.nonlinearity == "implicit" and not is_linear
-
-    def clock(self, case: Case) -> Clock:
-        """The steps of a case, from its first snapshot to its last."""
-        if case.dns_end:
-            whole = self.clock(replace(case, dns_end=0.0))
-            assert self.study.pod.train is not None
-            return whole.lasting(count_until(whole.snapshot_times, self.study.pod.train.until))
-        every = case.dns.snapshot_every
-        end = self.study.problem.end_time
-        implicit = self.is_implicit(case)
-        if self.findings.series:
-            times = self._imported_times(case)
-            dns = self.study.dns.model_copy(update={"dt": case.dt, "snapshot_every": every})
-            if not self.study.has_equation:
-                dns = with_any_step(dns, list(map(np.array, self.findings.series.values())))
-            first = Clock(dns.dt or 1.0, 0, every, case.dns.scheme, start_of(times), 0, implicit)
-            if not self.study.has_equation or (case.dt, every) == self._own_step:
-                return through(first, times)
-            return stepping(first, 0.0, end or times[-1])
-        if not self.study.has_equation or end is None:
-            steps = ((self.findings.snapshots or 1) - 1) * every
-            return Clock(case.dt, steps, every, implicit=implicit)
-        first = Clock(case.dt, 0, every, case.dns.scheme, self.findings.start_time, 0, implicit)
-        skipped = self.study.dns.start_time if self.study.dns.snapshots is None else 0.0
-        return stepping(first, skipped, end)
-
-    def snapshot_times(self, case: Case) -> Array:
-        """The times (snapshots) of a case: an imported file's with no equation, or its clock's."""
-        if self.findings.series and not self.study.has_equation:
-            return self._imported_times(case)
-        times = self.findings.times
-        return np.array(times) if times else self.clock(case).snapshot_times
-
-    @property
-    def _own_step(self) -> tuple[float | None, int]:
-        return self.study.dns.dt, self.study.dns.snapshot_every
-
-    def series_key(self, case: Case) -> str:
-        """What the imported series of a case is called in `inputs`, and in messages."""
-        return series_key(self.study, case.constants)
+    def describe(self, case: Case) -> str:
+        """Name `case` by the keys that tell it from the others, as in `eps = 0.01, refine = 1`."""
+        if not self.label_keys:
+            return "imported snapshots"
+        values = case.grid_keys
+        return ", ".join(f"{key} = {spelt(values[key])}" for key in self.label_keys)
 
     def about_series(self, case: Case, warning: str) -> str:
-        """The warning, with the case after its key if there is a series for each."""
+        """Name `case` in a `warning` about its snapshots, if each case has a series of its own."""
         if not placeholders(self.study.dns.snapshots or ""):
             return warning
         return warning.replace("dns.snapshots", f"dns.snapshots ({self.describe(case)})", 1)
 
-    def _imported_times(self, case: Case) -> Array:
-        """A case with no series of its own has the times of the longest."""
-        series = self.findings.series
-        longest = max(series.values(), key=lambda times: times[-1])
-        return np.array(series.get(self.series_key(case), longest))
-
-    def seen_snapshots(self, case: Case, training: Training) -> int:
-        """How many snapshots of `case` lie in the training time."""
-        return count_until(self.snapshot_times(case), training.until)
-
-    def is_training(self, point: Point) -> bool:
-        """Whether the basis of a point has seen all snapshots of its case."""
-        case = point.case
-        training = self.training(point)
-        if case not in training.cases:
-            return False
-        if training.until is None:
-            return True
-        return self.seen_snapshots(case, training) == len(self.snapshot_times(case))
-
-    def describe(self, case: Case) -> str:
-        """For example: eps = 0.01, refine = 1."""
-        if not self.label_keys:
-            return "imported snapshots"
-        values = case.values
-        return ", ".join(f"{key} = {spelt(values[key])}" for key in self.label_keys)
-
-
-def series_key(study: Study, values: dict[str, float]) -> str:
-    """For example `dns.snapshots (U = 2.0)`, or `dns.snapshots` if its path has no values."""
-    values = study.problem.with_eps(values)
-    names = [name for name in placeholders(study.dns.snapshots or "") if name in values]
-    named = ", ".join(f"{name} = {values[name]!r}" for name in names)
-    return f"dns.snapshots ({named})" if named else "dns.snapshots"
-
-
-def series_of(study: Study) -> dict[str, dict[str, float]]:
-    """The values of each series that a study imports, by `series_key`. Those that train lead."""
-    if study.dns.snapshots is None:
-        return {}
-    plan = Plan(study, Findings(0))
-    cases = [*plan.trainings[0].cases, *plan.cases]
-    return {series_key(study, case.constants): case.constants for case in cases}
-
 
 def spelt(value: Value, digits: int = 6) -> str:
-    """The value of a grid key, as a study file would have it."""
+    """Write the value of a grid key as a study file would have it."""
     if isinstance(value, bool):
         return str(value).lower()
     return value if isinstance(value, str) else f"{value:.{digits}g}"

@@ -6,10 +6,9 @@ from dataclasses import replace
 from vmspod.base.digests import digest
 from vmspod.base.errors import VmspodError
 from vmspod.keys.derived import eps_is_derived
-from vmspod.keys.grid import Point, Run, Value, default_point
-from vmspod.keys.schema import Study
 from vmspod.keys.values import TUNED
 from vmspod.rom.sizes import Size
+from vmspod.study.grid import Point, Run, Value
 from vmspod.study.jobs import DnsJob, ProjectionJob, RunsJob, Scope
 from vmspod.study.plan import Plan, spelt
 from vmspod.study.schedule import Schedule
@@ -43,12 +42,13 @@ def _single_point(plan: Plan, eps: float, r: int, R: int, alpha_scale: float) ->
     if r <= R or not plan.study.has_equation:
         raise VmspodError("a single point needs an equation, and R below r")
     run = Run("vms", Size(r), (("R", R), ("alpha_scale", alpha_scale)))
-    point = default_point(plan.study, eps, run)
-    formula = point.case.eps_formula
+    point = plan.grids.default_point(eps, run)
+    formula = plan.study.problem.eps_formula
     if formula is not None and point.case.eps != eps:
         raise VmspodError(f"{eps_is_derived(formula)} in a sweep")
     if plan.study.dns.snapshots is not None and point.case not in plan.cases:
         raise VmspodError("dns.snapshots: they belong to another eps")
+    replace(point.case)  # which checks it
     training = plan.training(point)
     if len(training.cases) > 1 and training not in plan.trainings:
         raise VmspodError(
@@ -64,12 +64,18 @@ def _projection_for(schedule: Schedule, point: Point) -> ProjectionJob:
     pod = schedule.pod(point)
     projections = [job for job in schedule.all if isinstance(job, ProjectionJob)]
     for job in projections:
-        if job.dns == dns and job.pod == pod and job.scope.size.r >= point.run.r:
+        if (
+            job.dns == dns
+            and job.pod == pod
+            and job.scope.size.r >= point.run.r
+            and job.scope.start_from == point.run.start_from
+        ):
             return job
-    return ProjectionJob(point.case, Scope(point.run.size), dns, pod)
+    starts = pod.dns if point.case.starts_from_a_snapshot else ()
+    return ProjectionJob(point.case, Scope(point.run.size), dns, pod, starts)
 
 
-def file_name(study: Study, point: Point) -> str:
+def file_name(plan: Plan, point: Point) -> str:
     """Name the file of `point`, as in eps_0.01_r_8_R_2_alpha_0.1.csv.
 
     POD-G is VMS-POD with no viscosity. The keys after alpha are those that differ from the
@@ -87,7 +93,7 @@ def file_name(study: Study, point: Point) -> str:
         alpha = f"absolute{_exactly(options['alpha'])}"
     name = f"eps_{_exactly(point.case.eps)}_r_{r}_R_{R}_alpha_{alpha}"
 
-    usual = _other_keys(default_point(study, point.case.eps, Run("vms")))
+    usual = _other_keys(plan.grids.default_point(point.case.eps, Run("vms")))
     keys = _other_keys(point)
     others = "".join(f"_{key}_{_exactly(keys[key])}" for key in keys if keys[key] != usual[key])
     if len((name + others).encode()) > _LONGEST_NAME:
@@ -98,11 +104,10 @@ def file_name(study: Study, point: Point) -> str:
 def _other_keys(point: Point) -> dict[str, Value]:
     case = point.case
     keys: dict[str, Value] = {"refine": case.refine, "dt": case.dt}
-    keys |= vars(case.dns) | vars(point.pod)
-    keys |= {"mean_term": point.run.mean_term, "reference": point.reference}
-    for name, value in case.parameters:
-        keys[f"parameters.{name}" if name in keys else name] = value
-    return keys
+    keys |= case.settings | vars(point.pod)
+    keys |= {"mean_term": point.run.mean_term, "start_from": point.run.start_from}
+    keys["reference"] = point.reference
+    return keys | {name: value for name, value in case.values.items() if name != "eps"}
 
 
 def _exactly(value: Value) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from vmspod.base.errors import VmspodError, about, suggestion
 from vmspod.formulas.parser import constant
 from vmspod.io.tables import Table, read_table
-from vmspod.keys.models import BUILT_IN, Models
+from vmspod.study.models import BUILT_IN, Models
 
 _REQUIRED = ("sweep", "quantity", "published")
 _WORD_COLUMNS = ("model", "quantity", "mean_term")

@@ -6,7 +6,7 @@ kills gets more at its next attempt. benchmarks/scale.py sets the true peaks bes
 
 from math import ceil
 
-from vmspod.keys.grid import Point
+from vmspod.study.grid import Point
 from vmspod.study.jobs import DnsJob, IntegralsJob, PodJob
 from vmspod.study.plan import Plan
 
@@ -26,7 +26,7 @@ def memory_mb(plan: Plan) -> int:
     """Estimate the peak memory of the largest job of `plan`."""
     findings = plan.findings
     unknowns = _most_unknowns(plan)
-    steps = max(plan.clock(case).steps for case in plan.cases)
+    steps = max(case.clock.steps for case in plan.cases)
     r = max(map(_modes, plan.points))
     factors = min(_FACTORS_MB[findings.dimension] * unknowns, _MOST_FACTORS_MB)
     # Convection is a tensor of r matrices. Data that move may give each step a matrix of its own.
@@ -40,14 +40,14 @@ def memory_mb(plan: Plan) -> int:
 
 def minutes(plan: Plan) -> int:
     """Estimate the time of the longest job of `plan`, but at most a day, since a DNS can resume."""
-    steps = max(clock.skipped + clock.steps for clock in map(plan.clock, plan.cases))
+    steps = max(clock.skipped + clock.steps for clock in (case.clock for case in plan.cases))
     seconds = _SECONDS_PER_UNKNOWN_AND_STEP * _most_unknowns(plan) * steps
     return min(30 + ceil(seconds / 60), 24 * 60)
 
 
 def dense_threads(plan: Plan) -> int:
     """Choose the number of threads for the POD and the projection."""
-    snapshots = len(plan.snapshot_times(plan.cases[0]))
+    snapshots = len(plan.cases[0].times)
     return 4 if _most_unknowns(plan) * snapshots > _THREADED_VALUES else 1
 
 
@@ -55,14 +55,14 @@ def run_seconds(plan: Plan, point: Point) -> float:
     """Estimate the time of the reduced solve at `point`, by which runs are put in batches."""
     steps = (plan.study.problem.end_time or 0.0) / point.case.dt
     r = _modes(point) + 10
-    solves = steps * (_NEWTON_ITERATIONS if plan.is_implicit(point.case) else 1)
+    solves = steps * (_NEWTON_ITERATIONS if point.case.clock.implicit else 1)
     return 1e-3 + solves * r ** (3 if plan.findings.changing_matrices else 2) * 3e-10
 
 
 def disk_mb(plan: Plan, job: DnsJob | PodJob | IntegralsJob) -> float:
     """Return the size of a DNS store, or a guess at that of another, whose rank is not known."""
     cases = job.training.cases if isinstance(job, PodJob) else [job.case]
-    snapshots = sum(len(plan.snapshot_times(case)) for case in cases)
+    snapshots = sum(len(case.times) for case in cases)
     if isinstance(job, DnsJob):
         vectors = snapshots * (2 if plan.judges_the_dns else 1)
     else:

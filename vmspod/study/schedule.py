@@ -1,18 +1,18 @@
 """Which jobs a plan takes, and which of them each point needs."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property, reduce
 from itertools import chain
 from operator import or_
 
+from vmspod.api.basis import Training
+from vmspod.api.case import Case
 from vmspod.api.landmarks import landmarks
-from vmspod.keys.grid import Case, Point, Run, Training
-from vmspod.keys.models import Models
 from vmspod.rom.interpolation import Axis
 from vmspod.rom.models.base import prepares
 from vmspod.rom.sizes import Size
 from vmspod.study import resources
+from vmspod.study.grid import Point, Run
 from vmspod.study.jobs import (
     DnsJob,
     FamilyJob,
@@ -24,28 +24,29 @@ from vmspod.study.jobs import (
     Scope,
     TuningJob,
 )
+from vmspod.study.models import Models
 from vmspod.study.plan import Plan
 
 PROJECTED_MODES = 100  # with no equation and no grid, projection errors go this far
 _BATCH_SECONDS = 25.0
 MOST_PROJECTIONS = 600  # for one interpolant
 
-# What tells projections apart: the case, the basis, and whether the case has a DNS
-_ProjectionKey = tuple[Case, Training, bool]
+# What tells projections apart: the case, the basis, whether the case has a DNS, and the start
+_ProjectionKey = tuple[Case, Training, bool, str]
 _FitKey = tuple[Training, str]  # the basis, and the digest of any plugin
 
 
-def scope_of(runs: Iterable[Run], models: Models) -> Scope:
-    """What a projection must have to serve all of `runs`."""
+def scope_of(runs: Iterable[Run], models: Models, start_from: str = "prediction") -> Scope:
+    """Return what a projection must have to serve all of `runs`."""
     runs = set(runs)
     sizes = [Size(PROJECTED_MODES) if run == Run("pod") else run.size for run in runs]
     forms = {models[run.model].form for run in runs if run.is_rom} - {"galerkin"}
-    return Scope(reduce(or_, sizes, Size()), tuple(sorted(forms)))
+    return Scope(reduce(or_, sizes, Size()), tuple(sorted(forms)), start_from)
 
 
 def axes_of(cases: Iterable[Case]) -> tuple[Axis, ...]:
-    """The range of eps and of each parameter in which the cases differ."""
-    rows = [case.constants for case in cases]
+    """Return the range of eps and of each parameter in which the cases differ."""
+    rows = [case.values for case in cases]
     axes = [
         Axis(name, min(row[name] for row in rows), max(row[name] for row in rows))
         for name in rows[0]
@@ -54,7 +55,7 @@ def axes_of(cases: Iterable[Case]) -> tuple[Axis, ...]:
 
 
 def projection_budget(cases: int) -> int:
-    """An interpolant pays only if it takes clearly fewer projections than there are cases."""
+    """Allow an interpolant clearly fewer projections than there are `cases`, or it does not pay."""
     return min(2 * cases // 3, MOST_PROJECTIONS)
 
 
@@ -79,43 +80,45 @@ class Schedule:
         ]
 
     def pod(self, point: Point) -> PodJob:
-        """The basis of a point."""
+        """Return the basis of a point."""
         return PodJob.of(self.plan.training(point))
 
     def projection(self, point: Point) -> ProjectionJob:
-        """The projection of a point that has a DNS or is shown."""
-        return self._projections[point.case, self.plan.training(point), point.reference]
+        """Return the projection of a point that has a DNS or is shown."""
+        return self._projections[self._key(point)]
 
     def measurement(self, case: Case) -> ProjectionJob:
-        """The job that gives the error and the quantities of a DNS."""
+        """Return the job that gives the error and the quantities of a DNS."""
         return self._measurements.get(case) or ProjectionJob(case, Scope(), DnsJob(case), None)
 
     def fit(self, point: Point) -> FitJob | None:
-        """The prepared data of a point whose model learns from them."""
+        """Return the prepared data of a point whose model learns from them."""
         return self._fits[self._fit_key(point)] if self._learns(point.run) else None
 
     def shared_fit(self, points: Iterable[Point]) -> FitJob | None:
-        """The prepared data of some points on one basis, if the model of any learns from them."""
+        """Return the prepared data of some points on one basis, if any of their models learns."""
         for point in points:
             if self._learns(point.run):
                 return self.fit(point)
         return None
 
     def tuning(self, point: Point) -> TuningJob | None:
-        """The tuning of a point that has a tuned key."""
+        """Return the tuning of a point that has a tuned key."""
         if not point.run.tuned:
             return None
         training = self.plan.training(point)
-        projections = tuple(self._projections[case, training, True] for case in training.cases)
+        projections = tuple(
+            self._projections[case, training, True, "prediction"] for case in training.cases
+        )
         return TuningJob(point.run, self.pod(point), projections, self.fit(point))
 
     def batches_with(self, points: Iterable[Point]) -> list[RunsJob]:
-        """The batches that run any of `points`."""
+        """Return the batches that run any of `points`."""
         wanted = set(points)
         return [batch for batch in self.batches if not wanted.isdisjoint(batch.points)]
 
     def tunings_of(self, points: Iterable[Point]) -> list[TuningJob]:
-        """The distinct tunings that some points need."""
+        """Return the distinct tunings that some points need."""
         distinct = {(self.plan.training(p), p.run): p for p in points if p.run.tuned}
         return list(filter(None, map(self.tuning, distinct.values())))
 
@@ -131,22 +134,20 @@ class Schedule:
     @cached_property
     def batches(self) -> list[RunsJob]:
         """The swept ROM runs, in jobs long enough to outweigh the cost of starting one."""
-        groups: dict[_ProjectionKey, list[Point]] = {}
+        groups: dict[object, list[Point]] = {}
         for point in sorted(self.plan.swept, key=lambda point: (point.reference, point.case)):
             if point.run.model == "dns":
                 continue
-            case = point.case
-            if not point.reference:
-                # Cases with no DNS form one family, whatever their eps and their parameters.
-                case = replace(case, eps=0.0, parameters=())
-            key = (case, self.plan.training(point), point.reference)
+            # Cases with no DNS form one family, whatever their eps and their parameters.
+            case, *rest = self._key(point)
+            key = (case if point.reference else case.discretization, *rest)
             groups.setdefault(key, []).append(point)
 
         batches = []
         for points in groups.values():
             first = points[0]
             pod = self.pod(first)
-            starts = () if first.reference else self._starts(pod)
+            starts = () if first.reference else self._starts(first.case, pod)
             models = self.projection(first) if first.reference else self._family(points)
             for some in chain.from_iterable(map(self._halved, self._by_plugin(points))):
                 tunings = tuple(self.tunings_of(some))
@@ -155,7 +156,7 @@ class Schedule:
         return batches
 
     def _by_plugin(self, points: list[Point]) -> list[list[Point]]:
-        """The points of each plugin stand apart, so that an edit of it reruns no others."""
+        """Set the points of each plugin apart, so that an edit of it reruns no others."""
         parts: dict[str, list[Point]] = {}
         for point in points:
             parts.setdefault(self._models.digest_of(point.run.model), []).append(point)
@@ -175,15 +176,18 @@ class Schedule:
         budget = projection_budget(len(cases))
         scope = scope_of((point.run for point in points), self._models)
         pod = self.pod(points[0])
-        trained = [case.constants for case in pod.training.cases]
-        asked = [case.constants for case in cases]
+        trained = [case.values for case in pod.training.cases]
+        asked = [case.values for case in cases]
         marks = landmarks(self.plan.study.problem, trained, asked[0], axes, asked)
         frozen = tuple(tuple(values.items()) for values in marks)
-        return FamilyJob(cases[0], axes, budget, frozen, scope, pod, self._starts(pod))
+        return FamilyJob(cases[0], axes, budget, frozen, scope, pod, self._starts(cases[0], pod))
 
-    def _starts(self, pod: PodJob) -> tuple[DnsJob, ...]:
-        """The training runs, if a ROM with no DNS must start from one of their snapshots."""
-        return pod.dns if self.plan.starts_from_a_snapshot else ()
+    def _starts(self, case: Case, pod: PodJob) -> tuple[DnsJob, ...]:
+        """Return the training runs, if a prediction of `case` starts from their snapshots."""
+        return pod.dns if case.starts_from_a_snapshot else ()
+
+    def _key(self, point: Point) -> _ProjectionKey:
+        return point.case, self.plan.training(point), point.reference, point.run.start_from
 
     @cached_property
     def _projections(self) -> dict[_ProjectionKey, ProjectionJob]:
@@ -193,26 +197,25 @@ class Schedule:
         with_dns = [point for point in plan.swept if point.reference]
         for point in with_dns + plan.shown:
             if point.run.model != "dns":
-                key = (point.case, plan.training(point), point.reference)
-                runs.setdefault(key, set()).add(point.run)
+                runs.setdefault(self._key(point), set()).add(point.run)
         tuned = dict.fromkeys((plan.training(p), p.run) for p in plan.points if p.run.tuned)
         for training, run in tuned:
             for case in training.cases:
-                runs.setdefault((case, training, True), set()).add(run)
+                runs.setdefault((case, training, True, "prediction"), set()).add(run)
 
         jobs = {}
         for key, served in runs.items():
-            case, training, has_dns = key
+            case, training, has_dns, start_from = key
             pod = PodJob.of(training)
             dns = DnsJob(case) if has_dns else None
-            # A test case is also run from the start that it would have with no DNS.
-            starts = () if dns in pod.dns else self._starts(pod)
-            jobs[key] = ProjectionJob(case, scope_of(served, self._models), dns, pod, starts)
+            starts = () if dns in pod.dns else self._starts(case, pod)
+            scope = scope_of(served, self._models, start_from)
+            jobs[key] = ProjectionJob(case, scope, dns, pod, starts)
         return jobs
 
     @cached_property
     def _measurements(self) -> dict[Case, ProjectionJob]:
-        """A projection measures its DNS on the way."""
+        """The projection that measures each DNS on its way."""
         return {job.case: job for job in self._projections.values() if job.dns is not None}
 
     def _learns(self, run: Run) -> bool:

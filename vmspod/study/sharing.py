@@ -6,11 +6,23 @@ them, and the first job that wants them makes them. As a rule's input, they woul
 repeat a finished DNS whenever they change.
 """
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
+from vmspod.api.case import Case, Integrals
+from vmspod.base.arrays import Array
+from vmspod.base.store import Store
+from vmspod.dns.clock import Clock
+from vmspod.dns.equations.base import Equation
+from vmspod.dns.loads import Load, Panel, PanelSource
+from vmspod.dns.reduced import Offset
+from vmspod.dns.steps.exact import ExactPanel, ProjectedErrors
+from vmspod.fem.errors import Errors
+from vmspod.fem.space import Space
 from vmspod.keys.formulas import formula_names
-from vmspod.keys.grid import Case
 from vmspod.study.jobs import DnsJob, IntegralsJob, Job, PodJob, ProjectionJob
 from vmspod.study.plan import Plan
 
@@ -24,26 +36,25 @@ class Sharing:
         self._plan = plan
 
     @cached_property
-    def _eps(self) -> dict[Case, list[float]]:
-        """The values of eps that have a DNS, by their case with eps = 0."""
+    def _eps(self) -> dict[tuple[Any, ...], list[float]]:
+        """The values of eps that have a DNS, by all else that decides their case."""
         plan = self._plan
-        groups: dict[Case, list[float]] = {}
+        groups: dict[tuple[Any, ...], list[float]] = {}
         dns = plan.study.dns
-        usual = (
-            plan.study.has_equation and dns.method != "plain" and not plan.starts_from_a_snapshot
-        )
+        from_formulas = dns.snapshots is None and not dns.start_time
+        usual = plan.study.has_equation and dns.method != "plain" and from_formulas
         if usual and "eps" not in formula_names(plan.study.problem):
             for case in plan.cases:
-                groups.setdefault(replace(case, eps=0.0), []).append(case.eps)
+                groups.setdefault(_apart_from_eps(case), []).append(case.eps)
         return groups
 
     def of_case(self, what: str, case: Case) -> IntegralsJob | None:
-        """The job that computes `what` for a case that has a DNS, if there is one."""
+        """Return the job that computes `what` for a case that has a DNS, if there is one."""
         plan = self._plan
         problem = plan.study.problem
-        if plan.unknowns(case) * len(plan.snapshot_times(case)) < WORTH_SHARING:
+        if plan.unknowns(case) * case.clock.snapshots < WORTH_SHARING:
             return None
-        values = self._eps.get(replace(case, eps=0.0), [])
+        values = self._eps.get(_apart_from_eps(case), [])
         if len(values) < 2 or case.eps not in values:
             return None
         is_forced = problem.exact is not None or problem.forcing is not None
@@ -52,10 +63,20 @@ class Sharing:
             "lifting": plan.findings.moving_dirichlet,
             "exact": problem.exact is not None,
         }
-        return IntegralsJob(what, replace(case, eps=max(values))) if applies[what] else None
+        if not applies[what]:
+            return None
+        largest = replace(case, values=case.values | {"eps": max(values)}, check=False)
+        return IntegralsJob(what, largest)
+
+    def integrals(self, case: Case, path_of: Callable[[Job], Path]) -> Integrals:
+        """Return the integrals of `case`, which read the stores that it shares with others."""
+        jobs = self.of_job(DnsJob(case))
+        if not jobs:
+            return Integrals()
+        return _Shared({job.what: path_of(job) for job in jobs}, case.eps / jobs[0].case.eps)
 
     def of_job(self, job: Job) -> list[IntegralsJob]:
-        """What a DNS can make ahead for the later jobs of its case, and else what a job reads."""
+        """Return what `job` makes if it can. A DNS works ahead for the later jobs of its case."""
         if not isinstance(job, DnsJob):
             return self.read_by(job)
         return list(
@@ -63,7 +84,7 @@ class Sharing:
         )
 
     def read_by(self, job: Job) -> list[IntegralsJob]:
-        """The shared integrals that a job would use."""
+        """Return the shared integrals that `job` reads."""
         match job:
             case DnsJob(case=case):
                 wanted = [("loads", case)]
@@ -76,3 +97,63 @@ class Sharing:
             case _:
                 wanted = []
         return list(dict.fromkeys(filter(None, (self.of_case(*pair) for pair in wanted))))
+
+
+def _apart_from_eps(case: Case) -> tuple[Any, ...]:
+    return case.discretization, *(item for item in case.values.items() if item[0] != "eps")
+
+
+@dataclass(frozen=True)
+class _Shared(Integrals):
+    """Reads each shared integral from its store, or computes it if no store has it."""
+
+    paths: Mapping[str, Path]
+    share: float  # the case's eps over the largest
+
+    def panels(self, method: str, system: Equation) -> PanelSource:
+        """Return the source of the loads. Only those of the Galerkin form are shared."""
+        own = super().panels(method, system)
+        store = self._store("loads")
+        if store is None:
+            return own
+
+        def panels(load: Load, clock: Clock, first_step: int) -> Iterator[Panel]:
+            if load is not system.galerkin.load:
+                return own(load, clock, first_step)
+            return _stored_loads(store, self.share, system.space.size, first_step)
+
+        return panels
+
+    def lifting(self, space: Space, system: Equation | None, clock: Clock) -> Offset:
+        store = self._store("lifting")
+        if store is None:
+            return super().lifting(space, system, clock)
+        return Offset(store.read("weights_0"), store.read("vectors_0"))
+
+    def errors(self, system: Equation) -> Errors | None:
+        store = self._store("exact")
+        if store is None:
+            return super().errors(system)
+        names = ("weights", "vectors", "remainders")
+        panels = (
+            ExactPanel(*(store.read(f"{name}_{k}") for name in names))
+            for k in range(store.attributes["panels"])
+        )
+        return ProjectedErrors(system.space.mass, panels)
+
+    def _store(self, what: str) -> Store | None:
+        if what not in self.paths or not self.paths[what].exists():
+            return None
+        store = Store(self.paths[what])
+        return store if store.attributes["panels"] else None
+
+
+def _stored_loads(store: Store, share: float, size: int, first_step: int) -> Iterator[Panel]:
+    """Yield F = F_0 + share (F_1 - F_0), where F_1 is the load at the largest eps."""
+    steps = slice(1, 1)
+    for k in range(store.attributes["panels"]):
+        weights = store.read(f"weights_{k}")
+        steps = slice(steps.stop, steps.stop + len(weights))
+        if steps.stop > first_step:
+            both: Array = store.read(f"vectors_{k}")
+            yield Panel(steps, weights, (1 - share) * both[:, :size] + share * both[:, -size:])

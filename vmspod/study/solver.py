@@ -5,12 +5,14 @@ Each leaves a store. From then on, the study is one that imports those stores.
 """
 
 import os
-from dataclasses import asdict, replace
+from dataclasses import replace
 from math import inf
 from pathlib import Path, PurePath
 
 from tabulate import tabulate
 
+from vmspod.api.case import Case
+from vmspod.api.problem import check_dimension, mesh_of_snapshots
 from vmspod.api.solver.template import Template, spelt, words_in
 from vmspod.base.copies import FOLDER, all_copies, case_of
 from vmspod.base.digests import NUMERICS, digest
@@ -19,10 +21,11 @@ from vmspod.base.inventory import megabytes
 from vmspod.base.store import Store
 from vmspod.io.failures import counted
 from vmspod.io.openfoam.layout import planned_end, times_with
-from vmspod.keys.dimension import mesh_of_snapshots, stated_dimension
-from vmspod.keys.grid import Case
-from vmspod.keys.schema import Solver, Study
+from vmspod.keys.formulas import stated_dimension
+from vmspod.keys.schema import Solver
+from vmspod.study.checks import check_points, check_study_keys
 from vmspod.study.plan import Findings, Plan
+from vmspod.study.schema import Study
 
 
 def solver_of(study: Study) -> Solver:
@@ -75,7 +78,7 @@ class SolverRuns:
                 raise VmspodError("it holds results/ too. Give the case a folder of its own")
             self._template = template = Template(plan.folder / solver.folder)
             words = template.words | words_in(solver.command.encode())
-        names = sorted(words & {"eps", *plan.cases[0].constants})
+        names = sorted(words & {"eps", *plan.cases[0].values})
         _check_cases(plan, names)
         if names:
             _check_no_results(study, template.folder)
@@ -110,13 +113,12 @@ class SolverRuns:
 
     def pending_plan(self) -> Plan:
         """The plan of the runs alone, with all checked that can be before they are paid for."""
-        from vmspod.study.applicability import check_keys, check_points  # slow to import
-
         plan = self._plan
-        check_keys(plan.study)
+        check_study_keys(plan.study)
         dimension = stated_dimension(plan.study.problem, plan.study.output)
         if dimension is not None:
-            check_points(replace(plan, findings=Findings(dimension)))
+            check_dimension(plan.study.problem, dimension)
+        check_points(plan)
         inputs = plan.inputs | {"dns.solver": [self._template.digest]}
         name = digest([plan.study.model_dump(), inputs, plan.source])
         return replace(plan, findings=self.added_to(plan.findings), inputs=inputs, digest=name)
@@ -158,7 +160,7 @@ def _check_no_results(study: Study, template: Path) -> None:
 
 def _named_values(case: Case, names: list[str]) -> dict[str, float]:
     """What the solver is told of a case. It can be told eps also where that is a formula."""
-    values = {"eps": case.eps, **case.constants}
+    values = {"eps": case.eps, **case.values}
     return {name: values[name] for name in names}
 
 
@@ -169,13 +171,13 @@ def _check_cases(plan: Plan, names: list[str]) -> None:
         other = seen.setdefault(tuple(_named_values(case, names).values()), case)
         if case == other and not case.refine:
             continue
-        unused = [name for name, value in case.constants.items() if value != other.constants[name]]
+        unused = [name for name, value in case.values.items() if value != other.values[name]]
         if unused:
             raise VmspodError(
                 f"dns.solver: the cases differ in {unused[0]}, but neither the command nor the "
                 f"template has @{unused[0]}@"
             )
-        keys = [key for key, value in asdict(case.dns).items() if value != vars(other.dns)[key]]
+        keys = [key for key, value in case.settings.items() if value != other.settings[key]]
         key = "refine" if case.refine else next(iter(keys), "dt")
         raise VmspodError(
             f"dns.solver: a grid sets {key}, which the solver is not told. It gets eps and the "

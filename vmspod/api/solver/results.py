@@ -5,19 +5,20 @@ from pathlib import Path
 import numpy as np
 
 from vmspod.api.arguments import Values
-from vmspod.api.imported_rows import ImportedRows
-from vmspod.api.setup import Setup
+from vmspod.api.imported import Origin
+from vmspod.api.problem import Problem, mesh_of_snapshots
 from vmspod.base.errors import VmspodError
 from vmspod.base.writer import Writer
 from vmspod.io.openfoam.layout import planned_end, times_with
 from vmspod.io.paths import with_values
 from vmspod.io.readers.store import write_series
 from vmspod.io.series.snapshots import Series
-from vmspod.keys.dimension import mesh_of_snapshots
-from vmspod.keys.schema import Study
+from vmspod.keys.schema import Sections
 
 
-def import_results(store: Writer, study: Study, folder: Path, copy: Path, values: Values) -> None:
+def import_results(
+    store: Writer, study: Sections, folder: Path, copy: Path, values: Values
+) -> None:
     """Fill `store` from the copy, or raise if its run is incomplete.
 
     The study's other paths start in `folder`.
@@ -27,30 +28,30 @@ def import_results(store: Writer, study: Study, folder: Path, copy: Path, values
     problem = study.problem.model_copy(update={"mesh": mesh, "end_time": None})
     is_foam = path.suffix.lower() == ".foam"
 
-    def opened(start: float) -> ImportedRows:
+    def opened(start: float) -> Origin:
         dns = study.dns.model_copy(update={"snapshots": str(path), "start_time": start})
         # The solver may have been told an eps without the parameters of its formula.
-        rows = ImportedRows(Setup(problem, study.output, folder), dns, problem.parameters | values)
-        rows.file.rows(0, 1)  # which raises if the first snapshot cannot be read
-        return rows
+        origin = Origin(Problem.of(problem, study.output, folder), dns, problem.parameters | values)
+        origin.series.rows(0, 1)  # which raises if the first snapshot cannot be read
+        return origin
 
     try:
-        rows = opened(0.0)
+        origin = opened(0.0)
     except VmspodError:
         # The first time is the user's own file, which may have directives that only OpenFOAM reads.
         times = times_with(path.parent, study.dns.field) if is_foam else []
         if len(times) < 2 or study.dns.start_time <= times[0]:
             raise
-        rows = opened(times[1])
-    file = rows.file
+        origin = opened(times[1])
+    file = origin.series
     planned = planned_end(path) if is_foam else None
     _check_end(file, study, max(planned or 0.0, study.problem.end_time or 0.0))
     store.attributes["reached_its_end"] = planned is not None
-    own_mesh = None if study.problem.mesh else rows.setup.mesh_file
-    write_series(store, file, rows.setup.space(0, file.degree).nodes.T, own_mesh)
+    own_mesh = None if study.problem.mesh else origin.problem.mesh_file
+    write_series(store, file, origin.problem.space(0, file.degree, 1).nodes.T, own_mesh)
 
 
-def _check_end(file: Series, study: Study, end: float) -> None:
+def _check_end(file: Series, study: Sections, end: float) -> None:
     """Many scripts end with status 0 whatever their solver did, so the times must tell."""
     dns = study.dns
     times = file.times

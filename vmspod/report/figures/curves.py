@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from vmspod.base.arrays import thinned
 from vmspod.keys.columns import POD_KEYS, TEXT_KEYS
-from vmspod.keys.models import reported
 from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.plot import labels, style
 from vmspod.report import rates
 from vmspod.report.figures.series import describe, looks_of
 from vmspod.report.judging import TEST, error_column, on_test_times, rate_column
 from vmspod.report.sweep import Sweep, as_asked, groups
+from vmspod.study.models import reported
 
 Panel = tuple[str, dict[str, pd.DataFrame]]  # a title, and the rows of each labelled series
 _MOST_MARKERS = 40

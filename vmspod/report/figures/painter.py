@@ -85,7 +85,9 @@ class _Painter:
                 continue  # r is above the rank
             shown = {key: point.values[key] for key in self.sweep.varied if key in point.values}
             if has_one_basis:  # then all cases share each tuning
-                shown = {key: value for key, value in shown.items() if key not in point.case.values}
+                shown = {
+                    key: value for key, value in shown.items() if key not in point.case.grid_keys
+                }
             fixed = {k: v for k, v in (shown | dict(run.options)).items() if k not in run.tuned}
             landscapes.append(
                 heatmaps.Landscape(

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from vmspod.keys.models import reported
 from vmspod.plot import labels, style
+from vmspod.study.models import reported
 
 
 def describe(values: Mapping[str, Any], digits: int = 4) -> str:

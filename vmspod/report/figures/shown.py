@@ -6,11 +6,11 @@ from functools import lru_cache
 
 from matplotlib.figure import Figure as Drawing
 
-from vmspod.api.history import ExactSolution, by_probe
-from vmspod.api.lines import line_points
-from vmspod.api.trajectory import Trajectory
+from vmspod.api.case import Case
+from vmspod.api.history import ExactSolution
+from vmspod.api.reduction import Reduction
+from vmspod.api.rom import Trajectory
 from vmspod.base.arrays import Array
-from vmspod.keys.grid import Case, Point, Value, varied
 from vmspod.plot import animation, fields, labels, modes, statistics, style
 from vmspod.plot.scene import Expansion, Run, Scene
 from vmspod.plot.signals import Curves, Name, over_time_figure
@@ -19,8 +19,8 @@ from vmspod.report.figures.series import colour_of, describe
 from vmspod.report.frames import Result, dns_result
 from vmspod.report.outputs import Outputs
 from vmspod.rom.measures import errors_over_time
-from vmspod.rom.sizes import Size
-from vmspod.study.jobs import PodJob, Scope
+from vmspod.study.grid import Point, Value, varied
+from vmspod.study.jobs import PodJob
 from vmspod.study.workspace import Workspace
 
 _SHOWN_MODES = 6
@@ -80,25 +80,19 @@ class ShownPainter:
         plan, workspace = self._plan, self._workspace
         dns = exact = None
         if case in plan.cases:
-            snapshots = workspace.snapshots(case)
-            if (stored := self._dns_result(case).quantities) is not None:
-                snapshots.quantities = dict(zip(plan.quantities, stored.T, strict=True))
-            dns = snapshots.drawn()
+            dns = workspace.measured_snapshots(case).drawn()
         if plan.study.problem.exact is not None:
-            exact = Run(ExactSolution(workspace.discrete(case)), "exact", "exact")
+            exact = Run(ExactSolution(workspace.case(case)), "exact", "exact")
         roms = [self._run(point, rom) for point, rom in workspace.shown(points).items()]
-        title = labels.describe({key: case.values[key] for key in plan.label_keys})
-        lines = line_points(plan.study.output)
+        title = labels.describe({key: case.grid_keys[key] for key in plan.label_keys})
+        lines = plan.problem.lines
         return Scene(dns, roms, exact, title, self._outputs.tests_after(case), lines)
 
     def _run(self, point: Point, rom: Trajectory) -> Run:
         """Return a ROM's run, with a second line of its title for the keys that set it apart."""
-        if (matrix := self._workspace.discrete(point.case).probes) is not None:
-            rom.probes = by_probe(rom.seen_through(matrix), rom.components)  # no store has them
         values: dict[str, Value] = dict(rom.solution.keys)
         values |= {key: getattr(point.pod, key) for key in self._plan.pod_keys}
-        if self._plan.names_mean_term:
-            values["mean_term"] = point.run.mean_term
+        values |= {key: getattr(point.run, key) for key in self._plan.run_keys}
         run = rom.drawn()
         title = f"{run.title}\n{labels.describe(values, digits=3)}".strip()
         return replace(run, title=title, colour=colour_of(point.run.model))
@@ -110,16 +104,17 @@ class ShownPainter:
         store = self._workspace.cache.open(self._first_pod(case))
         eigenvalues = store.read("eigenvalues")[:_SHOWN_MODES]
         leading = store.read("modes", slice(0, len(eigenvalues)))
-        return modes.modes_figure(self._workspace.discrete(case).space, leading, eigenvalues)
+        return modes.modes_figure(self._workspace.case(case).space, leading, eigenvalues)
 
     def _projected_dns(self, case: Case) -> Expansion | None:
         """Project the DNS on the leading modes of its first basis, unless that has rank 0."""
         workspace = self._workspace
-        projector = workspace.projector(self._first_pod(case), Scope(Size(modes.MOST_COEFFICIENTS)))
-        if not len(projector.modes):
+        dns = workspace.snapshots(case)
+        basis = workspace.basis(self._first_pod(case))
+        if not basis.rank:
             return None
-        offset = projector.offset(workspace.discrete(case))
-        return Expansion.projecting(workspace.snapshots(case), offset, projector.modes)
+        reduction = Reduction(basis, dns.case, modes.MOST_COEFFICIENTS)
+        return Expansion.projecting(dns, reduction.offset(case.values), reduction.modes)
 
     def _quantities(self) -> Drawing:
         series = {result.point: result.quantities for result in self._dns_results()}
@@ -160,9 +155,7 @@ class ShownPainter:
         for point, own in values.items():
             keys = {"model", "energy" if point.run.size.energy else "r", *differing}
             named = {key: value for key, value in point.values.items() if key in keys}
-            if not point.reference and self._plan.starts_from_a_snapshot:
-                named["reference"] = False
-            times = self._plan.snapshot_times(point.case)
+            times = point.case.times
             is_dns = not point.run.is_rom
             runs.append(Curves(describe(named), is_dns, times, own, colour_of(point.run.model)))
         training_ends = self._outputs.tests_after(*self._outputs.field_cases)

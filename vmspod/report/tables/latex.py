@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from vmspod.keys.models import reported
 from vmspod.plot import labels
 from vmspod.report.tables.table import Table, holds_text, number_format, number_text
+from vmspod.study.models import reported
 
 _PAGE_CHARACTERS = 69  # across an article's 345 pt, where the gap after a column counts as two
 _PAGE_ROWS = 38

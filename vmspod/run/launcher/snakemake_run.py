@@ -16,10 +16,9 @@ from snakemake.logging import logger
 
 from vmspod.base.errors import VmspodError
 from vmspod.run.launcher.terminal import print_summary, repeat_errors, warn
-from vmspod.study.loading import make_plan
+from vmspod.study.loading import make_plan, plan_path, save_plan
 from vmspod.study.plan import Plan
 from vmspod.study.reading import merged, read_settings
-from vmspod.study.saved import plan_path, save_plan
 from vmspod.study.solver import missing_runs
 
 _ROUTINE_EVENTS = {"workflow_started", "resources_info", "job_info", "job_started", "job_finished"}

@@ -26,9 +26,8 @@ from vmspod.run.launcher.terminal import print_summary, warn
 from vmspod.run.rules.solver import PendingStudy, run_the_solver_first
 from vmspod.run.rules.study import OpenStudy
 from vmspod.run.saved_jobs import jobs_folder
-from vmspod.study.loading import make_plan
+from vmspod.study.loading import make_plan, plan_path, read_plan, save_plan
 from vmspod.study.plan import Plan
-from vmspod.study.saved import plan_path, read_plan, save_plan
 
 
 def open_study(workflow: Workflow, config: dict[str, Any]) -> OpenStudy | PendingStudy:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 
 from snakemake.iocontainers import OutputFiles, Wildcards
 
+from vmspod.api.case import Case
 from vmspod.base.errors import VmspodError
 from vmspod.base.listings import listed_files
-from vmspod.keys.grid import Case
 from vmspod.report.captions import FrontPage, Preview
 from vmspod.report.catalogue import Figure
 from vmspod.run.rules.study import OpenStudy

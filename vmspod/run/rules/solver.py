@@ -12,8 +12,8 @@ from vmspod.api.solver.running import AUTOMATIC
 from vmspod.base.errors import VmspodError
 from vmspod.base.folder_lock import claim
 from vmspod.base.inventory import add_users
+from vmspod.study.loading import plan_path
 from vmspod.study.plan import Plan
-from vmspod.study.saved import plan_path
 from vmspod.study.solver import missing_runs, solver_of, store_of
 
 # Nothing tells what another program needs, so users set these in their profile.

@@ -15,9 +15,9 @@ from vmspod.report.outputs import Outputs
 from vmspod.run.saved_jobs import Labels, SavedJob, read_job, save_job
 from vmspod.study import resources
 from vmspod.study.jobs import Job
+from vmspod.study.loading import plan_path
 from vmspod.study.names import PATTERNS, StoreNames
 from vmspod.study.plan import Plan
-from vmspod.study.saved import plan_path
 from vmspod.study.schedule import Schedule
 
 # What a rule calls its inputs from each folder of the cache

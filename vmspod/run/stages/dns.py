@@ -2,11 +2,11 @@
 
 import logging
 
+from vmspod.api.imported import ImportedRows, Origin, series_files
+from vmspod.api.rows import attributes_of
 from vmspod.api.simulation import copy_into, simulate_into
-from vmspod.study.cases import imported_snapshots
+from vmspod.api.snapshots import Snapshots
 from vmspod.study.jobs import DnsJob
-from vmspod.study.loading import check_unchanged
-from vmspod.study.training_runs import stored_clock
 from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
@@ -14,17 +14,16 @@ logger = logging.getLogger(__name__)
 
 def run(job: DnsJob, workspace: Workspace) -> None:
     plan = workspace.plan
-    discrete = workspace.discrete(job.case)
-    if stored_clock(plan, job.case) != discrete.clock:  # it was cached, and has been deleted since
-        discrete = discrete.changed(clock=stored_clock(plan, job.case))
+    case = workspace.case(plan.stored(job.case))
     for note in plan.findings.notes:
-        logger.info("mesh: %s", note)
-    for note in plan.findings.data_notes:
-        logger.info("data: %s", note)
-    size = f"{discrete.space.size} unknowns, {len(discrete.times)} snapshots"
-    with workspace.cache.create(job, f"{plan.describe(job.case)}, {size}", resumable=True) as store:
-        if discrete.imported:
-            copy_into(store, imported_snapshots(discrete))
-            check_unchanged(plan, plan.series_key(job.case))
+        logger.info("%s", note)
+    size = f"{case.space.size} unknowns, {case.clock.snapshots} snapshots"
+    with workspace.cache.create(job, f"{plan.describe(case)}, {size}", resumable=True) as store:
+        store.attributes |= attributes_of(case)
+        if case.imported is None:
+            simulate_into(store, case)
         else:
-            simulate_into(store, discrete)
+            dns = plan.study.dns
+            files = series_files(case.problem, dns, case.values, case.imported.digests)
+            rows = ImportedRows(Origin(case.problem, dns, case.values, files), case)
+            copy_into(store, Snapshots.of(case, rows))

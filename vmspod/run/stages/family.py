@@ -3,9 +3,10 @@
 import logging
 from time import perf_counter
 
+from vmspod.base.errors import VmspodError
 from vmspod.rom.family import Family
 from vmspod.rom.interpolation import NoInterpolant, fewest_values
-from vmspod.study.cached_source import CachedSource
+from vmspod.rom.projection import Projection
 from vmspod.study.jobs import FamilyJob
 from vmspod.study.workspace import Workspace
 
@@ -13,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 
 def run(job: FamilyJob, workspace: Workspace) -> None:
-    """Where the store gets no `family`, the runs project each of their cases themselves."""
+    """Store the interpolant. If there is none, each run projects its case on the mesh."""
     plan = workspace.plan
     ranges = ", ".join(map(str, job.axes))
     has_modes = len(workspace.eigenvalues(job.pod)) > 0
@@ -22,10 +23,20 @@ def run(job: FamilyJob, workspace: Workspace) -> None:
         if not (has_modes and worth_trying):
             return
         started = perf_counter()
-        source = CachedSource(workspace, job.pod, job.case, job.scope)
+        reduction = workspace.reduction(job, is_stored=False)
+
+        def projection_at(values: dict[str, float]) -> Projection:
+            try:
+                case = reduction.case_at(job.case.values | values)
+            except VmspodError as error:  # between the cases of the sweep, which are valid
+                raise NoInterpolant(
+                    f"not all values between its cases are valid ({error})"
+                ) from None
+            return reduction.measured(reduction.project(case))
+
         landmarks = [dict(values) for values in job.landmarks]
         try:
-            family = Family.build(source.projected, job.axes, job.budget, landmarks)
+            family = Family.build(projection_at, job.axes, job.budget, landmarks)
         except NoInterpolant as reason:
             store.attributes["fallback"] = (
                 f"For {ranges}, each case is projected on the mesh, since the reduced model has no "

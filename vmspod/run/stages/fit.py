@@ -4,15 +4,14 @@ from time import perf_counter
 
 import numpy as np
 
-from vmspod.api.building import prepared
-from vmspod.api.projector import Projector
+from vmspod.api.reduction import Reduction
 from vmspod.rom.sizes import modes_for
 from vmspod.study.jobs import FitJob
 from vmspod.study.workspace import Workspace
 
 
 def run(job: FitJob, workspace: Workspace) -> None:
-    """The store's `arrays` say, for each model and r, where each of its arrays is."""
+    """Store the arrays. The attribute `arrays` has their places, for each model and r."""
     basis = workspace.basis(job.pod)
     wanted = sorted({(name, modes_for(size, basis.eigenvalues)) for name, size in job.models})
     wanted = [(name, r) for name, r in wanted if r <= basis.rank]
@@ -23,7 +22,9 @@ def run(job: FitJob, workspace: Workspace) -> None:
         numbers = []  # the places of arrays with no axis
         for number, (name, r) in enumerate(wanted):
             model = workspace.model(name)
-            arrays = prepared(model, Projector(basis, r, {model.form} - {"galerkin"}))
+            arrays = Reduction(
+                basis, basis.training[0].case, r, {model.form} - {"galerkin"}
+            ).prepared(model)
             places[f"{name} {r}"] = {key: f"array_{number}_{k}" for k, key in enumerate(arrays)}
             for key, place in places[f"{name} {r}"].items():
                 store.put(place, np.atleast_1d(arrays[key]))

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vmspod.api.discrete import DiscreteProblem
+from vmspod.api.case import Case
 from vmspod.base.arrays import Array
 from vmspod.base.files import remove
 from vmspod.dns.data import Condition
@@ -20,13 +20,13 @@ logger = logging.getLogger(__name__)
 
 
 def run(job: IntegralsJob, workspace: Workspace) -> None:
-    """The store has `panels`, each with arrays NAME_0, NAME_1, ...; none if they are too many."""
-    discrete = workspace.discrete(job.case)
-    system = discrete.system()
-    clock = discrete.clock
+    """Store `panels`, each with arrays NAME_0, NAME_1, ..., unless they take too much room."""
+    case = workspace.case(job.case)
+    system = case.system()
+    clock = case.clock
     panels: Iterator[dict[str, Array]]
     if job.what == "loads":
-        panels = _load_panels(discrete)
+        panels = _load_panels(case)
     elif job.what == "exact":
         assert system.data.exact is not None
         panels = map(vars, exact_panels(system.space, system.data.exact, clock))
@@ -53,18 +53,20 @@ def run(job: IntegralsJob, workspace: Workspace) -> None:
         store.attributes["panels"] = count
 
 
-def _load_panels(discrete: DiscreteProblem) -> Iterator[dict[str, Array]]:
-    """Each vector has the load at eps = 0 and then that at the case's eps, if the two differ.
+def _load_panels(case: Case) -> Iterator[dict[str, Array]]:
+    """Yield vectors with the load at eps = 0, and then that at the case's eps if it differs.
 
     As components of one load, the two get the same panels.
     """
-    system = discrete.system()
+    system = case.system()
     space = system.space
     data = system.data
-    without_diffusion = discrete.changed(discrete.values | {"eps": 0.0}).system().data.forcing
+    without_diffusion = (
+        replace(case, values=case.values | {"eps": 0.0}, check=False).system().data.forcing
+    )
     if without_diffusion != data.forcing:
         space = Space(space.domain, space.degree, 2 * space.components)
         fluxes = tuple(Condition(flux.facets, 2 * flux.values) for flux in data.fluxes)
         data = replace(data, forcing=without_diffusion + data.forcing, fluxes=fluxes)
-    for panel in interpolated_panels(Load(space, data), discrete.clock):
+    for panel in interpolated_panels(Load(space, data), case.clock):
         yield {"weights": panel.weights, "vectors": panel.vectors}

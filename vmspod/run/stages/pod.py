@@ -17,7 +17,7 @@ def run(job: PodJob, workspace: Workspace) -> None:
     started = perf_counter()
     with workspace.cache.create(job, f"{training.pod.inner_product}, from {cases}") as store:
         spill = store.path / "workspace.partial"
-        basis = decomposed(snapshots, training.pod, training.until, spill)
+        basis = decomposed(snapshots, training, spill)
         logger.info("the rank is %d", basis.rank)
-        basis._write(store)
+        basis.write(store)
         store.attributes["seconds"] = perf_counter() - started

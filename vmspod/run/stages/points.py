@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from vmspod.api.trajectory import Trajectory
+from vmspod.api.rom import Trajectory
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import write_text
 from vmspod.base.listings import add_files
@@ -35,7 +35,7 @@ def run(workspace: Workspace, target: str) -> None:
     is_single = target != EVERY_POINT
     written = []
     for batch in batches_for(workspace.schedule, target):
-        names = [target if is_single else file_name(plan.study, point) for point in batch.points]
+        names = [target if is_single else file_name(plan, point) for point in batch.points]
         add_files(outputs.listing, [outputs.points / name for name in names])
         for index, outcome in _outcomes(batch, workspace):
             if isinstance(outcome, Trajectory):

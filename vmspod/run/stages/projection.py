@@ -1,9 +1,10 @@
 """Project one case on its basis, judge its DNS, and measure its error and quantities."""
 
 from dataclasses import asdict, replace
+from math import isnan
 from pathlib import Path
 
-from vmspod.api.comparison import exact_errors, snapshot_columns
+from vmspod.api.results import dns_row, exact_errors
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer
 from vmspod.rom.sizes import modes_for
@@ -31,9 +32,9 @@ def run(job: ProjectionJob, workspace: Workspace) -> None:
         errors = None
         outputs = []
         if job.pod is not None and r:
-            projector = workspace.projector(job.pod, job.scope)
-            projected = projector.project(workspace.discrete(job.case), snapshots)
-            projection, errors = projector.compared(projected, snapshots, plan.measures)
+            reduction = workspace.reduction(job, is_stored=False)
+            projected = reduction.project(reduction.case, snapshots)
+            projection, errors = reduction.compared(projected, snapshots, plan.measures)
             # Without its probes, the store outlasts a change of them.
             write_projection(store, replace(projection, probes=None))
             store.attributes["seconds"] = projected.seconds
@@ -41,16 +42,19 @@ def run(job: ProjectionJob, workspace: Workspace) -> None:
         elif snapshots is not None:
             errors = exact_errors(snapshots)
         if snapshots is not None:
-            store.attributes["measures"] = snapshot_columns(snapshots, errors, plan.measures)
+            quantities = snapshots.quantity_values(outputs) if plan.quantities else None
+            row = dns_row(snapshots, plan.measures, errors, quantities)
+            store.attributes["row"] = {name: x for name, x in row.items() if not isnan(x)}
             store.attributes["health"] = asdict(snapshots.health)
+            store.attributes["warnings"] = snapshots.warnings
             if errors is not None:
                 store.put(DNS_ERRORS, errors, ["time"])
-            if plan.quantities:
-                store.put(DNS_QUANTITIES, snapshots._quantities(outputs))
+            if quantities is not None:
+                store.put(DNS_QUANTITIES, quantities)
 
 
 def _larger_store(path: Path) -> Store | None:
-    """The same projection on more modes, if an earlier study left one."""
+    """Find the same projection on more modes, if an earlier study left one."""
     stem, _, r = path.stem.rpartition("_r")
     for other in sorted(path.parent.glob(f"{stem}_r*.zarr")):
         if int(other.stem.rpartition("_r")[2]) > int(r):
@@ -61,7 +65,7 @@ def _larger_store(path: Path) -> Store | None:
 def _cut(larger: Store, r: int, store: Writer) -> None:
     """Copy a larger projection, keeping its first r modes."""
     write_projection(store, read_projection(larger).leading(r))
-    for name in {"seconds", "measures", "health"}.intersection(larger.attributes):
+    for name in {"seconds", "row", "health", "warnings"}.intersection(larger.attributes):
         store.attributes[name] = larger.attributes[name]
     for name in {DNS_ERRORS, DNS_QUANTITIES}.intersection(larger.names):
         store.put(name, larger.read(name))

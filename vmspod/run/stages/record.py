@@ -8,8 +8,8 @@ import json
 from vmspod.base.files import remove, write_text
 from vmspod.base.listings import add_files, listed_files
 from vmspod.report.outputs import Outputs
+from vmspod.study.loading import save_plan
 from vmspod.study.points import EVERY_POINT
-from vmspod.study.saved import save_plan
 from vmspod.study.sharing import Sharing
 from vmspod.study.workspace import Workspace
 

@@ -4,16 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vmspod.api.columns import hides_its_frequency, predicted_columns, run_columns
-from vmspod.api.trajectory import Trajectory
+from vmspod.api.reduction import Reduction
+from vmspod.api.results import rom_row
+from vmspod.api.rom import Trajectory
 from vmspod.base.progress import tracked
-from vmspod.keys.columns import statistics
-from vmspod.keys.grid import Point
 from vmspod.rom.models.base import Model, key_names
 from vmspod.rom.models.faults import fault
 from vmspod.rom.sizes import modes_for
 from vmspod.study.cache import read_projection
-from vmspod.study.cached_source import CachedSource
+from vmspod.study.grid import Point
 from vmspod.study.jobs import RunsJob
 from vmspod.study.plan import Plan
 from vmspod.study.workspace import Workspace
@@ -22,7 +21,7 @@ Row = dict[str, float]  # `point` is the number of its point in the batch
 
 
 def run(job: RunsJob, workspace: Workspace) -> None:
-    """A point whose R is not below the r that `energy` gives has no row."""
+    """Store a row for each point, unless its R is not below the r that `energy` gives."""
     plan = workspace.plan
     eigenvalues = workspace.eigenvalues(job.pod)
     rank = len(eigenvalues)
@@ -40,16 +39,16 @@ def run(job: RunsJob, workspace: Workspace) -> None:
     # Of each row that was solved, in order: its values (snapshots, probes or quantities)
     series: dict[str, list[np.ndarray]] = {"probes": [], "quantities": []}
     outgrown = []  # of runs with no DNS, and so no error to give them away: number and growth
-    has_forces = "force" in plan.quantity_kinds.values()
+    aliased = None
+    if job.points[0].reference:
+        aliased = workspace.cache.open(job.models).attributes["health"]["aliased"]
     for index, trajectory in trajectories(job, workspace, roms):
-        case = roms[index].case
-        training = job.pod.training
-        is_split = training.until is not None and case in training.cases
-        seen = plan.seen_snapshots(case, training) if is_split else None
-        row = _row(trajectory, plan.measures, seen)
-        if has_forces and not roms[index].reference and not trajectory.solution.diverged:
-            row["aliased"] = hides_its_frequency(trajectory)
-        _check_names(row, trajectory.rom._model, plan)
+        seen = job.pod.training.seen(roms[index].case)
+        row = rom_row(trajectory, plan.problem, plan.measures, seen, aliased)
+        reduction = trajectory.rom.reduction
+        assert isinstance(reduction, Reduction)
+        row |= {"diverged": trajectory.solution.diverged, "seconds_projection": reduction.seconds}
+        _check_names(row, trajectory.rom.closure.model, plan)
         rows.append({"point": index, **row})
         if trajectory.solution.has_outgrown and not roms[index].reference:
             outgrown.append((index, trajectory.solution.growth))
@@ -72,35 +71,24 @@ def trajectories(
     job: RunsJob, workspace: Workspace, points: dict[int, Point]
 ) -> Iterator[tuple[int, Trajectory]]:
     """Solve some `points` of a batch, given by their numbers in it."""
-    source = CachedSource(workspace, job.pod, job.models.case, job.models.scope, job.models)
-    source.open_interpolants()
+    reduction = workspace.reduction(job.models)
     tunings = {tuning.run: tuning for tuning in job.tunings}
     for index, point in tracked(points.items(), len(points), "runs"):
-        rom = workspace.rom(point, source, job.fit, tunings.get(point.run))
-        yield index, rom._run(rom._projection(rom.values))
-
-
-def _row(trajectory: Trajectory, measures: list[str], seen: int | None) -> Row:
-    rom = trajectory.rom
-    solution = trajectory.solution
-    projection = rom._projection(rom.values)
-    row = run_columns(trajectory, measures, seen, projection, solution)
-    if projection.as_predicted is not None:
-        row |= predicted_columns(rom._run(projection.as_predicted))
-    return row | {"diverged": solution.diverged, "seconds_projection": rom._source.seconds}
+        rom = workspace.rom(point, reduction, job.fit, tunings.get(point.run))
+        yield index, rom.run(point.case.values)
 
 
 def _check_names(row: Row, model: Model, plan: Plan) -> None:
-    """Raise if a column of a plugin's model has a name that the study gives to another."""
+    """Raise if a column of a plugin's model has the name of another plugin's key."""
     models = plan.study.models
     if model.name in models.of_plugins:
-        taken = {*models.own_options, *statistics(plan.quantity_kinds)} - {*key_names(model)}
+        taken = models.own_options - {*key_names(model)}
         for name in sorted(taken.intersection(row)):
             raise fault(model, "columns", f"returns '{name}', which runs.csv has already")
 
 
 def _projection_rows(job: RunsJob, workspace: Workspace, r: int) -> Iterator[Row]:
-    """A point with no model has only a projection error. One with no size has it for every r."""
+    """Yield the projection error of a point with no model: at `r`, or at every r if that is 0."""
     projection = read_projection(workspace.cache.open(job.models))
     assert projection.reference.dns is not None
     for size in [r] if r else range(1, projection.r + 1):

@@ -5,11 +5,9 @@ from time import perf_counter
 
 import numpy as np
 
-from vmspod.keys.grid import Point
 from vmspod.rom.projection import shortened
 from vmspod.rom.sizes import modes_for
 from vmspod.study.cache import read_projection
-from vmspod.study.cached_source import CachedSource
 from vmspod.study.jobs import TuningJob
 from vmspod.study.workspace import Workspace
 
@@ -17,26 +15,25 @@ logger = logging.getLogger(__name__)
 
 
 def run(job: TuningJob, workspace: Workspace) -> None:
-    """The store gets the best values, and the errors on the grid that was searched."""
+    """Store the best values, and the errors on the grid that was searched."""
     run = job.run
     cache = workspace.cache
     training = job.pod.training
-    title = f"{run.model} at r = {modes_for(run.size, workspace.eigenvalues(job.pod))}"
+    r = modes_for(run.size, workspace.eigenvalues(job.pod))
+    title = f"{run.model} at r = {r}"
     if not workspace.can_run(run, job.pod):
         with cache.create(job, f"{title}: it cannot run"):
             return
     started = perf_counter()
-    first = job.projections[0]
-    source = CachedSource(workspace, job.pod, first.case, first.scope)
-    rom = workspace.rom(Point(first.case, run, training.pod), source, job.fit, None)
+    closure = workspace.closure(run, r, job.fit, None)
     projections = [
         shortened(
-            read_projection(cache.open(each), each.case.constants).leading(rom.r),
-            workspace.plan.seen_snapshots(each.case, training),
+            read_projection(cache.open(each), each.case.values).leading(r),
+            training.count(each.case),
         )
         for each in job.projections
     ]
-    tuning = rom._tuning(projections, run.tuned, workspace.plan.study.output.judge_by)
+    tuning = closure.tuning(projections, run.tuned, workspace.plan.study.output.judge_by)
     chosen = ", ".join(f"{name} = {value:.3g}" for name, value in tuning.best.items())
     logger.info("%s: %s", title, chosen)
 

@@ -13,8 +13,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
+from vmspod.api.closure import check_key_names
 from vmspod.base.errors import about
-from vmspod.keys import reserved
 from vmspod.rom.models import MODELS, faults
 from vmspod.rom.models.base import Key, Model, key_names, label_of, overrides, scale_name
 from vmspod.rom.models.plugins import load_plugin, load_unchanged
@@ -136,20 +136,7 @@ def _check_names(model: Model, parameters: Collection[str]) -> None:
         if name in parameters:
             cause = f"'{name}' is in problem.parameters too; rename one of them"
             raise faults.faulty_attribute(model, "keys", cause)
-    check_keys_of(model)
-
-
-def check_keys_of(model: Model) -> None:
-    """Refuse the keys of a user's model that mean something else. Models may share a key."""
-    for name in key_names(model):
-        meaning = reserved.reserved_from_plugins(name)
-        if meaning and name not in reserved.MODEL_KEYS:
-            cause = f"'{name}' is reserved for {meaning}; choose another name"
-            raise faults.faulty_attribute(model, "keys", cause)
-    for key in model.keys:
-        if key.name == "R" and not key.counts_modes:
-            cause = "'R' counts modes in every model; give counts_modes=True, or another name"
-            raise faults.faulty_attribute(model, "keys", cause)
+    check_key_names(model)
 
 
 def _declaration(model: Model) -> Declaration:

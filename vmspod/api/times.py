@@ -1,4 +1,4 @@
-"""From the times of imported snapshots to the steps on which a ROM meets them."""
+"""The time grid of a case: from the keys of its DNS, or through the times of imported snapshots."""
 
 from dataclasses import replace
 
@@ -7,22 +7,53 @@ import numpy as np
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.dns.clock import Clock
-from vmspod.keys.clock import MAX_STEPS
 from vmspod.keys.schema import Dns
+from vmspod.keys.values import as_formula
 
+MAX_STEPS = 10_000_000
 # How far a time may be from a step, as a share of the gap to the nearest other snapshot. The first
 # is rounding in a file. The second is what a solver with an adaptive step gets.
 _ROUNDING = 1e-3
 _NEAR = 1e-2
 
 
-def window(dns: Dns, end_time: float | None) -> tuple[float | None, float | None]:
-    """The first and the last time to import. None sets no limit."""
-    return dns.start_time or None, end_time
+def stepping(clock: Clock, start_time: float, end_time: float) -> Clock:
+    """Make `clock` skip to `start_time`, and end at its last snapshot by `end_time`."""
+    skipped = _steps(start_time, clock, "dns.start_time")
+    return ending_at(replace(clock, skipped=skipped), end_time, "problem.end_time")
+
+
+def ending_at(clock: Clock, end_time: float, key: str) -> Clock:
+    """Make `clock` end at its last snapshot by `end_time`, which messages call `key`."""
+    if end_time <= clock.time_of(0):
+        raise VmspodError(f"dns.start_time: it must come before {key}")
+    steps = _steps(end_time - clock.start, clock, key) - clock.skipped
+    if clock.kept is not None:  # beyond the last snapshot, its gap repeats
+        gap = clock.kept[-1] - clock.kept[-2]
+        kept = [step for step in clock.kept if step < steps]
+        kept += [*range(clock.kept[-1] + gap, steps, gap), steps]
+        return replace(clock, steps=steps, kept=tuple(kept))
+    if clock.every > steps:
+        raise VmspodError(f"dns.snapshot_every: dt = {clock.dt:g} makes only {steps} steps")
+    return replace(clock, steps=steps - steps % clock.every)
+
+
+def _steps(duration: float, clock: Clock, key: str) -> int:
+    dt = clock.dt
+    if not duration / dt <= MAX_STEPS:
+        raise VmspodError(f"dns.dt: {dt:g} makes more steps than the limit of {MAX_STEPS:,}")
+    steps = round(duration / dt)
+    if abs(steps * dt - duration) > 1e-9 * duration:
+        advised = max(1, round(steps / clock.every)) * clock.every
+        raise VmspodError(
+            f"{key}: {duration:g} is no multiple of dt = {dt:g}; give a step that divides it, "
+            f"such as `dt: {as_formula(duration)}/{advised}`"
+        )
+    return steps
 
 
 def with_step(dns: Dns, series: list[Array]) -> Dns:
-    """The settings, with a dt and a snapshot_every that fit the times of all series."""
+    """Return `dns` with a dt and a snapshot_every that fit the times of each of `series`."""
     if min(map(len, series)) < 2:
         raise VmspodError("dns.snapshots: a ROM needs at least two snapshots, one step apart")
     longest = max(series, key=len)
@@ -53,16 +84,16 @@ def with_step(dns: Dns, series: list[Array]) -> Dns:
     return dns.model_copy(update={"dt": dt})
 
 
-def with_any_step(dns: Dns, series: list[Array]) -> Dns:
-    """The same where there is no equation, and so no step that the times would have to fit."""
+def any_step(dns: Dns, series: list[Array]) -> float:
+    """Choose the step of snapshots that have no equation, and so no dt that they must fit."""
     try:
-        return with_step(dns.model_copy(update={"dt": None}), series)
+        return with_step(dns.model_copy(update={"dt": None}), series).dt or 1.0
     except VmspodError:
-        return dns.model_copy(update={"dt": dns.dt or 1.0})
+        return dns.dt or 1.0
 
 
 def through(first: Clock, times: Array) -> Clock:
-    """The clock with the steps of `first` that keeps the step nearest to each of `times`."""
+    """Return the clock that steps as `first` does, and keeps the step nearest to each time."""
     if _is_even(times, first.dt * first.every):
         return first.lasting(len(times))
     steps = np.round((times - times[0]) / first.dt).astype(int).tolist()
@@ -70,7 +101,7 @@ def through(first: Clock, times: Array) -> Clock:
 
 
 def start_of(times: Array) -> float:
-    """The first time. One that is tiny beside the next is rounding, and counts as 0."""
+    """Return the first time. One that is tiny beside the next is rounding, and counts as 0."""
     is_zero = len(times) > 1 and abs(times[0]) <= _ROUNDING * (times[1] - times[0])
     return 0.0 if is_zero else float(times[0])
 
@@ -90,7 +121,7 @@ def _are_on_steps(series: list[Array], dt: float, tolerance: float) -> bool:
 
 
 def _common_step(series: list[Array]) -> float:
-    """The longest step that has all the times, or else that comes near them all."""
+    """Find the longest step that meets all the times, or else that comes near them all."""
     shortest = min(float(np.diff(times).min()) for times in series)
     span = max(float(times[-1] - times[0]) for times in series)
     steps = [span / round(span * parts / shortest) for parts in range(1, round(1 / _NEAR) + 1)]

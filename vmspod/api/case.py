@@ -1,0 +1,377 @@
+"""A case: a problem at some values, with the settings of its DNS. Whatever computes takes one.
+
+A case is frozen, and is checked when it is built. It decides its fields, its times, where its ROMs
+start, and its fingerprint. It holds no matrices, so a study can keep thousands of cases.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import InitVar, dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vmspod.api.arguments import Values
+from vmspod.api.problem import Problem
+from vmspod.api.times import ending_at, start_of, stepping, through
+from vmspod.base.arrays import Array, Sparse
+from vmspod.base.digests import NUMERICS, digest
+from vmspod.base.errors import VmspodError, about
+from vmspod.dns.checks import check_equation
+from vmspod.dns.clock import Clock
+from vmspod.dns.equations.base import Equation
+from vmspod.dns.loads import PanelSource
+from vmspod.dns.outputs import Output
+from vmspod.dns.quantities import Discretization, Quantity, on_mesh, output_of
+from vmspod.dns.reduced import Offset
+from vmspod.dns.screening import Screen
+from vmspod.dns.steps.dns import panel_source
+from vmspod.fem.errors import ErrorQuadrature, Errors
+from vmspod.fem.space import Space, Vectors
+from vmspod.keys import schema
+from vmspod.keys.columns import KINETIC_ENERGY
+from vmspod.rom.lifting import lifting, no_lifting
+
+# The keys of `dns` that a grid can vary, but for dt, in the order by which cases are sorted
+SETTINGS = ("degree", "scheme", "stabilization", "snapshot_every", "nonlinearity", "grad_div")
+# These stay out of a store's name while they have these values, as they did not always exist.
+_UNNAMED = {"start_time": 0.0, "method": "auto", "grad_div": 0.0}
+
+
+@dataclass(frozen=True)
+class Imported:
+    """What a case knows of another solver's snapshots."""
+
+    times: Sequence[float]
+    components: int = 1
+    step: float | None = None  # of the ROMs, as the times imply it
+    nodes: int = 0  # their number, where there is no mesh
+    rounding: float = 0.0  # the most by which storing can have changed a value
+    digests: list[str] | None = None  # of their files, in a study
+
+
+class Integrals:
+    """How a case gets its integrals over time. A study's cases may read those that they share."""
+
+    def panels(self, method: str, system: Equation) -> PanelSource:
+        """Return the source of the system's loads."""
+        return panel_source(method)
+
+    def lifting(self, space: Space, system: Equation | None, clock: Clock) -> Offset:
+        """Return the lifting E d(t) of the Dirichlet data, at every step."""
+        return no_lifting(clock, space.size) if system is None else lifting(system, clock)
+
+    def errors(self, system: Equation) -> Errors | None:
+        """Return the errors against any exact solution, for one pass over the times."""
+        exact = system.data.exact
+        return None if exact is None else ErrorQuadrature(system.space, exact)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A `problem` at some `values`, discretized as `dns` and `refine` say.
+
+    Building a case, also by `dataclasses.replace`, raises if it is invalid. `check=False` is for a
+    case that follows from a checked one, and for those of a plan, which checks them all together.
+    """
+
+    problem: Problem
+    values: Values
+    dns: schema.Dns
+    refine: int = 0
+    end_time: float | None = None  # where it is not that of the problem, or of imported snapshots
+    imported: Imported | None = None
+    needs_dns: bool = True  # if not, its data need not cover the steps before the first snapshot
+    integrals: Integrals = field(default_factory=Integrals)
+    check: InitVar[bool] = True
+
+    def __post_init__(self, check: bool) -> None:
+        if check:
+            self.warnings  # noqa: B018 (looking for them raises if the case is invalid)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {member.name: getattr(self, member.name) for member in fields(self)}
+
+    # Checks
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What is doubtful about the case. Finding that out raises if the case is invalid."""
+        problem = self.problem
+        self.check_keys()
+        clock = self.clock
+        problem.check_outputs(self.space)
+        if not self.has_equation:
+            return []
+        problem.formulas(self.refine, self.values).check_constants()
+        warnings = problem.data.check_times(
+            clock.start if self.needs_dns else clock.time_of(0), clock.end
+        )
+        is_solved = self.needs_dns and self.imported is None
+        warnings += check_equation(self.system(), clock, problem.output.quantities, not is_solved)
+        end = self._end_time
+        if self.imported is None and end and not np.isclose(clock.end, end, rtol=1e-8, atol=0):
+            warnings.append(
+                f"dns.snapshot_every: with dt = {clock.dt:g}, runs end at their last snapshot, "
+                f"t = {clock.end:g}, so their errors do not compare with those to the end time"
+            )
+        return warnings
+
+    def check_keys(self, place: Callable[[str], str] = "dns.{}".format) -> None:
+        """Raise if the settings do not suit the equation. `place` gives the key of a setting."""
+        equation, name, dns = self.problem.equation, self.problem.keys.equation, self.dns
+        if self.imported is None and dns.snapshots is None:
+            if not self.has_equation:
+                raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
+            if self._end_time is None:
+                raise VmspodError("problem.end_time: this key is required")
+            if dns.dt is None:
+                raise VmspodError("dns.dt: this key is required")
+            if dns.degree not in equation.degrees:
+                raise VmspodError(
+                    f"{place('degree')}: {name} needs Taylor-Hood elements, of degree 2"
+                )
+        if dns.stabilization not in equation.stabilizations:
+            raise VmspodError(
+                f"{place('stabilization')}: {dns.stabilization} does not apply to {name}"
+            )
+        if dns.grad_div and not equation.is_vector:
+            raise VmspodError(f"{place('grad_div')}: it does not apply to {name}")
+
+    def at(self, values: Values) -> Case:
+        """Return this case at other `values`. Raise if it is invalid there."""
+        if values == self.values:
+            return self
+        self.check_at([values])
+        return replace(self, values=values, integrals=Integrals(), check=False)
+
+    def check_at(self, others: Sequence[Values]) -> None:
+        """Raise if this valid case would be invalid at any of some other values.
+
+        A screen evaluates the formulas for all values at once, and only its suspects are built.
+        """
+        if self.has_equation and others:
+            for suspect in self._screen.suspects(others):
+                replace(self, values=others[suspect], integrals=Integrals())
+
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen(self.system(), self.clock, self.problem.output.quantities)
+
+    # Identity
+
+    @cached_property
+    def _order(self) -> tuple[Any, ...]:
+        settings = tuple(getattr(self.dns, name) for name in SETTINGS)
+        parameters = tuple(item for item in self.values.items() if item[0] != "eps")
+        return self.refine, self.dt, settings, parameters, self.eps, self.end_time or 0.0
+
+    def __lt__(self, other: Case) -> bool:
+        return self._order < other._order
+
+    def __hash__(self) -> int:
+        return hash(self._order)
+
+    def __eq__(self, other: object) -> bool:
+        is_alike = isinstance(other, Case) and self.is_run_of(other)
+        return is_alike and self.end_time == other.end_time  # type: ignore[attr-defined]
+
+    def is_run_of(self, other: Case) -> bool:
+        """Return True if the two cases have the same solution, though one may last longer."""
+        if self._order[:-1] != other._order[:-1]:
+            return False
+        return (
+            self.problem is other.problem or self.problem.fingerprint == other.problem.fingerprint
+        )
+
+    @cached_property
+    def eps(self) -> float:
+        """eps, also where it is a formula in the parameters. With no equation it may be 0."""
+        return self.problem.keys.with_eps(self.values)["eps"]
+
+    @property
+    def dt(self) -> float:
+        return self.dns.dt or 1.0
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keys of `dns` that a grid can vary, but for dt."""
+        return {name: getattr(self.dns, name) for name in SETTINGS}
+
+    @property
+    def discretization(self) -> tuple[Any, ...]:
+        """What cases of one problem have in common if they differ in their values alone."""
+        return *self._order[:3], self.clock if self.imported else self.end_time
+
+    @property
+    def grid_keys(self) -> dict[str, Any]:
+        """The values of all grid keys that choose a case."""
+        return {**self.values, "dt": self.dt, "refine": self.refine, **self.settings}
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        """All that decides the snapshots, as JSON can hold it. Users' stores are named by it."""
+        problem = self.problem.definition
+        if self.end_time is not None:
+            problem = problem | {"end_time": self.end_time}
+        dns = self.dns.model_dump(exclude_none=True) | {"dt": self.dt}
+        dns = {key: value for key, value in dns.items() if (key, value) not in _UNNAMED.items()}
+        if not self._is_implicit:
+            del dns["nonlinearity"]
+        if self.imported is not None:
+            dns["snapshots"] = self.imported.digests
+        names = self.problem.deciding_names - {"eps"}
+        return {
+            "eps": self.eps,
+            "refine": self.refine,
+            "parameters": {name: value for name, value in self.values.items() if name in names},
+            "problem": problem,
+            "dns": dns,
+        }
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the `definition`, which the results of this case carry."""
+        return digest([NUMERICS, self.definition])
+
+    def differences(self, definition: Mapping[str, Any]) -> list[str]:
+        """List the keys in which a stored `definition` is not this case's, but for the end time."""
+        own, other = _flat(self.definition), _flat(definition)
+        keys = (own.keys() | other.keys()) - {"problem.end_time"}
+        return sorted(key for key in keys if own.get(key) != other.get(key))
+
+    # Times
+
+    @property
+    def _end_time(self) -> float | None:
+        return self.end_time or self.problem.keys.end_time
+
+    @property
+    def _is_implicit(self) -> bool:
+        """Whether a step convects with its new state. In a linear equation no state convects."""
+        is_linear = self.has_equation and self.problem.equation.is_linear
+        return self.dns.nonlinearity == "implicit" and not is_linear
+
+    @cached_property
+    def clock(self) -> Clock:
+        """The steps from the first snapshot to the last."""
+        dns = self.dns
+        first = Clock(self.dt, 0, dns.snapshot_every, dns.scheme, implicit=self._is_implicit)
+        if self.imported is None:
+            assert self._end_time is not None
+            return stepping(first, dns.start_time, self._end_time)
+        times = np.array(self.imported.times)
+        first = replace(first, dt=self.imported.step or self.dt, start=start_of(times))
+        clock = through(first, times)
+        return ending_at(clock, self.end_time, "problem.end_time") if self.end_time else clock
+
+    @property
+    def times(self) -> Array:
+        """(snapshots) The times at which solutions are kept. With no equation, the file's hold."""
+        if self.imported is None or self.has_equation or self.end_time:
+            return self.clock.snapshot_times
+        return np.array(self.imported.times)
+
+    def lasting(self, snapshots: int) -> Case:
+        """Return this case as far as its first so many `snapshots`."""
+        if snapshots == self.clock.snapshots:
+            return self
+        if self.imported is not None and not self.end_time:
+            imported = replace(self.imported, times=self.imported.times[:snapshots])
+            return replace(self, imported=imported, integrals=Integrals(), check=False)
+        end = float(f"{self.clock.lasting(snapshots).end:.12g}")  # as a study would spell it
+        return replace(self, end_time=end, integrals=Integrals(), check=False)
+
+    @property
+    def starts_from_a_snapshot(self) -> bool:
+        """Whether the state at the first time is known from snapshots only, and from no formula."""
+        return self.imported is not None or self.dns.start_time > 0
+
+    # Fields
+
+    @property
+    def has_equation(self) -> bool:
+        return self.problem.keys.has_equation
+
+    @property
+    def components(self) -> int:
+        """The number of components of the solution."""
+        if self.imported is not None:
+            return self.imported.components
+        return self.problem.dimension if self.problem.equation.is_vector else 1
+
+    @cached_property
+    def space(self) -> Space:
+        if self.imported is not None and self.imported.nodes:
+            return Vectors(self.imported.nodes, self.components)
+        return self.problem.space(self.refine, self.dns.degree, self.components)
+
+    def has_nodes(self, points: Array) -> bool:
+        """Return True if `points` (nodes, dimension) are the nodes of the case, in their order."""
+        nodes = self.space.nodes.T
+        if points.shape != nodes.shape or not points.size:
+            return bool(points.shape == nodes.shape)
+        # Stores may have the points of a mesh in single precision.
+        return bool(np.abs(points - nodes).max() <= 1e-3 * self.space.cell_sizes.min())
+
+    @property
+    def probes(self) -> Sparse | None:
+        """The matrix that reads the problem's probes from a state."""
+        return self.problem.probes(self.space)
+
+    def system(self) -> Equation:
+        """Build the equation on the mesh. It assembles its matrices when they are first used."""
+        if not self.has_equation:
+            raise VmspodError("this needs an equation; give problem.convection")
+        formulas = self.problem.formulas(self.refine, self.values)
+        is_plain = self.dns.method == "plain"
+        return self.problem.equation(
+            self.space, formulas, self.dns.quadrature_points, is_plain, self.dns.grad_div
+        )
+
+    def system_if_any(self) -> Equation | None:
+        return self.system() if self.has_equation else None
+
+    def lifting(self, system: Equation | None) -> Offset:
+        """Return the lifting E d(t) of the Dirichlet data, at every step."""
+        return self.integrals.lifting(self.space, system, self.clock)
+
+    def outputs(self, system: Equation, clock: Clock, lifted: Offset) -> list[Output]:
+        """Return an output for each quantity. `lifted` is the lifting at the steps of `clock`."""
+        run = Discretization(system.form(self.dns.stabilization), clock, lifted)
+        outputs = []
+        for name in self.problem.quantity_kinds:
+            entry = self.problem.output.quantities.get(name)
+            with about(f"output.quantities.{name}"):
+                quantity = Quantity(KINETIC_ENERGY) if entry is None else on_mesh(entry, system)
+                outputs.append(output_of(system, quantity, run))
+        return outputs
+
+
+def check_together(solved: Iterable[Case], predicted: Iterable[Case]) -> list[str]:
+    """Check many cases that were built with `check=False`, and return their warnings.
+
+    Each of `solved` gets a DNS, beside which a check on the mesh costs little. Of the `predicted`
+    cases that differ only in their values, the first is checked so, and it screens the others.
+    """
+    warnings = [warning for case in solved for warning in case.warnings]
+    alike: dict[tuple[Any, ...], list[Case]] = {}
+    for case in predicted:
+        alike.setdefault(case.discretization, []).append(case)
+    for first, *others in alike.values():
+        warnings += first.warnings
+        first.check_at([case.values for case in others])
+    return warnings
+
+
+def _flat(definition: Mapping[str, Any]) -> dict[str, Any]:
+    """Spell out the sections of a definition, so that its keys are such as `problem.forcing`."""
+    flat: dict[str, Any] = {}
+    for section, content in definition.items():
+        if isinstance(content, Mapping):
+            flat |= {f"{section}.{key}": value for key, value in content.items()}
+        else:
+            flat[section] = content
+    return flat

@@ -1,0 +1,217 @@
+"""Building a ROM from a problem, a basis and a model, and checking that the three go together."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from vmspod.api import advice
+from vmspod.api.arguments import checked, require, warn
+from vmspod.api.basis import Basis, Training
+from vmspod.api.case import Case, Integrals
+from vmspod.api.closure import Closure, check_key_names, key_axes
+from vmspod.api.problem import Problem
+from vmspod.api.reduction import Reduction
+from vmspod.api.rom import Rom
+from vmspod.base.errors import VmspodError, about, suggestion
+from vmspod.base.progress import showing_progress
+from vmspod.base.threads import one_blas_thread
+from vmspod.keys.schema import Criterion, MeanTerm, Start
+from vmspod.keys.values import TUNED, Count, Share
+from vmspod.rom.mean_term import FULL
+from vmspod.rom.models import MODELS, faults
+from vmspod.rom.models.base import Model, key_names
+from vmspod.rom.models.dmd import check_even
+from vmspod.rom.models.learned import Learned
+from vmspod.rom.sizes import Size, check_rank, modes_for
+
+MAX_QUADRATIC_MODES = 100  # the tensor has r³ entries, and a step costs as many operations
+
+_GRID_KEYS: dict[str, Any] = {
+    "r": Count,
+    "energy": Share,
+    "mean_term": MeanTerm,
+    "start_from": Start,
+}
+
+
+def project(
+    problem: Problem | None,
+    basis: Basis,
+    model: str | Model | type[Model] = "galerkin",
+    *,
+    judge_by: str = "trajectory",
+    **keys: Any,
+) -> Rom:
+    """Build a ROM of a problem on the leading modes of a basis.
+
+    The ROM steps as the basis's snapshots did, from their first time to the problem's end time. If
+    those were imported or have a `start_time`, it starts from the first snapshot of the nearest
+    training run, and otherwise from the problem's `initial`.
+
+    Args:
+        problem: The problem, which may differ from that of the snapshots in all but its mesh and
+            the place of its Dirichlet data. None stands for theirs.
+        basis: What `pod` gave.
+        model: The name of a built-in model, or a `Model` of your own.
+        judge_by: What tuning minimizes: `error_dns` for `"trajectory"`, or `error_statistics` for
+            `"statistics"`, which suits a flow whose phase no ROM can keep.
+        **keys: The keys of a grid, with one value each: `r` or `energy`, the model's own keys,
+            `mean_term` and `start_from`. A key that is `"tuned"` is chosen on the training
+            snapshots. eps and the parameters set the values that `Rom.solve` takes by default.
+            Otherwise these are the problem's, or those of the training runs where all agree.
+    """
+    require(Basis, basis, "basis")
+    model = _model(model)
+    judge_by = checked(TypeAdapter(Criterion), judge_by, "project.judge_by")
+    case = _case(problem, basis, keys)
+    common, options = _read_keys(model, keys, list(case.values))
+    size = Size(common.get("r", 0), common.get("energy", 0.0))
+    check_rank(size, basis.eigenvalues, "this basis")
+    r = modes_for(size, basis.eigenvalues)
+    for key in model.keys:
+        if key.counts_modes and options[key.name] != TUNED and options[key.name] >= r:
+            raise VmspodError(f"project.{key.name}: it must be below r, which is {r}")
+    mean_term = common.get("mean_term", FULL)
+    check_model(case, model, r, mean_term, "project")
+    basis.trained_on.check_dirichlet(case.system_if_any())
+    known = {warning for run in basis.training for warning in run.case.warnings}
+    warn(warning for warning in case.warnings if warning not in known)
+    warn([*model_warnings(case, basis.trained_on, model, options), *basis.warnings])
+
+    tuned = [name for name, value in options.items() if value == TUNED]
+    given = {name: value for name, value in options.items() if name not in tuned}
+    start_from = common.get("start_from", "prediction")
+    reduction = Reduction(basis, case, r, {model.form} - {"galerkin"}, start_from)
+    with showing_progress():
+        closure = Closure(model, given, mean_term, reduction.prepared(model))
+        if tuned:
+            training = list(map(reduction.of_training_run, basis.training))
+            with one_blas_thread():
+                closure = closure.with_keys(closure.tuning(training, tuned, judge_by).best)
+    return Rom(reduction, closure, r, case.values)
+
+
+def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> None:
+    """Raise if `model` with r modes does not suit `case`. `key` is that of its grid."""
+    name, equation = case.problem.keys.equation, case.problem.equation
+    if model.needs_equation and not case.has_equation:
+        raise VmspodError(
+            f"{key}.model: {model.name} needs an equation; give problem.convection, or take opinf "
+            "or dmd"
+        )
+
+    def applies(model: Model) -> bool:
+        has_its_form = model.form != "supg" or "supg" in equation.stabilizations
+        return has_its_form and (model.applies_to is None or name in model.applies_to)
+
+    if not applies(model):
+        known = ", ".join(other.name for other in MODELS.values() if applies(other))
+        raise VmspodError(f"{key}.model: {model.name} does not apply to {name}, which has {known}")
+    if model is MODELS["fitted"] and case.dns.stabilization != "none":
+        raise VmspodError(f"{key}.model: fitted needs a DNS without SUPG")
+    if model is MODELS["dmd"] and case.imported is not None:
+        with about("dns.snapshots"):
+            check_even(np.diff(case.clock.snapshot_times))
+    if mean_term != FULL and isinstance(model, Learned):
+        raise VmspodError(f"{key}.mean_term: {mean_term} does not apply to {model.name}")
+    if mean_term != FULL and not (equation.is_linear and case.has_equation):
+        raise VmspodError(f"{key}.mean_term: {mean_term} does not apply to {name}")
+    if not equation.is_linear and r > MAX_QUADRATIC_MODES:
+        raise VmspodError(
+            f"{key}.r: {r} is above the limit of {MAX_QUADRATIC_MODES} for {name}, whose "
+            "reduced term grows as the cube of r"
+        )
+
+
+def model_warnings(
+    case: Case, training: Training, model: Model, options: Mapping[str, object]
+) -> list[str]:
+    """Return what is doubtful about running `model` with these `options` on a basis."""
+    warnings = advice.alpha_warnings(case.system()) if "alpha_scale" in options else []
+    is_affine = isinstance(model, Learned) and model.is_affine
+    if is_affine and case.problem.keys.eps_formula and len({c.eps for c in training.cases}) > 1:
+        warnings.append(
+            "problem.parameters.eps: the equation is linear in eps, but opinf and dmd are fitted "
+            "as linear in the parameters of its formula. With a formula such as 1/Re they do far "
+            "worse than if the study sweeps eps itself"
+        )
+    return warnings
+
+
+def _model(given: str | Model | type[Model]) -> Model:
+    if isinstance(given, str):
+        if given.lower() not in MODELS:
+            raise VmspodError(
+                f"project.model: unknown value '{given}'. {suggestion(given, MODELS)}"
+            )
+        return MODELS[given.lower()]
+    if not (isinstance(given, type) and issubclass(given, Model)):
+        require(Model, given, "model")
+    model = faults.checked_model(given)
+    check_key_names(model)
+    return model
+
+
+def _case(problem: Problem | None, basis: Basis, keys: Mapping[str, Any]) -> Case:
+    """Return the case of `problem` with the training runs' settings, at its default values."""
+    cases = basis.trained_on.cases
+    trained = max(cases, key=lambda case: case.clock.end)
+    problem = problem or trained.problem
+    require(Problem, problem, "problem")
+    if trained.imported is not None:
+        problem = problem.for_imports(trained.dns.degree)
+
+    names = ["eps", *problem.keys.parameters]
+    values = {name: trained.values[name] for name in names if name in trained.values}
+    values = {name: v for name, v in values.items() if all(c.values[name] == v for c in cases)}
+    if problem.keys.eps_formula is not None:
+        values.pop("eps", None)
+    elif "eps" not in problem.keys.parameters:
+        values.setdefault("eps", cases[0].eps)
+    values |= {name: keys[name] for name in names if name in keys}
+
+    end = problem.keys.end_time
+    if trained.imported is None:
+        end = end or trained.clock.end
+    elif end is not None:
+        times = trained.times
+        if 0 <= end - times[-1] + 1e-9 * end < np.diff(times).max(initial=0):
+            end = None  # the snapshots' own times reach it
+    case = replace(
+        trained,
+        problem=problem,
+        values=problem.values(values, "project"),
+        end_time=end,
+        needs_dns=False,
+        integrals=Integrals(),
+        check=False,
+    )
+    is_vector = problem.equation.is_vector
+    if not case.has_nodes(trained.space.nodes.T) or (
+        case.has_equation and is_vector != (trained.components > 1)
+    ):
+        raise VmspodError("basis: its snapshots are not on the mesh of this problem")
+    return replace(case)
+
+
+def _read_keys(
+    model: Model, keys: Mapping[str, Any], parameters: list[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the keys that every model takes, and the value or the scale of each of its own."""
+    known = [*_GRID_KEYS, *key_names(model), *parameters]
+    for name in keys.keys() - set(known):
+        raise VmspodError(
+            f"project.{name}: {model.name} has no such key. {suggestion(name, known)}"
+        )
+    common = {
+        name: checked(TypeAdapter(kind), keys[name], f"project.{name}")
+        for name, kind in _GRID_KEYS.items()
+        if keys.get(name) is not None
+    }
+    if ("r" in common) == ("energy" in common):
+        raise VmspodError("project.r: give r or energy, and one value for each key")
+    axes = key_axes(model, {name: [value] for name, value in keys.items()}, "project")
+    return common, {name: value for name, (value,) in axes.items()}

@@ -1,0 +1,386 @@
+"""A case on the leading modes of a basis: all the work of a ROM that needs the mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from vmspod.api.arguments import Values, described, warn
+from vmspod.api.basis import Basis
+from vmspod.api.case import Case, Integrals
+from vmspod.api.signals import GivenSignal
+from vmspod.api.snapshots import Snapshots
+from vmspod.api.starts import with_one_start
+from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError
+from vmspod.dns.clock import Clock
+from vmspod.dns.equations.base import Equation
+from vmspod.dns.loads import plain_panels
+from vmspod.dns.outputs import Output, Readings
+from vmspod.dns.reduced import Offset, ReducedSpace
+from vmspod.fem.space import Space
+from vmspod.rom.measures import distance_between_halves, periods
+from vmspod.rom.models import faults
+from vmspod.rom.models.base import Model, prepares
+from vmspod.rom.projecting import project
+from vmspod.rom.projection import Projection, Reference, Target, held, shortened
+from vmspod.rom.targets import MOST_VALUES, Expansion, Splitter, variation
+from vmspod.rom.training import TrainingData, TrainingRun
+
+# From some values to the projection that a cache has for them, and the seconds that it took
+Stored = Callable[[Values], tuple[Projection, float] | None]
+
+
+@dataclass(frozen=True)
+class Projected:
+    """A case on the modes, with what it was made from."""
+
+    projection: Projection
+    case: Case
+    offset: Offset  # E d(t) + ū at the snapshot times
+    outputs: list[Output]  # of the problem's quantities, if they were made for all those times
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """`case`, at its own values or at any others, on the first r modes of a `basis`.
+
+    Attributes:
+        forms: The weak forms to project beside Galerkin's.
+        start_from: Whether a ROM starts as a `prediction`, or from its case's `dns`.
+        stored: Where to look for a projection before making it on the mesh.
+        measures: If given, projections have the exact solution as a target for these measures.
+        study: The name of the study that it comes from, if any.
+    """
+
+    basis: Basis
+    case: Case
+    r: int
+    forms: Collection[str] = ()
+    start_from: str = "prediction"
+    stored: tuple[Stored, ...] = ()
+    measures: Collection[str] | None = None
+    study: str = ""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {member.name: getattr(self, member.name) for member in fields(self)}
+
+    # What a `Rom` reads. An exported file has the same members.
+
+    @property
+    def equation(self) -> str:
+        return self.case.problem.keys.equation if self.case.has_equation else ""
+
+    @property
+    def clock(self) -> Clock:
+        return self.case.clock
+
+    @property
+    def space(self) -> Space:
+        return self.case.space
+
+    @property
+    def points(self) -> Array:
+        return self.space.nodes.T
+
+    @property
+    def cells(self) -> Indices:
+        return self.space.cells
+
+    @cached_property
+    def modes(self) -> Array:
+        return self.basis.leading(self.r)
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.basis.mean
+
+    @property
+    def probes(self) -> list[list[float]]:
+        return self.case.problem.output.probes
+
+    @property
+    def quantities(self) -> list[str]:
+        return list(self.case.problem.quantity_kinds)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The values that it serves, of the parameters that it limits."""
+        return {"eps": (0.0, np.inf)}
+
+    @property
+    def starts(self) -> list[Values]:
+        """The values of the training cases, if a prediction starts from their snapshots."""
+        cases = self.basis.trained_on.cases if self.case.starts_from_a_snapshot else ()
+        return [case.values for case in cases]
+
+    @property
+    def signal_columns(self) -> Mapping[str, Mapping[str, str]]:
+        """Each signal by its name, with the keys `column` and `time` that its file was read by."""
+        if not self.case.has_equation:
+            return {}
+        problem = self.case.problem
+        data = problem.keys.data or {}
+        keys = {"column", "time"}
+        return {
+            n: data[n].model_dump(include=keys, exclude_none=True) for n in problem.data.signals
+        }
+
+    def case_at(self, values: Values) -> Case:
+        """Return the case at `values`. Raise if it is invalid there."""
+        return self.case.at(values)
+
+    def projection(self, values: Values, r: int) -> Projection:
+        """Return the projection on r modes, with its start. Successive runs share it."""
+        last = self._last
+        if last.get("values") != values:
+            last.clear()  # it can be large
+            whole, seconds = self._stored_or_made(values)
+            whole = with_one_start(replace(whole, values=dict(values)), self.starts)
+            last.update(values=dict(values), whole=whole, leading=whole, seconds=seconds)
+        if last["leading"].r != r:
+            last["leading"] = last["whole"].leading(r)
+        projection: Projection = last["leading"]
+        return projection
+
+    @property
+    def seconds(self) -> float:
+        """The time that the last projection took."""
+        return float(self._last["seconds"])
+
+    @cached_property
+    def _last(self) -> dict[str, Any]:
+        return {}
+
+    def _stored_or_made(self, values: Values) -> tuple[Projection, float]:
+        for stored in self.stored:
+            if (found := stored(values)) is not None:
+                return found
+        began = perf_counter()
+        case = self.case_at(values)
+        return self.measured(self.project(case, self.basis.run_of(case))), perf_counter() - began
+
+    def offset(self, values: Values) -> Offset:
+        """Return E d(t) + ū at the snapshot times."""
+        return self._offset(self.case_at(values))
+
+    def replaced(self, clock: Clock, signals: Mapping[str, GivenSignal]) -> Reduction:
+        """Return the reduction for a run that ends with `clock`, and has some other signals."""
+        case = self.case
+        other = replace(
+            case,
+            problem=case.problem.with_signals(signals) if signals else case.problem,
+            end_time=case.end_time if clock == case.clock else clock.end,
+            needs_dns=False,
+            integrals=Integrals(),
+            check=False,
+        )
+        if not case.problem.is_steady:  # steady data that are valid stay so
+            warn(warning for warning in other.warnings if warning not in case.warnings)
+        return replace(self, case=other, stored=())
+
+    # The work on the mesh
+
+    def project(self, case: Case, dns: Snapshots | None = None) -> Projected:
+        """Project the equations and outputs of `case`. This is all that one more case costs.
+
+        Where a ROM starts from a snapshot but not from the case's `dns`, the projection has the
+        first state of each training run, for `with_one_start` to choose among.
+        """
+        started = perf_counter()
+        system = case.system_if_any()
+        self.basis.trained_on.check_dirichlet(system)
+        # With steady data every step has the same equations, so two steps show them all.
+        is_steady = case.problem.is_steady and case.dns.method != "plain"
+        clock = case.clock.keeping_all(2) if is_steady else case.clock
+        integrals = Integrals() if is_steady else case.integrals
+        offset = integrals.lifting(case.space, system, clock).plus(self.mean)
+        panels = plain_panels if system is None else integrals.panels(case.dns.method, system)
+        space = ReducedSpace(self.modes, offset, clock, panels)
+
+        own = self._own_start(case, dns)
+        # The bound is on the distance from vmspod's own Galerkin DNS, whose start must be known.
+        is_own_dns = case.dns.stabilization == "none" and case.imported is None
+        with_bound = is_own_dns and (own is not None or not case.starts_from_a_snapshot)
+        initial = self.initial(case, system, offset, own)
+        projection = project(
+            case.space, system, space, self.basis.eigenvalues, initial, self.forms, with_bound
+        )
+        outputs = []
+        if system is not None and case.problem.quantity_kinds:
+            without_mean = Offset(offset.amplitudes[:, :-1], offset.shapes[:-1])
+            outputs = case.outputs(system, clock, without_mean)
+            projection = replace(projection, quantities=Readings.of_outputs(outputs, space))
+        if case.probes is not None:
+            projection = replace(projection, probes=Readings.of_matrix(case.probes, space))
+        projection = replace(projection, values=case.values)
+
+        if is_steady:
+            projection = held(projection, case.clock)
+            offset = offset.held(case.clock.snapshots)
+            outputs = []
+        else:
+            offset = offset.at_snapshots(clock)
+        return Projected(projection, case, offset, outputs, perf_counter() - started)
+
+    def _own_start(self, case: Case, dns: Snapshots | None) -> Snapshots | None:
+        """Return `dns` if the ROM starts from it. A prediction knows only the training runs."""
+        if not case.starts_from_a_snapshot:
+            return None
+        if self.start_from == "prediction":
+            return dns if self.basis.trained_on.has_run(case) else None
+        if dns is None:
+            raise VmspodError(
+                f"start_from: the basis has no DNS at {described(case.values)} to start from. "
+                "Give its first field to `replace(initial=...)` instead"
+            )
+        return dns
+
+    def initial(
+        self, case: Case, system: Equation | None, offset: Offset, own: Snapshots | None = None
+    ) -> Target:
+        """Split the states that a ROM may start from, less the `offset`, on the modes."""
+        if own is None and not case.starts_from_a_snapshot:
+            assert system is not None
+            states = system.initial_state[None]
+        else:
+            states = np.array(self._training_starts if own is None else [*own.states([0])])
+            if system is not None:
+                states[:, system.fixed] = system.dirichlet.values(case.times[:1])
+        return Splitter(case.space, self.modes).split(states - offset.at(slice(0, 1)))
+
+    @cached_property
+    def _training_starts(self) -> list[Array]:
+        return [next(run.states([0])) for run in self.basis.training]
+
+    def _offset(self, case: Case) -> Offset:
+        lifted = case.lifting(case.system_if_any())
+        return lifted.at_snapshots(case.clock).plus(self.mean)
+
+    def measured(self, projected: Projected) -> Projection:
+        """Return the projection, with the exact solution as a target if there are `measures`."""
+        if self.measures is None:
+            return projected.projection
+        return self.compared(projected, None, self.measures)[0]
+
+    def compared(
+        self, projected: Projected, dns: Snapshots | None, measures: Collection[str] = ()
+    ) -> tuple[Projection, Array | None]:
+        """Give a projection what its errors are measured against, as `reference_of` does."""
+        trained_on = self.basis.trained_on
+        case, offset = projected.case, projected.offset
+        # If the offset is the mean of these very snapshots, their variation needs no further pass.
+        is_their_mean = trained_on.cases == (case,) and trained_on.pod.center
+        reference, dns_errors = reference_of(
+            case,
+            dns,
+            self.modes,
+            offset,
+            measures,
+            trained_on.seen(case),
+            is_their_mean and trained_on.until is None,
+            None if dns is None else self._expansion(dns, offset),
+        )
+        return replace(projected.projection, reference=reference), dns_errors
+
+    def _expansion(self, run: Snapshots, offset: Offset) -> Expansion | None:
+        """Return a training run in all modes, if that is known and less work than its snapshots."""
+        count = self.basis.rank + len(offset.shapes)
+        pays = count <= len(run) and count * run.space.size <= MOST_VALUES
+        if not pays or run.case.dns.method == "plain":
+            return None
+        coefficients = self.basis.coefficients_of(run)
+        if coefficients is None:
+            return None
+        return Expansion(run.space.mass, self.basis.leading(self.basis.rank), coefficients, offset)
+
+    # What models learn from
+
+    def of_training_run(self, run: Snapshots) -> Projection:
+        """Project a training case over its training times, with its DNS as the target."""
+        projection, _ = self.compared(self.project(run.case, run), run)
+        return shortened(projection, self.basis.trained_on.count(run.case))
+
+    def prepared(self, model: Model) -> dict[str, Array]:
+        """Return what `model` computes from the modes and their training runs."""
+        if not prepares(model):
+            return {}
+        is_plain = self.case.dns.method == "plain"
+        data = TrainingData(self.modes, self.mean, is_plain, self.space, self._training_runs)
+        return faults.checked_arrays(model, model.prepare(data))
+
+    def _training_runs(self) -> Iterator[TrainingRun]:
+        for run in self.basis.training:
+            case = run.case
+            seen = self.basis.trained_on.count(case)
+            yield TrainingRun(
+                run.values,
+                case.clock.lasting(seen),
+                run.times[:seen],
+                self.modes,
+                case.space.mass,
+                self._offset(case),
+                partial(run.blocks, seen),
+                case.system_if_any(),
+                partial(self.of_training_run, run),
+            )
+
+
+def reference_of(
+    case: Case,
+    dns: Snapshots | None,
+    modes: Array,
+    offset: Offset,
+    measures: Collection[str],
+    seen: int | None,
+    offset_is_their_mean: bool = False,
+    expansion: Expansion | None = None,
+) -> tuple[Reference, Array | None]:
+    """Split the snapshots `dns` and any exact solution of `case`, less `offset`, on `modes`.
+
+    The basis has `seen` so many of the snapshots, and may know their `expansion`. The second result
+    has the distance of each snapshot from the exact solution.
+    """
+    system = case.system_if_any()
+    exact = None if system is None else system.data.exact
+    times = case.times
+
+    def blocks() -> Iterator[Array] | None:
+        return None if dns is None else dns.blocks(len(times))
+
+    errors = None if dns is None or system is None else case.integrals.errors(system)
+    spans = periods(len(times), seen)
+    if expansion is None:
+        in_l2 = Splitter(case.space, modes).compare(times, offset, blocks(), exact, errors, spans)
+    else:
+        in_l2 = expansion.compare(len(modes), times, blocks() or (), errors, spans)
+    reference = Reference(in_l2.exact, in_l2.dns)
+    if "h1" in measures:
+        in_h1 = Splitter(case.space, modes, in_h1=True).compare(times, offset, blocks(), exact)
+        reference = replace(reference, exact_h1=in_h1.exact, dns_h1=in_h1.dns)
+    if dns is None or in_l2.dns is None:
+        return reference, in_l2.dns_errors
+
+    amplitudes = offset.amplitudes
+    if expansion is not None:
+        distances = expansion.variation()
+    elif offset_is_their_mean and np.allclose(amplitudes, amplitudes[0], rtol=1e-13, atol=0):
+        distances = in_l2.dns.distances(np.zeros_like(in_l2.dns.coordinates))
+    else:
+        distances = variation(case.space.mass, partial(dns.blocks, len(times)))
+    reference = replace(reference, variation=distances, dns_variances=in_l2.dns_variances)
+    if "halves" in measures:
+        halves = distance_between_halves(
+            case.space.mass,
+            lambda rows: dns.rows.read("snapshots", rows) - offset.at(rows),
+            in_l2.dns.squares,
+            spans[1].stop,
+        )
+        reference = replace(reference, halves=np.array([halves]))
+    return reference, in_l2.dns_errors

@@ -1,0 +1,283 @@
+"""Grids expanded into points: a case of the problem, a basis, and a model to run on them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import product
+from math import prod
+from typing import Any, Literal
+
+from vmspod.api.arguments import Values
+from vmspod.api.basis import PodSettings, Training
+from vmspod.api.case import SETTINGS, Case, Imported
+from vmspod.api.closure import key_axes
+from vmspod.api.problem import Problem
+from vmspod.base.errors import VmspodError, about
+from vmspod.io.paths import placeholders
+from vmspod.keys.messages import unknown_key
+from vmspod.keys.schema import Dns, Train
+from vmspod.keys.values import MAX_POINTS, TUNED
+from vmspod.rom.mean_term import FULL
+from vmspod.rom.models.base import key_names
+from vmspod.rom.sizes import Size
+from vmspod.study.schema import Grid, Study
+
+Value = float | str  # of a grid key
+Option = float | Literal["tuned"]
+Axes = dict[str, list[Any]]  # the values of each of some keys
+
+
+@dataclass(frozen=True)
+class Run:
+    """A closure of some size, or `dns`, or `pod` for a projection alone."""
+
+    model: str
+    size: Size = field(default_factory=Size)
+    options: tuple[tuple[str, Option], ...] = ()
+    mean_term: str = FULL
+    start_from: str = "prediction"
+    mode_counts: tuple[str, ...] = field(default=(), compare=False)  # the options like R
+
+    @property
+    def r(self) -> int:
+        """The number of modes, or 0 if `energy` stands for it."""
+        return self.size.r
+
+    @property
+    def is_rom(self) -> bool:
+        return self.model not in ("dns", "pod")
+
+    @property
+    def tuned(self) -> list[str]:
+        """The options that tuning is to choose."""
+        return [name for name, value in self.options if value == TUNED]
+
+    @property
+    def given(self) -> dict[str, float]:
+        """The options to which the study gives a number."""
+        return {name: value for name, value in self.options if not isinstance(value, str)}
+
+    def fits(self, r: int) -> bool:
+        """Return True if the options that count modes, such as R, are below r."""
+        return all(self.given.get(name, 0) < r for name in self.mode_counts)
+
+
+@dataclass(frozen=True)
+class Point:
+    """One row of a sweep. Without `reference`, its case gets no DNS."""
+
+    case: Case
+    run: Run
+    pod: PodSettings
+    reference: bool = True
+
+    @property
+    def values(self) -> dict[str, Value]:
+        """Its grid keys, but only those that its model uses."""
+        run = self.run
+        values: dict[str, Value] = {"model": run.model, **self.case.grid_keys}
+        values |= {key: value for key, value in vars(run.size).items() if value}
+        values |= dict(run.options)
+        if run.is_rom:
+            values |= {"mean_term": run.mean_term, "start_from": run.start_from}
+        if run.model != "dns":
+            values |= vars(self.pod)
+        return values
+
+
+class Grids:
+    """Expands the grids of a `study` of a `problem`. `series` describes its imported snapshots.
+
+    The cases are built unchecked, since `study/checks.py` checks all of them together.
+    """
+
+    def __init__(self, study: Study, problem: Problem, series: Mapping[str, Imported]) -> None:
+        self._study = study
+        self._problem = problem
+        self._series = series
+        self._defaults = dict(sorted(study.problem.parameters.items()))
+        self._defaults.pop("eps", None)
+        self._trainings: dict[tuple[Any, ...], Training] = {}
+
+    def expand(self, grids: list[Grid], key: str) -> list[Point]:
+        """Return the distinct points of `grids`, in order. `key` names them in messages."""
+        points: dict[Point, None] = {}
+        for index, grid in enumerate(grids):
+            try:
+                points |= dict.fromkeys(self._points(grid))
+            except VmspodError as error:
+                place = f"{key}[{index}]" if len(grids) > 1 else key
+                raise VmspodError(f"{place}{error}") from None
+            if len(points) > MAX_POINTS:
+                raise VmspodError(f"{key}: more points than the limit of {MAX_POINTS:,}")
+        return list(points)
+
+    def default_point(self, eps: float, run: Run) -> Point:
+        """Return the point at which every other key has the study's own value."""
+        (case,) = self._cases({"eps": [eps]}, {})
+        (pod,) = self._pod_settings(None)
+        return Point(case, run, pod)
+
+    def training(self, case: Case, pod: PodSettings) -> Training:
+        """Return the basis of a run on `case`. Its cases have that one's mesh and DNS settings."""
+        study = self._study
+        train = study.pod.train
+        if train is None or not train.names_cases:
+            return Training((case,), pod, train.until if train else None)
+        eps = train.eps or [study.problem.parameters.get("eps", case.eps)]
+        key = (tuple(eps), case.refine, *case.settings.values(), pod)
+        if key not in self._trainings:
+            settings = {name: [v] for name, v in (case.settings | {"refine": case.refine}).items()}
+            try:
+                cases = self._cases({"eps": eps} | self._parameter_axes(train), settings)
+            except VmspodError as error:
+                raise VmspodError(f"pod.train{error}") from None
+            self._trainings[key] = Training(tuple(sorted(set(cases))), pod, train.until)
+        return self._trainings[key]
+
+    def series_key(self, values: Values) -> str:
+        """Name the imported series at `values`, as in `dns.snapshots (U = 2.0)`."""
+        values = self._study.problem.with_eps(values)
+        names = [name for name in placeholders(self._study.dns.snapshots or "") if name in values]
+        named = ", ".join(f"{name} = {values[name]!r}" for name in names)
+        return f"dns.snapshots ({named})" if named else "dns.snapshots"
+
+    def _points(self, grid: Grid) -> list[Point]:
+        """Expand one grid. Messages from here on begin where the grid's own key ends."""
+        values = self._parameter_axes(grid) | ({"eps": grid.eps} if grid.eps else {})
+        settings = {name: getattr(grid, name) for name in ("refine", "dt", *SETTINGS)}
+        cases = self._cases(values, settings)
+        bases = self._pod_settings(grid)
+        if not self._study.has_equation and set(grid.model or []) <= {"dns"}:
+            runs = [Run("pod", size) for size in _sizes(grid)] or [Run("dns")]
+        elif grid.model is None:
+            raise VmspodError(".model: this key is required")
+        else:
+            repeats = len(cases) * len(bases)
+            runs = [run for model in grid.model for run in self._runs(model, grid, repeats)]
+        if not runs:
+            raise VmspodError(": the grid is empty, because R ≥ r at every point")
+        if not grid.reference and Run("dns") in runs:
+            raise VmspodError(".reference: model dns is the reference, so it cannot be false")
+        if not grid.reference and "dns" in (grid.start_from or []):
+            raise VmspodError(".start_from: with `reference: false` there is no DNS to start from")
+        # A DNS has no basis, so its points all get the first, and `expand` keeps one of them.
+        return [
+            Point(case, run, bases[0] if run.model == "dns" else pod, grid.reference)
+            for case, pod, run in product(cases, bases, runs)
+        ]
+
+    def _parameter_axes(self, section: Grid | Train) -> Axes:
+        """Return the values of the parameters that `section` names."""
+        own_options = self._study.models.own_options if isinstance(section, Grid) else set()
+        axes = {}
+        for name, values in (section.model_extra or {}).items():
+            if name in own_options:
+                continue
+            if name not in self._defaults:
+                known = [*type(section).model_fields, *own_options, *self._defaults]
+                raise VmspodError(f".{name}: {unknown_key(name, known)}")
+            if TUNED in values:
+                raise VmspodError(
+                    f".{name}: it is a parameter, and only a model's key can be tuned"
+                )
+            axes[name] = values
+        return axes
+
+    def _pod_settings(self, grid: Grid | None) -> list[PodSettings]:
+        names = [key.name for key in fields(PodSettings)]
+        axes = [getattr(grid, name, None) or [getattr(self._study.pod, name)] for name in names]
+        return [PodSettings(*values) for values in product(*axes)]
+
+    def _cases(self, values: Axes, settings: Axes) -> list[Case]:
+        """Combine the `values` with the `settings` of the DNS. The study gives what they omit."""
+        study, keys = self._study, self._study.problem
+        if study.has_equation and "eps" not in values and "eps" not in keys.parameters:
+            raise VmspodError(".eps: this key is required, unless problem.parameters has it")
+        axes = {name: values.get(name, [default]) for name, default in self._defaults.items()}
+        if keys.eps_formula is None:
+            axes["eps"] = values.get("eps") or [keys.parameters.get("eps", 0.0)]
+        levels = settings.get("refine") or [0]
+        varied = {name: settings[name] for name in ("dt", *SETTINGS) if settings.get(name)}
+        _check_size([levels, *varied.values(), *axes.values()])
+
+        names = ["eps", *self._defaults] if "eps" in axes else list(axes)
+        rows = [dict(zip(axes, row, strict=True)) for row in product(*axes.values())]
+        rows = [{name: row[name] for name in names} for row in rows]
+        with about(""):
+            for row in rows:
+                keys.with_eps(row)  # which raises if a formula gives no valid eps
+        steppings = [
+            study.dns.model_copy(update=dict(zip(varied, row, strict=True)))
+            for row in product(*varied.values())
+        ]
+        return [self._case(row, dns, level) for level, dns, row in product(levels, steppings, rows)]
+
+    def _case(self, values: Values, dns: Dns, refine: int) -> Case:
+        if not self._series:
+            return Case(self._problem, values, dns, refine, check=False)
+        imported = self._series.get(self.series_key(values))
+        if imported is None:  # a case that is only predicted has the times of the longest series
+            longest = max(self._series.values(), key=lambda series: series.times[-1])
+            imported = replace(longest, rounding=0.0, digests=None)
+        own = self._study.dns
+        end = None
+        if self._study.has_equation and (dns.dt, dns.snapshot_every) != (
+            own.dt,
+            own.snapshot_every,
+        ):
+            start, dt = imported.times[0], dns.dt or 1.0
+            imported = replace(imported, times=[start, start + dt * dns.snapshot_every], step=dt)
+            end = self._study.problem.end_time
+        return Case(self._problem, values, dns, refine, end, imported, check=False)
+
+    def _runs(self, name: str, grid: Grid, repeats: int) -> Iterator[Run]:
+        """Yield the runs of the model `name` in a grid, which has each of them `repeats` times."""
+        if name == "dns":
+            yield Run("dns")
+            return
+        sizes = _sizes(grid)
+        if not sizes:
+            raise VmspodError(f".r: model {name} needs this key, or energy")
+        model = self._study.models[name]
+        written = dict(grid)
+        axes = key_axes(model, {key: written.get(key) for key in key_names(model)}, "")
+        counts = tuple(key.name for key in model.keys if key.counts_modes)
+        common: list[list[Any]] = [
+            grid.start_from or ["prediction"],
+            grid.mean_term or [FULL],
+            sizes,
+        ]
+        _check_size([*common, *axes.values()], repeats)
+        for start, mean_term, size, *options in product(*common, *axes.values()):
+            run = Run(name, size, tuple(zip(axes, options, strict=True)), mean_term, start, counts)
+            if size.energy or run.fits(size.r):
+                yield run
+
+
+def _sizes(grid: Grid) -> list[Size]:
+    if grid.r and grid.energy:
+        raise VmspodError(".energy: give r or energy, not both")
+    return [Size(r) for r in grid.r or []] + [Size(0, energy) for energy in grid.energy or []]
+
+
+def _check_size(axes: Sequence[Sequence[object]], repeats: int = 1) -> None:
+    size = repeats * prod(map(len, axes))
+    if size > MAX_POINTS:
+        raise VmspodError(f": the grid has {size:,} points; the limit is {MAX_POINTS:,}")
+
+
+def varied(points: list[Point]) -> list[str]:
+    """List the grid keys that take more than one value among `points`."""
+    values: dict[str, set[object]] = {}
+    for point in points:
+        for key, value in point.values.items():
+            values.setdefault(key, set()).add(value)
+    # If some points give alpha and others alpha_scale, then both vary.
+    mixed = set()
+    options = {name for point in points for name, _ in point.run.options}
+    for key in options:
+        if f"{key}_scale" in options:
+            mixed |= {key, f"{key}_scale"}
+    return [key for key in values if len(values[key]) > 1 or key in mixed]
