@@ -104,7 +104,7 @@ def _answer(options: argparse.Namespace) -> str:
 
         return describe_runs(plan, "" if plan.awaits_solver else describe(plan))
     if options.command == "export":
-        from vmspod.study.export import export
+        from vmspod.study.choice import export
 
         return export(options.study, options.file, options.keys)
 

@@ -11,7 +11,7 @@ from tests.support import Case, box, run_here, slope, solve, study
 from vmspod import VmspodError, load_model
 from vmspod.rom.marching import march_compiled, march_plainly
 from vmspod.rom.models import MODELS
-from vmspod.study.export import export
+from vmspod.study.choice import export
 
 IMPLICIT = {"nonlinearity": "implicit", "scheme": "bdf2", "snapshot_every": 1, "dt": 0.05}
 # A front that steepens, and is pushed by Dirichlet data that move

@@ -20,7 +20,7 @@ from tests.online.studies import (
 from tests.support import DATA, run_here
 from vmspod import VmspodError, load_model
 from vmspod.cli import main
-from vmspod.study.export import export
+from vmspod.study.choice import export
 
 TUNED = {"model": "vms", "r": 4, "R": "tuned", "alpha": "tuned"}
 

@@ -12,8 +12,8 @@ import pytest
 import vmspod
 from tests.support import ROOT, command, run_here, study, write
 from vmspod.run.program import run_job
+from vmspod.study.choice import export
 from vmspod.study.description import describe
-from vmspod.study.export import export
 from vmspod.study.loading import load_study
 from vmspod.study.names import StoreNames
 from vmspod.study.schedule import Schedule

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import Case, box, run_here
 from vmspod import VmspodError, load_model
-from vmspod.study.export import export
+from vmspod.study.choice import export
 
 SWITCHES = [
     "(t < 0.5)",

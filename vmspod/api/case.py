@@ -229,7 +229,12 @@ class Case:
             "parameters": {name: value for name, value in self.values.items() if name in names},
             "problem": problem,
             "dns": dns,
-        }
+        } | ({"corrections": self.corrections} if self.corrections else {})
+
+    @property
+    def corrections(self) -> list[str]:
+        """Names for the corrected faults that may have spoilt an earlier store of this case."""
+        return []
 
     @cached_property
     def fingerprint(self) -> str:

@@ -16,8 +16,8 @@ from vmspod.api.problem import Problem
 from vmspod.api.reduction import Reduction
 from vmspod.api.rom import Rom
 from vmspod.base.errors import VmspodError, about, suggestion
+from vmspod.base.process import one_blas_thread
 from vmspod.base.progress import showing_progress
-from vmspod.base.threads import one_blas_thread
 from vmspod.keys.schema import Criterion, MeanTerm, Start
 from vmspod.keys.values import TUNED, Count, Share
 from vmspod.rom.mean_term import FULL

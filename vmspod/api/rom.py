@@ -20,8 +20,8 @@ from vmspod.api.history import History, by_probe
 from vmspod.api.times import MAX_STEPS, ending_at
 from vmspod.base.arrays import Array, Indices, Sparse, apply
 from vmspod.base.errors import VmspodError, about, suggestion
+from vmspod.base.process import one_blas_thread
 from vmspod.base.progress import showing_progress
-from vmspod.base.threads import one_blas_thread
 from vmspod.dns.reduced import Offset, ReducedEquations
 from vmspod.rom.models.base import takes_own_steps
 from vmspod.rom.models.learned import Learned

@@ -1,4 +1,4 @@
-"""Writing under another name and then renaming, so that no half-written file counts as done."""
+"""Files that are either whole or absent, and locks that die with their holder."""
 
 import os
 import shutil
@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
+
+from vmspod.base.errors import VmspodError
 
 
 def remove(path: Path) -> None:
@@ -57,3 +59,19 @@ def lock(path: Path, wait: bool) -> IO[str] | None:
         # the kernel's own 524. Running unguarded beats not running.
         pass
     return file
+
+
+_held: dict[Path, IO[str]] = {}
+
+
+def claim(root: Path) -> None:
+    """Hold the working folder `root` for the rest of this process. Raise if it is in use."""
+    root = root.resolve()
+    if root not in _held:
+        file = lock(root / "results" / "cache" / ".lock", wait=False)
+        if file is None:
+            raise VmspodError(
+                f"{root} is in use: another vmspod run is in progress there. "
+                "Wait for it, or run in another folder"
+            )
+        _held[root] = file

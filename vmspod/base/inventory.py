@@ -7,8 +7,7 @@ from tabulate import tabulate
 
 from vmspod.base.copies import all_copies, case_of, lock_of
 from vmspod.base.errors import VmspodError
-from vmspod.base.files import lock, remove, write_text
-from vmspod.base.folder_lock import claim
+from vmspod.base.files import claim, lock, remove, write_text
 from vmspod.base.store import DamagedStore, Store
 
 _NO_STORES = {".partial": "(unfinished)", ".copy": "(a solver's own files)"}

@@ -1,10 +1,16 @@
-"""Settings for the processes of a run: their memory and their caches."""
+"""Settings for a process: its memory, its caches, and the threads of its BLAS."""
 
 import atexit
 import gc
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from threading import RLock
+
+from threadpoolctl import ThreadpoolController
 
 
 def tune_process() -> None:
@@ -46,3 +52,22 @@ def _is_writable(name: str) -> bool:
     except (OSError, RuntimeError):  # the second where the user has no home folder
         return False
     return True
+
+
+# The limit is the whole process's, so two threads at once could each restore the other's.
+_LOCK = RLock()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS to one thread within the block, and restore the caller's setting after it."""
+    with _LOCK, _libraries().limit(limits=1):
+        yield
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    """NumPy's and SciPy's BLAS libraries. Finding them takes milliseconds, so it is done once."""
+    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own beside NumPy's)
+
+    return ThreadpoolController().select(user_api="blas")

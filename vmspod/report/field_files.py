@@ -1,7 +1,6 @@
 """Write the ParaView files of the target `fields`: the shown runs, their statistics, the modes."""
 
 import json
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -52,8 +51,8 @@ def _write_all_series(workspace: Workspace, folder: Path) -> None:
             options += _label(vars(point.pod), plan.pod_keys)
             if point.run.mean_term != FULL:
                 options += f"_{point.run.mean_term}"
-            if not point.reference and replace(point, reference=True) in points:
-                options += "_predicted"
+            if point.run.start_from == "dns":
+                options += "_from_dns"
             runs[f"{point.run.model}{label}_r{rom.rom.r}{options}"] = rom
         for name, run in runs.items():
             run.save(folder / f"{name}.xdmf")

@@ -12,7 +12,7 @@ from vmspod.api.arguments import warn
 from vmspod.api.exported_file import read_exported
 from vmspod.api.rom import Rom
 from vmspod.base.errors import VmspodError, suggestion
-from vmspod.base.threads import one_blas_thread
+from vmspod.base.process import one_blas_thread
 from vmspod.report.tables import read_csv
 from vmspod.study.models import BUILT_IN
 from vmspod.study.reading import read_settings

@@ -15,8 +15,7 @@ from snakemake.workflow import Workflow
 
 from vmspod.base.digests import digest
 from vmspod.base.errors import VmspodError, suggestion
-from vmspod.base.files import remove
-from vmspod.base.folder_lock import claim
+from vmspod.base.files import claim, remove
 from vmspod.base.locations import EXAMPLES
 from vmspod.base.process import find_room_for_caches, forgo_hdf5_locks
 from vmspod.report.outputs import Outputs

@@ -10,7 +10,7 @@ from snakemake.workflow import Workflow
 
 from vmspod.api.solver.running import AUTOMATIC
 from vmspod.base.errors import VmspodError
-from vmspod.base.folder_lock import claim
+from vmspod.base.files import claim
 from vmspod.base.inventory import add_users
 from vmspod.study.loading import plan_path
 from vmspod.study.plan import Plan
