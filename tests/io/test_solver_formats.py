@@ -94,6 +94,8 @@ def test_a_tecplot_file_for_each_step(tmp_path, refused):
     unknowns = unknowns_on(read_mesh(path))
     np.testing.assert_array_equal(open_snapshots(path, unknowns).rows(0, 1)[0], values)
     text = path.read_text()
+    path.write_text(text.replace("DATAPACKING", "STRANDID=1, SOLUTIONTIME = 2.5\nDATAPACKING"))
+    assert open_snapshots(path, unknowns).times.tolist() == [2.5]
     path.write_text(text + text[text.index("ZONE") :])
     with refused(path, "several zones.*Write a file for each step"):
         open_snapshots(path, unknowns)

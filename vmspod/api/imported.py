@@ -261,7 +261,8 @@ class Examination:
     def __init__(self, case: Case, rows: Rows) -> None:
         self._times = case.times
         self._system = case.system_if_any()
-        self._precision = rows.origin.series.precision if isinstance(rows, ImportedRows) else 0.0
+        self._rows = rows
+        self._extremes: list[Array] = []  # the lowest and the highest value of each unknown
         self._size = 0.0
         self._mismatch = 0.0
         self._warnings: list[str] = []
@@ -277,6 +278,8 @@ class Examination:
     def add(self, block: Array, first: int, thoroughly: bool = False) -> None:
         """Take the snapshots from number `first` on. To look `thoroughly` takes sparse matrices."""
         self._size = max(self._size, largest(block))
+        seen = [*self._extremes, block.min(axis=0), block.max(axis=0)]
+        self._extremes = [np.min(seen, axis=0), np.max(seen, axis=0)]
         system = self._system
         if system is None:
             return
@@ -290,7 +293,9 @@ class Examination:
     @property
     def rounding(self) -> float:
         """The most by which storing can have changed a value."""
-        return self._precision * self._size if self._precision > np.finfo(float).eps else 0.0
+        if not isinstance(self._rows, ImportedRows):
+            return 0.0
+        return self._rows.origin.series.rounding.of(np.array(self._extremes))
 
     @property
     def warnings(self) -> list[str]:

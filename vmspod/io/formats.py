@@ -32,7 +32,7 @@ from vmspod.io.readers import (
 )
 from vmspod.io.series.openfoam import open_openfoam_series
 from vmspod.io.series.placement import Unknowns
-from vmspod.io.series.snapshots import Series, apparent_precision, concatenated
+from vmspod.io.series.snapshots import Series, concatenated
 from vmspod.io.text import without_bom
 
 MeshReader = Callable[[Path, int | None], Mesh]  # the arguments of `read_mesh`
@@ -165,6 +165,7 @@ FORMATS = [
         mesh=_simplices(simple_meshes.read_triangle),
         mesh_files=simple_meshes.node_and_ele_files,
     ),
+    Format("an STL file", (".stl",), mesh=_simplices(meshio_files.read_stl)),
     Format("a Netgen mesh", (".vol", ".vol.gz"), mesh=_simplices(meshio_files.read_netgen)),
     Format("in Gmsh's format 1", (".msh",), rb"\$NOD", advice="Save it as 4.1 or 2.2"),
     Format("a Gmsh geometry", (".geo",), advice="Mesh it with `gmsh -2` or `gmsh -3`"),
@@ -240,7 +241,8 @@ def open_snapshots(
             unknowns = replace(unknowns, components=files[0].components)
     series = files[0] if len(files) == 1 else concatenated(path, files)
     series = series.between(*window)
-    return replace(series, precision=apparent_precision(series))
+    series.rows(series.count - 1, series.count)  # a run that broke off shows in its last snapshot
+    return series
 
 
 def read_field(path: Path, name: str, time: float | None, dimension: int) -> FieldFile:

@@ -225,3 +225,22 @@ def test_too_many_cells(tmp_path, refused):
     np.lib.format.open_memmap(cells, "w+", np.int8, (10_000_001, 3))
     with refused(cells, "10,000,001 cells; the limit is 10,000,000"):
         read_arrays(points, cells)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("a.stl", {"binary": False}), ("a.stl", {"binary": True}), ("a.inp", {})],
+)
+def test_a_file_that_is_cut_at_a_line_is_no_smaller_mesh(tmp_path, refused, name, options):
+    source = skfem.MeshTri.init_tensor(np.arange(4.0), np.arange(3.0))
+    cells = source.t.T[np.argsort(source.t.max(axis=0), kind="stable")][:-1]
+    path = tmp_path / name
+    points = np.pad(source.p.T, ((0, 0), (0, 1)))
+    meshio.Mesh(points, [("triangle", cells)]).write(path, **options)
+    assert len(read_mesh(path).cells) == len(cells)
+    content = path.read_bytes().rstrip(b"\n")
+    ends = [k + 1 for k, byte in enumerate(content) if byte == ord("\n")]
+    for length in range(84, len(content), 50) if options.get("binary") else ends:
+        path.write_bytes(content[:length])
+        with refused(path, "truncated|no 2D or 3D cells"):
+            read_mesh(path)

@@ -53,7 +53,7 @@ BY_FACET = f'<mesh_function dim="1">{ENTITIES}</mesh_function>'
     "files",
     [
         {"a.inp": "*Include, input=b.inp\n", "b.inp": ABAQUS},
-        {"a.inp": ABAQUS.split("*End Part")[0] + QUADRATIC_EDGE},
+        {"a.inp": ABAQUS.split("*End Part")[0] + QUADRATIC_EDGE + "*End Part"},
         {"a.msh": GMSH},
         {"a.xml": DOLFIN, "a_facet_region.xml": f"<dolfin>{BY_CELL}</dolfin>"},
         {"a.xml": DOLFIN, "a_facet_region.xml": f"<dolfin>{BY_FACET}</dolfin>"},
@@ -69,3 +69,18 @@ def test_the_square_and_its_marked_edge(tmp_path, files):
     assert mesh.cells.tolist() == [[0, 1, 2], [0, 2, 3]]
     assert mesh.parts["7"].tolist() == [[0, 1]]
     assert mesh_files(paths[0]) == paths
+
+
+@pytest.mark.parametrize(
+    ("end", "cause"), [("*End Part", r"\*PART has no \*END PART"), ("_low, S1", "has no data")]
+)
+def test_an_abaqus_file_that_is_cut_short(tmp_path, refused, end, cause):
+    (tmp_path / "a.inp").write_text(ABAQUS[: ABAQUS.index(end)])
+    with refused(tmp_path / "a.inp", cause):
+        read_mesh(tmp_path / "a.inp")
+
+
+def test_an_abaqus_file_may_end_with_its_elements_and_have_the_centre_of_an_arc(tmp_path):
+    text = ABAQUS[ABAQUS.index("*Node") : ABAQUS.index("\n*End Part")]
+    (tmp_path / "a.inp").write_text(text.replace("*Node\n", "*Node\n1, 5., 5.\n"))
+    assert len(read_mesh(tmp_path / "a.inp").cells) == 2

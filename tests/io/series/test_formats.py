@@ -4,6 +4,7 @@ import h5py
 import meshio
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from tests.io.support import unknowns_of
 from vmspod.io.formats import mesh_files, open_snapshots, read_mesh, snapshot_files
@@ -51,11 +52,28 @@ def test_arrays_in_any_layout(tmp_path, array):
     assert snapshot_files(tmp_path / "u.npy") == [tmp_path / "u.npy"]
 
 
-@pytest.mark.parametrize("array", [np.arange(4), np.arange(16).reshape(4, 4)])
-def test_vectors_and_squares_are_rows(tmp_path, array):
+@pytest.mark.parametrize("shape", [(4,), (9, 4), (4, 4, 1)])
+def test_shapes_that_tell_which_axis_is_the_time(tmp_path, shape):
+    array = np.random.default_rng(0).random(shape)
     np.save(tmp_path / "u.npy", array)
     snapshots = open_snapshots(tmp_path / "u.npy", SQUARE)
-    assert np.array_equal(snapshots.rows(0, snapshots.count), np.atleast_2d(array))
+    assert np.array_equal(snapshots.rows(0, snapshots.count), array.reshape(-1, 4))
+
+
+@pytest.mark.parametrize("shape", [(4, 4), (4, 9)])
+@pytest.mark.parametrize("name", ["u.npy", "u.npz", "u.mat"])
+def test_an_array_that_fits_the_mesh_both_ways_is_refused(tmp_path, refused, name, shape):
+    np.save(tmp_path / "u.npy", np.ones(shape))
+    np.savez(tmp_path / "u.npz", u=np.ones(shape))
+    savemat(tmp_path / "u.mat", {"u": np.ones(shape)})
+    with refused(tmp_path / name, "unclear which is the time"):
+        open_snapshots(tmp_path / name, SQUARE)
+
+
+def test_times_tell_which_axis_they_belong_to(tmp_path):
+    array = np.random.default_rng(0).random((4, 9))
+    np.savez(tmp_path / "u.npz", u=array, t=np.arange(9))
+    assert np.array_equal(open_snapshots(tmp_path / "u.npz", SQUARE).rows(0, 9), array.T)
 
 
 @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "infinite")])

@@ -98,22 +98,3 @@ def test_the_inner_nodes_of_a_thin_hexahedron_may_come_in_any_order(tmp_path, se
     halfway = mesh.points[mesh.edge_nodes[:, :2]].mean(axis=1)
     np.testing.assert_allclose(mesh.nodes[mesh.edge_nodes[:, 2]], halfway)
     assert open_snapshots(path, unknowns_on(mesh)).degree == 2
-
-
-@pytest.mark.parametrize(
-    ("rounded", "precision"),
-    [
-        (lambda values: values, 2.0**-52),
-        (lambda values: np.round(64 * values) / 64, 2.0**-52),
-        (lambda values: values.astype(np.float32), 2.0**-23),
-        (lambda values: values.astype(np.float32).astype(float), 2.0**-23),
-        (lambda values: np.array([float(f"{value:g}") for value in values]), 1e-5),
-    ],
-    ids=["double", "short but exact", "single", "single as double", "six digits"],
-)
-def test_the_precision_is_that_of_the_values(tmp_path, rounded, precision):
-    square = skfem.MeshTri().refined(3)
-    points = square.p.T
-    path = write(tmp_path / "u.vtu", points, "triangle", square.t.T, rounded(field(points)))
-    found = open_snapshots(path, unknowns_on(read_mesh(path))).precision
-    assert found == pytest.approx(precision, abs=0)

@@ -9,8 +9,8 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
-from vmspod.io.failures import damaged, reading
-from vmspod.io.meshes.blocks import Block, RawMesh, as_indices, indices_of_tags
+from vmspod.io.failures import counted, damaged, reading
+from vmspod.io.meshes.blocks import Block, RawMesh, as_indices, indices_of_tags, nodes_in
 from vmspod.io.readers.plain_text import numbers_of, text_of
 
 INCLUDE = re.compile(r'(?im)^\*include\s*,\s*input\s*=\s*"?([^"\n]*?)"?[ \t]*$')
@@ -103,6 +103,7 @@ def read_abaqus(path: Path) -> RawMesh:
     """Read a model with one part, in that part's own coordinates."""
     cards = read_cards(path)
     check_explicit(cards)
+    check_closed(cards)
     tags, points = read_nodes(cards)
     element_sets = read_sets(cards, "ELSET", "ELEMENT")
     blocks = []
@@ -119,6 +120,8 @@ def read_abaqus(path: Path) -> RawMesh:
     for name, some in read_sets(cards, "NSET", "NODE").items():
         nodes = members(tags, some).reshape(-1, 1)
         blocks.append(Block("vertex", nodes, {name: np.arange(len(nodes))}))
+    if cards[-1].keyword == "ELEMENT":
+        check_nodes_are_used(tags, blocks)
     is_placed = any(card.keyword == "INSTANCE" and card.rows for card in cards)
     note = "Kept the part's own coordinates, and not those of its instance in the assembly."
     return RawMesh(points, blocks, notes=(note,) if is_placed else ())
@@ -149,6 +152,31 @@ def check_explicit(cards: list[Card]) -> None:
                 raise VmspodError(
                     f"{cause} gives its nodes in other coordinates, and is not read. {WRITE_OUT}"
                 )
+
+
+def check_closed(cards: list[Card]) -> None:
+    """Refuse a file that ends within a part or an assembly, or on a keyword that needs data."""
+    keywords = [card.keyword for card in cards]
+    for keyword in ("PART", "INSTANCE", "ASSEMBLY"):
+        if keywords.count(keyword) > keywords.count(f"END {keyword}"):
+            raise damaged(f"*{keyword} has no *END {keyword}")
+    if cards and keywords[-1] in ("ELEMENT", "ELSET", "SURFACE") and not cards[-1].rows:
+        raise damaged(f"it ends with a *{keywords[-1]} that has no data")
+
+
+def check_nodes_are_used(tags: Indices, blocks: list[Block]) -> None:
+    """Refuse a file that ends with its elements, if its nodes show that more should follow.
+
+    The format has no counts and no end mark. A mesher may leave a few nodes unused, such as the
+    centres of arcs, but it lists those first.
+    """
+    unused = np.setdiff1d(np.arange(len(tags)), nodes_in(blocks, len(tags)))
+    if len(unused) and (unused[-1] == len(tags) - 1 or len(unused) > 4 + len(tags) / 20):
+        raise VmspodError(
+            f"the file seems truncated: it ends within *ELEMENT, and no element uses "
+            f"{counted(len(unused), 'node')}, such as {tags[unused[-1]]}. If it is whole, put "
+            "those in an *NSET"
+        )
 
 
 def members(numbers: Indices, wanted: list[int]) -> Indices:

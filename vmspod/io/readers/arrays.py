@@ -216,24 +216,16 @@ class Layout:
 
 def open_npy_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
     """Open the file's only array, which has no name for `field` to choose."""
-    return array_series(path, open_npy(path), "the array", None, unknowns)
+    return saved_series(path, open_npy(path), "the array", None, unknowns)
 
 
 def open_npz_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
-    arrays = open_npz(path)
-    choose = partial(archive_series, path, arrays, TIME_NAMES, field=field)
+    choose = partial(archive_series, path, open_npz(path), TIME_NAMES, field=field)
     return scalar_or_vector(unknowns, field, choose)[1]
 
 
 def open_mat_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
-    arrays = read_mat(path)
-    # MATLAB's custom is a column for each snapshot, which decides where an array is square.
-    transposed = {name: array.T for name, array in arrays.items()}
-
-    def choose(settled: Unknowns) -> Series:
-        own = transposed if settled.components == 1 else arrays
-        return archive_series(path, own, MATLAB_TIME_NAMES, settled, field)
-
+    choose = partial(archive_series, path, read_mat(path), MATLAB_TIME_NAMES, field=field)
     return scalar_or_vector(unknowns, field, choose)[1]
 
 
@@ -263,7 +255,16 @@ def archive_series(
         raise unknowns.wrong_size(f"its arrays are {shapes}")
     timed = [name for name, count in counts.items() if times is not None and count == times.size]
     name = choose_field(field, names, timed or counts)
-    return array_series(path, arrays[name], f"'{name}'", times, unknowns)
+    return saved_series(path, arrays[name], f"'{name}'", times, unknowns)
+
+
+def check_rows_are_times(shape: tuple[int, ...]) -> None:
+    """Refuse a saved array with no mesh and no times, if it looks like a column for each time."""
+    if len(shape) == 2 and shape[0] >= shape[1] > 1:
+        raise VmspodError(
+            f"it has the shape {shape}, and with no mesh it is unclear which axis is the time. "
+            "Load it and call Snapshots(array), with `array.T` if each column is a snapshot"
+        )
 
 
 def is_vector(shape: tuple[int, ...]) -> bool:
@@ -295,6 +296,35 @@ def vector_layout_of(shape: tuple[int, ...], unknowns: Unknowns) -> Layout | Non
     if len(shape) in (2, 3) and shape[-2] in unknowns.orders and unknowns.takes(shape[-1]):
         return Layout(math.prod(shape[:-2]), shape[-2], in_columns=False, components=shape[-1])
     return None
+
+
+def saved_series(
+    path: Path,
+    array: StoredArray | np.ndarray,
+    called: str,
+    times: np.ndarray | None,
+    unknowns: Unknowns,
+) -> Series:
+    """Do as `array_series` for an array in a file, where snapshots are as often columns as rows.
+
+    If both axes fit the mesh, and the times do not decide, rows are taken only where columns would
+    have to be of degree 2 in vmspod's own order, which no other program writes.
+    """
+    series = array_series(path, array, called, times, unknowns)
+    if series.components > 1 or len(array.shape) != 2:
+        return series
+    rows, columns = array.shape
+    fits_both_ways = rows in unknowns.orders and columns in unknowns.orders
+    is_decided = rows != columns and (
+        times is not None or (unknowns.file is None and columns == len(unknowns.vertices))
+    )
+    if fits_both_ways and not is_decided:
+        raise VmspodError(
+            f"both axes of {called}, of the lengths {rows} and {columns}, fit the mesh, so it is "
+            "unclear which is the time. Save it with the shape (snapshots, nodes, 1), or with "
+            "another number of snapshots"
+        )
+    return series
 
 
 def array_series(

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
 from functools import lru_cache, partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from vmspod.base.arrays import Indices
 from vmspod.base.errors import VmspodError
-from vmspod.io.failures import unreadable
+from vmspod.io.failures import damaged, unreadable
 from vmspod.io.meshes.blocks import Block, RawMesh, as_indices, rows_by_number, shape_of
 from vmspod.io.meshes.markers import names_in_field_data, with_markers
 from vmspod.io.readers.plain_text import without_mark
@@ -22,6 +23,7 @@ from vmspod.io.series.names import Entry
 from vmspod.io.series.placement import Unknowns
 from vmspod.io.series.snapshots import Series
 from vmspod.io.series.steps import NodeValues, chosen_entries, entries_of, stepwise
+from vmspod.io.text import without_bom
 
 # The readers that loop for ever on a truncated file, by the kind of open file that they take.
 ENDLESS_ON_BYTES = ("ansys", "mdpa", "ply")
@@ -60,12 +62,14 @@ def open_tecplot_series(path: Path, unknowns: Unknowns, field: str | None) -> Se
     """Open the one step in an ASCII Tecplot file. VTK's reader hangs on one that is cut short."""
     read_grid = partial(read_tecplot, path)
     node_values = NodeValues()
+    stamp = re.search(rb"(?i)\bSOLUTIONTIME\s*=\s*([^\s,]+)", path.read_bytes())
+    time = float(stamp[1]) if stamp else None
 
     def read_entry(entry: Entry) -> tuple[np.ndarray, RawMesh]:
         grid = _cached(read_grid)
         return node_values(grid, entry), grid
 
-    unknowns, entries = chosen_entries(entries_of(_cached(read_grid), 0, None), unknowns, field)
+    unknowns, entries = chosen_entries(entries_of(_cached(read_grid), 0, time), unknowns, field)
     return stepwise(path, entries, read_entry, unknowns)
 
 
@@ -77,11 +81,27 @@ def _cached(read_grid: Callable[[], RawMesh]) -> RawMesh:
 
 def read_tecplot(path: Path) -> RawMesh:
     """Read an ASCII Tecplot file of one zone. meshio would silently leave out any others."""
-    if len(re.findall(rb"(?im)^[ \t]*ZONE\b", path.read_bytes())) > 1:
+    content = without_bom(path.read_bytes())
+    if len(re.findall(rb"(?im)^[ \t]*ZONE\b", content)) > 1:
         raise VmspodError(
             "it is a Tecplot file of several zones, and only one can be read. Write a file for "
             "each step, or convert it to VTU with ParaView"
         )
+    with TemporaryDirectory() as folder:
+        # meshio fails on the keys that place a zone in time.
+        copy = Path(folder, path.name)
+        copy.write_bytes(re.sub(rb"(?i)\s*\b(SOLUTIONTIME|STRANDID)\s*=\s*[^\s,]+,?", b"", content))
+        return read_with_meshio(copy)
+
+
+def read_stl(path: Path) -> RawMesh:
+    """Read an STL file. meshio would take one that is cut short for a smaller mesh."""
+    content = without_bom(path.read_bytes())
+    declared = int.from_bytes(content[80:84], "little")
+    is_whole_binary = len(content) == 84 + 50 * declared
+    last_line = content.rstrip(b" \t\r\n\0\x1a").rpartition(b"\n")[2]
+    if not is_whole_binary and b"endsolid" not in last_line.lower():
+        raise damaged("it has neither the size that it declares as binary, nor a last `endsolid`")
     return read_with_meshio(path)
 
 

@@ -4,7 +4,7 @@ Their path is that of the store's zarr.json, which has a digest of the values.
 """
 
 import hashlib
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from vmspod.base.store import Store
 from vmspod.base.writer import Writer, copied_rows
 from vmspod.io.meshes.mesh import Mesh
 from vmspod.io.series.placement import Unknowns, unknowns_at
+from vmspod.io.series.rounding import Rounding
 from vmspod.io.series.snapshots import Series
 
 _ARRAYS = ("points", "cells", "nodes", "vertex_nodes", "edge_nodes")
@@ -45,6 +46,7 @@ def write_series(store: Writer, file: Series, nodes: Array, mesh: Mesh | None) -
         "notes": file.notes,
         "is_averaged": file.is_averaged,
     }
+    store.attributes["rounding"] = asdict(file.rounding)
     store.attributes["components"] = width // len(nodes)
 
 
@@ -62,7 +64,10 @@ def open_stored_series(path: Path, unknowns: Unknowns, field: str | None) -> Ser
 
     times = store.read("time").astype(np.float64) if "time" in store.names else None
     described = store.attributes["series"]
-    return Series(path.parent, times=times, read=read, components=components, **described)
+    series = Series(path.parent, times=times, read=read, components=components, **described)
+    if "rounding" not in store.attributes:
+        return series
+    return replace(series, known_rounding=Rounding(**store.attributes["rounding"]))
 
 
 def _columns(places: Array, unknowns: Unknowns) -> np.ndarray | slice:

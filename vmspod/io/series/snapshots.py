@@ -1,7 +1,9 @@
 """The `Series` that every reader of snapshots returns, with the checks of its values and times."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -11,15 +13,9 @@ from numpy.typing import NDArray
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
+from vmspod.io.series.rounding import Rounding, apparent_rounding, sampled
 
 NEGLIGIBLE = 1e-6  # a component this far below the others is a solver's rounding
-
-SAMPLE_SIZE = 2000
-# Fewer distinct values, or fewer digits, could well be exact.
-MIN_VALUES = 20
-TEXT_DIGITS = range(5, 15)
-# By chance, about a tenth of rounded values also fit a form with one decimal digit fewer.
-FEW = 0.3
 
 
 @dataclass(frozen=True)
@@ -34,18 +30,33 @@ class Series:
     count: int
     degree: int
     times: NDArray[np.float64] | None  # (count,), increasing
-    precision: float  # the relative rounding of the stored values
+    precision: float  # the relative rounding that the file's type or header declares
     read: Callable[[int, int], Array] = field(repr=False)  # as `rows`, with the path in failures
     notes: tuple[str, ...] = ()  # a sentence for each conversion
     is_averaged: bool = False  # whether the values were on cells and faces
     components: int = 1  # 1 for a scalar field
     goes_on: bool = False  # whether `between` has left out later snapshots
+    # If `read` computes its rows, as by averaging: the file's own values of one snapshot.
+    read_stored: Callable[[int], Array] | None = field(default=None, repr=False)
+    known_rounding: Rounding | None = None  # that of the values which a store was made from
 
     def rows(self, start: int, stop: int) -> NDArray[np.float64]:
         """Read the snapshots from `start` to before `stop` into a new array (snapshots, values)."""
         if not 0 <= start < stop <= self.count:
             raise IndexError(f"snapshots {start}:{stop} are not among the {self.count}")
         return np.require(self.read(start, stop), np.float64, ["C", "OWNDATA", "ENSUREARRAY", "W"])
+
+    def stored(self, number: int) -> Array:
+        """Read the values of one snapshot as the file has them, in any order."""
+        read = self.read_stored
+        return (self.rows(number, number + 1) if read is None else read(number)).ravel()
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        """How storing has rounded the values, as a few of the snapshots show."""
+        if self.known_rounding is not None:
+            return self.known_rounding
+        return apparent_rounding(list(map(self.stored, sampled(self.count))), self.precision)
 
     def between(self, start: float | None, end: float | None) -> "Series":
         """Keep the snapshots from the time `start` to `end`. If they have no times, keep all."""
@@ -67,6 +78,7 @@ class Series:
             times=times[first:stop],
             goes_on=stop < self.count,
             read=lambda low, high: self.read(first + low, first + high),
+            read_stored=lambda number: self.stored(first + number),
         )
 
 
@@ -133,6 +145,10 @@ def concatenated(pattern: Path, files: list[Series]) -> Series:
         ]
         return np.concatenate(blocks)
 
+    def read_stored(number: int) -> Array:
+        index = bisect_right(starts, number) - 1
+        return files[index].stored(number - starts[index])
+
     stamps = [time for file in files if file.times is not None for time in file.times]
     times = None
     # Some writers stamp every file with the same time, which then tells nothing.
@@ -141,7 +157,13 @@ def concatenated(pattern: Path, files: list[Series]) -> Series:
             times = checked_times(stamps, starts[-1])
     precision = max(file.precision for file in files)
     return replace(
-        first, path=pattern, count=starts[-1], times=times, precision=precision, read=read
+        first,
+        path=pattern,
+        count=starts[-1],
+        times=times,
+        precision=precision,
+        read=read,
+        read_stored=read_stored,
     )
 
 
@@ -152,44 +174,10 @@ def precision_of(dtype: np.dtype[Any]) -> float:
     return float(np.finfo(np.float64).eps)
 
 
-def apparent_precision(snapshots: Series) -> float:
-    """Return the precision of the file's type, or a coarser one that its last snapshot shows.
-
-    The POD needs it to tell rounding from modes. Values that passed through short text or float32
-    all fit that form, and most need all of it. Short exact values, such as sixteenths, do not.
-    """
-    last = snapshots.rows(snapshots.count - 1, snapshots.count)
-    values = np.unique(last[last != 0])
-    values = values[:: 1 + len(values) // SAMPLE_SIZE]
-    if len(values) < MIN_VALUES:
-        return snapshots.precision
-    for digits in TEXT_DIGITS:
-        if share_within(values, digits, snapshots.precision) == 1:
-            is_rounded = share_within(values, digits - 1, snapshots.precision) < FEW
-            if is_rounded and np.any(values != np.round(values)) and not is_dyadic(values):
-                return max(snapshots.precision, 10.0 ** (1 - digits))
-            return snapshots.precision
-    # A float32 has 24 significant bits.
-    if np.all(last_bit_within(values, 24)) and np.mean(last_bit_within(values, 21)) < FEW:
-        return max(snapshots.precision, float(np.finfo(np.float32).eps))
-    return snapshots.precision
-
-
-def share_within(values: Array, digits: int, precision: float) -> float:
-    """Return the share of `values` that text with this many significant `digits` gives back."""
-    rounded = np.array([float(f"{value:.{digits - 1}e}") for value in values])
-    return float(np.mean(np.abs(rounded - values) <= precision / 2 * np.abs(values)))
-
-
-def last_bit_within(values: Array, bits: int) -> np.ndarray:
-    """Return for each value whether it has at most this many significant `bits`."""
-    mantissas, _ = np.frexp(values)
-    return mantissas * 2**bits % 1 == 0
-
-
-def is_dyadic(values: Array) -> bool:
-    """Return True if all `values` are short binary fractions, such as 3/16, and so likely exact."""
-    return bool(np.all(last_bit_within(values, 16)))
+def array_rounding(snapshots: Array) -> float:
+    """Return the most by which storing has changed a varying value of `snapshots` (times, ...)."""
+    rows = snapshots.reshape(len(snapshots), -1)
+    return apparent_rounding(list(rows[sampled(len(rows))]), precision_of(rows.dtype)).of(rows)
 
 
 def is_real(dtype: np.dtype[Any]) -> bool:

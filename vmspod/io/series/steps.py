@@ -72,6 +72,14 @@ def stepwise(path: Path, entries: list[Entry], read_entry: ReadEntry, unknowns: 
                 rows.append(placed(table, columns, number, unknowns.component_count, axis))
         return np.concatenate(rows)
 
+    def read_cell_values(number: int) -> Array:
+        entry = entries[number]
+        with reading(path):
+            _, grid = with_components(read_entry, entry)
+        assert grid is not None
+        names = entry.parts or [entry.name]
+        return np.concatenate([block.data[name].ravel() for name in names for block in grid.cells])
+
     stamps = [entry.time for entry in entries if entry.time is not None]
     times = checked_times(stamps, len(entries)) if len(stamps) == len(entries) else None
     return Series(
@@ -83,6 +91,7 @@ def stepwise(path: Path, entries: list[Entry], read_entry: ReadEntry, unknowns: 
         read=read,
         notes=conversions(entries, first_grid, degree),
         is_averaged=entries[0].on_cells,
+        read_stored=read_cell_values if all(entry.on_cells for entry in entries) else None,
         components=unknowns.component_count,
     )
 
