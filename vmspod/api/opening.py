@@ -26,8 +26,8 @@ from vmspod.base.digests import REVISION
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.store import Store
 from vmspod.io.failures import reading
-from vmspod.io.readers.arrays import open_npy
-from vmspod.io.series.snapshots import checked_times
+from vmspod.io.readers.arrays import check_rows_are_times, open_npy
+from vmspod.io.series.snapshots import array_rounding, checked_times
 from vmspod.keys import schema
 
 Given = Mapping[str, Any] | None
@@ -64,6 +64,7 @@ def open_file(
         if path.suffix.lower() == ".npy" and not problem.keys.has_equation:
             with reading(path):
                 array = real_array(np.asarray(open_npy(path)), "it")
+                check_rows_are_times(array.shape)
                 return _with_no_mesh(array, None, problem, own, dns)
         problem.take_mesh(path)
     return _on_the_mesh(Origin(problem, dns, own, series_files(problem, dns, own)))
@@ -102,7 +103,9 @@ def _with_no_mesh(
         )
     by_node = np.atleast_3d(array)
     _, nodes, components = by_node.shape
-    imported = Imported(times[kept].tolist(), components, nodes=nodes)
+    imported = Imported(
+        times[kept].tolist(), components, nodes=nodes, rounding=array_rounding(array)
+    )
     # The case keeps a copy, since the caller's problem may still take the mesh of a file.
     (case,) = on_common_steps(
         [Case(copy.copy(problem), values, dns, imported=imported, check=False)]
