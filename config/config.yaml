@@ -10,7 +10,7 @@ problem:
   exact: 0.5*sin(pi*x)*sin(pi*y)*(tanh((x + y - t - 0.5)/0.04) + 1)
   end_time: 1
 
-dns: {degree: 2, dt: 1e-4, snapshot_every: 10}
+dns: {degree: 2, dt: 1e-4, snapshot_every: 10, scheme: euler}
 
 pod: {inner_product: h1, center: true, difference_quotients: false}
 

@@ -18,9 +18,9 @@ sweeps:
     model: [galerkin, vms]  # also dns, supg and filter
     eps: [1e-2, 1e-5]
     r: [4, 8, 12]  # modes
-    R: [0, 2, 6]  # of which this many get no artificial viscosity; or: tuned
-    alpha_scale: [0.1, 1]  # the viscosity, in multiples of the paper's α*; or alpha: tuned
+    R: [0, 2, 6]  # of which this many get no artificial viscosity. Left out, it is tuned
+    alpha_scale: [0.1, 1]  # the viscosity, in multiples of the paper's α*. Left out, alpha is tuned
 
 output:
-  show: {model: [galerkin, vms], eps: 1e-5, r: 8, R: 6}  # these runs get field figures
+  show: {model: [galerkin, vms], eps: 1e-5, r: 8, R: 6, alpha_scale: 1}  # these get pictures
   tolerance: 6e-3  # the summary names the smallest ROM with at most this error

@@ -7,6 +7,7 @@ import tempfile
 import uuid
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -263,11 +264,20 @@ def pod(
     trained_on = Training(tuple(cases), settings, given.train.until)
     warn(trained_on.check("until"))
 
-    spill = Path(tempfile.gettempdir(), f"vmspod-{uuid.uuid4().hex}")  # made only if it is needed
-    with showing_progress():
-        basis = decomposed(training, trained_on, spill)
-    weakref.finalize(basis, shutil.rmtree, spill, ignore_errors=True)
+    with showing_progress(), ExitStack() as cleanup:
+        basis = decomposed(training, trained_on, cleanup.enter_context(spill_folder()))
+        weakref.finalize(basis, cleanup.pop_all().close)  # its modes may lie in that folder
     return basis
+
+
+@contextmanager
+def spill_folder() -> Iterator[Path]:
+    """Yield the path of a temporary folder, which a POD makes only if it needs the room."""
+    path = Path(tempfile.gettempdir(), f"vmspod-{uuid.uuid4().hex}")
+    try:
+        yield path
+    finally:
+        shutil.rmtree(path, ignore_errors=True)
 
 
 @dataclass(frozen=True)

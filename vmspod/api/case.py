@@ -63,6 +63,10 @@ class Integrals:
         """Return the lifting E d(t) of the Dirichlet data, at every step."""
         return no_lifting(clock, space.size) if system is None else lifting(system, clock)
 
+    def at_double_step(self) -> Integrals:
+        """Return the integrals for a clock that has every second step of the case's."""
+        return self
+
     def errors(self, system: Equation) -> Errors | None:
         """Return the errors against any exact solution, for one pass over the times."""
         exact = system.data.exact
@@ -292,7 +296,10 @@ class Case:
     @property
     def starts_from_a_snapshot(self) -> bool:
         """Whether the state at the first time is known from snapshots only, and from no formula."""
-        return self.imported is not None or self.dns.start_time > 0
+        if self.imported is None:
+            return self.dns.start_time > 0
+        keys = self.problem.keys
+        return self.clock.start != 0 or (keys.initial is None and keys.exact is None)
 
     # Fields
 

@@ -13,7 +13,7 @@ from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.dns.reduced import ReducedEquations
 from vmspod.keys import reserved
-from vmspod.keys.values import NotNegative, tunable
+from vmspod.keys.values import TUNED, NotNegative, tunable
 from vmspod.rom.mean_term import FULL, with_mean_term
 from vmspod.rom.models import faults
 from vmspod.rom.models.base import Model, Options, key_names, key_values, scale_name
@@ -73,12 +73,11 @@ def key_axes(
         scales = given.get(scale_name(key)) if key.unit else None
         if values and scales:
             raise VmspodError(f"{place}.{name}: give {name} or {scale_name(key)}, not both")
-        if not values:
-            if not key.unit:
-                raise VmspodError(f"{place}.{name}: model {model.name} needs this key")
+        # A user's key that declares a unit has that unit as its default.
+        if scales or (not values and key.unit and not faults.is_built_in(model)):
             name, kind, values = scale_name(key), NotNegative, scales or [1.0]
         adapter: TypeAdapter[Any] = TypeAdapter(kind)
-        axes[name] = [checked(adapter, value, f"{place}.{name}") for value in values]
+        axes[name] = [checked(adapter, value, f"{place}.{name}") for value in values or [TUNED]]
     return axes
 
 

@@ -47,9 +47,9 @@ def project(
 ) -> Rom:
     """Build a ROM of a problem on the leading modes of a basis.
 
-    The ROM steps as the basis's snapshots did, from their first time to the problem's end time. If
-    those were imported or have a `start_time`, it starts from the first snapshot of the nearest
-    training run, and otherwise from the problem's `initial`.
+    The ROM steps as the basis's snapshots did, from their first time to the problem's end time. It
+    starts from the problem's `initial` if that is known at the first time, and otherwise from the
+    first snapshots of the training runs, interpolated in the parameters.
 
     Args:
         problem: The problem, which may differ from that of the snapshots in all but its mesh and
@@ -59,9 +59,9 @@ def project(
         judge_by: What tuning minimizes: `error_dns` for `"trajectory"`, or `error_statistics` for
             `"statistics"`, which suits a flow whose phase no ROM can keep.
         **keys: The keys of a grid, with one value each: `r` or `energy`, the model's own keys,
-            `mean_term` and `start_from`. A key that is `"tuned"` is chosen on the training
-            snapshots. eps and the parameters set the values that `Rom.solve` takes by default.
-            Otherwise these are the problem's, or those of the training runs where all agree.
+            `mean_term` and `start_from`. A model's key that is left out or `"tuned"` is chosen on
+            the training snapshots. eps and the parameters set the values that `Rom.solve` takes
+            by default. Otherwise these are the problem's, or the training runs' where all agree.
     """
     require(Basis, basis, "basis")
     model = _model(model)

@@ -15,7 +15,7 @@ from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
 from vmspod.api.signals import GivenSignal
 from vmspod.api.snapshots import Snapshots
-from vmspod.api.starts import with_one_start
+from vmspod.api.starts import place_of, with_one_start
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
 from vmspod.dns.clock import Clock
@@ -116,9 +116,9 @@ class Reduction:
 
     @property
     def starts(self) -> list[Values]:
-        """The values of the training cases, if a prediction starts from their snapshots."""
+        """The places of the training cases, if a prediction starts from their snapshots."""
         cases = self.basis.trained_on.cases if self.case.starts_from_a_snapshot else ()
-        return [case.values for case in cases]
+        return [place_of(case.problem.keys, case.values) for case in cases]
 
     @property
     def signal_columns(self) -> Mapping[str, Mapping[str, str]]:
@@ -191,50 +191,71 @@ class Reduction:
         """Project the equations and outputs of `case`. This is all that one more case costs.
 
         Where a ROM starts from a snapshot but not from the case's `dns`, the projection has the
-        first state of each training run, for `with_one_start` to choose among.
+        first state of each training run, for `with_one_start` to interpolate.
         """
         started = perf_counter()
-        system = case.system_if_any()
-        self.basis.trained_on.check_dirichlet(system)
-        # With steady data every step has the same equations, so two steps show them all.
-        is_steady = case.problem.is_steady and case.dns.method != "plain"
-        clock = case.clock.keeping_all(2) if is_steady else case.clock
-        integrals = Integrals() if is_steady else case.integrals
-        offset = integrals.lifting(case.space, system, clock).plus(self.mean)
-        panels = plain_panels if system is None else integrals.panels(case.dns.method, system)
-        space = ReducedSpace(self.modes, offset, clock, panels)
-
         own = self._own_start(case, dns)
         # The bound is on the distance from vmspod's own Galerkin DNS, whose start must be known.
         is_own_dns = case.dns.stabilization == "none" and case.imported is None
         with_bound = is_own_dns and (own is not None or not case.starts_from_a_snapshot)
-        initial = self.initial(case, system, offset, own)
-        projection = project(
-            case.space, system, space, self.basis.eigenvalues, initial, self.forms, with_bound
-        )
+        system = case.system_if_any()
+        self.basis.trained_on.check_dirichlet(system)
+        space = self._reduced_space(case, system, case.clock, case.integrals)
+        projection = self._projected(case, system, space, own, with_bound)
+
         outputs = []
         if system is not None and case.problem.quantity_kinds:
-            without_mean = Offset(offset.amplitudes[:, :-1], offset.shapes[:-1])
-            outputs = case.outputs(system, clock, without_mean)
+            without_mean = Offset(space.offset.amplitudes[:, :-1], space.offset.shapes[:-1])
+            outputs = case.outputs(system, space.clock, without_mean)
             projection = replace(projection, quantities=Readings.of_outputs(outputs, space))
         if case.probes is not None:
             projection = replace(projection, probes=Readings.of_matrix(case.probes, space))
-        projection = replace(projection, values=case.values)
-
-        if is_steady:
-            projection = held(projection, case.clock)
-            offset = offset.held(case.clock.snapshots)
-            outputs = []
-        else:
-            offset = offset.at_snapshots(clock)
+        projection, offset = _on_clock(projection, space, case.clock)
+        outputs = outputs if space.clock is case.clock else []
         return Projected(projection, case, offset, outputs, perf_counter() - started)
+
+    def equations(
+        self, case: Case, clock: Clock, integrals: Integrals, dns: Snapshots
+    ) -> tuple[Projection, Offset]:
+        """Project only the equations of `case`, on any `clock`, from the start of its `dns`."""
+        system = case.system()
+        space = self._reduced_space(case, system, clock, integrals)
+        return _on_clock(self._projected(case, system, space, dns, False), space, clock)
+
+    def _reduced_space(
+        self, case: Case, system: Equation | None, clock: Clock, integrals: Integrals
+    ) -> ReducedSpace:
+        # With steady data every step has the same equations, so two steps show them all.
+        if case.problem.is_steady and case.dns.method != "plain":
+            clock, integrals = clock.keeping_all(2), Integrals()
+        offset = integrals.lifting(case.space, system, clock).plus(self.mean)
+        panels = plain_panels if system is None else integrals.panels(case.dns.method, system)
+        return ReducedSpace(self.modes, offset, clock, panels)
+
+    def _projected(
+        self,
+        case: Case,
+        system: Equation | None,
+        space: ReducedSpace,
+        own: Snapshots | None,
+        with_bound: bool,
+    ) -> Projection:
+        initial = self.initial(case, system, space.offset, own)
+        projection = project(
+            case.space, system, space, self.basis.eigenvalues, initial, self.forms, with_bound
+        )
+        has_starts = len(initial.coordinates) > 1
+        return replace(
+            projection, values=case.values, eps=np.array([case.eps]) if has_starts else None
+        )
 
     def _own_start(self, case: Case, dns: Snapshots | None) -> Snapshots | None:
         """Return `dns` if the ROM starts from it. A prediction knows only the training runs."""
-        if not case.starts_from_a_snapshot:
-            return None
         if self.start_from == "prediction":
-            return dns if self.basis.trained_on.has_run(case) else None
+            is_trained = self.basis.trained_on.has_run(case)
+            return dns if is_trained and case.starts_from_a_snapshot else None
+        if case.imported is None and not case.starts_from_a_snapshot:
+            return None  # the DNS starts from the same formula
         if dns is None:
             raise VmspodError(
                 f"start_from: the basis has no DNS at {described(case.values)} to start from. "
@@ -330,6 +351,15 @@ class Reduction:
                 case.system_if_any(),
                 partial(self.of_training_run, run),
             )
+
+
+def _on_clock(
+    projection: Projection, space: ReducedSpace, clock: Clock
+) -> tuple[Projection, Offset]:
+    """Return a projection on `space` for all steps of `clock`, and its offset at the snapshots."""
+    if space.clock is clock:
+        return projection, space.offset.at_snapshots(clock)
+    return held(projection, clock), space.offset.held(clock.snapshots)
 
 
 def reference_of(

@@ -13,6 +13,7 @@ from vmspod.api.reduction import Reduction, reference_of
 from vmspod.api.rom import Rom, Trajectory
 from vmspod.api.snapshots import Snapshots
 from vmspod.api.statistics import statistics_of
+from vmspod.api.time_error import error_dt
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.base.progress import showing_progress
@@ -81,6 +82,8 @@ def dns_row(
         quadrature = H1ErrorQuadrature(system.space, system.data.exact)
         over_time["error_h1"] = quadrature.norms(dns.blocks(), dns.times)
     row = error_columns(over_time, measures)
+    if (estimate := error_dt(dns)) is not None:
+        row["error_dt"] = estimate
     if "extrema" in measures:
         row |= extrema(dns.states(range(len(dns))), dns.components)
     if quantities is not None:

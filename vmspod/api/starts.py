@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +15,9 @@ from vmspod.fem.space import Space
 from vmspod.formulas.expression import number, symbol
 from vmspod.formulas.field import COORDINATES, Field
 from vmspod.formulas.parser import parse
+from vmspod.keys.derived import used_in
+from vmspod.keys.formulas import formula_names
+from vmspod.keys.schema import Problem
 from vmspod.rom.projection import Projection, Target
 from vmspod.rom.targets import Splitter
 
@@ -35,26 +39,56 @@ class Modes(Protocol):
     def offset(self, values: Values) -> Offset: ...
 
 
-def with_one_start(projection: Projection, trained: Sequence[Values]) -> Projection:
-    """Choose a prediction's start, if `projection` has the first state of each `trained` case."""
-    if len(projection.initial.coordinates) == 1:
-        return projection
-    row = _nearest(dict(projection.values), trained)
-    return replace(projection, initial=projection.initial.rows(slice(row, row + 1)))
+def place_of(keys: Problem, values: Values) -> Values:
+    """Return the coordinates of a case among others, which do not depend on how eps is spelled.
 
-
-def _nearest(values: Values, others: Sequence[Values]) -> int:
-    """Find the nearest of `others`, with each parameter scaled by its range among them.
-
-    If eps is among the `values`, it counts by its logarithm, unless one is 0.
+    eps stands for those parameters that only its formula uses.
     """
-    names = [name for name in values if name in others[0]]
-    table = np.array([[each[name] for name in names] for each in [values, *others]])
-    if names[0] == "eps" and table[:, 0].all():
-        table[:, 0] = np.log(table[:, 0])
-    ranges = np.ptp(table[1:], axis=0)
-    distances = (table[1:] - table[0]) / np.where(ranges > 0, ranges, np.inf)
-    return int(np.linalg.norm(distances, axis=1).argmin())
+    only_in_eps = used_in(keys.eps_formula or 0.0) - formula_names(keys)
+    return {name: x for name, x in keys.with_eps(values).items() if name not in only_in_eps}
+
+
+def with_one_start(projection: Projection, trained: Sequence[Values]) -> Projection:
+    """Interpolate a prediction's start, if `projection` has the first state of each training case.
+
+    `trained` has the `place_of` each of those cases.
+    """
+    starts = projection.initial
+    if len(starts.coordinates) == 1:
+        return projection
+    own = dict(projection.values) | ({} if projection.eps is None else {"eps": projection.eps[0]})
+    names = [name for name in trained[0] if name in own]
+    table = np.array([[place[name] for name in names] for place in [own, *trained]])
+    if "eps" in names and table[1:, names.index("eps")].all():
+        with np.errstate(divide="ignore"):
+            table[:, names.index("eps")] = np.log(table[:, names.index("eps")])
+    weights = _interpolation_weights(table[0], table[1:])
+    remainder = (np.abs(weights) @ np.sqrt(np.maximum(starts.remainders, 0))) ** 2  # at most
+    return replace(projection, initial=Target(weights[None] @ starts.coordinates, remainder[None]))
+
+
+def _interpolation_weights(point: Array, nodes: Array) -> Array:
+    """Return the weights (nodes) of a linear spline through `nodes` (nodes, axes) at `point`.
+
+    The spline Σ c_k |x - x_k| + b·x + a is exact for affine functions, and piecewise linear on one
+    axis. Each axis is scaled by the range of the nodes, outside which the spline is held constant.
+    """
+    low, extent = nodes.min(axis=0), np.ptp(nodes, axis=0)
+    varies = extent > 0
+    nodes = (nodes - low)[:, varies] / extent[varies] - 0.5
+    point = np.clip((point - low)[varies] / extent[varies], 0, 1) - 0.5
+    right = np.hstack([np.linalg.norm(nodes - point, axis=1), 1, point])
+    return np.asarray(_inverse_of_the_spline(tuple(map(tuple, nodes)))[: len(nodes)] @ right)
+
+
+@lru_cache(maxsize=8)
+def _inverse_of_the_spline(places: tuple[tuple[float, ...], ...]) -> Array:
+    """Invert the spline's conditions. A pseudoinverse also serves nodes that repeat or line up."""
+    nodes = np.array(places).reshape(len(places), -1)
+    affine = np.column_stack([np.ones(len(nodes)), nodes])
+    distances = np.linalg.norm(nodes[:, None] - nodes, axis=2)
+    conditions = np.block([[distances, affine], [affine.T, np.zeros(2 * affine.shape[1:])]])
+    return np.linalg.pinv(conditions, rtol=1e-12, hermitian=True)
 
 
 def checked_initial(given: object, space: Space, values: Values) -> Initial:

@@ -10,7 +10,7 @@ ALWAYS = [
     *("error", "error_dns", "error_projection", "e1", "e2", "e3", "seconds"),
     *("error_bound", "split", "tuned", "status"),
 ]
-WHERE_THEY_APPLY = ["error_dns_training", "error_dns_test", "tail", "h"]
+WHERE_THEY_APPLY = ["error_dns_training", "error_dns_test", "error_dt", "tail", "h"]
 LAST = ["error_relative", "seconds_projection", "seconds_offline"]
 # The columns, of any table, whose names no parameter but eps can have
 RESERVED = [*ALWAYS, *WHERE_THEY_APPLY, "mode", "eigenvalue", "point", "diverged"]

@@ -228,7 +228,7 @@ class Dns(Section):
     degree: Degree = 2
     dt: Positive | None = None
     snapshot_every: Count = 1
-    scheme: Scheme = "euler"
+    scheme: Scheme = "bdf2"
     nonlinearity: Nonlinearity = "extrapolated"
     """`implicit` convects with the new state. A step costs more, and can be much longer."""
     stabilization: Stabilization = "none"
@@ -265,7 +265,7 @@ class Train(Section):
 class Pod(Section):
     """The basis."""
 
-    inner_product: Product = "h1"
+    inner_product: Product = "l2"
     center: bool = True
     difference_quotients: bool = False
     train: Train | None = None

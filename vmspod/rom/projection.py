@@ -124,6 +124,7 @@ class Projection:
     mean: Target  # ū
     supg: ReducedEquations | None = None
     closed: ReducedEquations | None = None  # those of a user's model, in an exported file
+    eps: Array | None = None  # (1) by which a start is interpolated, if `initial` has several
     residual: Residual | None = None
     probes: Readings | None = None
     quantities: Readings | None = None

@@ -229,10 +229,9 @@ class Plan:
 
     @property
     def measures_the_dns(self) -> bool:
-        """Whether a further job must judge a DNS, or measure its error, quantities or extrema."""
-        has_exact = self.study.problem.exact is not None
-        has_readings = bool(self.quantities) or "extrema" in self.measures
-        return has_exact or has_readings or self.judges_the_dns
+        """Whether a further job must measure the errors, quantities or extrema of each DNS."""
+        has_errors = self.study.dns.snapshots is None or self.study.problem.exact is not None
+        return has_errors or bool(self.quantities) or "extrema" in self.measures
 
     @property
     def judges_the_dns(self) -> bool:

@@ -17,6 +17,7 @@ _MOST_FACTORS_MB = 1200  # above that, iterations take over; see fem/limits.py
 _COPIES_OF_A_MODEL = 8
 _ASSUMED_RANK = 400
 _ASSUMED_MODES = 100  # where `energy` stands for r
+_MODES_FOR_ERROR_DT = 30  # on a large mesh; see api/time_error.py
 _SECONDS_PER_UNKNOWN_AND_STEP = 2e-6
 _NEWTON_ITERATIONS = 3  # in an implicit step of a ROM
 _THREADED_VALUES = 1e8  # dense work on more snapshot values than this gains from threads
@@ -27,7 +28,7 @@ def memory_mb(plan: Plan) -> int:
     findings = plan.findings
     unknowns = _most_unknowns(plan)
     steps = max(case.clock.steps for case in plan.cases)
-    r = max(map(_modes, plan.points))
+    r = max(_MODES_FOR_ERROR_DT, *map(_modes, plan.points))
     factors = min(_FACTORS_MB[findings.dimension] * unknowns, _MOST_FACTORS_MB)
     # Convection is a tensor of r matrices. Data that move may give each step a matrix of its own.
     is_nonlinear = plan.study.problem.equation != "transport"

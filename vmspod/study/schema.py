@@ -128,7 +128,7 @@ def _closure_keys() -> dict[str, Any]:
         kind = several(tunable(inf, False))
         keys[parameter.name] = (kind | None, Field(None, description=parameter.description))
         if parameter.unit:
-            text = f"{parameter.name} as a multiple of {parameter.name}* (1)."
+            text = f"{parameter.name} as a multiple of {parameter.name}*."
             keys[scale_name(parameter)] = (
                 several(NotNegative) | None,
                 Field(None, description=text),

@@ -109,6 +109,10 @@ class _Shared(Integrals):
 
     paths: Mapping[str, Path]
     share: float  # the case's eps over the largest
+    stride: int = 1  # the stored steps in each step of the clock
+
+    def at_double_step(self) -> Integrals:
+        return replace(self, stride=2 * self.stride)
 
     def panels(self, method: str, system: Equation) -> PanelSource:
         """Return the source of the loads. Only those of the Galerkin form are shared."""
@@ -120,7 +124,8 @@ class _Shared(Integrals):
         def panels(load: Load, clock: Clock, first_step: int) -> Iterator[Panel]:
             if load is not system.galerkin.load:
                 return own(load, clock, first_step)
-            return _stored_loads(store, self.share, system.space.size, first_step)
+            stored = _stored_loads(store, self.share, system.space.size, self.stride * first_step)
+            return _on_steps_of(clock, self.stride, stored)
 
         return panels
 
@@ -128,7 +133,9 @@ class _Shared(Integrals):
         store = self._store("lifting")
         if store is None:
             return super().lifting(space, system, clock)
-        return Offset(store.read("weights_0"), store.read("vectors_0"))
+        return Offset(
+            store.read("weights_0")[:: self.stride][: clock.steps + 1], store.read("vectors_0")
+        )
 
     def errors(self, system: Equation) -> Errors | None:
         store = self._store("exact")
@@ -157,3 +164,13 @@ def _stored_loads(store: Store, share: float, size: int, first_step: int) -> Ite
         if steps.stop > first_step:
             both: Array = store.read(f"vectors_{k}")
             yield Panel(steps, weights, (1 - share) * both[:, :size] + share * both[:, -size:])
+
+
+def _on_steps_of(clock: Clock, stride: int, panels: Iterator[Panel]) -> Iterator[Panel]:
+    """Keep every `stride`-th step of `panels`, as far as `clock` goes."""
+    for panel in panels:
+        first = -(-panel.steps.start // stride)
+        weights = panel.weights[stride * first - panel.steps.start :: stride]
+        weights = weights[: max(0, clock.steps + 1 - first)]
+        if len(weights):
+            yield Panel(slice(first, first + len(weights)), weights, panel.vectors)
