@@ -84,7 +84,10 @@ class History(Frozen, ABC):
         return Scene.of(self.drawn(), reference.drawn(), after)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write all times for ParaView: the XDMF file `path`, and an HDF5 file beside it."""
+        """Write all times for ParaView: the XDMF file `path`, and an HDF5 file beside it.
+
+        It replaces only a series that vmspod wrote, and none that this solution is read from.
+        """
         everything = range(len(self.times))
         arrays = {"u": self.states(everything)}
         if self.has_pressure:
@@ -146,8 +149,13 @@ class History(Frozen, ABC):
 
         if Path(path).suffix.lower() != ".xdmf":
             raise VmspodError(f"{path}: the file to write must end in .xdmf")
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        write_series(Path(path), self.mesh_space(), times, arrays)
+        write_series(Path(path), self.mesh_space(), times, arrays, self.input_paths())
+
+    def input_paths(self) -> Iterator[Path]:
+        """Yield the files that this solution depends on, which saving it must not replace."""
+        if self.case is not None:
+            for files in self.case.problem.inputs.values():
+                yield from files.paths
 
     def moments(self, after: float | None, points: Array | None = None) -> Moments:
         return moments_of(self, after, points)

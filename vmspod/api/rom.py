@@ -337,6 +337,12 @@ class Trajectory(History):
         """The coefficients. Once a diverged run has left all bounds, they are NaN."""
         return np.where(np.abs(self.coefficients) < _DRAWABLE, self.coefficients, np.nan)
 
+    def input_paths(self) -> Iterator[Path]:
+        yield from super().input_paths()
+        if not isinstance(self.rom.reduction, Exported):
+            for run in self.rom.reduction.basis.training:
+                yield from run.input_paths()
+
     def drawn(self) -> Run:
         from vmspod.plot.scene import Expansion, Run
 

@@ -14,6 +14,7 @@ import numpy as np
 from vmspod.api.arguments import described, warn
 from vmspod.api.case import Case
 from vmspod.api.history import History, by_probe
+from vmspod.api.imported import ImportedRows
 from vmspod.api.opening import open_array, open_file
 from vmspod.api.problem import Problem
 from vmspod.api.rows import Rows
@@ -89,6 +90,11 @@ class Snapshots(History):
     @property
     def values(self) -> dict[str, float]:
         return dict(self._case.values)
+
+    def input_paths(self) -> Iterator[Path]:
+        yield from super().input_paths()
+        if isinstance(self.rows, ImportedRows) and self.rows.origin.files is not None:
+            yield from self.rows.origin.files.paths
 
     def __len__(self) -> int:
         return self._case.clock.snapshots

@@ -52,6 +52,11 @@ class InputFiles:
         self._digests = digests
         self._stamps: dict[Path, tuple[int, int] | None] = {}
 
+    @property
+    def paths(self) -> list[Path]:
+        """The files, as they were listed when they were first read."""
+        return list(self._stamps) or self._find()
+
     def recorded(self, digest_of: Callable[[Path], str] = file_digest) -> list[str]:
         """Return the SHA-256 of each file. They are computed once, when they are first needed."""
         if self._digests is None:

@@ -1,14 +1,17 @@
 """A time series for ParaView: an XDMF file that names the HDF5 file beside it."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, ParseError, parse
 
 import h5py
 import meshio
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError
+from vmspod.base.files import replacing
 from vmspod.fem.space import Space
 
 # scikit-fem orders the nodes of these cells as VTK does.
@@ -25,25 +28,67 @@ _MIRRORED = {1: [1, 0, 2], 2: [0, 2, 1, 5, 4, 3], 3: [0, 2, 1, 3, 6, 5, 4, 7, 9,
 
 
 def write_series(
-    path: Path, space: Space, times: Array, arrays: Mapping[str, Iterable[Array]]
+    path: Path,
+    space: Space,
+    times: Array,
+    arrays: Mapping[str, Iterable[Array]],
+    sources: Iterable[Path] = (),
 ) -> None:
-    """Write named `arrays` to the XDMF file `path`.
+    """Write named `arrays` to the XDMF file `path`, and their numbers to an HDF5 file beside it.
 
     Each array yields a function on `space` for each of `times`: a scalar (nodes,), or a vector
     (components * nodes,) with one component after another.
+
+    Only a series that vmspod wrote is replaced, and only once the new one is whole. The files in
+    `sources` are being read, and are never replaced.
     """
-    writer = meshio.xdmf.TimeSeriesWriter(path)
-    # meshio itself would open the HDF5 file in the working folder, and lock it.
-    writer.h5_filename = path.with_suffix(".h5").name
-    writer.h5_file = h5py.File(path.with_suffix(".h5"), "w", locking=False)
-    try:
-        _write_mesh(writer, space)
-        for time, *functions in zip(times, *arrays.values(), strict=True):
-            values = [_by_node(space, function) for function in functions]
-            writer.write_data(float(time), point_data=dict(zip(arrays, values, strict=True)))
-        _move_mesh_into_steps(writer.domain)
-    finally:
-        writer.__exit__()
+    data = _data_file(path)
+    if path.exists():
+        replaced = {path.resolve(), data.resolve()}
+        if any(source.resolve() in replaced for source in sources):
+            raise VmspodError(f"{path}: this solution depends on that series; use another name")
+    # The data move in first, so that the XDMF file never names a file that is missing.
+    with replacing(path) as draft, replacing(data) as data_draft:
+        writer = meshio.xdmf.TimeSeriesWriter(draft)
+        # meshio itself would open the HDF5 file in the working folder, and lock it.
+        writer.h5_filename = data.name
+        writer.h5_file = h5py.File(data_draft, "w", locking=False)
+        try:
+            _write_mesh(writer, space)
+            for time, *functions in zip(times, *arrays.values(), strict=True):
+                values = [_by_node(space, function) for function in functions]
+                writer.write_data(float(time), point_data=dict(zip(arrays, values, strict=True)))
+            _move_mesh_into_steps(writer.domain)
+        finally:
+            writer.__exit__()
+
+
+def _data_file(path: Path) -> Path:
+    """Return the HDF5 file for the series `path`: NAME.h5, or NAME.vmspod.h5 if that is taken."""
+    named = _named_datasets(path) if path.exists() else set()
+    data = path.with_suffix(".h5")
+    while data.exists() and _datasets_in(data) != named:
+        data = data.with_suffix(".vmspod.h5")
+    return data
+
+
+def _named_datasets(path: Path) -> set[str]:
+    """Return each FILE:/DATASET that the series `path` names. Raise unless vmspod wrote it.
+
+    vmspod's series are meshio's with the mesh moved into the steps, so they need no mark.
+    """
+    with suppress(OSError, ParseError):
+        root = parse(path).getroot()
+        if root.find("Domain/Grid[@Name='TimeSeries_meshio']/Grid/Topology") is not None:
+            return {item.text or "" for item in root.iter("DataItem")}
+    raise VmspodError(f"{path}: vmspod did not write this file; remove it or choose another name")
+
+
+def _datasets_in(data: Path) -> set[str] | None:
+    """Return each FILE:/DATASET that the file `data` holds, or None if it is empty or no HDF5."""
+    with suppress(OSError), h5py.File(data, "r", locking=False) as file:
+        return {f"{data.name}:/{name}" for name in file} or None
+    return None
 
 
 def _write_mesh(writer: meshio.xdmf.TimeSeriesWriter, space: Space) -> None:
