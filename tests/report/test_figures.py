@@ -10,7 +10,7 @@ from matplotlib.text import Text
 
 from tests.report.sweeps import LIKE_THE_PAPER, VMS
 from tests.support import ROOT, command, run_here, study, write
-from vmspod.plot import style
+from vmspod.plot import labels, style
 from vmspod.plot.signals import Curves, over_time_figure
 from vmspod.report.figures.heatmaps import Landscape, tuning_figure
 from vmspod.report.outputs import Outputs
@@ -133,3 +133,39 @@ def test_a_close_rom_stays_in_view_beside_a_level_dns_and_a_wild_one_does_not():
     dns = np.array([1, 1.001])
     style.set_range(ax, [dns, 1e3 * dns, 1.06 * dns])
     assert 1.061 < ax.get_ylim()[1] < 1.1
+
+
+@pytest.mark.parametrize(
+    ("values", "among", "label"),
+    [
+        ({"Tw": 298.5}, [], "298.5"),
+        ({"Tw": 20.125}, [], "20.125"),
+        ({"Tw": 101325}, [], r"1.01325\times 10^{5}"),
+        ({"Tw": 0.1 * 3}, [], "0.3"),
+        ({"Tw": 10**-2.5}, [1e-3, 1e-2], "0.003162"),
+        ({"Tw": 298 + 1e-3 / 3}, [298, 298.001], "298.00033"),
+        ({"Tw": 1.7e9 + 60}, [1.7e9], r"1.70000006\times 10^{9}"),
+        ({"energy": 0.9999999999}, [], "0.9999999999"),
+    ],
+)
+def test_a_label_keeps_the_digits_that_were_typed_or_that_tell_it_apart(values, among, label):
+    assert labels.describe(values, {"Tw": among}).endswith(f" = ${label}$")
+
+
+@pytest.mark.slow
+def test_close_cases_have_curves_and_titles_of_their_own(tmp_path, monkeypatch):
+    figures = {}
+    monkeypatch.setattr(
+        style, "save", lambda figure, paths: figures.update({paths[0].stem: figure})
+    )
+    grid = {"model": "galerkin", "eps": 0.01, "r": [1, 2, 3], "Tw": {"linear": [298, 298.0001, 4]}}
+    settings = study(
+        grid,
+        problem={"parameters": {"Tw": 298}, "reaction": "Tw/298", "end_time": 0.15},
+        output={"probes": [[0.5, 0.5]]},
+    )
+    run_here(tmp_path, settings, figures=True)
+    assert len({ax.get_title() for ax in figures["s_error_r"].axes}) == 4
+    assert len({figures[f"solutions_{k}"].get_suptitle() for k in (1, 2, 3, 4)}) == 4
+    for name in ("spectrum", "probes"):
+        assert len(figures[name].legends[0].texts) == 4

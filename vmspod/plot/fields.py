@@ -70,7 +70,7 @@ def _state_at(time: float, run: Run) -> Array:
 
 
 def _figure_at(scene: Scene, time: float, name: str, field_of: FieldOf) -> Figure:
-    title = labels.joined(name, scene.title, labels.describe({"t": time}))
+    title = labels.joined(name, scene.title, labels.describe({"t": time}, {"t": scene.times}))
     return fields_figure(scene, field_of, title, is_vorticity=name == VORTICITY)
 
 
@@ -180,7 +180,7 @@ def curves_figure(scene: Scene, times: Sequence[float]) -> Figure:
                 ax.plot(*curve, "--", color="0.15", lw=0.9, label=reference.label)
         axes[0].set_ylabel("$u$")
     for top, bottom, time in zip(grid[0], grid[-1], times, strict=True):
-        top.set_title(labels.describe({"t": time}))
+        top.set_title(labels.describe({"t": time}, {"t": scene.times}))
         bottom.set_xlabel("$x$")
     style.set_range(grid[0, 0], list(curves.values()))
     style.shared_legend(figure)

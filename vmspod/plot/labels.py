@@ -2,10 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from math import isclose
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+
+Peers: TypeAlias = Mapping[str, ArrayLike]  # for each key, the numbers that labels must tell apart
+
+_TYPED_DIGITS = 7
+_ROUNDING = 1e-14  # relative; that of a few operations, such as a multiple of dt
 
 SYMBOLS = {
     "eps": r"\varepsilon",
@@ -91,12 +98,28 @@ def plain(text: str) -> str:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """Return LaTeX for `value` with `digits` significant digits, to go between dollar signs."""
+    """Return LaTeX for a result with `digits` significant digits, to go between dollar signs."""
     if value == 0 or 1e-3 <= abs(value) < 1e4:
-        return f"{value:.{digits}g}" if abs(value) < 100 else f"{value:g}"
+        digits = max(digits, len(str(int(abs(value)))))  # or 1234 would be printed as 1230
+        return np.format_float_positional(float(value), digits, fractional=False, trim="-")
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     mantissa = re.sub(r"\.?0*$", "", mantissa)
     return rf"{mantissa}\times 10^{{{int(exponent)}}}".removeprefix(r"1\times ")
+
+
+def distinct_number(value: float, among: ArrayLike = (), digits: int = 4) -> str:
+    """Return LaTeX for a number that names something, such as a case or a time.
+
+    A number that a user may have typed keeps all its digits. Any other gets `digits`, or enough
+    that its rounding is under a tenth of its distance from the other numbers `among`.
+    """
+    if isclose(float(f"{value:.{_TYPED_DIGITS}g}"), value, rel_tol=_ROUNDING):
+        return number(value, _TYPED_DIGITS)
+    gaps = np.abs(np.asarray(among, dtype=float) - value)
+    gap = gaps[gaps > _ROUNDING * abs(value)].min(initial=np.inf)
+    while abs(float(f"{value:.{digits}g}") - value) > gap / 10:
+        digits += 1
+    return number(value, digits)
 
 
 def joined(*parts: str) -> str:
@@ -104,16 +127,20 @@ def joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 
 
-def describe(values: Mapping[str, Any], digits: int = 4) -> str:
-    """Return a label such as "r = 40, α tuned" for some `values`, less the missing ones."""
+def describe(values: Mapping[str, Any], among: Peers | None = None, digits: int = 4) -> str:
+    """Return a label such as "r = 40, α tuned" for some `values`, less the missing ones.
+
+    `among` has the values of each key from which the label must tell these apart.
+    """
     parts = []
     for key, value in values.items():
         if is_setting(key, value):
             parts.append(SETTINGS[key][value])
-        elif key == "energy" and not pd.isna(value):
-            parts.append(f"energy = ${number(value, 12)}$")  # four digits would round 0.99999 to 1
         elif isinstance(value, str):
             parts.append(f"{name(key)} {value}")
         elif not pd.isna(value):
-            parts.append(f"{name(key)} = ${number(value, digits)}$")
+            others = (among or {}).get(key, ())
+            if key == "energy":  # a share that is rounded to 1 would stand for all modes
+                others = np.append(others, 1)
+            parts.append(f"{name(key)} = ${distinct_number(value, others, digits)}$")
     return ", ".join(parts)

@@ -180,7 +180,7 @@ def pictures_figure(
     rows_with_x = {row for row, column in placed if (row + 1, column) not in placed}
     text = style.TEXT_LINE * sum(title_lines) + 0.28 * (len(rows_with_bars) + len(rows_with_x))
     figure.set_size_inches(style.WIDTH, rows * (height + 0.14) + text)
-    place = "" if frame.z is None else labels.describe({"z": frame.z})
+    place = "" if frame.z is None else f"$z$ = ${labels.number(frame.z, 7)}$"
     style.set_heading(figure, labels.joined(title, place))
     return figure
 

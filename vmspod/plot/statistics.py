@@ -189,8 +189,9 @@ def _signals(history: Solution) -> dict[Name, Array]:
     if history.probes is not None:
         values = history.probes.reshape(len(history.times), len(history.probe_points), -1)
         names = ["$u$"] if values.shape[2] == 1 else ["$u_x$", "$u_y$", "$u_z$"]
+        among = dict(zip("xyz", np.transpose(history.probe_points), strict=False))
         for point, at_point in zip(history.probe_points, values.swapaxes(0, 1), strict=True):
-            place = labels.describe(dict(zip("xyz", point, strict=False)), 6)
+            place = labels.describe(dict(zip("xyz", point, strict=False)), among)
             signals |= {(place, name): u for name, u in zip(names, at_point.T, strict=False)}
     return signals
 
@@ -240,7 +241,8 @@ def _look(scene: Scene, run: Run) -> style.Look:
 
 def _title(scene: Scene, name: str) -> str:
     times = scene.times[window(scene.times, scene.after)[0]]
-    span = f"$t$ = ${labels.number(times[0])}$ to ${labels.number(times[-1])}$"
+    first, last = (labels.distinct_number(time, scene.times) for time in times[[0, -1]])
+    span = f"$t$ = ${first}$ to ${last}$"
     return labels.joined(name, scene.title, span)
 
 

@@ -1,6 +1,6 @@
 """Errors and quantities against one key of a sweep, and log-log regressions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from vmspod.keys.columns import POD_KEYS, TEXT_KEYS
 from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.plot import labels, style
 from vmspod.report import rates
-from vmspod.report.figures.series import describe, looks_of
+from vmspod.report.figures.series import describe, labelled, looks_of, peers
 from vmspod.report.judging import TEST, error_column, on_test_times, rate_column
 from vmspod.report.sweep import Sweep, as_asked, groups
 from vmspod.study.models import reported
@@ -53,10 +53,10 @@ def response_figure(sweep: Sweep, key: str) -> Figure:
     if not names:
         return style.notice("No run of this sweep has a result.")
     shown_names = names[: style.MOST_PANELS]
-    series = _series(rows, list(dict.fromkeys(["model", *sweep.others(key)])))
+    series = labelled(rows, list(dict.fromkeys(["model", *sweep.others(key)])))
     scattered = all(len(points) == 1 for points in series.values())
     if scattered:  # the other keys change along with this one
-        series = _series(rows, ["model"])
+        series = labelled(rows, ["model"])
     shown = dict(thinned(list(series.items()), _MOST_RESPONSES))
     figure, axes = style.panels(len(shown_names), height=2.0)
     for ax, name in zip(axes, shown_names, strict=True):
@@ -68,10 +68,6 @@ def response_figure(sweep: Sweep, key: str) -> Figure:
     style.shared_legend(figure)
     style.note_omissions(figure, len(shown) * len(shown_names), len(series) * len(names), "curves")
     return figure
-
-
-def _series(rows: pd.DataFrame, keys: Sequence[str]) -> dict[str, pd.DataFrame]:
-    return {describe(values): points for values, points in groups(rows, keys)}
 
 
 def _plot_against(
@@ -191,10 +187,11 @@ def _arrange(sweep: Sweep, rows: pd.DataFrame, key: str) -> tuple[list[Panel], i
     legend = ["model", *(k for k in keys if k in spare)]
     if "mean_term" in sweep.rom_keys and "mean_term" not in [*keys, key]:
         legend.append("mean_term")  # or the figures of two sweeps could not be told apart
+    among = peers(rows)
     layout = [
         (
-            describe(values),
-            {describe(v): points for v, points in groups(some, legend)},
+            describe(values, among),
+            {describe(v, among): points for v, points in groups(some, legend)},
         )
         for values, some in _facets(rows, facets)
     ]

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 from vmspod.base.arrays import Array, thinned
 from vmspod.plot import labels, style
-from vmspod.report.figures.series import describe
-from vmspod.report.sweep import Sweep, groups
+from vmspod.report.figures.series import labelled
+from vmspod.report.sweep import Sweep
 
 _COLOURS = "YlGnBu"
 _NUMBERS_ACROSS = 12  # this many fit side by side in a figure
@@ -37,9 +37,8 @@ def sweep_heatmaps(sweep: Sweep) -> Figure:
         keys.append("mean_term")
     for key in ("alpha_scale", "alpha"):
         rows = sweep.with_numbers_for("R", key)
-        for values, some in groups(rows[rows[error] > 0], keys):
-            table = some.pivot_table(index=key, columns="R", values=error)
-            maps.append((describe(values), table))
+        for title, some in labelled(rows[rows[error] > 0], keys).items():
+            maps.append((title, some.pivot_table(index=key, columns="R", values=error)))
     if not maps:
         return style.notice("No run of this sweep has a measured error.")
     shown = thinned(maps, style.MOST_PANELS)
@@ -64,7 +63,7 @@ def _heatmap(ax: Axes, table: pd.DataFrame, norm: LogNorm, numbered: bool) -> No
     ax.pcolormesh(errors, norm=norm, cmap=_COLOURS)
     for axis, values in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
         step = 1 if numbered else ceil(len(values) / 6)
-        names = [f"${labels.number(value, 3)}$" for value in values[::step]]
+        names = [f"${labels.distinct_number(value, values, 3)}$" for value in values[::step]]
         axis.set_ticks(np.arange(0, len(values), step) + 0.5, names)
         axis.set_label_text(labels.name(values.name))
     if numbered:

@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 from vmspod.base.arrays import thinned
 from vmspod.plot import labels, modes, style
 from vmspod.plot.signals import Curves, over_time_figure
-from vmspod.report.figures.series import colour_of, describe, looks_of
+from vmspod.report.figures.series import colour_of, describe, labelled, looks_of, peers
 from vmspod.report.judging import error_column
-from vmspod.report.sweep import groups
 from vmspod.report.verdict import NO_BETTER, NO_BETTER_ELSEWHERE, UNSTABLE_DNS
 
 
 def _series(frame: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
     found = frame.groupby(keys, dropna=False, sort=False)
-    return [(describe(dict(zip(keys, values, strict=True)), 3), rows) for values, rows in found]
+    among = peers(frame[keys])
+    return [(describe(dict(zip(keys, values, strict=True)), among), rows) for values, rows in found]
 
 
 def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
@@ -46,7 +46,7 @@ def cost_figure(
             ax.plot(some["seconds"], some[error], marker, color="0.45", mew=1, label=flaw)
     keys = [key for key in ("model", "mean_term") if key in rows]
     sound = rows[rows["flaw"] == ""]
-    series = {describe(values): some for values, some in groups(sound, keys)}
+    series = labelled(sound, keys)
     for name, look in looks_of(series).items():
         some = series[name]
         ax.plot(

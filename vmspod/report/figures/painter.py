@@ -8,7 +8,7 @@ import matplotlib.figure
 from vmspod.plot import style
 from vmspod.report.catalogue import Figure
 from vmspod.report.figures import curves, heatmaps, overview
-from vmspod.report.figures.series import describe
+from vmspod.report.figures.series import describe, peers
 from vmspod.report.figures.shown import ShownPainter
 from vmspod.report.frames import levels_of, runs_frame, spectrum_frame, sweep_of
 from vmspod.report.outputs import Outputs
@@ -77,6 +77,7 @@ class _Painter:
             if job is not None:
                 points[job] = point
         has_one_basis = len({job.pod for job in points}) == 1
+        among = peers(self.sweep.rows)
         landscapes = []
         for job, point in points.items():
             store = self.cache.open(job)
@@ -91,7 +92,7 @@ class _Painter:
             fixed = {k: v for k, v in (shown | dict(run.options)).items() if k not in run.tuned}
             landscapes.append(
                 heatmaps.Landscape(
-                    describe({"model": run.model, "r": run.r or None} | fixed),
+                    describe({"model": run.model, "r": run.r or None} | fixed, among),
                     {name: store.read(f"axis_{k}") for k, name in enumerate(run.tuned)},
                     store.read("errors"),
                     store.attributes["best"],

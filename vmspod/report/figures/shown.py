@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
+import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from vmspod.api.case import Case
@@ -15,7 +16,7 @@ from vmspod.plot import animation, fields, labels, modes, statistics, style
 from vmspod.plot.scene import Expansion, Run, Scene
 from vmspod.plot.signals import Curves, Name, over_time_figure
 from vmspod.report.catalogue import Figure
-from vmspod.report.figures.series import colour_of, describe
+from vmspod.report.figures.series import colour_of, describe, peers
 from vmspod.report.frames import Result, dns_result
 from vmspod.report.outputs import Outputs
 from vmspod.rom.measures import errors_over_time
@@ -56,6 +57,7 @@ class ShownPainter:
         self._workspace = workspace
         self._plan = workspace.plan
         self._outputs = Outputs(workspace.plan)
+        self._peers = peers(pd.DataFrame([point.values for point in self._plan.points]))
         self.scene = lru_cache(maxsize=1)(self._scene)
 
     def draw(self, figure: Figure) -> Drawing:
@@ -84,7 +86,7 @@ class ShownPainter:
         if plan.study.problem.exact is not None:
             exact = Run(ExactSolution(workspace.case(case)), "exact", "exact")
         roms = [self._run(point, rom) for point, rom in workspace.shown(points).items()]
-        title = labels.describe({key: case.grid_keys[key] for key in plan.label_keys})
+        title = labels.describe({key: case.grid_keys[key] for key in plan.label_keys}, self._peers)
         lines = plan.problem.lines
         return Scene(dns, roms, exact, title, self._outputs.tests_after(case), lines)
 
@@ -94,7 +96,7 @@ class ShownPainter:
         values |= {key: getattr(point.pod, key) for key in self._plan.pod_keys}
         values |= {key: getattr(point.run, key) for key in self._plan.run_keys}
         run = rom.drawn()
-        title = f"{run.title}\n{labels.describe(values, digits=3)}".strip()
+        title = f"{run.title}\n{labels.describe(values, self._peers, digits=3)}".strip()
         return replace(run, title=title, colour=colour_of(point.run.model))
 
     def _first_pod(self, case: Case) -> PodJob:
@@ -157,6 +159,8 @@ class ShownPainter:
             named = {key: value for key, value in point.values.items() if key in keys}
             times = point.case.times
             is_dns = not point.run.is_rom
-            runs.append(Curves(describe(named), is_dns, times, own, colour_of(point.run.model)))
+            runs.append(
+                Curves(describe(named, self._peers), is_dns, times, own, colour_of(point.run.model))
+            )
         training_ends = self._outputs.tests_after(*self._outputs.field_cases)
         return over_time_figure(runs, training_ends, logarithmic)
