@@ -50,7 +50,12 @@ def _parser() -> argparse.ArgumentParser:
     listing.add_argument("--settings", action="store_true", help="print all settings, as JSON")
     verify = actions.add_parser("verify", help="read every chunk of every store")
     verify.add_argument("--repair", action="store_true", help="remove damaged stores")
-    prune = actions.add_parser("prune", help="remove unused stores, and a solver's finished copies")
+    prune = actions.add_parser("prune", help="remove the stores that no study uses")
+    prune.add_argument(
+        "--solver-runs",
+        action="store_true",
+        help="also remove your solver's unused runs and imported copies",
+    )
     prune.add_argument("-n", "--dry-run", action="store_true", help="only list them")
 
     commands.add_parser("snakefile", help="print the workflow's path, for Snakemake's `module`")
@@ -113,5 +118,5 @@ def _answer(options: argparse.Namespace) -> str:
     if options.action == "verify":
         return inventory.verify(Path(), options.repair)
     if options.action == "prune":
-        return inventory.prune(Path(), options.dry_run)
+        return inventory.prune(Path(), options.dry_run, options.solver_runs)
     return inventory.listing(Path(), options.settings)

@@ -72,8 +72,7 @@ def test_openfoam_that_stops_early_is_not_imported_and_restarts(tmp_path, local_
 @needs_openfoam
 def test_an_initial_field_that_only_openfoam_reads_may_lie_before_the_window(tmp_path):
     settings = short_wake(tmp_path)
-    serial = "export WM_PROJECT_DIR=${WM_PROJECT_DIR:-/usr/share/openfoam}; blockMesh && icoFoam"
-    settings["dns"]["solver"] |= {"command": serial, "ranks": 1}
+    settings["dns"]["solver"]["ranks"] = 1  # on which the tutorial's Allrun works too
     initial = tmp_path / "openfoam_wake/0/U"
     formula = "internalField uniform (#eval{ 2/2 } 0.1 0);"
     initial.write_text(re.sub(r"internalField[^;]*;", formula, initial.read_text()))

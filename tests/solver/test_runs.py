@@ -73,7 +73,38 @@ def test_the_launcher_suits_the_place(monkeypatch):
     assert (launcher(1), launcher(4)) == ("", "mpiexec -n 4")
     monkeypatch.setenv("SLURM_JOB_ID", "7")
     monkeypatch.setattr(subprocess, "getoutput", lambda command: "MpiDefault = pmi2")
+    assert launcher(4) == "mpiexec -n 4"  # Open MPI 5 has no PMI-2
+    monkeypatch.setattr(subprocess, "getoutput", lambda command: "MpiDefault = pmix_v4")
     assert (launcher(4), launcher(4, "aprun")) == ("srun -n 4", "aprun -n 4")
+
+
+def test_mpiexec_is_told_the_nodes_of_a_slurm_job(tmp_path, settings, monkeypatch):
+    srun = tmp_path / "srun"
+    known = "SLURM_NODELIST=n[1-2] SLURM_TASKS_PER_NODE='1(x2)' SLURM_NNODES=2"
+    srun.write_text(f'#!/bin/sh\nshift 2\nfor rank in 0 1; do {known} "$@"; done\n')
+    srun.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    monkeypatch.setattr(subprocess, "getoutput", lambda command: "MpiDefault = none")
+    solver = settings["dns"]["solver"]
+    solver["command"] += '; echo "@ranks@ $SLURM_NODELIST $SLURM_TASKS_PER_NODE $SLURM_NNODES"'
+    solver["ranks"] = 2
+    solve(tmp_path, settings)
+    (log,) = tmp_path.glob("results/cache/solver/*.copy/solver.log")
+    assert log.read_text() == "2 n[1-2] 1(x2) 2\n"
+
+
+@pytest.mark.parametrize("target", ["", "> log.icoFoam"])
+def test_a_failure_quotes_its_cause_from_above_a_stack_trace(tmp_path, settings, target):
+    crash = "seq 99; echo '--> FOAM FATAL ERROR:'; cat ../../../../cause; seq -f '#%g Foam::f' 40"
+    settings["dns"]["solver"]["command"] = f"({crash}) {target}; exit 1"
+    (tmp_path / "cause").write_text("cannot find file p\n")
+    with pytest.raises(VmspodError, match=r"FATAL ERROR:\n  \| cannot find file p"):
+        solve(tmp_path, settings)
+    (tmp_path / "cause").write_text("negative volume\n")
+    with pytest.raises(VmspodError, match="negative volume") as caught:
+        solve(tmp_path, settings)
+    assert "cannot find" not in str(caught.value)
 
 
 def test_each_case_gets_the_snapshots_of_its_own_values(tmp_path, settings):
@@ -124,7 +155,7 @@ def test_a_bad_run_is_not_imported_and_goes_on_later(fault, message, tmp_path, s
     plan = plan_of(tmp_path, settings)
     assert plan.awaits_solver
     add_users(plan.results, list(plan.findings.solver_runs))
-    assert "Removed 0 stores" in prune(tmp_path, dry_run=False)
+    assert "Removed 0 stores" in prune(tmp_path, dry_run=False, solver_runs=True)
     (tmp_path / fault).unlink()
     assert len(solve(tmp_path, settings).cases[0].times) == 11
     assert starts(tmp_path) == ["0.1 0", "0.1 5"]
@@ -172,10 +203,61 @@ def test_a_template_may_hold_a_state_to_start_from_but_no_run(
         assert missing_runs(plan_of(tmp_path, settings))
 
 
+@pytest.mark.parametrize(
+    ("snapshots", "files", "message"),
+    [
+        ("u.pvd", {"u.pvd": ""}, "u.pvd holds the results of an earlier run"),
+        ("u*.vtk", {"u0.vtk": "", "u1.vtk": ""}, "holds the results of an earlier run"),
+        ("u*.vtk", {"u0.vtk": "", "log.py": ""}, None),
+        ("case.foam", {"system/controlDict": "", "log.setFields": ""}, "log.setFields is left"),
+        ("case.foam", {"0/T": "@eps@", "processor0/0/T": ""}, "@eps@ in .*0/T .* processor0/"),
+        ("case.foam", {"0.orig/T": "@eps@", "processors2/0/T": ""}, "no effect"),
+        ("case.foam", {"system/setFieldsDict": "@eps@", "0/T": "", "2/T": ""}, "from the time 2"),
+        ("case.foam", {"0/T": "@eps@", "2/T": ""}, "from the time 2"),
+        ("case.foam", {"0/T": "", "2/T": "@eps@"}, None),
+        ("case.foam", {"constant/nu": "@eps@", "processor0/100/T": ""}, None),
+    ],
+)
+def test_what_an_earlier_run_has_left_in_a_template(tmp_path, settings, snapshots, files, message):
+    for name, text in files.items():
+        (tmp_path / "case" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "case" / name).write_text(text)
+    settings["dns"]["snapshots"] = snapshots
+    if message:
+        with pytest.raises(VmspodError, match=f"dns.solver.folder: .*{message}"):
+            plan_of(tmp_path, settings)
+    else:
+        assert missing_runs(plan_of(tmp_path, settings))
+
+
+def test_identical_runs_for_different_values_are_refused(tmp_path, settings):
+    script = tmp_path / "case/solve.py"
+    script.write_text(script.read_text().replace("-@eps@", "-0.1"))
+    settings["sweeps"]["one"]["eps"] = [0.1, 0.2]
+    with pytest.raises(VmspodError, match=r"eps = 0.1 and with eps = 0.2 gave identical snapshots"):
+        solve(tmp_path, settings)
+
+
+def test_pruning_spares_a_solvers_runs_and_all_that_a_user_has_added(tmp_path, settings):
+    settings["sweeps"]["one"]["eps"] = [0.1, 0.2, 0.3]
+    solve(tmp_path, settings)  # which no study claims
+    cache = tmp_path / "results/cache"
+    copies, stores = (sorted(cache.glob(f"solver/*.{kind}")) for kind in ("copy", "zarr"))
+    own = [copies[0] / "forces.csv", stores[1] / "notes", cache / "dns/mine.zarr/zarr.json"]
+    for file in own:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text("mine")
+    assert main(["cache", "prune"]) == main(["cache", "verify", "--repair"]) == 0
+    assert all(path.exists() for path in [*copies, *stores, *own])
+    assert main(["cache", "prune", "--solver-runs"]) == 0
+    assert [path for path in copies + stores if path.exists()] == [copies[0], stores[1]]
+    assert all(file.exists() for file in own)
+
+
 def test_pruning_frees_the_copies_and_nothing_reruns(tmp_path, settings, capsys):
     solve(tmp_path, settings)
     run_here(tmp_path, settings)
-    assert "ranks1.copy" in prune(tmp_path, dry_run=False)
+    assert "ranks1.copy" in prune(tmp_path, dry_run=False, solver_runs=True)
     assert not list(tmp_path.glob("results/cache/solver/*.copy"))
     settings["problem"]["end_time"] = 0.5
     assert run_here(tmp_path, settings)["error_dns"].max() < 0.01

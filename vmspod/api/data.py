@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.api.signals import GivenSignal, as_source
+from vmspod.api.signals import GivenSignal, as_source, on_one_clock
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about, suggestion
 from vmspod.fem.mesh import Domain
-from vmspod.formulas.expression import Expression, Source, leaf
+from vmspod.formulas.expression import Expression, leaf
 from vmspod.formulas.field import Field
 from vmspod.formulas.locator import Locator
 from vmspod.formulas.parser import constant
 from vmspod.formulas.piecewise import Overlay, Piecewise
 from vmspod.formulas.signal import Signal
-from vmspod.io.data.signals import read_signal
+from vmspod.io.data.signals import Calendar, read_signal
 from vmspod.io.fields import FieldFile
 from vmspod.io.formats import read_field
 from vmspod.keys.formulas import used_data
@@ -47,6 +47,7 @@ class ProblemData:
         self.signals: dict[str, Signal] = {}
         self.notes: list[str] = []  # a sentence on what was taken from each file
         self.expressions: dict[str, Expression] = {}
+        signals = {}
         for name, datum in used_data(problem).items():
             key = f"problem.data.{name}"
             with about(key):
@@ -54,31 +55,40 @@ class ProblemData:
                 if given is None and datum.column is not None:
                     given = read_signal(folder / str(datum.file), datum.column, datum.time)
                     self.notes.append(f"Took from {given.path.name} {given.description}.")
-                source: Source
                 if given is None:
-                    source = self._from_the_mesh_or_a_file(key, datum)
+                    self.expressions[name] = leaf(self._from_the_mesh_or_a_file(key, datum))
                 elif isinstance(given, np.ndarray):
-                    source = self._array(key, given)
+                    self.expressions[name] = leaf(self._array(key, given))
                 else:
-                    self._given_signals[key] = given
-                    source = self.signals[name] = as_source(given)
-                self.expressions[name] = leaf(source)
+                    signals[name] = given
+        with about("problem.data"):
+            self._take_signals(signals)
+        for name in self.calendars:
+            if early := -self._given_signals[name].times[0]:
+                self.notes.append(f"The signal {name} begins {early:g} seconds before t = 0.")
 
     def with_signals(self, signals: Mapping[str, GivenSignal]) -> "ProblemData":
         """Return the same data with other values for some signals. No file is read again."""
         other = copy.copy(self)
-        sources = {name: as_source(signal) for name, signal in signals.items()}
-        other.signals = self.signals | sources
-        other.expressions = self.expressions | {name: leaf(s) for name, s in sources.items()}
-        other._given_signals = self._given_signals | {
-            f"problem.data.{name}": signal for name, signal in signals.items()
-        }
+        with about("signals"):
+            other._take_signals(self._given_signals | dict(signals))
         return other
+
+    def _take_signals(self, signals: Mapping[str, GivenSignal]) -> None:
+        self._given_signals = on_one_clock(signals)
+        self.signals = {name: as_source(signal) for name, signal in self._given_signals.items()}
+        self.expressions = self.expressions | {name: leaf(s) for name, s in self.signals.items()}
+
+    @property
+    def calendars(self) -> dict[str, Calendar]:
+        """When t = 0 is, for each signal with dates."""
+        return {name: s.calendar for name, s in self._given_signals.items() if s.calendar}
 
     def check_times(self, start: float, end: float) -> list[str]:
         """Raise unless every signal has values from `start` to `end`. Return any warnings."""
         warnings = []
-        for key, signal in self._given_signals.items():
+        for name, signal in self._given_signals.items():
+            key = f"problem.data.{name}"
             with about(key):
                 warnings += [f"{key}: {warning}" for warning in signal.check(start, end)]
         return warnings
@@ -122,9 +132,11 @@ class ProblemData:
         array = (path, str(datum.field), time)
         if array not in self._fields:
             file = read_field(*array, self._domain.dimension)
-            self._fields[array] = (file, Overlay(Locator(file.points, file.cells), self._mesh))
+            overlay = Overlay(Locator(file.points, file.cells), self._mesh, file.faces)
+            self._fields[array] = (file, overlay)
             self.notes.append(f"Took from {path.name} {file.description}.")
         file, overlay = self._fields[array]
         with about(f"{path}: {datum.field}"):
             on_cells = file.component(datum.component)
-        return Piecewise(overlay, on_cells, f"{key}: {path}: {datum.field}")
+        on_faces = file.component_on_faces(datum.component)
+        return Piecewise(overlay, on_cells, f"{key}: {path}: {datum.field}", on_faces)

@@ -247,7 +247,8 @@ class Export:
         at_snapshots = features.at_snapshots(random, clock)
         terms = np.array([combinations(at_snapshots, term) for term in terms])
         amplitudes = replace(interpolated.amplitudes, coefficients={"amplitudes": terms})
-        return Response(replace(interpolated, amplitudes=amplitudes), features, signals), ""
+        interpolated = replace(interpolated, amplitudes=amplitudes)
+        return Response(interpolated, features, signals, case.problem.data.calendars), ""
 
     def _starts(self, trial: Reduction, features: Features, values: Values) -> Target:
         """Return the starts with all signals at the low ends of their ranges, then with each high.

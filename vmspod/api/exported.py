@@ -16,6 +16,7 @@ from vmspod.base.errors import VmspodError, about
 from vmspod.dns.clock import Clock
 from vmspod.dns.reduced import Offset, ReducedEquations
 from vmspod.formulas.signal import Signal
+from vmspod.io.data.signals import Calendar
 from vmspod.rom.family import Family
 from vmspod.rom.interpolation import Interpolant
 from vmspod.rom.models.base import Model
@@ -54,6 +55,7 @@ class Response:
     interpolated: Interpolated
     features: Features
     signals: Mapping[str, Signal]
+    calendars: Mapping[str, Calendar]  # of the signals with dates
 
     def projection(self, values: Values, clock: Clock) -> Projection:
         driven = self.features.driven(self.interpolated.family.at(values), self.signals, clock)
@@ -154,14 +156,22 @@ class Exported:
             reason = self.fixed_because or "its model's equations change in time"
             raise VmspodError(f"{what}, since {reason}")
 
-        from vmspod.api.signals import ArraySignal, as_source
+        from vmspod.api.signals import ArraySignal, as_source, on_one_clock
 
-        kept = self.response.signals.items()
-        every = {name: ArraySignal(old.times, old.heights) for name, old in kept} | dict(signals)
+        kept = {
+            name: ArraySignal(old.times, old.heights, self.response.calendars.get(name))
+            for name, old in self.response.signals.items()
+        }
+        with about("signals"):
+            every = on_one_clock(kept | dict(signals))
         for name, signal in every.items():
             with about(f"signals.{name}"):
                 warn(signal.check(clock.time_of(0), clock.end))
-        response = replace(self.response, signals={n: as_source(s) for n, s in every.items()})
+        response = replace(
+            self.response,
+            signals={name: as_source(signal) for name, signal in every.items()},
+            calendars={name: s.calendar for name, s in every.items() if s.calendar},
+        )
         return replace(self, response=response, other_clock=clock, is_driven=True)
 
     @property

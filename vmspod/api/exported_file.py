@@ -4,6 +4,7 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.files import replacing
 from vmspod.formulas.signal import Signal
+from vmspod.io.data.signals import Calendar
 from vmspod.rom.family import Family
 from vmspod.rom.interpolation import Interpolant
 from vmspod.rom.models import MODELS
@@ -51,6 +53,7 @@ def write_exported(source: Exported, closure: Closure, path: Path) -> None:
     if source.response is not None:
         _put(source.response.interpolated, "response.", header, arrays)
         header["response.ranges"] = source.response.features.ranges
+        header["response.calendars"] = {n: asdict(c) for n, c in source.response.calendars.items()}
         for name, signal in source.response.signals.items():
             arrays[f"signal.{name}"] = np.array([signal.times, signal.heights])
     arrays["header"] = _as_bytes(json.dumps(header))
@@ -148,7 +151,9 @@ def _restored(
     if "response.model" in header:
         features = Features(header["response.ranges"])
         signals = {name: Signal(*arrays[f"signal.{name}"]) for name in features.ranges}
-        response = Response(_taken("response.", header, arrays), features, signals)
+        stored = header.get("response.calendars", {})
+        calendars = {name: Calendar(c["kind"], tuple(c["zeros"])) for name, c in stored.items()}
+        response = Response(_taken("response.", header, arrays), features, signals, calendars)
     source = Exported(
         **{name: rom[name] for name in _DESCRIBING},
         defaults=rom["defaults"],

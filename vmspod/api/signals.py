@@ -1,7 +1,8 @@
-"""Signals that are given in Python, as arrays or as files."""
+"""Signals that are given in Python, as arrays or as files, and the clock that signals share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from vmspod.api.arguments import real_array, sections
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.formulas.signal import Signal
-from vmspod.io.data.signals import SignalFile, read_signal
+from vmspod.io.data.signals import Calendar, SignalFile, read_signal
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class ArraySignal:
 
     times: Array
     values: Array
+    calendar: Calendar | None = None  # if the times were dates
 
     def check(self, start: float, end: float) -> list[str]:
         """Raise unless there are values from `start` to `end`. There is nothing to warn of."""
@@ -69,6 +71,41 @@ def given_signal(given: Any, columns: Mapping[str, str]) -> GivenSignal:
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise VmspodError("expected (times, values), or the path of a CSV file")
     return signal_of_arrays(*given)
+
+
+def on_one_clock(signals: Mapping[str, GivenSignal]) -> dict[str, GivenSignal]:
+    """Shift the signals with dates, so that t = 0 is the first instant that all of them cover."""
+    dated = {name: signal.calendar for name, signal in signals.items() if signal.calendar}
+    if len({calendar.kind for calendar in dated.values()}) > 1:
+        # Beside dates, times from 0:00:00 on are a stopwatch's.
+        dated = {name: calendar for name, calendar in dated.items() if calendar.zeros != (0,)}
+    if len({calendar.kind for calendar in dated.values()}) > 1:
+        kinds = ", and ".join(f"{name} has {calendar.kind}" for name, calendar in dated.items())
+        raise VmspodError(f"the signals need one clock, but {kinds}. Write their times alike")
+    if len(dated) < 2:
+        return dict(signals)
+
+    def times_at(instant: float, name: str) -> list[float]:
+        """List the signal's own t at `instant`, for each reading of its dates that covers it."""
+        times = signals[name].times
+        own = (round(instant - zero, 6) for zero in dated[name].zeros)
+        return [t for t in own if round(times[0], 6) <= t < times[-1]]
+
+    starts = {zero + signals[name].times[0] for name in dated for zero in dated[name].zeros}
+    found = {start: [times_at(start, name) for name in dated] for start in starts}
+    found = {start: times for start, times in found.items() if all(times)}
+    shifts = {shift for times in found.values() for shift in product(*times)}
+    if len(shifts) != 1:
+        fault = "can be matched in more than one way" if shifts else "have no time in common"
+        raise VmspodError(
+            f"the dates of the signals {' and '.join(dated)} {fault}. Write them as 2024-03-01 "
+            "12:30:00, or as numbers if each has a clock of its own"
+        )
+    shifted = dict(signals)
+    for (name, calendar), shift in zip(dated.items(), shifts.pop(), strict=True):
+        common = replace(calendar, zeros=tuple(sorted(map(float, found))))
+        shifted[name] = replace(signals[name], times=signals[name].times - shift, calendar=common)
+    return shifted
 
 
 def as_source(signal: GivenSignal) -> Signal:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 FOLDER = "solver"  # in the cache
+LOG = "solver.log"  # in a copy
 FINISHED = ".finished"  # in a copy whose command has ended with status 0
 
 
@@ -28,3 +29,10 @@ def lock_of(path: Path) -> Path:
 
 def all_copies(cache: Path) -> list[Path]:
     return sorted((cache / FOLDER).glob("[!.]*.copy"))
+
+
+def is_as_its_run_left_it(copy: Path) -> bool:
+    """Return True unless anything in `copy` was changed or added after its command ended."""
+    marks = [copy / name for name in (LOG, FINISHED) if (copy / name).exists()]
+    end = max((mark.stat().st_mtime_ns for mark in marks), default=0)
+    return all(path.lstat().st_mtime_ns <= end for path in [copy, *copy.rglob("*")])

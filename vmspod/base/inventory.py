@@ -1,22 +1,25 @@
 """`vmspod cache`: what the cache holds, whether it is intact, and what no study uses."""
 
 import json
+import re
 from pathlib import Path
 
 from tabulate import tabulate
 
-from vmspod.base.copies import all_copies, case_of, lock_of
+from vmspod.base.copies import FOLDER, all_copies, case_of, is_as_its_run_left_it, lock_of
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import claim, lock, remove, write_text
 from vmspod.base.store import DamagedStore, Store
 
+_DIGEST = re.compile(r"(?:^|_)[0-9a-f]{16}(?:_|$)")  # in the name of all that vmspod puts there
 _NO_STORES = {".partial": "(unfinished)", ".copy": "(a solver's own files)"}
 
 
 def stores(root: Path) -> list[Path]:
     """List the finished stores, those that an interrupted job left, and a solver's copies."""
     cache = root / "results" / "cache"
-    return sorted([*cache.glob("*/[!.]*.zarr"), *cache.glob("*/[!.]*.partial"), *all_copies(cache)])
+    paths = [*cache.glob("*/[!.]*.zarr"), *cache.glob("*/[!.]*.partial"), *all_copies(cache)]
+    return sorted(path for path in paths if path.is_dir() and _DIGEST.search(path.stem))
 
 
 def megabytes(path: Path) -> float:
@@ -86,21 +89,41 @@ def verify(root: Path, repair: bool) -> str:
     return "\n".join([*lines, f"{len(finished) - len(damaged)} stores are intact."])
 
 
-def prune(root: Path, dry_run: bool) -> str:
+def prune(root: Path, dry_run: bool, solver_runs: bool = False) -> str:
     """Remove the stores that no study under results/ used in its last run.
 
-    A solver's copy goes too once its results are imported.
+    A user's solver may have run for days, so what it made goes only with `solver_runs`: the unused
+    stores, and the copies that are unused or imported. A folder with files of the user's stays.
     """
     if stores(root):
         claim(root)
     used = users(root)
-    unused = {path: megabytes(path) for path in stores(root) if not _is_needed(path, used)}
+    unused = [path for path in stores(root) if not _is_needed(path, used)]
+    spared = [path for path in unused if path.parent.name == FOLDER and not solver_runs]
+    altered = [path for path in unused if path not in spared and _has_users_files(path)]
+    sizes = {path: megabytes(path) for path in unused if path not in (*spared, *altered)}
     if not dry_run:
-        for path in unused:
+        for path in sizes:
             remove(path)
     verb = "Would remove" if dry_run else "Removed"
-    lines = [f"{verb} {path}" for path in unused]
-    return "\n".join([*lines, f"{verb} {len(unused)} stores, {sum(unused.values()):.1f} MB."])
+    lines = [f"{verb} {path}" for path in sizes]
+    lines += [f"Kept {path}, which has changed since it was written." for path in altered]
+    if spared:
+        size = sum(map(megabytes, spared))
+        lines.append(f"Kept {size:.1f} MB of your solver's runs, which --solver-runs would free.")
+    return "\n".join([*lines, f"{verb} {len(sizes)} stores, {sum(sizes.values()):.1f} MB."])
+
+
+def _has_users_files(path: Path) -> bool:
+    """Return True if a store or a solver's copy holds anything that its job did not leave there."""
+    if path.suffix == ".copy":
+        return not is_as_its_run_left_it(path)
+    try:
+        written = {"zarr.json", *Store(path).attributes["files"]}
+    except DamagedStore:  # or unfinished
+        return False
+    files = {file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file()}
+    return not files <= written
 
 
 def _is_needed(path: Path, used: dict[str, list[str]]) -> bool:

@@ -5,7 +5,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
@@ -26,24 +26,21 @@ _CANDIDATES = 12  # the facets that are tried for each point, by their midpoints
 _POINTS_AT_ONCE = 20_000
 _REMEMBERED_POINTS = 4_000_000
 _NEAR_A_FACET = 1e-3  # a barycentric coordinate below this may be a zero that was rounded
+_ON_A_FACET = 1e-6  # the share of a cell's size that a point on its facet may be off
 _STEP_INSIDE = 1e-2  # the share of the way to a centroid by which a point leaves a facet
 
 _NO_WEIGHT = 1e-9  # a node whose shape function is smaller than this at a point is ignored there
 
 
 class Outline:
-    """The boundary facets of the simplices `cells` on `vertices`, for points just outside them.
+    """Some `facets` on `vertices` that bound a mesh, for the points on them or just outside.
 
     Two meshes of one curved domain are different polygons. A facet of length h, at whose ends the
     boundary turns by the angle θ, lies within about h θ / 8 of the curve. Twice that is its slack.
     """
 
-    def __init__(self, vertices: Array, cells: Indices) -> None:
-        facets = np.sort(facets_of(cells).reshape(-1, vertices.shape[1]), axis=1)
-        _, first, counts = np.unique(row_keys(facets), return_index=True, return_counts=True)
-        unshared = first[counts == 1]
-        self.cells: Indices = unshared // cells.shape[1]  # the cell of each facet
-        self._facets = facets[unshared]
+    def __init__(self, vertices: Array, facets: Indices) -> None:
+        self._facets = facets
         self._corners = vertices[self._facets]
         self._tree = KDTree(self._corners.mean(axis=1))
 
@@ -73,6 +70,14 @@ class Outline:
         return np.linalg.norm(edges, axis=2).max(axis=1) * bends / 4
 
 
+def _boundary(mesh: Locator) -> tuple[Outline, Indices]:
+    """Return the outline of the facets that belong to only one cell, and those cells."""
+    facets = np.sort(facets_of(mesh.cells).reshape(-1, mesh.dimension), axis=1)
+    _, first, counts = np.unique(row_keys(facets), return_index=True, return_counts=True)
+    unshared = first[counts == 1]
+    return Outline(mesh.vertices, facets[unshared]), unshared // mesh.cells.shape[1]
+
+
 def _nearest_on(simplices: Array, points: Array) -> Array:
     """Find the point of each of `simplices` (..., corners, d) nearest to `points` (..., d).
 
@@ -100,14 +105,19 @@ class Location:
     points: Indices  # (places,): the number of the point that each belongs to
     cells: Indices  # (places,)
     barycentric: Array  # (places, d + 1)
+    on_faces: tuple[Indices, Indices] | None = None  # the points on the overlay's faces, and those
 
 
 class Overlay:
-    """The mesh of some `data`, laid over the `domain` of the problem, which it must cover."""
+    """The mesh of some `data`, laid over the `domain` of the problem, which it must cover.
 
-    def __init__(self, data: Locator, domain: Locator) -> None:
+    `faces` (faces, d) are facets of the data's boundary that have values of their own.
+    """
+
+    def __init__(self, data: Locator, domain: Locator, faces: Indices | None = None) -> None:
         self.data = data
         self.domain = domain
+        self._faces = None if faces is None else Outline(data.vertices, faces)
         self._remembered: dict[tuple[bytes, bool], Location] = {}
 
     def locate(self, points: Array, has_jumps: bool) -> Location:
@@ -120,6 +130,8 @@ class Overlay:
         location = self._remembered.pop(key, None)
         if location is None:
             location = self._beside_facets(points) if has_jumps else self._located(points)
+            if self._faces is not None:
+                location = replace(location, on_faces=self._on_faces(self._faces, points))
             held = sum(len(other.cells) for other in self._remembered.values())
             while held > _REMEMBERED_POINTS:
                 oldest = next(iter(self._remembered))
@@ -157,14 +169,11 @@ class Overlay:
 
     def _across_the_gap(self, points: Array) -> tuple[Indices, Array]:
         """Find the nearest cells and places of `points` that rounding or a curve puts outside."""
-        of_data, of_domain = self._outlines
-        facets, feet = of_data.nearest(points)
-        cells = of_data.cells[facets]
-        sizes = np.ptp(self.data.vertices[self.data.cells[cells]], axis=1).max(axis=1)
-        rounding = np.minimum(ROUNDING * np.abs(self.data.vertices).max(), CELL_SHARE * sizes)
-        slack = np.maximum(of_data.slack[facets], of_domain.slack[of_domain.nearest(points)[0]])
+        outline, owners = self._data_boundary
+        facets, feet = outline.nearest(points)
+        cells = owners[facets]
         gaps = np.linalg.norm(feet - points, axis=1)
-        excess = gaps - rounding - slack
+        excess = gaps - self._allowed_gaps(points, outline.slack[facets], cells)
         if excess.max() > 0:
             worst = excess.argmax()
             raise VmspodError(
@@ -174,12 +183,43 @@ class Overlay:
             )
         return cells, feet
 
+    def _on_faces(self, faces: Outline, points: Array) -> tuple[Indices, Indices]:
+        """Find the `points` that lie on the domain's boundary where the data have `faces`.
+
+        Return their numbers, and the face of each.
+        """
+        cells = self.domain.find(points)
+        rows = np.flatnonzero(self.domain.barycentric(points, cells).min(axis=1) < _ON_A_FACET)
+        if len(rows):
+            outline, owners = self._domain_boundary
+            facets, feet = outline.nearest(points[rows])
+            gaps = np.linalg.norm(feet - points[rows], axis=1)
+            rows = rows[gaps <= _ON_A_FACET * _sizes(self.domain, owners[facets])]
+        if not len(rows):
+            return rows, rows
+        facets, feet = faces.nearest(points[rows])
+        allowed = self._allowed_gaps(points[rows], faces.slack[facets], self.data.find(feet))
+        is_near = np.linalg.norm(feet - points[rows], axis=1) <= allowed
+        return rows[is_near], facets[is_near]
+
+    def _allowed_gaps(self, points: Array, slack: Array, cells: Indices) -> Array:
+        """Return how far `points` may be from facets of the data with this `slack` and `cells`."""
+        outline, _ = self._domain_boundary
+        largest = np.abs(self.data.vertices).max()
+        rounding = np.minimum(ROUNDING * largest, CELL_SHARE * _sizes(self.data, cells))
+        return rounding + np.maximum(slack, outline.slack[outline.nearest(points)[0]])
+
     @cached_property
-    def _outlines(self) -> tuple[Outline, Outline]:
-        return (
-            Outline(self.data.vertices, self.data.cells),
-            Outline(self.domain.vertices, self.domain.cells),
-        )
+    def _data_boundary(self) -> tuple[Outline, Indices]:
+        return _boundary(self.data)
+
+    @cached_property
+    def _domain_boundary(self) -> tuple[Outline, Indices]:
+        return _boundary(self.domain)
+
+
+def _sizes(mesh: Locator, cells: Indices) -> Array:
+    return np.ptp(mesh.vertices[mesh.cells[cells]], axis=1).max(axis=1)
 
 
 def _span(mesh: Locator) -> str:
@@ -193,12 +233,16 @@ class Piecewise(Source):
     `on_cells` has a row for each cell, whose length gives the degree. At degree 0 it is one value,
     and at degree 1 the values at the vertices. At degree 2 these are followed by the values at the
     middles of the edges (0, 1), (0, 2), ..., in the order of `itertools.combinations`.
+    `on_faces` has a value for each of the overlay's faces, which holds on the boundary itself.
     """
 
-    def __init__(self, overlay: Overlay, on_cells: Array, label: str) -> None:
+    def __init__(
+        self, overlay: Overlay, on_cells: Array, label: str, on_faces: Array | None = None
+    ) -> None:
         dimension = overlay.data.dimension
         self.overlay = overlay
         self.on_cells = on_cells
+        self.on_faces = on_faces
         self.label = label
         if on_cells.shape[1] == 1:
             self.degree = 0
@@ -220,6 +264,9 @@ class Piecewise(Source):
         nodal = np.where(np.abs(shapes) > _NO_WEIGHT, self.on_cells[location.cells], 0.0)
         sums = np.bincount(location.points, np.vecdot(shapes, nodal), len(points))
         values = sums / np.bincount(location.points, minlength=len(points))
+        if self.on_faces is not None and location.on_faces is not None:
+            rows, faces = location.on_faces
+            values[rows] = self.on_faces[faces]
         bad = np.flatnonzero(~np.isfinite(values))
         if len(bad):
             raise VmspodError(f"{self.label}: it is NaN or infinite at {place(points[bad[:1]])}")

@@ -11,7 +11,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
-from vmspod.io.meshes.blocks import Block, RawMesh, check_indices, nodes_in
+from vmspod.io.meshes.blocks import Block, RawMesh, check_indices, nodes_in, rows_by_number
 from vmspod.io.meshes.geometry import (
     ROUNDING,
     check_finite,
@@ -23,12 +23,14 @@ from vmspod.io.meshes.geometry import (
 from vmspod.io.meshes.pieces import with_owners_values
 from vmspod.io.meshes.splitting import middle_nodes, split_cells
 from vmspod.io.openfoam.layout import Case
-from vmspod.io.openfoam.mesh import FoamMesh
+from vmspod.io.openfoam.mesh import FoamMesh, Results, Values
+from vmspod.io.openfoam.vertices import faces_values
 from vmspod.io.readers.vtk import as_raw_mesh
 from vmspod.io.series.names import no_such_array
 from vmspod.io.series.steps import step_at
 
 _SLIVER = 1e-9  # a simplex with less than this share of its edges' product has no inside
+_ON_FACES = "values on the boundary"  # the key under which boundary faces carry their own
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,20 @@ class FieldFile:
     """An array on simplices.
 
     `values` (cells, nodes, components) has one node for cell data. For point data it has each
-    cell's vertices and, at degree 2, then its edges in the order of `edges_of`.
+    cell's vertices and, at degree 2, then its edges in the order of `edges_of`. Cell data may
+    come with values on `faces` of the boundary, as a finite volume solver has them.
     """
 
     points: Array  # (points, d)
     cells: Indices  # (cells, d + 1)
     values: Array
     description: str  # of what was taken, such as "the cell data 'U' at t = 5"
+    faces: Indices | None = None  # (faces, d)
+    on_faces: Array | None = None  # (faces, components)
+
+    def component_on_faces(self, number: int | None) -> Array | None:
+        """Return one component's values (faces), if the boundary has its own."""
+        return None if self.on_faces is None else self.on_faces[:, number or 0]
 
     def component(self, number: int | None) -> Array:
         """Return one component's values (cells, nodes). A scalar needs no `number`."""
@@ -88,23 +97,56 @@ def field_on_simplices(grid: RawMesh, name: str, time: float | None, dimension: 
         raise VmspodError(f"only some of its blocks of cells have '{name}'")
     if time is not None:
         description += f" at t = {time:g}"
-    return FieldFile(points, cells, values, description)
+    return FieldFile(points, cells, values, description, *_boundary_values(grid, cells))
 
 
 def openfoam_field(path: Path, name: str, time: float | None) -> tuple[RawMesh, float]:
     """Return a case's cells with the field `name`, at `time` or else at its last, and that time."""
     case = Case(path)
-    holders = list(case.holders(name).items())
-    if not holders:
+    times = list(case.holders(name))
+    if not times:
         raise no_such_array(name, case.field_names)
-    time, copy = holders[step_at([stamp for stamp, _ in holders], time)]
-    mesh = FoamMesh(copy, copy.mesh_at(time))
-    values = mesh.values(name, time)
+    time = times[step_at(list(times), time)]
+    mesh, values = Results(case).read(name, time)
     if values.is_on_points:
         piece = replace(mesh.cells, point_data={name: values.inside})
     else:
         piece = replace(mesh.cells, cell_data={name: values.inside})
-    return as_raw_mesh(piece, "", for_data=True), time
+    grid = as_raw_mesh(piece, "", for_data=True)
+    # The velocity of the cell beside a wall would carry heat through that wall.
+    if not values.is_on_points and values.inside.shape[1] == 3:
+        grid = replace(grid, blocks=grid.blocks + _patches_with_values(mesh, values))
+    return grid, time
+
+
+def _patches_with_values(mesh: FoamMesh, values: Values) -> list[Block]:
+    blocks = []
+    for number, on_faces in faces_values(mesh, values).items():
+        patch = mesh.patches[number]
+        rows_of_blocks = rows_by_number(np.diff(patch.faces[1])).values()
+        for block, rows in zip(patch.blocks, rows_of_blocks, strict=True):
+            blocks.append(Block(block.shape, block.nodes, data={_ON_FACES: on_faces[rows]}))
+    return blocks
+
+
+def _boundary_values(grid: RawMesh, cells: Indices) -> tuple[Indices, Array] | tuple[None, None]:
+    """Return the facets of `cells` that lie in faces of `grid` with values, and those values."""
+    dimension = cells.shape[1] - 1
+    facets = [np.empty((0, dimension), np.int64)]
+    values = [np.empty((0, 3))]
+    for block in (block for block in grid.blocks if _ON_FACES in block.data):
+        nodes, on_faces = block.nodes, block.data[_ON_FACES]
+        if dimension == 3:
+            facets += [nodes[:, [0, k, k + 1]] for k in range(1, nodes.shape[1] - 1)]
+            values += [on_faces] * (nodes.shape[1] - 2)
+        else:  # a layer's faces meet its lower side in facets, except the flat sides themselves
+            is_below = np.isin(nodes, cells)
+            rows = is_below.sum(axis=1) == dimension
+            facets.append(nodes[rows][is_below[rows]].reshape(-1, dimension))
+            values.append(on_faces[rows])
+    return (
+        (np.concatenate(facets), np.concatenate(values)) if any(map(len, facets)) else (None, None)
+    )
 
 
 def _as_table(values: np.ndarray) -> Array:

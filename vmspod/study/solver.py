@@ -6,7 +6,6 @@ Each leaves a store. From then on, the study is one that imports those stores.
 
 import os
 from dataclasses import replace
-from math import inf
 from pathlib import Path, PurePath
 
 from tabulate import tabulate
@@ -20,7 +19,6 @@ from vmspod.base.errors import VmspodError, about
 from vmspod.base.inventory import megabytes
 from vmspod.base.store import Store
 from vmspod.io.failures import counted
-from vmspod.io.openfoam.layout import planned_end, times_with
 from vmspod.keys.formulas import stated_dimension
 from vmspod.keys.schema import Solver
 from vmspod.study.checks import check_points, check_study_keys
@@ -42,7 +40,7 @@ def missing_runs(plan: Plan) -> list[str]:
 
 
 def describe_runs(plan: Plan, rest: str) -> str:
-    """What `vmspod check` says of the solver, and then the `rest`, if that is known yet."""
+    """Describe the solver's runs for `vmspod check`, and add the `rest` if that is known yet."""
     rows = []
     for run, values in plan.findings.solver_runs.items():
         store = store_of(plan, run)
@@ -57,12 +55,12 @@ def describe_runs(plan: Plan, rest: str) -> str:
     )
     return (
         f"{plan.findings.solver_note}\n\n{table}\n\nThe copies are in {plan.cache / FOLDER}, and "
-        f"`vmspod cache prune` frees those that are imported.\n\n{rest}"
+        f"`vmspod cache prune --solver-runs` frees those that are imported.\n\n{rest}"
     )
 
 
 class SolverRuns:
-    """What the study of a plan with no findings asks of its solver.
+    """The runs that a study needs from its solver, before its mesh and times are known.
 
     A run is named by the values that the solver gets, a digest of the template and the command,
     and a digest of what is imported. The ranks and the window of times are no part of it.
@@ -81,7 +79,8 @@ class SolverRuns:
         names = sorted(words & {"eps", *plan.cases[0].values})
         _check_cases(plan, names)
         if names:
-            _check_no_results(study, template.folder)
+            with about("dns.solver.folder"):
+                template.check_has_no_run(str(study.dns.snapshots), study.dns.field, names)
         if solver.ranks > 1 and not words & {"launcher", "ranks"}:
             raise VmspodError(
                 f"dns.solver.ranks: it is {solver.ranks}, but neither the command nor the template "
@@ -112,7 +111,7 @@ class SolverRuns:
         return replace(findings, solver_runs=self._runs, solver_note=note)
 
     def pending_plan(self) -> Plan:
-        """The plan of the runs alone, with all checked that can be before they are paid for."""
+        """Plan the runs alone, and check all that can be checked before they are paid for."""
         plan = self._plan
         check_study_keys(plan.study)
         dimension = stated_dimension(plan.study.problem, plan.study.output)
@@ -124,10 +123,12 @@ class SolverRuns:
         return replace(plan, findings=self.added_to(plan.findings), inputs=inputs, digest=name)
 
     def as_imports(self) -> Study:
-        """The study that imports the stores of the finished runs."""
+        """Return the study that imports the stores of the finished runs."""
         plan = self._plan
+        stores = [Store(store_of(plan, run)) for run in self._runs]
+        _check_distinct(stores)
         if plan.study.problem.end_time is None:
-            _check_ends([Store(store_of(plan, run)) for run in self._runs])
+            _check_ends(stores)
         path = store_of(plan, self._pattern).resolve() / "zarr.json"
         snapshots = os.path.relpath(path, plan.folder.resolve())
         return plan.study.updated("dns", snapshots=snapshots, solver=None)
@@ -145,21 +146,8 @@ def _check_keys(study: Study) -> None:
         raise VmspodError(f"problem.parameters.{name}: @{name}@ is taken; choose another name")
 
 
-def _check_no_results(study: Study, template: Path) -> None:
-    """OpenFOAM would go on from an earlier run's times, or leave them among its own."""
-    path = template / str(study.dns.snapshots)
-    times = times_with(path.parent, study.dns.field) if path.suffix.lower() == ".foam" else []
-    is_finished = len(times) == 2 and times[1] >= (planned_end(path) or inf)
-    if len(times) > 2 or is_finished:
-        raise VmspodError(
-            f"dns.solver.folder: {template} holds the results of an earlier run, up to "
-            f"t = {times[-1]:g}, which would pass for those of every case. Keep only the time "
-            "that the runs start from, as `foamListTimes -rm` does"
-        )
-
-
 def _named_values(case: Case, names: list[str]) -> dict[str, float]:
-    """What the solver is told of a case. It can be told eps also where that is a formula."""
+    """Return the values `names` of `case`. They may include an eps that is a formula."""
     values = {"eps": case.eps, **case.values}
     return {name: values[name] for name in names}
 
@@ -185,8 +173,22 @@ def _check_cases(plan: Plan, names: list[str]) -> None:
         )
 
 
+def _check_distinct(stores: list[Store]) -> None:
+    """Raise if two runs with different values have the very same snapshots."""
+    seen: dict[str, Store] = {}
+    for store in stores:
+        other = seen.setdefault(store.attributes["sha256"], store)
+        if other is not store:
+            raise VmspodError(
+                f"dns.solver: the runs with {other.attributes['summary']} and with "
+                f"{store.attributes['summary']} gave identical snapshots, so the values had no "
+                "effect on them. Does the command go on from files that an earlier run has left "
+                "in dns.solver.folder, or is the value in a file that it does not read?"
+            )
+
+
 def _check_ends(stores: list[Store]) -> None:
-    """With no time to reach, a run shows that it was cut short by being shorter than another."""
+    """Raise if a run with no time to reach is shorter than another, and so was cut short."""
     ends = {}
     for store in stores:
         if not store.attributes["reached_its_end"]:

@@ -141,25 +141,25 @@ def test_a_time_of_day_that_is_a_reading_is_not_joined(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("header", "times", "warning"),
+    ("header", "expected"),
     [
-        ("Record,Time", [0, 0.5], None),
-        ("Lfd,Zeit [s]", [0, 0.5], None),
-        ("TimeStep,t_s", [0, 0.5], None),
-        ("time,elapsed", [0, 1], None),
-        ("hour,volume", [0, 1], None),
-        ("Sorszám,Idő", [0, 1], "from 'Sorszám', which seems to count the rows"),
-        ("hour,Time", [0, 1], "from 'hour', and not from 'Time'"),
+        ("Record,Time", [0, 0.5]),
+        ("Lfd,Zeit [s]", [0, 0.5]),
+        ("TimeStep,t_s", [0, 0.5]),
+        ("time,elapsed", [0, 1]),
+        ("hour,volume", [0, 1]),
+        ("Sorszám,Idő", "'Sorszám' seems to count the rows"),
+        ("hour,Time", "the times could be in 'hour' or 'Time'"),
     ],
 )
-def test_a_row_counter_is_not_the_time(tmp_path, header, times, warning):
+def test_a_row_counter_is_not_the_time(tmp_path, header, expected):
     text = f"{header},T\n0,0,7\n1,0.5,8\n"
-    found = signal(tmp_path, text)
-    assert found.times.tolist() == times
-    warnings = found.check(0, 0.5)
-    assert warning in warnings[0] if warning else not warnings
-    named = signal(tmp_path, text, time=header.split(",")[0])
-    assert (named.times.tolist(), named.check(0, 1)) == ([0, 1], [])
+    if isinstance(expected, str):
+        with pytest.raises(VmspodError, match=f"{expected}.*`time: NAME`"):
+            signal(tmp_path, text)
+    else:
+        assert signal(tmp_path, text).times.tolist() == expected
+    assert signal(tmp_path, text, time=header.split(",")[0]).times.tolist() == [0, 1]
 
 
 @pytest.mark.parametrize("start", [b"PK\x03\x04\x14\0", bytes.fromhex("d0cf11e0a1b11ae10000")])

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
+import vmspod
 from tests.io.support import unknowns_on
 from vmspod.base.errors import VmspodError
 from vmspod.io.formats import mesh_files, open_snapshots, read_field, read_mesh, snapshot_files
@@ -118,7 +119,112 @@ def test_a_wall_with_a_fixed_gradient_has_its_own_value(tmp_path, gradient):
     np.testing.assert_allclose(values[-1, :, 0], mesh.points[:, 0], atol=1e-6)
 
 
+def edit(files, old, new):
+    for file in files:
+        text, count = re.subn(old, new, file.read_text())
+        assert count
+        file.write_text(text)
+
+
+@pytest.mark.parametrize("removed", [RECONSTRUCTED, []])
+def test_a_parallel_run_starts_from_the_files_of_its_ranks(runs, removed):
+    case = runs / "flat"
+    remove(case, [*removed, "processors2"])
+    (case / "system").mkdir(exist_ok=True)
+    (case / "system/values").write_text("start 7;")
+    included = '#include "<system>/values"\ninternalField uniform $start;'
+    edit(case.glob("processor?/0/p"), r"internalField\s+uniform 0;", included)
+    assert np.median(imported(case, "p")[2][0]) == 7
+
+
+def test_the_ranks_of_another_run_do_not_give_the_start(runs):
+    case = runs / "flat"
+    remove(case, ["processors2"])
+    edit(case.glob("processor?/0/p"), r"internalField\s+uniform 0;", "internalField uniform 7;")
+    shutil.copy(case / "0.6/p", case / "0.2/p")
+    assert np.all(imported(case, "p")[2][0] == 0)
+
+
+@pytest.mark.parametrize(
+    ("start", "condition", "expected"),
+    [
+        ("a 3; b ${a}; internalField uniform $b;", "type zeroGradient;", 3),
+        ("/* a 1; */ a 3; a 3; internalField uniform $a;", "type zeroGradient;", 3),
+        ("internalField uniform 3;", "type zeroGradient; value uniform 9;", 3),
+        ("internalField uniform 3;", "type fixedValue; value $internalField;", 3),
+        ("hot {type fixedValue; value uniform 5;} internalField uniform 3;", "$hot;", 5),
+        ("a 3; a 4; internalField uniform $a;", "type slip;", "defines a in more than one way"),
+        ("internalField uniform 3; internalField uniform 4;", "type slip;", "defines internalF"),
+        ("a 3; a #eval{4}; internalField uniform $a;", "type slip;", "defines a in more"),
+        ("d {a 3;} internalField uniform $d.a;", "type slip;", r"evaluate its \$d.a"),
+        ("internalField uniform 3 [bar];", "type slip;", r"evaluate its \[bar\]"),
+        (
+            "internalField uniform 3;",
+            "type mixed; refValue uniform 1;",
+            "cylinder has the .* mixed",
+        ),
+    ],
+)
+def test_a_field_written_by_hand_is_read_or_refused_by_name(runs, start, condition, expected):
+    case = runs / "flat"
+    remove(case, [*RANKS, "processors2"])
+    edit([case / "0/p"], r"dimensions.*uniform 0;\n", f"dimensions [kinematicPressure];\n{start}\n")
+    edit([case / "0/p"], r"cylinder \{.*?\}", f"cylinder {{{condition}}}")
+    if isinstance(expected, str):
+        with pytest.raises(VmspodError, match=f"at t = 0: .*{expected}.*dns.start_time"):
+            imported(case, "p", window=(0, 0))
+    else:
+        mesh, _, values = imported(case, "p", window=(0, 0))
+        assert np.all(values[0, mesh.parts["cylinder"]] == expected)
+
+
+def test_partial_slip_lies_between_slip_and_no_slip(runs):
+    case = runs / "flat"
+    remove(case, [*RANKS, "processors2"])
+    edit([case / "0/U"], "noSlip", "slip")
+    mesh, _, slipping = imported(case, window=(0, 0))
+    edit([case / "0/U"], "slip", "partialSlip; valueFraction uniform 0.75")
+    wall = mesh.parts["cylinder"]
+    values = imported(case, window=(0, 0))[2]
+    np.testing.assert_allclose(values[0, wall], slipping[0, wall] / 4, atol=1e-7)
+
+
+@pytest.mark.parametrize(("digits", "precision"), [(6, 1e-5), (12, 2.0**-23)])
+def test_the_rounding_of_text_is_known_although_the_values_are_averaged(runs, digits, precision):
+    case = runs / "flat"
+    remove(case, [*RANKS, "processors2"])
+    count = int(re.search(rb"nCells: *(\d+)", (case / "constant/polyMesh/owner").read_bytes())[1])
+    numbers = " ".join(f"{value:.{digits}g}" for value in np.sin(np.arange(count)) / 300)
+    listed = f"internalField nonuniform List<scalar> {count}({numbers});"
+    shutil.copy(case / "0/p", case / "0.6/p")
+    edit([case / "0.6/p"], "internalField uniform 0;", listed)
+    mesh = read_mesh(case / "case.foam")
+    assert open_snapshots(case / "case.foam", unknowns_on(mesh), "p", 1).precision == precision
+
+
+@pytest.mark.parametrize(("name", "dimension"), [("flat", 2), ("flat", 3), ("cyclic", 3)])
+def test_a_velocity_as_data_carries_nothing_through_a_wall(runs, name, dimension):
+    case = str(runs / name / "case.foam")
+    data = {f"v{k}": {"file": case, "field": "U", "component": k} for k in range(dimension)}
+    problem = vmspod.Problem(
+        mesh={"file": case},
+        data=data,
+        convection=list(data),
+        parameters={"eps": 1},
+        initial=293,
+        boundary=[{"part": "inlet", "dirichlet": 293}],
+        end_time=1,
+        quantities={part: {"flux": part} for part in ("cylinder", "inlet")},
+    )
+    fluxes = vmspod.simulate(problem, dt=1, degree=1).quantities
+    mesh = read_mesh(runs / name / "case.foam", 3)
+    _, height, depth = np.ptp(mesh.points[np.unique(mesh.parts["outlet"])], axis=0)
+    assert abs(fluxes["cylinder"][-1]) < 1e-6
+    assert fluxes["inlet"][-1] == pytest.approx(-293 * height * depth ** (dimension - 2))
+
+
 def test_nothing_flows_through_a_slip_wall(runs):
+    remove(runs / "flat", [*RANKS, "processors2"])
     file = runs / "flat/0/U"
     file.write_text(file.read_text().replace("noSlip", "slip"))
     mesh, _, values = imported(runs / "flat")
@@ -129,6 +235,7 @@ def test_nothing_flows_through_a_slip_wall(runs):
 
 def test_directives_matter_only_in_what_is_read(runs):
     case = runs / "flat"
+    remove(case, [*RANKS, "processors2"])
     _, _, expected = imported(case)
     text = (case / "0/U").read_text()
     (case / "0/speeds").write_text("start (1 0.3 0);\n")

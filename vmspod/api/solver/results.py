@@ -52,7 +52,7 @@ def import_results(
 
 
 def _check_end(file: Series, study: Sections, end: float) -> None:
-    """Many scripts end with status 0 whatever their solver did, so the times must tell."""
+    """Raise unless the snapshots reach `end`. Many scripts end with status 0 after a crash."""
     dns = study.dns
     times = file.times
     if times is None:

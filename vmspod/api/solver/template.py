@@ -3,16 +3,20 @@
 import re
 import shutil
 import stat
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
+from math import inf
 from pathlib import Path
 
 from vmspod.base.digests import digest, file_digest
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import replacing
+from vmspod.io.openfoam.layout import Copy, Rank, planned_end, times_with
 
 _WORD = re.compile(rb"@([\w\x80-\xff]+)(?=@)")
 _LEFT_OUT = (".git", ".DS_Store", "__pycache__")  # which change when the case does not
+# The files of an OpenFOAM case that are read only to set it up: fields, and how they are made
+_SETUP = re.compile(r"\d[^/]*/.*|system/\w*(Fields|Mesh)Dict.*")
 
 
 class Template:
@@ -34,6 +38,51 @@ class Template:
     def words(self) -> set[str]:
         """The words between two @ in the template's text files."""
         return {word for file in self._files for word in words_in(_text_of(file))}
+
+    def check_has_no_run(self, snapshots: str, field: str | None, names: Collection[str]) -> None:
+        """Refuse what an earlier run has left, since a command goes on from what it finds.
+
+        `snapshots` and `field` are as in `dns`, and `names` are those of the values that vary.
+        """
+        path = self.folder / snapshots
+        if path.suffix.lower() == ".foam":
+            self._check_times(path, field, names)
+        # Of numbered files, the first may be the state to start from.
+        elif path.exists() or len(list(self.folder.glob(snapshots))) > 1:
+            raise VmspodError(
+                f"{path} holds the results of an earlier run, which would pass for those of every "
+                "case. Move them out of the folder"
+            )
+        for settings in self.folder.glob("**/system/controlDict"):
+            for log in sorted(settings.parents[1].glob("log.*")):
+                raise VmspodError(
+                    f"{log} is left from an earlier run, and OpenFOAM's scripts skip each program "
+                    "that has a log. Move the files log.* out of the folder"
+                )
+
+    def _check_times(self, marker: Path, field: str | None, names: Collection[str]) -> None:
+        """Allow an OpenFOAM case one later state to start from, unless that hides a value."""
+        case = marker.parent
+        times = times_with(case, field)
+        if len(times) > 2 or (len(times) == 2 and times[1] >= (planned_end(marker) or inf)):
+            raise VmspodError(
+                f"{case} holds the results of an earlier run, up to t = {times[-1]:g}, which would "
+                "pass for those of every case. Move away all times but the one to start from"
+            )
+        ranks = sorted(folder for folder in case.glob("processor*") if folder.is_dir())
+        if len(times) < 2 and not ranks:
+            return
+        start = f"{ranks[0].name}/" if ranks else f"the time {times[1]:g}"
+        for file in self._files:
+            name = file.relative_to(case).as_posix() if file.is_relative_to(case) else ""
+            folder = name.partition("/")[0]
+            is_the_start = not ranks and folder == Copy((Rank(case),)).times.get(times[1])
+            if _SETUP.fullmatch(name) and not is_the_start:
+                for word in sorted(words_in(_text_of(file)).intersection(names)):
+                    raise VmspodError(
+                        f"@{word}@ in {file} would have no effect, since OpenFOAM starts from "
+                        f"{start}, which an earlier run has left. Move that out of the folder"
+                    )
 
     def copy_to(self, copy: Path, words: Mapping[str, str]) -> None:
         """Copy the template with `words` filled in. In an old `copy`, renew only the scripts."""

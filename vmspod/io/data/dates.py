@@ -32,6 +32,8 @@ class Stamps:
     """The times in a column of dates."""
 
     seconds: Array  # (rows,), from the first row
+    kind: str  # such as "dates with a time zone"
+    firsts: tuple[float, ...]  # the seconds since 1970 that the first row may stand for
     clock_changes: Indices  # the rows before which summer time seems to begin or end
 
 
@@ -57,7 +59,10 @@ def read_stamps(table: Table, column: str) -> Stamps:
     days = _days(table, column, dates.str.replace(_SEPARATORS, " ", regex=True).str.strip())
     seconds = _DAY * (days[0] - days[0, 0]) + (clock - clock[0])
     is_local = dates.any() and not has_zone[0]
-    return Stamps(seconds, _clock_changes(seconds, days, clock) if is_local else np.empty(0, int))
+    changes = _clock_changes(seconds, days, clock) if is_local else np.empty(0, np.int64)
+    kind = "dates" if dates.any() else "times of day"
+    kind += " with a time zone" if has_zone[0] else " with no time zone"
+    return Stamps(seconds, kind, tuple(np.unique(_DAY * days[:, 0] + clock[0]).tolist()), changes)
 
 
 def _days(table: Table, column: str, dates: pd.Series) -> Indices:

@@ -46,6 +46,14 @@ _DATE = re.compile(
 
 
 @dataclass(frozen=True)
+class Calendar:
+    """When t = 0 is, for a signal whose times were written as dates."""
+
+    kind: str  # of the dates, such as "dates with a time zone"
+    zeros: tuple[float, ...]  # in seconds since 1970: several, for a date such as 01/02/2024
+
+
+@dataclass(frozen=True)
 class SignalFile:
     """The rows of a signal. Values that the file lacks are NaN."""
 
@@ -55,8 +63,8 @@ class SignalFile:
     times: Array  # (rows,), increasing
     values: Array  # (rows,)
     description: str  # of what was taken
-    doubts: list[str]  # about the choice of the times' column
     clock_changes: Indices  # the rows before which summer time seems to begin or end
+    calendar: Calendar | None
 
     def check(self, start: float, end: float) -> list[str]:
         """Raise unless there are values from `start` to `end`. Return any warnings."""
@@ -80,7 +88,7 @@ class SignalFile:
                 f"{self._place(missing[0])}: the value at t = {times[missing[0]]:g} is missing, "
                 "NaN or infinite. Fill it in, or remove the row to join its neighbours by a line"
             )
-        return self.doubts + self._clock_warnings(first, last) + self._gap_warnings(first, last)
+        return self._clock_warnings(first, last) + self._gap_warnings(first, last)
 
     def _clock_warnings(self, first: int, last: int) -> list[str]:
         return [
@@ -115,9 +123,8 @@ def read_signal(path: Path, column: str, time_column: str | None = None) -> Sign
     required = [column] if time_column is None else [time_column, column]
     table = read_table(path, required, max_bytes=_MAX_BYTES)
     advice = ""
-    doubts: list[str] = []
     if time_column is None:
-        time_column, doubts = _choose_time_column(table, column)
+        time_column = _choose_time_column(table, column)
         advice = f". If the times are in another column, {_NAME_THE_TIMES}"
     if time_column == column:
         raise VmspodError(f"{path}: '{column}' would be both the values and the times{advice}")
@@ -125,12 +132,14 @@ def read_signal(path: Path, column: str, time_column: str | None = None) -> Sign
     table = _with_date_and_time_joined(table, time_column)
     cells = table.columns[time_column]
     changes: Indices = np.empty(0, np.int64)
+    calendar = None
     if _is_date(cells[len(cells) // 2]):  # the first row may hold units, and the last a total
         from vmspod.io.data.dates import read_stamps  # slow to import
 
         stamps = read_stamps(table, time_column)
         times = stamps.seconds
         changes = stamps.clock_changes
+        calendar = Calendar(stamps.kind, stamps.firsts)
         description += f": {times[-1]:g} seconds from {cells[0]}"
     else:
         times = table.floats(time_column)
@@ -138,7 +147,7 @@ def read_signal(path: Path, column: str, time_column: str | None = None) -> Sign
     values = table.floats(column)
     if np.count_nonzero(np.isfinite(values)) < 2:
         raise VmspodError(f"{path}: {column}: a signal needs values in at least two rows")
-    return SignalFile(path, column, table.lines, times, values, description, doubts, changes)
+    return SignalFile(path, column, table.lines, times, values, description, changes, calendar)
 
 
 def _check_times(table: Table, column: str, times: Array, changes: Indices, advice: str) -> None:
@@ -163,7 +172,7 @@ def _late_start_advice(first_time: float) -> str:
                 f"That looks like {kind}. Save the column as dates, such as 2024-03-01 12:30:00, "
                 f"or subtract its first value{scaling}"
             )
-    return "Only dates count from the first row; numbers are t itself"
+    return "Only dates are counted from a first row; numbers are t itself"
 
 
 def _is_date(cell: str) -> bool:
@@ -171,34 +180,30 @@ def _is_date(cell: str) -> bool:
     return ":" in cell or _DATE.match(cell) is not None
 
 
-def _choose_time_column(table: Table, values: str) -> tuple[str, list[str]]:
-    """Choose the times for the column `values`, and return any doubt about the choice as well.
+def _choose_time_column(table: Table, values: str) -> str:
+    """Choose the column with the times of the column `values`, or raise if that is in doubt.
 
     They are in the first named column, unless that one counts the rows, or holds words or values.
     """
     first, *others = table.columns
     has_counters_name = _COUNTER.fullmatch(first)
     if not has_counters_name and _holds_times(table, first):
-        return first, []
+        return first
     others = [name for name in others if name != values]
     named = [name for name in others if _holds_times(table, name)]
     if first == values or table.columns[first][len(table.lines) // 2][:1].isalpha():
-        return named[0] if len(named) == 1 else first, []
+        return named[0] if len(named) == 1 else first
     counts_rows = has_counters_name or (not _UNIT.match(first) and _counts_rows(table, first))
-    if counts_rows and len(named) > 1:
-        raise VmspodError(
-            f"{table.path}: '{first}' counts the rows, and the times could be in "
-            f"{' or '.join(map(repr, named))}; {_NAME_THE_TIMES}"
-        )
-    if counts_rows and named:
-        return named[0], []
+    if counts_rows and len(named) == 1:
+        return named[0]
     if named:
-        doubt = f"and not from '{named[0]}'"
+        rivals = named if counts_rows else [first, *named]
+        doubt = f"the times could be in {' or '.join(map(repr, rivals))}"
     elif has_counters_name or (counts_rows and any(_increases(table, name) for name in others)):
-        doubt = "which seems to count the rows"
+        doubt = f"'{first}' seems to count the rows, and no other column is named as a time"
     else:
-        return first, []
-    return first, [f"{table.path}: the times are taken from '{first}', {doubt}; {_NAME_THE_TIMES}"]
+        return first
+    raise VmspodError(f"{table.path}: {doubt}; {_NAME_THE_TIMES}")
 
 
 def _with_date_and_time_joined(table: Table, column: str) -> Table:

@@ -5,12 +5,14 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from vmspod.base.errors import VmspodError
 from vmspod.io.openfoam.syntax import collated_block, dictionary
 from vmspod.io.paths import NUMBER, numbers_in
 
 MESH_FILES = ("points", "faces", "owner", "neighbour", "boundary")
+DEFAULT_DIGITS = 6  # of writePrecision
 _TIME = re.compile(rf"-?{NUMBER.pattern}")
 _COLLATED = re.compile(r"processors(\d+)(?:_(\d+)-(\d+))?")
 
@@ -21,6 +23,12 @@ class Rank:
 
     folder: Path
     block: int | None = None
+
+    @property
+    def case(self) -> Path:
+        """The folder of the whole case, which `<case>` and `<system>` stand for on every rank."""
+        is_a_part = re.fullmatch(r"processor\d+", self.folder.name) or self.block is not None
+        return self.folder.parent if is_a_part else self.folder
 
     def read(self, name: str) -> bytes:
         """Read a file, which may be compressed."""
@@ -94,6 +102,7 @@ class Case:
         whole = Copy((Rank(marker.parent),))
         split = [copy for copy in _decompositions(marker.parent) if copy.has_mesh]
         split.sort(key=lambda copy: max(copy.times, default=0.0), reverse=True)
+        self._split = split
         if not whole.has_mesh and not split:
             raise VmspodError("its folder has no constant/polyMesh. Mesh the case first")
         self.copies = [whole] if whole.has_mesh else []
@@ -125,6 +134,15 @@ class Case:
                     found.setdefault(time, copy)
         return dict(sorted(found.items()))
 
+    def parallel_starts(self, field: str, time: float) -> list[tuple[Copy, float]]:
+        """List the decompositions whose first `field` is at `time`, each with its second time."""
+        starts = []
+        for copy in self._split:
+            times = [each for each, names in copy.fields.items() if field in names]
+            if len(times) > 1 and times[0] == time:
+                starts.append((copy, times[1]))
+        return starts
+
 
 def mesh_files(marker: Path) -> list[Path]:
     """List the files of the case's first mesh."""
@@ -143,16 +161,28 @@ def result_files(marker: Path) -> list[Path]:
 
 def planned_end(marker: Path) -> float | None:
     """Return the time at which the solver is to stop, if controlDict gives it as a number."""
+    entries = _control_dict(marker)
+    is_planned = entries.get("stopAt", ["endTime"]) == ["endTime"]
+    return _number(entries, "endTime") if is_planned else None
+
+
+def planned_digits(marker: Path) -> int:
+    """Return the significant digits with which the solver is to write text files."""
+    return int(_number(_control_dict(marker), "writePrecision") or DEFAULT_DIGITS)
+
+
+def _control_dict(marker: Path) -> dict[str, Any]:
     settings = marker.parent / "system" / "controlDict"
-    if not settings.is_file():
-        return None
-    entries = dictionary(settings.read_bytes())
-    end = entries.get("endTime")
-    if isinstance(end, list) and end and end[0].startswith("$"):
-        end = entries.get(end[0].lstrip("$:"))
-    if entries.get("stopAt", ["endTime"]) != ["endTime"] or not isinstance(end, list):
-        return None
-    return float(end[0]) if len(end) == 1 and NUMBER.fullmatch(end[0]) else None
+    return dictionary(settings.read_bytes()) if settings.is_file() else {}
+
+
+def _number(entries: dict[str, Any], key: str) -> float | None:
+    """Return the entry `key` if it is a number, or a macro that names one."""
+    words = entries.get(key)
+    if isinstance(words, list) and words and words[0].startswith("$"):
+        words = entries.get(words[0].lstrip("$:"))
+    is_number = isinstance(words, list) and len(words) == 1 and NUMBER.fullmatch(words[0])
+    return float(words[0]) if words and is_number else None
 
 
 def times_with(folder: Path, field: str | None) -> list[float]:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -144,7 +144,8 @@ class FoamMesh:
         entries = []
         for number, rank in enumerate(self.copy.ranks):
             with about(f"{folder}/{field}"):
-                content = syntax.for_vtk(rank.read(f"{folder}/{field}"), rank.folder / folder)
+                content = rank.read(f"{folder}/{field}")
+                content = syntax.for_vtk(content, rank.folder / folder, rank.case)
                 is_on_points = syntax.class_of(content).startswith("point")
                 entries.append(syntax.patch_entries(content))
                 copied = self._copy_field(number, content, entries[-1])
@@ -207,6 +208,10 @@ class FoamMesh:
         return answer["arrays"]
 
     @cached_property
+    def cell_centres(self) -> Array:
+        return centres_of(self.cells.points, (self.cells.connectivity, self.cells.offsets))
+
+    @cached_property
     def thin_axis(self) -> int | None:
         return thin_axis(self.cells.points)
 
@@ -224,10 +229,50 @@ class FoamMesh:
         )
 
 
+class Results:
+    """The fields of a case, each time from the copy that the solver used."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._holders = cache(case.holders)
+        # A reconstructed mesh and a decomposed one may take turns.
+        self._mesh = lru_cache(maxsize=2)(FoamMesh)
+
+    def read(self, field: str, time: float) -> tuple[FoamMesh, Values]:
+        """Read `field` at one of its times, and return it with the mesh that it is on.
+
+        A parallel run starts from the ranks' own files, which `setFields -parallel` may have
+        changed, and which are never reconstructed. They count if the next time is of their run.
+        """
+        holders = self._holders(field)
+        for copy, later in self._case.parallel_starts(field, time):
+            if holders[later] is copy or self._agree(copy, holders[later], field, later):
+                return self._read(copy, field, time)
+        return self._read(holders[time], field, time)
+
+    def _read(self, copy: Copy, field: str, time: float) -> tuple[FoamMesh, Values]:
+        mesh = self._mesh(copy, copy.mesh_at(time))
+        return mesh, mesh.values(field, time)
+
+    def _agree(self, one: Copy, other: Copy, field: str, time: float) -> bool:
+        """Return True if two copies have the same values, in any order of their cells."""
+        try:
+            a, b = (np.sort(self._read(c, field, time)[1].inside, axis=0) for c in (one, other))
+        except VmspodError:  # what a decomposition of another run has left need not be whole
+            return False
+        return a.shape == b.shape and np.allclose(a, b, rtol=0, atol=1e-5 * np.abs(b).max())
+
+
 def read_openfoam_mesh(marker: Path, is_flat: bool = True) -> RawMesh:
     """Read the first mesh of a case."""
     copy = Case(marker).copies[0]
     return FoamMesh(copy, copy.mesh_at()).grid(is_flat)[0]
+
+
+def centres_of(points: Array, lists: Lists) -> Array:
+    """Return the mean of the `points` in each of the `lists`."""
+    nodes, offsets = lists
+    return np.add.reduceat(points[nodes], offsets[:-1]) / np.diff(offsets)[:, None]
 
 
 def _condition(entries: dict[str, dict[str, list[Any]]], patch: Patch) -> dict[str, list[Any]]:

@@ -16,6 +16,13 @@ _CODE = rb"#\{.*?#\}|#eval\s*\{[^{}]*\}|#(?:calc|eval|codeStream)\b"  # which gi
 _TOKEN = re.compile(_BLANK + rb'(%b|#[^\n]*|"[^"]*"|[{}();]|[^\s{}();]+)' % _CODE, re.DOTALL)
 _BINARY = re.compile(rb"format\s+binary")
 _INTERNAL_LIST = re.compile(rb"internalField\s+nonuniform\s+List<(scalar|vector)>")
+_COMMENT = re.compile(rb"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_DIMENSIONS = re.compile(rb"\bdimensions\s*\[[^\]]*\]")
+# A directive, a macro that is left over or a unit such as [cm], in an entry that decides a value
+_DECIDING = rb"\b(?:internalField|type|value|gradient|refValue|valueFraction)\s"
+_UNKNOWN = re.compile(_DECIDING + rb"[^;#$\[]*+(#\w*|\$[^\s;)]*|\[.*?\])")
+_SKIP_IT = "Begin at a time that the solver wrote, with dns.start_time, or write the value out"
+_KEPT_LISTS = ("gradient", "refValue", "valueFraction")
 _WIDTHS = {"scalar": 1, "vector": 3, "sphericalTensor": 1, "symmTensor": 6, "tensor": 9, "label": 1}
 
 
@@ -23,6 +30,16 @@ def header_of(content: bytes) -> bytes:
     """Return a file up to the end of its header, or nothing if it has no header."""
     header = _HEADER.search(content, 0, 8192)
     return content[: header.end()] if header else b""
+
+
+def is_binary(content: bytes) -> bool:
+    """Return True if a file's header says that its lists are binary."""
+    return bool(_BINARY.search(header_of(content)))
+
+
+def _has_binary_lists(content: bytes) -> bool:
+    """Return True if OpenFOAM itself must have written a file, which then has no macros."""
+    return is_binary(content) and b"List<" in content
 
 
 def class_of(content: bytes) -> str:
@@ -87,6 +104,10 @@ def patch_entries(content: bytes) -> dict[str, dict[str, list[Any]]]:
     # A coded condition may have the word too.
     while position > len(header) and not re.match(rb"\w+\s*[{/]", content[position:][:99]):
         position = max(content.rfind(b"boundaryField", 0, position), len(header))
+    if (
+        not _has_binary_lists(content) and b"$" in content
+    ):  # a patch may copy any earlier dictionary
+        position = len(header)
     top = dictionary(content, position)
     patches = top.get("boundaryField", top)
     return {name: entries for name, entries in patches.items() if isinstance(entries, dict)}
@@ -95,8 +116,8 @@ def patch_entries(content: bytes) -> dict[str, dict[str, list[Any]]]:
 def dictionary(content: bytes, position: int = 0) -> dict[str, Any]:
     """Read the entries from `position` on, each as a list of its words or as a dictionary.
 
-    Macros and directives are not followed. Of the long lists, a `gradient` is kept, and a
-    binary `value`.
+    A lone `$name;` copies an earlier dictionary. Other macros, and directives, are not followed.
+    Of the long lists, those of `_KEPT_LISTS` are kept, and a binary `value`.
     """
     header = header_of(content)
     scopes: list[dict[str, Any]] = [{}]
@@ -112,11 +133,13 @@ def dictionary(content: bytes, position: int = 0) -> dict[str, Any]:
             scopes.pop()
             words = []
         elif word == ";" and words:
-            scopes[-1][words[0]] = words[1:]
+            name = words[0].lstrip("$:") if words[0][0] == "$" else None
+            copied = next((scope[name] for scope in reversed(scopes) if name in scope), None)
+            scopes[-1] |= copied if isinstance(copied, dict) else {words[0]: words[1:]}
             words = []
         elif word.startswith("List<") and word[5:-1] in _WIDTHS:
             values, position = _list_at(content, position, word[5:-1], header)
-            if words[0] == "gradient" or (words[0] == "value" and not isinstance(values, bytes)):
+            if words[0] in _KEPT_LISTS or (words[0] == "value" and not isinstance(values, bytes)):
                 words.append(_numbers(values, word[5:-1]))
         elif word not in "();" and (words or word[0] != "#"):
             words.append(word)
@@ -134,20 +157,36 @@ def binary_cell_values(content: bytes) -> np.ndarray | None:
     return None if isinstance(values, bytes) else values.reshape(-1, _WIDTHS[kind])
 
 
-def for_vtk(content: bytes, folder: Path) -> bytes:
-    """A field from `folder` with its files included, and the macros in its values expanded.
+def digits_in(content: bytes) -> int:
+    """Return the most significant digits that any of a sample of a text field's numbers has."""
+    start = len(header_of(content))
+    stride = max(2000, len(content) // 50)
+    sample = b" ".join(content[k : k + 2000] for k in range(start, len(content), stride))
+    numbers = re.findall(rb"(?<![\w.])[0.]*([\d.]*)", sample)
+    return max(len(number.replace(b".", b"").rstrip(b"0")) for number in numbers)
 
-    What `#includeEtc` brings into a field are the entries of patches that have no values, which
-    VTK does not miss.
+
+def for_vtk(content: bytes, folder: Path, case: Path) -> bytes:
+    """Make a field in `folder` plain: include its files, and replace its macros by their values.
+
+    This is no interpreter of dictionaries, so a value that is in any doubt is refused. What
+    `#includeEtc` brings into a field are the entries of patches that have no values, which VTK
+    does not miss. Nor does it need the dimensions, which it cannot read by their names.
     """
-    if _BINARY.search(header_of(content)) and b"List<" in content:
-        return content  # which the solver wrote
-    if b"#include" in content:
-        content = _with_included(content, folder, folder.parent)
-    if b"$" in content:
-        content = re.sub(rb"//[^\n]*|/\*.*?\*/", b"", content, flags=re.DOTALL)
-        content = re.sub(rb"\buniform[^;]*", lambda value: _expanded(value[0], content), content)
-    return content
+    content = _DIMENSIONS.sub(b"dimensions [0 0 0 0 0 0 0]", content, count=1)
+    if _has_binary_lists(content):
+        return content
+    header = header_of(content)
+    body = _with_included(_COMMENT.sub(b"", content[len(header) :]), folder, case)
+    if b"$" in body:
+        body = _expanded(body, body)
+    if body.count(b"internalField") > 1:
+        _only_definition(b"internalField", body)
+    is_plain = b"$" not in body and b"#" not in body and body.count(b"[") < 2
+    if not is_plain and (unknown := _UNKNOWN.search(body)):
+        word = unknown[1].decode("latin-1")
+        raise VmspodError(f"only OpenFOAM can evaluate its {word}. {_SKIP_IT}")
+    return header + body
 
 
 def _with_included(content: bytes, folder: Path, case: Path) -> bytes:
@@ -159,16 +198,26 @@ def _with_included(content: bytes, folder: Path, case: Path) -> bytes:
             return b""
         if not file.is_file():
             raise VmspodError(f"it includes {file}, which is missing")
-        return _with_included(file.read_bytes(), file.parent, case)
+        return _with_included(_COMMENT.sub(b"", file.read_bytes()), file.parent, case)
 
-    return re.sub(rb'(?m)^[ \t]*#include(Etc|IfPresent)?\s*"([^"]*)"', text_of, content)
+    content = content.replace(b"#sinclude", b"#includeIfPresent")
+    return re.sub(rb'#include(Etc|IfPresent)?\s*"([^"]*)"', text_of, content)
 
 
 def _expanded(text: bytes, content: bytes) -> bytes:
-    """The text with each `$name` replaced by what `content` defines it as, if it does."""
+    """Replace each `$name` in `text` by the value that `content` gives it, if it gives one."""
 
     def value_of(macro: re.Match[bytes]) -> bytes:
-        entry = re.search(rb"(?:^|[;{}])\s*" + macro[1] + rb"\s+([^;{}]*);", content)
-        return _expanded(entry[1], content) if entry else macro[0]
+        value = _only_definition(macro[1] or macro[2], content)
+        return macro[0] if value is None else _expanded(value, content)
 
-    return re.sub(rb"\$:?(\w+)", value_of, text)
+    return re.sub(rb"\$(?::?(\w++)(?![./])|\{(\w+)\})", value_of, text)
+
+
+def _only_definition(name: bytes, content: bytes) -> bytes | None:
+    """Return the value of the entry `name`. Refuse several, among which scopes and modes choose."""
+    found = re.findall(rb"(?:^|[;{}\n])[ \t]*%b\s++(?!\{)([^;]*)" % name, content)
+    values = {b" ".join(value.split()) for value in found}
+    if len(values) > 1:
+        raise VmspodError(f"it defines {name.decode()} in more than one way. {_SKIP_IT}")
+    return values.pop() if values else None

@@ -3,6 +3,9 @@
 A vertex takes the mean of the faces around it whose values are prescribed. If it has none, it takes
 that of the boundary's other faces around it, and else that of its cells. Vertices that cyclic
 patches pair count as one.
+
+OpenFOAM writes no values for some conditions. Those that follow from the file are worked out here,
+and any other is refused.
 """
 
 import re
@@ -13,11 +16,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError
 from vmspod.io.meshes.pieces import first_connected
-from vmspod.io.openfoam.mesh import FoamMesh, Lists, Patch, Values
+from vmspod.io.openfoam.mesh import FoamMesh, Patch, Values, centres_of
 
 _PRESCRIBED = re.compile(r"(?i).*fixed(Value|Profile|Mean$)|noSlip|.*(Wall|Inlet)Velocity|total.*")
-_SLIPPING = ("slip", "symmetry", "symmetryPlane")
+_SLIPPING = ("slip", "symmetry", "symmetryPlane", "partialSlip")
+# The faces have their cells' values or, where a patch lies within the flow, nearly so.
+_AS_THE_CELLS = re.compile(r"zeroGradient|wedge|empty|cyclic\w*|nonConformal\w*|overset")
 _CELL, _FACE, _PRESCRIBED_FACE = 1, 2, 3  # the higher rank decides a vertex
 
 
@@ -37,47 +43,14 @@ class VertexValues:
             return values.inside[self._nodes]
         sources = [values.inside]
         ranks = []
-        for number, on_faces in enumerate(values.on_patches):
-            if on_faces is not None:
-                condition = values.conditions[number]
-                sources.append(self._on_the_wall(self._mesh.patches[number], condition, on_faces))
-                is_prescribed = _PRESCRIBED.fullmatch(condition.get("type", [""])[0])
-                ranks.append((number, _PRESCRIBED_FACE if is_prescribed else _FACE))
+        for number, on_faces in faces_values(self._mesh, values).items():
+            sources.append(on_faces)
+            kind = values.conditions[number].get("type", [""])[0]
+            ranks.append((number, _PRESCRIBED_FACE if _PRESCRIBED.fullmatch(kind) else _FACE))
         key = tuple(ranks)
         if key not in self._matrices:
             self._matrices[key] = self._means(key)
         return self._matrices[key] @ np.concatenate(sources, dtype=np.float64)
-
-    def _on_the_wall(self, patch: Patch, condition: dict[str, list[Any]], given: Array) -> Array:
-        """Return the values on `patch`. If the file has none, `given` has those of its cells."""
-        kind = condition.get("type", [patch.kind])[0]
-        if "value" in condition:
-            return given
-        if kind == "noSlip":
-            return np.zeros_like(given)
-        if kind in _SLIPPING and given.shape[1] == 3:
-            normals = self._normals(patch)
-            return given - normals * np.sum(given * normals, axis=1, keepdims=True)
-        if "gradient" in condition:
-            gradient = np.array(condition["gradient"][1:], dtype=float).reshape(-1, given.shape[1])
-            outward = _centres(self._points, patch.faces) - self._cell_centres[patch.owners]
-            distances = np.abs(np.sum(outward * self._normals(patch), axis=1, keepdims=True))
-            return given + distances * gradient
-        return given
-
-    @cached_property
-    def _cell_centres(self) -> Array:
-        return _centres(self._points, (self._mesh.cells.connectivity, self._mesh.cells.offsets))
-
-    def _normals(self, patch: Patch) -> Array:
-        """Return the unit normals (faces, 3) of `patch`."""
-        nodes, offsets = patch.faces
-        centres = np.repeat(_centres(self._points, patch.faces), np.diff(offsets), axis=0)
-        spokes = self._points[nodes] - centres
-        following = np.arange(1, len(nodes) + 1)
-        following[offsets[1:] - 1] = offsets[:-1]
-        areas = np.add.reduceat(np.cross(spokes, spokes[following]), offsets[:-1])
-        return areas / np.linalg.norm(areas, axis=1, keepdims=True)
 
     def _means(self, patches: tuple[tuple[int, int], ...]) -> sp.csr_array:
         """Build the matrix that averages the cells and the faces of `patches` to the nodes."""
@@ -89,7 +62,7 @@ class VertexValues:
             lists.append(patch.faces)
             ranks.append(np.full(len(patch.owners), rank))
             if self._axis is not None:
-                ranks[-1][np.abs(self._normals(patch)[:, self._axis]) > 0.5] = 0
+                ranks[-1][np.abs(_normals(self._points, patch)[:, self._axis]) > 0.5] = 0
         vertices = self._periodic_twins[np.concatenate([nodes for nodes, _ in lists])]
         sizes = np.concatenate([np.diff(offsets) for _, offsets in lists])
         sources = np.repeat(np.arange(len(sizes)), sizes)
@@ -123,6 +96,60 @@ class VertexValues:
         return first_connected(np.concatenate(links), len(self._points))
 
 
-def _centres(points: Array, lists: Lists) -> Array:
-    nodes, offsets = lists
-    return np.add.reduceat(points[nodes], offsets[:-1]) / np.diff(offsets)[:, None]
+def faces_values(mesh: FoamMesh, values: Values) -> dict[int, Array]:
+    """Return the values (faces, components) on each patch that has any, by the patch's number."""
+    return {
+        number: _on_patch(mesh, mesh.patches[number], values.conditions[number], values, written)
+        for number, written in enumerate(values.on_patches)
+        if written is not None
+    }
+
+
+def _on_patch(
+    mesh: FoamMesh, patch: Patch, condition: dict[str, list[Any]], values: Values, written: Array
+) -> Array:
+    """Return the values on `patch`. Those `written` count unless OpenFOAM would ignore them."""
+    kind = condition.get("type", [patch.kind])[0]
+    points = mesh.cells.points
+    in_cells = values.inside[patch.owners]
+    width = in_cells.shape[1]
+
+    def entry(name: str, columns: int = width) -> Array:
+        words = condition.get(name, ["uniform"] + [0] * columns)
+        return np.array(words[1:], dtype=float).reshape(-1, columns)
+
+    if kind == "noSlip":
+        return np.zeros_like(in_cells)
+    if "value" in condition and kind not in ("zeroGradient", "slip"):
+        return written
+    if _AS_THE_CELLS.fullmatch(kind):
+        return in_cells
+    if kind in _SLIPPING:
+        sliding = in_cells
+        if width == 3:
+            normals = _normals(points, patch)
+            sliding = in_cells - normals * np.sum(in_cells * normals, axis=1, keepdims=True)
+        if kind != "partialSlip":
+            return sliding
+        held = entry("valueFraction", 1)
+        return held * entry("refValue") + (1 - held) * sliding
+    if kind == "fixedGradient" and "gradient" in condition:
+        outward = centres_of(points, patch.faces) - mesh.cell_centres[patch.owners]
+        distances = np.abs(np.sum(outward * _normals(points, patch), axis=1, keepdims=True))
+        return in_cells + distances * entry("gradient")
+    what = f"the condition {kind}" if "type" in condition else "a condition that is not in the file"
+    raise VmspodError(
+        f"the patch {patch.name} has {what} and no `value`, so only OpenFOAM knows its values. If "
+        "the solver writes them at later times, begin there with dns.start_time"
+    )
+
+
+def _normals(points: Array, patch: Patch) -> Array:
+    """Return the unit normals (faces, 3) of `patch`."""
+    nodes, offsets = patch.faces
+    centres = np.repeat(centres_of(points, patch.faces), np.diff(offsets), axis=0)
+    spokes = points[nodes] - centres
+    following = np.arange(1, len(nodes) + 1)
+    following[offsets[1:] - 1] = offsets[:-1]
+    areas = np.add.reduceat(np.cross(spokes, spokes[following]), offsets[:-1])
+    return areas / np.linalg.norm(areas, axis=1, keepdims=True)

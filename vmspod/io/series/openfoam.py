@@ -9,9 +9,9 @@ from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
 from vmspod.io.failures import reading
 from vmspod.io.meshes.polyhedra import with_centres
-from vmspod.io.openfoam.layout import Case, Copy
-from vmspod.io.openfoam.mesh import FoamMesh
-from vmspod.io.openfoam.syntax import class_of
+from vmspod.io.openfoam.layout import DEFAULT_DIGITS, Case, planned_digits
+from vmspod.io.openfoam.mesh import FoamMesh, Results, Values
+from vmspod.io.openfoam.syntax import class_of, digits_in, is_binary
 from vmspod.io.openfoam.vertices import VertexValues
 from vmspod.io.series.names import choose_field
 from vmspod.io.series.placement import Unknowns, scalar_or_vector
@@ -38,44 +38,53 @@ class _OnUnknowns:
         self._columns = unknowns.columns_on(self._grid)[: len(unknowns.vertices)]
         self._at_vertices = VertexValues(mesh, nodes, is_flat)
 
-    def row(self, field: str, time: float, number: int) -> Array:
-        """(1, values): the snapshot `number`."""
-        values = with_centres(self._grid, self._at_vertices(self._mesh.values(field, time)))
+    def row(self, field: Values, number: int) -> Array:
+        """Return `field` as a row (1, values), which is the snapshot `number`."""
+        values = with_centres(self._grid, self._at_vertices(field))
         axis = 2 if self._mesh.thin_axis is None else self._mesh.thin_axis
         return placed(values[None], self._columns, number, self._components, axis)
 
 
 def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
-    """A field at every time that has it. Of the other fields, at most the headers are read."""
+    """Open a field at every time that has it. Of the other fields, at most the headers are read."""
     case = Case(path)
     unknowns, field = scalar_or_vector(unknowns, field, partial(_chosen_field, case, wanted=field))
-    holders = list(case.holders(field).items())
-
-    @lru_cache(maxsize=2)  # a reconstructed mesh and a decomposed one may take turns
-    def reader(copy: Copy, folders: tuple[str, ...]) -> _OnUnknowns:
-        return _OnUnknowns(FoamMesh(copy, folders), unknowns)
+    times = np.array(list(case.holders(field)))
+    results = Results(case)
+    on_unknowns = lru_cache(maxsize=2)(partial(_OnUnknowns, unknowns=unknowns))
 
     def read(start: int, stop: int) -> Array:
         rows = np.empty((stop - start, unknowns.component_count * len(unknowns.vertices)))
         with reading(path):
-            for number, (time, copy) in enumerate(holders[start:stop], start):
+            for number, time in enumerate(times[start:stop].tolist(), start):
                 with about(f"at t = {time:g}"):
-                    rows[number - start] = reader(copy, copy.mesh_at(time)).row(field, time, number)
+                    mesh, values = results.read(field, time)
+                    rows[number - start] = on_unknowns(mesh).row(values, number)
         return rows
 
-    times = np.array([time for time, _ in holders])
-    precision = precision_of(np.dtype(np.float32))  # in which VTK gives the values
     return Series(
         path,
         len(times),
         1,
         times,
-        precision,
+        _precision(path, case, field),
         read,
         (_NOTE,),
         is_averaged=True,
         components=unknowns.component_count,
     )
+
+
+def _precision(marker: Path, case: Case, field: str) -> float:
+    """Return the relative rounding of `field`. Averages to the vertices no longer show it."""
+    single = precision_of(np.dtype(np.float32))  # in which VTK gives the values
+    time, copy = case.holders(field).popitem()
+    content = copy.ranks[0].read(f"{copy.times[time]}/{field}")
+    if is_binary(content):
+        return single
+    # Round values show fewer digits than they have, and controlDict may have changed since.
+    digits = max(digits_in(content), min(planned_digits(marker), DEFAULT_DIGITS))
+    return max(single, 10.0 ** (1 - digits))
 
 
 def _chosen_field(case: Case, unknowns: Unknowns, wanted: str | None) -> str:

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from vmspod.api.solver.results import import_results
-from vmspod.api.solver.running import AUTOMATIC, LOG, failure, launcher, run_command
+from vmspod.api.solver.running import AUTOMATIC, failure, launcher, run_command
 from vmspod.api.solver.template import Template, filled, spelt
-from vmspod.base.copies import FINISHED, copy_for, finished_copies, lock_of
+from vmspod.base.copies import LOG, copy_for, finished_copies, lock_of
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import lock
 from vmspod.base.inventory import megabytes
@@ -43,9 +43,7 @@ def run(workspace: Workspace, output: str, mpi: str = AUTOMATIC) -> None:
         copy = copy_for(store, solver.ranks)
         logger.info("%s; see %s", "restarting" if copy.exists() else "starting", copy / LOG)
         template.copy_to(copy, words)
-        (copy / FINISHED).unlink(missing_ok=True)
         run_command(filled(solver.command.encode(), words).decode(), copy, solver.ranks, guard)
-        (copy / FINISHED).touch()
         try:
             _import(plan, copy, store)
         except VmspodError as error:
@@ -58,4 +56,4 @@ def _import(plan: Plan, copy: Path, store: Path) -> None:
     summary = ", ".join(f"{name} = {value:g}" for name, value in values.items())
     with writing(store, {"kind": "solver", "summary": summary, "settings": settings}) as writer:
         import_results(writer, plan.study, plan.folder, copy, values)
-    logger.info("imported; `vmspod cache prune` frees the copy's %.0f MB", megabytes(copy))
+    logger.info("imported; `vmspod cache prune --solver-runs` frees %.0f MB", megabytes(copy))
