@@ -68,11 +68,13 @@ def test_there_is_no_decay_with_growth_free_inflow_or_inseparable_coefficients(k
     st.sampled_from(RUNS),
     st.sampled_from([0, 1e-2, 1]),
     st.integers(1, 5),
-    st.sampled_from([0, 0.3]),
+    st.sampled_from(
+        [{"scheme": "euler"}, {"scheme": "euler", "start_time": 0.3}, {"scheme": "bdf2"}]
+    ),
     st.sampled_from(["full", "projected"]),
 )
-def test_the_bound_is_never_below_the_error(dimension, pulse, model, eps, r, start, mean_term):
-    sections = {"problem": problem(dimension, pulse), "dns": {"dt": 0.02, "start_time": start}}
+def test_the_bound_is_never_below_the_error(dimension, pulse, model, eps, r, steps, mean_term):
+    sections = {"problem": problem(dimension, pulse), "dns": {"dt": 0.02, **steps}}
     training = Case(0.05, **sections)
     reduced = Case(eps, **sections).reduce(5, training.basis(training.solve()))
     name, options = model

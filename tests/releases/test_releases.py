@@ -114,6 +114,8 @@ def assert_tables_match(folder, recorded, rerun=True):
         if table == "rates" and "caveat" in found:
             # 3f01123 gave the theoretical order even beside a fit that is no test of it.
             expected["theory"] = expected["theory"].where(found["caveat"].isna())
+        if "error_bound" in expected:  # BDF2 had none
+            found["error_bound"] = found["error_bound"].where(expected["error_bound"].notna())
         for column in expected.columns:
             if not UNPINNED_COLUMNS.fullmatch(column):
                 assert_column_matches(found[column], expected[column], f"{table}.csv: {column}")
@@ -138,7 +140,8 @@ def assert_models_match(folder):
     for model in json.loads((folder / "solutions.json").read_text()):
         found = solved(folder, model["arguments"])
         for quantity, expected in model["solution"].items():
-            assert_close(found[quantity], expected, f"{model['arguments']}: {quantity}")
+            if expected or quantity != "error_bound":  # BDF2 had none
+                assert_close(found[quantity], expected, f"{model['arguments']}: {quantity}")
 
 
 def assert_kept(folder, recorded, before):

@@ -1,11 +1,12 @@
 """A computable bound on the distance of a reduced trajectory from the DNS.
 
-For backward Euler, e^n = u_h^n - u_r^n solves (e^n - e^{n-1}, v)/dt + a(e^n, v) = (ρ^n, v), where
-ρ^n is the residual of u_r in the DNS's equation. With v = e^n and a(v, v) ≥ β‖v‖²,
+The error e^n = u_h^n - u_r^n solves the DNS's scheme with the load ρ^n, which is the residual of
+u_r. If a(v, v) ≥ β‖v‖², an energy estimate gives ‖e^n‖ ≤ B_n, where
 
-    ‖e^n‖ ≤ (‖e^{n-1}‖ + dt ‖ρ^n‖) / (1 + β dt).
+    B_n = damping · B_{n-1} + gain · dt ‖ρ^n‖.
 
-This is the estimate of Haasdonk and Ohlberger (M2AN 42, 2008).
+For backward Euler this is the estimate of Haasdonk and Ohlberger (M2AN 42, 2008). For BDF2 it
+follows from G-stability, as docs/error-bound.md shows.
 
 For a steady operator there is a quicker way than to evaluate ‖ρ^n‖ as it stands. ρ is split in L²
 into a part within the reduced space and a part orthogonal to it. The first is the residual of the
@@ -24,7 +25,7 @@ from vmspod.dns.clock import EULER, Clock
 from vmspod.dns.loads import Load, Panel
 from vmspod.dns.reduced import ReducedEquations, ReducedSpace
 from vmspod.dns.system import CoerciveOperator, System
-from vmspod.rom.marching import march, scan, step_matrices
+from vmspod.rom.marching import march, march_in_blocks, scan, step_matrices
 from vmspod.rom.projection import Projection, Residual
 
 # The expanded square cancels. Adding this share of its terms keeps it an upper bound.
@@ -57,12 +58,30 @@ def error_bounds(projection: Projection, equations: ReducedEquations, coefficien
         squares = _plain_squares(residual, at_all_steps, clock)
 
     # First what the steps between two snapshots add to the bound, then the sum over the snapshots.
-    damping = 1 / (1 + residual.decay[0] * clock.dt)
+    (first_damping, first_gain), (damping, gain) = growth_factors(
+        residual.decay[0] * clock.dt, clock
+    )
     increments = np.zeros(len(coefficients) - 1)
-    for at_step in squares:
-        increments = damping * (increments + clock.dt * np.sqrt(np.maximum(at_step, 0)))
+    for k, at_step in enumerate(squares):
+        added = gain * clock.dt * np.sqrt(np.maximum(at_step, 0))
+        if k == 0:
+            added[0] *= first_gain / gain
+        increments = damping * increments + added
     start = projection.initial.distances(projection.coordinates(coefficients[:1]))
-    return scan(np.array([[damping**clock.every]]), increments[:, None], start)[:, 0]
+    over_a_gap = np.array([[damping**clock.every]])
+    bounds = scan(over_a_gap, increments[:, None], start * first_damping / damping)[:, 0]
+    return np.append(start, bounds[1:])
+
+
+def growth_factors(b: float, clock: Clock) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Return the damping and the gain of the first step and of the later ones, for b = β dt."""
+    euler = 1 / (1 + b)
+    if clock.weights(clock.steps) == EULER:
+        return (euler, euler), (euler, euler)
+    damping = (1 + 2 * b) ** -0.5
+    spread = damping * (5 + 2 * b) ** 0.5  # what a change of e^n by a unit vector adds to B_n
+    first_damping = damping * (1 + max(1 - 2 * b, 0) * euler**2) ** 0.5
+    return (first_damping, spread * euler), (damping, spread / (1.5 + b))
 
 
 def _plain_squares(residual: Residual, states: Array, clock: Clock) -> Iterator[Array]:
@@ -77,7 +96,7 @@ def _split_squares(
 ) -> Iterator[Array]:
     """Yield what `_plain_squares` does, for a steady operator and from a at the snapshots alone."""
     galerkin = projection.galerkin
-    dt = projection.clock.dt
+    clock = projection.clock
     orthogonal = _orthogonal_part(projection, residual)
     to_norm = np.linalg.inv(projection.mass_factor).T  # ‖ρ‖ = |moments @ to_norm|
 
@@ -89,15 +108,13 @@ def _split_squares(
         added = (equations.operator - galerkin.operator).T @ to_norm
         rounding = 1e-13 * np.diag(dot_rows(added, added))  # which keeps it an upper bound
         gram = gram + added @ added.T + rounding
-    changes = (
-        orthogonal.forced_changes if same_terms else _forced_changes(equations, projection.clock)
-    )
+    changes = orthogonal.forced_changes if same_terms else _forced_changes(equations, clock)
 
-    loads = None if only_adds else _by_step(galerkin.loads, projection.clock)
-    for k, (old, new) in enumerate(_steps_between(equations, changes, coefficients, dt)):
+    loads = None if only_adds else _by_step(galerkin.loads, clock)
+    for k, (change, new) in enumerate(_steps_between(equations, changes, coefficients, clock)):
         squares = orthogonal.square[k] + dot_rows(new, new @ gram - 2 * orthogonal.cross[k])
         if loads is not None:
-            within = loads[k] - (new - old) @ galerkin.mass / dt
+            within = loads[k] - change @ galerkin.mass / clock.dt
             within = (within - new @ galerkin.operator.T) @ to_norm
             squares += dot_rows(within, within)
         yield squares
@@ -142,17 +159,24 @@ def _by_step(rows: Array, clock: Clock) -> Array:
 
 
 def _steps_between(
-    equations: ReducedEquations, forced_changes: Array, coefficients: Array, dt: float
+    equations: ReducedEquations, forced_changes: Array, coefficients: Array, clock: Clock
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield the states before and after the k-th step from every snapshot, for k = 1, 2, ..."""
-    _, on_past = step_matrices(equations, EULER, dt)
-    propagator = -on_past.T
-    old = coefficients[:-1]
-    for change in forced_changes[:-1]:
-        new = (old + change) @ propagator
-        yield old, new
-        old = new
-    yield old, coefficients[1:]
+    """Yield dt a' and a after the k-th step from every snapshot at once, for k = 1, 2, ..."""
+    c0, c1, c2 = clock.weights(2)
+    propagator = -step_matrices(equations, (c0, c1, c2), clock.dt)[1].T
+    start = coefficients[0]
+    last = before_last = coefficients[:-1]
+    if c2:
+        before_last = march_in_blocks(equations, start, clock)[:-1, len(start) :]
+    for k, forced in enumerate(forced_changes):
+        past = c1 * last + c2 * before_last if c2 else -last
+        new = (forced - past) @ propagator
+        change = c0 * new + past
+        if c2 and k == 0:  # BDF2 starts with an Euler step
+            new[0] = -step_matrices(equations, EULER, clock.dt)[1] @ (start + forced[0])
+            change[0] = new[0] - start
+        yield change, new
+        before_last, last = last, new
 
 
 def residual_variables(rates: Array, amplitudes: Array, factors: Array | None) -> Array:

@@ -98,7 +98,7 @@ def march(equations: ReducedEquations, start: Array, clock: Clock) -> States:
     if equations.has_functions:
         return march_plainly(equations, start, clock)
     if equations.is_time_invariant:
-        coefficients = _march_in_blocks(equations, start, clock)
+        coefficients = march_in_blocks(equations, start, clock)[:, : len(start)]
         return States(coefficients, coefficients)  # without a quadratic term, nothing reads w
     return march_compiled(equations, start, clock)
 
@@ -163,8 +163,8 @@ def step_matrices(equations: ReducedEquations, weights: Weights, dt: float) -> t
     return inverse, -inverse @ equations.mass / dt
 
 
-def _march_in_blocks(equations: ReducedEquations, start: Array, clock: Clock) -> Array:
-    """Return the coefficients (snapshots, r) of time-invariant equations.
+def march_in_blocks(equations: ReducedEquations, start: Array, clock: Clock) -> Array:
+    """Return x at the snapshots for time-invariant equations: a^n, and for BDF2 a^{n-1} beside it.
 
     Each step is x ← propagator @ x + drive @ load, so all the steps between two snapshots come
     down to a few matrix products.
@@ -199,7 +199,7 @@ def _march_in_blocks(equations: ReducedEquations, start: Array, clock: Clock) ->
         increments = loads.reshape(-1, clock.every * r) @ np.hstack(drives[::-1]).T
     if is_bdf2:
         increments[0] += np.linalg.matrix_power(propagator, clock.every - 1) @ correction
-    return scan(np.linalg.matrix_power(propagator, clock.every), increments, state)[:, :r]
+    return scan(np.linalg.matrix_power(propagator, clock.every), increments, state)
 
 
 def scan(propagator: Array, increments: Array, start: Array) -> Array:

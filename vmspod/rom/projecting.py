@@ -51,13 +51,12 @@ def project(
 
 
 def _with_residual(system: System, space: ReducedSpace) -> tuple[ReducedEquations, Residual | None]:
-    """The Galerkin equations and the bound's residual, from one pass over the loads.
+    """Return the Galerkin equations and the bound's residual, from one pass over the loads.
 
-    There is no residual unless the scheme is Euler's and the operator is coercive, or so nearly
-    that the bound grows by no more than about a factor e over the run.
+    There is no residual unless the operator is coercive, or so nearly that `bound_applies`.
     """
     clock = space.clock
-    operator = system.coercive_operator(clock.times[1:]) if clock.scheme == "euler" else None
+    operator = system.coercive_operator(clock.times[1:])
     if operator is None or not bound_applies(operator.decay, clock):
         return system.galerkin.project(space), None
     builder = ResidualBuilder(system, space, operator)

@@ -307,5 +307,9 @@ def has_steady_equations(projection: Projection) -> bool:
 
 
 def bound_applies(decay: float, clock: Clock) -> bool:
-    """Return whether the error bound grows by no more than about a factor e over the run."""
-    return decay * clock.dt * clock.steps > -1
+    """Return whether the error bound holds, and grows by no more than about a factor e.
+
+    After skipped steps, BDF2's DNS goes on from two states, of which a ROM knows only one.
+    """
+    starts_as_the_dns = clock.scheme == "euler" or not clock.skipped
+    return starts_as_the_dns and decay * clock.dt * clock.steps > -1
