@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from tests.support import box, study, write
+from tests.support import box
 from vmspod import Problem, Snapshots, VmspodError, compare, load_model, pod, project, simulate
 from vmspod.rom.models import MODELS
 from vmspod.rom.models.learned import operators
 from vmspod.rom.regression import factored, ridge_fit
 from vmspod.rom.tuning import trials_for
-from vmspod.study.loading import load_study
 
 RANDOM = np.random.default_rng(0)
 EMBEDDING = np.linalg.qr(RANDOM.normal(size=(12, 4)))[0].T  # from 4 coordinates to 12 nodes
@@ -198,7 +197,9 @@ def test_tuning_judges_fits_that_have_not_seen_the_case_or_the_later_times(value
         data["responses"][slice(39) if held_out else slice(27, 39)] += spoilt
         closure = replace(rom.closure, prepared=data)
         training = map(rom.reduction.of_training_run, runs)
-        return trials_for([closure.given(case) for case in training], MODELS["dmd"])
+        trials = trials_for([closure.given(case) for case in training], MODELS["dmd"])
+        unseen = sorted(trials[: len(values)], key=lambda trial: trial.case.values["mu"])
+        return unseen + trials[len(values) :]
 
     clean, spoilt = cases(0.0), cases(1.0)
     assert len(clean) == 2 * len(values) + (len(values) == 2)  # and one case between two
@@ -225,32 +226,134 @@ def test_tuning_on_two_cases_does_not_blow_up_between_them():
     assert compare(rom.solve(A=0.9), between)["error_relative"] < 0.1
 
 
-def test_a_signal_that_was_steady_in_training_cannot_be_replaced():
-    times = np.array([0, 2])
-    run = simulate(channel("inlet", 4, data={"inlet": (times, np.ones(2))}), dt=0.02, degree=1)
-    with pytest.raises(VmspodError, match="dmd would ignore them"):
-        project(None, pod(run), "dmd", r=2, ridge=0).replace(signals={"inlet": (times, times)})
-
-
-def test_a_study_that_sweeps_the_reynolds_number_is_told_to_sweep_eps(tmp_path):
-    settings = study(
-        {"model": "opinf", "Re": 20, "r": 2, "ridge": 0},
-        problem={"parameters": {"Re": 10, "eps": "1/Re"}},
-        pod={"train": {"Re": [10, 30]}},
-    )
-    warnings = load_study(write(tmp_path, settings), tmp_path).findings.warnings
-    assert any("sweeps eps itself" in warning for warning in warnings)
-
-
 def test_too_few_snapshots_are_refused():
     with pytest.raises(VmspodError, match="opinf needs at least 4 training snapshots"):
         project(None, pod(Snapshots(linear_map()[:3]), inner_product="l2"), "opinf", r=1, ridge=0)
 
 
-def test_a_parameter_that_did_not_vary_gives_a_warning(caplog):
+def test_with_no_equation_a_parameter_that_did_not_vary_is_refused():
     basis = pod(Snapshots(linear_map(), values={"speed": 2}), inner_product="l2")
     rom = project(None, basis, "dmd", r=4, ridge=0)
     rom.solve()
-    assert not caplog.text
-    rom.solve(speed=3)
-    assert "all their training cases have speed = 2" in caplog.text
+    with pytest.raises(VmspodError, match="all their training cases have speed = 2"):
+        rom.solve(speed=3)
+
+
+@pytest.mark.parametrize("spelled", [lambda mu: mu, lambda mu: 1 / mu, np.exp])
+def test_with_no_equation_the_fit_finds_how_a_parameter_enters(spelled):
+    runs = [Snapshots(linear_map(mu), values={"p": spelled(mu)}) for mu in (0.2, 0.5, 1.0)]
+    rom = project(None, pod(runs, inner_product="l2"), "dmd", r=4, ridge=0)
+    np.testing.assert_allclose(fields(rom.solve(p=spelled(0.7))), linear_map(0.7), atol=1e-7)
+
+
+@pytest.mark.parametrize("model", ["opinf", "dmd"])
+def test_neither_the_spelling_of_parameters_nor_the_order_of_cases_matters(model, tmp_path):
+    cases = [(Re, U) for Re in (10, 30, 200) for U in (0.1, 0.2, 0.4)]
+
+    def solution(parameters, speed, spelled, order):
+        problem = Problem(
+            mesh=box(20),
+            convection=[speed],
+            initial="sin(pi*x) + sin(3*pi*x)",
+            parameters=parameters,
+            end_time=1,
+        )
+        runs = [simulate(problem, spelled(*cases[n]), dt=0.05) for n in order]
+        rom = project(problem, pod(runs, inner_product="l2"), model, r=4, ridge="tuned")
+        found = rom.solve(**spelled(60, 0.3))
+        dns = simulate(problem, spelled(60, 0.3), dt=0.05)
+        assert compare(found, dns)["error_relative"] < 0.3
+        return rom, fields(found)
+
+    _, plain = solution({"eps": 1, "U": 1}, "U", lambda Re, U: {"eps": 1 / Re, "U": U}, range(9))
+    rom, other = solution(
+        {"Re": 1, "tau": 1, "eps": "1/Re"},
+        "1/tau",
+        lambda Re, U: {"Re": Re, "tau": 1 / U},
+        [4, 8, 1, 0, 6, 2, 7, 5, 3],
+    )
+    np.testing.assert_allclose(other, plain, atol=1e-6)
+    exported = rom.export(tmp_path / "rom.npz", tau=1 / 0.3)
+    np.testing.assert_allclose(fields(exported.solve(Re=60)), plain, atol=1e-5)
+
+
+def heated(**changes):
+    """A rod whose solution stays within two modes, and whose heater starts after t = 1."""
+    times = np.linspace(0, 2, 41)
+    keys = {
+        "mesh": box(16),
+        "convection": [0],
+        "initial": "sin(pi*x) + sin(3*pi*x)",
+        "forcing": "(Q + heat)*sin(pi*x)",
+        "data": {"heat": (times, 5.0 * (times > 1.01))},
+        "parameters": {"eps": 0.05, "Q": 1},
+        "end_time": 2,
+    }
+    return Problem(**keys | changes)
+
+
+@pytest.mark.parametrize("model", ["opinf", "dmd"])
+@pytest.mark.parametrize(
+    ("changes", "values"),
+    [
+        ({}, {}),
+        ({}, {"Q": 3}),
+        ({}, {"eps": 0.1}),
+        ({"forcing": "heat*sin(3*pi*x) - sin(pi*x)"}, {}),
+        ({"reaction": "heat"}, {}),
+    ],
+)
+def test_data_that_did_not_vary_in_training_are_followed(model, changes, values):
+    steps = {"dt": 0.05, "scheme": "euler"}
+    basis = pod(simulate(heated(), **steps), inner_product="l2", until=1)
+    problem = heated(**changes)
+    found = project(problem, basis, model, r=2, ridge=1e-10).solve(**values)
+    assert compare(found, simulate(problem, values, **steps))["error_relative"] < 2e-3
+
+
+@pytest.mark.parametrize("model", ["opinf", "dmd"])
+def test_a_signal_that_was_steady_in_training_can_be_replaced(model, tmp_path):
+    times = np.array([0, 2])
+
+    def run(signal):
+        problem = channel("inlet", 4, data={"inlet": (times, signal)})
+        return simulate(problem, dt=0.02, degree=1, scheme="euler")
+
+    rom = project(None, pod(run(np.ones(2)), inner_product="l2"), model, r=4, ridge=0)
+    for each in (rom, rom.export(tmp_path / "rom.npz")):
+        solution = each.replace(signals={"inlet": (times, 1 + times)}).solve()
+        np.testing.assert_allclose(fields(solution), fields(run(1 + times)), atol=1e-4)
+
+
+def test_the_tuned_ridge_does_not_fit_the_rounding_of_an_offset():
+    def error(offset):
+        t = np.linspace(0, 2, 27)
+        data = {"s": (t, np.sin(7 * t) + 0.3 * t)}
+        problem = channel(f"{offset} + s", 16, initial=f"{offset} + sin(pi*x)", data=data)
+        *training, dns = (
+            simulate(problem, {"eps": eps}, dt=1 / 24, snapshot_every=2, scheme="euler")
+            for eps in (0.02, 0.08, 0.04)
+        )
+        rom = project(problem, pod(training, inner_product="l2"), "dmd", r=6, ridge="tuned")
+        return compare(rom.solve(eps=0.04), dns)["error_relative"]
+
+    assert error(101325) == pytest.approx(error(0), rel=1e-3)
+    assert error(0) < 0.02
+
+
+def test_short_steps_suit_opinf_on_a_start_that_the_snapshots_do_not_resolve():
+    k = np.arange(1, 64)
+    sines = np.sqrt(2 / 64) * np.sin(np.pi * np.outer(k, k) / 64)
+    rates = (128 * np.sin(np.pi * k / 128)) ** 2
+    t = np.linspace(0, 0.5, 201)
+
+    def exact(eps):
+        """A cold rod between two hot ends."""
+        u = 1 - (np.exp(-eps * np.outer(t, rates)) * sines.sum(axis=0)) @ sines.T
+        return np.pad(u, ((0, 0), (1, 1)), constant_values=1)
+
+    rod = Problem(mesh=box(64), convection=[0], parameters={"eps": 1}, boundary=[{"dirichlet": 1}])
+    steps = {"scheme": "bdf2", "snapshot_every": 8}
+    runs = [Snapshots(exact(e), t, rod, {"eps": e}, **steps) for e in np.geomspace(0.2, 5, 6)]
+    rom = project(rod, pod(runs, inner_product="l2"), "opinf", r=6, ridge="tuned")
+    assert np.linalg.norm(fields(rom.solve(eps=1)) - exact(1)) < 0.01 * np.linalg.norm(exact(1))

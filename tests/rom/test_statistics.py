@@ -24,9 +24,9 @@ def circle(radius, phase=0.0, count=60):
     ],
 )
 def test_the_distance_sees_the_mean_and_the_amplitude_but_no_phase(rom, expected):
-    assert frechet_distance(Target(circle(2), np.zeros(60)), rom) == pytest.approx(
-        expected, abs=1e-7
-    )
+    times = np.arange(90.0)
+    distance = frechet_distance(Target(circle(2), np.zeros(60)), times[:60], rom, times[: len(rom)])
+    assert distance == pytest.approx(expected, abs=1e-7)
 
 
 def by_definition(run, reference):

@@ -1,11 +1,11 @@
-"""The coarse-to-fine search, and tuning by statistics on a limit cycle with a wrong frequency."""
+"""The search, its independence of units, and tuning by statistics on a limit cycle."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from vmspod import Key, Model
+from vmspod import Key, Model, Problem, compare, pod, project, simulate
 from vmspod.dns.clock import Clock
 from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.projection import Projection, Reference, Target
@@ -80,7 +80,9 @@ def test_a_finalist_that_blows_up_after_the_training_loses():
 
 def test_a_forced_case_is_not_run_beyond_its_data():
     forced = cycle(loads=np.arange(800.0).reshape(400, 2))
-    again = restarted(Trial(forced, forced.reference.dns), np.random.default_rng(0)).case
+    again = restarted(
+        Trial(forced, forced.reference.dns, forced.times), np.random.default_rng(0)
+    ).case
     assert again.clock == forced.clock
     assert 0 < np.linalg.norm(again.start - forced.start) < 0.1
 
@@ -103,3 +105,86 @@ def test_statistics_try_twenty_sizes_of_a_large_basis_and_the_trajectory_all():
         tuning = tune([case], Truncated(), {}, ["R"], judge_by)
         assert len(tuning.axes["R"]) == count
         assert tuning.best == {"R": r - 1}
+
+
+@pytest.mark.parametrize("bottom", [3e-17, 2e-7, 0.4, 5e3, 7e14])
+@pytest.mark.parametrize("candidates", [None, [0, 0.1, 1, 10]])
+def test_the_candidates_are_extended_to_an_optimum_beyond_them(bottom, candidates):
+    class Saturating(Model):
+        """As with a viscosity, the error levels off towards zero and towards infinity."""
+
+        name = "saturating"
+        keys = (Key("nu", candidates=candidates),)
+
+        def solve(self, projection, nu):
+            return (
+                projection.reference.dns.coordinates + 0.1 + (nu / (nu + 2 * bottom) - 1 / 3) ** 2
+            )
+
+    assert tune([cycle()], Saturating(), {}, ["nu"]).best["nu"] == pytest.approx(bottom, rel=0.02)
+
+
+def test_the_candidates_end_at_the_maximum():
+    class Larger(Model):
+        name = "larger"
+        keys = (Key("nu", candidates=[1, 2], maximum=500),)
+
+        def solve(self, projection, nu):
+            return projection.reference.dns.coordinates + 1 / nu
+
+    assert tune([cycle()], Larger(), {}, ["nu"]).best["nu"] == pytest.approx(500)
+
+
+class Relaxation(Model):
+    name = "relaxation"
+    keys = (Key("chi"), Key("delta"))
+
+    def equations(self, projection, chi, delta):
+        M, K = projection.mass, projection.stiffness
+        smoothing = np.linalg.solve(M + delta**2 * K, M)
+        return projection.galerkin.plus(operator=chi * (M - M @ smoothing))
+
+
+def front(length=1.0, time=1.0, value=1.0, offset=0.0):
+    """The snapshots of a front that enters a channel, in some units, and their basis."""
+    problem = Problem(
+        mesh={"box": [[0], [length]], "cells": [60]},
+        convection=[length / time],
+        initial=offset,
+        boundary=[{"part": "left", "dirichlet": offset + value}],
+        parameters={"eps": 3e-3 * length**2 / time},
+        end_time=1.2 * time,
+    )
+    dns = simulate(problem, dt=0.02 * time, degree=1, scheme="bdf2")
+    return dns, pod(dns, inner_product="l2")
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "tolerance"),
+    [
+        ("vms", ["R", "alpha"], 1e-5),
+        ("guermond", ["R", "alpha"], 1e-5),
+        ("smagorinsky", ["R", "delta"], 1e-2),
+        ("filter", ["delta", "chi"], 1e-5),
+        ("fitted", ["ridge"], 1e-5),
+        ("calibrated", ["ridge"], 1e-5),
+        (Relaxation, ["chi", "delta"], 1e-2),
+    ],
+)
+def test_a_tuned_closure_beats_pod_galerkin_alike_in_any_units(model, keys, tolerance):
+    def error(units, model, keys):
+        dns, basis = front(*units)
+        rom = project(None, basis, model, r=4, **dict.fromkeys(keys, "tuned"))
+        return compare(rom.solve(), dns)["error_relative"]
+
+    tuned = error((), model, keys)
+    assert tuned < error((), "galerkin", [])
+    for units in [(1e-6, 1e-5, 1e9), (1e5, 1e7, 1e-3, 273.15)]:
+        assert error(units, model, keys) == pytest.approx(tuned, rel=tolerance)
+
+
+@pytest.mark.parametrize("model", ["fitted", "calibrated"])
+def test_the_largest_ridge_gives_pod_galerkin(model):
+    _, basis = front()
+    closed = project(None, basis, model, r=4, ridge=1000).solve()
+    np.testing.assert_allclose(closed.coefficients, project(None, basis, r=4).solve().coefficients)

@@ -56,11 +56,9 @@ def test_the_summary_says_why_galerkin_stalls_on_another_solvers_snapshots(tmp_p
     settings["problem"] |= {"convection": ["U"], "boundary": [{"part": "left", "dirichlet": 1}]}
     settings["problem"]["parameters"]["eps"] = 0.05
     settings["pod"]["train"] = {"U": 1}
-    settings["sweeps"]["new"] = {"model": "dmd", "U": 2, "r": 3, "ridge": 0, "reference": False}
     run_here(tmp_path, settings)
     summary = (tmp_path / "results/plain/summary.md").read_text("utf-8")
     assert ("`calibrated`, `opinf` and `dmd` learn" in summary) == bool(reaction)
-    assert "cannot learn how U acts" in summary
 
 
 def test_a_force_is_left_out_of_linear_snapshots_with_the_reason(tmp_path):

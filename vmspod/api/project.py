@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from vmspod.api import advice
 from vmspod.api.arguments import checked, require, warn
-from vmspod.api.basis import Basis, Training
+from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
 from vmspod.api.closure import Closure, check_key_names, key_axes
 from vmspod.api.problem import Problem
@@ -79,7 +79,7 @@ def project(
     basis.trained_on.check_dirichlet(case.system_if_any())
     known = {warning for run in basis.training for warning in run.case.warnings}
     warn(warning for warning in case.warnings if warning not in known)
-    warn([*model_warnings(case, basis.trained_on, model, options), *basis.warnings])
+    warn([*model_warnings(case, options), *basis.warnings])
 
     tuned = [name for name, value in options.items() if value == TUNED]
     given = {name: value for name, value in options.items() if name not in tuned}
@@ -126,19 +126,9 @@ def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> N
         )
 
 
-def model_warnings(
-    case: Case, training: Training, model: Model, options: Mapping[str, object]
-) -> list[str]:
-    """Return what is doubtful about running `model` with these `options` on a basis."""
-    warnings = advice.alpha_warnings(case.system()) if "alpha_scale" in options else []
-    is_affine = isinstance(model, Learned) and model.is_affine
-    if is_affine and case.problem.keys.eps_formula and len({c.eps for c in training.cases}) > 1:
-        warnings.append(
-            "problem.parameters.eps: the equation is linear in eps, but opinf and dmd are fitted "
-            "as linear in the parameters of its formula. With a formula such as 1/Re they do far "
-            "worse than if the study sweeps eps itself"
-        )
-    return warnings
+def model_warnings(case: Case, options: Mapping[str, object]) -> list[str]:
+    """Return what is doubtful about running a model with these `options`."""
+    return advice.alpha_warnings(case.system()) if "alpha_scale" in options else []
 
 
 def _model(given: str | Model | type[Model]) -> Model:

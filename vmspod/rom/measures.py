@@ -14,12 +14,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.base.arrays import Array, Sparse, apply, block_rows, slices
+from vmspod.base.arrays import Array, Sparse, apply, block_rows, dot_rows, slices
 from vmspod.dns.clock import changes_between_snapshots
 from vmspod.rom.marching import march
 from vmspod.rom.models.base import Model, Options, takes_own_steps
 from vmspod.rom.projection import Projection, Target, shortened
 from vmspod.rom.solve import Solution, equations_of
+from vmspod.rom.weights import time_mean, time_weights
 
 _WITH_A_TEST_COLUMN = ("error", "error_dns", "error_relative", "error_projection")
 
@@ -47,8 +48,9 @@ def errors_over_time(projection: Projection, solution: Solution) -> dict[str, Ar
         ):
             if target is not None:
                 errors[name] = target.distances(projection.h1_coordinates(a))
-        if projection.reference.variation is not None and projection.reference.variation.any():
-            errors["error_relative"] = errors["error_dns"] / projection.reference.variation.mean()
+        variation = projection.reference.variation
+        if variation is not None and variation.any():
+            errors["error_relative"] = errors["error_dns"] / time_mean(variation, projection.times)
     if projection.reference.dns is not None:
         errors["error_projection"] = np.sqrt(projection.reference.dns.remainders)
     if solution.error_bound is not None:
@@ -88,19 +90,27 @@ def extrema(states: Iterable[Array], components: int) -> dict[str, float]:
     return {"u_min": lowest, "u_max": highest}
 
 
-def frechet_distance(dns: Target, coordinates: Array) -> float:
+def frechet_distance(dns: Target, dns_times: Array, coordinates: Array, times: Array) -> float:
     """Return d between a DNS and the `coordinates` (times, r) of a ROM, which may last longer."""
-    shift = coordinates.mean(axis=0) - dns.coordinates.mean(axis=0)
-    own, other = _root_of_covariance(coordinates), _root_of_covariance(dns.coordinates)
+    shift = time_mean(coordinates, times) - time_mean(dns.coordinates, dns_times)
+    own = _root_of_covariance(coordinates, times)
+    other = _root_of_covariance(dns.coordinates, dns_times)
     overlap = np.linalg.norm(own.T @ other, "nuc")
     square = shift @ shift + (own**2).sum() + (other**2).sum() - 2 * overlap
-    return float(np.sqrt(max(square, 0) + max(dns.remainders.mean(), 0)))
+    return float(np.sqrt(max(square, 0) + max(float(time_mean(dns.remainders, dns_times)), 0)))
 
 
-def _root_of_covariance(coordinates: Array) -> Array:
+def spread(coordinates: Array, times: Array) -> float:
+    """Return tr C, the mean square distance of `coordinates` (times, r) from their mean."""
+    deviations = coordinates - time_mean(coordinates, times)
+    return float(time_mean(dot_rows(deviations, deviations), times))
+
+
+def _root_of_covariance(coordinates: Array, times: Array) -> Array:
     """Return F (r, r) in C = F Fᵀ."""
-    deviations = coordinates - coordinates.mean(axis=0)
-    variances, directions = np.linalg.eigh(deviations.T @ deviations / len(deviations))
+    deviations = coordinates - time_mean(coordinates, times)
+    weighted = deviations.T * time_weights(times) / len(times)
+    variances, directions = np.linalg.eigh(weighted @ deviations)
     return directions * np.sqrt(np.maximum(variances, 0))
 
 
@@ -127,15 +137,18 @@ def statistics_columns(
     if seen == later.start:
         compared.append(("_test", later, variances[2]))
     columns = {}
-    for suffix, times, variance in compared:
+    for suffix, period, variance in compared:
         if not variance:
             continue
-        dns = projection.reference.dns.rows(times)
+        dns = projection.reference.dns.rows(period)
+        times = projection.times[period]
         if coefficients is not None:
-            own = projection.coordinates(coefficients[times])
-            columns[f"error_statistics{suffix}"] = frechet_distance(dns, own) / np.sqrt(variance)
-            columns[f"energy_ratio{suffix}"] = own.var(axis=0).sum() / variance
-        columns[f"statistics_floor{suffix}"] = np.sqrt(max(dns.remainders.mean(), 0) / variance)
+            own = projection.coordinates(coefficients[period])
+            distance = frechet_distance(dns, times, own, times)
+            columns[f"error_statistics{suffix}"] = distance / np.sqrt(variance)
+            columns[f"energy_ratio{suffix}"] = spread(own, times) / variance
+        missed = max(float(time_mean(dns.remainders, times)), 0)
+        columns[f"statistics_floor{suffix}"] = np.sqrt(missed / variance)
     if projection.reference.halves is not None and variances[2]:
         columns["statistics_halves"] = projection.reference.halves[0] / np.sqrt(variances[2])
     return columns

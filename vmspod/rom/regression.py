@@ -1,4 +1,4 @@
-"""Ridge regression, with the data factored once for all ridges."""
+"""Weighted ridge regression, with the data factored once for all ridges."""
 
 from collections.abc import Mapping
 
@@ -6,23 +6,31 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 
+# Features that vary this little, beside those that vary most, hold the errors of the DNS and of
+# rounding. These grow with any offset of u, and a small ridge would fit them.
+_NOISE = 1e-7
 
-def factored(features: Array, responses: Array) -> dict[str, Array]:
+
+def factored(features: Array, responses: Array, weights: Array | None = None) -> dict[str, Array]:
     """Factor the features x (samples, p) and the responses y (samples, r) for `ridge_fit`.
 
-    The result has their means, and the singular value decomposition of the centred features.
+    The result has their weighted means, and the singular value decomposition of the centred
+    features.
     """
-    count = len(features)
-    mean_feature = features.mean(axis=0)
-    mean_response = responses.mean(axis=0)
-    left, singular, right = np.linalg.svd(features - mean_feature, full_matrices=False)
-    kept = singular > np.finfo(float).eps * max(features.shape) * np.linalg.norm(features)
+    shares = np.ones(len(features)) if weights is None else weights
+    shares = shares / shares.sum()
+    roots = np.sqrt(shares)[:, None]
+    mean_feature = shares @ features
+    mean_response = shares @ responses
+    left, singular, right = np.linalg.svd(roots * (features - mean_feature), full_matrices=False)
+    rounding = np.finfo(float).eps * max(features.shape) * np.linalg.norm(roots * features)
+    kept = singular > max(_NOISE * singular[0], rounding)
     return {
         "mean_feature": mean_feature,
         "mean_response": mean_response,
         "directions": right[kept],
-        "deviations": singular[kept] / np.sqrt(count),
-        "moments": left[:, kept].T @ (responses - mean_response) / np.sqrt(count),
+        "deviations": singular[kept],
+        "moments": left[:, kept].T @ (roots * (responses - mean_response)),
     }
 
 
@@ -31,3 +39,9 @@ def ridge_fit(factors: Mapping[str, Array], ridge: float) -> tuple[Array, Array]
     deviations = factors["deviations"]
     W = (factors["moments"].T * (deviations / (deviations**2 + ridge))) @ factors["directions"]
     return factors["mean_response"] - W @ factors["mean_feature"], W
+
+
+def explained(factors: Mapping[str, Array], ridge: float) -> float:
+    """Return by how much the W of `ridge_fit` lowers its objective, from that of W = 0."""
+    squares = factors["deviations"] ** 2
+    return float(squares / (squares + ridge) @ (factors["moments"] ** 2).sum(axis=1))

@@ -155,6 +155,9 @@ def projected_coefficients(
 ) -> Array:
     """Solve Φᵀ M Φ a = Φᵀ M (u - offset) for the L² projections a (snapshots, r) of `blocks`."""
     tests = apply(mass, modes)
-    moments = np.vstack([block @ tests.T for block in blocks])
-    moments -= offset.amplitudes[: len(moments)] @ (offset.shapes @ tests.T)
-    return np.linalg.solve(tests @ modes.T, moments.T).T
+    moments = []
+    rows = slice(0, 0)
+    for block in blocks:
+        rows = slice(rows.stop, rows.stop + len(block))
+        moments.append((block - offset.at(rows)) @ tests.T)  # first, since the offset may be huge
+    return np.linalg.solve(tests @ modes.T, np.vstack(moments).T).T

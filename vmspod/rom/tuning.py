@@ -1,25 +1,28 @@
 """Choose a model's keys to minimize its error against the training snapshots.
 
 There is one search. `trials_for` lists the runs that judge a candidate, and `mean_errors` makes
-them. `tune` looks for the lowest of these errors on a grid of candidates, and then along the lines
-through the best few points.
+them. `tune` looks for the lowest of these errors on a grid of candidates, widens the grid where it
+ends too soon, and then searches along the lines through the best few points.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import product
 from math import prod
+from operator import add
 from statistics import fmean
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from vmspod.base.arrays import Array, largest, slices, thinned
+from vmspod.base.arrays import Array, Indices, largest, slices, thinned
+from vmspod.dns.reduced import AT_EACH_STEP
 from vmspod.rom.marching import can_march_together, march_together
-from vmspod.rom.measures import frechet_distance
+from vmspod.rom.measures import frechet_distance, spread
 from vmspod.rom.models.base import (
+    Key,
     Model,
     Options,
     candidates_of,
@@ -27,9 +30,11 @@ from vmspod.rom.models.base import (
     key_values,
     takes_own_steps,
 )
-from vmspod.rom.models.learned import Learned, refitted, scaled_parameters
+from vmspod.rom.models.cases import trained_parameters
+from vmspod.rom.models.learned import Learned, refitted
 from vmspod.rom.projection import Projection, Target, has_steady_equations, held, shortened
 from vmspod.rom.solve import equations_of, stepped
+from vmspod.rom.weights import time_mean
 
 Values = dict[str, float]
 Index = tuple[int, ...]
@@ -41,6 +46,12 @@ _OPENING = 6  # a run's opening is one part in so many
 _HOPELESS = 1.5  # times the error of the best candidate so far
 # Of the logarithm of a value. Statistics are too noisy to place a minimum closely.
 _TOLERANCES = {"trajectory": 1e-2, "statistics": 0.2}
+
+# Widening the grid
+_MOST_WIDENINGS = 12
+_FURTHER = np.logspace(0.5, 2, 4)  # the factors by which one widening goes beyond an end
+_NO_EFFECT = 1e-6  # of the error: a key that changes it by less has not begun to act
+_LEVEL = 1e-3  # of a key's whole effect: errors that differ by less have levelled off
 
 # Tuning by statistics
 _MOST_SIZES = 20  # values of a key that counts modes, which is as many as statistics tell apart
@@ -80,6 +91,7 @@ class Trial:
 
     case: Projection
     dns: Target
+    times: Array  # those of `dns`. The run may be shorter or longer.
     cap: float = np.inf  # the mean distance from `dns` hardly counts beyond this
     slack: float = 0.0  # a distance from `dns` counts only beyond this
 
@@ -91,9 +103,10 @@ class Trial:
             return np.inf
         if judge_by == "statistics":
             # The remainders' mean is not taken off. That alters only the weight of this case.
-            variance = dns.coordinates.var(axis=0).sum() + dns.remainders.mean()
-            return frechet_distance(dns, coordinates) / (np.sqrt(variance) or 1.0)
-        error = np.maximum(dns.distances(coordinates) - self.slack, 0).mean()
+            variance = spread(dns.coordinates, self.times) + time_mean(dns.remainders, self.times)
+            distance = frechet_distance(dns, self.times, coordinates, self.case.times)
+            return distance / (np.sqrt(variance) or 1.0)
+        error = float(time_mean(np.maximum(dns.distances(coordinates) - self.slack, 0), self.times))
         return self.cap * (error / self.cap) ** _GROWTH if error > self.cap else error
 
 
@@ -114,7 +127,8 @@ def tune(
     """
     trials = trials_for(cases, model, judge_by)
     keys = [key_named(model, name) for name in names]
-    axes = {key.name: candidates_of(key, cases[0]) for key in keys}
+    typical = trials[0].case
+    axes = {key.name: candidates_of(key, typical) for key in keys}
     for key in keys:
         if key.counts_modes and judge_by == "statistics":
             axes[key.name] = np.array(thinned(list(axes[key.name]), _MOST_SIZES))
@@ -122,8 +136,13 @@ def tune(
     def errors_in(some: Sequence[Trial], candidates: Sequence[Values]) -> Array:
         return mean_errors(some, model, [{**fixed, **values} for values in candidates], judge_by)
 
+    known: dict[tuple[float, ...], float] = {}
+
     def error(values: Values) -> float:
-        return float(errors_in(trials, [values])[0])
+        point = tuple(values.values())
+        if point not in known:
+            known[point] = float(errors_in(trials, [values])[0])
+        return known[point]
 
     def at(index: Index) -> Values:
         # As NumPy's numbers, a candidate that a model divides by fails as a run, and not as code.
@@ -131,11 +150,31 @@ def tune(
 
     shape = [len(candidates) for candidates in axes.values()]
     is_small = prod(shape) <= _SMALL_GRID
-    on_grid: Callable[[Sequence[Values]], Array] = partial(errors_in, trials)
-    if not is_small and not cases[0].galerkin.is_time_invariant:  # or else its length costs little
-        on_grid = _stopping_early(errors_in, trials)
-    group = _group_size(cases[0], model)
-    errors = search_grid(lambda points: on_grid(list(map(at, points))), shape, is_small, group)
+    # A run of one repeated linear map costs little more than its opening.
+    stops_early = not is_small and not typical.galerkin.is_time_invariant
+    on_grid = _stopping_early(errors_in, trials) if stops_early else partial(errors_in, trials)
+    group = _group_size(typical, model)
+
+    def errors_at(points: Sequence[Index]) -> Array:
+        return on_grid(list(map(at, points)))
+
+    errors = search_grid(errors_at, shape, is_small, group)
+    for _ in range(_MOST_WIDENINGS):
+        if not stops_early:
+            known |= {tuple(at(index).values()): errors[index] for index in _ranked(errors)}
+        centre = _best_with_all_acting(errors, keys, axes)
+        further = [_further(key, axes[key.name], at(centre), error) for key in keys]
+        if not any(map(len, further)):
+            break
+        centre_values = at(centre)
+        for number, (name, new) in enumerate(zip(names, further, strict=True)):
+            places = np.searchsorted(axes[name], new)
+            axes[name] = np.insert(axes[name], places, new)
+            errors = np.insert(errors, places, np.nan, axis=number)
+        centre = tuple(int(np.searchsorted(axes[name], centre_values[name])) for name in names)
+        _descend(
+            errors_at, errors, _lines_through(centre, errors.shape), np.ones(len(keys), int), group
+        )
 
     lines = {key.name: axes[key.name] for key in keys if not key.counts_modes}
     tried = _ranked(errors)
@@ -161,7 +200,7 @@ def tune(
     defaults = None
     if keys[-1].unit is not None:
         others = [{**fixed, **best, names[0]: value} for value in axes[names[0]]]
-        defaults = np.array([keys[-1].unit(cases[0], values) for values in others])
+        defaults = np.array([keys[-1].unit(typical, values) for values in others])
     return Tuning(best, lowest, axes, errors, defaults)
 
 
@@ -181,7 +220,19 @@ def search_grid(
         strides = 2 ** np.ceil(np.log2(np.maximum(np.divide(shape, _COARSE_INTERVALS), 1)))
         strides = strides.astype(int)
     axes = [sorted({*range(0, n, stride), n - 1}) for n, stride in zip(shape, strides, strict=True)]
-    wanted = list(product(*axes))
+    _descend(errors_at, errors, list(product(*axes)), strides, group)
+    return errors
+
+
+def _descend(
+    errors_at: Callable[[Sequence[Index]], Array],
+    errors: Array,
+    wanted: list[Index],
+    strides: Indices,
+    group: int,
+) -> None:
+    """Fill in `errors` at the `wanted` points, and around the leaders at ever shorter `strides`."""
+    wanted = [index for index in wanted if np.isnan(errors[index])]
     while wanted or strides.max() > 1:
         for some in slices(len(wanted), group):
             for index, error in zip(wanted[some], errors_at(wanted[some]), strict=True):
@@ -189,9 +240,8 @@ def search_grid(
         if not wanted:
             strides = np.maximum(strides // 2, 1)
         leaders = _ranked(errors)[:_LEADERS]
-        near = [point for index in leaders for point in _around(index, strides, shape)]
+        near = [point for index in leaders for point in _around(index, strides, errors.shape)]
         wanted = [index for index in dict.fromkeys(near) if np.isnan(errors[index])]
-    return errors
 
 
 def _ranked(errors: Array) -> list[Index]:
@@ -200,10 +250,62 @@ def _ranked(errors: Array) -> list[Index]:
     return [tuple(map(int, np.unravel_index(flat, errors.shape))) for flat in order]
 
 
-def _around(index: Index, strides: Array, shape: Sequence[int]) -> list[Index]:
+def _around(index: Index, strides: Indices, shape: Sequence[int]) -> list[Index]:
     moves = np.array(list(product((-1, 0, 1), repeat=len(index))))
     points = np.clip(index + moves * strides, 0, np.subtract(shape, 1))
     return [tuple(point) for point in points.tolist()]
+
+
+def _lines_through(centre: Index, shape: Sequence[int]) -> list[Index]:
+    """List the points that differ from `centre` along one axis at most."""
+    points = [
+        (*centre[:n], k, *centre[n + 1 :]) for n in range(len(shape)) for k in range(shape[n])
+    ]
+    return list(dict.fromkeys(points))
+
+
+def _best_with_all_acting(errors: Array, keys: Sequence[Key], axes: Mapping[str, Array]) -> Index:
+    """Return the best point at which no key is zero, since a zero may hide the other keys."""
+    ranking = _ranked(errors)
+    for index in ranking:
+        if all(key.counts_modes or axes[key.name][k] for key, k in zip(keys, index, strict=True)):
+            return index
+    return ranking[0]
+
+
+def _further(
+    key: Key, candidates: Array, centre: Values, error: Callable[[Values], float]
+) -> Array:
+    """Return the values to add beyond the ends of a key's `candidates`, on a line by `centre`.
+
+    An end is extended until the error has levelled off there. The candidates that a key brings
+    with it are extended only where the optimum lies at their end. The default ones know nothing of
+    the key's units, so they are extended in any case.
+    """
+    positive = candidates[candidates > 0]
+    if key.counts_modes or len(positive) < 2:
+        return np.zeros(0)
+
+    def at(value: float) -> float:
+        return min(error(centre | {key.name: value}), 1e300)
+
+    best, zero = at(centre[key.name]), at(candidates[0])
+    lowest, highest = at(positive[0]), at(positive[-1])
+    effect = min(float(np.ptp([best, zero, lowest, highest])), best)
+    acts = effect > _NO_EFFECT * best
+    level = _LEVEL * effect if acts else _NO_EFFECT * best
+    is_default = key.candidates is None
+
+    values = [np.zeros(0)]
+    if is_default or min(zero, lowest) <= best + level:
+        below = zero if candidates[0] == 0 and zero < 1e300 else at(positive[1])
+        if abs(lowest - below) > level or best == 1e300:
+            values.append(positive[0] / _FURTHER[::-1])
+    if is_default or highest <= min(best, zero) + level:
+        is_changing = abs(highest - at(positive[-2])) > level and highest < 1e300
+        if (is_changing or not acts) and positive[-1] < key.maximum:
+            values.append(np.unique(np.minimum(positive[-1] * _FURTHER, key.maximum)))
+    return np.concatenate(values)
 
 
 def search_line(
@@ -337,22 +439,32 @@ def trials_for(
     On its own samples a learned model is best with hardly any ridge, and then blows up at the next
     parameter. So it is also fitted without some of the samples, and has to predict these.
     """
-    training = [Trial(case, _dns_of(case)) for case in cases]
+    # Their order must follow neither from how the cases are listed nor from their parameters.
+    order = np.argsort([time_mean(_dns_of(case).squares, case.times) for case in cases]).tolist()
+    training = [Trial(cases[n], _dns_of(cases[n]), cases[n].times) for n in order]
     if not isinstance(model, Learned):
         return training
     data = cases[0].prepared
     case_of = data["case"]
     unseen = []
-    for fold in _folds(scaled_parameters(data)):
+    for fold in _folds(trained_parameters(data), order):
         fit = refitted(data, np.flatnonzero(~np.isin(case_of, fold)))
         unseen += [_prediction(cases[index], fit) for index in fold]
     if unseen:
         return unseen + training
 
     rows = [np.flatnonzero(case_of == index) for index in range(len(cases))]
-    fit = refitted(data, np.concatenate([own[: round(_SEEN_SHARE * len(own))] for own in rows]))
-    unseen = [_prediction(case, fit) for case in cases]
-    between = _between(cases) if model.is_affine and judge_by == "trajectory" else []
+    elapsed = [np.cumsum(data["weights"][own]) / data["weights"][own].sum() for own in rows]
+    early = [
+        own[: max((t <= _SEEN_SHARE + 1e-9).sum(), 1)] for own, t in zip(rows, elapsed, strict=True)
+    ]
+    fit = refitted(data, np.concatenate(early))
+    unseen = [_prediction(trial.case, fit) for trial in training]
+    between = (
+        _between([trial.case for trial in training])
+        if model.is_affine and judge_by == "trajectory"
+        else []
+    )
     return unseen + training + between
 
 
@@ -361,13 +473,17 @@ def _dns_of(case: Projection) -> Target:
     return case.reference.dns
 
 
-def _folds(parameters: Array) -> list[list[int]]:
+def _folds(parameters: Array, order: list[int]) -> list[list[int]]:
     """List the groups of cases that can be left out, since the others determine all slopes."""
     count = len(parameters)
     affine = np.column_stack([np.ones(count), parameters])
-    rank = np.linalg.matrix_rank(affine)
-    folds = [list(range(first, count, _MOST_FOLDS)) for first in range(min(count, _MOST_FOLDS))]
-    return [fold for fold in folds if np.linalg.matrix_rank(np.delete(affine, fold, 0)) == rank]
+    rank = np.linalg.matrix_rank(affine, rtol=1e-6)
+    folds = [order[first::_MOST_FOLDS] for first in range(min(count, _MOST_FOLDS))]
+    return [
+        fold
+        for fold in folds
+        if np.linalg.matrix_rank(np.delete(affine, fold, 0), rtol=1e-6) == rank
+    ]
 
 
 def _prediction(case: Projection, fit: dict[str, Array]) -> Trial:
@@ -377,7 +493,8 @@ def _prediction(case: Projection, fit: dict[str, Array]) -> Trial:
     """
     variation = case.reference.variation
     assert variation is not None, "a training case has snapshots"
-    return Trial(replace(case, prepared=fit), _dns_of(case), cap=variation.mean())
+    cap = float(time_mean(variation, case.times))
+    return Trial(replace(case, prepared=fit), _dns_of(case), case.times, cap)
 
 
 def _between(cases: Sequence[Projection]) -> list[Trial]:
@@ -392,14 +509,17 @@ def _between(cases: Sequence[Projection]) -> list[Trial]:
         return []
     runs = np.array([_dns_of(case).coordinates for case in cases])
     mean = Target(runs.mean(axis=0), np.zeros(runs.shape[1]))
-    loads = np.mean([case.galerkin.loads for case in cases], axis=0)
+    total = reduce(add, (case.galerkin for case in cases))
+    linear = {name: getattr(total, name) for name in ("operator", *AT_EACH_STEP)}
+    means = {name: term / len(cases) for name, term in linear.items() if term is not None}
     middle = replace(
         first,
         values={name: fmean(case.values[name] for case in cases) for name in first.values},
-        galerkin=replace(first.galerkin, loads=loads),
+        galerkin=replace(first.galerkin, **means),
         initial=mean.rows(slice(1)),
     )
-    return [Trial(middle, mean, slack=2 * np.linalg.norm(runs - mean.coordinates, axis=2).max())]
+    slack = 2 * np.linalg.norm(runs - mean.coordinates, axis=2).max()
+    return [Trial(middle, mean, first.times, slack=slack)]
 
 
 def restarted(trial: Trial, random: np.random.Generator) -> Trial:
@@ -412,7 +532,10 @@ def restarted(trial: Trial, random: np.random.Generator) -> Trial:
     snapshots = trial.dns.coordinates
     start = snapshots[random.integers(len(snapshots))]
     if has_steady_equations(case):
-        case = held(case, replace(case.clock, steps=_LONGER * case.clock.steps))
+        clock = case.clock
+        every = clock.every if clock.kept is None else max(clock.steps // clock.snapshots, 1)
+        steps = _LONGER * clock.steps // every * every
+        case = held(case, replace(clock, steps=steps, every=every, kept=None))
     else:
-        start = case.initial.coordinates[0] + _NUDGE * (start - snapshots.mean(axis=0))
+        start = case.initial.coordinates[0] + _NUDGE * (start - time_mean(snapshots, trial.times))
     return replace(trial, case=replace(case, initial=Target(start[None], np.zeros(1))))

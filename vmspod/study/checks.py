@@ -20,7 +20,8 @@ from vmspod.dns.checks import velocity_notes
 from vmspod.formulas.parser import names_in
 from vmspod.keys import columns
 from vmspod.rom.lifting import data_move
-from vmspod.rom.models.learned import Learned, unlearned
+from vmspod.rom.models.cases import unlearned
+from vmspod.rom.models.learned import Learned
 from vmspod.study.grid import Point
 from vmspod.study.plan import Plan
 from vmspod.study.published import read_published
@@ -250,15 +251,14 @@ def _model_warnings(plan: Plan) -> list[str]:
     roms = [point for point in plan.points if point.run.is_rom]
     kinds = {(point.run.model, *dict(point.run.options)): point for point in reversed(roms)}
     for point in kinds.values():
-        model, options = models[point.run.model], dict(point.run.options)
-        warnings += model_warnings(point.case, plan.training(point), model, options)
+        warnings += model_warnings(point.case, dict(point.run.options))
     for point in roms:
         model = models[point.run.model]
-        if isinstance(model, Learned) and model.is_affine:
+        if isinstance(model, Learned) and model.is_affine and not point.case.has_equation:
             trained = [case.values for case in plan.training(point).cases]
             for name, value in trained[0].items():
                 if point.case.values[name] != value and all(c[name] == value for c in trained):
-                    warnings.append(unlearned(name, value))
+                    raise unlearned(name, value)
     return warnings
 
 

@@ -23,7 +23,8 @@ class Key:
         description: One sentence on what it means.
         candidates: The values from which tuning starts, or a function that gives them for a
             `Projection`. By default they are zero and two values in each decade from 1e-6 to
-            1e3, or every number below r for a key that counts modes.
+            1e3, or every number below r for a key that counts modes. Tuning goes beyond them where
+            they end too soon, so they need not suit the problem's units.
         maximum: Its largest value. Its least is 0.
         counts_modes: Whether it is a whole number below r. A grid skips the other values.
         unit: A function of the `Projection` and of the values of the keys before this one. If it

@@ -9,7 +9,9 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.dns.reduced import ReducedEquations
-from vmspod.rom.models.learned import Learned, at_steps, operators, steps_ending_at
+from vmspod.rom.models.cases import at_steps
+from vmspod.rom.models.fitted import with_closure
+from vmspod.rom.models.learned import Learned, operators, steps_ending_at
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingRun
 
@@ -41,6 +43,5 @@ class Calibrated(Learned):
         return {"states": a @ L, "responses": np.linalg.solve(L, lacking.T).T}
 
     def equations(self, projection: Projection, ridge: float) -> ReducedEquations:
-        c, C, _, _ = operators(projection, ridge)
-        L = projection.mass_factor  # which takes them back from orthonormal coordinates
-        return projection.galerkin.plus(operator=L @ C @ L.T, loads=-L @ c)
+        fit = operators(projection, ridge)
+        return with_closure(projection, fit.c, fit.A, ridge)

@@ -4,12 +4,15 @@ The operators minimize the mean square of the residuals, plus ridge · s² ‖A�
 with no ridge, A is the matrix of Schmid (J. Fluid Mech. 656, 2010).
 """
 
+from itertools import accumulate
+
 import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.rom.marching import scan
-from vmspod.rom.models.learned import Learned, at_steps, loads_of, operators
+from vmspod.rom.models.cases import at_steps, loads_of, operators_of
+from vmspod.rom.models.learned import Learned, operators
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingRun
 
@@ -31,11 +34,20 @@ class Dmd(Learned):
 
     def solve(self, projection: Projection, ridge: float) -> Array:
         check_even(np.append(projection.prepared["gaps"], np.diff(projection.times)))
-        c, A, B, _ = operators(projection, ridge)
+        c, A, B, _, case = operators(projection, ridge)
         increments = np.tile(c, (projection.clock.snapshots - 1, 1))
         if B is not None:
             increments += _inputs(projection) @ B.T
-        states = scan(A, increments, projection.initial.coordinates[0])
+        start = projection.initial.coordinates[0]
+        if case.unseen_operator is None or case.unseen_loads is None:
+            states = scan(A, increments, start)
+        else:
+            more_maps, more_increments = _effect_of(
+                projection, case.unseen_operator, case.unseen_loads
+            )
+            maps = np.broadcast_to(A + more_maps, (len(increments), *A.shape))
+            steps = zip(maps, increments + more_increments, strict=True)
+            states = np.array([*accumulate(steps, lambda a, s: s[0] @ a + s[1], initial=start)])
         return states @ np.linalg.inv(projection.mass_factor)
 
 
@@ -55,3 +67,32 @@ def _inputs(projection: Projection) -> Array:
     steps = by_interval.shape[1]
     trend = np.arange(steps) - (steps - 1) / 2
     return np.hstack([by_interval.mean(axis=1), trend @ by_interval / steps**2])
+
+
+def _effect_of(projection: Projection, operator: Array, loads: Array) -> tuple[Array, Array]:
+    """Return what unseen terms add to the map and to the increment between two snapshots.
+
+    That is the difference between POD-G's linear flow with them and without them. The terms are
+    averaged over each gap, and the flow is that of Euler steps: the DNS's, or far shorter for BDF2.
+    """
+    clock = projection.clock
+    r = projection.r
+    gap = clock.dt * clock.steps / (clock.snapshots - 1)
+    parts = clock.steps // (clock.snapshots - 1) * (1 if clock.scheme == "euler" else 1024)
+
+    def by_gap(rows: Array) -> Array:
+        if len(rows) == 1:
+            return rows
+        return rows.reshape(clock.snapshots - 1, -1, *rows.shape[1:]).mean(axis=1)
+
+    def flow(matrices: Array, forces: Array) -> tuple[Array, Array]:
+        """Return E and e in a ← E a + e, for a' + matrices a = forces."""
+        blocks = np.zeros((len(matrices), 2 * r, 2 * r))
+        blocks[:, :r, :r], blocks[:, :r, r:] = -gap * matrices, np.eye(r)
+        flows = np.linalg.matrix_power(np.eye(2 * r) - blocks / parts, -parts)[:, :r]
+        return flows[:, :, :r], gap * (flows[:, :, r:] @ forces[:, :, None])[:, :, 0]
+
+    own_operator, own_loads = by_gap(operators_of(projection)), by_gap(loads_of(projection))
+    with_them = flow(own_operator, own_loads)
+    without = flow(own_operator - by_gap(operator), own_loads - by_gap(loads))
+    return with_them[0] - without[0], with_them[1] - without[1]

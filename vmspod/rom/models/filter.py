@@ -14,7 +14,7 @@ from vmspod.rom.projection import Projection
 
 
 def _radii(projection: Projection) -> Array:
-    """The candidates for δ, around the length scale of the modes."""
+    """Return the candidates for δ, around the length scale of the modes."""
     length = np.sqrt(np.trace(projection.mass) / (np.trace(projection.stiffness) or 1.0))
     return zero_and_decades(length, -3, 1)
 
@@ -29,7 +29,7 @@ CHI = Key(
 
 
 def differential_filter(projection: Projection, delta: float) -> Array:
-    """(M + δ²K)⁻¹ M (r, r)."""
+    """Return (M + δ²K)⁻¹ M (r, r)."""
     return np.linalg.solve(projection.mass + delta**2 * projection.stiffness, projection.mass)
 
 

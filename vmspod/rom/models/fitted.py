@@ -14,12 +14,14 @@ from vmspod.base.arrays import Array, dot_rows
 from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.base import Key, Model, zero_and_decades
 from vmspod.rom.projection import Projection
+from vmspod.rom.regression import factored, ridge_fit
 from vmspod.rom.training import TrainingData
+from vmspod.rom.weights import time_weights
 
 RIDGE = Key(
     "ridge",
     "The weight of the penalty on the fitted matrix.",
-    lambda _: zero_and_decades(1.0, -10, 2),
+    lambda _: zero_and_decades(1.0, -10, 3),
 )
 
 
@@ -31,32 +33,36 @@ class Fitted(Model):
     keys = (RIDGE,)
 
     def prepare(self, training: TrainingData) -> dict[str, Array]:
-        """The `states` a_n and the `defects` τ_n, each (snapshots, r)."""
+        """Compute the `states` a_n and the `defects` τ_n (snapshots, r), and their `weights`."""
         L = training.mass_factor
         states = []
         defects = []
+        times = []
         for run in training.runs():
+            times.append(run.times)
             for n, (t, u) in enumerate(zip(run.times, run.snapshots(), strict=True)):
                 a = run.coefficients[n]
                 projected = run.offset(n) + a @ training.modes
                 lost = run.spatial_terms(t, u) - run.spatial_terms(t, projected)
                 states.append(a @ L)
                 defects.append(np.linalg.solve(L, training.modes @ lost))
-        return {"states": np.array(states), "defects": np.array(defects)}
+        weights = time_weights(*times)
+        return {"states": np.array(states), "defects": np.array(defects), "weights": weights}
 
     def equations(self, projection: Projection, ridge: float) -> ReducedEquations:
-        c, C = fit(projection.prepared["states"], projection.prepared["defects"], ridge)
-        L = projection.mass_factor  # which takes them back from orthonormal coordinates
-        return projection.galerkin.plus(operator=L @ C @ L.T, loads=-L @ c)
+        data = projection.prepared
+        states, weights = data["states"], data.get("weights")
+        s = np.sqrt(np.average(dot_rows(states, states), weights=weights))
+        c, W = ridge_fit(factored(states / s, data["defects"], weights), ridge)
+        return with_closure(projection, c, W / s, ridge)
 
 
-def fit(states: Array, defects: Array, ridge: float) -> tuple[Array, Array]:
-    """c (r) and C (r, r), in L²-orthonormal coordinates."""
-    count, r = states.shape
-    mean_state = states.mean(axis=0)
-    mean_defect = defects.mean(axis=0)
-    penalty = np.sqrt(ridge * count * dot_rows(states, states).mean())
-    left = np.vstack([states - mean_state, penalty * np.eye(r)])
-    right = np.vstack([defects - mean_defect, np.zeros((r, r))])
-    C = np.linalg.lstsq(left, right)[0].T
-    return mean_defect - C @ mean_state, C
+def with_closure(projection: Projection, c: Array, C: Array, ridge: float) -> ReducedEquations:
+    """Add c + C a, given in L²-orthonormal coordinates, to the left side of POD-G.
+
+    No ridge shrinks c. So the closure fades out between the ridges 100 and 1000, where little is
+    left of C, and tuning has POD-G among its candidates.
+    """
+    share = 3 - np.log10(np.clip(ridge, 100, 1000))
+    L = projection.mass_factor
+    return projection.galerkin.plus(operator=share * L @ C @ L.T, loads=-share * L @ c)

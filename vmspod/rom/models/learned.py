@@ -4,17 +4,15 @@ Each takes samples of a response y from its training runs, in L²-orthonormal co
 
     y ≈ c(μ) + A(μ) a + B f + H(w, a).
 
-c and A are affine in the parameters μ that vary, and H is symmetric. The inputs f are the projected
-loads, through which moving Dirichlet data, signals and forcing all act. The features are scaled so
-that one ridge suits them all: a by s, where s² = mean ‖a_n‖², and μ and f by their deviations.
+c and A are affine in the parameters μ of cases.py, and H is symmetric. The inputs f are the
+projected loads, through which moving Dirichlet data, signals and forcing all act. The features are
+scaled so that one ridge suits them all: a by s, where s² = mean ‖a_n‖², and μ and f by their
+deviations.
 """
 
-import logging
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from functools import cache
 from itertools import permutations
-from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +20,23 @@ import numpy as np
 from vmspod.base.arrays import Array, Indices, dot_rows, largest
 from vmspod.base.errors import VmspodError
 from vmspod.rom.models.base import Model
+from vmspod.rom.models.cases import (
+    NEGLIGIBLE,
+    POWER,
+    Arrays,
+    Placed,
+    describe_cases,
+    placed,
+    trained_parameters,
+    with_free_power,
+)
 from vmspod.rom.models.fitted import RIDGE
 from vmspod.rom.projection import Projection
-from vmspod.rom.regression import factored, ridge_fit
+from vmspod.rom.regression import explained, factored, ridge_fit
 from vmspod.rom.training import TrainingData, TrainingRun
+from vmspod.rom.weights import time_weights
 
-Arrays = Mapping[str, Array]
-
-_PARAMETER = "parameter."  # before a name, for its value in each training case
+_CHOOSING_RIDGE = 1e-8  # that of the fits which choose the power of a parameter
 _STENCIL = 7  # snapshots, through which a polynomial gives the states between them
 
 
@@ -40,6 +47,7 @@ class Operators(NamedTuple):
     A: Array
     B: Array | None
     H: Array | None
+    case: Placed
 
 
 class Learned(Model, ABC):
@@ -58,29 +66,42 @@ class Learned(Model, ABC):
     def prepare(self, training: TrainingData) -> dict[str, Array]:
         """Gather the samples, each with the number of its `case`, then scale and factor them."""
         by_case = []
-        values = []
-        squares = []
+        values, times, squares, projections = [], [], [], []
         for run in training.runs():
             self._check_times(run)
             states = run.coefficients @ training.mass_factor
             by_case.append(self.samples(run, states))
             values.append(run.values)
+            times.append(run.times)
             squares.append(dot_rows(states, states))
-        data = {name: np.vstack([case[name] for case in by_case]) for name in by_case[0]}
-        data["case"] = np.repeat(np.arange(len(by_case)), [len(c["states"]) for c in by_case])
-        data["size"] = np.sqrt([np.concatenate(squares).mean()])
+            if self.is_affine and run.has_equation:
+                projections.append(run.projection)
+        data = {name: np.concatenate([case[name] for case in by_case]) for name in by_case[0]}
+        counts = [len(case["states"]) for case in by_case]
+        data["case"] = np.repeat(np.arange(len(by_case)), counts)
+
+        weights = time_weights(*times)
+        data["size"] = np.sqrt([np.average(np.concatenate(squares), weights=weights)])
+        ends = np.cumsum([len(each) for each in times])  # a run's samples are its last snapshots
+        data["weights"] = np.hstack(
+            [weights[end - n : end] for end, n in zip(ends, counts, strict=True)]
+        )
         if "inputs" in data:
-            motion = np.sqrt(np.mean([case["inputs"].var(axis=0).sum() for case in by_case]))
+            motion = _motion_of_inputs(data)
             data["input_size"] = np.array([motion])
-            if motion <= 1e-10 * largest(data["inputs"]):  # steady loads are a part of c
+            natural = largest(data["inputs"]) + data["size"][0] / np.ptp(np.concatenate(times))
+            if motion <= NEGLIGIBLE * natural:  # steady loads are a part of c
                 del data["inputs"], data["input_size"]
-        for name in values[0] if self.is_affine else ():
-            data[_PARAMETER + name] = np.array([case[name] for case in values])
+        if self.is_affine:
+            data |= describe_cases(data, values, projections)
+        for name in with_free_power(data):
+            fits = [refitted(data | {POWER + name: np.array([p])}, slice(None)) for p in (1, 0, -1)]
+            data = max(fits, key=lambda fit: explained(fit, _CHOOSING_RIDGE))
         return refitted(data, slice(None))
 
     def check_takes_signals(self, prepared: Arrays) -> None:
-        """Raise if the model has no equation behind it, and has learnt no B either."""
-        if not self.needs_equation and "inputs" not in prepared:
+        """Raise if the model has no B, and comes from a file that does not describe its cases."""
+        if not self.needs_equation and not {"inputs", "terms.steps"} & prepared.keys():
             raise VmspodError(
                 f"signals: {self.name} would ignore them. It learns how they act from the loads, "
                 "which did not change in its training. Train on a signal that varies, or use "
@@ -94,10 +115,20 @@ class Learned(Model, ABC):
             raise VmspodError(f"{self.name} needs snapshots whose times have a common step")
 
 
+def _motion_of_inputs(data: Arrays) -> float:
+    """Return the root mean square distance of the inputs from their means in their own cases."""
+    variances = []
+    for case in np.unique(data["case"]):
+        inputs, weights = (data[name][data["case"] == case] for name in ("inputs", "weights"))
+        deviations = inputs - np.average(inputs, axis=0, weights=weights)
+        variances.append(np.average(dot_rows(deviations, deviations), weights=weights))
+    return float(np.sqrt(np.mean(variances)))
+
+
 def refitted(data: Arrays, rows: slice | Indices) -> dict[str, Array]:
     """Return the prepared arrays of a fit that sees only some `rows` of the samples in `data`."""
     a = data["states"][rows] / data["size"]
-    mu = scaled_parameters(data)[data["case"][rows].astype(int)]
+    mu = trained_parameters(data)[data["case"][rows].astype(int)]
     features = [a, *(column[:, None] * a for column in mu.T), mu]
     if "inputs" in data:
         features.append(data["inputs"][rows] / data["input_size"])
@@ -105,7 +136,7 @@ def refitted(data: Arrays, rows: slice | Indices) -> dict[str, Array]:
         w = data["convecting"][rows] / data["size"]
         j, k, weights = _pairs(a.shape[1])
         features.append((w[:, j] * a[:, k] + w[:, k] * a[:, j]) * weights)
-    return {**data, **factored(np.hstack(features), data["responses"][rows])}
+    return {**data, **factored(np.hstack(features), data["responses"][rows], data["weights"][rows])}
 
 
 def operators(projection: Projection, ridge: float) -> Operators:
@@ -113,7 +144,10 @@ def operators(projection: Projection, ridge: float) -> Operators:
     data = projection.prepared
     r = projection.r
     s = data["size"]
-    mu = scaled_parameters(data, projection.values)[0]
+    case = projection.kept.get("placed")
+    if not isinstance(case, Placed):
+        case = projection.kept["placed"] = placed(projection)
+    mu = case.mu
     c, W = ridge_fit(data, ridge)
     inputs = data["inputs"].shape[1] if "inputs" in data else 0
     ends = np.cumsum([r * (1 + len(mu)), len(mu), inputs])
@@ -127,7 +161,7 @@ def operators(projection: Projection, ridge: float) -> Operators:
         H = np.zeros((r, r, r))
         H[:, j, k] = on_pairs * weights / s**2
         H = H + H.mT
-    return Operators(c + slopes @ mu, A, B, H)
+    return Operators(c + slopes @ mu, A, B, H, case)
 
 
 @cache
@@ -135,46 +169,6 @@ def _pairs(r: int) -> tuple[Indices, Indices, Array]:
     """Return the pairs j ≤ k, and the weights that make the (e_j e_kᵀ + e_k e_jᵀ) orthonormal."""
     j, k = np.triu_indices(r)
     return j, k, np.where(j == k, 0.5, np.sqrt(0.5))
-
-
-def scaled_parameters(data: Arrays, values: Mapping[str, float] | None = None) -> Array:
-    """μ (cases, parameters) of the training cases, or one row for some `values`.
-
-    Each parameter that varies has zero mean and unit variance over the training cases.
-    """
-    columns = [np.zeros((data["case"][-1] + 1 if values is None else 1, 0))]
-    for key in sorted(key for key in data if key.startswith(_PARAMETER)):
-        name = key.removeprefix(_PARAMETER)
-        trained = data[key]
-        own = trained if values is None else np.array([values.get(name, trained.mean())])
-        if np.ptp(trained) > 0:
-            columns.append((own[:, None] - trained.mean()) / trained.std())
-        elif not isclose(own[0], trained[0]):
-            _warn_once(unlearned(name, trained[0]))
-    return np.hstack(columns)
-
-
-def unlearned(name: str, value: float) -> str:
-    """The warning for a run at another value of a parameter than all training cases have."""
-    return (
-        f"opinf and dmd cannot learn how {name} acts, since all their training cases have "
-        f"{name} = {value:g}. Train on two or more values"
-    )
-
-
-@cache
-def _warn_once(warning: str) -> None:
-    logging.getLogger(__name__).warning("warning: %s", warning)
-
-
-def loads_of(projection: Projection) -> Array:
-    """Return the inputs f (1 or steps, r): the loads of POD-G, in L²-orthonormal coordinates."""
-    return np.linalg.solve(projection.mass_factor, projection.galerkin.loads.T).T
-
-
-def at_steps(rows: Array, steps: Indices) -> Array:
-    """Pick the rows of some `steps`, from an array that has one for each step or one for all."""
-    return rows[np.minimum(steps, len(rows)) - 1]
 
 
 def steps_ending_at(run: TrainingRun, states: Array) -> tuple[Indices, Array, Array, Array]:

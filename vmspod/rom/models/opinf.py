@@ -8,9 +8,12 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.dns.reduced import ReducedEquations
-from vmspod.rom.models.learned import Learned, at_steps, loads_of, operators, steps_ending_at
+from vmspod.rom.models.cases import at_steps, loads_of, operators_of
+from vmspod.rom.models.learned import Learned, operators, steps_ending_at
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingRun
+
+_MOST_GROWTH = 5  # the logarithm of a mode's growth over the training, beyond POD-G's
 
 
 class OperatorInference(Learned):
@@ -30,8 +33,33 @@ class OperatorInference(Learned):
         return samples
 
     def equations(self, projection: Projection, ridge: float) -> ReducedEquations:
-        c, A, B, H = operators(projection, ridge)
+        c, A, B, H, case = operators(projection, ridge)
         known = c[None] if B is None else c + loads_of(projection) @ B.T
+        if H is None and "terms.steps" in projection.prepared:
+            signs = _stabilizing(A, projection)
+            A, known = signs @ A, known @ signs.T
         L = projection.mass_factor  # which takes them back from orthonormal coordinates
         tensor = None if H is None else L @ np.tensordot(L, H, (1, 1)) @ L.T
-        return ReducedEquations(projection.mass, L @ A @ L.T, -known @ L.T, tensor=tensor)
+        learned = ReducedEquations(projection.mass, L @ A @ L.T, -known @ L.T, tensor=tensor)
+        if case.unseen_operator is None or case.unseen_loads is None:
+            return learned
+        unseen = L @ case.unseen_operator @ L.T
+        more = {"operator": unseen[0]} if len(unseen) == 1 else {"more_operator": unseen}
+        return learned.plus(loads=case.unseen_loads @ L.T, **more)
+
+
+def _stabilizing(A: Array, projection: Projection) -> Array:
+    """Return the matrix that reverses the sign of a' along the spurious eigenvectors of A.
+
+    The snapshots hardly show a mode that dies out between two of them. The fit then learns to
+    which value the slow modes tie it, but not whether it approaches that value or flees it. A
+    linear equation cannot grow far faster than its POD-G, so such growth is turned into decay.
+    """
+    eigenvalues, vectors = np.linalg.eig(A)
+    allowed = _MOST_GROWTH / (projection.prepared["terms.steps"][-1] * projection.clock.dt)
+    if eigenvalues.real.min() < -allowed:
+        allowed -= min(np.linalg.eigvals(operators_of(projection).mean(axis=0)).real.min(), 0)
+    is_spurious = eigenvalues.real < -allowed
+    if not is_spurious.any():
+        return np.eye(len(A))
+    return np.real((vectors * np.where(is_spurious, -1, 1)) @ np.linalg.inv(vectors))

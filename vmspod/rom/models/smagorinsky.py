@@ -14,14 +14,24 @@ import numpy as np
 from vmspod.base.arrays import Array, thinned
 from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.cubature import sparse_rule
-from vmspod.rom.models.base import Model
-from vmspod.rom.models.filter import DELTA
-from vmspod.rom.models.vms import LARGE_MODES
+from vmspod.rom.models.base import Key, Model, zero_and_decades
+from vmspod.rom.models.vms import LARGE_MODES, balancing_viscosity
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingData
 
 TOLERANCE = 0.01  # of the term on the training states, in the root mean square
 _TRIALS = 240  # pairs of a state and an R that the rule is fitted to, and as many that check it
+
+
+def _widths(projection: Projection) -> Array:
+    """Return the candidates for δ, around the one at which δ² |∇u| is the balancing viscosity."""
+    eigenvalues = -np.diff(projection.tails[: projection.r + 1] ** 2)
+    volume = projection.prepared["weights"].sum()
+    gradient = np.sqrt(eigenvalues @ projection.stiffness.diagonal() / volume)
+    return zero_and_decades(np.sqrt(balancing_viscosity(projection) / (gradient or 1.0)), -2, 1)
+
+
+DELTA = Key("delta", "The filter's radius.", _widths)
 
 
 class Smagorinsky(Model):

@@ -15,7 +15,7 @@ from vmspod.rom.projection import Projection
 
 
 def small_scale_stiffness(K: Array, R: int) -> Array:
-    """K_rr - K_rR K_RR⁻¹ K_Rr (r, r), from the reduced stiffness matrix K (r, r).
+    """Return K_rr - K_rR K_RR⁻¹ K_Rr (r, r), from the reduced stiffness matrix K (r, r).
 
     Its first R rows and columns are exactly zero, so that no α can magnify rounding in them.
     """
@@ -24,13 +24,13 @@ def small_scale_stiffness(K: Array, R: int) -> Array:
     return schur
 
 
-def _viscosities(projection: Projection) -> Array:
-    """The candidates for α, around the one at which viscosity is as strong as the operator."""
+def balancing_viscosity(projection: Projection) -> float:
+    """Return the viscosity that is as strong as the linear terms of POD-G."""
     operator = projection.galerkin.operator
     if projection.galerkin.more_operator is not None:
         operator = np.abs(operator + projection.galerkin.more_operator).mean(axis=0)
-    balance = np.linalg.norm(operator) / (np.linalg.norm(projection.stiffness) or 1.0)
-    return zero_and_decades(float(balance) or projection.h, -4, 3)
+    strength = np.linalg.norm(operator) or np.linalg.norm(projection.mass) / projection.clock.dt
+    return float(strength / (np.linalg.norm(projection.stiffness) or 1.0))
 
 
 LARGE_MODES = Key(
@@ -39,7 +39,7 @@ LARGE_MODES = Key(
 ALPHA = Key(
     "alpha",
     "The artificial viscosity.",
-    _viscosities,
+    lambda projection: zero_and_decades(balancing_viscosity(projection), -4, 3),
     unit=lambda projection, values: alpha_star(projection, int(values["R"])),
 )
 
