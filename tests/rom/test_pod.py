@@ -23,7 +23,7 @@ def in_blocks(rows, length=7):
 @given(products, st.booleans(), st.booleans(), st.integers(0, 9), st.integers(1, 70))
 def test_error_formula(name, center, quotients, r, block):
     product = inner_product(CASE.space, name)
-    pod = decompose(in_blocks(SNAPSHOTS, block), product, center, [TIMES] if quotients else [])
+    pod = decompose(in_blocks(SNAPSHOTS, block), product, center, [TIMES], quotients)
     samples = SNAPSHOTS - SNAPSHOTS.mean(axis=0) if center else SNAPSHOTS
     if quotients:
         samples = np.vstack([samples, np.diff(SNAPSHOTS, axis=0) / CASE.clock.dt])
@@ -86,8 +86,10 @@ def test_the_three_inverse_estimates(name, r, seed):
 
 
 def test_quotients_do_not_cross_from_one_trajectory_to_the_next():
-    twice = decompose(in_blocks(np.vstack([SNAPSHOTS] * 2)), CASE.space.mass, True, [TIMES] * 2)
-    once = decompose(in_blocks(SNAPSHOTS), CASE.space.mass, True, [TIMES])
+    twice = decompose(
+        in_blocks(np.vstack([SNAPSHOTS] * 2)), CASE.space.mass, True, [TIMES] * 2, True
+    )
+    once = decompose(in_blocks(SNAPSHOTS), CASE.space.mass, True, [TIMES], True)
     np.testing.assert_allclose(twice.eigenvalues[:10], once.eigenvalues[:10], rtol=1e-8)
 
 

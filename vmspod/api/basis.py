@@ -306,7 +306,8 @@ def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path)
         _without_lifting(training, trained_on),
         inner_product(first.space, settings.inner_product),
         settings.center,
-        times if settings.difference_quotients else (),
+        times,
+        settings.difference_quotients,
         SpillingList(spill, share * POD_WORKSPACE_MB * 1e6),
     )
     noise = _noise_levels(cases, settings)

@@ -399,17 +399,18 @@ def reference_of(
 
     amplitudes = offset.amplitudes
     if expansion is not None:
-        distances = expansion.variation()
+        distances = expansion.variation(times)
     elif offset_is_their_mean and np.allclose(amplitudes, amplitudes[0], rtol=1e-13, atol=0):
         distances = in_l2.dns.distances(np.zeros_like(in_l2.dns.coordinates))
     else:
-        distances = variation(case.space.mass, partial(dns.blocks, len(times)))
+        distances = variation(case.space.mass, partial(dns.blocks, len(times)), times)
     reference = replace(reference, variation=distances, dns_variances=in_l2.dns_variances)
     if "halves" in measures:
         halves = distance_between_halves(
             case.space.mass,
             lambda rows: dns.rows.read("snapshots", rows) - offset.at(rows),
             in_l2.dns.squares,
+            times,
             spans[1].stop,
         )
         reference = replace(reference, halves=np.array([halves]))

@@ -81,7 +81,7 @@ def dns_row(
         assert system.data.exact is not None
         quadrature = H1ErrorQuadrature(system.space, system.data.exact)
         over_time["error_h1"] = quadrature.norms(dns.blocks(), dns.times)
-    row = error_columns(over_time, measures)
+    row = error_columns(over_time, dns.times, measures)
     if (estimate := error_dt(dns)) is not None:
         row["error_dt"] = estimate
     if "extrema" in measures:
@@ -119,7 +119,7 @@ def rom_row(
     """
     projection, solution = run.projection, run.solution
     row = _columns_of_the_model(run, statistics(problem.quantity_kinds) if problem else ())
-    row |= error_columns(errors_over_time(projection, solution), measures, seen)
+    row |= error_columns(errors_over_time(projection, solution), projection.times, measures, seen)
     row |= statistics_columns(projection, None if solution.diverged else run.coefficients, seen)
     row |= {"r": projection.r, "tail": projection.tails[projection.r]}
     row |= {"seconds": solution.seconds, **solution.keys}

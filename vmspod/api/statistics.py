@@ -6,6 +6,7 @@ import numpy as np
 
 from vmspod.api.problem import Problem
 from vmspod.base.arrays import Array
+from vmspod.base.weights import time_mean
 from vmspod.keys.columns import SHEDDING_FREQUENCY
 from vmspod.keys.derived import evaluated
 
@@ -44,7 +45,7 @@ def quantity_statistics(
     numbers = {}
     forces = []
     for name, series in zip(kinds, values.T, strict=True):
-        numbers[f"{name}_mean"] = series.mean()
+        numbers[f"{name}_mean"] = float(time_mean(series, times))
         numbers[f"{name}_min"] = series.min()
         numbers[f"{name}_max"] = series.max()
         numbers[f"{name}_final"] = series[-1]
@@ -90,7 +91,7 @@ def amplitude(times: Array, values: Array) -> float:
 
 def _last_period(times: Array, values: Array) -> float:
     """Return the length of the last full swing about the mean, or twice a half swing, or 0."""
-    centred = values - values.mean()
+    centred = values - time_mean(values, times)
     band = _DEAD_BAND * float(np.ptp(values)) / 2
     rising = _rising_crossings(times, centred, band)
     crossings = sorted(rising + _rising_crossings(times, -centred, band))
@@ -105,7 +106,7 @@ def frequency(times: Array, values: Array) -> float:
     swing = float(np.ptp(values)) / 2
     if not swing > _ROUNDING * np.abs(values).max():
         return np.nan
-    crossings = _rising_crossings(times, values - values.mean(), _DEAD_BAND * swing)
+    crossings = _rising_crossings(times, values - time_mean(values, times), _DEAD_BAND * swing)
     if len(crossings) <= _FEWEST_PERIODS:
         return np.nan
     period = np.polyfit(np.arange(len(crossings)), crossings, 1)[0]

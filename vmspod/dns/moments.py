@@ -11,6 +11,7 @@ import numpy as np
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.base.progress import tracked
+from vmspod.base.weights import time_weights
 from vmspod.dns.clock import count_until
 from vmspod.fem.probes import probes_inside
 from vmspod.fem.space import Space
@@ -60,8 +61,7 @@ def window(times: Array, after: float | None) -> tuple[slice, Array]:
     first = 0 if after is None else count_until(times, after)
     if first == len(times):
         raise VmspodError(f"after: no snapshot is later than t = {after:g}")
-    lengths = np.gradient(times[first:]) if len(times) - first > 1 else np.ones(1)
-    return slice(first, len(times)), lengths / lengths.sum()
+    return slice(first, len(times)), time_weights(times[first:]) / (len(times) - first)
 
 
 def moments_of(history: States, after: float | None, points: Array | None = None) -> Moments:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from vmspod.api.case import Case
 from vmspod.base.arrays import Array, Sparse
+from vmspod.base.weights import time_mean
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
 from vmspod.keys import columns
@@ -38,7 +39,8 @@ def successive_differences(workspace: Workspace, levels: list[Case]) -> list[flo
         transfer = _prolongation(workspace.case(coarse).space, space)
         pairs = zip(snapshots(coarse), snapshots(fine), strict=True)
         gaps = (transfer @ u_coarse - u_fine for u_coarse, u_fine in pairs)
-        differences.append(float(np.mean([np.sqrt(gap @ (space.mass @ gap)) for gap in gaps])))
+        distances = np.sqrt([gap @ (space.mass @ gap) for gap in gaps])
+        differences.append(float(time_mean(distances, fine.times[shared[fine]])))
     return differences
 
 

@@ -15,12 +15,12 @@ from dataclasses import replace
 import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, apply, block_rows, dot_rows, slices
+from vmspod.base.weights import time_mean, time_weights
 from vmspod.dns.clock import changes_between_snapshots
 from vmspod.rom.marching import march
 from vmspod.rom.models.base import Model, Options, takes_own_steps
 from vmspod.rom.projection import Projection, Target, shortened
 from vmspod.rom.solve import Solution, equations_of
-from vmspod.rom.weights import time_mean, time_weights
 
 _WITH_A_TEST_COLUMN = ("error", "error_dns", "error_relative", "error_projection")
 
@@ -59,23 +59,23 @@ def errors_over_time(projection: Projection, solution: Solution) -> dict[str, Ar
 
 
 def error_columns(
-    errors: Mapping[str, Array], measures: Collection[str], seen: int | None = None
+    errors: Mapping[str, Array], times: Array, measures: Collection[str], seen: int | None = None
 ) -> dict[str, float]:
     """Return the mean of each error over time, and the columns that `measures` ask for.
 
     If the basis has `seen` only the first snapshots of this run, those and the rest get columns.
     """
-    columns = {name: float(over_time.mean()) for name, over_time in errors.items()}
+    columns = {name: float(time_mean(over_time, times)) for name, over_time in errors.items()}
     for name in ("error", "error_dns"):
         if name in errors and "worst" in measures:
             columns[f"{name}_worst"] = float(errors[name].max())
         if name in errors and "final" in measures:
             columns[f"{name}_final"] = float(errors[name][-1])
     if seen is not None and "error_dns" in errors:
-        columns["error_dns_training"] = float(errors["error_dns"][:seen].mean())
+        columns["error_dns_training"] = float(time_mean(errors["error_dns"][:seen], times))
         for name in _WITH_A_TEST_COLUMN:
             if name in errors and len(errors[name]) > seen:
-                columns[f"{name}_test"] = float(errors[name][seen:].mean())
+                columns[f"{name}_test"] = float(time_mean(errors[name][seen:], times[seen:]))
     return columns
 
 
@@ -155,7 +155,7 @@ def statistics_columns(
 
 
 def distance_between_halves(
-    mass: Sparse, read: Callable[[slice], Array], squares: Array, split: int
+    mass: Sparse, read: Callable[[slice], Array], squares: Array, times: Array, split: int
 ) -> float:
     """Return d between the first `split` snapshots and the others, in the whole space.
 
@@ -167,10 +167,12 @@ def distance_between_halves(
         weighted = apply(mass, read(rows))
         for some in slices(len(squares) - split, length):
             products[rows, some] = weighted @ read(slice(split + some.start, split + some.stop)).T
-    centred = products - products.mean(axis=0)
-    centred -= centred.mean(axis=1, keepdims=True)
-    overlap = products.mean() + np.linalg.norm(centred, "nuc") / np.sqrt(products.size)
-    return float(np.sqrt(max(squares[:split].mean() + squares[split:].mean() - 2 * overlap, 0)))
+    first, second = (time_weights(half) / len(half) for half in (times[:split], times[split:]))
+    centred = products - first @ products
+    centred -= (centred @ second)[:, None]
+    covariances = np.sqrt(first)[:, None] * centred * np.sqrt(second)
+    overlap = first @ products @ second + np.linalg.norm(covariances, "nuc")
+    return float(np.sqrt(max(first @ squares[:split] + second @ squares[split:] - 2 * overlap, 0)))
 
 
 def is_aliased(projection: Projection, model: Model, keys: Options) -> bool:

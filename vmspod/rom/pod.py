@@ -1,8 +1,8 @@
 """Proper orthogonal decomposition of a stream of snapshots.
 
 The modes φ_j are orthonormal in (u, v) = uᵀ W v and minimize the mean square distance of the N
-snapshots from their span: (1/N) Σ_i ‖u_i - Σ_{j≤r} (u_i, φ_j) φ_j‖² = Σ_{j>r} λ_j.
-See Kunisch and Volkwein, Numer. Math. 90, 2001.
+snapshots from their span: (1/N) Σ_i w_i ‖u_i - Σ_{j≤r} (u_i, φ_j) φ_j‖² = Σ_{j>r} λ_j.
+The w_i are the weights of their times. See Kunisch and Volkwein, Numer. Math. 90, 2001.
 
 The correlation matrix would square the condition number and make the trailing modes noise. So the
 snapshots are first factored as X = C Q by block Gram-Schmidt, which keeps those modes, reads each
@@ -25,6 +25,7 @@ from vmspod.base.arrays import (
     largest,
     thinned,
 )
+from vmspod.base.weights import time_weights
 from vmspod.dns.clock import Clock
 from vmspod.dns.system import System
 from vmspod.fem.space import Space
@@ -44,11 +45,12 @@ Blocks = MutableSequence[Array]  # a list, or a sequence that keeps its arrays o
 
 @dataclass(frozen=True)
 class Compressed:
-    """X = coefficients @ Q. The rows of Q, held in blocks, are orthonormal in ℓ²."""
+    """X = background + coefficients @ Q. The rows of Q, held in blocks, are orthonormal in ℓ²."""
 
     coefficients: Array
     span: Blocks
-    width: int
+    background: Array
+    dropped: float  # the most that is missing from a vector
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """Yield each block of Q, with the numbers of its rows."""
@@ -59,23 +61,36 @@ class Compressed:
 
     def combine(self, weights: Array) -> Array:
         """Return weights @ Q."""
-        result = np.zeros((len(weights), self.width))
+        result = np.zeros((len(weights), len(self.background)))
         for rows, block in self.blocks():
             add_product(result, 1.0, weights[:, rows], block)
         return result
 
 
-def compress(stream: Iterable[Array], span: Blocks | None = None, scale: float = 0.0) -> Compressed:
+def compress(
+    stream: Iterable[Array],
+    span: Blocks | None = None,
+    scale: float = 0.0,
+    without_constants: bool = False,
+) -> Compressed:
     """Factor a stream of blocks (vectors, width), which are overwritten.
 
     `span` is an empty sequence to hold Q. Parts below TOLERANCE times the norm of the largest
     vector so far are dropped, or below TOLERANCE times `scale` if that is more.
+
+    `without_constants` moves the entries that are constant in the first block to the background.
+    They count towards that norm only once they change, so that a fill value hides nothing.
     """
     span = [] if span is None else span
-    coefficients = []
+    coefficients: list[Array] = []
     for block in stream:
         block = np.ascontiguousarray(block, dtype=float)
-        scale = max(scale, np.sqrt(dot_rows(block, block).max()))
+        if not coefficients:
+            background = block[0] * (without_constants and (block == block[0]).all(axis=0))
+            constant = np.flatnonzero(background)
+        block[:, constant] -= background[constant]
+        changed = background[constant[block[:, constant].any(axis=0)]]
+        scale = max(scale, np.sqrt(dot_rows(block, block).max() + changed @ changed))
         found = [_project_out(block, span)]
         new = _leading_directions(block, TOLERANCE * scale)
         while len(new):
@@ -91,7 +106,7 @@ def compress(stream: Iterable[Array], span: Blocks | None = None, scale: float =
         coefficients.append(np.hstack(found))
     rank = coefficients[-1].shape[1]
     padded = [np.pad(part, ((0, 0), (0, rank - part.shape[1]))) for part in coefficients]
-    return Compressed(np.vstack(padded), span, block.shape[1])
+    return Compressed(np.vstack(padded), span, background, TOLERANCE * scale)
 
 
 def _leading_directions(block: Array, least: float) -> Array:
@@ -141,7 +156,7 @@ class Pod:
         samples = self._snapshots.coefficients
         coefficients = self._coefficients[:, :rank]
         left = samples - self._centre - coefficients @ self._weights[:rank]
-        missed = np.linalg.norm(left, axis=1) + TOLERANCE * np.linalg.norm(samples, axis=1).max()
+        missed = np.linalg.norm(left, axis=1) + self._snapshots.dropped
         runs = np.split(samples, np.cumsum(counts)[:-1])
         size = min(np.linalg.norm(run - run.mean(axis=0), axis=1).mean() for run in runs)
         return coefficients if missed.max() <= _EXPANSION_TOLERANCE * size else None
@@ -158,26 +173,32 @@ def decompose(
     snapshots: Iterable[Array],
     product: Sparse,
     center: bool = True,
-    quotient_times: Sequence[Array] = (),
+    times: Sequence[Array] = (),
+    with_quotients: bool = False,
     workspace: Blocks | None = None,
 ) -> Pod:
-    """The POD of blocks of snapshots (snapshots, unknowns), which are overwritten.
+    """Compute the POD of blocks of snapshots (snapshots, unknowns), which are overwritten.
 
     `product` is W (unknowns, unknowns). With `center`, the mean is taken off first. `workspace`
     holds the factor of the snapshots, and may keep it on disk.
 
-    `quotient_times` holds the times of each trajectory in the stream. If it is given, the
-    difference quotients of consecutive snapshots within each trajectory are appended.
+    `times` has those of each run in the stream, which weight the snapshots. By default all are one
+    run at even times. `with_quotients` appends the difference quotients within each run.
     """
-    compressed = compress(snapshots, workspace)
-    samples = compressed.coefficients
-    mean = samples.mean(axis=0) if center else np.zeros(samples.shape[1])
-    trajectories = np.split(samples, np.cumsum([len(times) for times in quotient_times]))
-    quotients = [
-        np.diff(states, axis=0) / np.diff(times)[:, None]
-        for states, times in zip(trajectories, quotient_times, strict=False)
-    ]
-    samples = np.vstack([samples - mean, *quotients])
+    compressed = compress(snapshots, workspace, without_constants=center)
+    states = compressed.coefficients
+    times = times or [np.arange(len(states), dtype=float)]
+    mean = np.zeros(states.shape[1])
+    if center and states.size:
+        mean = np.average(states, axis=0, weights=time_weights(*times))
+    samples = states - mean
+    if with_quotients:
+        runs = zip(
+            np.split(states, np.cumsum([len(t) for t in times[:-1]], dtype=int)), times, strict=True
+        )
+        samples = np.vstack([samples, *(np.diff(u, axis=0) / np.diff(t)[:, None] for u, t in runs)])
+        times = [*times, *((t[:-1] + t[1:]) / 2 for t in times)]
+    samples *= np.sqrt(time_weights(*times))[:, None]
 
     to_orthonormal, from_orthonormal = _orthonormal_coordinates(compressed, product)
     singular_values = np.zeros(0)
@@ -189,11 +210,10 @@ def decompose(
     rounding = 1e-13 * np.linalg.norm(mean @ to_orthonormal)
     kept = singular_values > max(RANK_TOLERANCE * singular_values.max(initial=0), rounding)
     weights = directions[kept] @ from_orthonormal
-    coefficients = (compressed.coefficients - mean) @ to_orthonormal @ directions[kept].T
+    coefficients = (states - mean) @ to_orthonormal @ directions[kept].T
     eigenvalues = singular_values[kept] ** 2
-    return Pod(
-        eigenvalues, compressed.combine(mean[None])[0], compressed, weights, coefficients, mean
-    )
+    at_nodes = compressed.background + compressed.combine(mean[None])[0]
+    return Pod(eigenvalues, at_nodes, compressed, weights, coefficients, mean)
 
 
 def tails(eigenvalues: Array) -> Array:

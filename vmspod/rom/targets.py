@@ -20,6 +20,7 @@ from vmspod.base.arrays import (
     sandwich,
     slices,
 )
+from vmspod.base.weights import time_mean, time_weights
 from vmspod.dns.data import Components
 from vmspod.dns.reduced import Offset
 from vmspod.fem.errors import ErrorQuadrature, Errors, H1ErrorQuadrature
@@ -99,7 +100,7 @@ class Splitter:
         discrete = []
         continuous = []
         errors = []
-        weights = averaging(periods, len(times))
+        weights = averaging(periods, times)
         means = np.zeros((len(periods), self._space.size))
         rows = slice(0, 0)
         for block in snapshots:
@@ -131,11 +132,11 @@ def _joined(parts: list[Target]) -> Target:
     return Target(coordinates, np.concatenate([part.remainders for part in parts]))
 
 
-def averaging(periods: Sequence[slice], count: int) -> Array:
-    """Return the weights (periods, count) of the mean over each period of `count` snapshots."""
-    weights = np.zeros((len(periods), count))
+def averaging(periods: Sequence[slice], times: Array) -> Array:
+    """Return the weights (periods, times) of the mean over each period of the snapshots."""
+    weights = np.zeros((len(periods), len(times)))
     for row, period in zip(weights, periods, strict=True):
-        row[period] = 1 / max(len(row[period]), 1)
+        row[period] = time_weights(times[period]) / max(len(times[period]), 1)
     return weights
 
 
@@ -145,21 +146,28 @@ def variances(mean_squares: Array, squared_means: Array) -> Array:
     return np.where(differences > 1e-12 * mean_squares, differences, 0.0)
 
 
-def variation(mass: Sparse, snapshots: Callable[[], Iterable[Array]]) -> Array:
-    """Return ‖u_n - mean of u‖ in L² for each snapshot. `snapshots` is called twice for blocks."""
-    total = np.zeros(mass.shape[0])
-    count = 0
+def variation(mass: Sparse, snapshots: Callable[[], Iterable[Array]], times: Array) -> Array:
+    """Return ‖u_n - mean of u‖ in L² for each snapshot. `snapshots` is called twice for blocks.
+
+    The first snapshot is taken off all, so that a node that never changes adds no rounding.
+    """
+    shares = time_weights(times) / len(times)
+    shift = np.zeros(mass.shape[0])  # from the first snapshot to the mean
+    rows = slice(0, 0)
     for block in snapshots():
-        total += block.sum(axis=0)
-        count += len(block)
+        if not rows.stop:
+            first = block[0].copy()
+        rows = slice(rows.stop, rows.stop + len(block))
+        block -= first
+        shift += shares[rows] @ block
         del block  # before the next is read
-    mean = total / count
     squares = []
     for block in snapshots():
-        deviations = (u - mean for u in block)
+        deviations = (u - first - shift for u in block)
         squares += [z @ (mass @ z) for z in deviations]
         del block
-    return unless_rounding(np.sqrt(squares), mean @ (mass @ mean))
+    changing = np.where(shift != 0, first + shift, 0)
+    return unless_rounding(np.sqrt(squares), float(changing @ (mass @ changing)))
 
 
 def unless_rounding(distances: Array, squared_mean: float) -> Array:
@@ -185,9 +193,9 @@ class Expansion:
         self._factor = cholesky(self._gram[:rank, :rank], lower=True)
         self._dns = Target(coefficients @ self._factor, np.zeros(len(coefficients)))
 
-    def variation(self) -> Array:
+    def variation(self, times: Array) -> Array:
         """Return ‖u_n - mean of u‖ for each snapshot."""
-        mean = self._amplitudes.mean(axis=0)
+        mean = time_mean(self._amplitudes, times)
         deviations = self._amplitudes - mean
         squares = np.maximum(dot_rows(deviations @ self._gram, deviations), 0)
         return unless_rounding(np.sqrt(squares), mean @ self._gram @ mean)
@@ -206,7 +214,7 @@ class Expansion:
         had from products of whole solutions.
         """
         dns = self._dns
-        weights = averaging(periods, len(times))
+        weights = averaging(periods, times)
         means = weights @ dns.coordinates
         spread = variances(weights @ dns.squares, dot_rows(means, means))
         if quadrature is None:

@@ -18,6 +18,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from vmspod.base.arrays import Array, Indices, largest, slices, thinned
+from vmspod.base.weights import time_mean
 from vmspod.dns.reduced import AT_EACH_STEP
 from vmspod.rom.marching import can_march_together, march_together
 from vmspod.rom.measures import frechet_distance, spread
@@ -34,7 +35,6 @@ from vmspod.rom.models.cases import trained_parameters
 from vmspod.rom.models.learned import Learned, refitted
 from vmspod.rom.projection import Projection, Target, has_steady_equations, held, shortened
 from vmspod.rom.solve import equations_of, stepped
-from vmspod.rom.weights import time_mean
 
 Values = dict[str, float]
 Index = tuple[int, ...]

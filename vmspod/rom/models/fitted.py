@@ -11,12 +11,12 @@ It is a linear form of the data-driven VMS of Mou, Koc, San, Rebholz and Iliescu
 import numpy as np
 
 from vmspod.base.arrays import Array, dot_rows
+from vmspod.base.weights import time_weights
 from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.models.base import Key, Model, zero_and_decades
 from vmspod.rom.projection import Projection
 from vmspod.rom.regression import factored, ridge_fit
 from vmspod.rom.training import TrainingData
-from vmspod.rom.weights import time_weights
 
 RIDGE = Key(
     "ridge",

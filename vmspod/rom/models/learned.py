@@ -19,6 +19,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Indices, dot_rows, largest
 from vmspod.base.errors import VmspodError
+from vmspod.base.weights import time_weights
 from vmspod.rom.models.base import Model
 from vmspod.rom.models.cases import (
     NEGLIGIBLE,
@@ -34,7 +35,6 @@ from vmspod.rom.models.fitted import RIDGE
 from vmspod.rom.projection import Projection
 from vmspod.rom.regression import explained, factored, ridge_fit
 from vmspod.rom.training import TrainingData, TrainingRun
-from vmspod.rom.weights import time_weights
 
 _CHOOSING_RIDGE = 1e-8  # that of the fits which choose the power of a parameter
 _STENCIL = 7  # snapshots, through which a polynomial gives the states between them

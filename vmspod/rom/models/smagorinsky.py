@@ -24,11 +24,11 @@ _TRIALS = 240  # pairs of a state and an R that the rule is fitted to, and as ma
 
 
 def _widths(projection: Projection) -> Array:
-    """Return the candidates for δ, around the one at which δ² |∇u| is the balancing viscosity."""
+    """Return the candidates for δ, at which δ² |∇u| lies around the balancing viscosity."""
     eigenvalues = -np.diff(projection.tails[: projection.r + 1] ** 2)
     volume = projection.prepared["weights"].sum()
     gradient = np.sqrt(eigenvalues @ projection.stiffness.diagonal() / volume)
-    return zero_and_decades(np.sqrt(balancing_viscosity(projection) / (gradient or 1.0)), -2, 1)
+    return np.sqrt(zero_and_decades(balancing_viscosity(projection) / (gradient or 1.0), -3, 1))
 
 
 DELTA = Key("delta", "The filter's radius.", _widths)
