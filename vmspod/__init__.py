@@ -57,7 +57,7 @@ _MODULES = {
     "rom.models.base": ("Key", "Model"),
     "rom.projection": ("Projection",),
     "rom.training": ("TrainingData", "TrainingRun"),
-    "dns.systems.reduced": ("ReducedEquations",),
+    "dns.reduced": ("ReducedEquations",),
 }
 
 
