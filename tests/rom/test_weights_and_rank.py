@@ -19,7 +19,7 @@ def test_even_times_keep_equal_weights_when_a_file_rounds_them():
 
 @pytest.fixture(scope="module")
 def twins():
-    """One run, with even output and with five times as much in its first fifth."""
+    """One run, with every step, and with only every fifth after its first fifth."""
     problem = Problem(
         mesh=box(30),
         convection=[0.7],
@@ -30,7 +30,7 @@ def twins():
         quantities={"m": {"mean": "domain"}},
     )
     run = simulate(problem, dt=0.002, degree=1)
-    kept = [np.r_[0:501:5], np.r_[0:100, 100:501:5]]
+    kept = [np.r_[0:501], np.r_[0:100, 100:501:5]]
     return [Snapshots(run.fields()[n], run.times[n], problem, dt=0.002) for n in kept]
 
 
