@@ -198,7 +198,7 @@ class Expansion:
         mean = time_mean(self._amplitudes, times)
         deviations = self._amplitudes - mean
         squares = np.maximum(dot_rows(deviations @ self._gram, deviations), 0)
-        return unless_rounding(np.sqrt(squares), mean @ self._gram @ mean)
+        return unless_rounding(np.sqrt(squares), float(mean @ self._gram @ mean))
 
     def compare(
         self,
