@@ -9,10 +9,10 @@ from scipy.sparse.linalg import splu
 
 from tests.support import Case, box
 from vmspod.base.errors import VmspodError
+from vmspod.dns.quadrature import dense_rule
 from vmspod.fem import solvers
 from vmspod.fem.kernels import BandedFactors, Chunks, RoughFactors
 from vmspod.fem.solvers import KrylovSolver
-from vmspod.fem.space import dense_rule
 
 
 def step_matrix():

@@ -15,7 +15,7 @@ from vmspod.base.store import DamagedStore, read_rows
 from vmspod.base.writer import Writer, shard_rows
 
 _FEWEST_SHARDS = 8
-_CHECKPOINT_LAYOUT = 1  # a run whose checkpoint has another layout starts again
+_CHECKPOINT_LAYOUT = 2  # a run whose checkpoint has another layout starts again
 
 
 class SnapshotWriter:

@@ -5,7 +5,6 @@ could mislead. `screening.py` finds which of many parameter values need this che
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -20,7 +19,8 @@ from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.incompressible import Incompressible
 from vmspod.dns.equations.transport import Transport
-from vmspod.dns.loads import Load
+from vmspod.dns.pulses import check_pulses
+from vmspod.dns.quadrature import is_refined
 from vmspod.dns.quantities import on_mesh, weighted_test
 from vmspod.fem.limits import LARGEST_SADDLE_LU, fits_saddle_solver
 from vmspod.fem.patches import FacetPatch, cell_patches
@@ -33,13 +33,6 @@ IMBALANCE = 1e-3  # the net inflow that quadrature can leave, relative to the bo
 _DIVERGENCE = 1e-4  # the divergence that rounding in a file can leave, relative to the gradient
 _MISMATCH = 1e-3  # of imported snapshots with a condition, relative to their largest value
 _JUMP = 1e-3  # of a formula across a periodic pair, relative to its largest value
-_CHECKED_POINTS = 600_000  # in all cells together; where that is too few, one time is checked
-_FEWEST_POINTS = {1: 50, 2: 50, 3: 200}  # in each cell, by dimension
-_CHECKED_TIMES = (0.23, 0.52, 0.87)  # as shares of the run
-_ADVISED_POINTS = 1000
-_LOAD_MISMATCH = 0.2
-_LEAK_TIMES = 12
-_LEAK = 0.1  # of the boundary's largest speed
 _VELOCITY_TIMES = 4
 _BOXES_PER_SIDE = (1, 2, 4, 8)
 _FAR = 0.15  # the share of its flow that a box may gain or lose, beyond what coarse cells explain
@@ -66,15 +59,13 @@ def check_equation(
         _check_flow(system, whole, imported)
         warnings += _exact_divergence_warnings(system, _some_times(whole, 3))
     _check_data(system, whole, load_times(clock, quantities))
+    _check_time_step(system, whole)
     for name, entry in quantities.items():
         with about(f"output.quantities.{name}"):
             on_mesh(entry, system)
     warnings += _periodicity_warnings(system, whole) + _formula_warnings(system)
-    if system.is_vector:
-        warnings += leak_warnings(system, whole)
-    if imported and not any(f.expression.symbols for f in Load(system.space, system.data).fields):
-        return warnings  # constant loads are exact, and trying them costs much on a large mesh
-    return warnings + quadrature_warnings(system, whole)
+    is_refined(system.space, system.data)  # which raises if a source cannot be integrated
+    return warnings
 
 
 def check_snapshots(system: Equation, snapshots: Array) -> list[str]:
@@ -125,6 +116,18 @@ def _check_data(system: Equation, clock: Clock, load_times: Array) -> None:
         midpoints = space.domain.facet_midpoints(condition.facets)
         _check_finite(condition.values, [midpoints], load_times)
     _check_finite(data.initial, [space.nodes] if system.is_vector else inside, np.zeros(1))
+
+
+def _check_time_step(system: Equation, clock: Clock) -> None:
+    """Raise if the steps miss a pulse. An exact solution shows that error by itself."""
+    data = system.data
+    if data.exact is not None:
+        return
+    sources = [*data.forcing, *(field for flux in data.fluxes for field in flux.values)]
+    check_pulses(sources, clock, is_source=True)
+    check_pulses([field for condition in data.dirichlet for field in condition.values], clock)
+    if isinstance(system, Transport):
+        check_pulses(system.coefficients.fields, clock)
 
 
 def _check_coefficients(system: Transport, times: Array) -> None:
@@ -256,91 +259,17 @@ def _formula_warnings(system: Equation) -> list[str]:
         if not len(assigned.facets) and (assigned.entry.part or assigned.entry.where)
     ]
     if system.data.exact is not None and system.formulas.problem.forcing is None:
-        if isinstance(system, Transport) and _is_piecewise(system.kappa):
+        if isinstance(system, Transport) and system.kappa.is_piecewise:
             warnings.append(
                 "problem.exact: it is differentiated piece by piece, so it solves the equation "
                 "only if it is continuous, and eps κ ∂u/∂n is continuous where the pieces meet"
             )
-        elif any(map(_is_piecewise, system.data.exact)):
+        elif any(u.is_piecewise for u in system.data.exact):
             warnings.append(
                 "problem.exact: it is differentiated piece by piece, so it solves the equation "
                 "only if it is continuous, and has no kink in space"
             )
     return warnings
-
-
-def _is_piecewise(field: Field) -> bool:
-    operations = {node.operation for node in field.expression.nodes()}
-    return bool(operations & {"positive", "floor", "where"})
-
-
-def leak_warnings(system: Equation, clock: Clock) -> list[str]:
-    """Warn of a wall with a node that has the velocity of a neighbour, and lets it through."""
-    space = system.space
-    times = np.array(thinned(list(clock.times), _LEAK_TIMES))
-    imposed = system.dirichlet.values(times)
-    place_of = np.zeros(space.size, dtype=int)
-    place_of[system.fixed] = np.arange(len(system.fixed))
-    warnings = []
-    noticeable = _LEAK * largest(imposed)
-    for condition in system.data.dirichlet:
-        corners = space.mesh.facets[:, condition.facets]  # (corners, facets)
-        normals = np.asarray(space.facet_basis(condition.facets).normals)[:, :, 0]
-        # A formula may jump at a corner, as y > 0.999 does, so it is read a little way inside.
-        points = space.mesh.p[:, corners]
-        inside = 0.75 * points + 0.25 * points.mean(axis=1, keepdims=True)
-        inside = inside.reshape(space.dimension, -1)
-        velocities = [
-            np.hstack([component(inside, times) for component in condition.values]),
-            imposed[:, place_of[space.unknowns_at(corners.ravel())]],
-        ]
-        shape = (2, len(times), space.components, *corners.shape)
-        through = np.einsum("vtkcf,kf->vtcf", np.reshape(velocities, shape), normals)
-        asked, got = np.abs(through).max(axis=1)
-        is_open = asked.max(axis=0) >= noticeable / 10
-        leaks = got * ~np.isin(corners, corners[:, is_open])
-        if leaks.max() > noticeable:
-            node = corners.ravel()[leaks.argmax()]
-            point = ", ".join(f"{x:.3g}" for x in space.nodes[:, node])
-            key = next(a.key for a in system.formulas.boundary() if condition.facets[0] in a.facets)
-            warnings.append(
-                f"problem.{key}: this wall leaks at ({point}). The Dirichlet entries disagree at "
-                "that corner, or a formula jumps there. The shared node takes the earlier entry's "
-                f"velocity, here {leaks.max():.3g} through the wall. List the wall first, as an "
-                "entry of its own with `part` or `where`"
-            )
-    return warnings
-
-
-def quadrature_warnings(system: Equation, clock: Clock) -> list[str]:
-    """Compare the loads of a few times with those of a finer quadrature rule."""
-    space = system.space
-    data = system.data
-    cells = space.mesh.nelements
-    if data.load_points is None:
-        affordable = _CHECKED_POINTS // cells
-        finer = max(_FEWEST_POINTS[space.dimension], min(affordable, _ADVISED_POINTS))
-    else:
-        finer = 2 * data.load_points
-    times = clock.times_of(np.ceil(clock.steps * np.array(_CHECKED_TIMES)))
-    if all(f.steady for f in data.forcing) or cells * finer > _CHECKED_POINTS:
-        times = times[1:2]
-    usual = Load(space, data)(times)[:, system.free]
-    fine = Load(space, replace(data, load_points=finer))(times)[:, system.free]
-
-    size = max(np.linalg.norm(usual), np.linalg.norm(fine))
-    mismatch = np.linalg.norm(usual - fine) / size if size else 0.0
-    if mismatch <= _LOAD_MISMATCH:
-        return []
-    # A derived forcing that cancels to zero is rounding, which no two rules agree on.
-    if size <= 1e-10 * np.linalg.norm(space.mass @ system.initial_state) / clock.dt:
-        return []
-    advised = max(_ADVISED_POINTS, 4 * (data.load_points or 0))
-    return [
-        "dns.quadrature_points: the forcing or a flux is too narrow for the quadrature. A finer "
-        f"rule changes the loads by over {_LOAD_MISMATCH:.0%}, so the DNS may be far off. Set "
-        f"dns.quadrature_points: {advised}, or refine the mesh"
-    ]
 
 
 def _reaction_warnings(system: Transport, clock: Clock) -> list[str]:

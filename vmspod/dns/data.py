@@ -9,6 +9,9 @@ from vmspod.base.arrays import Array, Indices
 from vmspod.fem.ties import Pairs, Periodicity, Wall, nodes_by_normals
 from vmspod.formulas.field import Field, Samples
 
+_OPEN = 0.01  # a facet is no wall if this share of its velocity goes through it
+_LEAK = 0.1  # the share of a node's velocity through a wall that shows a jump in the data
+
 Components = tuple[Field, ...]  # a field for each component of the solution
 
 
@@ -29,7 +32,10 @@ class Data:
     dirichlet: tuple[Condition, ...]
     fluxes: tuple[Condition, ...] = ()
     exact: Components | None = None
-    load_points: int | None = None  # in each cell, if the usual quadrature is too coarse
+    load_points: int | None = None  # in each cell, if `dns.quadrature_points` gives them
+    # Times spread over the run, at which the formulas are surveyed for narrow features and for
+    # walls. With none, the loads take the elements' own quadrature.
+    survey_times: tuple[float, ...] = ()
     # For a forcing or a flux, the rate g of the term g u that can balance it
     sinks: tuple[tuple[Field, Field], ...] = ()
     periodic: Pairs = ()
@@ -39,13 +45,13 @@ class Data:
 class Dirichlet:
     """The fixed unknowns and their values.
 
-    A node of two conditions belongs to the first. Nodes that are one across a periodic pair have
-    one value, and at a node on a slip wall the data lose their part through that wall.
+    A node of two conditions belongs to the first, but a flow is at rest where a moving wall ends at
+    another wall. Nodes that are one across a periodic pair have one value, and at a node on a slip
+    wall the data lose their part through that wall.
     """
 
-    def __init__(
-        self, periodic: Periodicity, conditions: Sequence[Condition], slip: Sequence[Wall]
-    ) -> None:
+    def __init__(self, periodic: Periodicity, data: Data) -> None:
+        conditions = data.dirichlet
         space = periodic.space
         originals = periodic.originals
         taken = np.zeros(space.node_count, dtype=bool)
@@ -69,10 +75,15 @@ class Dirichlet:
         # The places (nodes, components) in `fixed` of some nodes on slip walls, and their normals
         self._on_walls: list[tuple[Indices, Array]] = []
         order = np.argsort(self.fixed)
-        for nodes, normals in nodes_by_normals(periodic, slip):
+        for nodes, normals in nodes_by_normals(periodic, data.slip):
             shared = space.unknowns_at(nodes[taken[nodes]]).reshape(space.components, -1).T
             places = order[np.searchsorted(self.fixed, shared, sorter=order)]
             self._on_walls.append((places, normals))
+
+        self.stopped: Indices = none  # the places in `fixed` of corners that a wall holds at rest
+        if space.components > 1 and conditions and data.survey_times:
+            corners = self._corners_at_rest(periodic, conditions, np.array(data.survey_times))
+            self.stopped = np.flatnonzero(corners[self.fixed % space.node_count])
 
     def values(self, times: Array) -> Array:
         """Return the Dirichlet data (times, fixed unknowns), in the order of `fixed`."""
@@ -80,4 +91,43 @@ class Dirichlet:
         values = np.hstack([none, *(samples(times) for samples in self._samples)])
         for places, normals in self._on_walls:
             values[:, places] -= values[:, places] @ normals.T @ normals
+        values[:, self.stopped] = 0
         return values
+
+    def _corners_at_rest(
+        self, periodic: Periodicity, conditions: Sequence[Condition], times: Array
+    ) -> np.ndarray:
+        """Mark the nodes at which a moving wall meets one at rest, or would leak through another.
+
+        A facet is a wall if its own data have no part through it. A node of an inlet or an outlet
+        is never marked, so the flow through these stays as it is given.
+        """
+        space = periodic.space
+        given = np.zeros((len(times), space.size))
+        given[:, self.fixed] = np.hstack([s.field.probed(s.points, times) for s in self._samples])
+        given = given.reshape(len(times), space.components, -1)
+        is_open, is_held = np.zeros((2, space.node_count), dtype=bool)
+        for condition in conditions:
+            if all(field.is_zero for field in condition.values):
+                is_held[space.facet_nodes(condition.facets)] = True
+                continue
+            nodes = space.nodes_by_facet(condition.facets)
+            normals = space.normals(condition.facets)
+            # A formula may jump at a corner, as y > 0.999 does, so it is read a little way inside.
+            points = space.nodes[:, nodes]
+            inside = 0.75 * points + 0.25 * points.mean(axis=1, keepdims=True)
+            inside = inside.reshape(space.dimension, -1)
+            own = np.stack([field.probed(inside, times) for field in condition.values], axis=1)
+            own = own.reshape(len(times), space.components, *nodes.shape)
+            through, speeds = _through_and_speed(own, normals)
+            opens = through.max(axis=0) > _OPEN * speeds.max(axis=0)
+            is_open[nodes[:, opens]] = True
+            leaks, node_speeds = _through_and_speed(given[:, :, nodes], normals)
+            is_held[nodes[leaks > _LEAK * np.maximum(node_speeds, speeds.max(axis=0))]] = True
+        return (periodic.summed(is_held) > 0) & (periodic.summed(is_open) == 0)
+
+
+def _through_and_speed(velocities: Array, normals: Array) -> tuple[Array, Array]:
+    """Return the largest |u·n| and |u| over time, from u (times, components, nodes, facets)."""
+    through = np.abs(np.einsum("tknf,fk->tnf", velocities, normals))
+    return through.max(axis=0), np.linalg.norm(velocities, axis=1).max(axis=0)

@@ -1,26 +1,30 @@
-"""Whether the DNS of a nonlinear equation can be trusted, judged from its snapshots.
+"""Whether a DNS can be trusted, judged from its snapshots.
 
-A cheap pass over the snapshots raises suspicions. A few more steps then settle each of them, so
-that a sudden start, a front or a quick forcing is not taken for an instability.
+For a nonlinear equation, a cheap pass over the snapshots raises suspicions. A few more steps then
+settle each of them, so that a sudden start, a front or a quick forcing is not taken for an
+instability. Transport is stable at any dt, but without SUPG it can have wiggles in space.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from vmspod.base.arrays import Array, largest, thinned
 from vmspod.base.errors import VmspodError
 from vmspod.dns.clock import EULER, Clock, changes_between_snapshots
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.burgers import Burgers
+from vmspod.dns.equations.transport import Transport
 from vmspod.dns.steps.dns import Checkpoint, Dns
 from vmspod.dns.steps.history import RecentStates
 from vmspod.dns.steps.pace import Pace
 from vmspod.dns.system import BoundaryValueSolver
+from vmspod.fem.probes import probes_inside
 
 _BLOW_UP = 5  # times the largest |u| that the same data give without convection
 _SAWTOOTH = 0.02  # of the largest |u|, from one step to the next
@@ -34,29 +38,88 @@ _STEEP = 0.4  # of the range of u, within one cell
 # Burgers' fronts ring at once. A flow's boundary layers are as thin as the root of eps only.
 _CELL_REYNOLDS_OF_SCALARS = 20
 _CELL_REYNOLDS_OF_FLOWS = 200
+_WIGGLE = 0.25  # of the range of u, in each of three swings from node to node
+_STEEPEST_CELLS = 30
 
 
 @dataclass(frozen=True)
 class Health:
     """What is wrong with a run. Each of the `warnings` has a time, a place and a remedy."""
 
-    unstable: bool = False  # it has a sawtooth, or blows up
+    unstable: bool = False  # it has a sawtooth or wiggles, blows up, or has not converged
     aliased: bool = False  # it changes too quickly for its snapshots to show a frequency
     warnings: list[str] = field(default_factory=list)
 
 
 def examine(system: Equation, clock: Clock, blocks: Iterable[tuple[Array, Array]]) -> Health:
-    """Judge a DNS from blocks (snapshots, unknowns) of u, and of the w of the steps that gave it.
-
-    A linear equation's steps are stable at any dt, so its blocks are not read.
-    """
-    if system.is_linear:
-        return Health()
+    """Judge a nonlinear DNS from blocks (snapshots, unknowns) of u, and of its steps' w."""
     run = _Run(system, clock, blocks)
-    instability = _blow_up(run) or _sawtooth(run)
+    instability = _failed_step(run) or _blow_up(run) or _sawtooth(run)
     if instability:
         return Health(unstable=True, aliased=_is_aliased(run), warnings=[instability])
     return Health(aliased=_is_aliased(run), warnings=_coarse_mesh(run))
+
+
+def examine_transport(system: Transport, clock: Clock, read: Callable[[int], Array]) -> Health:
+    """Look for gross wiggles in a DNS without SUPG. `read` gives the snapshot of a number.
+
+    Wiggles are three swings in a row, from node to node along the flow, where convection outweighs
+    diffusion within a cell. A front or a peak has fewer. They are measured against the range of u,
+    so neither units nor an offset matter.
+    """
+    numbers = thinned(list(range(1, clock.snapshots)), _SAMPLES)
+    times = clock.snapshot_times
+    if not any(_is_convective(system, times[n]).any() for n in thinned(numbers, 3)):
+        return Health()
+    states = {n: read(n) for n in numbers}
+    spread = np.ptp([(u.min(), u.max()) for u in [system.initial_state, *states.values()]])
+    if spread <= 1e-9 * largest(system.initial_state):
+        return Health()  # u is constant but for rounding
+    # Rough initial data are carried along as they are, and that is no fault of the scheme.
+    least = _WIGGLE * spread
+    least = max(least, 2 * _largest_wiggle(system, system.initial_state, times[1], least / 2)[0])
+    for n, u in states.items():
+        height, point = _largest_wiggle(system, u, times[n], least)
+        if height > least:
+            warning = (
+                f"it has gross wiggles at t = {times[n]:g}, near {_place(point)}: u swings from "
+                f"node to node by {height / spread:.0%} of its range, since the mesh does not "
+                "resolve a layer. Set dns.stabilization: supg, or refine the mesh there"
+            )
+            return Health(unstable=True, warnings=[warning])
+    return Health()
+
+
+def _is_convective(system: Transport, time: float) -> np.ndarray:
+    """Mark the cells whose Péclet number ‖b‖ h / (2 m eps κ) is above 1."""
+    space = system.space
+    centroids = space.domain.centroids
+    speeds = np.linalg.norm(system.coefficients.velocity(centroids, time), axis=0)
+    return speeds * space.cell_sizes > 2 * space.degree * system.diffusivity.at(centroids)
+
+
+def _largest_wiggle(system: Transport, u: Array, time: float, least: float) -> tuple[float, Array]:
+    """Return the height and the place of the largest wiggle. Any below `least` may be missed."""
+    space = system.space
+    jumps = np.ptp(u[space.cells], axis=1)
+    cells = np.flatnonzero(jumps > least)
+    if len(cells):
+        cells = cells[_is_convective(system, time)[cells]]
+    if not len(cells):
+        return 0.0, space.nodes[:, 0]
+    cells = cells[np.argsort(-jumps[cells], kind="stable")[:_STEEPEST_CELLS]]
+    nodes = space.nodes.T[space.cells[cells]]  # (cells, nodes, dimension)
+    along = system.coefficients.velocity(nodes.mean(axis=1).T, time).T
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    spacings = np.ptp(np.vecdot(nodes, along[:, None]), axis=1) / space.degree
+    steps = np.arange(-3, 4)[:, None] * (spacings[:, None] * along)[:, None, None]
+    points = nodes[:, :, None] + steps  # seven on the line of the flow through each node
+    matrix, inside = probes_inside(space, points.reshape(-1, space.dimension))
+    values = np.full(len(inside), np.nan)
+    values[inside] = matrix @ u
+    swings = sliding_window_view(np.diff(values.reshape(-1, 7)), 3, axis=1) * [1, -1, 1]
+    heights = np.nan_to_num(np.maximum(swings.min(axis=2), -swings.max(axis=2))).max(axis=1)
+    return max(heights.max(), 0.0), nodes.reshape(-1, space.dimension)[heights.argmax()]
 
 
 class _State(NamedTuple):
@@ -78,6 +141,7 @@ class _Run:
         self.peak_nodes: list[int] = []
         self.samples: list[tuple[_State, Array]] = []  # each with its rate since the last snapshot
         self.suspects: dict[int, _State] = {}  # in each stretch of time, where u is farthest from w
+        self.first_extrapolated: int | None = None  # the snapshot after a failed implicit step
 
         count = len(self.times)
         sampled = set(thinned(list(range(1, count)), _SAMPLES))
@@ -93,6 +157,8 @@ class _Run:
                 self.samples.append((state, (u - last) / (clock.every * clock.dt)))
             last = u
             gap = self.sizes(u - w).max()
+            if clock.implicit and gap and self.first_extrapolated is None:
+                self.first_extrapolated = n
             stretch = n * stretches // count
             if state.step > _START_STEPS and gap > max(gaps[stretch], _SAWTOOTH * sizes.max()):
                 gaps[stretch] = gap
@@ -113,6 +179,18 @@ class _Run:
     @cached_property
     def _mass_solver(self) -> BoundaryValueSolver:
         return self.system.solver(self.system.galerkin.mass)
+
+
+def _failed_step(run: _Run) -> str | None:
+    n = run.first_extrapolated
+    if n is None:
+        return None
+    node = run.peak_nodes[n]
+    return (
+        f"an implicit step before t = {run.times[n]:g} does not converge, so the later steps are "
+        f"extrapolated. By then |u| reaches {run.peaks[n]:.3g} near "
+        f"{_place(run.system.space.nodes[:, node])}. {_remedy(run, node)}"
+    )
 
 
 def _blow_up(run: _Run) -> str | None:
@@ -138,22 +216,26 @@ def _blow_up(run: _Run) -> str | None:
 
 
 def _blow_up_warning(run: _Run, driven: float) -> str:
-    space = run.system.space
     first = int(np.argmax(np.array(run.peaks) > _BLOW_UP * driven))
     node = run.peak_nodes[first]
-    remedy = "Lower dns.dt, or refine the mesh there"
-    if not run.clock.implicit:
-        remedy += ", or set dns.nonlinearity: implicit"
+    return (
+        f"it blows up by t = {run.times[first]:g}, near {_place(run.system.space.nodes[:, node])}: "
+        f"|u| reaches {max(run.peaks):.3g}, where the data account for {driven:.3g}. "
+        f"{_remedy(run, node)}"
+    )
+
+
+def _remedy(run: _Run, node: int) -> str:
+    """Say what to do about a solution that grows too large at `node`."""
+    space = run.system.space
     neighbours = space.cells[(space.cells == node).any(axis=1)]
     if np.isin(neighbours, space.mesh.facets[:, run.system.open_facets]).any():
-        remedy = (
+        return (
             "That is at an open boundary, where backflow brings in energy without limit. Give "
             "that part Dirichlet data, move it downstream, or refine the mesh there"
         )
-    return (
-        f"it blows up by t = {run.times[first]:g}, near {_place(space.nodes[:, node])}: |u| "
-        f"reaches {max(run.peaks):.3g}, where the data account for {driven:.3g}. {remedy}"
-    )
+    remedy = f"Lower dns.dt from {run.clock.dt:g}, or refine the mesh there"
+    return remedy if run.clock.implicit else f"{remedy}, or set dns.nonlinearity: implicit"
 
 
 def _sawtooth(run: _Run) -> str | None:

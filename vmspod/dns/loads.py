@@ -10,7 +10,8 @@ import numpy as np
 from vmspod.base.arrays import Array, Indices, slices
 from vmspod.dns.clock import Clock
 from vmspod.dns.data import Data
-from vmspod.fem.patches import CellPatch, FacetPatch, SampledCells, cell_patches
+from vmspod.dns.quadrature import flux_patches, forcing_patches, is_refined
+from vmspod.fem.patches import CellPatch, FacetPatch, SampledCells
 from vmspod.fem.space import Space
 from vmspod.formulas.field import Samples
 
@@ -45,18 +46,21 @@ class Load:
         self.space = space
         self._drift = drift
         forced = {k: field for k, field in enumerate(data.forcing) if not field.is_zero}
-        patches = cell_patches(space, data.load_points) if forced else []
-        self._forcing = {k: SampledCells(patches, field) for k, field in forced.items()}
+        self.is_refined = is_refined(space, data)
+        self._forcing = {
+            k: SampledCells(forcing_patches(space, data, field), field)
+            for k, field in forced.items()
+        }
         on_facets = [field for flux in data.fluxes for field in flux.values]
         self.fields = [*forced.values(), *on_facets]
         self.sinks = dict(data.sinks)
         self._fluxes = []
         for flux in data.fluxes:
-            patch = FacetPatch(space, flux.facets, data.load_points)
             for k, field in enumerate(flux.values):
-                unknowns = k * space.node_count + patch.nodes
-                samples = Samples(field, patch.points)
-                self._fluxes.append(LoadPart(unknowns, samples, partial(_on_facets, patch)))
+                for patch in flux_patches(space, data, field, flux.facets):
+                    unknowns = k * space.node_count + patch.nodes
+                    samples = Samples(field, patch.points)
+                    self._fluxes.append(LoadPart(unknowns, samples, partial(_on_facets, patch)))
 
     def __call__(self, times: Array) -> Array:
         return self.total(len(times), ((part, part(times)) for part in self.parts()))

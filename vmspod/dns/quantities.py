@@ -22,6 +22,7 @@ from vmspod.dns.equations.coefficients import divergence, weighted_mass
 from vmspod.dns.equations.incompressible import FlowSolver, divergence_matrix
 from vmspod.dns.equations.transport import Transport
 from vmspod.dns.outputs import Output, reaction
+from vmspod.dns.quadrature import flux_patches, forcing_patches
 from vmspod.dns.reduced import Offset
 from vmspod.dns.system import WeakForm
 from vmspod.fem.mesh import Domain
@@ -205,7 +206,7 @@ def _sources(system: Equation, region: Quantity, times: Array) -> Array:
     """Integrate f over `region` at each of `times`, by the quadrature of the loads."""
     (forcing,) = system.data.forcing
     sources = np.zeros(len(times))
-    for patch in cell_patches(system.space, system.data.load_points, region.cells):
+    for patch in forcing_patches(system.space, system.data, forcing, region.cells):
         weights = patch.weights
         samples = Samples(forcing, patch.points).each(times[:1] if forcing.steady else times)
         sources += [weights @ values for values in samples]
@@ -239,10 +240,9 @@ def _given_flux(system: Equation, facets: Indices, times: Array) -> Array:
     """Return -∫ q over those of `facets` that have flux data, at each time."""
     given = np.zeros(len(times))
     for condition in system.data.fluxes:
-        shared = np.intersect1d(facets, condition.facets)
-        if len(shared):
-            patch = FacetPatch(system.space, shared, system.data.load_points)
-            samples = Samples(condition.values[0], patch.points).each(times)
+        (q,) = condition.values
+        for patch in flux_patches(system.space, system.data, q, condition.facets, facets):
+            samples = Samples(q, patch.points).each(times)
             given -= [patch.integrate(values).sum() for values in samples]
     return given
 

@@ -16,15 +16,17 @@ from vmspod.base.arrays import Array, Indices, slices, thinned
 from vmspod.dns.checks import IMBALANCE, load_times
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
+from vmspod.dns.pulses import fine_times, functions_of_time, misses
 from vmspod.fem.patches import FacetPatch, cell_patches
-from vmspod.formulas.expression import CASE, OPERATIONS, ZERO, Expression, Source, Values, leaf
-from vmspod.formulas.field import COORDINATES, node_value
+from vmspod.formulas.expression import CASE, ZERO, Expression, Source, Values, leaf
+from vmspod.formulas.field import COORDINATES, node_values
 from vmspod.formulas.parser import parse
 from vmspod.keys import schema
 from vmspod.keys.formulas import formulas_of
 
 _POINTS = 96
 _TIMES = 48
+_FINE_TIMES = 1000
 _BALANCE_TIMES = 6
 _VALUES_AT_ONCE = 50_000
 
@@ -54,7 +56,7 @@ class _Sampled:
         self.size = len(places["t"])
         nodes = expression.nodes()
         self._varying = [node for node in nodes if CASE in node.symbols]
-        self._known = _evaluated([node for node in nodes if CASE not in node.symbols], {}, places)
+        self._known = node_values([node for node in nodes if CASE not in node.symbols], places)
         self.names = {n.source.name for n in nodes if isinstance(n.source, _Parameter)}
         # A case folds these into numbers, and refuses one that is not finite wherever it stands.
         inner = (part for node in nodes if node.symbols - {CASE} for part in node.arguments)
@@ -62,7 +64,7 @@ class _Sampled:
 
     def __call__(self, columns: Columns) -> Array:
         """Return the values (cases, places). A case with a constant that is not finite gets NaN."""
-        values = _evaluated(self._varying, self._known, columns)
+        values = node_values(self._varying, columns, self._known)
         with np.errstate(all="ignore"):
             result = values[self._expression] + sum(0 * values[c] for c in self._constants)
         cases = max(map(len, columns.values()), default=1)
@@ -87,7 +89,8 @@ class Screen:
         self, system: Equation, clock: Clock, quantities: Mapping[str, schema.Quantity]
     ) -> None:
         self._system = system
-        self._times = clock.with_skipped_steps().times
+        self._clock = clock.with_skipped_steps()
+        self._times = self._clock.times
         self._load_times = load_times(clock, quantities)
         formulas = system.formulas
         self._names = formulas.names | {name: leaf(_Parameter(name)) for name in formulas.constants}
@@ -158,6 +161,16 @@ class Screen:
                 is_signed = key == "diffusion" or key.endswith(".coefficient")
                 fails = _negative if is_signed else _not_finite
                 yield _Test([_sampled(expression, points, times)], fails)
+                if self._system.data.exact is None and not key.startswith("initial"):
+                    is_source = key.startswith("forcing") or ".flux" in key or ".value" in key
+                    for g in functions_of_time(expression):
+                        yield self._pulse_test(g, is_source)
+
+    def _pulse_test(self, g: Expression, is_source: bool) -> _Test:
+        clock = self._clock
+        times = fine_times(g, clock, _FINE_TIMES)
+        formulas = [_Sampled(g, {"t": times}), _Sampled(g, {"t": self._times})]
+        return _Test(formulas, lambda fine, seen: misses(fine, times, seen, clock.dt, is_source))
 
     def _where_read(self, key: str) -> tuple[Array, Array]:
         """Return the points and the times at which the solver reads the formula at `key`."""
@@ -270,7 +283,7 @@ def _telling(expression: Expression, axes: Mapping[str, Array], count: int) -> I
     chosen = list(
         _spread(len(next(iter(axes.values()))), count if any(n.symbols for n in nodes) else 1)
     )
-    for node, values in _evaluated(nodes, {}, axes).items():
+    for node, values in node_values(nodes, axes).items():
         if node.symbols:
             chosen += [values.argmin(), values.argmax()]
     return np.unique(chosen)
@@ -284,16 +297,6 @@ def _places(points: Array, times: Array) -> dict[str, Array]:
     """Pair each of `points` (dimension, points) with the first time, then with the second, ..."""
     coordinates = dict(zip(COORDINATES, np.tile(points, len(times)), strict=False))
     return coordinates | {"t": np.repeat(times, points.shape[1])}
-
-
-def _evaluated(
-    nodes: Sequence[Expression], known: Mapping[Expression, Values], symbols: Mapping[str, Values]
-) -> dict[Expression, Values]:
-    values = dict(known)
-    with np.errstate(all="ignore"):
-        for node in nodes:
-            values[node] = node_value(node, values, symbols, OPERATIONS)
-    return values
 
 
 def _not_finite(values: Array) -> np.ndarray:

@@ -99,7 +99,7 @@ class System(ABC):
         self.space = space
         self.data = data
         self.periodic = periodicity(space, data.periodic)
-        self.dirichlet = Dirichlet(self.periodic, data.dirichlet, data.slip)
+        self.dirichlet = Dirichlet(self.periodic, data)
         self.ties = ties_of(self.periodic, data.slip, self.dirichlet.free_nodes)
         self.fixed = self.dirichlet.fixed
         not_fixed = space.unknowns_at(self.dirichlet.free_nodes)

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices, Sparse
-from vmspod.fem.space import Rule, Space, dense_rule
+from vmspod.fem.space import Rule, Space
 from vmspod.formulas.field import Field, Samples
 
 _POINTS_PER_PATCH = 20_000
@@ -100,10 +100,10 @@ class CellPatch:
 
 
 class FacetPatch:
-    """The quadrature on a set of facets, with `points` on each if the usual rule is too coarse."""
+    """The quadrature on a set of facets: the usual one, or else `rule`."""
 
-    def __init__(self, space: Space, facets: Indices, points: int | None = None) -> None:
-        basis = space.facet_basis(facets, points)
+    def __init__(self, space: Space, facets: Indices, rule: Rule | None = None) -> None:
+        basis = space.facet_basis(facets, rule)
         self.points: Array = np.asarray(basis.global_coordinates()).reshape(space.dimension, -1)
         self.normals: Array = np.asarray(basis.normals).reshape(space.dimension, -1)
         self.weights: Array = basis.dx.ravel()
@@ -138,16 +138,13 @@ class SampledCells:
 
 
 def cell_patches(
-    space: Space, points: int | None = None, cells: Indices | None = None
+    space: Space, rule: Rule | None = None, cells: Indices | None = None
 ) -> list[CellPatch]:
     """Divide the cells into compact patches, which share few nodes and mostly miss a front.
 
-    They have the space's own quadrature, or else a dense rule with `points` in each cell. They
-    cover the whole mesh, or else `cells`.
+    They have the space's own quadrature, or else `rule`. They cover the mesh, or else `cells`.
     """
-    rule = space.quadrature
-    if points is not None:
-        rule = dense_rule(space.dimension, points, space.degree + 2)
+    rule = rule or space.quadrature
     if cells is None:
         cells = np.arange(space.mesh.nelements)
     count = min(ceil(len(cells) * len(rule[1]) / _POINTS_PER_PATCH), len(cells))

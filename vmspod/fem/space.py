@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import product
-from math import factorial, prod
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,8 +25,6 @@ _POINTS_PER_BASIS = 60_000
 _KEPT_BASES = 2  # a mesh that fits in this many bases keeps them, since forms are assembled often
 
 Rule = tuple[Array, Array]  # points (dimension, count) of the reference simplex, and their weights
-
-_IRRATIONALS = np.sqrt([2.0, 3.0, 5.0])
 
 
 class Space:
@@ -134,6 +130,14 @@ class Space:
             return np.unique(self.mesh.facets[:, facets])
         return self.dofs.get_facet_dofs(facets).flatten()
 
+    def nodes_by_facet(self, facets: Indices) -> Indices:
+        """Return the nodes (nodes of a facet, facets) of each of `facets`."""
+        nodes = [self.mesh.facets[:, facets]]
+        if self.degree == 2 and self.dimension > 1:
+            edges = facets[None] if self.dimension == 2 else self.mesh.f2e[:, facets]
+            nodes.append(self.mesh.nvertices + edges)
+        return np.vstack(nodes)
+
     def normals(self, facets: Indices) -> Array:
         """Return the outward unit normals (facets, dimension) of some facets."""
         return np.asarray(self.facet_basis(facets).normals)[:, :, 0].T
@@ -199,11 +203,8 @@ class Space:
                 disable_doflocs=True,
             )
 
-    def facet_basis(self, facets: Indices, points: int | None = None) -> skfem.FacetBasis:
-        """Return scikit-fem's basis on `facets`, with a dense rule if `points` is given."""
-        rule = None
-        if points is not None and self.dimension > 1:
-            rule = dense_rule(self.dimension - 1, points, self.degree + 2)
+    def facet_basis(self, facets: Indices, rule: Rule | None = None) -> skfem.FacetBasis:
+        """Return scikit-fem's basis on `facets`, with the usual quadrature or with `rule`."""
         return skfem.FacetBasis(
             self.mesh,
             self.element,
@@ -233,24 +234,6 @@ def add_up(matrices: Iterable[Sparse]) -> Sparse:
     rows = np.concatenate([piece.row for piece in pieces])
     columns = np.concatenate([piece.col for piece in pieces])
     return sp.csr_matrix((values, (rows, columns)), shape=pieces[0].shape)
-
-
-def dense_rule(dimension: int, count: int, degree: int) -> Rule:
-    """Build a rule with `count` nearly equal weights that is exact up to `degree`.
-
-    A Gauss rule, even on subdivided cells, has its points in rows, and a thin front passes between
-    them. The points of a Kronecker sequence fill a cell evenly as seen from any direction.
-    """
-    in_cube = np.outer(_IRRATIONALS[:dimension], np.arange(count) + 0.5) % 1
-    # The gaps between sorted uniform numbers are uniform on the simplex.
-    points = np.diff(np.sort(in_cube, axis=0), axis=0, prepend=0)
-
-    powers = [p for p in product(range(degree + 1), repeat=dimension) if sum(p) <= degree]
-    monomials = np.array([np.prod(points.T**p, axis=1) for p in powers])
-    integrals = np.array([prod(map(factorial, p)) / factorial(sum(p) + dimension) for p in powers])
-    equal = np.full(count, 1 / (factorial(dimension) * count))
-    least_change = np.linalg.lstsq(monomials, integrals - monomials @ equal)[0]
-    return points, equal + least_change
 
 
 class Vectors(Space):

@@ -1,6 +1,6 @@
 """A formula as a function of points and times."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import chain
@@ -41,6 +41,19 @@ class Field:
     def at(self, points: Array, time: float = 0.0) -> Array:
         """Evaluate the field at one `time`, at `points` (dimension, ...) of any shape."""
         return self(points.reshape(len(points), -1), np.array([time])).reshape(points.shape[1:])
+
+    def probed(self, points: Array, times: Array) -> Array:
+        """Evaluate the field (times, points) for a survey, with 0 where it is not finite."""
+        symbols = dict(zip(COORDINATES, points, strict=False)) | {"t": times[:, None]}
+        values = node_values(self.expression.nodes(), symbols)[self.expression]
+        values = np.broadcast_to(values, (len(times), points.shape[1]))
+        return np.where(np.isfinite(values), values, 0.0)
+
+    @property
+    def is_piecewise(self) -> bool:
+        """Whether the formula has a condition, and so may have a jump or a kink."""
+        operations = {node.operation for node in self.expression.nodes()}
+        return bool(operations & {"positive", "floor", "where"})
 
     def in_time(self, times: Array) -> Array:
         """Return the values (times) of a field that depends on t alone."""
@@ -96,7 +109,7 @@ class Samples:
         values: dict[Expression, Values] = {}
         with np.errstate(all="ignore"):
             for node in field.steady_nodes:
-                values[node] = node_value(node, values, coordinates, OPERATIONS)
+                values[node] = _value(node, values, coordinates, OPERATIONS)
         self._coefficients = {node: values[node] for node in field.coefficients}
 
     def __call__(self, times: Array) -> Array:
@@ -114,7 +127,7 @@ class Samples:
             symbols = {"t": times[some, None]}
             with np.errstate(all="ignore"):
                 for node, finished in self.field.unsteady_nodes:
-                    values[node] = node_value(node, values, symbols, self._operations)
+                    values[node] = _value(node, values, symbols, self._operations)
                     for argument in finished:
                         del values[argument]
             batch = np.asarray(values[self.field.expression])
@@ -140,7 +153,7 @@ class Samples:
         radii: dict[Expression, Values] = {}
         with np.errstate(all="ignore"):
             for node, finished in self.field.unsteady_nodes:
-                values[node] = node_value(node, values, {"t": np.float64(centre)}, self._operations)
+                values[node] = _value(node, values, {"t": np.float64(centre)}, self._operations)
                 discs = [(values[inner], radii.get(inner, 0.0)) for inner in node.arguments]
                 if node.source is not None:
                     radii[node] = node.source.radius(centre, radius)
@@ -154,7 +167,20 @@ class Samples:
         return np.inf if np.isnan(bound) else bound
 
 
-def node_value(
+def node_values(
+    nodes: Iterable[Expression],
+    symbols: Mapping[str, Values],
+    known: Mapping[Expression, Values] | None = None,
+) -> dict[Expression, Values]:
+    """Evaluate `nodes` in order, from the `symbols` and any `known` nodes. NaN is no error here."""
+    values = dict(known or {})
+    with np.errstate(all="ignore"):
+        for node in nodes:
+            values[node] = _value(node, values, symbols, OPERATIONS)
+    return values
+
+
+def _value(
     node: Expression,
     values: Mapping[Expression, Values],
     symbols: Mapping[str, Values],

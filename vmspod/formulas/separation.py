@@ -5,7 +5,7 @@ as Σ_k c_k(x) g_k(x, t). A derived forcing holds the same few functions of time
 collected they take a third of the operations at each time.
 """
 
-from vmspod.formulas.expression import ONE, ZERO, Expression
+from vmspod.formulas.expression import CASE, ONE, ZERO, Expression
 
 _MOST_TERMS = 16
 
@@ -29,7 +29,7 @@ def _separated(node: Expression, inner: list[Separated | None]) -> Separated | N
     """Return the terms of `node`, given those of its arguments."""
     if "t" not in node.symbols:
         return {ONE: node}
-    if node.symbols == {"t"} and not _is_multiple(node):
+    if node.symbols <= {"t", CASE} and not _is_multiple(node):
         return {node: ONE}
     if len(inner) != 2 or inner[0] is None or inner[1] is None:
         return None

@@ -17,8 +17,12 @@ from vmspod.formulas.expression import ZERO, Expression, number, symbol
 from vmspod.formulas.field import COORDINATES, Field
 from vmspod.formulas.parser import parse
 from vmspod.formulas.separation import regrouped
+from vmspod.formulas.signal import Signal
 from vmspod.keys import schema
 from vmspod.keys.formulas import formulas_of
+
+# Multiples of the golden ratio, of which the first few are spread over the run already
+_SURVEY_SHARES = np.arange(1, 13) * (5**0.5 - 1) / 2 % 1
 
 # The left side of an equation: from the components of a solution, those of its forcing
 LeftSide = Callable[[Sequence[Expression]], Sequence[Expression]]
@@ -141,9 +145,18 @@ class Formulas:
             _in_effect(fluxes),
             exact,
             load_points,
+            survey_times=self._survey_times(),
             periodic=self.periodic,
             slip=tuple(self._slip_walls(space)),
         )
+
+    def _survey_times(self) -> tuple[float, ...]:
+        """Return times that no period divides, and those at which each signal is extreme."""
+        times = list((self.problem.end_time or 1.0) * _SURVEY_SHARES)
+        for expression in self.names.values():
+            if isinstance(signal := expression.source, Signal):
+                times += list(signal.times[[signal.heights.argmin(), signal.heights.argmax()]])
+        return tuple(times)
 
     @cached_property
     def periodic(self) -> Pairs:

@@ -14,7 +14,7 @@ from vmspod.dns.loads import PanelSource, plain_panels
 from vmspod.dns.steps.history import RecentStates
 from vmspod.dns.steps.interpolated_loads import interpolated_panels
 from vmspod.dns.steps.pace import Pace
-from vmspod.dns.steps.plain import Scheme, plain_steps
+from vmspod.dns.steps.plain import NoConvergence, Scheme, plain_steps
 from vmspod.dns.steps.recycling import recycled_steps
 from vmspod.dns.system import System, WeakForm
 
@@ -36,11 +36,13 @@ class Checkpoint:
     step: int
     history: RecentStates
     pace: Pace
+    has_failed: bool = False  # whether an implicit step has not converged
 
     def arrays(self) -> dict[str, Array | float]:
         """Return the checkpoint as named arrays and numbers, to be saved."""
         return {
             "step": self.step,
+            "has_failed": self.has_failed,
             "history_states": self.history.states,
             "history_step": self.history.step,
             "history_stride": self.history.stride,
@@ -54,7 +56,7 @@ class Checkpoint:
             saved["history_states"], int(saved["history_step"]), int(saved["history_stride"])
         )
         pace = Pace(**{field.name: saved[f"pace_{field.name}"].item() for field in fields(Pace)})
-        return cls(int(saved["step"]), history, pace)
+        return cls(int(saved["step"]), history, pace, bool(saved["has_failed"]))
 
 
 class Dns:
@@ -63,6 +65,9 @@ class Dns:
     `method` is `plain`, or `auto` for the fast paths where they pay, or `fast` for all of them.
     With `start`, the run goes on after that checkpoint. `panels` can supply loads that were
     computed beforehand.
+
+    If an implicit step does not converge, the run goes on with extrapolated steps. Its convecting
+    states then differ from its snapshots, from which `health.py` knows that it has failed.
     """
 
     def __init__(
@@ -86,6 +91,9 @@ class Dns:
         self._step = start.step  # of the last snapshot
         self._history = start.history.in_natural_order()
         self._pace = replace(start.pace)
+        self._has_failed = False
+        if start.has_failed:
+            self._stop_implicit_steps()
 
     @property
     def steps_taken(self) -> int:
@@ -93,7 +101,8 @@ class Dns:
 
     def checkpoint(self) -> Checkpoint:
         """Return the state after the last snapshot that was handed out."""
-        return Checkpoint(self._step, self._history.in_natural_order(), replace(self._pace))
+        history = self._history.in_natural_order()
+        return Checkpoint(self._step, history, replace(self._pace), self._has_failed)
 
     def convecting(self) -> Array:
         """Return the w of the step that gave the last snapshot, for an equation that has one."""
@@ -120,7 +129,19 @@ class Dns:
             yield None
 
     def _histories(self) -> Iterator[RecentStates]:
-        """Yield the history at first and after each solve. Plain steps finish for a fast path."""
+        """Yield the history at first and after each solve."""
+        try:
+            yield from self._solved_histories()
+        except NoConvergence:
+            self._stop_implicit_steps()
+            yield from self._solved_histories()
+
+    def _stop_implicit_steps(self) -> None:
+        self._has_failed = True
+        self._scheme = replace(self._scheme, clock=replace(self._scheme.clock, implicit=False))
+
+    def _solved_histories(self) -> Iterator[RecentStates]:
+        """Take the steps by a fast path where one applies, and finish with plain ones."""
         scheme = self._scheme
         yield self._history
         large = scheme.system.space.size * scheme.clock.steps > _WORTH_COMPILING

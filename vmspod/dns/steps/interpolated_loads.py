@@ -45,7 +45,7 @@ def interpolated_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterat
     """Return the loads of all steps. Panels that end before `first_step` are left out."""
     if not load.has_steady_tests:
         return plain_panels(load, clock, first_step)
-    terms = separated_with_signals(load)
+    terms = separated_terms(load)
     if terms is not None:
         return separated_panels(load, terms, clock, first_step)
     return chebyshev_panels(load, clock, first_step)
@@ -170,9 +170,13 @@ def _panel(
     return None
 
 
-def separated_with_signals(load: Load) -> dict[Field, Separated] | None:
-    """Separate each formula of `load`. Return None if it uses no signal, or does not separate."""
-    if not any("t" in data.symbols for field in load.fields for data in field.expression.sources()):
+def separated_terms(load: Load) -> dict[Field, Separated] | None:
+    """Separate each formula of `load`, if it uses a signal or a costly quadrature.
+
+    Return None for any other load, and for one that does not separate.
+    """
+    sources = [source for field in load.fields for source in field.expression.sources()]
+    if not load.is_refined and not any("t" in source.symbols for source in sources):
         return None
     terms = {}
     for field in load.fields:
@@ -210,7 +214,7 @@ def rough_steps(load: Load, clock: Clock) -> np.ndarray:
     A load that does not get such panels has no rough steps.
     """
     rough = np.zeros(clock.steps + 1, dtype=bool)
-    terms = separated_with_signals(load)
+    terms = separated_terms(load)
     if terms is None:
         return rough
     for factor in _factors(terms).values():

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, largest
-from vmspod.base.errors import VmspodError
 from vmspod.dns.clock import Clock
 from vmspod.dns.loads import Panel, PanelSource
 from vmspod.dns.steps.history import RecentStates
@@ -25,6 +24,10 @@ _REMEMBERED_ITERATIONS = 10
 _TOLERANCE = 1e-11  # of an implicit step, relative to the largest value of u
 _ROUNDING = 1e-15
 _MOST_ITERATIONS = 200
+
+
+class NoConvergence(Exception):
+    """The iteration of an implicit step has not settled."""
 
 
 class LoadQueue:
@@ -186,11 +189,4 @@ def implicit_step(
         if largest(residual) <= _ROUNDING * largest(right_side):
             return u
         w = anderson.next_guess(u, u - w)
-    space = scheme.system.space
-    last = np.abs(history[n - 1])
-    place = ", ".join(f"{x:.3g}" for x in space.nodes[:, last.argmax() % space.node_count])
-    raise VmspodError(
-        f"dns.dt: the implicit step to t = {scheme.clock.time_of(n):g} does not converge. Before "
-        f"it, u reaches {last.max():.3g} near ({place}). Lower dt from {scheme.clock.dt:g}, or "
-        "refine the mesh. If u blows up by backflow at an open boundary, give that Dirichlet data"
-    )
+    raise NoConvergence
