@@ -6,7 +6,6 @@ import pytest
 
 from tests.support import Case, box, run_here, study
 from vmspod import load_model
-from vmspod.dns.checks import leak_warnings
 from vmspod.dns.health import examine
 from vmspod.dns.steps.dns import Dns
 
@@ -89,37 +88,6 @@ def test_a_mesh_that_is_far_too_coarse_gets_a_warning(problem):
     health = health_of(problem, 2e-4, 0.01)
     assert not health.unstable
     assert "under-resolved" in health.warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("boundary", "leaks"),
-    [
-        ([LID, {"dirichlet": [0, 0]}], True),
-        ([LID | {"dirichlet": ["sin(9*t)", 0]}, {"dirichlet": [0, 0]}], True),
-        ([LID | {"dirichlet": ["x*(1 - x)", 0]}, {"dirichlet": [0, 0]}], False),
-        (CAVITY, False),
-        ([{"part": "left", "dirichlet": [1, 0]}, *WALLS], False),
-        ([*WALLS, {"part": "left", "dirichlet": [1, 0]}], False),
-    ],
-)
-def test_a_wall_that_leaks_at_a_shared_node_gets_a_warning(boundary, leaks):
-    case = Case(problem=flow(3, boundary, 0.6))
-    warnings = leak_warnings(case.system, case.clock)
-    assert [text.split(":")[0] for text in warnings] == ["problem.boundary[1]"] * leaks
-
-
-@pytest.mark.parametrize(
-    ("velocity", "leaks"),
-    [
-        (["y > 0.999", 0], 1),
-        (["x*(1 - x)*(y > 0.999)", 0], 0),
-        (["y > 0.5", 0], 0),
-        (["-y", "x"], 0),
-    ],
-)
-def test_so_does_one_whose_formula_jumps_at_a_corner(velocity, leaks):
-    case = Case(problem=flow(4, [{"dirichlet": velocity}], 0.6))
-    assert len(leak_warnings(case.system, case.clock)) == leaks
 
 
 def test_a_sweep_of_roms_shows_that_its_dns_is_unstable(tmp_path):

@@ -45,7 +45,7 @@ def is_refused(k, problem):
         {"diffusion": "where((x - 0.37)^2 + (y - 0.61)^2 < 1e-4, k, 1)"},
         {"reaction": "where(x > 5, sqrt(k), 1)"},
         {"convection": ["log(k + x)", 0]},
-        {"forcing": "(x - 0.5)^k"},
+        {"forcing": "(x - 0.5)^(k + 1)"},
         {"forcing": "sqrt(abs(t - 0.31) + k - 0.001)"},
         {"initial": "1/(x - k)"},
         {"exact": "sqrt(k*k*x + k*t + 0.001)"},

@@ -125,7 +125,8 @@ def test_the_relative_error_is_its_definition_in_any_units(tmp_path):
     assert relative(1e-3, 5, 300) == pytest.approx(relative(1, 1, 0), rel=1e-6)
 
 
-def test_a_narrow_forcing_gets_a_warning_whose_setting_mends_it(tmp_path):
+@pytest.mark.slow
+def test_the_forcing_of_a_thin_front_is_integrated(tmp_path):
     settings = misleading("wave_forcing", problem={"end_time": 0.15}, sweeps={"s": {"shift": 0}})
 
     def highest():
@@ -133,18 +134,8 @@ def test_a_narrow_forcing_gets_a_warning_whose_setting_mends_it(tmp_path):
         written = read_settings(tmp_path / "results/wave/settings.yaml")
         return Store(tmp_path / written["stores"][0]).read("snapshots").max()
 
-    (warning,) = warnings_of(tmp_path, settings)
-    assert highest() > 1.5
-    settings["dns"]["quadrature_points"] = re.search(r"quadrature_points: (\d+)", warning)[1]
     assert not warnings_of(tmp_path, settings)
     assert highest() == pytest.approx(1, abs=0.05)
-
-
-def test_a_narrow_flux_gets_the_warning_too(tmp_path):
-    flux = {"part": "left", "flux": "exp(-((y - 0.33)/0.004)**2)"}
-    settings = study(problem={"exact": None, "boundary": [flux]})
-    assert "too narrow for the quadrature" in warnings_of(tmp_path, settings)[0]
-    assert not warnings_of(tmp_path, merged(settings, {"dns": {"quadrature_points": 500}}))
 
 
 def test_no_warning_is_dropped(tmp_path):

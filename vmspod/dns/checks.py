@@ -113,8 +113,7 @@ def _check_data(system: Equation, clock: Clock, load_times: Array) -> None:
         nodes = space.nodes[:, space.facet_nodes(condition.facets)]
         _check_finite(condition.values, [nodes], clock.times)
     for condition in data.fluxes:
-        midpoints = space.domain.facet_midpoints(condition.facets)
-        _check_finite(condition.values, [midpoints], load_times)
+        _check_finite(condition.values, [FacetPatch(space, condition.facets).points], load_times)
     _check_finite(data.initial, [space.nodes] if system.is_vector else inside, np.zeros(1))
 
 

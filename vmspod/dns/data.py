@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmspod.base.arrays import Array, Indices
+from vmspod.base.arrays import Array, Indices, largest
 from vmspod.fem.ties import Pairs, Periodicity, Wall, nodes_by_normals
 from vmspod.formulas.field import Field, Samples
 
 _OPEN = 0.01  # a facet is no wall if this share of its velocity goes through it
-_LEAK = 0.1  # the share of a node's velocity through a wall that shows a jump in the data
+_LEAK = 0.1  # a node leaks if this share of its velocity goes through a wall, and far less beside it
 
 Components = tuple[Field, ...]  # a field for each component of the solution
 
@@ -80,10 +80,18 @@ class Dirichlet:
             places = order[np.searchsorted(self.fixed, shared, sorter=order)]
             self._on_walls.append((places, normals))
 
-        self.stopped: Indices = none  # the places in `fixed` of corners that a wall holds at rest
+        self._stopped: Indices = none  # the places in `fixed` that a wall holds at rest
+        self.overrules_a_corner = False  # whether the data of one of them are not zero
         if space.components > 1 and conditions and data.survey_times:
-            corners = self._corners_at_rest(periodic, conditions, np.array(data.survey_times))
-            self.stopped = np.flatnonzero(corners[self.fixed % space.node_count])
+            times = np.array(data.survey_times)
+            given = np.zeros((len(times), space.size))
+            given[:, self.fixed] = np.hstack(
+                [s.field.probed(s.points, times) for s in self._samples]
+            )
+            at_rest = _nodes_at_rest(periodic, conditions, times, given)
+            self._stopped = np.flatnonzero(at_rest[self.fixed % space.node_count])
+            overruled = largest(given[:, self.fixed[self._stopped]])
+            self.overrules_a_corner = overruled > 1e-12 * largest(given)
 
     def values(self, times: Array) -> Array:
         """Return the Dirichlet data (times, fixed unknowns), in the order of `fixed`."""
@@ -91,40 +99,41 @@ class Dirichlet:
         values = np.hstack([none, *(samples(times) for samples in self._samples)])
         for places, normals in self._on_walls:
             values[:, places] -= values[:, places] @ normals.T @ normals
-        values[:, self.stopped] = 0
+        values[:, self._stopped] = 0
         return values
 
-    def _corners_at_rest(
-        self, periodic: Periodicity, conditions: Sequence[Condition], times: Array
-    ) -> np.ndarray:
-        """Mark the nodes at which a moving wall meets one at rest, or would leak through another.
 
-        A facet is a wall if its own data have no part through it. A node of an inlet or an outlet
-        is never marked, so the flow through these stays as it is given.
-        """
-        space = periodic.space
-        given = np.zeros((len(times), space.size))
-        given[:, self.fixed] = np.hstack([s.field.probed(s.points, times) for s in self._samples])
-        given = given.reshape(len(times), space.components, -1)
-        is_open, is_held = np.zeros((2, space.node_count), dtype=bool)
-        for condition in conditions:
-            if all(field.is_zero for field in condition.values):
-                is_held[space.facet_nodes(condition.facets)] = True
-                continue
-            nodes = space.nodes_by_facet(condition.facets)
-            normals = space.normals(condition.facets)
-            # A formula may jump at a corner, as y > 0.999 does, so it is read a little way inside.
-            points = space.nodes[:, nodes]
-            inside = 0.75 * points + 0.25 * points.mean(axis=1, keepdims=True)
-            inside = inside.reshape(space.dimension, -1)
-            own = np.stack([field.probed(inside, times) for field in condition.values], axis=1)
-            own = own.reshape(len(times), space.components, *nodes.shape)
-            through, speeds = _through_and_speed(own, normals)
-            opens = through.max(axis=0) > _OPEN * speeds.max(axis=0)
-            is_open[nodes[:, opens]] = True
-            leaks, node_speeds = _through_and_speed(given[:, :, nodes], normals)
-            is_held[nodes[leaks > _LEAK * np.maximum(node_speeds, speeds.max(axis=0))]] = True
-        return (periodic.summed(is_held) > 0) & (periodic.summed(is_open) == 0)
+def _nodes_at_rest(
+    periodic: Periodicity, conditions: Sequence[Condition], times: Array, given: Array
+) -> np.ndarray:
+    """Mark the nodes at which a moving wall meets one at rest, or would leak through another.
+
+    A facet is a wall if its own data have no part through it. A node of an inlet or an outlet
+    is never marked, so the flow through these stays as it is given. `given` (times, unknowns)
+    has the data of each node's first condition.
+    """
+    space = periodic.space
+    given = given.reshape(len(times), space.components, -1)
+    is_open, is_held = np.zeros((2, space.node_count), dtype=bool)
+    for condition in conditions:
+        if all(field.is_zero for field in condition.values):
+            is_held[space.facet_nodes(condition.facets)] = True
+            continue
+        nodes = space.nodes_by_facet(condition.facets)
+        normals = space.normals(condition.facets)
+        # A formula may jump at a corner, as y > 0.999 does, so it is read a little way inside.
+        points = space.nodes[:, nodes]
+        inside = 0.75 * points + 0.25 * points.mean(axis=1, keepdims=True)
+        inside = inside.reshape(space.dimension, -1)
+        own = np.stack([field.probed(inside, times) for field in condition.values], axis=1)
+        own = own.reshape(len(times), space.components, *nodes.shape)
+        through, speeds = _through_and_speed(own, normals)
+        opens = through.max(axis=0) > _OPEN * speeds.max(axis=0)
+        is_open[nodes[:, opens]] = True
+        leaks, node_speeds = _through_and_speed(given[:, :, nodes], normals)
+        jumps = _LEAK * leaks > through.max(axis=0)
+        is_held[nodes[jumps & (leaks > _LEAK * node_speeds)]] = True
+    return (periodic.summed(is_held) > 0) & (periodic.summed(is_open) == 0)
 
 
 def _through_and_speed(velocities: Array, normals: Array) -> tuple[Array, Array]:

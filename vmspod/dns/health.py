@@ -39,7 +39,7 @@ _STEEP = 0.4  # of the range of u, within one cell
 _CELL_REYNOLDS_OF_SCALARS = 20
 _CELL_REYNOLDS_OF_FLOWS = 200
 _WIGGLE = 0.25  # of the range of u, in each of three swings from node to node
-_STEEPEST_CELLS = 30
+_STEEPEST_CELLS = 200
 
 
 @dataclass(frozen=True)

@@ -34,8 +34,9 @@ _UNSETTLED = 0.2  # above this at the finest affordable rule, the case is refuse
 _SETTLED = {"smooth": 1e-11, "piecewise": 1e-5}
 
 _POINTS_IN_SURVEY = 200_000  # in all cells together
+_POINTS_IN_SEARCH = 2_000_000  # the same, while a formula is zero at all of them
 _POINTS_IN_REFINEMENT = 400_000  # in all the cells of one level of subdivision
-_POINTS_IN_MOTION = 2_000_000
+_POINTS_IN_MOTION = 10_000_000  # in all cells together, with a dense rule
 _SURVEY_POINTS_IN_A_CELL = 1000
 _DENSE_POINTS = (60, 250, 1000, 4000)  # in each cell
 _POINTS_AT_ONCE = 20_000
@@ -110,8 +111,7 @@ def _settled(
         shapes = [replace(field, expression=c) for c in terms.values() if c.symbols]
         groups, error = _subdivided(simplices, shapes) if shapes else ([], 0.0)
     else:
-        is_large = simplices.count * _DENSE_POINTS[0] > _POINTS_IN_SURVEY
-        when = np.array(times[:1] if is_large or field.steady else times)
+        when = np.array(times[:1] if field.steady else times)
         # A forcing that is derived from the exact solution may cancel to rounding errors.
         sizes = [largest(u.probed(space.domain.centroids, when)) for u in exact or ()]
         rounding = 1e-9 * max(sizes, default=0) / times[0] * simplices.volumes.sum()
@@ -201,7 +201,7 @@ def _subdivided(simplices: _Simplices, shapes: Sequence[Field]) -> tuple[list[Gr
     usual, usual_sizes = simplices.integrals(shapes, no_time, simplices.rule)
     integrals, sizes = simplices.integrals(shapes, no_time, simplices.subdivided_rule(level))
     # A shape that is zero at all points so far may still have a spot between them.
-    while not sizes.any() and simplices.rule_size(level + 1) * simplices.count <= _POINTS_IN_MOTION:
+    while not sizes.any() and simplices.rule_size(level + 1) * simplices.count <= _POINTS_IN_SEARCH:
         level += 1
         integrals, sizes = simplices.integrals(shapes, no_time, simplices.subdivided_rule(level))
     changes = np.abs(integrals - usual)
@@ -237,20 +237,31 @@ def _made_dense(
 
     There is no group if the usual rule will do. An integral below `rounding` counts as zero.
     """
-
-    def error(coarse: tuple[Array, Array], fine: tuple[Array, Array]) -> float:
-        size = max(coarse[1].sum(), fine[1].sum())
-        return float(np.abs(coarse[0] - fine[0]).sum() / size) if size > rounding else 0.0
-
-    def dense(count: int) -> tuple[Rule, tuple[Array, Array]]:
-        rule = dense_rule(simplices.dimension, count, degree)
-        return rule, simplices.integrals([field], times, rule)
-
+    dimension = simplices.dimension
     ladder = [count for count in _DENSE_POINTS if count >= 3 * simplices.rule_size(0)]
     affordable = min(_POINTS_IN_SURVEY / len(times) / simplices.count, _SURVEY_POINTS_IN_A_CELL)
     count = max([ladder[0], *(count for count in ladder if count <= affordable)])
+
+    # Of a large mesh, only a sample is surveyed, with the cells in which |f| is largest.
+    centroid = np.full((dimension, 1), 1 / (dimension + 1)), np.ones(1)
+    sizes = simplices.integrals([field], times, centroid)[1].sum(axis=0)
+    half = _POINTS_IN_SURVEY // (2 * len(times) * count)
+    some = np.arange(simplices.count)
+    if len(some) > 2 * half:
+        some = np.union1d(np.argsort(sizes)[-half:], some[:: len(some) // half])
+    elsewhere = np.delete(sizes, some).sum()
+
+    def error(coarse: tuple[Array, Array], fine: tuple[Array, Array]) -> float:
+        size = elsewhere + max(coarse[1].sum(), fine[1].sum())
+        return float(np.abs(coarse[0] - fine[0]).sum() / size) if size > rounding else 0.0
+
+    def dense(count: int) -> tuple[Rule, tuple[Array, Array]]:
+        rule = dense_rule(dimension, count, degree)
+        return rule, simplices.integrals([field], times, rule, some)
+
     rule, integrals = dense(count)
-    if error(simplices.integrals([field], times, simplices.rule), integrals) <= _ERROR_IN_MOTION:
+    usual = simplices.integrals([field], times, simplices.rule, some)
+    if error(usual, integrals) <= _ERROR_IN_MOTION:
         return [], 0.0
     while True:
         finer_rule, finer = dense(4 * count)
