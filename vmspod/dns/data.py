@@ -10,7 +10,7 @@ from vmspod.fem.ties import Pairs, Periodicity, Wall, nodes_by_normals
 from vmspod.formulas.field import Field, Samples
 
 _OPEN = 0.01  # a facet is no wall if this share of its velocity goes through it
-_LEAK = 0.1  # a node leaks if this share of its velocity goes through a wall, and far less beside it
+_LEAK = 0.1  # of a node's velocity through a wall, if far less goes through beside the node
 
 Components = tuple[Field, ...]  # a field for each component of the solution
 
