@@ -31,7 +31,8 @@ def channel(speed, end_time):
 
 
 def health_of(problem, eps, dt, scheme="bdf2", every=2, **more):
-    dns = {"dt": dt, "scheme": scheme, "snapshot_every": every} | more
+    dns = {"dt": dt, "scheme": scheme, "snapshot_every": every, "nonlinearity": "extrapolated"}
+    dns |= more
     case = Case(eps, problem=problem, dns=dns)
     run = Dns(case.system, case.form, case.clock)
     u, w = np.array([(state, run.convecting()) for state in run]).transpose(1, 0, 2)
@@ -91,7 +92,7 @@ def test_a_mesh_that_is_far_too_coarse_gets_a_warning(problem):
 
 
 def test_a_sweep_of_roms_shows_that_its_dns_is_unstable(tmp_path):
-    dns = {"dt": 0.2, "scheme": "bdf2", "snapshot_every": 1}
+    dns = {"dt": 0.2, "scheme": "bdf2", "snapshot_every": 1, "nonlinearity": "extrapolated"}
     sweep = {"model": "galerkin", "eps": 0.005, "r": [2, 3]}
     runs = run_here(tmp_path, study(sweep, problem=STANDING_SHOCK, dns=dns))
     assert runs.loc[runs["model"] == "dns", "status"].tolist() == ["unstable"]

@@ -8,7 +8,7 @@ import pytest
 
 from tests.equations.test_navier_stokes import CHANNEL, FLOW, TAYLOR_GREEN
 from tests.support import Case, box, run_here, slope, solve, study
-from vmspod import VmspodError, load_model
+from vmspod import load_model
 from vmspod.rom.marching import march_compiled, march_plainly
 from vmspod.rom.models import MODELS
 from vmspod.study.choice import export
@@ -70,14 +70,15 @@ def test_a_step_that_the_fast_path_cannot_solve_is_taken_plainly(monkeypatch, ca
 
 
 @pytest.mark.parametrize("method", ["plain", "auto"])
-def test_a_step_with_no_solution_is_an_error(method):
-    """On one cell the first step is u/(3 dt) + eps u - u²/3 = 50 + 1/(3 dt), with no real root."""
-    boundary = [{"part": "left", "flux": 50}, {"part": "right", "dirichlet": 0}]
-    case = Case(
-        0.01, problem=FRONT | {"mesh": box(1), "boundary": boundary}, dns=IMPLICIT | {"degree": 1}
-    )
-    with pytest.raises(VmspodError, match=r"dns.dt: the implicit step to t = 0.05 does not"):
-        case.solve(method)
+def test_a_step_with_no_solution_gives_an_unstable_row(method, tmp_path):
+    """On one cell the first step is u/(3 dt) + eps u - u²/3 = q + 1/(3 dt). At q = 50 no u does."""
+    boundary = [{"part": "left", "flux": "q"}, {"part": "right", "dirichlet": 0}]
+    problem = FRONT | {"mesh": box(1), "boundary": boundary, "parameters": {"q": 0}}
+    sweep = {"model": "dns", "eps": 0.01, "q": [-0.3, 50]}
+    dns = IMPLICIT | {"degree": 1, "method": method}
+    runs = run_here(tmp_path, study(sweep, problem=problem, dns=dns))
+    assert set(zip(runs["q"], runs["status"], strict=True)) == {(-0.3, "ok"), (50, "unstable")}
+    assert "does not converge" in (tmp_path / "results/tiny/summary.md").read_text()
 
 
 @cache

@@ -19,7 +19,7 @@ from vmspod.api.advice import h1_warnings
 from vmspod.api.arguments import described, require, sections, warn
 from vmspod.api.case import Case
 from vmspod.api.imported import check_common_start, on_common_steps
-from vmspod.api.rows import Rows, write_mesh
+from vmspod.api.rows import TURNED_IMPLICIT, Rows, turned_implicit, write_mesh
 from vmspod.api.snapshots import Snapshots
 from vmspod.base.arrays import Array, slices
 from vmspod.base.errors import VmspodError
@@ -110,7 +110,8 @@ def _check_alike(case: Case, first: Case) -> None:
         "dt": np.isclose(case.clock.dt, first.clock.dt, rtol=1e-9, atol=0),
         "snapshot_every": case.imported or case.clock.every == first.clock.every,
         "scheme": case.clock.scheme == first.clock.scheme,
-        "nonlinearity": case.clock.implicit == first.clock.implicit,
+        "nonlinearity": case.clock.implicit == first.clock.implicit
+        or (case.chooses_its_steps and first.chooses_its_steps),
         "stabilization": case.dns.stabilization == first.dns.stabilization,
         "start_time": are_imported or np.isclose(case.times[0], first.times[0], rtol=1e-9, atol=0),
         "equation": case.problem.equation is first.problem.equation,
@@ -204,6 +205,13 @@ class Basis:
         """What makes every ROM on this basis doubtful."""
         return [unstable_training(run.values) for run in self.training if run.unstable]
 
+    @cached_property
+    def turned_implicit(self) -> bool:
+        """Whether a training run turned to implicit steps, which its ROMs must then take."""
+        if not self.trained_on.cases[0].chooses_its_steps:
+            return False
+        return turned_implicit(self.rows) or any(run.case.turned_implicit for run in self.training)
+
     def run_of(self, case: Case) -> Snapshots | None:
         """Return the training run that solves `case`, if there is one."""
         return next((run for run in self.training if run.case.is_run_of(case)), None)
@@ -229,6 +237,7 @@ class Basis:
             coefficients = self.rows.read("coefficients", slice(None))
             store.put("coefficients", coefficients, ["snapshot", "mode"])
         write_mesh(store, space)
+        store.attributes[TURNED_IMPLICIT] = self.turned_implicit
 
 
 def unstable_training(values: Mapping[str, float]) -> str:

@@ -24,6 +24,7 @@ from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.loads import PanelSource
 from vmspod.dns.outputs import Output
+from vmspod.dns.quadrature import is_refined
 from vmspod.dns.quantities import Discretization, Quantity, on_mesh, output_of
 from vmspod.dns.reduced import Offset
 from vmspod.dns.screening import Screen
@@ -89,6 +90,7 @@ class Case:
     imported: Imported | None = None
     needs_dns: bool = True  # if not, its data need not cover the steps before the first snapshot
     integrals: Integrals = field(default_factory=Integrals)
+    turned_implicit: bool = False  # whether `nonlinearity: auto` has settled on implicit steps
     check: InitVar[bool] = True
 
     def __post_init__(self, check: bool) -> None:
@@ -220,9 +222,9 @@ class Case:
         problem = self.problem.definition
         if self.end_time is not None:
             problem = problem | {"end_time": self.end_time}
-        dns = self.dns.model_dump(exclude_none=True) | {"dt": self.dt}
+        dns = self.dns.model_dump(exclude_none=True) | self.settings | {"dt": self.dt}
         dns = {key: value for key, value in dns.items() if (key, value) not in _UNNAMED.items()}
-        if not self._is_implicit:
+        if not (self._is_implicit or self.chooses_its_steps):
             del dns["nonlinearity"]
         if self.imported is not None:
             dns["snapshots"] = self.imported.digests
@@ -239,6 +241,15 @@ class Case:
     def corrections(self) -> list[str]:
         """Names for the corrected faults that may have spoilt an earlier store of this case."""
         return []
+
+    @property
+    def was_solved_otherwise(self) -> bool:
+        """Whether release 0.2.0 had other loads or Dirichlet data. Finding out takes the mesh."""
+        if not self.has_equation:
+            return False
+        system = self.system()
+        has_finer_loads = self.imported is None and is_refined(system.space, system.data)
+        return has_finer_loads or system.dirichlet.overrules_a_corner
 
     @cached_property
     def fingerprint(self) -> str:
@@ -261,7 +272,21 @@ class Case:
     def _is_implicit(self) -> bool:
         """Whether a step convects with its new state. In a linear equation no state convects."""
         is_linear = self.has_equation and self.problem.equation.is_linear
+        if self.chooses_its_steps:
+            return self.turned_implicit
         return self.dns.nonlinearity == "implicit" and not is_linear
+
+    @property
+    def chooses_its_steps(self) -> bool:
+        """Whether the DNS finds out if it needs implicit steps. Imported snapshots have no DNS."""
+        is_solved = self.imported is None and not self.problem.equation.is_linear
+        return is_solved and self.dns.nonlinearity == "auto"
+
+    def with_implicit_steps(self) -> Case:
+        """Return this case with implicit steps, unless its `nonlinearity` has been given."""
+        if self.turned_implicit or not self.chooses_its_steps:
+            return self
+        return replace(self, turned_implicit=True, check=False)
 
     @cached_property
     def clock(self) -> Clock:

@@ -14,7 +14,10 @@ from vmspod.api.starts import with_one_start
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.dns.clock import Clock
+from vmspod.dns.pulses import check_pulses
 from vmspod.dns.reduced import Offset, ReducedEquations
+from vmspod.formulas.expression import leaf
+from vmspod.formulas.field import Field
 from vmspod.formulas.signal import Signal
 from vmspod.io.data.signals import Calendar
 from vmspod.rom.family import Family
@@ -167,6 +170,8 @@ class Exported:
         for name, signal in every.items():
             with about(f"signals.{name}"):
                 warn(signal.check(clock.time_of(0), clock.end))
+            if name in signals:
+                check_pulses([Field(leaf(as_source(signal)), f"signals.{name}")], clock)
         response = replace(
             self.response,
             signals={name: as_source(signal) for name, signal in every.items()},

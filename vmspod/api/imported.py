@@ -19,7 +19,7 @@ from vmspod.api.times import any_step, with_step
 from vmspod.base.arrays import Array, Indices, largest, thinned
 from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
-from vmspod.dns.checks import check_snapshots
+from vmspod.dns.checks import DirichletMismatch, check_snapshots
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
 from vmspod.io.formats import open_snapshots, snapshot_files
@@ -264,7 +264,11 @@ class Examination:
         self._rows = rows
         self._extremes: list[Array] = []  # the lowest and the highest value of each unknown
         self._size = 0.0
-        self._mismatch = 0.0
+        self._mismatch = None if self._system is None else DirichletMismatch(self._system)
+        series = rows.origin.series if isinstance(rows, ImportedRows) else None
+        self._has_boundary_values = series is not None and (
+            series.on_faces or not series.is_averaged
+        )
         self._warnings: list[str] = []
 
     @classmethod
@@ -281,12 +285,11 @@ class Examination:
         seen = [*self._extremes, block.min(axis=0), block.max(axis=0)]
         self._extremes = [np.min(seen, axis=0), np.max(seen, axis=0)]
         system = self._system
-        if system is None:
+        if system is None or self._mismatch is None:
             return
-        data = system.dirichlet.values(self._times[first : first + len(block)])
         # The first snapshot is an initial state, which need not meet the data.
-        mismatches = (block[:, system.fixed] - data)[0 if first else 1 :]
-        self._mismatch = max(self._mismatch, largest(mismatches))
+        skipped = 0 if first else 1
+        self._mismatch.add(block[skipped:], self._times[first + skipped : first + len(block)])
         if thoroughly and not self._warnings:
             self._warnings = check_snapshots(system, block)
 
@@ -299,10 +302,10 @@ class Examination:
 
     @property
     def warnings(self) -> list[str]:
-        if self._mismatch <= 1e-5 * self._size:
-            return self._warnings
-        text = f"dns.snapshots: they differ from the Dirichlet data by up to {self._mismatch:.3g}"
-        return [*self._warnings, text]
+        """What is doubtful about the snapshots. This raises if they break the Dirichlet data."""
+        if self._mismatch is None:
+            return []
+        return self._warnings + self._mismatch.check(self.rounding, self._has_boundary_values)
 
 
 def examined(case: Case, rows: Rows) -> tuple[Case, list[str]]:

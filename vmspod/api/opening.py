@@ -120,7 +120,7 @@ def _of_a_store(store: Store, problem: Problem) -> Opened:
     if attributes["kind"] != "dns":
         raise VmspodError(f"{store.path}: this store holds no snapshots")
     settings = attributes["settings"]
-    keys = dict(settings["dns"])
+    keys = {"nonlinearity": "extrapolated"} | settings["dns"]  # as a definition leaves it out
     is_imported = "snapshots" in keys
     keys.pop("snapshots", None)
     dns = sections(dns=keys).dns

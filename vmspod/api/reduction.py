@@ -68,6 +68,15 @@ class Reduction:
     measures: Collection[str] | None = None
     study: str = ""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "case", self._stepping(self.case))
+
+    def _stepping(self, case: Case) -> Case:
+        """Return `case` with the steps of a ROM, which are implicit if any training run's were."""
+        if not case.chooses_its_steps or case.turned_implicit == self.basis.turned_implicit:
+            return case
+        return replace(case, turned_implicit=self.basis.turned_implicit, check=False)
+
     def __getstate__(self) -> dict[str, Any]:
         return {member.name: getattr(self, member.name) for member in fields(self)}
 
@@ -194,6 +203,7 @@ class Reduction:
         first state of each training run, for `with_one_start` to interpolate.
         """
         started = perf_counter()
+        case = self._stepping(case)
         own = self._own_start(case, dns)
         # The bound is on the distance from vmspod's own Galerkin DNS, whose start must be known.
         is_own_dns = case.dns.stabilization == "none" and case.imported is None
@@ -338,7 +348,7 @@ class Reduction:
 
     def _training_runs(self) -> Iterator[TrainingRun]:
         for run in self.basis.training:
-            case = run.case
+            case = self._stepping(run.case)
             seen = self.basis.trained_on.count(case)
             yield TrainingRun(
                 run.values,

@@ -1,6 +1,7 @@
 """Where the rows of snapshots and modes lie: in memory, or in a Zarr store."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,9 @@ from vmspod.base.errors import VmspodError
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer
 from vmspod.fem.space import Space
+
+# The attribute of a store whose runs have `nonlinearity: auto`, and needed implicit steps
+TURNED_IMPLICIT = "turned_implicit"
 
 
 class Rows(Protocol):
@@ -67,6 +71,13 @@ class StoredRows:
     def read(self, name: str, rows: slice) -> Array:
         """Read some rows. The eigenvalues alone are read without loading the mesh."""
         return (self.store if name == "eigenvalues" else self._on_the_nodes).read(name, rows)
+
+
+def turned_implicit(rows: Rows) -> bool:
+    """Return True if `rows` lie in a store that records a turn to implicit steps."""
+    with suppress(VmspodError):  # a basis serves without the stores of its snapshots
+        return isinstance(rows, StoredRows) and bool(rows.store.attributes.get(TURNED_IMPLICIT))
+    return False
 
 
 def attributes_of(case: Case) -> dict[str, Any]:

@@ -14,7 +14,12 @@ from vmspod.api.arguments import checked, described, require, sections, warn
 from vmspod.api.case import Case
 from vmspod.api.imported import Examination
 from vmspod.api.problem import Problem
-from vmspod.api.rows import Rows, RowsInMemory, StoredRows, attributes_of, write_mesh
+from vmspod.api.rows import (
+    TURNED_IMPLICIT,
+    StoredRows,
+    attributes_of,
+    write_mesh,
+)
 from vmspod.api.snapshots import Snapshots
 from vmspod.base.arrays import Array, slices
 from vmspod.base.errors import VmspodError
@@ -53,6 +58,9 @@ def simulate(
 
     Returns:
         The snapshots. What a study would warn of, such as an unstable run, is a Python warning.
+
+    Raises:
+        VmspodError: If the case is invalid, or has gross wiggles and no `stabilization` is given.
     """
     require(Problem, problem, "problem")
     for name in keys.keys() & {"eps", *problem.keys.parameters}:
@@ -64,8 +72,8 @@ def simulate(
     case = Case(problem, problem.values(values, "values"), dns, refine)
     warn(case.warnings)
     with showing_progress():
-        rows = _in_memory(case) if store is None else _in_a_store(case, Path(store).absolute())
-        snapshots = Snapshots.of(case, rows)
+        snapshots = _in_memory(case) if store is None else _in_a_store(case, Path(store).absolute())
+        snapshots.check_wiggles()  # of a store that was there already
         warn(f"The DNS at {described(case.values)}: {warning}" for warning in snapshots.warnings)
     return snapshots
 
@@ -78,7 +86,14 @@ class _Memory:
 
     def __init__(self, names: list[str], count: int, width: int) -> None:
         self.arrays = {name: np.empty((count, width)) for name in names}
+        self.names = names
         self.done = 0
+
+    def start_again(self) -> None:
+        self.done = 0
+
+    def read(self, name: str, rows: slice) -> Array:
+        return self.arrays[name][rows].copy()
 
     def append(self, *rows: Array) -> bool:
         for array, row in zip(self.arrays.values(), rows, strict=True):
@@ -90,20 +105,18 @@ class _Memory:
         """Memory does not outlast an interruption, so there is nothing to resume."""
 
 
-def _in_memory(case: Case) -> Rows:
-    memory = _Memory(_names(case), len(case.times), case.space.size)
-    _step(case, memory)
-    return RowsInMemory(**memory.arrays)
+def _in_memory(case: Case) -> Snapshots:
+    return _solve(case, _Memory(_names(case), len(case.times), case.space.size))[0]
 
 
-def _in_a_store(case: Case, path: Path) -> Rows:
+def _in_a_store(case: Case, path: Path) -> Snapshots:
     """Solve `case` into a store, or go on with what an interrupted call left of the same case."""
     draft = path.with_suffix(".partial")
     mark = draft / "checkpoint.case"
     if path.suffix != ".zarr":
         raise VmspodError(f"store: {path} must end in .zarr")
     if path.exists() and Store(path).attributes.get("fingerprint") == case.fingerprint:
-        return StoredRows(path, case)
+        return Snapshots.of(case, StoredRows(path, case))
     is_resumed = mark.is_file() and mark.read_text() == case.fingerprint
     if path.exists() or (draft.exists() and not is_resumed):
         taken = path if path.exists() else draft
@@ -119,13 +132,14 @@ def _in_a_store(case: Case, path: Path) -> Rows:
     except VmspodError:  # the case cannot be solved, so there is nothing to resume
         remove(draft)
         raise
-    return StoredRows(path, case)
+    return Snapshots.of(case, StoredRows(path, case))
 
 
 def simulate_into(store: Writer, case: Case) -> None:
     """Stream the snapshots of a case into a store, from the start or from its checkpoint."""
     writer = SnapshotWriter(store, _names(case), len(case.times), case.space.size)
-    store.attributes |= _step(case, writer)
+    snapshots, seconds = _solve(case, writer)
+    store.attributes |= seconds | {TURNED_IMPLICIT: snapshots.case.turned_implicit}
     _finish(store, case)
 
 
@@ -149,6 +163,23 @@ def _finish(store: Writer, case: Case) -> None:
 
 def _names(case: Case) -> list[str]:
     return ["snapshots"] if case.problem.equation.is_linear else ["snapshots", "convecting"]
+
+
+def _solve(case: Case, writer: SnapshotWriter | _Memory) -> tuple[Snapshots, dict[str, float]]:
+    """Take the steps of `case`, and again with implicit ones if it may and needs to.
+
+    Return the snapshots in `writer`, and the seconds of the steps that gave them.
+    """
+    if writer.saved and writer.saved[TURNED_IMPLICIT]:
+        case = case.with_implicit_steps()
+    seconds = _step(case, writer)
+    snapshots = Snapshots.of(case, writer)
+    snapshots.check_wiggles()
+    if case.chooses_its_steps and not case.turned_implicit and snapshots.unstable:
+        logger.info("extrapolated steps are unstable here, so implicit ones start again")
+        writer.start_again()
+        return _solve(case.with_implicit_steps(), writer)
+    return snapshots, seconds
 
 
 def _step(case: Case, writer: SnapshotWriter | _Memory) -> dict[str, float]:
@@ -183,6 +214,7 @@ def _step(case: Case, writer: SnapshotWriter | _Memory) -> dict[str, float]:
         else:
             checkpoint_due = False
         if checkpoint_due:
-            writer.checkpoint(dns.checkpoint().arrays() | seconds)
+            state = dns.checkpoint().arrays() | {TURNED_IMPLICIT: case.turned_implicit}
+            writer.checkpoint(state | seconds)
             checkpointed = dns.steps_taken
     return seconds

@@ -17,10 +17,12 @@ from vmspod.api.history import History, by_probe
 from vmspod.api.imported import ImportedRows
 from vmspod.api.opening import open_array, open_file
 from vmspod.api.problem import Problem
-from vmspod.api.rows import Rows
+from vmspod.api.rows import Rows, turned_implicit
 from vmspod.base.arrays import Array, Indices, apply, block_rows, slices
+from vmspod.base.errors import VmspodError
 from vmspod.base.progress import tracked
-from vmspod.dns.health import Health, examine
+from vmspod.dns.equations.transport import Transport
+from vmspod.dns.health import Health, examine, examine_transport
 from vmspod.dns.outputs import Output
 from vmspod.fem.space import Space
 
@@ -134,7 +136,7 @@ class Snapshots(History):
 
     @property
     def unstable(self) -> bool:
-        """Whether vmspod's own DNS has a sawtooth or has blown up, so that it cannot be trusted."""
+        """Whether vmspod's own DNS has a sawtooth or wiggles, blows up, or fails to converge."""
         return self.health.unstable
 
     @property
@@ -150,12 +152,31 @@ class Snapshots(History):
         )
         return [*health.warnings, aliasing]
 
+    @property
+    def nonlinearity(self) -> str | None:
+        """Whether the steps were `extrapolated` or `implicit`. A linear equation has None."""
+        if self._case.problem.equation.is_linear:
+            return None
+        return "implicit" if self.case.clock.implicit else "extrapolated"
+
     @cached_property
     def health(self) -> Health:
-        case = self._case
-        if case.imported or case.problem.equation.is_linear:
+        case = self.case
+        if case.imported or case.dns.stabilization != "none":
             return Health()
-        return examine(case.system(), case.clock, self._with_convecting())
+        system = case.system()
+        if isinstance(system, Transport):
+            return examine_transport(system, case.clock, lambda n: next(self.states([n])))
+        return examine(system, case.clock, self._with_convecting())
+
+    def check_wiggles(self) -> None:
+        """Raise if a run of transport has gross wiggles, unless its keys accept them."""
+        case = self._case
+        if case.problem.equation.is_linear and not case.dns.accepts_wiggles and self.unstable:
+            raise VmspodError(
+                f"The DNS at {described(case.values)}: {self.health.warnings[0]}. To keep it all "
+                "the same, write out dns.stabilization: none"
+            )
 
     @property
     def space(self) -> Space:
@@ -163,6 +184,8 @@ class Snapshots(History):
 
     @property
     def case(self) -> Case:
+        if self._case.chooses_its_steps and turned_implicit(self.rows):
+            vars(self).update(_case=self._case.with_implicit_steps())
         return self._case
 
     def blocks(self, count: int | None = None) -> Iterator[Array]:

@@ -44,7 +44,13 @@ def quantity_statistics(
     """
     numbers = {}
     forces = []
+    all_times = times
     for name, series in zip(kinds, values.T, strict=True):
+        times = all_times
+        if kinds[name] in ("flux", "force", "pressure") and times[0] == 0 and len(times) > 1:
+            # No step gave the initial state. Where it misses the Dirichlet data, its flux or force
+            # grows without limit as the mesh is refined.
+            times, series = times[1:], series[1:]
         numbers[f"{name}_mean"] = float(time_mean(series, times))
         numbers[f"{name}_min"] = series.min()
         numbers[f"{name}_max"] = series.max()

@@ -27,6 +27,8 @@ class SnapshotWriter:
     """
 
     def __init__(self, writer: Writer, names: Sequence[str], count: int, width: int) -> None:
+        self.names = names
+        self._writer = writer
         self._path = writer.path
         self._shape = (count, width)
         self._shard = min(shard_rows(count, width), ceil(count / _FEWEST_SHARDS))
@@ -36,10 +38,23 @@ class SnapshotWriter:
         try:
             self._arrays = self._resume(names)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, DamagedStore):
-            self._arrays = [
-                writer.create(name, self._shape, ("time", "node"), self._shard) for name in names
-            ]
+            self.start_again()
         self._buffer = np.empty((len(names), self._shard, width))
+
+    def start_again(self) -> None:
+        """Drop all rows, and any checkpoint."""
+        (self._path / "checkpoint.npz").unlink(missing_ok=True)
+        self.saved = None
+        self.done = 0
+        self.seconds = 0.0
+        create = self._writer.create
+        self._arrays = [
+            create(name, self._shape, ("time", "node"), self._shard) for name in self.names
+        ]
+
+    def read(self, name: str, rows: slice) -> Array:
+        """Read some rows that are on disk."""
+        return read_rows(self._path, name, rows)
 
     def append(self, *rows: Array) -> bool:
         """Take the next row of each array. True if all rows so far are now on disk."""

@@ -4,6 +4,7 @@
 could mislead. `screening.py` finds which of many parameter values need this check.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from math import ceil
 
@@ -31,7 +32,8 @@ from vmspod.keys import schema
 
 IMBALANCE = 1e-3  # the net inflow that quadrature can leave, relative to the boundary's speed
 _DIVERGENCE = 1e-4  # the divergence that rounding in a file can leave, relative to the gradient
-_MISMATCH = 1e-3  # of imported snapshots with a condition, relative to their largest value
+_MISMATCH = 1e-3  # of imported snapshots with a condition, relative to their spread
+_OTHER_DATA = 0.1  # a mean mismatch with Dirichlet data, on that scale, beyond a solver's error
 _JUMP = 1e-3  # of a formula across a periodic pair, relative to its largest value
 _VELOCITY_TIMES = 4
 _BOXES_PER_SIDE = (1, 2, 4, 8)
@@ -73,7 +75,7 @@ def check_snapshots(system: Equation, snapshots: Array) -> list[str]:
     warnings = []
     tied = system.ties.tied
     mismatches = np.abs(snapshots[:, tied] - apply(system.ties.weights, snapshots))
-    if largest(mismatches) > _MISMATCH * largest(snapshots):
+    if largest(mismatches) > _MISMATCH * _spread(system, snapshots) + 1e-6 * largest(snapshots):
         node = tied[mismatches.max(axis=0).argmax()] % system.space.node_count
         warnings.append(
             f"dns.snapshots: they miss the periodic or slip condition by {mismatches.max():.3g} at "
@@ -86,6 +88,63 @@ def check_snapshots(system: Equation, snapshots: Array) -> list[str]:
             f"{ratio:.2g} of ∇u), so the pressure acts on their modes and the ROMs lack it"
         )
     return warnings
+
+
+class DirichletMismatch:
+    """How far imported snapshots are from the Dirichlet data, relative to their own spread."""
+
+    def __init__(self, system: Equation) -> None:
+        self._system = system
+        space = system.space
+        on_each = [space.facet_nodes(condition.facets) for condition in system.data.dirichlet]
+        # Solvers differ at a node of two conditions, and linear data have no values on the edges.
+        is_plain = np.bincount(np.concatenate([[0], *on_each])[1:], minlength=space.node_count) == 1
+        is_plain[space.mesh.nvertices :] = False
+        self._nodes = [nodes[is_plain[nodes]] for nodes in on_each]
+        self._sums = np.zeros(space.node_count)
+        self._count = 0
+        self._largest = 0.0
+        self._extremes: list[Array] = []
+
+    def add(self, snapshots: Array, times: Array) -> None:
+        """Take `snapshots` (rows, unknowns) at `times`."""
+        system = self._system
+        if not len(snapshots):
+            return
+        by_component = snapshots.reshape(len(times), system.space.components, -1)
+        self._extremes += [by_component.min(axis=(0, 2)), by_component.max(axis=(0, 2))]
+        mismatches = np.abs(snapshots[:, system.fixed] - system.dirichlet.values(times))
+        np.add.at(self._sums, system.fixed % system.space.node_count, mismatches.sum(axis=0))
+        self._count += len(times)
+        self._largest = max(self._largest, largest(mismatches))
+
+    def check(self, rounding: float, has_boundary_values: bool) -> list[str]:
+        """Raise if the snapshots solve a problem with other data, and warn of a small mismatch.
+
+        Snapshots from values in cells may lack those on the boundary, and get only the warning.
+        """
+        if not self._count:
+            return []
+        spread = np.ptp(self._extremes, axis=0).max()
+        rounding = 2 * rounding + 1e-12 * largest(np.array(self._extremes))
+        for condition, nodes in zip(self._system.data.dirichlet, self._nodes, strict=True):
+            mean = self._sums[nodes].mean() / self._count if len(nodes) else 0.0
+            if has_boundary_values and mean > _OTHER_DATA * spread + rounding:
+                key = re.sub(r"\[\d\]$", "", condition.values[0].label)
+                raise VmspodError(
+                    f"dns.snapshots: they differ from the Dirichlet data of {key} by {mean:.3g} on "
+                    f"average, while all their values span {spread:.3g}. So they solve another "
+                    "problem: check that entry, and the values of its parameters"
+                )
+        if self._largest <= 1e-5 * spread + rounding:
+            return []
+        return [f"dns.snapshots: they differ from the Dirichlet data by up to {self._largest:.3g}"]
+
+
+def _spread(system: Equation, snapshots: Array) -> float:
+    """Return the largest range of a component of `snapshots`, which no offset changes."""
+    by_component = snapshots.reshape(len(snapshots), system.space.components, -1)
+    return float(np.ptp(by_component, axis=(0, 2)).max())
 
 
 def load_times(clock: Clock, quantities: Mapping[str, schema.Quantity]) -> Array:

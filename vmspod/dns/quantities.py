@@ -29,10 +29,12 @@ from vmspod.fem.mesh import Domain
 from vmspod.fem.patches import CellPatch, FacetPatch, cell_patches
 from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
-from vmspod.formulas.expression import number
+from vmspod.formulas.expression import ZERO, number
 from vmspod.formulas.field import Field, Samples
 from vmspod.keys import schema
 from vmspod.keys.derived import evaluated
+
+_ALONG = 0.1  # the share of a velocity that may point through a part that it runs along
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,8 @@ def _flux(system: Equation, quantity: Quantity, run: Discretization) -> Output:
     no_constant = np.zeros(run.clock.snapshots)
     facets = space.mesh.boundary_facets() if quantity.facets is None else quantity.facets
     if isinstance(system, Transport):
-        if _is_region(space, quantity):
+        is_closed = quantity.cells is not None and bool(system.coefficients.velocity_data)
+        if is_closed or _is_region(space, quantity):
             return _flux_from_region(system, quantity, run)
         diffusive = _diffusive_flux(system, system.diffusivity, facets, run)
         return diffusive + _carried_flux(system, facets, run.clock)
@@ -166,6 +169,7 @@ def _carried_flux(system: Transport, facets: Indices, clock: Clock) -> Output:
     coefficients = system.coefficients
     times = clock.snapshot_times
     patch = FacetPatch(system.space, facets)
+    on_cells = any(data.degree == 0 for data in coefficients.velocity_data)
     walls = []
     for wall in coefficients.robin:
         shared = np.intersect1d(facets, wall.facets)
@@ -173,7 +177,13 @@ def _carried_flux(system: Transport, facets: Indices, clock: Clock) -> Output:
             walls.append((FacetPatch(system.space, shared), wall.coefficient))
 
     def weights(n: int) -> Array:
-        outflow = dot(coefficients.velocity(patch.points, times[n]), patch.normals)
+        b = coefficients.velocity(patch.points, times[n])
+        outflow = dot(b, patch.normals)
+        # Values on cells are not those on the boundary. Where they run along it, it is a wall.
+        if on_cells and patch.weights @ np.abs(outflow) < _ALONG * patch.weights @ np.linalg.norm(
+            b, axis=0
+        ):
+            outflow[:] = 0
         robin = (_tested(system.space, wall, H.at(wall.points, times[n])) for wall, H in walls)
         return sum(robin, _tested(system.space, patch, outflow))
 
@@ -186,6 +196,8 @@ def _flux_from_region(system: Transport, region: Quantity, run: Discretization) 
     times = run.clock.snapshot_times
     patches = _patches(system.space, region)
     div_b = divergence(coefficients)
+    if coefficients.velocity_data:  # its divergence is an error, which an offset of u would magnify
+        div_b = Field(ZERO, div_b.label)
     growth = Field(div_b.expression - coefficients.reaction.expression, div_b.label)
 
     def weights(n: int) -> Array:

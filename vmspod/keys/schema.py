@@ -10,6 +10,8 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
     model_validator,
 )
 
@@ -51,7 +53,7 @@ else:
     Method = one_of("auto", "plain")
     Criterion = one_of("trajectory", "statistics")
     Scheme = one_of("euler", "bdf2")
-    Nonlinearity = one_of("extrapolated", "implicit")
+    Nonlinearity = one_of("auto", "extrapolated", "implicit")
     Stabilization = one_of("none", "supg")
     Product = one_of("h1", "h1_semi", "l2")
     MeanTerm = one_of("full", "projected")
@@ -229,9 +231,10 @@ class Dns(Section):
     dt: Positive | None = None
     snapshot_every: Count = 1
     scheme: Scheme = "bdf2"
-    nonlinearity: Nonlinearity = "extrapolated"
-    """`implicit` convects with the new state. A step costs more, and can be much longer."""
+    nonlinearity: Nonlinearity = "auto"
+    """`auto` takes `extrapolated` steps, and `implicit` ones if those turn out unstable."""
     stabilization: Stabilization = "none"
+    """Unless `none` is written out, a run with gross wiggles stops."""
     grad_div: NotNegative = 0.0
     """For navier_stokes, γ in the added term γ (div u, div v)."""
     start_time: NotNegative = 0.0
@@ -239,12 +242,25 @@ class Dns(Section):
     method: Method = "auto"
     """`plain` switches the fast paths off."""
     quadrature_points: QuadraturePoints | None = None
-    """This many points in each cell for the loads, if the forcing is far narrower than a cell."""
+    """This many points in each cell for the loads. By default, as many as the forcing needs."""
     snapshots: Text | None = None
     """Another solver's results, such as u.pvd, u*.vtu, case.foam or runs/U{U}/u.pvd."""
     field: Text | None = None
     """Which array of the snapshot file to take, if it has several."""
     solver: Solver | None = None
+
+    @property
+    def accepts_wiggles(self) -> bool:
+        """Whether `stabilization: none` is written out, so that a run with wiggles is kept."""
+        return self.stabilization == "none" and "stabilization" in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out a `stabilization` that was not written, since writing it means more."""
+        keys: dict[str, Any] = dump(self)
+        if "stabilization" not in self.model_fields_set:
+            keys.pop("stabilization", None)
+        return keys
 
 
 class Train(Section):

@@ -72,7 +72,11 @@ ERRORS = {
 # How the values of the DNS's and the POD's settings are put in words
 SETTINGS: dict[str, dict[str | bool, str]] = {
     "scheme": {"euler": "Euler", "bdf2": "BDF2"},
-    "nonlinearity": {"extrapolated": "extrapolated convection", "implicit": "implicit convection"},
+    "nonlinearity": {
+        "auto": "automatic convection",
+        "extrapolated": "extrapolated convection",
+        "implicit": "implicit convection",
+    },
     "stabilization": {"none": "Galerkin DNS", "supg": "SUPG DNS"},
     "inner_product": {"l2": "$L^2$ POD", "h1": "$H^1$ POD", "h1_semi": "$H^1$-seminorm POD"},
     "center": {True: "centred", False: "not centred"},

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from vmspod.api.case import Case
+from vmspod.api.rows import TURNED_IMPLICIT
 from vmspod.base.digests import NUMERICS, REVISION, digest, source_digest
 from vmspod.base.errors import VmspodError
 from vmspod.base.store import Store
@@ -139,7 +140,11 @@ def spoilt_stores(plan: Plan) -> list[str]:
     spoilt = []
     for job in map(DnsJob, plan.cases):
         with suppress(VmspodError):  # a missing or damaged store is left to its job
-            if Store(names.path(job)).attributes.get("revision", 0) < REVISION:
+            attributes = Store(names.path(job)).attributes
+            is_earlier = "fingerprint" not in attributes
+            if attributes.get("revision", 0) < REVISION or (
+                is_earlier and job.case.was_solved_otherwise
+            ):
                 spoilt.append(names.name(job))
     return spoilt
 
@@ -175,7 +180,8 @@ def _cached(plan: Plan, kind: str) -> Iterator[tuple[str, dict[str, Any]]]:
     for path in (plan.cache / kind).glob("*.zarr"):
         with suppress(VmspodError):
             attributes = Store(path).attributes
-            if attributes.get("numerics") == NUMERICS:
+            # A shorter run might not have turned to implicit steps.
+            if attributes.get("numerics") == NUMERICS and not attributes.get(TURNED_IMPLICIT):
                 yield path.stem, attributes["settings"]
 
 

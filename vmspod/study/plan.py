@@ -235,8 +235,10 @@ class Plan:
 
     @property
     def judges_the_dns(self) -> bool:
-        """Whether the DNS is vmspod's own, and of an equation whose steps can be unstable."""
-        return self.study.dns.snapshots is None and not self.problem.equation.is_linear
+        """Whether a DNS is vmspod's own, and could be kept though it is unstable."""
+        if self.study.dns.snapshots is not None:
+            return False
+        return not self.problem.equation.is_linear or any(c.dns.accepts_wiggles for c in self.cases)
 
     def describe(self, case: Case) -> str:
         """Name `case` by the keys that tell it from the others, as in `eps = 0.01, refine = 1`."""

@@ -19,7 +19,7 @@ _FURTHER_KEYS = ("degree", "snapshot_every", "energy", "ridge", "grad_div")
 _MEAN_TERMS = ("full", "projected")
 _SETTINGS = {
     "scheme": ("euler", "bdf2"),
-    "nonlinearity": ("extrapolated", "implicit"),
+    "nonlinearity": ("auto", "extrapolated", "implicit"),
     "stabilization": ("none", "supg"),
     "inner_product": ("l2", "h1", "h1_semi"),
     "center": ("true", "false"),

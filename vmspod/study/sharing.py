@@ -115,14 +115,14 @@ class _Shared(Integrals):
         return replace(self, stride=2 * self.stride)
 
     def panels(self, method: str, system: Equation) -> PanelSource:
-        """Return the source of the loads. Only those of the Galerkin form are shared."""
+        """Return the source of the loads. Only the Galerkin form's usual ones are shared."""
         own = super().panels(method, system)
         store = self._store("loads")
         if store is None:
             return own
 
         def panels(load: Load, clock: Clock, first_step: int) -> Iterator[Panel]:
-            if load is not system.galerkin.load:
+            if load is not system.galerkin.load or load.is_refined:
                 return own(load, clock, first_step)
             stored = _stored_loads(store, self.share, system.space.size, self.stride * first_step)
             return _on_steps_of(clock, self.stride, stored)

@@ -17,6 +17,7 @@ from vmspod.fem.space import Space, add_up
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import ONE, ZERO, Expression
 from vmspod.formulas.field import COORDINATES, Field
+from vmspod.formulas.piecewise import Piecewise
 from vmspod.formulas.separation import separated
 
 
@@ -52,6 +53,13 @@ class Coefficients:
     @property
     def is_zero(self) -> bool:
         return all(field.is_zero for field in self.fields)
+
+    @property
+    def velocity_data(self) -> list[Piecewise]:
+        """The fields from files or arrays that b uses. A region's indicator is none."""
+        sources = [source for field in self.convection for source in field.expression.sources()]
+        fields = [source for source in sources if isinstance(source, Piecewise)]
+        return [data for data in fields if not np.isin(data.on_cells, (0, 1)).all()]
 
     def velocity(self, points: Array, time: float = 0.0) -> Array:
         """Return b at `points` (dimension, ...), in the same shape."""

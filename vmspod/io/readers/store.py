@@ -45,6 +45,7 @@ def write_series(store: Writer, file: Series, nodes: Array, mesh: Mesh | None) -
         "precision": float(file.precision),
         "notes": file.notes,
         "is_averaged": file.is_averaged,
+        "on_faces": file.on_faces,
     }
     store.attributes["rounding"] = asdict(file.rounding)
     store.attributes["components"] = width // len(nodes)

@@ -71,6 +71,7 @@ def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> S
         read,
         (_NOTE,),
         is_averaged=True,
+        on_faces=True,
         components=unknowns.component_count,
     )
 

@@ -34,6 +34,7 @@ class Series:
     read: Callable[[int, int], Array] = field(repr=False)  # as `rows`, with the path in failures
     notes: tuple[str, ...] = ()  # a sentence for each conversion
     is_averaged: bool = False  # whether the values were on cells and faces
+    on_faces: bool = False  # whether averaged values include those of the boundary
     components: int = 1  # 1 for a scalar field
     goes_on: bool = False  # whether `between` has left out later snapshots
     # If `read` computes its rows, as by averaging: the file's own values of one snapshot.

@@ -60,7 +60,7 @@ def _load_panels(case: Case) -> Iterator[dict[str, Array]]:
     """
     system = case.system()
     space = system.space
-    data = system.data
+    data = replace(system.data, survey_times=())  # a case that needs a finer rule has its own
     without_diffusion = (
         replace(case, values=case.values | {"eps": 0.0}, check=False).system().data.forcing
     )

@@ -42,6 +42,7 @@ def run(job: ProjectionJob, workspace: Workspace) -> None:
         elif snapshots is not None:
             errors = exact_errors(snapshots)
         if snapshots is not None:
+            snapshots.check_wiggles()  # of a DNS that the cache had
             quantities = snapshots.quantity_values(outputs) if plan.quantities else None
             row = dns_row(snapshots, plan.measures, errors, quantities)
             store.attributes["row"] = {name: x for name, x in row.items() if not isnan(x)}
