@@ -1,11 +1,15 @@
 """With default keys a DNS is right, or it stops and names the cause, in any units and offset."""
 
+import shutil
+
 import numpy as np
 import pytest
 import skfem
 
 from tests.support import box, run_here, study
 from vmspod import Problem, Snapshots, VmspodError, compare, load_model, pod, project, simulate
+from vmspod.api.rows import attributes_of
+from vmspod.base.snapshots import SnapshotWriter
 
 SHOCK = {
     "equation": "burgers",
@@ -46,6 +50,52 @@ def test_a_rom_is_implicit_if_any_training_run_was(tmp_path):
     for run in (smooth, sharp):
         error = compare(rom.solve(**run.values), run)["error_dns"]
         assert runs["error_dns"]["galerkin", run.values["eps"]] == pytest.approx(error, rel=1e-6)
+
+
+def test_an_interrupted_second_run_resumes_with_implicit_steps(tmp_path, monkeypatch, caplog):
+    problem = Problem(**SHOCK)
+    keys = LONG_STEPS | {"store": tmp_path / "u.zarr"}
+    checkpoint = SnapshotWriter.checkpoint
+
+    def interrupt(writer, arrays):
+        checkpoint(writer, arrays)
+        if arrays["turned_implicit"]:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(SnapshotWriter, "checkpoint", interrupt)
+        simulate(problem, {"eps": 0.005}, **keys)
+    with caplog.at_level("INFO", "vmspod"):
+        run = simulate(problem, {"eps": 0.005}, **keys)
+    assert "resuming" in caplog.text
+    expected = simulate(problem, {"eps": 0.005}, nonlinearity="implicit", **LONG_STEPS)
+    np.testing.assert_allclose(run.fields(), expected.fields(), atol=1e-7)
+
+
+LID = [{"part": "top", "dirichlet": [1, 0]}, {"dirichlet": 0}]
+CAVITY = NO_TRANSPORT | {"equation": "navier_stokes", "mesh": box(2, 2)}
+
+
+@pytest.mark.parametrize(
+    ("problem", "is_spoilt"),
+    [
+        ({"exact": None, "forcing": "exp(-1e4*(x - 0.4)^2)"}, True),
+        ({"exact": None, "forcing": "exp(-10*(x - 0.4)^2)"}, False),
+        (CAVITY | {"boundary": LID}, True),
+        (CAVITY | {"boundary": [LID[1] | {"where": "y < 0.999"}, LID[0]]}, False),
+    ],
+)
+def test_an_earlier_store_is_no_hit_if_it_may_be_wrong(problem, is_spoilt, tmp_path, monkeypatch):
+    def with_no_fingerprint(case):
+        return {key: value for key, value in attributes_of(case).items() if key != "fingerprint"}
+
+    settings = study({"model": "dns", "eps": 0.1}, problem=problem | {"end_time": 0.06})
+    with monkeypatch.context() as patch:
+        patch.setattr("vmspod.run.stages.dns.attributes_of", with_no_fingerprint)
+        run_here(tmp_path, settings)
+    shutil.rmtree(tmp_path / "results/cache/plans", ignore_errors=True)
+    run_here(tmp_path, settings)
+    assert len(list(tmp_path.glob("results/cache/dns/*.zarr"))) == 1 + is_spoilt
 
 
 def test_a_shock_has_its_exact_speed():

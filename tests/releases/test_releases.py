@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 from tests.releases.record import run_vmspod, solved
-from tests.support import run_here
+from tests.support import run_here, write
 from vmspod import load_results
 from vmspod.study.jobs import DnsJob, PodJob
 from vmspod.study.loading import load_study
@@ -64,8 +64,12 @@ def recorded(request, releases):
 
 @pytest.fixture
 def folder(recorded, tmp_path):
-    """A copy of that folder to work in."""
-    return shutil.copytree(recorded, tmp_path / recorded.name)
+    """A copy of that folder to work in, whose study has the lines that restore the old defaults."""
+    folder = shutil.copytree(recorded, tmp_path / recorded.name)
+    settings = yaml.safe_load((folder / "study.yaml").read_text("utf-8"))
+    settings.setdefault("dns", {}).setdefault("nonlinearity", "extrapolated")
+    write(folder, settings)
+    return folder
 
 
 def results_of(folder):

@@ -47,9 +47,7 @@ def quantity_statistics(
     all_times = times
     for name, series in zip(kinds, values.T, strict=True):
         times = all_times
-        if kinds[name] in ("flux", "force", "pressure") and times[0] == 0 and len(times) > 1:
-            # No step gave the initial state. Where it misses the Dirichlet data, its flux or force
-            # grows without limit as the mesh is refined.
+        if kinds[name] in ("flux", "force", "pressure") and _starts_with_a_spike(times, series):
             times, series = times[1:], series[1:]
         numbers[f"{name}_mean"] = float(time_mean(series, times))
         numbers[f"{name}_min"] = series.min()
@@ -63,6 +61,18 @@ def quantity_statistics(
         vectors = {name: directions[name] if directions else [1.0] for name in forces}
         numbers[SHEDDING_FREQUENCY] = _shedding_frequency(numbers, vectors)
     return numbers
+
+
+def _starts_with_a_spike(times: Array, series: Array) -> bool:
+    """Return True if the value at t = 0 lies outside the later ones by more than their range.
+
+    Where the initial state misses the Dirichlet data, its flux or force is infinite in truth, and
+    grows without limit as the mesh is refined. It lasts no time, so it belongs in no statistic.
+    """
+    if times[0] != 0 or len(times) < 3:
+        return False
+    low, high = series[1:].min(), series[1:].max()
+    return bool(max(low - series[0], series[0] - high) > high - low)
 
 
 def _shedding_frequency(

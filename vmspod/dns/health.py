@@ -256,8 +256,9 @@ def _sawtooth(run: _Run) -> str | None:
             place = _place(space.nodes[:, lasting.argmax() % space.node_count])
             return (
                 f"it has a sawtooth at t = {run.clock.time_of(state.step):g}, near {place}: u "
-                f"jumps back and forth by {height:.0%} of its largest size at every step. Set "
-                f"dns.nonlinearity: implicit, or lower dns.dt from {run.clock.dt:g}"
+                f"jumps back and forth by {height:.0%} of its largest size at every step. Lower "
+                f"dns.dt from {run.clock.dt:g}"
+                + ("" if run.clock.implicit else ", or set dns.nonlinearity: implicit")
             )
     return None
 

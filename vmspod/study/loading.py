@@ -172,6 +172,8 @@ def _content(path: Path) -> dict[str, Any]:
 
 
 def _plan_of(content: dict[str, Any], root: Path) -> Plan:
-    study = validated(content["study"], Models(content.get("models", [])))
+    keys = content["study"]
+    keys["dns"].setdefault("nonlinearity", "extrapolated")  # as it was, before there was a choice
+    study = validated(keys, Models(content.get("models", [])))
     plan = _unexamined(study, content["source"], root, content["inputs"])
     return replace(plan, digest=content["digest"])
