@@ -26,6 +26,7 @@ from vmspod.rom import solve as rom_solve
 from vmspod.rom.measures import errors_over_time
 from vmspod.rom.projection import Projection
 from vmspod.run.program import run_job, run_stage
+from vmspod.run.results_folder import replacing_results
 from vmspod.study.loading import load_study
 from vmspod.study.reading import merged
 from vmspod.study.schedule import Schedule
@@ -149,19 +150,20 @@ def run_here(folder, settings, figures=False, fields=False):
         plan = load_study(path)
         outputs = Outputs(plan)
         workspace = Workspace(plan)
-        run_stage(plan, "record")
-        for job in Schedule(plan).all:
-            run_job(job, workspace)
-        run_stage(plan, "collect")
-        if outputs.readings:
-            run_stage(plan, "readings")
-        if fields:
-            run_stage(plan, "fields")
-        for sweep in plan.sweeps:
-            run_stage(plan, "table", sweep)
-        if figures:
-            for index in range(len(outputs.figure_groups)):
-                run_stage(plan, "figures", str(index))
+        with replacing_results(outputs):
+            run_stage(plan, "record")
+            for job in Schedule(plan).all:
+                run_job(job, workspace)
+            run_stage(plan, "collect")
+            if outputs.readings:
+                run_stage(plan, "readings")
+            if fields:
+                run_stage(plan, "fields")
+            for sweep in plan.sweeps:
+                run_stage(plan, "table", sweep)
+            if figures:
+                for index in range(len(outputs.figure_groups)):
+                    run_stage(plan, "figures", str(index))
         return pd.read_csv(plan.results / "runs.csv")
 
 

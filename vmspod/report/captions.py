@@ -10,6 +10,8 @@ from itertools import islice
 from pathlib import Path
 from textwrap import indent
 
+from vmspod.base.listings import usual_name
+
 _REPORT_ROWS = 100
 # The report would give this text a narrow column, and centre it so that its top is cut off.
 _STYLE = """<style>
@@ -51,7 +53,7 @@ class Preview:
     """Lets a caption in the report show a job's output, which is read only then."""
 
     def __init__(self, files: Iterable[str]) -> None:
-        self._paths = {path.name: path for path in map(Path, files)}
+        self._paths = {usual_name(path.name): path for path in map(Path, files)}
 
     def __repr__(self) -> str:
         """Snakemake shows a job's params as text, where the default would be an address."""
@@ -59,7 +61,7 @@ class Preview:
 
     def of(self, name: str) -> str:
         """Return the start of the output `name` as reStructuredText, with its markup escaped."""
-        with self._paths[name].open(encoding="utf-8", newline="") as file:
+        with self._paths[usual_name(name)].open(encoding="utf-8", newline="") as file:
             if name.endswith(".csv"):
                 header, *rows = islice(csv.reader(file), _REPORT_ROWS + 2)
                 body = _html_table([header, *rows[:_REPORT_ROWS]])

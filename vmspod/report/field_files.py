@@ -1,6 +1,5 @@
 """Write the ParaView files of the target `fields`: the shown runs, their statistics, the modes."""
 
-import json
 from itertools import chain
 from pathlib import Path
 
@@ -28,7 +27,7 @@ def write_fields(workspace: Workspace) -> None:
         _write_all_series(workspace, draft)
         # An XDMF file moves after its data, so that it never names a file that is missing.
         files = [*sorted(draft.glob("*.h5")), *sorted(draft.glob("*.xdmf"))]
-        write_text(outputs.fields_listing, json.dumps([file.name for file in files]))
+        outputs.listing.claim([outputs.fields_done, *(outputs.fields / f.name for f in files)])
         for file in files:
             file.replace(outputs.fields / file.name)
     finally:
@@ -39,6 +38,10 @@ def write_fields(workspace: Workspace) -> None:
 def _write_all_series(workspace: Workspace, folder: Path) -> None:
     plan = workspace.plan
     outputs = Outputs(plan)
+
+    def path_of(name: str) -> Path:
+        return folder / outputs.listing.free_paths(outputs.fields / name, "xdmf", "h5")[0].name
+
     written_bases: set[Training] = set()
     for case, points in outputs.field_cases.items():
         label = _label(case.grid_keys, plan.label_keys)
@@ -55,8 +58,8 @@ def _write_all_series(workspace: Workspace, folder: Path) -> None:
                 options += "_from_dns"
             runs[f"{point.run.model}{label}_r{rom.rom.r}{options}"] = rom
         for name, run in runs.items():
-            run.save(folder / f"{name}.xdmf")
-            run.save_statistics(folder / f"statistics_{name}.xdmf", outputs.tests_after(case))
+            run.save(path_of(name))
+            run.save_statistics(path_of(f"statistics_{name}"), outputs.tests_after(case))
 
         for training in set(outputs.bases_of(case)) - written_bases:
             written_bases.add(training)
@@ -68,7 +71,7 @@ def _write_all_series(workspace: Workspace, folder: Path) -> None:
             if len(numbers):
                 modes = chain.from_iterable(store.blocks("modes"))
                 space = workspace.case(case).space
-                write_series(folder / f"{name}.xdmf", space, numbers, {"u": modes})
+                write_series(path_of(name), space, numbers, {"u": modes})
 
 
 def _label(values: dict[str, Value], keys: list[str]) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from vmspod.api.basis import Training
 from vmspod.api.case import Case
+from vmspod.base.listings import Listing
 from vmspod.report.catalogue import (
     Figure,
     animations,
@@ -22,29 +23,28 @@ FIGURE_FORMATS = ("png", "pdf")
 
 
 class Outputs:
-    """The paths in a study's results folder, and the figures that the study gets."""
+    """The paths in a study's results folder, and the figures that the study gets.
+
+    None of the paths is that of a user's file. Where one is in the way, ours is named beside it.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.folder = plan.results
         self.record = self.folder / f".plan-{plan.digest}.json"
-        self.runs = self.folder / "runs.csv"
-        self.spectrum = self.folder / "spectrum.csv"
-        self.settings = self.folder / "settings.yaml"
-        self.summary = self.folder / "summary.md"
-        self.probes = self.folder / "probes.csv"
-        self.quantities = self.folder / "quantities.csv"
-        self.profiles = self.folder / "profiles.csv"
-        self.differences = self.folder / "differences.csv"
-        self.listing = self.folder / ".files.json"  # of the files that vmspod wrote
+        self.listing = Listing(self.folder)
         self.points = self.folder / "points"
         self.fields = self.folder / "fields"
         self.fields_done = self.fields / ".done"
-        self.fields_listing = self.folder / ".fields.json"
+
+    def file(self, name: str) -> Path:
+        """Return the path of the file `name`, such as runs.csv, at the top of the folder."""
+        stem, suffix = name.split(".")
+        return self.listing.free_paths(self.folder / stem, suffix)[0]
 
     def table(self, sweep: str) -> list[Path]:
         """Return the paths of the table of `sweep`, in each of TABLE_FORMATS."""
-        return [self.folder / "tables" / f"{sweep}.{suffix}" for suffix in TABLE_FORMATS]
+        return self.listing.free_paths(self.folder / "tables" / sweep, *TABLE_FORMATS)
 
     @cached_property
     def overviews(self) -> dict[str, list[Path]]:
@@ -54,17 +54,18 @@ class Outputs:
             names.append("rates")
         if self.plan.study.output.published is not None:
             names.append("comparison")
-        return {
-            name: [self.folder / f"{name}.{suffix}" for suffix in TABLE_FORMATS] for name in names
-        }
+        return {name: self.listing.free_paths(self.folder / name, *TABLE_FORMATS) for name in names}
 
     @property
     def captioned(self) -> list[Path]:
         """The files across sweeps that Snakemake's report shows."""
         tables = [paths[0] for paths in self.overviews.values()]
         if self.levels:
-            tables.append(self.differences)
-        return [self.summary, self.runs, self.spectrum, self.settings, *tables]
+            tables.append(self.file("differences.csv"))
+        return [
+            *map(self.file, ("summary.md", "runs.csv", "spectrum.csv", "settings.yaml")),
+            *tables,
+        ]
 
     @property
     def uncaptioned(self) -> list[Path]:
@@ -73,7 +74,7 @@ class Outputs:
 
     def files_of(self, figure: Figure) -> list[Path]:
         """Return the paths of `figure`, in each of FIGURE_FORMATS."""
-        return [self.folder / "figures" / f"{figure.name}.{suffix}" for suffix in FIGURE_FORMATS]
+        return self.listing.free_paths(self.folder / "figures" / figure.name, *FIGURE_FORMATS)
 
     @cached_property
     def field_cases(self) -> dict[Case, list[Point]]:
@@ -88,8 +89,9 @@ class Outputs:
     @property
     def animations(self) -> dict[Path, Figure]:
         """The files of the target `animation`, with what each shows."""
+        folder = self.folder / "figures"
         films = animations(self.plan, self.field_cases)
-        return {self.folder / "figures" / f"{film.name}.gif": film for film in films}
+        return {self.listing.free_paths(folder / film.name, "gif")[0]: film for film in films}
 
     def tests_after(self, *cases: Case) -> float | None:
         """Return the end of the training time, or None if none of `cases` outlasts it."""
@@ -166,11 +168,11 @@ class Outputs:
         """probes.csv, quantities.csv and profiles.csv, if the study has any."""
         files = []
         if self.plan.study.output.probes:
-            files.append(self.probes)
+            files.append(self.file("probes.csv"))
         if self.plan.quantities:
-            files.append(self.quantities)
+            files.append(self.file("quantities.csv"))
         if self.plan.study.output.lines:
-            files.append(self.profiles)
+            files.append(self.file("profiles.csv"))
         return files
 
     @property

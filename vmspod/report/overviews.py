@@ -39,8 +39,8 @@ def write_overviews(workspace: Workspace) -> None:
     outputs = Outputs(plan)
     runs = runs_frame(schedule, cache)
     check_some_rom_ran(runs)
-    write_csv(runs, outputs.runs)
-    write_csv(spectrum_frame(plan, cache), outputs.spectrum)
+    write_csv(runs, outputs.file("runs.csv"))
+    write_csv(spectrum_frame(plan, cache), outputs.file("spectrum.csv"))
     rates = _write_rates(outputs, workspace, runs)
     remarks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
     remarks.append(_skipped_points(plan, runs))
@@ -59,10 +59,10 @@ def write_overviews(workspace: Workspace) -> None:
         table = comparison_table(published, described, rates)
         write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
         remarks.append(comparison_text(published, table, described, plan.case_keys))
-    write_text(outputs.settings, _settings(plan, cache))
+    write_text(outputs.file("settings.yaml"), _settings(plan, cache))
     warnings = dns_warnings(schedule, cache) + growth_warnings(schedule, cache)
     summary = summary_text(plan, runs, list(filter(None, remarks)), warnings)
-    write_text(outputs.summary, summary)
+    write_text(outputs.file("summary.md"), summary)
 
 
 def _with_shared_keys(runs: pd.DataFrame, plan: Plan) -> pd.DataFrame:
@@ -88,7 +88,7 @@ def _write_rates(outputs: Outputs, workspace: Workspace, runs: pd.DataFrame) -> 
         from vmspod.report.differences import differences_frame  # it needs the meshes
 
         differences = differences_frame(workspace)
-        write_csv(differences, outputs.differences)
+        write_csv(differences, outputs.file("differences.csv"))
         for sweep, key in outputs.levels:
             wanted.append((levels_of(sweep_of(plan, runs, sweep), differences, key), key))
     rates = rates_table(wanted)

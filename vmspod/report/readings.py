@@ -27,15 +27,15 @@ def write_readings(workspace: Workspace) -> None:
     on_the_mesh = list(_on_the_mesh(workspace))
     results = _each_once([*on_the_mesh, *_predicted(workspace.schedule, workspace.cache)])
     if plan.study.output.probes:
-        write_csv(_probes_frame(plan, results), outputs.probes)
+        write_csv(_probes_frame(plan, results), outputs.file("probes.csv"))
     if plan.quantities:
         values = np.vstack(
             [result.quantities for result in results if result.quantities is not None]
         )
         frame = _over_time(plan, results, 1, dict(zip(plan.quantities, values.T, strict=True)))
-        write_csv(frame, outputs.quantities)
+        write_csv(frame, outputs.file("quantities.csv"))
     if plan.study.output.lines:
-        write_csv(_profiles_frame(plan, _each_once(on_the_mesh)), outputs.profiles)
+        write_csv(_profiles_frame(plan, _each_once(on_the_mesh)), outputs.file("profiles.csv"))
 
 
 def _each_once(results: list[Result]) -> list[Result]:

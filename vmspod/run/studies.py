@@ -12,6 +12,7 @@ from vmspod.api.arguments import warn
 from vmspod.api.exported_file import read_exported
 from vmspod.api.rom import Rom
 from vmspod.base.errors import VmspodError, suggestion
+from vmspod.base.listings import BESIDE
 from vmspod.base.process import one_blas_thread
 from vmspod.report.tables import read_csv
 from vmspod.study.models import BUILT_IN
@@ -37,7 +38,9 @@ def load_results(folder: str | PathLike[str], table: str = "runs") -> pd.DataFra
     """
     if table not in _TABLES:
         raise VmspodError(f"unknown table '{table}'. {suggestion(table, _TABLES)}")
-    path = Path(folder) / f"{table}.csv"
+    path = Path(folder) / f"{table}{BESIDE}.csv"  # if a user's file has taken the usual name
+    if not path.is_file():
+        path = Path(folder) / f"{table}.csv"
     if not path.is_file():
         raise VmspodError(f"{path} does not exist: the study has not run, or has no such table")
     from vmspod.study.loading import models_in

@@ -50,5 +50,5 @@ def runs_of_the_study(wildcards):
 
 def runs_of_the_sweep(wildcards):
     """The ROMs of one sweep. Sweeps that overlap share their batches."""
-    points = plan.sweeps[wildcards.sweep]
+    points = plan.sweeps[study.sweep_of_table[wildcards.sweep]]
     return over_the_grid(RUNS.path, study.schedule.batches_with(points))

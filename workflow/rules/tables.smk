@@ -1,5 +1,5 @@
 rule record:
-    """Tie the results folder to this plan, so that no earlier result passes for a current one."""
+    """Tie the results folder to this plan, so that every earlier result is made again."""
     input:
         request=study.record_request,
     output:
@@ -28,7 +28,7 @@ rule collect:
         [
             report(
                 path,
-                caption=f"../report/{path.stem}.rst",
+                caption=f"../report/{path.name.split('.')[0]}.rst",
                 category="Tables",
                 labels={"table": path.name},
             )
@@ -58,7 +58,7 @@ rule sample_probes:
         [
             report(
                 path,
-                caption=f"../report/{path.stem}_values.rst",
+                caption=f"../report/{path.name.split('.')[0]}_values.rst",
                 category="Tables",
                 labels={"table": path.name},
             )
@@ -80,7 +80,7 @@ rule sample_probes:
 rule tabulate:
     """Write the table of one sweep."""
     input:
-        unpack(lambda wildcards: reports.behind_runs(wildcards.sweep)),
+        unpack(lambda wildcards: reports.behind_runs(study.sweep_of_table[wildcards.sweep])),
         record=outputs.record,
         runs=runs_of_the_sweep,
     output:
@@ -94,7 +94,7 @@ rule tabulate:
     log:
         study.log("tables/{sweep}"),
     wildcard_constraints:
-        sweep=study.any_sweep,
+        sweep=study.any_table,
     localrule: True
     conda:
         "../envs/vmspod.yaml"
@@ -102,6 +102,7 @@ rule tabulate:
         **study.resources,
     params:
         command=study.command("table"),
+        sweep=lambda wildcards: study.sweep_of_table[wildcards.sweep],
         preview=reports.preview,
     shell:
-        "{params.command:q} {log:q} {wildcards.sweep:q}"
+        "{params.command:q} {log:q} {params.sweep:q}"

@@ -60,7 +60,7 @@ class _Painter:
         return curves.regression_figure(self.sweep, figure.key)
 
     def levels(self, figure: Figure) -> Drawing:
-        table = read_csv(Outputs(self.plan).differences)
+        table = read_csv(Outputs(self.plan).file("differences.csv"))
         sweep = levels_of(self.sweep, table, figure.key)
         return curves.regression_figure(sweep, figure.key)
 
@@ -119,7 +119,7 @@ class _Painter:
         return overview.cost_figure(roms, dns, tolerance, output.judge_by)
 
     def probes(self, _: Figure) -> Drawing:
-        probes = read_csv(Outputs(self.plan).probes)
+        probes = read_csv(Outputs(self.plan).file("probes.csv"))
         if "eps" not in self.plan.case_keys:  # it is a formula, whose parameters name the cases
             probes = probes.drop(columns="eps")
         shown = sum(point.run.is_rom for point in self.plan.shown)

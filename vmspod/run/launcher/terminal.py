@@ -16,10 +16,10 @@ def warn(plan: Plan) -> None:
 def print_summary(plan: Plan) -> None:
     """Print summary.md, unless it is missing or older than the plan, as after a partial target."""
     outputs = Outputs(plan)
-    if not (outputs.record.exists() and outputs.summary.exists()):
+    if not (outputs.record.exists() and outputs.file("summary.md").exists()):
         return
-    if outputs.record.stat().st_mtime <= outputs.summary.stat().st_mtime:
-        lines = outputs.summary.read_text("utf-8").splitlines()
+    if outputs.record.stat().st_mtime <= outputs.file("summary.md").stat().st_mtime:
+        lines = outputs.file("summary.md").read_text("utf-8").splitlines()
         text = "\n".join(line for line in lines if not line.startswith("!["))
         print(f"\n{text.strip()}\n\nTables and figures are in {plan.results}/")
 

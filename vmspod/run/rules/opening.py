@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from difflib import get_close_matches
 from importlib.metadata import version
 from pathlib import Path
@@ -22,6 +22,7 @@ from vmspod.report.outputs import Outputs
 from vmspod.run.launcher import warm_process
 from vmspod.run.launcher.snakemake_run import layered_plan
 from vmspod.run.launcher.terminal import print_summary, warn
+from vmspod.run.results_folder import check_owner, replacing_results
 from vmspod.run.rules.solver import PendingStudy, run_the_solver_first
 from vmspod.run.rules.study import OpenStudy
 from vmspod.run.saved_jobs import jobs_folder
@@ -38,6 +39,8 @@ def open_study(workflow: Workflow, config: dict[str, Any]) -> OpenStudy | Pendin
     find_room_for_caches()
     try:
         plan = _plan(workflow, config)
+        if workflow.is_main_process:
+            check_owner(plan)
         save_plan(plan, plan_path(plan))
         python = _conda_python() if _uses_conda(workflow) else [sys.executable]
         study: OpenStudy | PendingStudy
@@ -124,15 +127,18 @@ def _prepare_before_executing(workflow: Workflow, study: OpenStudy) -> None:
     def prepare_and_execute(executor_plugin: Any, **options: Any) -> Any:
         _add_sweeps_named_like_rules(workflow, study.outputs)
         executor = executor_plugin.common_settings
-        if not executor.dryrun_exec:
+        if executor.dryrun_exec:
+            return execute(executor_plugin, **options)
+        with ExitStack() as stack:
             try:
                 claim(Path())
                 remove(jobs_folder(study.plan))  # those of earlier runs
+                stack.enter_context(replacing_results(study.outputs))
             except (VmspodError, OSError) as error:
                 sys.exit(f"error: {error}")
             if executor.local_exec and not _uses_conda(workflow):
                 warm_process.start()
-        return execute(executor_plugin, **options)
+            return execute(executor_plugin, **options)
 
     workflow.execute = prepare_and_execute
 

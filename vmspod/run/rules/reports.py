@@ -1,5 +1,6 @@
 """The named inputs of the rules that write tables, figures and fields, and their captions."""
 
+import json
 import re
 import sys
 from collections.abc import Callable, Iterable
@@ -8,7 +9,6 @@ from snakemake.iocontainers import OutputFiles, Wildcards
 
 from vmspod.api.case import Case
 from vmspod.base.errors import VmspodError
-from vmspod.base.listings import listed_files
 from vmspod.report.captions import FrontPage, Preview
 from vmspod.report.catalogue import Figure
 from vmspod.run.rules.study import OpenStudy
@@ -53,10 +53,13 @@ class Reports:
         except VmspodError as error:
             sys.exit(f"error: {self._plan.source}: {error}")
         inputs = self._study.stores(job for batch in batches for job in batch.inputs)
+        path = self._outputs.points / target
         if target == EVERY_POINT:
-            files = listed_files(self._outputs.points / target, self._outputs.points)
-            some_were_deleted = not all(path.exists() for path in files)
+            names = json.loads(path.read_bytes()) if path.exists() else []
+            some_were_deleted = not all(path.with_name(name).exists() for name in names)
             inputs["request"] = [self._study.request("points", due=some_were_deleted)]
+        elif self._outputs.listing.is_users(path):
+            sys.exit(f"error: {path} is not as vmspod wrote it; move it first")
         return inputs
 
     def inputs_of(self, figures: list[Figure]) -> Callable[[Wildcards], Inputs]:
@@ -72,9 +75,9 @@ class Reports:
             jobs += self._field_jobs(self._outputs.field_cases)
         tables = []
         if "probes" in kinds:
-            tables.append(self._outputs.probes)
+            tables.append(self._outputs.file("probes.csv"))
         if "levels" in kinds:
-            tables.append(self._outputs.differences)
+            tables.append(self._outputs.file("differences.csv"))
         if "comparison" in kinds:
             tables.append(self._outputs.overviews["comparison"][0])
         return self._study.stores(jobs) | {"tables": list(map(str, tables))}
@@ -98,7 +101,7 @@ class Reports:
     def front_page(self, wildcards: Wildcards, output: OutputFiles) -> FrontPage:
         """Give the report its first page, as a parameter that is not tracked either."""
         picture = self._outputs.files_of(self._outputs.main_figure)[0]
-        return FrontPage(self._outputs.summary, picture)
+        return FrontPage(self._outputs.file("summary.md"), picture)
 
     def _row_jobs(self, sweep: str | None) -> list[Job]:
         plan = self._plan

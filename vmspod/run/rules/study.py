@@ -123,10 +123,15 @@ class OpenStudy:
         taken = set(taken)
         return [sweep for sweep in words if sweep not in taken]
 
+    @cached_property
+    def sweep_of_table(self) -> dict[str, str]:
+        """The sweep of each table, by the stem of its files, which is usually the sweep's name."""
+        return {self.outputs.table(sweep)[0].stem: sweep for sweep in self.plan.sweeps}
+
     @property
-    def any_sweep(self) -> str:
-        """A regular expression for the names of the sweeps."""
-        return f"(?:{'|'.join(map(re.escape, self.plan.sweeps))})"
+    def any_table(self) -> str:
+        """A regular expression for the stems of the sweeps' tables."""
+        return f"(?:{'|'.join(map(re.escape, self.sweep_of_table))})"
 
 
 class Stores:

@@ -10,7 +10,6 @@ import pandas as pd
 from vmspod.api.rom import Trajectory
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import write_text
-from vmspod.base.listings import add_files
 from vmspod.report.outputs import Outputs
 from vmspod.report.tables import write_csv
 from vmspod.rom.measures import errors_over_time
@@ -36,16 +35,19 @@ def run(workspace: Workspace, target: str) -> None:
     written = []
     for batch in batches_for(workspace.schedule, target):
         names = [target if is_single else file_name(plan, point) for point in batch.points]
-        add_files(outputs.listing, [outputs.points / name for name in names])
+        stems = (outputs.points / name.removesuffix(".csv") for name in names)
+        paths = [outputs.listing.free_paths(stem, "csv")[0] for stem in stems]
+        outputs.listing.claim(paths)
         for index, outcome in _outcomes(batch, workspace):
             if isinstance(outcome, Trajectory):
-                _write_history(outcome, outputs.points / names[index])
-                written.append(names[index])
+                _write_history(outcome, paths[index])
+                written.append(paths[index].name)
             elif is_single:
                 raise VmspodError(f"{target} is not written: {outcome}")
             else:
                 logger.warning("warning: %s is not written: %s", names[index], outcome)
     if not is_single:
+        outputs.listing.claim([outputs.points / EVERY_POINT])
         write_text(outputs.points / EVERY_POINT, json.dumps(written))
 
 
