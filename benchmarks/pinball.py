@@ -26,6 +26,7 @@ def seconds_of(sweep: dict[str, object], folder: Path) -> float:
     study = read_settings(EXAMPLES / "pinball.yaml")
     study["sweeps"] = {"closures": sweep}
     del study["output"]["show"]
+    study["output"]["judge_by"] = "statistics"  # which spares the search by the trajectory
     (folder / "study.json").write_text(json.dumps(study))
     return command(folder, "vmspod", "run", "study.json", "-c2", "tables")
 

@@ -27,7 +27,6 @@ sweeps:
     delta: tuned
 
 output:
-  judge_by: statistics
   quantities:
     drag: {force: cylinder, direction: [2, 0]}
     lift: {force: cylinder, direction: [0, 2]}

@@ -9,7 +9,7 @@ from tests.api.problems import keys_of
 from tests.support import TINY, box, run_here
 from vmspod import Problem, Snapshots, VmspodError, compare, pod, project, simulate
 
-MEASURES = ["h1", "worst", "final", "extrema"]
+MEASURES = ["h1", "worst", "final", "extrema", "halves"]
 VMS = {"model": "vms", "R": 1, "alpha": 0.01}
 STUDIES = {
     "exact": (
@@ -45,6 +45,7 @@ LABELS = (
     "mean_term",
     "start_from",
     "split",
+    "judged_by",
     "status",
     "tuned",
 )

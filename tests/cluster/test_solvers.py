@@ -106,7 +106,8 @@ def test_the_tutorial_predicts_at_a_new_viscosity(tmp_path):
     assert study in (tmp_path / "openfoam_wake.yaml").read_text("utf-8")
     runs = pd.read_csv(tmp_path / "results/openfoam_wake/runs.csv")
     unseen = runs.query("model == 'calibrated' and r == 20 and eps > 0.011")
-    assert unseen["error_relative"].item() < 0.05
+    assert unseen["judged_by"].item() == "statistics"
+    assert unseen["error_statistics"].item() < 0.25
     assert not list(tmp_path.glob("results/cache/solver/*.copy"))
 
 

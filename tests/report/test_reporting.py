@@ -97,7 +97,7 @@ def test_the_summary_sets_the_first_published_sweep_beside_ours(tmp_path):
     assert "|published|computed,projectedmean|computed,fullmean|" in cells
     assert f"|{errors['p', 2]:.1e}|{errors['p', 2]:.2e}|{errors['f', 2]:.2e}|" in cells
     assert "Of all 4 published values, 2 agree" in summary
-    assert f"- p, r 4: error is {errors['p', 4]:.2e}" in summary
+    assert f"- p, r 4: error is {errors['p', 4]:.4e}" in summary
     assert "For 1, the study has no single computed value" in summary
 
 
@@ -112,7 +112,7 @@ def test_the_report_opens_on_the_name_the_figure_and_the_summary(tmp_path):
 
 def test_close_keys_stay_distinct():
     text = to_markdown(pd.DataFrame({"k": [1000.2, 1001.2], "error": [1.0001, 1.0002]}))
-    assert "1.001e+03 | 1.00e+00" in text
+    assert "1001.2 | 1.00e+00" in text
 
 
 def test_keys_that_are_whole_numbers_are_written_out():

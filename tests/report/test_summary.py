@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import vmspod
-from tests.support import run_here, study
+from tests.support import box, run_here, study
 from vmspod.report.figures.curves import error_figure
 from vmspod.report.figures.overview import cost_figure
 from vmspod.report.frames import sweep_of
 from vmspod.report.summary import summary_text
-from vmspod.report.verdict import judged_roms
+from vmspod.report.verdict import judged_roms, verdict
 from vmspod.study.loading import load_study
 
 CONSTANT = "no better than a constant field"
@@ -80,6 +80,44 @@ def test_no_rom_is_recommended_on_an_unstable_dns(finished):
     text = summary_text(plan, unstable, [])
     assert "That leaves out 2 of the 6 runs" in text
     assert "meets it, leaving out the runs from an unstable DNS, is POD-G" in text
+
+
+def test_no_rom_meets_a_tolerance_that_the_step_of_the_dns_exceeds(finished):
+    plan, runs = finished
+    fine = summary_text(
+        plan, spoilt(runs.assign(error_dt=np.nan), "model == 'dns'", error_dt=0.1), []
+    )
+    assert "error_dt" in fine and "the smallest ROM that meets it" in fine
+    runs = spoilt(runs.assign(error_dt=np.nan), "model == 'dns'", error_dt=0.95)
+    expected = "no ROM meets it, since the DNS's own error from its time step is about"
+    assert f"{expected} 0.95. Lower `dns.dt`" in summary_text(plan, runs, [])
+
+    roms = judged_roms(plan, runs).query("sweep == 'measured' and eps == 0.02")
+    in_units = 0.95 * (roms["error_dns"] / roms["error_relative"]).max()
+    assert verdict(roms, ["eps"], 0.99 * in_units, relative=False).startswith(expected)
+    assert verdict(roms, ["eps"], 1.01 * in_units, relative=False).startswith("the smallest")
+
+
+def test_keys_and_quantities_keep_the_digits_that_matter(tmp_path):
+    problem = {
+        "mesh": box(10),
+        "parameters": {"Tw": 298, "p": 101325.5, "eps": 1},
+        "convection": [0],
+        "reaction": 0,
+        "exact": None,
+        "initial": 293,
+        "boundary": [{"part": "left", "dirichlet": "Tw"}],
+    }
+    grid = {"model": "vms", "r": 3, "R": 1, "alpha": 1.2345e-3, "Tw": 298.5, "p": 101325.25}
+    output = {"quantities": {"tip": {"mean": "right"}}, "tolerance": 1}
+    settings = study(grid, problem=problem, pod={"train": {"Tw": [295, 303]}}, output=output)
+    tip = run_here(tmp_path, settings)["tip_final"].iloc[-1]
+    for name in ("summary.md", "tables/s.md"):
+        text = (tmp_path / "results/tiny" / name).read_text()
+        assert all(word in text for word in ("298.5 ", "101325.25 ", f"{tip:.2f}"))
+        assert "0.0012345" in text or "1.2345e-03" in text
+    latex = (tmp_path / "results/tiny/tables/s.tex").read_text()
+    assert "$298.5$" in latex and r"1.0132525\times 10^{5}" in latex
 
 
 def test_tables_figures_and_sentences_quote_one_error_for_a_run(tmp_path):

@@ -60,6 +60,19 @@ def test_the_trajectory_prefers_a_dead_rom_and_the_statistics_do_not():
     assert radius(TooFast(), "statistics") == pytest.approx(1, abs=0.1)
 
 
+def test_auto_goes_by_statistics_only_where_the_phase_is_lost():
+    class Shifted(TooFast):
+        """It follows the DNS a little late, which its statistics do not show."""
+
+        def solve(self, projection, radius):
+            t = projection.times - 0.4
+            return radius * np.column_stack([np.cos(t), np.sin(t)])
+
+    assert radius(TooFast(), "auto") == radius(TooFast(), "statistics")
+    assert radius(Shifted(), "auto") == pytest.approx(np.cos(0.4), abs=0.01)
+    assert radius(Shifted(), "statistics") > 0.96
+
+
 @pytest.mark.parametrize("bottom", [1.4, 4, 7.9, 25, 45])
 def test_one_key_ends_at_the_bottom_of_the_deeper_of_two_valleys(bottom):
     class TwoValleys(Model):

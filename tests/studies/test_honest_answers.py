@@ -99,7 +99,7 @@ def test_a_diverged_run_is_never_the_best(tmp_path):
 def test_the_relative_tolerance_sees_a_missed_pulse(tmp_path):
     settings = misleading("tolerance_units", output={"relative_tolerance": 0.05})
     run_here(tmp_path, settings)
-    assert "Warning: its error is 146% of the solution's variation" in summary(tmp_path)
+    assert "error_relative 1.46e+00). It is no better than a constant field" in summary(tmp_path)
     assert re.search("Relative tolerance 0.05: .* is POD-G with r = 12", summary(tmp_path))
     keys = [warning.split(":")[0] for warning in warnings_of(tmp_path, settings)]
     assert keys == ["pod.inner_product", "alpha_scale"]

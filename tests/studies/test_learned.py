@@ -49,9 +49,8 @@ def test_a_study_with_no_equation_predicts_another_case(tmp_path):
         run_here(tmp_path, no_equation(s=models | {"model": "calibrated"}))
 
 
-@pytest.mark.parametrize("reaction", [0, 3])
-def test_the_summary_says_why_galerkin_stalls_on_another_solvers_snapshots(tmp_path, reaction):
-    write_runs(tmp_path, [1], reaction=reaction)
+def test_the_summary_says_that_one_case_cannot_teach_a_parameter(tmp_path):
+    write_runs(tmp_path, [1], reaction=0)
     settings = no_equation(s={"model": ["galerkin", "dmd"], "r": 3, "ridge": 1e-8})
     settings["problem"] |= {"convection": ["U"], "boundary": [{"part": "left", "dirichlet": 1}]}
     settings["problem"]["parameters"]["eps"] = 0.05

@@ -89,7 +89,7 @@ def test_a_file_that_the_user_has_changed_stays_and_ours_is_written_beside_it(tm
         run_here(tmp_path, CHANGED, fields=True)
         assert all(path.read_text() == "mine" for path in own)
         assert "summary.md is not as vmspod wrote it" in capsys.readouterr().err
-    assert "0.02" in (results / "summary.vmspod.md").read_text().replace("2.00e-02", "0.02")
+    assert " 0.02 |" in (results / "summary.vmspod.md").read_text()
     assert {path.name for path in results.glob("tables/*")} == {
         "s.tex",
         *(f"s.vmspod.{suffix}" for suffix in ("csv", "md", "tex")),

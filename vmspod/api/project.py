@@ -42,7 +42,7 @@ def project(
     basis: Basis,
     model: str | Model | type[Model] = "galerkin",
     *,
-    judge_by: str = "trajectory",
+    judge_by: str = "auto",
     **keys: Any,
 ) -> Rom:
     """Build a ROM of a problem on the leading modes of a basis.
@@ -57,7 +57,7 @@ def project(
         basis: What `pod` gave.
         model: The name of a built-in model, or a `Model` of your own.
         judge_by: What tuning minimizes: `error_dns` for `"trajectory"`, or `error_statistics` for
-            `"statistics"`, which suits a flow whose phase no ROM can keep.
+            `"statistics"`. `"auto"` takes the latter if even the best run has lost the phase.
         **keys: The keys of a grid, with one value each: `r` or `energy`, the model's own keys,
             `mean_term` and `start_from`. A model's key that is left out or `"tuned"` is chosen on
             the training snapshots. eps and the parameters set the values that `Rom.solve` takes
@@ -90,7 +90,8 @@ def project(
         if tuned:
             training = list(map(reduction.of_training_run, basis.training))
             with one_blas_thread():
-                closure = closure.with_keys(closure.tuning(training, tuned, judge_by).best)
+                criterion = case.problem.keys.criterion(judge_by)
+                closure = closure.with_keys(closure.tuning(training, tuned, criterion).best)
     return Rom(reduction, closure, r, case.values)
 
 

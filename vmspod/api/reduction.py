@@ -35,6 +35,8 @@ from vmspod.rom.training import TrainingData, TrainingRun
 # From some values to the projection that a cache has for them, and the seconds that it took
 Stored = Callable[[Values], tuple[Projection, float] | None]
 
+_LEAST_TEST_VARIATION = 0.01  # as a share of the variation over all times
+
 
 @dataclass(frozen=True)
 class Projected:
@@ -415,6 +417,11 @@ def reference_of(
     else:
         distances = variation(case.space.mass, partial(dns.blocks, len(times)), times)
     reference = replace(reference, variation=distances, dns_variances=in_l2.dns_variances)
+    if seen is not None and seen < len(times) and distances.any():
+        later = variation(case.space.mass, partial(dns.blocks, len(times), seen)).mean()
+        # A DNS that has come to rest leaves nothing to divide by.
+        least = _LEAST_TEST_VARIATION * distances.mean()
+        reference = replace(reference, test_variation=np.array([max(later, least)]))
     if "halves" in measures:
         halves = distance_between_halves(
             case.space.mass,

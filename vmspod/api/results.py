@@ -120,6 +120,8 @@ def rom_row(
     projection, solution = run.projection, run.solution
     row = _columns_of_the_model(run, statistics(problem.quantity_kinds) if problem else ())
     row |= error_columns(errors_over_time(projection, solution), projection.times, measures, seen)
+    if "error_dns_test" in row and projection.reference.test_variation is not None:
+        row["error_relative_test"] = row["error_dns_test"] / projection.reference.test_variation[0]
     row |= statistics_columns(projection, None if solution.diverged else run.coefficients, seen)
     row |= {"r": projection.r, "tail": projection.tails[projection.r]}
     row |= {"seconds": solution.seconds, **solution.keys}

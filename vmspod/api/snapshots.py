@@ -188,11 +188,11 @@ class Snapshots(History):
             vars(self).update(_case=self._case.with_implicit_steps())
         return self._case
 
-    def blocks(self, count: int | None = None) -> Iterator[Array]:
-        """Yield blocks (snapshots, unknowns) of the first `count`, which may be overwritten."""
+    def blocks(self, count: int | None = None, start: int = 0) -> Iterator[Array]:
+        """Yield blocks (snapshots, unknowns) from `start` to `count`, which may be overwritten."""
         count = count or len(self)
-        blocks = (self.rows.read("snapshots", some) for some in self._slices(count))
-        return tracked(blocks, count, "snapshots", len)
+        blocks = (self.rows.read("snapshots", some) for some in self._slices(count, start))
+        return tracked(blocks, count - start, "snapshots", len)
 
     def _with_convecting(self) -> Iterator[tuple[Array, Array]]:
         """Yield blocks of snapshots, with the convecting states w of the steps that gave them."""
@@ -201,8 +201,8 @@ class Snapshots(History):
             has_own = "convecting" in self.rows.names
             yield block, self.rows.read("convecting", some) if has_own else block
 
-    def _slices(self, count: int) -> Iterator[slice]:
-        return slices(count, block_rows(self.space.size))
+    def _slices(self, count: int, start: int = 0) -> Iterator[slice]:
+        return slices(count, block_rows(self.space.size), start)
 
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         return self._each("snapshots", snapshots)

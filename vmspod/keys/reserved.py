@@ -28,7 +28,7 @@ _IN_TABLES = {
     "the mesh size, a column of runs.csv": "h",
     "the solution, a column of probes.csv": "u u_x u_y u_z",
     "a column of runs.csv": (
-        "sweep error e1 e2 e3 tail seconds split tuned status rank shedding_frequency "
+        "sweep error e1 e2 e3 tail seconds split tuned status judged_by rank shedding_frequency "
         "energy_ratio energy_ratio_test statistics_floor statistics_floor_test statistics_halves"
     ),
     "a column of spectrum.csv": "mode eigenvalue",
@@ -36,7 +36,7 @@ _IN_TABLES = {
     "a column of differences.csv": "difference_to_next",
     "a column of comparison.csv": "published computed ratio",
     "a column of the stored runs": "point diverged above_rank unstable aliased",
-    "a column of the summary": "offline remark case cases rom most_modes partial flaw suffix",
+    "a column of the summary": "offline remark case cases rom most_modes partial flaw verdict",
 }
 _COLUMN_PREFIXES = ("error_", "seconds_")
 

@@ -51,7 +51,7 @@ if TYPE_CHECKING:
 else:
     EquationName = one_of("transport", "burgers", "navier_stokes")
     Method = one_of("auto", "plain")
-    Criterion = one_of("trajectory", "statistics")
+    Criterion = one_of("auto", "trajectory", "statistics")
     Scheme = one_of("euler", "bdf2")
     Nonlinearity = one_of("auto", "extrapolated", "implicit")
     Stabilization = one_of("none", "supg")
@@ -212,6 +212,11 @@ class Problem(Section):
         """If not, it is only the mesh of imported snapshots."""
         return self.convection is not None or self.equation != "transport"
 
+    def criterion(self, judge_by: str) -> str:
+        """Return `judge_by`, but `trajectory` for `auto` in transport, whose data set the phase."""
+        is_transport = self.has_equation and self.equation == "transport"
+        return "trajectory" if judge_by == "auto" and is_transport else judge_by
+
 
 class Solver(Section):
     """A program of your own that does each DNS. `dns.snapshots` is then a path in its folder."""
@@ -353,8 +358,8 @@ class Output(Section):
     """Named lines along which profiles.csv gives the mean and the covariances over time."""
     measures: Measures | None = None
     """More columns of runs.csv: the errors `h1`, `worst` and `final`, `extrema` and `halves`."""
-    judge_by: Criterion = "trajectory"
-    """What tuning and verdicts go by: the distance at each time, or the mean and covariance."""
+    judge_by: Criterion = "auto"
+    """What tuning and verdicts go by. `auto` takes `statistics` where the phase is lost."""
     tolerance: Positive | None = None
     """The summary names the smallest ROM with at most this error."""
     relative_tolerance: Positive | None = None

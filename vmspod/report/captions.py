@@ -77,11 +77,11 @@ class Preview:
 
 
 def _html_table(rows: list[list[str]]) -> str:
-    """Set a header and rows as HTML, with no empty columns, and long numbers cut to four digits."""
+    """Set a header and rows as HTML, with no empty columns, and numbers cut to seven digits."""
 
     def cell(text: str) -> str:
         is_long = re.fullmatch(r"-?\d*\.\d{4,}(e[-+]\d+)?", text)
-        return f"{float(text):.4g}" if is_long else html.escape(text)
+        return f"{float(text):.7g}" if is_long else html.escape(text)
 
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     head = "".join(f"<th>{html.escape(column[0])}</th>\n" for column in columns)

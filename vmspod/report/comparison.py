@@ -1,14 +1,15 @@
 """Published values beside the computed ones."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
 from vmspod.keys.columns import TEXT_KEYS
-from vmspod.report.sweep import as_asked, rom_keys
+from vmspod.report.sweep import RUN_DEFAULTS, as_asked, rom_keys
 from vmspod.report.tables import markdown_text, to_markdown
-from vmspod.report.tables.table import Table
+from vmspod.report.tables.table import Table, number_text
 from vmspod.study.models import reported
 
 Published = list[dict[str, str]]  # the rows of the user's file, as they are written
@@ -21,7 +22,7 @@ _MOST_NAMED = 5
 
 
 def comparison_table(published: Published, runs: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:
-    """The rows of comparison.csv, from those of runs.csv and rates.csv.
+    """Build the rows of comparison.csv, from those of runs.csv and rates.csv.
 
     Each published row gains `computed`, and `ratio`, which is computed over published. Both are
     empty where the study has no such run.
@@ -36,26 +37,36 @@ def comparison_table(published: Published, runs: pd.DataFrame, rates: pd.DataFra
 
 
 def printed_comparison(published: Published, table: pd.DataFrame) -> list[Table]:
-    """A table for each sweep, since each has its own constants."""
+    """Make a table for each sweep, since each has its own constants."""
     keys = [name for name in table if name not in _RESULTS]
     sweeps = _as_printed(published, table).groupby("sweep", sort=False, dropna=False)
     return [Table(rows, keys) for _, rows in sweeps]
 
 
 def _as_printed(published: Published, table: pd.DataFrame) -> pd.DataFrame:
-    """The table with the published digits kept, so that 1.2e-3 does not print as 1.20e-3."""
-    return table.assign(published=[Decimal(row["published"]) for row in published])
+    """Keep the published digits, so that 1.2e-3 does not print as 1.20e-3, and match ours."""
+    exact = [Decimal(row["published"]) for row in published]
+    return table.assign(published=exact, computed=_like(published, table["computed"]))
+
+
+def _like(published: Published, values: Iterable[float]) -> list[Decimal | None]:
+    """Round each of `values` to the digits of its `published` value, but at least three."""
+    rounded = []
+    for row, value in zip(published, values, strict=True):
+        digits = max(len(Decimal(row["published"]).as_tuple().digits), 3)
+        rounded.append(Decimal(f"{value:.{digits - 1}e}") if np.isfinite(value) else None)
+    return rounded
 
 
 def agrees(published: Published, table: pd.DataFrame) -> pd.Series:
-    """For each row of a comparison table, whether the two values agree as far as is printed."""
+    """Mark the rows of the comparison `table` whose two values agree as far as is printed."""
     units = [_last_digit(row["published"]) for row in published]
     allowed = np.maximum(_TOLERANCE * table["published"].abs(), units)
     return (table["computed"] - table["published"]).abs() <= allowed
 
 
 def _last_digit(text: str) -> float:
-    """One unit of the last digit: 0.001 for 1.25e-1."""
+    """Return one unit of the last digit of `text`: 0.001 for 1.25e-1."""
     exponent = Decimal(text).as_tuple().exponent
     return 10.0**exponent if isinstance(exponent, int) else 0.0
 
@@ -70,16 +81,15 @@ def _computed(row: dict[str, str], runs: pd.DataFrame, rates: pd.DataFrame) -> f
 
 
 def _runs_of(row: dict[str, str], runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs that a published row describes. A DNS row is in no sweep, and serves them all."""
+    """Select the `runs` that a published `row` describes. A DNS's row serves every sweep."""
     if row.get("model") == "dns":
         return _matching(row, runs[runs["sweep"].isna()])
-    if "mean_term" not in runs:
-        runs = runs.assign(mean_term="full")
+    runs = runs.assign(**{key: value for key, value in RUN_DEFAULTS.items() if key not in runs})
     return _matching(row, runs[runs["sweep"] == row["sweep"]])
 
 
 def _matching(row: dict[str, str], rows: pd.DataFrame) -> pd.DataFrame:
-    """The `rows` that have the keys of a published row. A key that none of them has is ignored."""
+    """Select the `rows` with the keys of a published `row`, ignoring any that none of them has."""
     for key, text in row.items():
         if key in ("sweep", "quantity") or not text or key not in rows or rows[key].isna().all():
             continue
@@ -92,7 +102,7 @@ def _matching(row: dict[str, str], rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _one_value(rows: pd.DataFrame, quantity: str) -> float:
-    """The value on which all `rows` agree, or NaN."""
+    """Return the value on which all `rows` agree, or NaN."""
     if rows.empty or quantity not in rows or not pd.api.types.is_numeric_dtype(rows[quantity]):
         return np.nan
     values = rows[quantity].to_numpy(float, na_value=np.nan)
@@ -102,7 +112,7 @@ def _one_value(rows: pd.DataFrame, quantity: str) -> float:
 def comparison_text(
     published: Published, table: pd.DataFrame, runs: pd.DataFrame, case_keys: list[str]
 ) -> str:
-    """Markdown for the summary: the first published sweep beside ours, and how all values agree.
+    """Write for the summary the first published sweep beside ours, and how all values agree.
 
     `table` is the comparison table of `published`, and `case_keys` name a case in `runs`.
     """
@@ -136,7 +146,7 @@ def _with_other_mean(
         values.append(_one_value(twins, row["quantity"]))
     shown = shown.rename(columns={"computed": f"computed, {terms[0]} mean"})
     if not np.isnan(values).all():
-        shown[f"computed, {others['mean_term'].iloc[0]} mean"] = values
+        shown[f"computed, {others['mean_term'].iloc[0]} mean"] = _like(published, values)
     return shown
 
 
@@ -156,10 +166,9 @@ def _agreement(published: Published, table: pd.DataFrame) -> str:
 
 
 def _difference(row: dict[str, str], computed: float) -> str:
-    """For example: table4, model dns, eps 1e-6: error is 0.00024, published as 1.88e-4"""
+    """Describe a published `row` whose `computed` value differs."""
     unnamed = ("sweep", "quantity", "published")
     keys = [f"{key} {text}" for key, text in row.items() if text and key not in unnamed]
+    ours = number_text(_like([row], [computed])[0], "")
     place = ", ".join([row["sweep"], *keys])
-    return markdown_text(
-        f"{place}: {row['quantity']} is {computed:.2e}, published as {row['published']}"
-    )
+    return markdown_text(f"{place}: {row['quantity']} is {ours}, published as {row['published']}")

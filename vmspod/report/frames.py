@@ -10,7 +10,7 @@ import pandas as pd
 from vmspod.api.case import Case
 from vmspod.base.arrays import Array
 from vmspod.keys import columns
-from vmspod.report.judging import with_test_errors
+from vmspod.report.judging import judged_by, with_test_errors
 from vmspod.report.rates import AGAINST
 from vmspod.report.sweep import Sweep
 from vmspod.rom.solve import growth_warning
@@ -42,14 +42,21 @@ def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> p
     swept = [point for points in sweeps.values() for point in points]
     cases = plan.cases if sweep is None else dict.fromkeys(p.case for p in swept if p.reference)
     dns = {case: dns_result(schedule, stores, case) for case in cases}
-    roms = _rom_rows(schedule, stores, schedule.batches_with(swept))
+    rivals = plan.with_rivals(swept)
+    roms = _rom_rows(schedule, stores, schedule.batches_with(rivals))
 
     rows = [_row(plan, result) for result in dns.values()]
     for name, points in sweeps.items():
         for point in points:
             own = [_row(plan, dns[point.case])] if point.run.model == "dns" else roms.get(point, [])
             rows += [row | {"sweep": name} for row in own]
-    return _in_order(pd.DataFrame(rows), plan)
+    # Runs of other sweeps take part in choosing what judges a case, and are then left out.
+    count = len(rows)
+    listed = set(swept)
+    rows += [row for point in rivals if point not in listed for row in roms.get(point, [])]
+    frame = _in_order(pd.DataFrame(rows), plan)
+    frame["judged_by"] = judged_by(frame, plan.case_keys, plan.judge_by)
+    return frame[:count]
 
 
 def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
@@ -254,7 +261,6 @@ def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
         statistics=columns.telling_statistics(plan.quantity_kinds),
         measures=columns.of_measures(plan.measures),
         first_settings=points[0].case.dns,
-        judge_by=plan.study.output.judge_by,
     )
 
 
@@ -263,4 +269,6 @@ def levels_of(sweep: Sweep, differences: pd.DataFrame, key: str) -> Sweep:
     own = (differences["sweep"] == sweep.name) & (differences["against"] == AGAINST[key])
     # A series of levels ignores snapshot_every.
     keys = [name for name in sweep.varied if name in sweep.case_keys and name != "snapshot_every"]
-    return replace(sweep, rows=differences[own].assign(model="dns", tuned=None), varied=keys)
+    return replace(
+        sweep, rows=differences[own].assign(model="dns", tuned=None, judged_by=None), varied=keys
+    )

@@ -7,14 +7,7 @@ import pandas as pd
 
 from vmspod.base.errors import VmspodError
 from vmspod.keys import columns
-from vmspod.report.chance import later_remarks, statistics_remarks, trajectory_remarks
-from vmspod.report.judging import (
-    TEST,
-    distance_column,
-    error_column,
-    on_test_times,
-    relative_column,
-)
+from vmspod.report.judging import TEST, by_statistics, error_column, on_test_times, rival_keys
 from vmspod.report.sweep import rom_keys
 from vmspod.report.tables import markdown_text, to_markdown
 from vmspod.report.verdict import (
@@ -23,8 +16,10 @@ from vmspod.report.verdict import (
     contenders,
     describe_model,
     judged_roms,
+    of_matching_dns,
     verdict,
 )
+from vmspod.rom.phase import UNSETTLED
 from vmspod.study.models import reported
 from vmspod.study.plan import Plan
 
@@ -39,30 +34,23 @@ _MEASURES = {
     "error_projection": "average L2 projection error",
     "error_statistics": "mean and covariance over time",
 }
-_COSTS = (
-    "`speed-up` is a DNS's time over that of one more case: its projection and its solve. "
-    "`offline` is the time of the training DNS runs, the POD and any tuning. It has paid for "
-    "itself after as many cases as `pays after` gives."
-)
-_RELATIVE = "`error_relative` is the distance from the DNS over the DNS's variation in time."
-_PROJECTION = (
-    "`error_projection` is the least distance from the DNS that these modes allow. An error near "
-    "it needs a better basis, and one far above it a better model."
-)
-_STATISTICS = {
-    "error_statistics": (
-        "`error_statistics` is 0 for the DNS's statistics at any phase, and at least 1 for a "
-        "steady field."
-    ),
+# The errors that stand beside the one that ranks, and what the columns mean
+_BESIDE_A_DISTANCE = ["error_relative", "error_projection"]
+_BESIDE_STATISTICS = ["energy_ratio", "statistics_floor", "statistics_halves"]
+_MEANINGS = {
+    "error_relative": "`error_relative` is the distance from the DNS over the DNS's variation.",
+    "error_projection": "`error_projection` is the least distance that these modes allow.",
+    "error_statistics": "`error_statistics` ignores the phase. A steady field has at least 1.",
     "energy_ratio": "`energy_ratio` is the energy of the fluctuations over the DNS's.",
     "statistics_floor": "No ROM on these modes can beat the floor.",
-    "statistics_halves": (
-        "`statistics_halves` is the distance between the DNS's own halves: its training and test "
-        "times, if it has both. A smaller difference is chance, so models that lie so near the "
-        "best are all listed, and none wins."
-    ),
+    "statistics_halves": "A difference below `statistics_halves`, the DNS's scatter, is chance.",
 }
 _TEST_DATA = "An error that ends in `_test` is over the times that the basis has not seen."
+_COSTS = (
+    "`speed-up` is a DNS's time over that of one more case. `offline` is the time of the training, "
+    "and `pays after` the number of cases that make up for it."
+)
+_STEP_ERROR = "`error_dt` estimates the DNS's own `error_relative` from its time step."
 
 
 def summary_text(
@@ -83,8 +71,11 @@ def summary_text(
     parts = [f"# {markdown_text(study.name)}", *_warnings([*warnings, *plan.findings.warnings])]
     if study.has_equation:
         status = ["status"] if (dns["status"] != "ok").any() else []
-        table = dns[[*keys, *status, "error", "seconds", *statistics]].dropna(axis=1, how="all")
+        names = [*keys, *status, "error", "error_dt", "seconds", *statistics]
+        table = dns.reindex(columns=names).dropna(axis=1, how="all")
         parts += ["The DNS:", _table(table, statistics)]
+        if "error_dt" in table:
+            parts.append(_STEP_ERROR)
 
     sound = roms[roms["flaw"] != UNSTABLE_DNS]
     if len(sound) < len(roms):
@@ -92,30 +83,20 @@ def summary_text(
             f"No ROM is recommended where the DNS of its case, or of its basis, is unstable. That "
             f"leaves out {len(roms) - len(sound)} of the {len(roms)} runs."
         )
-    error = error_column(sound, output.judge_by)
-    measured = sound[sound[error].notna()]
-    if error.startswith("error_statistics"):
-        best = contenders(measured, keys, error)
-        parts += _best_models(best, dns, keys, error)
-        parts += statistics_remarks(best)
-        parts += _quantities_of(best, keys, statistics)
-    elif len(measured):
-        best = measured.loc[measured.groupby([*keys, "r"])[error].idxmin()]
-        parts += _best_models(best, dns, keys, error)
-        parts += trajectory_remarks(measured, best, keys)
-        parts += later_remarks(best)
-        parts += _quantities_of(best, keys, statistics)
+    best = [_best(some, keys) for _, some in sound.groupby(by_statistics(sound))]
+    best = [some for some in best if len(some)]
+    for some in best:
+        parts += _best_models(some, dns, keys, is_chosen=plan.judge_by == "auto")
+    if best:
+        parts += _quantities_of(pd.concat(best), keys, statistics)
     if output.tolerance is not None:
-        found = verdict(roms, keys, distance_column(sound), output.tolerance)
-        parts.append(f"Tolerance {output.tolerance:g}: {found}")
+        found = verdict(roms, keys, output.tolerance, relative=False)
+        parts.append(f"Tolerance {output.tolerance:.10g}: {found}")
     if output.relative_tolerance is not None:
-        relative = relative_column(roms, output.judge_by)
-        found = verdict(roms, keys, relative, output.relative_tolerance)
-        parts.append(f"Relative tolerance {output.relative_tolerance:g}: {found}")
+        found = verdict(roms, keys, output.relative_tolerance, relative=True)
+        parts.append(f"Relative tolerance {output.relative_tolerance:.10g}: {found}")
 
     parts += _runs_without_a_dns(sound, dns, keys, statistics)
-    if study.dns.snapshots is not None:
-        parts += _stalled_galerkin(runs, keys)
     parts += _failures(roms)
     parts += remarks
     if (roms["model"] != "pod").any():
@@ -151,23 +132,37 @@ def _warnings(warnings: list[str]) -> list[str]:
     return paragraphs
 
 
-def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], error: str) -> list[str]:
-    """Write the paragraphs on the `best` run of each case and r, by the column `error`."""
+def _best(roms: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Select the best of `roms` for each case and r. They must all be judged alike."""
+    error = error_column(roms)
+    measured = roms[roms[error].notna()]
+    group = rival_keys(roms, keys)
+    if by_statistics(roms).any():
+        return contenders(measured, group, error)
+    return measured.loc[measured.groupby(group, dropna=False)[error].idxmin()]
+
+
+def _best_models(
+    best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], is_chosen: bool
+) -> list[str]:
+    """Write the paragraphs on the `best` runs. If `is_chosen`, `auto` chose what judges them."""
+    error = error_column(best)
     measure = error.removesuffix(TEST)
-    own_keys = rom_keys(best)
-    models = [describe_model(row, own_keys) for _, row in best.iterrows()]
-    table = best[[*keys, "r"]].assign(model=models)
-    errors = {measure: "", "error_relative": _RELATIVE}
-    errors.setdefault("error_projection", _PROJECTION)
-    if measure == "error_statistics":
-        errors = _STATISTICS
+    is_statistical = by_statistics(best).any()
+    group = rival_keys(best, keys)
+    own_keys = [key for key in rom_keys(best) if key not in group]
+    table = best[group].assign(model=[describe_model(row, own_keys) for _, row in best.iterrows()])
+    if is_statistical:
         table["verdict"] = best["verdict"]
     notes = []
-    for name, note in errors.items():
-        if name in best and best[name].notna().any():
-            column = on_test_times(best, name)
+    beside = _BESIDE_STATISTICS if is_statistical else _BESIDE_A_DISTANCE
+    for name in dict.fromkeys([measure, *beside]):
+        column = on_test_times(best, name)
+        if best[column].notna().any():
             table[column] = best[column]
-            notes.append(note)
+            notes.append(_MEANINGS.get(name, ""))
+    if error != measure:
+        notes.append(_TEST_DATA)
 
     useful = best[best["flaw"] == ""]
     if len(useful) and keys and dns["seconds"].notna().any():
@@ -177,25 +172,29 @@ def _best_models(best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], error: 
         notes.append(_COSTS)
     if (best["split"] == "test").any():
         table["split"] = best["split"]
-    if error != measure:
-        notes.append(_TEST_DATA)
+    if best["flaw"].nunique() > 1:
+        table["remark"] = best["flaw"]
 
     heading = "The best model for each r"
     if useful.empty:
         heading = f"Every model here is {NO_BETTER}. The nearest for each r"
-    if best["flaw"].nunique() > 1:
-        table["remark"] = best["flaw"]
+    if is_statistical and is_chosen:
+        heading = f"In these cases no ROM keeps the DNS's phase. {heading}"
     paragraphs = [f"{heading}, by its {_MEASURES[measure]}:", _table(table)]
-    if any(notes):
-        paragraphs.append(" ".join(filter(None, notes)))
-    return paragraphs
+    paragraphs.append(" ".join(filter(None, notes)))
+    if is_statistical and best["statistics_halves"].max() >= UNSETTLED:
+        paragraphs.append(
+            "Warning: the DNS has not settled, so its statistics cannot rank the models. Begin "
+            "after the transient with `dns.start_time`, or run for longer."
+        )
+    return list(filter(None, paragraphs))
 
 
 def _quantities_of(best: pd.DataFrame, keys: list[str], statistics: list[str]) -> list[str]:
     if not statistics:
         return []
     labels = best["model"].map(reported().labels)
-    table = best[[*keys, "r"]].assign(model=labels).join(best[statistics])
+    table = best[rival_keys(best, keys)].assign(model=labels).join(best[statistics])
     return ["What these models give:", _table(table.dropna(axis=1, how="all"), statistics)]
 
 
@@ -213,11 +212,7 @@ def _likely_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> p
 
 
 def _median_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> pd.Series:
-    """Give each of `roms` the median time of the DNS runs that agree with it in `keys`, or NaN."""
-    if not keys:
-        return pd.Series(dns["seconds"].median(), index=roms.index)
-    medians = dns.groupby(keys, as_index=False)["seconds"].median()
-    return roms[keys].merge(medians, how="left")["seconds"].set_axis(roms.index)
+    return of_matching_dns(roms, dns, keys, "seconds", "median")
 
 
 def _costs(row: pd.Series, dns_seconds: float) -> dict[str, str]:
@@ -267,27 +262,6 @@ def _runs_without_a_dns(
     ranges = predicted[statistics].dropna(axis=1, how="all").agg(["min", "max"])
     ranges.insert(0, "of these runs", ["the lowest", "the highest"])
     return [text, _table(ranges, statistics)]
-
-
-def _stalled_galerkin(runs: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Explain why POD-G misses imported snapshots, if it does at the largest r of some case."""
-    rows = runs[(runs["model"] == "galerkin") & runs["error_projection"].notna()].sort_values("r")
-    rows = rows.groupby(keys).tail(1) if keys else rows.tail(1)
-    is_far = (rows["error_dns"] > 5 * rows["error_projection"]) & (rows["error_relative"] > 0.01)
-    stalled = rows[is_far | (rows["status"] == "diverged")]
-    if stalled.empty:
-        return []
-    row = stalled.iloc[-1]
-    outcome = f"is {row['error_dns']:.2g} from the snapshots"
-    if row["status"] == "diverged":
-        outcome = "diverges"
-    return [
-        f"At r = {row['r']:.0f} POD-G {outcome}, though its modes allow "
-        f"{row['error_projection']:.2g}. It projects vmspod's finite element equations, but the "
-        "snapshots solve another solver's discretization, and more modes do not make up for the "
-        "difference. Check that `problem` has that solver's data. The models `calibrated`, `opinf` "
-        "and `dmd` learn from the snapshots' own motion instead; give them `ridge: tuned`."
-    ]
 
 
 def _failures(roms: pd.DataFrame) -> list[str]:

@@ -11,12 +11,16 @@ from vmspod.keys.columns import POD_KEYS
 from vmspod.keys.schema import Dns
 from vmspod.keys.values import TUNED
 from vmspod.report.judging import error_column
+from vmspod.rom.mean_term import FULL
 from vmspod.study.models import reported
+
+# The keys of a run that have a column only if a grid names them
+RUN_DEFAULTS = {"mean_term": FULL, "start_from": "prediction"}
 
 
 def rom_keys(rows: pd.DataFrame) -> list[str]:
     """List the columns of `rows` that tell one ROM from another."""
-    names = ["r", "energy", *reported().options, "mean_term", "start_from", *POD_KEYS]
+    names = ["r", "energy", *reported().options, *RUN_DEFAULTS, *POD_KEYS]
     return [name for name in names if name in rows]
 
 
@@ -60,12 +64,11 @@ class Sweep:
     statistics: list[str]  # the columns of the quantities that are worth showing
     measures: list[str]  # the columns that `output.measures` adds
     first_settings: Dns  # of its first case; a setting that all cases share has no column
-    judge_by: str = "trajectory"
 
     @property
     def error(self) -> str:
         """The column that ranks its runs."""
-        return error_column(self.rows, self.judge_by)
+        return error_column(self.rows)
 
     @property
     def rom_keys(self) -> list[str]:

@@ -6,7 +6,7 @@ from vmspod.api.case import Case
 from vmspod.keys.columns import EXTREMA
 from vmspod.plot import labels
 from vmspod.report.frames import dns_warnings, runs_frame, sweep_of
-from vmspod.report.judging import with_test_errors
+from vmspod.report.judging import by_statistics, with_test_errors
 from vmspod.report.outputs import Outputs
 from vmspod.report.sweep import Sweep
 from vmspod.report.tables import write_table
@@ -53,8 +53,9 @@ def sweep_table(sweep: Sweep) -> Table:
     """Take one of the paper's four layouts if that loses nothing, and else a row for each run."""
     rows = sweep.rows
     varied = set(sweep.varied)
-    # The paper's layouts have no room for the columns tuned, status and split.
+    # The paper's layouts have no room for the columns tuned, status, split and judged_by.
     plain = rows["tuned"].isna().all() and _all_are_ok(sweep)
+    plain = plain and not _are_judged_differently(rows)
     # A point can appear twice, with a DNS and without.
     distinct = not rows.duplicated(["model", *varied]).any()
     errors_alone = not (sweep.statistics or sweep.measures or sweep.has_energy)
@@ -69,6 +70,11 @@ def sweep_table(sweep: Sweep) -> Table:
         if scales.notna().all() and 1 < scales.nunique() <= _MOST_COLUMNS // 2 and len(varied) > 1:
             return _scales_side_by_side(sweep)
     return _long(sweep)
+
+
+def _are_judged_differently(rows: pd.DataFrame) -> bool:
+    is_statistical = by_statistics(rows[rows["model"] != "dns"])
+    return bool(is_statistical.any() and not is_statistical.all())
 
 
 def _all_are_ok(sweep: Sweep) -> bool:
@@ -115,7 +121,9 @@ def _long(sweep: Sweep) -> Table:
     """Give each run a row. The DNS comes first if it is unstable, or has readings to compare."""
     rows = sweep.rows
     keys = ["model", *sweep.case_keys, "h", *sweep.rom_keys]
-    errors = _BY_STATISTICS if sweep.error.startswith("error_statistics") else _ERRORS
+    errors = _BY_STATISTICS if by_statistics(rows).any() else _ERRORS
+    if _are_judged_differently(rows):
+        errors = ["judged_by", *_ERRORS, *_BY_STATISTICS]
     names = [*keys, "tuned", *errors, *sweep.measures, *sweep.statistics]
     readings = [*(name for name in sweep.measures if name in EXTREMA), *sweep.statistics]
     if (rows["split"] != "training").any():

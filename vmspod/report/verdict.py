@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from vmspod.base.digits import digits_of
 from vmspod.plot.labels import SETTINGS, is_setting
-from vmspod.report.judging import TEST, on_test_times, relative_column, with_test_errors
-from vmspod.report.sweep import as_asked, rom_keys
-from vmspod.rom.mean_term import FULL
+from vmspod.report.judging import distance_column, relative_errors, with_test_errors
+from vmspod.report.sweep import RUN_DEFAULTS, as_asked, rom_keys
 from vmspod.study.models import reported
 from vmspod.study.plan import Plan
 
@@ -19,21 +19,20 @@ NO_BETTER_ELSEWHERE = f"{NO_BETTER} in a case with a DNS"  # of a run that has n
 
 # The DNS's mean over time has a relative error of 1. This is 1 to the digits that tables print.
 _ERROR_OF_A_CONSTANT = 0.9995
-_LARGE_RELATIVE_ERROR = 0.25
-_WITHOUT_UNITS = ("error_relative", "error_statistics")
-_UNNAMED_DEFAULTS = {"mean_term": FULL, "start_from": "prediction"}
 
 
 def judged_roms(plan: Plan, runs: pd.DataFrame) -> pd.DataFrame:
-    """Return the ROMs' rows of runs.csv, with their test errors filled in and two more columns.
+    """Return the ROMs' rows of runs.csv, with their test errors filled in and three more columns.
 
     `flaw` is one of the flaws above, or empty. `rom` has one number for all runs of one ROM.
+    `error_dt` is that of the run's DNS, or the largest of those like it if the run has none.
     """
     roms = with_test_errors(runs[runs["model"] != "dns"]).assign(flaw="")
-    relative = roms[relative_column(roms, plan.study.output.judge_by)]
+    relative = relative_errors(roms).max(axis=1)
     roms.loc[relative >= _ERROR_OF_A_CONSTANT, "flaw"] = NO_BETTER
     roms.loc[_rests_on_an_unstable_dns(plan, runs, roms), "flaw"] = UNSTABLE_DNS
 
+    roms["error_dt"] = _step_errors(roms, runs[runs["sweep"].isna()], plan.label_keys)
     roms["rom"] = _rom_numbers(roms, rom_keys(roms))
     has_dns = roms["error_projection"].notna()
     is_sound = roms["flaw"] == ""
@@ -57,6 +56,27 @@ def _rests_on_an_unstable_dns(plan: Plan, runs: pd.DataFrame, roms: pd.DataFrame
     return pd.Series([tuple(case) in affected for case in cases], roms.index, bool)
 
 
+def _step_errors(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> pd.Series:
+    if "error_dt" not in dns:
+        return pd.Series(np.nan, roms.index)
+    settings = [key for key in keys if key in ("dt", "scheme")]
+    own, alike = (of_matching_dns(roms, dns, some, "error_dt", "max") for some in (keys, settings))
+    return own.where(roms["error_projection"].notna(), alike)
+
+
+def of_matching_dns(
+    roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], column: str, how: str
+) -> pd.Series:
+    """For each of `roms`, sum up `column` over the rows of `dns` that agree with it in `keys`.
+
+    `how` is pandas's name of a statistic, such as `median`. With no such row, the value is NaN.
+    """
+    if not keys:
+        return pd.Series(dns[column].agg(how), index=roms.index)
+    found = dns.groupby(keys, as_index=False)[column].agg(how)
+    return roms[keys].merge(found, how="left")[column].set_axis(roms.index)
+
+
 def _rom_numbers(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
     """Number the rows so that those of one ROM, as the study asked for it, share a number."""
     asked = as_asked(rows, ["model", *keys])
@@ -65,14 +85,13 @@ def _rom_numbers(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
     return asked.astype(str).groupby(["model", *keys], sort=False, dropna=False).ngroup()
 
 
-def contenders(roms: pd.DataFrame, keys: list[str], error: str) -> pd.DataFrame:
+def contenders(roms: pd.DataFrame, group: list[str], error: str) -> pd.DataFrame:
     """For each case and r, find the best run of each model that is within chance of the best.
 
-    `keys` tell the cases apart, and `error` is the column of their distances from the DNS's
+    Rivals agree in the columns `group`, and `error` is the column of their distances from the DNS's
     statistics. The new column `verdict` says whether there is a winner.
     """
-    group = [*keys, "r"]
-    roms = roms.drop_duplicates([*keys, "rom"])  # a run may be in several sweeps
+    roms = roms.drop_duplicates([*group, "rom"])  # a run may be in several sweeps
     if "statistics_halves" not in roms:  # the DNS does not vary in its second half
         roms = roms.assign(statistics_halves=np.nan)
     lowest = roms.groupby(group)[error].transform("min")
@@ -89,74 +108,95 @@ def describe_model(row: pd.Series, keys: list[str]) -> str:
     words = [reported().labels[row["model"]]]
     for key in keys:
         value = row[key]
-        if key == "r" or pd.isna(value) or value == _UNNAMED_DEFAULTS.get(key):
+        if key == "r" or pd.isna(value) or value == RUN_DEFAULTS.get(key):
             continue
         if is_setting(key, value):
             words.append(re.sub(r"[$^]", "", SETTINGS[key][value]))  # $L^2$ becomes L2
         elif isinstance(value, str):
             words.append(f"{key} = {value}")
         else:
-            digits = 12 if key == "energy" else 3  # a share such as 0.9999 needs all its nines
-            words.append(f"{key} = {value:.{digits}g}")
+            words.append(f"{key} = {value:.{digits_of(value, 3)}g}")
     return ", ".join(words)
 
 
-def verdict(roms: pd.DataFrame, keys: list[str], error: str, tolerance: float) -> str:
-    """Write the sentence that names the smallest ROM whose column `error` is within `tolerance`.
+def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: bool) -> str:
+    """Write the sentences that name the smallest ROM within `tolerance`, `relative` or not.
 
     `roms` are from `judged_roms`, and `keys` tell their cases apart. A ROM is judged by its worst
-    case. One that meets the tolerance in all cases comes before a smaller one that ran in only
-    some, and one that diverges in any case is ruled out.
+    case, and by the test cases alone if there are any. One that diverges in any case is ruled out.
     """
     rows = roms[roms["flaw"] != UNSTABLE_DNS].copy()
     if rows.empty and len(roms):
         return "no ROM is recommended, since the DNS is unstable."
+    # The columns of `errors` are quoted, and the column `error_judged` decides.
+    errors = relative_errors(rows)
+    rows["error_judged"] = errors.max(axis=1)
+    if not relative:
+        distance = distance_column(rows)
+        errors.insert(0, distance, rows[distance])
+        rows["error_judged"] = rows[distance]
+        rows["error_dt"] *= _variation(rows)
     rows["case"] = rows.groupby(keys).ngroup() if keys else 0
     rows["most_modes"] = rows.groupby("rom")["r"].transform("max")
-    diverging = rows.loc[rows["status"] == "diverged", "rom"]
-    rows = rows[rows[error].notna()]
+    rows["diverged"] = rows["rom"].isin(rows.loc[rows["status"] == "diverged", "rom"])
+    rows = rows[rows["error_judged"].notna()]
     if rows.empty:
         return "no ROM is known to meet it, since none has a measured error."
-    tested = (rows["split"] == "test").any()
-    if tested:
+
+    remark = ""
+    if (rows["split"] == "test").any():
         rows = rows[rows["split"] == "test"]
+    elif (roms["split"] == "test").any():
+        remark = " on its training data (the other runs have no DNS)"
+    if (roms["flaw"] == UNSTABLE_DNS).any():
+        remark = ", leaving out the runs from an unstable DNS,"
+    too_coarse = rows["error_dt"] > tolerance
+    if not too_coarse.any():
+        return _smallest(rows, errors, tolerance, remark)
+    cases = f" in {rows.loc[too_coarse, 'case'].nunique()} of the {rows['case'].nunique()} cases"
+    text = (
+        f"no ROM meets it{'' if too_coarse.all() else cases}, since the DNS's own error from its "
+        f"time step is about {rows['error_dt'].max():.2g}. Lower `dns.dt`."
+    )
+    if too_coarse.all():
+        return text
+    return f"{text} In the others, {_smallest(rows[~too_coarse], errors, tolerance, remark)}"
+
+
+def _variation(rows: pd.DataFrame) -> pd.Series:
+    """Return what each run's `error_relative` divides by, or the largest for a run with no DNS."""
+    variation = rows["error_dns"] / rows["error_relative"]
+    return variation.fillna(variation.max())
+
+
+def _smallest(rows: pd.DataFrame, errors: pd.DataFrame, tolerance: float, remark: str) -> str:
+    """Name the smallest ROM that is within `tolerance`, with a `remark` on the runs left out.
+
+    One that meets it in all cases comes before a smaller one that ran in only some.
+    """
     total = rows["case"].nunique()
-    rows = rows[~rows["rom"].isin(diverging)]
+    tested = (rows["split"] == "test").any()
+    rows = rows[~rows["diverged"]]
     if rows.empty:
         return "no ROM meets it, since each diverges in some case."
-
     rows = rows.assign(cases=rows.groupby("rom")["case"].transform("nunique"))
-    worst = rows.loc[rows.groupby("rom")[error].idxmax()]
-    good = worst[worst[error] <= tolerance]
+    worst = rows.loc[rows.groupby("rom")["error_judged"].idxmax()]
+    good = worst[worst["error_judged"] <= tolerance]
     if good.empty:
-        nearest = worst.loc[worst[error].idxmin()]
-        return f"no ROM meets it. The nearest is {_describe(nearest, rows, error, total)}."
+        nearest = worst.loc[worst["error_judged"].idxmin()]
+        return f"no ROM meets it. The nearest is {_describe(nearest, rows, errors, total)}."
 
     good = good.assign(partial=good["cases"] < total)
-    best = good.sort_values(["partial", "most_modes", error]).iloc[0]
+    best = good.sort_values(["partial", "most_modes", "error_judged"]).iloc[0]
     scope = " on the test data" if tested else ""
     if total > 1 and best["cases"] == total:
         scope = f" in all {total} test cases" if tested else f" in all {total} cases"
-    if (roms["flaw"] == UNSTABLE_DNS).any():
-        scope += ", leaving out the runs from an unstable DNS,"
-    elif not tested and (roms["split"] == "test").any():
-        scope += " on its training data (the other runs have no DNS)"
-    text = f"the smallest ROM that meets it{scope} is {_describe(best, rows, error, total)}."
-    relative = rows.loc[rows["rom"] == best["rom"], relative_column(rows)].max()
-    if _has_units(error) and relative > _LARGE_RELATIVE_ERROR:
-        text += (
-            f" Warning: its error is {relative:.0%} of the solution's variation. The tolerance is "
-            "absolute, and depends on the units; output.relative_tolerance does not."
-        )
-    return text
+    described = _describe(best, rows, errors, total)
+    return f"the smallest ROM that meets it{scope}{remark} is {described}."
 
 
-def _has_units(error: str) -> bool:
-    return error.removesuffix(TEST) not in _WITHOUT_UNITS
-
-
-def _describe(worst: pd.Series, rows: pd.DataFrame, error: str, total: int) -> str:
-    """Name a ROM and its largest errors, given the row of its `worst` case among `total` cases."""
+def _describe(worst: pd.Series, rows: pd.DataFrame, errors: pd.DataFrame, total: int) -> str:
+    """Name a ROM and its largest `errors`, given the row of its `worst` case among `total`."""
     keys = rom_keys(rows)
     own = rows[rows["rom"] == worst["rom"]]
     model = worst
@@ -165,12 +205,10 @@ def _describe(worst: pd.Series, rows: pd.DataFrame, error: str, total: int) -> s
         # Tuned values can differ between the cases, so they are not given.
         model = as_asked(own, ["model", *keys]).iloc[0]
         up_to = "up to "
-    errors = [f"{error} {up_to}{worst[error]:.2e}"]
-    relative = on_test_times(own, "error_relative")
-    if _has_units(error) and np.isfinite(own[relative].max()):
-        errors.append(f"{relative} {up_to}{own[relative].max():.2e}")
+    largest = errors.loc[own.index].max().dropna()
+    quoted = ", ".join(f"{name} {up_to}{error:.2e}" for name, error in largest.items())
     size = f"r = {worst['r']}" if own["r"].nunique() == 1 else f"r up to {worst['most_modes']}"
-    text = f"{describe_model(model, keys)} with {size} ({', '.join(errors)})"
+    text = f"{describe_model(model, keys)} with {size} ({quoted})"
     if worst["cases"] < total:
         text += f", which ran in {worst['cases']} of the {total} cases"
     if (own["flaw"] == NO_BETTER).any():

@@ -22,7 +22,7 @@ from vmspod.rom.models.base import Model, Options, takes_own_steps
 from vmspod.rom.projection import Projection, Target, shortened
 from vmspod.rom.solve import Solution, equations_of
 
-_WITH_A_TEST_COLUMN = ("error", "error_dns", "error_relative", "error_projection")
+_WITH_A_TEST_COLUMN = ("error", "error_dns", "error_projection")
 
 
 _SNAPSHOTS = 25  # the first so many are looked at

@@ -81,6 +81,7 @@ class Reference:
     exact_h1: Target | None = None  # these two again, split in H¹ and not in L²
     dns_h1: Target | None = None
     variation: Array | None = None  # the DNS's L² distance from its time mean
+    test_variation: Array | None = None  # (1) the mean of that for the test times alone
     dns_variances: Array | None = None  # tr C of `dns`, over each of the three `periods`
     halves: Array | None = None  # (1) the Fréchet distance between the last two of those
 

@@ -33,6 +33,7 @@ from vmspod.rom.models.base import (
 )
 from vmspod.rom.models.cases import trained_parameters
 from vmspod.rom.models.learned import Learned, refitted
+from vmspod.rom.phase import ASTRAY, has_lost_the_phase, training_columns
 from vmspod.rom.projection import Projection, Target, has_steady_equations, held, shortened
 from vmspod.rom.solve import equations_of, stepped
 
@@ -125,6 +126,8 @@ def tune(
 
     `cases` cover the training times alone. `fixed` has the values of the model's other keys.
     """
+    if judge_by == "auto":
+        return _tune_by_what_suits(cases, model, fixed, names)
     trials = trials_for(cases, model, judge_by)
     keys = [key_named(model, name) for name in names]
     typical = trials[0].case
@@ -202,6 +205,25 @@ def tune(
         others = [{**fixed, **best, names[0]: value} for value in axes[names[0]]]
         defaults = np.array([keys[-1].unit(typical, values) for values in others])
     return Tuning(best, lowest, axes, errors, defaults)
+
+
+def _tune_by_what_suits(
+    cases: Sequence[Projection], model: Model, fixed: Options, names: Sequence[str]
+) -> Tuning:
+    """Tune by the trajectory, and again by statistics if even the best run has lost the phase."""
+
+    def columns_of(tuning: Tuning) -> dict[str, float]:
+        options = {**fixed, **tuning.best}
+        runs = [coefficients_of(c, model, [key_values(model, c, options)])[0] for c in cases]
+        return training_columns(cases, runs) if all(largest(a) < 1e100 for a in runs) else {}
+
+    by_trajectory = tune(cases, model, fixed, names, "trajectory")
+    nearest = columns_of(by_trajectory)
+    if not nearest or nearest["error_relative"] <= ASTRAY:
+        return by_trajectory
+    by_statistics = tune(cases, model, fixed, names, "statistics")
+    rivals = [nearest, columns_of(by_statistics) or nearest]
+    return by_statistics if has_lost_the_phase(rivals) else by_trajectory
 
 
 # The search

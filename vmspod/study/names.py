@@ -121,7 +121,7 @@ class StoreNames:
                     "constants": [case.values for case in pod.training.cases],
                 }
             case TuningJob(run=run):
-                return {"run": asdict(run), "judge_by": output.judge_by}
+                return {"run": asdict(run), "judge_by": self._plan.judge_by}
         assert isinstance(job, RunsJob)
         points = digest([list(point.values.items()) for point in job.points])
         return {"runs": len(job.points), "points": points}

@@ -8,6 +8,7 @@ from typing import Any
 from vmspod.api.basis import PodSettings, Training
 from vmspod.api.case import Case, Imported
 from vmspod.api.problem import Problem
+from vmspod.base.digits import digits_of
 from vmspod.base.errors import VmspodError
 from vmspod.io.paths import placeholders
 from vmspod.keys.derived import used_in
@@ -223,9 +224,21 @@ class Plan:
     @property
     def measures(self) -> list[str]:
         """The distinct entries of `output.measures`, and those that `output.judge_by` needs."""
-        output = self.study.output
-        needed = ["halves"] if output.judge_by == "statistics" else []
-        return sorted({*(output.measures or []), *needed})
+        needed = [] if self.judge_by == "trajectory" else ["halves"]
+        return sorted({*(self.study.output.measures or []), *needed})
+
+    @property
+    def judge_by(self) -> str:
+        """What tuning and the report go by. It is `auto` only if ROMs could lose the phase."""
+        return self.study.problem.criterion(self.study.output.judge_by)
+
+    def with_rivals(self, points: list[Point]) -> list[Point]:
+        """Add to `points` the swept points that may decide which error judges them."""
+        if self.judge_by != "auto":
+            return points
+        cases = {point.case for point in points if point.reference and point.run.is_rom}
+        rivals = (point for point in self.swept if point.reference and point.case in cases)
+        return list(dict.fromkeys([*points, *rivals]))
 
     @property
     def measures_the_dns(self) -> bool:
@@ -258,7 +271,7 @@ def spelt(value: Value, digits: int = 6) -> str:
     """Write the value of a grid key as a study file would have it."""
     if isinstance(value, bool):
         return str(value).lower()
-    return value if isinstance(value, str) else f"{value:.{digits}g}"
+    return value if isinstance(value, str) else f"{value:.{digits_of(value, digits)}g}"
 
 
 def _differing(rows: list[dict[str, Value]]) -> list[str]:

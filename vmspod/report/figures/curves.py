@@ -27,7 +27,7 @@ _NOTHING = "No run of this sweep has a measured error."
 def error_figure(sweep: Sweep, key: str) -> Figure:
     """Draw the error of `sweep` against the grid key `key`."""
     rows = sweep.with_numbers_for(key)
-    error = error_column(rows, sweep.judge_by)
+    error = error_column(rows)
     rows = rows[rows[error] > 0]
     if rows.empty:
         return style.notice(_NOTHING)

@@ -26,15 +26,13 @@ def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
     return modes.spectrum_figure({name: rows["eigenvalue"].to_numpy() for name, rows in series})
 
 
-def cost_figure(
-    roms: pd.DataFrame, dns: pd.DataFrame, tolerance: float | None, judge_by: str = "trajectory"
-) -> Figure:
+def cost_figure(roms: pd.DataFrame, dns: pd.DataFrame, tolerance: float | None) -> Figure:
     """Draw each run's error against what one more case would cost: its projection and its solve.
 
     `roms` are from `judged_roms`. Those with a flaw are grey, and named by it.
     """
     roms = roms.assign(seconds=roms["seconds"] + roms["seconds_projection"].fillna(0))
-    error = error_column(roms, judge_by)
+    error = error_column(roms)
     rows = pd.concat([roms, dns.assign(flaw=np.where(dns["status"] == "ok", "", UNSTABLE_DNS))])
     rows = rows[(rows[error] > 0) & np.isfinite(rows[error]) & (rows["seconds"] > 0)]
     if rows.empty:

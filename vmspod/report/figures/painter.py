@@ -11,6 +11,7 @@ from vmspod.report.figures import curves, heatmaps, overview
 from vmspod.report.figures.series import describe, peers
 from vmspod.report.figures.shown import ShownPainter
 from vmspod.report.frames import levels_of, runs_frame, spectrum_frame, sweep_of
+from vmspod.report.judging import by_statistics
 from vmspod.report.outputs import Outputs
 from vmspod.report.sweep import Sweep
 from vmspod.report.tables import read_csv
@@ -113,10 +114,8 @@ class _Painter:
         dns = runs[runs["sweep"].isna()]
         roms = judged_roms(self.plan, runs)
         output = self.plan.study.output
-        tolerance = (
-            output.relative_tolerance if output.judge_by == "statistics" else output.tolerance
-        )
-        return overview.cost_figure(roms, dns, tolerance, output.judge_by)
+        tolerance = output.relative_tolerance if by_statistics(roms).any() else output.tolerance
+        return overview.cost_figure(roms, dns, tolerance)
 
     def probes(self, _: Figure) -> Drawing:
         probes = read_csv(Outputs(self.plan).file("probes.csv"))

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from vmspod.base.digits import digits_of
 from vmspod.plot import labels
 from vmspod.report.tables.table import Table, holds_text, number_format, number_text
 from vmspod.study.models import reported
@@ -87,7 +88,7 @@ def _constants(table: Table) -> dict[str, Any]:
 def _cells(table: Table, name: str) -> list[str]:
     """Return the LaTeX of each value in the column `name`."""
     values = table.frame[name]
-    form = number_format(values, table.readings)
+    form = number_format(table.frame, name, table.readings)
     is_short = name in table.keys and all(map(_has_two_digits, values.dropna()))
     cells = []
     for value in values.astype(object):
@@ -197,7 +198,7 @@ def _describe(constants: Mapping[str, Any], names: list[Any]) -> str:
         elif isinstance(value, str):
             facts.append(f"{_symbols(key)}: {_words(key, value)}")
         else:
-            facts.append(f"{_symbols(key)}~=~${labels.number(float(value))}$")
+            facts.append(f"{_symbols(key)}~=~${labels.number(value, digits_of(value, 4))}$")
     sentences = [", ".join(facts)] if facts else []
     for name in dict.fromkeys([*names, *constants]):
         if name in labels.ERRORS and name != constants.get("quantity"):

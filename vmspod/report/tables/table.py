@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from vmspod.base.digits import digits_of
 from vmspod.keys.columns import MEASURED_ERRORS, RESERVED
 
 # Columns of modest numbers, which read better without an exponent.
 _PLAIN_FORMATS = {
-    "alpha_scale": "g",
     "ratio": "#.3g",
     "speed-up": ",.0f",
     "theory": "g",
@@ -21,7 +21,8 @@ _PLAIN_FORMATS = {
     "slope_low": ".2f",
     "slope_high": ".2f",
 }
-_RESULTS = {*RESERVED, *MEASURED_ERRORS} - {"eps"}
+_RESULTS = {*RESERVED, *MEASURED_ERRORS} - {"eps", "alpha_scale"}
+_RESULT_STARTS = ("error_", "energy_ratio", "statistics_", "seconds_")
 
 
 class Heading(NamedTuple):
@@ -54,41 +55,41 @@ def holds_text(column: pd.Series) -> bool:
     return any(isinstance(value, str | bool | np.bool_) for value in column)
 
 
-def number_format(column: pd.Series, readings: Sequence[str] = ()) -> str:
-    """Choose the format of a column's floats, such as `.2e`.
+def number_format(frame: pd.DataFrame, name: str, readings: Sequence[str] = ()) -> str:
+    """Choose the format of the floats in the column `name`, such as `.2e`.
 
-    A result gets three digits, and a grid key as many as it takes to tell its values apart.
-    `readings` are the columns of physical values.
+    An error or a time gets three digits. A key gets all that were typed, and enough to tell its
+    values apart. `readings` are the columns of physical values.
     """
-    name = str(column.name)
     if name in readings:
-        return _reading_format(column.dropna().astype(float))
-    if name == "energy" and column.dropna().between(0.5, 1).all():
-        return ".12g"  # a share such as 0.9999 needs all its nines
+        every = frame[[other for other in readings if other in frame]].astype(float).stack()
+        return _reading_format(frame[name].dropna().astype(float), every)
     if name in _PLAIN_FORMATS:
         return _PLAIN_FORMATS[name]
-    if name in _RESULTS or not name.isidentifier():
+    values = {value for value in frame[name].dropna() if isinstance(value, float)}
+    if name == "alpha":  # it may be a key or a result
+        return f".{max((digits_of(value, 3) for value in values), default=3) - 1}e"
+    if name in _RESULTS or name.startswith(_RESULT_STARTS) or not name.isidentifier():
         return ".2e"
-    values = {value for value in column.dropna() if isinstance(value, float)}
-    if name != "eps" and all(value.is_integer() and abs(value) < 1e5 for value in values):
-        return ".0f"  # as a Reynolds number is written
-    for decimals in range(2, 9):
-        if len({f"{value:.{decimals}e}" for value in values}) == len(values):
-            return f".{decimals}e"
-    return ".9e"
+    digits = max((digits_of(value, 6) for value in values), default=6)
+    while digits < 17 and len({f"{value:.{digits}g}" for value in values}) < len(values):
+        digits += 1
+    return f".{digits}g"
 
 
-def _reading_format(values: pd.Series) -> str:
-    """Take four digits, or up to six where `values` share their first ones, as temperatures do.
+def _reading_format(values: pd.Series, every_reading: pd.Series) -> str:
+    """Take four digits, and more for `values` that are large or close to `every_reading`.
 
     Each value has its own digits, so that a run that blew up takes none from the others.
     """
     size = values.abs().quantile(0.5, interpolation="lower")
-    typical = values[values.abs().between(size / 1.1, size * 1.1)]
+    typical = every_reading.abs()[every_reading.abs().between(size / 1.1, size * 1.1)]
     spread = typical.max() - typical.min()
     digits = 4
     while digits < 6 and 0 < spread < size * 10.0 ** (2 - digits):
         digits += 1
+    if 100 <= size < 1e7:  # it may be mostly an offset, as in kelvins or pascals
+        digits = max(digits, len(f"{size:.0f}") + 2)
     return f"#.{digits}g"
 
 
@@ -115,7 +116,7 @@ def to_markdown(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
 
     `readings` are the columns of physical values.
     """
-    cells = pd.DataFrame({name: _cells(frame[name], readings) for name in frame})
+    cells = pd.DataFrame({name: _cells(frame, name, readings) for name in frame})
     sides = ["left" if holds_text(frame[name]) else "right" for name in frame]
     return str(
         cells.to_markdown(
@@ -128,9 +129,9 @@ def to_markdown(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
     )
 
 
-def _cells(column: pd.Series, readings: Sequence[str]) -> list[str]:
-    form = number_format(column, readings)
+def _cells(frame: pd.DataFrame, name: str, readings: Sequence[str]) -> list[str]:
+    form = number_format(frame, name, readings)
     return [
         markdown_text(value) if isinstance(value, str) else number_text(value, form)
-        for value in column.astype(object)
+        for value in frame[name].astype(object)
     ]

@@ -111,7 +111,7 @@ class Reports:
         else:
             points = plan.sweeps[sweep]
             jobs = self._dns_jobs(point.case for point in points if point.reference)
-        for batch in self._schedule.batches_with(points):
+        for batch in self._schedule.batches_with(plan.with_rivals(points)):
             jobs += [batch, *batch.inputs, *self._dns_jobs(batch.pod.training.cases)]
             for tuning in batch.tunings:
                 jobs += tuning.inputs

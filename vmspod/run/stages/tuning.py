@@ -33,7 +33,7 @@ def run(job: TuningJob, workspace: Workspace) -> None:
         )
         for each in job.projections
     ]
-    tuning = closure.tuning(projections, run.tuned, workspace.plan.study.output.judge_by)
+    tuning = closure.tuning(projections, run.tuned, workspace.plan.judge_by)
     chosen = ", ".join(f"{name} = {value:.3g}" for name, value in tuning.best.items())
     logger.info("%s: %s", title, chosen)
 
