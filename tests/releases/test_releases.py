@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 from tests.releases.record import run_vmspod, solved
-from tests.support import run_here, write
+from tests.support import run_here
 from vmspod import load_results
 from vmspod.study.jobs import DnsJob, PodJob
 from vmspod.study.loading import load_study
@@ -24,6 +24,11 @@ from vmspod.study.names import StoreNames
 HERE = Path(__file__).parent
 # By commit, since the first two both call themselves 0.1.0
 RELEASES = ["3f01123", "6387edd", "32a4804"]
+OLD_DEFAULTS = {
+    "dns": {"scheme": "euler", "nonlinearity": "extrapolated", "stabilization": "none"},
+    "pod": {"inner_product": "h1"},
+    "output": {"judge_by": "trajectory"},
+}
 TABLES = ["runs", "spectrum", "probes", "quantities", "rates"]
 # Timings vary. 6387edd's frequencies could be aliased, and its amplitudes could hide a decay.
 UNPINNED_COLUMNS = re.compile(r"seconds.*|.*_frequency|.*_amplitude")
@@ -66,10 +71,22 @@ def recorded(request, releases):
 def folder(recorded, tmp_path):
     """A copy of that folder to work in, whose study has the lines that restore the old defaults."""
     folder = shutil.copytree(recorded, tmp_path / recorded.name)
-    settings = yaml.safe_load((folder / "study.yaml").read_text("utf-8"))
-    settings.setdefault("dns", {}).setdefault("nonlinearity", "extrapolated")
-    write(folder, settings)
+    restore_old_defaults(folder / "study.yaml")
     return folder
+
+
+def restore_old_defaults(path):
+    """Give a study file the lines of the changelog, wherever it has not chosen for itself."""
+    settings = yaml.safe_load(path.read_text("utf-8"))
+    for section, keys in OLD_DEFAULTS.items():
+        settings[section] = keys | settings.get(section, {})
+    show = settings["output"].get("show", [])
+    for grids in [*settings["sweeps"].values(), show]:
+        for grid in grids if isinstance(grids, list) else [grids]:
+            models = set(np.atleast_1d(grid.get("model", "")))
+            if models & {"vms", "guermond"} and "alpha" not in grid:
+                grid.setdefault("alpha_scale", 1)
+    path.write_text(yaml.safe_dump(settings, sort_keys=False), "utf-8")
 
 
 def results_of(folder):
@@ -184,6 +201,7 @@ def test_a_cold_run_gives_the_recorded_names_and_values(folder, recorded):
 def test_the_workflow_too_keeps_the_dns_and_pod(releases, tmp_path):
     recorded = releases / "3f01123" / "trained"
     folder = shutil.copytree(recorded, tmp_path / "trained")
+    restore_old_defaults(folder / "study.yaml")
     before = writing_times(folder)
     run_vmspod(folder, "run", "study.yaml", "tables", "-c1")
     assert_kept(folder, recorded, before)
@@ -193,6 +211,7 @@ def test_the_workflow_too_keeps_the_dns_and_pod(releases, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLE_STORES)
 def test_examples_keep_their_store_names(example, releases, tmp_path):
+    restore_old_defaults(releases / example)
     plan = load_study(releases / example, root=tmp_path)
     names = StoreNames(plan)
     jobs = [*map(DnsJob, plan.cases), *map(PodJob.of, plan.trainings)]

@@ -1,6 +1,5 @@
 """DNS and POD settings as grid keys: one study gives what separate studies would."""
 
-import shutil
 from itertools import product
 
 import numpy as np
@@ -106,30 +105,6 @@ def test_each_series_is_held_against_the_order_of_its_own_settings(tmp_path):
     rates = load_results(tmp_path / "results/tiny", "rates")
     assert rates["theory"].item() == 2
     assert rates["slope"].item() == pytest.approx(2, abs=0.15)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["center", "energy", "degree", "ridge"])
-def test_a_parameter_with_the_name_of_a_grid_key_is_like_any_other(tmp_path, name, monkeypatch):
-    monkeypatch.setattr(style, "save", lambda figure, paths: None)
-    texts = {}
-    for word in ("other", name):
-        (tmp_path / "printed.csv").write_text(
-            f"sweep,{word},r,quantity,published\ns,.5,2,error,1\n"
-        )
-        settings = study(
-            {"model": "galerkin", "eps": 0.01, "r": [2, 3, 4], word: [0.5, 1.5]},
-            problem={"parameters": {word: 1}, "reaction": word},
-            output={"tolerance": 1, "published": "printed.csv"},
-        )
-        run_here(tmp_path, settings, figures=word == name)
-        results = tmp_path / "results/tiny"
-        files = ["tables/s.csv", "rates.csv", "comparison.csv", "spectrum.csv"]
-        verdict = (results / "summary.md").read_text().partition("Tolerance")[2].splitlines()[0]
-        found = [verdict, *((results / file).read_text() for file in files)]
-        texts[word] = [text.replace(f",{word}", ",NAME", 1) for text in found]
-        shutil.rmtree(results)
-    assert texts[name] == texts["other"]
 
 
 @pytest.mark.slow

@@ -122,7 +122,7 @@ def test_many_eps_without_a_dns_equal_single_runs_with_one(
     summary = (tmp_path / "results/tiny/summary.md").read_text("utf-8")
     if most_projections is None:  # a kink: the attempt is given up, and each case projected once
         assert "each case is projected on the mesh" in summary
-        assert {each["eps"] for each in projected} >= set(values)
+        assert {each["eps"] for each in projected} >= set(values[1:])  # the first trains
         assert len(projected) - len(values) < 2 * len(values) / 3
     else:
         assert "projected on the mesh" not in summary

@@ -15,8 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmspod.api.advice import h1_warnings
-from vmspod.api.arguments import described, require, sections, warn
+from vmspod.api.arguments import described, require, sections
 from vmspod.api.case import Case
 from vmspod.api.imported import check_common_start, on_common_steps
 from vmspod.api.rows import TURNED_IMPLICIT, Rows, turned_implicit, write_mesh
@@ -25,6 +24,7 @@ from vmspod.base.arrays import Array, slices
 from vmspod.base.errors import VmspodError
 from vmspod.base.progress import showing_progress
 from vmspod.base.spill import SpillingList
+from vmspod.base.weights import time_weights
 from vmspod.base.writer import Writer, shard_rows
 from vmspod.dns.clock import count_until
 from vmspod.dns.equations.base import Equation
@@ -69,8 +69,14 @@ class Training:
         """Return True if the basis has seen every snapshot of `case`."""
         return self.has_run(case) and self.count(case) == case.clock.snapshots
 
-    def check(self, until_key: str) -> list[str]:
-        """Raise unless the cases can share a basis, and return any warnings."""
+    def is_spoilt_at(self, revision: int) -> bool:
+        """Return True if a store of that `revision` has equal weights or rounding in error."""
+        weights = time_weights(*(case.times[: self.count(case)] for case in self.cases))
+        is_rounded = any(case.imported and case.imported.rounding for case in self.cases)
+        return revision < 3 and (is_rounded or bool(np.any(weights != 1)))
+
+    def check(self, until_key: str) -> None:
+        """Raise unless the cases can share a basis."""
         first = self.cases[0]
         for case in self.cases[1:]:
             _check_alike(case, first)
@@ -82,7 +88,6 @@ class Training:
             raise VmspodError(
                 "pod.inner_product: h1_semi is no norm without Dirichlet data; use h1"
             )
-        return h1_warnings(first.space) if self.pod.inner_product == "h1" else []
 
     def check_dirichlet(self, system: Equation | None) -> None:
         """Raise unless `system` fixes the unknowns at which the modes vanish, and no others."""
@@ -271,7 +276,7 @@ def pod(
         training = [Snapshots.of(case, run.rows) for case, run in zip(cases, training, strict=True)]
     settings = PodSettings(given.inner_product, given.center, given.difference_quotients)
     trained_on = Training(tuple(cases), settings, given.train.until)
-    warn(trained_on.check("until"))
+    trained_on.check("until")
 
     with showing_progress(), ExitStack() as cleanup:
         basis = decomposed(training, trained_on, cleanup.enter_context(spill_folder()))

@@ -235,21 +235,23 @@ class Case:
             "parameters": {name: value for name, value in self.values.items() if name in names},
             "problem": problem,
             "dns": dns,
-        } | ({"corrections": self.corrections} if self.corrections else {})
+        }
 
-    @property
-    def corrections(self) -> list[str]:
-        """Names for the corrected faults that may have spoilt an earlier store of this case."""
-        return []
-
-    @property
-    def was_solved_otherwise(self) -> bool:
-        """Whether release 0.2.0 had other loads or Dirichlet data. Finding out takes the mesh."""
+    def is_spoilt_at(self, revision: int) -> bool:
+        """Return True if a fault, since corrected, may have spoilt its store of that `revision`."""
+        if revision != 2:
+            return revision < 2
+        files = [self.dns.snapshots, *(d.file for d in (self.problem.keys.data or {}).values())]
+        if any(str(file).lower().endswith(".foam") for file in files):
+            return True  # the values on walls were misread
         if not self.has_equation:
             return False
         system = self.system()
-        has_finer_loads = self.imported is None and is_refined(system.space, system.data)
-        return has_finer_loads or system.dirichlet.overrules_a_corner
+        return (
+            len(self.problem.data.calendars) > 1  # each dated signal began at t = 0
+            or system.dirichlet.overrules_a_corner
+            or (self.imported is None and is_refined(system.space, system.data))
+        )
 
     @cached_property
     def fingerprint(self) -> str:

@@ -22,7 +22,6 @@ from vmspod.api.imported import (
 from vmspod.api.problem import Problem
 from vmspod.api.rows import Rows, RowsInMemory, StoredRows
 from vmspod.base.arrays import Array
-from vmspod.base.digests import REVISION
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.store import Store
 from vmspod.io.failures import reading
@@ -128,7 +127,7 @@ def _of_a_store(store: Store, problem: Problem) -> Opened:
     values = _stored_values(store, problem)
     case = Case(problem, values, dns, settings["refine"], float(times[-1]), check=False)
 
-    is_known = "problem" in settings and attributes.get("revision", 0) >= REVISION
+    is_known = "problem" in settings and not case.is_spoilt_at(attributes.get("revision", 0))
     if not is_imported and (
         "fingerprint" in attributes or (is_known and not case.differences(settings))
     ):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from vmspod.api import advice
 from vmspod.api.arguments import checked, require, warn
 from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
@@ -79,7 +78,7 @@ def project(
     basis.trained_on.check_dirichlet(case.system_if_any())
     known = {warning for run in basis.training for warning in run.case.warnings}
     warn(warning for warning in case.warnings if warning not in known)
-    warn([*model_warnings(case, options), *basis.warnings])
+    warn(basis.warnings)
 
     tuned = [name for name, value in options.items() if value == TUNED]
     given = {name: value for name, value in options.items() if name not in tuned}
@@ -125,11 +124,6 @@ def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> N
             f"{key}.r: {r} is above the limit of {MAX_QUADRATIC_MODES} for {name}, whose "
             "reduced term grows as the cube of r"
         )
-
-
-def model_warnings(case: Case, options: Mapping[str, object]) -> list[str]:
-    """Return what is doubtful about running a model with these `options`."""
-    return advice.alpha_warnings(case.system()) if "alpha_scale" in options else []
 
 
 def _model(given: str | Model | type[Model]) -> Model:

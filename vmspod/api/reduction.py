@@ -18,6 +18,7 @@ from vmspod.api.snapshots import Snapshots
 from vmspod.api.starts import place_of, with_one_start
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
+from vmspod.base.weights import time_mean
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.loads import plain_panels
@@ -418,9 +419,10 @@ def reference_of(
         distances = variation(case.space.mass, partial(dns.blocks, len(times)), times)
     reference = replace(reference, variation=distances, dns_variances=in_l2.dns_variances)
     if seen is not None and seen < len(times) and distances.any():
-        later = variation(case.space.mass, partial(dns.blocks, len(times), seen)).mean()
+        blocks_after = partial(dns.blocks, len(times), seen)
+        later = time_mean(variation(case.space.mass, blocks_after, times[seen:]), times[seen:])
         # A DNS that has come to rest leaves nothing to divide by.
-        least = _LEAST_TEST_VARIATION * distances.mean()
+        least = _LEAST_TEST_VARIATION * time_mean(distances, times)
         reference = replace(reference, test_variation=np.array([max(later, least)]))
     if "halves" in measures:
         halves = distance_between_halves(

@@ -64,7 +64,7 @@ def _from_two_steps(dns: Snapshots, basis: Basis) -> float | None:
     if fine.diverged or coarse.diverged:
         return None
 
-    size = variation(case.space.mass, dns.blocks).mean()
+    size = variation(case.space.mass, dns.blocks, dns.times).mean()
     target = (
         Splitter(case.space, reduction.modes).compare(dns.times, offset, dns.blocks(), None).dns
     )

@@ -12,7 +12,7 @@ from vmspod.base.errors import VmspodError, about
 # Raise this when a change alters what a DNS or POD store would hold. Old stores still open.
 NUMERICS = 1
 # A store of a lower revision may be spoilt by a fault that has since been corrected.
-REVISION = 2
+REVISION = 3
 
 
 def digest(content: object) -> str:

@@ -154,6 +154,8 @@ class Scene:
         """Return the coefficients (times, r) of the DNS's L² projection on the modes of `rom`."""
         if self.dns is None:
             return None
-        if not np.array_equal(self.dns.history.times, self.times):
+        own = self.dns.history.times  # which a file may have rounded
+        slack = 0.01 * np.diff(own).min(initial=np.inf)
+        if len(own) != len(self.times) or not np.allclose(own, self.times, rtol=0, atol=slack):
             raise VmspodError("reference: its projection needs snapshots at the ROM's own times")
         return Expansion.projecting(self.dns.history, rom.offset, rom.modes).coefficients

@@ -28,7 +28,7 @@ from vmspod.study.plan import Plan
 from vmspod.study.published import read_published
 from vmspod.study.workspace import Workspace
 
-_PACKAGES = "numpy scipy scikit-fem numba meshio vtk h5py zarr pandas matplotlib"
+_PACKAGES = "numpy scipy scikit-fem numba meshio vtk h5py zarr pandas matplotlib seaborn"
 
 
 def write_overviews(workspace: Workspace) -> None:

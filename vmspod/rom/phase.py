@@ -11,6 +11,7 @@ from statistics import fmean
 import numpy as np
 
 from vmspod.base.arrays import Array
+from vmspod.base.weights import time_mean
 from vmspod.rom.measures import statistics_columns
 from vmspod.rom.projection import Projection, Reference
 
@@ -48,14 +49,15 @@ def training_columns(cases: Sequence[Projection], runs: Sequence[Array]) -> dict
     for case, coefficients in zip(cases, runs, strict=True):
         dns = case.reference.dns
         assert dns is not None, "a training case has snapshots"
-        mean = np.broadcast_to(dns.coordinates.mean(axis=0), dns.coordinates.shape)
+        times = case.times
+        mean = np.broadcast_to(time_mean(dns.coordinates, times), dns.coordinates.shape)
         variation = dns.distances(mean)
-        variances = np.full(3, np.mean(variation**2))
+        variances = np.full(3, time_mean(variation**2, times))
         reference = Reference(dns=dns, variation=variation, dns_variances=variances)
         row = statistics_columns(replace(case, reference=reference), coefficients, None)
         if row:  # a DNS that does not vary has no phase
             distances = dns.distances(case.coordinates(coefficients))
-            row["error_relative"] = distances.mean() / variation.mean()
+            row["error_relative"] = float(time_mean(distances, times) / time_mean(variation, times))
             early, late = np.array_split(dns.coordinates, 2)
             shift = np.linalg.norm(late.mean(axis=0) - early.mean(axis=0))
             row["statistics_halves"] = shift / np.sqrt(late.var(axis=0).sum())

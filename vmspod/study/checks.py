@@ -11,7 +11,7 @@ from vmspod.api.arguments import Values
 from vmspod.api.case import Case, check_together
 from vmspod.api.imported import ImportedRows, Origin, examined, settled
 from vmspod.api.problem import check_keys
-from vmspod.api.project import check_model, model_warnings
+from vmspod.api.project import check_model
 from vmspod.api.times import start_of
 from vmspod.base.arrays import thinned
 from vmspod.base.digests import InputFiles
@@ -48,7 +48,8 @@ def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
     solved = set(plan.cases)
     predicted = [case for case in plan.all_cases if case not in solved]
     warnings = [*plan.findings.warnings, *check_together(plan.cases, predicted)]
-    warnings += _check_bases(plan) + _model_warnings(plan)
+    _check_bases(plan)
+    _check_learned_models(plan)
     study = plan.study
     if study.output.published is not None:
         with about("output.published"):
@@ -224,13 +225,10 @@ def _check_predictions(plan: Plan) -> None:
         raise VmspodError("pod.train.eps: give it, or each eps with `reference: false` needs a DNS")
 
 
-def _check_bases(plan: Plan) -> list[str]:
-    """Raise unless each basis can be built, and serves its points. Return any warnings."""
-    used = {plan.training(point) for point in plan.points if point.run.model != "dns"}
-    warnings = []
+def _check_bases(plan: Plan) -> None:
+    """Raise unless each basis can be built, and serves its points."""
     for training in plan.trainings:
-        found = training.check("pod.train.until")
-        warnings += found if training in used else []
+        training.check("pod.train.until")
 
     # Only a parameter in a `where` can move the Dirichlet facets.
     conditions = [entry.where for entry in plan.study.problem.boundary or [] if entry.where]
@@ -242,16 +240,11 @@ def _check_bases(plan: Plan) -> list[str]:
             distinct[plan.training(point), deciding] = point
     for point in distinct.values():
         plan.training(point).check_dirichlet(point.case.system())
-    return warnings
 
 
-def _model_warnings(plan: Plan) -> list[str]:
-    warnings = []
+def _check_learned_models(plan: Plan) -> None:
     models = plan.study.models
     roms = [point for point in plan.points if point.run.is_rom]
-    kinds = {(point.run.model, *dict(point.run.options)): point for point in reversed(roms)}
-    for point in kinds.values():
-        warnings += model_warnings(point.case, dict(point.run.options))
     for point in roms:
         model = models[point.run.model]
         if isinstance(model, Learned) and model.is_affine and not point.case.has_equation:
@@ -259,7 +252,6 @@ def _model_warnings(plan: Plan) -> list[str]:
             for name, value in trained[0].items():
                 if point.case.values[name] != value and all(c[name] == value for c in trained):
                     raise unlearned(name, value)
-    return warnings
 
 
 def _with_sizes(plan: Plan) -> Plan:

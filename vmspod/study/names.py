@@ -65,8 +65,9 @@ class StoreNames:
             case = only_case(job)
             prefix = "" if case is None else f"eps{case.eps!r}_"
             key = digest([NUMERICS, settings])
-            if prefix + key in self._plan.findings.superseded:
-                key = digest([NUMERICS, settings, REVISION])
+            for revision in range(2, REVISION + 1):
+                if prefix + key in self._plan.findings.superseded:
+                    key = digest([NUMERICS, settings, revision])
             if isinstance(job, PodJob):
                 self._wildcards[job] = {"basis": prefix + key}
             else:
@@ -132,20 +133,21 @@ class StoreNames:
 
 
 def spoilt_stores(plan: Plan) -> list[str]:
-    """Return the names of the plan's DNS stores that a corrected fault may have spoilt.
+    """Return the names of the plan's stores that a corrected fault may have spoilt.
 
-    Such a store is no cache hit. It stays where it is, and its case gets a store of another name.
+    Such a store is no cache hit. It stays where it is, and its job gets a store of another name,
+    which an earlier release may have filled too.
     """
-    names = StoreNames(plan)
-    spoilt = []
-    for job in map(DnsJob, plan.cases):
-        with suppress(VmspodError):  # a missing or damaged store is left to its job
-            attributes = Store(names.path(job)).attributes
-            is_earlier = "fingerprint" not in attributes
-            if attributes.get("revision", 0) < REVISION or (
-                is_earlier and job.case.was_solved_otherwise
-            ):
-                spoilt.append(names.name(job))
+    jobs: list[DnsJob | PodJob] = [*map(DnsJob, plan.cases), *map(PodJob.of, plan.trainings)]
+    spoilt: list[str] = []
+    for _ in range(2, REVISION + 1):
+        names = StoreNames(plan.with_findings(superseded=list(spoilt)))
+        for job in jobs:
+            with suppress(VmspodError):  # a missing or damaged store is left to its job
+                revision = Store(names.path(job)).attributes.get("revision", 0)
+                subject = job.case if isinstance(job, DnsJob) else job.training
+                if subject.is_spoilt_at(revision):
+                    spoilt.append(names.name(job))
     return spoilt
 
 

@@ -18,6 +18,7 @@ dependencies:
   - pyyaml>=6
   - scikit-fem>=12,<13
   - scipy>=1.15
+  - seaborn>=0.13.2
   - tabulate>=0.9
   - threadpoolctl>=3.5
   - vtk>=9.4

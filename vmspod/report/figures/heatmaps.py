@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
@@ -16,7 +17,7 @@ from vmspod.plot import labels, style
 from vmspod.report.figures.series import labelled
 from vmspod.report.sweep import Sweep
 
-_COLOURS = "YlGnBu"
+_COLOURS = sns.color_palette("mako_r", as_cmap=True)
 _NUMBERS_ACROSS = 12  # this many fit side by side in a figure
 _MOST_POWERS = 5  # of ten, on an axis
 _OPTIMUM: dict[str, Any] = {
