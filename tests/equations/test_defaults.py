@@ -8,7 +8,6 @@ import skfem
 
 from tests.support import box, run_here, study
 from vmspod import Problem, Snapshots, VmspodError, compare, load_model, pod, project, simulate
-from vmspod.api.rows import attributes_of
 from vmspod.base.snapshots import SnapshotWriter
 
 SHOCK = {
@@ -86,12 +85,10 @@ CAVITY = NO_TRANSPORT | {"equation": "navier_stokes", "mesh": box(2, 2)}
     ],
 )
 def test_an_earlier_store_is_no_hit_if_it_may_be_wrong(problem, is_spoilt, tmp_path, monkeypatch):
-    def with_no_fingerprint(case):
-        return {key: value for key, value in attributes_of(case).items() if key != "fingerprint"}
-
     settings = study({"model": "dns", "eps": 0.1}, problem=problem | {"end_time": 0.06})
     with monkeypatch.context() as patch:
-        patch.setattr("vmspod.run.stages.dns.attributes_of", with_no_fingerprint)
+        patch.setattr("vmspod.api.rows.REVISION", 2)
+        patch.setattr("vmspod.study.cache.REVISION", 2)
         run_here(tmp_path, settings)
     shutil.rmtree(tmp_path / "results/cache/plans", ignore_errors=True)
     run_here(tmp_path, settings)

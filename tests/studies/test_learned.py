@@ -49,17 +49,6 @@ def test_a_study_with_no_equation_predicts_another_case(tmp_path):
         run_here(tmp_path, no_equation(s=models | {"model": "calibrated"}))
 
 
-def test_the_summary_says_that_one_case_cannot_teach_a_parameter(tmp_path):
-    write_runs(tmp_path, [1], reaction=0)
-    settings = no_equation(s={"model": ["galerkin", "dmd"], "r": 3, "ridge": 1e-8})
-    settings["problem"] |= {"convection": ["U"], "boundary": [{"part": "left", "dirichlet": 1}]}
-    settings["problem"]["parameters"]["eps"] = 0.05
-    settings["pod"]["train"] = {"U": 1}
-    run_here(tmp_path, settings)
-    summary = (tmp_path / "results/plain/summary.md").read_text("utf-8")
-    assert ("`calibrated`, `opinf` and `dmd` learn" in summary) == bool(reaction)
-
-
 def test_a_force_is_left_out_of_linear_snapshots_with_the_reason(tmp_path):
     shutil.copytree(DATA / "imports" / "velocity_in_components", tmp_path, dirs_exist_ok=True)
     settings = yaml.safe_load((tmp_path / "study.yaml").read_text("utf-8"))

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmspod.api.arguments import described, require, sections
-from vmspod.api.case import Case
+from vmspod.api.case import Case, check_distinct
 from vmspod.api.imported import check_common_start, on_common_steps
 from vmspod.api.rows import TURNED_IMPLICIT, Rows, turned_implicit, write_mesh
 from vmspod.api.snapshots import Snapshots
@@ -77,6 +77,7 @@ class Training:
 
     def check(self, until_key: str) -> None:
         """Raise unless the cases can share a basis."""
+        check_distinct(self.cases)
         first = self.cases[0]
         for case in self.cases[1:]:
             _check_alike(case, first)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.api.arguments import Values
+from vmspod.api.arguments import Values, described
 from vmspod.api.problem import Problem
 from vmspod.api.times import ending_at, start_of, stepping, through
 from vmspod.base.arrays import Array, Sparse
@@ -51,6 +51,7 @@ class Imported:
     nodes: int = 0  # their number, where there is no mesh
     rounding: float = 0.0  # the most by which storing can have changed a value
     digests: list[str] | None = None  # of their files, in a study
+    sample: str | None = None  # a hash of a few of them, unless they never change
 
 
 class Integrals:
@@ -389,12 +390,13 @@ class Case:
         return outputs
 
 
-def check_together(solved: Iterable[Case], predicted: Iterable[Case]) -> list[str]:
+def check_together(solved: Sequence[Case], predicted: Iterable[Case]) -> list[str]:
     """Check many cases that were built with `check=False`, and return their warnings.
 
     Each of `solved` gets a DNS, beside which a check on the mesh costs little. Of the `predicted`
     cases that differ only in their values, the first is checked so, and it screens the others.
     """
+    check_distinct(solved)
     warnings = [warning for case in solved for warning in case.warnings]
     alike: dict[tuple[Any, ...], list[Case]] = {}
     for case in predicted:
@@ -403,6 +405,22 @@ def check_together(solved: Iterable[Case], predicted: Iterable[Case]) -> list[st
         warnings += first.warnings
         first.check_at([case.values for case in others])
     return warnings
+
+
+def check_distinct(cases: Iterable[Case]) -> None:
+    """Raise if the snapshots that were imported for different values are the very same."""
+    seen: dict[str, Case] = {}
+    for case in cases:
+        if case.imported is None or case.imported.sample is None:
+            continue
+        other = seen.setdefault(case.imported.sample, case)
+        if (other.eps, other.definition["parameters"]) != (case.eps, case.definition["parameters"]):
+            raise VmspodError(
+                f"dns.snapshots: the runs with {described(other.values)} and with "
+                f"{described(case.values)} gave identical snapshots, so the values had no effect "
+                "on them. Did the solver go on from the files of an earlier run, or is a value in "
+                "a file that it does not read?"
+            )
 
 
 def _flat(definition: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from vmspod.api.case import Case, Imported
 from vmspod.api.problem import Problem
 from vmspod.api.rows import Rows
 from vmspod.api.times import any_step, with_step
-from vmspod.base.arrays import Array, Indices, largest, thinned
+from vmspod.base.arrays import Array, Indices, thinned
 from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
 from vmspod.dns.checks import DirichletMismatch, check_snapshots
@@ -263,7 +264,7 @@ class Examination:
         self._system = case.system_if_any()
         self._rows = rows
         self._extremes: list[Array] = []  # the lowest and the highest value of each unknown
-        self._size = 0.0
+        self._content = hashlib.sha256()  # of the snapshots that are examined thoroughly
         self._mismatch = None if self._system is None else DirichletMismatch(self._system)
         series = rows.origin.series if isinstance(rows, ImportedRows) else None
         self._has_boundary_values = series is not None and (
@@ -281,7 +282,8 @@ class Examination:
 
     def add(self, block: Array, first: int, thoroughly: bool = False) -> None:
         """Take the snapshots from number `first` on. To look `thoroughly` takes sparse matrices."""
-        self._size = max(self._size, largest(block))
+        if thoroughly:
+            self._content.update(block.tobytes())
         seen = [*self._extremes, block.min(axis=0), block.max(axis=0)]
         self._extremes = [np.min(seen, axis=0), np.max(seen, axis=0)]
         system = self._system
@@ -301,6 +303,11 @@ class Examination:
         return self._rows.origin.series.rounding.of(np.array(self._extremes))
 
     @property
+    def digest(self) -> str | None:
+        """A hash of the sample, unless all its snapshots are equal, as those of a state at rest."""
+        return None if np.array_equal(*self._extremes) else self._content.hexdigest()
+
+    @property
     def warnings(self) -> list[str]:
         """What is doubtful about the snapshots. This raises if they break the Dirichlet data."""
         if self._mismatch is None:
@@ -316,5 +323,5 @@ def examined(case: Case, rows: Rows) -> tuple[Case, list[str]]:
     assert case.imported is not None
     warnings = case.warnings
     sample = Examination.of_a_sample(case, rows)
-    imported = replace(case.imported, rounding=sample.rounding)
+    imported = replace(case.imported, rounding=sample.rounding, sample=sample.digest)
     return replace(case, imported=imported, check=False), warnings + sample.warnings

@@ -126,7 +126,6 @@ class SolverRuns:
         """Return the study that imports the stores of the finished runs."""
         plan = self._plan
         stores = [Store(store_of(plan, run)) for run in self._runs]
-        _check_distinct(stores)
         if plan.study.problem.end_time is None:
             _check_ends(stores)
         path = store_of(plan, self._pattern).resolve() / "zarr.json"
@@ -171,20 +170,6 @@ def _check_cases(plan: Plan, names: list[str]) -> None:
             f"dns.solver: a grid sets {key}, which the solver is not told. It gets eps and the "
             "parameters alone"
         )
-
-
-def _check_distinct(stores: list[Store]) -> None:
-    """Raise if two runs with different values have the very same snapshots."""
-    seen: dict[str, Store] = {}
-    for store in stores:
-        other = seen.setdefault(store.attributes["sha256"], store)
-        if other is not store:
-            raise VmspodError(
-                f"dns.solver: the runs with {other.attributes['summary']} and with "
-                f"{store.attributes['summary']} gave identical snapshots, so the values had no "
-                "effect on them. Does the command go on from files that an earlier run has left "
-                "in dns.solver.folder, or is the value in a file that it does not read?"
-            )
 
 
 def _check_ends(stores: list[Store]) -> None:

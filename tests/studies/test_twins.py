@@ -1,0 +1,196 @@
+"""A study with default keys gives one answer, however its problem is written down.
+
+Each seed draws a small study. Its twins say the same in other words, and must get the same rows.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+import skfem
+
+from tests.support import run_here
+from vmspod import Problem, Snapshots, compare, load_model, simulate
+
+MODELS = {
+    "transport": ["vms", "guermond", "supg", "filter", "fitted", "calibrated", "opinf", "dmd"],
+    "burgers": ["vms", "smagorinsky", "leray", "filter", "calibrated", "opinf"],
+    "navier_stokes": ["vms", "smagorinsky", "leray", "fitted"],
+}
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
+STEPS = 40
+UNSEEN = 0.03  # the eps that the ROMs predict
+
+
+@dataclass(frozen=True)
+class Study:
+    """What a seed draws, in units in which the domain, the run and the values have size 1."""
+
+    equation: str
+    models: tuple[str, ...]
+    has_signal: bool
+    has_sources: bool
+    starts_late: bool
+    # How the study is written down
+    length: float = 1.0
+    time: float = 1.0
+    value: float = 1.0
+    offset: float = 0.0
+    is_shuffled: bool = False
+    by_reynolds: bool = False
+    imported: str | None = None  # "even", or "dense" for every step of the first third
+
+    @classmethod
+    def drawn(cls, seed):
+        random = np.random.default_rng(seed)
+        equation = list(MODELS)[seed % len(MODELS)]
+        models = ("galerkin", *map(str, random.choice(MODELS[equation], 2, replace=False)))
+        return cls(equation, models, *map(bool, random.integers(2, size=3)))
+
+    @property
+    def unit(self):
+        """The unit of u, which in a flow is a speed."""
+        return self.value if self.equation == "transport" else self.length / self.time
+
+    def values(self, eps):
+        """Spell a case whose eps is given in the units of the draw."""
+        return {"Re": 1 / eps} if self.by_reynolds else {"eps": eps * self.length**2 / self.time}
+
+    def problem(self, folder):
+        speed, unit, offset = self.length / self.time, self.unit, self.offset
+        x, y, t = f"(x/{self.length})", f"(y/{self.length})", f"(t/{self.time})"
+        parameters = self.values(UNSEEN)
+        if self.by_reynolds:
+            parameters["eps"] = f"{self.length * speed}/Re"
+        problem = {"equation": self.equation, "mesh": self.mesh(folder), "end_time": self.time}
+        problem["parameters"] = parameters
+
+        pulse = f"sin(4*{t})^2"
+        if self.has_signal:
+            times = np.linspace(0, 1, 21)
+            signal = pd.DataFrame({"t": self.time * times, "pulse": np.sin(4 * times) ** 2})
+            signal.to_csv(folder / "pulse.csv", index=False)
+            problem["data"] = {"pulse": {"file": str(folder / "pulse.csv"), "column": "pulse"}}
+            pulse = "pulse"
+        inlet = f"{offset} + {unit}*{pulse}*sin(pi*{y})^2"
+        source = f"{self.has_sources * unit / self.time}*sin(5*{t})*{x}*{y}"
+        left, right = f"{x} < 1e-6", f"{x} > 1 - 1e-6"
+
+        if self.equation == "navier_stokes":
+            walls = {"where": f"not ({right})", "dirichlet": [0, 0]}
+            boundary = [{"where": left, "dirichlet": [inlet, 0]}, walls]
+            return problem | {"boundary": boundary, "forcing": [0, source]}
+        problem["boundary"] = [{"where": left, "dirichlet": inlet}]
+        problem["initial"] = f"{offset} + {unit}*0.5*sin(pi*{x})^2"
+        if self.equation == "burgers":
+            return problem | {"convection": [1, 0.5], "forcing": source}
+        rate = self.has_sources / self.time
+        cooling = {"coefficient": 0.2 * speed, "value": offset}
+        problem["boundary"].append({"where": f"{y} > 1 - 1e-6", "robin": cooling})
+        return problem | {
+            "convection": [f"{speed}*(0.5 + {y})", 0],
+            "reaction": rate,
+            "forcing": f"{source} + {rate * offset}",
+        }
+
+    def mesh(self, folder):
+        mesh = skfem.MeshTri.init_tensor(np.linspace(0, 1, 7), np.linspace(0, 1, 5))
+        order = np.arange(mesh.nvertices)
+        if self.is_shuffled:
+            np.random.default_rng(0).shuffle(order)
+        np.save(folder / "points.npy", self.length * mesh.p.T[order])
+        np.save(folder / "cells.npy", np.argsort(order)[mesh.t.T])
+        return {name: str(folder / f"{name}.npy") for name in ("points", "cells")}
+
+    def settings(self, folder):
+        trained = [self.values(eps) for eps in (0.02, 0.04, 0.08)][:: -1 if self.is_shuffled else 1]
+        (name,) = trained[0]
+        problem = self.problem(folder)
+        dns = {"dt": self.time / STEPS, "start_time": 0.2 * self.time * self.starts_late}
+        if self.imported:
+            for values in [*trained, self.values(UNSEEN)]:
+                run = simulate(Problem(**problem), values, **dns)
+                steps = np.arange(len(run.times))
+                kept = (steps % 2 == 0) | ((self.imported == "dense") & (steps < len(steps) / 3))
+                again = Snapshots(run.fields()[kept], run.times[kept], Problem(**problem), values)
+                again.save(folder / f"run_{values[name]}.xdmf")
+            dns["snapshots"] = f"run_{{{name}}}.xdmf"
+        else:
+            dns["snapshot_every"] = 2
+        return {
+            "name": "twin",
+            "problem": problem,
+            "dns": dns,
+            "pod": {"train": {name: [values[name] for values in trained]}},
+            "sweeps": {"s": {"model": list(self.models), "r": 3}},
+        }
+
+    def run(self, folder):
+        """Return the ROMs' rows, and the DNS's `error_dt`."""
+        runs = run_here(folder, self.settings(folder))
+        return runs.query("model != 'dns'").set_index("model"), runs.get("error_dt")
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    @cache
+    def run(study):
+        folder = tmp_path_factory.mktemp("original")
+        return folder, *study.run(folder)
+
+    return run
+
+
+def assert_same_rows(found, expected, rtol):
+    assert found["status"].tolist() == expected["status"].tolist()
+    assert found["judged_by"].tolist() == expected["judged_by"].tolist()
+    assert expected["error_relative"].notna().all()
+    pd.testing.assert_series_equal(found["error_relative"], expected["error_relative"], rtol=rtol)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_units_offset_order_and_spelling_change_nothing(seed, original, tmp_path):
+    study = Study.drawn(seed)
+    length, time, value = map(float, 10 ** np.random.default_rng(seed).uniform(-4, 4, 3))
+    twin = replace(study, length=length, time=time, value=value, is_shuffled=True, by_reynolds=True)
+    if study.equation == "transport":
+        twin = replace(twin, offset=293 * value)
+
+    _, expected, error_dt = original(study)
+    found, twins_error_dt = twin.run(tmp_path)
+    assert_same_rows(found, expected, rtol=1e-3)
+    np.testing.assert_allclose(np.sort(twins_error_dt), np.sort(error_dt), rtol=1e-3)
+    errors = found["error_dns"] / (twin.unit * length)  # an L² norm in 2D has the unit of u x
+    pd.testing.assert_series_equal(errors, expected["error_dns"], rtol=1e-3)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_importing_the_dns_again_changes_nothing(seed, original, tmp_path):
+    study = Study.drawn(seed)
+    found, _ = replace(study, imported="even").run(tmp_path)
+    assert_same_rows(found, original(study)[1], rtol=1e-3)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_denser_output_in_a_part_of_the_run_changes_little(seed, original, tmp_path):
+    study = Study.drawn(seed)
+    galerkin = replace(study, models=("galerkin",), imported="dense")
+    found, _ = galerkin.run(tmp_path)
+    assert_same_rows(found, original(study)[1].loc[["galerkin"]], rtol=0.05)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_exported_rom_gives_the_studys_solution(seed, original, tmp_path):
+    study = Study.drawn(seed)
+    folder, rows, _ = original(study)
+    settings = study.settings(tmp_path)
+    dns = simulate(Problem(**settings["problem"]), **settings["dns"])
+    for model in study.models:
+        rom = load_model(folder / "results/twin", model, r=3)
+        rom.export(tmp_path / "rom.npz", eps=(0.02, 0.08))
+        solution = load_model(tmp_path / "rom.npz").solve(eps=UNSEEN)
+        np.testing.assert_allclose(solution.fields(), rom.solve(eps=UNSEEN).fields(), atol=1e-6)
+        error = compare(solution, dns)["error_dns"]
+        assert error == pytest.approx(rows.loc[model, "error_dns"], rel=1e-3)
