@@ -112,7 +112,8 @@ class Case:
         """The case on the first r modes of a basis, or else of its own snapshots."""
         array = self.solve()
         basis = basis or self.basis(array, **keys)
-        reduction = Reduction(basis, self.discrete, r or basis.rank, self.system.stabilizations)
+        forms = self.system.stabilizations
+        reduction = Reduction(basis, self.discrete, r or basis.rank, forms, start_from="dns")
         snapshots = self.snapshots(array)
         projected = reduction.project(self.discrete, snapshots)
         projection, _ = reduction.compared(projected, snapshots)

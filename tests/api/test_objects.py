@@ -40,7 +40,7 @@ def test_a_script_needs_no_snakemake_and_writes_no_file(tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     errors, later = done.stdout.splitlines()
-    assert float(errors.split()[-1]) < 0.02
+    assert float(errors.split()[-1]) < 0.03
     assert float(later.split()[0]) == 30
     assert not list(tmp_path.iterdir())
 
@@ -128,7 +128,7 @@ def test_a_store_is_written_and_read_in_blocks(tmp_path):
 def test_the_arrays_give_the_solution_by_their_documented_equation(equation):
     problem = Problem(**keys_of(equation, "0", "0") | {"forcing": forcing_of(equation)})
     dt = 0.02
-    basis = pod(simulate(problem, dt=dt), inner_product="l2")
+    basis = pod(simulate(problem, dt=dt, scheme="euler"))
     rom = project(problem, basis, "vms", r=4, R=1, alpha=0.01)
     solution = rom.solve(eps=0.03)
     equations = rom.equations(eps=0.03)

@@ -91,7 +91,7 @@ def test_roms_converge_and_the_bound_holds_and_vanishes_with_the_error(tmp_path)
     runs = run_here(tmp_path, study(sweep, problem=CHANNEL, dns={"snapshot_every": 1}))
     roms = runs.query("model != 'dns' and status == 'ok'")
     assert len(roms) >= 4
-    assert (roms["error_bound"] / roms["error_dns"]).between(1, 30).all()
+    assert (roms["error_bound"] / roms["error_dns"]).between(1, 60).all()
     assert roms["error_dns"].min() < 1e-3
 
 

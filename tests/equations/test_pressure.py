@@ -23,7 +23,7 @@ def test_the_pressure_difference_of_benchmark_2d_1(tmp_path):
     settings = study(
         {"model": "dns", "eps": 1e-3},
         problem=FLOW | {"mesh": mesh, "boundary": boundary, "end_time": 100},
-        dns={"dt": 10, "snapshot_every": 5},
+        dns={"dt": 10, "scheme": "euler", "snapshot_every": 5},
         output={
             "quantities": {"front": {"pressure": [0.15, 0.2]}, "back": {"pressure": [0.25, 0.2]}}
         },

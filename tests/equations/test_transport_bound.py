@@ -85,7 +85,7 @@ def test_the_bound_is_never_below_the_error(dimension, pulse, model, eps, r, ste
 
 @pytest.mark.parametrize("method", ["auto", "plain"])
 def test_the_unsteady_bound_is_the_energy_estimate_with_a_slightly_larger_norm(method):
-    dns = {"snapshot_every": 1, "dt": 0.02, "method": method}
+    dns = {"snapshot_every": 1, "dt": 0.02, "scheme": "euler", "method": method}
     reduced = Case(problem=problem(2, "separable"), dns=dns).reduce(6)
     solution = solve(reduced.model.leading(4), MODELS["galerkin"], {})
     form = reduced.case.form

@@ -30,7 +30,7 @@ def table(folder, name):
     ("pulse", "model", "dns"),
     [
         ("steady", "galerkin", {"scheme": "bdf2"}),
-        ("separable", "galerkin", {"start_time": 0.12}),
+        ("separable", "galerkin", {"scheme": "euler", "start_time": 0.12}),
         ("separable", "supg", {"stabilization": "supg", "scheme": "bdf2"}),
         ("inseparable", "galerkin", {"scheme": "bdf2", "method": "plain"}),
         ("inseparable", "supg", {"stabilization": "supg"}),
@@ -116,7 +116,7 @@ def test_runs_with_no_dns_give_the_quantities_and_the_bound_of_those_with_one(
     assert trajectory.error_bound.mean() == pytest.approx(bound, rel=0.01)
 
 
-def test_with_a_later_start_a_run_with_no_dns_begins_at_the_nearest_snapshot(tmp_path):
+def test_with_a_later_start_a_run_with_no_dns_begins_between_the_training_runs(tmp_path):
     grid = {"model": "galerkin", "eps": [0.011, 0.09], "r": 6, "reference": False}
     settings = study(
         grid,
@@ -130,7 +130,8 @@ def test_with_a_later_start_a_run_with_no_dns_begins_at_the_nearest_snapshot(tmp
     values = table(tmp_path, "quantities")
     assert values["t"].min() == pytest.approx(0.3)
     first = values.groupby("eps")["content"].first()
-    np.testing.assert_allclose(first[[0.011, 0.09]], first[[0.01, 0.1]], atol=1e-10)
+    expected = np.interp(np.log([0.011, 0.09]), np.log([0.01, 0.1]), first[[0.01, 0.1]])
+    np.testing.assert_allclose(first[[0.011, 0.09]], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("ridge", [0, 1e-2])
@@ -139,7 +140,7 @@ def test_fitted_is_its_definition(pulse, ridge, tmp_path):
     """The same ROM from dense matrices, on L²-orthonormal modes, by the normal equations."""
     keys = problem(1, pulse)
     keys["boundary"][0]["dirichlet"] = 1
-    dns = {"dt": 0.02, "snapshot_every": 1}
+    dns = {"dt": 0.02, "scheme": "euler", "snapshot_every": 1}
     r = 3
     grid = {"model": "fitted", "eps": 0.01, "r": r, "ridge": ridge}
     error = rom_runs(tmp_path, study(grid, problem=keys, dns=dns))["error_dns"].item()
@@ -150,8 +151,7 @@ def test_fitted_is_its_definition(pulse, ridge, tmp_path):
     M = case.form.mass.toarray()
     A = [case.form.operator_at(time, None).toarray() for time in times]
     mean = u.mean(axis=0)
-    H1 = M + case.space.stiffness.toarray()
-    modes = (u - mean).T @ np.linalg.eigh((u - mean) @ H1 @ (u - mean).T)[1][:, -r:]
+    modes = (u - mean).T @ np.linalg.eigh((u - mean) @ M @ (u - mean).T)[1][:, -r:]
     Phi = modes @ np.linalg.inv(np.linalg.cholesky(modes.T @ M @ modes)).T
 
     a = (u - mean) @ M @ Phi
@@ -209,7 +209,7 @@ def test_a_regions_flux_balances_its_integral_on_a_refined_mesh(tmp_path):
         name: {"flux": name} for name in ("core", "shell", "domain")
     }
     grid = {"model": "galerkin", "eps": 0.1, "r": 9, "refine": 2}
-    dns = {"degree": 1, "dt": 0.02, "snapshot_every": 1}
+    dns = {"degree": 1, "dt": 0.02, "scheme": "euler", "snapshot_every": 1}
     output = {"quantities": quantities, "show": grid}
     run_here(tmp_path, study(grid, problem=keys, dns=dns, output=output))
     by_model = table(tmp_path, "quantities").groupby("model")

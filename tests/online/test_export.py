@@ -98,7 +98,6 @@ def test_energy_stands_for_r(results, tmp_path):
         (["r=4", "U=1:fast"], "export.U: expected a number"),
         (["r=4", "eps=-1:1"], "export.eps: must be at least 0"),
         (["r=4", "U=5", "U=1:2"], "export.U: 5 is outside its range"),
-        (["r=3", "model=vms", "R=tuned"], "R: the study did not tune vms"),
         (["model=dns"], "it takes a ROM"),
     ],
 )

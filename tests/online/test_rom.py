@@ -26,16 +26,24 @@ def results(tmp_path_factory):
 def test_the_stored_interpolant_serves_what_it_covers(results, projections):
     rom = load_model(results, r=6, eps=0.03, A=0.2)
     found = rom.solve(U=1.25)
-    smaller = load_model(results, "vms", r=4, R=2, A=0.2).solve(U=1.77)
+    smaller = load_model(results, "vms", r=4, R=2, alpha_scale=1, A=0.2).solve(U=1.77)
     assert not projections
     row = load_results(results, "quantities").query("model == 'galerkin' and U == 1.25")
     np.testing.assert_allclose(found.quantities["out"], row["out"], atol=1e-9)
-    assert_same(smaller, projected(results, {"U": 1.77, "A": 0.2 + 1e-12}, model="vms", r=4, R=2))
+    keys = {"model": "vms", "r": 4, "R": 2, "alpha_scale": 1}
+    assert_same(smaller, projected(results, {"U": 1.77, "A": 0.2 + 1e-12}, **keys))
 
     for keys in [{"r": 7}, {"r": 6, "model": "supg"}, {"r": 6, "eps": 0.031}, {"r": 6, "U": 2.1}]:
         projections.clear()
         load_model(results, A=0.2, **keys).solve()
         assert len(projections) == 1
+
+
+def test_keys_that_the_study_did_not_tune_are_tuned_as_it_would(results, tmp_path):
+    grid = {"model": "vms", "r": 4, "R": 2}
+    other = finished(tmp_path, transport() | {"sweeps": {"s": grid}})
+    expected = load_results(other).query("model == 'vms'")["alpha"].item()
+    assert load_model(results, **grid).keys["alpha"] == pytest.approx(expected, rel=1e-6)
 
 
 def test_an_answer_does_not_depend_on_earlier_solves(tmp_path):
@@ -51,7 +59,7 @@ def test_an_answer_does_not_depend_on_earlier_solves(tmp_path):
     settings = {
         "name": "tiny",
         "problem": river,
-        "dns": {"dt": 0.02},
+        "dns": {"dt": 0.02, "scheme": "euler"},
         "pod": {"train": {"x0": [1.3, 1.4, 1.5, 1.6]}},
         "sweeps": {"s": {"model": "galerkin", "r": 12, "x0": 1.4}},
         "output": {"quantities": {"total": {"integral": "domain"}}},

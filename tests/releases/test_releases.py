@@ -81,12 +81,15 @@ def restore_old_defaults(path):
     for section, keys in OLD_DEFAULTS.items():
         settings[section] = keys | settings.get(section, {})
     show = settings["output"].get("show", [])
-    for grids in [*settings["sweeps"].values(), show]:
+    for grids in [*settings.get("sweeps", {}).values(), show]:
         for grid in grids if isinstance(grids, list) else [grids]:
-            models = set(np.atleast_1d(grid.get("model", "")))
-            if models & {"vms", "guermond"} and "alpha" not in grid:
-                grid.setdefault("alpha_scale", 1)
+            restore_old_alpha(grid)
     path.write_text(yaml.safe_dump(settings, sort_keys=False), "utf-8")
+
+
+def restore_old_alpha(grid):
+    if set(np.atleast_1d(grid.get("model", ""))) & {"vms", "guermond"} and "alpha" not in grid:
+        grid.setdefault("alpha_scale", 1)
 
 
 def results_of(folder):
@@ -135,6 +138,8 @@ def assert_tables_match(folder, recorded, rerun=True):
         if table == "rates" and "caveat" in found:
             # 3f01123 gave the theoretical order even beside a fit that is no test of it.
             expected["theory"] = expected["theory"].where(found["caveat"].isna())
+        if rerun:  # it was relative to the variation of the whole run
+            expected = expected.drop(columns="error_relative_test", errors="ignore")
         if "error_bound" in expected:  # BDF2 had none
             found["error_bound"] = found["error_bound"].where(expected["error_bound"].notna())
         for column in expected.columns:
@@ -159,6 +164,7 @@ def assert_close(found, expected, label):
 
 def assert_models_match(folder):
     for model in json.loads((folder / "solutions.json").read_text()):
+        restore_old_alpha(model["arguments"])
         found = solved(folder, model["arguments"])
         for quantity, expected in model["solution"].items():
             if expected or quantity != "error_bound":  # BDF2 had none

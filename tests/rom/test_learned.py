@@ -88,7 +88,7 @@ def test_opinf_recovers_a_quadratic_system_at_another_parameter(is_even):
 def test_opinf_agrees_with_the_opinf_package():
     """Implicit Euler steps of a linear equation are backward differences there."""
     opinf = pytest.importorskip("opinf")
-    snapshots = simulate(channel("1"), dt=0.02)
+    snapshots = simulate(channel("1"), dt=0.02, scheme="euler")
     basis = pod(snapshots, inner_product="l2")
     rom = project(None, basis, "opinf", r=4, ridge=1e-3)
     a = (fields(snapshots) - fields(snapshots).mean(axis=0)) @ snapshots.space.mass @ rom.modes.T
@@ -104,7 +104,7 @@ def test_opinf_agrees_with_the_opinf_package():
 def test_the_quadratic_term_agrees_with_the_opinf_package():
     opinf = pytest.importorskip("opinf")
     problem = Problem(mesh=box(30), parameters={"eps": 0.03}, **BURGERS)
-    snapshots = simulate(problem, dt=0.01, nonlinearity="implicit")
+    snapshots = simulate(problem, dt=0.01, scheme="euler", nonlinearity="implicit")
     rom = project(None, pod(snapshots, inner_product="l2"), "opinf", r=3, ridge=0)
     a = (fields(snapshots) - rom.mean) @ snapshots.space.mass @ rom.modes.T
     theirs = opinf.models.ContinuousModel("cAH").fit(a[2:].T, np.diff(a, axis=0)[1:].T / 0.01)
@@ -163,7 +163,9 @@ def test_calibration_finds_the_terms_that_another_solver_has():
         snapshots = simulate(other, {"U": U}, dt=0.02, degree=1)
         return Snapshots(fields(snapshots), snapshots.times, channel("1", 4), {"U": U})
 
-    basis = pod([imported(1), imported(2)])  # in H¹, so that the coordinates are not the modes'
+    basis = pod(
+        [imported(1), imported(2)], inner_product="h1"
+    )  # so that the coordinates are not the modes'
     errors = {}
     for model, keys in {"galerkin": {}, "calibrated": {"ridge": "tuned"}}.items():
         solution = project(None, basis, model, r=4, **keys).solve(U=1.4)

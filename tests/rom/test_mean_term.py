@@ -14,7 +14,7 @@ from vmspod.rom.models.vms import small_scale_stiffness
 @pytest.mark.parametrize("name", ["galerkin", "vms", "supg"])
 def test_projected_is_the_equation_with_no_mean_less_the_projected_mean(name, r):
     """c = a + (the projected mean) obeys M_r c' + A_r c = Φᵀ F, with the VMS term on a alone."""
-    reduced = Case(dns={"snapshot_every": 1}).reduce(6)
+    reduced = Case(dns={"snapshot_every": 1, "scheme": "euler"}).reduce(6)
     case = reduced.case
     modes = reduced.modes[:r]
     form = case.system.form("supg") if name == "supg" else case.system.galerkin

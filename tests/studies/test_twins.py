@@ -12,7 +12,7 @@ import pytest
 import skfem
 
 from tests.support import run_here
-from vmspod import Problem, Snapshots, compare, load_model, simulate
+from vmspod import Problem, compare, load_model, simulate
 
 MODELS = {
     "transport": ["vms", "guermond", "supg", "filter", "fitted", "calibrated", "opinf", "dmd"],
@@ -96,10 +96,10 @@ class Study:
         }
 
     def mesh(self, folder):
+        if not self.is_shuffled:
+            return {"box": [[0, 0], [self.length] * 2], "cells": [6, 4]}
         mesh = skfem.MeshTri.init_tensor(np.linspace(0, 1, 7), np.linspace(0, 1, 5))
-        order = np.arange(mesh.nvertices)
-        if self.is_shuffled:
-            np.random.default_rng(0).shuffle(order)
+        order = np.random.default_rng(0).permutation(mesh.nvertices)
         np.save(folder / "points.npy", self.length * mesh.p.T[order])
         np.save(folder / "cells.npy", np.argsort(order)[mesh.t.T])
         return {name: str(folder / f"{name}.npy") for name in ("points", "cells")}
@@ -114,9 +114,10 @@ class Study:
                 run = simulate(Problem(**problem), values, **dns)
                 steps = np.arange(len(run.times))
                 kept = (steps % 2 == 0) | ((self.imported == "dense") & (steps < len(steps) / 3))
-                again = Snapshots(run.fields()[kept], run.times[kept], Problem(**problem), values)
-                again.save(folder / f"run_{values[name]}.xdmf")
-            dns["snapshots"] = f"run_{{{name}}}.xdmf"
+                np.savez(
+                    folder / f"run_{values[name]}.npz", u=run.fields()[kept], t=run.times[kept]
+                )
+            dns["snapshots"] = f"run_{{{name}}}.npz"
         else:
             dns["snapshot_every"] = 2
         return {

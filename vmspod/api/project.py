@@ -1,6 +1,6 @@
 """Building a ROM from a problem, a basis and a model, and checking that the three go together."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -87,11 +87,18 @@ def project(
     with showing_progress():
         closure = Closure(model, given, mean_term, reduction.prepared(model))
         if tuned:
-            training = list(map(reduction.of_training_run, basis.training))
-            with one_blas_thread():
-                criterion = case.problem.keys.criterion(judge_by)
-                closure = closure.with_keys(closure.tuning(training, tuned, criterion).best)
+            closure = with_tuned_keys(closure, tuned, reduction, judge_by)
     return Rom(reduction, closure, r, case.values)
+
+
+def with_tuned_keys(
+    closure: Closure, names: Sequence[str], reduction: Reduction, judge_by: str
+) -> Closure:
+    """Give the keys `names` of `closure` the values that suit the training runs best."""
+    training = list(map(reduction.of_training_run, reduction.basis.training))
+    criterion = reduction.case.problem.keys.criterion(judge_by)
+    with one_blas_thread():
+        return closure.with_keys(closure.tuning(training, names, criterion).best)
 
 
 def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> None:

@@ -32,7 +32,7 @@ def check_pulses(fields: Iterable[Field], clock: Clock, is_source: bool = False)
         for g in functions_of_time(field.expression):
             times = fine_times(g, clock, _SAMPLES)
             fine, seen = (node_values(g.nodes(), {"t": t})[g] for t in (times, clock.times))
-            if not misses(fine[None], times, seen[None], clock.dt, is_source)[0]:
+            if not misses(fine[None], times, seen[None], clock, is_source)[0]:
                 continue
             worst = np.nanargmax(np.abs(fine - np.interp(times, clock.times, seen)))
             raise VmspodError(
@@ -61,23 +61,30 @@ def fine_times(g: Expression, clock: Clock, count: int) -> Array:
     return times[(clock.time_of(0) < times) & (times < clock.end)]
 
 
-def misses(fine: Array, times: Array, seen: Array, dt: float, is_source: bool) -> np.ndarray:
+def misses(fine: Array, times: Array, seen: Array, clock: Clock, is_source: bool) -> np.ndarray:
     """Flag the rows of `fine` (functions, times) that differ much from `seen` (functions, steps).
 
     `seen` has the same functions at the steps 0, 1, ...
     """
+    dt = clock.dt
     duration = dt * (seen.shape[1] - 1)
+    steps, shares = np.divmod(np.clip((times - clock.time_of(0)) / dt, 0, clock.steps - 1e-6), 1)
+    steps = steps.astype(int)
     weights = np.gradient(times)
     weights *= duration / weights.sum()
     even = np.searchsorted(times, np.linspace(times[0], times[-1], 101))
     with np.errstate(all="ignore"):
         median = np.median(fine[:, even], axis=1, keepdims=True)
+        polygon = (1 - shares) * seen[:, steps] + shares * seen[:, steps + 1]
         area, missed = np.zeros((2, len(fine)))
         for sign in (1, -1):
             true = np.maximum(sign * (fine - median), 0) @ weights
             at_steps = dt * np.maximum(sign * (seen - median), 0)
             # The sums from the steps' starts and from their ends enclose any monotone function.
-            low, high = np.sort([at_steps[:, :-1].sum(axis=1), at_steps[:, 1:].sum(axis=1)], axis=0)
+            # The polygon through the steps is a signal whose rows they all meet, however rough.
+            sums = [at_steps[:, :-1].sum(axis=1), at_steps[:, 1:].sum(axis=1)]
+            sums.append(np.maximum(sign * (polygon - median), 0) @ weights)
+            low, high = np.min(sums, axis=0), np.max(sums, axis=0)
             area += true
             missed += np.abs(true - np.clip(true, low, high))
         size = np.abs(fine) @ weights

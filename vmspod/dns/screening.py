@@ -170,7 +170,7 @@ class Screen:
         clock = self._clock
         times = fine_times(g, clock, _FINE_TIMES)
         formulas = [_Sampled(g, {"t": times}), _Sampled(g, {"t": self._times})]
-        return _Test(formulas, lambda fine, seen: misses(fine, times, seen, clock.dt, is_source))
+        return _Test(formulas, lambda fine, seen: misses(fine, times, seen, clock, is_source))
 
     def _where_read(self, key: str) -> tuple[Array, Array]:
         """Return the points and the times at which the solver reads the formula at `key`."""

@@ -9,6 +9,7 @@ from vmspod.api.basis import PodSettings
 from vmspod.api.case import Case
 from vmspod.api.export import check_path, checked_range
 from vmspod.api.exported import Exported
+from vmspod.api.project import with_tuned_keys
 from vmspod.api.reduction import Reduction
 from vmspod.api.rom import Rom
 from vmspod.base.errors import VmspodError, about
@@ -68,8 +69,11 @@ def rom_at(workspace: Workspace, point: Point) -> Rom:
     forms = scope_of([run], plan.study.models).forms
     stored = tuple(_interpolants(workspace, pod, replace(point, run=run), forms))
     reduction = Reduction(basis, case, run.r, forms, run.start_from, stored, study=plan.study.name)
-    closure = workspace.closure(point.run, run.r, None, _tuning(workspace, point))
+    tuning = _tuning(workspace, point)
+    closure = workspace.closure(point.run, run.r, None, tuning)
     closure = replace(closure, prepared=reduction.prepared(closure.model))
+    if run.tuned and tuning is None:
+        closure = with_tuned_keys(closure, run.tuned, reduction, plan.judge_by)
     return Rom(reduction, closure, run.r, case.values)
 
 
@@ -88,18 +92,9 @@ def _interpolants(
 
 
 def _tuning(workspace: Workspace, point: Point) -> TuningJob | None:
-    """Return the study's own tuning of a point that has a tuned key."""
-    run = point.run
-    if not run.tuned:
-        return None
-    training = workspace.plan.training(point)
-    for job in workspace.schedule.tunings:
-        if job.run == run and job.pod.training == training:
-            return job
-    raise VmspodError(
-        f"{run.tuned[0]}: the study did not tune {run.model} with these keys; give numbers, or "
-        "the very keys of a grid that has `tuned`"
-    )
+    """Return the study's own tuning of `point`, if it has one."""
+    wanted = point.run, workspace.plan.training(point)
+    return next((j for j in workspace.schedule.tunings if (j.run, j.pod.training) == wanted), None)
 
 
 def _described(case: Case, pod: PodSettings) -> str:
