@@ -35,9 +35,8 @@ def ours(steps: int, end_time: float = END_TIME) -> vmspod.Snapshots:
     keys = study["problem"] | {"mesh": {"file": str(MESH)}, "end_time": end_time}
     problem = vmspod.Problem(**keys, quantities=study["output"]["quantities"])
     start_time = max(end_time - 1, 0)
-    return vmspod.simulate(
-        problem, {"eps": 1e-3}, dt=1 / steps, scheme="bdf2", start_time=start_time
-    )
+    stepping = {"dt": 1 / steps, "scheme": "bdf2", "nonlinearity": "extrapolated"}
+    return vmspod.simulate(problem, {"eps": 1e-3}, start_time=start_time, **stepping)
 
 
 def our_forces(steps: int) -> Array:

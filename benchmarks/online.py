@@ -46,8 +46,14 @@ def study(cells: list[int], values: int) -> dict[str, object]:
             "boundary": [{"part": "left", "dirichlet": "exp(-4*(t - 1)^2)"}],
             "end_time": 3,
         },
-        "dns": {"degree": 1, "dt": 0.02, "snapshot_every": 3, "stabilization": "supg"},
-        "pod": {"train": {"U": [1, 2]}},
+        "dns": {
+            "degree": 1,
+            "dt": 0.02,
+            "scheme": "euler",  # which pyMOR's ROM takes
+            "snapshot_every": 3,
+            "stabilization": "supg",
+        },
+        "pod": {"inner_product": "h1", "train": {"U": [1, 2]}},
         "sweeps": {"many": {"model": "supg", "U": speeds, "r": R, "reference": False}},
         "output": {"probes": [[2, 0.5]], "quantities": {"outflow": {"flux": "right"}}},
     }

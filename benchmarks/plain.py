@@ -15,6 +15,8 @@ from vmspod.study.schema import Study
 
 class PlainProblem:
     def __init__(self, study: Study, mesh: skfem.MeshTri, eps: float) -> None:
+        if study.dns.scheme != "euler":
+            raise SystemExit("The plain loop takes backward Euler's steps; set dns.scheme: euler")
         spec = study.problem
         degree = study.dns.degree
         symbols = sympy.symbols("x y t")

@@ -31,7 +31,7 @@ CROSSING = "(tanh((x + y - t - 0.5)/0.04) + 1)/2"  # a front that does not vanis
 
 def paper(**changes: Settings) -> Settings:
     """The paper's problem with some changes, at one eps and r = 30."""
-    grid = {"model": "vms", "eps": 1e-4, "r": 30, "R": 15}
+    grid = {"model": "vms", "eps": 1e-4, "r": 30, "R": 15, "alpha_scale": 1}
     settings = merged(read_settings(EXAMPLES / "config.yaml"), changes)
     return settings | {"sweeps": {"one": grid}, "output": {"show": grid}}
 

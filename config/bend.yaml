@@ -16,10 +16,9 @@ problem:
     - {part: inlet, dirichlet: dye}
   end_time: 120  # s
 
-dns: {degree: 2, dt: 0.5, snapshot_every: 4, scheme: bdf2}
+dns: {degree: 2, dt: 0.5, snapshot_every: 4}
 
 pod:
-  inner_product: l2
   train: {Q: [0.02, 0.04, 0.06]}
 
 sweeps:

@@ -14,21 +14,16 @@ problem:
   end_time: 12
 
 # The shedding has settled by t = 7, where the snapshots and the ROMs begin.
-dns: {dt: 2e-3, scheme: bdf2, snapshot_every: 5, start_time: 7}
+dns: {dt: 2e-3, snapshot_every: 5, start_time: 7}
 
-pod: {inner_product: l2, train: {until: 8}}
+pod: {train: {until: 8}}
 
 sweeps:
+  # The closures' keys are left out, so they are tuned, on the training time alone.
   closures:
     model: [galerkin, vms, leray, filter, fitted]
     eps: 1e-3
     r: [4, 8, 12]
-    # Tuning sees the training time alone.
-    R: tuned
-    alpha: tuned
-    delta: tuned
-    chi: tuned
-    ridge: tuned
 
 output:
   quantities:
@@ -36,4 +31,4 @@ output:
     drag: {force: cylinder, direction: [20, 0]}
     lift: {force: cylinder, direction: [0, 20]}
   probes: [[0.6, 0.2]]
-  show: {model: [galerkin, vms, fitted], eps: 1e-3, r: 8, R: tuned, alpha: tuned, ridge: tuned}
+  show: {model: [galerkin, vms, fitted], eps: 1e-3, r: 8}

@@ -12,10 +12,10 @@ problem:
     # The other parts have zero flux.
   end_time: 10
 
-dns: {degree: 2, dt: 0.02, snapshot_every: 4, scheme: bdf2, stabilization: supg}
+dns: {degree: 2, dt: 0.02, snapshot_every: 4, stabilization: supg}
 
 sweeps:
-  closures: {model: [galerkin, vms, supg], eps: 1e-3, r: [5, 10, 20, 30], R: tuned, alpha: tuned}
+  closures: {model: [galerkin, vms, supg], eps: 1e-3, r: [5, 10, 20, 30]}
 
 output:
   probes: [[2, 0], [4, 1], [8, 0]]

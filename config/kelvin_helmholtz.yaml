@@ -19,15 +19,13 @@ problem:
   end_time: 100/28
 
 # Without grad-div, the vortices on this mesh are too weak and pair late.
-dns: {dt: 1/280, scheme: bdf2, snapshot_every: 5, grad_div: 0.1}
-
-pod: {inner_product: l2}
+dns: {dt: 1/280, snapshot_every: 5, grad_div: 0.1}
 
 sweeps:
-  closures: {model: [galerkin, vms], r: [4, 8, 16], R: tuned, alpha: tuned}
+  closures: {model: [galerkin, vms], r: [4, 8, 16]}
 
 output:
   quantities:
     wall_pressure: {pressure: top}
   probes: [[0.25, 0.5]]
-  show: {model: [galerkin, vms], r: 8, R: tuned, alpha: tuned}
+  show: {model: [galerkin, vms], r: 8}

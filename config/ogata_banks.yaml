@@ -10,7 +10,7 @@ problem:
     - {part: left, dirichlet: 1}  # the right end has no condition, so it is an outflow
   end_time: 1
 
-dns: {degree: 2, dt: 1e-3, snapshot_every: 10, scheme: bdf2}
+dns: {degree: 2, dt: 1e-3, snapshot_every: 10}
 
 sweeps:
   # A sharper front takes more modes.

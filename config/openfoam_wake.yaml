@@ -15,9 +15,8 @@ dns:
   start_time: 100
   dt: 0.025
   snapshot_every: 8
-  scheme: bdf2
 
-pod: {inner_product: l2, train: {eps: [1/70, 1/100, 1/130], until: 112}}
+pod: {train: {eps: [1/70, 1/100, 1/130], until: 112}}
 
 sweeps:
-  models: {model: [galerkin, calibrated, opinf, dmd], eps: [1/100, 1/85], r: [12, 20], ridge: tuned}
+  models: {model: [galerkin, calibrated, opinf, dmd], eps: [1/100, 1/85], r: [12, 20]}

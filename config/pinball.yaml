@@ -12,22 +12,16 @@ problem:
   initial: [1, 0.3*exp(-(x - 2)^2 - y^2)]
   end_time: 700
 
-dns: {dt: 0.025, scheme: bdf2, snapshot_every: 16, start_time: 100}
+dns: {dt: 0.025, snapshot_every: 16, start_time: 100}
 
 # The basis and the tuning see the first half, and the second is the test.
-pod: {inner_product: l2, train: {until: 400}}
+pod: {train: {until: 400}}
 
 sweeps:
-  closures:
-    model: [galerkin, vms, guermond, leray]
-    eps: 1/150
-    r: [10, 20]
-    R: tuned
-    alpha: tuned
-    delta: tuned
+  closures: {model: [galerkin, vms, guermond, leray], eps: 1/150, r: [10, 20]}
 
 output:
   quantities:
     drag: {force: cylinder, direction: [2, 0]}
     lift: {force: cylinder, direction: [0, 2]}
-  show: {model: [galerkin, vms], eps: 1/150, r: 20, R: tuned, alpha: tuned}
+  show: {model: [galerkin, vms], eps: 1/150, r: 20}

@@ -13,7 +13,7 @@ problem:
   forcing: 0
   end_time: 6.28
 
-dns: {degree: 2, dt: 5e-3, snapshot_every: 8, scheme: bdf2}
+dns: {degree: 2, dt: 5e-3, snapshot_every: 8}
 
 sweeps:
   modes: {model: [galerkin, vms], eps: [1e-3, 1e-5], r: [10, 20, 30, 40], R: 8, alpha_scale: 0.01}

@@ -14,12 +14,9 @@ problem:
 dns: {degree: 1, dt: 2e-3, snapshot_every: 5, stabilization: supg}
 
 sweeps:
-  closures:
-    - {model: [galerkin, supg], eps: 1e-6, r: [10, 20, 40]}
-    # Tuning minimizes the distance from the training snapshots.
-    - {model: vms, eps: 1e-6, r: [10, 20, 40], R: tuned, alpha: tuned}
-    - {model: filter, eps: 1e-6, r: [10, 20, 40], delta: tuned, chi: tuned}
+  # The keys of vms and filter are tuned, by the distance from the training snapshots.
+  closures: {model: [galerkin, supg, vms, filter], eps: 1e-6, r: [10, 20, 40]}
 
 output:
-  show: {model: [galerkin, vms, supg], eps: 1e-6, r: 20, R: tuned, alpha: tuned}
+  show: {model: [galerkin, vms, supg], eps: 1e-6, r: 20}
   tolerance: 0.01

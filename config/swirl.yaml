@@ -14,10 +14,9 @@ problem:
     - {flux: 0}  # nothing crosses the walls
   end_time: 1.5
 
-dns: {degree: 2, dt: 2.5e-3, snapshot_every: 10, scheme: bdf2}
+dns: {degree: 2, dt: 2.5e-3, snapshot_every: 10}
 
 pod:
-  inner_product: l2
   train: {until: 0.75}  # the way back passes through the same shapes, so these modes serve it too
 
 sweeps:

@@ -19,16 +19,13 @@ dns:
   start_time: 90
   dt: 0.03
   snapshot_every: 10
-  scheme: bdf2
 
-pod: {inner_product: l2, train: {until: 195}}
+pod: {train: {until: 195}}
 
 sweeps:
-  models:
-    - {model: [galerkin, calibrated, opinf, dmd], eps: 1/400, r: 6, ridge: tuned}
-    - {model: vms, eps: 1/400, r: 6, R: tuned, alpha: tuned}
+  models: {model: [galerkin, vms, calibrated, opinf, dmd], eps: 1/400, r: 6}
 
 output:
-  judge_by: statistics
+  judge_by: statistics  # written out, it spares a search by the trajectory, and draws the spectra
   probes: [[3, 0, 1.6]]
-  show: {model: calibrated, eps: 1/400, r: 6, ridge: tuned}
+  show: {model: calibrated, eps: 1/400, r: 6}
