@@ -105,7 +105,7 @@ class Case:
     def norms(self, functions):
         return np.sqrt(np.einsum("ij,ji->i", functions, self.space.mass @ functions.T))
 
-    def basis(self, snapshots, product="h1", center=True):
+    def basis(self, snapshots, product="l2", center=True):
         return pod(self.snapshots(snapshots), inner_product=product, center=center)
 
     def reduce(self, r=None, basis=None, **keys):

@@ -1,5 +1,6 @@
 """LaTeX tables compile with booktabs alone, and fit the page of an article."""
 
+import re
 import shutil
 import subprocess
 
@@ -74,7 +75,7 @@ def test_random_wide_and_long_tables_fit_and_lose_no_value(tmp_path):
         values = random.choice([-1, 1]) * 10 ** random.uniform(-14, 3, (rows, len(names)))
         frame = pd.DataFrame(values, columns=names).assign(sweep=random.choice(names, rows))
         bodies.append(to_latex([Table(frame, ["sweep", *names[:keys]])]))
-        assert bodies[-1].count(r"\times") >= values.size
+        assert len(re.findall(r"\$-?\d[^$]*\$", bodies[-1])) >= values.size
     assert_fits(tmp_path, "\n".join(bodies))
 
 

@@ -126,9 +126,9 @@ def test_the_example_compares_eight_bases_of_one_dns(tmp_path):
 def test_a_published_row_with_other_settings_gets_no_value(tmp_path):
     (tmp_path / "theirs.csv").write_text(
         "sweep,scheme,center,quantity,published\n"
-        "s,euler,true,error,1\n"
         "s,bdf2,true,error,1\n"
-        "s,euler,false,error,1\n"
+        "s,euler,true,error,1\n"
+        "s,bdf2,false,error,1\n"
     )
     runs = run_here(tmp_path, study(output={"published": "theirs.csv"}))
     computed = pd.read_csv(tmp_path / "results/tiny/comparison.csv")["computed"]

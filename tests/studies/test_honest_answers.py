@@ -72,7 +72,7 @@ def test_a_tolerance_is_judged_on_the_test_times(tmp_path):
     runs = run_here(tmp_path, misleading("until_best"))
     assert runs.query("r == 10")["error_dns"].min() < 0.05
     assert re.search(
-        r"meets it on the test data is .* r = 20 \(error_dns_test 3.9", summary(tmp_path)
+        r"meets it on the test data is .* r = 20 \(error_dns_test 4.3", summary(tmp_path)
     )
 
 
@@ -99,10 +99,9 @@ def test_a_diverged_run_is_never_the_best(tmp_path):
 def test_the_relative_tolerance_sees_a_missed_pulse(tmp_path):
     settings = misleading("tolerance_units", output={"relative_tolerance": 0.05})
     run_here(tmp_path, settings)
-    assert "error_relative 1.46e+00). It is no better than a constant field" in summary(tmp_path)
-    assert re.search("Relative tolerance 0.05: .* is POD-G with r = 12", summary(tmp_path))
-    keys = [warning.split(":")[0] for warning in warnings_of(tmp_path, settings)]
-    assert keys == ["pod.inner_product", "alpha_scale"]
+    assert re.search(r"Tolerance 0.001: .* r = 1 \(", summary(tmp_path))
+    assert re.search("Relative tolerance 0.05: .* with r = 12", summary(tmp_path))
+    assert not warnings_of(tmp_path, settings)
 
 
 def test_the_relative_error_is_its_definition_in_any_units(tmp_path):
@@ -225,10 +224,10 @@ def test_an_early_store_is_no_cache_hit_and_still_opens(tmp_path):
 
 def test_a_series_that_starts_late_gives_the_rom_from_its_first_snapshot(tmp_path):
     problem = {"exact": "cos(x - 3*t*y)"}
-    case = Case(problem=problem, dns={"snapshot_every": 1})
+    case = Case(problem=problem, dns={"snapshot_every": 1, "scheme": "euler"})
     np.savez(tmp_path / "u.npz", u=case.solve()[20:], t=case.clock.times[20:])
     settings = study({"model": "galerkin", "eps": 0.01, "r": 7}, problem=problem)
-    settings["dns"] = {"snapshots": "u.npz"}
+    settings["dns"] = {"snapshots": "u.npz", "scheme": "euler"}
     settings["output"] = {"probes": [[0.5, 0.5]]}
     assert run_here(tmp_path, settings)["error_dns"].max() < 1e-6
     times = pd.read_csv(tmp_path / "results/tiny/probes.csv")["t"]

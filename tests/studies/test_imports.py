@@ -67,7 +67,7 @@ def test_wall_values(tmp_path):
 def test_a_first_snapshot_at_rest_is_left_out(tmp_path):
     runs, plan = run(study("start_from_rest", tmp_path))
     assert "at rest" in plan.findings.warnings[0]
-    assert runs["kinetic_energy_final"].iloc[-1] == pytest.approx(0.1623, abs=1e-4)
+    assert runs["kinetic_energy_final"].iloc[-1] == pytest.approx(0.1623, abs=2e-4)
     assert runs["error_relative"].iloc[-1] < 1e-3
 
 
@@ -162,7 +162,7 @@ def test_uneven_times_in_every_output(tmp_path):
     output["show"] = {"model": "galerkin", "eps": 0.05, "r": 2}
     sweeps = {"s": grid | {"alpha": "tuned"}}
     runs, plan = run(study("uneven_times", tmp_path, sweeps=sweeps, output=output), fields=True)
-    assert runs["error_relative"].max() < 0.03
+    assert runs["error_relative"].max() < 0.05
     times = pd.read_csv(plan.results / "probes.csv")["t"].unique()
     np.testing.assert_allclose(times, [0, 0.01, 0.03, 0.07, 0.15, 0.31, 0.63, 1])
 

@@ -40,7 +40,9 @@ def test_the_orders_in_dt(tmp_path):
 
 def test_differences_are_means_over_the_times_that_all_levels_share(tmp_path):
     steps = {0.1: 2, 0.05: 2, 0.025: 1}
-    grids = [DNS | {"dt": dt, "snapshot_every": every} for dt, every in steps.items()]
+    grids = [
+        DNS | {"dt": dt, "snapshot_every": every, "scheme": "euler"} for dt, every in steps.items()
+    ]
     found = table(tmp_path, grids, DECAY, "differences")["difference_to_next"]
     u = [(1 + dt) ** (-np.array([0, 0.2, 0.4]) / dt) for dt in steps]
     np.testing.assert_allclose(found, np.abs(np.diff(u, axis=0)).mean(axis=1), rtol=1e-7)

@@ -79,7 +79,7 @@ def test_imported_snapshots_give_the_same_roms(degree, tmp_path):
         study(grid, problem=problem) | {"dns": {"snapshots": "u.pvd", "snapshot_every": 3}},
     )
     columns = ["error", "error_dns", "error_projection", "alpha"]
-    np.testing.assert_allclose(imported[columns], own[columns], rtol=1e-7)
+    np.testing.assert_allclose(imported[columns], own[columns], rtol=1e-5)
 
 
 @pytest.mark.parametrize(

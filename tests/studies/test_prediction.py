@@ -227,8 +227,6 @@ def test_the_python_interface(tmp_path):
         assert case.errors(fields).mean() == pytest.approx(row["error"], rel=1e-7)
         assert solution.error_bound.mean() == pytest.approx(row["error_bound"], rel=1e-5)
     np.testing.assert_array_equal(rom.points, case.space.nodes.T)
-    with pytest.raises(vmspod.VmspodError, match="model vms needs this key"):
-        vmspod.load_model(folder, "vms", r=5)
     with pytest.raises(vmspod.VmspodError, match="unknown parameter 'speed'"):
         rom.solve(speed=2)
     with pytest.raises(vmspod.VmspodError, match="eps: expected a number"):

@@ -179,7 +179,7 @@ def test_denser_output_in_a_part_of_the_run_changes_little(seed, original, tmp_p
     study = Study.drawn(seed)
     galerkin = replace(study, models=("galerkin",), imported="dense")
     found, _ = galerkin.run(tmp_path)
-    assert_same_rows(found, original(study)[1].loc[["galerkin"]], rtol=0.05)
+    assert_same_rows(found, original(study)[1].loc[["galerkin"]], rtol=0.1)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

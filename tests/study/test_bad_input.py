@@ -90,7 +90,6 @@ def refusal(folder, capsys, monkeypatch, command="check"):
         (grid(r=2.5), "sweeps.s.r: expected a whole number"),
         (grid(r=[]), "sweeps.s.r: the list is empty"),
         (grid(R=3), "sweeps.s: the grid is empty, because R ≥ r"),
-        (grid(R=None), "sweeps.s.R: model vms needs this key"),
         (grid(alpha=1, alpha_scale=1), "sweeps.s.alpha: give alpha or alpha_scale, not both"),
         (grid(alpha="tune"), "sweeps.s.alpha: expected a number or 'tuned'"),
         (grid(model="filter", delta=1, chi=2), "sweeps.s.chi: must be between 0 and 1"),

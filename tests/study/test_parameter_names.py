@@ -62,7 +62,7 @@ def dns_stores(folder, name, **problem):
     """The names of the DNS stores of a study in which the parameter `name` is 1 and 2."""
     grid = {"model": "dns", "eps": 1, name: [1, 2]}
     problem |= {"parameters": {name: 1}, "end_time": 0.06}
-    run_here(folder, study(grid, problem=problem))
+    run_here(folder, study(grid, problem=problem, dns={"scheme": "euler"}))
     return sorted(path.stem for path in folder.glob("results/cache/dns/*.zarr"))
 
 

@@ -126,7 +126,8 @@ class DirichletMismatch:
         if not self._count:
             return []
         spread = np.ptp(self._extremes, axis=0).max()
-        rounding = 2 * rounding + 1e-12 * largest(np.array(self._extremes))
+        size = max(largest(np.array(self._extremes)), largest(self._system.initial_state))
+        rounding = 2 * rounding + 1e-12 * size
         for condition, nodes in zip(self._system.data.dirichlet, self._nodes, strict=True):
             mean = self._sums[nodes].mean() / self._count if len(nodes) else 0.0
             if has_boundary_values and mean > _OTHER_DATA * spread + rounding:
