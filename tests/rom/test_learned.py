@@ -71,9 +71,8 @@ def test_opinf_recovers_a_quadratic_system_at_another_parameter(is_even):
     times = 0.02 * np.arange(301)
     if not is_even:
         times = np.delete(times, slice(1, -1, 3))
-    keys = {"scheme": "bdf2", "snapshot_every": 10}
     runs = [
-        Snapshots(quadratic_flow(times, mu, start), times, values={"mu": mu}, **keys)
+        Snapshots(quadratic_flow(times, mu, start), times, values={"mu": mu})
         for mu, start in [(0.0, START), (0.5, -START), (1.0, START[::-1])]
     ]
     rom = project(None, pod(runs, inner_product="l2"), "opinf", r=4, ridge=0)

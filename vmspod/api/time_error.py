@@ -13,6 +13,7 @@ from math import ceil
 import numpy as np
 
 from vmspod.api.basis import Basis, PodSettings, Training, decomposed, spill_folder
+from vmspod.api.case import Case
 from vmspod.api.closure import Closure
 from vmspod.api.reduction import Reduction
 from vmspod.api.rows import Rows
@@ -22,9 +23,7 @@ from vmspod.rom.models import MODELS
 from vmspod.rom.targets import Splitter, variation
 
 _MOST_SNAPSHOTS = 100
-_MODES_IF_LINEAR = 80
-_FEWEST_MODES = 30  # for a quadratic term, whose cost grows as r³, and on a large mesh
-_MOST_VALUES = 2e7  # in all modes together
+_FEWEST_MODES = 30  # on a large mesh
 _FOLLOWS = 0.1  # the error_relative up to which the ROM stands for its DNS
 
 
@@ -43,9 +42,7 @@ def error_dt(dns: Snapshots) -> float | None:
 
 def _from_two_steps(dns: Snapshots, basis: Basis) -> float | None:
     case, clock = dns.case, dns.case.clock
-    r = _FEWEST_MODES
-    if case.problem.equation.is_linear:
-        r = max(r, min(_MODES_IF_LINEAR, int(_MOST_VALUES / case.space.size)))
+    r = _affordable_modes(case)
     model = MODELS["supg" if case.dns.stabilization == "supg" else "galerkin"]
     reduction = Reduction(basis, case, r, {model.form} - {"galerkin"})
 
@@ -74,6 +71,13 @@ def _from_two_steps(dns: Snapshots, basis: Basis) -> float | None:
     difference = projection.coordinates(fine.coefficients[::stride] - coarse.coefficients)
     order = 2 if clock.scheme == "bdf2" else 1
     return float(np.linalg.norm(difference, axis=1).mean() / size / (2**order - 1))
+
+
+def _affordable_modes(case: Case) -> int:
+    """Choose r. The modes take r values for each unknown, and a quadratic term r³ operations."""
+    size = case.space.size
+    r = min(80, 2e7 / size) if case.problem.equation.is_linear else min(60, np.cbrt(1e9 / size))
+    return max(_FEWEST_MODES, int(r))
 
 
 def _thinned(dns: Snapshots) -> Snapshots:

@@ -15,6 +15,8 @@ MAX_STEPS = 10_000_000
 # is rounding in a file. The second is what a solver with an adaptive step gets.
 _ROUNDING = 1e-3
 _NEAR = 1e-2
+# The steps between two snapshots for a learned equation, which may be unstable with longer ones
+_LEARNED_STEPS = 8
 
 
 def stepping(clock: Clock, start_time: float, end_time: float) -> Clock:
@@ -87,15 +89,21 @@ def with_step(dns: Dns, series: list[Array]) -> Dns:
 def any_step(dns: Dns, series: list[Array]) -> float:
     """Choose the step of snapshots that have no equation, and so no dt that they must fit."""
     try:
-        return with_step(dns.model_copy(update={"dt": None}), series).dt or 1.0
+        step = with_step(dns.model_copy(update={"dt": None}), series).dt or 1.0
     except VmspodError:
         return dns.dt or 1.0
+    if "snapshot_every" in dns.model_fields_set:
+        return step
+    gap = float(np.median(np.concatenate([np.diff(times) for times in series])))
+    return step / max(1, round(_LEARNED_STEPS * step / gap))
 
 
 def through(first: Clock, times: Array) -> Clock:
     """Return the clock that steps as `first` does, and keeps the step nearest to each time."""
-    if _is_even(times, first.dt * first.every):
-        return first.lasting(len(times))
+    gap = (times[-1] - times[0]) / max(1, len(times) - 1)
+    for every in (first.every, max(1, round(gap / first.dt))):
+        if _is_even(times, first.dt * every):
+            return replace(first, every=every).lasting(len(times))
     steps = np.round((times - times[0]) / first.dt).astype(int).tolist()
     return replace(first, steps=steps[-1], every=1, kept=tuple(steps))
 
