@@ -180,7 +180,7 @@ def test_a_signal_in_the_dirichlet_data_is_an_input(tmp_path, model, every):
 
     def run(signal):
         problem = channel("inlet", 4, data={"inlet": (times, signal)})
-        return simulate(problem, dt=0.02, degree=1, snapshot_every=every)
+        return simulate(problem, dt=0.02, degree=1, scheme="euler", snapshot_every=every)
 
     rom = project(None, pod(run(trained)), model, r=4, ridge=0)
     for each in (rom, rom.export(tmp_path / "rom.npz")):
