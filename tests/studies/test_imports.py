@@ -67,7 +67,7 @@ def test_wall_values(tmp_path):
 def test_a_first_snapshot_at_rest_is_left_out(tmp_path):
     runs, plan = run(study("start_from_rest", tmp_path))
     assert "at rest" in plan.findings.warnings[0]
-    assert runs["kinetic_energy_final"].iloc[-1] == pytest.approx(0.1623, abs=2e-4)
+    assert runs["kinetic_energy_final"].iloc[-1] == pytest.approx(0.1623, abs=1e-4)
     assert runs["error_relative"].iloc[-1] < 1e-3
 
 
