@@ -70,6 +70,17 @@ def test_a_predicted_start_lies_between_those_of_the_training_in_any_order():
         np.testing.assert_allclose(start, expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_start_between_oscillations_of_opposite_phase_keeps_their_amplitude(order, tmp_path):
+    x, t = np.linspace(0, 2 * np.pi, 30, endpoint=False), np.linspace(0, 8, 81)
+    waves = {1: np.sin(x - t[:, None]), 2: -np.sin(x - 2 * t[:, None])}
+    runs = [Snapshots(u, t, values={"c": c}) for c, u in waves.items()][::order]
+    rom = project(None, pod(runs), "dmd", r=2, ridge=0)
+    for each in (rom, rom.export(tmp_path / "rom.npz")):
+        for c, nearest in [(1.4, 1), (1.5, 1), (1.6, 2)]:
+            np.testing.assert_allclose(each.solve(c=c).fields()[0], waves[nearest][0], atol=1e-8)
+
+
 def test_a_rom_of_imported_snapshots_starts_from_the_problems_initial_state():
     keys = {"convection": [0], "initial": "A*sin(pi*x)", "parameters": {"A": 1, "eps": 0.05}}
     problem = Problem(**LINE, **keys, end_time=1)

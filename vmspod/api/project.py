@@ -48,7 +48,7 @@ def project(
 
     The ROM steps as the basis's snapshots did, from their first time to the problem's end time. It
     starts from the problem's `initial` if that is known at the first time, and otherwise from the
-    first snapshots of the training runs, interpolated in the parameters.
+    first snapshots of the training runs.
 
     Args:
         problem: The problem, which may differ from that of the snapshots in all but its mesh and

@@ -15,7 +15,7 @@ from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
 from vmspod.api.signals import GivenSignal
 from vmspod.api.snapshots import Snapshots
-from vmspod.api.starts import place_of, with_one_start
+from vmspod.api.starts import are_out_of_phase, place_of, with_one_start
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
 from vmspod.base.weights import time_mean
@@ -203,7 +203,7 @@ class Reduction:
         """Project the equations and outputs of `case`. This is all that one more case costs.
 
         Where a ROM starts from a snapshot but not from the case's `dns`, the projection has the
-        first state of each training run, for `with_one_start` to interpolate.
+        first state of each training run, from which `with_one_start` finds its own.
         """
         started = perf_counter()
         case = self._stepping(case)
@@ -257,10 +257,14 @@ class Reduction:
         projection = project(
             case.space, system, space, self.basis.eigenvalues, initial, self.forms, with_bound
         )
-        has_starts = len(initial.coordinates) > 1
-        return replace(
-            projection, values=case.values, eps=np.array([case.eps]) if has_starts else None
-        )
+        projection = replace(projection, values=case.values)
+        if len(initial.coordinates) == 1:
+            return projection
+        return replace(projection, eps=np.array([case.eps]), blends_starts=self._blends_starts)
+
+    @cached_property
+    def _blends_starts(self) -> bool:
+        return not are_out_of_phase(self.basis)
 
     def _own_start(self, case: Case, dns: Snapshots | None) -> Snapshots | None:
         """Return `dns` if the ROM starts from it. A prediction knows only the training runs."""

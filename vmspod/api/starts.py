@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from vmspod.api.arguments import Values, real_array
+from vmspod.api.basis import Basis
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.dns.reduced import Offset
@@ -22,6 +23,8 @@ from vmspod.rom.projection import Projection, Target
 from vmspod.rom.targets import Splitter
 
 Initial = Array | list[str]  # the unknowns of a state, or a formula for each component
+
+_NEARER = 0.8  # of the distance between two starts
 
 
 class Modes(Protocol):
@@ -49,7 +52,7 @@ def place_of(keys: Problem, values: Values) -> Values:
 
 
 def with_one_start(projection: Projection, trained: Sequence[Values]) -> Projection:
-    """Interpolate a prediction's start, if `projection` has the first state of each training case.
+    """Find a prediction's start, if `projection` has the first state of each training case.
 
     `trained` has the `place_of` each of those cases.
     """
@@ -57,26 +60,67 @@ def with_one_start(projection: Projection, trained: Sequence[Values]) -> Project
     if len(starts.coordinates) == 1:
         return projection
     own = dict(projection.values) | ({} if projection.eps is None else {"eps": projection.eps[0]})
-    names = [name for name in trained[0] if name in own]
+    names = sorted(trained[0].keys() & own.keys())
     table = np.array([[place[name] for name in names] for place in [own, *trained]])
     if "eps" in names and table[1:, names.index("eps")].all():
         with np.errstate(divide="ignore"):
             table[:, names.index("eps")] = np.log(table[:, names.index("eps")])
-    weights = _interpolation_weights(table[0], table[1:])
+    point, nodes = _in_the_unit_cube(table[0], table[1:])
+    weights = (_spline_weights if projection.blends_starts else _nearest_weights)(point, nodes)
     remainder = (np.abs(weights) @ np.sqrt(np.maximum(starts.remainders, 0))) ** 2  # at most
     return replace(projection, initial=Target(weights[None] @ starts.coordinates, remainder[None]))
 
 
-def _interpolation_weights(point: Array, nodes: Array) -> Array:
-    """Return the weights (nodes) of a linear spline through `nodes` (nodes, axes) at `point`.
+def are_out_of_phase(basis: Basis) -> bool:
+    """Return True if the training runs oscillate of themselves, and start at different phases.
 
-    The spline Σ c_k |x - x_k| + b·x + a is exact for affine functions, and piecewise linear on one
-    axis. Each axis is scaled by the range of the nodes, outside which the spline is held constant.
+    Two such runs each pass nearer to the other's start than their own start lies, which two
+    transients cannot. A blend of such starts would cancel the oscillation.
     """
+    runs = basis.training
+    problem = runs[0].case.problem
+    if problem.keys.has_equation and (problem.equation.is_linear or not problem.is_steady):
+        return False  # the data set the phase
+    mass = runs[0].space.mass
+    starts = np.array([next(run.states([0])) for run in runs])
+    centre = starts.mean(axis=0)  # without which an offset would round the distances away
+    starts -= centre
+    weighted = mass @ starts.T
+    sizes = np.einsum("ki,ik->k", starts, weighted)
+
+    def squared_distances(block: Array) -> Array:
+        """From each snapshot of `block` to each start."""
+        states = block - centre
+        own = np.einsum("ni,in->n", states, mass @ states.T)
+        return np.asarray(own[:, None] - 2 * states @ weighted + sizes)
+
+    blocks = (run.blocks(basis.trained_on.count(run.case)) for run in runs)
+    passing = np.array([np.vstack([*map(squared_distances, b)]).min(axis=0) for b in blocks])
+    apart = squared_distances(starts + centre)
+    is_nearer = np.maximum(passing, passing.T) < _NEARER**2 * apart
+    return bool(np.any(is_nearer & (apart > 1e-10 * sizes.max())))
+
+
+def _in_the_unit_cube(point: Array, nodes: Array) -> tuple[Array, Array]:
+    """Scale each axis by the range of the `nodes` (nodes, axes), and clip `point` to that range."""
     low, extent = nodes.min(axis=0), np.ptp(nodes, axis=0)
     varies = extent > 0
     nodes = (nodes - low)[:, varies] / extent[varies] - 0.5
-    point = np.clip((point - low)[varies] / extent[varies], 0, 1) - 0.5
+    return np.clip((point - low)[varies] / extent[varies], 0, 1) - 0.5, nodes
+
+
+def _nearest_weights(point: Array, nodes: Array) -> Array:
+    """Give all weight to the node nearest to `point`. Of equally near ones, the lowest wins."""
+    distances = np.linalg.norm(nodes - point, axis=1).round(9)
+    return np.eye(len(nodes))[np.lexsort([*nodes.T.round(9), distances])[0]]
+
+
+def _spline_weights(point: Array, nodes: Array) -> Array:
+    """Return the weights (nodes) of a linear spline through `nodes` (nodes, axes) at `point`.
+
+    The spline Σ c_k |x - x_k| + b·x + a is exact for affine functions, and piecewise linear on one
+    axis.
+    """
     right = np.hstack([np.linalg.norm(nodes - point, axis=1), 1, point])
     return np.asarray(_inverse_of_the_spline(tuple(map(tuple, nodes)))[: len(nodes)] @ right)
 

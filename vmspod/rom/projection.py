@@ -125,7 +125,9 @@ class Projection:
     mean: Target  # ū
     supg: ReducedEquations | None = None
     closed: ReducedEquations | None = None  # those of a user's model, in an exported file
-    eps: Array | None = None  # (1) by which a start is interpolated, if `initial` has several
+    # If `initial` has several starts: eps (1), and whether they are interpolated or one is chosen
+    eps: Array | None = None
+    blends_starts: bool = False
     residual: Residual | None = None
     probes: Readings | None = None
     quantities: Readings | None = None
@@ -224,7 +226,8 @@ def arrays_of(projection: Projection) -> dict[str, Array]:
 
 def numbers_of(projection: Projection) -> dict[str, Any]:
     """Return what `arrays_of` leaves out, in a form that JSON can hold."""
-    return {"clock": asdict(projection.clock), "h": projection.h, "degree": projection.degree}
+    numbers = {name: getattr(projection, name) for name in ("h", "degree", "blends_starts")}
+    return {"clock": asdict(projection.clock), **numbers}
 
 
 def projection_of(arrays: Mapping[str, Array], numbers: Mapping[str, Any]) -> Projection:
@@ -241,6 +244,7 @@ def projection_of(arrays: Mapping[str, Array], numbers: Mapping[str, Any]) -> Pr
         members[part] = _PARTS[part](**own)
     measured = {name: members.pop(name) for name in vars(Reference()) if name in members}
     members["reference"] = Reference(**measured)
+    members["blends_starts"] = numbers.get("blends_starts", False)
     return Projection(Clock(**numbers["clock"]), numbers["h"], numbers["degree"], **members)
 
 
