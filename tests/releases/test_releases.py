@@ -46,7 +46,8 @@ def recorded_examples():
     for release in RELEASES:
         with tarfile.open(HERE / f"{release}.tar.xz") as archive:
             for file, stores in json.load(archive.extractfile("examples/stores.json")).items():
-                examples[f"{release}/examples/{file}"] = stores
+                if stores:  # those of `dns.solver` have no names until it has run
+                    examples[f"{release}/examples/{file}"] = stores
     return examples
 
 
