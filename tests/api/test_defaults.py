@@ -108,3 +108,36 @@ def test_the_rounding_of_single_precision_gives_no_modes_where_there_is_no_mesh(
     x, t = np.linspace(0, 1, 300), np.linspace(0, 1, 40)[:, None]
     array = 300 + np.sin(5 * t) * x + np.cos(3 * t) * x**2
     assert pod(Snapshots(array.astype(np.float32), t.ravel())).rank == 2
+
+
+def wall(surface="293 + sin(t)", **keys):
+    """A wall at 293 K, whose `surface` has a given temperature."""
+    keys = {"convection": [0], "parameters": {"eps": 0.05}, "initial": 293} | keys
+    return Problem(**LINE, boundary=[{"part": "left", "dirichlet": surface}], **keys)
+
+
+@pytest.mark.parametrize("end", [5, 12])
+@pytest.mark.parametrize("is_adaptive", [False, True])
+def test_rounded_or_adaptive_times_take_any_end_time(is_adaptive, end, tmp_path):
+    dns = simulate(wall(end_time=12), dt=1 / 30)
+    kept = np.cumsum([0, *np.tile([3, 5, 4], 18)]) if is_adaptive else np.arange(0, 223, 6)
+    times = dns.times[kept] * (1 + 3e-6 * is_adaptive)
+    basis = pod(Snapshots(dns.fields()[kept], times.astype(np.float32), wall()))
+    rom = project(None, basis, r=8)
+    others = [project(wall(end_time=end), basis, r=8), rom.replace(end_time=end)]
+    if end == 5 and not is_adaptive:
+        others.append(rom.export(tmp_path / "rom.npz").replace(end_time=end))
+    for other in others:
+        solution = other.solve()
+        assert solution.times[-1] == pytest.approx(end, abs=0.034 if is_adaptive else 1e-5)
+        at_the_end = dns.fields()[round(30 * solution.times[-1])]
+        np.testing.assert_allclose(solution.field(), at_the_end, atol=0.01)
+
+
+@pytest.mark.parametrize("origin", [1, 1.7e9])
+def test_a_window_of_times_does_not_depend_on_their_origin(origin):
+    array = np.random.default_rng(0).random((40, 50))
+    times = origin + 0.1 * np.arange(40)
+    assert pod(Snapshots(array, times), until=origin + 1, center=False).rank == 11
+    window = Snapshots(array, times, Problem(end_time=origin + 3), start_time=origin + 2)
+    np.testing.assert_array_equal(window.fields(), array[20:31])

@@ -24,6 +24,7 @@ from vmspod.api.rows import Rows, RowsInMemory, StoredRows
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.store import Store
+from vmspod.dns.clock import count_until
 from vmspod.io.failures import reading
 from vmspod.io.readers.arrays import check_rows_are_times, open_npy
 from vmspod.io.series.snapshots import array_rounding, checked_times
@@ -93,9 +94,9 @@ def _with_no_mesh(
         )
     with about("times"):
         times = even_times(dns, len(array)) if times is None else checked_times(times, len(array))
-    kept = times >= (dns.start_time * (1 - 1e-9) or -np.inf)
-    kept &= times <= (problem.keys.end_time or np.inf) * (1 + 1e-9)
-    if not kept.any():
+    before = len(times) - count_until(-times[::-1], -dns.start_time or None)
+    kept = slice(before, count_until(times, problem.keys.end_time))
+    if not len(times[kept]):
         raise VmspodError(
             f"dns.start_time: the snapshots' times run from {times[0]:g} to {times[-1]:g}, and "
             "none lies between it and problem.end_time"

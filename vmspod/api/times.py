@@ -22,6 +22,8 @@ _LEARNED_STEPS = 8
 def stepping(clock: Clock, start_time: float, end_time: float) -> Clock:
     """Make `clock` skip to `start_time`, and end at its last snapshot by `end_time`."""
     skipped = _steps(start_time, clock, "dns.start_time")
+    if end_time > start_time:
+        _steps(end_time, clock, "problem.end_time")
     return ending_at(replace(clock, skipped=skipped), end_time, "problem.end_time")
 
 
@@ -29,7 +31,12 @@ def ending_at(clock: Clock, end_time: float, key: str) -> Clock:
     """Make `clock` end at its last snapshot by `end_time`, which messages call `key`."""
     if end_time <= clock.time_of(0):
         raise VmspodError(f"dns.start_time: it must come before {key}")
-    steps = _steps(end_time - clock.start, clock, key) - clock.skipped
+    # A step that follows from a file's times has their rounding, which adds up beyond them.
+    duration = end_time - clock.start
+    slack = _ROUNDING * clock.dt * max(1, duration / (clock.end - clock.start or duration))
+    if clock.kept is not None:  # uneven times have a step of vmspod's choice, which fits any end
+        duration = max(1, (duration + slack) // clock.dt) * clock.dt
+    steps = _steps(duration, clock, key, slack) - clock.skipped
     if clock.kept is not None:  # beyond the last snapshot, its gap repeats
         gap = clock.kept[-1] - clock.kept[-2]
         kept = [step for step in clock.kept if step < steps]
@@ -40,12 +47,12 @@ def ending_at(clock: Clock, end_time: float, key: str) -> Clock:
     return replace(clock, steps=steps - steps % clock.every)
 
 
-def _steps(duration: float, clock: Clock, key: str) -> int:
+def _steps(duration: float, clock: Clock, key: str, slack: float = 0.0) -> int:
     dt = clock.dt
     if not duration / dt <= MAX_STEPS:
         raise VmspodError(f"dns.dt: {dt:g} makes more steps than the limit of {MAX_STEPS:,}")
     steps = round(duration / dt)
-    if abs(steps * dt - duration) > 1e-9 * duration:
+    if abs(steps * dt - duration) > slack + 1e-9 * duration:
         advised = max(1, round(steps / clock.every)) * clock.every
         raise VmspodError(
             f"{key}: {duration:g} is no multiple of dt = {dt:g}; give a step that divides it, "

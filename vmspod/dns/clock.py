@@ -110,7 +110,11 @@ class Clock:
 
 def count_until(times: Array, until: float | None) -> int:
     """Count the `times` that are not after `until`, but for rounding. None sets no limit."""
-    return len(times) if until is None else int((times <= until * (1 + 1e-9)).sum())
+    if until is None:
+        return len(times)
+    # Rounding is small beside the gaps, but not always beside the times, which may count from 1970.
+    rounding = 1e-3 * np.diff(times).min() if len(times) > 1 else 1e-9 * abs(until)
+    return int((times <= until + rounding).sum())
 
 
 def changes_between_snapshots(sizes: Array, rates: Array, apparent: Array, duration: float) -> bool:
