@@ -141,3 +141,14 @@ def test_a_window_of_times_does_not_depend_on_their_origin(origin):
     assert pod(Snapshots(array, times), until=origin + 1, center=False).rank == 11
     window = Snapshots(array, times, Problem(end_time=origin + 3), start_time=origin + 2)
     np.testing.assert_array_equal(window.fields(), array[20:31])
+
+
+@pytest.mark.parametrize("surface", ["293 + 5*sin(2*pi*t)", "293 + 10*(2.07 < t <= 2.19)"])
+def test_the_default_step_of_imports_resolves_the_data_between_their_times(surface):
+    problem = wall(surface, end_time=6)
+    dns = simulate(problem, dt=1 / 256, snapshot_every=64)
+    imported = Snapshots(dns.fields(), dns.times, problem)
+    solution = project(problem, pod(imported), r=8).solve()
+    assert compare(solution, imported)["error_relative"] < 0.1
+    with pytest.raises(VmspodError, match=r"steps of 0\.25 are too long"):
+        Snapshots(dns.fields(), dns.times, problem, dt=0.25)

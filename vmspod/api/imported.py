@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from vmspod.api.times import any_step, with_step
 from vmspod.base.arrays import Array, Indices, thinned
 from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
-from vmspod.dns.checks import DirichletMismatch, check_snapshots
+from vmspod.dns.checks import DirichletMismatch, check_snapshots, check_time_step
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
 from vmspod.io.formats import open_snapshots, snapshot_files
@@ -33,6 +33,7 @@ from vmspod.keys import schema
 _ARRAY = Path("array")  # what messages call snapshots that have no file
 _SAMPLED = 12  # snapshots, which are examined before a job reads them all
 _FAR_MORE = 3
+_PARTS = (1, 8, 64)  # into which a ROM's step is divided, until it resolves the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +216,7 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
 
 
 def on_common_steps(cases: Sequence[Case]) -> list[Case]:
-    """Give imported cases the longest step that meets the times of all, unless they have a dt."""
+    """Give imported cases with no dt a step that meets all their times and resolves their data."""
     series = [case.imported for case in cases if case.imported is not None]
     times = [np.array(each.times) for each in series]
     dns = cases[0].dns
@@ -227,10 +228,21 @@ def on_common_steps(cases: Sequence[Case]) -> list[Case]:
         if dns.dt is not None:  # which tells how many steps lie between snapshots
             every = {"snapshot_every": fitted.snapshot_every}
             cases = [replace(c, dns=c.dns.model_copy(update=every), check=False) for c in cases]
-    return [
-        replace(case, imported=replace(each, step=step), check=False)
-        for case, each in zip(cases, series, strict=True)
-    ]
+
+    def with_steps(length: float) -> list[Case]:
+        return [
+            replace(case, imported=replace(each, step=length), check=False)
+            for case, each in zip(cases, series, strict=True)
+        ]
+
+    is_given = dns.dt is not None or "snapshot_every" in dns.model_fields_set
+    for parts in () if is_given or cases[0].problem.is_steady else _PARTS:
+        with suppress(VmspodError):  # the cases' own checks name what no step mends
+            divided = with_steps(step / parts)
+            for case in divided:
+                check_time_step(case.system(), case.clock)
+            return divided
+    return with_steps(step)
 
 
 def check_common_start(case: Case, other: Case, name: str) -> None:

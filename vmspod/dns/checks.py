@@ -61,7 +61,7 @@ def check_equation(
         _check_flow(system, whole, imported)
         warnings += _exact_divergence_warnings(system, _some_times(whole, 3))
     _check_data(system, whole, load_times(clock, quantities))
-    _check_time_step(system, whole)
+    check_time_step(system, whole)
     for name, entry in quantities.items():
         with about(f"output.quantities.{name}"):
             on_mesh(entry, system)
@@ -177,7 +177,7 @@ def _check_data(system: Equation, clock: Clock, load_times: Array) -> None:
     _check_finite(data.initial, [space.nodes] if system.is_vector else inside, np.zeros(1))
 
 
-def _check_time_step(system: Equation, clock: Clock) -> None:
+def check_time_step(system: Equation, clock: Clock) -> None:
     """Raise if the steps miss a pulse. An exact solution shows that error by itself."""
     data = system.data
     if data.exact is not None:
