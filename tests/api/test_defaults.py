@@ -90,10 +90,12 @@ def test_a_rom_of_imported_snapshots_starts_from_the_problems_initial_state():
     assert compare(solution, simulate(problem, {"A": 3}, dt=0.05))["error_relative"] < 1e-3
 
 
-def test_identical_snapshots_for_different_values_are_refused():
+@pytest.mark.parametrize("known", ["equation", "mesh", "nothing"])
+def test_identical_snapshots_for_different_values_are_refused(known):
     keys = {"convection": ["U"], "initial": "sin(pi*x)", "parameters": {"U": 1, "eps": 0.05}}
     problem = Problem(**LINE, **keys, end_time=1)
     run = simulate(problem, dt=0.1)
+    problem = {"equation": problem, "mesh": Problem(**LINE, parameters={"U": 1})}.get(known)
     with pytest.raises(VmspodError, match=r"U = 1.* and with .*U = 2.* identical snapshots"):
         pod([Snapshots(run.fields(), run.times, problem, {"U": U}) for U in (1, 2)])
 

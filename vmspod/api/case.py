@@ -31,6 +31,7 @@ from vmspod.dns.screening import Screen
 from vmspod.dns.steps.dns import panel_source
 from vmspod.fem.errors import ErrorQuadrature, Errors
 from vmspod.fem.space import Space, Vectors
+from vmspod.io.paths import placeholders
 from vmspod.keys import schema
 from vmspod.keys.columns import KINETIC_ENERGY
 from vmspod.rom.lifting import lifting, no_lifting
@@ -414,7 +415,10 @@ def check_distinct(cases: Iterable[Case]) -> None:
         if case.imported is None or case.imported.sample is None:
             continue
         other = seen.setdefault(case.imported.sample, case)
-        if (other.eps, other.definition["parameters"]) != (case.eps, case.definition["parameters"]):
+        # A parameter that neither the equation nor the path has may serve an output alone.
+        names = {*case.problem.deciding_names, *placeholders(str(case.dns.snapshots))}
+        differing = {name for name, x in case.values.items() if other.values.get(name, x) != x}
+        if other.eps != case.eps or (differing & names if case.has_equation else differing):
             raise VmspodError(
                 f"dns.snapshots: the runs with {described(other.values)} and with "
                 f"{described(case.values)} gave identical snapshots, so the values had no effect "

@@ -317,7 +317,8 @@ class Examination:
     @property
     def digest(self) -> str | None:
         """A hash of the sample, unless all its snapshots are equal, as those of a state at rest."""
-        return None if np.array_equal(*self._extremes) else self._content.hexdigest()
+        lowest, highest = self._extremes
+        return None if np.array_equal(lowest, highest) else self._content.hexdigest()
 
     @property
     def warnings(self) -> list[str]:

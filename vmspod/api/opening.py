@@ -11,6 +11,7 @@ import numpy as np
 from vmspod.api.arguments import Values, real_array, require, sections
 from vmspod.api.case import Case, Imported
 from vmspod.api.imported import (
+    Examination,
     Origin,
     even_times,
     examined,
@@ -111,6 +112,9 @@ def _with_no_mesh(
         [Case(copy.copy(problem), values, dns, imported=imported, check=False)]
     )
     rows = RowsInMemory(snapshots=by_node.mT.reshape(len(array), -1)[kept])
+    assert case.imported is not None
+    sample = Examination.of_a_sample(case, rows).digest
+    case = replace(case, imported=replace(case.imported, sample=sample), check=False)
     return case, rows, case.warnings
 
 
