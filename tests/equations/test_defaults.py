@@ -204,3 +204,12 @@ def test_an_offset_changes_no_flux_through_a_wall_or_out_of_the_domain():
     assert celsius["floor"][-1] < -0.1
     for part, flux in celsius.items():
         np.testing.assert_allclose(kelvin[part], flux, atol=1e-8)
+
+
+@pytest.mark.parametrize("offset", [0, 293])
+def test_a_hill_that_reaches_a_wall_is_sound_until_it_overshoots(offset):
+    keys = {"mesh": box(10, 10), "convection": [1, 0], "parameters": {"eps": 0.01}}
+    keys |= {"initial": f"{offset} + sin(pi*x)*sin(pi*y)", "boundary": [{"dirichlet": offset}]}
+    assert simulate(Problem(**keys, end_time=0.2), dt=0.01, degree=1).fields().max() < offset + 1.1
+    with pytest.raises(VmspodError, match="gross wiggles"):
+        simulate(Problem(**keys, end_time=0.6), dt=0.01, degree=1)

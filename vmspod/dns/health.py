@@ -39,6 +39,7 @@ _STEEP = 0.4  # of the range of u, within one cell
 _CELL_REYNOLDS_OF_SCALARS = 20
 _CELL_REYNOLDS_OF_FLOWS = 200
 _WIGGLE = 0.25  # of the range of u, in each of three swings from node to node
+_OVERSHOOT = 1.2  # times the range of the data, within which u may wiggle twice as much
 _STEEPEST_CELLS = 200
 
 
@@ -75,8 +76,9 @@ def examine_transport(system: Transport, clock: Clock, read: Callable[[int], Arr
     spread = np.ptp([(u.min(), u.max()) for u in [system.initial_state, *states.values()]])
     if spread <= 1e-9 * largest(system.initial_state):
         return Health()  # u is constant but for rounding
+    given = np.ptp(np.hstack([system.initial_state, *(u[system.fixed] for u in states.values())]))
+    least = spread * (_WIGGLE if spread > _OVERSHOOT * given else 2 * _WIGGLE)
     # Rough initial data are carried along as they are, and that is no fault of the scheme.
-    least = _WIGGLE * spread
     least = max(least, 2 * _largest_wiggle(system, system.initial_state, times[1], least / 2)[0])
     for n, u in states.items():
         height, point = _largest_wiggle(system, u, times[n], least)
