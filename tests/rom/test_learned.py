@@ -313,6 +313,14 @@ def test_data_that_did_not_vary_in_training_are_followed(model, changes, values)
 
 
 @pytest.mark.parametrize("model", ["opinf", "dmd"])
+def test_a_heater_that_was_off_in_training_is_followed_with_the_default_scheme(model):
+    dns = simulate(heated(forcing="heat*sin(pi*x)"), dt=0.05)
+    found = project(None, pod(dns, until=1), model, r=2, ridge=1e-10)
+    last = found.replace(end_time=2).solve().field()
+    np.testing.assert_allclose(last, dns.field(), atol=0.03 * dns.field().max())
+
+
+@pytest.mark.parametrize("model", ["opinf", "dmd"])
 def test_a_signal_that_was_steady_in_training_can_be_replaced(model, tmp_path):
     times = np.array([0, 2])
 

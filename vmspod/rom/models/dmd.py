@@ -39,15 +39,11 @@ class Dmd(Learned):
         if B is not None:
             increments += _inputs(projection) @ B.T
         start = projection.initial.coordinates[0]
-        if case.unseen_operator is None or case.unseen_loads is None:
-            states = scan(A, increments, start)
-        else:
-            more_maps, more_increments = _effect_of(
-                projection, case.unseen_operator, case.unseen_loads
+        states = scan(A, increments, start)
+        if case.unseen_operator is not None and case.unseen_loads is not None:
+            states = states + _effect_of(
+                projection, case.unseen_operator, case.unseen_loads, A, states
             )
-            maps = np.broadcast_to(A + more_maps, (len(increments), *A.shape))
-            steps = zip(maps, increments + more_increments, strict=True)
-            states = np.array([*accumulate(steps, lambda a, s: s[0] @ a + s[1], initial=start)])
         return states @ np.linalg.inv(projection.mass_factor)
 
 
@@ -69,11 +65,15 @@ def _inputs(projection: Projection) -> Array:
     return np.hstack([by_interval.mean(axis=1), trend @ by_interval / steps**2])
 
 
-def _effect_of(projection: Projection, operator: Array, loads: Array) -> tuple[Array, Array]:
-    """Return what unseen terms add to the map and to the increment between two snapshots.
+def _effect_of(
+    projection: Projection, operator: Array, loads: Array, A: Array, states: Array
+) -> Array:
+    """Return what an unseen `operator` and `loads` add to the `states` of the learned map `A`.
 
-    That is the difference between POD-G's linear flow with them and without them. The terms are
-    averaged over each gap, and the flow is that of Euler steps: the DNS's, or far shorter for BDF2.
+    In each gap, they add the difference between POD-G's linear flow with them and without them. The
+    terms are averaged over the gap, and the flow is that of Euler steps: the DNS's, or far shorter
+    for BDF2. `A` is known only near the training's path, so for a linear equation that flow also
+    carries on what has been added.
     """
     clock = projection.clock
     r = projection.r
@@ -95,4 +95,8 @@ def _effect_of(projection: Projection, operator: Array, loads: Array) -> tuple[A
     own_operator, own_loads = by_gap(operators_of(projection)), by_gap(loads_of(projection))
     with_them = flow(own_operator, own_loads)
     without = flow(own_operator - by_gap(operator), own_loads - by_gap(loads))
-    return with_them[0] - without[0], with_them[1] - without[1]
+    more_maps = with_them[0] - without[0]
+    maps = with_them[0] if projection.galerkin.tensor is None else A + more_maps
+    increments = (more_maps @ states[:-1, :, None])[:, :, 0] + with_them[1] - without[1]
+    steps = zip(np.broadcast_to(maps, (len(increments), r, r)), increments, strict=True)
+    return np.array([*accumulate(steps, lambda d, s: s[0] @ d + s[1], initial=np.zeros(r))])
