@@ -4,7 +4,8 @@ The elements' own rule misses a source that is much narrower than a cell. So its
 cell is compared with that of a finer rule, and most formulas keep the usual one.
 
 A formula Σ_k g_k(t) c_k(x) has its features in fixed places. The cells there are subdivided until
-each c_k settles. The features of any other formula may move, so all cells get a dense rule.
+each summand of each c_k settles, so that a broad source hides no narrow one. The features of any
+other formula may move, so all cells get a dense rule.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ from vmspod.dns.data import Data
 from vmspod.fem.patches import CellPatch, FacetPatch, cell_patches
 from vmspod.fem.space import Rule, Space
 from vmspod.formulas.field import Field
-from vmspod.formulas.separation import separated
+from vmspod.formulas.separation import separated, summands
 
 # Errors are the sum over cells of the change in each cell's integral, over the integral of |f|.
 _ERROR_IN_PLACE = 5e-4  # above this, a fixed feature is refined
@@ -108,7 +109,8 @@ def _settled(
     simplices = _Simplices.of(space, facets)
     terms = separated(field.expression)
     if terms is not None and exact is None:
-        shapes = [replace(field, expression=c) for c in terms.values() if c.symbols]
+        parts = dict.fromkeys(part for c in terms.values() for part in summands(c))
+        shapes = [replace(field, expression=part) for part in parts]
         groups, error = _subdivided(simplices, shapes) if shapes else ([], 0.0)
     else:
         when = np.array(times[:1] if field.steady else times)
@@ -201,7 +203,8 @@ def _subdivided(simplices: _Simplices, shapes: Sequence[Field]) -> tuple[list[Gr
     usual, usual_sizes = simplices.integrals(shapes, no_time, simplices.rule)
     integrals, sizes = simplices.integrals(shapes, no_time, simplices.subdivided_rule(level))
     # A shape that is zero at all points so far may still have a spot between them.
-    while not sizes.any() and simplices.rule_size(level + 1) * simplices.count <= _POINTS_IN_SEARCH:
+    most = _POINTS_IN_SEARCH / simplices.count
+    while not sizes.any(axis=1).all() and simplices.rule_size(level + 1) <= most:
         level += 1
         integrals, sizes = simplices.integrals(shapes, no_time, simplices.subdivided_rule(level))
     changes = np.abs(integrals - usual)
@@ -210,12 +213,15 @@ def _subdivided(simplices: _Simplices, shapes: Sequence[Field]) -> tuple[list[Gr
 
     has_jumps = any(shape.is_piecewise or shape.expression.sources() for shape in shapes)
     settled = _SETTLED["piecewise" if has_jumps else "smooth"]
-    errors = _shares(changes, sizes if sizes.any() else usual_sizes)
+    is_seen = sizes.any(axis=1, keepdims=True)
+    errors = earlier = _shares(changes, np.where(is_seen, sizes, usual_sizes))
     levels = np.where(errors > settled, level, 0)
     while True:
         level += 1
         # A peak that one cell has found may reach into the next, between that one's points.
         needs = np.maximum(errors, simplices.around(errors * (errors > _ERROR_IN_MOTION)) / 2)
+        if has_jumps:  # two rules may then agree by chance
+            needs, earlier = np.maximum(needs, earlier / 2), errors
         count = min((needs > settled).sum(), _POINTS_IN_REFINEMENT // simplices.rule_size(level))
         if not count:
             break

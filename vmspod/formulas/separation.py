@@ -61,6 +61,19 @@ def _is_multiple(node: Expression) -> bool:
     return node.operation == "multiply" and not all(factor.symbols for factor in node.arguments)
 
 
+def summands(expression: Expression) -> list[Expression]:
+    """Return the terms of a sum, each but for its sign and any constant factor."""
+    found: dict[Expression, None] = {}
+    waiting = {expression: None}
+    while waiting:
+        node, _ = waiting.popitem()
+        if node.operation in ("add", "subtract") or _is_multiple(node):
+            waiting |= dict.fromkeys(node.arguments)
+        elif node.symbols:
+            found[node] = None
+    return list(found)
+
+
 def regrouped(expression: Expression) -> Expression:
     """Return an expression of equal value, in which terms with the same g_k are collected.
 
