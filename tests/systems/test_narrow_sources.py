@@ -86,6 +86,8 @@ def test_a_dose_is_added_or_its_time_step_is_refused(start, offset):
         {"boundary": [{"dirichlet": "293 + (0.31 < t < 0.32)"}]},
         {"reaction": "1e3*exp(-((t - 0.35)/0.01)^2)"},
         {"forcing": "x*sin(20*pi*t)^2"},
+        {"forcing": "where(x < 0.5 and t > 0.31 and t < 0.32, 1, 0)"},
+        {"forcing": "exp(-((x - 0.5)/0.2)^2 - ((t - 0.35)/0.01)^2)"},
     ],
 )
 def test_a_pulse_in_any_formula_is_refused(keys):
@@ -99,6 +101,18 @@ def test_a_pulse_in_any_formula_is_refused(keys):
 )
 def test_jumps_ramps_and_waves_are_no_pulses(formula):
     assert np.isfinite(total([4], dt=0.1, forcing=formula, boundary=[{"dirichlet": formula}]))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "where(x < 0.5 and t > 0.25 and t < 0.75, 1, 0)",
+        "exp(-((x - 0.5)/0.2)^2 - ((t - 0.5)/0.2)^2)",
+        "1/(1 + exp(50*(x - (t - 0.1))))",
+    ],
+)
+def test_resolved_formulas_of_space_and_time_are_no_pulses(formula):
+    assert total([4], dt=0.1, forcing=formula) > 0
 
 
 def test_a_noisy_log_is_no_pulse():

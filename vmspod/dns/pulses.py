@@ -13,7 +13,7 @@ import numpy as np
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.dns.clock import Clock
-from vmspod.formulas.expression import CASE, Expression
+from vmspod.formulas.expression import CASE, Expression, call
 from vmspod.formulas.field import Field, node_values
 from vmspod.formulas.separation import separated
 from vmspod.formulas.signal import Signal
@@ -43,13 +43,21 @@ def check_pulses(fields: Iterable[Field], clock: Clock, is_source: bool = False)
 
 
 def functions_of_time(expression: Expression) -> list[Expression]:
-    """Return the factors g_k(t) of a formula, or else its largest parts that depend on t alone."""
-    in_time = {"t", CASE}
-    parts: Iterable[Expression] | None = separated(expression)
-    if parts is None:
-        mixed = (node for node in expression.nodes() if node.symbols - in_time)
-        parts = dict.fromkeys([expression, *(part for node in mixed for part in node.arguments)])
-    return [g for g in parts if "t" in g.symbols <= in_time and g.operation != "symbol"]
+    """Return the factors g_k(t) of a formula, or else those of its largest parts that have them."""
+    found: dict[Expression, None] = {}
+    waiting = {expression: None}
+    while waiting:
+        node, _ = waiting.popitem()
+        terms = separated(node)
+        if terms is not None:
+            found |= dict.fromkeys(terms)
+            continue
+        waiting |= dict.fromkeys(node.arguments)
+        if node.operation == "exp":  # a bell in space and time has a bell in time as its factor
+            for g, c in (separated(node.arguments[0]) or {}).items():
+                if g.operation == "power":
+                    found[call("exp", c * g)] = None
+    return [g for g in found if "t" in g.symbols <= {"t", CASE} and g.operation != "symbol"]
 
 
 def fine_times(g: Expression, clock: Clock, count: int) -> Array:

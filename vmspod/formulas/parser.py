@@ -175,6 +175,8 @@ def _greater(a: Expression, b: Expression) -> Expression:
 
 
 def _is_nonzero(a: Expression) -> Expression:
+    if a.operation == "multiply":  # so that a chain of `and` keeps its factors in t and in space
+        return both(*a.arguments)
     return call("positive", a) + call("positive", -a)
 
 
