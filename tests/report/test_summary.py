@@ -60,7 +60,7 @@ def test_a_useful_model_beside_a_useless_one_keeps_its_speed_up(finished):
     header, _, *rows = re.search(r"The best model.*\n\n((\|.*\n)+)", text)[1].splitlines()
     names = [cell.strip() for cell in header.split("|")]
     table = pd.DataFrame([map(str.strip, row.split("|")) for row in rows], columns=names)
-    assert table["remark"].tolist() == [CONSTANT, "", ELSEWHERE, "", CONSTANT, ""]
+    assert table["its flaw"].tolist() == [CONSTANT, "", ELSEWHERE, "", CONSTANT, ""]
     assert (table["speed-up"] == "").tolist() == [True, False] * 3
     expected = runs.query("sweep == 'measured'")["error_projection"]
     shown = table.loc[[0, 1, 4, 5], "error_projection"].astype(float)

@@ -87,3 +87,25 @@ def test_each_value_of_a_name_with_a_combining_mark_gets_its_own_dns(problem, tm
 )
 def test_an_unused_parameter_names_stores_as_in_the_first_release(name, expected, tmp_path):
     assert dns_stores(tmp_path, name) == expected
+
+
+def test_the_summary_reserves_no_name_for_its_own_work(tmp_path):
+    names = [
+        "offline",
+        "remark",
+        "case",
+        "cases",
+        "rom",
+        "most_modes",
+        "partial",
+        "flaw",
+        "verdict",
+    ]
+    grid = {"model": "galerkin", "eps": 0.01, "r": 3}
+    sweeps = {"s": [grid | dict.fromkeys(names, value) for value in (17, 18)]}
+    problem = {"parameters": dict.fromkeys(names, 1)}
+    output = {"relative_tolerance": 0.9, "judge_by": "statistics"}
+    run_here(tmp_path, study(sweeps=sweeps, problem=problem, output=output))
+    text = (tmp_path / "results/tiny/summary.md").read_text()
+    assert "meets it in all 2 cases" in text
+    assert re.search(r"( +18 \|){9} +3 \| POD-G +\| best", text)

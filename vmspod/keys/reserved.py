@@ -36,7 +36,6 @@ _IN_TABLES = {
     "a column of differences.csv": "difference_to_next",
     "a column of comparison.csv": "published computed ratio",
     "a column of the stored runs": "point diverged above_rank unstable aliased",
-    "a column of the summary": "offline remark case cases rom most_modes partial flaw verdict",
 }
 _COLUMN_PREFIXES = ("error_", "seconds_")
 

@@ -11,8 +11,10 @@ from vmspod.report.judging import TEST, by_statistics, error_column, on_test_tim
 from vmspod.report.sweep import rom_keys
 from vmspod.report.tables import markdown_text, to_markdown
 from vmspod.report.verdict import (
+    FLAW,
     NO_BETTER,
     UNSTABLE_DNS,
+    VERDICT,
     contenders,
     describe_model,
     judged_roms,
@@ -47,8 +49,8 @@ _MEANINGS = {
 }
 _TEST_DATA = "An error that ends in `_test` is over the times that the basis has not seen."
 _COSTS = (
-    "`speed-up` is a DNS's time over that of one more case. `offline` is the time of the training, "
-    "and `pays after` the number of cases that make up for it."
+    "`speed-up` is a DNS's time over that of one more case. `offline time` is that of the "
+    "training, and `pays after` the number of cases that make up for it."
 )
 _STEP_ERROR = "`error_dt` estimates the DNS's own `error_relative` from its time step."
 
@@ -77,7 +79,7 @@ def summary_text(
         if "error_dt" in table:
             parts.append(_STEP_ERROR)
 
-    sound = roms[roms["flaw"] != UNSTABLE_DNS]
+    sound = roms[roms[FLAW] != UNSTABLE_DNS]
     if len(sound) < len(roms):
         parts.append(
             f"No ROM is recommended where the DNS of its case, or of its basis, is unstable. That "
@@ -153,7 +155,7 @@ def _best_models(
     own_keys = [key for key in rom_keys(best) if key not in group]
     table = best[group].assign(model=[describe_model(row, own_keys) for _, row in best.iterrows()])
     if is_statistical:
-        table["verdict"] = best["verdict"]
+        table[VERDICT] = best[VERDICT]
     notes = []
     beside = _BESIDE_STATISTICS if is_statistical else _BESIDE_A_DISTANCE
     for name in dict.fromkeys([measure, *beside]):
@@ -164,7 +166,7 @@ def _best_models(
     if error != measure:
         notes.append(_TEST_DATA)
 
-    useful = best[best["flaw"] == ""]
+    useful = best[best[FLAW] == ""]
     if len(useful) and keys and dns["seconds"].notna().any():
         seconds = _median_seconds(useful, dns, keys).fillna(_likely_seconds(useful, dns, keys))
         costs = [_costs(row, seconds[index]) for index, row in useful.iterrows()]
@@ -172,8 +174,8 @@ def _best_models(
         notes.append(_COSTS)
     if (best["split"] == "test").any():
         table["split"] = best["split"]
-    if best["flaw"].nunique() > 1:
-        table["remark"] = best["flaw"]
+    if best[FLAW].nunique() > 1:
+        table[FLAW] = best[FLAW]
 
     heading = "The best model for each r"
     if useful.empty:
@@ -222,7 +224,7 @@ def _costs(row: pd.Series, dns_seconds: float) -> dict[str, str]:
     pays = f"{ceil(offline / (dns_seconds - online)):,}" if online < dns_seconds else "never"
     return {
         "speed-up": _two_digits(dns_seconds / online),
-        "offline": f"{_two_digits(offline)} s",
+        "offline time": f"{_two_digits(offline)} s",
         "pays after": pays,
     }
 
@@ -241,7 +243,7 @@ def _runs_without_a_dns(
         return []
     bounded = predicted["error_bound"].notna().sum()
     text = f"Runs with no DNS: {len(predicted)}, of which {bounded} have an `error_bound`."
-    useful = predicted[predicted["flaw"] == ""]
+    useful = predicted[predicted[FLAW] == ""]
     whose = "their speed-up"
     if len(useful) < len(predicted):
         text += (
@@ -255,7 +257,7 @@ def _runs_without_a_dns(
         text += (
             f" With the interpolation or projection of each case counted, {whose} is "
             f"{costs['speed-up']}. Their offline stage, with any interpolant, took "
-            f"{costs['offline']}; cases until it has paid: {costs['pays after']}."
+            f"{costs['offline time']}; cases until it has paid: {costs['pays after']}."
         )
     if not statistics:
         return [text]

@@ -12,6 +12,14 @@ from vmspod.report.sweep import RUN_DEFAULTS, as_asked, rom_keys
 from vmspod.study.models import reported
 from vmspod.study.plan import Plan
 
+# The columns that judging adds. Each has a space, so that no parameter can have its name.
+FLAW = "its flaw"
+VERDICT = "the verdict"
+_ROM = "ROM number"
+_CASE = "case number"
+_CASES = "cases run"
+_MOST_MODES = "most modes"
+
 # The flaws that bar a run from being recommended
 UNSTABLE_DNS = "from an unstable DNS"
 NO_BETTER = "no better than a constant field"
@@ -24,21 +32,21 @@ _ERROR_OF_A_CONSTANT = 0.9995
 def judged_roms(plan: Plan, runs: pd.DataFrame) -> pd.DataFrame:
     """Return the ROMs' rows of runs.csv, with their test errors filled in and three more columns.
 
-    `flaw` is one of the flaws above, or empty. `rom` has one number for all runs of one ROM.
+    FLAW is one of the flaws above, or empty. _ROM has one number for all runs of one ROM.
     `error_dt` is that of the run's DNS, or the largest of those like it if the run has none.
     """
-    roms = with_test_errors(runs[runs["model"] != "dns"]).assign(flaw="")
+    roms = with_test_errors(runs[runs["model"] != "dns"]).assign(**{FLAW: ""})
     relative = relative_errors(roms).max(axis=1)
-    roms.loc[relative >= _ERROR_OF_A_CONSTANT, "flaw"] = NO_BETTER
-    roms.loc[_rests_on_an_unstable_dns(plan, runs, roms), "flaw"] = UNSTABLE_DNS
+    roms.loc[relative >= _ERROR_OF_A_CONSTANT, FLAW] = NO_BETTER
+    roms.loc[_rests_on_an_unstable_dns(plan, runs, roms), FLAW] = UNSTABLE_DNS
 
     roms["error_dt"] = _step_errors(roms, runs[runs["sweep"].isna()], plan.label_keys)
-    roms["rom"] = _rom_numbers(roms, rom_keys(roms))
+    roms[_ROM] = _rom_numbers(roms, rom_keys(roms))
     has_dns = roms["error_projection"].notna()
-    is_sound = roms["flaw"] == ""
-    failed = (roms["flaw"] == NO_BETTER) | (has_dns & is_sound & (roms["status"] == "diverged"))
-    fails_elsewhere = roms["rom"].isin(roms.loc[failed, "rom"])
-    roms.loc[~has_dns & is_sound & fails_elsewhere, "flaw"] = NO_BETTER_ELSEWHERE
+    is_sound = roms[FLAW] == ""
+    failed = (roms[FLAW] == NO_BETTER) | (has_dns & is_sound & (roms["status"] == "diverged"))
+    fails_elsewhere = roms[_ROM].isin(roms.loc[failed, _ROM])
+    roms.loc[~has_dns & is_sound & fails_elsewhere, FLAW] = NO_BETTER_ELSEWHERE
     return roms
 
 
@@ -89,17 +97,17 @@ def contenders(roms: pd.DataFrame, group: list[str], error: str) -> pd.DataFrame
     """For each case and r, find the best run of each model that is within chance of the best.
 
     Rivals agree in the columns `group`, and `error` is the column of their distances from the DNS's
-    statistics. The new column `verdict` says whether there is a winner.
+    statistics. The new column VERDICT says whether there is a winner.
     """
-    roms = roms.drop_duplicates([*group, "rom"])  # a run may be in several sweeps
+    roms = roms.drop_duplicates([*group, _ROM])  # a run may be in several sweeps
     if "statistics_halves" not in roms:  # the DNS does not vary in its second half
         roms = roms.assign(statistics_halves=np.nan)
     lowest = roms.groupby(group)[error].transform("min")
     close = roms[roms[error] <= lowest + roms["statistics_halves"].fillna(0)]
-    counts = close.groupby(group)["rom"].transform("size")
+    counts = close.groupby(group)[_ROM].transform("size")
     verdicts = [f"no winner among {count} runs" if count > 1 else "best" for count in counts]
-    ranked = close.assign(verdict=verdicts).sort_values([*group, error])
-    ranked.loc[ranked["flaw"] != "", "verdict"] = "no winner"
+    ranked = close.assign(**{VERDICT: verdicts}).sort_values([*group, error])
+    ranked.loc[ranked[FLAW] != "", VERDICT] = "no winner"
     return ranked.drop_duplicates([*group, "model"])
 
 
@@ -125,7 +133,7 @@ def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: boo
     `roms` are from `judged_roms`, and `keys` tell their cases apart. A ROM is judged by its worst
     case, and by the test cases alone if there are any. One that diverges in any case is ruled out.
     """
-    rows = roms[roms["flaw"] != UNSTABLE_DNS].copy()
+    rows = roms[roms[FLAW] != UNSTABLE_DNS].copy()
     if rows.empty and len(roms):
         return "no ROM is recommended, since the DNS is unstable."
     # The columns of `errors` are quoted, and the column `error_judged` decides.
@@ -136,9 +144,9 @@ def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: boo
         errors.insert(0, distance, rows[distance])
         rows["error_judged"] = rows[distance]
         rows["error_dt"] *= _variation(rows)
-    rows["case"] = rows.groupby(keys).ngroup() if keys else 0
-    rows["most_modes"] = rows.groupby("rom")["r"].transform("max")
-    rows["diverged"] = rows["rom"].isin(rows.loc[rows["status"] == "diverged", "rom"])
+    rows[_CASE] = rows.groupby(keys).ngroup() if keys else 0
+    rows[_MOST_MODES] = rows.groupby(_ROM)["r"].transform("max")
+    rows["diverged"] = rows[_ROM].isin(rows.loc[rows["status"] == "diverged", _ROM])
     rows = rows[rows["error_judged"].notna()]
     if rows.empty:
         return "no ROM is known to meet it, since none has a measured error."
@@ -148,12 +156,12 @@ def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: boo
         rows = rows[rows["split"] == "test"]
     elif (roms["split"] == "test").any():
         remark = " on its training data (the other runs have no DNS)"
-    if (roms["flaw"] == UNSTABLE_DNS).any():
+    if (roms[FLAW] == UNSTABLE_DNS).any():
         remark = ", leaving out the runs from an unstable DNS,"
     too_coarse = rows["error_dt"] > tolerance
     if not too_coarse.any():
         return _smallest(rows, errors, tolerance, remark)
-    cases = f" in {rows.loc[too_coarse, 'case'].nunique()} of the {rows['case'].nunique()} cases"
+    cases = f" in {rows.loc[too_coarse, _CASE].nunique()} of the {rows[_CASE].nunique()} cases"
     text = (
         f"no ROM meets it{'' if too_coarse.all() else cases}, since the DNS's own error from its "
         f"time step is about {rows['error_dt'].max():.2g}. Lower `dns.dt`."
@@ -174,22 +182,22 @@ def _smallest(rows: pd.DataFrame, errors: pd.DataFrame, tolerance: float, remark
 
     One that meets it in all cases comes before a smaller one that ran in only some.
     """
-    total = rows["case"].nunique()
+    total = rows[_CASE].nunique()
     tested = (rows["split"] == "test").any()
     rows = rows[~rows["diverged"]]
     if rows.empty:
         return "no ROM meets it, since each diverges in some case."
-    rows = rows.assign(cases=rows.groupby("rom")["case"].transform("nunique"))
-    worst = rows.loc[rows.groupby("rom")["error_judged"].idxmax()]
+    rows = rows.assign(**{_CASES: rows.groupby(_ROM)[_CASE].transform("nunique")})
+    worst = rows.loc[rows.groupby(_ROM)["error_judged"].idxmax()]
     good = worst[worst["error_judged"] <= tolerance]
     if good.empty:
         nearest = worst.loc[worst["error_judged"].idxmin()]
         return f"no ROM meets it. The nearest is {_describe(nearest, rows, errors, total)}."
 
-    good = good.assign(partial=good["cases"] < total)
-    best = good.sort_values(["partial", "most_modes", "error_judged"]).iloc[0]
+    good = good.assign(**{"in some cases": good[_CASES] < total})
+    best = good.sort_values(["in some cases", _MOST_MODES, "error_judged"]).iloc[0]
     scope = " on the test data" if tested else ""
-    if total > 1 and best["cases"] == total:
+    if total > 1 and best[_CASES] == total:
         scope = f" in all {total} test cases" if tested else f" in all {total} cases"
     described = _describe(best, rows, errors, total)
     return f"the smallest ROM that meets it{scope}{remark} is {described}."
@@ -198,22 +206,22 @@ def _smallest(rows: pd.DataFrame, errors: pd.DataFrame, tolerance: float, remark
 def _describe(worst: pd.Series, rows: pd.DataFrame, errors: pd.DataFrame, total: int) -> str:
     """Name a ROM and its largest `errors`, given the row of its `worst` case among `total`."""
     keys = rom_keys(rows)
-    own = rows[rows["rom"] == worst["rom"]]
+    own = rows[rows[_ROM] == worst[_ROM]]
     model = worst
     up_to = ""
-    if worst["cases"] > 1:
+    if worst[_CASES] > 1:
         # Tuned values can differ between the cases, so they are not given.
         model = as_asked(own, ["model", *keys]).iloc[0]
         up_to = "up to "
     largest = errors.loc[own.index].max().dropna()
     quoted = ", ".join(f"{name} {up_to}{error:.2e}" for name, error in largest.items())
-    size = f"r = {worst['r']}" if own["r"].nunique() == 1 else f"r up to {worst['most_modes']}"
+    size = f"r = {worst['r']}" if own["r"].nunique() == 1 else f"r up to {worst[_MOST_MODES]}"
     text = f"{describe_model(model, keys)} with {size} ({quoted})"
-    if worst["cases"] < total:
-        text += f", which ran in {worst['cases']} of the {total} cases"
-    if (own["flaw"] == NO_BETTER).any():
-        where = "" if (own["flaw"] == NO_BETTER).all() else "in some cases "
+    if worst[_CASES] < total:
+        text += f", which ran in {worst[_CASES]} of the {total} cases"
+    if (own[FLAW] == NO_BETTER).any():
+        where = "" if (own[FLAW] == NO_BETTER).all() else "in some cases "
         text += f". It is {where}{NO_BETTER}"
-    elif worst["flaw"]:
+    elif worst[FLAW]:
         text += f". It is {worst['flaw']}"
     return text

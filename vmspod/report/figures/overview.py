@@ -11,7 +11,7 @@ from vmspod.plot import labels, modes, style
 from vmspod.plot.signals import Curves, over_time_figure
 from vmspod.report.figures.series import colour_of, describe, labelled, looks_of, peers
 from vmspod.report.judging import error_column
-from vmspod.report.verdict import NO_BETTER, NO_BETTER_ELSEWHERE, UNSTABLE_DNS
+from vmspod.report.verdict import FLAW, NO_BETTER, NO_BETTER_ELSEWHERE, UNSTABLE_DNS
 
 
 def _series(frame: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
@@ -33,17 +33,18 @@ def cost_figure(roms: pd.DataFrame, dns: pd.DataFrame, tolerance: float | None) 
     """
     roms = roms.assign(seconds=roms["seconds"] + roms["seconds_projection"].fillna(0))
     error = error_column(roms)
-    rows = pd.concat([roms, dns.assign(flaw=np.where(dns["status"] == "ok", "", UNSTABLE_DNS))])
+    dns = dns.assign(**{FLAW: np.where(dns["status"] == "ok", "", UNSTABLE_DNS)})
+    rows = pd.concat([roms, dns])
     rows = rows[(rows[error] > 0) & np.isfinite(rows[error]) & (rows["seconds"] > 0)]
     if rows.empty:
         return style.notice("No run has a measured error.")
     figure, (ax,) = style.panels(1)
     for flaw, marker in ((NO_BETTER, "x"), (NO_BETTER_ELSEWHERE, "1"), (UNSTABLE_DNS, "+")):
-        some = rows[rows["flaw"] == flaw]
+        some = rows[rows[FLAW] == flaw]
         if len(some):
             ax.plot(some["seconds"], some[error], marker, color="0.45", mew=1, label=flaw)
     keys = [key for key in ("model", "mean_term") if key in rows]
-    sound = rows[rows["flaw"] == ""]
+    sound = rows[rows[FLAW] == ""]
     series = labelled(sound, keys)
     for name, look in looks_of(series).items():
         some = series[name]
