@@ -82,6 +82,7 @@ def test_verify_finds_and_repair_removes_only_the_damaged_store(folder, kind, ca
 
 def test_list_and_prune(folder, capsys):
     first = store_of(folder, "dns")
+    (first / ".snakemake_timestamp").touch()  # as in each store that the workflow has made
     run_here(folder, study({"model": "dns", "eps": 0.5}))
     main(["cache"])
     assert "eps = 0.5, 143 unknowns, 21 snapshots" in capsys.readouterr().out

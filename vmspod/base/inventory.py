@@ -119,7 +119,7 @@ def _has_users_files(path: Path) -> bool:
     if path.suffix == ".copy":
         return not is_as_its_run_left_it(path)
     try:
-        written = {"zarr.json", *Store(path).attributes["files"]}
+        written = {"zarr.json", ".snakemake_timestamp", *Store(path).attributes["files"]}
     except DamagedStore:  # or unfinished
         return False
     files = {file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file()}
