@@ -8,12 +8,14 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from math import inf
 from pathlib import Path
 
 from vmspod.base.digests import file_digest
 from vmspod.base.files import lock, write_text
 
 BESIDE = ".vmspod"  # stands before the suffix of a file whose usual name is taken by the user's
+_TOUCHED_WITHIN = 60  # seconds after its job has ended, Snakemake has set the time of a result
 
 Entries = dict[Path, str | None]
 
@@ -38,9 +40,16 @@ class Listing:
         except (OSError, ValueError):
             return {}
         if isinstance(digests, list):  # results of release 0.2 have only the names
-            digests = dict.fromkeys(digests)
+            digests = dict.fromkeys(self._not_saved_since_the_run(digests))
         inside = (name for name in digests if not {"..", "/"} & set(Path(name).parts))
         return {self.folder / name: digests[name] for name in inside}
+
+    def _not_saved_since_the_run(self, names: list[str]) -> list[str]:
+        """Leave out those of `names` that are newer than the last job's log, and so the user's."""
+        logs = (log.stat().st_mtime for log in self.folder.glob("logs/**/*.log"))
+        end = max(logs, default=inf) + _TOUCHED_WITHIN
+        files = (name for name in names if (self.folder / name).is_file())
+        return [name for name in files if (self.folder / name).stat().st_mtime <= end]
 
     @property
     def files(self) -> list[Path]:
