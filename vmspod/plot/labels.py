@@ -2,17 +2,15 @@
 
 import re
 from collections.abc import Mapping
-from math import isclose
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-Peers: TypeAlias = Mapping[str, ArrayLike]  # for each key, the numbers that labels must tell apart
+from vmspod.base.digits import ROUNDING, digits_of
 
-_TYPED_DIGITS = 7
-_ROUNDING = 1e-14  # relative; that of a few operations, such as a multiple of dt
+Peers: TypeAlias = Mapping[str, ArrayLike]  # for each key, the numbers that labels must tell apart
 
 SYMBOLS = {
     "eps": r"\varepsilon",
@@ -117,10 +115,9 @@ def distinct_number(value: float, among: ArrayLike = (), digits: int = 4) -> str
     A number that a user may have typed keeps all its digits. Any other gets `digits`, or enough
     that its rounding is under a tenth of its distance from the other numbers `among`.
     """
-    if isclose(float(f"{value:.{_TYPED_DIGITS}g}"), value, rel_tol=_ROUNDING):
-        return number(value, _TYPED_DIGITS)
+    digits = digits_of(value, digits)
     gaps = np.abs(np.asarray(among, dtype=float) - value)
-    gap = gaps[gaps > _ROUNDING * abs(value)].min(initial=np.inf)
+    gap = gaps[gaps > ROUNDING * abs(value)].min(initial=np.inf)
     while abs(float(f"{value:.{digits}g}") - value) > gap / 10:
         digits += 1
     return number(value, digits)
