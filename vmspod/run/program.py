@@ -20,6 +20,11 @@ from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger("vmspod")
 
+_UNFORESEEN = (
+    "error: the job failed with the exception below. Unless it arose in a plugin of yours, "
+    "this is a fault in vmspod; please report it with this log"
+)
+
 # The stages that are functions of a workspace and the command's arguments. Any other stage is the
 # function `run` of its module in run/stages/. A stage is imported only when it is needed.
 _REPORTING_STAGES = {
@@ -114,7 +119,7 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
         logger.error("error: %s: %s", source, str(error) or "out of memory")
         return 1
     except Exception:
-        logger.exception("error: this is a fault in vmspod; please report it with this log")
+        logger.exception(_UNFORESEEN)
         return 1
     threads = max((pool["num_threads"] for pool in threadpool_info()), default=1)
     logger.debug(
