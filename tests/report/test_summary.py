@@ -98,6 +98,20 @@ def test_no_rom_meets_a_tolerance_that_the_step_of_the_dns_exceeds(finished):
     assert verdict(roms, ["eps"], 1.01 * in_units, relative=False).startswith("the smallest")
 
 
+def test_a_tolerance_that_is_met_says_if_the_step_of_the_dns_is_unchecked(finished):
+    plan, runs = finished
+    unchecked = "error from its time step, which could not be estimated"
+    runs = runs.assign(error_dt=np.nan)
+    assert unchecked not in summary_text(plan, spoilt(runs, "model == 'dns'", error_dt=0.1), [])
+    assert unchecked in summary_text(plan, spoilt(runs, "eps == 0.01", error_dt=0.1), [])
+    imported = plan.with_study(plan.study.updated("dns", snapshots="u.npy"))
+    assert (judged_roms(imported, runs)["error_dt"] == 0).all()
+
+    roms = judged_roms(plan, runs)
+    assert unchecked not in verdict(roms, ["eps"], 10, relative=False)
+    assert unchecked in verdict(roms.assign(error=np.nan), ["eps"], 10, relative=False)
+
+
 def test_keys_and_quantities_keep_the_digits_that_matter(tmp_path):
     problem = {
         "mesh": box(10),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from vmspod.base.digits import digits_of
 from vmspod.plot.labels import SETTINGS, is_setting
-from vmspod.report.judging import distance_column, relative_errors, with_test_errors
+from vmspod.report.judging import TEST, distance_column, relative_errors, with_test_errors
 from vmspod.report.sweep import RUN_DEFAULTS, as_asked, rom_keys
 from vmspod.study.models import reported
 from vmspod.study.plan import Plan
@@ -34,6 +34,7 @@ def judged_roms(plan: Plan, runs: pd.DataFrame) -> pd.DataFrame:
 
     FLAW is one of the flaws above, or empty. _ROM has one number for all runs of one ROM.
     `error_dt` is that of the run's DNS, or the largest of those like it if the run has none.
+    Imported snapshots are taken as they are, so theirs is 0.
     """
     roms = with_test_errors(runs[runs["model"] != "dns"]).assign(**{FLAW: ""})
     relative = relative_errors(roms).max(axis=1)
@@ -41,6 +42,8 @@ def judged_roms(plan: Plan, runs: pd.DataFrame) -> pd.DataFrame:
     roms.loc[_rests_on_an_unstable_dns(plan, runs, roms), FLAW] = UNSTABLE_DNS
 
     roms["error_dt"] = _step_errors(roms, runs[runs["sweep"].isna()], plan.label_keys)
+    if plan.study.dns.snapshots is not None:
+        roms["error_dt"] = 0.0
     roms[_ROM] = _rom_numbers(roms, rom_keys(roms))
     has_dns = roms["error_projection"].notna()
     is_sound = roms[FLAW] == ""
@@ -143,7 +146,7 @@ def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: boo
         distance = distance_column(rows)
         errors.insert(0, distance, rows[distance])
         rows["error_judged"] = rows[distance]
-        rows["error_dt"] *= _variation(rows)
+        rows.loc[rows["error_dt"] > 0, "error_dt"] *= _variation(rows)
     rows[_CASE] = rows.groupby(keys).ngroup() if keys else 0
     rows[_MOST_MODES] = rows.groupby(_ROM)["r"].transform("max")
     rows["diverged"] = rows[_ROM].isin(rows.loc[rows["status"] == "diverged", _ROM])
@@ -200,7 +203,15 @@ def _smallest(rows: pd.DataFrame, errors: pd.DataFrame, tolerance: float, remark
     if total > 1 and best[_CASES] == total:
         scope = f" in all {total} test cases" if tested else f" in all {total} cases"
     described = _describe(best, rows, errors, total)
-    return f"the smallest ROM that meets it{scope}{remark} is {described}."
+    text = f"the smallest ROM that meets it{scope}{remark} is {described}."
+    # A distance from the exact solution includes the error of the steps.
+    is_exact = errors.columns[0].removesuffix(TEST) == "error"
+    if not is_exact and rows.loc[rows[_ROM] == best[_ROM], "error_dt"].isna().any():
+        text += (
+            " This leaves out the DNS's own error from its time step, which could not be estimated."
+            " Halve `dns.dt` once to see it."
+        )
+    return text
 
 
 def _describe(worst: pd.Series, rows: pd.DataFrame, errors: pd.DataFrame, total: int) -> str:
