@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from tests.report.sweeps import LIKE_THE_PAPER, VMS
-from tests.support import ROOT, command, run_here, study, write
+from tests.support import ROOT, box, command, run_here, study, write
 from vmspod.plot import labels, style
 from vmspod.plot.signals import Curves, over_time_figure
 from vmspod.report.figures.heatmaps import Landscape, tuning_figure
@@ -154,12 +154,28 @@ def test_a_label_keeps_the_digits_that_were_typed_or_that_tell_it_apart(values, 
     assert labels.describe(values, {"Tw": among}).endswith(f" = ${label}$")
 
 
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that a study draws, by their names. They are not saved."""
+    drawn = {}
+    monkeypatch.setattr(style, "save", lambda figure, paths: drawn.update({paths[0].stem: figure}))
+    return drawn
+
+
 @pytest.mark.slow
-def test_close_cases_have_curves_and_titles_of_their_own(tmp_path, monkeypatch):
-    figures = {}
-    monkeypatch.setattr(
-        style, "save", lambda figure, paths: figures.update({paths[0].stem: figure})
-    )
+def test_the_spike_of_a_flux_at_the_start_does_not_flatten_its_curve(tmp_path, figures):
+    problem = {"mesh": box(40), "convection": [0], "exact": None, "initial": 293}
+    problem["boundary"] = [{"part": "left", "dirichlet": 303}]
+    output = {"quantities": {"q": {"flux": "left"}}}
+    settings = study({"model": "dns", "eps": 1}, problem=problem, output=output)
+    run = run_here(tmp_path, settings, figures=True).iloc[0]
+    low, high = figures["quantities"].axes[0].get_ylim()
+    first = pd.read_csv(tmp_path / "results/tiny/quantities.csv")["q"][0]
+    assert first < low < run["q_min"] < run["q_max"] < high
+
+
+@pytest.mark.slow
+def test_close_cases_have_curves_and_titles_of_their_own(tmp_path, figures):
     grid = {"model": "galerkin", "eps": 0.01, "r": [1, 2, 3], "Tw": {"linear": [298, 298.0001, 4]}}
     settings = study(
         grid,

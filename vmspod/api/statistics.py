@@ -47,7 +47,7 @@ def quantity_statistics(
     all_times = times
     for name, series in zip(kinds, values.T, strict=True):
         times = all_times
-        if kinds[name] in ("flux", "force", "pressure") and _starts_with_a_spike(times, series):
+        if starts_with_a_spike(kinds[name], times, series):
             times, series = times[1:], series[1:]
         numbers[f"{name}_mean"] = float(time_mean(series, times))
         numbers[f"{name}_min"] = series.min()
@@ -63,13 +63,13 @@ def quantity_statistics(
     return numbers
 
 
-def _starts_with_a_spike(times: Array, series: Array) -> bool:
+def starts_with_a_spike(kind: str, times: Array, series: Array) -> bool:
     """Return True if the value at t = 0 lies outside the later ones by more than their range.
 
     Where the initial state misses the Dirichlet data, its flux or force is infinite in truth, and
     grows without limit as the mesh is refined. It lasts no time, so it belongs in no statistic.
     """
-    if times[0] != 0 or len(times) < 3:
+    if kind not in ("flux", "force", "pressure") or times[0] != 0 or len(times) < 3:
         return False
     low, high = series[1:].min(), series[1:].max()
     return bool(max(low - series[0], series[0] - high) > high - low)

@@ -112,8 +112,8 @@ def _draw_band(ax: Axes, times: Array, values: Array, swings: int, colour: str) 
     """Draw the least and the greatest value in each window of about two swings."""
     starts = np.unique(np.linspace(0, len(times), swings // 2, endpoint=False).astype(int))
     edges = np.append(times[starts], times[-1]).repeat(2)[1:-1]
-    low = np.minimum.reduceat(values, starts).repeat(2)
-    high = np.maximum.reduceat(values, starts).repeat(2)
+    low = np.fmin.reduceat(values, starts).repeat(2)
+    high = np.fmax.reduceat(values, starts).repeat(2)
     ax.fill_between(edges, low, high, color=colour, alpha=0.12, linewidth=0)
     ax.plot(edges, np.column_stack([low, high]), color=colour, linewidth=0.8)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
@@ -11,6 +12,7 @@ from vmspod.api.case import Case
 from vmspod.api.history import ExactSolution
 from vmspod.api.reduction import Reduction
 from vmspod.api.rom import Trajectory
+from vmspod.api.statistics import starts_with_a_spike
 from vmspod.base.arrays import Array
 from vmspod.plot import animation, fields, labels, modes, statistics, style
 from vmspod.plot.scene import Expansion, Run, Scene
@@ -121,12 +123,16 @@ class ShownPainter:
     def _quantities(self) -> Drawing:
         series = {result.point: result.quantities for result in self._dns_results()}
         series |= {point: rom.solution.quantities for point, rom in self._roms().items()}
-        names = [("", labels.plain(name)) for name in self._plan.quantities]
-        values = {
-            point: dict(zip(names, array.T, strict=True))
-            for point, array in series.items()
-            if array is not None
-        }
+        values: dict[Point, dict[Name, Array]] = {}
+        for point, array in series.items():
+            if array is None:
+                continue
+            for (name, kind), signal in zip(
+                self._plan.quantity_kinds.items(), array.T, strict=True
+            ):
+                if starts_with_a_spike(kind, point.case.times, signal):
+                    signal = np.append(np.nan, signal[1:])
+                values.setdefault(point, {})["", labels.plain(name)] = signal
         return self._over_time(values, logarithmic=False)
 
     def _errors(self) -> Drawing:
