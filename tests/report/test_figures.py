@@ -120,6 +120,13 @@ def test_a_conserved_quantity_is_drawn_as_a_constant():
     assert np.ptp(drag.get_ylim()) < 2e-4
 
 
+def test_an_axis_in_kelvin_has_whole_values_at_its_ticks():
+    times = np.linspace(0, 1, 5)
+    run = Curves("DNS", True, times, {("", "u"): 288.94 + 0.01 * times})
+    (ax,) = style.for_a_caller(over_time_figure, [run], None).axes
+    assert all(label.get_text().startswith("288.9") for label in ax.get_yticklabels())
+
+
 def test_the_leading_runs_are_drawn_among_many():
     times = np.linspace(0, 1, 5)
     runs = [Curves(f"run {k}", False, times, {("", "u"): k * times}) for k in range(30)]

@@ -33,7 +33,7 @@ _CLOSE = 0.25  # of the size of a field
 # The first six are told apart with any colour vision.
 _COLOURS = [
     *("#0173b2", "#d55e00", "#029e73", "#cc78bc", "#de8f05", "#56b4e9", "#8c564b", "#6a3d9a"),
-    *("#a6a600", "#e7298a", "#00696e", "#a50f15", "#66c21e", "#1a237e", "#ca9161", "#fb8fb0"),
+    *("#a6a600", "#e7298a", "#66c21e", "#a50f15", "#00696e", "#1a237e", "#ca9161", "#fb8fb0"),
 ]
 _SETTINGS: dict[Any, Any] = {
     "figure.dpi": 200,
@@ -43,6 +43,7 @@ _SETTINGS: dict[Any, Any] = {
     "mathtext.fontset": "stix",
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "axes.axisbelow": True,
+    "axes.formatter.offset_threshold": 7,  # or 288.95 K would read as 0.05 under +2.889e2
     "axes.prop_cycle": f"cycler(color={_COLOURS})",
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -1,6 +1,7 @@
 """Errors and quantities against one key of a sweep, and log-log regressions."""
 
 from collections.abc import Iterator
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from vmspod.report.sweep import Sweep, as_asked, groups
 from vmspod.study.models import reported
 
 Panel = tuple[str, dict[str, pd.DataFrame]]  # a title, and the rows of each labelled series
+_LETTERS_IN_A_PANEL = 32  # that fit along its height
 _MOST_MARKERS = 40
 _MOST_RESPONSES = 8
 _GUIDES = {1: "--", 2: "-.", 3: (0, (8, 2))}  # the line of each theoretical order
@@ -169,7 +171,7 @@ def _label(ax: Axes, title: str, error: str) -> None:
     style.set_title(ax, title)
     place = ax.get_subplotspec()
     if place and place.is_first_col():
-        ax.set_ylabel(labels.ERRORS[error])
+        ax.set_ylabel(fill(labels.ERRORS[error], _LETTERS_IN_A_PANEL))
     ax.grid(True)
 
 
