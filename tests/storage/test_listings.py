@@ -14,6 +14,9 @@ def test_a_result_of_release_0_2_that_a_user_has_edited_stays(tmp_path):
     listing.write_text(json.dumps(list(json.loads(listing.read_text()))))  # with no digests
     (folder / "logs").mkdir(exist_ok=True)
     (folder / "logs/collect.log").touch()
+    (folder / "fields").mkdir()
+    (folder / "fields/dns.xdmf").touch()
+    (folder / ".fields.json").write_text('["dns.xdmf"]')
     edited = [folder / "summary.md", folder / "tables/old.tex"]
     for path in edited:
         path.write_text("mine")
@@ -23,5 +26,6 @@ def test_a_result_of_release_0_2_that_a_user_has_edited_stays(tmp_path):
 
     run_here(tmp_path, study(sweeps={"new": grid}))
     assert [path.read_text() for path in edited] == ["mine", "mine"]
+    assert not (folder / "fields/dns.xdmf").exists()
     assert [path.name for path in folder.glob("tables/old.*")] == ["old.tex"]
     assert [path.name for path in folder.glob("*.vmspod.*")] == ["summary.vmspod.md"]

@@ -6,7 +6,7 @@ that has changed since, is the user's. A file that a run has claimed has no dige
 
 import json
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from math import inf
 from pathlib import Path
@@ -40,6 +40,9 @@ class Listing:
         except (OSError, ValueError):
             return {}
         if isinstance(digests, list):  # results of release 0.2 have only the names
+            with suppress(OSError, ValueError):
+                fields = json.loads((self.folder / ".fields.json").read_bytes())
+                digests += [f"fields/{name}" for name in fields]
             digests = dict.fromkeys(self._not_saved_since_the_run(digests))
         inside = (name for name in digests if not {"..", "/"} & set(Path(name).parts))
         return {self.folder / name: digests[name] for name in inside}
