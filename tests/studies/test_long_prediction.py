@@ -82,7 +82,8 @@ def test_a_longer_dns_serves_and_changes_no_result(tmp_path):
     folder = cached / "results" / "tiny"
     ends = vmspod.load_results(folder, "quantities").groupby("model")["t"].max()
     assert ends.to_dict() == pytest.approx({"dns": 0.3, "vms": 1.2})
-    assert "ends at t = 0.3" in (folder / "summary.md").read_text()
+    summary = (folder / "summary.md").read_text()
+    assert "ends at t = 0.3" in summary and "| t = 0.3 " in summary
     solution = vmspod.load_model(folder, "vms", r=3, R=1, alpha="tuned").solve()
     assert solution.times[-1] == pytest.approx(1.2)
 

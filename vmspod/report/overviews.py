@@ -44,13 +44,6 @@ def write_overviews(workspace: Workspace) -> None:
     rates = _write_rates(outputs, workspace, runs)
     remarks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
     remarks.append(_skipped_points(plan, runs))
-    shortened = [case for case in plan.cases if case.end_time and not case.imported]
-    if shortened and shortened[0].clock.end < plan.points[0].case.clock.end:
-        remarks.append(
-            f"A DNS that only trains a basis ends at t = {shortened[0].clock.end:g}, and so "
-            "does what its row measures. Its `seconds` are scaled to the end time, so speed-ups "
-            "are estimates."
-        )
     if plan.study.output.published:
         path = plan.folder / plan.study.output.published
         study = plan.study

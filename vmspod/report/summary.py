@@ -72,12 +72,7 @@ def summary_text(
     output = study.output
     parts = [f"# {markdown_text(study.name)}", *_warnings([*warnings, *plan.findings.warnings])]
     if study.has_equation:
-        status = ["status"] if (dns["status"] != "ok").any() else []
-        names = [*keys, *status, "error", "error_dt", "seconds", *statistics]
-        table = dns.reindex(columns=names).dropna(axis=1, how="all")
-        parts += ["The DNS:", _table(table, statistics)]
-        if "error_dt" in table:
-            parts.append(_STEP_ERROR)
+        parts += _dns_runs(plan, dns, statistics)
 
     sound = roms[roms[FLAW] != UNSTABLE_DNS]
     if len(sound) < len(roms):
@@ -132,6 +127,24 @@ def _warnings(warnings: list[str]) -> list[str]:
     if len(warnings) > _MOST_WARNINGS:
         paragraphs.append(f"And {len(warnings) - _MOST_WARNINGS} more warnings.")
     return paragraphs
+
+
+def _dns_runs(plan: Plan, dns: pd.DataFrame, statistics: list[str]) -> list[str]:
+    """Write the paragraphs on the rows `dns`, which are those of `plan.cases`."""
+    status = ["status"] if (dns["status"] != "ok").any() else []
+    names = [*plan.label_keys, *status, "error", "error_dt", "seconds", *statistics]
+    table = dns.reindex(columns=names).dropna(axis=1, how="all")
+    notes = [_STEP_ERROR] if "error_dt" in table else []
+    shortened = [case for case in plan.cases if case.end_time and not case.imported]
+    if shortened and shortened[0].clock.end < plan.points[0].case.clock.end:
+        ends = [f"t = {case.clock.end:.10g}" for case in plan.cases]
+        table.insert(len(plan.label_keys), "ends at", ends)
+        notes.append(
+            f"A DNS that only trains a basis ends at t = {shortened[0].clock.end:.10g}, and so "
+            "does what its row measures. Its `seconds` are scaled to the end time, so speed-ups "
+            "are estimates."
+        )
+    return ["The DNS:", _table(table, statistics), *notes]
 
 
 def _best(roms: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
