@@ -267,6 +267,17 @@ def test_pruning_frees_the_copies_and_nothing_reruns(tmp_path, settings, capsys)
     assert len(starts(tmp_path)) == 1
 
 
+def test_a_solvers_square_array_has_a_row_for_each_snapshot(tmp_path, settings):
+    script = "import numpy as np; np.save('u.npy', @eps@ * np.arange(121.).reshape(11, 11))"
+    (tmp_path / "case/solve.py").write_text(script)
+    settings["problem"] |= {"mesh": {"box": [[0], [1]], "cells": [10]}, "convection": [0]}
+    settings["problem"]["boundary"] = [{"flux": 0}]
+    settings["dns"]["snapshots"] = "u.npy"
+    (run,) = solve(tmp_path, settings).findings.solver_runs
+    stored = Store(tmp_path / f"results/cache/solver/{run}.zarr").read("snapshots")
+    np.testing.assert_allclose(stored, 0.1 * np.arange(121).reshape(11, 11))
+
+
 def test_a_stored_series_fits_its_mesh_in_any_order_and_no_other(tmp_path, settings):
     (run,) = solve(tmp_path, settings).findings.solver_runs
     store = Store(tmp_path / f"results/cache/solver/{run}.zarr")

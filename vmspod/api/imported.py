@@ -66,8 +66,9 @@ class Origin:
         if problem.keys.has_equation or problem.dimension == 1:
             components = problem.dimension if problem.equation.is_vector else 1
         mesh = domain.mesh
+        of_a_solver = self.dns.solver is not None  # whose run must not be refused for its shape
         unknowns = Unknowns(
-            mesh.p.T, mesh.t.T, lambda: domain.edges.T, problem.mesh_file, components
+            mesh.p.T, mesh.t.T, lambda: domain.edges.T, problem.mesh_file, components, of_a_solver
         )
         window = (self.dns.start_time or None, problem.keys.end_time)
         if self.array is not None:

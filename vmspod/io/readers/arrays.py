@@ -311,7 +311,7 @@ def saved_series(
     have to be of degree 2 in vmspod's own order, which no other program writes.
     """
     series = array_series(path, array, called, times, unknowns)
-    if series.components > 1 or len(array.shape) != 2:
+    if unknowns.prefers_rows or series.components > 1 or len(array.shape) != 2:
         return series
     rows, columns = array.shape
     fits_both_ways = rows in unknowns.orders and columns in unknowns.orders

@@ -45,6 +45,7 @@ class Unknowns:
     given_edges: Indices | Callable[[], Indices]
     file: Mesh | None = None  # where the mesh came from, unless it is a box
     components: int | None = 1  # the values at each place. None leaves their number to the file
+    prefers_rows: bool = False  # whether a saved array that fits both ways has snapshots as rows
     # The grid that was matched last, with its columns. Most series keep one grid throughout.
     _last: tuple[RawMesh, Indices] | None = field(default=None, init=False, repr=False)
 
