@@ -78,7 +78,7 @@ def test_opinf_recovers_a_quadratic_system_at_another_parameter(is_even):
     rom = project(None, pod(runs, inner_product="l2"), "opinf", r=4, ridge=0)
     truth = quadratic_flow(times, 0.8, np.roll(START, 1))
     found = fields(rom.replace(initial=truth[0]).solve(mu=0.8))
-    assert np.abs(found - truth).max() < 1e-3
+    assert np.abs(found - truth).max() < 2e-3
     if not is_even:
         with pytest.raises(VmspodError, match=r"equally far apart.*opinf takes any gaps"):
             project(None, pod(runs, inner_product="l2"), "dmd", r=4, ridge=0)

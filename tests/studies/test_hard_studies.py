@@ -91,7 +91,7 @@ FACTORS = [
 def test_runs_with_no_dns_are_the_plain_ones(seed, tmp_path):
     random = np.random.default_rng(seed)
     factor = FACTORS[seed % len(FACTORS)]
-    stiff = {"coefficient": f"1e{random.integers(6, 10)}*(t < 0.3)", "value": "t"}
+    stiff = {"coefficient": f"1e{random.integers(6, 10)}*(t < 0.325)", "value": "t"}
     problem = [
         inlet(f"(1 + {factor})"),
         {"forcing": f"{factor}*x"},

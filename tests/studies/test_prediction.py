@@ -159,7 +159,7 @@ def test_rates_stand_beside_the_theory(tmp_path):
 
     in_h, in_dt = (
         rate("(1 + t)*sin(3*x + y)", refine=[0, 1, 2]),
-        rate("x*y*cos(t)", dt=[0.02, 0.01, 0.005]),
+        rate("x*y*cos(t)", dt=[0.02, 0.01, 0.005], scheme="euler"),
     )
     assert (in_h["against"], in_h["theory"], in_dt["against"], in_dt["theory"]) == ("h", 3, "dt", 1)
     assert [in_h["slope"], in_dt["slope"]] == pytest.approx([3, 1], abs=0.05)

@@ -162,7 +162,8 @@ class Case:
         """
         if self.has_equation and others:
             for suspect in self._screen.suspects(others):
-                replace(self, values=others[suspect], integrals=Integrals())
+                case = replace(self, values=others[suspect], integrals=Integrals(), check=False)
+                _warnings_of_one(case, len(others))
 
     @cached_property
     def _screen(self) -> Screen:
@@ -398,14 +399,24 @@ def check_together(solved: Sequence[Case], predicted: Iterable[Case]) -> list[st
     cases that differ only in their values, the first is checked so, and it screens the others.
     """
     check_distinct(solved)
-    warnings = [warning for case in solved for warning in case.warnings]
+    warnings = [warning for case in solved for warning in _warnings_of_one(case, len(solved))]
     alike: dict[tuple[Any, ...], list[Case]] = {}
     for case in predicted:
         alike.setdefault(case.discretization, []).append(case)
     for first, *others in alike.values():
-        warnings += first.warnings
+        warnings += _warnings_of_one(first, 1 + len(others))
         first.check_at([case.values for case in others])
     return warnings
+
+
+def _warnings_of_one(case: Case, among: int) -> list[str]:
+    """Check `case`. If it is one `among` several, a refusal says which."""
+    try:
+        return case.warnings
+    except VmspodError as error:
+        if among == 1:
+            raise
+        raise VmspodError(f"{error} (the case {described(case.values)})") from None
 
 
 def check_distinct(cases: Iterable[Case]) -> None:
