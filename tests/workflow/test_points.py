@@ -11,7 +11,8 @@ from vmspod.study.loading import load_study
 from vmspod.study.points import EVERY_POINT, file_name
 
 GRID = {"model": ["galerkin", "vms"], "eps": 0.01, "r": [3, 4], "R": 1, "alpha_scale": [0.5, 1]}
-VMS = {"model": "vms", "eps": 0.01, "r": 4, "R": 1, "alpha_scale": 1}
+NO_ALPHA = {"model": "vms", "eps": 0.01, "r": 4, "R": 1}
+VMS = NO_ALPHA | {"alpha_scale": 1}
 RUN = ["vmspod", "run", "study.yaml", "-c1"]
 
 
@@ -39,8 +40,8 @@ def test_each_kind_of_point_has_its_own_file_with_the_errors_of_its_row(folder):
     expected = {
         "r_4_R_0_alpha_0": VMS | {"model": "galerkin"},
         "r_4_R_1_alpha_0.5": VMS | {"alpha_scale": 0.5},
-        "r_4_R_1_alpha_absolute0.5": VMS | {"alpha": 0.5},
-        "r_4_R_tuned_alpha_tuned": VMS | {"R": "tuned", "alpha": "tuned"},
+        "r_4_R_1_alpha_absolute0.5": NO_ALPHA | {"alpha": 0.5},
+        "r_4_R_tuned_alpha_tuned": NO_ALPHA | {"R": "tuned"},
         "r_energy0.999_R_1_alpha_1": {
             "model": "vms",
             "eps": 0.01,

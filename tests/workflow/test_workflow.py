@@ -14,7 +14,7 @@ from vmspod.study.loading import load_study
 from vmspod.study.names import StoreNames
 from vmspod.study.schedule import Schedule
 
-GRID = {"model": "vms", "eps": [0.01, 0.02], "r": 3, "R": 1}
+GRID = {"model": "vms", "eps": [0.01, 0.02], "r": 3, "R": 1, "alpha": 0.01}
 
 
 def test_the_small_study_in_an_awkward_folder(tmp_path):
