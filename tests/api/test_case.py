@@ -39,7 +39,8 @@ def test_every_entry_point_refuses_an_invalid_value_in_the_same_words(tmp_path):
         with pytest.raises(VmspodError, match=NEGATIVE) as refusal:
             attempt()
         messages.add(str(refusal.value))
-    assert len(messages) == 1
+    alone, among_others = sorted(messages)
+    assert among_others == f"{alone} (the case eps = 0.05, k = -1)"
 
 
 def test_an_export_refuses_a_range_that_is_invalid_inside(tmp_path):

@@ -179,7 +179,7 @@ def test_refusals(name, tmp_path):
         message = str(refusal.value).removeprefix(f"{tmp_path / 'study.yaml'}: ")
         for place in ("sweeps.s.", "project.", "pod.train."):
             message = message.removeprefix(place)
-        causes.append(message)
+        causes.append(message.partition(" (the case ")[0])  # which only a sweep must say
     assert causes[0] == causes[1]
 
 

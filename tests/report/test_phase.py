@@ -43,7 +43,7 @@ def test_the_phase_is_lost_only_if_the_distance_cannot_rank(rivals, expected):
 def waves(folder, **output):
     """Run a wave that is the same at each k but for its phase, with a prediction at k = 2."""
     t = np.arange(200)[:, None] * 0.05
-    for k, phase in {1: 0, 2: 0.4, 3: 0}.items():
+    for k, phase in {1: 0, 2: 0.4, 3: 0.01}.items():
         np.savez(folder / f"k{k}.npz", u=np.sin(2 * np.pi * (X - t + phase)), t=t.ravel())
     grid = {"model": "dmd", "r": 2, "ridge": 1e-9}
     settings = {
