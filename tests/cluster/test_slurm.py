@@ -71,7 +71,8 @@ def slurm_jobs(folder):
         commented = re.match(r"rule_(.+?)(_wildcards_|$)", job["comment"])
         job["rule"] = commented[1] if commented else job["name"]
         job["mb"] = float(job["memory"][:-1]) * {"M": 1, "G": 1024}[job["memory"][-1]]
-        job["minutes"] = int(job["time"].split(":")[-2])
+        hours, minutes, _ = ["0", *job["time"].split(":")][-3:]
+        job["minutes"] = 60 * int(hours) + int(minutes)
     return [job for job in jobs if job["folder"] == str(folder)]
 
 
@@ -129,9 +130,9 @@ def test_a_study_survives_a_killed_job_and_matches_the_local_run(profile, tmp_pa
     assert retry["rule"] == "solve_dns"
     assert (retry["mb"], retry["minutes"]) == (2 * killed["mb"], 2 * killed["minutes"])
     assert {job["rule"] for job in [retry, *others]} > SUBMITTED
-    for job in [retry, *others]:
-        assert job["state"] in ("COMPLETED", "COMPLETING")
-        assert 500 < job["mb"] < 2000 and 10 < job["minutes"] < 30
+    assert {job["state"] for job in [retry, *others]} <= {"COMPLETED", "COMPLETING"}
+    for job in others:
+        assert 1000 <= job["mb"] < 2000 and 30 <= job["minutes"] < 60
 
 
 def test_a_plugin_is_tuned_and_run_on_the_nodes(tmp_path):

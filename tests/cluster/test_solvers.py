@@ -118,7 +118,7 @@ def test_a_finite_element_script_gives_a_rom_as_good_as_its_basis(tmp_path):
     settings = {
         "name": "heat",
         "problem": problem | {"end_time": 0.5},
-        "dns": {"solver": solver, "snapshots": "u.pvd"},
+        "dns": {"solver": solver, "snapshots": "u.pvd", "scheme": "euler"},  # as the script steps
         "pod": {"train": {"speed": [0.5, 1.5]}},
         "sweeps": {"one": {"model": "galerkin", "speed": 1, "r": 10}},
     }
