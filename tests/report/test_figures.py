@@ -171,7 +171,7 @@ def figures(monkeypatch):
 
 @pytest.mark.slow
 def test_the_spike_of_a_flux_at_the_start_does_not_flatten_its_curve(tmp_path, figures):
-    problem = {"mesh": box(40), "convection": [0], "exact": None, "initial": 293}
+    problem = {"mesh": box(40), "convection": [0], "reaction": 0, "exact": None, "initial": 293}
     problem["boundary"] = [{"part": "left", "dirichlet": 303}]
     output = {"quantities": {"q": {"flux": "left"}}}
     settings = study({"model": "dns", "eps": 1}, problem=problem, output=output)
