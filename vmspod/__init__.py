@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from vmspod.api.project import project
     from vmspod.api.results import compare
     from vmspod.api.rom import Rom, Trajectory
+    from vmspod.api.sampling import sample
     from vmspod.api.simulation import simulate
     from vmspod.api.snapshots import Snapshots
     from vmspod.dns.reduced import ReducedEquations
@@ -42,6 +43,7 @@ __all__ = [
     "pod",
     "project",
     "run_study",
+    "sample",
     "simulate",
 ]
 
@@ -52,6 +54,7 @@ _MODULES = {
     "api.results": ("compare",),
     "api.problem": ("Problem",),
     "api.rom": ("Rom", "Trajectory"),
+    "api.sampling": ("sample",),
     "api.simulation": ("simulate",),
     "api.snapshots": ("Snapshots",),
     "rom.models.base": ("Key", "Model"),

@@ -29,6 +29,7 @@ from vmspod.base.writer import Writer, shard_rows
 from vmspod.dns.clock import count_until
 from vmspod.dns.equations.base import Equation
 from vmspod.fem.limits import POD_WORKSPACE_MB
+from vmspod.keys.derived import used_in
 from vmspod.rom.lifting import data_move
 from vmspod.rom.pod import Pod, decompose, inner_product, lifting_noise, significant_rank
 
@@ -68,6 +69,19 @@ class Training:
     def has_seen_all(self, case: Case) -> bool:
         """Return True if the basis has seen every snapshot of `case`."""
         return self.has_run(case) and self.count(case) == case.clock.snapshots
+
+    @cached_property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest training value of each parameter that can change the state."""
+        first = self.cases[0]
+        deciding = {
+            "eps",
+            *first.problem.deciding_names,
+            *used_in(first.problem.keys.eps_formula or 0),
+        }
+        names = [name for name in first.values if name in deciding or first.imported]
+        values = {name: [case.values[name] for case in self.cases] for name in names}
+        return {name: (min(seen), max(seen)) for name, seen in values.items()}
 
     def is_spoilt_at(self, revision: int) -> bool:
         """Return True if a store of that `revision` has equal weights or rounding in error."""
@@ -268,7 +282,7 @@ def pod(
     if not training:
         raise VmspodError("snapshots: the list is empty")
     given = sections(pod={"train": {"until": until}, **keys}).pod
-    if given.train is None or given.train.names_cases:
+    if given.names_cases:
         raise VmspodError("pod.train: give the snapshots of the training cases instead")
     cases = [run.case for run in training]
     # Each imported run has found a step for its own times, unless it was given one.
@@ -276,7 +290,7 @@ def pod(
         cases = on_common_steps(cases)
         training = [Snapshots.of(case, run.rows) for case, run in zip(cases, training, strict=True)]
     settings = PodSettings(given.inner_product, given.center, given.difference_quotients)
-    trained_on = Training(tuple(cases), settings, given.train.until)
+    trained_on = Training(tuple(cases), settings, given.until)
     trained_on.check("until")
 
     with showing_progress(), ExitStack() as cleanup:

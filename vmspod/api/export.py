@@ -118,6 +118,7 @@ class Export:
             study=reduction.study,
             equation=reduction.equation,
             starts=reduction.starts,
+            training_ranges=reduction.training_ranges,
             probes=reduction.probes,
             quantities=reduction.quantities,
             warnings=reduction.basis.warnings,

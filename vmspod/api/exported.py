@@ -85,6 +85,7 @@ class Exported:
     study: str
     equation: str
     starts: list[Values]
+    training_ranges: Mapping[str, tuple[float, float]]  # empty if the file does not have them
     probes: list[list[float]]
     quantities: list[str]
     warnings: list[str]  # for whoever loads the file

@@ -25,7 +25,16 @@ from vmspod.rom.response import Features
 
 FORMAT = "vmspod-rom"
 VERSION = 2
-_DESCRIBING = ("study", "equation", "starts", "probes", "quantities", "warnings", "fingerprint")
+_DESCRIBING = (
+    "study",
+    "equation",
+    "starts",
+    "probes",
+    "quantities",
+    "warnings",
+    "fingerprint",
+    "training_ranges",
+)
 _NOT_OURS = "it is no file of `vmspod export`"
 _DAMAGED = "the file is damaged; copy or export it again"
 
@@ -84,7 +93,7 @@ def read_exported(path: Path) -> tuple[Exported, Closure]:
 
 def upgraded_export(header: dict[str, Any]) -> dict[str, Any]:
     """Give the header of an earlier release's file the keys that came later."""
-    rom = {"fingerprint": None} | header["rom"]
+    rom = {"fingerprint": None, "training_ranges": {}} | header["rom"]
     if header["version"] == 1:
         reason = "vmspod 0.1.0 did not record whether its data are steady; export it again"
         rom |= {"closed": False, "signals": {}, "fixed_because": reason, "warnings": []}

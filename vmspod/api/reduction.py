@@ -127,6 +127,10 @@ class Reduction:
         return {"eps": (0.0, np.inf)}
 
     @property
+    def training_ranges(self) -> Mapping[str, tuple[float, float]]:
+        return self.basis.trained_on.ranges
+
+    @property
     def starts(self) -> list[Values]:
         """The places of the training cases, if a prediction starts from their snapshots."""
         cases = self.basis.trained_on.cases if self.case.starts_from_a_snapshot else ()

@@ -16,6 +16,7 @@ import numpy as np
 from vmspod.api.arguments import Values, checked_value, described, warn, with_values
 from vmspod.api.closure import Closure
 from vmspod.api.exported import Exported
+from vmspod.api.extrapolation import extrapolation_warnings
 from vmspod.api.history import History, by_probe
 from vmspod.api.times import MAX_STEPS, ending_at
 from vmspod.base.arrays import Array, Indices, Sparse, apply
@@ -72,7 +73,8 @@ class Rom:
         """Run the model at these values of eps and the parameters, each a number or a formula.
 
         What is not given keeps its value in `values`. The answer does not depend on earlier calls.
-        It warns if the solution grows to a hundred times the size of the snapshots.
+        It warns if a value lies outside `training_ranges`, and if the solution grows to a hundred
+        times the size of the snapshots.
 
         Raises:
             VmspodError: If the model diverges, or a value is unknown, invalid or outside `ranges`.
@@ -83,6 +85,7 @@ class Rom:
         solution = trajectory.solution
         if solution.diverged:
             raise VmspodError(f"the model diverges at {described(values)}")
+        warn(extrapolation_warnings(self.reduction.training_ranges, values))
         if solution.has_outgrown:
             warn([growth_warning(f"the solution at {described(values)}", solution.growth)])
         return trajectory
@@ -183,6 +186,11 @@ class Rom:
         """The least and the greatest value that `solve` takes, of eps and of each parameter."""
         limited = self.reduction.ranges
         return {name: limited.get(name, (-inf, inf)) for name in self.defaults}
+
+    @property
+    def training_ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest value among the training cases, of eps and each parameter."""
+        return {name: (low, high) for name, (low, high) in self.reduction.training_ranges.items()}
 
     @property
     def modes(self) -> Array:

@@ -11,7 +11,7 @@ ALWAYS = [
     *("error_bound", "split", "tuned", "status"),
 ]
 WHERE_THEY_APPLY = ["error_dns_training", "error_dns_test", "error_dt", "tail", "h"]
-LAST = ["error_relative", "seconds_projection", "seconds_offline", "judged_by"]
+LAST = ["error_relative", "seconds_projection", "seconds_offline", "judged_by", "extrapolates"]
 # The columns, of any table, whose names no parameter but eps can have
 RESERVED = [*ALWAYS, *WHERE_THEY_APPLY, "mode", "eigenvalue", "point", "diverged"]
 RESERVED += ["quantity", "against", "points", "slope", "theory", "published", "computed", "ratio"]

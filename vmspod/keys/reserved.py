@@ -21,7 +21,7 @@ _IN_TABLES = {
     "the time": "t",
     "a grid key": (
         "model r energy dt refine reference degree scheme nonlinearity stabilization grad_div "
-        "snapshot_every inner_product center difference_quotients mean_term start_from"
+        "snapshot_every inner_product center difference_quotients mean_term start_from sample"
     ),
     "a key of a built-in model": " ".join(MODEL_KEYS),
     "the last training time, a key of pod.train": "until",
@@ -29,7 +29,8 @@ _IN_TABLES = {
     "the solution, a column of probes.csv": "u u_x u_y u_z",
     "a column of runs.csv": (
         "sweep error e1 e2 e3 tail seconds split tuned status judged_by rank shedding_frequency "
-        "energy_ratio energy_ratio_test statistics_floor statistics_floor_test statistics_halves"
+        "energy_ratio energy_ratio_test statistics_floor statistics_floor_test statistics_halves "
+        "extrapolates"
     ),
     "a column of spectrum.csv": "mode eigenvalue",
     "a column of rates.csv": "quantity against points slope slope_low slope_high theory caveat",

@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
@@ -27,10 +29,13 @@ from vmspod.keys.values import (
     PointOrName,
     Positive,
     QuadraturePoints,
+    SampleSize,
+    Span,
     Text,
     Texts,
     Word,
     one_of,
+    sampled_or_several,
     several,
 )
 
@@ -45,8 +50,8 @@ if TYPE_CHECKING:
     Product = str
     MeanTerm = str
     Start = str
-    Numbers = list[float]
-    Diffusivities = list[float]
+    Numbers = list[float] | Span
+    Diffusivities = list[float] | Span
     Measures = list[str]
 else:
     EquationName = one_of("transport", "burgers", "navier_stokes")
@@ -58,8 +63,8 @@ else:
     Product = one_of("h1", "h1_semi", "l2")
     MeanTerm = one_of("full", "projected")
     Start = one_of("prediction", "dns")
-    Numbers = several(Number)
-    Diffusivities = several(NotNegative)
+    Numbers = sampled_or_several(Number)
+    Diffusivities = sampled_or_several(NotNegative)
     Measures = several(one_of("h1", "worst", "final", "extrema", "halves"))
 
 
@@ -269,18 +274,39 @@ class Dns(Section):
 
 
 class Train(Section):
-    """One basis from these cases and times. Any parameter is a key too."""
+    """A grid of the cases that train one basis. Any parameter is a key too."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Numbers]
 
     eps: Diffusivities | None = None
+    sample: SampleSize | None = None
+    """This many scattered points over the ranges that have no count, such as {log: [0.1, 3]}."""
     until: Positive | None = None
-    """Leave out the snapshots after this time."""
+    """Leave out the snapshots after this time, in all grids."""
 
     @property
     def names_cases(self) -> bool:
-        return bool(self.eps or self.model_extra)
+        return bool(self.eps or self.sample or self.model_extra)
+
+
+def _as_grids(value: Any) -> Any:
+    if value == []:
+        raise ValueError("the list is empty")
+    return value if isinstance(value, list) else [value]
+
+
+def _with_one_until(grids: list[Train]) -> list[Train]:
+    if len({grid.until for grid in grids} - {None}) > 1:
+        raise ValueError("`until` holds for all of its grids, so give it one value")
+    return grids
+
+
+Trains = Annotated[
+    list[Train],
+    BeforeValidator(_as_grids, json_schema_input_type=Train | list[Train]),
+    AfterValidator(_with_one_until),
+]
 
 
 class Pod(Section):
@@ -289,7 +315,18 @@ class Pod(Section):
     inner_product: Product = "l2"
     center: bool = True
     difference_quotients: bool = False
-    train: Train | None = None
+    train: Trains | None = None
+    """A grid of cases, or a list of grids and single points, from which one basis is built."""
+
+    @property
+    def until(self) -> float | None:
+        """The last training time, if any grid of `train` gives one."""
+        return next((grid.until for grid in self.train or [] if grid.until), None)
+
+    @property
+    def names_cases(self) -> bool:
+        """Whether `train` gives values to train on. If not, each case has a basis of its own."""
+        return any(grid.names_cases for grid in self.train or [])
 
 
 class Quantity(Section):

@@ -6,7 +6,15 @@ import unicodedata
 from fractions import Fraction
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+)
 
 from vmspod.base.errors import VmspodError, suggestion
 from vmspod.formulas.parser import constant, names_in
@@ -14,6 +22,7 @@ from vmspod.formulas.parser import constant, names_in
 MAX_POINTS = 200_000
 TUNED: Literal["tuned"] = "tuned"
 
+Span = dict[str, list[float]]  # a range with no count: {linear: [low, high]} or {log: [low, high]}
 _MAX_NAME_BYTES = 120
 _CONTROLS_AND_LINE_BREAKS = ("Cc", "Cs", "Zl", "Zp")  # Unicode's categories
 
@@ -135,8 +144,36 @@ def _file_name(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+NEEDS_A_COUNT = (
+    "only eps and the parameters can be sampled, so give this range a count, as in "
+    "{linear: [first, last, count]}"
+)
+
+
+def _has_no_count(value: object) -> bool:
+    if not isinstance(value, dict) or len(value) != 1:
+        return False
+    ends = value.get("linear", value.get("log"))
+    return isinstance(ends, list) and len(ends) == 2
+
+
+def _span_or_list(value: Any, as_list: ValidatorFunctionWrapHandler) -> Span | list[Any]:
+    """Keep a range with no count as a Span with its lower end first. `as_list` reads all else."""
+    if not _has_no_count(value):
+        return list(as_list(value))
+    ((scale, ends),) = value.items()
+    low, high = sorted(as_list([_number(end) for end in ends]))
+    if not 0 < high - low < math.inf:
+        raise ValueError("a sampled range needs two different ends, a finite distance apart")
+    if scale == "log" and low <= 0:
+        raise ValueError("the ends of a log range must be positive")
+    return {scale: [low, high]}
+
+
 def _range_values(spec: dict[str, object]) -> list[float]:
     """The values of {linear: [first, last, count]} or {log: [first, last, count]}."""
+    if _has_no_count(spec):
+        raise ValueError(NEEDS_A_COUNT)
     entries = spec.get("linear", spec.get("log"))
     if len(spec) != 1 or not isinstance(entries, list) or len(entries) != 3:
         raise ValueError("a range is {linear: [first, last, count]} or {log: [first, last, count]}")
@@ -218,6 +255,17 @@ def several(kind: Any) -> Any:
     return Annotated[list[kind], BeforeValidator(_listed, json_schema_input_type=spellings)]
 
 
+def sampled_or_several(kind: Any) -> Any:
+    """The type of a key like those of `several`, which may also be a Span for `sample` to fill."""
+    ends = tuple[Number, Number, Count] | tuple[Number, Number]
+    spellings = kind | list[kind] | dict[Literal["linear", "log"], ends]
+    return Annotated[
+        several(kind),
+        WrapValidator(_span_or_list, json_schema_input_type=spellings),
+        PlainSerializer(lambda value: value),
+    ]
+
+
 Number = Annotated[float, BeforeValidator(_number), _number_schema("number")]
 Positive = Annotated[
     float, Field(gt=0), BeforeValidator(_number), _number_schema("number", exclusiveMinimum=0)
@@ -226,6 +274,12 @@ NotNegative = Annotated[
     float, Field(ge=0), BeforeValidator(_number), _number_schema("number", minimum=0)
 ]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_integer), _number_schema("integer", minimum=1)]
+SampleSize = Annotated[
+    int,
+    Field(ge=1, le=MAX_POINTS),
+    BeforeValidator(_integer),
+    _number_schema("integer", minimum=1, maximum=MAX_POINTS),
+]
 Degree = Annotated[
     int,
     Field(ge=1, le=2),

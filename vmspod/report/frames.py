@@ -49,7 +49,8 @@ def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> p
     for name, points in sweeps.items():
         for point in points:
             own = [_row(plan, dns[point.case])] if point.run.model == "dns" else roms.get(point, [])
-            rows += [row | {"sweep": name} for row in own]
+            place = {"sweep": name} | ({"sample": point.sample.text} if point.sample else {})
+            rows += [row | place for row in own]
     # Runs of other sweeps take part in choosing what judges a case, and are then left out.
     count = len(rows)
     listed = set(swept)
@@ -220,6 +221,7 @@ def _row(plan: Plan, result: Result) -> Row:
         "split": "training" if plan.is_training(point) else "test",
         "tuned": " ".join(point.run.tuned) or None,
         "status": status,
+        "extrapolates": None if point.run.model == "dns" else bool(plan.outside(point)),
         "h": plan.findings.h[point.case.refine],
         **numbers,
     }
@@ -240,7 +242,8 @@ def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     names = dict.fromkeys([*known, *others, *added])
     frame = frame.reindex(columns=[name for name in names if name not in unused])
     options = dict.fromkeys(of_models, float)
-    return with_types(frame.astype({"tuned": object, "sweep": object} | options), plan)
+    types = {"tuned": object, "sweep": object, "extrapolates": "boolean"}
+    return with_types(frame.astype(types | options), plan)
 
 
 def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:

@@ -211,17 +211,17 @@ def _check_added_columns(plan: Plan) -> None:
 def _check_predictions(plan: Plan) -> None:
     """Raise unless the runs with no DNS have cases to learn from."""
     study = plan.study
-    train = study.pod.train
+    pod = study.pod
     cases = [point.case for point in plan.points if not point.reference]
-    if train and train.until and len({tuple(case.values.items()) for case in cases}) == 1:
+    if pod.until and len({tuple(case.values.items()) for case in cases}) == 1:
         return  # One case goes on beyond its own training.
     predicted = {case.eps for case in cases}
-    if predicted and not (train and train.names_cases):
+    if predicted and not pod.names_cases:
         raise VmspodError(
             "pod.train: a grid with `reference: false` needs cases to train on. Give their values "
             "of eps or of a parameter here. `until` alone will do if the grid has one case"
         )
-    if len(predicted) > 1 and train and not train.eps and "eps" not in study.problem.parameters:
+    if len(predicted) > 1 and plan.grids.trains_each_eps:
         raise VmspodError("pod.train.eps: give it, or each eps with `reference: false` needs a DNS")
 
 

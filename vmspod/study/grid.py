@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from itertools import product
 from math import prod
 from typing import Any, Literal
@@ -13,11 +15,12 @@ from vmspod.api.basis import PodSettings, Training
 from vmspod.api.case import SETTINGS, Case, Imported
 from vmspod.api.closure import key_axes
 from vmspod.api.problem import Problem
+from vmspod.api.sampling import sobol_points
 from vmspod.base.errors import VmspodError, about
 from vmspod.io.paths import placeholders
 from vmspod.keys.messages import unknown_key
 from vmspod.keys.schema import Dns, Train
-from vmspod.keys.values import MAX_POINTS, TUNED
+from vmspod.keys.values import MAX_POINTS, NEEDS_A_COUNT, TUNED, Span
 from vmspod.rom.mean_term import FULL
 from vmspod.rom.models.base import key_names
 from vmspod.rom.sizes import Size
@@ -64,6 +67,25 @@ class Run:
 
 
 @dataclass(frozen=True)
+class Sample:
+    """The ranges that a grid samples: the `names` of their parameters, and a `text` for users."""
+
+    names: tuple[str, ...]
+    text: str
+
+    @classmethod
+    def of(cls, spans: Mapping[str, Span]) -> Sample:
+        """Describe `spans`, as in `U from 0.1 to 3 (log), ys from 0.3 to 0.7`."""
+        names = sorted(spans)
+        parts = [
+            f"{name} from {low:.10g} to {high:.10g}{' (log)' if scale == 'log' else ''}"
+            for name in names
+            for scale, (low, high) in spans[name].items()
+        ]
+        return cls(tuple(names), ", ".join(parts))
+
+
+@dataclass(frozen=True)
 class Point:
     """One row of a sweep. Without `reference`, its case gets no DNS."""
 
@@ -71,6 +93,7 @@ class Point:
     run: Run
     pod: PodSettings
     reference: bool = True
+    sample: Sample | None = field(default=None, compare=False)  # that its case was drawn from
 
     @property
     def values(self) -> dict[str, Value]:
@@ -104,37 +127,42 @@ class Grids:
         """Return the distinct points of `grids`, in order. `key` names them in messages."""
         points: dict[Point, None] = {}
         for index, grid in enumerate(grids):
-            try:
+            with _in_grid(key, index, len(grids)):
                 points |= dict.fromkeys(self._points(grid))
-            except VmspodError as error:
-                place = f"{key}[{index}]" if len(grids) > 1 else key
-                raise VmspodError(f"{place}{error}") from None
             if len(points) > MAX_POINTS:
                 raise VmspodError(f"{key}: more points than the limit of {MAX_POINTS:,}")
         return list(points)
 
     def default_point(self, eps: float, run: Run) -> Point:
         """Return the point at which every other key has the study's own value."""
-        (case,) = self._cases({"eps": [eps]}, {})
+        (case,) = self._cases([{"eps": eps}], {})
         (pod,) = self._pod_settings(None)
         return Point(case, run, pod)
 
     def training(self, case: Case, pod: PodSettings) -> Training:
         """Return the basis of a run on `case`. Its cases have that one's mesh and DNS settings."""
-        study = self._study
-        train = study.pod.train
-        if train is None or not train.names_cases:
-            return Training((case,), pod, train.until if train else None)
-        eps = train.eps or [study.problem.parameters.get("eps", case.eps)]
-        key = (tuple(eps), case.refine, *case.settings.values(), pod)
+        keys = self._study.pod
+        if not keys.names_cases:
+            return Training((case,), pod, keys.until)
+        own = {"eps": case.eps} if self.trains_each_eps else {}
+        key = (*own.values(), case.refine, *case.settings.values(), pod)
         if key not in self._trainings:
             settings = {name: [v] for name, v in (case.settings | {"refine": case.refine}).items()}
-            try:
-                cases = self._cases({"eps": eps} | self._parameter_axes(train), settings)
-            except VmspodError as error:
-                raise VmspodError(f"pod.train{error}") from None
-            self._trainings[key] = Training(tuple(sorted(set(cases))), pod, train.until)
+            grids = keys.train or []
+            cases: set[Case] = set()
+            for index, grid in enumerate(grids):
+                with _in_grid("pod.train", index, len(grids)):
+                    rows = self._rows(grid) if grid.names_cases else []
+                    cases.update(self._cases([own | row for row in rows], settings))
+            self._trainings[key] = Training(tuple(sorted(cases)), pod, keys.until)
         return self._trainings[key]
+
+    @cached_property
+    def trains_each_eps(self) -> bool:
+        """Whether each eps gets a basis of its own, since no default and no training gives one."""
+        study = self._study
+        is_named = any(grid.eps for grid in study.pod.train or [])
+        return not is_named and "eps" not in study.problem.parameters
 
     def series_key(self, values: Values) -> str:
         """Name the imported series at `values`, as in `dns.snapshots (U = 2.0)`."""
@@ -145,9 +173,8 @@ class Grids:
 
     def _points(self, grid: Grid) -> list[Point]:
         """Expand one grid. Messages from here on begin where the grid's own key ends."""
-        values = self._parameter_axes(grid) | ({"eps": grid.eps} if grid.eps else {})
         settings = {name: getattr(grid, name) for name in ("refine", "dt", *SETTINGS)}
-        cases = self._cases(values, settings)
+        cases = self._cases(self._rows(grid), settings)
         bases = self._pod_settings(grid)
         if not self._study.has_equation and set(grid.model or []) <= {"dns"}:
             runs = [Run("pod", size) for size in _sizes(grid)] or [Run("dns")]
@@ -162,49 +189,65 @@ class Grids:
             raise VmspodError(".reference: model dns is the reference, so it cannot be false")
         if not grid.reference and "dns" in (grid.start_from or []):
             raise VmspodError(".start_from: with `reference: false` there is no DNS to start from")
+        sample = Sample.of(_spans(grid)) if grid.sample else None
         # A DNS has no basis, so its points all get the first, and `expand` keeps one of them.
         return [
-            Point(case, run, bases[0] if run.model == "dns" else pod, grid.reference)
+            Point(case, run, bases[0] if run.model == "dns" else pod, grid.reference, sample)
             for case, pod, run in product(cases, bases, runs)
         ]
 
-    def _parameter_axes(self, section: Grid | Train) -> Axes:
-        """Return the values of the parameters that `section` names."""
-        own_options = self._study.models.own_options if isinstance(section, Grid) else set()
-        axes = {}
-        for name, values in (section.model_extra or {}).items():
+    def _rows(self, grid: Grid | Train) -> list[Values]:
+        """Combine the listed values of eps and the parameters in `grid` with its sampled ones."""
+        own_options = self._study.models.own_options if isinstance(grid, Grid) else set()
+        spans = _spans(grid)
+        axes: Axes = {"eps": grid.eps} if isinstance(grid.eps, list) else {}
+        for name, values in (grid.model_extra or {}).items():
             if name in own_options:
-                continue
-            if name not in self._defaults:
-                known = [*type(section).model_fields, *own_options, *self._defaults]
+                if name in spans:
+                    raise VmspodError(f".{name}: {NEEDS_A_COUNT}")
+            elif name not in self._defaults:
+                known = [*type(grid).model_fields, *own_options, *self._defaults]
                 raise VmspodError(f".{name}: {unknown_key(name, known)}")
-            if TUNED in values:
+            elif TUNED in values:
                 raise VmspodError(
                     f".{name}: it is a parameter, and only a model's key can be tuned"
                 )
-            axes[name] = values
-        return axes
+            elif name not in spans:
+                axes[name] = values
+        if spans and not grid.sample:
+            raise VmspodError(
+                f".{next(iter(spans))}: this range has no count. Give it one, as in "
+                "[first, last, count], or add `sample: N` to take N scattered points"
+            )
+        if grid.sample and not spans:
+            raise VmspodError(
+                ".sample: it needs a range with no count for eps or a parameter, such as "
+                "{linear: [1, 2]} or {log: [0.01, 1]}"
+            )
+        _check_size(list(axes.values()), grid.sample or 1)
+        drawn = sobol_points(grid.sample, spans, isinstance(grid, Train)) if grid.sample else [{}]
+        names = [name for name in [*self._defaults, "eps"] if name in axes]
+        listed = [dict(zip(names, row, strict=True)) for row in product(*(axes[n] for n in names))]
+        return [row | point for row in listed for point in drawn]
 
     def _pod_settings(self, grid: Grid | None) -> list[PodSettings]:
         names = [key.name for key in fields(PodSettings)]
         axes = [getattr(grid, name, None) or [getattr(self._study.pod, name)] for name in names]
         return [PodSettings(*values) for values in product(*axes)]
 
-    def _cases(self, values: Axes, settings: Axes) -> list[Case]:
-        """Combine the `values` with the `settings` of the DNS. The study gives what they omit."""
+    def _cases(self, rows: list[Values], settings: Axes) -> list[Case]:
+        """Combine `rows` of values with the DNS's `settings`. The study gives what they omit."""
         study, keys = self._study, self._study.problem
-        if study.has_equation and "eps" not in values and "eps" not in keys.parameters:
+        lacks_eps = "eps" not in keys.parameters and any("eps" not in row for row in rows)
+        if study.has_equation and lacks_eps:
             raise VmspodError(".eps: this key is required, unless problem.parameters has it")
-        axes = {name: values.get(name, [default]) for name, default in self._defaults.items()}
+        defaults = self._defaults
         if keys.eps_formula is None:
-            axes["eps"] = values.get("eps") or [keys.parameters.get("eps", 0.0)]
+            defaults = {"eps": keys.parameters.get("eps", 0.0)} | defaults
         levels = settings.get("refine") or [0]
         varied = {name: settings[name] for name in ("dt", *SETTINGS) if settings.get(name)}
-        _check_size([levels, *varied.values(), *axes.values()])
-
-        names = ["eps", *self._defaults] if "eps" in axes else list(axes)
-        rows = [dict(zip(axes, row, strict=True)) for row in product(*axes.values())]
-        rows = [{name: row[name] for name in names} for row in rows]
+        _check_size([levels, *varied.values(), rows])
+        rows = [{name: row.get(name, value) for name, value in defaults.items()} for row in rows]
         with about(""):
             for row in rows:
                 keys.with_eps(row)  # which raises if a formula gives no valid eps
@@ -254,6 +297,21 @@ class Grids:
             run = Run(name, size, tuple(zip(axes, options, strict=True)), mean_term, start, counts)
             if size.energy or run.fits(size.r):
                 yield run
+
+
+@contextmanager
+def _in_grid(key: str, index: int, count: int) -> Iterator[None]:
+    """Begin any message with the place of a grid: its `key`, and its `index` if it has company."""
+    try:
+        yield
+    except VmspodError as error:
+        raise VmspodError(f"{key}{f'[{index}]' if count > 1 else ''}{error}") from None
+
+
+def _spans(grid: Grid | Train) -> dict[str, Span]:
+    """Return the ranges of `grid` that have no count."""
+    given = {"eps": grid.eps, **(grid.model_extra or {})}
+    return {name: values for name, values in given.items() if isinstance(values, dict)}
 
 
 def _sizes(grid: Grid) -> list[Size]:

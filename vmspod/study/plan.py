@@ -7,6 +7,7 @@ from typing import Any
 
 from vmspod.api.basis import PodSettings, Training
 from vmspod.api.case import Case, Imported
+from vmspod.api.extrapolation import names_outside
 from vmspod.api.problem import Problem
 from vmspod.base.digits import digits_of
 from vmspod.base.errors import VmspodError
@@ -131,8 +132,8 @@ class Plan:
     @cached_property
     def _only_trained(self) -> set[Case]:
         """In a study that predicts, the cases whose DNS nothing needs after `pod.train.until`."""
-        train, end = self.study.pod.train, self.study.problem.end_time
-        if self.study.dns.snapshots or not (train and train.until and end and train.until <= end):
+        until, end = self.study.pod.until, self.study.problem.end_time
+        if self.study.dns.snapshots or not (until and end and until <= end):
             return set()
         if all(point.reference for point in self.points):
             return set()
@@ -171,6 +172,10 @@ class Plan:
     def is_training(self, point: Point) -> bool:
         """Return True if the basis of `point` has seen all snapshots of its case."""
         return self.training(point).has_seen_all(point.case)
+
+    def outside(self, point: Point) -> list[str]:
+        """List the parameters in which `point` lies outside the training ranges of its basis."""
+        return names_outside(self.training(point).ranges, point.case.values)
 
     def unknowns(self, case: Case) -> int:
         """Return the size of a case's space, or the smallest if the study has no such space."""

@@ -30,8 +30,11 @@ from vmspod.keys.values import (
     NumberOrTuned,
     Paths,
     Positive,
+    SampleSize,
     Share,
+    Span,
     as_text,
+    sampled_or_several,
     several,
     tunable,
 )
@@ -60,7 +63,8 @@ ModelName = Annotated[
 # Functions make these types, which mypy cannot follow, so it is told what they hold.
 if TYPE_CHECKING:
     ModelNames = list[str]
-    Extras = list[Any]
+    Extras = list[Any] | Span
+    Weights = list[float]
     Steps = list[float]
     Sizes = list[int]
     Levels = list[int]
@@ -75,7 +79,8 @@ if TYPE_CHECKING:
     Starts = list[str]
 else:
     ModelNames = several(ModelName)
-    Extras = several(NumberOrTuned)
+    Extras = sampled_or_several(NumberOrTuned)
+    Weights = several(NotNegative)
     Steps = several(Positive)
     Sizes = several(Count)
     Levels = several(Level)
@@ -108,7 +113,7 @@ class _Grid(Section):
     scheme: Schemes | None = None
     nonlinearity: Nonlinearities | None = None
     stabilization: Stabilizations | None = None
-    grad_div: Diffusivities | None = None
+    grad_div: Weights | None = None
     snapshot_every: Sizes | None = None
     inner_product: Products | None = None
     center: Switches | None = None
@@ -117,6 +122,8 @@ class _Grid(Section):
     """Where a ROM starts: as a `prediction`, which has no DNS, or from its case's `dns`."""
     mean_term: MeanTerms | None = None
     """How the snapshots' mean enters a ROM's equation: in full, or projected on the modes."""
+    sample: SampleSize | None = None
+    """This many scattered points over the ranges that have no count, such as {log: [0.1, 3]}."""
     reference: bool = True
     """If false, no DNS runs at these points."""
 
