@@ -45,6 +45,7 @@ LABELS = (
     "mean_term",
     "start_from",
     "split",
+    "extrapolates",
     "judged_by",
     "status",
     "tuned",
