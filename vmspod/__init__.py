@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from vmspod.rom.training import TrainingData, TrainingRun
     from vmspod.run.studies import load_model, load_results, run_study
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Basis",
     "Key",

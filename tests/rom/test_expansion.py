@@ -3,7 +3,8 @@
 import pytest
 
 import vmspod
-from vmspod.api.reduction import Reduction, reference_of
+from vmspod.api.reduction import Reduction
+from vmspod.api.references import reference_of
 
 SQUARE = {"mesh": {"box": [[0, 0], [1, 1]], "cells": [3, 3]}, "end_time": 1}
 FRONT = {"convection": [0.8, 0.6], "exact": "tanh((x + y - t - 0.5)/0.5)"}
@@ -47,7 +48,9 @@ def test_it_gives_the_targets_of_the_snapshots(name, keys):
     reduction = Reduction(basis, run.case, min(3, basis.rank))
     case = reduction.project(run.case, run)
     fast, errors = reduction.compared(case, run)
-    plain, plain_errors = reference_of(run.case, run, reduction.modes, case.offset, (), None)
+    plain, plain_errors = reference_of(
+        run.case, run.space, run, reduction.modes, case.offset, (), None
+    )
 
     close = {"rel": 1e-7, "abs": 1e-8 * plain.variation.max()}
     assert fast.reference.variation == pytest.approx(plain.variation, **close)

@@ -29,9 +29,17 @@ from vmspod.base.writer import Writer, shard_rows
 from vmspod.dns.clock import count_until
 from vmspod.dns.equations.base import Equation
 from vmspod.fem.limits import POD_WORKSPACE_MB
+from vmspod.fem.space import Space
 from vmspod.keys.derived import used_in
 from vmspod.rom.lifting import data_move
-from vmspod.rom.pod import Pod, decompose, inner_product, lifting_noise, significant_rank
+from vmspod.rom.pod import (
+    Pod,
+    decompose,
+    field_weights,
+    inner_product,
+    lifting_noise,
+    significant_rank,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,7 +94,7 @@ class Training:
     def is_spoilt_at(self, revision: int) -> bool:
         """Return True if a store of that `revision` has equal weights or rounding in error."""
         weights = time_weights(*(case.times[: self.count(case)] for case in self.cases))
-        is_rounded = any(case.imported and case.imported.rounding for case in self.cases)
+        is_rounded = any(c.imported and any(c.imported.rounding.values()) for c in self.cases)
         return revision < 3 and (is_rounded or bool(np.any(weights != 1)))
 
     def check(self, until_key: str) -> None:
@@ -99,7 +107,7 @@ class Training:
                 self.check_dirichlet(case.system())
         if self.until is not None and min(map(self.count, self.cases)) < 2:
             raise VmspodError(f"{until_key}: {self.until:g} is before the second snapshot")
-        if self.pod.inner_product == "h1_semi" and not any(k >= 0 for k in self._fixed):
+        if self.pod.inner_product == "h1_semi" and not self._holds_each_field():
             raise VmspodError(
                 "pod.inner_product: h1_semi is no norm without Dirichlet data; use h1"
             )
@@ -111,6 +119,10 @@ class Training:
                 "problem.boundary: these cases have different Dirichlet facets or slip walls, as a "
                 "`where` can give them, so they cannot share a basis"
             )
+
+    def _holds_each_field(self) -> bool:
+        system = self.cases[0].system_if_any()
+        return system is not None and all(len(part.fixed) for part in system.parts.values())
 
     @cached_property
     def _fixed(self) -> frozenset[int]:
@@ -126,7 +138,8 @@ def _check_alike(case: Case, first: Case) -> None:
     """A ROM steps as its training runs do, so they must agree on how."""
     are_imported = case.imported is not None and first.imported is not None
     same = {
-        "their nodes": case.components == first.components and case.has_nodes(first.space.nodes.T),
+        "their nodes": case.has_nodes(first.space.nodes.T),
+        "their fields": [*case.layout.items()] == [*first.layout.items()],
         "dt": np.isclose(case.clock.dt, first.clock.dt, rtol=1e-9, atol=0),
         "snapshot_every": case.imported or case.clock.every == first.clock.every,
         "scheme": case.clock.scheme == first.clock.scheme,
@@ -151,7 +164,7 @@ class Basis:
     It keeps its snapshots, and through them the mesh, the time step and the Dirichlet data. The
     modes and the mean are those of the snapshots less a smooth lifting of these data, so they
     vanish on the Dirichlet boundary. A vector's unknowns are its first component at all nodes,
-    then its second, and so on.
+    then its second, and so on. Any further fields follow it, in every mode.
 
     Attributes:
         training: The snapshots of each training case.
@@ -180,6 +193,19 @@ class Basis:
     def rank(self) -> int:
         """The number of modes."""
         return len(self._eigenvalues)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The weight of each field in the inner product. Of several, it is 1 over its variance."""
+        return dict(zip(self.space.layout, self.space.weights.tolist(), strict=True))
+
+    @cached_property
+    def space(self) -> Space:
+        """The snapshots' space, with these weights."""
+        space = self.training[0].space
+        if not space.has_several_fields:
+            return space
+        return space.weighted(self.rows.read("weights", slice(None)))
 
     @cached_property
     def _eigenvalues(self) -> Array:
@@ -253,6 +279,8 @@ class Basis:
             modes[rows] = self.rows.read("modes", rows)
         store.put("eigenvalues", self.eigenvalues, ["mode"])
         store.put("mean", self.mean, ["node"])
+        if space.has_several_fields:
+            store.put("weights", self.space.weights, ["field"])
         if "coefficients" in self.rows.names:
             coefficients = self.rows.read("coefficients", slice(None))
             store.put("coefficients", coefficients, ["snapshot", "mode"])
@@ -314,6 +342,7 @@ class _Modes:
     """The arrays of a decomposition. The modes are computed as they are read."""
 
     pod: Pod
+    scales: Array  # by which the snapshots were multiplied
     arrays: Mapping[str, Array]
 
     @property
@@ -321,7 +350,11 @@ class _Modes:
         return ["modes", *self.arrays]
 
     def read(self, name: str, rows: slice) -> Array:
-        return self.pod.modes(rows) if name == "modes" else self.arrays[name][rows].copy()
+        if name != "modes":
+            return self.arrays[name][rows].copy()
+        modes = self.pod.modes(rows)
+        modes /= self.scales
+        return modes
 
 
 def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path) -> Basis:
@@ -331,33 +364,50 @@ def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path)
     times = [case.times[: trained_on.count(case)] for case in cases]
     moving = first.has_equation and data_move(first.system(), first.clock)
     share = 0.5 if moving else 1.0  # the lifting needs room too
+    space = first.space
+    weights: Array = np.ones(1)
+    if space.has_several_fields:
+        blocks = (b for run in training for b in run.blocks(trained_on.count(run.case)))
+        weights = field_weights(space, blocks, times)
+    # The fields are scaled first, or the factorization would drop a small one as rounding.
+    scales = space.by_unknown(np.sqrt(weights))
     decomposition = decompose(
-        _without_lifting(training, trained_on),
+        (np.multiply(b, scales, out=b) for b in _without_lifting(training, trained_on)),
         inner_product(first.space, settings.inner_product),
         settings.center,
         times,
         settings.difference_quotients,
         SpillingList(spill, share * POD_WORKSPACE_MB * 1e6),
     )
-    noise = _noise_levels(cases, settings)
-    rank = significant_rank(decomposition.eigenvalues, decomposition.modes, *noise)
-    arrays = {"eigenvalues": decomposition.eigenvalues[:rank], "mean": decomposition.mean}
+
+    def peaks(j: int) -> Array:
+        return space.largest(decomposition.modes(slice(j, j + 1)) / scales)
+
+    rank = significant_rank(decomposition.eigenvalues, peaks, *_noise_levels(cases, settings))
+    arrays = {"eigenvalues": decomposition.eigenvalues[:rank], "mean": decomposition.mean / scales}
+    arrays["weights"] = weights
     # Imported snapshots may differ from the Dirichlet data, which the modes leave out.
     if trained_on.until is None and not any(case.imported for case in cases):
         coefficients = decomposition.coefficients(rank, [len(run) for run in training])
         if coefficients is not None:
             arrays["coefficients"] = coefficients
-    return Basis(tuple(training), trained_on, _Modes(decomposition, arrays))
+    return Basis(tuple(training), trained_on, _Modes(decomposition, scales, arrays))
 
 
-def _noise_levels(cases: Sequence[Case], settings: PodSettings) -> tuple[float, float]:
-    """Return what the rounding of stored snapshots, and their lifting, can add to a nodal value."""
-    rounding = max((case.imported.rounding for case in cases if case.imported), default=0.0)
+def _noise_levels(cases: Sequence[Case], settings: PodSettings) -> tuple[Array, Array]:
+    """Return what the rounding of stored snapshots, and their lifting, can add to each field."""
+    layout = cases[0].layout
+    rounding, lifted = np.zeros((2, len(layout)))
+    for case in cases:
+        if case.imported:
+            rounding = np.maximum(rounding, [case.imported.rounding.get(n, 0.0) for n in layout])
+        if case.has_equation:
+            parts = case.system().parts.values()
+            lifted = np.maximum(lifted, [lifting_noise(part, case.clock) for part in parts])
     times = cases[0].times
     if settings.difference_quotients and len(times) > 1:
         rounding *= max(1.0, 2 / float(np.diff(times).min()))
-    lifted = [lifting_noise(case.system(), case.clock) for case in cases if case.has_equation]
-    return rounding, max(lifted, default=0.0)
+    return rounding, lifted
 
 
 def _without_lifting(training: Sequence[Snapshots], trained_on: Training) -> Iterator[Array]:

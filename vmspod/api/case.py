@@ -19,15 +19,18 @@ from vmspod.api.times import ending_at, start_of, stepping, through
 from vmspod.base.arrays import Array, Sparse
 from vmspod.base.digests import NUMERICS, digest
 from vmspod.base.errors import VmspodError, about
+from vmspod.base.layout import MAIN, Layout
 from vmspod.dns.checks import check_equation
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
+from vmspod.dns.equations.coupled import Carried, coupled
+from vmspod.dns.equations.transport import Transport
 from vmspod.dns.loads import PanelSource
 from vmspod.dns.outputs import Output
 from vmspod.dns.quadrature import is_refined
 from vmspod.dns.quantities import Discretization, Quantity, on_mesh, output_of
 from vmspod.dns.reduced import Offset
-from vmspod.dns.screening import Screen
+from vmspod.dns.screening import Screen, screens_of
 from vmspod.dns.steps.dns import panel_source
 from vmspod.fem.errors import ErrorQuadrature, Errors
 from vmspod.fem.space import Space, Vectors
@@ -47,10 +50,11 @@ class Imported:
     """What a case knows of another solver's snapshots."""
 
     times: Sequence[float]
-    components: int = 1
+    layout: dict[str, int]  # the number of components of each field
     step: float | None = None  # of the ROMs, as the times imply it
     nodes: int = 0  # their number, where there is no mesh
-    rounding: float = 0.0  # the most by which storing can have changed a value
+    # The most by which storing can have changed a value of each field
+    rounding: dict[str, float] = field(default_factory=dict)
     digests: list[str] | None = None  # of their files, in a study
     sample: str | None = None  # a hash of a few of them, unless they never change
 
@@ -113,7 +117,8 @@ class Case:
         problem.check_outputs(self.space)
         if not self.has_equation:
             return []
-        problem.formulas(self.refine, self.values).check_constants()
+        for formulas in problem.formulas(self.refine, self.values).values():
+            formulas.check_constants()
         warnings = problem.data.check_times(
             clock.start if self.needs_dns else clock.time_of(0), clock.end
         )
@@ -161,13 +166,13 @@ class Case:
         A screen evaluates the formulas for all values at once, and only its suspects are built.
         """
         if self.has_equation and others:
-            for suspect in self._screen.suspects(others):
+            for suspect in sorted({k for screen in self._screens for k in screen.suspects(others)}):
                 case = replace(self, values=others[suspect], integrals=Integrals(), check=False)
                 _warnings_of_one(case, len(others))
 
     @cached_property
-    def _screen(self) -> Screen:
-        return Screen(self.system(), self.clock, self.problem.output.quantities)
+    def _screens(self) -> list[Screen]:
+        return screens_of(self.system(), self.clock, self.problem.output.quantities)
 
     # Identity
 
@@ -247,7 +252,7 @@ class Case:
         files = [self.dns.snapshots, *(d.file for d in (self.problem.keys.data or {}).values())]
         if any(str(file).lower().endswith(".foam") for file in files):
             return True  # the values on walls were misread
-        if not self.has_equation:
+        if not self.has_equation or self.is_coupled:
             return False
         system = self.system()
         return (
@@ -276,16 +281,19 @@ class Case:
     @property
     def _is_implicit(self) -> bool:
         """Whether a step convects with its new state. In a linear equation no state convects."""
-        is_linear = self.has_equation and self.problem.equation.is_linear
+        is_linear = self.has_equation and self.problem.is_linear
         if self.chooses_its_steps:
             return self.turned_implicit
+        if self.dns.nonlinearity == "auto":
+            # A reaction may be stiff, and extrapolated steps of it depend on its field's offset.
+            return self.problem.degree_in_fields > 1
         return self.dns.nonlinearity == "implicit" and not is_linear
 
     @property
     def chooses_its_steps(self) -> bool:
         """Whether the DNS finds out if it needs implicit steps. Imported snapshots have no DNS."""
-        is_solved = self.imported is None and not self.problem.equation.is_linear
-        return is_solved and self.dns.nonlinearity == "auto"
+        is_solved = self.imported is None and not self.problem.is_linear
+        return is_solved and self.dns.nonlinearity == "auto" and self.problem.degree_in_fields <= 1
 
     def with_implicit_steps(self) -> Case:
         """Return this case with implicit steps, unless its `nonlinearity` has been given."""
@@ -328,8 +336,8 @@ class Case:
         """Whether the state at the first time is known from snapshots only, and from no formula."""
         if self.imported is None:
             return self.dns.start_time > 0
-        keys = self.problem.keys
-        return self.clock.start != 0 or (keys.initial is None and keys.exact is None)
+        by_field = self.problem.keys.by_field.values()
+        return self.clock.start != 0 or any(k.initial is None and k.exact is None for k in by_field)
 
     # Fields
 
@@ -338,17 +346,20 @@ class Case:
         return self.problem.keys.has_equation
 
     @property
-    def components(self) -> int:
-        """The number of components of the solution."""
-        if self.imported is not None:
-            return self.imported.components
-        return self.problem.dimension if self.problem.equation.is_vector else 1
+    def layout(self) -> Layout:
+        """The fields of the solution, with the number of components of each."""
+        return self.problem.layout if self.imported is None else self.imported.layout
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether the equation has scalars, or a forcing that names a field."""
+        return bool(self.problem.keys.scalars or self.problem.degree_in_fields)
 
     @cached_property
     def space(self) -> Space:
         if self.imported is not None and self.imported.nodes:
-            return Vectors(self.imported.nodes, self.components)
-        return self.problem.space(self.refine, self.dns.degree, self.components)
+            return Vectors(self.imported.nodes, self.layout)
+        return self.problem.space(self.refine, self.dns.degree, self.layout)
 
     def has_nodes(self, points: Array) -> bool:
         """Return True if `points` (nodes, dimension) are the nodes of the case, in their order."""
@@ -367,11 +378,17 @@ class Case:
         """Build the equation on the mesh. It assembles its matrices when they are first used."""
         if not self.has_equation:
             raise VmspodError("this needs an equation; give problem.convection")
-        formulas = self.problem.formulas(self.refine, self.values)
-        is_plain = self.dns.method == "plain"
-        return self.problem.equation(
-            self.space, formulas, self.dns.quadrature_points, is_plain, self.dns.grad_div
-        )
+        settings = (self.dns.quadrature_points, self.dns.method == "plain", self.dns.grad_div)
+        parts: dict[str, Equation] = {}
+        for name, formulas in self.problem.formulas(self.refine, self.values).items():
+            given = (self.space.of(name), formulas, *settings)
+            if name == MAIN:
+                parts[name] = self.problem.equation(*given)
+            elif parts[MAIN].is_vector and formulas.problem.convection is None:
+                parts[name] = Carried(parts[MAIN], *given)
+            else:
+                parts[name] = Transport(*given)
+        return coupled(self.space, parts) if self.is_coupled else parts[MAIN]
 
     def system_if_any(self) -> Equation | None:
         return self.system() if self.has_equation else None
@@ -382,13 +399,13 @@ class Case:
 
     def outputs(self, system: Equation, clock: Clock, lifted: Offset) -> list[Output]:
         """Return an output for each quantity. `lifted` is the lifting at the steps of `clock`."""
-        run = Discretization(system.form(self.dns.stabilization), clock, lifted)
+        run = Discretization(system, system.form(self.dns.stabilization), clock, lifted)
         outputs = []
         for name in self.problem.quantity_kinds:
             entry = self.problem.output.quantities.get(name)
             with about(f"output.quantities.{name}"):
                 quantity = Quantity(KINETIC_ENERGY) if entry is None else on_mesh(entry, system)
-                outputs.append(output_of(system, quantity, run))
+                outputs.append(output_of(quantity, run))
         return outputs
 
 

@@ -23,10 +23,9 @@ from vmspod.api.signals import ArraySignal
 from vmspod.api.starts import Initial, initial_target
 from vmspod.base.errors import VmspodError, suggestion
 from vmspod.dns.clock import Clock
-from vmspod.formulas.expression import Expression, symbol
-from vmspod.formulas.parser import parse
+from vmspod.formulas.polynomials import degree
 from vmspod.formulas.signal import Signal
-from vmspod.keys.formulas import formulas_of
+from vmspod.keys.formulas import as_expressions, key_of
 from vmspod.keys.schema import Problem
 from vmspod.rom.family import Family, PartialBound
 from vmspod.rom.interpolation import Axis, NoInterpolant
@@ -103,6 +102,11 @@ class Export:
     def written(self, path: Path) -> tuple[Exported, Closure]:
         """Write the file `path`, and return the parts of the ROM that it holds."""
         reduction, closure = self._reduction, self._closure
+        if reduction.case.is_coupled and self._at_defaults.galerkin.reaction is not None:
+            raise VmspodError(
+                f"{_NO_CODE} the forcing is no polynomial of degree two in the fields, or its "
+                "quadratic terms change in time. So it does not become a matrix and a tensor"
+            )
         if self._is_closed:
             self._check_closable()
         try:
@@ -127,6 +131,8 @@ class Export:
             points=reduction.points,
             cells=reduction.cells,
             modes=reduction.modes,
+            layout=dict(reduction.layout),
+            weights=reduction.weights,
             whole=whole,
             response=response,
             fixed_because=fixed_because,
@@ -295,35 +301,10 @@ def _driven(reduction: Reduction, clock: Clock, signals: Mapping[str, ArraySigna
 
 def _why_not_linear(problem: Problem, signals: Collection[str]) -> str | None:
     """Name a formula that depends on t, or is not linear in the `signals`, if there is one."""
-    names = [*"xyzt", "eps", "exact", *problem.parameters, *(problem.data or {})]
-    symbols = {name: symbol(name) for name in names}
-    for place, text in formulas_of(problem).items():
-        expression = parse(text, symbols)
+    for place, expression in as_expressions(problem).items():
         if "t" in expression.symbols:
             return f"problem.{place} depends on t"
-        highest = 0 if place.startswith("exact") else 1  # the forcing would have a signal's slope
-        if _degree(expression, set(signals)) > highest:
+        highest = 0 if key_of(place).startswith("exact") else 1  # its forcing has a signal's slope
+        if degree(expression, signals) > highest:
             return f"problem.{place} is not linear in a signal"
     return None
-
-
-def _degree(expression: Expression, signals: set[str]) -> float:
-    """Return the degree of a formula as a polynomial in `signals`, or infinity if it is none."""
-    degrees: dict[Expression, float] = {}
-    for node in expression.nodes():
-        inner = [degrees[argument] for argument in node.arguments]
-        if signals.isdisjoint(node.symbols):
-            degrees[node] = 0
-        elif node.operation == "symbol":
-            degrees[node] = 1
-        elif node.operation == "multiply":
-            degrees[node] = sum(inner)
-        elif node.operation in ("add", "subtract"):
-            degrees[node] = max(inner)
-        elif node.operation == "divide" and not inner[1]:
-            degrees[node] = inner[0]
-        elif node.operation == "where" and not inner[0]:
-            degrees[node] = max(inner)
-        else:
-            degrees[node] = np.inf
-    return degrees[expression]

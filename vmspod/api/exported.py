@@ -94,6 +94,8 @@ class Exported:
     points: Array
     cells: Indices
     modes: Array
+    layout: Mapping[str, int]
+    weights: Array  # of the fields
     whole: Interpolated
     response: Response | None
     fixed_because: str  # why it has no response and no steady data
@@ -191,7 +193,7 @@ class Exported:
         """The space, built again from the nodes. That imports the finite element stack."""
         from vmspod.fem.space import space_of_nodes
 
-        return space_of_nodes(self.points, self.cells, len(self.mean) // len(self.points))
+        return space_of_nodes(self.points, self.cells, self.layout).weighted(self.weights)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: v for name, v in vars(self).items() if name != "space"}

@@ -16,6 +16,7 @@ from vmspod.api.exported import Closed, Exported, Interpolated, Response
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.files import replacing
+from vmspod.base.layout import layout_of
 from vmspod.formulas.signal import Signal
 from vmspod.io.data.signals import Calendar
 from vmspod.rom.family import Family
@@ -24,7 +25,7 @@ from vmspod.rom.models import MODELS
 from vmspod.rom.response import Features
 
 FORMAT = "vmspod-rom"
-VERSION = 2
+VERSION = 3
 _DESCRIBING = (
     "study",
     "equation",
@@ -51,6 +52,8 @@ def write_exported(source: Exported, closure: Closure, path: Path) -> None:
             "closed": isinstance(closure.model, Closed),
             "options": closure.keys,
             "mean_term": closure.mean_term,
+            "fields": source.layout,
+            "weights": source.weights.tolist(),
             "defaults": source.defaults,
             "signals": source.signal_columns,
             "fixed_because": source.fixed_because,
@@ -93,7 +96,8 @@ def read_exported(path: Path) -> tuple[Exported, Closure]:
 
 def upgraded_export(header: dict[str, Any]) -> dict[str, Any]:
     """Give the header of an earlier release's file the keys that came later."""
-    rom = {"fingerprint": None, "training_ranges": {}} | header["rom"]
+    rom = {"fingerprint": None, "training_ranges": {}, "fields": None, "weights": [1.0]}
+    rom |= header["rom"]
     if header["version"] == 1:
         reason = "vmspod 0.1.0 did not record whether its data are steady; export it again"
         rom |= {"closed": False, "signals": {}, "fixed_because": reason, "warnings": []}
@@ -169,6 +173,8 @@ def _restored(
         points=arrays["points"],
         cells=arrays["cells"],
         modes=arrays["modes"],
+        layout=rom["fields"] or layout_of(arrays["modes"].shape[1] // len(arrays["points"])),
+        weights=np.array(rom["weights"]),
         whole=_taken("", header, arrays),
         response=response,
         fixed_because=rom["fixed_because"],

@@ -8,13 +8,14 @@ from functools import cached_property
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vmspod.api.arguments import Frozen, real_array
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
+from vmspod.base.layout import MAIN, chosen, unknowns_of
 from vmspod.dns.moments import Moments, moments_of
 
 if TYPE_CHECKING:
@@ -38,17 +39,33 @@ class History(Frozen, ABC):
     def values(self) -> dict[str, float]:
         """eps and each parameter, by name."""
 
-    def field(self, index: int = -1) -> Array:
-        """Return the values at `times[index]`: (nodes), or (nodes, dimension) for a vector."""
-        (u,) = self.states([self._position(index)])
-        return u if self.components == 1 else u.reshape(self.components, -1).T
+    @property
+    def layout(self) -> dict[str, int]:
+        """The names of the fields, with the number of components of each."""
+        return dict(self.space.layout)
 
-    def fields(self) -> Array:
+    def field(self, index: int = -1, of: str | None = None) -> Array:
+        """Return the values at `times[index]`: (nodes), or (nodes, dimension) for a vector.
+
+        `of` names the field, if it is not the first.
+        """
+        return self._values([self._position(index)], of)[0]
+
+    def fields(self, of: str | None = None) -> Array:
         """Return every `field` in one array: (times, nodes), or (times, nodes, dimension)."""
-        array = np.array(list(self.states(range(len(self.times)))))
-        if self.components == 1:
-            return array
-        return array.reshape(len(array), self.components, -1).transpose(0, 2, 1)
+        return self._values(range(len(self.times)), of)
+
+    def _values(self, snapshots: Sequence[int], of: str | None) -> Array:
+        own = unknowns_of(self.layout, chosen(self.layout, of), 1)
+        array = np.array(
+            [u.reshape(self.components, -1)[own].copy() for u in self.states(snapshots)]
+        )
+        return array[:, 0] if array.shape[1] == 1 else array.mT
+
+    def only(self, of: str | None) -> History:
+        """Return the field `of` as a solution of its own."""
+        name = chosen(self.layout, of)
+        return self if len(self.layout) == 1 else OneField(self, name)
 
     def pressure(self, index: int = -1) -> Array:
         """Return the pressure (nodes) of a flow at `times[index]`, which its velocity implies."""
@@ -95,7 +112,7 @@ class History(Frozen, ABC):
         self._write(path, self.times, arrays)
 
     def statistics(
-        self, points: Array | None = None, after: float | None = None
+        self, points: Array | None = None, after: float | None = None, of: str | None = None
     ) -> tuple[Array, Array]:
         """Return the mean and the covariance over time, which for a flow is the Reynolds stress.
 
@@ -103,13 +120,15 @@ class History(Frozen, ABC):
             points: (points, dimension) Where to take them, in place of the nodes. A point outside
                 the mesh gets NaN.
             after: Leave out the snapshots up to this time, such as those of the training.
+            of: The field, if it is not the first.
 
         Returns:
             Two arrays (points) for a scalar. For a vector they are (points, dimension) and
             (points, dimension, dimension).
         """
-        moments = self.moments(after, None if points is None else real_array(points, "points"))
-        if self.components == 1:
+        own = self.only(of)
+        moments = own.moments(after, None if points is None else real_array(points, "points"))
+        if own.components == 1:
             return moments.mean[0], moments.covariance[0, 0]
         return moments.mean.T, moments.covariance.T
 
@@ -161,8 +180,22 @@ class History(Frozen, ABC):
         return moments_of(self, after, points)
 
     @cached_property
-    def probes(self) -> Array | None:
-        """(times, probes) The values at the problem's probes, with a third axis for a vector."""
+    def probes(self) -> Any:
+        """(times, probes) The values at the problem's probes, with a third axis for a vector.
+
+        With several fields, it has such an array for each name.
+        """
+        if self.probe_values is None:
+            return None
+        layout = self.layout
+        values = self.probe_values.reshape(len(self.probe_values), -1, self.components)
+        by_name = {name: values[..., unknowns_of(layout, name, 1)] for name in layout}
+        by_name = {name: u[..., 0] if layout[name] == 1 else u for name, u in by_name.items()}
+        return by_name if len(layout) > 1 else by_name.popitem()[1]
+
+    @cached_property
+    def probe_values(self) -> Array | None:
+        """(times, probes times components) All components at the first probe, then at the next."""
         return None
 
     @cached_property
@@ -194,7 +227,7 @@ class History(Frozen, ABC):
 
     @property
     def components(self) -> int:
-        return self.space.components
+        return sum(self.layout.values())
 
     def mesh_space(self) -> Space:
         if not self.space.dimension:
@@ -215,7 +248,7 @@ class History(Frozen, ABC):
 
     def pressures(self, snapshots: Sequence[int]) -> Iterator[Array]:
         """Yield p (nodes) at each of some snapshots."""
-        from vmspod.dns.equations.navier_stokes import NavierStokes
+        from vmspod.dns.equations.incompressible import Incompressible
         from vmspod.fem.nodal import from_vertices
 
         case = self.case
@@ -224,7 +257,7 @@ class History(Frozen, ABC):
                 "only navier_stokes of degree 2 has a pressure, and an exported file has none"
             )
         system = case.system()
-        assert isinstance(system, NavierStokes)
+        assert isinstance(system, Incompressible)
         clock = case.clock.with_skipped_steps()
         states = zip(snapshots, self.states(snapshots), self.convecting(snapshots), strict=True)
         for snapshot, u, w in states:
@@ -240,7 +273,7 @@ class History(Frozen, ABC):
 
 
 class ExactSolution(History):
-    """The nodal interpolants of a case's exact solution."""
+    """The nodal interpolants of a case's exact solution. A field that has none is NaN."""
 
     _own_case: Case
 
@@ -264,12 +297,59 @@ class ExactSolution(History):
         return self._own_case
 
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
-        exact = self._own_case.system().data.exact
-        assert exact is not None
-        for time in self.times[list(snapshots)]:
-            yield self.space.interpolate(exact, np.array([time]))[0]
+        parts = self._own_case.system().parts.values()
+        for time in self.times[list(snapshots), None]:
+            yield np.concatenate(
+                [
+                    part.space.interpolate(part.data.exact, time)[0]
+                    if part.data.exact
+                    else np.full(part.space.size, np.nan)
+                    for part in parts
+                ]
+            )
 
 
-def by_probe(values: Array, components: int) -> Array:
-    """Give `values` (times, rows of the probes' matrix) an axis for a vector's components."""
-    return values if components == 1 else values.reshape(len(values), -1, components)
+class OneField(History):
+    """One of the several fields of a solution."""
+
+    whole: History
+    name: str
+
+    def __init__(self, whole: History, name: str) -> None:
+        vars(self).update(whole=whole, name=name)
+
+    @property
+    def times(self) -> Array:
+        return self.whole.times
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.whole.values
+
+    @property
+    def space(self) -> Space:
+        return self.whole.space.of(self.name)
+
+    @property
+    def case(self) -> Case | None:
+        return self.whole.case
+
+    @property
+    def has_pressure(self) -> bool:
+        return self.name == MAIN and self.whole.has_pressure
+
+    def pressures(self, snapshots: Sequence[int]) -> Iterator[Array]:
+        return self.whole.pressures(snapshots)
+
+    @property
+    def probe_points(self) -> list[list[float]]:
+        return self.whole.probe_points
+
+    @cached_property
+    def probes(self) -> Array | None:
+        by_name = self.whole.probes
+        return by_name[self.name] if isinstance(by_name, dict) else None
+
+    def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
+        own = self.whole.space.unknowns_of(self.name)
+        return (state[own] for state in self.whole.states(snapshots))

@@ -20,6 +20,7 @@ from vmspod.api.times import any_step, with_step
 from vmspod.base.arrays import Array, Indices, thinned
 from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
+from vmspod.base.layout import MAIN, layout_of
 from vmspod.dns.checks import DirichletMismatch, check_snapshots, check_time_step
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
@@ -195,7 +196,7 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
     ]
 
     def case_of(origin: Origin) -> Case:
-        imported = Imported(origin.times.tolist(), origin.series.components)
+        imported = Imported(origin.times.tolist(), layout_of(origin.series.components))
         return Case(problem, origin.values, dns, imported=imported, check=False)
 
     if any(ImportedRows(origin, case_of(origin)).starts_with_no_flow() for origin in origins):
@@ -337,5 +338,5 @@ def examined(case: Case, rows: Rows) -> tuple[Case, list[str]]:
     assert case.imported is not None
     warnings = case.warnings
     sample = Examination.of_a_sample(case, rows)
-    imported = replace(case.imported, rounding=sample.rounding, sample=sample.digest)
+    imported = replace(case.imported, rounding={MAIN: sample.rounding}, sample=sample.digest)
     return replace(case, imported=imported, check=False), warnings + sample.warnings

@@ -11,7 +11,7 @@ import numpy as np
 from vmspod.base.arrays import Array
 from vmspod.formulas.expression import OPERATIONS, Expression, number, symbol
 from vmspod.formulas.parser import parse
-from vmspod.keys.formulas import formulas_of
+from vmspod.keys.formulas import field_names, formulas_of
 from vmspod.keys.schema import Problem
 from vmspod.rom.family import Values
 from vmspod.rom.interpolation import Axis
@@ -65,6 +65,7 @@ def _switches(problem: Problem, fixed: Values, columns: dict[str, Array]) -> lis
     """Return, for each sharp function of the parameters alone, where it is above its middle."""
     names = {name: number(value) for name, value in fixed.items()}
     names |= {name: symbol(name) for name in [*"xyzt", "exact", *(problem.data or {}), *columns]}
+    names |= {name: symbol(name) for name in field_names(problem)}
     values: dict[Expression, Array] = {symbol(name): column for name, column in columns.items()}
     switches = []
     texts = list(formulas_of(problem).values())

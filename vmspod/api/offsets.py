@@ -38,13 +38,22 @@ def interpolated_offset(
     Raise NoInterpolant if `budget` values of the Dirichlet data are too few to meet it.
     """
     times = reduction.case.times
-    solution_size = max(largest(reduction.mean), coefficient_size * largest(reduction.modes))
+    space = reduction.space
+    by_field = np.maximum(
+        space.largest(reduction.mean), coefficient_size * space.largest(reduction.modes)
+    )
+    solution_size = float(by_field.max())
+    # Multiplied by these, each field is as large as the largest, whatever its units.
+    factors = np.broadcast_to(
+        space.by_unknown(solution_size / np.where(by_field > 0, by_field, solution_size)),
+        space.size,
+    )
 
     def data_at(values: Values) -> Arrays:
         system = reduction.case_at(fixed | values).system_if_any()
         if system is None:
             return {"data": np.zeros((len(times), 0))}
-        return {"data": system.dirichlet.values(times)}
+        return {"data": system.dirichlet.values(times) * factors[system.fixed]}
 
     def scales(arrays: Arrays) -> Scales:
         return {"data": max(largest(arrays["data"]), solution_size)}
@@ -58,14 +67,14 @@ def interpolated_offset(
     coefficients = np.zeros((len(terms), len(times), len(shapes) + 1))
     coefficients[..., :-1] = weights.reshape(len(terms), len(times), len(shapes))
     coefficients[0, :, -1] = 1.0
-    shapes = np.vstack([shapes, reduction.mean])
+    shapes = np.vstack([shapes / factors, reduction.mean])
     amplitudes = replace(
         data,
         rows={"amplitudes": data.rows["data"]},
         coefficients={"amplitudes": coefficients},
         errors={"amplitudes": data.errors["data"]},
     )
-    _check(reduction, fixed, amplitudes, shapes, max(largest(terms), solution_size))
+    _check(reduction, fixed, amplitudes, shapes, max(largest(terms), solution_size) / factors)
     return amplitudes, shapes
 
 
@@ -83,7 +92,7 @@ def _extended(reduction: Reduction, rows: Array, scale: float) -> tuple[Array, A
 
 
 def _check(
-    reduction: Reduction, fixed: Values, amplitudes: Interpolant, shapes: Array, scale: float
+    reduction: Reduction, fixed: Values, amplitudes: Interpolant, shapes: Array, scales: Array
 ) -> None:
     """Compare with the true offset on the whole mesh, at random values."""
     random = np.random.default_rng(1)
@@ -92,6 +101,8 @@ def _check(
         true = reduction.offset(fixed | values)
         found = Offset(amplitudes(values)["amplitudes"], shapes)
         for some in slices(len(true.amplitudes), block_rows(shapes.shape[1])):
-            error = largest(found.at(some) - true.at(some))
-            if not error <= _AMPLIFICATION * CHECKED_TOLERANCE * scale:
-                raise NoInterpolant(f"the lifting of the Dirichlet data is off by {error:.2g}")
+            error = largest((found.at(some) - true.at(some)) / scales)
+            if not error <= _AMPLIFICATION * CHECKED_TOLERANCE:
+                raise NoInterpolant(
+                    f"the lifting of the Dirichlet data is off by {error:.2g} of their size"
+                )

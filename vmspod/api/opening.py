@@ -24,6 +24,7 @@ from vmspod.api.problem import Problem
 from vmspod.api.rows import Rows, RowsInMemory, StoredRows
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
+from vmspod.base.layout import MAIN, layout_of
 from vmspod.base.store import Store
 from vmspod.dns.clock import count_until
 from vmspod.io.failures import reading
@@ -39,14 +40,17 @@ def open_array(
     array: object, times: object, problem: Problem | None, values: Given, keys: Mapping[str, Any]
 ) -> Opened:
     """Open an array of snapshots. The rows hold a copy of it."""
-    snapshots = real_array(array, "array").copy()
+    if isinstance(array, Mapping):
+        snapshots = {str(name): real_array(u, f"array.{name}").copy() for name, u in array.items()}
+    else:
+        snapshots = {MAIN: real_array(array, "array").copy()}
     known = None if times is None else real_array(times, "times")
     dns = sections(dns=keys).dns
     problem = _problem(problem, values)
     own = problem.values(values, "values")
     if problem.keys.mesh is None and not problem.keys.has_equation:
         return _with_no_mesh(snapshots, known, problem, own, dns)
-    return _on_the_mesh(Origin(problem, dns, own, array=snapshots, array_times=known))
+    return _on_the_mesh(Origin(problem, dns, own, array=snapshots[MAIN], array_times=known))
 
 
 def open_file(
@@ -66,7 +70,7 @@ def open_file(
             with reading(path):
                 array = real_array(np.asarray(open_npy(path)), "it")
                 check_rows_are_times(array.shape)
-                return _with_no_mesh(array, None, problem, own, dns)
+                return _with_no_mesh({MAIN: array}, None, problem, own, dns)
         problem.take_mesh(path)
     return _on_the_mesh(Origin(problem, dns, own, series_files(problem, dns, own)))
 
@@ -86,13 +90,18 @@ def _on_the_mesh(origin: Origin) -> Opened:
 
 
 def _with_no_mesh(
-    array: Array, times: Array | None, problem: Problem, values: Values, dns: schema.Dns
+    arrays: Mapping[str, Array],
+    times: Array | None,
+    problem: Problem,
+    values: Values,
+    dns: schema.Dns,
 ) -> Opened:
-    if array.ndim not in (2, 3) or not array.size:
-        raise VmspodError(
-            f"array: expected the shape (times, nodes) or (times, nodes, components), not "
-            f"{array.shape}"
-        )
+    for array in arrays.values():
+        if array.ndim not in (2, 3) or not array.size:
+            raise VmspodError(
+                f"array: expected the shape (times, nodes) or (times, nodes, components), not "
+                f"{array.shape}"
+            )
     with about("times"):
         times = even_times(dns, len(array)) if times is None else checked_times(times, len(array))
     before = len(times) - count_until(-times[::-1], -dns.start_time or None)
@@ -102,10 +111,13 @@ def _with_no_mesh(
             f"dns.start_time: the snapshots' times run from {times[0]:g} to {times[-1]:g}, and "
             "none lies between it and problem.end_time"
         )
-    by_node = np.atleast_3d(array)
-    _, nodes, components = by_node.shape
+    by_name = {name: np.atleast_3d(u) for name, u in arrays.items()}
+    by_node = np.concatenate(list(by_name.values()), axis=2)
     imported = Imported(
-        times[kept].tolist(), components, nodes=nodes, rounding=array_rounding(array)
+        times[kept].tolist(),
+        {name: u.shape[2] for name, u in by_name.items()},
+        nodes=by_node.shape[1],
+        rounding={name: array_rounding(u) for name, u in arrays.items()},
     )
     # The case keeps a copy, since the caller's problem may still take the mesh of a file.
     (case,) = on_common_steps(
@@ -141,7 +153,8 @@ def _of_a_store(store: Store, problem: Problem) -> Opened:
         return case, rows, case.warnings
 
     components = store.read("snapshots", slice(1)).size // len(store.read("points"))
-    imported = Imported(times.tolist(), components)
+    layout = dict(attributes.get("fields") or layout_of(components))
+    imported = Imported(times.tolist(), layout)
     problem = problem.for_imports(dns.degree)
     case = replace(case, problem=problem, end_time=None, imported=imported, check=False)
     (case,) = on_common_steps([case])

@@ -23,6 +23,7 @@ from vmspod.api.signals import GivenSignal, signal_of_arrays
 from vmspod.base.arrays import Array, Sparse
 from vmspod.base.digests import InputFiles, digest
 from vmspod.base.errors import VmspodError, about
+from vmspod.base.layout import MAIN, Layout, component_names, layout_of
 from vmspod.dns.equations import EQUATIONS
 from vmspod.dns.equations.formulas import Formulas
 from vmspod.fem import mesh as meshes
@@ -35,8 +36,17 @@ from vmspod.io.meshes.blocks import MAX_CELLS
 from vmspod.io.meshes.mesh import Mesh
 from vmspod.keys import schema
 from vmspod.keys.columns import quantity_kinds
-from vmspod.keys.formulas import formula_names, respell_formulas, stated_dimension, used_data
-from vmspod.keys.reserved import check_data_name, check_parameter_name
+from vmspod.keys.formulas import (
+    as_expressions,
+    degree_in_fields,
+    formula_names,
+    key_of,
+    named_fields,
+    respell_formulas,
+    stated_dimension,
+    used_data,
+)
+from vmspod.keys.reserved import check_data_name, check_field_name, check_parameter_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -132,7 +142,7 @@ class Problem:
             for key, (name, find) in self._input_files().items()
         }
         self._domains: dict[int, meshes.Domain] = {}
-        self._spaces: dict[tuple[int, int, int], Space] = {}
+        self._spaces: dict[tuple[Any, ...], Space] = {}
         self._probes: dict[Space, Sparse] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -170,6 +180,7 @@ class Problem:
                 f"{name} = {value}" if isinstance(value, str) else f"{name} = {value:g}"
                 for name, value in keys.parameters.items()
             ],
+            "scalars": list(keys.scalars or {}),
             "parts": list(domain.parts),
             "data": list(keys.data or {}),
             "quantities": list(self.quantity_kinds),
@@ -276,6 +287,8 @@ class Problem:
         if keys["equation"] == "transport":
             del keys["equation"]
         keys.setdefault("convection", [])
+        if scalars := keys.pop("scalars", None):
+            keys |= {"scalars": scalars, "fields": list(scalars)}  # whose order a hash would miss
         respell_formulas(keys, canonical)
         digests = self.digests
         if self._own_mesh is not None:
@@ -400,10 +413,31 @@ class Problem:
             return replace(domain, regions=file.regions)
         return domain
 
-    def space(self, refine: int, degree: int, components: int) -> Space:
-        key = (refine, degree, components)
+    @property
+    def layout(self) -> Layout:
+        """The fields of the equation, with the number of components of each."""
+        own = {MAIN: self.dimension if self.equation.is_vector else 1}
+        return own | dict.fromkeys(self.keys.scalars or {}, 1)
+
+    @cached_property
+    def degree_in_fields(self) -> float:
+        """The degree of the forcing in the fields: 0, 1, 2, ..., or infinity for no polynomial."""
+        return degree_in_fields(self.keys)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the equation and its forcing are linear in the fields."""
+        return self.equation.is_linear and self.degree_in_fields <= 1
+
+    def criterion(self, judge_by: str) -> str:
+        """Return `judge_by`. For a linear equation, whose data set the phase, `auto` is decided."""
+        is_driven = self.keys.has_equation and self.is_linear
+        return "trajectory" if judge_by == "auto" and is_driven else judge_by
+
+    def space(self, refine: int, degree: int, layout: Layout | int) -> Space:
+        key = (refine, degree, *layout_of(layout).items())
         if key not in self._spaces:
-            self._spaces[key] = Space(self.domain(refine), degree, components)
+            self._spaces[key] = Space(self.domain(refine), degree, layout)
         return self._spaces[key]
 
     @cached_property
@@ -423,9 +457,13 @@ class Problem:
             return True
         return "t" not in formula_names(self.keys) and not self.data.signals
 
-    def formulas(self, refine: int, values: Values) -> Formulas:
-        """Return the formulas, with the `values` of eps and the parameters put in."""
-        return Formulas(self.keys, self.domain(refine), values, self.data.expressions)
+    def formulas(self, refine: int, values: Values) -> dict[str, Formulas]:
+        """Return each field's formulas, with the `values` of eps and the parameters put in."""
+        given = (self.domain(refine), values, self.data.expressions, component_names(self.layout))
+        return {
+            name: Formulas(keys, *given, "problem" if name == MAIN else f"problem.scalars.{name}")
+            for name, keys in self.keys.by_field.items()
+        }
 
     def probes(self, space: Space) -> Sparse | None:
         """Return P such that P @ u has each component at the first probe, then at the next."""
@@ -480,6 +518,7 @@ def check_keys(keys: schema.Problem, output: schema.Output) -> None:
             if name == "eps" or name in keys.parameters:
                 raise VmspodError("a parameter has this name too; rename one of them")
 
+    _check_fields(keys)
     given = {key: f"problem.{key}" for key in keys.model_fields_set}
     for k, entry in enumerate(keys.boundary or []):
         if entry.robin is not None:
@@ -491,6 +530,28 @@ def check_keys(keys: schema.Problem, output: schema.Output) -> None:
                 raise VmspodError(f"{given[key]}: this key does not apply to {keys.equation}")
     if keys.exact_pressure is not None and keys.exact is None:
         raise VmspodError("problem.exact_pressure: it goes with problem.exact, which is not given")
+
+
+def _check_fields(keys: schema.Problem) -> None:
+    """Raise if a scalar's name means something else, or a field stands outside a forcing."""
+    for name, scalar in (keys.scalars or {}).items():
+        with about(f"problem.scalars.{name}"):
+            check_field_name(name)
+            if name in keys.parameters or name in (keys.data or {}):
+                other = "a parameter" if name in keys.parameters else "an entry of problem.data"
+                raise VmspodError(f"{other} has this name too; rename one of them")
+            if name == "p" and keys.equation == "navier_stokes":
+                raise VmspodError("this name is reserved for the pressure; choose another")
+            if keys.equation == "burgers" and not (scalar.convection or keys.convection):
+                raise VmspodError("give it a convection, or write out problem.convection")
+            if any(entry.slip for entry in scalar.boundary or []):
+                raise VmspodError("slip does not apply to a scalar; write `flux: 0`")
+    fields = named_fields(keys)
+    for place, formula in as_expressions(keys).items() if fields else ():
+        if key_of(place) != "forcing" and (named := sorted(fields & formula.symbols)):
+            raise VmspodError(
+                f"problem.{place}: it names the field {named[0]}, and only a forcing can name one"
+            )
 
 
 def check_dimension(keys: schema.Problem, dimension: int) -> None:

@@ -96,7 +96,7 @@ def with_tuned_keys(
 ) -> Closure:
     """Give the keys `names` of `closure` the values that suit the training runs best."""
     training = list(map(reduction.of_training_run, reduction.basis.training))
-    criterion = reduction.case.problem.keys.criterion(judge_by)
+    criterion = reduction.case.problem.criterion(judge_by)
     with one_blas_thread():
         return closure.with_keys(closure.tuning(training, names, criterion).best)
 
@@ -124,9 +124,9 @@ def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> N
             check_even(np.diff(case.clock.snapshot_times))
     if mean_term != FULL and isinstance(model, Learned):
         raise VmspodError(f"{key}.mean_term: {mean_term} does not apply to {model.name}")
-    if mean_term != FULL and not (equation.is_linear and case.has_equation):
+    if mean_term != FULL and not (case.problem.is_linear and case.has_equation):
         raise VmspodError(f"{key}.mean_term: {mean_term} does not apply to {name}")
-    if not equation.is_linear and r > MAX_QUADRATIC_MODES:
+    if not case.problem.is_linear and r > MAX_QUADRATIC_MODES:
         raise VmspodError(
             f"{key}.r: {r} is above the limit of {MAX_QUADRATIC_MODES} for {name}, whose "
             "reduced term grows as the cube of r"
@@ -181,11 +181,10 @@ def _case(problem: Problem | None, basis: Basis, keys: Mapping[str, Any]) -> Cas
         integrals=Integrals(),
         check=False,
     )
-    is_vector = problem.equation.is_vector
-    if not case.has_nodes(trained.space.nodes.T) or (
-        case.has_equation and is_vector != (trained.components > 1)
-    ):
+    if not case.has_nodes(trained.space.nodes.T):
         raise VmspodError("basis: its snapshots are not on the mesh of this problem")
+    if case.has_equation and [*problem.layout.items()] != [*trained.layout.items()]:
+        raise VmspodError("basis: its snapshots are not of the fields of this problem")
     return replace(case)
 
 

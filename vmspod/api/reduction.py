@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
+from math import ceil
 from time import perf_counter
 from typing import Any
 
@@ -13,30 +14,33 @@ import numpy as np
 from vmspod.api.arguments import Values, described, warn
 from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
+from vmspod.api.references import reference_of
 from vmspod.api.signals import GivenSignal
 from vmspod.api.snapshots import Snapshots
 from vmspod.api.starts import are_out_of_phase, place_of, with_one_start
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
-from vmspod.base.weights import time_mean
+from vmspod.base.layout import Layout
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
+from vmspod.dns.equations.coupled import Coupled
+from vmspod.dns.equations.reactions import RestTerm
 from vmspod.dns.loads import plain_panels
 from vmspod.dns.outputs import Output, Readings
 from vmspod.dns.reduced import Offset, ReducedSpace
 from vmspod.fem.space import Space
-from vmspod.rom.measures import distance_between_halves, periods
+from vmspod.rom.cubature import reaction_rule
 from vmspod.rom.models import faults
 from vmspod.rom.models.base import Model, prepares
 from vmspod.rom.projecting import project
-from vmspod.rom.projection import Projection, Reference, Target, held, shortened
-from vmspod.rom.targets import MOST_VALUES, Expansion, Splitter, variation
+from vmspod.rom.projection import Projection, Target, held, shortened
+from vmspod.rom.targets import MOST_VALUES, Expansion, Splitter
 from vmspod.rom.training import TrainingData, TrainingRun
 
 # From some values to the projection that a cache has for them, and the seconds that it took
 Stored = Callable[[Values], tuple[Projection, float] | None]
 
-_LEAST_TEST_VARIATION = 0.01  # as a share of the variation over all times
+_CUBATURE_STATES = 300
 
 
 @dataclass(frozen=True)
@@ -95,7 +99,16 @@ class Reduction:
 
     @property
     def space(self) -> Space:
-        return self.case.space
+        """The case's space, with the basis's weights for its fields."""
+        return self.basis.space if self.case.space.has_several_fields else self.case.space
+
+    @property
+    def weights(self) -> Array:
+        return self.space.weights
+
+    @property
+    def layout(self) -> Layout:
+        return self.case.layout
 
     @property
     def points(self) -> Array:
@@ -247,7 +260,35 @@ class Reduction:
             clock, integrals = clock.keeping_all(2), Integrals()
         offset = integrals.lifting(case.space, system, clock).plus(self.mean)
         panels = plain_panels if system is None else integrals.panels(case.dns.method, system)
-        return ReducedSpace(self.modes, offset, clock, panels)
+        space = ReducedSpace(self.modes, offset, clock, panels, self._weights)
+        if _rest_of(system) is None or case.dns.method == "plain":
+            return space
+        return replace(space, rule=self._reaction_rule)
+
+    @property
+    def _weights(self) -> Array | None:
+        space = self.space
+        return space.by_unknown(space.weights) if space.has_several_fields else None
+
+    @cached_property
+    def _reaction_rule(self) -> tuple[Indices, Array] | None:
+        """The cubature for a reaction, fitted to the training snapshots' projections.
+
+        Half of them keep only some leading modes, since smaller ROMs share the rule.
+        """
+        runs = list(self._training_runs())
+        random = np.random.default_rng(0)
+        states = []
+        for run, snapshots in zip(runs, self.basis.training, strict=True):
+            term = _rest_of(snapshots.case.system_if_any())
+            for n in random.integers(len(run.times), size=ceil(_CUBATURE_STATES / len(runs))):
+                r = random.integers(1, len(self.modes) + 1) if random.random() < 0.5 else None
+                u = run.offset(n) + run.coefficients[n, :r] @ self.modes[:r]
+                states += [] if term is None else [(term, run.times[n], u)]
+        if not states:
+            return None
+        tests = self.modes if self._weights is None else self._weights * self.modes
+        return reaction_rule(states[0][0], tests, states)
 
     def _projected(
         self,
@@ -259,7 +300,7 @@ class Reduction:
     ) -> Projection:
         initial = self.initial(case, system, space.offset, own)
         projection = project(
-            case.space, system, space, self.basis.eigenvalues, initial, self.forms, with_bound
+            self.space, system, space, self.basis.eigenvalues, initial, self.forms, with_bound
         )
         projection = replace(projection, values=case.values)
         if len(initial.coordinates) == 1:
@@ -295,7 +336,7 @@ class Reduction:
             states = np.array(self._training_starts if own is None else [*own.states([0])])
             if system is not None:
                 states[:, system.fixed] = system.dirichlet.values(case.times[:1])
-        return Splitter(case.space, self.modes).split(states - offset.at(slice(0, 1)))
+        return Splitter(self.space, self.modes).split(states - offset.at(slice(0, 1)))
 
     @cached_property
     def _training_starts(self) -> list[Array]:
@@ -321,6 +362,7 @@ class Reduction:
         is_their_mean = trained_on.cases == (case,) and trained_on.pod.center
         reference, dns_errors = reference_of(
             case,
+            self.space,
             dns,
             self.modes,
             offset,
@@ -340,7 +382,7 @@ class Reduction:
         coefficients = self.basis.coefficients_of(run)
         if coefficients is None:
             return None
-        return Expansion(run.space.mass, self.basis.leading(self.basis.rank), coefficients, offset)
+        return Expansion(self.space.mass, self.basis.leading(self.basis.rank), coefficients, offset)
 
     # What models learn from
 
@@ -366,12 +408,18 @@ class Reduction:
                 case.clock.lasting(seen),
                 run.times[:seen],
                 self.modes,
-                case.space.mass,
+                self.space,
                 self._offset(case),
                 partial(run.blocks, seen),
                 case.system_if_any(),
                 partial(self.of_training_run, run),
             )
+
+
+def _rest_of(system: Equation | None) -> RestTerm | None:
+    """Return the term of a forcing that is neither linear nor quadratic, if there is one."""
+    has_rest = isinstance(system, Coupled) and system.reactions.has_rest
+    return system.reactions.rest if has_rest else None  # type: ignore[union-attr]
 
 
 def _on_clock(
@@ -381,64 +429,3 @@ def _on_clock(
     if space.clock is clock:
         return projection, space.offset.at_snapshots(clock)
     return held(projection, clock), space.offset.held(clock.snapshots)
-
-
-def reference_of(
-    case: Case,
-    dns: Snapshots | None,
-    modes: Array,
-    offset: Offset,
-    measures: Collection[str],
-    seen: int | None,
-    offset_is_their_mean: bool = False,
-    expansion: Expansion | None = None,
-) -> tuple[Reference, Array | None]:
-    """Split the snapshots `dns` and any exact solution of `case`, less `offset`, on `modes`.
-
-    The basis has `seen` so many of the snapshots, and may know their `expansion`. The second result
-    has the distance of each snapshot from the exact solution.
-    """
-    system = case.system_if_any()
-    exact = None if system is None else system.data.exact
-    times = case.times
-
-    def blocks() -> Iterator[Array] | None:
-        return None if dns is None else dns.blocks(len(times))
-
-    errors = None if dns is None or system is None else case.integrals.errors(system)
-    spans = periods(len(times), seen)
-    if expansion is None:
-        in_l2 = Splitter(case.space, modes).compare(times, offset, blocks(), exact, errors, spans)
-    else:
-        in_l2 = expansion.compare(len(modes), times, blocks() or (), errors, spans)
-    reference = Reference(in_l2.exact, in_l2.dns)
-    if "h1" in measures:
-        in_h1 = Splitter(case.space, modes, in_h1=True).compare(times, offset, blocks(), exact)
-        reference = replace(reference, exact_h1=in_h1.exact, dns_h1=in_h1.dns)
-    if dns is None or in_l2.dns is None:
-        return reference, in_l2.dns_errors
-
-    amplitudes = offset.amplitudes
-    if expansion is not None:
-        distances = expansion.variation(times)
-    elif offset_is_their_mean and np.allclose(amplitudes, amplitudes[0], rtol=1e-13, atol=0):
-        distances = in_l2.dns.distances(np.zeros_like(in_l2.dns.coordinates))
-    else:
-        distances = variation(case.space.mass, partial(dns.blocks, len(times)), times)
-    reference = replace(reference, variation=distances, dns_variances=in_l2.dns_variances)
-    if seen is not None and seen < len(times) and distances.any():
-        blocks_after = partial(dns.blocks, len(times), seen)
-        later = time_mean(variation(case.space.mass, blocks_after, times[seen:]), times[seen:])
-        # A DNS that has come to rest leaves nothing to divide by.
-        least = _LEAST_TEST_VARIATION * time_mean(distances, times)
-        reference = replace(reference, test_variation=np.array([max(later, least)]))
-    if "halves" in measures:
-        halves = distance_between_halves(
-            case.space.mass,
-            lambda rows: dns.rows.read("snapshots", rows) - offset.at(rows),
-            in_l2.dns.squares,
-            times,
-            spans[1].stop,
-        )
-        reference = replace(reference, halves=np.array([halves]))
-    return reference, in_l2.dns_errors

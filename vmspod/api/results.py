@@ -9,24 +9,27 @@ from vmspod.api.arguments import described, require, sections
 from vmspod.api.case import Case, Imported, Integrals
 from vmspod.api.imported import on_common_steps
 from vmspod.api.problem import Problem
-from vmspod.api.reduction import Reduction, reference_of
+from vmspod.api.reduction import Reduction
+from vmspod.api.references import reference_of
 from vmspod.api.rom import Rom, Trajectory
 from vmspod.api.snapshots import Snapshots
 from vmspod.api.statistics import statistics_of
 from vmspod.api.time_error import error_dt
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
+from vmspod.base.layout import MAIN
 from vmspod.base.progress import showing_progress
+from vmspod.dns.data import Components
 from vmspod.dns.reduced import Offset
-from vmspod.fem.errors import H1ErrorQuadrature
+from vmspod.fem.errors import ErrorQuadrature, H1ErrorQuadrature
 from vmspod.keys.columns import statistics
 from vmspod.keys.reserved import reserved_from_plugins
 from vmspod.rom.measures import (
     error_columns,
-    errors_over_time,
     extrema,
     is_aliased,
-    statistics_columns,
+    measured,
+    with_the_largest,
 )
 from vmspod.rom.models import faults
 from vmspod.rom.models.base import key_names, overrides
@@ -75,17 +78,20 @@ def dns_row(
     dns: Snapshots, measures: Collection[str], errors: Array | None, quantities: Array | None
 ) -> Row:
     """Return the row of a DNS, given its `exact_errors` and its quantities over time."""
-    over_time = {} if errors is None else {"error": errors}
-    if errors is not None and "h1" in measures:
-        system = dns.case.system()
-        assert system.data.exact is not None
-        quadrature = H1ErrorQuadrature(system.space, system.data.exact)
-        over_time["error_h1"] = quadrature.norms(dns.blocks(), dns.times)
-    row = error_columns(over_time, dns.times, measures)
+    by_field = {}
+    exact = {} if errors is None else _exact_solutions(dns.case)
+    for k, (name, solution) in enumerate(exact.items()):
+        assert errors is not None
+        over_time = {"error": np.atleast_2d(errors)[k]}
+        if "h1" in measures:
+            quadrature = H1ErrorQuadrature(dns.space.of(name), solution)
+            over_time["error_h1"] = quadrature.norms(dns.blocks(of=name), dns.times)
+        by_field[name] = error_columns(over_time, dns.times, measures)
+    row = with_the_largest(by_field) if dns.space.has_several_fields else by_field.get(MAIN, {})
     if (estimate := error_dt(dns)) is not None:
         row["error_dt"] = estimate
     if "extrema" in measures:
-        row |= extrema(dns.states(range(len(dns))), dns.components)
+        row |= extrema(dns.states(range(len(dns))), dns.layout)
     if quantities is not None:
         row |= statistics_of(
             dns.case.problem, dns.values, dns.times, quantities, dns.health.aliased
@@ -94,13 +100,27 @@ def dns_row(
 
 
 def exact_errors(dns: Snapshots) -> Array | None:
-    """Return the L² distance of each snapshot from the exact solution, if there is one."""
+    """Return the L² distance (snapshots) from the exact solution, if there is one.
+
+    With several fields, it has a row for each of those that have an exact solution.
+    """
     case = dns.case
-    if case.problem.keys.exact is None:
+    if not case.problem.keys.has_exact:
         return None
+    if dns.space.has_several_fields:
+        return np.array(
+            [
+                ErrorQuadrature(dns.space.of(name), solution).norms(dns.blocks(of=name), dns.times)
+                for name, solution in _exact_solutions(case).items()
+            ]
+        )
     quadrature = case.integrals.errors(case.system())
     assert quadrature is not None
     return quadrature.norms(dns.blocks(), dns.times)
+
+
+def _exact_solutions(case: Case) -> dict[str, Components]:
+    return {name: p.data.exact for name, p in case.system().parts.items() if p.data.exact}
 
 
 def rom_row(
@@ -119,14 +139,11 @@ def rom_row(
     """
     projection, solution = run.projection, run.solution
     row = _columns_of_the_model(run, statistics(problem.quantity_kinds) if problem else ())
-    row |= error_columns(errors_over_time(projection, solution), projection.times, measures, seen)
-    if "error_dns_test" in row and projection.reference.test_variation is not None:
-        row["error_relative_test"] = row["error_dns_test"] / projection.reference.test_variation[0]
-    row |= statistics_columns(projection, None if solution.diverged else run.coefficients, seen)
+    row |= measured(projection, solution, measures, seen)
     row |= {"r": projection.r, "tail": projection.tails[projection.r]}
     row |= {"seconds": solution.seconds, **solution.keys}
     if "extrema" in measures and not solution.diverged:
-        row |= extrema(run.states(range(len(run.coefficients))), run.components)
+        row |= extrema(run.states(range(len(run.coefficients))), run.layout)
     if problem is not None and solution.quantities is not None:
         aliased = _is_aliased(run, problem) if dns_is_aliased is None else dns_is_aliased
         row |= statistics_of(problem, run.values, run.times, solution.quantities, aliased)
@@ -167,7 +184,9 @@ def _against(run: Trajectory, dns: Snapshots | None, measures: Collection[str]) 
     case = run.case
     if dns is None:
         if case is not None:
-            reference, _ = reference_of(case, None, run.modes, run.offset, measures, None)
+            reference, _ = reference_of(
+                case, run.space, None, run.modes, run.offset, measures, None
+            )
             run = replace(run, projection=replace(run.projection, reference=reference))
         return rom_row(run, None if case is None else case.problem, measures, None, None)
 
@@ -176,8 +195,11 @@ def _against(run: Trajectory, dns: Snapshots | None, measures: Collection[str]) 
     run = _at_the_times_of(dns, run)
     count = min(len(run.times), len(dns))
     seen = reduction.basis.trained_on.seen(dns.case) if isinstance(reduction, Reduction) else None
+    space = dns.space.weighted(reduction.weights)
     offset = Offset(run.offset.amplitudes[:count], run.offset.shapes)
-    reference, _ = reference_of(dns.case.lasting(count), dns, run.modes, offset, measures, seen)
+    reference, _ = reference_of(
+        dns.case.lasting(count), space, dns, run.modes, offset, measures, seen
+    )
     # The bound is on the distance from the DNS that steps as the ROM does.
     is_bounded = dns.case.imported is None and dns.case.clock.lasting(
         count
@@ -196,6 +218,11 @@ def _check_same_case(run: Trajectory, dns: Snapshots) -> None:
     reduction, other = run.rom.reduction, dns.case
     if len(reduction.mean) != dns.space.size or not other.has_nodes(reduction.points):
         raise VmspodError("reference: its snapshots are not on the nodes of the ROM")
+    if len(reduction.layout) + len(dns.layout) > 2 and [*reduction.layout] != [*dns.layout]:
+        raise VmspodError(
+            f"reference: it has the fields {', '.join(dns.layout)}, and the ROM has "
+            f"{', '.join(reduction.layout)}"
+        )
     named = other.values.keys() if other.has_equation else other.problem.keys.parameters.keys()
     for name in named & run.values.keys():
         if not np.isclose(run.values[name], other.values[name], rtol=1e-9, atol=0):

@@ -17,7 +17,7 @@ from vmspod.api.arguments import Values, checked_value, described, warn, with_va
 from vmspod.api.closure import Closure
 from vmspod.api.exported import Exported
 from vmspod.api.extrapolation import extrapolation_warnings
-from vmspod.api.history import History, by_probe
+from vmspod.api.history import History
 from vmspod.api.times import MAX_STEPS, ending_at
 from vmspod.base.arrays import Array, Indices, Sparse, apply
 from vmspod.base.errors import VmspodError, about, suggestion
@@ -106,7 +106,7 @@ class Rom:
         self,
         *,
         end_time: float | str | None = None,
-        initial: Array | str | Sequence[str] | None = None,
+        initial: Array | str | Sequence[str] | Mapping[str, Any] | None = None,
         signals: Mapping[str, Any] | None = None,
     ) -> Rom:
         """Return the same ROM for another length of time, another start or other signals.
@@ -119,7 +119,7 @@ class Rom:
                 memory for the kept states alone, however many steps lie between them.
             initial: The state at the first time: values as `Trajectory.field` gives them, or a
                 formula in space and the parameters for each component. The ROM starts from its
-                L² projection on the modes.
+                L² projection on the modes. Several fields are given by their names.
             signals: Other values for signals of `problem.data`, by their names. Each is
                 `(times, values)`, or the path of a CSV file with the columns of the old one, or
                 the keys `file`, `column` and `time`.
@@ -228,6 +228,7 @@ class Rom:
         clock = self.reduction.clock
         lines.append(f"  t from {clock.time_of(0):g} to {clock.end:g}, in steps of {clock.dt:g}")
         listed = {
+            "fields": list(own.layout) if len(own.layout) > 1 else [],
             "probes": list(map(str, own.probes)),
             "quantities": own.quantities,
             "signals": list(self.reduction.signal_columns),
@@ -306,15 +307,12 @@ class Trajectory(History):
         return self.solution.error_bound
 
     @cached_property
-    def probes(self) -> Array | None:
-        """(times, probes) The values at the problem's probes, with a third axis for a vector."""
-        values = self.solution.probes
-        if values is None:  # a study's stored projections leave out the probes
-            matrix = self.case.probes if self.case and self.rom.reduction.probes else None
-            if matrix is None:
-                return None
-            values = self._seen_through(matrix)
-        return by_probe(values, values.shape[1] // len(self.rom.reduction.probes))
+    def probe_values(self) -> Array | None:
+        if self.solution.probes is not None:
+            return self.solution.probes
+        # A study's stored projections leave out the probes.
+        matrix = self.case.probes if self.case and self.rom.reduction.probes else None
+        return None if matrix is None else self._seen_through(matrix)
 
     @cached_property
     def quantities(self) -> dict[str, Array]:
@@ -373,8 +371,8 @@ class Trajectory(History):
         return self.rom.reduction.space
 
     @property
-    def components(self) -> int:
-        return len(self.rom.reduction.mean) // len(self.rom.reduction.points)
+    def layout(self) -> dict[str, int]:
+        return dict(self.rom.reduction.layout)
 
     @property
     def case(self) -> Case | None:

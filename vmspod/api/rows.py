@@ -89,6 +89,7 @@ def attributes_of(case: Case) -> dict[str, Any]:
         "settings": case.definition,
         "fingerprint": case.fingerprint,
         "values": case.values,
+        "fields": list(case.layout.items()),
     }
 
 

@@ -162,7 +162,7 @@ def _finish(store: Writer, case: Case) -> None:
 
 
 def _names(case: Case) -> list[str]:
-    return ["snapshots"] if case.problem.equation.is_linear else ["snapshots", "convecting"]
+    return ["snapshots"] if case.problem.is_linear else ["snapshots", "convecting"]
 
 
 def _solve(case: Case, writer: SnapshotWriter | _Memory) -> tuple[Snapshots, dict[str, float]]:
@@ -208,7 +208,7 @@ def _step(case: Case, writer: SnapshotWriter | _Memory) -> dict[str, float]:
             seconds["seconds_before_start"] = seconds["seconds"]
             checkpoint_due = dns.steps_taken >= checkpointed + early_interval
         elif snapshot is not None:
-            rows = [snapshot] if system.is_linear else [snapshot, dns.convecting()]
+            rows = [snapshot] if case.problem.is_linear else [snapshot, dns.convecting()]
             all_on_disk = writer.append(*rows)
             checkpoint_due = all_on_disk and writer.done < count
         else:

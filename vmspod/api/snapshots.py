@@ -13,7 +13,7 @@ import numpy as np
 
 from vmspod.api.arguments import described, warn
 from vmspod.api.case import Case
-from vmspod.api.history import History, by_probe
+from vmspod.api.history import History
 from vmspod.api.imported import ImportedRows
 from vmspod.api.opening import open_array, open_file
 from vmspod.api.problem import Problem
@@ -22,7 +22,7 @@ from vmspod.base.arrays import Array, Indices, apply, block_rows, slices
 from vmspod.base.errors import VmspodError
 from vmspod.base.progress import tracked
 from vmspod.dns.equations.transport import Transport
-from vmspod.dns.health import Health, examine, examine_transport
+from vmspod.dns.health import Health, examine
 from vmspod.dns.outputs import Output
 from vmspod.fem.space import Space
 
@@ -32,7 +32,8 @@ class Snapshots(History):
 
     Args:
         array: (times, nodes), or (times, nodes, dimension) for a vector. The nodes are the mesh's
-            vertices, and at degree 2 then the middles of its edges.
+            vertices, and at degree 2 then the middles of its edges. Several fields are given as
+            such arrays by their names.
         times: (times) Increasing times, which may be uneven. They may be left out if `dt` is given.
         problem: The problem that they solve. With none they are plain vectors, which serve the
             POD and the models that need no equation.
@@ -46,7 +47,7 @@ class Snapshots(History):
 
     def __init__(
         self,
-        array: Array,
+        array: Array | Mapping[str, Array],
         times: Array | Sequence[float] | None = None,
         problem: Problem | None = None,
         values: Mapping[str, float] | None = None,
@@ -120,13 +121,9 @@ class Snapshots(History):
         return self.space.cells.copy()
 
     @cached_property
-    def probes(self) -> Array | None:
-        """(times, probes) The values at the problem's probes, with a third axis for a vector."""
+    def probe_values(self) -> Array | None:
         matrix = self._case.probes
-        if matrix is None:
-            return None
-        values = np.vstack([apply(matrix, block) for block in self.blocks()])
-        return by_probe(values, self.components)
+        return None if matrix is None else np.vstack([apply(matrix, b) for b in self.blocks()])
 
     @cached_property
     def quantities(self) -> dict[str, Array]:
@@ -155,7 +152,7 @@ class Snapshots(History):
     @property
     def nonlinearity(self) -> str | None:
         """Whether the steps were `extrapolated` or `implicit`. A linear equation has None."""
-        if self._case.problem.equation.is_linear:
+        if self._case.problem.is_linear:
             return None
         return "implicit" if self.case.clock.implicit else "extrapolated"
 
@@ -164,15 +161,15 @@ class Snapshots(History):
         case = self.case
         if case.imported or case.dns.stabilization != "none":
             return Health()
-        system = case.system()
-        if isinstance(system, Transport):
-            return examine_transport(system, case.clock, lambda n: next(self.states([n])))
-        return examine(system, case.clock, self._with_convecting())
+        return examine(
+            case.system(), case.clock, self._with_convecting, lambda n: next(self.states([n]))
+        )
 
     def check_wiggles(self) -> None:
         """Raise if a run of transport has gross wiggles, unless its keys accept them."""
         case = self._case
-        if case.problem.equation.is_linear and not case.dns.accepts_wiggles and self.unstable:
+        is_transport = case.problem.equation is Transport or case.is_coupled
+        if is_transport and not case.dns.accepts_wiggles and self.health.has_wiggles:
             raise VmspodError(
                 f"The DNS at {described(case.values)}: {self.health.warnings[0]}. To keep it all "
                 "the same, write out dns.stabilization: none"
@@ -188,11 +185,12 @@ class Snapshots(History):
             vars(self).update(_case=self._case.with_implicit_steps())
         return self._case
 
-    def blocks(self, count: int | None = None, start: int = 0) -> Iterator[Array]:
-        """Yield blocks (snapshots, unknowns) from `start` to `count`, which may be overwritten."""
+    def blocks(self, count: int | None = None, of: str | None = None) -> Iterator[Array]:
+        """Yield the first `count` snapshots, or their field `of`, in blocks to be overwritten."""
         count = count or len(self)
-        blocks = (self.rows.read("snapshots", some) for some in self._slices(count, start))
-        return tracked(blocks, count - start, "snapshots", len)
+        own = slice(None) if of is None else self.space.unknowns_of(of)
+        blocks = (self.rows.read("snapshots", some)[:, own] for some in self._slices(count))
+        return tracked(blocks, count, "snapshots", len)
 
     def _with_convecting(self) -> Iterator[tuple[Array, Array]]:
         """Yield blocks of snapshots, with the convecting states w of the steps that gave them."""
@@ -201,8 +199,8 @@ class Snapshots(History):
             has_own = "convecting" in self.rows.names
             yield block, self.rows.read("convecting", some) if has_own else block
 
-    def _slices(self, count: int, start: int = 0) -> Iterator[slice]:
-        return slices(count, block_rows(self.space.size), start)
+    def _slices(self, count: int) -> Iterator[slice]:
+        return slices(count, block_rows(self.space.size))
 
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         return self._each("snapshots", snapshots)

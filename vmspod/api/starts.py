@@ -1,6 +1,6 @@
 """Where a ROM starts, if no formula of its problem says so: from snapshots, or as a user asks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Protocol
@@ -10,7 +10,8 @@ import numpy as np
 from vmspod.api.arguments import Values, real_array
 from vmspod.api.basis import Basis
 from vmspod.base.arrays import Array
-from vmspod.base.errors import VmspodError
+from vmspod.base.errors import VmspodError, about
+from vmspod.base.layout import MAIN
 from vmspod.dns.reduced import Offset
 from vmspod.fem.space import Space
 from vmspod.formulas.expression import number, symbol
@@ -22,7 +23,7 @@ from vmspod.keys.schema import Problem
 from vmspod.rom.projection import Projection, Target
 from vmspod.rom.targets import Splitter
 
-Initial = Array | list[str]  # the unknowns of a state, or a formula for each component
+Initial = list[Array | list[str]]  # for each field, its unknowns or a formula for each component
 
 _NEARER = 0.8  # of the distance between two starts
 
@@ -79,9 +80,9 @@ def are_out_of_phase(basis: Basis) -> bool:
     """
     runs = basis.training
     problem = runs[0].case.problem
-    if problem.keys.has_equation and (problem.equation.is_linear or not problem.is_steady):
+    if problem.keys.has_equation and (problem.is_linear or not problem.is_steady):
         return False  # the data set the phase
-    mass = runs[0].space.mass
+    mass = basis.space.mass
     starts = np.array([next(run.states([0])) for run in runs])
     centre = starts.mean(axis=0)  # without which an offset would round the distances away
     starts -= centre
@@ -136,7 +137,20 @@ def _inverse_of_the_spline(places: tuple[tuple[float, ...], ...]) -> Array:
 
 
 def checked_initial(given: object, space: Space, values: Values) -> Initial:
-    """Read a start that a user gives a ROM: nodal values, or formulas."""
+    """Read a start that a user gives a ROM. Several fields are given by their names."""
+    if not isinstance(given, Mapping) and not space.has_several_fields:
+        return [_of_one_field(given, space, values)]
+    if not isinstance(given, Mapping) or given.keys() != space.layout.keys():
+        raise VmspodError(f"expected each of the fields {', '.join(space.layout)} by its name")
+    initial = []
+    for name in space.layout:
+        with about(name):
+            initial.append(_of_one_field(given[name], space.of(name), values))
+    return initial
+
+
+def _of_one_field(given: object, space: Space, values: Values) -> Array | list[str]:
+    """Read the start of one field: nodal values, or formulas."""
     components = space.components
     entries = list(given) if isinstance(given, list | tuple) else [given]
     if len(entries) == components and all(isinstance(e, str | int | float) for e in entries):
@@ -154,13 +168,16 @@ def checked_initial(given: object, space: Space, values: Values) -> Initial:
 
 def initial_target(initial: Initial, on: Modes, r: int, values: Values) -> Target:
     """Split `initial` less the offset on r modes, as if it were the problem's own start."""
-    state = _evaluated(initial, on.space, values) if isinstance(initial, list) else initial
+    state = np.hstack(
+        [_evaluated(u, on.space, values) if isinstance(u, list) else u for u in initial]
+    )
     difference = state - on.offset(values).at(slice(0, 1))
     # A flow with a pressure starts from an L² projection on the admissible fields, which leaves
     # that on the modes as it is. Any other state takes the Dirichlet data where they are given.
-    if on.equation != "navier_stokes" or on.space.degree == 1:
-        is_fixed = ~on.modes.any(axis=0)  # all modes vanish there
-        difference[:, is_fixed] = 0
+    is_fixed = np.asarray(~on.modes.any(axis=0))  # all modes vanish there
+    if on.equation == "navier_stokes" and on.space.degree == 2:
+        is_fixed[on.space.unknowns_of(MAIN)] = False
+    difference[:, is_fixed] = 0
     return Splitter(on.space, on.modes[:r]).split(difference)
 
 

@@ -61,9 +61,9 @@ def _from_two_steps(dns: Snapshots, basis: Basis) -> float | None:
     if fine.diverged or coarse.diverged:
         return None
 
-    size = variation(case.space.mass, dns.blocks, dns.times).mean()
+    size = variation(basis.space.mass, dns.blocks, dns.times).mean()
     target = (
-        Splitter(case.space, reduction.modes).compare(dns.times, offset, dns.blocks(), None).dns
+        Splitter(basis.space, reduction.modes).compare(dns.times, offset, dns.blocks(), None).dns
     )
     assert target is not None
     if not target.distances(projection.coordinates(fine.coefficients)).mean() < _FOLLOWS * size:
@@ -76,7 +76,7 @@ def _from_two_steps(dns: Snapshots, basis: Basis) -> float | None:
 def _affordable_modes(case: Case) -> int:
     """Choose r. The modes take r values for each unknown, and a quadratic term r³ operations."""
     size = case.space.size
-    r = min(80, 2e7 / size) if case.problem.equation.is_linear else min(60, np.cbrt(1e9 / size))
+    r = min(80, 2e7 / size) if case.problem.is_linear else min(60, np.cbrt(1e9 / size))
     return max(_FEWEST_MODES, int(r))
 
 

@@ -18,6 +18,7 @@ from vmspod.base.arrays import Array, apply, largest, thinned
 from vmspod.base.errors import VmspodError, about
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
+from vmspod.dns.equations.coupled import Coupled
 from vmspod.dns.equations.incompressible import Incompressible
 from vmspod.dns.equations.transport import Transport
 from vmspod.dns.pulses import check_pulses
@@ -51,23 +52,43 @@ def check_equation(
     With `imported`, the snapshots come from another solver, so vmspod's own DNS need not fit.
     """
     whole = clock.with_skipped_steps()
-    if not len(system.free):
-        raise VmspodError("problem.mesh: every unknown lies on the Dirichlet boundary; refine it")
     warnings = []
+    for part in system.parts.values():
+        if not len(part.free):
+            raise VmspodError("problem.mesh: every unknown is on the Dirichlet boundary; refine it")
+        if isinstance(part, Transport):
+            _check_coefficients(part, whole.times)
+            warnings += _velocity_warnings(part, whole)
+        if isinstance(part, Incompressible):
+            _check_flow(part, whole, imported, system.space.size)
+            warnings += _exact_divergence_warnings(part, _some_times(whole, 3))
+        _check_data(part, whole, load_times(clock, quantities))
+        warnings += _periodicity_warnings(part, whole) + _formula_warnings(part)
+        is_refined(part.space, part.data)  # which raises if a source cannot be integrated
     if isinstance(system, Transport):
-        _check_coefficients(system, whole.times)
-        warnings += _velocity_warnings(system, whole) + _reaction_warnings(system, whole)
-    if isinstance(system, Incompressible):
-        _check_flow(system, whole, imported)
-        warnings += _exact_divergence_warnings(system, _some_times(whole, 3))
-    _check_data(system, whole, load_times(clock, quantities))
+        warnings += _reaction_warnings(system, whole)
+    if isinstance(system, Coupled):
+        _check_reactions(system, whole)
     check_time_step(system, whole)
     for name, entry in quantities.items():
         with about(f"output.quantities.{name}"):
             on_mesh(entry, system)
-    warnings += _periodicity_warnings(system, whole) + _formula_warnings(system)
-    is_refined(system.space, system.data)  # which raises if a source cannot be integrated
     return warnings
+
+
+def _check_reactions(system: Coupled, clock: Clock) -> None:
+    """Raise unless each forcing has a value at the initial state."""
+    inside = system.reactions.points
+    _check_finite(system.reactions.coefficients, [inside], clock.times[1:])
+    if system.reactions.has_rest:
+        values = system.reactions.rest.values(clock.time_of(1), system.initial_state)
+        for k, point in np.argwhere(~np.isfinite(values))[:1]:
+            f = system.reactions.rests[k]
+            raise VmspodError(
+                f"{f.label}: it is NaN or infinite for the initial values, at "
+                f"{f.place(inside[:, point], clock.time_of(1))}. A field can dip below 0 between "
+                "nodes, so write max(u, 0) under a root"
+            )
 
 
 def check_snapshots(system: Equation, snapshots: Array) -> list[str]:
@@ -179,14 +200,17 @@ def _check_data(system: Equation, clock: Clock, load_times: Array) -> None:
 
 def check_time_step(system: Equation, clock: Clock) -> None:
     """Raise if the steps miss a pulse. An exact solution shows that error by itself."""
-    data = system.data
-    if data.exact is not None:
+    if system.data.exact is not None:
         return
-    sources = [*data.forcing, *(field for flux in data.fluxes for field in flux.values)]
-    check_pulses(sources, clock, is_source=True)
-    check_pulses([field for condition in data.dirichlet for field in condition.values], clock)
-    if isinstance(system, Transport):
-        check_pulses(system.coefficients.fields, clock)
+    for part in system.parts.values():
+        data = part.data
+        sources = [*data.forcing, *(field for flux in data.fluxes for field in flux.values)]
+        check_pulses(sources, clock, is_source=True)
+        check_pulses([field for condition in data.dirichlet for field in condition.values], clock)
+        if isinstance(part, Transport):
+            check_pulses(part.coefficients.fields, clock)
+    if isinstance(system, Coupled):
+        check_pulses(system.reactions.coefficients, clock)
 
 
 def _check_coefficients(system: Transport, times: Array) -> None:
@@ -230,11 +254,12 @@ def _trials(
         yield last[:, :: ceil(last.shape[1] / 8)], times[:: ceil(len(times) / 200_000)]
 
 
-def _check_flow(system: Equation, clock: Clock, imported: bool) -> None:
+def _check_flow(system: Equation, clock: Clock, imported: bool, unknowns: int) -> None:
+    """Check a flow that is solved together with its scalars, for so many `unknowns` in all."""
     space = system.space
-    if not imported and not fits_saddle_solver(space.dimension, space.size):
+    if not imported and not fits_saddle_solver(space.dimension, unknowns):
         raise VmspodError(
-            f"problem.mesh: {space.size:,} velocity unknowns are more than the limit of "
+            f"problem.mesh: {unknowns:,} unknowns, beside p, are more than the limit of "
             f"{LARGEST_SADDLE_LU[space.dimension]:,} for navier_stokes in {space.dimension}D, "
             "which keeps a job within 2 GB"
         )
@@ -304,28 +329,30 @@ def _periodicity_warnings(system: Equation, clock: Clock) -> list[str]:
         if jumps.max() > _JUMP * size:
             worst = jumps.max(axis=0).argmax()
             warnings.append(
-                f"problem.{key}: it is not periodic. It differs by {jumps.max():.3g} between "
-                f"{place(here.T[[worst]])} and {place(there.T[[worst]])}, which the DNS joins"
+                f"{formulas.section}.{key}: it is not periodic. It differs by {jumps.max():.3g} "
+                f"between {place(here.T[[worst]])} and {place(there.T[[worst]])}, which the DNS "
+                "joins"
             )
     return warnings
 
 
 def _formula_warnings(system: Equation) -> list[str]:
     """Warn of a boundary entry with no facets, and of an exact solution that is given in pieces."""
+    section = system.formulas.section
     warnings = [
-        f"problem.{assigned.key}: it has no effect, since earlier entries take all of its facets"
+        f"{section}.{assigned.key}: it has no effect, since earlier entries take all of its facets"
         for assigned in system.formulas.boundary()
         if not len(assigned.facets) and (assigned.entry.part or assigned.entry.where)
     ]
     if system.data.exact is not None and system.formulas.problem.forcing is None:
         if isinstance(system, Transport) and system.kappa.is_piecewise:
             warnings.append(
-                "problem.exact: it is differentiated piece by piece, so it solves the equation "
+                f"{section}.exact: it is differentiated piece by piece, so it solves the equation "
                 "only if it is continuous, and eps κ ∂u/∂n is continuous where the pieces meet"
             )
         elif any(u.is_piecewise for u in system.data.exact):
             warnings.append(
-                "problem.exact: it is differentiated piece by piece, so it solves the equation "
+                f"{section}.exact: it is differentiated piece by piece, so it solves the equation "
                 "only if it is continuous, and has no kink in space"
             )
     return warnings

@@ -16,9 +16,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from vmspod.base.arrays import Array, largest, thinned
 from vmspod.base.errors import VmspodError
+from vmspod.base.layout import MAIN
 from vmspod.dns.clock import EULER, Clock, changes_between_snapshots
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.burgers import Burgers
+from vmspod.dns.equations.coupled import Carried, Coupled
 from vmspod.dns.equations.transport import Transport
 from vmspod.dns.steps.dns import Checkpoint, Dns
 from vmspod.dns.steps.history import RecentStates
@@ -50,15 +52,31 @@ class Health:
     unstable: bool = False  # it has a sawtooth or wiggles, blows up, or has not converged
     aliased: bool = False  # it changes too quickly for its snapshots to show a frequency
     warnings: list[str] = field(default_factory=list)
+    has_wiggles: bool = False  # of the kind that SUPG removes
 
 
-def examine(system: Equation, clock: Clock, blocks: Iterable[tuple[Array, Array]]) -> Health:
-    """Judge a nonlinear DNS from blocks (snapshots, unknowns) of u, and of its steps' w."""
-    run = _Run(system, clock, blocks)
-    instability = _failed_step(run) or _blow_up(run) or _sawtooth(run)
+Blocks = Callable[[], Iterable[tuple[Array, Array]]]  # (snapshots, unknowns) of u and of w
+
+
+def examine(system: Equation, clock: Clock, blocks: Blocks, read: Callable[[int], Array]) -> Health:
+    """Judge each field of a DNS. `read` gives the snapshot of a number, and `blocks` gives all."""
+    for name, part in system.parts.items():
+        if isinstance(part, Transport) and not isinstance(part, Carried):
+            own = system.space.unknowns_of(name)
+            health = examine_transport(part, clock, lambda n, own=own: read(n)[own])  # type: ignore[misc]
+            if health.unstable:
+                return health
+    if system.is_linear:
+        return Health()
+
+    runs = [_Run(system, name, clock, blocks()) for name in system.parts]
+    aliased = _is_aliased(runs[0])
+    instability = _failed_step(runs[0]) or _blow_up(runs[0])
+    for run in runs:
+        instability = instability or _sawtooth(run)
     if instability:
-        return Health(unstable=True, aliased=_is_aliased(run), warnings=[instability])
-    return Health(aliased=_is_aliased(run), warnings=_coarse_mesh(run))
+        return Health(unstable=True, aliased=aliased, warnings=[instability])
+    return Health(aliased=aliased, warnings=[w for run in runs for w in _coarse_mesh(run)])
 
 
 def examine_transport(system: Transport, clock: Clock, read: Callable[[int], Array]) -> Health:
@@ -84,11 +102,12 @@ def examine_transport(system: Transport, clock: Clock, read: Callable[[int], Arr
         height, point = _largest_wiggle(system, u, times[n], least)
         if height > least:
             warning = (
-                f"it has gross wiggles at t = {times[n]:g}, near {_place(point)}: u swings from "
-                f"node to node by {height / spread:.0%} of its range, since the mesh does not "
+                f"it has gross wiggles at t = {times[n]:g}, near {_place(point)}: "
+                f"{next(iter(system.parts))} swings from node to node by {height / spread:.0%} of "
+                "its range, since the mesh does not "
                 "resolve a layer. Set dns.stabilization: supg, or refine the mesh there"
             )
-            return Health(unstable=True, warnings=[warning])
+            return Health(unstable=True, warnings=[warning], has_wiggles=True)
     return Health()
 
 
@@ -131,12 +150,15 @@ class _State(NamedTuple):
 
 
 class _Run:
-    """What one pass over the snapshots keeps of them."""
+    """What one pass over the snapshots keeps of them, for the field `name`."""
 
     def __init__(
-        self, system: Equation, clock: Clock, blocks: Iterable[tuple[Array, Array]]
+        self, system: Equation, name: str, clock: Clock, blocks: Iterable[tuple[Array, Array]]
     ) -> None:
         self.system = system
+        self.name = name
+        self.part = system.parts[name]
+        self.own = system.space.unknowns_of(name)
         self.clock = clock.with_skipped_steps()
         self.times = clock.snapshot_times
         self.peaks: list[float] = []  # the largest |u| of each snapshot
@@ -167,14 +189,14 @@ class _Run:
                 self.suspects[stretch] = state
 
     def sizes(self, u: Array) -> Array:
-        """Return |u| at each node."""
-        return np.linalg.norm(u.reshape(self.system.space.components, -1), axis=0)
+        """Return the size of the field at each node, from a state u of all fields."""
+        return np.linalg.norm(u[self.own].reshape(self.part.space.components, -1), axis=0)
 
     def rate(self, state: _State) -> Array:
         """Return the scheme's u_t at a snapshot, from M u_t = F - A(w) u."""
         form = self.system.galerkin
         times = self.clock.times_of(np.maximum(state.step - np.arange(3), 0))
-        forces = form.load(times[:1])[0] - form.operator_at(times[0], state.w) @ state.u
+        forces = form.load(times[:1])[0] - form.forces(times[0], state.u, state.w)
         weights = np.array(self.clock.weights(state.step)) / self.clock.dt
         return self._mass_solver(forces, weights @ self.system.dirichlet.values(times))
 
@@ -201,12 +223,14 @@ def _blow_up(run: _Run) -> str | None:
     Convection only moves energy about. The problem without it still has the nozzles and forcing.
     """
     system = run.system
+    if isinstance(system, Coupled) and system.reacts:
+        return None  # a reaction may well make u grow, and `check_step` has watched it
     peak = max(run.peaks)
-    if peak * _speed_per_unit(system) * np.ptp(system.space.nodes, axis=1).max() <= system.eps:
+    if peak * _speed_per_unit(run.part) * np.ptp(system.space.nodes, axis=1).max() <= system.eps:
         return None  # convection plays no part, as in a fluid at rest
     form = system.galerkin
     linear = replace(form, terms=tuple(term for term in form.terms if term is not form.quadratic))
-    boundary = system.dirichlet.values(np.array(thinned(list(run.clock.times), 200)))
+    boundary = run.part.dirichlet.values(np.array(thinned(list(run.clock.times), 200)))
     driven = largest(boundary) if boundary.size else 0.0
     states = iter(Dns(system, linear, replace(run.clock, every=1), "plain"))
     while peak > _BLOW_UP * driven:
@@ -246,7 +270,7 @@ def _sawtooth(run: _Run) -> str | None:
         states = _next_states(run, state)
         if len(states) < _TRIAL_STEPS // 2:
             continue
-        changes = np.diff(states, axis=0)
+        changes = np.diff(states[:, run.own], axis=0)
         # A tooth is the smaller of two successive changes, if they are opposed.
         opposed = changes[1:] * changes[:-1] < 0
         teeth = opposed * np.minimum(np.abs(changes[1:]), np.abs(changes[:-1]))
@@ -257,9 +281,9 @@ def _sawtooth(run: _Run) -> str | None:
             space = run.system.space
             place = _place(space.nodes[:, lasting.argmax() % space.node_count])
             return (
-                f"it has a sawtooth at t = {run.clock.time_of(state.step):g}, near {place}: u "
-                f"jumps back and forth by {height:.0%} of its largest size at every step. Lower "
-                f"dns.dt from {run.clock.dt:g}"
+                f"it has a sawtooth at t = {run.clock.time_of(state.step):g}, near {place}: "
+                f"{run.name} jumps back and forth by {height:.0%} of its largest size at every "
+                f"step. Lower dns.dt from {run.clock.dt:g}"
                 + ("" if run.clock.implicit else ", or set dns.nonlinearity: implicit")
             )
     return None
@@ -284,36 +308,51 @@ def _next_states(run: _Run, state: _State) -> Array:
 
 
 def _coarse_mesh(run: _Run) -> list[str]:
-    """Warn if u often crosses much of its range within a cell that viscosity cannot smooth."""
-    system = run.system
-    space = system.space
-    limit = _CELL_REYNOLDS_OF_FLOWS if system.is_vector else _CELL_REYNOLDS_OF_SCALARS
+    """Warn if a field often crosses much of its range within a cell, in spite of diffusion."""
+    part = run.part
+    space = part.space
+    if isinstance(part, Transport) and not isinstance(part, Carried):
+        return []  # `examine_transport` has judged it
+    is_carried = isinstance(part, Carried)
+    diffusivity = part.diffusivity.at(space.domain.centroids) if is_carried else part.eps  # type: ignore[attr-defined]
+    limit = _CELL_REYNOLDS_OF_FLOWS if part.is_vector or is_carried else _CELL_REYNOLDS_OF_SCALARS
     found = []
     for state, _ in run.samples:
-        u = state.u.reshape(space.components, -1)
+        u = state.u[run.own].reshape(space.components, -1)
         jumps = np.ptp(u[:, space.cells], axis=2).max(axis=0)
-        steep = jumps > _STEEP * np.ptp(u, axis=1).max()
-        diffusivities = steep * jumps * _speed_per_unit(system) * space.cell_sizes
-        if diffusivities.max() > limit * system.eps:
-            found.append((state.step, int(diffusivities.argmax()), diffusivities.max()))
+        speeds = jumps * _speed_per_unit(part)
+        if is_carried:
+            velocity = state.u[run.system.space.unknowns_of(MAIN)].reshape(space.dimension, -1)
+            speeds = np.linalg.norm(velocity, axis=0)[space.cells].max(axis=1)
+        is_steep = jumps > max(_STEEP * np.ptp(u, axis=1).max(), 1e-9 * largest(u))
+        with np.errstate(all="ignore"):
+            numbers = np.nan_to_num(
+                is_steep * speeds * space.cell_sizes / diffusivity, posinf=np.inf
+            )
+        if numbers.max() > limit:
+            found.append((state.step, int(numbers.argmax()), numbers.max()))
     if len(found) <= len(run.samples) / 4:
         return []
-    step, cell, diffusivity = found[0]
-    reynolds = f"{diffusivity / system.eps:,.0f}" if system.eps else "infinite"
+    step, cell, number = found[0]
     return [
         f"it is under-resolved at t = {run.clock.time_of(step):g}, near "
-        f"{_place(space.domain.centroids[:, cell])}: u jumps within one cell, whose Reynolds "
-        f"number is {reynolds}. Refine the mesh until that is well below {limit}, or raise eps"
+        f"{_place(space.domain.centroids[:, cell])}: {run.name} jumps within one cell, whose "
+        f"{'Péclet' if is_carried else 'Reynolds'} number is "
+        f"{f'{number:,.0f}' if number < np.inf else 'infinite'}. Refine the mesh until that is "
+        f"well below {limit}, or raise eps"
     ]
 
 
 def _is_aliased(run: _Run) -> bool:
     """Return whether u mostly changes much faster than its differences between snapshots show."""
-    mass = run.system.space.mass
+    mass = run.part.space.mass
     duration = run.times[-1] - run.times[0]
     norms = [
-        [np.sqrt(v @ (mass @ v)) for v in (state.u, run.rate(state), apparent_rate)]
-        for state, apparent_rate in run.samples
+        [
+            np.sqrt(v @ (mass @ v))
+            for v in np.array([state.u, run.rate(state), apparent])[:, run.own]
+        ]
+        for state, apparent in run.samples
     ]
     sizes, rates, apparent = np.reshape(norms, (-1, 3)).T
     return changes_between_snapshots(sizes, rates, apparent, duration)

@@ -40,11 +40,14 @@ class LoadPart:
 
 
 class Load:
-    """Called with some times, it gives their load vectors (times, unknowns)."""
+    """Called with some times, it gives their load vectors (times, unknowns).
 
-    def __init__(self, space: Space, data: Data, drift: Drift | None = None) -> None:
+    It takes no `drifts`, or one for each component.
+    """
+
+    def __init__(self, space: Space, data: Data, *drifts: Drift) -> None:
         self.space = space
-        self._drift = drift
+        self._drifts = drifts
         forced = {k: field for k, field in enumerate(data.forcing) if not field.is_zero}
         self.is_refined = is_refined(space, data)
         self._forcing = {
@@ -68,7 +71,7 @@ class Load:
     @property
     def has_steady_tests(self) -> bool:
         """Whether the load changes in time through its formulas alone."""
-        return self._drift is None or self._drift.steady or not self._forcing
+        return not self._drifts or all(self._drifts[k].steady for k in self._forcing)
 
     def total(self, count: int, parts: Iterable[tuple[LoadPart, Array]]) -> Array:
         """Add up the vectors (rows, its unknowns) of each part, to an array (count, unknowns).
@@ -87,7 +90,7 @@ class Load:
         for k, cells in self._forcing.items():
             for patch, samples in cells:
                 unknowns = k * self.space.node_count + patch.nodes
-                yield LoadPart(unknowns, samples, self._integration(patch, samples.points))
+                yield LoadPart(unknowns, samples, self._integration(k, patch, samples.points))
 
     def samples(self) -> Iterator[Samples]:
         """Yield the formula of each part, at the points where it is read."""
@@ -97,8 +100,10 @@ class Load:
             for _, samples in cells:
                 yield samples
 
-    def _integration(self, patch: CellPatch, points: Array) -> Callable[[Array, float], Array]:
-        drift = self._drift
+    def _integration(
+        self, component: int, patch: CellPatch, points: Array
+    ) -> Callable[[Array, float], Array]:
+        drift = self._drifts[component] if self._drifts else None
         if drift is not None and not drift.steady:
             return lambda values, time: patch.integrate(values, drift.on(patch, points, time))
         steady_drift = None if drift is None else drift.on(patch, points, 0.0)

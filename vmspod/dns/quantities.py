@@ -4,10 +4,11 @@ Each becomes an `Output`, a function of one state that serves a DNS and its ROMs
 through walls, forces and pressures are read from the residual, so that they balance exactly.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 import skfem
 from skfem import DiscreteField
 from skfem.assembly.form.form import FormExtraParams
@@ -15,11 +16,14 @@ from skfem.helpers import dot, grad
 
 from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.base.errors import VmspodError, about, suggestion
+from vmspod.base.layout import MAIN, chosen, unknowns_of
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.burgers import Burgers
 from vmspod.dns.equations.coefficients import divergence, weighted_mass
+from vmspod.dns.equations.coupled import Carried, Coupled
 from vmspod.dns.equations.incompressible import FlowSolver, divergence_matrix
+from vmspod.dns.equations.reactions import RestTerm
 from vmspod.dns.equations.transport import Transport
 from vmspod.dns.outputs import Output, reaction
 from vmspod.dns.quadrature import flux_patches, forcing_patches
@@ -46,25 +50,69 @@ class Quantity:
     cells: Indices | None = None
     direction: Array | None = None
     point: Array | None = None
+    of: str = MAIN
 
 
 @dataclass(frozen=True)
 class Discretization:
-    """The weak form, the clock and the lifting of the run that a quantity is read from."""
+    """The run that a quantity of the field `of` is read from.
 
+    A quantity is built from weights on that field's unknowns, which the methods put among all.
+    """
+
+    system: Equation
     form: WeakForm
     clock: Clock
     lifting: Offset  # of the Dirichlet data, at every step
+    of: str = MAIN
+
+    def output(
+        self,
+        weights: Array | Callable[[int], Array],
+        constant: Array | None = None,
+        squared: Sparse | None = None,
+    ) -> Output:
+        """Return constant + weights·u + u·(squared u)."""
+        if squared is not None and isinstance(self.system, Coupled):
+            squared = self.system.widened(self.of, squared)
+        return Output(
+            np.zeros(self.clock.snapshots) if constant is None else constant,
+            (lambda n: self._widened(weights(n))) if callable(weights) else self._widened(weights),
+            squared,
+        )
+
+    def residual(self, test: Array, **others: Array | None) -> Output:
+        """Return the `reaction` with these test functions."""
+        widened = {name: self._widened(v) for name, v in others.items() if v is not None}
+        # The tests vanish in the equation of any field whose forcing has a rest.
+        terms = tuple(term for term in self.form.terms if not isinstance(term, RestTerm))
+        form = replace(self.form, terms=terms)
+        return reaction(self.system, form, self.clock, self.lifting, self._widened(test), **widened)
+
+    def _widened(self, own: Array) -> Array:
+        whole = np.zeros(self.system.space.size)
+        whole[self.system.space.unknowns_of(self.of)] = own
+        return whole
 
 
-def on_mesh(entry: schema.Quantity, system: Equation) -> Quantity:
-    """Find the facets, cells or point of `entry`. Raise if `system` has no such quantity."""
-    quantity = _located(entry, system)
+def _has_no_residual(system: Equation, name: str) -> bool:
+    """Return True if a field's forcing has a part that is no quadratic, as no `Output` can have."""
+    if not isinstance(system, Coupled):
+        return False
+    own = unknowns_of(system.space.layout, name, 1)
+    return not all(rest.is_zero for rest in system.reactions.rests[own])
+
+
+def on_mesh(entry: schema.Quantity, whole: Equation) -> Quantity:
+    """Find the facets, cells or point of `entry`. Raise if `whole` has no such quantity."""
+    name = chosen(whole.space.layout, entry.of)
+    system = whole.parts[name]
+    quantity = replace(_located(entry, system), of=name)
     kind, facets = quantity.kind, quantity.facets
     if kind == "flux":
         if facets is not None and not np.isin(facets, system.space.mesh.boundary_facets()).all():
             raise VmspodError("this part lies inside the domain, so it has no outward direction")
-        if _is_region(system.space, quantity) and not system.is_linear:
+        if _is_region(system.space, quantity) and not isinstance(whole, Transport):
             raise VmspodError("for this equation, a flux is through a boundary or out of `domain`")
     elif system.is_vector and quantity.direction is None and kind != "pressure":
         raise VmspodError(f"direction: the {kind} of a velocity needs one")
@@ -72,6 +120,10 @@ def on_mesh(entry: schema.Quantity, system: Equation) -> Quantity:
         raise VmspodError(
             f"{kind}: it needs the pressure of vmspod's own Taylor-Hood elements, "
             "which these snapshots are not on"
+        )
+    if kind in ("force", "pressure") and _has_no_residual(whole, name):
+        raise VmspodError(
+            f"{kind}: it needs a problem.forcing that is quadratic in the fields at most"
         )
     if quantity.point is not None:
         probe_matrix(system.space, quantity.point[None])  # which raises outside the mesh
@@ -86,7 +138,7 @@ def _located(entry: schema.Quantity, system: Equation) -> Quantity:
     """Look up the part, region or point of `entry`, and evaluate its direction."""
     domain = system.space.domain
     if entry.kind not in system.quantity_kinds:
-        raise VmspodError(f"{entry.kind}: only navier_stokes has this quantity")
+        raise VmspodError(f"{entry.kind}: only the velocity of navier_stokes has this quantity")
     direction = None
     if entry.direction is not None:
         if not system.is_vector or entry.kind in ("flux", "pressure"):
@@ -122,13 +174,14 @@ def _cells(part: str, domain: Domain) -> np.ndarray:
     )
 
 
-def output_of(system: Equation, quantity: Quantity, run: Discretization) -> Output:
-    """Build the function that gives `quantity` from a state of `system`."""
+def output_of(quantity: Quantity, run: Discretization) -> Output:
+    """Build the function that gives `quantity` from a state of `run`."""
+    run = replace(run, of=quantity.of)
+    system = run.system.parts[quantity.of]
     space = system.space
-    no_constant = np.zeros(run.clock.snapshots)
     match quantity.kind:
         case "kinetic_energy":
-            return Output(no_constant, np.zeros(space.size), squared=space.mass / 2)
+            return run.output(np.zeros(space.size), squared=space.mass / 2)
         case "flux":
             return _flux(system, quantity, run)
         case "force":
@@ -140,34 +193,45 @@ def output_of(system: Equation, quantity: Quantity, run: Discretization) -> Outp
         weights /= weights.sum()
     if quantity.direction is not None:
         weights = np.outer(quantity.direction, weights).ravel()
-    return Output(no_constant, weights)
+    return run.output(weights)
 
 
 def _flux(system: Equation, quantity: Quantity, run: Discretization) -> Output:
     """Build the outward flux through a part, or out of a region or the whole domain."""
     space = system.space
-    no_constant = np.zeros(run.clock.snapshots)
     facets = space.mesh.boundary_facets() if quantity.facets is None else quantity.facets
     if isinstance(system, Transport):
         is_closed = quantity.cells is not None and bool(system.coefficients.velocity_data)
-        if is_closed or _is_region(space, quantity):
+        if (is_closed and run.system is system) or _is_region(space, quantity):
             return _flux_from_region(system, quantity, run)
         diffusive = _diffusive_flux(system, system.diffusivity, facets, run)
-        return diffusive + _carried_flux(system, facets, run.clock)
+        flux = diffusive + _carried_flux(system, facets, run)
+        return flux + _flux_with_the_flow(facets, run) if isinstance(system, Carried) else flux
     if isinstance(system, Burgers):  # which carries ∫ b·n u² / 2
         basis = space.facet_basis(facets)
         outflow = dot(system.b[:, None, None], np.asarray(basis.normals))
         squared = weighted_mass.assemble(basis, weight=outflow / 2)
-        carried = Output(no_constant, np.zeros(space.size), squared)
+        carried = run.output(np.zeros(space.size), squared=squared)
         return _diffusive_flux(system, Field(number(system.eps)), facets, run) + carried
     patch = FacetPatch(space, facets)  # a flow's flux is that of volume: ∫ u·n
-    return Output(no_constant, np.concatenate([_tested(space, patch, n) for n in patch.normals]))
+    return run.output(np.concatenate([_tested(space, patch, n) for n in patch.normals]))
 
 
-def _carried_flux(system: Transport, facets: Indices, clock: Clock) -> Output:
+def _flux_with_the_flow(facets: Indices, run: Discretization) -> Output:
+    """Build ∫ c u·n over `facets`, for a scalar c that the velocity u carries."""
+    space = run.system.space
+    basis = space.facet_basis(facets)
+    blocks = [weighted_mass.assemble(basis, weight=normal) for normal in np.asarray(basis.normals)]
+    entries = sp.hstack(blocks, format="coo")
+    rows = space.unknowns_of(run.of).start + entries.row
+    product = sp.csr_matrix((entries.data, (rows, entries.col)), (space.size, space.size))
+    return Output(np.zeros(run.clock.snapshots), np.zeros(space.size), product)
+
+
+def _carried_flux(system: Transport, facets: Indices, run: Discretization) -> Output:
     """Build ∫ (b·n + H) u over `facets`: the convective flux, and a Robin flux's part H u."""
     coefficients = system.coefficients
-    times = clock.snapshot_times
+    times = run.clock.snapshot_times
     patch = FacetPatch(system.space, facets)
     on_cells = any(data.degree == 0 for data in coefficients.velocity_data)
     walls = []
@@ -187,7 +251,7 @@ def _carried_flux(system: Transport, facets: Indices, clock: Clock) -> Output:
         robin = (_tested(system.space, wall, H.at(wall.points, times[n])) for wall, H in walls)
         return sum(robin, _tested(system.space, patch, outflow))
 
-    return Output(np.zeros(len(times)), weights(0) if coefficients.steady else weights)
+    return run.output(weights(0) if coefficients.steady else weights)
 
 
 def _flux_from_region(system: Transport, region: Quantity, run: Discretization) -> Output:
@@ -206,11 +270,11 @@ def _flux_from_region(system: Transport, region: Quantity, run: Discretization) 
         )
         return sum(by_patch, np.zeros(system.space.size))
 
-    produced = Output(_sources(system, region, times), weights(0) if growth.steady else weights)
+    produced = run.output(weights(0) if growth.steady else weights, _sources(system, region, times))
     # With a test function of zero, a reaction is its term in u_t alone: here, -∫ u_t.
     no_test = np.zeros(system.space.size)
     rate_weights = -_integrals(system.space, region)
-    released = reaction(system, run.form, run.clock, run.lifting, no_test, rate_weights)
+    released = run.residual(no_test, rate_weights=rate_weights)
     return released + produced
 
 
@@ -232,6 +296,13 @@ def _diffusive_flux(
     space = system.space
     given = _given_flux(system, facets, run.clock.snapshot_times)
     periodic = np.intersect1d(facets, system.periodic.facets)
+    if _has_no_residual(run.system, run.of):
+        held = np.union1d(periodic, np.intersect1d(facets, system.dirichlet.facets))
+        ones = np.ones(space.size)
+        return run.output(
+            ones @ _by_gradient(space, diffusivity, held) if len(held) else 0 * ones, given
+        )
+
     # What leaves by a periodic facet enters by its image. The mean of the two keeps that exact.
     images = system.periodic.images[periodic]
     pieces = [
@@ -241,11 +312,10 @@ def _diffusive_flux(
     ]
     shares = [(ResidualShare.of(system, own), factor) for own, factor in pieces if len(own)]
     if not shares:
-        return Output(given, np.zeros(space.size))
+        return run.output(np.zeros(space.size), given)
     test = np.sum([-factor * share.of_nodes for share, factor in shares], axis=0)
     weights = [factor * share.by_gradient(space, diffusivity) for share, factor in shares]
-    by_residual = reaction(system, run.form, run.clock, run.lifting, test)
-    return by_residual + Output(given, np.sum(weights, axis=0))
+    return run.residual(test) + run.output(np.sum(weights, axis=0), given)
 
 
 def _given_flux(system: Equation, facets: Indices, times: Array) -> Array:
@@ -276,9 +346,9 @@ def _force(system: Equation, quantity: Quantity, run: Discretization) -> Output:
     pressure_test = None
     if on_pressure.any():
         pressure_test = FlowSolver(system, space.mass).with_divergence(on_pressure)
-    force = reaction(system, run.form, run.clock, run.lifting, test, pressure_test=pressure_test)
+    force = run.residual(test, pressure_test=pressure_test)
     shear = np.kron(d, share.by_gradient(space, Field(number(system.eps))))
-    return force + Output(np.zeros(len(force.constant)), shear)
+    return force + run.output(shear)
 
 
 def _pressure(system: Equation, quantity: Quantity, run: Discretization) -> Output:
@@ -298,7 +368,7 @@ def _pressure(system: Equation, quantity: Quantity, run: Discretization) -> Outp
         np.add.at(on_vertices, ends, on_edges / 2)
     test = FlowSolver(system, space.mass).with_divergence(on_vertices)
     no_test = np.zeros(space.size)
-    return reaction(system, run.form, run.clock, run.lifting, no_test, pressure_test=test)
+    return run.residual(no_test, pressure_test=test)
 
 
 @skfem.BilinearForm

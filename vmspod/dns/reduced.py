@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from vmspod.base.arrays import Array, Sparse, sandwich
+from vmspod.base.arrays import Array, Indices, Sparse, sandwich
 from vmspod.base.errors import VmspodError, suggestion
 from vmspod.dns.clock import Clock
 from vmspod.dns.loads import PanelSource
+from vmspod.formulas.program import run
 
 # The terms that can be added to, with the number of their axes of length r
 _ADDED = {"mass": 2, "operator": 2, "loads": 1, "more_mass": 2, "more_operator": 2, "tensor": 3}
@@ -49,22 +51,60 @@ class Offset:
 class ReducedSpace:
     """The functions u_r = offset(t) + Σ a_j φ_j at the steps of a clock.
 
-    `modes` (r, unknowns) are the φ_j, and are the test functions too. The offset is the lifting of
-    the Dirichlet data plus the snapshots' mean ū, which is its last shape.
+    `modes` (r, unknowns) are the φ_j. They are the test functions too, once each field has its
+    weight. The offset is the lifting of the Dirichlet data plus the snapshots' mean ū, which is its
+    last shape.
     """
 
     modes: Array
     offset: Offset
     clock: Clock
     panels: PanelSource
+    weights: Array | None = None  # (unknowns) of the inner product, if there are several fields
+    # The points, by their numbers, and the weights of a cubature for a reaction. None takes all.
+    rule: tuple[Indices, Array] | None = None
+
+    @cached_property
+    def tests(self) -> Array:
+        """(r, unknowns) The test functions."""
+        return self.modes if self.weights is None else self.weights * self.modes
 
     def on_modes(self, matrix: Sparse) -> Array:
         """Return Φᵀ A Φ (r, r)."""
-        return sandwich(self.modes, matrix, self.modes)
+        return sandwich(self.tests, matrix, self.modes)
 
     def on_shapes(self, matrix: Sparse) -> Array:
         """Return Φᵀ A s for each shape s of the offset (k, r)."""
-        return sandwich(self.modes, matrix, self.offset.shapes).T
+        return sandwich(self.tests, matrix, self.offset.shapes).T
+
+
+@dataclass(frozen=True)
+class Cubature:
+    """A forcing f(u) that is no quadratic, tested with the modes by a quadrature of few points.
+
+    `program` gives each component f_k, and then each ∂f_k/∂u_j. Its inputs are the components of u,
+    and then those parts of the formulas that name no field.
+    """
+
+    program: Array
+    known: Array  # (1 or steps, inputs, points) with the offset in the place of u
+    modes: Array  # (components, points, r)
+    tests: Array  # (components, points, r) times the weights of the points
+
+    def linearized(self, step: int, w: Array) -> tuple[Array, Array]:
+        """Return the matrix and the vector of -f(w) - f'(w) (a - w), as a function of a."""
+        count, points, r = self.modes.shape
+        inputs = self.known[min(step, len(self.known)) - 1].copy()
+        inputs[:count] += self.modes @ w
+        values = np.empty((count + 1, count, points, 1))
+        for row, result in zip(values.reshape(-1, points), run(self.program, inputs), strict=True):
+            row[:] = result
+        tests = self.tests.reshape(-1, r).T
+        matrix = -tests @ (values[1:] * self.modes).sum(axis=1).reshape(-1, r)
+        return matrix, -tests @ values[0].ravel() - matrix @ w
+
+    def leading(self, r: int) -> Cubature:
+        return replace(self, modes=self.modes[..., :r].copy(), tests=self.tests[..., :r].copy())
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,6 +134,8 @@ class ReducedEquations:
         nonlinear_operator: A function of t and w (r) that returns a matrix (r, r). It suits a
             viscosity that depends on the state, since it acts on the new a.
         nonlinear_term: A function of t and w (r) that returns a vector (r).
+        reaction: The part of a forcing that is neither linear nor quadratic in the fields. It is a
+            further term on the left, and `reaction.linearized(n, w)` gives its matrix and vector.
     """
 
     mass: Array
@@ -106,6 +148,7 @@ class ReducedEquations:
     relaxation: Array | None = None
     nonlinear_operator: Callable[[float, Array], Array] | None = None
     nonlinear_term: Callable[[float, Array], Array] | None = None
+    reaction: Cubature | None = None
     operator_on_mean: Array | None = None  # Φᵀ A ū (1 or steps, r), for `mean_term` alone
 
     def plus(self, **terms: Array | Callable[[float, Array], Array]) -> ReducedEquations:
@@ -132,7 +175,7 @@ class ReducedEquations:
         terms = {field.name: getattr(self, field.name) for field in fields(self)}
         del terms["operator_on_mean"]
         shapes = [
-            name if callable(term) else f"{name} {term.shape}"
+            f"{name} {term.shape}" if isinstance(term, np.ndarray) else name
             for name, term in terms.items()
             if term is not None
         ]
@@ -157,7 +200,8 @@ class ReducedEquations:
 
     @property
     def has_functions(self) -> bool:
-        return self.nonlinear_operator is not None or self.nonlinear_term is not None
+        functions = (self.nonlinear_operator, self.nonlinear_term, self.reaction)
+        return any(term is not None for term in functions)
 
     @property
     def is_time_invariant(self) -> bool:
@@ -181,6 +225,7 @@ class ReducedEquations:
             more_operator=at_each_step(self.more_operator),
             on_convecting=at_each_step(self.on_convecting),
             tensor=None if self.tensor is None else self.tensor[:r, :r, :r].copy(),
+            reaction=self.reaction and self.reaction.leading(r),
         )
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices, slices, thinned
+from vmspod.base.layout import component_names
 from vmspod.dns.checks import IMBALANCE, load_times
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
@@ -79,14 +80,28 @@ class _Test:
     fails: Callable[..., np.ndarray]
 
 
+def screens_of(
+    system: Equation, clock: Clock, quantities: Mapping[str, schema.Quantity]
+) -> list["Screen"]:
+    """Return a screen for each field, which reads its forcing at the initial values."""
+    starts = zip(component_names(system.space.layout), system.data.initial, strict=True)
+    usual = {name: start.expression for name, start in starts if name in system.formulas.fields}
+    return [Screen(part, clock, quantities, usual) for part in system.parts.values()]
+
+
 class Screen:
     """The tests of `check_equation` that depend on parameter values, for many values at once.
 
-    `system` is any valid case of the problem, on the mesh that the others share.
+    `system` is one field's equation in any valid case of the problem, on the mesh that the others
+    share. A forcing is read where the fields have their `usual` values.
     """
 
     def __init__(
-        self, system: Equation, clock: Clock, quantities: Mapping[str, schema.Quantity]
+        self,
+        system: Equation,
+        clock: Clock,
+        quantities: Mapping[str, schema.Quantity],
+        usual: Mapping[str, Expression] | None = None,
     ) -> None:
         self._system = system
         self._clock = clock.with_skipped_steps()
@@ -94,6 +109,7 @@ class Screen:
         self._load_times = load_times(clock, quantities)
         formulas = system.formulas
         self._names = formulas.names | {name: leaf(_Parameter(name)) for name in formulas.constants}
+        self._names |= usual or {}
         if formulas.problem.eps_formula is not None:
             self._names["eps"] = parse(formulas.problem.eps_formula, self._names)
         self._texts = formulas_of(formulas.problem)

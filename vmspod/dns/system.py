@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices, Sparse, apply, slices
+from vmspod.dns.clock import Clock
 from vmspod.dns.data import Data, Dirichlet
 from vmspod.dns.loads import Load
 from vmspod.dns.reduced import ReducedEquations, ReducedSpace
@@ -44,6 +45,11 @@ class WeakForm:
         return next((term for term in self.terms if isinstance(term, QuadraticTerm)), None)
 
     @property
+    def is_nonlinear(self) -> bool:
+        """Whether a term reads the convecting state."""
+        return any(term.is_nonlinear for term in self.terms)
+
+    @property
     def changes(self) -> bool:
         """Whether the matrices differ from step to step."""
         return any(term.changes for term in self.terms)
@@ -61,6 +67,11 @@ class WeakForm:
     def operator_at(self, time: float, convecting: Array) -> Sparse:
         """Return the matrix that multiplies u."""
         return total(term.matrix(time, convecting) for term in self.terms)
+
+    def forces(self, time: float, u: Array, convecting: Array) -> Array:
+        """Return the sum of all terms but M u' and the load."""
+        vectors = (term.vector(time, convecting) for term in self.terms)
+        return np.asarray(total([self.operator_at(time, convecting) @ u, *vectors]))
 
     def project(self, space: ReducedSpace) -> ReducedEquations:
         """Return the equations of u_r in `space`, tested with its modes."""
@@ -144,6 +155,12 @@ class System(ABC):
     def coercive_operator(self, times: Array) -> CoerciveOperator | None:
         """Return the Galerkin operator at `times`, if it has the form that the bound needs."""
         return None
+
+    def check_step(self, state: Array, clock: Clock, step: int) -> None:  # noqa: B027
+        """Raise if the `state` after a `step` shows that the steps cannot follow the solution."""
+
+    def failed_step(self, clock: Clock, step: int) -> None:  # noqa: B027
+        """Raise if an implicit `step` that does not converge leaves no way to go on."""
 
     @cached_property
     def initial_state(self) -> Array:

@@ -13,9 +13,10 @@ from vmspod.dns.reduced import ReducedEquations, ReducedSpace
 
 
 class Term(ABC):
-    """A term of the form mass(t) u' + matrix(t, w) u - F(t), where w is the convecting state."""
+    """A term mass(t) u' + matrix(t, w) u + vector(t, w), where w is the convecting state."""
 
     changes = False  # whether its matrices differ from step to step
+    is_nonlinear = False  # whether it reads w
 
     def mass(self, time: float) -> Sparse | None:
         """Return what the term adds to the mass matrix at `time`."""
@@ -23,6 +24,14 @@ class Term(ABC):
 
     def matrix(self, time: float, convecting: Array) -> Sparse | None:
         """Return the matrix that multiplies u."""
+        return None
+
+    def vector(self, time: float, convecting: Array) -> Array | None:
+        """Return the part that does not multiply u, unless that is the load."""
+        return None
+
+    def slope(self, convecting: Array) -> Sparse | None:
+        """Return the derivative by w at u = w, which an iteration needs where the term is stiff."""
         return None
 
     @abstractmethod
@@ -40,7 +49,7 @@ class LoadTerm(Term):
         equations = ReducedEquations.zero(space)
         for panel in space.panels(self.load, space.clock, 1):
             rows = slice(panel.steps.start - 1, panel.steps.stop - 1)
-            equations.loads[rows] = panel.weights @ (panel.vectors @ space.modes.T)
+            equations.loads[rows] = panel.weights @ (panel.vectors @ space.tests.T)
         return equations
 
 
@@ -131,7 +140,11 @@ class QuadraticTerm(Term):
     """N(w, u), which is linear in each of w and u. `assemble` gives its matrix for one w."""
 
     assemble: Callable[[Array], Sparse]
-    changes = True
+    reacting: Callable[[Array], Sparse] | None = None  # the part of it that is symmetric in w and u
+    changes = is_nonlinear = True
+
+    def slope(self, convecting: Array) -> Sparse | None:
+        return None if self.reacting is None else self.reacting(convecting)
 
     def matrix(self, time: float, convecting: Array) -> Sparse:
         return self.assemble(convecting)

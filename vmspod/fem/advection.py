@@ -16,7 +16,7 @@ from skfem.quadrature import get_quadrature
 
 from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.fem.patches import CellPatch
-from vmspod.fem.space import Space
+from vmspod.fem.space import Rule, Space
 
 _CELLS_AT_ONCE = 8192
 
@@ -32,15 +32,16 @@ def advection_by_cell(patch: CellPatch, beta: Array, gamma: Array) -> Array:
 class Advection:
     """Assembles that matrix on a whole space, again and again, as a nonlinear equation needs it.
 
-    The quadrature is exact if β is a function of the space, and γ a derivative of one.
+    Unless a `rule` is given, the quadrature is exact if β is a function of the space, and γ a
+    derivative of one.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, rule: Rule | None = None) -> None:
         self._space = space
-        rule = space.quadrature
-        if space.dimension < 3:
+        if rule is None and space.dimension < 3:
             rule = get_quadrature(space.element, max(3 * space.degree - 1, 2))
-        self._patch = CellPatch(space, np.arange(space.mesh.nelements), rule)
+        rule = rule or space.quadrature
+        self.patch = CellPatch(space, np.arange(space.mesh.nelements), rule)
 
         # The matrix's pattern, and the entry of it to which each entry of a cell's matrix adds.
         nodes = space.dofs.element_dofs.astype(np.intp)
@@ -51,15 +52,27 @@ class Advection:
 
     def values(self, w: Array) -> Array:
         """Return a function of the space at the quadrature points (components, points)."""
-        return np.array([self._patch.values(u) for u in w.reshape(self._space.components, -1)])
+        return np.array([self.patch.values(u) for u in w.reshape(-1, self._space.node_count)])
 
     def gradients(self, w: Array) -> Array:
         """Return the gradients of `w` at the quadrature points (components, dimension, points)."""
-        return np.array([self._patch.gradients(u) for u in w.reshape(self._space.components, -1)])
+        return np.array([self.patch.gradients(u) for u in w.reshape(-1, self._space.node_count)])
 
     def matrix(self, beta: Array, gamma: Array) -> Sparse:
         """Return the matrix for β (dimension, points) and γ (points), on each component."""
-        by_cell = advection_by_cell(self._patch, beta, gamma)
+        return self._assembled(advection_by_cell(self.patch, beta, gamma))
+
+    def weighted_mass(self, gamma: Array, drift: Array | None = None) -> Sparse:
+        """Return the matrix of (γ u, v + drift·∇v). `CellPatch.local` gives `drift`."""
+        patch = self.patch
+        scaled = gamma.reshape(-1, len(patch.cells)) * patch.scales
+        by_cell = (patch.tests[:, None] * patch.shapes) @ scaled
+        if drift is not None:
+            integrands = np.einsum("ikq,jq->ijkq", patch.shape_gradients, patch.tests)
+            by_cell += np.tensordot(integrands, drift * scaled, 2)
+        return self._assembled(by_cell)
+
+    def _assembled(self, by_cell: Array) -> Sparse:
         values = np.tile(np.bincount(self._entry_of, by_cell.ravel()), self._space.components)
         pattern = self._pattern
         return sp.csr_matrix((values, pattern.indices, pattern.indptr), shape=pattern.shape)

@@ -77,6 +77,11 @@ class CellPatch:
         local = self.shape_gradients.transpose(1, 2, 0) @ function.take(self._cell_nodes)
         return np.einsum("kic,kqc->iqc", self.to_local, local).reshape(len(local), -1)
 
+    def along(self, drift: Array, function: Array) -> Array:
+        """Return drift·∇ of a scalar finite element function. `local` gives `drift`."""
+        local = self.shape_gradients.transpose(1, 2, 0) @ function.take(self._cell_nodes)
+        return np.asarray((drift * local).sum(axis=0).ravel())
+
     def integrate_gradients(self, vectors: Array) -> Array:
         """Return (g, ∇v) for each test function v of `nodes`, from g (dimension, points)."""
         integrals = (self._test_gradients @ self.local(vectors)).sum(axis=0)

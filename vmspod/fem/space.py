@@ -1,7 +1,9 @@
-"""Continuous Lagrange elements of degree 1 or 2, for scalars or vectors, and their quadrature."""
+"""Continuous Lagrange elements of degree 1 or 2, for one field or several, and their quadrature."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +11,8 @@ import skfem
 from skfem.models.poisson import laplace, mass
 from skfem.quadrature import get_quadrature
 
-from vmspod.base.arrays import Array, Indices, Sparse, slices
+from vmspod.base.arrays import Array, Indices, Sparse, largest, slices
+from vmspod.base.layout import Layout, layout_of, unknowns_of
 from vmspod.fem.mesh import Domain, simplices
 from vmspod.formulas.field import Field
 
@@ -31,24 +34,76 @@ class Space:
     """The functions of a given degree on a domain, on nodes numbered as scikit-fem numbers them.
 
     A function is a vector of `size` unknowns: its first component at every node, then its second,
-    and so on.
+    and so on. The `layout` divides the components into named fields. A number stands for one field
+    u with so many components.
     """
 
-    def __init__(self, domain: Domain, degree: int, components: int = 1) -> None:
+    def __init__(self, domain: Domain, degree: int, layout: Layout | int = 1) -> None:
         self.domain = domain
         self.degree = degree
-        self.components = components
         self.mesh = domain.mesh
         self.dimension = domain.dimension
         self.element = _ELEMENTS[self.dimension, degree]()
         self.dofs = skfem.assembly.Dofs(self.mesh, self.element)
         self.node_count = int(self.dofs.N)
-        self.size = components * self.node_count
+        self._lay_out(layout)
         self.mapping = self.mesh.mapping()
         # Exact to degree 2m + 2, with interior points and positive weights. On tetrahedra only
         # scikit-fem's rule 7 is all three; its rules from 5 up are exact to one degree less.
         order = 7 if self.dimension == 3 else 2 * degree + 2
         self.quadrature: Rule = get_quadrature(self.element, order)
+
+    # Fields
+
+    def _lay_out(self, layout: Layout | int) -> None:
+        self.layout = layout_of(layout)
+        self.components = sum(self.layout.values())
+        self.size = self.components * self.node_count
+        self.weights: Array = np.ones(len(self.layout))  # of each field, in the inner products
+        self._fields: dict[str, Self] = {}
+
+    @property
+    def has_several_fields(self) -> bool:
+        return len(self.layout) > 1
+
+    def unknowns_of(self, name: str) -> slice:
+        """Return the place of the field `name` among the unknowns."""
+        return unknowns_of(self.layout, name, self.node_count)
+
+    def of(self, name: str) -> Self:
+        """Return the space of the field `name` alone, with no weight."""
+        if not self.has_several_fields:
+            return self
+        if name not in self._fields:
+            self._fields[name] = self._without_matrices()
+            self._fields[name]._lay_out({name: self.layout[name]})
+        return self._fields[name]
+
+    def weighted(self, weights: Array) -> Self:
+        """Return the space in whose inner products each field counts by one of `weights`."""
+        if not self.has_several_fields:
+            return self
+        space = self._without_matrices()
+        space.weights = weights
+        return space
+
+    def _without_matrices(self) -> Self:
+        space = copy.copy(self)
+        for name in ("mass", "stiffness"):
+            vars(space).pop(name, None)
+        return space
+
+    def by_unknown(self, by_field: Array) -> Array:
+        """Repeat a number for each field at its unknowns. That of a single field broadcasts."""
+        if not self.has_several_fields:
+            return by_field
+        return np.repeat(by_field, self.node_count * np.array([*self.layout.values()]))
+
+    def largest(self, u: Array) -> Array:
+        """Return the largest |u| of each field, since each has units of its own."""
+        return np.array([largest(u[..., self.unknowns_of(name)]) for name in self.layout])
+
+    # The mesh, and matrices on it
 
     @cached_property
     def nodes(self) -> Array:
@@ -90,12 +145,25 @@ class Space:
     @cached_property
     def mass(self) -> Sparse:
         """The matrix of (u, v)."""
-        return self.for_each_component(self.assemble(mass, order=2 * self.degree))
+        if self.has_several_fields:
+            return self._joined([self.of(name).mass for name in self.layout])
+        return self._plain_mass()
 
     @cached_property
     def stiffness(self) -> Sparse:
         """The matrix of (∇u, ∇v)."""
+        if self.has_several_fields:
+            return self._joined([self.of(name).stiffness for name in self.layout])
+        return self._plain_stiffness()
+
+    def _plain_mass(self) -> Sparse:
+        return self.for_each_component(self.assemble(mass, order=2 * self.degree))
+
+    def _plain_stiffness(self) -> Sparse:
         return self.for_each_component(self.assemble(laplace, order=2 * self.degree - 2))
+
+    def _joined(self, by_field: Sequence[Sparse]) -> Sparse:
+        return block_diagonal([w * each for w, each in zip(self.weights, by_field, strict=True)])
 
     @cached_property
     def mass_spectrum(self) -> tuple[float, float]:
@@ -109,16 +177,7 @@ class Space:
 
     def for_each_component(self, matrix: Sparse) -> Sparse:
         """Extend a `matrix` on the nodes to the unknowns, acting on each component alike."""
-        if self.components == 1:
-            return matrix
-        # SciPy's block_diag needs three times the memory of its result.
-        matrix = sp.csr_matrix(matrix)
-        rows, columns = matrix.shape
-        blocks = range(self.components)
-        indices = np.concatenate([matrix.indices + k * columns for k in blocks])
-        starts = np.concatenate([[0], *(matrix.indptr[1:] + k * matrix.nnz for k in blocks)])
-        values = np.tile(matrix.data, self.components)
-        return sp.csr_matrix((values, indices, starts), (rows * len(blocks), columns * len(blocks)))
+        return block_diagonal(self.components * [matrix])
 
     def unknowns_at(self, nodes: Indices) -> Indices:
         """Return the unknowns of `nodes`: those of the first component, then the second, ..."""
@@ -227,6 +286,25 @@ class Space:
         return np.array([self.element.lbasis(local_points, i)[1] for i in range(count)])
 
 
+def block_diagonal(blocks: Sequence[Sparse]) -> Sparse:
+    """Join `blocks` along a diagonal. SciPy's block_diag needs three times the result's memory."""
+    if len(blocks) == 1:
+        return blocks[0]
+    blocks = [block.tocsr() for block in blocks]
+    indices, starts = [], [[0]]
+    rows = columns = entries = 0
+    for block in blocks:
+        indices.append(block.indices + columns)
+        starts.append(block.indptr[1:] + entries)
+        rows, columns, entries = (
+            rows + block.shape[0],
+            columns + block.shape[1],
+            entries + block.nnz,
+        )
+    values = np.concatenate([block.data for block in blocks])
+    return sp.csr_matrix((values, np.concatenate(indices), np.concatenate(starts)), (rows, columns))
+
+
 def add_up(matrices: Iterable[Sparse]) -> Sparse:
     """Return the sum of many sparse matrices, in time proportional to their entries."""
     pieces = [matrix.tocoo() for matrix in matrices]
@@ -241,26 +319,29 @@ class Vectors(Space):
 
     h = 1.0
 
-    def __init__(self, nodes: int, components: int) -> None:
+    def __init__(self, nodes: int, layout: Layout | int) -> None:
         self.node_count = nodes
-        self.components = components
-        self.size = nodes * components
+        self._lay_out(layout)
         self.dimension = 0
         self.degree = 0
         self.nodes = np.zeros((0, nodes))
-        self.mass = sp.identity(self.size, format="csr")
-        self.stiffness = sp.csr_matrix((self.size, self.size))
+
+    def _plain_mass(self) -> Sparse:
+        return sp.identity(self.size, format="csr")
+
+    def _plain_stiffness(self) -> Sparse:
+        return sp.csr_matrix((self.size, self.size))
 
     @property
     def cells(self) -> np.ndarray:
         return np.zeros((0, 0), dtype=int)
 
 
-def space_of_nodes(points: Array, cells: Indices, components: int) -> Space:
+def space_of_nodes(points: Array, cells: Indices, layout: Layout) -> Space:
     """Build the space with these nodes and cells, as `Space.nodes` and `Space.cells` gave them."""
     dimension = points.shape[1]
     if not dimension:
-        return Vectors(len(points), components)
+        return Vectors(len(points), layout)
     corners = cells[:, : dimension + 1]
     domain = simplices(points[: corners.max() + 1], corners, {}, {})
-    return Space(domain, 1 if cells.shape == corners.shape else 2, components)
+    return Space(domain, 1 if cells.shape == corners.shape else 2, layout)

@@ -171,6 +171,13 @@ class Ties:
         self.weights = matrix[self.tied]
         self._transposed = matrix.T.tocsr() if len(self.tied) else None
 
+    @property
+    def matrix(self) -> Sparse:
+        """C itself."""
+        return (
+            sp.identity(self.weights.shape[1]) if self._transposed is None else self._transposed.T
+        )
+
     def spread(self, u: Array) -> None:
         """Replace u with C u, for one function (unknowns) or several (rows, unknowns)."""
         if len(self.tied):

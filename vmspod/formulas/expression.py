@@ -39,6 +39,7 @@ OPERATIONS: dict[str, Callable[..., Values]] = {
     "atan2": np.arctan2,
     "erf": _erf,
     "floor": np.floor,
+    "finite": lambda z: np.where(np.isfinite(z), z, 0.0),  # for the slopes of a reaction alone
     # These two pass NaN on, so that a comparison cannot hide one.
     "positive": lambda z: np.maximum(np.sign(z), 0.0),
     "where": lambda condition, yes, no: np.where(condition != 0, yes, no) + 0 * condition,

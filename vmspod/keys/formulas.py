@@ -5,7 +5,10 @@ from contextlib import suppress
 from typing import Any
 
 from vmspod.base.errors import VmspodError
-from vmspod.formulas.parser import names_in
+from vmspod.base.layout import MAIN, component_names
+from vmspod.formulas.expression import Expression, symbol
+from vmspod.formulas.parser import names_in, parse
+from vmspod.formulas.polynomials import degree
 from vmspod.keys.schema import Datum, Output, Problem
 
 # Of `problem` itself, of an entry of `boundary`, and of its `robin`
@@ -46,9 +49,42 @@ def _places(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
         elif key in section:
             yield prefix + key, section, key
     for k, entry in enumerate(section.get("boundary", [])):
-        yield from _places(entry, f"boundary[{k}].")
+        yield from _places(entry, f"{prefix}boundary[{k}].")
+    for name, scalar in section.get("scalars", {}).items():
+        yield from _places(scalar, f"scalars.{name}.")
     if "robin" in section:
         yield from _places(section["robin"], f"{prefix}robin.")
+
+
+def key_of(place: str) -> str:
+    """Return the key of a formula's place, such as `forcing` for `scalars.T.forcing`."""
+    return place.rpartition(".")[2].partition("[")[0]
+
+
+def field_names(problem: Problem, dimension: int = 3) -> list[str]:
+    """List the names by which a forcing knows the components of the solution, in their order."""
+    layout = {MAIN: dimension if problem.equation == "navier_stokes" else 1}
+    return [*component_names(layout), *(problem.scalars or {})]
+
+
+def named_fields(problem: Problem) -> set[str]:
+    """Return the `field_names` that occur in formulas. An entry of `data` may have taken one."""
+    return formula_names(problem).intersection(field_names(problem)) - set(problem.data or {})
+
+
+def as_expressions(problem: Problem) -> dict[str, Expression]:
+    """Return each readable formula by its place, with a symbol for every name in it."""
+    expressions = {}
+    for place, text in formulas_of(problem).items():
+        with suppress(VmspodError):  # it is reported with its key when the formula is read
+            expressions[place] = parse(text, {n: symbol(n) for n in names_in(text) - {"pi"}})
+    return expressions
+
+
+def degree_in_fields(problem: Problem) -> float:
+    """Return the highest degree of a forcing as a polynomial in the fields, or else infinity."""
+    names = named_fields(problem)
+    return max(degree(f, names) for f in as_expressions(problem).values()) if names else 0
 
 
 def used_data(problem: Problem) -> dict[str, Datum]:

@@ -39,6 +39,10 @@ _IN_TABLES = {
     "a column of the stored runs": "point diverged above_rank unstable aliased",
 }
 _COLUMN_PREFIXES = ("error_", "seconds_")
+_ENDINGS_OF_ERRORS = (
+    *("dns", "relative", "projection", "statistics", "bound", "dt", "h1"),
+    *("worst", "final", "training", "test", "validation"),
+)
 
 
 def _by_name(names_by_meaning: dict[str, str]) -> dict[str, str]:
@@ -69,6 +73,14 @@ def reserved_from_plugins(name: str) -> str | None:
 def check_parameter_name(name: str) -> None:
     """Refuse a name that formulas could not use, or that is a grid key or a column already."""
     _check_name(name, "a parameter's name", _WORDS_OF_FORMULAS.get(name) or meaning_in_tables(name))
+
+
+def check_field_name(name: str) -> None:
+    """Refuse a name that a parameter could not have, or that would make a column ambiguous."""
+    meaning = _WORDS_OF_FORMULAS.get(name) or meaning_in_tables(name)
+    if name.partition("_")[0] in _ENDINGS_OF_ERRORS:
+        meaning = meaning or "the columns of runs.csv that end in it"
+    _check_name(name, "a field's name", "the diffusivity" if name == "eps" else meaning)
 
 
 def check_data_name(name: str) -> None:

@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from vmspod.base.layout import MAIN
 from vmspod.keys.derived import derived_eps, with_one_eps
 from vmspod.keys.values import (
     Count,
@@ -169,6 +170,25 @@ class Datum(Section):
         return self
 
 
+class Scalar(Section):
+    """One more unknown c, with c_t - ∇·(eps κ ∇c) + b·∇c + g c = f."""
+
+    convection: list[Text] | None = None
+    """b. By default the scalar moves with the flow, or else with problem.convection."""
+    reaction: Text | None = None
+    """g: a formula in space and t (0)."""
+    diffusion: Text | None = None
+    """κ: a formula in space (1)."""
+    exact: Text | None = None
+    """A known solution, from which forcing, initial and Dirichlet data are derived."""
+    forcing: Text | None = None
+    """f: a formula in space, t and the fields (0)."""
+    initial: Text | None = None
+    """Its value at t = 0 (0)."""
+    boundary: list[Boundary] | None = None
+    """Without this list, the whole boundary is Dirichlet: exact, else 0."""
+
+
 class Problem(Section):
     """The equation, by default u_t - ∇·(eps κ ∇u) + b·∇u + g u = f."""
 
@@ -186,11 +206,13 @@ class Problem(Section):
     exact_pressure: Text | None = None
     """For navier_stokes, the pressure that goes with the exact velocity (0)."""
     forcing: Texts | None = None
-    """f: a formula in space and t (0)."""
+    """f: a formula in space, t and the fields, such as u*(1 - u) (0)."""
     initial: Texts | None = None
     """u at t = 0 (0)."""
     boundary: list[Boundary] | None = None
     """Without this list, the whole boundary is Dirichlet: exact, else 0."""
+    scalars: dict[Word, Scalar] | None = None
+    """More unknowns by their names, such as a temperature or some species."""
     periodic: Pairs | None = None
     """Pairs of parts that match under a translation, such as [[left, right]]."""
     parameters: dict[Word, NumberOrFormula] = {}
@@ -217,10 +239,20 @@ class Problem(Section):
         """If not, it is only the mesh of imported snapshots."""
         return self.convection is not None or self.equation != "transport"
 
-    def criterion(self, judge_by: str) -> str:
-        """Return `judge_by`, but `trajectory` for `auto` in transport, whose data set the phase."""
-        is_transport = self.has_equation and self.equation == "transport"
-        return "trajectory" if judge_by == "auto" and is_transport else judge_by
+    @property
+    def by_field(self) -> dict[str, Problem]:
+        """The keys of each field as a problem of its own: u, and then each scalar."""
+        problems = {MAIN: self.model_copy(update={"scalars": None}) if self.scalars else self}
+        for name, scalar in (self.scalars or {}).items():
+            own = dict(scalar) | {"equation": "transport", "exact_pressure": None, "scalars": None}
+            own["convection"] = scalar.convection or self.convection
+            problems[name] = self.model_copy(update=own)
+        return problems
+
+    @property
+    def has_exact(self) -> bool:
+        """Whether some field has an exact solution."""
+        return any(keys.exact is not None for keys in self.by_field.values())
 
 
 class Solver(Section):
@@ -342,10 +374,12 @@ class Quantity(Section):
     """For navier_stokes, p at a point, or its mean over a part."""
     direction: list[NumberOrFormula] | None = None
     """For navier_stokes, what the force or the velocity is dotted with. It may use parameters."""
+    of: Word | None = None
+    """The field, if it is not the first."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if len(self.model_fields_set - {"direction"}) != 1:
+        if len(self.model_fields_set - {"direction", "of"}) != 1:
             raise ValueError("give one of mean, integral, flux, force and pressure")
         if self.force is not None and self.direction is None:
             raise ValueError("a force needs a direction, such as [1, 0]")

@@ -49,7 +49,7 @@ def sweep_figures(plan: Plan, sweep: str) -> list[Figure]:
     points = points_with_errors(plan, sweep)
     errors = _error_figures(plan, sweep, points)
     quantities = _quantity_figures(plan, sweep)
-    if plan.study.problem.exact is not None or any(point.reference for point in points):
+    if plan.study.problem.has_exact or any(point.reference for point in points):
         quantities = _on_request(quantities)
     elif quantities:
         errors = _on_request(errors)  # they could show no more than a bound
@@ -182,7 +182,7 @@ def _kinds(plan: Plan) -> list[str]:
             return ["vorticity", "speed", "pressure", "phase"]
         return ["vorticity", "speed", "phase"]
     if any(
-        series.components > 1 for series in plan.findings.series.values()
+        next(iter(series.layout.values())) > 1 for series in plan.findings.series.values()
     ):  # a velocity with no equation
         return ["vorticity", "speed", "phase"]
     kinds = ["solutions"]

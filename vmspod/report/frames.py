@@ -72,7 +72,7 @@ def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
         numbers |= measured.attributes["row"]
         if measured.attributes["health"]["unstable"]:
             numbers["unstable"] = True
-        if plan.study.problem.exact is not None:
+        if plan.study.problem.has_exact:
             errors = measured.read("errors")
         if plan.quantities:
             quantities = measured.read("dns_quantities")

@@ -28,7 +28,7 @@ def obstacle_to_tail(model: str, mean_term: str, trained: bool, stabilization: s
 
 def points_with_errors(plan: Plan, sweep: str) -> list[Point]:
     """With no exact solution, a DNS has no error."""
-    has_exact = plan.study.problem.exact is not None
+    has_exact = plan.study.problem.has_exact
     return [point for point in plan.sweeps[sweep] if has_exact or point.run.is_rom]
 
 
@@ -38,13 +38,13 @@ def rate_keys(plan: Plan, sweep: str) -> list[str]:
         return []
     points = points_with_errors(plan, sweep)
     # The orders in h and dt are those of the error against an exact solution.
-    keys = ["r", "R"] if plan.study.problem.exact is None else FEWEST_FOR_A_RATE
+    keys = ["r", "R"] if not plan.study.problem.has_exact else FEWEST_FOR_A_RATE
     return [key for key in keys if longest_series(points, key) >= FEWEST_FOR_A_RATE[key]]
 
 
 def level_keys(plan: Plan, sweep: str) -> list[str]:
     """With no exact solution, the orders in h and dt come from successive levels."""
-    if not plan.study.has_equation or plan.study.problem.exact is not None:
+    if not plan.study.has_equation or plan.study.problem.has_exact:
         return []
     return [key for key in ("refine", "dt") if level_series(plan, sweep, key)]
 

@@ -207,7 +207,7 @@ class Outputs:
         figures = []
         if self.plan.quantities:
             figures.append(Figure("quantities", "quantities", case=first))
-        has_exact = self.plan.study.problem.exact is not None
+        has_exact = self.plan.study.problem.has_exact
         if any(has_exact or (point.run.is_rom and point.reference) for point in self.plan.shown):
             figures.append(Figure("errors", "errors", case=first))
         return figures

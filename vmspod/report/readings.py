@@ -105,12 +105,11 @@ def _on_the_mesh(workspace: Workspace) -> Iterator[Result]:
     for case in plan.cases:
         result = dns_result(workspace.schedule, workspace.cache, case)
         dns = workspace.snapshots(case)
-        probes = None if dns.probes is None else dns.probes.reshape(len(dns), -1)
-        yield replace(result, probes=probes, profiles=_profiles(plan, case, dns))
+        yield replace(result, probes=dns.probe_values, profiles=_profiles(plan, case, dns))
     for case, points in Outputs(plan).field_cases.items():
         for point, rom in workspace.shown(points).items():
             numbers = rom.solution.keys | {"r": rom.rom.r}
-            probes = None if rom.probes is None else rom.probes.reshape(len(rom.times), -1)
+            probes = rom.probe_values
             profiles = _profiles(plan, case, rom)
             yield Result(point, numbers, probes, rom.solution.quantities, profiles=profiles)
 

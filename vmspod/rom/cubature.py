@@ -4,16 +4,18 @@ Points join where they best explain what is still wrong, and non-negative least 
 weights. Half of the integrands are kept out of that fit, and say when the rule is good enough.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.optimize import nnls
 
 from vmspod.base.arrays import Array, Indices, slices
+from vmspod.dns.equations.reactions import RestTerm
 
 # At some points of the full rule, the values (integrands, components, points)
 Integrands = Callable[[Indices | slice], Array]
 
+REACTION_TOLERANCE = 1e-4  # a front's speed rests on terms that nearly cancel
 _CANDIDATES = 5000
 _FITTED_ROWS = 3000
 _POINTS_AT_ONCE = 500
@@ -73,3 +75,18 @@ def sparse_rule(weights: Array, integrands: Integrands, tolerance: float) -> tup
         if max(np.sqrt(np.mean(half**2)) for half in (errors[::2], errors[1::2])) <= tolerance:
             return rule
     return everything
+
+
+def reaction_rule(
+    term: RestTerm, tests: Array, states: Iterable[tuple[RestTerm, float, Array]]
+) -> tuple[Indices, Array]:
+    """Choose a rule for `term` with `tests`. Each of `states` has a case's term, a time and u."""
+    at_points = term.at_points(tests, slice(None))
+    values = np.nan_to_num([own.values(time, u) for own, time, u in states], posinf=0, neginf=0)
+
+    def integrands(some: Indices | slice) -> Array:
+        return (
+            values[:, :, some].transpose(2, 0, 1) @ at_points[:, some].swapaxes(0, 1)
+        ).transpose(1, 2, 0)
+
+    return sparse_rule(term.weights, integrands, REACTION_TOLERANCE)

@@ -14,7 +14,14 @@ from vmspod.dns.outputs import Readings
 from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.interpolation import Arrays, Axis, Interpolant, NoInterpolant, Scales, interpolate
 from vmspod.rom.marching import march
-from vmspod.rom.projection import Projection, Residual, arrays_of, numbers_of, projection_of
+from vmspod.rom.projection import (
+    Projection,
+    Residual,
+    arrays_of,
+    in_any_field,
+    numbers_of,
+    projection_of,
+)
 
 Values = dict[str, float]
 
@@ -59,6 +66,8 @@ class Family:
 
         def arrays_at(values: Values) -> Arrays:
             projection = project(values)
+            if projection.galerkin.reaction is not None:
+                raise NoInterpolant("its forcing is neither linear nor quadratic in the fields")
             numbers.update(numbers_of(projection), r=projection.r)
             decays.append(
                 None if projection.residual is None else float(projection.residual.decay[0])
@@ -112,7 +121,11 @@ class Family:
     def without(self, part: str) -> Family:
         """Return the family without one `part` of its projections, such as `exact`."""
         all_arrays = self.interpolant.coefficients.items()
-        kept = {name: terms for name, terms in all_arrays if not name.startswith(f"{part}.")}
+        kept = {
+            name: terms
+            for name, terms in all_arrays
+            if not in_any_field(name).startswith(f"{part}.")
+        }
         return replace(self, interpolant=replace(self.interpolant, coefficients=kept))
 
     def _with_margin(self, residual: Residual, duration: float) -> Residual:

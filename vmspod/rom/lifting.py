@@ -8,16 +8,26 @@ steady data and centred snapshots this is the usual u_r = ū + Σ a_j φ_j, what
 from math import ceil
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from vmspod.base.arrays import block_rows, largest, slices
 from vmspod.dns.clock import Clock
+from vmspod.dns.equations.base import Equation
 from vmspod.dns.reduced import Offset
 from vmspod.dns.system import System
 from vmspod.rom.pod import TOLERANCE, compress
 
 
-def lifting(system: System, clock: Clock) -> Offset:
-    """Compute E d(t) at every step, with one solve for each independent shape of the data."""
+def lifting(system: Equation, clock: Clock) -> Offset:
+    """Compute E d(t) at every step, field by field, since each has units of its own."""
+    own = [_of_one_field(part, clock) for part in system.parts.values()]
+    if len(own) == 1:
+        return own[0]
+    return Offset(np.hstack([o.amplitudes for o in own]), block_diag(*(o.shapes for o in own)))
+
+
+def _of_one_field(system: System, clock: Clock) -> Offset:
+    """Compute E d(t), with one solve for each independent shape of the data."""
     if not len(system.fixed):
         return no_lifting(clock, system.space.size)
     is_steady = all(field.steady for data in system.data.dirichlet for field in data.values)
@@ -37,12 +47,14 @@ def no_lifting(clock: Clock, unknowns: int) -> Offset:
     return Offset(np.zeros((clock.steps + 1, 0)), np.zeros((0, unknowns)))
 
 
-def data_move(system: System, clock: Clock) -> bool:
+def data_move(system: Equation, clock: Clock) -> bool:
     """Return whether a sample of the Dirichlet data changes in time."""
-    data = system.dirichlet.values(
-        clock.times_of(np.arange(0, clock.steps + 1, ceil(clock.steps / 20)))
+    times = clock.times_of(np.arange(0, clock.steps + 1, ceil(clock.steps / 20)))
+    return any(
+        largest(np.ptp(part.dirichlet.values(times), axis=0))
+        > TOLERANCE * _solution_size(part, clock)
+        for part in system.parts.values()
     )
-    return largest(data - data[0]) > TOLERANCE * _solution_size(system, clock)
 
 
 def _solution_size(system: System, clock: Clock) -> float:

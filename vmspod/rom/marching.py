@@ -43,9 +43,9 @@ def march_plainly(equations: ReducedEquations, start: Array, clock: Clock) -> St
         on_w = at_step(equations.on_convecting, step)
         w = clock.convecting(step, last, before_last)
         if clock.implicit:
-            a = _newton(equations, clock.time_of(step), matrix + on_w, right_side, w)
+            a = _newton(equations, clock, step, matrix + on_w, right_side, w)
         else:
-            more_matrix, term = _at_state(equations, clock.time_of(step), w)
+            more_matrix, term = _at_state(equations, clock, step, w)
             a = np.linalg.solve(matrix + more_matrix, right_side - on_w @ w - term)
         if not np.isfinite(a).all():
             break
@@ -56,30 +56,42 @@ def march_plainly(equations: ReducedEquations, start: Array, clock: Clock) -> St
     return kept
 
 
-def _at_state(equations: ReducedEquations, t: float, w: Array) -> tuple[Array, Array]:
+def _at_state(
+    equations: ReducedEquations, clock: Clock, step: int, w: Array
+) -> tuple[Array, Array]:
     """Evaluate the quadratic term and any functions at the state w, as a matrix and a vector."""
     r = len(w)
+    t = clock.time_of(step)
     matrix = np.zeros((r, r))
     if equations.tensor is not None:
         matrix += (w @ equations.tensor.reshape(r, r * r)).reshape(r, r)
     if equations.nonlinear_operator is not None:
         matrix += equations.nonlinear_operator(t, w)
     term = np.zeros(r) if equations.nonlinear_term is None else equations.nonlinear_term(t, w)
-    return matrix, term
+    if equations.reaction is None:
+        return matrix, term
+    tangent, rest = equations.reaction.linearized(step, w)
+    return matrix + tangent, term + rest
 
 
 def _newton(
-    equations: ReducedEquations, t: float, matrix: Array, right_side: Array, guess: Array
+    equations: ReducedEquations,
+    clock: Clock,
+    step: int,
+    matrix: Array,
+    right_side: Array,
+    guess: Array,
 ) -> Array:
     """Solve an implicit step for the a near `guess`. The result is NaN if none is found.
 
-    The quadratic term is linearized. The functions are only evaluated at the last iterate, so with
-    them the convergence is linear, and the iteration goes on for longer.
+    The quadratic term and a reaction are linearized. A model's functions are only evaluated at the
+    last iterate, so with them the convergence is linear, and the iteration goes on for longer.
     """
-    tolerance = NEWTON_TOLERANCE * (1e-3 if equations.has_functions else 1)
+    is_lagged = equations.nonlinear_operator or equations.nonlinear_term
+    tolerance = NEWTON_TOLERANCE * (1e-3 if is_lagged else 1)
     w = guess
     for _ in range(MOST_NEWTON_ITERATIONS):
-        more_matrix, term = _at_state(equations, t, w)
+        more_matrix, term = _at_state(equations, clock, step, w)
         if equations.tensor is not None:
             slope = (equations.tensor @ w).T  # of tensor(·, w)
             more_matrix += slope
@@ -87,6 +99,8 @@ def _newton(
         a = np.linalg.solve(matrix + more_matrix, right_side - term)
         if largest(a - w) <= tolerance * max(largest(a), largest(guess)):
             return a
+        if not np.isfinite(a).all():
+            break
         w = a
     return np.full_like(guess, np.nan)
 

@@ -9,12 +9,14 @@ A ROM lies in the span of the modes, so d² is that between the coordinates, plu
 the DNS's remainders.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, apply, block_rows, dot_rows, slices
+from vmspod.base.layout import Layout, unknowns_of
 from vmspod.base.weights import time_mean, time_weights
 from vmspod.dns.clock import changes_between_snapshots
 from vmspod.rom.marching import march
@@ -31,8 +33,65 @@ _SNAPSHOTS = 25  # the first so many are looked at
 def errors_over_time(projection: Projection, solution: Solution) -> dict[str, Array]:
     """Return each error (snapshots) that the projection has a reference for, by its column's name.
 
-    A run that has diverged has only the projection's error.
+    A run that has diverged has only the projection's error. With several fields, each has its own
+    errors, and the plain names have the largest of them.
     """
+    if not projection.reference.fields:
+        return _of_one_field(projection, solution)
+    return with_the_largest(
+        {name: errors for name, errors, _, _ in _by_field(projection, solution)}
+    )
+
+
+def with_the_largest(by_field: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Give each field's errors the ending _NAME, and add the largest of each kind with none."""
+    columns: dict[str, Any] = {}
+    for field, errors in by_field.items():
+        for name, error in errors.items():
+            columns[name] = np.maximum(columns.get(name, error), error)
+            columns[f"{name}_{field}"] = error
+    return columns
+
+
+def _by_field(
+    projection: Projection, solution: Solution
+) -> Iterator[tuple[str, dict[str, Array], Projection, Solution]]:
+    """Yield each field's name and errors over time, with the projection and the run on it alone."""
+    dns = projection.reference.dns
+    for one in projection.reference.fields:
+        own = projection.of_field(one)
+        run = replace(solution, coefficients=solution.coefficients @ one.from_modes)
+        errors = _of_one_field(own, run)
+        if dns is not None and one.reference.dns is not None:
+            nearest = projection.coefficients(dns.coordinates.T).T @ one.from_modes
+            errors["error_projection"] = one.reference.dns.distances(own.coordinates(nearest))
+        yield one.name, errors, own, run
+
+
+def measured(
+    projection: Projection, solution: Solution, measures: Collection[str], seen: int | None
+) -> dict[str, float]:
+    """Return the errors and the statistics of a run, by their columns.
+
+    With several fields, `energy_ratio` and `statistics_floor` are those of the weighted whole.
+    """
+
+    def columns_of(errors: Mapping[str, Array], own: Projection, run: Solution) -> dict[str, float]:
+        columns = error_columns(errors, own.times, measures, seen)
+        if "error_dns_test" in columns and own.reference.test_variation is not None:
+            later = own.reference.test_variation[0]
+            columns["error_relative_test"] = columns["error_dns_test"] / later
+        return columns | statistics_columns(own, None if run.diverged else run.coefficients, seen)
+
+    whole = columns_of(_of_one_field(projection, solution), projection, solution)
+    by_field = {
+        name: {key: x for key, x in columns_of(errors, own, run).items() if key.startswith("error")}
+        for name, errors, own, run in _by_field(projection, solution)
+    }
+    return whole | with_the_largest(by_field)
+
+
+def _of_one_field(projection: Projection, solution: Solution) -> dict[str, Array]:
     errors = {}
     if not solution.diverged:
         a = solution.coefficients
@@ -79,15 +138,17 @@ def error_columns(
     return columns
 
 
-def extrema(states: Iterable[Array], components: int) -> dict[str, float]:
-    """Return the range of u, or of a vector's length, over some `states` (unknowns)."""
-    lowest = np.inf
-    highest = -np.inf
-    for u in states:
-        values = u if components == 1 else np.linalg.norm(u.reshape(components, -1), axis=0)
-        lowest = min(lowest, float(values.min()))
-        highest = max(highest, float(values.max()))
-    return {"u_min": lowest, "u_max": highest}
+def extrema(states: Iterable[Array], layout: Layout) -> dict[str, float]:
+    """Return the range of each field, or of a vector's length, over some `states` (unknowns)."""
+    ranges: dict[str, list[float]] = {name: [] for name in layout}
+    for state in states:
+        components = state.reshape(sum(layout.values()), -1)
+        for name, count in layout.items():
+            own = components[unknowns_of(layout, name, 1)]
+            values = own if count == 1 else np.linalg.norm(own, axis=0)
+            ranges[name] += [float(values.min()), float(values.max())]
+    ends = {"min": min, "max": max}
+    return {f"{name}_{word}": end(ranges[name]) for name in layout for word, end in ends.items()}
 
 
 def frechet_distance(dns: Target, dns_times: Array, coordinates: Array, times: Array) -> float:

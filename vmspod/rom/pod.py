@@ -36,6 +36,7 @@ _EXPANSION_TOLERANCE = 1e-8  # relative to a run's mean distance from its own me
 
 _LIFTING_ERROR = 1e-6  # `System.extend` adds this share of the mass matrix to the Laplacian
 _ROUNDING = 1e-13
+_CONSTANT = 1e-6
 
 
 TOLERANCE = 1e-12  # relative to the largest vector
@@ -244,22 +245,47 @@ def lifting_noise(system: System, clock: Clock) -> float:
 
 
 def significant_rank(
-    eigenvalues: Array, modes: Callable[[slice], Array], rounding: float, lifting: float
+    eigenvalues: Array, peaks: Callable[[int], Array], rounding: Array, lifting: Array
 ) -> int:
     """Count the leading modes above `rounding`, or none if the first is not above `lifting`.
 
     Mode j adds sqrt(λ_j) |φ_j| to the snapshots at a node, in the root mean square. It is noise if
     that is nowhere above the error of storing a value (`rounding`) or of the lifting (`lifting`).
-    `modes` gives some rows of the modes (modes, unknowns).
+    These have a number for each field, and so has `peaks(j)`, the largest |φ_j|.
     """
 
-    def amplitude(j: int) -> float:
-        return float(np.sqrt(eigenvalues[j])) * largest(modes(slice(j, j + 1)))
+    def is_below(j: int, noise: Array) -> bool:
+        return bool(np.all(np.sqrt(eigenvalues[j]) * peaks(j) <= noise))
 
-    if not len(eigenvalues) or amplitude(0) <= lifting:
+    if not len(eigenvalues) or is_below(0, lifting):
         return 0
-    if rounding:
-        for j in range(len(eigenvalues)):
-            if amplitude(j) <= rounding:
-                return j
-    return len(eigenvalues)
+    if not rounding.any():
+        return len(eigenvalues)
+    return next((j for j in range(len(eigenvalues)) if is_below(j, rounding)), len(eigenvalues))
+
+
+def field_weights(space: Space, snapshots: Iterable[Array], times: Sequence[Array]) -> Array:
+    """Return the inverse of each field's variance in L², over blocks of `snapshots` at `times`.
+
+    A field that varies by less than a millionth of its size counts as if it varied that much, so
+    that a constant field's rounding takes no modes.
+    """
+    shares = time_weights(*times) / sum(map(len, times))
+    owns = [(space.unknowns_of(name), space.of(name).mass) for name in space.layout]
+
+    def squares(states: Array) -> Array:
+        return np.array([dot_rows(states[:, own], apply(M, states[:, own])) for own, M in owns])
+
+    shift = np.zeros(space.size)  # from the first snapshot to the mean
+    mean_squares = np.zeros(len(owns))
+    rows = slice(0, 0)
+    for block in snapshots:
+        if not rows.stop:
+            first = block[0].copy()
+        rows = slice(rows.stop, rows.stop + len(block))
+        block -= first
+        shift += shares[rows] @ block
+        mean_squares += squares(block) @ shares[rows]
+    of_shift, of_mean = squares(np.array([shift, first + shift])).T
+    variances = np.maximum(mean_squares - of_shift, _CONSTANT**2 * of_mean)
+    return 1 / np.where(variances > 0, variances, 1.0)

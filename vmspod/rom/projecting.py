@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.base.arrays import Array
+from vmspod.base.arrays import Array, sandwich
 from vmspod.dns.reduced import ReducedEquations, ReducedSpace
 from vmspod.dns.system import System
 from vmspod.fem.space import Space
@@ -31,7 +31,7 @@ def project(
     """
     residual = None
     if system is None:
-        galerkin = ReducedEquations.of_mass(space.on_modes(full.mass))
+        galerkin = ReducedEquations.of_mass(sandwich(space.modes, full.mass, space.modes))
     elif with_bound:
         galerkin, residual = _with_residual(system, space)
     else:
@@ -41,7 +41,7 @@ def project(
         h=full.h,
         degree=full.degree,
         tails=tails(eigenvalues),
-        stiffness=space.on_modes(full.stiffness),
+        stiffness=sandwich(space.modes, full.stiffness, space.modes),
         galerkin=galerkin,
         initial=initial,
         mean=Splitter(full, space.modes).split(np.array(space.offset.shapes[-1:])),

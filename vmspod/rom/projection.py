@@ -5,6 +5,7 @@ A projection can be written as named arrays, to be stored or interpolated, and p
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ import numpy as np
 from vmspod.base.arrays import Array, dot_rows, largest
 from vmspod.dns.clock import Clock
 from vmspod.dns.outputs import Readings
-from vmspod.dns.reduced import AT_EACH_STEP, ReducedEquations
+from vmspod.dns.reduced import AT_EACH_STEP, Cubature, ReducedEquations
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,29 @@ class Reference:
     test_variation: Array | None = None  # (1) the mean of that for the test times alone
     dns_variances: Array | None = None  # tr C of `dns`, over each of the three `periods`
     halves: Array | None = None  # (1) the Fréchet distance between the last two of those
+    fields: tuple[OneField, ...] = ()  # the same for each field alone, if there are several
 
     def leading(self, r: int) -> Reference:
         """Return the same data, split on the first r modes."""
         targets = {name: part for name, part in vars(self).items() if isinstance(part, Target)}
         smaller: dict[str, Any] = {name: target.leading(r) for name, target in targets.items()}
-        return replace(self, **smaller)
+        each = tuple(replace(one, from_modes=one.from_modes[:r]) for one in self.fields)
+        return replace(self, fields=each, **smaller)
+
+
+@dataclass(frozen=True)
+class OneField:
+    """One of several fields, in its own units.
+
+    Its parts of the modes can be dependent, so k other functions span them. Its `reference` is
+    split on these, and a ROM's field has the coefficients a @ `from_modes` in them.
+    """
+
+    name: str
+    from_modes: Array  # (r, k)
+    mass: Array  # (k, k)
+    stiffness: Array  # (k, k)
+    reference: Reference
 
 
 @dataclass(frozen=True, repr=False)
@@ -179,6 +197,11 @@ class Projection:
                 smaller[member.name] = part.leading(r)
         return replace(self, stiffness=self.stiffness[:r, :r], **smaller)
 
+    def of_field(self, one: OneField) -> Projection:
+        """Return all that the errors of `one` field need, as a projection on its own functions."""
+        galerkin = ReducedEquations.of_mass(one.mass)
+        return replace(self, galerkin=galerkin, stiffness=one.stiffness, reference=one.reference)
+
     def coordinates(self, coefficients: Array) -> Array:
         """Convert rows of coefficients a to L²-orthonormal coordinates, as a `Target` has them."""
         return coefficients @ self.mass_factor
@@ -194,10 +217,11 @@ class Projection:
 
 # A projection as named arrays
 
-_PARTS = {
+_PARTS: dict[str, Callable[..., Any]] = {
     "galerkin": ReducedEquations,
     "supg": ReducedEquations,
     "closed": ReducedEquations,
+    "reaction": Cubature,
     "initial": Target,
     "mean": Target,
     "exact": Target,
@@ -211,27 +235,57 @@ _PARTS = {
 
 
 def arrays_of(projection: Projection) -> dict[str, Array]:
-    """Return the arrays of a projection and its reference by name, and others as PART.FIELD."""
-    arrays = {}
+    """Return the arrays of a projection and its reference by name, and others as PART.MEMBER.
+
+    Those of field k, where there are several, begin with `field_k.`.
+    """
     members = {member.name: getattr(projection, member.name) for member in fields(projection)}
-    for member, value in (members | vars(projection.reference)).items():
-        if isinstance(value, np.ndarray):
-            arrays[member] = value
-        elif member in _PARTS and value is not None:
-            for name, array in vars(value).items():
-                if isinstance(array, np.ndarray):
-                    arrays[f"{member}.{name}"] = array
+    arrays = _flattened(members | vars(projection.reference))
+    for k, one in enumerate(projection.reference.fields):
+        arrays |= _flattened(vars(one) | vars(one.reference), f"field_{k}.")
     return arrays
+
+
+def _flattened(members: Mapping[str, Any], prefix: str = "") -> dict[str, Array]:
+    arrays = {}
+    for name, value in members.items():
+        if isinstance(value, np.ndarray):
+            arrays[prefix + name] = value
+        elif name in _PARTS and value is not None:
+            arrays |= _flattened(vars(value), f"{prefix}{name}.")
+    return arrays
+
+
+def in_any_field(name: str) -> str:
+    """Return the name of an array, without the number of any field that it belongs to."""
+    return re.sub(r"^field_\d+\.", "", name)
 
 
 def numbers_of(projection: Projection) -> dict[str, Any]:
     """Return what `arrays_of` leaves out, in a form that JSON can hold."""
     numbers = {name: getattr(projection, name) for name in ("h", "degree", "blends_starts")}
-    return {"clock": asdict(projection.clock), **numbers}
+    names = [one.name for one in projection.reference.fields]
+    return {"clock": asdict(projection.clock), "fields": names, **numbers}
 
 
 def projection_of(arrays: Mapping[str, Array], numbers: Mapping[str, Any]) -> Projection:
     """Rebuild a projection from the results of `arrays_of` and `numbers_of`."""
+
+    def taken_from(members: dict[str, Any]) -> Reference:
+        return Reference(**{name: members.pop(name) for name in members.keys() & vars(Reference())})
+
+    members = _nested(arrays)
+    each = []
+    for k, name in enumerate(numbers.get("fields", ())):
+        own = members.pop(f"field_{k}")
+        reference = taken_from(own)
+        each.append(OneField(name, reference=reference, **own))
+    members["reference"] = replace(taken_from(members), fields=tuple(each))
+    members["blends_starts"] = numbers.get("blends_starts", False)
+    return Projection(Clock(**numbers["clock"]), numbers["h"], numbers["degree"], **members)
+
+
+def _nested(arrays: Mapping[str, Array]) -> dict[str, Any]:
     members: dict[str, Any] = {}
     parts: dict[str, dict[str, Array]] = {}
     for name, array in arrays.items():
@@ -240,12 +294,7 @@ def projection_of(arrays: Mapping[str, Array], numbers: Mapping[str, Any]) -> Pr
             parts.setdefault(part, {})[member] = array
         else:
             members[name] = array
-    for part, own in parts.items():
-        members[part] = _PARTS[part](**own)
-    measured = {name: members.pop(name) for name in vars(Reference()) if name in members}
-    members["reference"] = Reference(**measured)
-    members["blends_starts"] = numbers.get("blends_starts", False)
-    return Projection(Clock(**numbers["clock"]), numbers["h"], numbers["degree"], **members)
+    return members | {part: _PARTS.get(part, dict)(**_nested(own)) for part, own in parts.items()}
 
 
 # A projection on another clock
@@ -256,6 +305,7 @@ _TARGETS = ("exact", "dns", "exact_h1", "dns_h1")
 # The arrays with a row for each step, and those with one for each snapshot. In both, a single row
 # serves all times.
 AT_STEPS = {f"{form}.{name}" for form in ("galerkin", "supg", "closed") for name in AT_EACH_STEP}
+AT_STEPS |= {"galerkin.reaction.known", "supg.reaction.known"}
 AT_STEPS |= {"residual.cross", "residual.square", "residual.factors"}
 AT_SNAPSHOTS = {f"{part}.{name}" for part in ("probes", "quantities") for name in _OF_READINGS}
 AT_SNAPSHOTS |= {f"{part}.{name}" for part in _TARGETS for name in ("coordinates", "remainders")}
@@ -276,7 +326,7 @@ def retimed(
     for name, array in arrays.items():
         if name in AT_STEPS and len(array) > 1:
             arrays[name] = at_steps(array)
-        elif name in AT_SNAPSHOTS and len(array) > 1:
+        elif in_any_field(name) in AT_SNAPSHOTS and len(array) > 1:
             arrays[name] = at_snapshots(array)
     changed = projection_of(arrays, numbers_of(projection))
     return replace(changed, clock=clock, values=projection.values, prepared=projection.prepared)

@@ -34,7 +34,7 @@ class TrainingRun:
     clock: Clock
     times: Array
     _modes: Array
-    _mass: Sparse
+    _space: Space
     _offset: Offset  # at the snapshot times
     _blocks: Callable[[], Iterable[Array]]
     _system: System | None
@@ -62,7 +62,7 @@ class TrainingRun:
     @cached_property
     def coefficients(self) -> Array:
         """(times, r) The coefficients of the snapshots' L² projections on the modes."""
-        return projected_coefficients(self._mass, self._modes, self._offset, self._blocks())
+        return projected_coefficients(self._space.mass, self._modes, self._offset, self._blocks())
 
     @cached_property
     def projection(self) -> Projection:
@@ -70,10 +70,13 @@ class TrainingRun:
         return self._project()
 
     def spatial_terms(self, t: float, u: Array) -> Array:
-        """Return A(t, u) u (unknowns) in the Galerkin form M u' + A(t, u) u = F(t)."""
+        """Return A(t, u) (unknowns) in the Galerkin form M u' + A(t, u) = F(t).
+
+        With several fields, the rows of each have the weight that it has in `TrainingData.mass`.
+        """
         if self._system is None:
             raise VmspodError("these snapshots have no equation")
-        return self._system.galerkin.operator_at(t, u) @ u
+        return self._space.by_unknown(self._space.weights) * self._system.galerkin.forces(t, u, u)
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ class TrainingData:
     """The argument of `Model.prepare`.
 
     The unknowns of a vector are its first component at all nodes, then its second, and so on.
+    Any further fields follow it. In `mass` and `stiffness`, each field has its weight.
 
     Attributes:
         modes: (r, unknowns) The modes φ_j.
@@ -97,6 +101,16 @@ class TrainingData:
     def runs(self) -> Iterator[TrainingRun]:
         """Yield the training runs, one at a time."""
         return self._runs()
+
+    @property
+    def weights(self) -> Array:
+        """(components) The weight that each component has in the inner product."""
+        return np.repeat(self._space.weights, [*self._space.layout.values()])
+
+    @property
+    def layout(self) -> dict[str, int]:
+        """The number of components of each field, by its name."""
+        return dict(self._space.layout)
 
     @property
     def degree(self) -> int:

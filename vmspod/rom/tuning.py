@@ -531,7 +531,7 @@ def _between(cases: Sequence[Projection]) -> list[Trial]:
         return []
     runs = np.array([_dns_of(case).coordinates for case in cases])
     mean = Target(runs.mean(axis=0), np.zeros(runs.shape[1]))
-    total = reduce(add, (case.galerkin for case in cases))
+    total = reduce(add, (replace(case.galerkin, reaction=None) for case in cases))
     linear = {name: getattr(total, name) for name in ("operator", *AT_EACH_STEP)}
     means = {name: term / len(cases) for name, term in linear.items() if term is not None}
     middle = replace(

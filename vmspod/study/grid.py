@@ -263,7 +263,7 @@ class Grids:
         imported = self._series.get(self.series_key(values))
         if imported is None:  # a case that is only predicted has the times of the longest series
             longest = max(self._series.values(), key=lambda series: series.times[-1])
-            imported = replace(longest, rounding=0.0, digests=None)
+            imported = replace(longest, rounding={}, digests=None)
         own = self._study.dns
         end = None
         if self._study.has_equation and (dns.dt, dns.snapshot_every) != (

@@ -235,7 +235,7 @@ class Plan:
     @property
     def judge_by(self) -> str:
         """What tuning and the report go by. It is `auto` only if ROMs could lose the phase."""
-        return self.study.problem.criterion(self.study.output.judge_by)
+        return self.problem.criterion(self.study.output.judge_by)
 
     def with_rivals(self, points: list[Point]) -> list[Point]:
         """Add to `points` the swept points that may decide which error judges them."""
@@ -248,7 +248,7 @@ class Plan:
     @property
     def measures_the_dns(self) -> bool:
         """Whether a further job must measure the errors, quantities or extrema of each DNS."""
-        has_errors = self.study.dns.snapshots is None or self.study.problem.exact is not None
+        has_errors = self.study.dns.snapshots is None or self.study.problem.has_exact
         return has_errors or bool(self.quantities) or "extrema" in self.measures
 
     @property
@@ -256,7 +256,7 @@ class Plan:
         """Whether a DNS is vmspod's own, and could be kept though it is unstable."""
         if self.study.dns.snapshots is not None:
             return False
-        return not self.problem.equation.is_linear or any(c.dns.accepts_wiggles for c in self.cases)
+        return not self.problem.is_linear or any(c.dns.accepts_wiggles for c in self.cases)
 
     def describe(self, case: Case) -> str:
         """Name `case` by the keys that tell it from the others, as in `eps = 0.01, refine = 1`."""

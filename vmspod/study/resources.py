@@ -31,7 +31,7 @@ def memory_mb(plan: Plan) -> int:
     r = max(_MODES_FOR_ERROR_DT, *map(_modes, plan.points))
     factors = min(_FACTORS_MB[findings.dimension] * unknowns, _MOST_FACTORS_MB)
     # Convection is a tensor of r matrices. Data that move may give each step a matrix of its own.
-    is_nonlinear = plan.study.problem.equation != "transport"
+    is_nonlinear = not plan.problem.is_linear
     moves = findings.moving_dirichlet if is_nonlinear else findings.changing_matrices
     model = 4 * r * steps + r**2 * (r + (steps if moves else 0))
     values = 2 * r * unknowns + _COPIES_OF_A_MODEL * model

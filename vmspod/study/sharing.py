@@ -43,7 +43,8 @@ class Sharing:
         dns = plan.study.dns
         from_formulas = dns.snapshots is None and not dns.start_time
         usual = plan.study.has_equation and dns.method != "plain" and from_formulas
-        if usual and "eps" not in formula_names(plan.study.problem):
+        has_one_field = not plan.study.problem.scalars and not plan.problem.degree_in_fields
+        if usual and has_one_field and "eps" not in formula_names(plan.study.problem):
             for case in plan.cases:
                 groups.setdefault(_apart_from_eps(case), []).append(case.eps)
         return groups

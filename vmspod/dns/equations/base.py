@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import ClassVar
 
 from vmspod.dns.data import Data
 from vmspod.dns.equations.formulas import Formulas
 from vmspod.dns.system import System
+from vmspod.fem.advection import Advection
 from vmspod.fem.space import Space
 from vmspod.formulas.expression import Expression
 
@@ -19,7 +21,7 @@ class Equation(System):
     degrees: ClassVar[tuple[int, ...]] = (1, 2)
     dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
     stabilizations: ClassVar[tuple[str, ...]] = ("none",)
-    is_linear: ClassVar[bool] = False
+    is_linear: bool = False
     is_vector: ClassVar[bool] = False
 
     def __init__(
@@ -37,6 +39,15 @@ class Equation(System):
         self.grad_div = grad_div
         self.read_coefficients()
         super().__init__(space, self.read_data(space, load_points))
+
+    @property
+    def parts(self) -> dict[str, "Equation"]:
+        """The equation of each field by its name, without the terms that name other fields."""
+        return dict.fromkeys(self.space.layout, self)
+
+    @cached_property
+    def advection(self) -> Advection:
+        return Advection(self.space)
 
     def read_coefficients(self) -> None:
         """Read the equation's own keys from `formulas`."""

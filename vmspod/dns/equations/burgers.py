@@ -11,7 +11,6 @@ from vmspod.dns.equations.base import Equation
 from vmspod.dns.loads import Load
 from vmspod.dns.system import WeakForm
 from vmspod.dns.terms import LinearTerm, LoadTerm, QuadraticTerm
-from vmspod.fem.advection import Advection
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import Expression, number
 
@@ -40,14 +39,10 @@ class Burgers(Equation):
 
         With v = u only a boundary term is left, so this form conserves energy for any w.
         """
-        advection = self._advection
+        advection = self.advection
         beta = 2 / 3 * self.b[:, None] * advection.values(w)
         gamma = np.tensordot(self.b / 3, advection.gradients(w)[0], 1)
         return advection.matrix(beta, gamma)
-
-    @cached_property
-    def _advection(self) -> Advection:
-        return Advection(self.space)
 
     @cached_property
     def galerkin(self) -> WeakForm:

@@ -16,10 +16,11 @@ from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import ZERO, Expression, number, symbol
 from vmspod.formulas.field import COORDINATES, Field
 from vmspod.formulas.parser import parse
+from vmspod.formulas.polynomials import expanded
 from vmspod.formulas.separation import regrouped
 from vmspod.formulas.signal import Signal
 from vmspod.keys import schema
-from vmspod.keys.formulas import formulas_of
+from vmspod.keys.formulas import formulas_of, key_of
 
 # Multiples of the golden ratio, of which the first few are spread over the run already
 _SURVEY_SHARES = np.arange(1, 13) * (5**0.5 - 1) / 2 % 1
@@ -38,10 +39,10 @@ class Assigned:
 
 
 class Formulas:
-    """The formulas of `problem` on a domain.
+    """The formulas of one field's `problem` on a domain.
 
     `constants` has the values of a case. `data` has an expression for each name of
-    `problem.data`.
+    `problem.data`. The forcing may also name the `fields`. Keys in messages begin with `section`.
     """
 
     def __init__(
@@ -50,8 +51,12 @@ class Formulas:
         domain: Domain,
         constants: Mapping[str, float],
         data: Mapping[str, Expression],
+        fields: Sequence[str] = (),
+        section: str = "problem",
     ) -> None:
         self.problem = problem
+        self.section = section
+        self.fields = {name: symbol(name) for name in fields if name not in data}
         self.domain = domain
         self.constants = problem.with_eps(constants)
         self.eps = self.constants["eps"]
@@ -65,13 +70,14 @@ class Formulas:
 
         `more` has any names that only this formula may use.
         """
-        with about(f"problem.{key}"):
-            expression = parse(text, self.names | more)
+        names = self.names | more | (self.fields if key_of(key) == "forcing" else {})
+        with about(f"{self.section}.{key}"):
+            expression = parse(text, names)
             if not all(np.isfinite(node.value) for node in expression.nodes() if not node.symbols):
                 raise VmspodError(
                     "a constant in the formula is NaN or too large for floating point"
                 )
-        return Field(expression, f"problem.{key}")
+        return Field(expression, f"{self.section}.{key}")
 
     def check_constants(self) -> None:
         """Read every formula, with no work on the mesh, to find a constant that is NaN."""
@@ -85,7 +91,7 @@ class Formulas:
         """Return the field of a formula that may not depend on t."""
         field = self.field(text, key)
         if not field.steady:
-            raise VmspodError(f"problem.{key}: this formula cannot depend on t")
+            raise VmspodError(f"{self.section}.{key}: this formula cannot depend on t")
         return field
 
     def vector(self, texts: Sequence[str], key: str) -> Components:
@@ -104,18 +110,28 @@ class Formulas:
         """Return vector·∇u."""
         return sum((v * slope for v, slope in zip(vector, self.gradient(u), strict=True)), ZERO)
 
+    def forcing(self, components: int) -> Components:
+        """Return the forcing as it is written, with the fields as symbols."""
+        return self._components(self.problem.forcing, "forcing", components)
+
     def data(self, space: Space, left_side: LeftSide, load_points: int | None) -> Data:
-        """Return the data as given, or else as `left_side` derives them from an exact solution."""
+        """Return the data as given, or else as `left_side` derives them from an exact solution.
+
+        Of the forcing they have the part that names no field.
+        """
         problem = self.problem
         components = space.components
         exact = None
         if problem.exact is not None:
             exact = self._components(problem.exact, "exact", components)
-        forcing = self._components(problem.forcing, "forcing", components)
+        forcing = tuple(
+            Field(expanded(f.expression, self.fields).terms.get((), ZERO), f.label)
+            for f in self.forcing(components)
+        )
         initial = self._components(problem.initial, "initial", components)
         if exact is not None and problem.forcing is None:
             derived = left_side([field.expression for field in exact])
-            label = "problem.exact (the forcing derived from it)"
+            label = f"{self.section}.exact (the forcing derived from it)"
             forcing = tuple(Field(regrouped(f), label) for f in derived)
         if exact is not None and problem.initial is None:
             initial = exact
@@ -177,7 +193,7 @@ class Formulas:
     def _slip_walls(self, space: Space) -> Iterator[Wall]:
         for assigned in self.boundary():
             if assigned.entry.slip:
-                with about(f"problem.{assigned.key}.slip"):
+                with about(f"{self.section}.{assigned.key}.slip"):
                     if space.components == 1:
                         raise VmspodError(
                             f"this key does not apply to {self.problem.equation}; for a wall that "
@@ -207,7 +223,7 @@ class Formulas:
         if isinstance(texts, list):
             if count == 1:
                 raise VmspodError(
-                    f"problem.{key}: this equation takes one formula here, not a list"
+                    f"{self.section}.{key}: this equation takes one formula here, not a list"
                 )
         elif texts in ("0", "exact"):
             texts = count * [texts]
@@ -226,7 +242,9 @@ class Formulas:
         dimension = len(self.axes)
         if length != dimension:
             needed = "1 component" if dimension == 1 else f"{dimension} components"
-            raise VmspodError(f"problem.{key}: a {dimension}D mesh needs {needed}, not {length}")
+            raise VmspodError(
+                f"{self.section}.{key}: a {dimension}D mesh needs {needed}, not {length}"
+            )
 
     def _selected(self, entry: schema.Boundary, key: str) -> Indices:
         """Return the facets that match an entry's `part` and `where`, but for the periodic ones."""
@@ -236,15 +254,18 @@ class Formulas:
         elif entry.part in domain.parts:
             facets = domain.parts[entry.part]
         else:
-            raise VmspodError(f"problem.{key}.part: {no_such_part(entry.part, domain)}")
+            raise VmspodError(f"{self.section}.{key}.part: {no_such_part(entry.part, domain)}")
         if entry.where is not None:
             where = self.steady(entry.where, f"{key}.where")
             facets = facets[where.at(domain.facet_midpoints(facets)) != 0]
             if not len(facets):
-                raise VmspodError(f"problem.{key}.where: it holds at the midpoint of no facet")
+                raise VmspodError(
+                    f"{self.section}.{key}.where: it holds at the midpoint of no facet"
+                )
         if len(facets) and not len(self._not_periodic(facets)) and (entry.part or entry.where):
             raise VmspodError(
-                f"problem.{key}: its facets are in problem.periodic, so they take no condition"
+                f"{self.section}.{key}: its facets are in problem.periodic, so they take no "
+                "condition"
             )
         return self._not_periodic(facets)
 

@@ -102,7 +102,7 @@ class Incompressible(Equation):
         It is the pressure that keeps u' divergence-free, and so a DNS's own.
         """
         form = self.galerkin
-        forces = form.load(np.array([time]))[0] - form.operator_at(time, convecting) @ u
+        forces = form.load(np.array([time]))[0] - form.forces(time, u, convecting)
         return self._acceleration_solver(forces, boundary_rates)[1]
 
     def divergence_of(self, functions: Array) -> float:
@@ -140,7 +140,9 @@ def divergence_matrix(space: Space) -> tuple[Sparse, Array]:
     for axis in range(space.dimension):
         pairs = zip(space.bases(order=2), linear.bases(order=2), strict=True)
         blocks.append(add_up(partial_derivative.assemble(u, q, axis=axis) for u, q in pairs))
-    return sp.hstack(blocks, format="csr"), linear.mass @ np.ones(linear.size)
+    matrix = sp.hstack(blocks, format="csr")
+    matrix.resize(linear.size, space.size)  # any scalars come after the velocity
+    return matrix, linear.mass @ np.ones(linear.size)
 
 
 @skfem.BilinearForm
@@ -162,7 +164,7 @@ def grad_div_matrix(space: Space) -> Sparse:
 
 @lru_cache(maxsize=2)
 def pressure_ties(periodic: Periodicity) -> Ties:
-    """Return the pressure is periodic where the velocity is. Its nodes are the vertices."""
+    """Return the ties of the pressure, which is periodic where the velocity is."""
     return Ties(copying(periodic.originals[: periodic.space.mesh.nvertices]))
 
 

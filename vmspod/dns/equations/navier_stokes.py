@@ -13,7 +13,7 @@ from vmspod.dns.equations.incompressible import (
 from vmspod.dns.loads import Load
 from vmspod.dns.system import WeakForm
 from vmspod.dns.terms import LinearTerm, LoadTerm, QuadraticTerm
-from vmspod.fem.advection import Advection, LinearConvection
+from vmspod.fem.advection import LinearConvection
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import Expression
 
@@ -43,16 +43,12 @@ class NavierStokes(Incompressible):
         """
         if self.space.degree == 1:
             return self._linear_convection(w)
-        advection = self._advection
+        advection = self.advection
         return advection.matrix(advection.values(w), np.trace(advection.gradients(w)) / 2)
 
     @cached_property
     def _linear_convection(self) -> LinearConvection:
         return LinearConvection(self.space)
-
-    @cached_property
-    def _advection(self) -> Advection:
-        return Advection(self.space)
 
     @cached_property
     def galerkin(self) -> WeakForm:

@@ -90,7 +90,7 @@ class Transport(Equation):
     @cached_property
     def _with_supg(self) -> WeakForm:
         """SUPG's mass matrix changes in time only with b, and its operator with b or g."""
-        load = LoadTerm(Load(self.space, self.data, drift=self.supg))
+        load = LoadTerm(Load(self.space, self.data, self.supg))
         mass = self.space.mass
         added: Term
         if not self.supg.steady:

@@ -121,6 +121,7 @@ class Dns:
         every = self._scheme.clock.every
         for history in self._histories():
             self._history = history
+            self._scheme.system.check_step(history[history.step], self._scheme.clock, history.step)
             while self._step + every <= history.step:
                 self._step += every
                 yield self._snapshot()
@@ -133,6 +134,7 @@ class Dns:
         try:
             yield from self._solved_histories()
         except NoConvergence:
+            self._scheme.system.failed_step(self._scheme.clock, self._history.step + 1)
             self._stop_implicit_steps()
             yield from self._solved_histories()
 
@@ -165,5 +167,6 @@ class Dns:
         if not largest(state) < 1e150:  # squares must not overflow either
             raise VmspodError(
                 f"the DNS blew up before t = {self._scheme.clock.time_of(step):g}; check the signs "
-                "of problem.reaction and the inflow conditions, or try dns.stabilization: supg"
+                "of any reaction or forcing and the inflow conditions, or try "
+                "dns.stabilization: supg"
             )

@@ -8,6 +8,7 @@ The convecting state w is extrapolated from the last states, or in an implicit s
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from vmspod.dns.clock import Clock
 from vmspod.dns.loads import Panel, PanelSource
 from vmspod.dns.steps.history import RecentStates
 from vmspod.dns.system import System, WeakForm, total
+from vmspod.fem.space import Space
 
 _LOADS_AT_ONCE = 16
 
@@ -75,12 +77,18 @@ class Anderson:
     smallest. It needs no derivative of G, and often converges where the iteration alone does not.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._scales: Array | None = None
         self._results: deque[Array] = deque(maxlen=_REMEMBERED_ITERATIONS)
         self._changes: deque[Array] = deque(maxlen=_REMEMBERED_ITERATIONS)
 
     def next_guess(self, result: Array, change: Array) -> Array:
         """Return the next x, from G(x) and G(x) - x. `change` may leave out some unknowns."""
+        if self._scales is None:  # so that no field's units decide
+            sizes = self._space.largest(result[: len(change)])
+            self._scales = self._space.by_unknown(1 / np.where(sizes > 1e-100, sizes, 1.0))
+        change = self._scales * change
         guess = result.copy()
         if self._results:
             differences = change - np.array(self._changes)
@@ -95,6 +103,16 @@ class Anderson:
         return guess
 
 
+class Affine(NamedTuple):
+    """The function matrix @ u + vector."""
+
+    matrix: Sparse
+    vector: Array
+
+    def __call__(self, u: Array) -> Array:
+        return np.asarray(self.matrix @ u + self.vector)
+
+
 @dataclass(frozen=True)
 class Scheme:
     """A weak form of a system, on a clock. `panels` is where its loads come from."""
@@ -107,36 +125,40 @@ class Scheme:
     @property
     def implicit(self) -> bool:
         """Whether a step is a nonlinear equation."""
-        return self.clock.implicit and self.form.quadratic is not None
+        return self.clock.implicit and self.form.is_nonlinear
 
     def loads_after(self, step: int) -> LoadQueue:
         return LoadQueue(self.panels(self.form.load, self.clock, step + 1))
 
-    def matrix(self, history: RecentStates) -> Sparse:
-        """Return c_0 M / dt + A, for the step after the last of `history`."""
-        steady = self.steady_matrix(history.step + 1)
-        return steady + self.changing_matrix(history) if self.form.changes else steady
-
     def steady_matrix(self, step: int) -> Sparse:
-        """Return the part of `matrix` that is the same at all steps with one difference formula."""
+        """Return c_0 M / dt and the steady terms: the same at all steps with one formula."""
         terms = [term for term in self.form.terms if not term.changes]
         mass = self.clock.weights(step)[0] / self.clock.dt * self.form.mass
         return total([mass, *(term.matrix(0.0, np.zeros(0)) for term in terms)])
 
-    def changing_matrix(self, history: RecentStates, convecting: Array | None = None) -> Sparse:
-        """Return the rest of `matrix`, for a form that changes. By default, w is extrapolated."""
+    def changing(self, history: RecentStates, w: Array | None = None) -> Affine:
+        """Return the rest of the left side, for the step after the last of `history`.
+
+        By default, w is extrapolated. An implicit step gets the tangent at w of each stiff term.
+        """
         n = history.step + 1
         time = self.clock.time_of(n)
-        if convecting is None:
-            convecting = self.clock.convecting(n, history[n - 1], history[n - 2])
+        if w is None:
+            w = self.clock.convecting(n, history[n - 1], history[n - 2])
         matrices = []
+        vectors: list[Array] = [np.zeros(len(w))]
         for term in self.form.terms:
-            if term.changes:
-                matrices.append(term.matrix(time, convecting))
-                mass = term.mass(time)
-                if mass is not None:
-                    matrices.append(self.clock.weights(n)[0] / self.clock.dt * mass)
-        return total(matrices)
+            if not term.changes:
+                continue
+            matrices.append(term.matrix(time, w))
+            if (vector := term.vector(time, w)) is not None:
+                vectors.append(vector)
+            if (mass := term.mass(time)) is not None:
+                matrices.append(self.clock.weights(n)[0] / self.clock.dt * mass)
+            if self.implicit and (slope := term.slope(w)) is not None:
+                matrices.append(slope)
+                vectors.append(-slope @ w)
+        return Affine(total(matrices), total(vectors))
 
     def right_side(self, history: RecentStates, loads: LoadQueue) -> Array:
         """Return F - M (c_1 u^n + c_2 u^{n-1}) / dt, for the step after the last of `history`."""
@@ -161,10 +183,14 @@ def plain_steps(scheme: Scheme, history: RecentStates) -> Iterator[RecentStates]
         (boundary_values,) = scheme.boundary_values(range(n, n + 1))
         if scheme.implicit:
             history.append(implicit_step(scheme, history, right_side, boundary_values))
+        elif scheme.form.changes:
+            matrix, vector = scheme.changing(history)
+            matrix = scheme.steady_matrix(n) + matrix
+            history.append(scheme.system.solver(matrix)(right_side - vector, boundary_values))
         else:
-            if solve is None or scheme.form.changes or clock.weights(n) != clock.weights(n - 1):
+            if solve is None or clock.weights(n) != clock.weights(n - 1):
                 del solve  # to free its factors before the next are made
-                solve = scheme.system.solver(scheme.matrix(history))
+                solve = scheme.system.solver(scheme.steady_matrix(n))
             history.append(solve(right_side, boundary_values))
         yield history
 
@@ -176,17 +202,24 @@ def implicit_step(
     n = history.step + 1
     steady = scheme.steady_matrix(n)
     w = scheme.clock.convecting(n, history[n - 1], history[n - 2])
-    anderson = Anderson()
+    space = scheme.system.space
+    anderson = Anderson(space)
     for _ in range(_MOST_ITERATIONS):
-        changing = scheme.changing_matrix(history, w)
-        u = scheme.system.solver(steady + changing)(right_side, boundary_values)
+        changing = scheme.changing(history, w)
+        if not np.isfinite(changing(w)).all():
+            break
+        solve = scheme.system.solver(steady + changing.matrix)
+        u = solve(right_side - changing.vector, boundary_values)
         if not largest(u) < 1e100:
             break
-        if largest(u - w) <= _TOLERANCE * largest(u):
-            return u
-        # In a fluid at rest under a force, u is only rounding. It never settles, but has no effect.
-        residual = (scheme.changing_matrix(history, u) - changing) @ u
-        if largest(residual) <= _ROUNDING * largest(right_side):
+        sizes = space.largest(u)
+        is_settled = space.largest(u - w) <= _TOLERANCE * sizes
+        if not is_settled.all():
+            # In a fluid at rest under a force, u is rounding. It never settles, but has no effect.
+            residual = scheme.changing(history, u)(u) - changing(u)
+            forces = np.abs(right_side) + abs(steady) @ np.abs(u)
+            is_settled |= space.largest(residual) <= _ROUNDING * space.largest(forces)
+        if is_settled.all():
             return u
         w = anderson.next_guess(u, u - w)
     raise NoConvergence

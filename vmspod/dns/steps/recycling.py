@@ -21,7 +21,8 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Sparse, largest
 from vmspod.dns.steps.history import RecentStates
-from vmspod.dns.steps.plain import Anderson, Scheme, implicit_step
+from vmspod.dns.steps.plain import Affine, Anderson, Scheme, implicit_step
+from vmspod.fem.space import Space
 
 TOLERANCE = 1e-10  # of each step, relative to the size of u
 _RESIDUAL_TOLERANCE = 10 * TOLERANCE  # its estimate leaves out all damping
@@ -38,16 +39,16 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Step:
-    """(steady + changing) u = right_side, with u = boundary_values on the fixed unknowns.
+    """steady @ u + changing(u) = right_side, with u = boundary_values on the fixed unknowns.
 
     `changing` has the extrapolated w. An implicit step has `changing_at(u)` in its place.
     """
 
     steady: Sparse
-    changing: Sparse
+    changing: Affine
     right_side: Array
     boundary_values: Array
-    changing_at: Callable[[Array], Sparse]
+    changing_at: Callable[[Array], Affine]
 
 
 def recycled_steps(scheme: Scheme, history: RecentStates) -> Iterator[RecentStates]:
@@ -65,12 +66,14 @@ def recycled_steps(scheme: Scheme, history: RecentStates) -> Iterator[RecentStat
         (boundary_values,) = scheme.boundary_values(range(n, n + 1))
         step = _Step(
             steady,
-            scheme.changing_matrix(history),
+            scheme.changing(history),
             scheme.right_side(history, loads),
             boundary_values,
-            partial(scheme.changing_matrix, history),
+            partial(scheme.changing, history),
         )
 
+        if not np.isfinite(step.changing.vector).all():
+            return  # a reaction has no value at the extrapolated state
         solution = None
         if factors is not None and not factors.worn_out:
             solution = factors.iterate(step, predictor.next_state())
@@ -120,8 +123,8 @@ class _Factors:
 
     def __init__(self, scheme: Scheme, step: _Step) -> None:
         self._system = scheme.system
-        self._correct = scheme.system.corrector(step.steady + step.changing)
-        self._changing = step.changing
+        self._correct = scheme.system.corrector(step.steady + step.changing.matrix)
+        self._changing = step.changing.matrix
         self._inertia = scheme.system.ties.folded(scheme.form.mass).diagonal()[scheme.system.free]
         self._inertia /= scheme.clock.dt
         self._steps = 0
@@ -147,18 +150,19 @@ class _Factors:
         rho = _WORST_CONTRACTION  # until two changes have shown it
         last_change = None
         for count in range(1, _MOST_ITERATIONS + 1):
-            residual = step.right_side - step.steady @ u - step.changing @ u
+            residual = step.right_side - step.steady @ u - step.changing(u)
             correction = self._correct(residual, u, multipliers)
-            change = largest(correction)
+            sizes = _sizes(self._system.space, u)
+            change = largest(correction / sizes)
             if last_change is not None:
                 rho = change / last_change
             if not rho <= _WORST_CONTRACTION:
                 return None
-            size = _size(u)
-            settled = rho / (1 - rho) * change <= TOLERANCE * size
-            if settled and self._residual_error(step, correction) <= _RESIDUAL_TOLERANCE * size:
-                self._record(count)
-                return guess
+            if rho / (1 - rho) * change <= TOLERANCE:
+                left = self._changing @ correction - step.changing.matrix @ correction
+                if self._is_negligible(left / sizes):
+                    self._record(count)
+                    return guess
             last_change = change
         return None
 
@@ -167,10 +171,9 @@ class _Factors:
         self._cost += iterations
         self._last_cost = iterations
 
-    def _residual_error(self, step: _Step, correction: Array) -> float:
-        """Bound how far the residual after `correction` can move u, by the diagonal of M/dt."""
-        residual = self._changing @ correction - step.changing @ correction
-        return largest(self._system.on_free(residual) / self._inertia)
+    def _is_negligible(self, residual: Array) -> bool:
+        """Return True if a relative `residual` hardly moves u, by the diagonal of M/dt."""
+        return largest(self._system.on_free(residual) / self._inertia) <= _RESIDUAL_TOLERANCE
 
 
 class _ImplicitFactors(_Factors):
@@ -179,25 +182,27 @@ class _ImplicitFactors(_Factors):
     def iterate(self, step: _Step, guess: Array) -> Array | None:
         """Solve `step` from `guess`. Return None if the iteration is too slow."""
         system = self._system
-        anderson = Anderson()
+        anderson = Anderson(system.space)
         for count in range(1, _MOST_IMPLICIT_ITERATIONS + 1):
             u, multipliers = np.split(guess, [system.space.size])
             system.impose(u, step.boundary_values)
-            changing_terms = step.changing_at(u) @ u
+            changing_terms = step.changing_at(u)(u)
             residual = step.right_side - step.steady @ u - changing_terms
             correction = self._correct(residual, u, multipliers)
-            change = largest(correction)
-            if not change < 1e100:
+            if not largest(correction) < 1e100:
                 return None
-            if change <= TOLERANCE * _size(u):
-                left = self._changing @ correction + changing_terms - step.changing_at(u) @ u
-                if largest(system.on_free(left) / self._inertia) <= _RESIDUAL_TOLERANCE * _size(u):
+            sizes = _sizes(system.space, u)
+            if largest(correction / sizes) <= TOLERANCE:
+                left = self._changing @ correction + changing_terms - step.changing_at(u)(u)
+                if self._is_negligible(left / sizes):
                     self._record(count)
                     return guess
             guess = anderson.next_guess(guess, correction)
         return None
 
 
-def _size(u: Array) -> float:
-    """Return the spread of u, within limits, so that an offset hides no error."""
-    return float(np.clip(np.ptp(u), _LEAST_SIZE * largest(u), largest(u)))
+def _sizes(space: Space, u: Array) -> Array:
+    """Return the spread of each unknown's field, within limits, so no offset hides an error."""
+    spreads = [np.ptp(u[space.unknowns_of(name)]) for name in space.layout]
+    peaks = space.largest(u)
+    return space.by_unknown(np.clip(spreads, _LEAST_SIZE * peaks, peaks) + 1e-200)

@@ -18,7 +18,7 @@ the error by a factor ρ that is measured beforehand, so a change c leaves about
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -94,6 +94,7 @@ class _Banded:
         mass = ties.folded(form.mass)
         self.free = system.free[banded_order(mass[system.free][:, system.free])]
         self.order = np.concatenate([self.free, ties.tied, system.fixed])
+        self._position = np.argsort(self.order)
         self.tied = slice(len(self.free), len(self.free) + len(ties.tied))
         self.tie_weights = ties.weights[:, self.order]
         self.mass = mass[self.free][:, self.order] / scheme.clock.dt
@@ -101,6 +102,14 @@ class _Banded:
         panels = scheme.panels(form.load, scheme.clock, last_step + 1)
         self.loads = LoadQueue(map(self._renumbered, panels))
         self._is_rough = rough_steps(form.load, scheme.clock)
+
+    def scales(self, u: Array) -> Array | None:
+        """Return the factors that make each of several fields of u as large as the largest."""
+        space = self.scheme.system.space
+        if not space.has_several_fields:
+            return None
+        sizes = space.largest(u.take(self._position)) + 1e-100
+        return space.by_unknown(sizes.max() / sizes).take(self.order)
 
     def longest_stride(self, steps: range) -> int:
         """Return the longest stride that misses nothing in the loads of `steps`."""
@@ -128,6 +137,7 @@ class _Equation:
         self.weights = weights
         self._scheme = banded.scheme
         self._loads = banded.loads
+        self._scales_of = banded.scales
         self._tied = banded.tied
         self._tie_weights = banded.tie_weights
         self._fixed = slice(banded.tied.stop, None)
@@ -152,7 +162,11 @@ class _Equation:
         u[self._tied] = self._tie_weights @ u
         # The Dirichlet data of the skipped steps count too, so that no pulse in them is missed.
         predicted = known.combine(self._predictions[-len(steps) :], self._fixed)
-        error = max(inner_error, largest(predicted - boundary))
+        scales = self._scales_of(u)
+        missed = predicted - boundary
+        error = max(
+            inner_error, largest(missed if scales is None else missed * scales[self._fixed])
+        )
         relative = max(error / (largest(u) or 1.0) - _NOISE_GAIN * _ROUNDING, 0)
         # Each step of the run may add an equal part of the polynomials' share of the tolerance.
         return _Solved(u, relative * self._scheme.clock.steps / ((1 - _SWEEPS_SHARE) * TOLERANCE))
@@ -162,7 +176,7 @@ class _Equation:
         if self._sweeps is None:
             return None
         rho = self._sweeps.contraction
-        first = self._sweeps(u, right_side)
+        first = self._sweeps(u, right_side, self._scales_of)
         change = first
         # Solving a stride wrongly by e is like erring by `leading` e at each of its steps.
         share = _SWEEPS_SHARE * TOLERANCE / self._scheme.clock.steps / self._leading
@@ -171,7 +185,7 @@ class _Equation:
             # The sweeps must also undo what the prediction magnifies, or their errors would grow.
             if rho / (1 - rho) * change <= allowed and rho**count * _NOISE_GAIN <= 1:
                 return first
-            change = self._sweeps(u, right_side)
+            change = self._sweeps(u, right_side, self._scales_of)
         return None
 
 
@@ -198,13 +212,16 @@ class Sweeps:
                 return sweeps
         return None
 
-    def __call__(self, u: Array, right_side: Array) -> float:
-        """Improve u by one sweep, and return its largest change."""
+    def __call__(
+        self, u: Array, right_side: Array, scales_of: Callable[[Array], Array | None] | None = None
+    ) -> float:
+        """Improve u by one sweep, and return its largest change, times any scales of the new u."""
         change = right_side.copy()
         self._matrix.subtract(u, change)
         self._factors.solve_in_place(change)
         u[: len(change)] += change
-        return largest(change)
+        scales = scales_of(u) if scales_of else None
+        return largest(change if scales is None else change * scales[: len(change)])
 
     def _measure(self, free: int, size: int) -> float:
         """Return the most that a sweep leaves of the error, along a power iteration."""

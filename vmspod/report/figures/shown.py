@@ -85,7 +85,7 @@ class ShownPainter:
         dns = exact = None
         if case in plan.cases:
             dns = workspace.measured_snapshots(case).drawn()
-        if plan.study.problem.exact is not None:
+        if plan.study.problem.has_exact:
             exact = Run(ExactSolution(workspace.case(case)), "exact", "exact")
         roms = [self._run(point, rom) for point, rom in workspace.shown(points).items()]
         title = labels.describe({key: case.grid_keys[key] for key in plan.label_keys}, self._peers)

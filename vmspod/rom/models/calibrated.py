@@ -40,6 +40,10 @@ class Calibrated(Learned):
         if galerkin.tensor is not None:
             for j, convection in enumerate(galerkin.tensor):
                 lacking -= w[:, [j]] * (a @ convection.T)
+        if galerkin.reaction is not None:
+            for n, step in enumerate(steps):
+                matrix, vector = galerkin.reaction.linearized(step, w[n])
+                lacking[n] -= matrix @ a[n] + vector
         return {"states": a @ L, "responses": np.linalg.solve(L, lacking.T).T}
 
     def equations(self, projection: Projection, ridge: float) -> ReducedEquations:

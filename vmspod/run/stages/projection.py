@@ -39,7 +39,7 @@ def run(job: ProjectionJob, workspace: Workspace) -> None:
             write_projection(store, replace(projection, probes=None))
             store.attributes["seconds"] = projected.seconds
             outputs = projected.outputs
-        elif snapshots is not None:
+        if snapshots is not None and errors is None:
             errors = exact_errors(snapshots)
         if snapshots is not None:
             snapshots.check_wiggles()  # of a DNS that the cache had
@@ -49,7 +49,7 @@ def run(job: ProjectionJob, workspace: Workspace) -> None:
             store.attributes["health"] = asdict(snapshots.health)
             store.attributes["warnings"] = snapshots.warnings
             if errors is not None:
-                store.put(DNS_ERRORS, errors, ["time"])
+                store.put(DNS_ERRORS, errors, ["field", "time"][-errors.ndim :])
             if quantities is not None:
                 store.put(DNS_QUANTITIES, quantities)
 
