@@ -43,9 +43,9 @@ def wake() -> tuple[Array, Array]:
 def with_vmspod(model: str, ridge: float | str, **steps: object) -> Predictor:
     def predict(training: Array, times: Array) -> Array:
         snapshots = vmspod.Snapshots(training, times[: len(training)], **steps)
-        rom = vmspod.project(
-            None, vmspod.pod(snapshots, inner_product="l2"), model, r=R, ridge=ridge
-        )
+        basis = vmspod.pod(snapshots, inner_product="l2")
+        degree = {"opinf_degree": 2} if model == "opinf" else {}  # as the opinf package is given
+        rom = vmspod.project(None, basis, model, r=R, ridge=ridge, **degree)
         return rom.mean + rom.replace(end_time=times[-1]).solve().coefficients @ rom.modes
 
     return predict

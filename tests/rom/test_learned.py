@@ -350,19 +350,47 @@ def test_the_tuned_ridge_does_not_fit_the_rounding_of_an_offset():
     assert error(0) < 0.02
 
 
-def test_short_steps_suit_opinf_on_a_start_that_the_snapshots_do_not_resolve():
+ROD = Problem(mesh=box(64), convection=[0], parameters={"eps": 1}, boundary=[{"dirichlet": 1}])
+ROD_TIMES = np.linspace(0, 0.5, 201)
+
+
+def cold_rod(eps):
+    """The exact solution of a cold rod between two hot ends."""
     k = np.arange(1, 64)
     sines = np.sqrt(2 / 64) * np.sin(np.pi * np.outer(k, k) / 64)
     rates = (128 * np.sin(np.pi * k / 128)) ** 2
-    t = np.linspace(0, 0.5, 201)
+    u = 1 - (np.exp(-eps * np.outer(ROD_TIMES, rates)) * sines.sum(axis=0)) @ sines.T
+    return np.pad(u, ((0, 0), (1, 1)), constant_values=1)
 
-    def exact(eps):
-        """A cold rod between two hot ends."""
-        u = 1 - (np.exp(-eps * np.outer(t, rates)) * sines.sum(axis=0)) @ sines.T
-        return np.pad(u, ((0, 0), (1, 1)), constant_values=1)
 
-    rod = Problem(mesh=box(64), convection=[0], parameters={"eps": 1}, boundary=[{"dirichlet": 1}])
+def test_short_steps_suit_opinf_on_a_start_that_the_snapshots_do_not_resolve():
     steps = {"scheme": "bdf2", "snapshot_every": 8}
-    runs = [Snapshots(exact(e), t, rod, {"eps": e}, **steps) for e in np.geomspace(0.2, 5, 6)]
-    rom = project(rod, pod(runs, inner_product="l2"), "opinf", r=6, ridge="tuned")
-    assert np.linalg.norm(fields(rom.solve(eps=1)) - exact(1)) < 0.01 * np.linalg.norm(exact(1))
+    values = np.geomspace(0.2, 5, 6)
+    runs = [Snapshots(cold_rod(e), ROD_TIMES, ROD, {"eps": e}, **steps) for e in values]
+    rom = project(ROD, pod(runs, inner_product="l2"), "opinf", r=6, ridge="tuned")
+    exact = cold_rod(1)
+    assert np.linalg.norm(fields(rom.solve(eps=1)) - exact) < 0.01 * np.linalg.norm(exact)
+
+
+def test_with_no_equation_opinf_finds_the_degree_of_its_data(tmp_path):
+    exact = cold_rod(1)
+    linear = project(None, pod(Snapshots(exact, ROD_TIMES)), "opinf", r=6)
+    for rom in (linear, linear.export(tmp_path / "rom.npz")):
+        assert rom.keys["opinf_degree"] == 1
+        assert np.linalg.norm(fields(rom.solve()) - exact) < 0.002 * np.linalg.norm(exact)
+    times = 0.02 * np.arange(301)
+    quadratic = project(None, pod(Snapshots(quadratic_flow(times), times)), "opinf", r=4)
+    assert quadratic.keys["opinf_degree"] == 2
+
+
+@pytest.mark.parametrize("own", [1, 2])
+def test_the_degree_of_opinf_is_that_of_the_equation_unless_it_is_given(own):
+    burgers = Problem(mesh=box(8), parameters={"eps": 0.1}, **BURGERS)
+    basis = pod(simulate(channel("1") if own == 1 else burgers, dt=0.02))
+    for given, degree in [({}, own), ({"opinf_degree": 3 - own}, 3 - own)]:
+        rom = project(None, basis, "opinf", r=3, ridge=1e-6, **given)
+        assert rom.keys == {"opinf_degree": degree, "ridge": 1e-6}
+        assert (rom.equations().tensor is None) == (degree == 1)
+    for bad in (0, 3):
+        with pytest.raises(VmspodError, match="opinf_degree: must be between 1 and 2"):
+            project(None, basis, "opinf", r=3, opinf_degree=bad)

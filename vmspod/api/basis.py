@@ -149,6 +149,7 @@ def _check_alike(case: Case, first: Case) -> None:
         "start_time": are_imported or np.isclose(case.times[0], first.times[0], rtol=1e-9, atol=0),
         "equation": case.problem.equation is first.problem.equation,
         "parameters": case.values.keys() == first.values.keys(),
+        "the names of their signals": case.inputs.keys() == first.inputs.keys(),
     }
     for key, agrees in same.items():
         if not agrees:

@@ -15,6 +15,7 @@ import numpy as np
 
 from vmspod.api.arguments import Values, described
 from vmspod.api.problem import Problem
+from vmspod.api.signals import check_resolved
 from vmspod.api.times import ending_at, start_of, stepping, through
 from vmspod.base.arrays import Array, Sparse
 from vmspod.base.digests import NUMERICS, digest
@@ -34,6 +35,7 @@ from vmspod.dns.screening import Screen, screens_of
 from vmspod.dns.steps.dns import panel_source
 from vmspod.fem.errors import ErrorQuadrature, Errors
 from vmspod.fem.space import Space, Vectors
+from vmspod.formulas.signal import Signal
 from vmspod.io.paths import placeholders
 from vmspod.keys import schema
 from vmspod.keys.columns import KINETIC_ENERGY
@@ -116,7 +118,9 @@ class Case:
         clock = self.clock
         problem.check_outputs(self.space)
         if not self.has_equation:
-            return []
+            warnings = problem.data.check_times(self.times[0], self.times[-1])
+            check_resolved(self.inputs, clock)
+            return warnings
         for formulas in problem.formulas(self.refine, self.values).values():
             formulas.check_constants()
         warnings = problem.data.check_times(
@@ -344,6 +348,11 @@ class Case:
     @property
     def has_equation(self) -> bool:
         return self.problem.keys.has_equation
+
+    @property
+    def inputs(self) -> Mapping[str, Signal]:
+        """The signals that act through no formula, since there is no equation."""
+        return {} if self.has_equation else self.problem.data.signals
 
     @property
     def layout(self) -> Layout:

@@ -16,7 +16,7 @@ from vmspod.keys import reserved
 from vmspod.keys.values import TUNED, NotNegative, tunable
 from vmspod.rom.mean_term import FULL, with_mean_term
 from vmspod.rom.models import faults
-from vmspod.rom.models.base import Model, Options, key_names, key_values, scale_name
+from vmspod.rom.models.base import Choice, Model, Options, key_names, key_values, scale_name
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import Solution, equations_of, solve
 from vmspod.rom.tuning import Tuning, tune
@@ -30,6 +30,12 @@ class Closure:
     keys: Options
     mean_term: str = FULL
     prepared: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def all_keys(self) -> dict[str, float]:
+        """The `keys`, and those that the equation has settled."""
+        choices = [key for key in self.model.keys if isinstance(key, Choice)]
+        return {key.name: key.of_equation(self.prepared) for key in choices} | dict(self.keys)
 
     def given(self, projection: Projection) -> Projection:
         """Return `projection` as the model's methods get it."""
@@ -60,16 +66,20 @@ class Closure:
 
 
 def key_axes(
-    model: Model, given: Mapping[str, list[Any] | None], place: str
+    model: Model, given: Mapping[str, list[Any] | None], place: str, has_equation: bool
 ) -> dict[str, list[Any]]:
     """Return the checked values of each key of `model`, or of its scale, with defaults filled in.
 
-    `given` has the values that a user wrote. Messages begin with `place`.
+    `given` has the values that a user wrote. Messages begin with `place`. A key that the equation
+    settles is left out.
     """
     axes = {}
     for key in model.keys:
-        name, kind = key.name, tunable(key.maximum, key.counts_modes)
+        is_choice = isinstance(key, Choice)
+        name, kind = key.name, tunable(key.maximum, key.is_whole, minimum=1 if is_choice else 0)
         values = given.get(name)
+        if is_choice and has_equation and not values:
+            continue
         scales = given.get(scale_name(key)) if key.unit else None
         if values and scales:
             raise VmspodError(f"{place}.{name}: give {name} or {scale_name(key)}, not both")

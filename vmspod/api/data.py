@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -27,20 +28,19 @@ class ProblemData:
     """The entries of `problem.data` that the formulas use, read from the files in `folder`.
 
     `domain` is the unrefined mesh. Refining keeps its shape, so the data serve every level. Each
-    of `arrays` stands for the entry of its name.
+    of `arrays` stands for the entry of its name. With no equation there is no `domain`, and every
+    entry must be a signal.
     """
 
     def __init__(
         self,
         problem: Problem,
         folder: Path,
-        domain: Domain,
+        domain: Domain | None,
         arrays: Mapping[str, Array | GivenSignal],
     ) -> None:
         self._folder = folder
-        self._domain = domain
-        self._mesh = Locator(domain.mesh.p.T, domain.mesh.t.T)
-        self._on_own_mesh = Overlay(self._mesh, self._mesh)
+        self._given_domain = domain
         # The components of one array share its reading, and the points that were located in it.
         self._fields: dict[tuple[Path, str, float | None], tuple[FieldFile, Overlay]] = {}
         self._given_signals: dict[str, GivenSignal] = {}
@@ -66,6 +66,23 @@ class ProblemData:
         for name in self.calendars:
             if early := -self._given_signals[name].times[0]:
                 self.notes.append(f"The signal {name} begins {early:g} seconds before t = 0.")
+
+    @property
+    def _domain(self) -> Domain:
+        if self._given_domain is None:
+            raise VmspodError(
+                "with no equation, data must be signals, which opinf and dmd take as inputs. Give "
+                "problem.convection for an equation"
+            )
+        return self._given_domain
+
+    @cached_property
+    def _mesh(self) -> Locator:
+        return Locator(self._domain.mesh.p.T, self._domain.mesh.t.T)
+
+    @cached_property
+    def _on_own_mesh(self) -> Overlay:
+        return Overlay(self._mesh, self._mesh)
 
     def with_signals(self, signals: Mapping[str, GivenSignal]) -> "ProblemData":
         """Return the same data with other values for some signals. No file is read again."""

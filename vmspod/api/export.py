@@ -14,7 +14,7 @@ import numpy as np
 from vmspod.api.arguments import Values, checked_value
 from vmspod.api.case import Integrals
 from vmspod.api.closure import Closure
-from vmspod.api.exported import Closed, Exported, Interpolated, Response
+from vmspod.api.exported import Closed, Exported, Inputs, Interpolated, Response
 from vmspod.api.exported_file import write_exported
 from vmspod.api.landmarks import landmarks, spread
 from vmspod.api.offsets import interpolated_offset
@@ -111,7 +111,7 @@ class Export:
             self._check_closable()
         try:
             whole = self._interpolated(reduction, lambda at: self._projection(reduction, at))
-            response, fixed_because = self._response()
+            response, fixed_because = self._response(whole)
         except NoInterpolant as reason:
             raise VmspodError(
                 f"export: the reduced model has no interpolant for "
@@ -221,9 +221,13 @@ class Export:
         )
         return Interpolated(family, amplitudes, shapes)
 
-    def _response(self) -> tuple[Response | None, str]:
+    def _response(self, whole: Interpolated) -> tuple[Response | Inputs | None, str]:
         """Find how the model depends on its signals, or why its times and signals are fixed."""
         case = self._reduction.case
+        if case.inputs and self._is_closed:
+            return None, "it holds the equations of a user's model for its own signals alone"
+        if case.inputs:
+            return Inputs(whole, case.inputs, case.problem.data.calendars), ""
         if not case.has_equation:
             return None, ""
         signals = case.problem.data.signals

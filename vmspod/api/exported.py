@@ -23,6 +23,7 @@ from vmspod.io.data.signals import Calendar
 from vmspod.rom.family import Family
 from vmspod.rom.interpolation import Interpolant
 from vmspod.rom.models.base import Model
+from vmspod.rom.models.inputs import by_step
 from vmspod.rom.projection import Projection, Target, held, is_held, shortened
 from vmspod.rom.response import Features
 
@@ -75,6 +76,23 @@ class Response:
         return Offset(amplitudes, self.interpolated.shapes)
 
 
+@dataclass(frozen=True)
+class Inputs:
+    """The response where there is no equation. The model reads the `signals` themselves."""
+
+    whole: Interpolated
+    signals: Mapping[str, Signal]
+    calendars: Mapping[str, Calendar]
+
+    def projection(self, values: Values, clock: Clock) -> Projection:
+        steady = held(self.whole.family.at(values), clock)
+        return replace(steady, signals=by_step(self.signals, clock))
+
+    def offset(self, values: Values, clock: Clock) -> Offset:
+        amplitudes = self.whole.amplitudes(values)["amplitudes"]
+        return Offset(amplitudes, self.whole.shapes).held(clock.snapshots)
+
+
 @dataclass(frozen=True, eq=False)
 class Exported:
     """What stands for a `Reduction` in an exported ROM.
@@ -97,7 +115,7 @@ class Exported:
     layout: Mapping[str, int]
     weights: Array  # of the fields
     whole: Interpolated
-    response: Response | None
+    response: Response | Inputs | None
     fixed_because: str  # why it has no response and no steady data
     signal_columns: Mapping[str, Mapping[str, str]]
     other_clock: Clock | None = None

@@ -12,7 +12,7 @@ import numpy as np
 
 from vmspod import __version__
 from vmspod.api.closure import Closure
-from vmspod.api.exported import Closed, Exported, Interpolated, Response
+from vmspod.api.exported import Closed, Exported, Inputs, Interpolated, Response
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.files import replacing
@@ -62,9 +62,10 @@ def write_exported(source: Exported, closure: Closure, path: Path) -> None:
     arrays: dict[str, Any] = {"points": source.points, "cells": source.cells, "modes": source.modes}
     arrays |= {f"closure.{name}": array for name, array in closure.prepared.items()}
     _put(source.whole, "", header, arrays)
-    if source.response is not None:
+    if isinstance(source.response, Response):
         _put(source.response.interpolated, "response.", header, arrays)
         header["response.ranges"] = source.response.features.ranges
+    if source.response is not None:
         header["response.calendars"] = {n: asdict(c) for n, c in source.response.calendars.items()}
         for name, signal in source.response.signals.items():
             arrays[f"signal.{name}"] = np.array([signal.times, signal.heights])
@@ -160,13 +161,16 @@ def _restored(
         raise VmspodError(
             f"this vmspod has no model '{rom['model']}'; {header.get('written_by')} wrote the file"
         )
-    response = None
+    whole = _taken("", header, arrays)
+    signals = {n: Signal(*arrays[f"signal.{n}"]) for n in rom["signals"] if f"signal.{n}" in arrays}
+    stored = header.get("response.calendars", {})
+    calendars = {name: Calendar(c["kind"], tuple(c["zeros"])) for name, c in stored.items()}
+    response: Response | Inputs | None = None
     if "response.model" in header:
         features = Features(header["response.ranges"])
-        signals = {name: Signal(*arrays[f"signal.{name}"]) for name in features.ranges}
-        stored = header.get("response.calendars", {})
-        calendars = {name: Calendar(c["kind"], tuple(c["zeros"])) for name, c in stored.items()}
         response = Response(_taken("response.", header, arrays), features, signals, calendars)
+    elif signals:
+        response = Inputs(whole, signals, calendars)
     source = Exported(
         **{name: rom[name] for name in _DESCRIBING},
         defaults=rom["defaults"],
@@ -175,7 +179,7 @@ def _restored(
         modes=arrays["modes"],
         layout=rom["fields"] or layout_of(arrays["modes"].shape[1] // len(arrays["points"])),
         weights=np.array(rom["weights"]),
-        whole=_taken("", header, arrays),
+        whole=whole,
         response=response,
         fixed_because=rom["fixed_because"],
         signal_columns=rom["signals"],

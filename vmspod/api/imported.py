@@ -16,6 +16,7 @@ from vmspod.api.arguments import Values
 from vmspod.api.case import Case, Imported
 from vmspod.api.problem import Problem
 from vmspod.api.rows import Rows
+from vmspod.api.signals import check_resolved
 from vmspod.api.times import any_step, with_step
 from vmspod.base.arrays import Array, Indices, thinned
 from vmspod.base.digests import InputFiles
@@ -237,12 +238,14 @@ def on_common_steps(cases: Sequence[Case]) -> list[Case]:
             for case, each in zip(cases, series, strict=True)
         ]
 
-    is_given = dns.dt is not None or "snapshot_every" in dns.model_fields_set
+    is_given = (dns.dt and cases[0].has_equation) or "snapshot_every" in dns.model_fields_set
     for parts in () if is_given or cases[0].problem.is_steady else _PARTS:
         with suppress(VmspodError):  # the cases' own checks name what no step mends
             divided = with_steps(step / parts)
             for case in divided:
-                check_time_step(case.system(), case.clock)
+                check_resolved(case.inputs, case.clock)
+                if case.has_equation:
+                    check_time_step(case.system(), case.clock)
             return divided
     return with_steps(step)
 

@@ -64,7 +64,8 @@ class Problem:
             tetrahedra. The named boundaries and subdomains of that are the parts and regions.
             With no mesh, the problem takes that of the first file that `Snapshots.read` opens.
         data: Names for the formulas. Each is given as in a study, or is a signal `(times, values)`,
-            or is an array with a value at each vertex or in each cell of the mesh.
+            or is an array with a value at each vertex or in each cell of the mesh. With no
+            equation they must be signals, and are the inputs of `opinf` and `dmd`.
         probes: Points (probes, dimension) at which every solution gives its values.
         quantities: Numbers that every solution gives over time, as in `output.quantities`.
         **keys: The other keys of `problem`, such as `equation`, `convection`, `boundary`,
@@ -443,7 +444,7 @@ class Problem:
     @cached_property
     def data(self) -> ProblemData:
         """The fields, signals and regions that the formulas use."""
-        domain = self.domain(0)
+        domain = self.domain(0) if self.keys.has_equation else None
         files = [files for key, files in self.inputs.items() if key != "problem.mesh"]
         with ExitStack() as guards:
             for each in files:
@@ -453,8 +454,6 @@ class Problem:
     @cached_property
     def is_steady(self) -> bool:
         """Whether no formula depends on t, by itself or through a signal."""
-        if not self.keys.has_equation:
-            return True
         return "t" not in formula_names(self.keys) and not self.data.signals
 
     def formulas(self, refine: int, values: Values) -> dict[str, Formulas]:
@@ -500,7 +499,7 @@ class Problem:
 def check_keys(keys: schema.Problem, output: schema.Output) -> None:
     """Raise if keys are missing, or contradict each other. This reads no file."""
     if not keys.has_equation:
-        if keys.model_fields_set - {"mesh", "parameters", "end_time", "equation"}:
+        if keys.model_fields_set - {"mesh", "parameters", "data", "end_time", "equation"}:
             raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
         if output.quantities:
             raise VmspodError(

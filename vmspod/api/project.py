@@ -66,7 +66,7 @@ def project(
     model = _model(model)
     judge_by = checked(TypeAdapter(Criterion), judge_by, "project.judge_by")
     case = _case(problem, basis, keys)
-    common, options = _read_keys(model, keys, list(case.values))
+    common, options = _read_keys(model, keys, case)
     size = Size(common.get("r", 0), common.get("energy", 0.0))
     check_rank(size, basis.eigenvalues, "this basis")
     r = modes_for(size, basis.eigenvalues)
@@ -185,14 +185,19 @@ def _case(problem: Problem | None, basis: Basis, keys: Mapping[str, Any]) -> Cas
         raise VmspodError("basis: its snapshots are not on the mesh of this problem")
     if case.has_equation and [*problem.layout.items()] != [*trained.layout.items()]:
         raise VmspodError("basis: its snapshots are not of the fields of this problem")
+    if not case.has_equation and case.inputs.keys() != trained.inputs.keys():
+        raise VmspodError(
+            "problem.data: with no equation it must name the signals that the basis's snapshots "
+            f"have, which are: {', '.join(trained.inputs) or 'none'}"
+        )
     return replace(case)
 
 
 def _read_keys(
-    model: Model, keys: Mapping[str, Any], parameters: list[str]
+    model: Model, keys: Mapping[str, Any], case: Case
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the keys that every model takes, and the value or the scale of each of its own."""
-    known = [*_GRID_KEYS, *key_names(model), *parameters]
+    known = [*_GRID_KEYS, *key_names(model), *case.values]
     for name in keys.keys() - set(known):
         raise VmspodError(
             f"project.{name}: {model.name} has no such key. {suggestion(name, known)}"
@@ -204,5 +209,6 @@ def _read_keys(
     }
     if ("r" in common) == ("energy" in common):
         raise VmspodError("project.r: give r or energy, and one value for each key")
-    axes = key_axes(model, {name: [value] for name, value in keys.items()}, "project")
+    given = {name: [value] for name, value in keys.items()}
+    axes = key_axes(model, given, "project", case.has_equation)
     return common, {name: value for name, (value,) in axes.items()}

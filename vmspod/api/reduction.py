@@ -32,6 +32,7 @@ from vmspod.fem.space import Space
 from vmspod.rom.cubature import reaction_rule
 from vmspod.rom.models import faults
 from vmspod.rom.models.base import Model, prepares
+from vmspod.rom.models.inputs import by_step, sampled
 from vmspod.rom.projecting import project
 from vmspod.rom.projection import Projection, Target, held, shortened
 from vmspod.rom.targets import MOST_VALUES, Expansion, Splitter
@@ -152,8 +153,6 @@ class Reduction:
     @property
     def signal_columns(self) -> Mapping[str, Mapping[str, str]]:
         """Each signal by its name, with the keys `column` and `time` that its file was read by."""
-        if not self.case.has_equation:
-            return {}
         problem = self.case.problem
         data = problem.keys.data or {}
         keys = {"column", "time"}
@@ -302,7 +301,9 @@ class Reduction:
         projection = project(
             self.space, system, space, self.basis.eigenvalues, initial, self.forms, with_bound
         )
-        projection = replace(projection, values=case.values)
+        projection = replace(
+            projection, values=case.values, signals=by_step(case.inputs, space.clock)
+        )
         if len(initial.coordinates) == 1:
             return projection
         return replace(projection, eps=np.array([case.eps]), blends_starts=self._blends_starts)
@@ -407,6 +408,7 @@ class Reduction:
                 run.values,
                 case.clock.lasting(seen),
                 run.times[:seen],
+                sampled(case.inputs, case.clock.lasting(seen)),
                 self.modes,
                 self.space,
                 self._offset(case),

@@ -62,7 +62,7 @@ class Rom:
     @property
     def keys(self) -> dict[str, float]:
         """The model's keys, such as `alpha`, with the values that any tuning has found."""
-        return dict(self.closure.keys)
+        return self.closure.all_keys
 
     @property
     def values(self) -> dict[str, float]:

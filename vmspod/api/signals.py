@@ -12,6 +12,10 @@ import numpy as np
 from vmspod.api.arguments import real_array, sections
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
+from vmspod.dns.clock import Clock
+from vmspod.dns.pulses import check_pulses
+from vmspod.formulas.expression import leaf
+from vmspod.formulas.field import Field
 from vmspod.formulas.signal import Signal
 from vmspod.io.data.signals import Calendar, SignalFile, read_signal
 
@@ -106,6 +110,18 @@ def on_one_clock(signals: Mapping[str, GivenSignal]) -> dict[str, GivenSignal]:
         common = replace(calendar, zeros=tuple(sorted(map(float, found))))
         shifted[name] = replace(signals[name], times=signals[name].times - shift, calendar=common)
     return shifted
+
+
+def check_resolved(inputs: Mapping[str, Signal], clock: Clock) -> None:
+    """Raise if the steps of `clock` miss a pulse in the `inputs` of a problem with no equation."""
+    for name, signal in inputs.items():
+        try:
+            check_pulses([Field(leaf(signal), name)], clock)
+        except VmspodError:  # whose advice is on dt, which sets no step here
+            raise VmspodError(
+                f"dns.snapshot_every: steps of {clock.dt:g} miss pulses of the signal {name}. Take "
+                "more steps between two snapshots, or average the signal over a step"
+            ) from None
 
 
 def as_source(signal: GivenSignal) -> Signal:

@@ -88,9 +88,12 @@ def degree_in_fields(problem: Problem) -> float:
 
 
 def used_data(problem: Problem) -> dict[str, Datum]:
-    """Return the entries of `data` that some formula names. No other is read or hashed."""
-    if not problem.data:
-        return {}
+    """Return the entries of `data` that some formula names. No other is read or hashed.
+
+    With no equation, all of them are inputs of the learned models.
+    """
+    if not problem.data or not problem.has_equation:
+        return dict(problem.data or {})
     names = formula_names(problem)
     return {name: datum for name, datum in problem.data.items() if name in names}
 

@@ -15,7 +15,7 @@ _IN_FORMULAS = {
     ),
 }
 # The keys of the built-in models, which a plugin's models may take too
-MODEL_KEYS = ("R", "alpha", "alpha_scale", "delta", "chi", "ridge")
+MODEL_KEYS = ("R", "alpha", "alpha_scale", "delta", "chi", "ridge", "opinf_degree")
 _IN_TABLES = {
     "a coordinate": "x y z",
     "the time": "t",

@@ -227,8 +227,8 @@ def one_of(*words: str) -> Any:
     return Annotated[str, BeforeValidator(check), WithJsonSchema({"enum": list(words)})]
 
 
-def tunable(maximum: float, integer: bool) -> Any:
-    """The type of a key that takes a number in [0, maximum], or the word `tuned`."""
+def tunable(maximum: float, integer: bool, minimum: int = 0) -> Any:
+    """The type of a key that takes a number in [minimum, maximum], or the word `tuned`."""
 
     def check(value: object) -> float | str:
         if isinstance(value, str) and value.isalpha() and value not in ("pi", "π"):
@@ -236,8 +236,8 @@ def tunable(maximum: float, integer: bool) -> Any:
                 raise ValueError(f"expected a number or '{TUNED}', not {value!r}")
             return TUNED
         number = _integer(value) if integer else _number(value)
-        if not 0 <= number <= maximum:
-            limit = "at least 0" if maximum == math.inf else f"between 0 and {maximum:g}"
+        if not minimum <= number <= maximum:
+            limit = "at least 0" if maximum == math.inf else f"between {minimum} and {maximum:g}"
             raise ValueError(f"must be {limit}, not {_with_result(value)}")
         return number
 

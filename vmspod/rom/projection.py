@@ -130,6 +130,8 @@ class Projection:
             convecting state w is a_n if `clock.implicit`, and otherwise
             `clock.convecting(n, a_{n-1}, a_{n-2})`.
         values: eps and each parameter, by name.
+        signals: (steps, 2, signals) With no equation, the signals of `problem.data` at the start
+            and at the end of each step, in alphabetical order. Otherwise it is None.
         prepared: The arrays that `Model.prepare` has returned.
     """
 
@@ -149,6 +151,7 @@ class Projection:
     residual: Residual | None = None
     probes: Readings | None = None
     quantities: Readings | None = None
+    signals: Array | None = None
     reference: Reference = Reference()
     values: Mapping[str, float] = field(default_factory=dict)
     prepared: Mapping[str, Array] = field(default_factory=dict)
@@ -306,7 +309,7 @@ _TARGETS = ("exact", "dns", "exact_h1", "dns_h1")
 # serves all times.
 AT_STEPS = {f"{form}.{name}" for form in ("galerkin", "supg", "closed") for name in AT_EACH_STEP}
 AT_STEPS |= {"galerkin.reaction.known", "supg.reaction.known"}
-AT_STEPS |= {"residual.cross", "residual.square", "residual.factors"}
+AT_STEPS |= {"residual.cross", "residual.square", "residual.factors", "signals"}
 AT_SNAPSHOTS = {f"{part}.{name}" for part in ("probes", "quantities") for name in _OF_READINGS}
 AT_SNAPSHOTS |= {f"{part}.{name}" for part in _TARGETS for name in ("coordinates", "remainders")}
 AT_SNAPSHOTS |= {"variation"}

@@ -28,11 +28,13 @@ class TrainingRun:
         values: eps and each parameter, by name.
         clock: The steps of the run, as in `Projection.clock`.
         times: (times) The time of each snapshot.
+        signals: With no equation, each signal of `problem.data` at the steps 0, 1, ..., by name.
     """
 
     values: dict[str, float]
     clock: Clock
     times: Array
+    signals: dict[str, Array]
     _modes: Array
     _space: Space
     _offset: Offset  # at the snapshot times

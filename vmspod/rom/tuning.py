@@ -23,6 +23,7 @@ from vmspod.dns.reduced import AT_EACH_STEP
 from vmspod.rom.marching import can_march_together, march_together
 from vmspod.rom.measures import frechet_distance, spread
 from vmspod.rom.models.base import (
+    Choice,
     Key,
     Model,
     Options,
@@ -45,6 +46,7 @@ _COARSE_INTERVALS = 8  # at most, along each axis of a larger grid's first pass
 _LEADERS = 3  # the best points, around which the search goes on
 _OPENING = 6  # a run's opening is one part in so many
 _HOPELESS = 1.5  # times the error of the best candidate so far
+_GAIN = 1.1  # the factor by which a richer form of a model must lower the error to be chosen
 # Of the logarithm of a value. Statistics are too noisy to place a minimum closely.
 _TOLERANCES = {"trajectory": 1e-2, "statistics": 0.2}
 
@@ -179,26 +181,27 @@ def tune(
             errors_at, errors, _lines_through(centre, errors.shape), np.ones(len(keys), int), group
         )
 
-    lines = {key.name: axes[key.name] for key in keys if not key.counts_modes}
+    lines = {key.name: axes[key.name] for key in keys if not key.is_whole}
     tried = _ranked(errors)
     leaders = tried[:_LEADERS]
-    if len(names) == 1 and judge_by == "trajectory":
+    choices = [number for number, key in enumerate(keys) if isinstance(key, Choice)]
+    if len(names) == len(choices) + 1 and judge_by == "trajectory":
         # The line from a point's better neighbour covers the valley that both lie in.
-        leaders = [
-            (k,) for (k,) in leaders if errors[k] <= np.nanmin(errors[max(k - 1, 0) : k + 2])
-        ]
+        leaders = [index for index in leaders if _is_valley(errors, index)]
+    for number in choices:  # each form of the model is refined
+        leaders += {index[number]: index for index in reversed(tried)}.values()
     refined = [
         _refined(error, float(errors[index]), at(index), lines, _TOLERANCES[judge_by])
-        for index in leaders
+        for index in dict.fromkeys(leaders)
     ]
-    refined.sort(key=lambda pair: pair[0])
+    refined.sort(key=lambda pair: pair[0] * _GAIN ** sum(pair[1][names[n]] for n in choices))
     lowest, best = refined[0]
     if judge_by == "statistics":
         found = [(float(errors[index]), at(index)) for index in tried]
         found = refined + [pair for pair in found if pair not in refined]
         ranking = [values for found_error, values in found if found_error < np.inf]
         lowest, best = _best_from_other_starts(errors_in, trials, ranking or [best])
-    best = {key.name: (int if key.counts_modes else float)(best[key.name]) for key in keys}
+    best = {key.name: (int if key.is_whole else float)(best[key.name]) for key in keys}
 
     defaults = None
     if keys[-1].unit is not None:
@@ -272,6 +275,12 @@ def _ranked(errors: Array) -> list[Index]:
     return [tuple(map(int, np.unravel_index(flat, errors.shape))) for flat in order]
 
 
+def _is_valley(errors: Array, index: Index) -> bool:
+    """Return True if no neighbour of `index` along the last axis has a lower error."""
+    line, k = errors[index[:-1]], index[-1]
+    return bool(line[k] <= np.nanmin(line[max(k - 1, 0) : k + 2]))
+
+
 def _around(index: Index, strides: Indices, shape: Sequence[int]) -> list[Index]:
     moves = np.array(list(product((-1, 0, 1), repeat=len(index))))
     points = np.clip(index + moves * strides, 0, np.subtract(shape, 1))
@@ -305,7 +314,7 @@ def _further(
     the key's units, so they are extended in any case.
     """
     positive = candidates[candidates > 0]
-    if key.counts_modes or len(positive) < 2:
+    if key.is_whole or len(positive) < 2:
         return np.zeros(0)
 
     def at(value: float) -> float:
@@ -534,8 +543,10 @@ def _between(cases: Sequence[Projection]) -> list[Trial]:
     total = reduce(add, (replace(case.galerkin, reaction=None) for case in cases))
     linear = {name: getattr(total, name) for name in ("operator", *AT_EACH_STEP)}
     means = {name: term / len(cases) for name, term in linear.items() if term is not None}
+    signals = [case.signals for case in cases if case.signals is not None]
     middle = replace(
         first,
+        signals=np.mean(signals, axis=0) if signals else None,
         values={name: fmean(case.values[name] for case in cases) for name in first.values},
         galerkin=replace(first.galerkin, **means),
         initial=mean.rows(slice(1)),

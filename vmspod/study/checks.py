@@ -21,6 +21,7 @@ from vmspod.formulas.parser import names_in
 from vmspod.keys import columns
 from vmspod.rom.lifting import data_move
 from vmspod.rom.models.cases import unlearned
+from vmspod.rom.models.inputs import check_learned, describe_signals, sampled
 from vmspod.rom.models.learned import Learned
 from vmspod.study.grid import Point
 from vmspod.study.plan import Plan
@@ -252,6 +253,11 @@ def _check_learned_models(plan: Plan) -> None:
             for name, value in trained[0].items():
                 if point.case.values[name] != value and all(c[name] == value for c in trained):
                     raise unlearned(name, value)
+            if inputs := point.case.inputs:
+                training = plan.training(point)
+                clocks = [case.clock.lasting(training.count(case)) for case in training.cases]
+                described = describe_signals([sampled(inputs, clock) for clock in clocks])
+                check_learned(sampled(inputs, point.case.clock), described)
 
 
 def _with_sizes(plan: Plan) -> Plan:
@@ -262,7 +268,8 @@ def _with_sizes(plan: Plan) -> Plan:
         "h": {case.refine: case.space.h for case in levels.values()},
     }
     if not plan.study.has_equation:
-        return plan.with_findings(**found)
+        notes = [f"Data: {note}" for note in plan.problem.data.notes]
+        return plan.with_findings(**found, notes=plan.findings.notes + notes)
     systems = [
         (case.system(), case.clock) for case in thinned(plan.all_cases, _CASES_FOR_ESTIMATES)
     ]

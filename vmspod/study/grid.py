@@ -285,7 +285,8 @@ class Grids:
             raise VmspodError(f".r: model {name} needs this key, or energy")
         model = self._study.models[name]
         written = dict(grid)
-        axes = key_axes(model, {key: written.get(key) for key in key_names(model)}, "")
+        given = {key: written.get(key) for key in key_names(model)}
+        axes = key_axes(model, given, "", self._study.has_equation)
         counts = tuple(key.name for key in model.keys if key.counts_modes)
         common: list[list[Any]] = [
             grid.start_from or ["prediction"],

@@ -84,7 +84,7 @@ class Models(Mapping[str, Model]):
     @cached_property
     def integers(self) -> list[str]:
         """The grid keys whose values are whole numbers, for every model that takes them."""
-        fractional = {key.name for key in self._keys if not key.counts_modes}
+        fractional = {key.name for key in self._keys if not key.is_whole}
         counts = dict.fromkeys(key.name for key in self._keys if key.name not in fractional)
         return ["r", "refine", "degree", "snapshot_every", *counts]
 

@@ -15,7 +15,7 @@ _REQUIRED = ("sweep", "quantity", "published")
 _WORD_COLUMNS = ("model", "quantity", "mean_term")
 _NUMERIC_KEYS = ("eps", "r", "R", "alpha", "alpha_scale", "delta", "chi", "dt", "refine")
 # Like the settings below, these also make good names for a column of notes, so text is no fault.
-_FURTHER_KEYS = ("degree", "snapshot_every", "energy", "ridge", "grad_div")
+_FURTHER_KEYS = ("degree", "snapshot_every", "energy", "ridge", "opinf_degree", "grad_div")
 _MEAN_TERMS = ("full", "projected")
 _SETTINGS = {
     "scheme": ("euler", "bdf2"),

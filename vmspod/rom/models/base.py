@@ -38,6 +38,26 @@ class Key:
     counts_modes: bool = False
     unit: Callable[[Projection, Options], float] | None = None
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether its values are whole numbers."""
+        return self.counts_modes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice(Key):
+    """A key that picks a form of a built-in model by its number. The simplest form is 1.
+
+    By default an equation settles it, and `of_equation` reads that value from the model's prepared
+    arrays. With no equation it is tuned.
+    """
+
+    of_equation: Callable[[Mapping[str, Array]], int]
+
+    @property
+    def is_whole(self) -> bool:
+        return True
+
 
 class Model:
     """A closure or a whole reduced model. Subclass it, and override `equations` or `solve`.
@@ -126,15 +146,19 @@ def key_values(model: Model, projection: Projection, options: Options) -> dict[s
     for key in model.keys:
         if key.unit and key.name not in options:
             value = options[scale_name(key)] * key.unit(projection, values)
+        elif isinstance(key, Choice) and key.name not in options:
+            value = key.of_equation(projection.prepared)
         else:
             value = options[key.name]
-        values[key.name] = int(value) if key.counts_modes else value
+        values[key.name] = int(value) if key.is_whole else value
     return values
 
 
 def candidates_of(key: Key, projection: Projection) -> Array:
     """Return the values of a key from which tuning starts, in increasing order."""
-    if callable(key.candidates):
+    if isinstance(key, Choice):
+        values = np.arange(1.0, key.maximum + 1)
+    elif callable(key.candidates):
         values = np.array(key.candidates(projection), dtype=float)
     elif key.candidates is not None:
         values = np.array(key.candidates, dtype=float)

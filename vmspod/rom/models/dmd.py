@@ -10,11 +10,15 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
+from vmspod.dns.clock import Clock
 from vmspod.rom.marching import scan
 from vmspod.rom.models.cases import at_steps, loads_of, operators_of
+from vmspod.rom.models.inputs import signals_of
 from vmspod.rom.models.learned import Learned, operators
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingRun
+
+_MOST_PARTS = 7  # of the steps within a gap, for each of which a signal's mean is an input
 
 
 class Dmd(Learned):
@@ -30,13 +34,17 @@ class Dmd(Learned):
         samples = {"states": states[:-1], "responses": states[1:], "gaps": gaps[:, None]}
         if run.has_equation:
             samples["inputs"] = _inputs(run.projection)
+        elif run.signals:
+            samples["inputs"] = _within_gaps(np.column_stack([*run.signals.values()]), run.clock)
         return samples
 
     def solve(self, projection: Projection, ridge: float) -> Array:
         check_even(np.append(projection.prepared["gaps"], np.diff(projection.times)))
         c, A, B, _, case = operators(projection, ridge)
         increments = np.tile(c, (projection.clock.snapshots - 1, 1))
-        if B is not None:
+        if B is not None and projection.signals is not None:
+            increments += _within_gaps(signals_of(projection), projection.clock) @ B.T
+        elif B is not None:
             increments += _inputs(projection) @ B.T
         start = projection.initial.coordinates[0]
         states = scan(A, increments, start)
@@ -63,6 +71,16 @@ def _inputs(projection: Projection) -> Array:
     steps = by_interval.shape[1]
     trend = np.arange(steps) - (steps - 1) / 2
     return np.hstack([by_interval.mean(axis=1), trend @ by_interval / steps**2])
+
+
+def _within_gaps(signals: Array, clock: Clock) -> Array:
+    """Return f_n: each of the `signals` (steps + 1, signals) at both ends of gap n, and between."""
+    by_gap = signals[1:].reshape(clock.snapshots - 1, -1, signals.shape[1])
+    inner = by_gap[:, :-1]
+    parts = np.array_split(inner, min(inner.shape[1], _MOST_PARTS), axis=1) if inner.size else []
+    starts = clock.at_snapshots(signals)[:-1]
+    features = [starts, *(part.mean(axis=1) for part in parts), by_gap[:, -1]]
+    return np.stack(features, axis=2).reshape(len(by_gap), -1)
 
 
 def _effect_of(

@@ -5,9 +5,9 @@ Each takes samples of a response y from its training runs, in L²-orthonormal co
     y ≈ c(μ) + A(μ) a + B f + H(w, a).
 
 c and A are affine in the parameters μ of cases.py, and H is symmetric. The inputs f are the
-projected loads, through which moving Dirichlet data, signals and forcing all act. The features are
-scaled so that one ridge suits them all: a by s, where s² = mean ‖a_n‖², and μ and f by their
-deviations.
+projected loads, through which moving Dirichlet data, signals and forcing all act. With no equation
+they are features of the signals, as in inputs.py. All features are scaled so that one ridge suits
+them: a by s, where s² = mean ‖a_n‖², and μ and f by their deviations.
 """
 
 from abc import ABC, abstractmethod
@@ -32,11 +32,14 @@ from vmspod.rom.models.cases import (
     with_free_power,
 )
 from vmspod.rom.models.fitted import RIDGE
+from vmspod.rom.models.inputs import describe_signals, input_sizes, signal_names, smoothed
 from vmspod.rom.projection import Projection
 from vmspod.rom.regression import explained, factored, ridge_fit
 from vmspod.rom.training import TrainingData, TrainingRun
 
 _CHOOSING_RIDGE = 1e-8  # that of the fits which choose the power of a parameter
+_CUTOFFS = (1e-7, 1e-5, 1e-3, 1e-2)  # of the details of a signal within a gap
+_LARGE_DETAIL = 0.1  # which is always fitted
 _STENCIL = 7  # snapshots, through which a polynomial gives the states between them
 
 
@@ -60,19 +63,23 @@ class Learned(Model, ABC):
     def samples(self, run: TrainingRun, states: Array) -> dict[str, Array]:
         """Return rows of `responses` y and `states` a, in the order of time, from a run's a_n.
 
-        With `inputs` f the model has a B, and with `convecting` states w it has an H.
+        With `inputs` f the model has a B, and with `convecting` states w it can have an H.
+        `smears` (samples, orders, inputs) explain errors of y, and are no part of the model.
         """
 
     def prepare(self, training: TrainingData) -> dict[str, Array]:
         """Gather the samples, each with the number of its `case`, then scale and factor them."""
         by_case = []
-        values, times, squares, projections = [], [], [], []
+        values, times, squares, signals, projections = [], [], [], [], []
+        is_linear = True
         for run in training.runs():
             self._check_times(run)
             states = run.coefficients @ training.mass_factor
             by_case.append(self.samples(run, states))
             values.append(run.values)
             times.append(run.times)
+            signals.append(run.signals)
+            is_linear &= run.is_linear
             squares.append(dot_rows(states, states))
             if self.is_affine and run.has_equation:
                 projections.append(run.projection)
@@ -86,7 +93,11 @@ class Learned(Model, ABC):
         data["weights"] = np.hstack(
             [weights[end - n : end] for end, n in zip(ends, counts, strict=True)]
         )
-        if "inputs" in data:
+        data["degree"] = np.array([1 if is_linear else degree_of(data)])
+        if signals[0]:
+            data |= describe_signals(signals)
+            data["input_size"] = input_sizes(data)
+        elif "inputs" in data:
             motion = _motion_of_inputs(data)
             data["input_size"] = np.array([motion])
             natural = largest(data["inputs"]) + data["size"][0] / np.ptp(np.concatenate(times))
@@ -97,7 +108,7 @@ class Learned(Model, ABC):
         for name in with_free_power(data):
             fits = [refitted(data | {POWER + name: np.array([p])}, slice(None)) for p in (1, 0, -1)]
             data = max(fits, key=lambda fit: explained(fit, _CHOOSING_RIDGE))
-        return refitted(data, slice(None))
+        return _with_modest_weights(data) if signals[0] else refitted(data, slice(None))
 
     def check_takes_signals(self, prepared: Arrays) -> None:
         """Raise if the model has no B, and comes from a file that does not describe its cases."""
@@ -125,6 +136,29 @@ def _motion_of_inputs(data: Arrays) -> float:
     return float(np.sqrt(np.mean(variances)))
 
 
+def _with_modest_weights(data: Arrays) -> dict[str, Array]:
+    """Fit as many details of the signals within a gap as need no large weights.
+
+    A smooth signal has tiny details. A fit can give them huge weights, to make up for the modes
+    that are left out, and then fails on a signal that jumps. But if all of a signal's effect moves
+    from its m values in a gap to one of them, the norm of the weights grows only by √m.
+    """
+
+    def fit_and_norm(cutoff: float) -> tuple[dict[str, Array], float]:
+        fit = refitted({**data, "inputs": smoothed(data, cutoff)}, slice(None))
+        return fit, float(np.linalg.norm(_by_feature(fit, ridge_fit(fit, 0.0)[1])[2]))
+
+    m = data["inputs"].shape[1] // len(signal_names(data))
+    plain, least = fit_and_norm(_LARGE_DETAIL)
+    detailed = map(fit_and_norm, _CUTOFFS if m > 2 else ())
+    return next((fit for fit, norm in detailed if norm <= np.sqrt(2 * m) * least), plain)
+
+
+def degree_of(data: Arrays) -> int:
+    """Return the degree of the fit in `data`. Files of earlier releases do not record it."""
+    return int(data["degree"][0]) if "degree" in data else 1 + ("convecting" in data)
+
+
 def refitted(data: Arrays, rows: slice | Indices) -> dict[str, Array]:
     """Return the prepared arrays of a fit that sees only some `rows` of the samples in `data`."""
     a = data["states"][rows] / data["size"]
@@ -132,16 +166,40 @@ def refitted(data: Arrays, rows: slice | Indices) -> dict[str, Array]:
     features = [a, *(column[:, None] * a for column in mu.T), mu]
     if "inputs" in data:
         features.append(data["inputs"][rows] / data["input_size"])
-    if "convecting" in data:
+    if degree_of(data) == 2:
         w = data["convecting"][rows] / data["size"]
         j, k, weights = _pairs(a.shape[1])
         features.append((w[:, j] * a[:, k] + w[:, k] * a[:, j]) * weights)
-    return {**data, **factored(np.hstack(features), data["responses"][rows], data["weights"][rows])}
+    if "smears" in data:
+        features.append((data["smears"][rows] / data["input_size"]).reshape(len(a), -1))
+    factors = factored(np.hstack(features), data["responses"][rows], data["weights"][rows])
+    return {**data, **factors, "rows": np.arange(len(data["case"]))[rows]}
 
 
-def operators(projection: Projection, ridge: float) -> Operators:
-    """Evaluate the fit at the projection's values, in L²-orthonormal coordinates."""
+def _by_feature(data: Arrays, W: Array) -> list[Array]:
+    """Split the weights W of a fit into those of the states, of μ, of the inputs and of pairs."""
+    parameters = trained_parameters(data).shape[1]
+    inputs = data["inputs"].shape[1] if "inputs" in data else 0
+    r = len(W)
+    ends = np.cumsum([r * (1 + parameters), parameters, inputs, r * (r + 1) // 2])
+    return np.split(W, ends, axis=1)[:4]
+
+
+def _of_degree(projection: Projection, degree: int) -> Arrays:
+    """Return the projection's prepared fit, or the fit of another `degree` to the same samples."""
     data = projection.prepared
+    if degree == degree_of(data):
+        return data
+    fit = projection.kept.get("other degree")
+    if not isinstance(fit, dict):
+        fit = refitted({**data, "degree": np.array([degree])}, data["rows"].astype(int))
+        projection.kept["other degree"] = fit
+    return fit
+
+
+def operators(projection: Projection, ridge: float, degree: int = 1) -> Operators:
+    """Evaluate the fit at the projection's values, in L²-orthonormal coordinates."""
+    data = _of_degree(projection, degree)
     r = projection.r
     s = data["size"]
     case = projection.kept.get("placed")
@@ -149,14 +207,12 @@ def operators(projection: Projection, ridge: float) -> Operators:
         case = projection.kept["placed"] = placed(projection)
     mu = case.mu
     c, W = ridge_fit(data, ridge)
-    inputs = data["inputs"].shape[1] if "inputs" in data else 0
-    ends = np.cumsum([r * (1 + len(mu)), len(mu), inputs])
-    linear, slopes, on_inputs, on_pairs = np.split(W, ends, axis=1)
+    linear, slopes, on_inputs, on_pairs = _by_feature(data, W)
 
     A = np.append(1.0, mu) @ linear.reshape(r, -1, r) / s
-    B = on_inputs / data["input_size"] if inputs else None
+    B = on_inputs / data["input_size"] if "inputs" in data else None
     H = None
-    if "convecting" in data:
+    if degree == 2:
         j, k, weights = _pairs(r)
         H = np.zeros((r, r, r))
         H[:, j, k] = on_pairs * weights / s**2

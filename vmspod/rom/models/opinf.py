@@ -7,34 +7,55 @@ It follows Peherstorfer and Willcox (Comput. Methods Appl. Mech. Engrg. 306, 201
 import numpy as np
 
 from vmspod.base.arrays import Array
+from vmspod.dns.clock import Clock
 from vmspod.dns.reduced import ReducedEquations
+from vmspod.rom.marching import march
+from vmspod.rom.models.base import Choice
 from vmspod.rom.models.cases import at_steps, loads_of, operators_of
-from vmspod.rom.models.learned import Learned, operators, steps_ending_at
+from vmspod.rom.models.fitted import RIDGE
+from vmspod.rom.models.inputs import signals_of
+from vmspod.rom.models.learned import Learned, degree_of, operators, steps_ending_at
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingRun
 
 _MOST_GROWTH = 5  # the logarithm of a mode's growth over the training, beyond POD-G's
+_SMEARS = 2  # terms of the series in `_sampled_inputs`
+
+DEGREE = Choice(
+    "opinf_degree",
+    "The degree of opinf, 1 or 2. By default it is the equation's, and with none it is tuned.",
+    maximum=2,
+    of_equation=degree_of,
+)
 
 
 class OperatorInference(Learned):
-    """The model of a linear equation has no H, and that of steady data no B."""
+    """The model of degree 1 has no H, and that of steady data no B."""
 
     name = "opinf"
     label = "OpInf"
+    keys = (DEGREE, RIDGE)
     needs_equation = False
 
     def samples(self, run: TrainingRun, states: Array) -> dict[str, Array]:
         steps, a, rates, w = steps_ending_at(run, states)
-        samples = {"states": a, "responses": -rates}
-        if not run.is_linear:
-            samples["convecting"] = w
+        samples = {"states": a, "responses": -rates, "convecting": w}
         if run.has_equation:
             samples["inputs"] = at_steps(loads_of(run.projection), steps)
+        elif run.signals:
+            inputs = _inputs(np.column_stack([*run.signals.values()]), run.clock)
+            samples |= _sampled_inputs(inputs, run)
         return samples
 
-    def equations(self, projection: Projection, ridge: float) -> ReducedEquations:
-        c, A, B, H, case = operators(projection, ridge)
-        known = c[None] if B is None else c + loads_of(projection) @ B.T
+    def equations(
+        self, projection: Projection, opinf_degree: int, ridge: float
+    ) -> ReducedEquations:
+        c, A, B, H, case = operators(projection, ridge, opinf_degree)
+        known = c[None]
+        if B is not None and projection.signals is not None:
+            known = c + _inputs(signals_of(projection), projection.clock) @ B.T
+        elif B is not None:
+            known = c + loads_of(projection) @ B.T
         if H is None and "terms.steps" in projection.prepared:
             signs = _stabilizing(A, projection)
             A, known = signs @ A, known @ signs.T
@@ -46,6 +67,43 @@ class OperatorInference(Learned):
         unseen = L @ case.unseen_operator @ L.T
         more = {"operator": unseen[0]} if len(unseen) == 1 else {"more_operator": unseen}
         return learned.plus(loads=case.unseen_loads @ L.T, **more)
+
+
+def _inputs(signals: Array, clock: Clock) -> Array:
+    """Return f (steps, 2 signals): each of the `signals` (steps + 1, signals), and its change.
+
+    The change is that in four steps, or half of a usual gap. With it, a signal can act early or
+    late, or be a part of the state, as a Dirichlet value is.
+    """
+    changes = 4 * clock.dt * clock.rates(signals - signals[0])
+    return np.stack([signals[1:], changes], axis=2).reshape(clock.steps, -1)
+
+
+def _sampled_inputs(inputs: Array, run: TrainingRun) -> dict[str, Array]:
+    """Sample the `inputs` f (steps, k) as the rates a' are sampled, which smears their jumps.
+
+    Let D be the rate that several snapshots give, and I the integral over time. For a' = B f - A a,
+
+        D a = B D I f - A a - A B (D I - 1) I f + A² B (D I - 1) I² f - ...
+
+    So D I f is the sample of f. The later terms vanish for a smooth f. For a rough one they would
+    spoil A and B, so they are fitted too, as `smears`.
+    """
+    clock, k = run.clock, inputs.shape[1]
+    every_step = clock.keeping_all(clock.steps)
+    gap = clock.dt * clock.steps / (clock.snapshots - 1)  # the unit of time in I
+
+    def integral(f: Array) -> Array:
+        equations = ReducedEquations(gap * np.eye(k), np.zeros((k, k)), f)
+        return march(equations, np.zeros(k), every_step).coefficients
+
+    mean = inputs.mean(axis=0)
+    integrals = [integral(inputs - mean)]
+    for _ in range(_SMEARS):
+        integrals.append(integral(integrals[-1][1:]))
+    _, values, rates, _ = steps_ending_at(run, clock.at_snapshots(np.hstack(integrals)))
+    smears = gap * rates[:, k:] - values[:, :-k]
+    return {"inputs": mean + gap * rates[:, :k], "smears": smears.reshape(-1, _SMEARS, k)}
 
 
 def _stabilizing(A: Array, projection: Projection) -> Array:
