@@ -11,6 +11,7 @@ import pytest
 
 from tests.solver.support import decay_study, save, starts
 from tests.support import command, run_here
+from vmspod import sample
 from vmspod.api.solver.running import launcher
 from vmspod.api.solver.template import Template, spelt
 from vmspod.base.errors import VmspodError
@@ -361,3 +362,13 @@ def test_an_eps_that_is_a_formula_reaches_the_solver_by_either_name(settings, tm
     runs = run_here(tmp_path, settings).query("model == 'dmd'")
     assert runs["eps"].tolist() == [0.2, 0.1]
     assert runs["error_relative"].max() < 1e-8
+
+
+def test_a_larger_sample_starts_the_solver_for_its_new_cases_alone(settings, tmp_path):
+    settings["sweeps"]["one"]["eps"] = span = {"log": [0.05, 0.2]}
+    for count in 1, 2:
+        settings["sweeps"]["one"]["sample"] = count
+        plan = solve(tmp_path, settings)
+        drawn = [point["eps"] for point in sample(count, {"eps": span})]
+        assert [float(line.split()[0]) for line in starts(tmp_path)] == drawn
+        assert [case.eps for case in plan.cases] == drawn and not plan.awaits_solver

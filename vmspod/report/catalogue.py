@@ -44,14 +44,23 @@ class Figure:
 
 def sweep_figures(plan: Plan, sweep: str) -> list[Figure]:
     """Return the figures of `sweep`, including those on request."""
+    is_sampled = bool(plan.samples(sweep))
+    against_r = Figure(f"{sweep}_error_r", "sample_errors" if is_sampled else "error", sweep, "r")
     if not plan.study.has_equation and not any(point.run.is_rom for point in plan.sweeps[sweep]):
-        return [Figure(f"{sweep}_error_r", "error", sweep, "r")]
+        return [against_r]
     points = points_with_errors(plan, sweep)
-    errors = _error_figures(plan, sweep, points)
     quantities = _quantity_figures(plan, sweep)
-    if plan.study.problem.has_exact or any(point.reference for point in points):
+    if is_sampled:
+        errors = [against_r] if any(point.run.is_rom for point in points) else []
+        errors += [_regression(sweep, "rate", key) for key in rate_keys(plan, sweep)]
+        if quantities:
+            histograms = Figure(f"{sweep}_histograms", "sample_histograms", sweep)
+            quantities = [histograms, *_on_request(quantities)]
+    else:
+        errors = _error_figures(plan, sweep, points)
+    if points and all(point.reference for point in points):
         quantities = _on_request(quantities)
-    elif quantities:
+    elif quantities and not plan.study.problem.has_exact and not any(p.reference for p in points):
         errors = _on_request(errors)  # they could show no more than a bound
     levels = [_regression(sweep, "levels", key) for key in level_keys(plan, sweep)]
     figures = errors + levels + quantities
@@ -115,9 +124,10 @@ def _regression(sweep: str, kind: str, key: str, on_request: bool = False) -> Fi
 
 def _quantity_figures(plan: Plan, sweep: str) -> list[Figure]:
     """Return a figure for each key. One of two values is on request, unless no key has more."""
-    if not plan.quantities:
-        return []
     points = plan.sweeps[sweep]
+    has_probes = plan.study.output.probes and not all(point.reference for point in points)
+    if not (plan.quantities or has_probes):
+        return []
     rows = [point.values for point in points]
     counts = {
         key: len({row[key] for row in rows if row.get(key, TUNED) != TUNED})

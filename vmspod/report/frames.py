@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from vmspod.api.case import Case
+from vmspod.api.extrapolation import seen_by_the_basis
+from vmspod.api.statistics import quantity_statistics
 from vmspod.base.arrays import Array
+from vmspod.io.failures import counted
 from vmspod.keys import columns
 from vmspod.report.judging import judged_by, with_test_errors
 from vmspod.report.rates import AGAINST
@@ -21,6 +24,8 @@ from vmspod.study.plan import Plan
 from vmspod.study.schedule import Schedule
 
 Row = dict[str, Value | None]
+
+_TABULATED_PROBES = 8  # probes.csv has the others
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,10 @@ class Result:
 
 
 def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> pd.DataFrame:
-    """Return the rows of runs.csv: a DNS row for each case, then all sweeps or just one."""
+    """Return the rows of runs.csv: a DNS row for each case, then all sweeps or just one.
+
+    They have the `probe_columns` too, which that file leaves out.
+    """
     plan = schedule.plan
     sweeps = plan.sweeps if sweep is None else {sweep: plan.sweeps[sweep]}
     swept = [point for points in sweeps.values() for point in points]
@@ -122,6 +130,51 @@ def growth_warnings(schedule: Schedule, stores: Cache) -> list[str]:
     return [warning]
 
 
+def extrapolation_remark(plan: Plan, points: Iterable[Point]) -> str:
+    """Say how many cases of `points` lie outside their training ranges, if any do, and where."""
+    roms = {(point.case, point.pod): point for point in points if point.run.model != "dns"}
+    cases = set()
+    values: dict[tuple[str, str], list[float]] = {}  # by the parameter and its training range
+    for point in roms.values():
+        for name in plan.outside(point):
+            cases.add(point.case)
+            seen = seen_by_the_basis(name, plan.training(point).ranges)
+            values.setdefault((name, seen), []).append(point.case.values[name])
+    if not cases:
+        return ""
+    parts = []
+    for (name, seen), outside in sorted(values.items()):
+        ends = " and ".join(dict.fromkeys(f"{end:.10g}" for end in (min(outside), max(outside))))
+        parts.append(f"{seen}, but runs go to {name} = {ends}")
+    total = len({case for case, _ in roms})
+    return (
+        f"The ROMs extrapolate in {len(cases):,} of {counted(total, 'case')}, outside the training "
+        f"ranges. The basis has seen {'; it has seen '.join(parts)}."
+    )
+
+
+def probe_columns(plan: Plan) -> list[str]:
+    """List the columns that sum up the probes over time, in the runs that have no DNS."""
+    return columns.telling_statistics(_probe_kinds(plan))
+
+
+def component_names(count: int) -> list[str]:
+    """Name the `count` values that a probe reads."""
+    return ["u"] if count == 1 else ["u_x", "u_y", "u_z"][:count]
+
+
+def _probe_kinds(plan: Plan) -> dict[str, str]:
+    """Name the values at the first probes, as in `u(70, 20)`, as if each were a quantity."""
+    probes = plan.study.output.probes[:_TABULATED_PROBES]
+    if not probes or all(point.reference for point in plan.swept):
+        return {}
+    places = [", ".join(f"{x:.10g}" for x in probe) for probe in probes]
+    names = component_names(plan.cases[0].components)
+    # A probe that is listed twice gets its number, so that each value keeps a name of its own.
+    places = [p if p not in places[:k] else f"{p}; no. {k + 1}" for k, p in enumerate(places)]
+    return {f"{name}({place})": "probe" for place in places for name in names}
+
+
 def batch_results(stores: Cache, batch: RunsJob) -> list[Result]:
     """Return the results of a batch's runs. A value that does not apply is absent."""
     store = stores.open(batch)
@@ -188,6 +241,7 @@ def _rom_rows(
             return sum(_dns_seconds(schedule.plan, stores, job.case, steps))
         return float(stores.open(job).attributes.get("seconds", 0.0))
 
+    probes, of_probes = _probe_kinds(schedule.plan), probe_columns(schedule.plan)
     rows: dict[Point, list[Row]] = {}
     for batch in batches:
         # What comes before the first case: training DNS runs, POD, interpolant, fit and tuning.
@@ -203,6 +257,10 @@ def _rom_rows(
                 offline[point.run] = sum(seconds(job) for job in [*shared, *own] if job is not None)
             if "seconds_projection" in result.numbers:
                 result.numbers["seconds_offline"] = offline[point.run]
+            if probes and result.probes is not None and not result.numbers.get("diverged"):
+                values = result.probes[:, : len(probes)]
+                found = quantity_statistics(probes, point.case.times, values)
+                result.numbers.update({name: found[name] for name in of_probes})
             rows.setdefault(point, []).append(_row(schedule.plan, result))
     return rows
 
@@ -255,15 +313,17 @@ def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
     if not plan.study.has_equation and not any(point.run.is_rom for point in points):
         # A point then has every r, unless it names one.
         keys = ["r", *(key for key in keys if key in columns.POD_KEYS)]
+    probes = [name for name in probe_columns(plan) if name in rows and rows[name].notna().any()]
     return Sweep(
         name=name,
         rows=rows,
         dns=dns,
         varied=keys,
         case_keys=plan.case_keys,
-        statistics=columns.telling_statistics(plan.quantity_kinds),
+        statistics=columns.telling_statistics(plan.quantity_kinds) + probes,
         measures=columns.of_measures(plan.measures),
         first_settings=points[0].case.dns,
+        samples=plan.samples(name),
     )
 
 

@@ -38,7 +38,9 @@ def rate_keys(plan: Plan, sweep: str) -> list[str]:
         return []
     points = points_with_errors(plan, sweep)
     # The orders in h and dt are those of the error against an exact solution.
-    keys = ["r", "R"] if not plan.study.problem.has_exact else FEWEST_FOR_A_RATE
+    keys = ["r", "R"] if not plan.study.problem.has_exact else list(FEWEST_FOR_A_RATE)
+    if plan.samples(sweep):  # it is reported as a whole, and these would be fits of single cases
+        keys = [key for key in keys if key not in ("r", "R")]
     return [key for key in keys if longest_series(points, key) >= FEWEST_FOR_A_RATE[key]]
 
 

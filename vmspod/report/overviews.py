@@ -14,6 +14,7 @@ from vmspod.report.frames import (
     dns_warnings,
     growth_warnings,
     levels_of,
+    probe_columns,
     runs_frame,
     spectrum_frame,
     sweep_of,
@@ -39,7 +40,7 @@ def write_overviews(workspace: Workspace) -> None:
     outputs = Outputs(plan)
     runs = runs_frame(schedule, cache)
     check_some_rom_ran(runs)
-    write_csv(runs, outputs.file("runs.csv"))
+    write_csv(runs.drop(columns=probe_columns(plan), errors="ignore"), outputs.file("runs.csv"))
     write_csv(spectrum_frame(plan, cache), outputs.file("spectrum.csv"))
     rates = _write_rates(outputs, workspace, runs)
     remarks = [cache.open(job).attributes.get("fallback") for job in schedule.families]

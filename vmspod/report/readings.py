@@ -8,7 +8,14 @@ import pandas as pd
 
 from vmspod.api.case import Case
 from vmspod.api.history import History
-from vmspod.report.frames import Result, batch_results, dns_result, shown_keys, with_types
+from vmspod.report.frames import (
+    Result,
+    batch_results,
+    component_names,
+    dns_result,
+    shown_keys,
+    with_types,
+)
 from vmspod.report.outputs import Outputs
 from vmspod.report.tables import write_csv
 from vmspod.study.cache import Cache
@@ -72,7 +79,7 @@ def _probes_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
     values = np.vstack([result.probes for result in results if result.probes is not None])
     places = dict(zip("xyz", np.tile(points.T, len(values)), strict=False))
     components = values.reshape(len(values) * len(points), -1).T
-    names = ["u"] if len(components) == 1 else ["u_x", "u_y", "u_z"]
+    names = component_names(len(components))
     at_points = places | dict(zip(names, components, strict=False))
     return _over_time(plan, results, len(points), at_points)
 

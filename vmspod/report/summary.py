@@ -1,14 +1,24 @@
 """The answer of a study: the best model for each r, what it saves, and what is good enough."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
 
 import pandas as pd
 
 from vmspod.base.errors import VmspodError
 from vmspod.keys import columns
+from vmspod.report.frames import extrapolation_remark, probe_columns, sweep_of
 from vmspod.report.judging import TEST, by_statistics, error_column, on_test_times, rival_keys
-from vmspod.report.sweep import rom_keys
+from vmspod.report.samples import (
+    DIVERGED,
+    error_table,
+    pools_of,
+    spread_table,
+    what_is_sampled,
+    with_errors,
+)
+from vmspod.report.sweep import Sweep, rom_keys
 from vmspod.report.tables import markdown_text, to_markdown
 from vmspod.report.verdict import (
     FLAW,
@@ -48,9 +58,10 @@ _MEANINGS = {
     "statistics_halves": "A difference below `statistics_halves`, the DNS's scatter, is chance.",
 }
 _TEST_DATA = "An error that ends in `_test` is over the times that the basis has not seen."
+_SPEED_UP = "`speed-up` is a DNS's time over that of one more case."
 _COSTS = (
-    "`speed-up` is a DNS's time over that of one more case. `offline time` is that of the "
-    "training, and `pays after` the number of cases that make up for it."
+    f"{_SPEED_UP} `offline time` is that of the training, and `pays after` the number of cases "
+    "that make up for it."
 )
 _STEP_ERROR = "`error_dt` estimates the DNS's own `error_relative` from its time step."
 
@@ -80,12 +91,17 @@ def summary_text(
             f"No ROM is recommended where the DNS of its case, or of its basis, is unstable. That "
             f"leaves out {len(roms) - len(sound)} of the {len(roms)} runs."
         )
-    best = [_best(some, keys) for _, some in sound.groupby(by_statistics(sound))]
+    listed = _not_sampled(sound)
+    best = [_best(some, keys) for _, some in listed.groupby(by_statistics(listed))]
     best = [some for some in best if len(some)]
     for some in best:
         parts += _best_models(some, dns, keys, is_chosen=plan.judge_by == "auto")
     if best:
         parts += _quantities_of(pd.concat(best), keys, statistics)
+    for name in filter(plan.samples, plan.sweeps):
+        sweep = sweep_of(plan, runs, name)
+        rows = pd.concat([sweep.rows[sweep.rows["model"] == "dns"], sound[sound["sweep"] == name]])
+        parts += _sampled_sweep(replace(sweep, rows=rows), dns, keys)
     if output.tolerance is not None:
         found = verdict(roms, keys, output.tolerance, relative=False)
         parts.append(f"Tolerance {output.tolerance:.10g}: {found}")
@@ -93,7 +109,9 @@ def summary_text(
         found = verdict(roms, keys, output.relative_tolerance, relative=True)
         parts.append(f"Relative tolerance {output.relative_tolerance:.10g}: {found}")
 
-    parts += _runs_without_a_dns(sound, dns, keys, statistics)
+    parts += _runs_without_a_dns(sound, dns, keys, statistics + probe_columns(plan))
+    if remark := extrapolation_remark(plan, plan.points):
+        parts.append(f"{markdown_text(remark)} In runs.csv, `extrapolates` marks those runs.")
     parts += _failures(roms)
     parts += remarks
     if (roms["model"] != "pod").any():
@@ -115,10 +133,10 @@ def check_some_rom_ran(runs: pd.DataFrame) -> None:
         )
 
 
-def _table(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
+def _table(frame: pd.DataFrame, readings: Sequence[str] = (), whole: str = "runs.csv") -> str:
     text = to_markdown(frame.head(_MOST_ROWS), readings)
     if len(frame) > _MOST_ROWS:
-        text += f"\n\nAnd {len(frame) - _MOST_ROWS} more; see runs.csv."
+        text += f"\n\nAnd {len(frame) - _MOST_ROWS} more; see {whole}."
     return text
 
 
@@ -145,6 +163,53 @@ def _dns_runs(plan: Plan, dns: pd.DataFrame, statistics: list[str]) -> list[str]
             "are estimates."
         )
     return ["The DNS:", _table(table, statistics), *notes]
+
+
+def _not_sampled(roms: pd.DataFrame) -> pd.DataFrame:
+    return roms[roms["sample"].isna()] if "sample" in roms else roms
+
+
+def _sampled_sweep(sweep: Sweep, dns: pd.DataFrame, keys: list[str]) -> list[str]:
+    """Write the paragraphs on a sampled `sweep`: its errors, and the spread of its outputs."""
+    if sweep.rows.empty:
+        return []
+    pools = pools_of(sweep)
+    whole = "the sweep's table"
+    parts = []
+    measured = with_errors(sweep, pools) if sweep.error != "error_bound" else []
+    if measured:
+        table = _with_labels(error_table(sweep, measured).frame)
+        speed_ups = {
+            index: _mean_costs(pool.rows, dns, keys)["speed-up"]
+            for index, pool in enumerate(measured)
+            if pool.is_compared and pool.keys["model"] != "pod" and (pool.rows[FLAW] == "").all()
+        }
+        notes = [_MEANINGS[name] for name in _MEANINGS if any(name in column for column in table)]
+        if speed_ups and dns["seconds"].notna().any():
+            table["speed-up"] = pd.Series(speed_ups)
+            notes.append(_SPEED_UP)
+        if sweep.error.endswith(TEST):
+            notes.append(_TEST_DATA)
+        parts += [
+            "The mean and the worst error over them:",
+            _table(table, (), whole),
+            " ".join(notes),
+        ]
+    spread = spread_table(sweep, pools).frame
+    if len(spread):
+        left_out = ", without the runs that diverged" if DIVERGED in spread else ""
+        parts += [
+            f"The outputs over them{left_out}:",
+            _table(_with_labels(spread), sweep.readings, whole),
+        ]
+    if not parts:
+        return []
+    heading = markdown_text(f"The sweep {sweep.name}. {what_is_sampled(sweep)}")
+    return list(filter(None, [f"{heading} {parts[0]}", *parts[1:]]))
+
+
+def _with_labels(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(model=table["model"].map(reported().labels))
 
 
 def _best(roms: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -242,6 +307,12 @@ def _costs(row: pd.Series, dns_seconds: float) -> dict[str, str]:
     }
 
 
+def _mean_costs(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> dict[str, str]:
+    """Work out the `_costs` of the average run among `roms`."""
+    mean = roms[["seconds", "seconds_projection", "seconds_offline"]].mean()
+    return _costs(mean, _likely_seconds(roms, dns, keys).mean())
+
+
 def _two_digits(value: float) -> str:
     rounded = float(f"{value:.2g}")
     return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:.2g}"
@@ -265,17 +336,18 @@ def _runs_without_a_dns(
         )
         whose = "the others' speed-up"
     if len(useful) and dns["seconds"].notna().any():
-        mean = useful[["seconds", "seconds_projection", "seconds_offline"]].mean()
-        costs = _costs(mean, _likely_seconds(useful, dns, keys).mean())
+        costs = _mean_costs(useful, dns, keys)
         text += (
             f" With the interpolation or projection of each case counted, {whose} is "
             f"{costs['speed-up']}. Their offline stage, with any interpolant, took "
             f"{costs['offline time']}; cases until it has paid: {costs['pays after']}."
         )
-    if not statistics:
+    listed = _not_sampled(predicted)
+    if not statistics or listed.empty:
         return [text]
-    ranges = predicted[statistics].dropna(axis=1, how="all").agg(["min", "max"])
-    ranges.insert(0, "of these runs", ["the lowest", "the highest"])
+    ranges = listed.reindex(columns=statistics).dropna(axis=1, how="all").agg(["min", "max"])
+    which = "of these runs" if len(listed) == len(predicted) else "of those not sampled"
+    ranges.insert(0, which, ["the lowest", "the highest"])
     return [text, _table(ranges, statistics)]
 
 

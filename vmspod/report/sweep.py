@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmspod.keys.columns import POD_KEYS
+from vmspod.keys.columns import EXTREMA, POD_KEYS
 from vmspod.keys.schema import Dns
 from vmspod.keys.values import TUNED
 from vmspod.report.judging import error_column
 from vmspod.rom.mean_term import FULL
+from vmspod.study.grid import Sample
 from vmspod.study.models import reported
 
 # The keys of a run that have a column only if a grid names them
@@ -61,9 +62,15 @@ class Sweep:
     dns: pd.DataFrame  # the DNS rows of its cases
     varied: list[str]  # the grid keys that take several values in this sweep
     case_keys: list[str]  # the columns that tell the study's cases apart
-    statistics: list[str]  # the columns of the quantities that are worth showing
+    statistics: list[str]  # the columns of the quantities and probes that are worth showing
     measures: list[str]  # the columns that `output.measures` adds
     first_settings: Dns  # of its first case; a setting that all cases share has no column
+    samples: list[Sample]  # the ranges that its grids sample
+
+    @property
+    def readings(self) -> list[str]:
+        """The columns of physical values: the extrema, the quantities and the probes."""
+        return [*(name for name in self.measures if name in EXTREMA), *self.statistics]
 
     @property
     def error(self) -> str:

@@ -3,11 +3,11 @@
 import pandas as pd
 
 from vmspod.api.case import Case
-from vmspod.keys.columns import EXTREMA
 from vmspod.plot import labels
-from vmspod.report.frames import dns_warnings, runs_frame, sweep_of
+from vmspod.report.frames import dns_warnings, extrapolation_remark, runs_frame, sweep_of
 from vmspod.report.judging import by_statistics, with_test_errors
 from vmspod.report.outputs import Outputs
+from vmspod.report.samples import sample_tables, what_is_sampled
 from vmspod.report.sweep import Sweep
 from vmspod.report.tables import write_table
 from vmspod.report.tables.latex import escaped
@@ -30,15 +30,21 @@ _ERRORS = [
 
 
 def write_sweep_table(workspace: Workspace, name: str) -> None:
-    """Write the table of the sweep `name`, with any warnings about its DNS runs below it."""
+    """Write the table of the sweep `name`, with remarks on its cases and DNS runs below it."""
     schedule = workspace.schedule
     cache = workspace.cache
     plan = schedule.plan
     sweep = sweep_of(plan, runs_frame(schedule, cache, name), name)
-    table = sweep_table(sweep)
+    tables = sample_tables(sweep) if sweep.samples else [sweep_table(sweep)]
     warnings = dns_warnings(schedule, cache, _cases_behind(plan, name))
-    remark = " ".join(f"{warning}." for warning in warnings)
-    write_table(table.frame, [table], Outputs(plan).table(name), remark)
+    remarks = [what_is_sampled(sweep)] if sweep.samples else []
+    above = (sweep.rows["status"] == "above_rank").sum()
+    if sweep.samples and above:
+        remarks.append(f"Left out, since r is above the rank of the snapshots: {above:,} runs.")
+    remarks.append(extrapolation_remark(plan, plan.sweeps[name]))
+    remarks += [f"{warning}." for warning in warnings]
+    frame = pd.concat([table.frame for table in tables], ignore_index=True)
+    write_table(frame, tables, Outputs(plan).table(name), " ".join(filter(None, remarks)))
 
 
 def _cases_behind(plan: Plan, name: str) -> list[Case]:
@@ -125,9 +131,11 @@ def _long(sweep: Sweep) -> Table:
     if _are_judged_differently(rows):
         errors = ["judged_by", *_ERRORS, *_BY_STATISTICS]
     names = [*keys, "tuned", *errors, *sweep.measures, *sweep.statistics]
-    readings = [*(name for name in sweep.measures if name in EXTREMA), *sweep.statistics]
+    readings = sweep.readings
     if (rows["split"] != "training").any():
         names.append("split")
+    if rows["extrapolates"].any():
+        names.append("extrapolates")
     if not _all_are_ok(sweep):
         names.append("status")
     constants = sweep.constants

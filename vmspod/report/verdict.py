@@ -234,5 +234,5 @@ def _describe(worst: pd.Series, rows: pd.DataFrame, errors: pd.DataFrame, total:
         where = "" if (own[FLAW] == NO_BETTER).all() else "in some cases "
         text += f". It is {where}{NO_BETTER}"
     elif worst[FLAW]:
-        text += f". It is {worst['flaw']}"
+        text += f". It is {worst[FLAW]}"
     return text

@@ -14,7 +14,7 @@ from vmspod.base.errors import VmspodError
 from vmspod.io.paths import placeholders
 from vmspod.keys.derived import used_in
 from vmspod.keys.values import MAX_POINTS
-from vmspod.study.grid import Grids, Point, Run, Value
+from vmspod.study.grid import Grids, Point, Run, Sample, Value
 from vmspod.study.schema import Study
 
 MAX_DNS_RUNS = 10_000
@@ -111,6 +111,10 @@ class Plan:
     def points(self) -> list[Point]:
         """The swept and the shown points."""
         return list(dict.fromkeys(self.swept + self.shown))
+
+    def samples(self, sweep: str) -> list[Sample]:
+        """List the distinct ranges that the grids of `sweep` sample."""
+        return list(dict.fromkeys(point.sample for point in self.sweeps[sweep] if point.sample))
 
     # Bases and cases
 

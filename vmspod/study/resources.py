@@ -14,6 +14,7 @@ _BASE_MB = 1000  # Python with its libraries, and a few blocks of snapshots
 _MESH_MB = 4e-3  # for each unknown: the space, its matrices and its quadrature points
 _FACTORS_MB = {1: 2e-4, 2: 3e-3, 3: 3e-2}  # for each unknown, by dimension
 _MOST_FACTORS_MB = 1200  # above that, iterations take over; see fem/limits.py
+_ROW_MB = 5e-4  # while a CSV file is written
 _COPIES_OF_A_MODEL = 8
 _ASSUMED_RANK = 400
 _ASSUMED_MODES = 100  # where `energy` stands for r
@@ -35,7 +36,9 @@ def memory_mb(plan: Plan) -> int:
     moves = findings.moving_dirichlet if is_nonlinear else findings.changing_matrices
     model = 4 * r * steps + r**2 * (r + (steps if moves else 0))
     values = 2 * r * unknowns + _COPIES_OF_A_MODEL * model
-    rows_mb = len(plan.points) / 100
+    # A run with no DNS has a row in probes.csv for each time and probe.
+    histories = sum(not point.reference for point in plan.points) * len(plan.points[0].case.times)
+    rows_mb = len(plan.points) / 100 + _ROW_MB * histories * max(len(plan.study.output.probes), 1)
     return ceil(_BASE_MB + _MESH_MB * unknowns + factors + 8e-6 * values + rows_mb)
 
 

@@ -49,16 +49,17 @@ def error_figure(sweep: Sweep, key: str) -> Figure:
 
 
 def response_figure(sweep: Sweep, key: str) -> Figure:
-    """Draw a panel for each statistic of the quantities, against the grid key `key`."""
+    """Draw a panel for each statistic of the quantities and probes, against the grid key `key`."""
     rows = sweep.with_numbers_for(key)
     names = [name for name in sweep.statistics if rows[name].notna().any()]
     if not names:
         return style.notice("No run of this sweep has a result.")
     shown_names = names[: style.MOST_PANELS]
-    series = labelled(rows, list(dict.fromkeys(["model", *sweep.others(key)])))
-    scattered = all(len(points) == 1 for points in series.values())
-    if scattered:  # the other keys change along with this one
-        series = labelled(rows, ["model"])
+    sampled = {name for sample in sweep.samples for name in sample.names}
+    series = labelled(rows, list(dict.fromkeys(["model", *sweep.others(key, *sampled)])))
+    scattered = bool(sampled - {key})
+    if all(len(points) == 1 for points in series.values()):  # other keys change along with this one
+        series, scattered = labelled(rows, ["model"]), True
     shown = dict(thinned(list(series.items()), _MOST_RESPONSES))
     figure, axes = style.panels(len(shown_names), height=2.0)
     for ax, name in zip(axes, shown_names, strict=True):
@@ -90,6 +91,8 @@ def _plot_against(
     points = points.sort_values(key)
     if not joined:
         look = look | {"linestyle": ""}
+        if len(points) > _MOST_MARKERS:
+            look |= {"markersize": 1.5, "markeredgewidth": 0, "rasterized": True}
     elif len(points) > _MOST_MARKERS:
         look = look | {"marker": ""}
     ax.plot(points[key].astype(float), points[column], label=label, **look)

@@ -75,16 +75,24 @@ def probes_figure(probes: pd.DataFrame, leading: int | None = None) -> Figure:
     components = ["u"] if "u" in probes else [f"u_{name}" for name in axes_names]
     keys = [key for key in probes if key not in [*axes_names, "t", *components]]
     keys = [key for key in keys if key == "model" or probes[key].nunique() > 1]
+    # A sampled sweep has thousands of runs, so their values are taken from arrays.
+    places = [label for label, _ in _series(probes, axes_names)]
+    place_numbers = probes.groupby(axes_names, sort=False).ngroup().to_numpy()
+    run_numbers = probes.groupby(keys, dropna=False, sort=False).ngroup()
+    arrays = {name: probes[name].to_numpy() for name in ["t", *components]}
+    firsts = probes.loc[~run_numbers.duplicated(), keys]
+    among = peers(firsts)
     runs = []
-    for label, rows in _series(probes, keys):
-        places = _series(rows, axes_names)
+    for own, rows in zip(
+        firsts.to_dict("records"), run_numbers.groupby(run_numbers).indices.values(), strict=True
+    ):
+        at_places = [rows[place_numbers[rows] == number] for number in range(len(places))]
         values = {
-            (place, f"${name}$"): some[name].to_numpy()
-            for (place, some), name in product(places, components)
+            (place, f"${name}$"): arrays[name][some]
+            for (place, some), name in product(zip(places, at_places, strict=True), components)
         }
-        model = rows["model"].iloc[0]
-        times = places[0][1]["t"].to_numpy()
-        runs.append(Curves(label, model == "dns", times, values, colour_of(model)))
+        model, times = own["model"], arrays["t"][at_places[0]]
+        runs.append(Curves(describe(own, among), model == "dns", times, values, colour_of(model)))
     return over_time_figure(runs, training_ends=None, leading=leading)
 
 

@@ -7,7 +7,7 @@ import matplotlib.figure
 
 from vmspod.plot import style
 from vmspod.report.catalogue import Figure
-from vmspod.report.figures import curves, heatmaps, overview
+from vmspod.report.figures import curves, heatmaps, overview, samples
 from vmspod.report.figures.series import describe, peers
 from vmspod.report.figures.shown import ShownPainter
 from vmspod.report.frames import levels_of, runs_frame, spectrum_frame, sweep_of
@@ -67,6 +67,12 @@ class _Painter:
 
     def response(self, figure: Figure) -> Drawing:
         return curves.response_figure(self.sweep, figure.key)
+
+    def sample_errors(self, _: Figure) -> Drawing:
+        return samples.errors_figure(self.sweep)
+
+    def sample_histograms(self, _: Figure) -> Drawing:
+        return samples.histograms_figure(self.sweep)
 
     def heatmap(self, _: Figure) -> Drawing:
         return heatmaps.sweep_heatmaps(self.sweep)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -79,9 +80,8 @@ def write_table(
     csv, markdown, latex = paths
     write_csv(frame, csv)
     paragraphs = []
-    if printed:
-        rows = pd.concat([table.frame for table in printed])
-        paragraphs.append(to_markdown(rows, printed[0].readings))
+    for readings, alike in groupby(printed, lambda table: table.readings):
+        paragraphs.append(to_markdown(pd.concat([table.frame for table in alike]), readings))
     if remark:
         paragraphs.append(markdown_text(remark))
     write_text(markdown, "\n\n".join(paragraphs) + "\n")

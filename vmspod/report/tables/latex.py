@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vmspod.base.digits import digits_of
@@ -92,7 +93,7 @@ def _cells(table: Table, name: str) -> list[str]:
     is_short = name in table.keys and all(map(_has_two_digits, values.dropna()))
     cells = []
     for value in values.astype(object):
-        if labels.is_setting(name, value):
+        if labels.is_setting(name, value) or isinstance(value, bool):
             cells.append(_SETTINGS.get(value, value))
         elif isinstance(value, str):
             cells.append(_words(name, value))
@@ -193,6 +194,8 @@ def _describe(constants: Mapping[str, Any], names: list[Any]) -> str:
             facts.append(f"Sweep {escaped(value)}")
         elif key == "model":
             facts.append(_words(key, value))
+        elif isinstance(value, bool | np.bool_) and not labels.is_setting(key, value):
+            facts.append(f"{_symbols(key)}: {_SETTINGS[bool(value)]}")
         elif key == "energy" or labels.is_setting(key, value):
             facts.append(labels.describe({key: value}))
         elif isinstance(value, str):
