@@ -100,7 +100,7 @@ def test_eps_is_sampled_itself_or_through_its_formula(tmp_path):
     parameters = ROD["parameters"] | {"Pe": 1, "eps": "1/Pe"}
     plan = planned(tmp_path, {"sample": 2, "Pe": span}, parameters=parameters)
     assert sorted(1 / case.eps for case in plan.trainings[0].cases) == pytest.approx(drawn)
-    with pytest.raises(VmspodError, match="pod.train.eps: eps is 1/Pe in this problem"):
+    with pytest.raises(VmspodError, match=r"pod.train.eps: eps is 1/Pe in this problem"):
         planned(tmp_path, {"sample": 2, "eps": span}, parameters=parameters)
 
 
@@ -185,7 +185,7 @@ def test_runs_outside_the_training_ranges_are_marked_and_counted(results):
     assert roms["extrapolates"].tolist() == (~roms["U"].between(0.5, 1.5)).tolist()
     assert runs.loc[runs["model"] == "dns", "extrapolates"].isna().all()
     count = roms.loc[roms["extrapolates"], "U"].nunique()
-    sentence = f"extrapolate in {count} of 43 cases.* U from 0.5 to 1.5, but runs go to U = 0.1 and"
+    sentence = f"extrapolate in {count} of 43 cases.* U from 0.5 to 1.5 .*reach 0.1 and"
     assert re.search(sentence, (results / "summary.md").read_text())
 
 

@@ -143,13 +143,13 @@ def extrapolation_remark(plan: Plan, points: Iterable[Point]) -> str:
     if not cases:
         return ""
     parts = []
-    for (name, seen), outside in sorted(values.items()):
+    for (_, seen), outside in sorted(values.items()):
         ends = " and ".join(dict.fromkeys(f"{end:.10g}" for end in (min(outside), max(outside))))
-        parts.append(f"{seen}, but runs go to {name} = {ends}")
+        parts.append(f"{seen} (runs reach {ends})")
     total = len({case for case, _ in roms})
     return (
         f"The ROMs extrapolate in {len(cases):,} of {counted(total, 'case')}, outside the training "
-        f"ranges. The basis has seen {'; it has seen '.join(parts)}."
+        f"ranges. The basis has seen {', '.join(parts)}."
     )
 
 

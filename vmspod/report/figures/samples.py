@@ -67,9 +67,10 @@ def histograms_figure(sweep: Sweep) -> Figure:
             for share in QUANTILES.values() if len(shown) == 1 else ():
                 quantile = outputs[label].quantile(share)
                 ax.axvline(quantile, linestyle=":", color="0.15", label=", ".join(QUANTILES))
-        ax.set(xlabel=labels.plain(name), ylabel="cases")
+        ax.set_ylabel("cases")
+        ax.set_title(labels.plain(name))
         ax.locator_params(axis="x", nbins=4)
-        ax.ticklabel_format(axis="x", scilimits=(-2, 5))
+        ax.ticklabel_format(axis="x", scilimits=(-3, 5))
         ax.yaxis.set_major_locator(style.whole_ticks())
     style.shared_legend(figure)
     drawn = len(shown) * len(shown_names)
