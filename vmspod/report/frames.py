@@ -158,9 +158,12 @@ def probe_columns(plan: Plan) -> list[str]:
     return columns.telling_statistics(_probe_kinds(plan))
 
 
-def component_names(count: int) -> list[str]:
-    """Name the `count` values that a probe reads."""
-    return ["u"] if count == 1 else ["u_x", "u_y", "u_z"][:count]
+def component_names(plan: Plan) -> list[str]:
+    """Name the values that a probe reads, such as u_x, u_y and T."""
+    names = []
+    for field, count in plan.cases[0].layout.items():
+        names += [field] if count == 1 else [f"{field}_{axis}" for axis in "xyz"[:count]]
+    return names
 
 
 def _probe_kinds(plan: Plan) -> dict[str, str]:
@@ -169,7 +172,7 @@ def _probe_kinds(plan: Plan) -> dict[str, str]:
     if not probes or all(point.reference for point in plan.swept):
         return {}
     places = [", ".join(f"{x:.10g}" for x in probe) for probe in probes]
-    names = component_names(plan.cases[0].components)
+    names = component_names(plan)
     # A probe that is listed twice gets its number, so that each value keeps a name of its own.
     places = [p if p not in places[:k] else f"{p}; no. {k + 1}" for k, p in enumerate(places)]
     return {f"{name}({place})": "probe" for place in places for name in names}

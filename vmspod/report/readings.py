@@ -79,7 +79,7 @@ def _probes_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
     values = np.vstack([result.probes for result in results if result.probes is not None])
     places = dict(zip("xyz", np.tile(points.T, len(values)), strict=False))
     components = values.reshape(len(values) * len(points), -1).T
-    names = component_names(len(components))
+    names = component_names(plan)
     at_points = places | dict(zip(names, components, strict=False))
     return _over_time(plan, results, len(points), at_points)
 

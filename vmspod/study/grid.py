@@ -189,7 +189,7 @@ class Grids:
             raise VmspodError(".reference: model dns is the reference, so it cannot be false")
         if not grid.reference and "dns" in (grid.start_from or []):
             raise VmspodError(".start_from: with `reference: false` there is no DNS to start from")
-        sample = Sample.of(_spans(grid)) if grid.sample else None
+        sample = Sample.of(spans_of(grid)) if grid.sample else None
         # A DNS has no basis, so its points all get the first, and `expand` keeps one of them.
         return [
             Point(case, run, bases[0] if run.model == "dns" else pod, grid.reference, sample)
@@ -199,7 +199,7 @@ class Grids:
     def _rows(self, grid: Grid | Train) -> list[Values]:
         """Combine the listed values of eps and the parameters in `grid` with its sampled ones."""
         own_options = self._study.models.own_options if isinstance(grid, Grid) else set()
-        spans = _spans(grid)
+        spans = spans_of(grid)
         axes: Axes = {"eps": grid.eps} if isinstance(grid.eps, list) else {}
         for name, values in (grid.model_extra or {}).items():
             if name in own_options:
@@ -309,7 +309,7 @@ def _in_grid(key: str, index: int, count: int) -> Iterator[None]:
         raise VmspodError(f"{key}{f'[{index}]' if count > 1 else ''}{error}") from None
 
 
-def _spans(grid: Grid | Train) -> dict[str, Span]:
+def spans_of(grid: Grid | Train) -> dict[str, Span]:
     """Return the ranges of `grid` that have no count."""
     given = {"eps": grid.eps, **(grid.model_extra or {})}
     return {name: values for name, values in given.items() if isinstance(values, dict)}

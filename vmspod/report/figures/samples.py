@@ -51,6 +51,7 @@ def errors_figure(sweep: Sweep) -> Figure:
 def histograms_figure(sweep: Sweep) -> Figure:
     """Draw a histogram of each output over the cases. A lone model's has its quantiles too."""
     pools = [pool for pool in pools_of(sweep) if len(pool.finished) > 1]
+    pools = [pool for pool in pools if not pool.is_compared] or pools  # as in the table
     names = [n for n in sweep.readings if any(np.isfinite(p.finished[n]).any() for p in pools)]
     if not names:
         return style.notice("No model of this sweep has results in several cases.")
