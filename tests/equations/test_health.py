@@ -36,7 +36,7 @@ def health_of(problem, eps, dt, scheme="bdf2", every=2, **more):
     case = Case(eps, problem=problem, dns=dns)
     run = Dns(case.system, case.form, case.clock)
     u, w = np.array([(state, run.convecting()) for state in run]).transpose(1, 0, 2)
-    return examine(case.system, case.clock, [(u[:5], w[:5]), (u[5:], w[5:])])
+    return examine(case.system, case.clock, lambda: [(u[:5], w[:5]), (u[5:], w[5:])], u.__getitem__)
 
 
 STANDING_SHOCK = burgers(64, "-tanh(20*(x - 0.5))", 1, -1, 16)

@@ -44,6 +44,6 @@ def part(case: Case, name, kind="flux"):
 
 def read(case: Case, quantity: Quantity, snapshots):
     """The values of a quantity at the snapshot times."""
-    run = Discretization(case.form, case.clock, lifting(case.system, case.clock))
-    output = output_of(case.system, quantity, run)
+    run = Discretization(case.system, case.form, case.clock, lifting(case.system, case.clock))
+    output = output_of(quantity, run)
     return output.values(slice(0, len(snapshots)), snapshots, snapshots)

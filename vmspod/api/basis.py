@@ -9,7 +9,7 @@ import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,7 @@ from vmspod.rom.pod import (
     lifting_noise,
     significant_rank,
 )
+from vmspod.rom.targets import variation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,6 +102,9 @@ class Training:
         """Raise unless the cases can share a basis."""
         check_distinct(self.cases)
         first = self.cases[0]
+        if first.is_steady and (self.until is not None or self.pod.difference_quotients):
+            key = "pod.difference_quotients" if self.until is None else until_key
+            raise VmspodError(f"{key}: a steady problem has no time; leave it out")
         for case in self.cases[1:]:
             _check_alike(case, first)
             if case.has_equation:
@@ -140,6 +144,7 @@ def _check_alike(case: Case, first: Case) -> None:
     same = {
         "their nodes": case.has_nodes(first.space.nodes.T),
         "their fields": [*case.layout.items()] == [*first.layout.items()],
+        "problem.steady": case.is_steady == first.is_steady,
         "dt": np.isclose(case.clock.dt, first.clock.dt, rtol=1e-9, atol=0),
         "snapshot_every": case.imported or case.clock.every == first.clock.every,
         "scheme": case.clock.scheme == first.clock.scheme,
@@ -154,7 +159,7 @@ def _check_alike(case: Case, first: Case) -> None:
     for key, agrees in same.items():
         if not agrees:
             raise VmspodError(f"snapshots: the runs of one basis must agree in {key}")
-    if are_imported and case.has_equation:
+    if are_imported and case.has_equation and not case.is_steady:
         check_common_start(case, first, f"the series at {described(case.values)}")
 
 
@@ -207,6 +212,11 @@ class Basis:
         if not space.has_several_fields:
             return space
         return space.weighted(self.rows.read("weights", slice(None)))
+
+    @cached_property
+    def spread(self) -> Array | None:
+        """For steady states, their mean distance from their mean: of each field, and of all."""
+        return self.rows.read("spread", slice(None)) if "spread" in self.rows.names else None
 
     @cached_property
     def _eigenvalues(self) -> Array:
@@ -280,6 +290,8 @@ class Basis:
             modes[rows] = self.rows.read("modes", rows)
         store.put("eigenvalues", self.eigenvalues, ["mode"])
         store.put("mean", self.mean, ["node"])
+        if self.spread is not None:
+            store.put("spread", self.spread)
         if space.has_several_fields:
             store.put("weights", self.space.weights, ["field"])
         if "coefficients" in self.rows.names:
@@ -315,7 +327,10 @@ def pod(
         raise VmspodError("pod.train: give the snapshots of the training cases instead")
     cases = [run.case for run in training]
     # Each imported run has found a step for its own times, unless it was given one.
-    if all(case.imported and not (case.dns.dt and case.has_equation) for case in cases):
+    if all(
+        case.imported and not case.is_steady and not (case.dns.dt and case.has_equation)
+        for case in cases
+    ):
         cases = on_common_steps(cases)
         training = [Snapshots.of(case, run.rows) for case, run in zip(cases, training, strict=True)]
     settings = PodSettings(given.inner_product, given.center, given.difference_quotients)
@@ -387,12 +402,27 @@ def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path)
     rank = significant_rank(decomposition.eigenvalues, peaks, *_noise_levels(cases, settings))
     arrays = {"eigenvalues": decomposition.eigenvalues[:rank], "mean": decomposition.mean / scales}
     arrays["weights"] = weights
+    if first.is_steady:
+        arrays["spread"] = _spread(training, space.weighted(weights))
     # Imported snapshots may differ from the Dirichlet data, which the modes leave out.
     if trained_on.until is None and not any(case.imported for case in cases):
         coefficients = decomposition.coefficients(rank, [len(run) for run in training])
         if coefficients is not None:
             arrays["coefficients"] = coefficients
     return Basis(tuple(training), trained_on, _Modes(decomposition, scales, arrays))
+
+
+def _spread(training: Sequence[Snapshots], space: Space) -> Array:
+    """Return the mean distance of steady states from their mean: of each field, and then of all."""
+
+    def blocks(name: str | None) -> Iterator[Array]:
+        return (block for run in training for block in run.blocks(of=name))
+
+    evenly = np.arange(float(len(training)))
+    distances = [variation(space.of(n).mass, partial(blocks, n), evenly) for n in space.layout]
+    return np.append(
+        np.mean(distances, axis=1), np.sqrt(space.weights @ np.square(distances)).mean()
+    )
 
 
 def _noise_levels(cases: Sequence[Case], settings: PodSettings) -> tuple[Array, Array]:

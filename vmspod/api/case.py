@@ -22,7 +22,7 @@ from vmspod.base.digests import NUMERICS, digest
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.layout import MAIN, Layout
 from vmspod.dns.checks import check_equation
-from vmspod.dns.clock import Clock
+from vmspod.dns.clock import STEADY, Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.coupled import Carried, coupled
 from vmspod.dns.equations.transport import Transport
@@ -43,6 +43,7 @@ from vmspod.rom.lifting import lifting, no_lifting
 
 # The keys of `dns` that a grid can vary, but for dt, in the order by which cases are sorted
 SETTINGS = ("degree", "scheme", "stabilization", "snapshot_every", "nonlinearity", "grad_div")
+_OF_TIME = ("dt", "snapshot_every", "scheme", "nonlinearity", "start_time")
 # These stay out of a store's name while they have these values, as they did not always exist.
 _UNNAMED = {"start_time": 0.0, "method": "auto", "grad_div": 0.0}
 
@@ -139,12 +140,18 @@ class Case:
     def check_keys(self, place: Callable[[str], str] = "dns.{}".format) -> None:
         """Raise if the settings do not suit the equation. `place` gives the key of a setting."""
         equation, name, dns = self.problem.equation, self.problem.keys.equation, self.dns
+        if self.is_steady:
+            for key in _OF_TIME:
+                if getattr(dns, key) != schema.Dns.model_fields[key].default:
+                    raise VmspodError(f"{place(key)}: a steady problem has no time; leave it out")
+            if self.has_equation and not self.problem.has_steady_data:
+                raise VmspodError("problem.data: it has a signal, but the problem is steady")
         if self.imported is None and dns.snapshots is None:
             if not self.has_equation:
                 raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
-            if self._end_time is None:
+            if self._end_time is None and not self.is_steady:
                 raise VmspodError("problem.end_time: this key is required")
-            if dns.dt is None:
+            if dns.dt is None and not self.is_steady:
                 raise VmspodError("dns.dt: this key is required")
             if dns.degree not in equation.degrees:
                 raise VmspodError(
@@ -256,7 +263,7 @@ class Case:
         files = [self.dns.snapshots, *(d.file for d in (self.problem.keys.data or {}).values())]
         if any(str(file).lower().endswith(".foam") for file in files):
             return True  # the values on walls were misread
-        if not self.has_equation or self.is_coupled:
+        if not self.has_equation or self.is_coupled or self.is_steady:
             return False
         system = self.system()
         return (
@@ -279,6 +286,10 @@ class Case:
     # Times
 
     @property
+    def is_steady(self) -> bool:
+        return self.problem.keys.steady
+
+    @property
     def _end_time(self) -> float | None:
         return self.end_time or self.problem.keys.end_time
 
@@ -296,7 +307,7 @@ class Case:
     @property
     def chooses_its_steps(self) -> bool:
         """Whether the DNS finds out if it needs implicit steps. Imported snapshots have no DNS."""
-        is_solved = self.imported is None and not self.problem.is_linear
+        is_solved = self.imported is None and not (self.problem.is_linear or self.is_steady)
         return is_solved and self.dns.nonlinearity == "auto" and self.problem.degree_in_fields <= 1
 
     def with_implicit_steps(self) -> Case:
@@ -308,6 +319,8 @@ class Case:
     @cached_property
     def clock(self) -> Clock:
         """The steps from the first snapshot to the last."""
+        if self.is_steady:
+            return STEADY
         dns = self.dns
         first = Clock(self.dt, 0, dns.snapshot_every, dns.scheme, implicit=self._is_implicit)
         if self.imported is None:
@@ -321,7 +334,7 @@ class Case:
     @property
     def times(self) -> Array:
         """(snapshots) The times at which solutions are kept. With no equation, the file's hold."""
-        if self.imported is None or self.has_equation or self.end_time:
+        if self.imported is None or self.has_equation or self.end_time or self.is_steady:
             return self.clock.snapshot_times
         return np.array(self.imported.times)
 
@@ -338,6 +351,8 @@ class Case:
     @property
     def starts_from_a_snapshot(self) -> bool:
         """Whether the state at the first time is known from snapshots only, and from no formula."""
+        if self.is_steady:  # whose start is only a guess, which a linear problem does not need
+            return not (self.has_equation and self.problem.is_linear)
         if self.imported is None:
             return self.dns.start_time > 0
         by_field = self.problem.keys.by_field.values()

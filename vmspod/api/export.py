@@ -133,6 +133,7 @@ class Export:
             modes=reduction.modes,
             layout=dict(reduction.layout),
             weights=reduction.weights,
+            spread=reduction.spread,
             whole=whole,
             response=response,
             fixed_because=fixed_because,

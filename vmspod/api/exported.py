@@ -114,6 +114,7 @@ class Exported:
     modes: Array
     layout: Mapping[str, int]
     weights: Array  # of the fields
+    spread: Array | None  # as in `Basis.spread`
     whole: Interpolated
     response: Response | Inputs | None
     fixed_because: str  # why it has no response and no steady data

@@ -61,6 +61,8 @@ def write_exported(source: Exported, closure: Closure, path: Path) -> None:
     }
     arrays: dict[str, Any] = {"points": source.points, "cells": source.cells, "modes": source.modes}
     arrays |= {f"closure.{name}": array for name, array in closure.prepared.items()}
+    if source.spread is not None:
+        arrays["spread"] = source.spread
     _put(source.whole, "", header, arrays)
     if isinstance(source.response, Response):
         _put(source.response.interpolated, "response.", header, arrays)
@@ -179,6 +181,7 @@ def _restored(
         modes=arrays["modes"],
         layout=rom["fields"] or layout_of(arrays["modes"].shape[1] // len(arrays["points"])),
         weights=np.array(rom["weights"]),
+        spread=arrays.get("spread"),
         whole=whole,
         response=response,
         fixed_because=rom["fixed_because"],

@@ -239,7 +239,7 @@ def on_common_steps(cases: Sequence[Case]) -> list[Case]:
         ]
 
     is_given = (dns.dt and cases[0].has_equation) or "snapshot_every" in dns.model_fields_set
-    for parts in () if is_given or cases[0].problem.is_steady else _PARTS:
+    for parts in () if is_given or cases[0].problem.has_steady_data else _PARTS:
         with suppress(VmspodError):  # the cases' own checks name what no step mends
             divided = with_steps(step / parts)
             for case in divided:

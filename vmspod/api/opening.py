@@ -139,10 +139,12 @@ def _of_a_store(store: Store, problem: Problem) -> Opened:
     keys = {"nonlinearity": "extrapolated"} | settings["dns"]  # as a definition leaves it out
     is_imported = "snapshots" in keys
     keys.pop("snapshots", None)
+    if problem.keys.steady:
+        keys = {key: keys[key] for key in keys.keys() - {"dt", "nonlinearity"}}
     dns = sections(dns=keys).dns
     times = store.read("time")
     values = _stored_values(store, problem)
-    case = Case(problem, values, dns, settings["refine"], float(times[-1]), check=False)
+    case = Case(problem, values, dns, settings["refine"], float(times[-1]) or None, check=False)
 
     is_known = "problem" in settings and not case.is_spoilt_at(attributes.get("revision", 0))
     if not is_imported and (

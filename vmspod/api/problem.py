@@ -46,7 +46,12 @@ from vmspod.keys.formulas import (
     stated_dimension,
     used_data,
 )
-from vmspod.keys.reserved import check_data_name, check_field_name, check_parameter_name
+from vmspod.keys.reserved import (
+    check_data_name,
+    check_field_name,
+    check_parameter_name,
+    meaning_in_tables,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -170,6 +175,7 @@ class Problem:
     def __repr__(self) -> str:
         keys = self.keys
         equation = keys.equation if keys.has_equation else "no equation"
+        equation = f"steady, {equation}" if keys.steady else equation
         if keys.mesh is None:
             return f"Problem: {equation}, with no mesh yet"
         domain = self.domain(0)
@@ -287,6 +293,8 @@ class Problem:
         keys = self.keys.model_dump(exclude_none=True, exclude={"parameters", "data"})
         if keys["equation"] == "transport":
             del keys["equation"]
+        if not keys["steady"]:
+            del keys["steady"]
         keys.setdefault("convection", [])
         if scalars := keys.pop("scalars", None):
             keys |= {"scalars": scalars, "fields": list(scalars)}  # whose order a hash would miss
@@ -432,7 +440,7 @@ class Problem:
 
     def criterion(self, judge_by: str) -> str:
         """Return `judge_by`. For a linear equation, whose data set the phase, `auto` is decided."""
-        is_driven = self.keys.has_equation and self.is_linear
+        is_driven = self.keys.steady or (self.keys.has_equation and self.is_linear)
         return "trajectory" if judge_by == "auto" and is_driven else judge_by
 
     def space(self, refine: int, degree: int, layout: Layout | int) -> Space:
@@ -452,7 +460,7 @@ class Problem:
             return ProblemData(self.keys, self.folder, domain, self._arrays)
 
     @cached_property
-    def is_steady(self) -> bool:
+    def has_steady_data(self) -> bool:
         """Whether no formula depends on t, by itself or through a signal."""
         return "t" not in formula_names(self.keys) and not self.data.signals
 
@@ -499,7 +507,7 @@ class Problem:
 def check_keys(keys: schema.Problem, output: schema.Output) -> None:
     """Raise if keys are missing, or contradict each other. This reads no file."""
     if not keys.has_equation:
-        if keys.model_fields_set - {"mesh", "parameters", "data", "end_time", "equation"}:
+        if keys.model_fields_set - {"mesh", "parameters", "data", "end_time", "equation", "steady"}:
             raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
         if output.quantities:
             raise VmspodError(
@@ -518,6 +526,8 @@ def check_keys(keys: schema.Problem, output: schema.Output) -> None:
                 raise VmspodError("a parameter has this name too; rename one of them")
 
     _check_fields(keys)
+    if keys.steady:
+        _check_steady(keys, output)
     given = {key: f"problem.{key}" for key in keys.model_fields_set}
     for k, entry in enumerate(keys.boundary or []):
         if entry.robin is not None:
@@ -529,6 +539,27 @@ def check_keys(keys: schema.Problem, output: schema.Output) -> None:
                 raise VmspodError(f"{given[key]}: this key does not apply to {keys.equation}")
     if keys.exact_pressure is not None and keys.exact is None:
         raise VmspodError("problem.exact_pressure: it goes with problem.exact, which is not given")
+
+
+def _check_steady(keys: schema.Problem, output: schema.Output) -> None:
+    """Raise if a key of a steady problem speaks of time."""
+    if keys.end_time is not None:
+        raise VmspodError("problem.end_time: a steady problem has no time; leave it out")
+    for place, formula in as_expressions(keys).items():
+        if "t" in formula.symbols:
+            raise VmspodError(f"problem.{place}: it names t, but the problem is steady")
+    for name, datum in used_data(keys).items():
+        if datum.column is not None:
+            raise VmspodError(f"problem.data.{name}: it is a signal, but the problem is steady")
+    if output.judge_by == "statistics":
+        raise VmspodError("output.judge_by: a steady problem has no statistics over time")
+    for name in output.quantities:
+        meaning = "a parameter" if name in {"eps", *keys.parameters} else meaning_in_tables(name)
+        if meaning:
+            raise VmspodError(
+                f"output.quantities.{name}: in a steady problem this is the name of its column, "
+                f"which is taken by {meaning}"
+            )
 
 
 def _check_fields(keys: schema.Problem) -> None:

@@ -112,11 +112,17 @@ def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> N
 
     def applies(model: Model) -> bool:
         has_its_form = model.form != "supg" or "supg" in equation.stabilizations
-        return has_its_form and (model.applies_to is None or name in model.applies_to)
+        suits_the_time = not (model.needs_time and case.is_steady)
+        return (
+            has_its_form
+            and suits_the_time
+            and (model.applies_to is None or name in model.applies_to)
+        )
 
     if not applies(model):
         known = ", ".join(other.name for other in MODELS.values() if applies(other))
-        raise VmspodError(f"{key}.model: {model.name} does not apply to {name}, which has {known}")
+        what = f"steady {name}" if case.is_steady else name
+        raise VmspodError(f"{key}.model: {model.name} does not apply to {what}, which has {known}")
     if model is MODELS["fitted"] and case.dns.stabilization != "none":
         raise VmspodError(f"{key}.model: fitted needs a DNS without SUPG")
     if model is MODELS["dmd"] and case.imported is not None:
@@ -166,7 +172,9 @@ def _case(problem: Problem | None, basis: Basis, keys: Mapping[str, Any]) -> Cas
     values |= {name: keys[name] for name in names if name in keys}
 
     end = problem.keys.end_time
-    if trained.imported is None:
+    if problem.keys.steady != trained.is_steady:
+        raise VmspodError("basis: one of its snapshots and this problem is steady, and one is not")
+    if trained.imported is None and not trained.is_steady:
         end = end or trained.clock.end
     elif end is not None:
         times = trained.times

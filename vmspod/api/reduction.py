@@ -104,6 +104,10 @@ class Reduction:
         return self.basis.space if self.case.space.has_several_fields else self.case.space
 
     @property
+    def spread(self) -> Array | None:
+        return self.basis.spread
+
+    @property
     def weights(self) -> Array:
         return self.space.weights
 
@@ -209,7 +213,7 @@ class Reduction:
             integrals=Integrals(),
             check=False,
         )
-        if not case.problem.is_steady:  # steady data that are valid stay so
+        if not case.problem.has_steady_data:  # steady data that are valid stay so
             warn(warning for warning in other.warnings if warning not in case.warnings)
         return replace(self, case=other, stored=())
 
@@ -226,7 +230,11 @@ class Reduction:
         own = self._own_start(case, dns)
         # The bound is on the distance from vmspod's own Galerkin DNS, whose start must be known.
         is_own_dns = case.dns.stabilization == "none" and case.imported is None
-        with_bound = is_own_dns and (own is not None or not case.starts_from_a_snapshot)
+        with_bound = (
+            is_own_dns
+            and not case.is_steady
+            and (own is not None or not case.starts_from_a_snapshot)
+        )
         system = case.system_if_any()
         self.basis.trained_on.check_dirichlet(system)
         space = self._reduced_space(case, system, case.clock, case.integrals)
@@ -255,7 +263,7 @@ class Reduction:
         self, case: Case, system: Equation | None, clock: Clock, integrals: Integrals
     ) -> ReducedSpace:
         # With steady data every step has the same equations, so two steps show them all.
-        if case.problem.is_steady and case.dns.method != "plain":
+        if case.problem.has_steady_data and not clock.is_steady and case.dns.method != "plain":
             clock, integrals = clock.keeping_all(2), Integrals()
         offset = integrals.lifting(case.space, system, clock).plus(self.mean)
         panels = plain_panels if system is None else integrals.panels(case.dns.method, system)
@@ -310,7 +318,7 @@ class Reduction:
 
     @cached_property
     def _blends_starts(self) -> bool:
-        return not are_out_of_phase(self.basis)
+        return self.case.is_steady or not are_out_of_phase(self.basis)
 
     def _own_start(self, case: Case, dns: Snapshots | None) -> Snapshots | None:
         """Return `dns` if the ROM starts from it. A prediction knows only the training runs."""
@@ -371,6 +379,7 @@ class Reduction:
             trained_on.seen(case),
             is_their_mean and trained_on.until is None,
             None if dns is None else self._expansion(dns, offset),
+            self.spread,
         )
         return replace(projected.projection, reference=reference), dns_errors
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -32,26 +33,34 @@ def reference_of(
     seen: int | None,
     offset_is_their_mean: bool = False,
     expansion: Expansion | None = None,
+    spread: Array | None = None,
 ) -> tuple[Reference, Array | None]:
     """Split the snapshots `dns` and any exact solution of `case`, less `offset`, on `modes`.
 
     `space` has the weights of the fields. The basis has `seen` so many of the snapshots, and may
     know their `expansion`. The second result has the distance of each snapshot from the exact
-    solution, if there is one field.
+    solution, if there is one field. A steady state does not vary, so the `Basis.spread` stands in.
     """
     system = case.system_if_any()
-    compare = partial(_reference_of, case.times, measures, seen, offset_is_their_mean)
+
+    def compare(number: int, *given: Any) -> tuple[Reference, Array | None]:
+        reference, errors = _reference_of(case.times, measures, seen, offset_is_their_mean, *given)
+        if spread is not None and dns is not None:
+            reference = replace(reference, variation=spread[[number]])
+        return reference, errors
+
     read = None if dns is None else partial(dns.rows.read, "snapshots")
     if not space.has_several_fields:
         exact = None if system is None else system.data.exact
         errors = None if dns is None or system is None else case.integrals.errors(system)
-        return compare(space, read, modes, offset, exact, errors, expansion)
+        return compare(-1, space, read, modes, offset, exact, errors, expansion)
 
     each = []
-    for name in space.layout:
+    for number, name in enumerate(space.layout):
         own, on = space.unknowns_of(name), space.of(name)
         functions, triangle = (np.ascontiguousarray(x.T) for x in np.linalg.qr(modes[:, own].T))
         reference, _ = compare(
+            number,
             on,
             read and partial(_columns, read, own),
             functions,
@@ -60,7 +69,7 @@ def reference_of(
         )
         mass, stiffness = (sandwich(functions, A, functions) for A in (on.mass, on.stiffness))
         each.append(OneField(name, triangle, mass, stiffness, reference))
-    whole, _ = compare(space, read, modes, offset, None, None, expansion)
+    whole, _ = compare(-1, space, read, modes, offset, None, None, expansion)
     return replace(whole, fields=tuple(each)), None
 
 

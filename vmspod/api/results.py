@@ -170,7 +170,11 @@ def _columns_of_the_model(run: Trajectory, of_quantities: Collection[str]) -> Ro
 
 def _is_aliased(run: Trajectory, problem: Problem) -> bool:
     """Return True if a run has forces, and changes too quickly for its snapshots."""
-    if run.solution.diverged or "force" not in problem.quantity_kinds.values():
+    if (
+        run.solution.diverged
+        or problem.keys.steady
+        or "force" not in problem.quantity_kinds.values()
+    ):
         return False
     closure = run.rom.closure
     projection = closure.given(run.rom.projection(run.values))
@@ -198,7 +202,14 @@ def _against(run: Trajectory, dns: Snapshots | None, measures: Collection[str]) 
     space = dns.space.weighted(reduction.weights)
     offset = Offset(run.offset.amplitudes[:count], run.offset.shapes)
     reference, _ = reference_of(
-        dns.case.lasting(count), space, dns, run.modes, offset, measures, seen
+        dns.case.lasting(count),
+        space,
+        dns,
+        run.modes,
+        offset,
+        measures,
+        seen,
+        spread=reduction.spread,
     )
     # The bound is on the distance from the DNS that steps as the ROM does.
     is_bounded = dns.case.imported is None and dns.case.clock.lasting(
@@ -218,6 +229,8 @@ def _check_same_case(run: Trajectory, dns: Snapshots) -> None:
     reduction, other = run.rom.reduction, dns.case
     if len(reduction.mean) != dns.space.size or not other.has_nodes(reduction.points):
         raise VmspodError("reference: its snapshots are not on the nodes of the ROM")
+    if other.is_steady != reduction.clock.is_steady:
+        raise VmspodError("reference: one of it and the ROM is steady, and the other is not")
     if len(reduction.layout) + len(dns.layout) > 2 and [*reduction.layout] != [*dns.layout]:
         raise VmspodError(
             f"reference: it has the fields {', '.join(dns.layout)}, and the ROM has "
@@ -248,7 +261,9 @@ def _at_the_times_of(dns: Snapshots, run: Trajectory) -> Trajectory:
     """Return `run`, or for imported snapshots with times of their own, the same run at those."""
     count = min(len(run.times), len(dns))
     times = run.times
-    if np.abs(times[:count] - dns.times[:count]).max() <= 1e-3 * (times[1] - times[0]):
+    if dns.case.is_steady or np.abs(times[:count] - dns.times[:count]).max() <= 1e-3 * (
+        times[1] - times[0]
+    ):
         return run
     reduction = run.rom.reduction
     if isinstance(reduction, Reduction) and reduction.case.imported and dns.case.imported:

@@ -84,7 +84,8 @@ class Rom:
             trajectory = self.run(values)
         solution = trajectory.solution
         if solution.diverged:
-            raise VmspodError(f"the model diverges at {described(values)}")
+            fault = "finds no steady state" if self.reduction.clock.is_steady else "diverges"
+            raise VmspodError(f"the model {fault} at {described(values)}")
         warn(extrapolation_warnings(self.reduction.training_ranges, values))
         if solution.has_outgrown:
             warn([growth_warning(f"the solution at {described(values)}", solution.growth)])
@@ -145,6 +146,8 @@ class Rom:
             self.closure.model.check_takes_signals(self.closure.prepared)
         clock = reduction.clock
         if end_time is not None:
+            if clock.is_steady:
+                raise VmspodError("end_time: a steady problem has no time")
             end = checked_value("end_time", end_time, "replace")
             first, last = clock.time_of(int(clock.snapshot_steps[1])), clock.time_of(MAX_STEPS)
             if not first - 1e-6 * clock.dt <= end <= last:
@@ -226,7 +229,8 @@ class Rom:
             extent = ", fixed" if low == high else f", from {low:.10g} to {high:.10g}"
             lines.append(f"  {name} = {self.defaults[name]:.10g}{extent if high < inf else ''}")
         clock = self.reduction.clock
-        lines.append(f"  t from {clock.time_of(0):g} to {clock.end:g}, in steps of {clock.dt:g}")
+        times = f"t from {clock.time_of(0):g} to {clock.end:g}, in steps of {clock.dt:g}"
+        lines.append(f"  {'steady' if clock.is_steady else times}")
         listed = {
             "fields": list(own.layout) if len(own.layout) > 1 else [],
             "probes": list(map(str, own.probes)),
@@ -323,10 +327,10 @@ class Trajectory(History):
         return dict(zip(self.rom.reduction.quantities, values.T, strict=True))
 
     def __repr__(self) -> str:
+        times = f"{len(self.times)} times from t = {self.times[0]:g} to {self.times[-1]:g}"
         return (
             f"Trajectory of {self.rom.closure.model.name} with r = {self.rom.r}: "
-            f"{len(self.times)} times from t = {self.times[0]:g} to {self.times[-1]:g}, "
-            f"at {described(self.values)}"
+            f"{'steady' if self.projection.clock.is_steady else times}, at {described(self.values)}"
         )
 
     @property

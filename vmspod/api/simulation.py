@@ -29,6 +29,7 @@ from vmspod.base.snapshots import SnapshotWriter
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer, copied_rows, writing
 from vmspod.dns.steps.dns import Checkpoint, Dns
+from vmspod.dns.steps.steady import solve_steady
 from vmspod.keys.values import Level
 
 _EARLY_CHECKPOINTS = 8  # before the first snapshot
@@ -53,8 +54,8 @@ def simulate(
         store: A path that ends in `.zarr`, for snapshots that do not fit in memory. They are
             written there as they come, and `Snapshots.read` opens them again. After an
             interruption, the same call resumes from its last checkpoint.
-        **keys: The keys of a study's `dns`: `dt`, and any of `degree`, `scheme`, `nonlinearity`,
-            `stabilization`, `snapshot_every`, `start_time` and so on.
+        **keys: The keys of a study's `dns`: `dt` unless the problem is steady, and any of
+            `degree`, `scheme`, `nonlinearity`, `stabilization`, `snapshot_every` and so on.
 
     Returns:
         The snapshots. What a study would warn of, such as an unstable run, is a Python warning.
@@ -172,7 +173,7 @@ def _solve(case: Case, writer: SnapshotWriter | _Memory) -> tuple[Snapshots, dic
     """
     if writer.saved and writer.saved[TURNED_IMPLICIT]:
         case = case.with_implicit_steps()
-    seconds = _step(case, writer)
+    seconds = (_find_steady_state if case.is_steady else _step)(case, writer)
     snapshots = Snapshots.of(case, writer)
     snapshots.check_wiggles()
     if case.chooses_its_steps and not case.turned_implicit and snapshots.unstable:
@@ -180,6 +181,16 @@ def _solve(case: Case, writer: SnapshotWriter | _Memory) -> tuple[Snapshots, dic
         writer.start_again()
         return _solve(case.with_implicit_steps(), writer)
     return snapshots, seconds
+
+
+def _find_steady_state(case: Case, writer: SnapshotWriter | _Memory) -> dict[str, float]:
+    """Solve a steady case. As with a failed implicit step, w ≠ u records that it failed."""
+    began = perf_counter()
+    system = case.system()
+    u, has_converged = solve_steady(system, system.form(case.dns.stabilization))
+    seconds = {"seconds": perf_counter() - began, "seconds_before_start": 0.0}
+    writer.append(*[u, u if has_converged else np.nextafter(u, np.inf)][: len(_names(case))])
+    return seconds
 
 
 def _step(case: Case, writer: SnapshotWriter | _Memory) -> dict[str, float]:

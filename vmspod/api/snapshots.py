@@ -104,7 +104,8 @@ class Snapshots(History):
 
     def __repr__(self) -> str:
         text = f"Snapshots: {len(self)} of {self.space.size:,} unknowns"
-        text += f", from t = {self.times[0]:g} to {self.times[-1]:g}"
+        times = f"from t = {self.times[0]:g} to {self.times[-1]:g}"
+        text += f", {'steady' if self._case.is_steady else times}"
         named = self.values
         if not self._case.has_equation and "eps" not in self._case.problem.keys.parameters:
             del named["eps"]
@@ -152,7 +153,7 @@ class Snapshots(History):
     @property
     def nonlinearity(self) -> str | None:
         """Whether the steps were `extrapolated` or `implicit`. A linear equation has None."""
-        if self._case.problem.is_linear:
+        if self._case.problem.is_linear or self._case.is_steady:
             return None
         return "implicit" if self.case.clock.implicit else "extrapolated"
 

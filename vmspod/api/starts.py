@@ -80,7 +80,7 @@ def are_out_of_phase(basis: Basis) -> bool:
     """
     runs = basis.training
     problem = runs[0].case.problem
-    if not problem.is_steady or (problem.keys.has_equation and problem.is_linear):
+    if not problem.has_steady_data or (problem.keys.has_equation and problem.is_linear):
         return False  # the data set the phase
     mass = basis.space.mass
     starts = np.array([next(run.states([0])) for run in runs])

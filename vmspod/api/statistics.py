@@ -22,6 +22,8 @@ def statistics_of(
     problem: Problem, values: Mapping[str, float], times: Array, series: Array, aliased: bool
 ) -> dict[str, float]:
     """Sum up the quantities `series` (times, quantities) of `problem` at some `values`."""
+    if problem.keys.steady:
+        return dict(zip(problem.quantity_kinds, series[0].tolist(), strict=True))
     constants = problem.keys.with_eps(values)
     directions = {
         name: [evaluated(component, constants) for component in entry.direction or []]

@@ -16,6 +16,7 @@ from skfem.helpers import dot, grad
 
 from vmspod.base.arrays import Array, apply, largest, thinned
 from vmspod.base.errors import VmspodError, about
+from vmspod.base.layout import component_names
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.coupled import Coupled
@@ -62,10 +63,12 @@ def check_equation(
         if isinstance(part, Incompressible):
             _check_flow(part, whole, imported, system.space.size)
             warnings += _exact_divergence_warnings(part, _some_times(whole, 3))
+        if clock.is_steady:
+            _check_level(part, system)
         _check_data(part, whole, load_times(clock, quantities))
         warnings += _periodicity_warnings(part, whole) + _formula_warnings(part)
         is_refined(part.space, part.data)  # which raises if a source cannot be integrated
-    if isinstance(system, Transport):
+    if isinstance(system, Transport) and not clock.is_steady:
         warnings += _reaction_warnings(system, whole)
     if isinstance(system, Coupled):
         _check_reactions(system, whole)
@@ -74,6 +77,26 @@ def check_equation(
         with about(f"output.quantities.{name}"):
             on_mesh(entry, system)
     return warnings
+
+
+def _check_level(part: Equation, system: Equation) -> None:
+    """Raise if any constant could be added to the steady state of one field."""
+    (name,) = part.parts
+    is_held = len(part.fixed) > 0
+    if isinstance(part, Transport):
+        sinks = [
+            part.coefficients.reaction,
+            *(wall.coefficient for wall in part.coefficients.robin),
+        ]
+        is_held |= not all(sink.is_zero for sink in sinks)
+    if isinstance(system, Coupled):
+        own = component_names({name: part.space.components})
+        is_held |= any(not f.expression.symbols.isdisjoint(own) for f in system.forcing)
+    if not is_held:
+        raise VmspodError(
+            f"{part.formulas.section}.boundary: nothing sets the level of {name}, so it has no "
+            "unique steady state. Give a part Dirichlet or Robin data, or add a reaction"
+        )
 
 
 def _check_reactions(system: Coupled, clock: Clock) -> None:
@@ -378,6 +401,8 @@ def _reaction_warnings(system: Transport, clock: Clock) -> list[str]:
 
 def velocity_notes(system: Equation, clock: Clock) -> list[str]:
     """Say why a velocity from a file leaves a case with no error bound, if it does."""
+    if clock.is_steady:
+        return []
     if not isinstance(system, Transport) or not _fields_from_files(system.coefficients.convection):
         return []
     lowest = system.lowest_net_reaction(clock.times[1:])

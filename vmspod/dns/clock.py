@@ -23,6 +23,9 @@ class Clock:
     new state itself. Otherwise it is extrapolated from the last ones.
 
     Imported snapshots may lie unevenly. Their steps are then `kept`, and `every` is 1.
+
+    A steady case has the clock `STEADY`. Its one "step" is the solve from a guess at step 0, in
+    which no time passes and every rate is zero, and only the result is a snapshot.
     """
 
     dt: float
@@ -38,11 +41,15 @@ class Clock:
         if self.kept is not None:  # JSON gives a list
             object.__setattr__(self, "kept", tuple(self.kept))
 
+    @property
+    def is_steady(self) -> bool:
+        return self.scheme == "steady"
+
     def times_of(self, steps: Array | Indices) -> Array:
-        return self.start + self.dt * (steps + self.skipped)
+        return 0.0 * steps if self.is_steady else self.start + self.dt * (steps + self.skipped)
 
     def time_of(self, step: int) -> float:
-        return self.start + self.dt * (step + self.skipped)
+        return 0.0 if self.is_steady else self.start + self.dt * (step + self.skipped)
 
     @property
     def times(self) -> Array:
@@ -69,7 +76,7 @@ class Clock:
 
     def keeping_all(self, steps: int) -> Clock:
         """Return this clock with `steps` steps, and a snapshot at each."""
-        return replace(self, steps=steps, every=1, kept=None)
+        return self if self.is_steady else replace(self, steps=steps, every=1, kept=None)
 
     @property
     def end(self) -> float:
@@ -87,6 +94,8 @@ class Clock:
 
     def weights(self, step: int) -> Weights:
         """Return the difference formula that arrives at `step`. BDF2 starts with one Euler step."""
+        if self.is_steady:
+            return (0.0, 0.0, 0.0)
         return BDF2 if self.scheme == "bdf2" and step > 1 else EULER
 
     def convecting(self, step: int, last: Array, before_last: Array) -> Array:
@@ -95,7 +104,7 @@ class Clock:
 
     def rates(self, states: Array) -> Array:
         """Return the scheme's u_t at steps 1, 2, ..., from the states at steps 0, 1, ..."""
-        rates = np.diff(states, axis=0)
+        rates = np.diff(states, axis=0) * self.weights(1)[0]
         c0, c1, c2 = self.weights(2)
         rates[1:] = c0 * states[2:] + c1 * states[1:-1] + c2 * states[:-2]
         return rates / self.dt
@@ -106,6 +115,9 @@ class Clock:
             return states
         later = self.convecting(2, states[1:-1], states[:-2])
         return np.concatenate([states[:1], states[:1], later])[: len(states)]
+
+
+STEADY = Clock(1.0, 1, scheme="steady", implicit=True, kept=(1,))
 
 
 def count_until(times: Array, until: float | None) -> int:

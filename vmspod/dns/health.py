@@ -45,6 +45,13 @@ _OVERSHOOT = 1.2  # times the range of the data, within which u may wiggle twice
 _STEEPEST_CELLS = 200
 
 
+_NOT_FOUND = (
+    "Newton's method does not converge, so the state is only its last guess. There may be no "
+    "steady state, or none on this mesh: refine it, give a problem.initial near the solution, or "
+    "solve in time"
+)
+
+
 @dataclass(frozen=True)
 class Health:
     """What is wrong with a run. Each of the `warnings` has a time, a place and a remedy."""
@@ -70,8 +77,12 @@ def examine(system: Equation, clock: Clock, blocks: Blocks, read: Callable[[int]
         return Health()
 
     runs = [_Run(system, name, clock, blocks()) for name in system.parts]
-    aliased = _is_aliased(runs[0])
-    instability = _failed_step(runs[0]) or _blow_up(runs[0])
+    if clock.is_steady:
+        aliased = False
+        instability = None if runs[0].first_extrapolated is None else _NOT_FOUND
+    else:
+        aliased = _is_aliased(runs[0])
+        instability = _failed_step(runs[0]) or _blow_up(runs[0])
     for run in runs:
         instability = instability or _sawtooth(run)
     if instability:
@@ -86,29 +97,41 @@ def examine_transport(system: Transport, clock: Clock, read: Callable[[int], Arr
     diffusion within a cell. A front or a peak has fewer. They are measured against the range of u,
     so neither units nor an offset matter.
     """
-    numbers = thinned(list(range(1, clock.snapshots)), _SAMPLES)
+    numbers = _sampled(clock)
     times = clock.snapshot_times
     if not any(_is_convective(system, times[n]).any() for n in thinned(numbers, 3)):
         return Health()
     states = {n: read(n) for n in numbers}
-    spread = np.ptp([(u.min(), u.max()) for u in [system.initial_state, *states.values()]])
-    if spread <= 1e-9 * largest(system.initial_state):
+    start = states[0][system.fixed] if clock.is_steady else system.initial_state
+    spread = np.ptp(np.hstack([start, *states.values()]))
+    if spread <= 1e-9 * largest(states[numbers[0]]):
         return Health()  # u is constant but for rounding
-    given = np.ptp(np.hstack([system.initial_state, *(u[system.fixed] for u in states.values())]))
+    given = np.hstack([start, *(u[system.fixed] for u in states.values())])
+    given = np.ptp(given) if len(given) else 0.0
     least = spread * (_WIGGLE if spread > _OVERSHOOT * given else 2 * _WIGGLE)
     # Rough initial data are carried along as they are, and that is no fault of the scheme.
-    least = max(least, 2 * _largest_wiggle(system, system.initial_state, times[1], least / 2)[0])
+    if not clock.is_steady:
+        least = max(least, 2 * _largest_wiggle(system, start, times[1], least / 2)[0])
     for n, u in states.items():
         height, point = _largest_wiggle(system, u, times[n], least)
         if height > least:
             warning = (
-                f"it has gross wiggles at t = {times[n]:g}, near {_place(point)}: "
+                f"it has gross wiggles{_when(clock, times[n])} near {_place(point)}: "
                 f"{next(iter(system.parts))} swings from node to node by {height / spread:.0%} of "
                 "its range, since the mesh does not "
                 "resolve a layer. Set dns.stabilization: supg, or refine the mesh there"
             )
             return Health(unstable=True, warnings=[warning], has_wiggles=True)
     return Health()
+
+
+def _sampled(clock: Clock) -> list[int]:
+    """Choose some snapshots that the DNS has computed, which an initial state is not."""
+    return thinned(list(range(0 if clock.is_steady else 1, clock.snapshots)), _SAMPLES)
+
+
+def _when(clock: Clock, time: float) -> str:
+    return "" if clock.is_steady else f" at t = {time:g},"
 
 
 def _is_convective(system: Transport, time: float) -> np.ndarray:
@@ -168,7 +191,7 @@ class _Run:
         self.first_extrapolated: int | None = None  # the snapshot after a failed implicit step
 
         count = len(self.times)
-        sampled = set(thinned(list(range(1, count)), _SAMPLES))
+        sampled = set(_sampled(clock))
         stretches = min(_MOST_TRIALS, 2 + self.clock.steps // _STEPS_PER_TRIAL)
         gaps = np.zeros(stretches)
         last = np.zeros(system.space.size)
@@ -181,7 +204,7 @@ class _Run:
                 self.samples.append((state, (u - last) / (clock.every * clock.dt)))
             last = u
             gap = self.sizes(u - w).max()
-            if clock.implicit and gap and self.first_extrapolated is None:
+            if clock.implicit and (u != w).any() and self.first_extrapolated is None:
                 self.first_extrapolated = n
             stretch = n * stretches // count
             if state.step > _START_STEPS and gap > max(gaps[stretch], _SAWTOOTH * sizes.max()):
@@ -335,7 +358,7 @@ def _coarse_mesh(run: _Run) -> list[str]:
         return []
     step, cell, number = found[0]
     return [
-        f"it is under-resolved at t = {run.clock.time_of(step):g}, near "
+        f"it is under-resolved{_when(run.clock, run.clock.time_of(step))} near "
         f"{_place(space.domain.centroids[:, cell])}: {run.name} jumps within one cell, whose "
         f"{'Péclet' if is_carried else 'Reynolds'} number is "
         f"{f'{number:,.0f}' if number < np.inf else 'infinite'}. Refine the mesh until that is "

@@ -138,7 +138,7 @@ def _located(entry: schema.Quantity, system: Equation) -> Quantity:
     """Look up the part, region or point of `entry`, and evaluate its direction."""
     domain = system.space.domain
     if entry.kind not in system.quantity_kinds:
-        raise VmspodError(f"{entry.kind}: only the velocity of navier_stokes has this quantity")
+        raise VmspodError(f"{entry.kind}: only navier_stokes has this quantity, of its velocity")
     direction = None
     if entry.direction is not None:
         if not system.is_vector or entry.kind in ("flux", "pressure"):

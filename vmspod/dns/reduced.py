@@ -87,21 +87,24 @@ class Cubature:
     """
 
     program: Array
-    known: Array  # (1 or steps, inputs, points) with the offset in the place of u
+    known: Array  # (1 or steps, inputs, points) with the convecting offset in the place of u
+    lag: Array  # (1 or steps, components, points) the offset less the convecting one
     modes: Array  # (components, points, r)
     tests: Array  # (components, points, r) times the weights of the points
 
     def linearized(self, step: int, w: Array) -> tuple[Array, Array]:
         """Return the matrix and the vector of -f(w) - f'(w) (a - w), as a function of a."""
         count, points, r = self.modes.shape
-        inputs = self.known[min(step, len(self.known)) - 1].copy()
+        row = min(step, len(self.known)) - 1
+        inputs = self.known[row].copy()
         inputs[:count] += self.modes @ w
         values = np.empty((count + 1, count, points, 1))
-        for row, result in zip(values.reshape(-1, points), run(self.program, inputs), strict=True):
-            row[:] = result
+        for out, result in zip(values.reshape(-1, points), run(self.program, inputs), strict=True):
+            out[:] = result
         tests = self.tests.reshape(-1, r).T
         matrix = -tests @ (values[1:] * self.modes).sum(axis=1).reshape(-1, r)
-        return matrix, -tests @ values[0].ravel() - matrix @ w
+        forcing = values[0, ..., 0] + (values[1:, ..., 0] * self.lag[row]).sum(axis=1)
+        return matrix, -tests @ forcing.ravel() - matrix @ w
 
     def leading(self, r: int) -> Cubature:
         return replace(self, modes=self.modes[..., :r].copy(), tests=self.tests[..., :r].copy())

@@ -30,8 +30,12 @@ class Term(ABC):
         """Return the part that does not multiply u, unless that is the load."""
         return None
 
-    def slope(self, convecting: Array) -> Sparse | None:
-        """Return the derivative by w at u = w, which an iteration needs where the term is stiff."""
+    def derivative(self, convecting: Array) -> Sparse | None:
+        """Return the derivative by w, at u = w."""
+        return None
+
+    def stiff_derivative(self, convecting: Array) -> Sparse | None:
+        """Return the part of `derivative` without which an implicit step may not converge."""
         return None
 
     @abstractmethod
@@ -140,10 +144,14 @@ class QuadraticTerm(Term):
     """N(w, u), which is linear in each of w and u. `assemble` gives its matrix for one w."""
 
     assemble: Callable[[Array], Sparse]
-    reacting: Callable[[Array], Sparse] | None = None  # the part of it that is symmetric in w and u
+    by_convecting: Callable[[Array], Sparse]  # the matrix of w ↦ N(w, u), for one u
+    reacting: Callable[[Array], Sparse] | None = None  # the part of both that is a reaction
     changes = is_nonlinear = True
 
-    def slope(self, convecting: Array) -> Sparse | None:
+    def derivative(self, convecting: Array) -> Sparse:
+        return self.by_convecting(convecting)
+
+    def stiff_derivative(self, convecting: Array) -> Sparse | None:
         return None if self.reacting is None else self.reacting(convecting)
 
     def matrix(self, time: float, convecting: Array) -> Sparse:

@@ -23,6 +23,10 @@ _TRUE_RESIDUAL = 1e-11  # what its result must then have
 _PIVOT_THRESHOLD = 1e-3
 
 
+class Singular(VmspodError):
+    """A matrix has no inverse."""
+
+
 def solver(matrix: Sparse, dimension: int) -> Solver:
     """Return a function that solves matrix @ x = b, for a matrix from a mesh of this dimension."""
     if matrix.shape[0] > LARGEST_LU[dimension]:
@@ -32,7 +36,7 @@ def solver(matrix: Sparse, dimension: int) -> Solver:
     try:
         factors = splu(matrix.tocsr()[order][:, order].tocsc(), permc_spec="MMD_ATA")
     except RuntimeError:
-        raise VmspodError("the matrix of a time step is singular; try another dns.dt") from None
+        raise Singular("the matrix of a time step is singular; try another dns.dt") from None
     return lambda right_side: factors.solve(right_side.take(order)).take(position)
 
 
@@ -166,7 +170,7 @@ class SaddleSolver:
         try:
             lu = splu(transpose, "NATURAL", _PIVOT_THRESHOLD, options={"SymmetricMode": True})
         except RuntimeError:
-            raise VmspodError(
+            raise Singular(
                 "problem.mesh: the pressure is not determined on it. Refine it, and see that it "
                 "is in one piece"
             ) from None

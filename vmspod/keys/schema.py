@@ -193,6 +193,8 @@ class Problem(Section):
     """The equation, by default u_t - ∇·(eps κ ∇u) + b·∇u + g u = f."""
 
     equation: EquationName = "transport"
+    steady: bool = False
+    """Whether a case is one state that does not change, with no dt or end_time."""
     mesh: Mesh | None = None
     """It may be left out where dns.snapshots has a mesh."""
     convection: list[Text] | None = None
@@ -208,7 +210,7 @@ class Problem(Section):
     forcing: Texts | None = None
     """f: a formula in space, t and the fields, such as u*(1 - u) (0)."""
     initial: Texts | None = None
-    """u at t = 0 (0)."""
+    """u at t = 0, or the first guess of a steady nonlinear problem (0)."""
     boundary: list[Boundary] | None = None
     """Without this list, the whole boundary is Dirichlet: exact, else 0."""
     scalars: dict[Word, Scalar] | None = None

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vmspod.base.arrays import Array, largest
+from vmspod.base.errors import VmspodError
+from vmspod.base.newton import Step, steady_state
 from vmspod.dns.clock import Clock, Weights
 from vmspod.dns.reduced import AT_EACH_STEP, ReducedEquations
 
@@ -25,6 +27,9 @@ class States(NamedTuple):
 
 def march_plainly(equations: ReducedEquations, start: Array, clock: Clock) -> States:
     """Step from `start` (r), and return the states at the snapshots, or NaN after a failure."""
+    if clock.is_steady:
+        a = _steady(equations, start, clock)[None]
+        return States(a, a)
     if clock.kept is not None:
         return _unevenly(march_plainly, equations, start, clock)
     r = len(start)
@@ -105,8 +110,48 @@ def _newton(
     return np.full_like(guess, np.nan)
 
 
+def _steady(equations: ReducedEquations, guess: Array, clock: Clock) -> Array:
+    """Solve the equations with a' = 0, from `guess`. The result is NaN if none is found."""
+    if equations.relaxation is not None:
+        raise VmspodError("a relaxation acts after each time step, and a steady problem has none")
+    others = (equations.more_operator, equations.on_convecting)
+    linear = sum((rows[0] for rows in others if rows is not None), equations.operator)
+    load = equations.loads[0]
+    if equations.tensor is None and not equations.has_functions:
+        return np.linalg.solve(linear, load)
+
+    def residual(a: Array) -> Array:
+        matrix, term = _at_state(equations, clock, 1, a)
+        return (linear + matrix) @ a + term - load
+
+    def tangent_at(w: Array) -> Array:
+        if equations.nonlinear_operator or equations.nonlinear_term:  # whose slopes are unknown
+            h = 1e-6 * (largest(w) or 1.0)
+            return np.array([residual(w + d) - residual(w - d) for d in h * np.eye(len(w))]).T / (
+                2 * h
+            )
+        tangent = linear + _at_state(equations, clock, 1, w)[0]
+        return tangent if equations.tensor is None else tangent + (equations.tensor @ w).T
+
+    def step(w: Array, shift: float) -> Step:
+        tangent, at_w = tangent_at(w), residual(w)
+        try:
+            inverse = np.linalg.inv(tangent + shift * equations.mass)
+        except np.linalg.LinAlgError:
+            return Step(w, np.nan, np.nan)
+        change = -inverse @ at_w
+        second = inverse @ (residual(w + change) - at_w - tangent @ change)
+        size = max(largest(w + change), largest(w), largest(guess)) or 1.0
+        return Step(w + change, largest(change) / size, largest(second) / size)
+
+    a, has_converged = steady_state(step, guess, largest(np.linalg.solve(equations.mass, linear)))
+    return a if has_converged else np.full_like(a, np.nan)
+
+
 def march(equations: ReducedEquations, start: Array, clock: Clock) -> States:
     """Return what `march_plainly` does, by the quickest way that suits the equations."""
+    if clock.is_steady:
+        return march_plainly(equations, start, clock)
     if clock.kept is not None:
         return _unevenly(march, equations, start, clock)
     if equations.has_functions:

@@ -308,7 +308,9 @@ _TARGETS = ("exact", "dns", "exact_h1", "dns_h1")
 # The arrays with a row for each step, and those with one for each snapshot. In both, a single row
 # serves all times.
 AT_STEPS = {f"{form}.{name}" for form in ("galerkin", "supg", "closed") for name in AT_EACH_STEP}
-AT_STEPS |= {"galerkin.reaction.known", "supg.reaction.known"}
+AT_STEPS |= {
+    f"{form}.reaction.{name}" for form in ("galerkin", "supg") for name in ("known", "lag")
+}
 AT_STEPS |= {"residual.cross", "residual.square", "residual.factors", "signals"}
 AT_SNAPSHOTS = {f"{part}.{name}" for part in ("probes", "quantities") for name in _OF_READINGS}
 AT_SNAPSHOTS |= {f"{part}.{name}" for part in _TARGETS for name in ("coordinates", "remainders")}
@@ -370,4 +372,4 @@ def bound_applies(decay: float, clock: Clock) -> bool:
     After skipped steps, BDF2's DNS goes on from two states, of which a ROM knows only one.
     """
     starts_as_the_dns = clock.scheme == "euler" or not clock.skipped
-    return starts_as_the_dns and decay * clock.dt * clock.steps > -1
+    return not clock.is_steady and starts_as_the_dns and decay * clock.dt * clock.steps > -1

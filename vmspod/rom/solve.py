@@ -50,7 +50,7 @@ def solve(
     projection: Projection, model: Model, options: Options, mean_term: str = FULL
 ) -> Solution:
     """Run a model on all modes of a projection. `options` has the values of its keys."""
-    if not projection.galerkin.is_time_invariant:
+    if not (projection.galerkin.is_time_invariant or projection.clock.is_steady):
         compiled_loop()  # loading it is no part of the solve's time
     with np.errstate(all="ignore"):
         started = perf_counter()

@@ -156,7 +156,7 @@ def tune(
     shape = [len(candidates) for candidates in axes.values()]
     is_small = prod(shape) <= _SMALL_GRID
     # A run of one repeated linear map costs little more than its opening.
-    stops_early = not is_small and not typical.galerkin.is_time_invariant
+    stops_early = not (is_small or typical.galerkin.is_time_invariant or typical.clock.is_steady)
     on_grid = _stopping_early(errors_in, trials) if stops_early else partial(errors_in, trials)
     group = _group_size(typical, model)
 

@@ -44,12 +44,20 @@ class Burgers(Equation):
         gamma = np.tensordot(self.b / 3, advection.gradients(w)[0], 1)
         return advection.matrix(beta, gamma)
 
+    def by_convecting(self, u: Array) -> Sparse:
+        """Return the matrix of w ↦ N(w, u)."""
+        advection = self.advection
+        gamma = np.tensordot(2 / 3 * self.b, advection.gradients(u)[0], 1)
+        return advection.matrix(self.b[:, None] / 3 * advection.values(u), gamma)
+
     @cached_property
     def galerkin(self) -> WeakForm:
         space = self.space
         diffusion = LinearTerm(self.eps * space.stiffness)
         load = LoadTerm(Load(space, self.data))
-        return WeakForm(space.mass, (diffusion, QuadraticTerm(self.convection), load))
+        return WeakForm(
+            space.mass, (diffusion, QuadraticTerm(self.convection, self.by_convecting), load)
+        )
 
     def speed(self) -> float:
         return largest(self.initial_state) * float(np.linalg.norm(self.b))

@@ -171,7 +171,7 @@ class Coupled(Equation):
         """Join the convection by u and the quadratic part of the forcing, if there are any."""
         reacting = reactions.quadratic_matrix if reactions.quadratic else None
         if own is None:
-            return [QuadraticTerm(reacting, reacting)] if reacting else []
+            return [QuadraticTerm(reacting, reacting, reacting)] if reacting else []
 
         def assemble(w: Array) -> Sparse:
             u = w[self.space.unknowns_of(MAIN)]
@@ -179,7 +179,20 @@ class Coupled(Equation):
             convection = block_diagonal(list(blocks.values()))
             return convection + reacting(w) if reacting else convection
 
-        return [QuadraticTerm(assemble, reacting)]
+        def by_convecting(u: Array) -> Sparse:
+            velocity = self.space.unknowns_of(MAIN)
+            rows = [own.by_convecting(u[velocity])]
+            for name, part in list(self._parts.items())[1:]:
+                if isinstance(part, Carried):
+                    (slopes,) = part.advection.gradients(u[self.space.unknowns_of(name)])
+                    rows.append(sp.hstack(list(map(part.advection.weighted_mass, slopes))))
+                else:
+                    rows.append(sp.csr_matrix((part.space.size, velocity.stop)))
+            convection = sp.vstack(rows, format="csr")
+            convection.resize(len(u), len(u))
+            return convection + reacting(u) if reacting else convection
+
+        return [QuadraticTerm(assemble, by_convecting, reacting)]
 
     def _carrying(self, velocity: Array) -> dict[str, Sparse]:
         """Return the matrix of (velocity·∇c, v), by the name of each scalar that it carries."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Sparse, largest
 from vmspod.dns.equations.incompressible import (
@@ -13,7 +14,8 @@ from vmspod.dns.equations.incompressible import (
 from vmspod.dns.loads import Load
 from vmspod.dns.system import WeakForm
 from vmspod.dns.terms import LinearTerm, LoadTerm, QuadraticTerm
-from vmspod.fem.advection import LinearConvection
+from vmspod.fem.advection import Advection, LinearConvection
+from vmspod.fem.space import Space
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import Expression
 
@@ -46,6 +48,25 @@ class NavierStokes(Incompressible):
         advection = self.advection
         return advection.matrix(advection.values(w), np.trace(advection.gradients(w)) / 2)
 
+    def by_convecting(self, u: Array) -> Sparse:
+        """Return the matrix of w ↦ N(w, u), with the blocks (w_j ∂_j u_k + u_k ∂_j w_j / 2, v)."""
+        scalar = self._scalar_advection
+        axes = np.eye(self.space.dimension)[:, :, None]
+        return sp.bmat(
+            [
+                [
+                    scalar.matrix(axis * u_k / 2, slope)
+                    for axis, slope in zip(axes, slopes, strict=True)
+                ]
+                for u_k, slopes in zip(scalar.values(u), scalar.gradients(u), strict=True)
+            ],
+            format="csr",
+        )
+
+    @cached_property
+    def _scalar_advection(self) -> Advection:
+        return Advection(Space(self.space.domain, self.space.degree))
+
     @cached_property
     def _linear_convection(self) -> LinearConvection:
         return LinearConvection(self.space)
@@ -57,7 +78,10 @@ class NavierStokes(Incompressible):
         if self.grad_div:
             operator += self.grad_div * grad_div_matrix(space)
         load = LoadTerm(Load(space, self.data))
-        return WeakForm(space.mass, (LinearTerm(operator), QuadraticTerm(self.convection), load))
+        return WeakForm(
+            space.mass,
+            (LinearTerm(operator), QuadraticTerm(self.convection, self.by_convecting), load),
+        )
 
     def speed(self) -> float:
         start = np.zeros(1)

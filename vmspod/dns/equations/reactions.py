@@ -208,15 +208,17 @@ class RestTerm(Term):
         formulas = self._formulas(reactions.points[:, some])
         shapes = self.at_points(space.offset.shapes, some)
         amplitudes, times = space.offset.amplitudes[1:], space.clock.times[1:]
-        if formulas.steady and np.allclose(amplitudes, amplitudes[0], rtol=1e-13, atol=0):
-            amplitudes, times = amplitudes[:1], times[:1]
+        convecting = space.clock.extrapolations(space.offset.amplitudes)[1:]
+        if formulas.steady and np.allclose(convecting, amplitudes[-1], rtol=1e-13, atol=0):
+            amplitudes, convecting, times = amplitudes[:1], convecting[:1], times[:1]
         known = [
             np.vstack([shapes @ a, formulas.known(t)])
-            for a, t in zip(amplitudes, times, strict=True)
+            for a, t in zip(convecting, times, strict=True)
         ]
         tests = self.at_points(space.tests, some, as_tests=True) * weights[:, None]
         modes = self.at_points(space.modes, some)
-        cubature = Cubature(formulas.program, np.array(known), modes, tests)
+        lag = np.einsum("kps,ns->nkp", shapes, amplitudes - convecting)
+        cubature = Cubature(formulas.program, np.array(known), lag, modes, tests)
         return replace(ReducedEquations.zero(space), reaction=cubature)
 
     # What a cubature is fitted to

@@ -43,7 +43,7 @@ _SMOOTH = 1e-10  # the largest seventh difference of a smooth g_k, relative to i
 
 def interpolated_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
     """Return the loads of all steps. Panels that end before `first_step` are left out."""
-    if not load.has_steady_tests:
+    if clock.is_steady or not load.has_steady_tests:
         return plain_panels(load, clock, first_step)
     terms = separated_terms(load)
     if terms is not None:

@@ -155,7 +155,7 @@ class Scheme:
                 vectors.append(vector)
             if (mass := term.mass(time)) is not None:
                 matrices.append(self.clock.weights(n)[0] / self.clock.dt * mass)
-            if self.implicit and (slope := term.slope(w)) is not None:
+            if self.implicit and (slope := term.stiff_derivative(w)) is not None:
                 matrices.append(slope)
                 vectors.append(-slope @ w)
         return Affine(total(matrices), total(vectors))

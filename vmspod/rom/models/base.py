@@ -69,6 +69,7 @@ class Model:
         applies_to: The equations that it suits, such as `("burgers", "navier_stokes")`. By
             default it suits all.
         needs_equation: False for a model that learns from the snapshots alone.
+        needs_time: True for a model that has no meaning for a steady problem.
         form: `"supg"` if it needs `Projection.supg`, and otherwise `"galerkin"`.
     """
 
@@ -77,6 +78,7 @@ class Model:
     keys: Sequence[Key] = ()
     applies_to: Sequence[str] | None = None
     needs_equation: bool = True
+    needs_time: bool = False
     form: str = "galerkin"
 
     def prepare(self, training: TrainingData) -> Mapping[str, Array]:

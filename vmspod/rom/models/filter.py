@@ -39,6 +39,7 @@ class EvolveFilterRelax(Model):
     name = "filter"
     label = "EFR-POD"
     keys = (DELTA, CHI)
+    needs_time = True
 
     def equations(self, projection: Projection, delta: float, chi: float) -> ReducedEquations:
         filtered = differential_filter(projection, delta)

@@ -57,6 +57,7 @@ class Learned(Model, ABC):
     """A model whose operators are fitted to its `samples`."""
 
     keys = (RIDGE,)
+    needs_time = True
     is_affine = True  # in the parameters. Otherwise one c and one A serve all cases.
 
     @abstractmethod
