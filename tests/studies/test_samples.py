@@ -10,7 +10,10 @@ import pytest
 import vmspod
 from tests.support import run_here, write
 from vmspod import VmspodError, sample
+from vmspod.report.figures.samples import errors_figure, histograms_figure
+from vmspod.report.frames import runs_frame, sweep_of
 from vmspod.report.outputs import Outputs
+from vmspod.study.cache import Cache
 from vmspod.study.loading import load_study
 from vmspod.study.names import StoreNames
 from vmspod.study.schedule import Schedule
@@ -177,6 +180,19 @@ def test_a_listed_sweep_with_no_dns_shows_its_probes(results):
     figures = Outputs(load_study(results.parents[1] / "study.yaml")).figures
     names = [figure.name for figure in figures if figure.sweep]
     assert names == ["test_error_r", "spread_histograms", "listed_quantities_U"]
+
+
+def test_the_figures_of_a_sample_show_all_its_cases_and_any_divergence(results):
+    plan = load_study(results.parents[1] / "study.yaml", results.parents[1])
+    runs = runs_frame(Schedule(plan), Cache(plan))
+    for ax in histograms_figure(sweep_of(plan, runs, "spread")).axes:
+        assert ax.patches[0].get_data().values.sum() == 40
+    runs.loc[runs.query("sweep == 'test' and r == 2").index[0], "status"] = "diverged"
+    mean, worst = (ax.lines[0] for ax in errors_figure(sweep_of(plan, runs, "test")).axes)
+    errors = runs.query("sweep == 'test' and r == 4")["error_dns"]
+    assert mean.get_ydata().tolist() == [np.inf, errors.mean()]
+    assert worst.get_ydata().tolist() == [np.inf, errors.max()]
+    assert "diverges in some case at $r$ = 2" in worst.get_label()
 
 
 def test_runs_outside_the_training_ranges_are_marked_and_counted(results):

@@ -94,16 +94,20 @@ class Landscape:
     default: Array | None
     integers: list[str]
 
+    def is_whole(self, name: str) -> bool:
+        """Return True if a key takes whole numbers alone, as R and a model's degree do."""
+        return name in self.integers or bool((np.diff(self.axes[name]) == 1).all())
+
     def position(self, name: str, values: Array | float) -> Array:
         """Return where `values` of a key lie. Zero lies one step below the other candidates."""
         candidates = self.axes[name]
-        if name in self.integers:
+        if self.is_whole(name):
             return np.asarray(values)
         return np.where(np.asarray(values) == 0, candidates[1] ** 2 / candidates[2], values)
 
     def edges(self, name: str) -> Array:
         centres = self.position(name, self.axes[name])
-        if name in self.integers:
+        if self.is_whole(name):
             return np.append(centres, centres[-1] + 1) - 0.5
         step = np.sqrt(centres[1] / centres[0])
         return np.append(centres / step, centres[-1] * step)
@@ -173,7 +177,7 @@ def _surface(figure: Figure, ax: Axes, landscape: Landscape) -> None:
 def _axis(ax: Axes, which: str, landscape: Landscape, name: str) -> None:
     axis = ax.xaxis if which == "x" else ax.yaxis
     axis.set_label_text(labels.name(name))
-    if name in landscape.integers:
+    if landscape.is_whole(name):
         axis.set_major_locator(style.whole_ticks())
         return
     ax.set(**{f"{which}scale": "log"})

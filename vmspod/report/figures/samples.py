@@ -19,8 +19,8 @@ def errors_figure(sweep: Sweep) -> Figure:
     """Draw the mean and the worst error over the cases against r, with a curve for each model."""
     error = sweep.error
     pools = with_errors(sweep, pools_of(sweep))
-    if not pools:
-        return style.notice("No run of this sweep has a measured error.")
+    if all(pool.keys["model"] == "dns" for pool in pools):
+        return style.notice("No ROM of this sweep has a measured error.")
     series: dict[str, list[Pool]] = {}
     for pool, label in zip(pools, _labels(pools, "r", "energy"), strict=True):
         series.setdefault(label, []).append(pool)
@@ -28,17 +28,21 @@ def errors_figure(sweep: Sweep) -> Figure:
     looks = looks_of({label: some[0].rows for label, some in shown.items()})
     counts = {len(pool.rows) for pool in pools}
     cases = f"{counts.pop():,} cases" if len(counts) == 1 else "the cases"
+    every_r = pd.concat(pool.rows["r"] for pool in pools)
     figure, axes = style.panels(2, height=2.6, sharey=True)
-    for ax, statistic, word in zip(axes, (np.mean, np.max), ("mean", "worst"), strict=True):
+    for ax, statistic, word in zip(axes, ("mean", "max"), ("mean", "worst"), strict=True):
         for label, some in shown.items():
             sizes = [pool.rows["r"].astype(float).max() for pool in some]
-            errors = [statistic(pool.errors(error).to_numpy()) for pool in some]
+            errors = [pool.errors(error).agg(statistic, skipna=False) for pool in some]
             if some[0].keys["model"] == "dns":
                 ax.axhline(errors[0], linestyle=":", label=label, color=looks[label]["color"])
             else:
                 curve = pd.Series(errors, sizes).sort_index()
-                ax.plot(curve, label=label, **looks[label])
+                lost = ", ".join(f"{r:.0f}" for r in curve.index[np.isinf(curve)])
+                note = f"which diverges in some case at $r$ = {lost}" if lost else ""
+                ax.plot(curve, label=labels.joined(label, note), **looks[label])
         ax.set(xlabel=labels.name("r"), yscale="log")
+        ax.set_xlim(every_r.min() - 1, every_r.max() + 1)
         ax.xaxis.set_major_locator(style.whole_ticks())
         style.set_title(ax, f"{word} of {cases}")
         ax.grid(True)
