@@ -90,7 +90,7 @@ def test_the_units_offsets_and_order_of_signals_do_not_matter(model):
 
 @pytest.mark.parametrize(("model", "tolerance"), [("dmd", 1e-8), ("opinf", 5e-3)])
 def test_runs_with_their_own_signals_give_a_rom_and_a_file_for_others(tmp_path, model, tolerance):
-    rom = project(None, pod([run(f(T)) for f in (np.sin, np.ones_like, waves)]), model, r=3)
+    rom = project(None, pod([run(f(T)) for f in (np.sin, np.ones_like, np.zeros_like)]), model, r=3)
     rom.export(tmp_path / "rom.npz")
     for each in (rom, load_model(tmp_path / "rom.npz")):
         assert error(each, rooms(np.sin(T))) < tolerance

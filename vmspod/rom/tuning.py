@@ -524,7 +524,8 @@ def _prediction(case: Projection, fit: dict[str, Array]) -> Trial:
     """
     variation = case.reference.variation
     assert variation is not None, "a training case has snapshots"
-    cap = float(time_mean(variation, case.times))
+    # A case at rest has no variation, so the size of all snapshots stands in.
+    cap = float(time_mean(variation, case.times) or case.tails[0] * np.sqrt(largest(case.mass)))
     return Trial(replace(case, prepared=fit), _dns_of(case), case.times, cap)
 
 

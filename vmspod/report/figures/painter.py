@@ -105,7 +105,7 @@ class _Painter:
                     store.attributes["best"],
                     float(store.read("lowest")[0]),
                     store.read("default") if "default" in store.names else None,
-                    list(run.mode_counts),
+                    [key.name for key in self.plan.study.models[run.model].keys if key.is_whole],
                 )
             )
         return heatmaps.tuning_figure(landscapes)
