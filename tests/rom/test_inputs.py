@@ -103,6 +103,11 @@ def test_runs_with_their_own_signals_give_a_rom_and_a_file_for_others(tmp_path, 
     assert error(project(other, rom.reduction.basis, model, r=3), rooms(switched(T))) < tolerance
 
 
+def test_tuning_by_statistics_takes_a_run_whose_signal_is_steady():
+    rom = project(None, pod([run(waves(T)), run(np.ones(100))]), "dmd", r=3, judge_by="statistics")
+    assert error(rom, rooms(waves(T))) < 0.1
+
+
 def test_opinf_takes_a_signal_at_uneven_times():
     system = ((A - np.eye(3)) * 10, np.eye(3, 1), np.eye(3), np.zeros((3, 1)))
     kept = np.arange(100) % 3 != 1

@@ -49,6 +49,8 @@ def training_columns(cases: Sequence[Projection], runs: Sequence[Array]) -> dict
     for case, coefficients in zip(cases, runs, strict=True):
         dns = case.reference.dns
         assert dns is not None, "a training case has snapshots"
+        if case.reference.variation is not None and not case.reference.variation.any():
+            continue  # a DNS at rest has no phase, and its coordinates vary by rounding alone
         times = case.times
         mean = np.broadcast_to(time_mean(dns.coordinates, times), dns.coordinates.shape)
         variation = dns.distances(mean)

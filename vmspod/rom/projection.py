@@ -130,8 +130,8 @@ class Projection:
             convecting state w is a_n if `clock.implicit`, and otherwise
             `clock.convecting(n, a_{n-1}, a_{n-2})`.
         values: eps and each parameter, by name.
-        signals: (steps, 2, signals) With no equation, the signals of `problem.data` at the start
-            and at the end of each step, in alphabetical order. Otherwise it is None.
+        signals: (1 or steps, 2, signals) With no equation, the signals of `problem.data` at the
+            start and at the end of each step, in alphabetical order. Otherwise it is None.
         prepared: The arrays that `Model.prepare` has returned.
     """
 

@@ -12,7 +12,7 @@ from vmspod.base.arrays import Array, largest
 from vmspod.base.errors import VmspodError
 from vmspod.dns.clock import Clock
 from vmspod.formulas.signal import Signal
-from vmspod.rom.models.cases import Arrays
+from vmspod.rom.models.cases import Arrays, at_steps
 from vmspod.rom.projection import Projection
 
 SIGNAL = "signal."  # before a name, for its mean and its standard deviation in training
@@ -56,7 +56,8 @@ def check_learned(signals: Mapping[str, Array], described: Arrays) -> None:
 def signals_of(projection: Projection) -> Array:
     """Return the signals (steps + 1, signals) of a case. Raise unless the fit has learned them."""
     assert projection.signals is not None
-    values = np.vstack([projection.signals[:1, 0], projection.signals[:, 1]])
+    ends = at_steps(projection.signals[:, 1], np.arange(1, projection.clock.steps + 1))
+    values = np.vstack([projection.signals[:1, 0], ends])
     data = projection.prepared
     check_learned(dict(zip(signal_names(data), values.T, strict=True)), data)
     return values
