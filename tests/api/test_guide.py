@@ -24,6 +24,12 @@ def test_the_guide(tmp_path, monkeypatch):
         if "run_study" not in block:
             exec(block, names)
     assert names["errors"]["error_relative"] < 0.02
+    np.testing.assert_allclose(
+        names["amount"], simulate(names["line"], dt=0.01).quantities["amount"], atol=1e-3
+    )
+    assert names["spectral"].solve().quantities["amount"] == pytest.approx(
+        names["amount"], abs=5e-3
+    )
     assert names["rates"].real.min() > 0
     np.testing.assert_array_equal(names["again"].fields(), names["stored"].fields())
 

@@ -71,7 +71,7 @@ def with_values(defaults: Values, given: Mapping[str, object], caller: str) -> V
     for name, value in given.items():
         if name == "eps" and name not in values:
             raise VmspodError(
-                f"{caller}.eps: it is a formula here, so give its parameters. "
+                f"{caller}.eps: it is a formula here, or there is none, so give the parameters. "
                 f"Known: {', '.join(values)}."
             )
         if name not in values:

@@ -18,17 +18,20 @@ import numpy as np
 from vmspod.api.arguments import described, require, sections
 from vmspod.api.case import Case, check_distinct
 from vmspod.api.imported import check_common_start, on_common_steps
-from vmspod.api.rows import TURNED_IMPLICIT, Rows, turned_implicit, write_mesh
+from vmspod.api.own_modes import own_modes
+from vmspod.api.rows import TURNED_IMPLICIT, Rows, RowsInMemory, turned_implicit, write_mesh
 from vmspod.api.snapshots import Snapshots
-from vmspod.base.arrays import Array, slices
-from vmspod.base.errors import VmspodError
+from vmspod.base.arrays import Array, apply, block_rows, dot_rows, slices
+from vmspod.base.errors import VmspodError, about
 from vmspod.base.progress import showing_progress
 from vmspod.base.spill import SpillingList
 from vmspod.base.weights import time_weights
 from vmspod.base.writer import Writer, shard_rows
 from vmspod.dns.clock import count_until
 from vmspod.dns.equations.base import Equation
+from vmspod.dns.equations.matrices import MatrixEquation
 from vmspod.fem.limits import POD_WORKSPACE_MB
+from vmspod.fem.solvers import is_definite
 from vmspod.fem.space import Space
 from vmspod.keys.derived import used_in
 from vmspod.rom.lifting import data_move
@@ -40,6 +43,7 @@ from vmspod.rom.pod import (
     lifting_noise,
     significant_rank,
 )
+from vmspod.rom.sizes import Size, check_rank, modes_for
 from vmspod.rom.targets import variation
 
 if TYPE_CHECKING:
@@ -111,6 +115,8 @@ class Training:
                 self.check_dirichlet(case.system())
         if self.until is not None and min(map(self.count, self.cases)) < 2:
             raise VmspodError(f"{until_key}: {self.until:g} is before the second snapshot")
+        if self.pod.inner_product != "l2":
+            first.problem.check_stiffness(f"pod.inner_product: {self.pod.inner_product}")
         if self.pod.inner_product == "h1_semi" and not self._holds_each_field():
             raise VmspodError(
                 "pod.inner_product: h1_semi is no norm without Dirichlet data; use h1"
@@ -126,6 +132,8 @@ class Training:
 
     def _holds_each_field(self) -> bool:
         system = self.cases[0].system_if_any()
+        if isinstance(system, MatrixEquation):  # its Dirichlet unknowns may have been taken out
+            return is_definite(system.space.stiffness[system.free][:, system.free])
         return system is not None and all(len(part.fixed) for part in system.parts.values())
 
     @cached_property
@@ -143,6 +151,7 @@ def _check_alike(case: Case, first: Case) -> None:
     are_imported = case.imported is not None and first.imported is not None
     same = {
         "their nodes": case.has_nodes(first.space.nodes.T),
+        "`mass` and `stiffness`": case.problem.products == first.problem.products,
         "their fields": [*case.layout.items()] == [*first.layout.items()],
         "problem.steady": case.is_steady == first.is_steady,
         "dt": np.isclose(case.clock.dt, first.clock.dt, rtol=1e-9, atol=0),
@@ -174,16 +183,28 @@ class Basis:
 
     Attributes:
         training: The snapshots of each training case.
+        origin: The POD whose modes `replace` has replaced, if it has.
     """
 
     training: tuple[Snapshots, ...]
     trained_on: Training
     rows: Rows
+    origin: Basis | None = None
 
     @property
     def eigenvalues(self) -> Array:
-        """(rank) λ_1 ≥ λ_2 ≥ ..., up to the numerical rank."""
+        """(rank) λ_1 ≥ λ_2 ≥ ..., up to the numerical rank.
+
+        Each is the snapshots' mean square along its mode, so after `replace` they need not fall.
+        """
         return self._eigenvalues.copy()
+
+    @property
+    def energies(self) -> Array:
+        """The eigenvalues, and after `replace` then the mean square that all modes miss."""
+        if self.origin is None:
+            return self.eigenvalues
+        return np.append(self._eigenvalues, self.rows.read("missed", slice(None)))
 
     @property
     def mean(self) -> Array:
@@ -216,7 +237,8 @@ class Basis:
     @cached_property
     def spread(self) -> Array | None:
         """For steady states, their mean distance from their mean: of each field, and of all."""
-        return self.rows.read("spread", slice(None)) if "spread" in self.rows.names else None
+        rows = (self.origin or self).rows
+        return rows.read("spread", slice(None)) if "spread" in rows.names else None
 
     @cached_property
     def _eigenvalues(self) -> Array:
@@ -229,6 +251,54 @@ class Basis:
     @cached_property
     def _modes(self) -> Array:
         return self.leading(self.rank)
+
+    def replace(self, *, modes: Array | Mapping[str, Array]) -> Basis:
+        """Return a basis with other modes, and the same snapshots, mean and inner product.
+
+        The modes are made orthonormal in their order, so the first r keep their span. Those of a
+        flow are first projected on the discretely divergence-free fields, as its start is.
+
+        Args:
+            modes: (count, unknowns) Independent functions, as in `Basis.modes`, or in the shape
+                that `Snapshots.fields` gives. Several fields may be given by their names.
+
+        Raises:
+            VmspodError: If a mode depends on those before it, does not vanish where there are
+                Dirichlet data, breaks a periodic or slip condition, or is far from divergence-free.
+        """
+        origin = self.origin or self
+        product = inner_product(self.space, self.trained_on.pod.inner_product)
+        with about("modes"):
+            own = own_modes(modes, self.space, self.trained_on.cases[0], product)
+
+        # The snapshots' covariance is Σ λ_j φ_j φ_jᵀ, so the POD tells what any modes hold.
+        along, missed = np.zeros(len(own)), np.zeros(1)
+        for some in slices(origin.rank, block_rows(self.space.size)):
+            block, eigenvalues = origin.rows.read("modes", some), origin.eigenvalues[some]
+            products = apply(product, block) @ own.T
+            block -= products @ own
+            along += eigenvalues @ products**2
+            missed += eigenvalues @ dot_rows(block, apply(product, block))
+        rows = RowsInMemory(
+            modes=own,
+            eigenvalues=along,
+            missed=np.maximum(missed, 0),
+            mean=self.mean,
+            weights=self.space.weights,
+        )
+        return Basis(self.training, self.trained_on, rows, origin)
+
+    def modes_for(self, size: Size) -> int:
+        """Return the number of modes that `size` asks for. Raise if the basis has too few."""
+        r = modes_for(size, self.energies)
+        if self.origin is None:
+            check_rank(size, self.eigenvalues, "this basis")
+        elif size.r > self.rank:
+            raise VmspodError(f"r: {size.r} is above the number of given modes, {self.rank}")
+        elif r > self.rank:
+            share = self.eigenvalues.sum() / self.energies.sum()
+            raise VmspodError(f"energy: all the given modes hold a share of {share:.6g} only")
+        return r
 
     def plot(self, modes: int = 0) -> Figure:
         """Draw the eigenvalues, or else the first so many `modes`."""
@@ -249,6 +319,9 @@ class Basis:
         text += f", from {count} snapshots of {runs}"
         if not self.rank:
             return text
+        if self.origin is not None:
+            share = self.eigenvalues.sum() / (self.energies.sum() or 1.0)
+            return f"{text}\n  given modes, which hold {share:.2%} of the energy"
         shares = np.cumsum(self.eigenvalues) / self.eigenvalues.sum()
         sizes = [f"{np.searchsorted(shares, s) + 1} for {s:.2%}" for s in (0.99, 0.9999)]
         return f"{text}\n  modes that hold a share of the energy: {', '.join(sizes)}"
@@ -267,6 +340,8 @@ class Basis:
         """Whether a training run turned to implicit steps, which its ROMs must then take."""
         if not self.trained_on.cases[0].chooses_its_steps:
             return False
+        if self.origin is not None:
+            return self.origin.turned_implicit
         return turned_implicit(self.rows) or any(run.case.turned_implicit for run in self.training)
 
     def run_of(self, case: Case) -> Snapshots | None:

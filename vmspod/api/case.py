@@ -25,6 +25,7 @@ from vmspod.dns.checks import check_equation
 from vmspod.dns.clock import STEADY, Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.coupled import Carried, coupled
+from vmspod.dns.equations.matrices import MatrixEquation
 from vmspod.dns.equations.transport import Transport
 from vmspod.dns.loads import PanelSource
 from vmspod.dns.outputs import Output
@@ -118,6 +119,12 @@ class Case:
         self.check_keys()
         clock = self.clock
         problem.check_outputs(self.space)
+        if self.imported and self.imported.nodes and self.has_equation:
+            shape = (self.imported.nodes, *self.layout.values())
+            if shape != (self.space.size, 1):
+                raise VmspodError(
+                    f"array: each snapshot must have the {self.space.size} unknowns of `mass`"
+                )
         if not self.has_equation:
             warnings = problem.data.check_times(self.times[0], self.times[-1])
             check_resolved(self.inputs, clock)
@@ -128,7 +135,11 @@ class Case:
             clock.start if self.needs_dns else clock.time_of(0), clock.end
         )
         is_solved = self.needs_dns and self.imported is None
-        warnings += check_equation(self.system(), clock, problem.output.quantities, not is_solved)
+        if problem.matrices is None:
+            quantities = problem.output.quantities
+            warnings += check_equation(self.system(), clock, quantities, not is_solved)
+        else:
+            self._evaluations(clock)  # which raises at an invalid result
         end = self._end_time
         if self.imported is None and end and not np.isclose(clock.end, end, rtol=1e-8, atol=0):
             warnings.append(
@@ -175,8 +186,9 @@ class Case:
         """Raise if this valid case would be invalid at any of some other values.
 
         A screen evaluates the formulas for all values at once, and only its suspects are built.
+        Given matrices need no screen, since they are checked whenever they are evaluated.
         """
-        if self.has_equation and others:
+        if self.has_equation and others and self.problem.matrices is None:
             for suspect in sorted({k for screen in self._screens for k in screen.suspects(others)}):
                 case = replace(self, values=others[suspect], integrals=Integrals(), check=False)
                 _warnings_of_one(case, len(others))
@@ -207,9 +219,22 @@ class Case:
         """Return True if the two cases have the same solution, though one may last longer."""
         if self._order[:-1] != other._order[:-1]:
             return False
-        return (
-            self.problem is other.problem or self.problem.fingerprint == other.problem.fingerprint
+        return self.problem is other.problem or (
+            self.problem.fingerprint == other.problem.fingerprint
+            and not self.differing_functions(other)
         )
+
+    def differing_functions(self, other: Case) -> list[str]:
+        """List the functions of `from_matrices` whose results differ while both cases last."""
+        if self.problem.matrices is None:
+            return []
+        clock = self.clock.lasting(min(self.clock.snapshots, other.clock.snapshots))
+        own, others = self._evaluations(clock), other._evaluations(clock)
+        return [name for name in own if own[name] != others.get(name)]
+
+    def _evaluations(self, clock: Clock) -> dict[str, str]:
+        matrices = self.problem.matrices
+        return {} if matrices is None else matrices.evaluations(self.values, clock)
 
     @cached_property
     def eps(self) -> float:
@@ -239,6 +264,8 @@ class Case:
     def definition(self) -> dict[str, Any]:
         """All that decides the snapshots, as JSON can hold it. Users' stores are named by it."""
         problem = self.problem.definition
+        if self.problem.matrices is not None:
+            problem = problem | self._evaluations(self.clock)
         if self.end_time is not None:
             problem = problem | {"end_time": self.end_time}
         dns = self.dns.model_dump(exclude_none=True) | self.settings | {"dt": self.dt}
@@ -381,7 +408,7 @@ class Case:
 
     @cached_property
     def space(self) -> Space:
-        if self.imported is not None and self.imported.nodes:
+        if self.imported is not None and self.imported.nodes and not self.has_equation:
             return Vectors(self.imported.nodes, self.layout)
         return self.problem.space(self.refine, self.dns.degree, self.layout)
 
@@ -402,6 +429,8 @@ class Case:
         """Build the equation on the mesh. It assembles its matrices when they are first used."""
         if not self.has_equation:
             raise VmspodError("this needs an equation; give problem.convection")
+        if self.problem.matrices is not None:
+            return self.problem.matrices.system(self.values)
         settings = (self.dns.quadrature_points, self.dns.method == "plain", self.dns.grad_div)
         parts: dict[str, Equation] = {}
         for name, formulas in self.problem.formulas(self.refine, self.values).items():
@@ -423,6 +452,8 @@ class Case:
 
     def outputs(self, system: Equation, clock: Clock, lifted: Offset) -> list[Output]:
         """Return an output for each quantity. `lifted` is the lifting at the steps of `clock`."""
+        if isinstance(system, MatrixEquation):
+            return system.outputs(clock)
         run = Discretization(system, system.form(self.dns.stabilization), clock, lifted)
         outputs = []
         for name in self.problem.quantity_kinds:

@@ -157,3 +157,11 @@ class ProblemData:
             on_cells = file.component(datum.component)
         on_faces = file.component_on_faces(datum.component)
         return Piecewise(overlay, on_cells, f"{key}: {path}: {datum.field}", on_faces)
+
+
+class NoData(ProblemData):
+    """The data of a problem that has no formulas."""
+
+    def __init__(self) -> None:
+        self.expressions, self.notes = {}, []
+        self._take_signals({})

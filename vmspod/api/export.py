@@ -50,7 +50,9 @@ def check_path(path: Path) -> None:
 
 def checked_range(name: str, given: object, known: Values) -> tuple[float, float]:
     if name == "eps" and name not in known:
-        raise VmspodError("export.eps: it is a formula here, so give the ranges of its parameters")
+        raise VmspodError(
+            "export.eps: it is a formula here, or there is none, so give the parameters' ranges"
+        )
     if name not in known:
         raise VmspodError(
             f"export.{name}: only eps and parameters have a range. {suggestion(name, known)}"
@@ -134,6 +136,8 @@ class Export:
             layout=dict(reduction.layout),
             weights=reduction.weights,
             spread=reduction.spread,
+            mass=reduction.space.given_mass,
+            uncovered=reduction.uncovered,
             whole=whole,
             response=response,
             fixed_because=fixed_because,

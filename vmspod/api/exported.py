@@ -11,7 +11,7 @@ import numpy as np
 
 from vmspod.api.arguments import Values, warn
 from vmspod.api.starts import with_one_start
-from vmspod.base.arrays import Array, Indices
+from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.base.errors import VmspodError, about
 from vmspod.dns.clock import Clock
 from vmspod.dns.pulses import check_pulses
@@ -115,6 +115,8 @@ class Exported:
     layout: Mapping[str, int]
     weights: Array  # of the fields
     spread: Array | None  # as in `Basis.spread`
+    mass: Sparse  # None where the mesh gives it
+    uncovered: Indices
     whole: Interpolated
     response: Response | Inputs | None
     fixed_because: str  # why it has no response and no steady data
@@ -212,7 +214,9 @@ class Exported:
         """The space, built again from the nodes. That imports the finite element stack."""
         from vmspod.fem.space import space_of_nodes
 
-        return space_of_nodes(self.points, self.cells, self.layout).weighted(self.weights)
+        return space_of_nodes(self.points, self.cells, self.layout, self.mass).weighted(
+            self.weights
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: v for name, v in vars(self).items() if name != "space"}

@@ -36,6 +36,7 @@ _DESCRIBING = (
     "fingerprint",
     "training_ranges",
 )
+_OF_A_SPARSE_MATRIX = ("data", "indices", "indptr")
 _NOT_OURS = "it is no file of `vmspod export`"
 _DAMAGED = "the file is damaged; copy or export it again"
 
@@ -63,6 +64,10 @@ def write_exported(source: Exported, closure: Closure, path: Path) -> None:
     arrays |= {f"closure.{name}": array for name, array in closure.prepared.items()}
     if source.spread is not None:
         arrays["spread"] = source.spread
+    if len(source.uncovered):
+        arrays["uncovered"] = source.uncovered
+    if source.mass is not None:
+        arrays |= {f"mass.{name}": getattr(source.mass, name) for name in _OF_A_SPARSE_MATRIX}
     _put(source.whole, "", header, arrays)
     if isinstance(source.response, Response):
         _put(source.response.interpolated, "response.", header, arrays)
@@ -173,6 +178,12 @@ def _restored(
         response = Response(_taken("response.", header, arrays), features, signals, calendars)
     elif signals:
         response = Inputs(whole, signals, calendars)
+    mass = None
+    if "mass.data" in arrays:
+        from scipy.sparse import csr_matrix  # which is slow to import, and other files do not need
+
+        parts = tuple(arrays[f"mass.{name}"] for name in _OF_A_SPARSE_MATRIX)
+        mass = csr_matrix(parts, 2 * (len(arrays["points"]),))
     source = Exported(
         **{name: rom[name] for name in _DESCRIBING},
         defaults=rom["defaults"],
@@ -182,6 +193,8 @@ def _restored(
         layout=rom["fields"] or layout_of(arrays["modes"].shape[1] // len(arrays["points"])),
         weights=np.array(rom["weights"]),
         spread=arrays.get("spread"),
+        mass=mass,
+        uncovered=arrays.get("uncovered", np.zeros(0, dtype=int)),
         whole=whole,
         response=response,
         fixed_because=rom["fixed_because"],

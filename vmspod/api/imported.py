@@ -278,7 +278,7 @@ class Examination:
 
     def __init__(self, case: Case, rows: Rows) -> None:
         self._times = case.times
-        self._system = case.system_if_any()
+        self._system = case.system_if_any() if case.space.dimension else None
         self._rows = rows
         self._extremes: list[Array] = []  # the lowest and the highest value of each unknown
         self._content = hashlib.sha256()  # of the snapshots that are examined thoroughly

@@ -48,7 +48,7 @@ def open_array(
     dns = sections(dns=keys).dns
     problem = _problem(problem, values)
     own = problem.values(values, "values")
-    if problem.keys.mesh is None and not problem.keys.has_equation:
+    if problem.matrices or (problem.keys.mesh is None and not problem.keys.has_equation):
         return _with_no_mesh(snapshots, known, problem, own, dns)
     return _on_the_mesh(Origin(problem, dns, own, array=snapshots[MAIN], array_times=known))
 
@@ -66,7 +66,7 @@ def open_file(
     own = problem.values(values, "values")
     if problem.keys.mesh is None:
         path = series_path(problem, dns, own)
-        if path.suffix.lower() == ".npy" and not problem.keys.has_equation:
+        if path.suffix.lower() == ".npy" and (problem.matrices or not problem.keys.has_equation):
             with reading(path):
                 array = real_array(np.asarray(open_npy(path)), "it")
                 check_rows_are_times(array.shape)
@@ -169,7 +169,7 @@ def _stored_values(store: Store, problem: Problem) -> Values:
     settings = store.attributes["settings"]
     eps = settings["eps"]
     stored = {"eps": eps} | settings["parameters"] | store.attributes.get("values", {})
-    names = {"eps", *problem.keys.parameters} - ({"eps"} if problem.keys.eps_formula else set())
+    names = {"eps", *problem.keys.parameters} - (set() if problem.takes_eps else {"eps"})
     values = problem.values({n: v for n, v in stored.items() if n in names}, str(store.path))
     if not np.isclose(problem.keys.with_eps(values)["eps"], eps, rtol=1e-12, atol=0):
         raise VmspodError(

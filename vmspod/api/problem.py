@@ -17,15 +17,18 @@ import numpy as np
 import scipy.sparse as sp
 import skfem
 
-from vmspod.api.arguments import Values, real_array, sections, with_values
-from vmspod.api.data import ProblemData
+from vmspod.api.arguments import Values, described, real_array, sections, with_values
+from vmspod.api.data import NoData, ProblemData
+from vmspod.api.matrices import Matrices
 from vmspod.api.signals import GivenSignal, signal_of_arrays
 from vmspod.base.arrays import Array, Sparse
 from vmspod.base.digests import InputFiles, digest
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.layout import MAIN, Layout, component_names, layout_of
+from vmspod.dns.clock import Clock
 from vmspod.dns.equations import EQUATIONS
 from vmspod.dns.equations.formulas import Formulas
+from vmspod.dns.equations.matrices import MatrixEquation
 from vmspod.fem import mesh as meshes
 from vmspod.fem.limits import has_pressure
 from vmspod.fem.probes import probe_matrix, probes_inside
@@ -80,6 +83,8 @@ class Problem:
         VmspodError: If a study file with these keys would be refused.
     """
 
+    matrices: Matrices | None = None  # what `from_matrices` was given
+
     def __init__(
         self,
         *,
@@ -108,6 +113,50 @@ class Problem:
         self._define(given.problem, given.output, Path.cwd(), {}, own_mesh, arrays)
         if mesh is not None:
             self.check()
+
+    @staticmethod
+    def from_matrices(
+        *,
+        mass: Any,
+        operator: Any,
+        load: Any = None,
+        stiffness: Any = None,
+        initial: Any = None,
+        dirichlet: tuple[Any, Any] | None = None,
+        quantities: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        end_time: float | None = None,
+    ) -> Problem:
+        """Make the problem M u' + A u = F(t) from the matrices of another program.
+
+        Matrices are NumPy arrays or SciPy sparse ones, and are copied. A function gets `values`,
+        which has each parameter by name. It must always give the same result for the same
+        arguments.
+
+        Args:
+            mass: M, which is symmetric and positive definite. It gives the norm of all errors.
+            operator: A, or a function `(values)` that gives it.
+            load: F, or a function `(t, values)` that gives it. By default it is zero.
+            stiffness: The matrix of (∇u, ∇v), which `h1` and most closures need.
+            initial: u at t = 0, or a function `(values)` that gives it. By default it is zero.
+            dirichlet: `(unknowns, data)`. These unknowns, given by their numbers or by a mask,
+                take the data in place of their equations. The data are one number, one for each,
+                or a function `(t, values)` that gives them.
+            quantities: Vectors c by name. Every solution gives c·u over time.
+            parameters: The default value of each parameter. None of them need be eps.
+            end_time: The time at which runs end.
+        """
+        keys = sections(problem={"parameters": parameters, "end_time": end_time}).problem
+        check_keys(keys, schema.Output())
+        if keys.eps_formula is not None:
+            raise VmspodError("problem.parameters.eps: give a number, or leave it out")
+        quantities = {} if quantities is None else quantities
+        matrices = Matrices(mass, operator, load, stiffness, initial, dirichlet, quantities)
+        problem = _MatrixProblem(
+            matrices, _MatrixKeys(parameters=keys.parameters, end_time=keys.end_time)
+        )
+        problem.check()
+        return problem
 
     @classmethod
     def of(
@@ -203,15 +252,31 @@ class Problem:
             self.data.check_coverage()
         self.definition  # noqa: B018 (it records the files' digests while they are as they were read)
 
+    def check_stiffness(self, what: str) -> None:
+        """Raise if the problem has no gradients, which `what` needs."""
+        if self.matrices is not None and not self.matrices.has_stiffness:
+            raise VmspodError(f"{what} needs gradients, so give `stiffness` to `from_matrices`")
+
+    @property
+    def products(self) -> Mapping[str, str]:
+        """The digests of any given mass and stiffness matrices, which stand for a mesh."""
+        return {} if self.matrices is None else self.matrices.products
+
+    @property
+    def takes_eps(self) -> bool:
+        """Whether eps is among the values of a case."""
+        return self.keys.eps_formula is None
+
     def values(self, given: Mapping[str, object] | None, caller: str) -> Values:
         """Return every parameter, and eps unless it is a formula: as `given`, or by default."""
         if given is not None and not isinstance(given, Mapping):
             raise VmspodError(f"{caller}: expected values by name, such as {{'eps': 0.01}}")
         defaults = {"eps": 0.0} | dict(sorted(self.keys.parameters.items()))
-        if self.keys.eps_formula is not None:
+        if not self.takes_eps:
             del defaults["eps"]
         values = with_values(defaults, given or {}, caller)
-        if self.keys.has_equation and "eps" not in {**self.keys.parameters, **(given or {})}:
+        is_given = "eps" in {**self.keys.parameters, **(given or {})}
+        if self.keys.has_equation and self.takes_eps and not is_given:
             raise VmspodError(f"{caller}.eps: it is required, unless problem.parameters has it")
         return values
 
@@ -502,6 +567,79 @@ class Problem:
             with about(f"output.lines.{name}"):
                 if not probes_inside(space, points)[1].any():
                     raise VmspodError("all of its points are outside the mesh")
+
+
+class _MatrixKeys(schema.Problem):
+    """The keys of a problem from matrices, which has no formulas."""
+
+    equation: Any = "matrices"
+
+    def with_eps(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {"eps": 0.0, **values}
+
+
+class _MatrixProblem(Problem):
+    """A problem whose `matrices` stand for its mesh, its equation and its data."""
+
+    matrices: Matrices
+
+    def __init__(self, matrices: Matrices, keys: _MatrixKeys) -> None:
+        self.matrices = matrices
+        self.keys = keys
+        self.output = schema.Output()
+        self.folder = Path.cwd()
+        self.equation = MatrixEquation
+        self.quantity_kinds = dict.fromkeys(matrices.quantities, "integral")
+        self.inputs = {}
+        self.data = NoData()
+        self.has_steady_data = matrices.has_steady_data
+        self.deciding_names = set(keys.parameters)
+        # A case adds what the functions give at its own values and times.
+        self.definition = {"equation": keys.equation, "end_time": keys.end_time}
+        self.definition |= matrices.definition
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _MatrixProblem, (self.matrices, self.keys)
+
+    def __repr__(self) -> str:
+        lines = [f"Problem: matrices of {self.matrices.space.size:,} unknowns"]
+        if self.keys.end_time is not None:
+            lines[0] += f", to t = {self.keys.end_time:g}"
+        listed = {
+            "parameters": described(self.keys.parameters),
+            "quantities": ", ".join(self.quantity_kinds),
+        }
+        return "\n".join(lines + [f"  {what}: {names}" for what, names in listed.items() if names])
+
+    def check(self) -> None:
+        self.equation_fingerprint  # noqa: B018 (it calls each function, and checks the results)
+
+    @cached_property
+    def equation_fingerprint(self) -> str:
+        """A hash of the matrices, and of the functions at the default values and a few times."""
+        end = self.keys.end_time
+        clock = Clock(end / 7.3, 7) if end else Clock(1.0, 0)  # no period divides such a step
+        evaluations = self.matrices.evaluations(self.values(None, "values"), clock)
+        return digest(self.definition | evaluations | dict.fromkeys(["end_time", "initial"]))
+
+    @property
+    def takes_eps(self) -> bool:
+        return "eps" in self.keys.parameters
+
+    def domain(self, refine: int) -> meshes.Domain:
+        raise VmspodError("this needs a mesh, and a problem from matrices has none")
+
+    def formulas(self, refine: int, values: Values) -> dict[str, Formulas]:
+        return {}
+
+    def take_mesh(self, path: Path) -> None:
+        raise VmspodError(f"{path}: a problem from matrices takes snapshots as an array or .npy")
+
+    def space(self, refine: int, degree: int, layout: Layout | int) -> Space:
+        if refine or degree != schema.Dns().degree:
+            key = "refine" if refine else "dns.degree"
+            raise VmspodError(f"{key}: it needs a mesh, and a problem from matrices has none")
+        return self.matrices.space
 
 
 def check_keys(keys: schema.Problem, output: schema.Output) -> None:

@@ -24,7 +24,7 @@ from vmspod.rom.models import MODELS, faults
 from vmspod.rom.models.base import Model, key_names
 from vmspod.rom.models.dmd import check_even
 from vmspod.rom.models.learned import Learned
-from vmspod.rom.sizes import Size, check_rank, modes_for
+from vmspod.rom.sizes import Size
 
 MAX_QUADRATIC_MODES = 100  # the tensor has r³ entries, and a step costs as many operations
 
@@ -68,11 +68,12 @@ def project(
     case = _case(problem, basis, keys)
     common, options = _read_keys(model, keys, case)
     size = Size(common.get("r", 0), common.get("energy", 0.0))
-    check_rank(size, basis.eigenvalues, "this basis")
-    r = modes_for(size, basis.eigenvalues)
+    r = basis.modes_for(size)
     for key in model.keys:
         if key.counts_modes and options[key.name] != TUNED and options[key.name] >= r:
             raise VmspodError(f"project.{key.name}: it must be below r, which is {r}")
+    if "alpha_scale" in options and faults.is_built_in(model) and case.problem.matrices:
+        raise VmspodError("project.alpha_scale: α* needs a mesh. Give alpha, or let it be tuned")
     mean_term = common.get("mean_term", FULL)
     check_model(case, model, r, mean_term, "project")
     basis.trained_on.check_dirichlet(case.system_if_any())
@@ -112,6 +113,8 @@ def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> N
 
     def applies(model: Model) -> bool:
         has_its_form = model.form != "supg" or "supg" in equation.stabilizations
+        if model is MODELS["smagorinsky"] and case.problem.matrices is not None:
+            return False  # it integrates over a mesh
         suits_the_time = not (model.needs_time and case.is_steady)
         return (
             has_its_form
@@ -123,6 +126,8 @@ def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> N
         known = ", ".join(other.name for other in MODELS.values() if applies(other))
         what = f"steady {name}" if case.is_steady else name
         raise VmspodError(f"{key}.model: {model.name} does not apply to {what}, which has {known}")
+    if model in (MODELS["vms"], MODELS["guermond"], MODELS["filter"]):
+        case.problem.check_stiffness(f"{key}.model: {model.name}")
     if model is MODELS["fitted"] and case.dns.stabilization != "none":
         raise VmspodError(f"{key}.model: fitted needs a DNS without SUPG")
     if model is MODELS["dmd"] and case.imported is not None:
@@ -159,13 +164,17 @@ def _case(problem: Problem | None, basis: Basis, keys: Mapping[str, Any]) -> Cas
     trained = max(cases, key=lambda case: case.clock.end)
     problem = problem or trained.problem
     require(Problem, problem, "problem")
+    if problem.products != trained.problem.products:
+        raise VmspodError(
+            "basis: its snapshots are not of a problem with the same `mass` and `stiffness`"
+        )
     if trained.imported is not None:
         problem = problem.for_imports(trained.dns.degree)
 
     names = ["eps", *problem.keys.parameters]
     values = {name: trained.values[name] for name in names if name in trained.values}
     values = {name: v for name, v in values.items() if all(c.values[name] == v for c in cases)}
-    if problem.keys.eps_formula is not None:
+    if not problem.takes_eps:
         values.pop("eps", None)
     elif "eps" not in problem.keys.parameters:
         values.setdefault("eps", cases[0].eps)

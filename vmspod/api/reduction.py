@@ -128,6 +128,12 @@ class Reduction:
         return self.basis.leading(self.r)
 
     @cached_property
+    def uncovered(self) -> Indices:
+        """The unknowns at which all modes vanish, though no condition holds them."""
+        free = self.case.system().free if self.case.has_equation else np.zeros(0, dtype=int)
+        return free[~self.modes.any(axis=0)[free]]
+
+    @cached_property
     def mean(self) -> Array:
         return self.basis.mean
 
@@ -307,7 +313,7 @@ class Reduction:
     ) -> Projection:
         initial = self.initial(case, system, space.offset, own)
         projection = project(
-            self.space, system, space, self.basis.eigenvalues, initial, self.forms, with_bound
+            self.space, system, space, self.basis.energies, initial, self.forms, with_bound
         )
         projection = replace(
             projection, values=case.values, signals=by_step(case.inputs, space.clock)

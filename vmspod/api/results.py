@@ -61,6 +61,8 @@ def compare(
         VmspodError: If `reference` is of another case than the ROM's.
     """
     measures = sections(output={"measures": measures or None}).output.measures or []
+    if "h1" in measures and isinstance(reference, Snapshots):
+        reference.case.problem.check_stiffness("measures: h1")
     with showing_progress():
         if isinstance(solution, Snapshots) and reference is None:
             quantities = (
@@ -247,6 +249,9 @@ def _check_same_case(run: Trajectory, dns: Snapshots) -> None:
         return
     if isinstance(reduction, Reduction):
         keys = reduction.case.problem.differences(other.problem)
+        keys += [
+            n for n in reduction.case_at(run.values).differing_functions(other) if n not in keys
+        ]
         keys = [key for key in keys if key != "initial" or run.rom.initial is None]
         if keys:
             raise VmspodError(

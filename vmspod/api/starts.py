@@ -9,7 +9,7 @@ import numpy as np
 
 from vmspod.api.arguments import Values, real_array
 from vmspod.api.basis import Basis
-from vmspod.base.arrays import Array
+from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.layout import MAIN
 from vmspod.dns.reduced import Offset
@@ -39,6 +39,9 @@ class Modes(Protocol):
 
     @property
     def modes(self) -> Array: ...
+
+    @property
+    def uncovered(self) -> Indices: ...
 
     def offset(self, values: Values) -> Offset: ...
 
@@ -175,6 +178,7 @@ def initial_target(initial: Initial, on: Modes, r: int, values: Values) -> Targe
     # A flow with a pressure starts from an L² projection on the admissible fields, which leaves
     # that on the modes as it is. Any other state takes the Dirichlet data where they are given.
     is_fixed = np.asarray(~on.modes.any(axis=0))  # all modes vanish there
+    is_fixed[on.uncovered] = False
     if on.equation == "navier_stokes" and on.space.degree == 2:
         is_fixed[on.space.unknowns_of(MAIN)] = False
     difference[:, is_fixed] = 0

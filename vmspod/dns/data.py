@@ -68,6 +68,7 @@ class Dirichlet:
             taken[nodes] = True
             unknowns.append(space.unknowns_at(nodes))
             self._samples += [Samples(field, space.nodes[:, read_at]) for field in condition.values]
+        self.steady = all(field.steady for c in conditions for field in c.values)
         self.facets: Indices = np.concatenate([none, *(c.facets for c in conditions)])
         self.fixed: Indices = np.concatenate([none, *unknowns])
         self.free_nodes: Indices = np.flatnonzero(~taken)

@@ -28,8 +28,11 @@ class Singular(VmspodError):
 
 
 def solver(matrix: Sparse, dimension: int) -> Solver:
-    """Return a function that solves matrix @ x = b, for a matrix from a mesh of this dimension."""
-    if matrix.shape[0] > LARGEST_LU[dimension]:
+    """Return a function that solves matrix @ x = b, for a matrix from a mesh of this dimension.
+
+    A `dimension` of 0 stands for an unknown mesh.
+    """
+    if matrix.shape[0] > LARGEST_LU[dimension or _likely_dimension(matrix)]:
         return KrylovSolver(matrix)
     order = banded_order(matrix)  # from which minimum degree finds sparser factors
     position = np.argsort(order)
@@ -46,10 +49,60 @@ def definite_solver(matrix: Sparse, dimension: int, solves: int) -> Solver:
     Its factors need no pivoting, so they are half the size. Large ones pay only for many solves.
     """
     limits = LARGEST_SYMMETRIC_LU if solves > 3 else LARGEST_LU
-    if matrix.shape[0] > limits[dimension]:
+    if matrix.shape[0] > limits[dimension or _likely_dimension(matrix)]:
         solve_one = KrylovSolver(matrix)
         return lambda rows: np.array([solve_one(row) for row in rows])
     return unpivoted_solver(matrix)
+
+
+def _likely_dimension(matrix: Sparse) -> int:
+    """Guess the dimension d of a matrix's mesh from its bandwidth, which is about n^(1 - 1/d)."""
+    position = np.argsort(banded_order(matrix))
+    rows, columns = matrix.nonzero()
+    width = np.abs(position[rows] - position[columns]).max(initial=0)
+    return 1 if width < 30 else 2 if width < 5 * np.sqrt(len(position)) else 3
+
+
+def is_definite(matrix: Sparse) -> bool:
+    """Return True if a symmetric `matrix` is positive definite, by more than rounding."""
+    if matrix.diagonal().min() <= 0:
+        return False
+    found = search_for_negative_curvature(matrix)
+    if found is not None:
+        return not found
+    try:
+        factors = splu(
+            _with_unit_diagonal(matrix).tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
+        )
+    except RuntimeError:
+        return False
+    is_unpivoted = np.array_equal(factors.perm_r, factors.perm_c)
+    return is_unpivoted and bool(factors.U.diagonal().min() > 1e-10)
+
+
+def search_for_negative_curvature(matrix: Sparse) -> bool | None:
+    """Look for p with pᵀ A p ≤ 0 by conjugate gradients. A is symmetric, with a positive diagonal.
+
+    While the curvature is positive, the residual keeps its part along any eigenvalue that is not.
+    So if a random residual vanishes, there is none. The result is None if neither happens soon.
+    """
+    A = _with_unit_diagonal(matrix)
+    residual = direction = np.random.default_rng(0).standard_normal(A.shape[0])
+    for _ in range(300):
+        image = A @ direction
+        curvature, square = direction @ image, residual @ residual
+        if curvature <= 1e-13 * (direction @ direction):
+            return True
+        residual = residual - square / curvature * image
+        if residual @ residual < 1e-16:
+            return False
+        direction = residual + (residual @ residual) / square * direction
+    return None
+
+
+def _with_unit_diagonal(matrix: Sparse) -> Sparse:
+    scaling = sp.diags(matrix.diagonal() ** -0.5)
+    return scaling @ matrix @ scaling
 
 
 def unpivoted_solver(matrix: Sparse) -> Solver:

@@ -38,6 +38,8 @@ class Space:
     u with so many components.
     """
 
+    given_mass: Sparse = None  # where no mesh gives the mass matrix
+
     def __init__(self, domain: Domain, degree: int, layout: Layout | int = 1) -> None:
         self.domain = domain
         self.degree = degree
@@ -315,11 +317,17 @@ def add_up(matrices: Iterable[Sparse]) -> Sparse:
 
 
 class Vectors(Space):
-    """Plain vectors with the Euclidean product: what a POD and a model with no equation need."""
+    """Vectors with no mesh. `mass` and `stiffness` (nodes, nodes) act on each component alike.
+
+    By default the product is Euclidean, and no vector has a gradient.
+    """
 
     h = 1.0
 
-    def __init__(self, nodes: int, layout: Layout | int) -> None:
+    def __init__(
+        self, nodes: int, layout: Layout | int, mass: Sparse = None, stiffness: Sparse = None
+    ) -> None:
+        self.given_mass, self._given_stiffness = mass, stiffness
         self.node_count = nodes
         self._lay_out(layout)
         self.dimension = 0
@@ -327,21 +335,25 @@ class Vectors(Space):
         self.nodes = np.zeros((0, nodes))
 
     def _plain_mass(self) -> Sparse:
-        return sp.identity(self.size, format="csr")
+        if self.given_mass is None:
+            return sp.identity(self.size, format="csr")
+        return self.for_each_component(self.given_mass)
 
     def _plain_stiffness(self) -> Sparse:
-        return sp.csr_matrix((self.size, self.size))
+        if self._given_stiffness is None:
+            return sp.csr_matrix((self.size, self.size))
+        return self.for_each_component(self._given_stiffness)
 
     @property
     def cells(self) -> np.ndarray:
         return np.zeros((0, 0), dtype=int)
 
 
-def space_of_nodes(points: Array, cells: Indices, layout: Layout) -> Space:
-    """Build the space with these nodes and cells, as `Space.nodes` and `Space.cells` gave them."""
+def space_of_nodes(points: Array, cells: Indices, layout: Layout, mass: Sparse = None) -> Space:
+    """Build a space again from its `nodes` and `cells`, or with no mesh from its `given_mass`."""
     dimension = points.shape[1]
     if not dimension:
-        return Vectors(len(points), layout)
+        return Vectors(len(points), layout, mass)
     corners = cells[:, : dimension + 1]
     domain = simplices(points[: corners.max() + 1], corners, {}, {})
     return Space(domain, 1 if cells.shape == corners.shape else 2, layout)

@@ -21,8 +21,9 @@ def alpha_star(projection: Projection, R: int) -> float:
 def error_terms(projection: Projection, R: int, alpha: float) -> dict[str, float]:
     """e1 = ‖M_r⁻¹‖^½ h^(m+1), e2 = ‖M_r⁻¹‖^½ tail(r) and e3 = √α tail(R)."""
     inverse_constant = np.linalg.eigvalsh(projection.mass)[0] ** -0.5
+    e1 = float(inverse_constant * projection.h ** (projection.degree + 1))
     return {
-        "e1": float(inverse_constant * projection.h ** (projection.degree + 1)),
+        **({"e1": e1} if projection.degree else {}),  # with no mesh there is no h
         "e2": float(inverse_constant * projection.tails[projection.r]),
         "e3": float(np.sqrt(alpha) * projection.tails[R]),
     }

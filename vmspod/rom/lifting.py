@@ -30,7 +30,7 @@ def _of_one_field(system: System, clock: Clock) -> Offset:
     """Compute E d(t), with one solve for each independent shape of the data."""
     if not len(system.fixed):
         return no_lifting(clock, system.space.size)
-    is_steady = all(field.steady for data in system.data.dirichlet for field in data.values)
+    is_steady = system.dirichlet.steady
     times = clock.times_of(np.arange(1 if is_steady else clock.steps + 1))
     # A first block from all times finds half as many shapes as the times in their order would.
     length = block_rows(4 * len(system.fixed))
@@ -63,6 +63,8 @@ def _solution_size(system: System, clock: Clock) -> float:
     Dirichlet data such as sin(π x) at x = 1 are only rounding next to it, and need no lifting.
     """
     solution = system.data.exact or system.data.initial
+    if not solution:  # given matrices have no formulas
+        return largest(system.initial_state[system.free])
     nodes = system.dirichlet.free_nodes
     times = clock.times_of(np.arange(0, clock.steps + 1, ceil((clock.steps + 1) / 4)))
     return largest(system.space.interpolate(solution, times, nodes))

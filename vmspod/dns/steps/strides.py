@@ -43,7 +43,7 @@ _MAX_SWEEPS = 40
 logger = logging.getLogger(__name__)
 
 # In 2D, factors that make one sweep enough are still sparse. In 3D, more sweeps are cheaper.
-_DROPS = {1: [1.5e-3], 2: [1.5e-3], 3: [2e-2, 5e-3]}
+_DROPS = {0: [1.5e-3], 1: [1.5e-3], 2: [1.5e-3], 3: [2e-2, 5e-3]}
 _FILL = 4
 _WORST_CONTRACTION = 0.3
 
