@@ -1,6 +1,6 @@
 """Building a ROM from a problem, a basis and a model, and checking that the three go together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from vmspod.api.arguments import checked, require, warn
-from vmspod.api.basis import Basis
+from vmspod.api.basis import Basis, Training
 from vmspod.api.case import Case, Integrals
 from vmspod.api.closure import Closure, check_key_names, key_axes
 from vmspod.api.problem import Problem
@@ -20,7 +20,7 @@ from vmspod.base.progress import showing_progress
 from vmspod.keys.schema import Criterion, MeanTerm, Start
 from vmspod.keys.values import TUNED, Count, Share
 from vmspod.rom.mean_term import FULL
-from vmspod.rom.models import MODELS, faults
+from vmspod.rom.models import MODELS, faults, interpolated
 from vmspod.rom.models.base import Model, key_names
 from vmspod.rom.models.dmd import check_even
 from vmspod.rom.models.learned import Learned
@@ -76,6 +76,9 @@ def project(
         raise VmspodError("project.alpha_scale: α* needs a mesh. Give alpha, or let it be tuned")
     mean_term = common.get("mean_term", FULL)
     check_model(case, model, r, mean_term, "project")
+    start_from = common.get("start_from", "prediction")
+    if model is MODELS["interpolated"]:
+        check_interpolation(basis.trained_on, [case], start_from, "project")
     basis.trained_on.check_dirichlet(case.system_if_any())
     known = {warning for run in basis.training for warning in run.case.warnings}
     warn(warning for warning in case.warnings if warning not in known)
@@ -83,7 +86,6 @@ def project(
 
     tuned = [name for name, value in options.items() if value == TUNED]
     given = {name: value for name, value in options.items() if name not in tuned}
-    start_from = common.get("start_from", "prediction")
     reduction = Reduction(basis, case, r, {model.form} - {"galerkin"}, start_from)
     with showing_progress():
         closure = Closure(model, given, mean_term, reduction.prepared(model))
@@ -107,8 +109,8 @@ def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> N
     name, equation = case.problem.keys.equation, case.problem.equation
     if model.needs_equation and not case.has_equation:
         raise VmspodError(
-            f"{key}.model: {model.name} needs an equation; give problem.convection, or take opinf "
-            "or dmd"
+            f"{key}.model: {model.name} needs an equation; give problem.convection, or take "
+            + ("interpolated" if case.is_steady else "opinf, dmd or interpolated")
         )
 
     def applies(model: Model) -> bool:
@@ -142,6 +144,41 @@ def check_model(case: Case, model: Model, r: int, mean_term: str, key: str) -> N
             f"{key}.r: {r} is above the limit of {MAX_QUADRATIC_MODES} for {name}, whose "
             "reduced term grows as the cube of r"
         )
+
+
+def check_interpolation(
+    training: Training, cases: Iterable[Case], start_from: str, key: str
+) -> None:
+    """Raise unless `interpolated` can predict `cases` from `training`. This reads no snapshots."""
+    trained = training.cases
+    if start_from == "dns":
+        with about(f"{key}.start_from"):
+            raise interpolated.unknown_change("the start of a DNS")
+    with about(f"{key}.model"):
+        columns = {name: [case.values[name] for case in trained] for name in training.ranges}
+        interpolated.check_places({name: np.array(x) for name, x in columns.items()})
+        alike = {}
+        for case in cases:
+            interpolated.check_fixed(training.ranges, case.values)
+            alike[case.discretization] = case
+        for case in alike.values():
+            if keys := sorted({key for run in trained for key in _differences(case, run)}):
+                listed = ", ".join(f"problem.{key}" for key in keys)
+                raise interpolated.unknown_change(f"that its cases differ in {listed}")
+            if case.imported is None and case.dns.snapshots is not None:  # no series is open yet
+                if training.until and (end := case.problem.keys.end_time):
+                    interpolated.check_times(np.array([0, training.until]), np.array([0, end]))
+            else:
+                seen = [run.clock.snapshot_times[: training.count(run)] for run in trained]
+                interpolated.check_times(interpolated.common_times(seen), case.clock.snapshot_times)
+
+
+def _differences(case: Case, trained: Case) -> list[str]:
+    """List the keys of the problem in which `case` differs from a training case."""
+    if case.problem is trained.problem:
+        return []
+    there = replace(case, values=case.values | trained.values, check=False)
+    return case.problem.differences(trained.problem) + there.differing_functions(trained)
 
 
 def _model(given: str | Model | type[Model]) -> Model:

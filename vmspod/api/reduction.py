@@ -412,7 +412,8 @@ class Reduction:
         if not prepares(model):
             return {}
         is_plain = self.case.dns.method == "plain"
-        data = TrainingData(self.modes, self.mean, is_plain, self.space, self._training_runs)
+        names = tuple(self.training_ranges)
+        data = TrainingData(self.modes, self.mean, is_plain, names, self.space, self._training_runs)
         return faults.checked_arrays(model, model.prepare(data))
 
     def _training_runs(self) -> Iterator[TrainingRun]:

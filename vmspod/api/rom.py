@@ -25,6 +25,7 @@ from vmspod.base.process import one_blas_thread
 from vmspod.base.progress import showing_progress
 from vmspod.dns.reduced import Offset, ReducedEquations
 from vmspod.rom.models.base import takes_own_steps
+from vmspod.rom.models.interpolated import Interpolated, unknown_change
 from vmspod.rom.models.learned import Learned
 from vmspod.rom.projection import Projection
 from vmspod.rom.solve import Solution, growth_warning
@@ -130,6 +131,8 @@ class Rom:
 
         reduction = self.reduction
         start = self.initial
+        if isinstance(self.closure.model, Interpolated) and (initial is not None or signals):
+            raise unknown_change("other `signals`" if signals else "another `initial` state")
         if initial is not None:
             with about("initial"):
                 start = checked_initial(initial, reduction.space, self.defaults)

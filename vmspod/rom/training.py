@@ -92,11 +92,13 @@ class TrainingData:
         modes: (r, unknowns) The modes φ_j.
         mean: (unknowns) The snapshots' mean ū, without the lifting of the Dirichlet data.
         plain: Whether `dns.method` is `plain`, which asks for no approximation that saves time.
+        parameters: The names, among each run's `values`, of those that can change its state.
     """
 
     modes: Array
     mean: Array
     plain: bool
+    parameters: tuple[str, ...]
     _space: Space
     _runs: Callable[[], Iterator[TrainingRun]]
 

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from vmspod.api.arguments import Values
+from vmspod.api.basis import Training
 from vmspod.api.case import Case, check_together
 from vmspod.api.imported import ImportedRows, Origin, examined, settled
 from vmspod.api.problem import check_keys
-from vmspod.api.project import check_model
+from vmspod.api.project import check_interpolation, check_model
 from vmspod.api.times import start_of
 from vmspod.base.arrays import thinned
 from vmspod.base.digests import InputFiles
@@ -22,6 +23,7 @@ from vmspod.keys import columns
 from vmspod.rom.lifting import data_move
 from vmspod.rom.models.cases import unlearned
 from vmspod.rom.models.inputs import check_learned, describe_signals, sampled
+from vmspod.rom.models.interpolated import Interpolated
 from vmspod.rom.models.learned import Learned
 from vmspod.study.grid import Point
 from vmspod.study.plan import Plan
@@ -150,6 +152,7 @@ def check_points(plan: Plan) -> None:
         distinct = {(point.case.discretization, point.run): point for point in points}
         for point in distinct.values():
             check_point(plan, point, key)
+        _check_interpolated(plan, points, key)
     _check_quantity_names(plan)
     _check_added_columns(plan)
 
@@ -165,6 +168,15 @@ def check_point(plan: Plan, point: Point, key: str) -> None:
     case.check_keys(place)
     if run.is_rom:
         check_model(case, plan.study.models[run.model], run.r, run.mean_term, key)
+
+
+def _check_interpolated(plan: Plan, points: list[Point], key: str) -> None:
+    cases: dict[tuple[Training, str], list[Case]] = {}
+    for point in points:
+        if isinstance(plan.study.models.get(point.run.model), Interpolated):
+            cases.setdefault((plan.training(point), point.run.start_from), []).append(point.case)
+    for (training, start_from), predicted in cases.items():
+        check_interpolation(training, predicted, start_from, key)
 
 
 def _check_quantity_names(plan: Plan) -> None:

@@ -7,6 +7,7 @@ from vmspod.rom.models.filter import EvolveFilterRelax
 from vmspod.rom.models.fitted import Fitted
 from vmspod.rom.models.galerkin import Galerkin
 from vmspod.rom.models.guermond import Guermond
+from vmspod.rom.models.interpolated import Interpolated
 from vmspod.rom.models.leray import Leray
 from vmspod.rom.models.opinf import OperatorInference
 from vmspod.rom.models.smagorinsky import Smagorinsky
@@ -27,5 +28,6 @@ MODELS: dict[str, Model] = {
         Calibrated(),
         OperatorInference(),
         Dmd(),
+        Interpolated(),
     )
 }
