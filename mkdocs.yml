@@ -21,7 +21,7 @@ nav:
       - Your own solver: own-solver.md
       - Your own closure: own-closure.md
   - Before you start: [install.md, examples.md, limits.md]
-  - Describe a problem: [study-file.md, meshes.md, data.md, snapshots.md, flows.md]
+  - Describe a problem: [study-file.md, meshes.md, data.md, snapshots.md, flows.md, heat-transfer.md]
   - Pick a model: [choosing.md, closures.md, statistics.md, wake3d.md]
   - Run it: [running.md, cache.md, cluster.md]
   - Use the results: [results.md, figures.md, online.md]

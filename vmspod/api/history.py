@@ -15,7 +15,7 @@ import numpy as np
 from vmspod.api.arguments import Frozen, real_array
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
-from vmspod.base.layout import MAIN, chosen, unknowns_of
+from vmspod.base.layout import MAIN, Layout, chosen, unknowns_of
 from vmspod.dns.moments import Moments, moments_of
 
 if TYPE_CHECKING:
@@ -71,18 +71,20 @@ class History(Frozen, ABC):
         """Return the pressure (nodes) of a flow at `times[index]`, which its velocity implies."""
         return next(self.pressures([self._position(index)]))
 
-    def plot(self, index: int = -1, reference: History | None = None) -> Figure:
-        """Draw the field at `times[index]`, or a flow's vorticity.
+    def plot(
+        self, index: int = -1, reference: History | None = None, of: str | None = None
+    ) -> Figure:
+        """Draw each field at `times[index]`, and of a flow its vorticity.
 
         Args:
             index: Which of the times to draw.
             reference: Another solution to draw beside it, with their difference.
+            of: The one field to draw.
         """
         from vmspod.plot import fields, style
 
-        return style.for_a_caller(
-            fields.state_figure, self._scene(reference), self._position(index)
-        )
+        scene = self._scene(reference, of)
+        return style.for_a_caller(fields.state_figure, scene, self._position(index))
 
     def drawn(self) -> Run:
         """Return this solution with the name and the colour that it has in figures."""
@@ -91,14 +93,28 @@ class History(Frozen, ABC):
         name = "Snapshot" if self.case is not None and self.case.imported else "DNS"
         return Run(self, name, name)
 
-    def _scene(self, reference: History | None, after: float | None = None) -> Scene:
+    def _scene(
+        self, reference: History | None, of: str | None, after: float | None = None
+    ) -> Scene:
         from vmspod.plot.scene import Scene
 
-        if reference is None:
-            return Scene.of(self.drawn(), None, after)
-        if not isinstance(reference, History) or reference.space.size != self.space.size:
-            raise VmspodError("reference: expected snapshots or a trajectory on the same nodes")
-        return Scene.of(self.drawn(), reference.drawn(), after)
+        if reference is not None:
+            if not isinstance(reference, History) or reference.space.size != self.space.size:
+                raise VmspodError("reference: expected snapshots or a trajectory on the same nodes")
+            reference.check_fields(self.layout)
+        scene = Scene.of(self.drawn(), None if reference is None else reference.drawn(), after)
+        if of is None:
+            return scene
+        name = chosen(self.layout, of)
+        return scene.fields[name] if len(self.layout) > 1 else scene
+
+    def check_fields(self, layout: Layout) -> None:
+        """Raise unless this reference has the fields of `layout`. A single one has any name."""
+        if len(layout) + len(self.layout) > 2 and [*layout] != [*self.layout]:
+            raise VmspodError(
+                f"reference: it has the fields {', '.join(self.layout)}, and the solution has "
+                f"{', '.join(layout)}"
+            )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all times for ParaView: the XDMF file `path`, and an HDF5 file beside it.
@@ -106,7 +122,7 @@ class History(Frozen, ABC):
         It replaces only a series that vmspod wrote, and none that this solution is read from.
         """
         everything = range(len(self.times))
-        arrays = {"u": self.states(everything)}
+        arrays = {name: self.only(name).states(everything) for name in self.layout}
         if self.has_pressure:
             arrays["p"] = self.pressures(everything)
         self._write(path, self.times, arrays)
@@ -138,6 +154,7 @@ class History(Frozen, ABC):
         reference: History | None = None,
         points: Array | None = None,
         after: float | None = None,
+        of: str | None = None,
     ) -> Figure:
         """Draw statistics over time.
 
@@ -147,18 +164,21 @@ class History(Frozen, ABC):
             reference: Another solution to draw beside it, such as the DNS.
             points: (points, dimension) The line of the `profiles`.
             after: Leave out the snapshots up to this time.
+            of: The one field to draw.
         """
         from vmspod.plot import statistics, style
 
-        scene = self._scene(reference, after)
+        scene = self._scene(reference, of, after)
         line = None if points is None else real_array(points, "points")
         return style.for_a_caller(statistics.requested_figure, scene, kind, line)
 
     def save_statistics(self, path: str | PathLike[str], after: float | None = None) -> None:
         """Write the mean, the RMS and the covariances after a time, for ParaView as `save` does."""
-        moments = self.moments(after)
-        arrays = {"u_mean": moments.mean.ravel(), "u_rms": moments.rms}
-        arrays |= {name: u for name, u in moments.by_name().items() if not name.endswith("mean")}
+        arrays = {}
+        for field in self.layout:
+            moments = self.only(field).moments(after)
+            arrays |= {f"{field}_mean": moments.mean.ravel(), f"{field}_rms": moments.rms}
+            arrays |= {n: u for n, u in moments.by_name(field).items() if not n.endswith("_mean")}
         self._write(path, self.times[-1:], {name: [u] for name, u in arrays.items()})
 
     def _write(
@@ -346,9 +366,25 @@ class OneField(History):
         return self.whole.probe_points
 
     @cached_property
-    def probes(self) -> Array | None:
-        by_name = self.whole.probes
-        return by_name[self.name] if isinstance(by_name, dict) else None
+    def probe_values(self) -> Array | None:
+        if self.whole.probe_values is None:
+            return None
+        return self.whole.probes[self.name].reshape(len(self.times), -1)
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        entries = self.case.problem.output.quantities if self.case else {}
+        return {
+            name: values
+            for name, values in self.whole.quantities.items()
+            if chosen(self.whole.layout, entries[name].of if name in entries else None) == self.name
+        }
+
+    def input_paths(self) -> Iterator[Path]:
+        return self.whole.input_paths()
+
+    def drawn(self) -> Run:
+        return self.whole.drawn().only(self.name)
 
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         own = self.whole.space.unknowns_of(self.name)

@@ -93,7 +93,7 @@ def dns_row(
     if (estimate := error_dt(dns)) is not None:
         row["error_dt"] = estimate
     if "extrema" in measures:
-        row |= extrema(dns.states(range(len(dns))), dns.layout)
+        row |= _extrema(dns, len(dns), dns.case.problem)
     if quantities is not None:
         row |= statistics_of(
             dns.case.problem, dns.values, dns.times, quantities, dns.health.aliased
@@ -145,11 +145,22 @@ def rom_row(
     row |= {"r": projection.r, "tail": projection.tails[projection.r]}
     row |= {"seconds": solution.seconds, **solution.keys}
     if "extrema" in measures and not solution.diverged:
-        row |= extrema(run.states(range(len(run.coefficients))), run.layout)
+        row |= _extrema(run, len(run.coefficients), problem)
     if problem is not None and solution.quantities is not None:
         aliased = _is_aliased(run, problem) if dns_is_aliased is None else dns_is_aliased
         row |= statistics_of(problem, run.values, run.times, solution.quantities, aliased)
     return row
+
+
+def _extrema(history: Snapshots | Trajectory, count: int, problem: Problem | None) -> Row:
+    """Return the range of each field over the first `count` snapshots."""
+    for name in problem.quantity_kinds if problem else ():
+        if name in history.layout:
+            raise VmspodError(
+                f"quantities.{name}: the extrema of the field {name} have the column {name}_min "
+                "too; rename the quantity"
+            )
+    return extrema(history.states(range(count)), history.layout)
 
 
 def _columns_of_the_model(run: Trajectory, of_quantities: Collection[str]) -> Row:
@@ -233,11 +244,7 @@ def _check_same_case(run: Trajectory, dns: Snapshots) -> None:
         raise VmspodError("reference: its snapshots are not on the nodes of the ROM")
     if other.is_steady != reduction.clock.is_steady:
         raise VmspodError("reference: one of it and the ROM is steady, and the other is not")
-    if len(reduction.layout) + len(dns.layout) > 2 and [*reduction.layout] != [*dns.layout]:
-        raise VmspodError(
-            f"reference: it has the fields {', '.join(dns.layout)}, and the ROM has "
-            f"{', '.join(reduction.layout)}"
-        )
+    dns.check_fields(reduction.layout)
     named = other.values.keys() if other.has_equation else other.problem.keys.parameters.keys()
     for name in named & run.values.keys():
         if not np.isclose(run.values[name], other.values[name], rtol=1e-9, atol=0):

@@ -10,6 +10,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
+from vmspod.base.layout import MAIN, component_names
 from vmspod.base.progress import tracked
 from vmspod.base.weights import time_weights
 from vmspod.dns.clock import count_until
@@ -43,14 +44,19 @@ class Moments:
         """(points) The root mean square of the fluctuation's length."""
         return np.sqrt(np.trace(self.covariance))
 
-    def by_name(self) -> dict[str, Array]:
-        """Return u_mean and u_variance, or for a vector u_x_mean, ..., cov_xx, cov_xy, ..."""
+    def by_name(self, field: str) -> dict[str, Array]:
+        """Return T_mean and T_variance for a `field` T, or for a vector U_x_mean, U_cov_xy, ...
+
+        The covariances of u are just cov_xx, cov_xy, ...
+        """
         if len(self.mean) == 1:
-            return {"u_mean": self.mean[0], "u_variance": self.covariance[0, 0]}
-        axes = "xyz"[: len(self.mean)]
-        named = {f"u_{axis}_mean": mean for axis, mean in zip(axes, self.mean, strict=True)}
+            return {f"{field}_mean": self.mean[0], f"{field}_variance": self.covariance[0, 0]}
+        components = component_names({field: len(self.mean)})
+        named = {f"{name}_mean": mean for name, mean in zip(components, self.mean, strict=True)}
+        axes = [name.rpartition("_")[2] for name in components]
+        start = "cov" if field == MAIN else f"{field}_cov"
         for i, j in combinations_with_replacement(range(len(axes)), 2):
-            named[f"cov_{axes[i]}{axes[j]}"] = self.covariance[i, j]
+            named[f"{start}_{axes[i]}{axes[j]}"] = self.covariance[i, j]
         return named
 
 

@@ -1,6 +1,6 @@
 """The columns of runs.csv."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from vmspod.keys.schema import Output, Problem
 
@@ -20,7 +20,6 @@ POD_KEYS = ["inner_product", "center", "difference_quotients"]
 # The grid keys whose values are names or switches
 TEXT_KEYS = ["model", "mean_term", "scheme", "nonlinearity", "stabilization", *POD_KEYS]
 
-EXTREMA = ["u_min", "u_max"]
 _MEASURES = {word: [f"error_{word}", f"error_dns_{word}"] for word in ("h1", "worst", "final")}
 MEASURED_ERRORS = [name for names in _MEASURES.values() for name in names]
 DIFFERENCE = "difference_to_next"  # of a DNS from that of the next finer level
@@ -32,9 +31,26 @@ _FORCE_STATISTICS = [*_STATISTICS, "amplitude", "frequency"]
 _TELLING_STATISTICS = {"force": ["mean", "max", "amplitude"], "kinetic_energy": ["mean"]}
 
 
-def of_measures(measures: Collection[str]) -> list[str]:
-    """The columns that these entries of `output.measures` add."""
-    by_word = _MEASURES | {"extrema": EXTREMA}
+def extrema(fields: Collection[str]) -> list[str]:
+    """List the columns of the least and the greatest value of each of `fields`."""
+    return [f"{field}_{end}" for field in fields for end in ("min", "max")]
+
+
+def of_each_field(error: str, fields: Collection[str]) -> dict[str, str]:
+    """Return the column of each field's own `error`, by the field. A single field has none."""
+    return {field: f"{error}_{field}" for field in fields} if len(fields) > 1 else {}
+
+
+def fields_in(columns: Iterable[str]) -> list[str]:
+    """List the fields that have errors of their own among the `columns` of some ROMs' rows."""
+    start = "error_projection_"
+    endings = [name.removeprefix(start) for name in columns if name.startswith(start)]
+    return [ending for ending in endings if ending.partition("_")[0] != "test"]
+
+
+def of_measures(measures: Collection[str], fields: Collection[str]) -> list[str]:
+    """List the columns that these entries of `output.measures` add, but for each field's errors."""
+    by_word = _MEASURES | {"extrema": extrema(fields)}
     return [name for word, names in by_word.items() if word in measures for name in names]
 
 

@@ -14,13 +14,21 @@ from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from vmspod.base.arrays import Array, thinned
 from vmspod.base.files import replacing
 from vmspod.plot import labels, style
-from vmspod.plot.fields import VORTICITY, along_x, curve_rows, curves_figure, drawn_scalar
-from vmspod.plot.pictures import Frame, Picture, Pixels, Scale, pictures_figure
+from vmspod.plot.fields import (
+    VORTICITY,
+    along_x,
+    curve_rows,
+    curves_figure,
+    drawn_scalar,
+    panel_title,
+)
+from vmspod.plot.pictures import Frame, Picture, Pixels, Scale, in_rows, pictures_figure
 from vmspod.plot.scene import Run, Scene
 
 _MOST_FRAMES = 150
@@ -65,37 +73,49 @@ def _samples(scene: Scene, run: Run) -> Iterator[Array]:
 
 
 def _pictures(scene: Scene) -> tuple[Figure, list[Run], Update, Array]:
-    """Return a figure with a picture of each run, those runs, its update, and its colours."""
-    name, scalar_of = drawn_scalar(scene.space)
+    """Return a figure with a picture of each field's runs, those runs, its update, and colours."""
     frame = Frame.around(scene.space)
     columns = frame.columns_for(len(scene.runs))
     pixels = Pixels(scene.space, *frame.centres(columns, _DOTS_PER_INCH), frame.z)
-    # The samples of a run are stacked, so that the scale and the arrows of its bar hold for all.
-    stacks = {
-        run: np.vstack([pixels.picture(scalar_of(u)) for u in _samples(scene, run)])
-        for run in scene.runs
-    }
-    scale = Scale.shared(list(stacks.values()), name == VORTICITY)
-    pictures = [Picture(run.title, stack, scale) for run, stack in stacks.items()]
-    figure = pictures_figure(pictures, columns, frame, labels.joined(name, scene.title))
+    rows = []
+    scalars: dict[Run, Callable[[Array], Array]] = {}
+    for own in scene.fields.values():
+        name, scalar_of = drawn_scalar(own.space)
+        scalars |= dict.fromkeys(own.runs, scalar_of)
+        # A run's samples are stacked, so that the scale and the arrows of its bar hold for all.
+        stacks = [
+            np.vstack([pixels.picture(scalar_of(u)) for u in _samples(scene, run)])
+            for run in own.runs
+        ]
+        scale = Scale.shared(stacks, name == VORTICITY)
+        titles = [panel_title(own.label, name, run.title) for run in own.runs]
+        rows.append([Picture(*titled, scale) for titled in zip(titles, stacks, strict=True)])
+    heading = labels.joined("" if own.label else name, scene.title)
+    figure = pictures_figure(in_rows(rows, columns), columns, frame, heading)
     images = [image for ax in figure.axes for image in ax.images]
 
     def update(states: Mapping[Run, Array]) -> list[Artist]:
-        for image, run in zip(images, scene.runs, strict=True):
+        for image, (run, scalar_of) in zip(images, scalars.items(), strict=True):
             image.set_data(pixels.picture(scalar_of(states[run])))
         return [*images]
 
-    return figure, scene.runs, update, colormaps[scale.colours](np.linspace(0, 1, _SHADES))[:, :3]
+    maps = dict.fromkeys(row[0].scale.colours for row in rows)
+    colours = np.vstack([colormaps[each](np.linspace(0, 1, _SHADES))[:, :3] for each in maps])
+    return figure, list(scalars), update, colours
 
 
 def _curves(scene: Scene) -> tuple[Figure, list[Run], Update, Array]:
     """Return the same for the curves of 1D runs."""
     figure = curves_figure(scene, [scene.times[0]])
     figure.axes[0].set_title("")  # the heading has the time
-    rows = zip(figure.axes, curve_rows(scene), strict=True)
-    lines = {line: run for ax, row in rows for line, run in zip(ax.lines, row, strict=True)}
-    runs = sorted(dict.fromkeys(lines.values()), key=lambda run: run is not scene.reference)
-    style.set_range(figure.axes[0], [np.array(list(_samples(scene, run))) for run in runs])
+    axes = iter(figure.axes)
+    lines: dict[Line2D, Run] = {}
+    for own in scene.fields.values():
+        rows = curve_rows(own)
+        for row, ax in zip(rows, axes, strict=False):
+            lines |= dict(zip(ax.lines, row, strict=True))
+        runs = dict.fromkeys([*rows[0][1:], *(row[0] for row in rows)])  # the reference is first
+        style.set_range(ax, [np.array(list(_samples(scene, run))) for run in runs])
 
     def update(states: Mapping[Run, Array]) -> list[Artist]:
         for line, run in lines.items():
@@ -104,7 +124,7 @@ def _curves(scene: Scene) -> tuple[Figure, list[Run], Update, Array]:
 
     # The edges of a line are tints of its colour.
     tints = [np.linspace(to_rgb(colour), np.ones(3), 12) for colour in scene.colours.values()]
-    return figure, runs, update, np.vstack(tints)
+    return figure, list(dict.fromkeys(lines.values())), update, np.vstack(tints)
 
 
 def _images(

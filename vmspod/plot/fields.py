@@ -1,7 +1,10 @@
-"""Figures of a mesh, and of the runs' fields: pictures on it, or in 1D curves over x."""
+"""Figures of a mesh, and of the runs' fields: pictures on it, or in 1D curves over x.
+
+Each of several fields is drawn as a solution of its own, in rows below those of the last.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,11 +12,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from vmspod.base.arrays import Array, Indices, thinned
+from vmspod.base.layout import MAIN
 from vmspod.fem.mesh import Domain
 from vmspod.fem.nodal import vorticity_matrix
 from vmspod.fem.space import Space
 from vmspod.plot import labels, style
-from vmspod.plot.pictures import Frame, Picture, Pixels, Scale, pictures_figure
+from vmspod.plot.pictures import Frame, Picture, Pixels, Scale, in_rows, pictures_figure
 from vmspod.plot.scene import Run, Scene
 
 _CURVE_TIMES = 3
@@ -22,11 +26,27 @@ VORTICITY = "Vorticity"
 FieldOf = Callable[[Run], Array]
 
 
+@dataclass(frozen=True)
+class Layer:
+    """A function of each run in the `scene` of one field. `name` says which, unless it is u."""
+
+    scene: Scene
+    name: str
+    field_of: FieldOf
+
+
 def drawn_scalar(space: Space) -> tuple[str, Callable[[Array], Array]]:
     """Return the name and the function of what is drawn of a state: itself, or its vorticity."""
-    if space.components == 1:
+    if space.components not in (2, 3):
         return "", np.asarray
     return VORTICITY, vorticity_matrix(space).dot
+
+
+def panel_title(label: str, name: str, title: str) -> str:
+    """Put the `label` of a field, if it has one, and the `name` of what is drawn before `title`."""
+    if not label:
+        return title
+    return f"{name} of {label}: {title}" if name else f"{label}: {title}"
 
 
 def along_x(space: Space, function: Array) -> tuple[Array, Array]:
@@ -40,8 +60,12 @@ def state_figure(scene: Scene, snapshot: int) -> Figure:
     time = scene.times[snapshot]
     if scene.mesh_space.dimension == 1:
         return curves_figure(scene, [time])
-    name, scalar_of = drawn_scalar(scene.space)
-    return _figure_at(scene, time, name, lambda run: scalar_of(_state_at(time, run)))
+
+    def layer(own: Scene) -> Layer:
+        name, scalar_of = drawn_scalar(own.space)
+        return Layer(own, name, lambda run: scalar_of(_state_at(time, run)))
+
+    return _figure_at(time, [layer(own) for own in scene.fields.values()])
 
 
 def solutions_figure(scene: Scene) -> Figure:
@@ -52,8 +76,10 @@ def solutions_figure(scene: Scene) -> Figure:
 
 
 def speed_figure(scene: Scene) -> Figure:
-    """Draw |u| of a flow at the last snapshot."""
-    return _figure_at(scene, scene.times[-1], "Speed", partial(_state_at, scene.times[-1]))
+    """Draw the length of each vector field at the last snapshot."""
+    time = scene.times[-1]
+    vectors = [own for own in scene.fields.values() if own.space.components > 1]
+    return _figure_at(time, [Layer(own, "Speed", partial(_state_at, time)) for own in vectors])
 
 
 def pressure_figure(scene: Scene) -> Figure:
@@ -62,25 +88,29 @@ def pressure_figure(scene: Scene) -> Figure:
     def pressure(run: Run) -> Array:
         return next(run.history.pressures([len(scene.times) - 1]))
 
-    return _figure_at(replace(scene, exact=None), scene.times[-1], "Pressure", pressure)
+    flow = replace(scene.fields[MAIN], exact=None, label="")
+    return _figure_at(scene.times[-1], [Layer(flow, "Pressure", pressure)])
 
 
 def _state_at(time: float, run: Run) -> Array:
     return next(run.history.states([run.snapshot_at(time)]))
 
 
-def _figure_at(scene: Scene, time: float, name: str, field_of: FieldOf) -> Figure:
+def _figure_at(time: float, layers: Sequence[Layer]) -> Figure:
+    scene = layers[0].scene
+    name = "" if scene.label else layers[0].name
     title = labels.joined(name, scene.title, labels.describe({"t": time}, {"t": scene.times}))
-    return fields_figure(scene, field_of, title, is_vorticity=name == VORTICITY)
+    return fields_figure(layers, title)
 
 
-def fields_figure(
-    scene: Scene, field_of: FieldOf, title: str, is_vorticity: bool = False
-) -> Figure:
-    """Draw a function of each run on a 2D or 3D mesh. A vector is drawn as its length."""
-    frame = Frame.around(scene.space)
-    pixels = Pixels(scene.space, *frame.centres(_columns(scene, frame)), frame.z)
-    return _comparison(scene, frame, lambda run: pixels.picture(field_of(run)), title, is_vorticity)
+def fields_figure(layers: Sequence[Layer], title: str) -> Figure:
+    """Draw `layers` on a 2D or 3D mesh. A vector is drawn as its length."""
+    space = layers[0].scene.space
+    frame = Frame.around(space)
+    columns = max(_columns(layer.scene, frame) for layer in layers)
+    pixels = Pixels(space, *frame.centres(columns), frame.z)
+    rows = [row for layer in layers for row in _comparison(layer, frame, pixels.picture)]
+    return pictures_figure(in_rows(rows, columns), columns, frame, title)
 
 
 def space_time_figure(scene: Scene) -> Figure:
@@ -89,15 +119,18 @@ def space_time_figure(scene: Scene) -> Figure:
     nodes = scene.space.nodes[0]
     end = times[-1] if len(times) > 1 else times[0] + 1
     frame = Frame((nodes.min(), nodes.max()), (times[0], end), "t", 1.0)
-    x, t = frame.centres(_columns(scene, frame))
+    columns = max(_columns(own, frame) for own in scene.fields.values())
+    x, t = frame.centres(columns)
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, t)
-    snapshots, rows = np.unique(nearest, return_inverse=True)
+    snapshots, repeats = np.unique(nearest, return_inverse=True)
 
     def picture(run: Run) -> Array:
         states = run.history.states(snapshots.tolist())
-        return np.array([np.interp(x, *along_x(scene.space, u)) for u in states])[rows]
+        return np.array([np.interp(x, *along_x(scene.space, u)) for u in states])[repeats]
 
-    return _comparison(scene, frame, picture, scene.title)
+    layers = [Layer(own, "", picture) for own in scene.fields.values()]
+    rows = [row for layer in layers for row in _comparison(layer, frame, np.asarray)]
+    return pictures_figure(in_rows(rows, columns), columns, frame, scene.title)
 
 
 def _columns(scene: Scene, frame: Frame) -> int:
@@ -118,24 +151,30 @@ def _arranged(scene: Scene, frame: Frame) -> list[list[tuple[Run, bool]]]:
 
 
 def _comparison(
-    scene: Scene, frame: Frame, picture_of: FieldOf, title: str, is_vorticity: bool = False
-) -> Figure:
-    """Draw the runs on one colour scale, and their differences from the reference on another."""
+    layer: Layer, frame: Frame, to_pixels: Callable[[Array], Array]
+) -> list[list[Picture | None]]:
+    """Return rows of the runs on one colour scale, and of their differences on another."""
+    scene = layer.scene
+
+    def picture_of(run: Run) -> Array:
+        return to_pixels(layer.field_of(run))
+
     values = {run: picture_of(run) for run in scene.runs}
-    scale = Scale.shared(list(values.values()), is_vorticity)
+    scale = Scale.shared(list(values.values()), layer.name == VORTICITY)
     fields = {run: Picture(run.title, values[run], scale) for run in scene.runs}
     differences = {}
     if (reference := scene.reference) and scene.compared:
         subtracted = values[reference] if reference in values else picture_of(reference)
         errors = {run: values[run] - subtracted for run in scene.compared}
         differences = _difference_pictures(errors, reference, scale)
-    rows = _arranged(scene, frame)
-    pictures = [
-        differences.get(run) if is_difference else fields[run]
-        for row in rows
-        for run, is_difference in row
-    ]
-    return pictures_figure(pictures, len(rows[0]), frame, title)
+
+    def placed(run: Run, is_difference: bool) -> Picture | None:
+        picture = differences.get(run) if is_difference else fields[run]
+        if picture is None:
+            return None
+        return replace(picture, title=panel_title(scene.label, layer.name, picture.title))
+
+    return [[placed(*place) for place in row] for row in _arranged(scene, frame)]
 
 
 def _difference_pictures(
@@ -164,28 +203,38 @@ def curve_rows(scene: Scene) -> list[list[Run]]:
 
 
 def curves_figure(scene: Scene, times: Sequence[float]) -> Figure:
-    """Draw 1D runs over x, with a row of panels for each run and a column for each of `times`."""
+    """Draw 1D runs over x, with a row of panels for each field of each run, and a column a time."""
+    counts = [len(curve_rows(own)) for own in scene.fields.values()]
+    figure = Figure((style.WIDTH, 1.35 * sum(counts) + 0.7), layout="constrained")
+    grid = figure.subplots(sum(counts), len(times), squeeze=False, sharex=True)
+    for own, rows in zip(scene.fields.values(), np.split(grid, np.cumsum(counts)), strict=False):
+        _draw_curves(rows, own, times)
+    for top, bottom, time in zip(grid[0], grid[-1], times, strict=True):
+        top.set_title(labels.describe({"t": time}, {"t": scene.times}))
+        bottom.set_xlabel("$x$")
+    style.shared_legend(figure)
+    style.set_heading(figure, scene.title)
+    return figure
+
+
+def _draw_curves(grid: np.ndarray, scene: Scene, times: Sequence[float]) -> None:
+    """Draw the runs of one field in a `grid` of panels, which share their range."""
     rows = curve_rows(scene)
     runs = dict.fromkeys([*rows[0][1:], *(row[0] for row in rows)])  # the reference sets the range
     curves = {run: np.array([_state_at(time, run) for time in times]) for run in runs}
-    figure = Figure((style.WIDTH, 1.35 * len(rows) + 0.7), layout="constrained")
-    grid = figure.subplots(len(rows), len(times), squeeze=False, sharex=True, sharey=True)
     for axes, (run, *references) in zip(grid, rows, strict=True):
         for k, ax in enumerate(axes):
+            ax.sharey(grid[0, 0])
+            ax.tick_params(labelleft=k == 0)
+            ax.yaxis.offsetText.set_visible(k == 0)
             ax.plot(
                 *along_x(scene.space, curves[run][k]), color=scene.colours[run], label=run.label
             )
             for reference in references:
                 curve = along_x(scene.space, curves[reference][k])
                 ax.plot(*curve, "--", color="0.15", lw=0.9, label=reference.label)
-        axes[0].set_ylabel("$u$")
-    for top, bottom, time in zip(grid[0], grid[-1], times, strict=True):
-        top.set_title(labels.describe({"t": time}, {"t": scene.times}))
-        bottom.set_xlabel("$x$")
+        axes[0].set_ylabel(scene.label or "$u$")
     style.set_range(grid[0, 0], list(curves.values()))
-    style.shared_legend(figure)
-    style.set_heading(figure, scene.title)
-    return figure
 
 
 def mesh_figure(domain: Domain) -> Figure:

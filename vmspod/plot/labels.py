@@ -26,6 +26,7 @@ SYMBOLS = {
     "error_dns_test": r"e_{\mathrm{test}}",
     "error_projection": r"e_{\mathrm{proj}}",
     "error_relative": r"e_{\mathrm{rel}}",
+    "error_relative_test": r"e_{\mathrm{rel,test}}",
     "error_test": r"e_{\mathrm{exact,test}}",
     "error_projection_test": r"e_{\mathrm{proj,test}}",
     "error_statistics": r"e_{\mathrm{stat}}",
@@ -53,6 +54,7 @@ ERRORS = {
     "error_dns_training": "distance from the DNS in the training time",
     "error_dns_test": "distance from the DNS on the test data",
     "error_relative": "distance from the DNS over its variation",
+    "error_relative_test": "distance from the DNS over its variation, on the test data",
     "error_test": "average $L^2$ error on the test data",
     "error_projection_test": "projection error on the test data",
     "error_statistics": "distance from the DNS's statistics",
@@ -92,6 +94,11 @@ def is_setting(key: str, value: object) -> bool:
 def name(key: str) -> str:
     """Return the symbol of the column `key` as a formula, or its name as text if it has none."""
     return f"${SYMBOLS[key]}$" if key in SYMBOLS else plain(key)
+
+
+def field(name: str) -> str:
+    """Return the label of a field or a component: a formula for T or u_x, and text for p_rgh."""
+    return f"${name}$" if re.fullmatch("[A-Za-z](_[xyz])?", name) else plain(name)
 
 
 def plain(text: str) -> str:

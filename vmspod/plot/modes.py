@@ -1,16 +1,18 @@
 """Figures of a basis: its eigenvalues, its modes, and phase portraits of their coefficients."""
 
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vmspod.base.arrays import Array, thinned
+from vmspod.base.layout import MAIN
 from vmspod.fem.space import Space
 from vmspod.plot import labels, signals, style
-from vmspod.plot.fields import VORTICITY, along_x, drawn_scalar
-from vmspod.plot.pictures import Frame, Picture, Pixels, Scale, pictures_figure
+from vmspod.plot.fields import VORTICITY, along_x, drawn_scalar, panel_title
+from vmspod.plot.pictures import Frame, Picture, Pixels, Scale, in_rows, pictures_figure
 from vmspod.plot.scene import Expansion, Run, Scene
 
 MOST_COEFFICIENTS = 4
@@ -38,31 +40,36 @@ def spectrum_figure(eigenvalues: Mapping[str, Array]) -> Figure:
 
 
 def modes_figure(space: Space, modes: Array, eigenvalues: Array) -> Figure:
-    """Draw the leading `modes` (modes, unknowns), or the vorticity of a flow's."""
+    """Draw the leading `modes` (modes, unknowns), or the vorticity of a flow's, field by field."""
     if not len(modes):
         return style.notice(_RANK_0)
     titles = [
         rf"$\varphi_{{{j}}}$, $\lambda_{{{j}}} = {labels.number(eigenvalue, 3)}$"
         for j, eigenvalue in enumerate(eigenvalues[: len(modes)], start=1)
     ]
+    is_plain = [*space.layout] == [MAIN]
+    named = {field: "" if is_plain else labels.field(field) for field in space.layout}
     if space.dimension == 1:
-        figure, axes = style.panels(len(modes), height=1.7)
-        for ax, title, mode in zip(axes, titles, modes, strict=True):
+        figure, axes = style.panels(len(modes), height=1.7, groups=len(named))
+        for ax, (field, j) in zip(axes, product(named, range(len(modes))), strict=True):
             ax.axhline(0, color="0.85", linewidth=0.6)
-            ax.plot(*along_x(space, mode))
+            ax.plot(*along_x(space, modes[j, space.unknowns_of(field)]))
             ax.set_xlabel("$x$")
-            style.set_title(ax, title)
+            style.set_title(ax, panel_title(named[field], "", titles[j]))
         return figure
-
-    name, scalar_of = drawn_scalar(space)
     frame = Frame.around(space)
     columns = frame.columns_for(len(modes))
     pixels = Pixels(space, *frame.centres(columns), frame.z)
-    pictures = []
-    for title, mode in zip(titles, modes, strict=True):
-        values = pixels.picture(scalar_of(mode))
-        pictures.append(Picture(title, values, Scale.about_zero(values, name == VORTICITY)))
-    return pictures_figure(pictures, columns, frame, name and f"{name} of the modes")
+    rows: list[list[Picture]] = []
+    for field, label in named.items():
+        name, scalar_of = drawn_scalar(space.of(field))
+        rows.append([])
+        for title, mode in zip(titles, modes[:, space.unknowns_of(field)], strict=True):
+            values = pixels.picture(scalar_of(mode))
+            scale = Scale.about_zero(values, name == VORTICITY)
+            rows[-1].append(Picture(panel_title(label, name, title), values, scale))
+    heading = f"{name} of the modes" if is_plain and name else ""
+    return pictures_figure(in_rows(rows, columns), columns, frame, heading)
 
 
 def phase_figure(scene: Scene, projected_dns: Expansion | None = None) -> Figure:
@@ -75,7 +82,7 @@ def phase_figure(scene: Scene, projected_dns: Expansion | None = None) -> Figure
     for run in scene.roms:
         if run.expansion is not None:
             rows.append([(run, run.expansion.coefficients)])
-            if (dns := scene.projected_dns(run.expansion)) is not None:
+            if (dns := scene.projected_dns(run)) is not None:
                 rows[-1].append((None, dns))
     if projected_dns is not None:
         rows.append([(None, projected_dns.coefficients)])

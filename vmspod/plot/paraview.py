@@ -124,8 +124,8 @@ def _by_node(space: Space, function: Array) -> Array:
     """Return a vector as (nodes, 3), the only shape that ParaView takes for a vector."""
     if len(function) == space.node_count:
         return function
-    return _in_three_columns(function.reshape(space.components, -1))
+    return _in_three_columns(function.reshape(-1, space.node_count))
 
 
 def _in_three_columns(rows: Array) -> Array:
-    return np.pad(rows.T, [(0, 0), (0, 3 - len(rows))])
+    return np.pad(rows.T, [(0, 0), (0, max(3 - len(rows), 0))])

@@ -6,7 +6,7 @@ with the mesh, whereas Matplotlib's `tripcolor` draws every triangle for each pa
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
@@ -148,6 +148,11 @@ class Picture:
     title: str
     values: Array
     scale: Scale
+
+
+def in_rows(rows: Iterable[Sequence[Picture | None]], columns: int) -> list[Picture | None]:
+    """Join `rows` for `pictures_figure`, with empty places so that each begins a new line."""
+    return [picture for row in rows for picture in [*row, *[None] * (-len(row) % columns)]]
 
 
 def pictures_figure(

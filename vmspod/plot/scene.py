@@ -11,6 +11,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
+from vmspod.base.layout import MAIN
 from vmspod.dns.moments import Moments, States, moments_of
 from vmspod.dns.reduced import Offset
 from vmspod.fem.space import Space
@@ -26,13 +27,15 @@ class Solution(States, Protocol):
     def space(self) -> Space: ...
 
     @property
-    def probes(self) -> Array | None: ...
+    def probe_values(self) -> Array | None: ...
 
     @property
     def probe_points(self) -> list[list[float]]: ...
 
     @property
     def quantities(self) -> dict[str, Array]: ...
+
+    def only(self, of: str) -> Solution: ...
 
     def pressures(self, snapshots: Sequence[int]) -> Iterator[Array]: ...
 
@@ -46,10 +49,10 @@ class Expansion:
     coefficients: Array
 
     @classmethod
-    def projecting(cls, history: Solution, offset: Offset, modes: Array) -> Expansion:
-        """Return the L² projection of `history` on `modes`, at each of its times."""
+    def projecting(cls, history: Solution, space: Space, offset: Offset, modes: Array) -> Expansion:
+        """Return the L² projection of `history` on `modes`, with the weights of their `space`."""
         blocks = (u[None] for u in history.states(range(len(history.times))))
-        return cls(offset, modes, projected_coefficients(history.space.mass, modes, offset, blocks))
+        return cls(offset, modes, projected_coefficients(space.mass, modes, offset, blocks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,10 @@ class Run:
         """The title on one line, for a legend."""
         return self.title.replace("\n", ", ")
 
+    def only(self, name: str) -> Run:
+        """Return the run of the field `name` alone, which has no modes of its own."""
+        return replace(self, history=self.history.only(name), expansion=None)
+
     def snapshot_at(self, time: float) -> int:
         """Return the number of the snapshot at `time`. Only a user's reference can lack it."""
         times = self.history.times
@@ -92,7 +99,8 @@ class Run:
 class Scene:
     """A DNS, some ROMs, or both. `title` tells their case from a study's other cases.
 
-    Statistics cover the times later than `after`, and profiles lie along the named `lines`.
+    Statistics cover the times later than `after`, and profiles lie along the named `lines`. The
+    scene of one of several fields has that field's `label`, by which its panels are titled.
     """
 
     dns: Run | None
@@ -101,6 +109,7 @@ class Scene:
     title: str = ""
     after: float | None = None
     lines: Mapping[str, Array] = field(default_factory=dict)
+    label: str = ""
 
     @classmethod
     def of(cls, run: Run, reference: Run | None, after: float | None) -> Scene:
@@ -130,6 +139,23 @@ class Scene:
         """The times of the last run, since a user's reference may have others."""
         return self.runs[-1].history.times
 
+    @cached_property
+    def fields(self) -> dict[str, Scene]:
+        """A scene for each field, as a solution of its own. Figures give each its rows."""
+        layout = self.space.layout
+        if len(layout) == 1:
+            (name,) = layout
+            return {name: self if name == MAIN else replace(self, label=labels.field(name))}
+        return {name: self._of_field(name) for name in layout}
+
+    def _of_field(self, name: str) -> Scene:
+        exact = self.exact and self.exact.only(name)
+        if exact and np.isnan(next(exact.history.states([0]))).all():  # this field has none
+            exact = None
+        dns = self.dns and self.dns.only(name)
+        roms = [run.only(name) for run in self.roms]
+        return replace(self, dns=dns, roms=roms, exact=exact, label=labels.field(name))
+
     @property
     def reference(self) -> Run | None:
         """What the runs are compared with: the exact solution, or else the DNS."""
@@ -150,12 +176,14 @@ class Scene:
         """The mean and the covariance of each run, at the nodes."""
         return {run: moments_of(run.history, self.after) for run in self.runs}
 
-    def projected_dns(self, rom: Expansion) -> Array | None:
-        """Return the coefficients (times, r) of the DNS's L² projection on the modes of `rom`."""
-        if self.dns is None:
+    def projected_dns(self, run: Run) -> Array | None:
+        """Return the coefficients (times, r) of the DNS's L² projection on the modes of `run`."""
+        rom = run.expansion
+        if self.dns is None or rom is None:
             return None
         own = self.dns.history.times  # which a file may have rounded
         slack = 0.01 * np.diff(own).min(initial=np.inf)
         if len(own) != len(self.times) or not np.allclose(own, self.times, rtol=0, atol=slack):
             raise VmspodError("reference: its projection needs snapshots at the ROM's own times")
-        return Expansion.projecting(self.dns.history, rom.offset, rom.modes).coefficients
+        space = run.history.space
+        return Expansion.projecting(self.dns.history, space, rom.offset, rom.modes).coefficients

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from matplotlib.figure import Figure
 
 from vmspod.base.arrays import Array, apply, largest, thinned
 from vmspod.base.errors import VmspodError
+from vmspod.base.layout import component_names
 from vmspod.dns.moments import Moments, along_lines, window
 from vmspod.plot import labels, style
-from vmspod.plot.fields import along_x, fields_figure
+from vmspod.plot.fields import Layer, along_x, fields_figure
 from vmspod.plot.modes import PROJECTED_DNS
 from vmspod.plot.scene import Run, Scene, Solution
 from vmspod.plot.signals import Name
@@ -45,47 +47,76 @@ def requested_figure(scene: Scene, kind: str, points: Array | None) -> Figure:
 
 
 def _mean(scene: Scene) -> Figure:
-    name = "Mean" if scene.space.components == 1 else "Speed of the mean"
-    return _field(scene, name, r"$\bar u$", lambda moments: moments.mean.ravel())
+    return _field(scene, "Mean", "Speed of the mean", _barred, lambda m: m.mean.ravel())
 
 
 def _fluctuation(scene: Scene) -> Figure:
-    return _field(scene, "RMS of the fluctuation", r"$u_{\mathrm{rms}}$", lambda m: m.rms)
+    def symbol(label: str) -> str:
+        return rf"{label[:-1]}_{{\mathrm{{rms}}}}$" if _is_formula(label) else f"RMS of {label}"
+
+    return _field(scene, "RMS of the fluctuation", "", symbol, lambda moments: moments.rms)
 
 
-def _field(scene: Scene, name: str, symbol: str, values_of: Callable[[Moments], Array]) -> Figure:
-    """Draw a function of the moments on the mesh, with each ROM's difference from the DNS."""
+def _is_formula(label: str) -> bool:
+    return label.startswith("$")
 
-    def field_of(run: Run) -> Array:
-        return values_of(scene.moments[run])
 
+def _barred(label: str) -> str:
+    return rf"$\bar {label[1:]}" if _is_formula(label) else f"mean of {label}"
+
+
+def _field(
+    scene: Scene,
+    name: str,
+    name_for_a_vector: str,
+    symbol: Callable[[str], str],
+    values_of: Callable[[Moments], Array],
+) -> Figure:
+    """Draw a function of the moments on the mesh, with each ROM's difference from the DNS.
+
+    In 1D, `symbol` gives its label from that of a field.
+    """
+
+    def layer(own: Scene) -> Layer:
+        own_name = name_for_a_vector if own.space.components > 1 else ""
+        return Layer(replace(own, exact=None), own_name, lambda run: values_of(own.moments[run]))
+
+    layers = [layer(own) for own in scene.fields.values()]
     if scene.mesh_space.dimension > 1:
-        return fields_figure(replace(scene, exact=None), field_of, _title(scene, name))
-    figure, (ax,) = style.panels(1)
-    for run in scene.runs:
-        ax.plot(*along_x(scene.space, field_of(run)), **_look(scene, run))
-    style.set_range(ax, [field_of(run) for run in scene.runs])
-    ax.set(xlabel="$x$", ylabel=symbol)
+        heading = name if layers[0].scene.label else layers[0].name or name
+        return fields_figure(layers, _title(scene, heading))
+    figure, axes = style.panels(1, groups=len(layers))
+    for ax, each in zip(axes, layers, strict=True):
+        own = each.scene
+        for run in own.runs:
+            ax.plot(*along_x(own.space, each.field_of(run)), **_look(own, run))
+        style.set_range(ax, [each.field_of(run) for run in own.runs])
+        ax.set(xlabel="$x$", ylabel=symbol(own.label or "$u$"))
     return _finished(figure, scene, name)
 
 
 def _profiles(scene: Scene) -> Figure:
-    """Draw a column for each line, with the mean's components and then the covariances."""
+    """Draw a column for each line, with each field's mean and then its covariances."""
     lines = dict(thinned(list(scene.lines.items()), _MOST_LINES))
-    by_run = [along_lines(run.history, scene.after, list(lines.values())) for run in scene.runs]
-    names = list(by_run[0][0].by_name())
+    by_run: list[list[dict[str, Array]]] = [[{} for _ in lines] for _ in scene.runs]
+    for field, own in scene.fields.items():
+        for run, by_line in zip(own.runs, by_run, strict=True):
+            along = along_lines(run.history, scene.after, list(lines.values()))
+            for labelled, moments in zip(by_line, along, strict=True):
+                labelled |= _by_label(moments, field)
+    names = list(by_run[0][0])
     columns = len(lines) if len(lines) > 1 else 3
     figure, axes = style.panels(len(names) * len(lines), height=1.45, most_columns=columns)
     for k, (title, points) in enumerate(lines.items()):
         axis, positions = _abscissa(points)
         for row, name in enumerate(names):
             ax = axes[row * len(lines) + k]
-            curves = [moments[k].by_name()[name] for moments in by_run]
+            curves = [by_line[k][name] for by_line in by_run]
             for run, curve in zip(scene.runs, curves, strict=True):
                 ax.plot(positions, curve, **_look(scene, run))
             if np.nanmax(curves[0], initial=-np.inf) > np.nanmin(curves[0], initial=np.inf):
                 style.set_range(ax, curves)
-            ax.set(xlabel=axis, ylabel=_symbol(name) if k == 0 else "")
+            ax.set(xlabel=axis, ylabel=name if k == 0 else "")
         if len(lines) > 1:
             style.set_title(axes[k], labels.plain(title))
     title = "Mean and covariance"
@@ -104,15 +135,16 @@ def _abscissa(points: Array) -> tuple[str, Array]:
     return "distance", np.linalg.norm(points - points[0], axis=1)
 
 
-def _symbol(column: str) -> str:
-    match column.split("_"):
-        case ["u", "mean"]:
-            return r"$\bar u$"
-        case ["u", axis, "mean"]:
-            return rf"$\bar u_{axis}$"
-        case ["cov", axes]:
-            return f"cov$(u_{axes[0]}, u_{axes[1]})$"
-    return "var$(u)$"
+def _by_label(moments: Moments, field: str) -> dict[str, Array]:
+    """Return the means and the covariances of a `field`, by the labels of their axes."""
+    names = [labels.field(name) for name in component_names({field: len(moments.mean)})]
+    labelled = dict(zip(map(_barred, names), moments.mean, strict=True))
+    for i, j in combinations_with_replacement(range(len(names)), 2):
+        word, arguments = ("cov", [names[i], names[j]]) if len(names) > 1 else ("var", names)
+        text = ", ".join(name.strip("$") if _is_formula(name) else name for name in arguments)
+        label = f"{word}$({text})$" if _is_formula(names[i]) else f"{word}({text})"
+        labelled[label] = moments.covariance[i, j]
+    return labelled
 
 
 def power_spectrum(times: Array, values: Array) -> tuple[Array, Array]:
@@ -186,9 +218,9 @@ def _of_signals(
 
 def _signals(history: Solution) -> dict[Name, Array]:
     signals = {("", labels.plain(name)): values for name, values in history.quantities.items()}
-    if history.probes is not None:
-        values = history.probes.reshape(len(history.times), len(history.probe_points), -1)
-        names = ["$u$"] if values.shape[2] == 1 else ["$u_x$", "$u_y$", "$u_z$"]
+    if history.probe_values is not None:
+        values = history.probe_values.reshape(len(history.times), len(history.probe_points), -1)
+        names = [labels.field(name) for name in component_names(history.space.layout)]
         among = dict(zip("xyz", np.transpose(history.probe_points), strict=False))
         for point, at_point in zip(history.probe_points, values.swapaxes(0, 1), strict=True):
             place = labels.describe(dict(zip("xyz", point, strict=False)), among)
@@ -206,8 +238,8 @@ def _mode_energy(scene: Scene) -> Figure:
     dns = {"color": "0.15", "linewidth": 1.7, "label": PROJECTED_DNS}
     drawn = []
     for ax, (run, rom) in zip(axes, roms.items(), strict=True):
-        sizes = (apply(scene.space.mass, rom.modes) * rom.modes).sum(axis=1)
-        for a, look in ((scene.projected_dns(rom), dns), (rom.coefficients, _look(scene, run))):
+        sizes = (apply(run.history.space.mass, rom.modes) * rom.modes).sum(axis=1)
+        for a, look in ((scene.projected_dns(run), dns), (rom.coefficients, _look(scene, run))):
             if a is not None:
                 drawn.append(sizes * (weights @ (a[later] - weights @ a[later]) ** 2))
                 ax.plot(np.arange(1, len(sizes) + 1), drawn[-1], marker="o", markersize=2.5, **look)

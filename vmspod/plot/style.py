@@ -101,16 +101,20 @@ def save(figure: Figure, paths: list[Path]) -> None:
 
 
 def panels(
-    count: int, height: float = 2.3, most_columns: int = 3, **shared: Any
+    count: int, height: float = 2.3, most_columns: int = 3, groups: int = 1, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
-    """Return a figure with `count` panels in rows of `height` inches. A single panel is taller."""
+    """Return a figure with `count` panels in rows of `height` inches. A single panel is taller.
+
+    With several `groups`, each has so many panels, and begins a new row.
+    """
     columns = min(2 if count == 4 else count, most_columns)
-    rows = ceil(count / columns)
-    figure = Figure((WIDTH, rows * height * (1.4 if count == 1 else 1)), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for unused in axes[count:]:
+    rows = groups * ceil(count / columns)
+    size = (WIDTH, rows * height * (1.4 if count * groups == 1 else 1))
+    figure = Figure(size, layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **shared).reshape(groups, -1)
+    for unused in axes[:, count:].flat:
         unused.remove()
-    return figure, axes[:count]
+    return figure, list(axes[:, :count].flat)
 
 
 def notice(text: str) -> Figure:

@@ -185,19 +185,17 @@ def _for_each_part(
 
 
 def _kinds(plan: Plan) -> list[str]:
-    equation = plan.study.problem.equation
-    if equation == "navier_stokes":
-        sizes = plan.findings.unknowns.items()
-        if all(has_pressure(degree, plan.findings.dimension, n) for (_, degree), n in sizes):
-            return ["vorticity", "speed", "pressure", "phase"]
-        return ["vorticity", "speed", "phase"]
-    if any(
-        next(iter(series.layout.values())) > 1 for series in plan.findings.series.values()
-    ):  # a velocity with no equation
-        return ["vorticity", "speed", "phase"]
-    kinds = ["solutions"]
-    if plan.findings.dimension == 1:
-        kinds.append("space_time")
-    if equation == "burgers":
-        kinds.append("phase")
-    return kinds
+    equation, findings = plan.study.problem.equation, plan.findings
+    counts = list(findings.layout.values())
+    if max(counts) == 1:
+        kinds = ["solutions"]
+        if findings.dimension == 1:
+            kinds.append("space_time")
+        return [*kinds, "phase"] if equation == "burgers" else kinds
+    kinds = ["vorticity" if len(counts) == 1 else "solutions", "speed"]
+    if equation == "navier_stokes" and all(
+        has_pressure(degree, findings.dimension, unknowns // sum(counts) * counts[0])
+        for (_, degree), unknowns in findings.unknowns.items()
+    ):
+        kinds.append("pressure")
+    return [*kinds, "phase"]

@@ -1,12 +1,13 @@
 """Published values beside the computed ones."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
 from vmspod.keys.columns import TEXT_KEYS
+from vmspod.plot.labels import ERRORS
 from vmspod.report.sweep import RUN_DEFAULTS, as_asked, rom_keys
 from vmspod.report.tables import markdown_text, to_markdown
 from vmspod.report.tables.table import Table, number_text
@@ -19,6 +20,16 @@ _AGREEMENT = "within 0.5% or one unit of the last published digit"
 _RESULTS = ["published", "computed", "ratio"]
 _MOST_ROWS = 12
 _MOST_NAMED = 5
+
+
+def spelt_as(columns: Collection[str], published: Published) -> Published:
+    """Spell each `quantity` as one of the `columns` of runs.csv, ignoring its case."""
+    spellings = {name.lower(): name for name in columns}
+
+    def spelt(name: str) -> str:
+        return name if name in columns else spellings.get(name.lower(), name.lower())
+
+    return [row | {"quantity": spelt(row["quantity"])} for row in published]
 
 
 def comparison_table(published: Published, runs: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:
@@ -76,7 +87,8 @@ def _computed(row: dict[str, str], runs: pd.DataFrame, rates: pd.DataFrame) -> f
     if found["error_projection"].notna().any():  # a twin with no DNS must not hide a measured run
         found = found[found["error_projection"].notna()]
     if row["quantity"] == "slope" and len(found):
-        found = _matching(row, rates[rates["sweep"] == row["sweep"]])
+        is_whole = rates["quantity"].isin(ERRORS)  # and not the error of one field
+        found = _matching(row, rates[is_whole & (rates["sweep"] == row["sweep"])])
     return _one_value(found, row["quantity"])
 
 

@@ -20,15 +20,15 @@ from vmspod.study.plan import Plan
 from vmspod.study.workspace import Workspace
 
 
-def successive_differences(workspace: Workspace, levels: list[Case]) -> list[float]:
-    """For each level but the finest, the mean over time of its L² distance from the next.
+def successive_differences(workspace: Workspace, levels: list[Case]) -> list[dict[str, float]]:
+    """For each level but the finest, give the columns of its mean L² distance from the next.
 
     The times are the snapshot times that all `levels` have. If they share none after the start,
     the distances are NaN.
     """
     shared = dict(zip(levels, _shared_snapshots(workspace.plan, levels), strict=True))
     if not shared[levels[0]][1:].any():
-        return [np.nan for _ in levels[1:]]
+        return [{columns.DIFFERENCE: np.nan} for _ in levels[1:]]
 
     def snapshots(case: Case) -> Iterator[Array]:
         return compress(chain.from_iterable(workspace.snapshots(case).blocks()), shared[case])
@@ -39,9 +39,19 @@ def successive_differences(workspace: Workspace, levels: list[Case]) -> list[flo
         transfer = _prolongation(workspace.case(coarse).space, space)
         pairs = zip(snapshots(coarse), snapshots(fine), strict=True)
         gaps = (transfer @ u_coarse - u_fine for u_coarse, u_fine in pairs)
-        distances = np.sqrt([gap @ (space.mass @ gap) for gap in gaps])
-        differences.append(float(time_mean(distances, fine.times[shared[fine]])))
+        distances = np.array([_norms(space, gap) for gap in gaps])
+        means = [float(time_mean(own, fine.times[shared[fine]])) for own in distances.T]
+        by_field = columns.of_each_field(columns.DIFFERENCE, space.layout).values()
+        differences.append(
+            {columns.DIFFERENCE: max(means), **dict(zip(by_field, means, strict=False))}
+        )
     return differences
+
+
+def _norms(space: Space, u: Array) -> list[float]:
+    """Return the L² norm of each field of the state `u`."""
+    products = u * (space.mass @ u)
+    return [np.sqrt(products[space.unknowns_of(name)].sum()) for name in space.layout]
 
 
 def _shared_snapshots(plan: Plan, levels: list[Case]) -> list[np.ndarray]:
@@ -74,6 +84,6 @@ def differences_frame(workspace: Workspace) -> pd.DataFrame:
                 ratio = h[case.refine] / h[finer.refine] if key == "refine" else case.dt / finer.dt
                 row = {"sweep": sweep, "against": AGAINST[key]}
                 keys = {name: case.grid_keys[name] for name in plan.case_keys}
-                results = {"h": h[case.refine], "ratio": ratio, columns.DIFFERENCE: difference}
+                results = {"h": h[case.refine], "ratio": ratio, **difference}
                 rows.append({**row, **keys, **results})
     return pd.DataFrame(rows)

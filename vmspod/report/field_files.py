@@ -1,13 +1,15 @@
 """Write the ParaView files of the target `fields`: the shown runs, their statistics, the modes."""
 
-from itertools import chain
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from vmspod.api.basis import Training
 from vmspod.api.history import History
+from vmspod.base.arrays import Array
 from vmspod.base.files import remove, write_text
+from vmspod.base.store import Store
 from vmspod.plot.paraview import write_series
 from vmspod.report.outputs import Outputs
 from vmspod.rom.mean_term import FULL
@@ -69,9 +71,14 @@ def _write_all_series(workspace: Workspace, folder: Path) -> None:
             if len(plan.trainings) > 1:
                 name += label + _label(vars(training.pod), plan.pod_keys)
             if len(numbers):
-                modes = chain.from_iterable(store.blocks("modes"))
                 space = workspace.case(case).space
-                write_series(path_of(name), space, numbers, {"u": modes})
+                modes = {field: _modes(store, space.unknowns_of(field)) for field in space.layout}
+                write_series(path_of(name), space, numbers, modes)
+
+
+def _modes(store: Store, unknowns: slice) -> Iterator[Array]:
+    for block in store.blocks("modes"):
+        yield from block[:, unknowns]
 
 
 def _label(values: dict[str, Value], keys: list[str]) -> str:

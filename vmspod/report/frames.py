@@ -297,7 +297,10 @@ def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
         unused.add("h")
     of_models = [name for name in plan.study.models.options if name in frame]
     optional = [name for name in [*of_models, *columns.WHERE_THEY_APPLY] if name in frame]
-    added = [*columns.of_measures(plan.measures), *columns.statistics(plan.quantity_kinds)]
+    added = [
+        *columns.of_measures(plan.measures, plan.fields),
+        *columns.statistics(plan.quantity_kinds),
+    ]
     known = [*columns.ALWAYS, *keys, *optional, *columns.LAST]
     others = [name for name in frame if name not in added]
     names = dict.fromkeys([*known, *others, *added])
@@ -324,7 +327,8 @@ def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
         varied=keys,
         case_keys=plan.case_keys,
         statistics=columns.telling_statistics(plan.quantity_kinds) + probes,
-        measures=columns.of_measures(plan.measures),
+        measures=columns.of_measures(plan.measures, plan.fields),
+        fields=plan.fields,
         first_settings=points[0].case.dns,
         samples=plan.samples(name),
     )

@@ -8,7 +8,7 @@ distance from the DNS at each time or by its statistics, as the column `judged_b
 import numpy as np
 import pandas as pd
 
-from vmspod.keys.columns import DIFFERENCE
+from vmspod.keys.columns import DIFFERENCE, fields_in
 from vmspod.rom.phase import has_lost_the_phase
 
 TEST = "_test"
@@ -51,7 +51,11 @@ def by_statistics(rows: pd.DataFrame) -> pd.Series:
 def with_test_errors(rows: pd.DataFrame) -> pd.DataFrame:
     """Fill each `_test` column for the cases that did not train, all of whose times are a test."""
     names = [name for name in _WITH_A_TEST_COLUMN if _has(rows, name + TEST)]
-    return rows.assign(**{name + TEST: rows[name + TEST].fillna(rows[name]) for name in names})
+    endings = ["", *(f"_{field}" for field in fields_in(rows))]
+    pairs = [(name + TEST + ending, name + ending) for name in names for ending in endings]
+    return rows.assign(
+        **{own: rows[own].fillna(rows[whole]) for own, whole in pairs if own in rows}
+    )
 
 
 def on_test_times(rows: pd.DataFrame, name: str) -> str:
@@ -62,10 +66,13 @@ def on_test_times(rows: pd.DataFrame, name: str) -> str:
 def error_column(rows: pd.DataFrame) -> str:
     """Return the one column that ranks `rows`, which come from `with_test_errors`.
 
-    If some are judged by statistics, that is the one measure that is fair to all of them.
+    If some are judged by statistics, that is the one measure that is fair to all of them. Several
+    fields have different units, so their distances from the DNS rank as relative errors.
     """
     if by_statistics(rows).any():
         return on_test_times(rows, "error_statistics")
+    if fields_in(rows) and _distance(rows) == "error_dns" and _has(rows, "error_relative"):
+        return on_test_times(rows, "error_relative")
     return distance_column(rows)
 
 

@@ -9,7 +9,7 @@ import yaml
 
 from vmspod import __version__
 from vmspod.base.files import write_text
-from vmspod.report.comparison import comparison_table, comparison_text, printed_comparison
+from vmspod.report.comparison import comparison_table, comparison_text, printed_comparison, spelt_as
 from vmspod.report.frames import (
     dns_warnings,
     growth_warnings,
@@ -49,6 +49,7 @@ def write_overviews(workspace: Workspace) -> None:
         path = plan.folder / plan.study.output.published
         study = plan.study
         published = read_published(path, study.problem.parameters, study.sweeps, study.models)
+        published = spelt_as(runs.columns, published)
         described = _with_shared_keys(runs, plan)
         table = comparison_table(published, described, rates)
         write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])

@@ -7,6 +7,7 @@ The theory is the estimate e ≤ C (h^(m+1) + dt^q + tail(r) + e3) of Iliescu an
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from math import ceil
 
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 from scipy import stats
 
 from vmspod.base.arrays import Array
-from vmspod.keys.columns import DIFFERENCE
+from vmspod.keys.columns import DIFFERENCE, of_each_field
 from vmspod.keys.schema import Dns
 from vmspod.report.judging import rate_column
 from vmspod.report.orders import FEWEST_FOR_A_RATE, LACKS_SUPG, OTHER_TERM, obstacle_to_tail
@@ -150,14 +151,20 @@ def _records(sweep: Sweep, key: str) -> Iterator[dict[str, object]]:
     """Yield a row of rates.csv for each series of the sweep's runs that differ in `key` alone."""
     rows = sweep.with_numbers_for(key)
     quantity = rate_column(rows, key)
-    for values, series in groups(rows, list(dict.fromkeys(["model", *sweep.others(key)]))):
+    own_columns = [name for name in of_each_field(quantity, sweep.fields).values() if name in rows]
+    all_series = groups(rows, list(dict.fromkeys(["model", *sweep.others(key)])))
+    for (values, series), column in product(all_series, [quantity, *own_columns]):
         dns = sweep.settings_of(series)
-        rate = rate_of(series, key, quantity, dns)
+        # A field's own errors stand in for the largest ones.
+        ending = column.removeprefix(quantity)
+        errors = [name for name in (quantity, "error", "error_dns") if name + ending in series]
+        own = series.assign(**{name: series[name + ending] for name in errors})
+        rate = rate_of(own, key, quantity, dns)
         if rate is None:
             continue
         yield {
             "sweep": sweep.name,
-            "quantity": quantity,
+            "quantity": column,
             "against": AGAINST[key],
             **values,
             "points": len(rate.fit.x),

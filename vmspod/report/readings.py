@@ -65,22 +65,25 @@ def _profiles(plan: Plan, case: Case, history: History) -> dict[str, np.ndarray]
         return None
     points = np.vstack(list(lines.values()))
     distances = [np.linalg.norm(line - line[0], axis=1) for line in lines.values()]
-    return {
+    after = Outputs(plan).tests_after(case)
+    columns = {
         "line": np.repeat(list(lines), list(map(len, distances))),
         "distance": np.concatenate(distances),
         **dict(zip("xyz", points.T, strict=False)),
-        **history.moments(Outputs(plan).tests_after(case), points).by_name(),
     }
+    for field in history.layout:
+        columns |= history.only(field).moments(after, points).by_name(field)
+    return columns
 
 
 def _probes_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
-    """Build probes.csv. A scalar is the column u, and a vector is u_x, u_y and u_z."""
+    """Build probes.csv. A scalar has a column of its name, and a vector u has u_x, u_y, u_z."""
     points = np.array(plan.study.output.probes)
     values = np.vstack([result.probes for result in results if result.probes is not None])
     places = dict(zip("xyz", np.tile(points.T, len(values)), strict=False))
     components = values.reshape(len(values) * len(points), -1).T
     names = component_names(plan)
-    at_points = places | dict(zip(names, components, strict=False))
+    at_points = places | dict(zip(names, components, strict=True))
     return _over_time(plan, results, len(points), at_points)
 
 

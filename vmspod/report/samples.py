@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vmspod.keys.columns import of_each_field
 from vmspod.report.judging import by_statistics, on_test_times
 from vmspod.report.sweep import Sweep, groups
 from vmspod.report.tables.table import Heading, Table
@@ -85,6 +86,9 @@ def error_table(sweep: Sweep, pools: list[Pool]) -> Table:
     names = [sweep.error]
     if not by_statistics(sweep.rows).any():
         names.append(on_test_times(sweep.rows, "error_relative"))
+    # Each of several fields has its own errors. The error that ranks is the largest of them.
+    own = of_each_field(names[-1], sweep.fields).values()
+    names += [column for column in own if column in sweep.rows]
     headings = {
         f"{word} {name}": Heading(word, name) for word in ("mean", "worst") for name in names
     }

@@ -42,6 +42,7 @@ _DISCRETIZATION = ("refine", "degree", "scheme", "nonlinearity", "stabilization"
 _MEASURES = {
     "error": "average L2 error against the exact solution",
     "error_dns": "average L2 distance from the DNS",
+    "error_relative": "largest relative error of a field",
     "error_bound": "bound on the average L2 distance from the DNS",
     "error_projection": "average L2 projection error",
     "error_statistics": "mean and covariance over time",
@@ -77,7 +78,7 @@ def summary_text(
     keys = plan.label_keys
     statistics = columns.telling_statistics(plan.quantity_kinds)
     if "extrema" in plan.measures:
-        statistics = [*columns.EXTREMA, *statistics]
+        statistics = [*columns.extrema(plan.fields), *statistics]
     dns = runs[runs["sweep"].isna()]
     roms = judged_roms(plan, runs)
     output = study.output
@@ -150,7 +151,8 @@ def _warnings(warnings: list[str]) -> list[str]:
 def _dns_runs(plan: Plan, dns: pd.DataFrame, statistics: list[str]) -> list[str]:
     """Write the paragraphs on the rows `dns`, which are those of `plan.cases`."""
     status = ["status"] if (dns["status"] != "ok").any() else []
-    names = [*plan.label_keys, *status, "error", "error_dt", "seconds", *statistics]
+    errors = list(columns.of_each_field("error", plan.fields).values()) or ["error"]
+    names = [*plan.label_keys, *status, *errors, "error_dt", "seconds", *statistics]
     table = dns.reindex(columns=names).dropna(axis=1, how="all")
     notes = [_STEP_ERROR] if "error_dt" in table else []
     shortened = [case for case in plan.cases if case.end_time and not case.imported]
@@ -239,7 +241,8 @@ def _best_models(
     for name in dict.fromkeys([measure, *beside]):
         column = on_test_times(best, name)
         if best[column].notna().any():
-            table[column] = best[column]
+            own = columns.of_each_field(column, columns.fields_in(best)).values()
+            table = table.join(best[[each for each in own if each in best] or [column]])
             notes.append(_MEANINGS.get(name, ""))
     if error != measure:
         notes.append(_TEST_DATA)

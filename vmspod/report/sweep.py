@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmspod.keys.columns import EXTREMA, POD_KEYS
+from vmspod.keys.columns import POD_KEYS, extrema
 from vmspod.keys.schema import Dns
 from vmspod.keys.values import TUNED
 from vmspod.report.judging import error_column
@@ -64,13 +64,14 @@ class Sweep:
     case_keys: list[str]  # the columns that tell the study's cases apart
     statistics: list[str]  # the columns of the quantities and probes that are worth showing
     measures: list[str]  # the columns that `output.measures` adds
+    fields: list[str]  # of the solution; each of several has errors of its own
     first_settings: Dns  # of its first case; a setting that all cases share has no column
     samples: list[Sample]  # the ranges that its grids sample
 
     @property
     def readings(self) -> list[str]:
         """The columns of physical values: the extrema, the quantities and the probes."""
-        return [*(name for name in self.measures if name in EXTREMA), *self.statistics]
+        return [*(name for name in self.measures if name in extrema(self.fields)), *self.statistics]
 
     @property
     def error(self) -> str:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from vmspod.api.case import Case
+from vmspod.keys.columns import of_each_field
 from vmspod.plot import labels
 from vmspod.report.frames import dns_warnings, extrapolation_remark, runs_frame, sweep_of
 from vmspod.report.judging import by_statistics, with_test_errors
@@ -64,7 +65,7 @@ def sweep_table(sweep: Sweep) -> Table:
     plain = plain and not _are_judged_differently(rows)
     # A point can appear twice, with a DNS and without.
     distinct = not rows.duplicated(["model", *varied]).any()
-    errors_alone = not (sweep.statistics or sweep.measures or sweep.has_energy)
+    errors_alone = not (sweep.statistics or sweep.measures or sweep.has_energy or sweep.fields[1:])
     if plain and distinct and errors_alone and rows["split"].nunique() == 1:
         if varied == {"r"} and 1 < len(rows) <= _MOST_COLUMNS:
             return _across_r(sweep)
@@ -130,7 +131,8 @@ def _long(sweep: Sweep) -> Table:
     errors = _BY_STATISTICS if by_statistics(rows).any() else _ERRORS
     if _are_judged_differently(rows):
         errors = ["judged_by", *_ERRORS, *_BY_STATISTICS]
-    names = [*keys, "tuned", *errors, *sweep.measures, *sweep.statistics]
+    errors, headings = _by_field(sweep, [*errors, *sweep.measures])
+    names = [*keys, "tuned", *errors, *sweep.statistics]
     readings = sweep.readings
     if (rows["split"] != "training").any():
         names.append("split")
@@ -144,4 +146,19 @@ def _long(sweep: Sweep) -> Table:
         rows = pd.concat([sweep.dns.assign(split=None), rows], ignore_index=True)
         constants.pop("model", None)
     frame = rows[[name for name in names if name in rows]].dropna(axis=1, how="all")
-    return Table(frame, keys, constants=constants, readings=readings)
+    return Table(frame, keys, headings, constants, readings)
+
+
+def _by_field(sweep: Sweep, errors: list[str]) -> tuple[list[str], dict[str, Heading]]:
+    """Replace some `errors` by those of each of several fields, under the heading of its name."""
+    if len(sweep.fields) == 1:
+        return errors, {}
+    errors = list(dict.fromkeys([sweep.error, *errors]))
+    headings = {
+        column: Heading(escaped(field), error)
+        for field in sweep.fields
+        for error in errors
+        if (column := of_each_field(error, sweep.fields)[field]) in sweep.rows
+    }
+    replaced = {heading.name for heading in headings.values()}
+    return [*headings, *(error for error in errors if error not in replaced)], headings

@@ -21,7 +21,7 @@ from vmspod.base.weights import time_mean, time_weights
 from vmspod.dns.clock import changes_between_snapshots
 from vmspod.rom.marching import march
 from vmspod.rom.models.base import Model, Options, takes_own_steps
-from vmspod.rom.projection import Projection, Target, shortened
+from vmspod.rom.projection import OneField, Projection, Target, shortened
 from vmspod.rom.solve import Solution, equations_of
 
 _WITH_A_TEST_COLUMN = ("error", "error_dns", "error_projection")
@@ -57,15 +57,36 @@ def _by_field(
     projection: Projection, solution: Solution
 ) -> Iterator[tuple[str, dict[str, Array], Projection, Solution]]:
     """Yield each field's name and errors over time, with the projection and the run on it alone."""
-    dns = projection.reference.dns
     for one in projection.reference.fields:
         own = projection.of_field(one)
         run = replace(solution, coefficients=solution.coefficients @ one.from_modes)
         errors = _of_one_field(own, run)
-        if dns is not None and one.reference.dns is not None:
-            nearest = projection.coefficients(dns.coordinates.T).T @ one.from_modes
-            errors["error_projection"] = one.reference.dns.distances(own.coordinates(nearest))
+        if projection.reference.dns is not None and one.reference.dns is not None:
+            errors["error_projection"] = _projection_error(projection, one)
         yield one.name, errors, own, run
+
+
+def _projection_error(projection: Projection, one: OneField) -> Array:
+    """Return the distance (snapshots) of `one` field from its part of the DNS's projection."""
+    whole, own = projection.reference.dns, one.reference.dns
+    assert whole is not None and own is not None
+    nearest = projection.coefficients(whole.coordinates.T).T @ one.from_modes
+    return own.distances(projection.of_field(one).coordinates(nearest))
+
+
+def projection_columns(projection: Projection, r: int) -> dict[str, float]:
+    """Return the projection error on the first `r` modes, and that of each of several fields."""
+    reference, times = projection.reference, projection.times
+    if not reference.fields:
+        assert reference.dns is not None
+        over_time = np.sqrt(reference.dns.leading(r).remainders)
+        return error_columns({"error_projection": over_time}, times, ())
+    leading = projection.leading(r)
+    by_field = {
+        one.name: error_columns({"error_projection": _projection_error(leading, one)}, times, ())
+        for one in leading.reference.fields
+    }
+    return with_the_largest(by_field)
 
 
 def measured(

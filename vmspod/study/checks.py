@@ -17,6 +17,7 @@ from vmspod.api.times import start_of
 from vmspod.base.arrays import thinned
 from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
+from vmspod.base.layout import component_names
 from vmspod.dns.checks import velocity_notes
 from vmspod.formulas.parser import names_in
 from vmspod.keys import columns
@@ -42,6 +43,7 @@ def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
     notes = [f"Mesh: {note}" for note in (problem.mesh_file.notes if problem.mesh_file else [])]
     plan = plan.with_findings(dimension=problem.dimension, notes=notes)
     plan = _with_imports(plan, series) if series else _with_time_step(plan)
+    plan = plan.with_findings(layout=dict(plan.all_cases[0].layout))
     problem.check_size(max(case.refine for case in plan.all_cases))
     check_points(plan)
     _check_predictions(plan)
@@ -180,7 +182,7 @@ def _check_interpolated(plan: Plan, points: list[Point], key: str) -> None:
 
 
 def _check_quantity_names(plan: Plan) -> None:
-    """Raise if a quantity would have the name of another column of quantities.csv."""
+    """Raise if a quantity or a probed field would have the name of another column of its file."""
     taken = {
         "model",
         "t",
@@ -201,11 +203,19 @@ def _check_quantity_names(plan: Plan) -> None:
                 f"output.quantities.{quantity}: quantities.csv may have a column of this name "
                 "already; choose another"
             )
+    keys = {"model", "t", *"xyz", "eps", "r", "R", "alpha", *plan.case_keys}
+    keys.update(key for point in plan.points for key, _ in point.run.options)
+    for name in component_names(plan.findings.layout) if plan.study.output.probes else ():
+        if name in keys:
+            raise VmspodError(
+                f"output.probes: probes.csv would get the column {name} from the field of this "
+                "name and from a key of the runs; rename the field, or leave out the probes"
+            )
 
 
 def _check_added_columns(plan: Plan) -> None:
     """Raise if a column that `output` adds to runs.csv would have the name of another."""
-    added = [("measures", column) for column in columns.of_measures(plan.measures)]
+    added = [("measures", column) for column in columns.of_measures(plan.measures, plan.fields)]
     for name, kind in plan.quantity_kinds.items():
         added += [(f"quantities.{name}", column) for column in columns.statistics_of(name, kind)]
     if "force" in plan.quantity_kinds.values():

@@ -50,10 +50,11 @@ def _plugins(plan: Plan) -> list[str]:
 def _spaces(plan: Plan) -> list[str]:
     findings = plan.findings
     lines = []
+    fields = f" in the fields {', '.join(plan.fields)}" if len(plan.fields) > 1 else ""
     for (refine, degree), unknowns in findings.unknowns.items():
         level = f", refine {refine}" if len(findings.h) > 1 else ""
         lines.append(
-            f"Space{level}: {findings.dimension}D, degree {degree}, {unknowns:,} unknowns, "
+            f"Space{level}: {findings.dimension}D, degree {degree}, {unknowns:,} unknowns{fields}, "
             f"h = {findings.h[refine]:.3g}"
         )
     return lines

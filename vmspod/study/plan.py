@@ -11,6 +11,7 @@ from vmspod.api.extrapolation import names_outside
 from vmspod.api.problem import Problem
 from vmspod.base.digits import digits_of
 from vmspod.base.errors import VmspodError
+from vmspod.base.layout import MAIN
 from vmspod.io.paths import placeholders
 from vmspod.keys.derived import used_in
 from vmspod.keys.values import MAX_POINTS
@@ -25,6 +26,7 @@ class Findings:
     """What examining the input files and the cache has shown, so that no job need do it again."""
 
     dimension: int = 0
+    layout: dict[str, int] = field(default_factory=lambda: {MAIN: 1})  # components, by field
     series: dict[str, Imported] = field(default_factory=dict)  # by `Grids.series_key`
     unknowns: dict[tuple[int, int], int] = field(default_factory=dict)  # by refine and degree
     h: dict[int, float] = field(default_factory=dict)  # by refine
@@ -220,6 +222,10 @@ class Plan:
             return self.case_keys
         named = placeholders(self.study.dns.snapshots or "")
         return [key for key in self.case_keys if key in named]
+
+    @property
+    def fields(self) -> list[str]:
+        return list(self.findings.layout)
 
     @property
     def quantity_kinds(self) -> dict[str, str]:

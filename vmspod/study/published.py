@@ -12,7 +12,7 @@ from vmspod.io.tables import Table, read_table
 from vmspod.study.models import BUILT_IN, Models
 
 _REQUIRED = ("sweep", "quantity", "published")
-_WORD_COLUMNS = ("model", "quantity", "mean_term")
+_WORD_COLUMNS = ("model", "mean_term")
 _NUMERIC_KEYS = ("eps", "r", "R", "alpha", "alpha_scale", "delta", "chi", "dt", "refine")
 # Like the settings below, these also make good names for a column of notes, so text is no fault.
 _FURTHER_KEYS = ("degree", "snapshot_every", "energy", "ridge", "opinf_degree", "grad_div")
@@ -41,7 +41,7 @@ def read_published(
     out is empty. Of any further columns, those of numbers are kept, and those of text are not.
     """
     numeric = [*_NUMERIC_KEYS, *sorted(models.own_options), *parameters]
-    optional = [*_WORD_COLUMNS, *numeric, *_FURTHER_KEYS, *_SETTINGS]
+    optional = ["quantity", *_WORD_COLUMNS, *numeric, *_FURTHER_KEYS, *_SETTINGS]
     table = read_table(path, _REQUIRED, optional, sweeps)
     columns = {}
     for name in table.columns:
@@ -50,7 +50,7 @@ def read_published(
             columns[name] = _key_values(evaluated, name, whole=name in models.integers)
         elif name == "published":
             columns[name] = table.numbers(name)
-        elif name == "sweep":
+        elif name in ("sweep", "quantity"):
             columns[name] = table.texts(name)
         elif name in _WORD_COLUMNS:
             columns[name] = [word.lower() for word in table.texts(name)]

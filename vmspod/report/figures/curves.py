@@ -1,6 +1,7 @@
 """Errors and quantities against one key of a sweep, and log-log regressions."""
 
 from collections.abc import Iterator
+from itertools import product
 from textwrap import fill
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vmspod.base.arrays import thinned
-from vmspod.keys.columns import POD_KEYS, TEXT_KEYS
+from vmspod.keys.columns import POD_KEYS, TEXT_KEYS, of_each_field
 from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.plot import labels, style
 from vmspod.report import rates
@@ -27,21 +28,23 @@ _NOTHING = "No run of this sweep has a measured error."
 
 
 def error_figure(sweep: Sweep, key: str) -> Figure:
-    """Draw the error of `sweep` against the grid key `key`."""
+    """Draw the error of `sweep` against the grid key `key`, with a row for each field."""
     rows = sweep.with_numbers_for(key)
     error = error_column(rows)
     rows = rows[rows[error] > 0]
     if rows.empty:
         return style.notice(_NOTHING)
     layout, total = _arrange(sweep, rows, key)
-    figure, axes = style.panels(len(layout), sharey=True)
+    by_field = {f: own for f, own in of_each_field(error, sweep.fields).items() if own in rows}
+    figure, axes = style.panels(len(layout), groups=len(by_field) or 1, sharey=True)
     looks = _looks(layout)
-    for ax, (title, series) in zip(axes, layout, strict=True):
+    panels = product(by_field.items() or [("", error)], layout)
+    for ax, ((field, column), (title, series)) in zip(axes, panels, strict=True):
         for name, points in series.items():
-            _plot_against(ax, points, key, error, name, looks[name])
-        _references(ax, sweep, pd.concat(series.values()), key, error)
+            _plot_against(ax, points, key, column, name, looks[name])
+        _references(ax, sweep, pd.concat(series.values()), key, error, column.removeprefix(error))
         ax.set(xlabel=labels.name(key), yscale="log")
-        _label(ax, title, error)
+        _label(ax, labels.joined(labels.field(field), title), error)
         _scale_x(ax, rows, key)
     style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
@@ -225,25 +228,32 @@ def _looks(layout: list[Panel]) -> dict[str, style.Look]:
     return looks_of({name: points for _, series in layout for name, points in series.items()})
 
 
-def _references(ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str) -> None:
-    """Draw what no ROM can be expected to beat: the DNS's error, or the projection error."""
+def _references(
+    ax: Axes, sweep: Sweep, rows: pd.DataFrame, key: str, error: str, ending: str
+) -> None:
+    """Draw what no ROM can be expected to beat: the DNS's error, or the projection error.
+
+    `ending` is that of the columns of one of several fields, or else empty.
+    """
     grey: style.Look = {"color": "0.35", "linewidth": 1, "zorder": 1}
     dns = sweep.dns.merge(rows[sweep.case_keys].drop_duplicates())
     if error == "error" and len(dns) and "dns" not in set(rows["model"]):
         if key not in sweep.case_keys:
-            ax.axhline(dns["error"].iloc[0], linestyle=":", label="DNS", **grey)
+            ax.axhline(dns[error + ending].iloc[0], linestyle=":", label="DNS", **grey)
         else:
-            _plot_against(ax, dns, key, "error", "DNS", grey | {"linestyle": ":", "marker": "."})
+            look = grey | {"linestyle": ":", "marker": "."}
+            _plot_against(ax, dns, key, error + ending, "DNS", look)
     one_basis = all(rows[name].nunique() <= 1 for name in sweep.rom_keys if name in POD_KEYS)
     error = error.removesuffix(TEST)
     if error == "error_dns" and key == "r" and one_basis:
-        best = rows.groupby("r")[on_test_times(rows, "error_projection")].first()
+        best = rows.groupby("r")[on_test_times(rows, "error_projection") + ending].first()
         ax.plot(best.index.astype(float), best, ":", label="projection", **grey)
-    if error == "error_statistics" and key == "r" and one_basis:
+    if error == "error_statistics" and key == "r" and one_basis and not ending:
         floor = rows.groupby("r")[on_test_times(rows, "statistics_floor")].first()
         ax.plot(floor.index.astype(float), floor, ":", label="floor", **grey)
     trained = rows[rows["split"] == "training"]
-    if error == "error_dns" and key not in RESERVED_FOR and len(trained) < len(rows):
+    is_distance = error in ("error_dns", "error_relative")
+    if is_distance and key not in RESERVED_FOR and len(trained) < len(rows):
         for value in trained[key].unique():
             ax.axvline(value, linestyle=":", label="training case", **grey)
 

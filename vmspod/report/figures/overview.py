@@ -69,10 +69,11 @@ def cost_figure(roms: pd.DataFrame, dns: pd.DataFrame, tolerance: float | None) 
     return figure
 
 
-def probes_figure(probes: pd.DataFrame, leading: int | None = None) -> Figure:
+def probes_figure(
+    probes: pd.DataFrame, components: list[str], leading: int | None = None
+) -> Figure:
     """Draw a panel for each probe and component. The first `leading` runs are the last to go."""
     axes_names = [name for name in "xyz" if name in probes]
-    components = ["u"] if "u" in probes else [f"u_{name}" for name in axes_names]
     keys = [key for key in probes if key not in [*axes_names, "t", *components]]
     keys = [key for key in keys if key == "model" or probes[key].nunique() > 1]
     # A sampled sweep has thousands of runs, so their values are taken from arrays.
@@ -88,7 +89,7 @@ def probes_figure(probes: pd.DataFrame, leading: int | None = None) -> Figure:
     ):
         at_places = [rows[place_numbers[rows] == number] for number in range(len(places))]
         values = {
-            (place, f"${name}$"): arrays[name][some]
+            (place, labels.field(name)): arrays[name][some]
             for (place, some), name in product(zip(places, at_places, strict=True), components)
         }
         model, times = own["model"], arrays["t"][at_places[0]]

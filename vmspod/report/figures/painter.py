@@ -5,13 +5,14 @@ from itertools import groupby
 
 import matplotlib.figure
 
+from vmspod.base.layout import component_names
 from vmspod.plot import style
 from vmspod.report.catalogue import Figure
 from vmspod.report.figures import curves, heatmaps, overview, samples
 from vmspod.report.figures.series import describe, peers
 from vmspod.report.figures.shown import ShownPainter
 from vmspod.report.frames import levels_of, runs_frame, spectrum_frame, sweep_of
-from vmspod.report.judging import by_statistics
+from vmspod.report.judging import distance_column, error_column
 from vmspod.report.outputs import Outputs
 from vmspod.report.sweep import Sweep
 from vmspod.report.tables import read_csv
@@ -120,7 +121,8 @@ class _Painter:
         dns = runs[runs["sweep"].isna()]
         roms = judged_roms(self.plan, runs)
         output = self.plan.study.output
-        tolerance = output.relative_tolerance if by_statistics(roms).any() else output.tolerance
+        is_distance = error_column(roms) == distance_column(roms)
+        tolerance = output.tolerance if is_distance else output.relative_tolerance
         return overview.cost_figure(roms, dns, tolerance)
 
     def probes(self, _: Figure) -> Drawing:
@@ -128,7 +130,8 @@ class _Painter:
         if "eps" not in self.plan.case_keys:  # it is a formula, whose parameters name the cases
             probes = probes.drop(columns="eps")
         shown = sum(point.run.is_rom for point in self.plan.shown)
-        return overview.probes_figure(probes, len(self.plan.cases) + shown if shown else None)
+        leading = len(self.plan.cases) + shown if shown else None
+        return overview.probes_figure(probes, component_names(self.plan.findings.layout), leading)
 
     def comparison(self, _: Figure) -> Drawing:
         path = Outputs(self.plan).overviews["comparison"][0]

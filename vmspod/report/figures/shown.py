@@ -14,6 +14,7 @@ from vmspod.api.reduction import Reduction
 from vmspod.api.rom import Trajectory
 from vmspod.api.statistics import starts_with_a_spike
 from vmspod.base.arrays import Array
+from vmspod.keys.columns import of_each_field
 from vmspod.plot import animation, fields, labels, modes, statistics, style
 from vmspod.plot.scene import Expansion, Run, Scene
 from vmspod.plot.signals import Curves, Name, over_time_figure
@@ -26,8 +27,8 @@ from vmspod.study.grid import Point, Value, varied
 from vmspod.study.jobs import PodJob
 from vmspod.study.workspace import Workspace
 
-_SHOWN_MODES = 6
-_ERRORS = {"error": ("", "$L^2$ error"), "error_dns": ("", "$L^2$ distance from DNS")}
+_SHOWN_MODES = 6  # or half as many of each of several fields
+_ERRORS = {"error": "$L^2$ error", "error_dns": "$L^2$ distance from DNS"}
 _NO_RUN = "This case has no DNS, and every r is above the rank of its basis."
 _OF_A_SCENE: dict[str, Callable[[Scene], Drawing]] = {
     "solutions": fields.solutions_figure,
@@ -106,7 +107,7 @@ class ShownPainter:
 
     def _modes(self, case: Case) -> Drawing:
         store = self._workspace.cache.open(self._first_pod(case))
-        eigenvalues = store.read("eigenvalues")[:_SHOWN_MODES]
+        eigenvalues = store.read("eigenvalues")[: _SHOWN_MODES // min(len(self._plan.fields), 2)]
         leading = store.read("modes", slice(0, len(eigenvalues)))
         return modes.modes_figure(self._workspace.case(case).space, leading, eigenvalues)
 
@@ -118,7 +119,8 @@ class ShownPainter:
         if not basis.rank:
             return None
         reduction = Reduction(basis, dns.case, modes.MOST_COEFFICIENTS)
-        return Expansion.projecting(dns, reduction.offset(case.values), reduction.modes)
+        offset = reduction.offset(case.values)
+        return Expansion.projecting(dns, reduction.space, offset, reduction.modes)
 
     def _quantities(self) -> Drawing:
         series = {result.point: result.quantities for result in self._dns_results()}
@@ -136,13 +138,25 @@ class ShownPainter:
         return self._over_time(values, logarithmic=False)
 
     def _errors(self) -> Drawing:
+        plan = self._plan
+
+        def panel(error: str, field: str) -> Name:
+            return labels.field(field) if len(plan.fields) > 1 else "", _ERRORS[error]
+
         values: dict[Point, dict[Name, Array]] = {}
+        known = [name for name, keys in plan.study.problem.by_field.items() if keys.exact]
         for result in self._dns_results():
             if result.errors is not None:
-                values[result.point] = {_ERRORS["error"]: result.errors}
+                by_field = zip(known, np.atleast_2d(result.errors), strict=True)
+                values[result.point] = {panel("error", field): row for field, row in by_field}
         for point, rom in self._roms().items():
             errors = errors_over_time(rom.projection, rom.solution)
-            values[point] = {_ERRORS[name]: errors[name] for name in _ERRORS if name in errors}
+            values[point] = {
+                panel(error, field): errors[column]
+                for error in _ERRORS
+                for field, column in (of_each_field(error, plan.fields) or {"": error}).items()
+                if column in errors
+            }
         return self._over_time(values, logarithmic=True)
 
     def _dns_result(self, case: Case) -> Result:

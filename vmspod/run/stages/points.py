@@ -10,6 +10,7 @@ import pandas as pd
 from vmspod.api.rom import Trajectory
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import write_text
+from vmspod.keys.columns import of_each_field
 from vmspod.report.outputs import Outputs
 from vmspod.report.tables import write_csv
 from vmspod.rom.measures import errors_over_time
@@ -72,5 +73,7 @@ def _write_history(trajectory: Trajectory, path: Path) -> None:
     errors = errors_over_time(trajectory.projection, trajectory.solution)
     columns = {"t": trajectory.times, "alpha": trajectory.solution.keys.get("alpha", 0.0)}
     columns |= {name: errors.get(name) for name in _ERRORS}
+    own = [c for name in _ERRORS for c in of_each_field(name, trajectory.layout).values()]
+    columns |= {name: errors[name] for name in own if name in errors}
     columns |= {f"a{j}": a for j, a in enumerate(trajectory.coefficients.T, start=1)}
     write_csv(pd.DataFrame(columns), path)

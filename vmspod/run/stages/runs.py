@@ -8,7 +8,7 @@ from vmspod.api.reduction import Reduction
 from vmspod.api.results import rom_row
 from vmspod.api.rom import Trajectory
 from vmspod.base.progress import tracked
-from vmspod.base.weights import time_mean
+from vmspod.rom.measures import projection_columns
 from vmspod.rom.models.base import Model, key_names
 from vmspod.rom.models.faults import fault
 from vmspod.rom.sizes import modes_for
@@ -91,8 +91,5 @@ def _check_names(row: Row, model: Model, plan: Plan) -> None:
 def _projection_rows(job: RunsJob, workspace: Workspace, r: int) -> Iterator[Row]:
     """Yield the projection error of a point with no model: at `r`, or at every r if that is 0."""
     projection = read_projection(workspace.cache.open(job.models))
-    assert projection.reference.dns is not None
     for size in [r] if r else range(1, projection.r + 1):
-        over_time = np.sqrt(projection.reference.dns.leading(size).remainders)
-        error = float(time_mean(over_time, projection.times))
-        yield {"r": size, "error_projection": error, "tail": projection.tails[size]}
+        yield {"r": size, **projection_columns(projection, size), "tail": projection.tails[size]}
