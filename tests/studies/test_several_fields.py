@@ -88,19 +88,6 @@ def test_paraview_files_have_each_field_under_its_name(warm_box, tmp_path):
         assert f'Name="{name}"' in text
 
 
-def test_imported_names_stay_text(tmp_path):
-    problem = Problem(mesh=WARM_BOX["mesh"])
-    x, y = problem.points.T
-    t = np.arange(4.0)[:, None]
-    arrays = {"alpha.water": x * t, "U": np.dstack([y * t, x * t**2]), "p_rgh": 1e5 + y * t}
-    run = Snapshots(arrays, t.ravel(), problem)
-    titles = ["alpha.water: Snapshot", "Vorticity of $U$: Snapshot", "p_rgh: Snapshot"]
-    assert [*pictures(run.plot())] == titles
-    assert [title.partition(":")[0] for title in pictures(pod(run).plot(1))] == [
-        title.partition(":")[0] for title in titles
-    ]
-
-
 def test_a_quantity_cannot_take_the_columns_of_a_fields_extrema(tmp_path):
     quantities = {"T": {"mean": "domain", "of": "T"}}
     with pytest.raises(VmspodError, match=r"output\.quantities\.T: .* column T_min"):

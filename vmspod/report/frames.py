@@ -11,6 +11,7 @@ from vmspod.api.case import Case
 from vmspod.api.extrapolation import seen_by_the_basis
 from vmspod.api.statistics import quantity_statistics
 from vmspod.base.arrays import Array
+from vmspod.base.layout import component_names
 from vmspod.io.failures import counted
 from vmspod.keys import columns
 from vmspod.report.judging import judged_by, with_test_errors
@@ -158,21 +159,13 @@ def probe_columns(plan: Plan) -> list[str]:
     return columns.telling_statistics(_probe_kinds(plan))
 
 
-def component_names(plan: Plan) -> list[str]:
-    """Name the values that a probe reads, such as u_x, u_y and T."""
-    names = []
-    for field, count in plan.cases[0].layout.items():
-        names += [field] if count == 1 else [f"{field}_{axis}" for axis in "xyz"[:count]]
-    return names
-
-
 def _probe_kinds(plan: Plan) -> dict[str, str]:
     """Name the values at the first probes, as in `u(70, 20)`, as if each were a quantity."""
     probes = plan.study.output.probes[:_TABULATED_PROBES]
     if not probes or all(point.reference for point in plan.swept):
         return {}
     places = [", ".join(f"{x:.10g}" for x in probe) for probe in probes]
-    names = component_names(plan)
+    names = component_names(plan.findings.layout)
     # A probe that is listed twice gets its number, so that each value keeps a name of its own.
     places = [p if p not in places[:k] else f"{p}; no. {k + 1}" for k, p in enumerate(places)]
     return {f"{name}({place})": "probe" for place in places for name in names}

@@ -8,10 +8,10 @@ import pandas as pd
 
 from vmspod.api.case import Case
 from vmspod.api.history import History
+from vmspod.base.layout import component_names
 from vmspod.report.frames import (
     Result,
     batch_results,
-    component_names,
     dns_result,
     shown_keys,
     with_types,
@@ -82,7 +82,7 @@ def _probes_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
     values = np.vstack([result.probes for result in results if result.probes is not None])
     places = dict(zip("xyz", np.tile(points.T, len(values)), strict=False))
     components = values.reshape(len(values) * len(points), -1).T
-    names = component_names(plan)
+    names = component_names(plan.findings.layout)
     at_points = places | dict(zip(names, components, strict=True))
     return _over_time(plan, results, len(points), at_points)
 
