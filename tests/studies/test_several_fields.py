@@ -57,7 +57,7 @@ def test_each_field_has_its_name_and_its_colours(warm_box):
     low, high = drawn["$T$: DNS"].get_clim()
     assert (low, high) == pytest.approx((dns.field(of="T").min(), 305), abs=0.1)
     assert drawn["$T$: POD-G, $r$ = $3$"].get_clim() == (low, high)
-    assert sum(drawn["Vorticity of $u$: DNS"].get_clim()) == 0
+    assert sum(drawn["Vorticity of $u$ DNS"].get_clim()) == 0
     assert [*pictures(rom.plot(of="T"))] == ["$T$: POD-G, $r$ = $3$"]
     assert [*pictures(rom.only("T").plot())] == ["$T$: POD-G, $r$ = $3$"]
     with pytest.raises(VmspodError, match="of: there is no field 'S'"):
@@ -66,7 +66,7 @@ def test_each_field_has_its_name_and_its_colours(warm_box):
 
 def test_statistics_are_drawn_field_by_field(warm_box):
     dns, _ = warm_box
-    assert [*pictures(dns.plot_statistics())] == ["Speed of the mean of $u$: DNS", "$T$: DNS"]
+    assert [*pictures(dns.plot_statistics())] == ["Speed of the mean of $u$ DNS", "$T$: DNS"]
     line = np.linspace([0, 0.5], [1, 0.5], 5)
     axes = {ax.get_ylabel(): ax for ax in dns.plot_statistics("profiles", points=line).axes}
     assert "cov$(u_x, u_y)$" in axes

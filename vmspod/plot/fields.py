@@ -46,7 +46,7 @@ def panel_title(label: str, name: str, title: str) -> str:
     """Put the `label` of a field, if it has one, and the `name` of what is drawn before `title`."""
     if not label:
         return title
-    return f"{name} of {label}: {title}" if name else f"{label}: {title}"
+    return f"{name} of {label}\n{title}" if name else f"{label}: {title}"
 
 
 def along_x(space: Space, function: Array) -> tuple[Array, Array]:
@@ -172,7 +172,8 @@ def _comparison(
         picture = differences.get(run) if is_difference else fields[run]
         if picture is None:
             return None
-        return replace(picture, title=panel_title(scene.label, layer.name, picture.title))
+        name = "" if is_difference else layer.name
+        return replace(picture, title=panel_title(scene.label, name, picture.title))
 
     return [[placed(*place) for place in row] for row in _arranged(scene, frame)]
 
@@ -208,7 +209,7 @@ def curves_figure(scene: Scene, times: Sequence[float]) -> Figure:
     figure = Figure((style.WIDTH, 1.35 * sum(counts) + 0.7), layout="constrained")
     grid = figure.subplots(sum(counts), len(times), squeeze=False, sharex=True)
     for own, rows in zip(scene.fields.values(), np.split(grid, np.cumsum(counts)), strict=False):
-        _draw_curves(rows, own, times)
+        _draw_curves(rows, own, times, lacks_exact=bool(scene.exact and not own.exact))
     for top, bottom, time in zip(grid[0], grid[-1], times, strict=True):
         top.set_title(labels.describe({"t": time}, {"t": scene.times}))
         bottom.set_xlabel("$x$")
@@ -217,8 +218,11 @@ def curves_figure(scene: Scene, times: Sequence[float]) -> Figure:
     return figure
 
 
-def _draw_curves(grid: np.ndarray, scene: Scene, times: Sequence[float]) -> None:
-    """Draw the runs of one field in a `grid` of panels, which share their range."""
+def _draw_curves(grid: np.ndarray, scene: Scene, times: Sequence[float], lacks_exact: bool) -> None:
+    """Draw the runs of one field in a `grid` of panels, which share their range.
+
+    If it `lacks_exact` though another field has an exact solution, its reference looks different.
+    """
     rows = curve_rows(scene)
     runs = dict.fromkeys([*rows[0][1:], *(row[0] for row in rows)])  # the reference sets the range
     curves = {run: np.array([_state_at(time, run) for time in times]) for run in runs}
@@ -232,7 +236,8 @@ def _draw_curves(grid: np.ndarray, scene: Scene, times: Sequence[float]) -> None
             )
             for reference in references:
                 curve = along_x(scene.space, curves[reference][k])
-                ax.plot(*curve, "--", color="0.15", lw=0.9, label=reference.label)
+                label = f"{reference.label}, as reference" if lacks_exact else reference.label
+                ax.plot(*curve, ":" if lacks_exact else "--", color="0.15", lw=0.9, label=label)
         axes[0].set_ylabel(scene.label or "$u$")
     style.set_range(grid[0, 0], list(curves.values()))
 

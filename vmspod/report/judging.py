@@ -67,11 +67,12 @@ def error_column(rows: pd.DataFrame) -> str:
     """Return the one column that ranks `rows`, which come from `with_test_errors`.
 
     If some are judged by statistics, that is the one measure that is fair to all of them. Several
-    fields have different units, so their distances from the DNS rank as relative errors.
+    fields have different units, so relative errors rank them, unless each has an exact solution.
     """
     if by_statistics(rows).any():
         return on_test_times(rows, "error_statistics")
-    if fields_in(rows) and _distance(rows) == "error_dns" and _has(rows, "error_relative"):
+    lacks_exact = not all(_has(rows, f"error_{field}") for field in fields_in(rows))
+    if lacks_exact and _has(rows, "error_relative"):
         return on_test_times(rows, "error_relative")
     return distance_column(rows)
 
