@@ -11,6 +11,7 @@ them: a by s, where s² = mean ‖a_n‖², and μ and f by their deviations.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cache
 from itertools import permutations
 from typing import NamedTuple
@@ -20,7 +21,7 @@ import numpy as np
 from vmspod.base.arrays import Array, Indices, dot_rows, largest
 from vmspod.base.errors import VmspodError
 from vmspod.base.weights import time_weights
-from vmspod.rom.models.base import Model
+from vmspod.rom.models.base import Key, Model
 from vmspod.rom.models.cases import (
     NEGLIGIBLE,
     POWER,
@@ -56,7 +57,7 @@ class Operators(NamedTuple):
 class Learned(Model, ABC):
     """A model whose operators are fitted to its `samples`."""
 
-    keys = (RIDGE,)
+    keys: Sequence[Key] = (RIDGE,)
     needs_time = True
     is_affine = True  # in the parameters. Otherwise one c and one A serve all cases.
 
@@ -174,7 +175,7 @@ def refitted(data: Arrays, rows: slice | Indices) -> dict[str, Array]:
     if "smears" in data:
         features.append((data["smears"][rows] / data["input_size"]).reshape(len(a), -1))
     factors = factored(np.hstack(features), data["responses"][rows], data["weights"][rows])
-    return {**data, **factors, "rows": np.arange(len(data["case"]))[rows]}
+    return {**data, **factors, "rows": np.arange(len(data["case"]), dtype=float)[rows]}
 
 
 def _by_feature(data: Arrays, W: Array) -> list[Array]:
