@@ -172,6 +172,25 @@ def test_a_steady_load_serves_any_end_time(tmp_path):
     assert row["error_relative"] < 0.01
 
 
+def test_a_steady_system_has_its_closed_form(tmp_path):
+    given = {"mass": M, "operator": lambda values: values["k"] * K, "parameters": {"k": 1}}
+    problem = Problem.from_matrices(
+        **given,
+        load=lambda values: M @ np.full(N, 2),
+        dirichlet=([0, -1], lambda values: [0, values["k"]]),
+        steady=True,
+    )
+    basis = pod([simulate(problem, {"k": k}, store=tmp_path / f"{k}.zarr") for k in (1, 2, 4)])
+    truth = simulate(problem, {"k": 3})
+    for modes in (basis, basis.replace(modes=[X * (1 - X)])):
+        rom = project(problem, modes, r=1)
+        for solution in (rom.solve(k=3), rom.export(tmp_path / "rom.npz").solve(k=3)):
+            np.testing.assert_allclose(solution.field(), X * (1 - X) / 3 + 3 * X, atol=1e-7)
+            assert compare(solution, truth)["error_relative"] < 1e-6
+    with pytest.raises(VmspodError, match="any constant can be added"):
+        Problem.from_matrices(**given, steady=True)
+
+
 def test_another_solvers_snapshots_take_the_norm_and_the_equation(basis):
     problem = line()
     runs = [Snapshots(run.fields(), run.times, problem, run.values) for run in basis.training]

@@ -24,7 +24,6 @@ from vmspod.fem.space import Vectors
 
 _ROUNDING = 1e-6  # of an entry in single precision, relative to the diagonal
 _MOST_REMEMBERED = 200_000  # results of functions, whose checksums then take about 40 MB
-_IN_TIME = ("load", "dirichlet")  # the arguments whose functions take t
 _AS_ASSEMBLED = (
     "If rows were changed for Dirichlet conditions, give the matrices as they were before, and "
     "name those unknowns in `dirichlet`"
@@ -43,7 +42,9 @@ class Matrices:
         initial: Any,
         dirichlet: Any,
         quantities: Any,
+        steady: bool,
     ) -> None:
+        self._is_steady = steady
         M = _mass(mass)
         size = M.shape[0]
         K = None if stiffness is None else _stiffness(stiffness, size)
@@ -56,7 +57,9 @@ class Matrices:
 
         given = {"operator": operator, "initial": initial}
         given |= {"load": load, "dirichlet": boundary_values}
-        self._functions = {name: f for name, f in given.items() if _is_function(f, name)}
+        timed = set() if steady else {"load", "dirichlet"}
+        self._functions = {n: f for n, f in given.items() if _is_function(f, n, n in timed)}
+        self._in_time = timed & self._functions.keys()  # the functions that take t
         self._arrays = {
             name: self._read(name, array, name)
             for name, array in given.items()
@@ -69,7 +72,7 @@ class Matrices:
 
     @property
     def has_steady_data(self) -> bool:
-        return self._functions.keys().isdisjoint(_IN_TIME)
+        return not self._in_time
 
     def system(self, values: Values) -> MatrixEquation:
         """Return the equation at `values`. It calls the functions when it needs their results."""
@@ -92,7 +95,7 @@ class Matrices:
         digests = {}
         for name in self._functions:
             times: Iterable[float | None] = [None]
-            if name in _IN_TIME:  # no step reads the load at the start
+            if name in self._in_time:  # no step reads the load at the start
                 times = clock.with_skipped_steps().times[1 if name == "load" else 0 :]
             digests[name] = _digest(self._at(name, values, time) for time in times)
         return digests
@@ -101,7 +104,7 @@ class Matrices:
         """Return the argument `name` at `values`. Raise if it has given something else before."""
         if name in self._arrays:
             return self._arrays[name]
-        when = {} if time is None else {"t": float(time)}
+        when = {"t": float(time or 0)} if name in self._in_time else {}
         place = ", at ".join(filter(None, [name, described(when | values)]))
         result = self._read(name, self._functions[name](*when.values(), dict(values)), place)
 
@@ -119,7 +122,10 @@ class Matrices:
 
     def _read(self, name: str, given: Any, place: str) -> Any:
         if name == "operator":
-            return _matrix(given, place, self.space.size)
+            A = _matrix(given, place, self.space.size)
+            if self._is_steady and not len(self.fixed):
+                _check_level(A, place)
+            return A
         if name != "load" and np.isscalar(given):
             given = np.full(len(self.fixed) if name == "dirichlet" else self.space.size, given)
         if name == "dirichlet":
@@ -129,11 +135,11 @@ class Matrices:
         return _vector(given, place, self.space.size)
 
 
-def _is_function(given: Any, name: str) -> bool:
+def _is_function(given: Any, name: str, takes_time: bool) -> bool:
     """Return True if the argument `name` is a function. Raise if it takes the wrong arguments."""
     if not callable(given) or hasattr(given, "shape"):  # SciPy's linear operators are callable
         return False
-    arguments = ["t", "values"] if name in _IN_TIME else ["values"]
+    arguments = ["t", "values"] if takes_time else ["values"]
     try:
         inspect.signature(given).bind(*arguments)
     except TypeError:
@@ -212,6 +218,16 @@ def _stiffness(given: Any, size: int) -> Sparse:
             "is. Check its sign"
         )
     return K
+
+
+def _check_level(A: Sparse, name: str) -> None:
+    """Raise if A annihilates constants. Rounding would hide that from its factorization."""
+    ones = np.ones(A.shape[0])
+    if np.all(np.abs(A @ ones) <= 1e-14 * (abs(A) @ ones)):
+        raise VmspodError(
+            f"{name}: its rows add up to zero, so any constant can be added to a steady state. "
+            "Give `dirichlet`, or add a Robin term or a reaction"
+        )
 
 
 def _dirichlet(given: Any, size: int) -> tuple[Indices, Any]:

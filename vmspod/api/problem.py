@@ -126,6 +126,7 @@ class Problem:
         quantities: Mapping[str, Any] | None = None,
         parameters: Mapping[str, float] | None = None,
         end_time: float | None = None,
+        steady: bool = False,
     ) -> Problem:
         """Make the problem M u' + A u = F(t) from the matrices of another program.
 
@@ -145,15 +146,19 @@ class Problem:
             quantities: Vectors c by name. Every solution gives c·u over time.
             parameters: The default value of each parameter. None of them need be eps.
             end_time: The time at which runs end.
+            steady: Whether the problem is A u = F. Its functions then take no t.
         """
-        keys = sections(problem={"parameters": parameters, "end_time": end_time}).problem
+        given = {"parameters": parameters, "end_time": end_time, "steady": steady}
+        keys = sections(problem=given).problem
         check_keys(keys, schema.Output())
         if keys.eps_formula is not None:
             raise VmspodError("problem.parameters.eps: give a number, or leave it out")
         quantities = {} if quantities is None else quantities
-        matrices = Matrices(mass, operator, load, stiffness, initial, dirichlet, quantities)
+        matrices = Matrices(
+            mass, operator, load, stiffness, initial, dirichlet, quantities, keys.steady
+        )
         problem = _MatrixProblem(
-            matrices, _MatrixKeys(parameters=keys.parameters, end_time=keys.end_time)
+            matrices, _MatrixKeys(**{key: getattr(keys, key) for key in given})
         )
         problem.check()
         return problem
@@ -595,7 +600,11 @@ class _MatrixProblem(Problem):
         self.has_steady_data = matrices.has_steady_data
         self.deciding_names = set(keys.parameters)
         # A case adds what the functions give at its own values and times.
-        self.definition = {"equation": keys.equation, "end_time": keys.end_time}
+        self.definition = {
+            "equation": keys.equation,
+            "end_time": keys.end_time,
+            "steady": keys.steady,
+        }
         self.definition |= matrices.definition
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -603,6 +612,8 @@ class _MatrixProblem(Problem):
 
     def __repr__(self) -> str:
         lines = [f"Problem: matrices of {self.matrices.space.size:,} unknowns"]
+        if self.keys.steady:
+            lines[0] += ", steady"
         if self.keys.end_time is not None:
             lines[0] += f", to t = {self.keys.end_time:g}"
         listed = {
@@ -612,6 +623,8 @@ class _MatrixProblem(Problem):
         return "\n".join(lines + [f"  {what}: {names}" for what, names in listed.items() if names])
 
     def check(self) -> None:
+        for name in self.quantity_kinds if self.keys.steady else ():
+            _check_column(name, self.keys)
         self.equation_fingerprint  # noqa: B018 (it calls each function, and checks the results)
 
     @cached_property
@@ -692,12 +705,17 @@ def _check_steady(keys: schema.Problem, output: schema.Output) -> None:
     if output.judge_by == "statistics":
         raise VmspodError("output.judge_by: a steady problem has no statistics over time")
     for name in output.quantities:
-        meaning = "a parameter" if name in {"eps", *keys.parameters} else meaning_in_tables(name)
-        if meaning:
-            raise VmspodError(
-                f"output.quantities.{name}: in a steady problem this is the name of its column, "
-                f"which is taken by {meaning}"
-            )
+        _check_column(name, keys)
+
+
+def _check_column(name: str, keys: schema.Problem) -> None:
+    """Raise if the quantity `name` of a steady problem cannot have a column of that name."""
+    meaning = "a parameter" if name in {"eps", *keys.parameters} else meaning_in_tables(name)
+    if meaning:
+        raise VmspodError(
+            f"output.quantities.{name}: in a steady problem this is the name of its column, "
+            f"which is taken by {meaning}"
+        )
 
 
 def _check_fields(keys: schema.Problem) -> None:
