@@ -160,6 +160,8 @@ def test_a_file_and_a_pickle_solve_as_the_rom_does(basis, tmp_path):
         np.testing.assert_allclose(found.fields(), expected.fields(), atol=1e-6)
         np.testing.assert_allclose(found.quantities["amount"], expected.quantities["amount"], 1e-5)
         assert compare(copy.solve(), simulate(line(), dt=DT))["error_relative"] < 0.02
+    level, column = (rom.replace(initial=u).solve().fields() for u in (2, np.full((N, 1), 2)))
+    np.testing.assert_array_equal(level, column)
     np.testing.assert_allclose(expected.statistics()[0], expected.fields().mean(axis=0))
 
 
@@ -176,6 +178,7 @@ def test_a_steady_system_has_its_closed_form(tmp_path):
     given = {"mass": M, "operator": lambda values: values["k"] * K, "parameters": {"k": 1}}
     problem = Problem.from_matrices(
         **given,
+        stiffness=K,
         load=lambda values: M @ np.full(N, 2),
         dirichlet=([0, -1], lambda values: [0, values["k"]]),
         steady=True,
@@ -197,6 +200,8 @@ def test_another_solvers_snapshots_take_the_norm_and_the_equation(basis):
     np.testing.assert_allclose(pod(runs).eigenvalues[:6], basis.eigenvalues[:6], 1e-8)
     own, imported = (project(problem, each, r=6).solve().fields() for each in (basis, pod(runs)))
     assert np.abs(own - imported).max() < 0.02
+    with pytest.raises(VmspodError, match="differ from `dirichlet`"):
+        Snapshots(runs[0].fields(), runs[0].times, problem)
     with pytest.raises(VmspodError, match="the 21 unknowns"):
         Snapshots(np.eye(5), np.arange(5) * 0.15, problem)
     with pytest.raises(VmspodError, match="same `mass`"):

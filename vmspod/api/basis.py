@@ -267,6 +267,8 @@ class Basis:
                 Dirichlet data, breaks a periodic or slip condition, or is far from divergence-free.
         """
         origin = self.origin or self
+        if not origin.rank:
+            raise VmspodError("modes: the snapshots do not vary, and a ROM needs their size")
         product = inner_product(self.space, self.trained_on.pod.inner_product)
         with about("modes"):
             own = own_modes(modes, self.space, self.trained_on.cases[0], product)

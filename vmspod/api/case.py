@@ -119,12 +119,6 @@ class Case:
         self.check_keys()
         clock = self.clock
         problem.check_outputs(self.space)
-        if self.imported and self.imported.nodes and self.has_equation:
-            shape = (self.imported.nodes, *self.layout.values())
-            if shape != (self.space.size, 1):
-                raise VmspodError(
-                    f"array: each snapshot must have the {self.space.size} unknowns of `mass`"
-                )
         if not self.has_equation:
             warnings = problem.data.check_times(self.times[0], self.times[-1])
             check_resolved(self.inputs, clock)

@@ -15,14 +15,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.api.arguments import Values, described, real_array
-from vmspod.base.arrays import Array, Indices, Sparse
+from vmspod.base.arrays import Array, Indices, Sparse, largest
 from vmspod.base.errors import VmspodError
+from vmspod.base.layout import MAIN
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.matrices import InTime, MatrixEquation
 from vmspod.fem.solvers import is_definite, search_for_negative_curvature
 from vmspod.fem.space import Vectors
 
 _ROUNDING = 1e-6  # of an entry in single precision, relative to the diagonal
+_OTHER_DATA = 1e-3  # a mismatch of snapshots with Dirichlet data, relative to their range
 _MOST_REMEMBERED = 200_000  # results of functions, whose checksums then take about 40 MB
 _AS_ASSEMBLED = (
     "If rows were changed for Dirichlet conditions, give the matrices as they were before, and "
@@ -99,6 +101,20 @@ class Matrices:
                 times = clock.with_skipped_steps().times[1 if name == "load" else 0 :]
             digests[name] = _digest(self._at(name, values, time) for time in times)
         return digests
+
+    def check_snapshots(self, arrays: Mapping[str, Array], times: Array, values: Values) -> None:
+        """Raise unless another solver's snapshots have these unknowns and these Dirichlet data."""
+        size = self.space.size
+        if list(arrays) != [MAIN] or arrays[MAIN].shape[1:] not in ((size,), (size, 1)):
+            raise VmspodError(f"array: expected one array, with the {size} unknowns in each row")
+        later = slice(0 if self._is_steady else 1, None)  # a start need not meet the data
+        u = arrays[MAIN].reshape(-1, size)
+        miss = largest(u[later, self.fixed] - self.system(values).dirichlet.values(times[later]))
+        if miss > _OTHER_DATA * np.ptp(u) + _ROUNDING * largest(u):
+            raise VmspodError(
+                f"array: the snapshots differ from `dirichlet` by {miss:.3g}, so they solve "
+                "another problem. Check their times and the values of the parameters"
+            )
 
     def _at(self, name: str, values: Values, time: float | None = None) -> Any:
         """Return the argument `name` at `values`. Raise if it has given something else before."""

@@ -111,6 +111,10 @@ def _with_no_mesh(
             f"dns.start_time: the snapshots' times run from {times[0]:g} to {times[-1]:g}, and "
             "none lies between it and problem.end_time"
         )
+    if problem.matrices is not None:
+        problem.matrices.check_snapshots(
+            {n: u[kept] for n, u in arrays.items()}, times[kept], values
+        )
     by_name = {name: np.atleast_3d(u) for name, u in arrays.items()}
     by_node = np.concatenate(list(by_name.values()), axis=2)
     imported = Imported(

@@ -164,7 +164,7 @@ def _of_one_field(given: object, space: Space, values: Values) -> Array | list[s
     if any(isinstance(entry, str) for entry in entries):
         raise VmspodError(f"expected a formula for each of {components} components")
     array = real_array(given, "the field")
-    if array.shape not in (shape, (space.size,)):
+    if array.shape not in (shape, (space.size,), (space.size, 1)):
         raise VmspodError(f"expected values of the shape {shape}, not {array.shape}")
     return array.T.ravel().astype(float)
 
@@ -188,4 +188,5 @@ def initial_target(initial: Initial, on: Modes, r: int, values: Values) -> Targe
 def _evaluated(formulas: list[str], space: Space, values: Values) -> Array:
     names = {name: number(value) for name, value in values.items()}
     names |= {axis: symbol(axis) for axis in COORDINATES[: space.dimension]}
-    return np.hstack([Field(parse(text, names)).at(space.nodes) for text in formulas])
+    nodes = space.nodes if space.dimension else np.zeros((1, space.node_count))
+    return np.hstack([Field(parse(text, names)).at(nodes) for text in formulas])
