@@ -1,10 +1,11 @@
-"""The flow examples, the cylinder's DNS step against NGSolve's, and its ROM against its DNS."""
+"""The flow examples, their DNS steps against plain ones and NGSolve's, and the cylinder's ROM."""
 
 import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.table import Table
@@ -68,6 +69,25 @@ def steps(table: Table, folder: Path) -> None:
         table.compare("The cylinder's DNS step", step, peer, seconds / few.steps, target, agreement)
 
 
+def cavity_steps(table: Table, folder: Path) -> None:
+    """Time the implicit steps of velocity and temperature, over the whole run of one case."""
+    for file in EXAMPLES.glob("heated_cavity.*"):
+        shutil.copy(file, folder)
+    case = load_study(folder / "heated_cavity.yaml", folder).cases[0]
+    system = case.system()
+
+    def states(method: str) -> Array:
+        return np.array(list(Dns(system, system.galerkin, case.clock, method)))
+
+    states("auto")  # which loads the compiled kernels
+    (ours, fast), (theirs, plain) = timed(lambda: states("auto")), timed(lambda: states("plain"))
+    steps = case.clock.steps
+    agreement = f"within {largest(fast - plain):.0e} over {steps} steps"
+    table.compare(
+        "The heated cavity's DNS step", ours / steps, "the plain step", theirs / steps, 5, agreement
+    )
+
+
 def main() -> None:
     table = Table()
     with tempfile.TemporaryDirectory() as folder:
@@ -75,6 +95,7 @@ def main() -> None:
         roms(table, Path(folder))
         with threadpool_limits(1):
             steps(table, Path(folder))
+            cavity_steps(table, Path(folder))
     print(table)
 
 

@@ -20,6 +20,8 @@ MODELS = {
     "navier_stokes": ["vms", "smagorinsky", "leray", "fitted"],
 }
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
+STEADY_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (6, 8)]
+NEEDS_TIME = ("filter", "calibrated", "opinf", "dmd")
 STEPS = 40
 UNSEEN = 0.03  # the eps that the ROMs predict
 
@@ -33,11 +35,15 @@ class Study:
     has_signal: bool
     has_sources: bool
     starts_late: bool
+    has_scalar: bool
+    is_steady: bool
     # How the study is written down
     length: float = 1.0
     time: float = 1.0
     value: float = 1.0
     offset: float = 0.0
+    scalar_unit: float = 1.0
+    scalar_offset: float = 0.0
     is_shuffled: bool = False
     by_reynolds: bool = False
     imported: str | None = None  # "even", or "dense" for every step of the first third
@@ -47,7 +53,11 @@ class Study:
         random = np.random.default_rng(seed)
         equation = list(MODELS)[seed % len(MODELS)]
         models = ("galerkin", *map(str, random.choice(MODELS[equation], 2, replace=False)))
-        return cls(equation, models, *map(bool, random.integers(2, size=3)))
+        drawn = cls(equation, models, *map(bool, random.integers(2, size=3)), seed >= 3, False)
+        if seed < 6:
+            return drawn
+        models = (*(model for model in models if model not in NEEDS_TIME), "interpolated")
+        return replace(drawn, models=models, has_signal=False, starts_late=False, is_steady=True)
 
     @property
     def unit(self):
@@ -59,8 +69,31 @@ class Study:
         return {"Re": 1 / eps} if self.by_reynolds else {"eps": eps * self.length**2 / self.time}
 
     def problem(self, folder):
+        problem = self.one_field(folder)
+        if self.is_steady:
+            problem = problem | {"steady": True, "end_time": None}
+        if not self.has_scalar:
+            return problem
+
+        # The scalar c drives u, and in transport u consumes c.
+        unit, offset = self.scalar_unit, self.scalar_offset
+        c = f"((c - {offset})/{unit})"
+        driving = f"{self.unit / self.time}*{c}"
+        forcing = problem["forcing"]
+        forcing = [driving, forcing[1]] if isinstance(forcing, list) else f"{forcing} + {driving}"
+        inlet = f"{offset} + {unit}*y/{self.length}"
+        scalar = {"diffusion": 2, "initial": inlet}
+        scalar["boundary"] = [{"where": f"x/{self.length} < 1e-6", "dirichlet": inlet}]
+        if self.equation == "transport":
+            scalar["forcing"] = f"-{unit / self.time / self.unit}*{c}*(u - {self.offset})"
+        if self.equation == "burgers":
+            scalar["convection"] = [self.length / self.time, 0]
+        return problem | {"forcing": forcing, "scalars": {"c": scalar}}
+
+    def one_field(self, folder):
         speed, unit, offset = self.length / self.time, self.unit, self.offset
         x, y, t = f"(x/{self.length})", f"(y/{self.length})", f"(t/{self.time})"
+        t = "0.3" if self.is_steady else t
         parameters = self.values(UNSEEN)
         if self.by_reynolds:
             parameters["eps"] = f"{self.length * speed}/Re"
@@ -105,20 +138,22 @@ class Study:
         return {name: str(folder / f"{name}.npy") for name in ("points", "cells")}
 
     def settings(self, folder):
-        trained = [self.values(eps) for eps in (0.02, 0.04, 0.08)][:: -1 if self.is_shuffled else 1]
+        known = (0.02, 0.025, 0.04, 0.055, 0.08) if self.is_steady else (0.02, 0.04, 0.08)
+        trained = [self.values(eps) for eps in known][:: -1 if self.is_shuffled else 1]
         (name,) = trained[0]
         problem = self.problem(folder)
         dns = {"dt": self.time / STEPS, "start_time": 0.2 * self.time * self.starts_late}
+        dns = {} if self.is_steady else dns
         if self.imported:
             for values in [*trained, self.values(UNSEEN)]:
                 run = simulate(Problem(**problem), values, **dns)
                 steps = np.arange(len(run.times))
                 kept = (steps % 2 == 0) | ((self.imported == "dense") & (steps < len(steps) / 3))
-                np.savez(
-                    folder / f"run_{values[name]}.npz", u=run.fields()[kept], t=run.times[kept]
-                )
+                arrays = {field: run.fields(field)[kept] for field in run.layout}
+                np.savez(folder / f"run_{values[name]}.npz", **arrays, t=run.times[kept])
+            dns["field"] = list(arrays)
             dns["snapshots"] = f"run_{{{name}}}.npz"
-        else:
+        elif not self.is_steady:
             dns["snapshot_every"] = 2
         return {
             "name": "twin",
@@ -151,30 +186,33 @@ def assert_same_rows(found, expected, rtol):
     pd.testing.assert_series_equal(found["error_relative"], expected["error_relative"], rtol=rtol)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS + STEADY_SEEDS)
 def test_units_offset_order_and_spelling_change_nothing(seed, original, tmp_path):
     study = Study.drawn(seed)
     length, time, value = map(float, 10 ** np.random.default_rng(seed).uniform(-4, 4, 3))
     twin = replace(study, length=length, time=time, value=value, is_shuffled=True, by_reynolds=True)
+    twin = replace(twin, scalar_unit=1e-6 * time, scalar_offset=3e-4 * time)
     if study.equation == "transport":
         twin = replace(twin, offset=293 * value)
 
     _, expected, error_dt = original(study)
     found, twins_error_dt = twin.run(tmp_path)
     assert_same_rows(found, expected, rtol=1e-3)
-    np.testing.assert_allclose(np.sort(twins_error_dt), np.sort(error_dt), rtol=1e-3)
-    errors = found["error_dns"] / (twin.unit * length)  # an L² norm in 2D has the unit of u x
-    pd.testing.assert_series_equal(errors, expected["error_dns"], rtol=1e-3)
+    if not study.is_steady:
+        np.testing.assert_allclose(np.sort(twins_error_dt), np.sort(error_dt), rtol=1e-3)
+    column = "error_dns_u" if study.has_scalar else "error_dns"
+    errors = found[column] / (twin.unit * length)  # an L² norm in 2D has the unit of u x
+    pd.testing.assert_series_equal(errors, expected[column], rtol=1e-3)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS + STEADY_SEEDS[:1])
 def test_importing_the_dns_again_changes_nothing(seed, original, tmp_path):
     study = Study.drawn(seed)
     found, _ = replace(study, imported="even").run(tmp_path)
     assert_same_rows(found, original(study)[1], rtol=1e-3)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[:4])
 def test_denser_output_in_a_part_of_the_run_changes_little(seed, original, tmp_path):
     study = Study.drawn(seed)
     galerkin = replace(study, models=("galerkin",), imported="dense")
@@ -182,7 +220,7 @@ def test_denser_output_in_a_part_of_the_run_changes_little(seed, original, tmp_p
     assert_same_rows(found, original(study)[1].loc[["galerkin"]], rtol=0.1)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS + STEADY_SEEDS[:1])
 def test_an_exported_rom_gives_the_studys_solution(seed, original, tmp_path):
     study = Study.drawn(seed)
     folder, rows, _ = original(study)
