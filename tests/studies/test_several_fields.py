@@ -138,7 +138,7 @@ def test_a_study_makes_every_target(problem, tmp_path, monkeypatch):
         probes=[np.mean(ends, axis=0).tolist()],
         lines={"across": {"from": ends[0], "to": ends[1]}},
         quantities={"warmth": {"mean": "domain", "of": "T"}},
-        show={"model": "galerkin", "r": [2, 3]},
+        show={"model": "galerkin", "r": 3},
     )
     settings |= {"problem": problem, "pod": {"train": {"until": 0.7}}}
     runs = run_here(tmp_path, settings, figures=True, fields=True)
@@ -165,6 +165,18 @@ def test_the_heated_cavity_has_the_errors_of_an_independent_solver(tmp_path):
     assert len(both) == len(expected)
     for column in ("error_relative_u", "error_relative_T"):
         np.testing.assert_allclose(both[column], both[f"{column}_expected"], rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_vms_does_not_help_on_the_plume(tmp_path):
+    runs = run_here(tmp_path, ROOT / "config/plume.yaml")
+    errors = runs.pivot_table(index="r", columns="model", values="error_relative")
+    in_the_manual = [[0.552, 0.534, 0.528], [0.266, 0.300, 0.259], [0.124, 0.123, 0.117]]
+    np.testing.assert_allclose(errors[["galerkin", "vms", "supg"]], in_the_manual, rtol=0.02)
+    # The reaction takes as much of v as of u, so their difference does not depend on its rate.
+    dns = runs.query("model == 'dns'")
+    assert np.ptp(dns["amount_u_final"]) > 0.05
+    assert np.ptp(dns["amount_v_final"] - dns["amount_u_final"]) < 1e-6
 
 
 @pytest.mark.slow
