@@ -111,6 +111,22 @@ def test_the_tutorial_predicts_at_a_new_viscosity(tmp_path):
     assert not list(tmp_path.glob("results/cache/solver/*.copy"))
 
 
+def reference_study(folder, name):
+    shutil.copytree(DATA / "solvers" / name, folder / name)
+    shutil.copy(DATA / "solvers" / f"{name}.yaml", folder / "study.yaml")
+
+
+@needs_openfoam
+def test_one_rom_predicts_the_velocity_and_the_temperature_of_a_room(tmp_path):
+    reference_study(tmp_path, "openfoam_room")
+    run(tmp_path, "tables")
+    runs = pd.read_csv(tmp_path / "results/openfoam_room/runs.csv")
+    dmd = runs.query("model == 'dmd' and r == 40")
+    assert dmd[["error_relative_U", "error_relative_T"]].max(axis=None) < 0.15
+    own = runs.query("model == 'dns' and Tw == 298.5")["exhaust_mean"].item()
+    assert abs(dmd["exhaust_mean"].item() - own) < 0.05 * (own - 293)
+
+
 @pytest.mark.skipif(not find_spec("ngsolve"), reason="NGSolve is not installed")
 def test_a_finite_element_script_gives_a_rom_as_good_as_its_basis(tmp_path):
     solver = {"folder": str(DATA / "solvers/ngsolve"), "command": f"'{sys.executable}' heat.py"}

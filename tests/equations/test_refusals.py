@@ -75,7 +75,7 @@ QUANTITIES = [
         study(problem={"forcing": "1/sqrt(t)"}, output=quantity(flux="left")),
         "problem.forcing: the value is infinite",
     ),
-    (flow(output=quantity(mean="left")), "q: direction: the mean of a velocity needs one"),
+    (flow(output=quantity(mean="left")), "q: direction: the mean of a vector needs one"),
     (flow(output=quantity(force="left", direction=[1])), "q: direction: a 2D mesh needs 2"),
     (flow(output=quantity(force="domain", direction=[1, 0])), "q: force: it acts on a part of"),
 ]

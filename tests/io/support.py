@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vmspod.io.formats import open_fields
 from vmspod.io.meshes.geometry import edges_of
 from vmspod.io.series.placement import Unknowns
 
@@ -13,6 +14,11 @@ def unknowns_of(points, cells, file=None):
 
 def unknowns_on(file):
     return unknowns_of(file.points, file.cells, file)
+
+
+def open_snapshots(path, unknowns, field=None, components=1, **options):
+    (series,) = open_fields(path, unknowns, [(field, components)], **options)
+    return series
 
 
 def foam_file(path, kind, body):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.io.support import unknowns_on
+from tests.io.support import open_snapshots, unknowns_on
 from tests.support import ROOT, SHARED, needs_shared
-from vmspod.io.formats import open_snapshots, read_arrays, read_mesh
+from vmspod.io.formats import read_arrays, read_mesh
 
 NUTILS = {"dirichlet": 20, "neumann": 10, "extra": 10, "iface": 5}
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import vmspod
-from tests.io.support import unknowns_on
+from tests.io.support import open_snapshots, unknowns_on
 from tests.support import DATA
-from vmspod.io.formats import open_snapshots, read_field, read_mesh
+from vmspod.io.formats import read_field, read_mesh
 
 POINTS = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)], float)
 TRIANGLES = [("triangle", np.array([(0, 1, 2), (0, 2, 3)]))]

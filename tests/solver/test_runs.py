@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pytest
 
+from tests.io.support import open_snapshots
 from tests.solver.support import decay_study, save, starts
 from tests.support import command, run_here
 from vmspod import sample
@@ -19,7 +20,6 @@ from vmspod.base.inventory import add_users, prune
 from vmspod.base.locations import SNAKEFILE
 from vmspod.base.store import Store
 from vmspod.cli import main
-from vmspod.io.formats import open_snapshots
 from vmspod.io.openfoam.layout import planned_end
 from vmspod.io.series.placement import Unknowns
 from vmspod.run.program import run_stage

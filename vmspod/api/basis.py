@@ -92,7 +92,8 @@ class Training:
             *first.problem.deciding_names,
             *used_in(first.problem.keys.eps_formula or 0),
         }
-        names = [name for name in first.values if name in deciding or first.imported]
+        is_imported = first.imported or first.dns.snapshots  # whose solver may be yet to run
+        names = [name for name in first.values if name in deciding or is_imported]
         values = {name: [case.values[name] for case in self.cases] for name in names}
         return {name: (min(seen), max(seen)) for name, seen in values.items()}
 
@@ -102,13 +103,17 @@ class Training:
         is_rounded = any(c.imported and any(c.imported.rounding.values()) for c in self.cases)
         return revision < 3 and (is_rounded or bool(np.any(weights != 1)))
 
+    def check_keys(self, until_key: str) -> None:
+        """Raise if a setting speaks of time in a steady problem. This needs no mesh."""
+        if self.cases[0].is_steady and (self.until is not None or self.pod.difference_quotients):
+            key = "pod.difference_quotients" if self.until is None else until_key
+            raise VmspodError(f"{key}: a steady problem has no time; leave it out")
+
     def check(self, until_key: str) -> None:
         """Raise unless the cases can share a basis."""
         check_distinct(self.cases)
         first = self.cases[0]
-        if first.is_steady and (self.until is not None or self.pod.difference_quotients):
-            key = "pod.difference_quotients" if self.until is None else until_key
-            raise VmspodError(f"{key}: a steady problem has no time; leave it out")
+        self.check_keys(until_key)
         for case in self.cases[1:]:
             _check_alike(case, first)
             if case.has_equation:

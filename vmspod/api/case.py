@@ -30,7 +30,7 @@ from vmspod.dns.equations.transport import Transport
 from vmspod.dns.loads import PanelSource
 from vmspod.dns.outputs import Output
 from vmspod.dns.quadrature import is_refined
-from vmspod.dns.quantities import Discretization, Quantity, on_mesh, output_of
+from vmspod.dns.quantities import Discretization, Quantity, mean_or_integral, on_mesh, output_of
 from vmspod.dns.reduced import Offset
 from vmspod.dns.screening import Screen, screens_of
 from vmspod.dns.steps.dns import panel_source
@@ -122,6 +122,7 @@ class Case:
         if not self.has_equation:
             warnings = problem.data.check_times(self.times[0], self.times[-1])
             check_resolved(self.inputs, clock)
+            self._means_and_integrals(clock)
             return warnings
         for formulas in problem.formulas(self.refine, self.values).values():
             formulas.check_constants()
@@ -444,10 +445,12 @@ class Case:
         """Return the lifting E d(t) of the Dirichlet data, at every step."""
         return self.integrals.lifting(self.space, system, self.clock)
 
-    def outputs(self, system: Equation, clock: Clock, lifted: Offset) -> list[Output]:
+    def outputs(self, system: Equation | None, clock: Clock, lifted: Offset) -> list[Output]:
         """Return an output for each quantity. `lifted` is the lifting at the steps of `clock`."""
         if isinstance(system, MatrixEquation):
             return system.outputs(clock)
+        if system is None:
+            return self._means_and_integrals(clock)
         run = Discretization(system, system.form(self.dns.stabilization), clock, lifted)
         outputs = []
         for name in self.problem.quantity_kinds:
@@ -455,6 +458,16 @@ class Case:
             with about(f"output.quantities.{name}"):
                 quantity = Quantity(KINETIC_ENERGY) if entry is None else on_mesh(entry, system)
                 outputs.append(output_of(quantity, run))
+        return outputs
+
+    def _means_and_integrals(self, clock: Clock) -> list[Output]:
+        constants = self.problem.keys.with_eps(self.values)
+        outputs = []
+        for name, entry in self.problem.output.quantities.items():
+            if entry.of == self.dns.field:  # the one field, which is otherwise known as u
+                entry = entry.model_copy(update={"of": None})
+            with about(f"output.quantities.{name}"):
+                outputs.append(mean_or_integral(entry, self.space, constants, clock.snapshots))
         return outputs
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -21,18 +22,19 @@ from vmspod.api.times import any_step, with_step
 from vmspod.base.arrays import Array, Indices, thinned
 from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
-from vmspod.base.layout import MAIN, layout_of
+from vmspod.base.layout import MAIN, Layout, component_names
 from vmspod.dns.checks import DirichletMismatch, check_snapshots, check_time_step
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
-from vmspod.io.formats import open_snapshots, snapshot_files
+from vmspod.io.failures import counted
+from vmspod.io.formats import open_fields, snapshot_files
 from vmspod.io.paths import with_values
 from vmspod.io.readers.arrays import array_series
 from vmspod.io.series.placement import Unknowns
-from vmspod.io.series.snapshots import Series
+from vmspod.io.series.snapshots import Series, at_common_times, rows_of
 from vmspod.keys import schema
+from vmspod.keys.reserved import check_imported_name
 
-_ARRAY = Path("array")  # what messages call snapshots that have no file
 _SAMPLED = 12  # snapshots, which are examined before a job reads them all
 _FAR_MORE = 3
 _PARTS = (1, 8, 64)  # into which a ROM's step is divided, until it resolves the data
@@ -40,7 +42,7 @@ _PARTS = (1, 8, 64)  # into which a ROM's step is divided, until it resolves the
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """Where the snapshots of `problem` at some `values` are: in `dns.snapshots`, or in an `array`.
+    """Where the snapshots of `problem` at some `values` are: in `dns.snapshots`, or in `arrays`.
 
     `files` ties the snapshots to their files as these were when they were first opened.
     """
@@ -49,42 +51,72 @@ class Origin:
     dns: schema.Dns
     values: Values
     files: InputFiles | None = None
-    array: Array | None = None
+    arrays: Mapping[str, Array] | None = None  # by the names that `field_names` gives
     array_times: Array | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: member for name, member in vars(self).items() if name != "series"}
+        return {name: member for name, member in vars(self).items() if name != "fields"}
 
     def unchanged(self) -> AbstractContextManager[None]:
         """Guard a block that reads the snapshots against a change of their files."""
         return nullcontext() if self.files is None else self.files.unchanged()
 
     @cached_property
-    def series(self) -> Series:
-        """The snapshots between `dns.start_time` and `problem.end_time`."""
+    def fields(self) -> dict[str, Series]:
+        """The snapshots of each field in the study's window of times, or its one steady state."""
         problem = self.problem
+        names = list(self.arrays or field_names(problem.keys, self.dns.field))
+        # With no equation, the file says whether a field is a vector.
+        components: Sequence[int | None] = len(names) * [1 if problem.dimension == 1 else None]
+        if problem.keys.has_equation:
+            components = list(problem.layout.values())
         domain = problem.domain(0)
-        components = None  # with no equation, the file says whether its field is a vector
-        if problem.keys.has_equation or problem.dimension == 1:
-            components = problem.dimension if problem.equation.is_vector else 1
         mesh = domain.mesh
         of_a_solver = self.dns.solver is not None  # whose run must not be refused for its shape
         unknowns = Unknowns(
-            mesh.p.T, mesh.t.T, lambda: domain.edges.T, problem.mesh_file, components, of_a_solver
+            mesh.p.T, mesh.t.T, lambda: domain.edges.T, problem.mesh_file, prefers_rows=of_a_solver
         )
+        unknowns.is_steady = problem.keys.steady
         window = (self.dns.start_time or None, problem.keys.end_time)
-        if self.array is not None:
-            with about(str(_ARRAY)):
-                series = array_series(_ARRAY, self.array, "it", self.array_times, unknowns)
-            return series.between(*window)
-        path = series_path(problem, self.dns, self.values)
-        with self.unchanged(), about("dns.snapshots"):
-            return open_snapshots(path, unknowns, self.dns.field, components, window)
+        if self.arrays is not None:
+            each = []
+            for (name, array), count in zip(self.arrays.items(), components, strict=True):
+                called = Path(array_key(name, names))
+                with about(str(called)):
+                    own = replace(unknowns, components=count)
+                    series = array_series(called, array, "it", self.array_times, own)
+                each.append(series.between(*window))
+            each = at_common_times(each, names)
+        else:
+            path = series_path(problem, self.dns, self.values)
+            in_file: Sequence[str | None] = self.dns.field_names or [None]
+            wanted = list(zip(in_file, components, strict=True))
+            with self.unchanged(), about("dns.snapshots"):
+                each = open_fields(path, unknowns, wanted, window)
+        return dict(zip(names, each, strict=True))
+
+    @property
+    def series(self) -> Series:
+        """The first field, whose times and path are those of all."""
+        return next(iter(self.fields.values()))
+
+    @property
+    def layout(self) -> dict[str, int]:
+        return {name: series.components for name, series in self.fields.items()}
+
+    @property
+    def degree(self) -> int:
+        """The highest degree of a field. That of a flow is its velocity's, which sets its p."""
+        if self.problem.equation.is_vector:
+            return self.series.degree
+        return max(series.degree for series in self.fields.values())
 
     @property
     def times(self) -> Array:
         """The snapshots' own times, or else those that the settings give them."""
         series, dns, keys = self.series, self.dns, self.problem.keys
+        if keys.steady:
+            return np.zeros(1)
         if series.times is not None:
             return series.times
         end = keys.end_time if keys.has_equation else None
@@ -94,6 +126,52 @@ class Origin:
             return np.linspace(dns.start_time, end, series.count)
         times = even_times(dns, series.count)
         return times if end is None else times[times <= end + 1e-3 * (dns.dt or 1.0)]
+
+
+def field_names(
+    problem: schema.Problem, given: str | Sequence[str] | None, key: str = "dns.field"
+) -> list[str]:
+    """Return the names of the fields that are imported from the arrays `given` in `key`.
+
+    With an equation they are u and then the scalars. With none, a list keeps its names.
+    """
+    listed = [MAIN] if given is None or isinstance(given, str) else list(given)
+    if not problem.has_equation:
+        # A pattern, such as T_*, is named by what its arrays have in common.
+        names = [name.replace("*", "").strip("_- ") if "*" in name else name for name in listed]
+        names = [unicodedata.normalize("NFKC", name) for name in names]  # as `of` is
+        with about(key):
+            for name in names:
+                check_imported_name(name)
+            if len(set(names)) < len(names):
+                raise VmspodError(f"two fields would have one name, in {', '.join(names)}")
+        return names
+
+    names = list(problem.by_field)
+    is_out_of_order = any(
+        one != own and one in names[1:] for one, own in zip(listed, names, strict=False)
+    )
+    if len(listed) != len(names) or is_out_of_order:
+        advice = "Give an array for each, in this order"
+        if len(listed) > len(names):
+            advice = "Add the others to problem.scalars, or leave out the equation to take any"
+        raise VmspodError(
+            f"{key}: the equation has {counted(len(names), 'field')}: {', '.join(names)}. {advice}"
+        )
+    return names
+
+
+def array_key(name: str, names: Sequence[str]) -> str:
+    """Return what messages call the array of the field `name`, which is one of `names`."""
+    return "array" if list(names) == [MAIN] else f"array.{name}"
+
+
+def check_layout(layout: Layout) -> None:
+    """Raise if a field has the name of another's component, as U_x has beside a vector U."""
+    names = component_names(layout)
+    for name in names:
+        if names.count(name) > 1:
+            raise VmspodError(f"dns.field: {name} is a field, and a vector's component too")
 
 
 def series_path(problem: Problem, dns: schema.Dns, values: Values) -> Path:
@@ -128,37 +206,43 @@ class ImportedRows:
 
     def read(self, name: str, rows: slice) -> Array:
         """Read some snapshots. Linear data stay linear at degree 2."""
-        series = self.origin.series
+        fields = self.origin.fields
         with self.origin.unchanged(), about("dns.snapshots"):
-            values = series.rows(rows.start, rows.stop)
+            read = rows_of(fields.values(), rows)
         space = self.case.space
-        by_component = values.reshape(len(values), space.components, -1)
-        if series.degree < space.degree:
-            on_edges = by_component[:, :, space.domain.edges].mean(axis=2)
-            by_component = np.concatenate([by_component, on_edges], axis=2)
-        block = by_component[:, :, : space.node_count].reshape(len(values), -1)
-        if len(self._junctions):
-            data = self._system.dirichlet.values(self.origin.times[rows])
-            block[:, self._system.fixed[self._junctions]] = data[:, self._junctions]
-        return block
+        blocks = []
+        for (field, series), values in zip(fields.items(), read, strict=True):
+            by_component = values.reshape(len(values), series.components, -1)
+            if series.degree < space.degree:
+                on_edges = by_component[:, :, space.domain.edges].mean(axis=2)
+                by_component = np.concatenate([by_component, on_edges], axis=2)
+            block = by_component[:, :, : space.node_count].reshape(len(values), -1)
+            if series.is_averaged and self.case.has_equation:
+                part, junctions = self._parts[field], self._junctions[field]
+                if len(junctions):
+                    data = part.dirichlet.values(self.origin.times[rows])
+                    block[:, part.fixed[junctions]] = data[:, junctions]
+            blocks.append(block)
+        return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
     @cached_property
-    def _system(self) -> Equation:
-        return self.case.system()
+    def _parts(self) -> dict[str, Equation]:
+        return self.case.system().parts
 
     @cached_property
-    def _junctions(self) -> Indices:
-        """The places in `fixed` of the nodes at which two Dirichlet conditions meet.
+    def _junctions(self) -> dict[str, Indices]:
+        """For each field, the places in its `fixed` at which two Dirichlet conditions meet.
 
         Values on faces leave open which of the two holds there, so the problem decides.
         """
-        if not self.origin.series.is_averaged or not self.case.has_equation:
-            return np.zeros(0, int)
         space = self.case.space
-        conditions = np.zeros(space.node_count, int)
-        for condition in self._system.data.dirichlet:
-            conditions[space.facet_nodes(condition.facets)] += 1
-        return np.flatnonzero(conditions[self._system.fixed % space.node_count] > 1)
+        junctions = {}
+        for name, part in self._parts.items():
+            conditions = np.zeros(space.node_count, int)
+            for condition in part.data.dirichlet:
+                conditions[space.facet_nodes(condition.facets)] += 1
+            junctions[name] = np.flatnonzero(conditions[part.fixed % space.node_count] > 1)
+        return junctions
 
     def starts_with_no_flow(self) -> bool:
         """Return True if the first snapshot is a solver's first guess, such as a fluid at rest.
@@ -169,9 +253,11 @@ class ImportedRows:
         times = self.origin.times
         if self.case.problem.equation is not NavierStokes or len(times) < 2:
             return False
-        system = self._system
+        system, velocity = self._parts[MAIN], self.case.space.unknowns_of(MAIN)
         assert isinstance(system, NavierStokes)
-        first, *later = [self.read("snapshots", slice(n, n + 1)) for n in (0, 1, len(times) - 1)]
+        first, *later = [
+            self.read("snapshots", slice(n, n + 1))[:, velocity] for n in (0, 1, len(times) - 1)
+        ]
         system.impose(first, system.dirichlet.values(times[:1]))
         usual = max(system.divergence_of(state) for state in later)
         return system.divergence_of(first) > max(_FAR_MORE * usual, 1e-2)
@@ -183,7 +269,14 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
     The cases are not checked yet. The second result has warnings about what had to be left out.
     """
     first = origins[0]
-    degree = min(origin.series.degree for origin in origins)
+    degree = min(origin.degree for origin in origins)
+    check_layout(first.layout)
+    for origin in origins:
+        if origin.layout != first.layout:
+            raise VmspodError(
+                f"dns.snapshots: a field is a vector in only one of {first.series.path} and "
+                f"{origin.series.path}"
+            )
     dns = first.dns
     if "degree" not in dns.model_fields_set:
         dns = dns.model_copy(update={"degree": degree})
@@ -197,7 +290,7 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
     ]
 
     def case_of(origin: Origin) -> Case:
-        imported = Imported(origin.times.tolist(), layout_of(origin.series.components))
+        imported = Imported(origin.times.tolist(), origin.layout)
         return Case(problem, origin.values, dns, imported=imported, check=False)
 
     if any(ImportedRows(origin, case_of(origin)).starts_with_no_flow() for origin in origins):
@@ -220,6 +313,8 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
 
 def on_common_steps(cases: Sequence[Case]) -> list[Case]:
     """Give imported cases with no dt a step that meets all their times and resolves their data."""
+    if cases[0].is_steady:
+        return list(cases)
     series = [case.imported for case in cases if case.imported is not None]
     times = [np.array(each.times) for each in series]
     dns = cases[0].dns
@@ -278,16 +373,14 @@ class Examination:
 
     def __init__(self, case: Case, rows: Rows) -> None:
         self._times = case.times
-        self._system = case.system_if_any() if case.space.dimension else None
-        self._rows = rows
+        self._is_steady = case.is_steady
+        self._space = case.space
+        self._parts = case.system().parts if case.has_equation and case.space.dimension else {}
+        self._fields = rows.origin.fields if isinstance(rows, ImportedRows) else {}
         self._extremes: list[Array] = []  # the lowest and the highest value of each unknown
         self._content = hashlib.sha256()  # of the snapshots that are examined thoroughly
-        self._mismatch = None if self._system is None else DirichletMismatch(self._system)
-        series = rows.origin.series if isinstance(rows, ImportedRows) else None
-        self._has_boundary_values = series is not None and (
-            series.on_faces or not series.is_averaged
-        )
-        self._warnings: list[str] = []
+        self._mismatches = {name: DirichletMismatch(part) for name, part in self._parts.items()}
+        self._warnings: dict[str, list[str]] = {}  # by field
 
     @classmethod
     def of_a_sample(cls, case: Case, rows: Rows) -> Examination:
@@ -303,34 +396,46 @@ class Examination:
             self._content.update(block.tobytes())
         seen = [*self._extremes, block.min(axis=0), block.max(axis=0)]
         self._extremes = [np.min(seen, axis=0), np.max(seen, axis=0)]
-        system = self._system
-        if system is None or self._mismatch is None:
-            return
         # The first snapshot is an initial state, which need not meet the data.
-        skipped = 0 if first else 1
-        self._mismatch.add(block[skipped:], self._times[first + skipped : first + len(block)])
-        if thoroughly and not self._warnings:
-            self._warnings = check_snapshots(system, block)
+        skipped = 0 if first or self._is_steady else 1
+        times = self._times[first + skipped : first + len(block)]
+        for name, part in self._parts.items():
+            own = block[:, self._space.unknowns_of(name)]
+            self._mismatches[name].add(own[skipped:], times)
+            if thoroughly and not self._warnings.get(name):
+                self._warnings[name] = check_snapshots(part, own)
 
     @property
-    def rounding(self) -> float:
-        """The most by which storing can have changed a value."""
-        if not isinstance(self._rows, ImportedRows):
-            return 0.0
-        return self._rows.origin.series.rounding.of(np.array(self._extremes))
+    def rounding(self) -> dict[str, float]:
+        """The most by which storing can have changed a value of each field, where it is known."""
+        extremes = np.array(self._extremes)
+        return {
+            name: series.rounding.of(extremes[:, self._space.unknowns_of(name)])
+            for name, series in self._fields.items()
+        }
 
     @property
     def digest(self) -> str | None:
         """A hash of the sample, unless all its snapshots are equal, as those of a state at rest."""
         lowest, highest = self._extremes
-        return None if np.array_equal(lowest, highest) else self._content.hexdigest()
+        is_at_rest = not np.ptp(lowest) if self._is_steady else np.array_equal(lowest, highest)
+        return None if is_at_rest else self._content.hexdigest()
 
     @property
     def warnings(self) -> list[str]:
         """What is doubtful about the snapshots. This raises if they break the Dirichlet data."""
-        if self._mismatch is None:
-            return []
-        return self._warnings + self._mismatch.check(self.rounding, self._has_boundary_values)
+        warnings = [
+            f"dns.snapshots: {warning}"
+            for series in self._fields.values()
+            for warning in series.warnings
+        ]
+        for name, mismatch in self._mismatches.items():
+            series = self._fields.get(name)
+            has_boundary_values = series is not None and (series.on_faces or not series.is_averaged)
+            own = mismatch.check(self.rounding.get(name, 0.0), has_boundary_values)
+            which = f" (the field {name})" if self._space.has_several_fields else ""
+            warnings += [warning + which for warning in self._warnings.get(name, []) + own]
+        return warnings
 
 
 def examined(case: Case, rows: Rows) -> tuple[Case, list[str]]:
@@ -341,5 +446,5 @@ def examined(case: Case, rows: Rows) -> tuple[Case, list[str]]:
     assert case.imported is not None
     warnings = case.warnings
     sample = Examination.of_a_sample(case, rows)
-    imported = replace(case.imported, rounding={MAIN: sample.rounding}, sample=sample.digest)
+    imported = replace(case.imported, rounding=sample.rounding, sample=sample.digest)
     return replace(case, imported=imported, check=False), warnings + sample.warnings

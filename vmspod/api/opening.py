@@ -13,8 +13,11 @@ from vmspod.api.case import Case, Imported
 from vmspod.api.imported import (
     Examination,
     Origin,
+    array_key,
+    check_layout,
     even_times,
     examined,
+    field_names,
     on_common_steps,
     series_files,
     series_path,
@@ -24,11 +27,11 @@ from vmspod.api.problem import Problem
 from vmspod.api.rows import Rows, RowsInMemory, StoredRows
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
-from vmspod.base.layout import MAIN, layout_of
+from vmspod.base.layout import component_names, layout_of
 from vmspod.base.store import Store
 from vmspod.dns.clock import count_until
 from vmspod.io.failures import reading
-from vmspod.io.readers.arrays import check_rows_are_times, open_npy
+from vmspod.io.readers.arrays import ONE_ARRAY, check_rows_are_times, open_npy
 from vmspod.io.series.snapshots import array_rounding, checked_times
 from vmspod.keys import schema
 
@@ -40,17 +43,47 @@ def open_array(
     array: object, times: object, problem: Problem | None, values: Given, keys: Mapping[str, Any]
 ) -> Opened:
     """Open an array of snapshots. The rows hold a copy of it."""
-    if isinstance(array, Mapping):
-        snapshots = {str(name): real_array(u, f"array.{name}").copy() for name, u in array.items()}
-    else:
-        snapshots = {MAIN: real_array(array, "array").copy()}
     known = None if times is None else real_array(times, "times")
     dns = sections(dns=keys).dns
     problem = _problem(problem, values)
     own = problem.values(values, "values")
+    snapshots = _by_name(array, problem.keys)
+    if problem.keys.steady:
+        names = list(snapshots)
+        snapshots = {n: _one_state(u, known, array_key(n, names)) for n, u in snapshots.items()}
+        known = None
     if problem.matrices or (problem.keys.mesh is None and not problem.keys.has_equation):
         return _with_no_mesh(snapshots, known, problem, own, dns)
-    return _on_the_mesh(Origin(problem, dns, own, array=snapshots[MAIN], array_times=known))
+    return _on_the_mesh(Origin(problem, dns, own, arrays=snapshots, array_times=known))
+
+
+def _by_name(given: object, problem: schema.Problem) -> dict[str, Array]:
+    """Copy the argument `array`, which is one array or several by name, field by field."""
+    if not isinstance(given, Mapping):
+        (name,) = field_names(problem, None, "array")
+        return {name: real_array(given, "array").copy()}
+    if not given:
+        raise VmspodError("array: expected at least one field")
+    arrays = {str(name): real_array(u, f"array.{name}").copy() for name, u in given.items()}
+    if problem.has_equation and arrays.keys() == problem.by_field.keys():
+        return {name: arrays[name] for name in problem.by_field}
+    return dict(zip(field_names(problem, list(arrays), "array"), arrays.values(), strict=True))
+
+
+def _one_state(array: Array, times: Array | None, key: str) -> Array:
+    """Return the state of a steady problem as one row. With `times`, it is the last of them."""
+    if times is not None and array.ndim > 1:
+        with about("times"):
+            checked_times(times, len(array))
+        return array[-1:]
+    if array.ndim < 2 or (array.ndim == 2 and len(array) > 1 and array.shape[1] <= 3):
+        return array[None]
+    if len(array) > 1:
+        raise VmspodError(
+            f"{key}: it has {len(array)} rows, and a steady case is one state. Make Snapshots of "
+            "each row, with its `values`"
+        )
+    return array
 
 
 def open_file(
@@ -68,9 +101,14 @@ def open_file(
         path = series_path(problem, dns, own)
         if path.suffix.lower() == ".npy" and (problem.matrices or not problem.keys.has_equation):
             with reading(path):
+                name, *others = field_names(problem.keys, dns.field)
+                if others:
+                    raise VmspodError(ONE_ARRAY)
                 array = real_array(np.asarray(open_npy(path)), "it")
+                if problem.keys.steady:
+                    array = _one_state(array, None, "the array")
                 check_rows_are_times(array.shape)
-                return _with_no_mesh({MAIN: array}, None, problem, own, dns)
+                return _with_no_mesh({name: array}, None, problem, own, dns)
         problem.take_mesh(path)
     return _on_the_mesh(Origin(problem, dns, own, series_files(problem, dns, own)))
 
@@ -96,14 +134,22 @@ def _with_no_mesh(
     values: Values,
     dns: schema.Dns,
 ) -> Opened:
-    for array in arrays.values():
+    first = next(iter(arrays.values()))
+    for name, array in arrays.items():
+        key = array_key(name, list(arrays))
         if array.ndim not in (2, 3) or not array.size:
             raise VmspodError(
-                f"array: expected the shape (times, nodes) or (times, nodes, components), not "
+                f"{key}: expected the shape (times, nodes) or (times, nodes, components), not "
                 f"{array.shape}"
             )
+        if array.shape[:2] != first.shape[:2]:
+            raise VmspodError(
+                f"{key}: it has the shape {array.shape}, and the first field {first.shape}. All "
+                "fields need the same times and nodes"
+            )
+    count = len(first)
     with about("times"):
-        times = even_times(dns, len(array)) if times is None else checked_times(times, len(array))
+        times = even_times(dns, count) if times is None else checked_times(times, count)
     before = len(times) - count_until(-times[::-1], -dns.start_time or None)
     kept = slice(before, count_until(times, problem.keys.end_time))
     if not len(times[kept]):
@@ -123,11 +169,12 @@ def _with_no_mesh(
         nodes=by_node.shape[1],
         rounding={name: array_rounding(u) for name, u in arrays.items()},
     )
+    check_layout(imported.layout)
     # The case keeps a copy, since the caller's problem may still take the mesh of a file.
     (case,) = on_common_steps(
         [Case(copy.copy(problem), values, dns, imported=imported, check=False)]
     )
-    rows = RowsInMemory(snapshots=by_node.mT.reshape(len(array), -1)[kept])
+    rows = RowsInMemory(snapshots=by_node.mT.reshape(count, -1)[kept])
     assert case.imported is not None
     sample = Examination.of_a_sample(case, rows).digest
     case = replace(case, imported=replace(case.imported, sample=sample), check=False)
@@ -160,6 +207,14 @@ def _of_a_store(store: Store, problem: Problem) -> Opened:
 
     components = store.read("snapshots", slice(1)).size // len(store.read("points"))
     layout = dict(attributes.get("fields") or layout_of(components))
+    if problem.keys.has_equation:
+        if [*layout.values()] != [*problem.layout.values()]:
+            raise VmspodError(
+                f"{store.path}: its fields ({', '.join(component_names(layout))}) are not those of "
+                f"this problem ({', '.join(component_names(problem.layout))})"
+            )
+        names = field_names(problem.keys, list(layout), str(store.path))
+        layout = dict(zip(names, layout.values(), strict=True))
     imported = Imported(times.tolist(), layout)
     problem = problem.for_imports(dns.degree)
     case = replace(case, problem=problem, end_time=None, imported=imported, check=False)

@@ -660,11 +660,12 @@ def check_keys(keys: schema.Problem, output: schema.Output) -> None:
     if not keys.has_equation:
         if keys.model_fields_set - {"mesh", "parameters", "data", "end_time", "equation", "steady"}:
             raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
-        if output.quantities:
-            raise VmspodError(
-                "output.quantities: they need an equation. Give problem.equation for a flow, or "
-                "problem.convection for transport; or use output.probes, which need none"
-            )
+        for name, quantity in output.quantities.items():
+            if quantity.kind not in ("mean", "integral"):
+                raise VmspodError(
+                    f"output.quantities.{name}: a {quantity.kind} needs an equation. Give "
+                    "problem.equation or problem.convection, or take a mean or an integral"
+                )
     for name, value in keys.parameters.items():
         with about(f"problem.parameters.{name}"):
             check_parameter_name(name)

@@ -247,7 +247,7 @@ class Reduction:
         projection = self._projected(case, system, space, own, with_bound)
 
         outputs = []
-        if system is not None and case.problem.quantity_kinds:
+        if case.problem.quantity_kinds:
             without_mean = Offset(space.offset.amplitudes[:, :-1], space.offset.shapes[:-1])
             outputs = case.outputs(system, space.clock, without_mean)
             projection = replace(projection, quantities=Readings.of_outputs(outputs, space))

@@ -33,7 +33,7 @@ class Snapshots(History):
     Args:
         array: (times, nodes), or (times, nodes, dimension) for a vector. The nodes are the mesh's
             vertices, and at degree 2 then the middles of its edges. Several fields are given as
-            such arrays by their names.
+            such arrays by their names. For a steady problem it has one row, or is that row.
         times: (times) Increasing times, which may be uneven. They may be left out if `dt` is given.
         problem: The problem that they solve. With none they are plain vectors, which serve the
             POD and the models that need no equation.
@@ -68,8 +68,10 @@ class Snapshots(History):
         """Open a file that `dns.snapshots` could name, or a Zarr store of vmspod's own DNS.
 
         The snapshots stay on disk, and are read a few at a time. With no `problem`, they are on
-        the file's own mesh if it has one. `keys` may have `field` and `start_time`, and the
-        other arguments are those of the class. A store knows its own values and keys, and is
+        the file's own mesh if it has one. `keys` may have `start_time`, and `field` with one
+        name or a list. The other arguments are those of the class.
+
+        A store knows its own values and keys, and is
         refused for another problem than its own. Once a file changes, its snapshots are refused.
         """
         case, rows, warnings = open_file(Path(path), problem, values, keys)
@@ -226,7 +228,7 @@ class Snapshots(History):
         """Return the quantities (times, quantities), from the case's `outputs` if known."""
         if not outputs:
             case = self._case
-            system = case.system()
+            system = case.system_if_any()
             outputs = case.outputs(system, case.clock, case.lifting(system))
         blocks = []
         for some, (u, w) in zip(self._slices(len(self)), self._with_convecting(), strict=True):

@@ -4,7 +4,7 @@ Each becomes an `Output`, a function of one state that serves a DNS and its ROMs
 through walls, forces and pressures are read from the residual, so that they balance exactly.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -107,15 +107,15 @@ def on_mesh(entry: schema.Quantity, whole: Equation) -> Quantity:
     """Find the facets, cells or point of `entry`. Raise if `whole` has no such quantity."""
     name = chosen(whole.space.layout, entry.of)
     system = whole.parts[name]
-    quantity = replace(_located(entry, system), of=name)
+    if entry.kind not in system.quantity_kinds:
+        raise VmspodError(f"{entry.kind}: only navier_stokes has this quantity, of its velocity")
+    quantity = _located(entry, whole.space, system.formulas.constants)
     kind, facets = quantity.kind, quantity.facets
     if kind == "flux":
         if facets is not None and not np.isin(facets, system.space.mesh.boundary_facets()).all():
             raise VmspodError("this part lies inside the domain, so it has no outward direction")
         if _is_region(system.space, quantity) and not isinstance(whole, Transport):
             raise VmspodError("for this equation, a flux is through a boundary or out of `domain`")
-    elif system.is_vector and quantity.direction is None and kind != "pressure":
-        raise VmspodError(f"direction: the {kind} of a velocity needs one")
     if kind in ("force", "pressure") and not system.has_pressure:
         raise VmspodError(
             f"{kind}: it needs the pressure of vmspod's own Taylor-Hood elements, "
@@ -134,40 +134,63 @@ def on_mesh(entry: schema.Quantity, whole: Equation) -> Quantity:
     return quantity
 
 
-def _located(entry: schema.Quantity, system: Equation) -> Quantity:
-    """Look up the part, region or point of `entry`, and evaluate its direction."""
-    domain = system.space.domain
-    if entry.kind not in system.quantity_kinds:
-        raise VmspodError(f"{entry.kind}: only navier_stokes has this quantity, of its velocity")
+def mean_or_integral(
+    entry: schema.Quantity, space: Space, constants: Mapping[str, float], snapshots: int
+) -> Output:
+    """Build `entry` for so many `snapshots` in `space`. These two kinds need no equation."""
+    if not space.dimension:
+        raise VmspodError("it needs a mesh, and the snapshots have none")
+    return _mean_or_integral(_located(entry, space, constants), space, snapshots)
+
+
+def _mean_or_integral(quantity: Quantity, space: Space, snapshots: int) -> Output:
+    own = _integrals(space, quantity)
+    if quantity.kind == "mean":
+        own /= own.sum()
+    if quantity.direction is not None:
+        own = np.outer(quantity.direction, own).ravel()
+    weights = np.zeros(space.size)
+    weights[space.unknowns_of(quantity.of)] = own
+    return Output(np.zeros(snapshots), weights)
+
+
+def _located(entry: schema.Quantity, space: Space, constants: Mapping[str, float]) -> Quantity:
+    """Look up the field and the part, region or point of `entry`, and evaluate its direction."""
+    domain = space.domain
+    name = chosen(space.layout, entry.of)
+    needs_direction = space.layout[name] > 1 and entry.kind not in ("flux", "pressure")
     direction = None
+    if entry.direction is None and needs_direction:
+        raise VmspodError(f"direction: the {entry.kind} of a vector needs one")
     if entry.direction is not None:
-        if not system.is_vector or entry.kind in ("flux", "pressure"):
+        if not needs_direction:
             raise VmspodError(
-                "direction: it applies only to a force or a velocity's mean or integral"
+                "direction: it applies only to a force or a vector's mean or integral"
             )
         if len(entry.direction) != domain.dimension:
             raise VmspodError(
                 f"direction: a {domain.dimension}D mesh needs {domain.dimension} components"
             )
         with about("direction"):
-            direction = np.array([evaluated(d, system.formulas.constants) for d in entry.direction])
+            direction = np.array([evaluated(d, constants) for d in entry.direction])
     part = getattr(entry, entry.kind)
     if isinstance(part, list):
         if len(part) != domain.dimension:
             raise VmspodError(
                 f"{entry.kind}: a {domain.dimension}D mesh needs {domain.dimension} coordinates"
             )
-        return Quantity(entry.kind, point=np.array(part))
+        return Quantity(entry.kind, point=np.array(part), of=name)
+    return Quantity(entry.kind, *facets_or_cells(part, domain), direction, of=name)
+
+
+def facets_or_cells(part: str, domain: Domain) -> tuple[Indices | None, Indices | None]:
+    """Find the facets of the boundary `part`, or else the cells of the region of that name."""
     if part in domain.parts:
-        return Quantity(entry.kind, facets=domain.parts[part], direction=direction)
-    return Quantity(entry.kind, cells=_cells(part, domain), direction=direction)
-
-
-def _cells(part: str, domain: Domain) -> np.ndarray:
+        return domain.parts[part], None
     if part in domain.regions:
-        return domain.regions[part]
+        return None, domain.regions[part]
     if part == "domain":
-        return np.arange(domain.mesh.nelements)
+        return None, np.arange(domain.mesh.nelements)
     known = [*domain.parts, *domain.regions, "domain"]
     raise VmspodError(
         f"the mesh has no boundary part or region '{part}'. {suggestion(part, known)}"
@@ -188,12 +211,7 @@ def output_of(quantity: Quantity, run: Discretization) -> Output:
             return _force(system, quantity, run)
         case "pressure":
             return _pressure(system, quantity, run)
-    weights = _integrals(space, quantity)
-    if quantity.kind == "mean":
-        weights /= weights.sum()
-    if quantity.direction is not None:
-        weights = np.outer(quantity.direction, weights).ravel()
-    return run.output(weights)
+    return _mean_or_integral(quantity, run.system.space, run.clock.snapshots)
 
 
 def _flux(system: Equation, quantity: Quantity, run: Discretization) -> Output:

@@ -5,10 +5,11 @@ To add a format, add a row to `FORMATS`. Stores are named by the bytes of the fi
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from vmspod.base.errors import VmspodError
 from vmspod.io.failures import reading
@@ -32,7 +33,8 @@ from vmspod.io.readers import (
 )
 from vmspod.io.series.openfoam import open_openfoam_series
 from vmspod.io.series.placement import Unknowns
-from vmspod.io.series.snapshots import Series, concatenated
+from vmspod.io.series.snapshots import Series, Window, at_common_times, concatenated
+from vmspod.io.series.steady import last_states
 from vmspod.io.text import without_bom
 
 MeshReader = Callable[[Path, int | None], Mesh]  # the arguments of `read_mesh`
@@ -214,35 +216,42 @@ def read_arrays(points: Path, cells: Path) -> Mesh:
         return to_simplices(raw)
 
 
-def open_snapshots(
+def open_fields(
     path: Path,
     unknowns: Unknowns,
-    field: str | None = None,
-    components: int | None = 1,
-    window: tuple[float | None, float | None] = (None, None),
-) -> Series:
-    """Open the snapshots in a file, or in the numbered files of a pattern, on `unknowns`.
+    fields: Sequence[tuple[str | None, int | None]],
+    window: Window = (None, None),
+) -> list[Series]:
+    """Open some `fields` of a file, or of the numbered files of a pattern, on `unknowns`.
 
     The layout and the times are checked now, and the values when `Series.rows` reads them.
 
-    `field` names the array where there are several. `components` is 1 for a scalar, the mesh's
-    dimension for a vector, or None to take what the file has. If the snapshots have times,
-    `window` gives the first and the last to take.
+    A field is the name of an array, or None for the only one that fits, and its components: 1 for
+    a scalar, the mesh's dimension for a vector, or None to take what the file has. If the
+    snapshots have times, `window` gives the first and the last to take. All results have the same.
     """
-    unknowns = replace(unknowns, components=components)
-    files = []
+    opened: dict[Hashable, Any] = {}
+    names = [name for name, _ in fields]
+    places = [replace(unknowns, components=count, opened=opened) for _, count in fields]
+    by_field: list[list[Series]] = [[] for _ in fields]
     for file in expanded(path):
         with reading(file):
             found = format_of(file)
             if found.series is None:
                 raise found.refusal("snapshots")
-            files.append(found.series(file, unknowns, field))
-        if unknowns.components is None:
-            unknowns = replace(unknowns, components=files[0].components)
-    series = files[0] if len(files) == 1 else concatenated(path, files)
-    series = series.between(*window)
-    series.rows(series.count - 1, series.count)  # a run that broke off shows in its last snapshot
-    return series
+            for k, name in enumerate(names):
+                by_field[k].append(found.series(file, places[k], name))
+                if places[k].components is None:
+                    places[k] = replace(places[k], components=by_field[k][0].components)
+        opened.clear()
+    whole = [files[0] if len(files) == 1 else concatenated(path, files) for files in by_field]
+    if unknowns.is_steady:
+        chosen = last_states(path, whole, names)
+    else:
+        chosen = at_common_times([series.between(*window) for series in whole], names)
+    for series in chosen:  # a run that broke off shows in its last snapshot
+        series.rows(series.count - 1, series.count)
+    return chosen
 
 
 def read_field(path: Path, name: str, time: float | None, dimension: int) -> FieldFile:

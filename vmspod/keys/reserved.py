@@ -83,6 +83,12 @@ def check_field_name(name: str) -> None:
     _check_name(name, "a field's name", "the diffusivity" if name == "eps" else meaning)
 
 
+def check_imported_name(name: str) -> None:
+    """Refuse a name for an imported field that would make a column of its errors ambiguous."""
+    if not name.strip() or name.partition("_")[0] in _ENDINGS_OF_ERRORS:
+        raise VmspodError(f"the column error_{name} would be ambiguous; rename the field '{name}'")
+
+
 def check_data_name(name: str) -> None:
     """Refuse a name that formulas could not use. Data are no keys or columns, so `u` is free."""
     _check_name(name, "a name of data", _WORDS_OF_FORMULAS.get(name))

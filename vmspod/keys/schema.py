@@ -13,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
+    field_validator,
     model_serializer,
     model_validator,
 )
@@ -289,9 +290,21 @@ class Dns(Section):
     """This many points in each cell for the loads. By default, as many as the forcing needs."""
     snapshots: Text | None = None
     """Another solver's results, such as u.pvd, u*.vtu, case.foam or runs/U{U}/u.pvd."""
-    field: Text | None = None
-    """Which array of the snapshot file to take, if it has several."""
+    field: Texts | None = None
+    """Which array of the snapshots to take, or a list of several, such as [U, T]."""
     solver: Solver | None = None
+
+    @field_validator("field")
+    @classmethod
+    def _distinct_fields(cls, field: str | list[str]) -> str | list[str]:
+        if isinstance(field, list) and not 0 < len(field) == len(set(field)):
+            raise ValueError("list at least one field, and each only once")
+        return field
+
+    @property
+    def field_names(self) -> list[str]:
+        """The arrays that `field` names, if it is given."""
+        return [self.field] if isinstance(self.field, str) else self.field or []
 
     @property
     def accepts_wiggles(self) -> bool:
@@ -375,7 +388,7 @@ class Quantity(Section):
     pressure: PointOrName | None = None
     """For navier_stokes, p at a point, or its mean over a part."""
     direction: list[NumberOrFormula] | None = None
-    """For navier_stokes, what the force or the velocity is dotted with. It may use parameters."""
+    """What a force, or a field that is a vector, is dotted with. It may use parameters."""
     of: Word | None = None
     """The field, if it is not the first."""
 

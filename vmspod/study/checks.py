@@ -10,16 +10,17 @@ import numpy as np
 from vmspod.api.arguments import Values
 from vmspod.api.basis import Training
 from vmspod.api.case import Case, check_together
-from vmspod.api.imported import ImportedRows, Origin, examined, settled
+from vmspod.api.imported import ImportedRows, Origin, examined, field_names, settled
 from vmspod.api.problem import check_keys
 from vmspod.api.project import check_interpolation, check_model
 from vmspod.api.times import start_of
 from vmspod.base.arrays import thinned
 from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
-from vmspod.base.layout import component_names
+from vmspod.base.layout import chosen, component_names
 from vmspod.dns.checks import velocity_notes
 from vmspod.formulas.parser import names_in
+from vmspod.io.failures import counted
 from vmspod.keys import columns
 from vmspod.rom.lifting import data_move
 from vmspod.rom.models.cases import unlearned
@@ -46,7 +47,6 @@ def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
     plan = plan.with_findings(layout=dict(plan.all_cases[0].layout))
     problem.check_size(max(case.refine for case in plan.all_cases))
     check_points(plan)
-    _check_predictions(plan)
     if series:
         _check_imports(plan)
 
@@ -54,7 +54,7 @@ def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
     predicted = [case for case in plan.all_cases if case not in solved]
     warnings = [*plan.findings.warnings, *check_together(plan.cases, predicted)]
     _check_bases(plan)
-    _check_learned_models(plan)
+    _check_learned_signals(plan)
     study = plan.study
     if study.output.published is not None:
         with about("output.published"):
@@ -74,6 +74,12 @@ def check_study_keys(study: Study) -> None:
         raise VmspodError("sweeps: give at least one grid, such as {first: {model: dns, eps: 1}}")
     if study.dns.field is not None and study.dns.snapshots is None:
         raise VmspodError("dns.field: it names an array of dns.snapshots, which is not given")
+    if study.dns.snapshots is not None:
+        fields = dict.fromkeys(field_names(study.problem, study.dns.field), 1)
+        for name, quantity in study.output.quantities.items():
+            with about(f"output.quantities.{name}"):
+                if study.has_equation or quantity.of != study.dns.field:
+                    chosen(fields, quantity.of)
     if len({name.casefold() for name in study.sweeps}) < len(study.sweeps):
         raise VmspodError("sweeps: two names differ only in case, so their files could collide")
 
@@ -108,12 +114,13 @@ def _with_imports(plan: Plan, files: dict[str, InputFiles]) -> Plan:
         assert case.imported is not None
         series[key] = replace(case.imported, digests=files[key].recorded())
         warnings += [plan.about_series(case, warning) for warning in found]
-    notes = [f"Mesh: {note}" for rows in all_rows for note in rows.origin.series.notes]
+    fields = [each for rows in all_rows for each in rows.origin.fields.values()]
+    notes = [f"Mesh: {note}" for each in fields for note in each.notes]
 
     first = all_rows[0].case
     study = study.model_copy(update={"dns": first.dns})
     study = study.updated("output", quantities=first.problem.output.quantities)
-    if study.has_equation:
+    if study.has_equation and not study.problem.steady:
         study = study.updated("dns", dt=first.clock.dt)
         study = study.updated("problem", end_time=study.problem.end_time or _end_time(all_rows))
     notes = list(dict.fromkeys(plan.findings.notes + notes))
@@ -157,6 +164,10 @@ def check_points(plan: Plan) -> None:
         _check_interpolated(plan, points, key)
     _check_quantity_names(plan)
     _check_added_columns(plan)
+    _check_predictions(plan)
+    _check_learned_parameters(plan)
+    if plan.study.problem.steady and plan.study.dns.snapshots is not None:
+        _check_steady_bases(plan)
 
 
 def check_point(plan: Plan, point: Point, key: str) -> None:
@@ -248,6 +259,21 @@ def _check_predictions(plan: Plan) -> None:
         raise VmspodError("pod.train.eps: give it, or each eps with `reference: false` needs a DNS")
 
 
+def _check_steady_bases(plan: Plan) -> None:
+    """Raise if a point has more modes than its steady training cases can give."""
+    for training in plan.trainings:
+        training.check_keys("pod.train.until")
+    for point in plan.points:
+        training = plan.training(point)
+        most = len(training.cases) - training.pod.center
+        if point.run.r > most:
+            raise VmspodError(
+                f"r: {point.run.r} is above the rank of the snapshots, which is at most {most} "
+                f"for {counted(len(training.cases), 'steady training case')}. Lower r, or add "
+                "cases to pod.train"
+            )
+
+
 def _check_bases(plan: Plan) -> None:
     """Raise unless each basis can be built, and serves its points."""
     for training in plan.trainings:
@@ -265,21 +291,28 @@ def _check_bases(plan: Plan) -> None:
         plan.training(point).check_dirichlet(point.case.system())
 
 
-def _check_learned_models(plan: Plan) -> None:
-    models = plan.study.models
-    roms = [point for point in plan.points if point.run.is_rom]
-    for point in roms:
-        model = models[point.run.model]
-        if isinstance(model, Learned) and model.is_affine and not point.case.has_equation:
-            trained = [case.values for case in plan.training(point).cases]
-            for name, value in trained[0].items():
-                if point.case.values[name] != value and all(c[name] == value for c in trained):
-                    raise unlearned(name, value)
-            if inputs := point.case.inputs:
-                training = plan.training(point)
-                clocks = [case.clock.lasting(training.count(case)) for case in training.cases]
-                described = describe_signals([sampled(inputs, clock) for clock in clocks])
-                check_learned(sampled(inputs, point.case.clock), described)
+def _learned_points(plan: Plan) -> list[Point]:
+    """List the points whose models know nothing of the values and signals but by training."""
+    roms = [point for point in plan.points if point.run.is_rom and not point.case.has_equation]
+    models = {point: plan.study.models[point.run.model] for point in roms}
+    return [point for point, m in models.items() if isinstance(m, Learned) and m.is_affine]
+
+
+def _check_learned_parameters(plan: Plan) -> None:
+    for point in _learned_points(plan):
+        trained = [case.values for case in plan.training(point).cases]
+        for name, value in trained[0].items():
+            if point.case.values[name] != value and all(c[name] == value for c in trained):
+                raise unlearned(name, value)
+
+
+def _check_learned_signals(plan: Plan) -> None:
+    for point in _learned_points(plan):
+        if inputs := point.case.inputs:
+            training = plan.training(point)
+            clocks = [case.clock.lasting(training.count(case)) for case in training.cases]
+            described = describe_signals([sampled(inputs, clock) for clock in clocks])
+            check_learned(sampled(inputs, point.case.clock), described)
 
 
 def _with_sizes(plan: Plan) -> Plan:

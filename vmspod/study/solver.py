@@ -11,13 +11,15 @@ from pathlib import Path, PurePath
 from tabulate import tabulate
 
 from vmspod.api.case import Case
-from vmspod.api.problem import check_dimension, mesh_of_snapshots
+from vmspod.api.imported import Origin, examined, field_names, settled
+from vmspod.api.problem import Problem, check_dimension, mesh_of_snapshots
 from vmspod.api.solver.template import Template, spelt, words_in
 from vmspod.base.copies import FOLDER, all_copies, case_of
 from vmspod.base.digests import NUMERICS, digest
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.inventory import megabytes
 from vmspod.base.store import Store
+from vmspod.dns.quantities import facets_or_cells
 from vmspod.io.failures import counted
 from vmspod.keys.formulas import stated_dimension
 from vmspod.keys.schema import Solver
@@ -80,7 +82,7 @@ class SolverRuns:
         _check_cases(plan, names)
         if names:
             with about("dns.solver.folder"):
-                template.check_has_no_run(str(study.dns.snapshots), study.dns.field, names)
+                template.check_has_no_run(str(study.dns.snapshots), study.dns.field_names, names)
         if solver.ranks > 1 and not words & {"launcher", "ranks"}:
             raise VmspodError(
                 f"dns.solver.ranks: it is {solver.ranks}, but neither the command nor the template "
@@ -91,6 +93,7 @@ class SolverRuns:
         mesh = plan.inputs.get("problem.mesh") or (problem.mesh and problem.mesh.model_dump())
         dimension = stated_dimension(problem, study.output)
         imported = [study.dns.snapshots, study.dns.field, mesh, problem.equation, dimension]
+        imported += ["steady"] if problem.steady else []  # of which the store has one state
         digests = [digest([template.digest, solver.command]), digest([NUMERICS, imported])[:8]]
         self._pattern = "_".join([*(f"{name}{{{name}}}" for name in names), *digests])
         self._runs = {}
@@ -117,7 +120,12 @@ class SolverRuns:
         dimension = stated_dimension(plan.study.problem, plan.study.output)
         if dimension is not None:
             check_dimension(plan.study.problem, dimension)
-        check_points(plan)
+        # Which of the fields are vectors is not known yet.
+        fields = dict.fromkeys(field_names(plan.study.problem, plan.study.dns.field), 1)
+        check_points(plan.with_findings(layout=fields))
+        if plan.study.problem.mesh is not None:
+            _check_on_the_mesh(plan)
+        check_on_a_finished_run(replace(plan, findings=self.added_to(plan.findings)))
         inputs = plan.inputs | {"dns.solver": [self._template.digest]}
         name = digest([plan.study.model_dump(), inputs, plan.source])
         return replace(plan, findings=self.added_to(plan.findings), inputs=inputs, digest=name)
@@ -131,6 +139,38 @@ class SolverRuns:
         path = store_of(plan, self._pattern).resolve() / "zarr.json"
         snapshots = os.path.relpath(path, plan.folder.resolve())
         return plan.study.updated("dns", snapshots=snapshots, solver=None)
+
+
+def _check_on_the_mesh(plan: Plan) -> None:
+    """Raise if a formula, a part or a probe does not suit `problem.mesh`. This needs no run."""
+    problem = plan.problem
+    problem.check_size(0)
+    problem.check()
+    problem.check_outputs(problem.space(0, 1, 1))
+    for name, quantity in problem.output.quantities.items():
+        part = getattr(quantity, quantity.kind)
+        if isinstance(part, str):
+            with about(f"output.quantities.{name}"):
+                facets_or_cells(part, problem.domain(0))
+    if plan.study.has_equation:
+        plan.cases[0].system()
+
+
+def check_on_a_finished_run(plan: Plan) -> None:
+    """If some run of a pending `plan` is done, check its case, so that a fault costs no others."""
+    runs = plan.findings.solver_runs
+    done = next((run for run in runs if store_of(plan, run).exists()), None)
+    if done is None:
+        return
+    study, names = plan.study, list(runs[done])
+    case = next(case for case in plan.cases if _named_values(case, names) == runs[done])
+    path = str(store_of(plan, done).resolve() / "zarr.json")
+    keys = study.problem.model_copy(update={"mesh": study.problem.mesh or mesh_of_snapshots(path)})
+    problem = Problem.of(keys, study.output, plan.folder)
+    problem.check()
+    dns = study.dns.model_copy(update={"snapshots": path, "solver": None})
+    (rows,), _ = settled([Origin(problem, dns, case.values)])
+    examined(rows.case, rows)
 
 
 def _check_keys(study: Study) -> None:

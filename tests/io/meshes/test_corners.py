@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.io import netcdf_file
 
-from tests.io.support import unknowns_on
+from tests.io.support import open_snapshots, unknowns_on
 from vmspod.base.errors import VmspodError
-from vmspod.io.formats import open_snapshots, read_field, read_mesh
+from vmspod.io.formats import read_field, read_mesh
 
 POINTS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], float)
 TRIANGLES = [[0, 1, 2], [0, 2, 3]]

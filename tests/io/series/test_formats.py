@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from tests.io.support import unknowns_of
-from vmspod.io.formats import mesh_files, open_snapshots, read_mesh, snapshot_files
+from tests.io.support import open_snapshots, unknowns_of
+from vmspod.io.formats import mesh_files, read_mesh, snapshot_files
 
 POINTS = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)], float)
 CELLS = [("triangle", np.array([(0, 1, 2), (0, 2, 3)]))]

@@ -4,8 +4,8 @@ import meshio
 import numpy as np
 import pytest
 
-from tests.io.support import unknowns_on
-from vmspod.io.formats import open_snapshots, read_mesh
+from tests.io.support import open_snapshots, unknowns_on
+from vmspod.io.formats import read_mesh
 
 POINTS = np.array([[x, y, 0.0] for y in range(2) for x in range(3)])
 QUADS = np.array([[0, 1, 4, 3], [1, 2, 5, 4]])

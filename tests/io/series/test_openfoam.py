@@ -10,9 +10,9 @@ import pytest
 from scipy.spatial import KDTree
 
 import vmspod
-from tests.io.support import unknowns_on
+from tests.io.support import open_snapshots, unknowns_on
 from vmspod.base.errors import VmspodError
-from vmspod.io.formats import mesh_files, open_snapshots, read_field, read_mesh, snapshot_files
+from vmspod.io.formats import mesh_files, read_field, read_mesh, snapshot_files
 
 DATA = Path(__file__).parents[2] / "data"
 TIMES = [0, 0.2, 0.4, 0.6]

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import skfem
 
-from tests.io.support import unknowns_on
-from vmspod.io.formats import open_snapshots, read_mesh
+from tests.io.support import open_snapshots, unknowns_on
+from vmspod.io.formats import read_mesh
 
 
 def field(points):

@@ -6,8 +6,8 @@ import pytest
 import skfem
 
 import vmspod
-from tests.io.support import unknowns_on
-from vmspod.io.formats import open_snapshots, read_mesh
+from tests.io.support import open_snapshots, unknowns_on
+from vmspod.io.formats import read_mesh
 from vmspod.io.series.snapshots import array_rounding
 
 SQUARE = skfem.MeshTri().refined(3)

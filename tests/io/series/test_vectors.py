@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from tests.io.support import unknowns_of
+from tests.io.support import open_snapshots, unknowns_of
 from vmspod.base.errors import VmspodError
-from vmspod.io.formats import open_snapshots
 
 POINTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], float)
 CELLS = np.array([[0, 1, 2], [0, 2, 3]])

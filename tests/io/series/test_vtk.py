@@ -9,9 +9,9 @@ from vtkmodules.vtkCommonCore import vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-from tests.io.support import foam_file, unknowns_on
+from tests.io.support import foam_file, open_snapshots, unknowns_on
 from vmspod.base.errors import VmspodError
-from vmspod.io.formats import open_snapshots, read_mesh, snapshot_files
+from vmspod.io.formats import read_mesh, snapshot_files
 
 WRITERS = {
     "vtu": vtkIOXML.vtkXMLUnstructuredGridWriter,

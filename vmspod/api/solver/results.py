@@ -1,5 +1,6 @@
 """From a solver's copy to a store of all its times, so that the copy is no longer needed."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,10 @@ from vmspod.api.imported import Origin
 from vmspod.api.problem import Problem, mesh_of_snapshots
 from vmspod.base.errors import VmspodError
 from vmspod.base.writer import Writer
-from vmspod.io.openfoam.layout import planned_end, times_with
+from vmspod.io.openfoam.layout import has_converged, planned_end, times_with
 from vmspod.io.paths import with_values
 from vmspod.io.readers.store import write_series
-from vmspod.io.series.snapshots import Series
+from vmspod.io.series.snapshots import Series, rows_of
 from vmspod.keys.schema import Sections
 
 
@@ -32,23 +33,33 @@ def import_results(
         dns = study.dns.model_copy(update={"snapshots": str(path), "start_time": start})
         # The solver may have been told an eps without the parameters of its formula.
         origin = Origin(Problem.of(problem, study.output, folder), dns, problem.parameters | values)
-        origin.series.rows(0, 1)  # which raises if the first snapshot cannot be read
+        rows_of(origin.fields.values(), slice(0, 1))  # which raises if it cannot be read
         return origin
 
     try:
         origin = opened(0.0)
     except VmspodError:
         # The first time is the user's own file, which may have directives that only OpenFOAM reads.
-        times = times_with(path.parent, study.dns.field) if is_foam else []
+        times = times_with(path.parent, study.dns.field_names) if is_foam else []
         if len(times) < 2 or study.dns.start_time <= times[0]:
             raise
         origin = opened(times[1])
     file = origin.series
     planned = planned_end(path) if is_foam else None
-    _check_end(file, study, max(planned or 0.0, study.problem.end_time or 0.0))
-    store.attributes["reached_its_end"] = planned is not None
+    # Opening the state of a steady problem has checked it already.
+    is_converged = problem.steady or (
+        is_foam and file.times is not None and has_converged(path, file.times[-1])
+    )
+    if not problem.steady:
+        end = 0.0 if is_converged else planned or 0.0
+        _check_end(file, study, max(end, study.problem.end_time or 0.0))
+    store.attributes["reached_its_end"] = is_converged or planned is not None
     own_mesh = None if study.problem.mesh else origin.problem.mesh_file
-    write_series(store, file, origin.problem.space(0, file.degree, 1).nodes.T, own_mesh)
+    names: Sequence[str | None] = study.dns.field_names or [None]
+    fields = dict(zip(names, origin.fields.values(), strict=True))
+    degrees = {series.degree for series in fields.values()}
+    nodes = {degree: origin.problem.space(0, degree, 1).nodes.T for degree in degrees}
+    write_series(store, fields, nodes, own_mesh)
 
 
 def _check_end(file: Series, study: Sections, end: float) -> None:

@@ -39,14 +39,14 @@ class Template:
         """The words between two @ in the template's text files."""
         return {word for file in self._files for word in words_in(_text_of(file))}
 
-    def check_has_no_run(self, snapshots: str, field: str | None, names: Collection[str]) -> None:
+    def check_has_no_run(self, snapshots: str, fields: list[str], names: Collection[str]) -> None:
         """Refuse what an earlier run has left, since a command goes on from what it finds.
 
-        `snapshots` and `field` are as in `dns`, and `names` are those of the values that vary.
+        `dns` gives `snapshots` and any `fields`, and `names` are those of the values that vary.
         """
         path = self.folder / snapshots
         if path.suffix.lower() == ".foam":
-            self._check_times(path, field, names)
+            self._check_times(path, fields, names)
         # Of numbered files, the first may be the state to start from.
         elif path.exists() or len(list(self.folder.glob(snapshots))) > 1:
             raise VmspodError(
@@ -60,10 +60,10 @@ class Template:
                     "that has a log. Move the files log.* out of the folder"
                 )
 
-    def _check_times(self, marker: Path, field: str | None, names: Collection[str]) -> None:
+    def _check_times(self, marker: Path, fields: list[str], names: Collection[str]) -> None:
         """Allow an OpenFOAM case one later state to start from, unless that hides a value."""
         case = marker.parent
-        times = times_with(case, field)
+        times = times_with(case, fields)
         if len(times) > 2 or (len(times) == 2 and times[1] >= (planned_end(marker) or inf)):
             raise VmspodError(
                 f"{case} holds the results of an earlier run, up to t = {times[-1]:g}, which would "

@@ -2,8 +2,10 @@
 
 import gzip
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,8 @@ from vmspod.io.paths import NUMBER, numbers_in
 MESH_FILES = ("points", "faces", "owner", "neighbour", "boundary")
 DEFAULT_DIGITS = 6  # of writePrecision
 _TIME = re.compile(rf"-?{NUMBER.pattern}")
+_CONVERGED = re.compile(rb"solution converged in (\d[\d.e+-]*) iterations")
+_END_OF_A_LOG = 200_000  # bytes
 _COLLATED = re.compile(r"processors(\d+)(?:_(\d+)-(\d+))?")
 
 
@@ -166,13 +170,49 @@ def planned_end(marker: Path) -> float | None:
     return _number(entries, "endTime") if is_planned else None
 
 
+def write_period(marker: Path) -> float | None:
+    """Return the time between two regular writes, if controlDict fixes it."""
+    entries = _control_dict(marker)
+    interval, step = _number(entries, "writeInterval"), _number(entries, "deltaT")
+    control = entries.get("writeControl", ["timeStep"])
+    if control == ["timeStep"] and "adjustTimeStep" not in entries:
+        return interval and step and interval * step
+    return interval if control in (["runTime"], ["adjustable"], ["adjustableRunTime"]) else None
+
+
+def has_residual_control(marker: Path) -> bool:
+    """Return True if the case is to stop once SIMPLE's residuals are small."""
+    simple = _dictionary_in(marker, "fvSolution").get("SIMPLE")
+    return isinstance(simple, dict) and bool(simple.get("residualControl"))
+
+
+def has_converged(marker: Path, time: float) -> bool:
+    """Return True if the solver wrote its `time` because it had converged there.
+
+    Its log says so. Where that is gone, nothing else makes it write between its regular times.
+    """
+    for log in filter(Path.is_file, marker.parent.glob("*log*")):
+        with log.open("rb") as file:
+            file.seek(max(0, log.stat().st_size - _END_OF_A_LOG))
+            if any(isclose(float(n), time, rel_tol=1e-5) for n in _CONVERGED.findall(file.read())):
+                return True
+    planned, period = planned_end(marker), write_period(marker)
+    if not (planned and period and has_residual_control(marker)):
+        return False
+    return time < planned and not isclose(time / period, round(time / period), rel_tol=1e-5)
+
+
 def planned_digits(marker: Path) -> int:
     """Return the significant digits with which the solver is to write text files."""
     return int(_number(_control_dict(marker), "writePrecision") or DEFAULT_DIGITS)
 
 
 def _control_dict(marker: Path) -> dict[str, Any]:
-    settings = marker.parent / "system" / "controlDict"
+    return _dictionary_in(marker, "controlDict")
+
+
+def _dictionary_in(marker: Path, name: str) -> dict[str, Any]:
+    settings = marker.parent / "system" / name
     return dictionary(settings.read_bytes()) if settings.is_file() else {}
 
 
@@ -185,11 +225,11 @@ def _number(entries: dict[str, Any], key: str) -> float | None:
     return float(words[0]) if words and is_number else None
 
 
-def times_with(folder: Path, field: str | None) -> list[float]:
-    """List the times at which the case in `folder` has `field`, or any. It needs no mesh."""
+def times_with(folder: Path, fields: Collection[str]) -> list[float]:
+    """List the times at which the case in `folder` has one of `fields`, or with none, any file."""
     copies = [Copy((Rank(folder),)), *_decompositions(folder)]
     found = [pair for copy in copies for pair in copy.fields.items()]
-    return sorted({time for time, names in found if (field in names if field else names)})
+    return sorted({time for time, names in found if names.intersection(fields or names)})
 
 
 def _decompositions(case: Path) -> list[Copy]:

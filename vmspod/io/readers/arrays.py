@@ -37,6 +37,7 @@ from vmspod.io.series.snapshots import (
 FLAT_SHAPES = {3: "triangle", 4: "quad", 6: "triangle", 8: "quad", 9: "quad"}
 SOLID_SHAPES = {3: "triangle", 4: "tetra", 5: "pyramid", 6: "wedge", 8: "hexahedron", 10: "tetra"}
 
+ONE_ARRAY = "it holds one array, and dns.field names several. Save them by name in one .npz file"
 TIME_NAMES = ("t", "time", "times")
 MATLAB_TIME_NAMES = (*TIME_NAMES, "tlist", "tspan", "SolutionTimes")
 
@@ -216,6 +217,8 @@ class Layout:
 
 def open_npy_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
     """Open the file's only array, which has no name for `field` to choose."""
+    if unknowns.once("field", lambda: field) != field:
+        raise VmspodError(ONE_ARRAY)
     return saved_series(path, open_npy(path), "the array", None, unknowns)
 
 
@@ -225,7 +228,8 @@ def open_npz_series(path: Path, unknowns: Unknowns, field: str | None) -> Series
 
 
 def open_mat_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
-    choose = partial(archive_series, path, read_mat(path), MATLAB_TIME_NAMES, field=field)
+    arrays = unknowns.once("file", lambda: read_mat(path))
+    choose = partial(archive_series, path, arrays, MATLAB_TIME_NAMES, field=field)
     return scalar_or_vector(unknowns, field, choose)[1]
 
 
@@ -277,6 +281,8 @@ def layout_of(
     """Find how `shape` fits the mesh, or None. Rows are preferred, unless `times` disagree."""
     if unknowns.components != 1:
         return vector_layout_of(shape, unknowns)
+    if unknowns.is_steady and shape[-1:] in [(2,), (3,)] and shape[-1] not in unknowns.orders:
+        return None  # the columns of one state are a vector's components
     if len(shape) > 2:
         shape = tuple(length for length in shape if length != 1)
     if len(shape) not in (1, 2):

@@ -60,7 +60,7 @@ def read_netgen(path: Path) -> RawMesh:
 
 def open_tecplot_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
     """Open the one step in an ASCII Tecplot file. VTK's reader hangs on one that is cut short."""
-    read_grid = partial(read_tecplot, path)
+    read_grid = unknowns.once("file", lambda: partial(read_tecplot, path))
     node_values = NodeValues()
     stamp = re.search(rb"(?i)\bSOLUTIONTIME\s*=\s*([^\s,]+)", path.read_bytes())
     time = float(stamp[1]) if stamp else None

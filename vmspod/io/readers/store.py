@@ -4,6 +4,7 @@ Their path is that of the store's zarr.json, which has a digest of the values.
 """
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -15,60 +16,82 @@ from vmspod.base.errors import VmspodError
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer, copied_rows
 from vmspod.io.meshes.mesh import Mesh
+from vmspod.io.series.names import choose_field
 from vmspod.io.series.placement import Unknowns, unknowns_at
 from vmspod.io.series.rounding import Rounding
-from vmspod.io.series.snapshots import Series
+from vmspod.io.series.snapshots import Series, rows_of
 
 _ARRAYS = ("points", "cells", "nodes", "vertex_nodes", "edge_nodes")
 _GROUPS = ("parts", "regions")
 
 
-def write_series(store: Writer, file: Series, nodes: Array, mesh: Mesh | None) -> None:
-    """Stream all snapshots of `file`, whose values lie at `nodes` (nodes, d), into a store."""
-    width = file.rows(0, 1).shape[1]
-    shard = copied_rows(file.count, width)
-    array = store.create("snapshots", (file.count, width), ["time", "unknown"], shard)
-    content = hashlib.sha256(nodes.tobytes())
-    for rows in slices(file.count, shard):
-        array[rows] = block = file.rows(rows.start, rows.stop)
-        content.update(block.data)
-    if file.times is not None:
-        store.put("time", file.times, ["time"])
-        content.update(file.times.tobytes())
-    store.put("places", nodes)
+def write_series(
+    store: Writer,
+    fields: Mapping[str | None, Series],
+    nodes: Mapping[int, Array],
+    mesh: Mesh | None,
+) -> None:
+    """Stream all snapshots of a run's `fields` into a store, by the names that they have there.
+
+    `nodes` has the places (nodes, d) of the values of each degree.
+    """
+    first = next(iter(fields.values()))
+    widths = [series.components * len(nodes[series.degree]) for series in fields.values()]
+    shard = copied_rows(first.count, sum(widths))
+    arrays = []
+    for k, (series, width) in enumerate(zip(fields.values(), widths, strict=True)):
+        axes = ["time", _of("unknown", k)]
+        arrays.append(store.create(_of("snapshots", k), (first.count, width), axes, shard))
+        store.put(_of("places", k), nodes[series.degree])
+        store.attributes[_of("series", k)] = {
+            "count": series.count,
+            "degree": series.degree,
+            "precision": float(series.precision),
+            "notes": series.notes,
+            "warnings": series.warnings,
+            "is_averaged": series.is_averaged,
+            "on_faces": series.on_faces,
+        }
+        store.attributes[_of("rounding", k)] = asdict(series.rounding)
+        store.attributes[_of("components", k)] = series.components
+    content = hashlib.sha256(nodes[first.degree].tobytes())
+    for rows in slices(first.count, shard):
+        for array, block in zip(arrays, rows_of(fields.values(), rows), strict=True):
+            array[rows] = block
+            content.update(block.data)
+    if first.times is not None:
+        store.put("time", first.times, ["time"])
+        content.update(first.times.tobytes())
     if mesh is not None:
         _write_mesh(store, mesh)
-    store.attributes["sha256"] = content.hexdigest()
-    store.attributes["series"] = {
-        "count": file.count,
-        "degree": file.degree,
-        "precision": float(file.precision),
-        "notes": file.notes,
-        "is_averaged": file.is_averaged,
-        "on_faces": file.on_faces,
-    }
-    store.attributes["rounding"] = asdict(file.rounding)
-    store.attributes["components"] = width // len(nodes)
+    store.attributes |= {"sha256": content.hexdigest(), "fields": list(fields)}
+
+
+def _of(name: str, number: int) -> str:
+    """Name an array or an attribute of the field with this `number`."""
+    return f"{name}_{number}" if number else name
 
 
 def open_stored_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
-    """Open the store's one field, which was chosen when it was written."""
-    store = Store(path.parent)
-    components = store.attributes["components"]
+    """Open one of the store's fields. A store of one field gives it by any name."""
+    store = unknowns.once("store", lambda: Store(path.parent))
+    names = store.attributes.get("fields", [field])
+    k = names.index(choose_field(field, names, names)) if len(names) > 1 else 0
+    components = store.attributes[_of("components", k)]
     if unknowns.components not in (None, components):
         raise VmspodError(f"its field has {components} components, not {unknowns.components}")
-    columns = _columns(store.read("places"), unknowns)
+    columns = _columns(store.read(_of("places", k)), unknowns)
 
     def read(start: int, stop: int) -> Array:
-        values = store.read("snapshots", slice(start, stop))
+        values = store.read(_of("snapshots", k), slice(start, stop))
         return values.reshape(stop - start, components, -1)[..., columns].reshape(stop - start, -1)
 
     times = store.read("time").astype(np.float64) if "time" in store.names else None
-    described = store.attributes["series"]
+    described = store.attributes[_of("series", k)]
     series = Series(path.parent, times=times, read=read, components=components, **described)
     if "rounding" not in store.attributes:
         return series
-    return replace(series, known_rounding=Rounding(**store.attributes["rounding"]))
+    return replace(series, known_rounding=Rounding(**store.attributes[_of("rounding", k)]))
 
 
 def _columns(places: Array, unknowns: Unknowns) -> np.ndarray | slice:

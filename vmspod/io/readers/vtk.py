@@ -354,8 +354,9 @@ def open_vtk_series(
     path: Path, unknowns: Unknowns, field: str | None, reader: str | None
 ) -> Series:
     """Open the array `field` of every step."""
-    series = VtkSeries(path, reader)
-    unknowns, entries = chosen_entries(all_entries(series), unknowns, field)
+    series = unknowns.once("file", lambda: VtkSeries(path, reader))
+    entries = unknowns.once("entries", lambda: all_entries(series))
+    unknowns, entries = chosen_entries(entries, unknowns, field)
     # A solver may have no initial value of a field, but a later gap would pass unseen.
     missing = set(range(1, len(series.times))) - {entry.step for entry in entries}
     if missing:

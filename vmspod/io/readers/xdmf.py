@@ -343,8 +343,8 @@ def all_files(path: Path) -> list[Path]:
 
 def open_xdmf_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
     """Open the attribute `field` of every grid that has it."""
-    file = XdmfFile(path)
-    steps = all_steps(file)
+    file = unknowns.once("file", lambda: XdmfFile(path))
+    steps = unknowns.once("steps", lambda: all_steps(file))
     entries = [
         Entry(name, number, time, components_of(file.items(array)[0]), on_cells)
         for number, (time, grids) in enumerate(steps)

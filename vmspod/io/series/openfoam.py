@@ -33,33 +33,35 @@ class _OnUnknowns:
     def __init__(self, mesh: FoamMesh, unknowns: Unknowns) -> None:
         is_flat = unknowns.vertices.shape[1] == 2
         self._mesh = mesh
-        self._components = unknowns.component_count
         self._grid, nodes = mesh.grid(is_flat)
         self._columns = unknowns.columns_on(self._grid)[: len(unknowns.vertices)]
         self._at_vertices = VertexValues(mesh, nodes, is_flat)
 
-    def row(self, field: Values, number: int) -> Array:
+    def row(self, field: Values, number: int, components: int) -> Array:
         """Return `field` as a row (1, values), which is the snapshot `number`."""
         values = with_centres(self._grid, self._at_vertices(field))
         axis = 2 if self._mesh.thin_axis is None else self._mesh.thin_axis
-        return placed(values[None], self._columns, number, self._components, axis)
+        return placed(values[None], self._columns, number, components, axis)
 
 
 def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
     """Open a field at every time that has it. Of the other fields, at most the headers are read."""
-    case = Case(path)
+    case = unknowns.once("case", lambda: Case(path))
     unknowns, field = scalar_or_vector(unknowns, field, partial(_chosen_field, case, wanted=field))
     times = np.array(list(case.holders(field)))
-    results = Results(case)
-    on_unknowns = lru_cache(maxsize=2)(partial(_OnUnknowns, unknowns=unknowns))
+    components = unknowns.component_count
+    results = unknowns.once("results", lambda: Results(case))
+    on_unknowns = unknowns.once(
+        "meshes", lambda: lru_cache(maxsize=2)(partial(_OnUnknowns, unknowns=unknowns))
+    )
 
     def read(start: int, stop: int) -> Array:
-        rows = np.empty((stop - start, unknowns.component_count * len(unknowns.vertices)))
+        rows = np.empty((stop - start, components * len(unknowns.vertices)))
         with reading(path):
             for number, time in enumerate(times[start:stop].tolist(), start):
                 with about(f"at t = {time:g}"):
                     mesh, values = results.read(field, time)
-                    rows[number - start] = on_unknowns(mesh).row(values, number)
+                    rows[number - start] = on_unknowns(mesh).row(values, number, components)
         return rows
 
     return Series(
@@ -72,7 +74,7 @@ def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> S
         (_NOTE,),
         is_averaged=True,
         on_faces=True,
-        components=unknowns.component_count,
+        components=components,
     )
 
 

@@ -4,10 +4,10 @@ The result is always `columns`: the position in the snapshot of the value at eac
 the snapshot has values on all edges, then of the value on each edge.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -46,6 +46,8 @@ class Unknowns:
     file: Mesh | None = None  # where the mesh came from, unless it is a box
     components: int | None = 1  # the values at each place. None leaves their number to the file
     prefers_rows: bool = False  # whether a saved array that fits both ways has snapshots as rows
+    is_steady: bool = False  # whether one state is wanted, and no series over time
+    opened: dict[Hashable, Any] = field(default_factory=dict, repr=False)  # see `once`
     # The grid that was matched last, with its columns. Most series keep one grid throughout.
     _last: tuple[RawMesh, Indices] | None = field(default=None, init=False, repr=False)
 
@@ -58,6 +60,13 @@ class Unknowns:
     @cached_property
     def edges(self) -> Indices:
         return self.given_edges() if callable(self.given_edges) else self.given_edges
+
+    def once(self, name: Hashable, make: Callable[[], Choice]) -> Choice:
+        """Return `make()`, which the fields of one file share under `name`, such as its mesh."""
+        if name not in self.opened:
+            self.opened[name] = make()
+        made: Choice = self.opened[name]
+        return made
 
     def columns_on(self, grid: RawMesh) -> Indices:
         """Return the columns for values at the nodes of `grid`."""

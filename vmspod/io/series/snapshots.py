@@ -1,9 +1,9 @@
 """The `Series` that every reader of snapshots returns, with the checks of its values and times."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmspod.base.arrays import Array
+from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
 from vmspod.io.series.rounding import Rounding, apparent_rounding, sampled
 
 NEGLIGIBLE = 1e-6  # a component this far below the others is a solver's rounding
+Window = tuple[float | None, float | None]  # the first and the last time to take
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Series:
     # If `read` computes its rows, as by averaging: the file's own values of one snapshot.
     read_stored: Callable[[int], Array] | None = field(default=None, repr=False)
     known_rounding: Rounding | None = None  # that of the values which a store was made from
+    is_stepwise: bool = False  # whether reading a snapshot loads all arrays of its step
+    warnings: Sequence[str] = ()  # on what was left out, or is doubtful
 
     def rows(self, start: int, stop: int) -> NDArray[np.float64]:
         """Read the snapshots from `start` to before `stop` into a new array (snapshots, values)."""
@@ -73,14 +76,71 @@ class Series:
                 f"{self.path}: its times run from {times[0]:g} to {times[-1]:g}, and none of them "
                 "lies between dns.start_time and problem.end_time"
             )
+        return replace(self.only(np.arange(first, stop)), goes_on=stop < self.count)
+
+    def only(self, numbers: Indices) -> "Series":
+        """Keep the snapshots with these rising `numbers`."""
+
+        def read(start: int, stop: int) -> Array:
+            wanted = numbers[start:stop]
+            runs = np.split(wanted, 1 + np.flatnonzero(np.diff(wanted) > 1))
+            blocks = [self.read(int(run[0]), int(run[-1]) + 1) for run in runs]
+            return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
         return replace(
             self,
-            count=stop - first,
-            times=times[first:stop],
-            goes_on=stop < self.count,
-            read=lambda low, high: self.read(first + low, first + high),
-            read_stored=lambda number: self.stored(first + number),
+            count=len(numbers),
+            times=None if self.times is None else self.times[numbers],
+            read=read,
+            read_stored=lambda number: self.stored(int(numbers[number])),
         )
+
+
+def at_common_times(fields: Sequence[Series], names: Sequence[str | None]) -> list[Series]:
+    """Keep the times that all `fields` of one run have. Messages call these by their `names`."""
+    first = fields[0]
+    timed = [series.times for series in fields if series.times is not None]
+    counts = [series.count for series in fields]
+    listed = ", ".join(f"{count} of '{name}'" for name, count in zip(names, counts, strict=True))
+    if len(timed) < len(fields):
+        if len(set(counts)) > 1:
+            raise VmspodError(
+                f"{first.path}: there are no times by which to pair the snapshots of its fields, "
+                f"and their numbers differ: {listed}"
+            )
+        return [replace(series, times=timed[0] if timed else None) for series in fields]
+
+    common = reduce(np.intersect1d, timed)
+    if len(common) < min(2, max(counts)):
+        raise VmspodError(
+            f"{first.path}: its fields have {'only one' if len(common) else 'no'} time in common. "
+            f"Its snapshots are {listed}"
+        )
+    left_out = np.setdiff1d(np.concatenate(timed), common)
+    if not len(left_out):
+        return list(fields)
+    # Many solvers have no initial value of a field that they derive, so that loss is expected.
+    if len(left_out) == 1 and left_out[0] < common[0]:
+        note = f"Left out t = {left_out[0]:g}, which not all fields have."
+        first = replace(first, notes=(*first.notes, note))
+    else:
+        warning = (
+            f"only the {len(common)} times that all fields have are taken, from {common[0]:g} to "
+            f"{common[-1]:g}. The snapshots are {listed}"
+        )
+        first = replace(first, warnings=(*first.warnings, warning))
+    return [
+        series.only(np.searchsorted(times, common))
+        for series, times in zip([first, *fields[1:]], timed, strict=True)
+    ]
+
+
+def rows_of(fields: Collection[Series], rows: slice) -> list[Array]:
+    """Read some `rows` of each of a run's `fields`, and each step of their file only once."""
+    if len(fields) == 1 or not any(series.is_stepwise for series in fields):
+        return [series.rows(rows.start, rows.stop) for series in fields]
+    steps = [[series.rows(n, n + 1) for series in fields] for n in range(rows.start, rows.stop)]
+    return [np.concatenate(own) for own in zip(*steps, strict=True)]
 
 
 def placed(

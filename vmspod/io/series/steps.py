@@ -93,6 +93,7 @@ def stepwise(path: Path, entries: list[Entry], read_entry: ReadEntry, unknowns: 
         is_averaged=entries[0].on_cells,
         read_stored=read_cell_values if all(entry.on_cells for entry in entries) else None,
         components=unknowns.component_count,
+        is_stepwise=True,
     )
 
 

@@ -13,7 +13,7 @@ from vmspod.base.files import lock
 from vmspod.base.inventory import megabytes
 from vmspod.base.writer import writing
 from vmspod.study.plan import Plan
-from vmspod.study.solver import solver_of
+from vmspod.study.solver import check_on_a_finished_run, solver_of
 from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
@@ -35,6 +35,7 @@ def run(workspace: Workspace, output: str, mpi: str = AUTOMATIC) -> None:
             with suppress(VmspodError):  # the solver then gets another try
                 return _import(plan, copy, store)
 
+        check_on_a_finished_run(plan)
         template = Template(plan.folder / solver.folder)
         if [template.digest] != plan.inputs["dns.solver"]:
             raise VmspodError("dns.solver.folder: it has changed since the study was started")
