@@ -24,12 +24,16 @@ from vmspod.rom.tuning import Tuning, tune
 
 @dataclass(frozen=True)
 class Closure:
-    """A `model` with the values of its `keys`, and the arrays that it has `prepared`."""
+    """A `model` with the values of its `keys`, and the arrays that it has `prepared`.
+
+    `validation` keeps the errors of validation, once they are known.
+    """
 
     model: Model
     keys: Options
     mean_term: str = FULL
     prepared: Mapping[str, Array] = field(default_factory=dict)
+    validation: dict[str, float] = field(default_factory=dict)
 
     @property
     def all_keys(self) -> dict[str, float]:

@@ -144,7 +144,9 @@ class Export:
             signal_columns=dict(reduction.signal_columns),
         )
         if self._is_closed:
-            closure = Closure(Closed(closure.model.name), closure.keys)
+            closure = Closure(
+                Closed(closure.model.name), closure.keys, validation=closure.validation
+            )
         write_exported(exported, closure, path)
         return exported, closure
 

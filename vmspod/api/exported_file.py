@@ -53,6 +53,7 @@ def write_exported(source: Exported, closure: Closure, path: Path) -> None:
             "closed": isinstance(closure.model, Closed),
             "options": closure.keys,
             "mean_term": closure.mean_term,
+            "validation": closure.validation,
             "fields": source.layout,
             "weights": source.weights.tolist(),
             "defaults": source.defaults,
@@ -105,7 +106,7 @@ def read_exported(path: Path) -> tuple[Exported, Closure]:
 def upgraded_export(header: dict[str, Any]) -> dict[str, Any]:
     """Give the header of an earlier release's file the keys that came later."""
     rom = {"fingerprint": None, "training_ranges": {}, "fields": None, "weights": [1.0]}
-    rom |= header["rom"]
+    rom |= {"validation": {}} | header["rom"]
     if header["version"] == 1:
         reason = "vmspod 0.1.0 did not record whether its data are steady; export it again"
         rom |= {"closed": False, "signals": {}, "fixed_because": reason, "warnings": []}
@@ -203,7 +204,7 @@ def _restored(
     model = Closed(rom["model"]) if rom["closed"] else MODELS[rom["model"]]
     own = [name for name in arrays if name.startswith("closure.")]
     prepared = {name.removeprefix("closure."): arrays[name] for name in own}
-    return source, Closure(model, rom["options"], rom["mean_term"], prepared)
+    return source, Closure(model, rom["options"], rom["mean_term"], prepared, rom["validation"])
 
 
 def _taken(prefix: str, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Interpolated:

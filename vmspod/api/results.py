@@ -50,7 +50,8 @@ def compare(
     Args:
         solution: A ROM's solution. Snapshots give a DNS's own row, and take no reference.
         reference: The snapshots of the same case.
-        measures: Any of `h1`, `worst`, `final`, `extrema` and `halves`, as in `output.measures`.
+        measures: Any of `h1`, `worst`, `final`, `extrema`, `halves` and `validation`, as in
+            `output.measures`. The last adds what `Rom.validate` gives, and needs no reference.
 
     Returns:
         The numbers that apply, by the names of their columns in runs.csv: `error_dns`,
@@ -73,6 +74,8 @@ def compare(
             require(Trajectory, solution, "solution")
             assert isinstance(solution, Trajectory)
             row = _against(solution, reference, measures)
+            if "validation" in measures:
+                row |= solution.rom.validate()
     return {name: np.asarray(value).item() for name, value in row.items()}
 
 

@@ -22,6 +22,7 @@ TEXT_KEYS = ["model", "mean_term", "scheme", "nonlinearity", "stabilization", *P
 
 _MEASURES = {word: [f"error_{word}", f"error_dns_{word}"] for word in ("h1", "worst", "final")}
 MEASURED_ERRORS = [name for names in _MEASURES.values() for name in names]
+VALIDATION_ERRORS = ["error_relative_validation", "error_relative_validation_worst"]
 DIFFERENCE = "difference_to_next"  # of a DNS from that of the next finer level
 
 KINETIC_ENERGY = "kinetic_energy"  # a quantity that every flow has
@@ -52,6 +53,11 @@ def of_measures(measures: Collection[str], fields: Collection[str]) -> list[str]
     """List the columns that these entries of `output.measures` add, but for each field's errors."""
     by_word = _MEASURES | {"extrema": extrema(fields)}
     return [name for word, names in by_word.items() if word in measures for name in names]
+
+
+def validation_of(quantity: str) -> str:
+    """Name the column of a quantity's root mean square error in validation."""
+    return f"{quantity}_validation"
 
 
 def quantity_kinds(problem: Problem, output: Output) -> dict[str, str]:

@@ -13,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
+    WrapValidator,
     field_validator,
     model_serializer,
     model_validator,
@@ -67,7 +68,10 @@ else:
     Start = one_of("prediction", "dns")
     Numbers = sampled_or_several(Number)
     Diffusivities = sampled_or_several(NotNegative)
-    Measures = several(one_of("h1", "worst", "final", "extrema", "halves"))
+    Measures = Annotated[
+        several(one_of("h1", "worst", "final", "extrema", "halves", "validation")),
+        WrapValidator(lambda value, read: [] if value == [] else read(value)),
+    ]
 
 
 class Section(BaseModel):
@@ -443,7 +447,7 @@ class Output(Section):
     lines: dict[Text, Line] | None = None
     """Named lines along which profiles.csv gives the mean and the covariances over time."""
     measures: Measures | None = None
-    """More columns of runs.csv: the errors `h1`, `worst` and `final`, `extrema` and `halves`."""
+    """More columns of runs.csv: `h1`, `worst`, `final`, `extrema`, `halves` and `validation`."""
     judge_by: Criterion = "auto"
     """What tuning and verdicts go by. `auto` takes `statistics` where the phase is lost."""
     tolerance: Positive | None = None

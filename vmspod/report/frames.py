@@ -54,6 +54,15 @@ def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> p
     rivals = plan.with_rivals(swept)
     roms = _rom_rows(schedule, stores, schedule.batches_with(rivals))
 
+    validated = {
+        (job.pod.training, run): errors
+        for job in schedule.validations_of(swept)
+        for run, errors in stores.validation(job).items()
+    }
+    for point in filter(plan.validates, set(swept)):
+        for row in roms.get(point, []):
+            row |= validated[plan.training(point), point.run]
+
     rows = [_row(plan, result) for result in dns.values()]
     for name, points in sweeps.items():
         for point in points:
@@ -129,6 +138,15 @@ def growth_warnings(schedule: Schedule, stores: Cache) -> list[str]:
     if len(found) > 1:
         warning += f". It is the largest of {len(found)} such runs"
     return [warning]
+
+
+def validation_remarks(schedule: Schedule, stores: Cache) -> list[str]:
+    """Say for each model that could not be validated why not."""
+    failures = (
+        each for job in schedule.validations for each in stores.open(job).attributes["failures"]
+    )
+    labels = schedule.plan.study.models.labels
+    return [f"{labels[model]} has no validation: {why}." for model, why in dict(failures).items()]
 
 
 def extrapolation_remark(plan: Plan, points: Iterable[Point]) -> str:

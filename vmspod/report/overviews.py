@@ -18,11 +18,12 @@ from vmspod.report.frames import (
     runs_frame,
     spectrum_frame,
     sweep_of,
+    validation_remarks,
 )
 from vmspod.report.outputs import Outputs
 from vmspod.report.rates import printed_rates, rates_table
 from vmspod.report.summary import check_some_rom_ran, summary_text
-from vmspod.report.tables import write_csv, write_table
+from vmspod.report.tables import markdown_text, write_csv, write_table
 from vmspod.study.cache import Cache
 from vmspod.study.jobs import DnsJob, PodJob
 from vmspod.study.plan import Plan
@@ -44,6 +45,7 @@ def write_overviews(workspace: Workspace) -> None:
     write_csv(spectrum_frame(plan, cache), outputs.file("spectrum.csv"))
     rates = _write_rates(outputs, workspace, runs)
     remarks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
+    remarks += map(markdown_text, validation_remarks(schedule, cache))
     remarks.append(_skipped_points(plan, runs))
     if plan.study.output.published:
         path = plan.folder / plan.study.output.published

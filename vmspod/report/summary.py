@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil
 
+import numpy as np
 import pandas as pd
 
 from vmspod.base.errors import VmspodError
@@ -111,6 +112,7 @@ def summary_text(
         parts.append(f"Relative tolerance {output.relative_tolerance:.10g}: {found}")
 
     parts += _runs_without_a_dns(sound, dns, keys, statistics + probe_columns(plan))
+    parts += _validation(plan, sound, statistics)
     if remark := extrapolation_remark(plan, plan.points):
         parts.append(f"{markdown_text(remark)} In runs.csv, `extrapolates` marks those runs.")
     parts += _failures(roms)
@@ -352,6 +354,47 @@ def _runs_without_a_dns(
     which = "of these runs" if len(listed) == len(predicted) else "of those not sampled"
     ranges.insert(0, which, ["the lowest", "the highest"])
     return [text, _table(ranges, statistics)]
+
+
+def _validation(plan: Plan, roms: pd.DataFrame, statistics: list[str]) -> list[str]:
+    """Write the paragraphs on each ROM's errors in validation, and quote predictions with them."""
+    mean, worst = columns.VALIDATION_ERRORS
+    if mean not in roms or roms[mean].isna().all():
+        return []
+    rows = roms[roms[mean].notna()]
+    of_fields = list(columns.of_each_field(mean, plan.fields).values()) or [mean]
+    of_quantities = [columns.validation_of(name) for name in plan.quantities]
+    of_bases = [key for key in plan.label_keys if key in _DISCRETIZATION]
+    if plan.grids.trains_each_eps and len({case.eps for case in plan.cases}) > 1:
+        of_bases.insert(0, "eps")
+
+    def table(some: pd.DataFrame, keys: list[str], names: list[str]) -> str:
+        own_keys = rom_keys(rows)
+        some = some.drop_duplicates([*keys, "model", "r", *own_keys])
+        named = some[keys].assign(model=[describe_model(r, own_keys) for _, r in some.iterrows()])
+        return _table(named.join(some.reindex(columns=["r", *names])), statistics)
+
+    notes = [
+        "These are estimates, and no bounds. Within the training ranges the errors are usually "
+        "smaller, since a case at an edge is extrapolated here. Outside, they can be far larger."
+    ]
+    if of_quantities:
+        notes.append("`NAME_validation` is the root mean square error of a quantity.")
+    if np.isinf(rows[mean]).any():
+        notes.append("An infinite error means that the model diverged in some case.")
+    if rows["tuned"].notna().any():
+        notes.append("Tuned keys keep the values that all training cases gave them.")
+    parts = [
+        "Validation, in which each training case is predicted by a basis that has not seen it:",
+        table(rows, of_bases, [*of_fields, worst, *of_quantities]),
+        " ".join(notes),
+    ]
+    predicted = _not_sampled(rows[(rows["status"] == "ok") & rows["error_projection"].isna()])
+    if len(predicted):
+        names = [*statistics, *of_quantities, mean]
+        names += ["extrapolates"] if predicted["extrapolates"].any() else []
+        parts += ["The predictions, with those errors:", table(predicted, plan.label_keys, names)]
+    return parts
 
 
 def _failures(roms: pd.DataFrame) -> list[str]:

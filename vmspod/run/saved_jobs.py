@@ -12,7 +12,7 @@ from pathlib import Path
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import replacing
 from vmspod.report.catalogue import Figure
-from vmspod.study.jobs import DnsJob, FitJob, Job, PodJob, TuningJob
+from vmspod.study.jobs import DnsJob, FitJob, Job, PodJob, TuningJob, ValidationJob
 from vmspod.study.names import only_case
 from vmspod.study.plan import Plan
 from vmspod.study.schedule import Schedule
@@ -64,7 +64,7 @@ class Labels:
         case = only_case(job)
         if case is not None:
             label = f"{job.stage}, {self._schedule.plan.describe(case)}"
-        elif isinstance(job, PodJob | FitJob | TuningJob):
+        elif isinstance(job, PodJob | FitJob | TuningJob | ValidationJob):
             label = f"{job.stage}, the training cases"
         else:
             label = f"{job.stage}, the cases with no DNS"
@@ -90,7 +90,7 @@ def subject_of(figures: list[Figure]) -> str:
 
 def _jobs_of(schedule: Schedule, sweep: str) -> set[Job]:
     points = schedule.plan.sweeps[sweep]
-    jobs: list[Job] = list(schedule.batches_with(points))
+    jobs: list[Job] = [*schedule.batches_with(points), *schedule.validations_of(points)]
     for case in {point.case for point in points if point.reference}:
         jobs.append(DnsJob(case))
         if schedule.measurement(case).pod is None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import isnan
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -15,7 +16,8 @@ from vmspod.base.store import Store
 from vmspod.base.writer import Writer, writing
 from vmspod.rom.family import Family
 from vmspod.rom.projection import Projection, arrays_of, numbers_of, projection_of
-from vmspod.study.jobs import FamilyJob, Job, ProjectionJob
+from vmspod.study.grid import Run
+from vmspod.study.jobs import FamilyJob, Job, ProjectionJob, ValidationJob
 from vmspod.study.names import StoreNames
 from vmspod.study.plan import Plan
 
@@ -42,6 +44,16 @@ class Cache:
             "settings": self.names.settings(job),
         }
         return writing(self.names.path(job), attributes, resumable)
+
+    def validation(self, job: ValidationJob) -> dict[Run, dict[str, float]]:
+        """Read the errors of each run of `job`, by their columns. A run may have none."""
+        store = self.open(job)
+        names = store.attributes["columns"]
+        rows = store.read("errors").tolist() if names else [[]] * len(job.runs)
+        return {
+            run: {name: x for name, x in zip(names, row, strict=True) if not isnan(x)}
+            for run, row in zip(job.runs, rows, strict=True)
+        }
 
     def projections(self, job: ProjectionJob | FamilyJob) -> Stored:
         """Return the function that reads a projection from the store of `job`, if that has it."""

@@ -14,6 +14,7 @@ from vmspod.api.imported import ImportedRows, Origin, examined, field_names, set
 from vmspod.api.problem import check_keys
 from vmspod.api.project import check_interpolation, check_model
 from vmspod.api.times import start_of
+from vmspod.api.validation import folds
 from vmspod.base.arrays import thinned
 from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
@@ -168,6 +169,10 @@ def check_points(plan: Plan) -> None:
     _check_learned_parameters(plan)
     if plan.study.problem.steady and plan.study.dns.snapshots is not None:
         _check_steady_bases(plan)
+    if "validation" in (plan.study.output.measures or []):
+        with about("output.measures: validation"):
+            for training in plan.trainings:
+                folds(training)
 
 
 def check_point(plan: Plan, point: Point, key: str) -> None:
@@ -229,6 +234,8 @@ def _check_added_columns(plan: Plan) -> None:
     added = [("measures", column) for column in columns.of_measures(plan.measures, plan.fields)]
     for name, kind in plan.quantity_kinds.items():
         added += [(f"quantities.{name}", column) for column in columns.statistics_of(name, kind)]
+    if any(map(plan.validates, plan.swept)):
+        added += [(f"quantities.{name}", columns.validation_of(name)) for name in plan.quantities]
     if "force" in plan.quantity_kinds.values():
         added.insert(0, ("quantities", columns.SHEDDING_FREQUENCY))
     owners = {name: f"problem.parameters.{name}" for name in plan.study.problem.parameters}

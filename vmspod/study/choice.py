@@ -74,6 +74,9 @@ def rom_at(workspace: Workspace, point: Point) -> Rom:
     closure = replace(closure, prepared=reduction.prepared(closure.model))
     if run.tuned and tuning is None:
         closure = with_tuned_keys(closure, run.tuned, reduction, plan.judge_by)
+    validation = workspace.schedule.validation(point)
+    if validation and workspace.cache.names.path(validation).exists():
+        closure = replace(closure, validation=workspace.cache.validation(validation)[point.run])
     return Rom(reduction, closure, run.r, case.values)
 
 

@@ -122,6 +122,17 @@ class TuningJob(Job):
 
 
 @dataclass(frozen=True)
+class ValidationJob(Job):
+    """Predict each training case of a basis from the others, with some runs that start alike."""
+
+    kind = stage = "validation"
+    runs: tuple[Run, ...]
+    pod: PodJob
+    dns: tuple[DnsJob, ...]
+    tunings: tuple[TuningJob, ...]
+
+
+@dataclass(frozen=True)
 class RunsJob(Job):
     """Run a batch of ROMs on one basis: on one case with a DNS, or on a family with none."""
 
@@ -145,5 +156,6 @@ KINDS: tuple[type[Job], ...] = (
     FitJob,
     FamilyJob,
     TuningJob,
+    ValidationJob,
     RunsJob,
 )

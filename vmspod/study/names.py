@@ -27,6 +27,7 @@ from vmspod.study.jobs import (
     ProjectionJob,
     RunsJob,
     TuningJob,
+    ValidationJob,
 )
 from vmspod.study.plan import Plan
 
@@ -40,6 +41,7 @@ PATTERNS = {
     "fits": "eps{eps}_{digest}",
     "families": "eps{eps}_{digest}",
     "tuning": "eps{eps}_r{r}_{digest}",
+    "validation": "eps{eps}_{digest}",
     "runs": "eps{eps}_r{r}_R{R}_alpha{alpha_scale}_{digest}",
 }
 
@@ -123,6 +125,13 @@ class StoreNames:
                 }
             case TuningJob(run=run):
                 return {"run": asdict(run), "judge_by": self._plan.judge_by}
+            case ValidationJob(runs=runs, pod=pod):
+                return {
+                    "runs": list(map(asdict, runs)),
+                    "quantities": reported["quantities"],
+                    "constants": [case.values for case in pod.training.cases],
+                    "eps": self._plan.study.problem.eps_formula,
+                }
         assert isinstance(job, RunsJob)
         points = digest([list(point.values.items()) for point in job.points])
         return {"runs": len(job.points), "points": points}
@@ -194,6 +203,8 @@ def _models_of(job: Job) -> set[str]:
             return {name for name, _ in models}
         case TuningJob(run=run):
             return {run.model}
+        case ValidationJob(runs=runs):
+            return {run.model for run in runs}
         case RunsJob(points=points):
             return {point.run.model for point in points}
     return set()
@@ -220,7 +231,7 @@ def _place_in_the_grid(job: Job) -> dict[str, str]:
             return {"eps": repr(case.eps)}
         case ProjectionJob(case=case, scope=scope):
             return {"eps": repr(case.eps), "r": str(scope.size.r)}
-        case FitJob(pod=pod):
+        case FitJob(pod=pod) | ValidationJob(pod=pod):
             return {"eps": _span(case.eps for case in pod.training.cases)}
         case FamilyJob(case=case, axes=axes):
             ends = [end for axis in axes if axis.name == "eps" for end in (axis.low, axis.high)]

@@ -238,9 +238,22 @@ class Plan:
 
     @property
     def measures(self) -> list[str]:
-        """The distinct entries of `output.measures`, and those that `output.judge_by` needs."""
+        """The distinct entries of `output.measures`, and those that `output.judge_by` needs.
+
+        `validation` is left out, since it changes nothing in a run. See `validates`.
+        """
         needed = [] if self.judge_by == "trajectory" else ["halves"]
-        return sorted({*(self.study.output.measures or []), *needed})
+        return sorted({*(self.study.output.measures or []), *needed} - {"validation"})
+
+    def validates(self, point: Point) -> bool:
+        """Return True if the row of `point` gets the errors of validation."""
+        asked = self.study.output.measures
+        by_default = self.study.problem.steady or point.run.model == "interpolated"
+        is_wanted = "validation" in (asked or []) or (by_default and asked != [])
+        if not (is_wanted and point.run.is_rom and self.study.pod.names_cases):
+            return False
+        # The training cases say nothing of the error with other steps.
+        return point.case.dt == self.training(point).cases[0].dt
 
     @property
     def judge_by(self) -> str:

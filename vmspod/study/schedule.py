@@ -23,6 +23,7 @@ from vmspod.study.jobs import (
     RunsJob,
     Scope,
     TuningJob,
+    ValidationJob,
 )
 from vmspod.study.models import Models
 from vmspod.study.plan import Plan
@@ -76,6 +77,7 @@ class Schedule:
             *self._fits.values(),
             *self.families,
             *self.tunings,
+            *self.validations,
             *self.batches,
         ]
 
@@ -112,6 +114,17 @@ class Schedule:
         )
         return TuningJob(point.run, self.pod(point), projections, self.fit(point))
 
+    def validation(self, point: Point) -> ValidationJob | None:
+        """Return the job that validates the run of `point` on its basis, if there is one."""
+        if not self.plan.validates(point):
+            return None
+        return self._validations.get((self.plan.training(point), point.run))
+
+    def validations_of(self, points: Iterable[Point]) -> list[ValidationJob]:
+        """Return the distinct validations that some points need."""
+        distinct = {(self.plan.training(p), p.run): p for p in points if self.plan.validates(p)}
+        return list(dict.fromkeys(filter(None, map(self.validation, distinct.values()))))
+
     def batches_with(self, points: Iterable[Point]) -> list[RunsJob]:
         """Return the batches that run any of `points`."""
         wanted = set(points)
@@ -125,6 +138,10 @@ class Schedule:
     @cached_property
     def tunings(self) -> list[TuningJob]:
         return self.tunings_of(self.plan.points)
+
+    @cached_property
+    def validations(self) -> list[ValidationJob]:
+        return self.validations_of(self.plan.swept)
 
     @cached_property
     def families(self) -> list[FamilyJob]:
@@ -217,6 +234,21 @@ class Schedule:
     def _measurements(self) -> dict[Case, ProjectionJob]:
         """The projection that measures each DNS on its way."""
         return {job.case: job for job in self._projections.values() if job.dns is not None}
+
+    @cached_property
+    def _validations(self) -> dict[tuple[Training, Run], ValidationJob]:
+        """The validation of each swept run on each basis. Runs share one, and so its folds."""
+        shared: dict[tuple[_FitKey, str], dict[Run, Point]] = {}
+        for point in filter(self.plan.validates, self.plan.swept):
+            shared.setdefault((self._fit_key(point), point.run.start_from), {})[point.run] = point
+        jobs = {}
+        for ((training, _), _), points in shared.items():
+            pod = PodJob.of(training)
+            runs = tuple(sorted(points, key=repr))
+            tunings = tuple(self.tunings_of(points[run] for run in runs))
+            job = ValidationJob(runs, pod, pod.dns, tunings)
+            jobs |= {(training, run): job for run in runs}
+        return jobs
 
     def _learns(self, run: Run) -> bool:
         return run.is_rom and prepares(self._models[run.model])

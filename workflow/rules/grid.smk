@@ -10,6 +10,7 @@ PROJECTIONS = Stores(study, jobs.ProjectionJob)  # eps0.01_DIGEST_r12
 FITS = Stores(study, jobs.FitJob)
 FAMILIES = Stores(study, jobs.FamilyJob)
 TUNINGS = Stores(study, jobs.TuningJob)
+VALIDATIONS = Stores(study, jobs.ValidationJob)
 # A ROM takes less time than a job's start, so a job runs a batch of them. Its wildcards eps, r, R
 # and alpha_scale are the ranges that it covers, as in eps0.01_r4..12_R0..6_alpha0.1..1_DIGEST.
 RUNS = Stores(study, jobs.RunsJob)

@@ -80,6 +80,28 @@ rule tune:
         "{params.command:q} {log:q} {output:q}"
 
 
+rule validate:
+    """Predict each training case from the others, with a basis that has not seen it."""
+    input:
+        dns=VALIDATIONS.input("dns"),
+        basis=VALIDATIONS.input("basis"),
+        tuning=VALIDATIONS.input("tuning"),
+    output:
+        directory(VALIDATIONS.path),
+    log:
+        VALIDATIONS.log,
+    priority: 15
+    conda:
+        "../envs/vmspod.yaml"
+    threads: dense_threads(plan)
+    resources:
+        **study.resources,
+    params:
+        command=VALIDATIONS.command,
+    shell:
+        "{params.command:q} {log:q} {output:q}"
+
+
 rule run_roms:
     """Run POD-G, VMS-POD and the other ROMs at a batch of (eps, r, R, alpha_scale)."""
     input:

@@ -115,6 +115,7 @@ class Reports:
             jobs += [batch, *batch.inputs, *self._dns_jobs(batch.pod.training.cases)]
             for tuning in batch.tunings:
                 jobs += tuning.inputs
+        jobs += self._schedule.validations_of(points)
         return jobs
 
     def _field_jobs(self, cases: Iterable[Case]) -> list[Job | None]:

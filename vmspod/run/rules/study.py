@@ -28,6 +28,7 @@ INPUT_NAMES = {
     "fits": "fit",
     "families": "family",
     "tuning": "tuning",
+    "validation": "validation",
     "runs": "runs",
 }
 
