@@ -172,8 +172,7 @@ def _comparison(
         picture = differences.get(run) if is_difference else fields[run]
         if picture is None:
             return None
-        name = "" if is_difference else layer.name
-        return replace(picture, title=panel_title(scene.label, name, picture.title))
+        return replace(picture, title=panel_title(scene.label, layer.name, picture.title))
 
     return [[placed(*place) for place in row] for row in _arranged(scene, frame)]
 

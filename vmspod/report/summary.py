@@ -59,6 +59,9 @@ _MEANINGS = {
     "statistics_floor": "No ROM on these modes can beat the floor.",
     "statistics_halves": "A difference below `statistics_halves`, the DNS's scatter, is chance.",
 }
+_PROJECTION_OF_FIELDS = (
+    "`error_projection` is that of the state on these modes that is nearest in all fields together."
+)
 _TEST_DATA = "An error that ends in `_test` is over the times that the basis has not seen."
 _SPEED_UP = "`speed-up` is a DNS's time over that of one more case."
 _COSTS = (
@@ -239,13 +242,15 @@ def _best_models(
     if is_statistical:
         table[VERDICT] = best[VERDICT]
     notes = []
+    fields = columns.fields_in(best)
+    meanings = _MEANINGS | ({"error_projection": _PROJECTION_OF_FIELDS} if fields else {})
     beside = _BESIDE_STATISTICS if is_statistical else _BESIDE_A_DISTANCE
     for name in dict.fromkeys([measure, *beside]):
         column = on_test_times(best, name)
         if best[column].notna().any():
-            own = columns.of_each_field(column, columns.fields_in(best)).values()
+            own = columns.of_each_field(column, fields).values()
             table = table.join(best[[each for each in own if each in best] or [column]])
-            notes.append(_MEANINGS.get(name, ""))
+            notes.append(meanings.get(name, ""))
     if error != measure:
         notes.append(_TEST_DATA)
 
