@@ -93,7 +93,7 @@ def test_extrema_show_the_overshoot_that_supg_removes(tmp_path):
 
 def test_the_extrema_of_a_vector_are_those_of_its_length():
     blocks = [np.array([[3.0, -6, 4, 8]]), np.array([[0.0, 2, -1, 0]])]
-    assert extrema(np.vstack(blocks), components=2) == {"u_min": 1, "u_max": 10}
+    assert extrema(np.vstack(blocks), {"u": 2}) == {"u_min": 1, "u_max": 10}
 
 
 def test_a_study_with_no_measures_has_no_such_columns(tmp_path):
