@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmspod.keys.columns import of_each_field
+from vmspod.keys.columns import of_each_field, validation_of
 from vmspod.report.judging import by_statistics, on_test_times
 from vmspod.report.sweep import Sweep, groups
 from vmspod.report.tables.table import Heading, Table
@@ -123,6 +123,9 @@ def spread_table(sweep: Sweep, pools: list[Pool]) -> Table:
         }
         statistics |= {word: values.quantile(share) for word, share in QUANTILES.items()}
         statistics["highest"] = values.max()
+        errors = pool.rows.reindex(columns=map(validation_of, names)).max().set_axis(names)
+        if errors.notna().any():
+            statistics["error in validation"] = errors
         for word, numbers in statistics.items():
             listed.append(pool)
             records.append({**_counts(pool), STATISTIC: word, **numbers})

@@ -69,7 +69,8 @@ def number_format(frame: pd.DataFrame, name: str, readings: Sequence[str] = ()) 
     values = {value for value in frame[name].dropna() if isinstance(value, float)}
     if name == "alpha":  # it may be a key or a result
         return f".{max((digits_of(value, 3) for value in values), default=3) - 1}e"
-    if name in _RESULTS or name.startswith(_RESULT_STARTS) or not name.isidentifier():
+    is_result = name in _RESULTS or name.startswith(_RESULT_STARTS) or name.endswith("_validation")
+    if is_result or not name.isidentifier():
         return ".2e"
     digits = max((digits_of(value, 6) for value in values), default=6)
     while digits < 17 and len({f"{value:.{digits}g}" for value in values}) < len(values):
