@@ -46,6 +46,14 @@ def test_it_gives_the_errors_of_roms_that_are_built_without_each_case(runs, mode
     assert row["out_validation"] == approx(np.sqrt(np.mean(squares)))
 
 
+def test_the_quantities_are_the_roms_and_the_times_the_trainings(runs):
+    keys = KEYS | {"scalars": {"c": {"forcing": "1e3*u"}}}
+    later = Problem(**keys, end_time=3, quantities={"end": OUT["out"]})
+    errors, renamed = (project(each, pod(runs), r=3).validate() for each in (None, later))
+    assert renamed.pop("end_validation") == approx(errors.pop("out_validation"))
+    assert renamed == approx(errors)
+
+
 def bumps(places):
     problem = Problem(steady=True, parameters={"c": 0.5})
     x = np.linspace(0, 1, 40)
@@ -60,6 +68,17 @@ def test_groups_do_not_depend_on_the_order_and_r_may_exceed_their_rank():
     roms = [project(None, pod(bumps(p)), "interpolated", r=13) for p in (places, places[::-1])]
     assert roms[0].validate() == approx(roms[1].validate())
     assert 1e-4 < roms[0].validate()[MEAN] < 0.1
+
+
+def test_a_steady_rom_with_no_equation_is_exported_with_its_errors(tmp_path):
+    rom = project(None, pod(bumps([0.3, 0.4, 0.5, 0.6])), "interpolated", r=3)
+    with pytest.raises(VmspodError, match="the file has none"):
+        rom.export(tmp_path / "rom.npz").validate()
+    errors = rom.validate()
+    rom.export(tmp_path / "rom.npz")
+    loaded = vmspod.load_model(tmp_path / "rom.npz")
+    assert loaded.validate() == errors
+    assert loaded.solve(c=0.45).field() == approx(rom.solve(c=0.45).field())
 
 
 def test_a_case_that_the_others_cannot_predict_is_named(runs):

@@ -219,6 +219,13 @@ class Case:
             and not self.differing_functions(other)
         )
 
+    def differing_keys(self, other: Case) -> list[str]:
+        """List the keys in which the problem differs from that of `other`, at its values."""
+        if self.problem is other.problem:
+            return []
+        there = replace(self, values=self.values | other.values, check=False)
+        return self.problem.differences(other.problem) + there.differing_functions(other)
+
     def differing_functions(self, other: Case) -> list[str]:
         """List the functions of `from_matrices` whose results differ while both cases last."""
         if self.problem.matrices is None:

@@ -162,7 +162,7 @@ def check_interpolation(
             interpolated.check_fixed(training.ranges, case.values)
             alike[case.discretization] = case
         for case in alike.values():
-            if keys := sorted({key for run in trained for key in _differences(case, run)}):
+            if keys := sorted({key for run in trained for key in case.differing_keys(run)}):
                 listed = ", ".join(f"problem.{key}" for key in keys)
                 raise interpolated.unknown_change(f"that its cases differ in {listed}")
             if case.imported is None and case.dns.snapshots is not None:  # no series is open yet
@@ -171,14 +171,6 @@ def check_interpolation(
             else:
                 seen = [run.clock.snapshot_times[: training.count(run)] for run in trained]
                 interpolated.check_times(interpolated.common_times(seen), case.clock.snapshot_times)
-
-
-def _differences(case: Case, trained: Case) -> list[str]:
-    """List the keys of the problem in which `case` differs from a training case."""
-    if case.problem is trained.problem:
-        return []
-    there = replace(case, values=case.values | trained.values, check=False)
-    return case.problem.differences(trained.problem) + there.differing_functions(trained)
 
 
 def _model(given: str | Model | type[Model]) -> Model:

@@ -8,6 +8,7 @@ seen all cases: tuning in each fold would cost many times all the rest.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Trial:
         if self.failure:
             return {}
         mean, worst = VALIDATION_ERRORS
-        by_field = {n: {mean: np.mean(e), worst: max(e)} for n, e in self.errors.items() if e}
+        by_field = {n: {mean: fmean(e), worst: max(e)} for n, e in self.errors.items() if e}
         row = with_the_largest(by_field) if len(self.errors) > 1 else by_field.get(MAIN, {})
         row |= {validation_of(name): np.sqrt(np.mean(x)) for name, x in self.squares.items()}
         return {name: float(value) for name, value in row.items()}
@@ -130,10 +131,15 @@ def errors_of(reduction: Reduction, closure: Closure, r: int) -> dict[str, float
 def _as_a_test(run: Snapshots, training: Training, wanted: Case) -> Snapshots:
     """Return `run` over its training times, with the quantities of `wanted` if it can have them."""
     case = run.case.lasting(training.count(run.case))
-    if wanted.problem is not case.problem and not wanted.problem.differences(case.problem):
-        problem = case.problem.with_keys(output=wanted.problem.output)
-        values = wanted.values | case.values
-        case = replace(case, problem=problem, values=values, integrals=Integrals(), check=False)
+    if wanted.problem is not case.problem and not wanted.differing_keys(case):
+        case = replace(
+            case,
+            problem=wanted.problem,
+            values=wanted.values | case.values,
+            end_time=case.end_time or (None if case.imported else case.problem.keys.end_time),
+            integrals=Integrals(),
+            check=False,
+        )
     return Snapshots.of(case, run.rows)
 
 

@@ -238,7 +238,8 @@ def _same_answers(found: Projection, true: Projection, scales: Scales) -> bool:
     A parameter that is 0 can take a term away, so the equations are compared by their solutions.
     The other arrays, but for those of the bound, are compared by their `scales`.
     """
-    for form in _FORMS:
+    is_solvable = not true.clock.is_steady or true.galerkin.operator.any()  # or it has no equation
+    for form in _FORMS if is_solvable else ():
         if getattr(true, form) is not None:
             expected = _states(true, getattr(true, form))
             sizes = np.maximum.accumulate(np.abs(expected).max(axis=1)).clip(min=true.tails[0])
