@@ -44,7 +44,7 @@ from vmspod.rom.lifting import lifting, no_lifting
 
 # The keys of `dns` that a grid can vary, but for dt, in the order by which cases are sorted
 SETTINGS = ("degree", "scheme", "stabilization", "snapshot_every", "nonlinearity", "grad_div")
-_OF_TIME = ("dt", "snapshot_every", "scheme", "nonlinearity", "start_time")
+OF_TIME = ("dt", "snapshot_every", "scheme", "nonlinearity", "start_time")
 # These stay out of a store's name while they have these values, as they did not always exist.
 _UNNAMED = {"start_time": 0.0, "method": "auto", "grad_div": 0.0}
 
@@ -147,7 +147,7 @@ class Case:
         """Raise if the settings do not suit the equation. `place` gives the key of a setting."""
         equation, name, dns = self.problem.equation, self.problem.keys.equation, self.dns
         if self.is_steady:
-            for key in _OF_TIME:
+            for key in OF_TIME:
                 if getattr(dns, key) != schema.Dns.model_fields[key].default:
                     raise VmspodError(f"{place(key)}: a steady problem has no time; leave it out")
             if self.has_equation and not self.problem.has_steady_data:

@@ -40,6 +40,11 @@ class History(Frozen, ABC):
         """eps and each parameter, by name."""
 
     @property
+    def is_steady(self) -> bool:
+        """Whether it is one steady state, so that its one entry of `times` means nothing."""
+        return self.case is not None and self.case.is_steady
+
+    @property
     def layout(self) -> dict[str, int]:
         """The names of the fields, with the number of components of each."""
         return dict(self.space.layout)
@@ -156,7 +161,7 @@ class History(Frozen, ABC):
         after: float | None = None,
         of: str | None = None,
     ) -> Figure:
-        """Draw statistics over time.
+        """Draw statistics over time. A steady solution has only `profiles`, of its state.
 
         Args:
             kind: The `mean` field or its `fluctuation`, their `profiles` along `points`, the
@@ -174,6 +179,8 @@ class History(Frozen, ABC):
 
     def save_statistics(self, path: str | PathLike[str], after: float | None = None) -> None:
         """Write the mean, the RMS and the covariances after a time, for ParaView as `save` does."""
+        if self.is_steady:
+            raise VmspodError("a steady solution has no statistics over time; use `save`")
         arrays = {}
         for field in self.layout:
             moments = self.only(field).moments(after)
@@ -188,7 +195,8 @@ class History(Frozen, ABC):
 
         if Path(path).suffix.lower() != ".xdmf":
             raise VmspodError(f"{path}: the file to write must end in .xdmf")
-        write_series(Path(path), self.mesh_space(), times, arrays, self.input_paths())
+        at = None if self.is_steady else times
+        write_series(Path(path), self.mesh_space(), at, arrays, self.input_paths())
 
     def input_paths(self) -> Iterator[Path]:
         """Yield the files that this solution depends on, which saving it must not replace."""
@@ -345,6 +353,10 @@ class OneField(History):
     @property
     def values(self) -> dict[str, float]:
         return self.whole.values
+
+    @property
+    def is_steady(self) -> bool:
+        return self.whole.is_steady
 
     @property
     def space(self) -> Space:

@@ -705,6 +705,8 @@ def _check_steady(keys: schema.Problem, output: schema.Output) -> None:
             raise VmspodError(f"problem.data.{name}: it is a signal, but the problem is steady")
     if output.judge_by == "statistics":
         raise VmspodError("output.judge_by: a steady problem has no statistics over time")
+    for measure in sorted({"worst", "final", "halves"}.intersection(output.measures or [])):
+        raise VmspodError(f"output.measures: {measure} is over time, but the problem is steady")
     for name in output.quantities:
         _check_column(name, keys)
 

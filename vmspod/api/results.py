@@ -143,7 +143,8 @@ def rom_row(
         dns_is_aliased: Whether the DNS changes too quickly for its snapshots, or None with no DNS.
     """
     projection, solution = run.projection, run.solution
-    row = _columns_of_the_model(run, statistics(problem.quantity_kinds) if problem else ())
+    kinds = problem.quantity_kinds if problem else {}
+    row = _columns_of_the_model(run, statistics(kinds, projection.clock.is_steady))
     row |= measured(projection, solution, measures, seen)
     row |= {"r": projection.r, "tail": projection.tails[projection.r]}
     row |= {"seconds": solution.seconds, **solution.keys}

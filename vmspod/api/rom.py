@@ -321,6 +321,10 @@ class Trajectory(History):
         return self.projection.times
 
     @property
+    def is_steady(self) -> bool:
+        return self.projection.clock.is_steady
+
+    @property
     def values(self) -> dict[str, float]:
         return dict(self.projection.values)
 

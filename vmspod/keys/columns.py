@@ -68,19 +68,23 @@ def quantity_kinds(problem: Problem, output: Output) -> dict[str, str]:
     return kinds
 
 
-def statistics_of(name: str, kind: str) -> list[str]:
-    """The columns that sum up one quantity over time."""
+def statistics_of(name: str, kind: str, is_steady: bool) -> list[str]:
+    """The columns that sum up one quantity over time. A steady one has just its name."""
+    if is_steady:
+        return [name]
     return [f"{name}_{word}" for word in (_FORCE_STATISTICS if kind == "force" else _STATISTICS)]
 
 
-def statistics(kinds: Mapping[str, str]) -> list[str]:
+def statistics(kinds: Mapping[str, str], is_steady: bool) -> list[str]:
     """The columns of all quantities. `kinds` has the kind of each, by its name."""
-    names = [column for name, kind in kinds.items() for column in statistics_of(name, kind)]
-    return [*names, SHEDDING_FREQUENCY] if "force" in kinds.values() else names
+    names = [c for name, kind in kinds.items() for c in statistics_of(name, kind, is_steady)]
+    return [*names, SHEDDING_FREQUENCY] if "force" in kinds.values() and not is_steady else names
 
 
-def telling_statistics(kinds: Mapping[str, str]) -> list[str]:
+def telling_statistics(kinds: Mapping[str, str], is_steady: bool) -> list[str]:
     """Those of the columns that tables and figures show."""
+    if is_steady:
+        return list(kinds)
     names = []
     for name, kind in kinds.items():
         words = _TELLING_STATISTICS.get(kind, ["mean", "max", "final"])

@@ -445,7 +445,7 @@ class Output(Section):
     quantities: dict[Text, Quantity] = {}
     """Named numbers that quantities.csv gives over time."""
     lines: dict[Text, Line] | None = None
-    """Named lines along which profiles.csv gives the mean and the covariances over time."""
+    """Named lines along which profiles.csv gives a steady state, or statistics over time."""
     measures: Measures | None = None
     """More columns of runs.csv: `h1`, `worst`, `final`, `extrema`, `halves` and `validation`."""
     judge_by: Criterion = "auto"

@@ -99,7 +99,7 @@ def _state_at(time: float, run: Run) -> Array:
 def _figure_at(time: float, layers: Sequence[Layer]) -> Figure:
     scene = layers[0].scene
     name = "" if scene.label else layers[0].name
-    title = labels.joined(name, scene.title, labels.describe({"t": time}, {"t": scene.times}))
+    title = labels.joined(name, scene.title, scene.when(time))
     return fields_figure(layers, title)
 
 
@@ -210,7 +210,7 @@ def curves_figure(scene: Scene, times: Sequence[float]) -> Figure:
     for own, rows in zip(scene.fields.values(), np.split(grid, np.cumsum(counts)), strict=False):
         _draw_curves(rows, own, times, lacks_exact=bool(scene.exact and not own.exact))
     for top, bottom, time in zip(grid[0], grid[-1], times, strict=True):
-        top.set_title(labels.describe({"t": time}, {"t": scene.times}))
+        top.set_title(scene.when(time))
         bottom.set_xlabel("$x$")
     style.shared_legend(figure)
     style.set_heading(figure, scene.title)

@@ -27,6 +27,8 @@ SYMBOLS = {
     "error_projection": r"e_{\mathrm{proj}}",
     "error_relative": r"e_{\mathrm{rel}}",
     "error_relative_test": r"e_{\mathrm{rel,test}}",
+    "error_relative_validation": r"e_{\mathrm{val}}",
+    "error_relative_validation_worst": r"e_{\mathrm{val,max}}",
     "error_test": r"e_{\mathrm{exact,test}}",
     "error_projection_test": r"e_{\mathrm{proj,test}}",
     "error_statistics": r"e_{\mathrm{stat}}",
@@ -55,6 +57,8 @@ ERRORS = {
     "error_dns_test": "distance from the DNS on the test data",
     "error_relative": "distance from the DNS over its variation",
     "error_relative_test": "distance from the DNS over its variation, on the test data",
+    "error_relative_validation": "mean relative error of the cases left out in validation",
+    "error_relative_validation_worst": "largest relative error of the cases left out in validation",
     "error_test": "average $L^2$ error on the test data",
     "error_projection_test": "projection error on the test data",
     "error_statistics": "distance from the DNS's statistics",
@@ -84,6 +88,13 @@ SETTINGS: dict[str, dict[str | bool, str]] = {
     "mean_term": {"full": "full mean", "projected": "projected mean"},
     "reference": {True: "started from its DNS", False: "started with no DNS"},
 }
+
+
+def meaning(error: str, is_steady: bool) -> str:
+    """Say what the column `error` of ERRORS is. A steady error is no average over time."""
+    if not is_steady:
+        return ERRORS[error]
+    return ERRORS[error].removeprefix("average ").replace("its variation", "the training's spread")
 
 
 def is_setting(key: str, value: object) -> bool:

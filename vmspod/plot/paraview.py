@@ -25,19 +25,21 @@ _CELLS = {
 }
 # The nodes of a quadratic cell's mirror image, by dimension. A linear cell has the first of them.
 _MIRRORED = {1: [1, 0, 2], 2: [0, 2, 1, 5, 4, 3], 3: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
+_STEADY_GRID = "SteadyState_vmspod"
 
 
 def write_series(
     path: Path,
     space: Space,
-    times: Array,
+    times: Array | None,
     arrays: Mapping[str, Iterable[Array]],
     sources: Iterable[Path] = (),
 ) -> None:
     """Write named `arrays` to the XDMF file `path`, and their numbers to an HDF5 file beside it.
 
     Each array yields a function on `space` for each of `times`: a scalar (nodes,), or a vector
-    (components * nodes,) with one component after another.
+    (components * nodes,) with one component after another. A steady state has None for its
+    `times`, and its file has a single grid with no time.
 
     Only a series that vmspod wrote is replaced, and only once the new one is whole. The files in
     `sources` are being read, and are never replaced.
@@ -55,10 +57,13 @@ def write_series(
         writer.h5_file = h5py.File(data_draft, "w", locking=False)
         try:
             _write_mesh(writer, space)
-            for time, *functions in zip(times, *arrays.values(), strict=True):
+            steps = [0] if times is None else times
+            for time, *functions in zip(steps, *arrays.values(), strict=True):
                 values = [_by_node(space, function) for function in functions]
                 writer.write_data(float(time), point_data=dict(zip(arrays, values, strict=True)))
             _move_mesh_into_steps(writer.domain)
+            if times is None:
+                _keep_the_one_step(writer.domain)
         finally:
             writer.__exit__()
 
@@ -79,7 +84,8 @@ def _named_datasets(path: Path) -> set[str]:
     """
     with suppress(OSError, ParseError):
         root = parse(path).getroot()
-        if root.find("Domain/Grid[@Name='TimeSeries_meshio']/Grid/Topology") is not None:
+        grids = ("Grid[@Name='TimeSeries_meshio']/Grid", f"Grid[@Name='{_STEADY_GRID}']")
+        if any(root.find(f"Domain/{grid}/Topology") is not None for grid in grids):
             return {item.text or "" for item in root.iter("DataItem")}
     raise VmspodError(f"{path}: vmspod did not write this file; remove it or choose another name")
 
@@ -118,6 +124,14 @@ def _move_mesh_into_steps(domain: Element) -> None:
     for step in domain.findall("Grid/Grid"):
         step.set("GridType", "Uniform")
         step[:] = [*mesh, *step.findall("Time"), *step.findall("Attribute")]
+
+
+def _keep_the_one_step(domain: Element) -> None:
+    """Put the only step of a series in its place, without its time."""
+    (step,) = domain.findall("Grid/Grid")
+    step.set("Name", _STEADY_GRID)
+    step[:] = [part for part in step if part.tag != "Time"]
+    domain[:] = [step]
 
 
 def _by_node(space: Space, function: Array) -> Array:

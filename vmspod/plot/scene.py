@@ -27,6 +27,9 @@ class Solution(States, Protocol):
     def space(self) -> Space: ...
 
     @property
+    def is_steady(self) -> bool: ...
+
+    @property
     def probe_values(self) -> Array | None: ...
 
     @property
@@ -74,7 +77,8 @@ class Run:
         """Return the run of a ROM, titled with its model and its size."""
         name = labels.plain(label_of(model))
         size = labels.describe({"r": len(expansion.modes)})
-        title = labels.joined(name, size, "diverged" if diverged else "")
+        fault = "no steady state" if history.is_steady else "diverged"
+        title = labels.joined(name, size, fault if diverged else "")
         return cls(history, name, title, style.colour_of(model.name), expansion, diverged)
 
     @property
@@ -138,6 +142,14 @@ class Scene:
     def times(self) -> Array:
         """The times of the last run, since a user's reference may have others."""
         return self.runs[-1].history.times
+
+    @property
+    def is_steady(self) -> bool:
+        return self.runs[-1].history.is_steady
+
+    def when(self, time: float) -> str:
+        """Return a label such as "t = 0.5" for one of the `times`. A steady scene has none."""
+        return "" if self.is_steady else labels.describe({"t": time}, {"t": self.times})
 
     @cached_property
     def fields(self) -> dict[str, Scene]:

@@ -39,6 +39,8 @@ def requested_figure(scene: Scene, kind: str, points: Array | None) -> Figure:
     """Draw the figure of a `kind` that a user asks for, with any profiles along `points`."""
     if not isinstance(kind, str) or kind not in FIGURES:
         raise VmspodError(f"kind: expected one of {', '.join(FIGURES)}, not {kind!r}")
+    if scene.is_steady and kind != "profiles":
+        raise VmspodError("kind: a steady solution has `profiles` alone; `plot` draws its fields")
     if (kind == "profiles") != (points is not None):
         raise VmspodError("points: the kind `profiles` needs them, and no other takes them")
     if kind == "mode_energy" and scene.runs[-1].expansion is None:
@@ -96,14 +98,14 @@ def _field(
 
 
 def _profiles(scene: Scene) -> Figure:
-    """Draw a column for each line, with each field's mean and then its covariances."""
+    """Draw a column for each line, with each field's mean and covariances, or steady state."""
     lines = dict(thinned(list(scene.lines.items()), _MOST_LINES))
     by_run: list[list[dict[str, Array]]] = [[{} for _ in lines] for _ in scene.runs]
     for field, own in scene.fields.items():
         for run, by_line in zip(own.runs, by_run, strict=True):
             along = along_lines(run.history, scene.after, list(lines.values()))
             for labelled, moments in zip(by_line, along, strict=True):
-                labelled |= _by_label(moments, field)
+                labelled |= _by_label(moments, field, scene.is_steady)
     names = list(by_run[0][0])
     columns = len(lines) if len(lines) > 1 else 3
     figure, axes = style.panels(len(names) * len(lines), height=1.45, most_columns=columns)
@@ -119,7 +121,7 @@ def _profiles(scene: Scene) -> Figure:
             ax.set(xlabel=axis, ylabel=name if k == 0 else "")
         if len(lines) > 1:
             style.set_title(axes[k], labels.plain(title))
-    title = "Mean and covariance"
+    title = "Profiles" if scene.is_steady else "Mean and covariance"
     if len(lines) == 1 and (name := next(iter(lines))):
         title += f" along {labels.plain(name)}"
     if len(lines) < len(scene.lines):
@@ -135,9 +137,11 @@ def _abscissa(points: Array) -> tuple[str, Array]:
     return "distance", np.linalg.norm(points - points[0], axis=1)
 
 
-def _by_label(moments: Moments, field: str) -> dict[str, Array]:
+def _by_label(moments: Moments, field: str, is_steady: bool) -> dict[str, Array]:
     """Return the means and the covariances of a `field`, by the labels of their axes."""
     names = [labels.field(name) for name in component_names({field: len(moments.mean)})]
+    if is_steady:
+        return dict(zip(names, moments.mean, strict=True))
     labelled = dict(zip(map(_barred, names), moments.mean, strict=True))
     for i, j in combinations_with_replacement(range(len(names)), 2):
         word, arguments = ("cov", [names[i], names[j]]) if len(names) > 1 else ("var", names)
@@ -275,7 +279,7 @@ def _title(scene: Scene, name: str) -> str:
     times = scene.times[window(scene.times, scene.after)[0]]
     first, last = (labels.distinct_number(time, scene.times) for time in times[[0, -1]])
     span = f"$t$ = ${first}$ to ${last}$"
-    return labels.joined(name, scene.title, span)
+    return labels.joined(name, scene.title, "" if scene.is_steady else span)
 
 
 def _finished(figure: Figure, scene: Scene, name: str) -> Figure:

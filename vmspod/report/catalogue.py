@@ -21,6 +21,7 @@ _ROMS_IN_A_FIGURE = 3
 _ROMS_IN_AN_ANIMATION = 5
 _UNSHOWN_CASES = 4  # the most DNS runs that are drawn where the study shows nothing
 _MOST_CURVES = 8  # for one case; a figure with more is a tangle
+_OVER_TIME = ("space_time", "phase")
 _MAPPED_KEYS = ("R", "alpha", "alpha_scale")  # the axes of a heat map
 _REGRESSION_NAMES = {"refine": "h", "dt": "dt", "r": "r", "R": "e3"}
 
@@ -55,13 +56,21 @@ def sweep_figures(plan: Plan, sweep: str) -> list[Figure]:
         errors += [_regression(sweep, "rate", key) for key in rate_keys(plan, sweep)]
         if quantities:
             histograms = Figure(f"{sweep}_histograms", "sample_histograms", sweep)
-            quantities = [histograms, *_on_request(quantities)]
+            sampled = {name for sample in plan.samples(sweep) for name in sample.names}
+            is_a_curve = plan.is_steady and len(sampled) == 1
+            quantities = [histograms, *(quantities if is_a_curve else _on_request(quantities))]
     else:
         errors = _error_figures(plan, sweep, points)
-    if points and all(point.reference for point in points):
+    if points and all(point.reference for point in points) and not plan.is_steady:
         quantities = _on_request(quantities)
     elif quantities and not plan.study.problem.has_exact and not any(p.reference for p in points):
         errors = _on_request(errors)  # they could show no more than a bound
+    has_errors = plan.study.problem.has_exact or any(point.reference for point in points)
+    if plan.is_steady and not has_errors:  # a steady ROM has no bound
+        errors = []
+    if validated := list(filter(plan.validates, points)):
+        is_drawn = len({point.run.size for point in validated}) > 1 or not (errors or quantities)
+        errors.append(Figure(f"{sweep}_validation", "validation", sweep, on_request=not is_drawn))
     levels = [_regression(sweep, "levels", key) for key in level_keys(plan, sweep)]
     figures = errors + levels + quantities
     if any(point.run.tuned for point in points):
@@ -126,7 +135,7 @@ def _quantity_figures(plan: Plan, sweep: str) -> list[Figure]:
     """Return a figure for each key. One of two values is on request, unless no key has more."""
     points = plan.sweeps[sweep]
     has_probes = plan.study.output.probes and not all(point.reference for point in points)
-    if not (plan.quantities or has_probes):
+    if not (plan.quantities or has_probes or plan.kept_probes):
         return []
     rows = [point.values for point in points]
     counts = {
@@ -134,22 +143,34 @@ def _quantity_figures(plan: Plan, sweep: str) -> list[Figure]:
         for key in _axes(points)
     }
     keys = sorted((key for key in counts if counts[key] > 1), key=lambda key: -counts[key])
+    # A steady study asks what its parameters do, and then each ROM is one of the curves.
+    wanted = [key for key in keys if plan.is_steady and key in plan.case_keys] or keys
     figures = []
     for key in keys:
-        is_drawn = key == keys[0] or counts[key] > 2
+        is_drawn = key in wanted and (key == wanted[0] or counts[key] > 2)
         figures.append(_against(sweep, "quantities", "response", key, on_request=not is_drawn))
     return figures
 
 
 def field_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
     """Return the figures of each case, with a few of its shown ROMs in each, and the modes."""
-    figures = _for_each_part(plan, field_cases, _kinds(plan), _ROMS_IN_A_FIGURE)
-    return [*figures, Figure("modes", "modes", case=next(iter(field_cases)))]
+    kinds = [kind for kind in _kinds(plan) if not (plan.is_steady and kind in _OVER_TIME)]
+    figures = _for_each_part(plan, field_cases, kinds, _ROMS_IN_A_FIGURE)
+    modes = Figure("modes", "modes", case=next(iter(field_cases)))
+    return [*figures, modes] if has_modes(plan) else figures
+
+
+def has_modes(plan: Plan) -> bool:
+    """Return False for a steady study with no training cases, since one state has no modes."""
+    return not plan.is_steady or plan.study.pod.names_cases
 
 
 def statistical_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
     """Return figures that are on request, unless the study judges by statistics or has lines."""
     output = plan.study.output
+    if plan.is_steady:
+        kinds = ["profiles"] if output.lines else []
+        return _for_each_part(plan, field_cases, kinds, _ROMS_IN_A_FIGURE)
     kinds = ["mean", "fluctuation"]
     if output.lines:
         kinds.append("profiles")

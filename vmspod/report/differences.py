@@ -27,7 +27,7 @@ def successive_differences(workspace: Workspace, levels: list[Case]) -> list[dic
     the distances are NaN.
     """
     shared = dict(zip(levels, _shared_snapshots(workspace.plan, levels), strict=True))
-    if not shared[levels[0]][1:].any():
+    if not (levels[0].is_steady or shared[levels[0]][1:].any()):
         return [{columns.DIFFERENCE: np.nan} for _ in levels[1:]]
 
     def snapshots(case: Case) -> Iterator[Array]:

@@ -61,7 +61,8 @@ def _write_all_series(workspace: Workspace, folder: Path) -> None:
             runs[f"{point.run.model}{label}_r{rom.rom.r}{options}"] = rom
         for name, run in runs.items():
             run.save(path_of(name))
-            run.save_statistics(path_of(f"statistics_{name}"), outputs.tests_after(case))
+            if not plan.is_steady:
+                run.save_statistics(path_of(f"statistics_{name}"), outputs.tests_after(case))
 
         for training in set(outputs.bases_of(case)) - written_bases:
             written_bases.add(training)

@@ -49,8 +49,11 @@ def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> p
     plan = schedule.plan
     sweeps = plan.sweeps if sweep is None else {sweep: plan.sweeps[sweep]}
     swept = [point for points in sweeps.values() for point in points]
-    cases = plan.cases if sweep is None else dict.fromkeys(p.case for p in swept if p.reference)
-    dns = {case: dns_result(schedule, stores, case) for case in cases}
+    cases = plan.cases if sweep is None else [p.case for p in swept if p.reference]
+    if plan.is_steady:  # whose figures show the training cases too
+        trainings = dict.fromkeys(plan.training(p) for p in swept if p.run.model != "dns")
+        cases = [*cases, *(case for each in trainings for case in each.cases)]
+    dns = {case: dns_result(schedule, stores, case) for case in dict.fromkeys(cases)}
     rivals = plan.with_rivals(swept)
     roms = _rom_rows(schedule, stores, schedule.batches_with(rivals))
 
@@ -74,7 +77,7 @@ def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> p
     listed = set(swept)
     rows += [row for point in rivals if point not in listed for row in roms.get(point, [])]
     frame = _in_order(pd.DataFrame(rows), plan)
-    frame["judged_by"] = judged_by(frame, plan.case_keys, plan.judge_by)
+    frame["judged_by"] = None if plan.is_steady else judged_by(frame, plan.case_keys, plan.judge_by)
     return frame[:count]
 
 
@@ -94,6 +97,8 @@ def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
             errors = measured.read("errors")
         if plan.quantities:
             quantities = measured.read("dns_quantities")
+        if plan.kept_probes:
+            numbers |= _at_probes(_probe_kinds(plan), case, measured.read("dns_probes"))
     point = replace(plan.grids.default_point(case.eps, Run("dns")), case=case)
     return Result(point, numbers, quantities=quantities, errors=errors)
 
@@ -173,14 +178,22 @@ def extrapolation_remark(plan: Plan, points: Iterable[Point]) -> str:
 
 
 def probe_columns(plan: Plan) -> list[str]:
-    """List the columns that sum up the probes over time, in the runs that have no DNS."""
-    return columns.telling_statistics(_probe_kinds(plan))
+    """List the probes' columns: of all steady runs, or else of the runs that have no DNS."""
+    return columns.telling_statistics(_probe_kinds(plan), plan.is_steady)
+
+
+def _at_probes(kinds: dict[str, str], case: Case, values: Array) -> dict[str, float]:
+    """Return the columns of the probes `kinds`, from a run's `values` (snapshots, probes)."""
+    if case.is_steady:
+        return dict(zip(kinds, values[0].tolist(), strict=False))
+    found = quantity_statistics(kinds, case.times, values[:, : len(kinds)])
+    return {name: found[name] for name in columns.telling_statistics(kinds, False)}
 
 
 def _probe_kinds(plan: Plan) -> dict[str, str]:
     """Name the values at the first probes, as in `u(70, 20)`, as if each were a quantity."""
     probes = plan.study.output.probes[:_TABULATED_PROBES]
-    if not probes or all(point.reference for point in plan.swept):
+    if not probes or (not plan.is_steady and all(point.reference for point in plan.swept)):
         return {}
     places = [", ".join(f"{x:.10g}" for x in probe) for probe in probes]
     names = component_names(plan.findings.layout)
@@ -255,7 +268,7 @@ def _rom_rows(
             return sum(_dns_seconds(schedule.plan, stores, job.case, steps))
         return float(stores.open(job).attributes.get("seconds", 0.0))
 
-    probes, of_probes = _probe_kinds(schedule.plan), probe_columns(schedule.plan)
+    probes = _probe_kinds(schedule.plan)
     rows: dict[Point, list[Row]] = {}
     for batch in batches:
         # What comes before the first case: training DNS runs, POD, interpolant, fit and tuning.
@@ -272,9 +285,7 @@ def _rom_rows(
             if "seconds_projection" in result.numbers:
                 result.numbers["seconds_offline"] = offline[point.run]
             if probes and result.probes is not None and not result.numbers.get("diverged"):
-                values = result.probes[:, : len(probes)]
-                found = quantity_statistics(probes, point.case.times, values)
-                result.numbers.update({name: found[name] for name in of_probes})
+                result.numbers.update(_at_probes(probes, point.case, result.probes))
             rows.setdefault(point, []).append(_row(schedule.plan, result))
     return rows
 
@@ -285,7 +296,7 @@ def _row(plan: Plan, result: Result) -> Row:
     status = "ok"
     for failure in ("diverged", "above_rank", "unstable"):
         if numbers.pop(failure, False):
-            status = failure
+            status = "unstable" if failure == "diverged" and plan.is_steady else failure
     return {
         "eps": point.case.eps,  # which is no grid key if it is a formula
         **point.values,
@@ -310,7 +321,7 @@ def _in_order(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     optional = [name for name in [*of_models, *columns.WHERE_THEY_APPLY] if name in frame]
     added = [
         *columns.of_measures(plan.measures, plan.fields),
-        *columns.statistics(plan.quantity_kinds),
+        *columns.statistics(plan.quantity_kinds, plan.is_steady),
     ]
     known = [*columns.ALWAYS, *keys, *optional, *columns.LAST]
     others = [name for name in frame if name not in added]
@@ -331,17 +342,23 @@ def sweep_of(plan: Plan, runs: pd.DataFrame, name: str) -> Sweep:
         # A point then has every r, unless it names one.
         keys = ["r", *(key for key in keys if key in columns.POD_KEYS)]
     probes = [name for name in probe_columns(plan) if name in rows and rows[name].notna().any()]
+    # The RMS over time bounds the error of a mean, but not that of a peak or of the last value.
+    ending = "" if plan.is_steady else "_mean"
+    errors = {quantity + ending: columns.validation_of(quantity) for quantity in plan.quantities}
     return Sweep(
         name=name,
         rows=rows,
         dns=dns,
         varied=keys,
         case_keys=plan.case_keys,
-        statistics=columns.telling_statistics(plan.quantity_kinds) + probes,
+        statistics=columns.telling_statistics(plan.quantity_kinds, plan.is_steady) + probes,
         measures=columns.of_measures(plan.measures, plan.fields),
         fields=plan.fields,
         first_settings=points[0].case.dns,
         samples=plan.samples(name),
+        is_steady=plan.is_steady,
+        validated={column: error for column, error in errors.items() if error in rows},
+        every_dns=runs[runs["sweep"].isna()],
     )
 
 

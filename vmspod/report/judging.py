@@ -43,6 +43,11 @@ def judged_by(runs: pd.DataFrame, case_keys: list[str], judge_by: str) -> pd.Ser
     return criteria
 
 
+def has_failed(rows: pd.DataFrame) -> pd.Series:
+    """Mark the ROMs among `rows` that diverged, or that found no steady state."""
+    return rows["status"].isin(["diverged", "unstable"]) & (rows["model"] != "dns")
+
+
 def by_statistics(rows: pd.DataFrame) -> pd.Series:
     """Mark the `rows` that are judged by their statistics."""
     return rows["judged_by"] == "statistics"

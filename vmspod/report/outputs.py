@@ -11,6 +11,7 @@ from vmspod.report.catalogue import (
     Figure,
     animations,
     field_figures,
+    has_modes,
     statistical_figures,
     sweep_figures,
 )
@@ -90,7 +91,7 @@ class Outputs:
     def animations(self) -> dict[Path, Figure]:
         """The files of the target `animation`, with what each shows."""
         folder = self.folder / "figures"
-        films = animations(self.plan, self.field_cases)
+        films = [] if self.plan.is_steady else animations(self.plan, self.field_cases)
         return {self.listing.free_paths(folder / film.name, "gif")[0]: film for film in films}
 
     def tests_after(self, *cases: Case) -> float | None:
@@ -192,10 +193,10 @@ class Outputs:
 
     def _study_figures(self) -> list[Figure]:
         plan = self.plan
-        kinds = ["spectrum"]
+        kinds = ["spectrum"] if has_modes(plan) else []
         if any(point.run.is_rom for point in plan.swept):
             kinds.append("cost")
-        if plan.study.output.probes:
+        if plan.study.output.probes and not plan.is_steady:
             kinds.append("probes")
         if plan.study.output.published is not None:
             kinds.append("comparison")
@@ -203,6 +204,8 @@ class Outputs:
 
     def _over_time(self) -> list[Figure]:
         """The figures over time. They cover all shown cases, and are drawn with the fields."""
+        if self.plan.is_steady:
+            return []
         first = next(iter(self.field_cases))
         figures = []
         if self.plan.quantities:

@@ -8,6 +8,7 @@ import pandas as pd
 import yaml
 
 from vmspod import __version__
+from vmspod.api.case import OF_TIME
 from vmspod.base.files import write_text
 from vmspod.report.comparison import comparison_table, comparison_text, printed_comparison, spelt_as
 from vmspod.report.frames import (
@@ -54,7 +55,8 @@ def write_overviews(workspace: Workspace) -> None:
         published = spelt_as(runs.columns, published)
         described = _with_shared_keys(runs, plan)
         table = comparison_table(published, described, rates)
-        write_table(table, printed_comparison(published, table), outputs.overviews["comparison"])
+        printed = printed_comparison(published, table)
+        write_table(table, printed, outputs.overviews["comparison"], is_steady=plan.is_steady)
         remarks.append(comparison_text(published, table, described, plan.case_keys))
     write_text(outputs.file("settings.yaml"), _settings(plan, cache))
     warnings = dns_warnings(schedule, cache) + growth_warnings(schedule, cache)
@@ -91,7 +93,7 @@ def _write_rates(outputs: Outputs, workspace: Workspace, runs: pd.DataFrame) -> 
     rates = rates_table(wanted)
     if "rates" in outputs.overviews:
         tables, remark = printed_rates(rates)
-        write_table(rates, tables, outputs.overviews["rates"], remark)
+        write_table(rates, tables, outputs.overviews["rates"], remark, plan.is_steady)
     return rates
 
 
@@ -101,9 +103,10 @@ def _settings(plan: Plan, cache: Cache) -> str:
     versions = {"vmspod": __version__, "python": platform.python_version()}
     # A job's conda environment has no Snakemake, so its run passes the version on.
     versions["snakemake"] = os.environ.get("VMSPOD_SNAKEMAKE_VERSION") or version("snakemake")
+    of_time = OF_TIME if plan.is_steady else ()
     content = {
         "source": plan.source,
-        "study": plan.study.model_dump(exclude_none=True),
+        "study": plan.study.model_dump(exclude_none=True, exclude={"dns": set(of_time)}),
         "input_files_sha256": plan.inputs,
         "stores": [str(cache.names.path(job)) for job in kept],
         "versions": versions | {name: version(name) for name in _PACKAGES.split()},

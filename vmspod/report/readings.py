@@ -72,7 +72,9 @@ def _profiles(plan: Plan, case: Case, history: History) -> dict[str, np.ndarray]
         **dict(zip("xyz", points.T, strict=False)),
     }
     for field in history.layout:
-        columns |= history.only(field).moments(after, points).by_name(field)
+        moments = history.only(field).moments(after, points)
+        state = zip(component_names({field: len(moments.mean)}), moments.mean, strict=True)
+        columns |= dict(state) if plan.is_steady else moments.by_name(field)
     return columns
 
 
@@ -91,7 +93,7 @@ def _over_time(
     plan: Plan, results: list[Result], rows_per_time: int, values: dict[str, np.ndarray]
 ) -> pd.DataFrame:
     times = [result.point.case.times.repeat(rows_per_time) for result in results]
-    measured = pd.DataFrame({"t": np.concatenate(times), **values})
+    measured = pd.DataFrame(values if plan.is_steady else {"t": np.concatenate(times), **values})
     return _labelled(plan, results, list(map(len, times)), measured)
 
 

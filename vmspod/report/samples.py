@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmspod.keys.columns import of_each_field, validation_of
-from vmspod.report.judging import by_statistics, on_test_times
+from vmspod.keys.columns import VALIDATION_ERRORS, of_each_field
+from vmspod.report.judging import by_statistics, has_failed, on_test_times
 from vmspod.report.sweep import Sweep, groups
 from vmspod.report.tables.table import Heading, Table
 
 # The columns that pooling adds. Each has a space, so that no parameter can have its name.
 CASES = "cases run"
-DIVERGED = "cases diverged"
+FAILURES = {"diverged": "cases diverged", "unstable": "cases unstable"}  # by the status
 STATISTIC = "over the cases"
 
 QUANTILES = {"5%": 0.05, "median": 0.5, "95%": 0.95}
@@ -33,12 +33,12 @@ class Pool:
 
     @property
     def finished(self) -> pd.DataFrame:
-        """The rows that did not diverge."""
-        return self.rows[self.rows["status"] != "diverged"]
+        """The rows that are neither diverged nor unstable."""
+        return self.rows[self.rows["status"] == "ok"]
 
     def errors(self, column: str) -> pd.Series:
-        """Return the error `column` of each case. That of a diverged run is infinite."""
-        return self.rows[column].mask(self.rows["status"] == "diverged", np.inf)
+        """Return the error `column` of each case. That of a ROM that failed is infinite."""
+        return self.rows[column].mask(has_failed(self.rows), np.inf)
 
 
 def pools_of(sweep: Sweep) -> list[Pool]:
@@ -89,14 +89,17 @@ def error_table(sweep: Sweep, pools: list[Pool]) -> Table:
     # Each of several fields has its own errors. The error that ranks is the largest of them.
     own = of_each_field(names[-1], sweep.fields).values()
     names += [column for column in own if column in sweep.rows]
-    headings = {
-        f"{word} {name}": Heading(word, name) for word in ("mean", "worst") for name in names
-    }
+    headings = {}
+    for word, validation in zip(("mean", "worst"), VALIDATION_ERRORS, strict=True):
+        headings |= {f"{word} {name}": Heading(word, name) for name in names}
+        if sweep.validation_errors:
+            headings[f"{word} in validation"] = Heading(word, validation)
     records = []
     for pool in pools:
         record: dict[str, Any] = _counts(pool)
         for column, (word, name) in headings.items():
-            errors = pool.errors(name) if pool.rows[name].notna().any() else pool.rows[name]
+            is_measured = name not in VALIDATION_ERRORS and pool.rows[name].notna().any()
+            errors = pool.errors(name) if is_measured else pool.rows[name]
             record[column] = (
                 errors.mean(skipna=False) if word == "mean" else errors.max(skipna=False)
             )
@@ -108,7 +111,7 @@ def error_table(sweep: Sweep, pools: list[Pool]) -> Table:
 def spread_table(sweep: Sweep, pools: list[Pool]) -> Table:
     """Give the mean, the deviation and the quantiles of the outputs of some of `pools`.
 
-    ROMs that were compared with a DNS are left out, and so are the runs that diverged.
+    ROMs that were compared with a DNS are left out, and so are the runs that failed.
     """
     names = sweep.readings
     listed, records = [], []
@@ -123,7 +126,7 @@ def spread_table(sweep: Sweep, pools: list[Pool]) -> Table:
         }
         statistics |= {word: values.quantile(share) for word, share in QUANTILES.items()}
         statistics["highest"] = values.max()
-        errors = pool.rows.reindex(columns=map(validation_of, names)).max().set_axis(names)
+        errors = pd.Series({name: pool.rows[own].max() for name, own in sweep.validated.items()})
         if errors.notna().any():
             statistics["error in validation"] = errors
         for word, numbers in statistics.items():
@@ -139,12 +142,12 @@ def what_is_sampled(sweep: Sweep) -> str:
 
 
 def _counts(pool: Pool) -> dict[str, int]:
-    return {CASES: len(pool.rows), DIVERGED: len(pool.rows) - len(pool.finished)}
+    failed = {name: int((pool.rows["status"] == status).sum()) for status, name in FAILURES.items()}
+    return {CASES: len(pool.rows), **failed}
 
 
 def _with_keys(pools: list[Pool], records: list[dict[str, Any]]) -> pd.DataFrame:
     """Put the keys of each of `pools` before its record, and drop the columns that say nothing."""
     frame = pd.DataFrame([pool.keys for pool in pools], dtype=object).join(pd.DataFrame(records))
-    if records and not frame[DIVERGED].any():
-        frame = frame.drop(columns=DIVERGED)
-    return frame.dropna(axis=1, how="all")
+    none_failed = [name for name in FAILURES.values() if records and not frame[name].any()]
+    return frame.drop(columns=none_failed).dropna(axis=1, how="all")

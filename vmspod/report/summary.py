@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from math import ceil
 
 import numpy as np
@@ -12,7 +13,7 @@ from vmspod.keys import columns
 from vmspod.report.frames import extrapolation_remark, probe_columns, sweep_of
 from vmspod.report.judging import TEST, by_statistics, error_column, on_test_times, rival_keys
 from vmspod.report.samples import (
-    DIVERGED,
+    FAILURES,
     error_table,
     pools_of,
     spread_table,
@@ -37,6 +38,7 @@ from vmspod.study.models import reported
 from vmspod.study.plan import Plan
 
 _MOST_ROWS = 30
+_MOST_SAMPLED_DNS = 8  # more are summed up, since nobody chose their values
 _MOST_WARNINGS = 10
 # The grid keys in which a case always agrees with its training cases. They decide a step's cost.
 _DISCRETIZATION = ("refine", "degree", "scheme", "nonlinearity", "stabilization", "snapshot_every")
@@ -62,6 +64,10 @@ _MEANINGS = {
 _PROJECTION_OF_FIELDS = (
     "`error_projection` is that of the state on these modes that is nearest in all fields together."
 )
+_STEADY_RELATIVE = (
+    "`error_relative` is the distance from the DNS over the training states' mean distance from "
+    "their mean."
+)
 _TEST_DATA = "An error that ends in `_test` is over the times that the basis has not seen."
 _SPEED_UP = "`speed-up` is a DNS's time over that of one more case."
 _COSTS = (
@@ -80,7 +86,9 @@ def summary_text(
     """
     study = plan.study
     keys = plan.label_keys
-    statistics = columns.telling_statistics(plan.quantity_kinds)
+    statistics = columns.telling_statistics(plan.quantity_kinds, plan.is_steady)
+    if plan.is_steady:
+        statistics += probe_columns(plan)
     if "extrema" in plan.measures:
         statistics = [*columns.extrema(plan.fields), *statistics]
     dns = runs[runs["sweep"].isna()]
@@ -100,7 +108,7 @@ def summary_text(
     best = [_best(some, keys) for _, some in listed.groupby(by_statistics(listed))]
     best = [some for some in best if len(some)]
     for some in best:
-        parts += _best_models(some, dns, keys, is_chosen=plan.judge_by == "auto")
+        parts += _best_models(some, dns, plan)
     if best:
         parts += _quantities_of(pd.concat(best), keys, statistics)
     for name in filter(plan.samples, plan.sweeps):
@@ -114,7 +122,8 @@ def summary_text(
         found = verdict(roms, keys, output.relative_tolerance, relative=True)
         parts.append(f"Relative tolerance {output.relative_tolerance:.10g}: {found}")
 
-    parts += _runs_without_a_dns(sound, dns, keys, statistics + probe_columns(plan))
+    predicted = list(dict.fromkeys(statistics + probe_columns(plan)))
+    parts += _runs_without_a_dns(sound, dns, plan, predicted)
     parts += _validation(plan, sound, statistics)
     if remark := extrapolation_remark(plan, plan.points):
         parts.append(f"{markdown_text(remark)} In runs.csv, `extrapolates` marks those runs.")
@@ -160,6 +169,9 @@ def _dns_runs(plan: Plan, dns: pd.DataFrame, statistics: list[str]) -> list[str]
     names = [*plan.label_keys, *status, *errors, "error_dt", "seconds", *statistics]
     table = dns.reindex(columns=names).dropna(axis=1, how="all")
     notes = [_STEP_ERROR] if "error_dt" in table else []
+    grids = [*(plan.study.pod.train or []), *chain.from_iterable(plan.study.grids.values())]
+    if len(table) > _MOST_SAMPLED_DNS and any(grid.sample for grid in grids):
+        return [*_many_dns_runs(table, statistics), *notes]
     shortened = [case for case in plan.cases if case.end_time and not case.imported]
     if shortened and shortened[0].clock.end < plan.points[0].case.clock.end:
         ends = [f"t = {case.clock.end:.10g}" for case in plan.cases]
@@ -170,6 +182,28 @@ def _dns_runs(plan: Plan, dns: pd.DataFrame, statistics: list[str]) -> list[str]
             "are estimates."
         )
     return ["The DNS:", _table(table, statistics), *notes]
+
+
+def _many_dns_runs(table: pd.DataFrame, statistics: list[str]) -> list[str]:
+    """Sum up the `table` of the DNS runs by the range of each of its numbers."""
+    heading = f"The DNS, in {len(table):,} cases, which runs.csv lists"
+    unstable = int((table["status"] != "ok").sum()) if "status" in table else 0
+    if unstable:
+        heading += f". Its `status` marks the {unstable:,} that are unstable"
+    if 0 < unstable < len(table):
+        table, heading = table[table["status"] == "ok"], f"{heading}. The others"
+    numbers = table.select_dtypes("number")
+    if "eps" in numbers and numbers["eps"].nunique() == 1:
+        numbers = numbers.drop(columns="eps")
+    ranges = numbers.agg(["min", "median", "max"])
+    ranges.insert(0, "over the cases", ["the lowest", "the median", "the highest"])
+    return [f"{heading}:", _table(ranges, statistics)]
+
+
+def _meanings(is_steady: bool, fields: list[str]) -> dict[str, str]:
+    """Return the note that explains each column of errors, if it needs one."""
+    meanings = _MEANINGS | ({"error_relative": _STEADY_RELATIVE} if is_steady else {})
+    return meanings | ({"error_projection": _PROJECTION_OF_FIELDS} if fields[1:] else {})
 
 
 def _not_sampled(roms: pd.DataFrame) -> pd.DataFrame:
@@ -191,7 +225,9 @@ def _sampled_sweep(sweep: Sweep, dns: pd.DataFrame, keys: list[str]) -> list[str
             for index, pool in enumerate(measured)
             if pool.is_compared and pool.keys["model"] != "pod" and (pool.rows[FLAW] == "").all()
         }
-        notes = [_MEANINGS[name] for name in _MEANINGS if any(name in column for column in table)]
+        meanings = _meanings(sweep.is_steady, sweep.fields)
+        explained = [name for name in _MEANINGS if any(name in column for column in table)]
+        notes = [meanings[name] for name in explained]
         if speed_ups and dns["seconds"].notna().any():
             table["speed-up"] = pd.Series(speed_ups)
             notes.append(_SPEED_UP)
@@ -204,7 +240,9 @@ def _sampled_sweep(sweep: Sweep, dns: pd.DataFrame, keys: list[str]) -> list[str
         ]
     spread = spread_table(sweep, pools).frame
     if len(spread):
-        left_out = ", without the runs that diverged" if DIVERGED in spread else ""
+        failed = {"diverged": "diverged", "unstable": "are unstable"}
+        words = [failed[status] for status, column in FAILURES.items() if column in spread]
+        left_out = f", without the runs that {' or '.join(words)}" if words else ""
         parts += [
             f"The outputs over them{left_out}:",
             _table(_with_labels(spread), sweep.readings, whole),
@@ -229,10 +267,9 @@ def _best(roms: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return measured.loc[measured.groupby(group, dropna=False)[error].idxmin()]
 
 
-def _best_models(
-    best: pd.DataFrame, dns: pd.DataFrame, keys: list[str], is_chosen: bool
-) -> list[str]:
-    """Write the paragraphs on the `best` runs. If `is_chosen`, `auto` chose what judges them."""
+def _best_models(best: pd.DataFrame, dns: pd.DataFrame, plan: Plan) -> list[str]:
+    """Write the paragraphs on the `best` runs, which are all judged alike."""
+    keys = plan.label_keys
     error = error_column(best)
     measure = error.removesuffix(TEST)
     is_statistical = by_statistics(best).any()
@@ -243,7 +280,7 @@ def _best_models(
         table[VERDICT] = best[VERDICT]
     notes = []
     fields = columns.fields_in(best)
-    meanings = _MEANINGS | ({"error_projection": _PROJECTION_OF_FIELDS} if fields else {})
+    meanings = _meanings(plan.is_steady, fields)
     beside = _BESIDE_STATISTICS if is_statistical else _BESIDE_A_DISTANCE
     for name in dict.fromkeys([measure, *beside]):
         column = on_test_times(best, name)
@@ -268,9 +305,10 @@ def _best_models(
     heading = "The best model for each r"
     if useful.empty:
         heading = f"Every model here is {NO_BETTER}. The nearest for each r"
-    if is_statistical and is_chosen:
+    if is_statistical and plan.judge_by == "auto":
         heading = f"In these cases no ROM keeps the DNS's phase. {heading}"
-    paragraphs = [f"{heading}, by its {_MEASURES[measure]}:", _table(table)]
+    words = _MEASURES[measure].removeprefix("average " if plan.is_steady else "")
+    paragraphs = [f"{heading}, by its {words}:", _table(table)]
     paragraphs.append(" ".join(filter(None, notes)))
     if is_statistical and best["statistics_halves"].max() >= UNSETTLED:
         paragraphs.append(
@@ -329,14 +367,15 @@ def _two_digits(value: float) -> str:
 
 
 def _runs_without_a_dns(
-    roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str], statistics: list[str]
+    roms: pd.DataFrame, dns: pd.DataFrame, plan: Plan, statistics: list[str]
 ) -> list[str]:
     """Write the paragraphs on the runs with `reference: false`: their cost and their quantities."""
     predicted = roms[(roms["status"] == "ok") & roms["error_projection"].isna()]
     if predicted.empty:
         return []
     bounded = predicted["error_bound"].notna().sum()
-    text = f"Runs with no DNS: {len(predicted)}, of which {bounded} have an `error_bound`."
+    bounds = "" if plan.is_steady else f", of which {bounded} have an `error_bound`"
+    text = f"Runs with no DNS: {len(predicted)}{bounds}."
     useful = predicted[predicted[FLAW] == ""]
     whose = "their speed-up"
     if len(useful) < len(predicted):
@@ -346,7 +385,7 @@ def _runs_without_a_dns(
         )
         whose = "the others' speed-up"
     if len(useful) and dns["seconds"].notna().any():
-        costs = _mean_costs(useful, dns, keys)
+        costs = _mean_costs(useful, dns, plan.label_keys)
         text += (
             f" With the interpolation or projection of each case counted, {whose} is "
             f"{costs['speed-up']}. Their offline stage, with any interpolant, took "
@@ -386,7 +425,8 @@ def _validation(plan: Plan, roms: pd.DataFrame, statistics: list[str]) -> list[s
     if of_quantities:
         notes.append("`NAME_validation` is the root mean square error of a quantity.")
     if np.isinf(rows[mean]).any():
-        notes.append("An infinite error means that the model diverged in some case.")
+        fault = "found no steady state" if plan.is_steady else "diverged"
+        notes.append(f"An infinite error means that the model {fault} in some case.")
     if rows["tuned"].notna().any():
         notes.append("Tuned keys keep the values that all training cases gave them.")
     parts = [
@@ -404,11 +444,9 @@ def _validation(plan: Plan, roms: pd.DataFrame, statistics: list[str]) -> list[s
 
 def _failures(roms: pd.DataFrame) -> list[str]:
     parts = []
-    diverged = roms[roms["status"] == "diverged"]
-    if len(diverged):
-        parts.append(
-            f"{len(diverged)} of {len(roms)} runs diverged; `status` marks them in runs.csv."
-        )
+    for status, fault in {"diverged": "diverged", "unstable": "found no steady state"}.items():
+        if count := (roms["status"] == status).sum():
+            parts.append(f"{count} of {len(roms)} runs {fault}; `status` marks them in runs.csv.")
     above = roms[roms["status"] == "above_rank"]
     if len(above):
         ranks = " or ".join(f"{rank:.0f}" for rank in sorted(above["rank"].unique()))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmspod.keys.columns import POD_KEYS, extrema
+from vmspod.keys.columns import POD_KEYS, VALIDATION_ERRORS, extrema
 from vmspod.keys.schema import Dns
 from vmspod.keys.values import TUNED
 from vmspod.report.judging import error_column
@@ -67,6 +67,9 @@ class Sweep:
     fields: list[str]  # of the solution; each of several has errors of its own
     first_settings: Dns  # of its first case; a setting that all cases share has no column
     samples: list[Sample]  # the ranges that its grids sample
+    is_steady: bool
+    validated: dict[str, str]  # the column of the error in validation, by those that it applies to
+    every_dns: pd.DataFrame  # `dns`, and in a steady study the rows of its training cases too
 
     @property
     def readings(self) -> list[str]:
@@ -77,6 +80,12 @@ class Sweep:
     def error(self) -> str:
         """The column that ranks its runs."""
         return error_column(self.rows)
+
+    @property
+    def validation_errors(self) -> list[str]:
+        """The columns of the mean and the worst error in validation, if its runs have them."""
+        mean = VALIDATION_ERRORS[0]
+        return VALIDATION_ERRORS if mean in self.rows and self.rows[mean].notna().any() else []
 
     @property
     def rom_keys(self) -> list[str]:

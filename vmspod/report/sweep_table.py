@@ -6,7 +6,7 @@ from vmspod.api.case import Case
 from vmspod.keys.columns import of_each_field
 from vmspod.plot import labels
 from vmspod.report.frames import dns_warnings, extrapolation_remark, runs_frame, sweep_of
-from vmspod.report.judging import by_statistics, with_test_errors
+from vmspod.report.judging import by_statistics, on_test_times, with_test_errors
 from vmspod.report.outputs import Outputs
 from vmspod.report.samples import sample_tables, what_is_sampled
 from vmspod.report.sweep import Sweep
@@ -45,7 +45,8 @@ def write_sweep_table(workspace: Workspace, name: str) -> None:
     remarks.append(extrapolation_remark(plan, plan.sweeps[name]))
     remarks += [f"{warning}." for warning in warnings]
     frame = pd.concat([table.frame for table in tables], ignore_index=True)
-    write_table(frame, tables, Outputs(plan).table(name), " ".join(filter(None, remarks)))
+    remark = " ".join(filter(None, remarks))
+    write_table(frame, tables, Outputs(plan).table(name), remark, plan.is_steady)
 
 
 def _cases_behind(plan: Plan, name: str) -> list[Case]:
@@ -66,6 +67,7 @@ def sweep_table(sweep: Sweep) -> Table:
     # A point can appear twice, with a DNS and without.
     distinct = not rows.duplicated(["model", *varied]).any()
     errors_alone = not (sweep.statistics or sweep.measures or sweep.has_energy or sweep.fields[1:])
+    errors_alone = errors_alone and not sweep.validation_errors
     if plain and distinct and errors_alone and rows["split"].nunique() == 1:
         if varied == {"r"} and 1 < len(rows) <= _MOST_COLUMNS:
             return _across_r(sweep)
@@ -131,8 +133,12 @@ def _long(sweep: Sweep) -> Table:
     errors = _BY_STATISTICS if by_statistics(rows).any() else _ERRORS
     if _are_judged_differently(rows):
         errors = ["judged_by", *_ERRORS, *_BY_STATISTICS]
+    if sweep.validation_errors:
+        errors = [*errors, on_test_times(rows, "error_relative"), *sweep.validation_errors]
     errors, headings = _by_field(sweep, [*errors, *sweep.measures])
-    names = [*keys, "tuned", *errors, *sweep.statistics]
+    names = [*keys, "tuned", *errors]
+    for column in sweep.statistics:
+        names += [column, sweep.validated[column]] if column in sweep.validated else [column]
     readings = sweep.readings
     if (rows["split"] != "training").any():
         names.append("split")

@@ -7,7 +7,13 @@ import pandas as pd
 
 from vmspod.base.digits import digits_of
 from vmspod.plot.labels import SETTINGS, is_setting
-from vmspod.report.judging import TEST, distance_column, relative_errors, with_test_errors
+from vmspod.report.judging import (
+    TEST,
+    distance_column,
+    has_failed,
+    relative_errors,
+    with_test_errors,
+)
 from vmspod.report.sweep import RUN_DEFAULTS, as_asked, rom_keys
 from vmspod.study.models import reported
 from vmspod.study.plan import Plan
@@ -19,6 +25,7 @@ _ROM = "ROM number"
 _CASE = "case number"
 _CASES = "cases run"
 _MOST_MODES = "most modes"
+_FAULT = "how runs fail"
 
 # The flaws that bar a run from being recommended
 UNSTABLE_DNS = "from an unstable DNS"
@@ -34,7 +41,7 @@ def judged_roms(plan: Plan, runs: pd.DataFrame) -> pd.DataFrame:
 
     FLAW is one of the flaws above, or empty. _ROM has one number for all runs of one ROM.
     `error_dt` is that of the run's DNS, or the largest of those like it if the run has none.
-    Imported snapshots are taken as they are, so theirs is 0.
+    Imported snapshots are taken as they are, so theirs is 0, as is that of a steady state.
     """
     roms = with_test_errors(runs[runs["model"] != "dns"]).assign(**{FLAW: ""})
     relative = relative_errors(roms).max(axis=1)
@@ -42,12 +49,12 @@ def judged_roms(plan: Plan, runs: pd.DataFrame) -> pd.DataFrame:
     roms.loc[_rests_on_an_unstable_dns(plan, runs, roms), FLAW] = UNSTABLE_DNS
 
     roms["error_dt"] = _step_errors(roms, runs[runs["sweep"].isna()], plan.label_keys)
-    if plan.study.dns.snapshots is not None:
+    if plan.study.dns.snapshots is not None or plan.is_steady:
         roms["error_dt"] = 0.0
     roms[_ROM] = _rom_numbers(roms, rom_keys(roms))
     has_dns = roms["error_projection"].notna()
     is_sound = roms[FLAW] == ""
-    failed = (roms[FLAW] == NO_BETTER) | (has_dns & is_sound & (roms["status"] == "diverged"))
+    failed = (roms[FLAW] == NO_BETTER) | (has_dns & is_sound & has_failed(roms))
     fails_elsewhere = roms[_ROM].isin(roms.loc[failed, _ROM])
     roms.loc[~has_dns & is_sound & fails_elsewhere, FLAW] = NO_BETTER_ELSEWHERE
     return roms
@@ -149,7 +156,8 @@ def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: boo
         rows.loc[rows["error_dt"] > 0, "error_dt"] *= _variation(rows)
     rows[_CASE] = rows.groupby(keys).ngroup() if keys else 0
     rows[_MOST_MODES] = rows.groupby(_ROM)["r"].transform("max")
-    rows["diverged"] = rows[_ROM].isin(rows.loc[rows["status"] == "diverged", _ROM])
+    rows["diverged"] = rows[_ROM].isin(rows.loc[has_failed(rows), _ROM])
+    rows[_FAULT] = "finds no steady state" if "unstable" in set(rows["status"]) else "diverges"
     rows = rows[rows["error_judged"].notna()]
     if rows.empty:
         return "no ROM is known to meet it, since none has a measured error."
@@ -187,9 +195,10 @@ def _smallest(rows: pd.DataFrame, errors: pd.DataFrame, tolerance: float, remark
     """
     total = rows[_CASE].nunique()
     tested = (rows["split"] == "test").any()
+    fault = rows[_FAULT].iloc[0]
     rows = rows[~rows["diverged"]]
     if rows.empty:
-        return "no ROM meets it, since each diverges in some case."
+        return f"no ROM meets it, since each {fault} in some case."
     rows = rows.assign(**{_CASES: rows.groupby(_ROM)[_CASE].transform("nunique")})
     worst = rows.loc[rows.groupby(_ROM)["error_judged"].idxmax()]
     good = worst[worst["error_judged"] <= tolerance]

@@ -167,7 +167,7 @@ def check_points(plan: Plan) -> None:
     _check_added_columns(plan)
     _check_predictions(plan)
     _check_learned_parameters(plan)
-    if plan.study.problem.steady and plan.study.dns.snapshots is not None:
+    if plan.is_steady:
         _check_steady_bases(plan)
     if "validation" in (plan.study.output.measures or []):
         with about("output.measures: validation"):
@@ -221,11 +221,14 @@ def _check_quantity_names(plan: Plan) -> None:
             )
     keys = {"model", "t", *"xyz", "eps", "r", "R", "alpha", *plan.case_keys}
     keys.update(key for point in plan.points for key, _ in point.run.options)
-    for name in component_names(plan.findings.layout) if plan.study.output.probes else ():
+    output = plan.study.output
+    key, file = ("probes", "probes.csv") if output.probes else ("lines", "profiles.csv")
+    has_states = output.probes or (output.lines and plan.is_steady)
+    for name in component_names(plan.findings.layout) if has_states else ():
         if name in keys:
             raise VmspodError(
-                f"output.probes: probes.csv would get the column {name} from the field of this "
-                "name and from a key of the runs; rename the field, or leave out the probes"
+                f"output.{key}: {file} would get the column {name} from the field of this "
+                f"name and from a key of the runs; rename the field, or leave out the {key}"
             )
 
 
@@ -233,10 +236,11 @@ def _check_added_columns(plan: Plan) -> None:
     """Raise if a column that `output` adds to runs.csv would have the name of another."""
     added = [("measures", column) for column in columns.of_measures(plan.measures, plan.fields)]
     for name, kind in plan.quantity_kinds.items():
-        added += [(f"quantities.{name}", column) for column in columns.statistics_of(name, kind)]
+        own = columns.statistics_of(name, kind, plan.is_steady)
+        added += [(f"quantities.{name}", column) for column in own]
     if any(map(plan.validates, plan.swept)):
         added += [(f"quantities.{name}", columns.validation_of(name)) for name in plan.quantities]
-    if "force" in plan.quantity_kinds.values():
+    if "force" in plan.quantity_kinds.values() and not plan.is_steady:
         added.insert(0, ("quantities", columns.SHEDDING_FREQUENCY))
     owners = {name: f"problem.parameters.{name}" for name in plan.study.problem.parameters}
     owners |= dict.fromkeys(plan.study.models.own_options, "a plugin's key")

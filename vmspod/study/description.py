@@ -64,17 +64,11 @@ def _cases(plan: Plan) -> str:
     names = StoreNames(plan)
     rows = []
     for case in plan.cases[:_MOST_CASES]:
-        clock = case.clock
+        counts = [] if plan.is_steady else [case.clock.skipped + case.clock.steps, len(case.times)]
         cached = "yes" if names.path(DnsJob(case)).exists() else "no"
-        rows.append(
-            [
-                plan.describe(case),
-                clock.skipped + clock.steps,
-                len(case.times),
-                cached,
-            ]
-        )
-    text = tabulate(rows, ["DNS", "steps", "snapshots", "cached"])
+        rows.append([plan.describe(case), *counts, cached])
+    headers = ["steady DNS"] if plan.is_steady else ["DNS", "steps", "snapshots"]
+    text = tabulate(rows, [*headers, "cached"])
     if len(plan.cases) > _MOST_CASES:
         text += f"\n... and {len(plan.cases) - _MOST_CASES} more"
     return str(text)

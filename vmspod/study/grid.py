@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from vmspod.api.arguments import Values
 from vmspod.api.basis import PodSettings, Training
-from vmspod.api.case import SETTINGS, Case, Imported
+from vmspod.api.case import OF_TIME, SETTINGS, Case, Imported
 from vmspod.api.closure import key_axes
 from vmspod.api.problem import Problem
 from vmspod.api.sampling import sobol_points
@@ -147,7 +147,9 @@ class Grids:
         own = {"eps": case.eps} if self.trains_each_eps else {}
         key = (*own.values(), case.refine, *case.settings.values(), pod)
         if key not in self._trainings:
-            settings = {name: [v] for name, v in (case.settings | {"refine": case.refine}).items()}
+            # A default is not written out, since `stabilization: none` then means more.
+            written = case.dns.model_fields_set.intersection(SETTINGS)
+            settings = {name: [case.settings[name]] for name in written} | {"refine": [case.refine]}
             grids = keys.train or []
             cases: set[Case] = set()
             for index, grid in enumerate(grids):
@@ -174,6 +176,9 @@ class Grids:
     def _points(self, grid: Grid) -> list[Point]:
         """Expand one grid. Messages from here on begin where the grid's own key ends."""
         settings = {name: getattr(grid, name) for name in ("refine", "dt", *SETTINGS)}
+        is_steady = self._study.problem.steady
+        for name in filter(settings.get, OF_TIME if is_steady else ()):
+            raise VmspodError(f".{name}: a steady problem has no time; leave it out")
         cases = self._cases(self._rows(grid), settings)
         bases = self._pod_settings(grid)
         if not self._study.has_equation and set(grid.model or []) <= {"dns"}:
@@ -185,6 +190,11 @@ class Grids:
             runs = [run for model in grid.model for run in self._runs(model, grid, repeats)]
         if not runs:
             raise VmspodError(": the grid is empty, because R ≥ r at every point")
+        if is_steady and not self._study.pod.names_cases and any(run.is_rom for run in runs):
+            raise VmspodError(
+                ".model: a steady case is one state, so a ROM needs several to learn from. Give "
+                "their values of eps or of a parameter in pod.train"
+            )
         if not grid.reference and Run("dns") in runs:
             raise VmspodError(".reference: model dns is the reference, so it cannot be false")
         if not grid.reference and "dns" in (grid.start_from or []):

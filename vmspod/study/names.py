@@ -107,6 +107,7 @@ class StoreNames:
                     "energy": scope.size.energy,
                     "forms": scope.forms,
                     "start_from": scope.start_from,
+                    "probes": self._plan.kept_probes,
                 }
             case FamilyJob(case=case, axes=axes, budget=budget, landmarks=marks, scope=scope):
                 return reported | {

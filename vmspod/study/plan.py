@@ -66,6 +66,10 @@ class Plan:
         return self.root / "results" / "cache"
 
     @property
+    def is_steady(self) -> bool:
+        return self.study.problem.steady
+
+    @property
     def awaits_solver(self) -> bool:
         """Whether `dns.solver` has runs to do. Until then the plan has no mesh and no times."""
         return self.study.dns.solver is not None
@@ -272,7 +276,12 @@ class Plan:
     def measures_the_dns(self) -> bool:
         """Whether a further job must measure the errors, quantities or extrema of each DNS."""
         has_errors = self.study.dns.snapshots is None or self.study.problem.has_exact
-        return has_errors or bool(self.quantities) or "extrema" in self.measures
+        return has_errors or bool(self.quantities or self.kept_probes) or "extrema" in self.measures
+
+    @property
+    def kept_probes(self) -> list[list[float]]:
+        """The probes that each run with a DNS stores. Only a steady one has them in its row."""
+        return self.study.output.probes if self.is_steady else []
 
     @property
     def judges_the_dns(self) -> bool:

@@ -9,13 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from vmspod.api.case import SETTINGS
 from vmspod.base.arrays import thinned
 from vmspod.keys.columns import POD_KEYS, TEXT_KEYS, of_each_field
 from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.plot import labels, style
 from vmspod.report import rates
 from vmspod.report.figures.series import describe, labelled, looks_of, peers
-from vmspod.report.judging import TEST, error_column, on_test_times, rate_column
+from vmspod.report.judging import TEST, error_column, has_failed, on_test_times, rate_column
 from vmspod.report.sweep import Sweep, as_asked, groups
 from vmspod.study.models import reported
 
@@ -24,6 +25,7 @@ _LETTERS_IN_A_PANEL = 32  # that fit along its height
 _MOST_MARKERS = 40
 _MOST_RESPONSES = 8
 _GUIDES = {1: "--", 2: "-.", 3: (0, (8, 2))}  # the line of each theoretical order
+_DNS_DOTS = {"color": style.DNS_COLOUR, "marker": "o", "fillstyle": "none", "zorder": 3}
 _NOTHING = "No run of this sweep has a measured error."
 
 
@@ -38,22 +40,55 @@ def error_figure(sweep: Sweep, key: str) -> Figure:
     by_field = {f: own for f, own in of_each_field(error, sweep.fields).items() if own in rows}
     figure, axes = style.panels(len(layout), groups=len(by_field) or 1, sharey=True)
     looks = _looks(layout)
+    meaning = labels.meaning(error, sweep.is_steady)
     panels = product(by_field.items() or [("", error)], layout)
     for ax, ((field, column), (title, series)) in zip(axes, panels, strict=True):
         for name, points in series.items():
             _plot_against(ax, points, key, column, name, looks[name])
         _references(ax, sweep, pd.concat(series.values()), key, error, column.removeprefix(error))
         ax.set(xlabel=labels.name(key), yscale="log")
-        _label(ax, labels.joined(labels.field(field), title), error)
+        _label(ax, labels.joined(labels.field(field), title), meaning)
         _scale_x(ax, rows, key)
     style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
     return figure
 
 
+def validation_figure(sweep: Sweep) -> Figure:
+    """Draw each model's mean and worst relative error against r: in validation, and on tests."""
+    if not sweep.validation_errors:
+        return style.notice("No ROM of this sweep could be validated.")
+    rows = sweep.rows[sweep.rows[sweep.validation_errors[0]].notna()]
+    error = on_test_times(rows, "error_relative")
+    rows = rows.assign(**{error: rows[error].mask(has_failed(rows), np.inf)})
+    of_a_rom = {*sweep.rom_keys, "refine", *SETTINGS}
+    keys = [key for key in sweep.others("r", "energy") if key in of_a_rom]
+    series = labelled(rows, ["model", *keys])
+    shown = dict(thinned(list(series.items()), _MOST_RESPONSES))
+
+    figure, axes = style.panels(2, height=2.6, sharey=True)
+    for ax, how, column in zip(axes, ("mean", "max"), sweep.validation_errors, strict=True):
+        for label, look in looks_of(shown).items():
+            own = shown[label].astype({"r": float})
+            tested = own[(own["split"] == "test") & own["error_projection"].notna()]
+            hollow = look | {"linestyle": "--", "fillstyle": "none"}
+            ax.plot(own.groupby("r")[column].agg(how), label=f"{label}, validation", **hollow)
+            if len(tested):
+                ax.plot(tested.groupby("r")[error].agg(how), label=f"{label}, test cases", **look)
+        ax.set(xlabel=labels.name("r"), yscale="log")
+        ax.xaxis.set_major_locator(style.whole_ticks())
+        title = "mean over the cases" if how == "mean" else "worst case"
+        _label(ax, title, labels.meaning("error_relative", sweep.is_steady))
+    style.shared_legend(figure)
+    style.note_omissions(figure, len(shown), len(series), "models")
+    return figure
+
+
 def response_figure(sweep: Sweep, key: str) -> Figure:
     """Draw a panel for each statistic of the quantities and probes, against the grid key `key`."""
     rows = sweep.with_numbers_for(key)
+    if sweep.is_steady:  # the state of an unstable DNS is no solution
+        rows = rows[rows["status"] == "ok"]
     names = [name for name in sweep.statistics if rows[name].notna().any()]
     if not names:
         return style.notice("No run of this sweep has a result.")
@@ -64,16 +99,49 @@ def response_figure(sweep: Sweep, key: str) -> Figure:
     if all(len(points) == 1 for points in series.values()):  # other keys change along with this one
         series, scattered = labelled(rows, ["model"]), True
     shown = dict(thinned(list(series.items()), _MOST_RESPONSES))
+    dns = _dns_beside(sweep, pd.concat(shown.values()), key, sampled)
     figure, axes = style.panels(len(shown_names), height=2.0)
     for ax, name in zip(axes, shown_names, strict=True):
         for label, look in looks_of(shown).items():
             _plot_against(ax, shown[label], key, name, label, look, joined=not scattered)
+            if name in sweep.validated:
+                _draw_errors(ax, shown[label], key, name, sweep.validated[name], look["color"])
+        if key in sweep.case_keys and len(dns):
+            _plot_against(ax, dns, key, name, "DNS", _DNS_DOTS, joined=False)
+        else:
+            for value in dns.get(name, []):
+                ax.axhline(value, linestyle=":", color=style.DNS_COLOUR, linewidth=1, label="DNS")
         ax.set(xlabel=labels.name(key), ylabel=labels.plain(name))
         _scale_x(ax, rows, key)
         ax.grid(True)
     style.shared_legend(figure)
     style.note_omissions(figure, len(shown) * len(shown_names), len(series) * len(names), "curves")
     return figure
+
+
+def _draw_errors(
+    ax: Axes, points: pd.DataFrame, key: str, column: str, error: str, colour: str
+) -> None:
+    """Give the `column` of some `points` bars of ± their column `error`, unless it is infinite."""
+    points = points[np.isfinite(points[error]) & points[column].notna()]
+    if points.empty or not pd.api.types.is_any_real_numeric_dtype(points[key]):
+        return
+    points = points.sort_values(key).iloc[thinned(list(range(len(points))), _MOST_MARKERS)]
+    x, y, size = (points[name].to_numpy(float) for name in (key, column, error))
+    ax.errorbar(x, y, size, fmt="none", ecolor=colour, elinewidth=0.8, capsize=2)
+    ax.plot([], [], "|", color="0.35", markersize=9, label="± RMS error in validation")
+
+
+def _dns_beside(sweep: Sweep, rows: pd.DataFrame, key: str, sampled: set[str]) -> pd.DataFrame:
+    """Select the steady DNS runs, also of the training, that differ from `rows` in `key` alone.
+
+    The `sampled` parameters may differ too. A sweep that has the model `dns` draws it as a series.
+    """
+    dns = sweep.every_dns[sweep.every_dns["status"] == "ok"]
+    shared = [name for name in sweep.case_keys if name != key and name not in sampled]
+    if not sweep.is_steady or "dns" in set(rows["model"]):
+        return dns[:0]
+    return dns.merge(rows[shared].drop_duplicates()) if shared else dns
 
 
 def _plot_against(
@@ -94,7 +162,7 @@ def _plot_against(
     points = points.sort_values(key)
     if not joined:
         look = look | {"linestyle": ""}
-        if len(points) > _MOST_MARKERS:
+        if len(points) > _MOST_MARKERS and "fillstyle" not in look:
             look |= {"markersize": 1.5, "markeredgewidth": 0, "rasterized": True}
     elif len(points) > _MOST_MARKERS:
         look = look | {"marker": ""}
@@ -140,7 +208,7 @@ def regression_figure(sweep: Sweep, key: str) -> Figure:
             line = _GUIDES[theory]
             ax.plot(ends, guide, ls=line, color="0.4", lw=0.9, label=f"theory: slope {theory}")
         ax.set(xscale="log", yscale="log", xlabel=labels.name(against))
-        _label(ax, title, quantity)
+        _label(ax, title, labels.meaning(quantity, sweep.is_steady))
         style.readable_log_ticks(ax)
     style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
@@ -172,12 +240,12 @@ def _draw_fit(ax: Axes, fit: rates.Fit, name: str, look: style.Look, band: bool)
         ax.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
 
 
-def _label(ax: Axes, title: str, error: str) -> None:
+def _label(ax: Axes, title: str, meaning: str) -> None:
     """Title a panel. Only the first of a row names the axis of errors, which they share."""
     style.set_title(ax, title)
     place = ax.get_subplotspec()
     if place and place.is_first_col():
-        ax.set_ylabel(fill(labels.ERRORS[error], _LETTERS_IN_A_PANEL))
+        ax.set_ylabel(fill(meaning, _LETTERS_IN_A_PANEL))
     ax.grid(True)
 
 

@@ -53,7 +53,8 @@ def sweep_heatmaps(sweep: Sweep) -> Figure:
     for ax, (title, table) in zip(axes, shown, strict=True):
         _heatmap(ax, table, norm, numbered)
         style.set_title(ax, title)
-    figure.colorbar(ScalarMappable(norm, _COLOURS), ax=axes, label=labels.ERRORS[error], aspect=30)
+    label = labels.meaning(error, sweep.is_steady)
+    figure.colorbar(ScalarMappable(norm, _COLOURS), ax=axes, label=label, aspect=30)
     style.note_omissions(figure, len(shown), len(maps), "panels")
     return figure
 

@@ -26,7 +26,9 @@ def spectrum_figure(spectrum: pd.DataFrame, keys: list[str]) -> Figure:
     return modes.spectrum_figure({name: rows["eigenvalue"].to_numpy() for name, rows in series})
 
 
-def cost_figure(roms: pd.DataFrame, dns: pd.DataFrame, tolerance: float | None) -> Figure:
+def cost_figure(
+    roms: pd.DataFrame, dns: pd.DataFrame, tolerance: float | None, is_steady: bool = False
+) -> Figure:
     """Draw each run's error against what one more case would cost: its projection and its solve.
 
     `roms` are from `judged_roms`. Those with a flaw are grey, and named by it.
@@ -61,7 +63,7 @@ def cost_figure(roms: pd.DataFrame, dns: pd.DataFrame, tolerance: float | None) 
         ax.axvline(dns["seconds"].median(), linestyle=":", color="0.35", label="DNS")
     if tolerance is not None:
         ax.axhline(tolerance, linestyle="--", color="0.35", linewidth=0.9, label="tolerance")
-    ax.set(xscale="log", yscale="log", ylabel=labels.ERRORS[error])
+    ax.set(xscale="log", yscale="log", ylabel=labels.meaning(error, is_steady))
     ax.set_xlabel("seconds for one more case: projection and solve")
     style.readable_log_ticks(ax)
     ax.grid(True)

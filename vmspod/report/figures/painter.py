@@ -69,6 +69,9 @@ class _Painter:
     def response(self, figure: Figure) -> Drawing:
         return curves.response_figure(self.sweep, figure.key)
 
+    def validation(self, _: Figure) -> Drawing:
+        return curves.validation_figure(self.sweep)
+
     def sample_errors(self, _: Figure) -> Drawing:
         return samples.errors_figure(self.sweep)
 
@@ -123,7 +126,7 @@ class _Painter:
         output = self.plan.study.output
         is_distance = error_column(roms) == distance_column(roms)
         tolerance = output.tolerance if is_distance else output.relative_tolerance
-        return overview.cost_figure(roms, dns, tolerance)
+        return overview.cost_figure(roms, dns, tolerance, self.plan.is_steady)
 
     def probes(self, _: Figure) -> Drawing:
         probes = read_csv(Outputs(self.plan).file("probes.csv"))

@@ -39,14 +39,15 @@ def errors_figure(sweep: Sweep) -> Figure:
             else:
                 curve = pd.Series(errors, sizes).sort_index()
                 lost = ", ".join(f"{r:.0f}" for r in curve.index[np.isinf(curve)])
-                note = f"which diverges in some case at $r$ = {lost}" if lost else ""
+                fault = "finds no steady state" if sweep.is_steady else "diverges"
+                note = f"which {fault} in some case at $r$ = {lost}" if lost else ""
                 ax.plot(curve, label=labels.joined(label, note), **looks[label])
         ax.set(xlabel=labels.name("r"), yscale="log")
         ax.set_xlim(every_r.min() - 1, every_r.max() + 1)
         ax.xaxis.set_major_locator(style.whole_ticks())
         style.set_title(ax, f"{word} of {cases}")
         ax.grid(True)
-    axes[0].set_ylabel(labels.ERRORS[error])
+    axes[0].set_ylabel(labels.meaning(error, sweep.is_steady))
     style.shared_legend(figure)
     style.note_omissions(figure, len(shown), len(series), "series")
     return figure

@@ -71,11 +71,15 @@ def _as_text(column: pd.Series) -> pd.Series:
 
 
 def write_table(
-    frame: pd.DataFrame, printed: Sequence[Table], paths: list[Path], remark: str = ""
+    frame: pd.DataFrame,
+    printed: Sequence[Table],
+    paths: list[Path],
+    remark: str = "",
+    is_steady: bool = False,
 ) -> None:
     """Write `frame` as CSV, and the `printed` tables with a `remark` as Markdown and LaTeX.
 
-    `paths` are those of the three files, in that order.
+    `paths` are those of the three files, in that order. `is_steady` decides how errors are named.
     """
     csv, markdown, latex = paths
     write_csv(frame, csv)
@@ -85,4 +89,4 @@ def write_table(
     if remark:
         paragraphs.append(markdown_text(remark))
     write_text(markdown, "\n\n".join(paragraphs) + "\n")
-    write_text(latex, to_latex(printed, remark))
+    write_text(latex, to_latex(printed, remark, is_steady))

@@ -46,9 +46,9 @@ _SETTINGS: dict[object, str] = {"euler": "Euler", "bdf2": "BDF2", "supg": "SUPG"
 _SETTINGS |= {"l2": "$L^2$", "h1": "$H^1$", "h1_semi": "$H^1$ semi", True: "yes", False: "no"}
 
 
-def to_latex(tables: Sequence[Table], remark: str = "") -> str:
+def to_latex(tables: Sequence[Table], remark: str = "", is_steady: bool = False) -> str:
     """Set `tables` one below the other, each with a note on its constants, and then `remark`."""
-    parts = [part for table in tables for part in _parts(table)]
+    parts = [part for table in tables for part in _parts(table, is_steady)]
     if remark:
         parts.append(_note(escaped(remark)))
     body = "\n\\par\\bigskip\n".join(parts)
@@ -60,17 +60,18 @@ def escaped(text: str) -> str:
     return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_ESCAPES)))
 
 
-def _parts(table: Table) -> Iterator[str]:
+def _parts(table: Table, is_steady: bool) -> Iterator[str]:
     """Yield the tabulars that `table` is split into, each with its note."""
     constants = _constants(table)
     frame = table.frame.dropna(axis=1, how="all").drop(columns=list(constants), errors="ignore")
     if frame.empty:  # nothing was measured
-        yield _note(_describe(constants, []))
+        yield _note(_describe(constants, [], is_steady))
         return
     cells = pd.DataFrame({name: _cells(table, name) for name in frame})
     named_in_cells = frame.drop(columns="sweep", errors="ignore").to_numpy().ravel().tolist()
     for part in _split_columns(table, cells):
-        note = _describe(constants, [*(table.heading(name).name for name in part), *named_in_cells])
+        names = [*(table.heading(name).name for name in part), *named_in_cells]
+        note = _describe(constants, names, is_steady)
         for start in range(0, len(part), _PAGE_ROWS):
             tabular = _tabular(table, part[start : start + _PAGE_ROWS])
             yield f"{tabular}\\par\\nopagebreak\\smallskip\n{_note(note)}" if note else tabular
@@ -180,12 +181,12 @@ def _rules_under(groups: list[str]) -> str:
     return rules
 
 
-def _describe(constants: Mapping[str, Any], names: list[Any]) -> str:
+def _describe(constants: Mapping[str, Any], names: list[Any], is_steady: bool) -> str:
     """Write the sentences under a table: its `constants`, and what the errors in `names` mean."""
     facts = []
     for key, value in constants.items():
         if key == "quantity" and value in labels.ERRORS:
-            facts.append(labels.ERRORS[value])
+            facts.append(labels.meaning(value, is_steady))
         elif key == "theory":
             facts.append(f"theoretical slope ${value}$")
         elif key == "against":
@@ -205,7 +206,7 @@ def _describe(constants: Mapping[str, Any], names: list[Any]) -> str:
     sentences = [", ".join(facts)] if facts else []
     for name in dict.fromkeys([*names, *constants]):
         if name in labels.ERRORS and name != constants.get("quantity"):
-            sentences.append(f"{labels.name(name)}: {labels.ERRORS[name]}")
+            sentences.append(f"{labels.name(name)}: {labels.meaning(name, is_steady)}")
     return " ".join(f"{sentence}." for sentence in sentences)
 
 

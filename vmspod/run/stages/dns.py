@@ -17,7 +17,8 @@ def run(job: DnsJob, workspace: Workspace) -> None:
     case = workspace.case(plan.stored(job.case))
     for note in plan.findings.notes:
         logger.info("%s", note)
-    size = f"{case.space.size} unknowns, {case.clock.snapshots} snapshots"
+    kept = "steady" if case.is_steady else f"{case.clock.snapshots} snapshots"
+    size = f"{case.space.size} unknowns, {kept}"
     with workspace.cache.create(job, f"{plan.describe(case)}, {size}", resumable=True) as store:
         store.attributes |= attributes_of(case)
         if case.imported is None:

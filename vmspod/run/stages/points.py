@@ -65,7 +65,8 @@ def _outcomes(batch: RunsJob, workspace: Workspace) -> Iterator[tuple[int, Traje
         else:
             possible[index] = point
     for index, trajectory in trajectories(batch, workspace, possible) if possible else ():
-        yield index, "the ROM diverges" if trajectory.solution.diverged else trajectory
+        fault = "finds no steady state" if trajectory.is_steady else "diverges"
+        yield index, f"the ROM {fault}" if trajectory.solution.diverged else trajectory
 
 
 def _write_history(trajectory: Trajectory, path: Path) -> None:
@@ -76,4 +77,4 @@ def _write_history(trajectory: Trajectory, path: Path) -> None:
     own = [c for name in _ERRORS for c in of_each_field(name, trajectory.layout).values()]
     columns |= {name: errors[name] for name in own if name in errors}
     columns |= {f"a{j}": a for j, a in enumerate(trajectory.coefficients.T, start=1)}
-    write_csv(pd.DataFrame(columns), path)
+    write_csv(pd.DataFrame(columns).drop(columns=["t"] if trajectory.is_steady else []), path)

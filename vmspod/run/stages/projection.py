@@ -15,6 +15,7 @@ from vmspod.study.workspace import Workspace
 # The arrays that describe the DNS
 DNS_ERRORS = "errors"  # (snapshots)
 DNS_QUANTITIES = "dns_quantities"  # (snapshots, quantities)
+DNS_PROBES = "dns_probes"  # (snapshots, probes times components)
 
 
 def run(job: ProjectionJob, workspace: Workspace) -> None:
@@ -35,8 +36,9 @@ def run(job: ProjectionJob, workspace: Workspace) -> None:
             reduction = workspace.reduction(job, is_stored=False)
             projected = reduction.project(reduction.case, snapshots)
             projection, errors = reduction.compared(projected, snapshots, plan.measures)
-            # Without its probes, the store outlasts a change of them.
-            write_projection(store, replace(projection, probes=None))
+            if not plan.kept_probes:  # then the store outlasts a change of them
+                projection = replace(projection, probes=None)
+            write_projection(store, projection)
             store.attributes["seconds"] = projected.seconds
             outputs = projected.outputs
         if snapshots is not None and errors is None:
@@ -48,6 +50,8 @@ def run(job: ProjectionJob, workspace: Workspace) -> None:
             store.attributes["row"] = {name: x for name, x in row.items() if not isnan(x)}
             store.attributes["health"] = asdict(snapshots.health)
             store.attributes["warnings"] = snapshots.warnings
+            if plan.kept_probes:
+                store.put(DNS_PROBES, snapshots.probe_values)
             if errors is not None:
                 store.put(DNS_ERRORS, errors, ["field", "time"][-errors.ndim :])
             if quantities is not None:
@@ -68,5 +72,5 @@ def _cut(larger: Store, r: int, store: Writer) -> None:
     write_projection(store, read_projection(larger).leading(r))
     for name in {"seconds", "row", "health", "warnings"}.intersection(larger.attributes):
         store.attributes[name] = larger.attributes[name]
-    for name in {DNS_ERRORS, DNS_QUANTITIES}.intersection(larger.names):
+    for name in {DNS_ERRORS, DNS_QUANTITIES, DNS_PROBES}.intersection(larger.names):
         store.put(name, larger.read(name))
