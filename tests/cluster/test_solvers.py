@@ -127,6 +127,16 @@ def test_one_rom_predicts_the_velocity_and_the_temperature_of_a_room(tmp_path):
     assert abs(dmd["exhaust_mean"].item() - own) < 0.05 * (own - 293)
 
 
+@needs_openfoam
+def test_twelve_converged_runs_predict_the_flow_over_a_step(tmp_path):
+    reference_study(tmp_path, "openfoam_step")
+    run(tmp_path, "tables")
+    runs = pd.read_csv(tmp_path / "results/openfoam_step/runs.csv").query("Uin == 0.26")
+    rom, own = runs.query("r == 11"), runs.query("model == 'dns'")
+    assert rom["error_relative"].item() < 0.04
+    assert rom["drop"].item() == pytest.approx(own["drop"].item(), rel=0.005)
+
+
 @pytest.mark.skipif(not find_spec("ngsolve"), reason="NGSolve is not installed")
 def test_a_finite_element_script_gives_a_rom_as_good_as_its_basis(tmp_path):
     solver = {"folder": str(DATA / "solvers/ngsolve"), "command": f"'{sys.executable}' heat.py"}

@@ -236,7 +236,7 @@ class ImportedRows:
         Values on faces leave open which of the two holds there, so the problem decides.
         """
         space = self.case.space
-        junctions = {}
+        junctions: dict[str, Indices] = {}
         for name, part in self._parts.items():
             conditions = np.zeros(space.node_count, int)
             for condition in part.data.dirichlet:

@@ -56,11 +56,6 @@ def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
     warnings = [*plan.findings.warnings, *check_together(plan.cases, predicted)]
     _check_bases(plan)
     _check_learned_signals(plan)
-    study = plan.study
-    if study.output.published is not None:
-        with about("output.published"):
-            path = plan.folder / study.output.published
-            read_published(path, study.problem.parameters, study.sweeps, study.models)
     return _with_sizes(plan).with_findings(warnings=list(dict.fromkeys(warnings)))
 
 
@@ -156,7 +151,7 @@ def _check_imports(plan: Plan) -> None:
 
 
 def check_points(plan: Plan) -> None:
-    """Raise if a point or a quantity's name does not suit the study. This needs no mesh."""
+    """Raise if a point, a column or a published value does not suit the study, without its mesh."""
     sweeps = {f"sweeps.{sweep}": points for sweep, points in plan.sweeps.items()}
     for key, points in (sweeps | {"output.show": plan.shown}).items():
         distinct = {(point.case.discretization, point.run): point for point in points}
@@ -167,6 +162,11 @@ def check_points(plan: Plan) -> None:
     _check_added_columns(plan)
     _check_predictions(plan)
     _check_learned_parameters(plan)
+    study = plan.study
+    if study.output.published is not None:
+        with about("output.published"):
+            path = plan.folder / study.output.published
+            read_published(path, study.problem.parameters, study.sweeps, study.models)
     if plan.is_steady:
         _check_steady_bases(plan)
     if "validation" in (plan.study.output.measures or []):
