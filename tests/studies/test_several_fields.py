@@ -79,13 +79,52 @@ def test_statistics_are_drawn_field_by_field(warm_box):
 def test_paraview_files_have_each_field_under_its_name(warm_box, tmp_path):
     dns, _ = warm_box
     dns.save(tmp_path / "run.xdmf")
+    again = Snapshots.read(tmp_path / "run.xdmf", field=["u", "T"])
     for name in "uT":
-        again = Snapshots.read(tmp_path / "run.xdmf", field=name)
-        np.testing.assert_allclose(np.sort(again.fields(), 1), np.sort(dns.fields(of=name), 1))
+        np.testing.assert_allclose(again.fields(of=name), dns.fields(of=name))
     dns.save_statistics(tmp_path / "mean.xdmf")
     text = (tmp_path / "mean.xdmf").read_text()
     for name in ("u_mean", "u_rms", "cov_xy", "T_mean", "T_rms", "T_variance"):
         assert f'Name="{name}"' in text
+
+
+def imported(names):
+    """Snapshots with no equation: a scalar, a vector and a scalar with these `names`."""
+    problem = Problem(mesh=WARM_BOX["mesh"])
+    x, y = problem.points.T
+    t = np.arange(6.0)[:, None]
+    arrays = [x * t, np.dstack([y * t, x * t**2]), 1e5 + y * np.sin(t)]
+    return Snapshots(dict(zip(names, arrays, strict=True)), t.ravel(), problem)
+
+
+def test_imported_names_stay_text():
+    run = imported(["alpha.water", "U", "p_rgh"])
+    titles = ["alpha.water: Snapshot", "Vorticity of $U$ Snapshot", "p_rgh: Snapshot"]
+    assert [*pictures(run.plot())] == titles
+    assert [title.split()[0] for title in pictures(pod(run).plot(1))] == [
+        title.split()[0] for title in titles
+    ]
+
+
+def test_saved_fields_make_a_study_with_no_model(tmp_path):
+    names = ["alpha.water", "U", "p_rgh"]
+    imported(names).save(tmp_path / "run.xdmf")
+    output = {"probes": [[0.5, 0.25]], "lines": {"l": {"from": [0, 0], "to": [1, 1], "points": 3}}}
+    settings = {"name": "s", "dns": {"snapshots": "run.xdmf", "field": names}, "output": output}
+    runs = run_here(tmp_path, settings).query("model == 'pod'")
+    own = runs[[f"error_projection_{name}" for name in names]]
+    np.testing.assert_allclose(runs["error_projection"], own.max(axis=1))
+    assert own.iloc[-1].max() < 1e-8 < own.iloc[0].min()
+    last = pd.read_csv(tmp_path / "results/s/probes.csv").iloc[-1]
+    assert [*last[["alpha.water", "U_x", "U_y"]]] == pytest.approx([2.5, 1.25, 12.5])
+    assert {"U_cov_xy", "p_rgh_mean"} <= {*pd.read_csv(tmp_path / "results/s/profiles.csv")}
+
+
+def test_a_probed_field_cannot_take_the_column_of_a_key(tmp_path):
+    imported(["alpha", "U", "p"]).save(tmp_path / "run.xdmf")
+    dns = {"snapshots": "run.xdmf", "field": ["alpha", "U"]}
+    with pytest.raises(VmspodError, match=r"(output\.probes|dns\.field).* alpha"):
+        load_study(write(tmp_path, {"name": "s", "dns": dns, "output": {"probes": [[0.5, 0.5]]}}))
 
 
 def test_a_quantity_cannot_take_the_columns_of_a_fields_extrema(tmp_path):
