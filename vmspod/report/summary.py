@@ -319,7 +319,7 @@ def _best_models(best: pd.DataFrame, dns: pd.DataFrame, plan: Plan) -> list[str]
 
 
 def _quantities_of(best: pd.DataFrame, keys: list[str], statistics: list[str]) -> list[str]:
-    if not statistics:
+    if best[statistics].isna().all(axis=None):
         return []
     labels = best["model"].map(reported().labels)
     table = best[rival_keys(best, keys)].assign(model=labels).join(best[statistics])
