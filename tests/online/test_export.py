@@ -161,14 +161,14 @@ def test_no_damage_is_read_as_numbers(file, tmp_path):
 
 
 def later(arrays):
-    header = json.loads(arrays["header"].tobytes()) | {"version": 3}
+    header = json.loads(arrays["header"].tobytes()) | {"version": 4}
     return arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (later, "version 3, and this vmspod reads up to 2"),
+        (later, "version 4, and this vmspod reads up to 3"),
         (lambda arrays: arrays | {"modes": 2 * arrays["modes"]}, "damaged"),
         (lambda arrays: arrays | {"modes": np.array([{}], dtype=object)}, "damaged"),
         (lambda arrays: {k: v for k, v in arrays.items() if k != "model.tails"}, "damaged"),
