@@ -59,6 +59,8 @@ class Imported:
     nodes: int = 0  # their number, where there is no mesh
     # The most by which storing can have changed a value of each field
     rounding: dict[str, float] = field(default_factory=dict)
+    precision: float = 0.0  # that as a share of the value, in the most precise field; 0 if exact
+    is_single: bool = False  # whether single precision holds all values as they were given
     digests: list[str] | None = None  # of their files, in a study
     sample: str | None = None  # a hash of a few of them, unless they never change
 

@@ -27,11 +27,11 @@ from vmspod.dns.checks import DirichletMismatch, check_snapshots, check_time_ste
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
 from vmspod.io.failures import counted
-from vmspod.io.formats import open_fields, snapshot_files
+from vmspod.io.formats import open_fields, open_vectors, snapshot_files
 from vmspod.io.paths import with_values
-from vmspod.io.readers.arrays import array_series
+from vmspod.io.readers.arrays import ONE_ARRAY, array_series
 from vmspod.io.series.placement import Unknowns
-from vmspod.io.series.snapshots import Series, at_common_times, rows_of
+from vmspod.io.series.snapshots import Series, at_common_times, is_single, rows_of
 from vmspod.keys import schema
 from vmspod.keys.reserved import check_imported_name
 
@@ -66,6 +66,12 @@ class Origin:
         """The snapshots of each field in the study's window of times, or its one steady state."""
         problem = self.problem
         names = list(self.arrays or field_names(problem.keys, self.dns.field))
+        if problem.keys.mesh is None and not problem.keys.has_equation:
+            path = series_path(problem, self.dns, self.values)
+            with self.unchanged(), about("dns.snapshots"):
+                if len(names) > 1:
+                    raise VmspodError(f"{path}: {ONE_ARRAY}")
+                return {names[0]: open_vectors(path, problem.keys.steady)}
         # With no equation, the file says whether a field is a vector.
         components: Sequence[int | None] = len(names) * [1 if problem.dimension == 1 else None]
         if problem.keys.has_equation:
@@ -119,7 +125,7 @@ class Origin:
             return np.zeros(1)
         if series.times is not None:
             return series.times
-        end = keys.end_time if keys.has_equation else None
+        end = keys.end_time if keys.has_equation or keys.mesh is None else None
         if dns.dt is None and keys.has_equation:
             if end is None:
                 raise VmspodError("dns.dt: this key is required, since the snapshots have no times")
@@ -277,8 +283,13 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
                 f"dns.snapshots: a field is a vector in only one of {first.series.path} and "
                 f"{origin.series.path}"
             )
+        if origin.series.nodes != first.series.nodes:
+            raise VmspodError(
+                f"dns.snapshots: {origin.series.path} has values at {origin.series.nodes:,} nodes, "
+                f"and {first.series.path} at {first.series.nodes:,}"
+            )
     dns = first.dns
-    if "degree" not in dns.model_fields_set:
+    if "degree" not in dns.model_fields_set and not first.series.nodes:
         dns = dns.model_copy(update={"degree": degree})
     problem = first.problem.for_imports(min(degree, dns.degree))
     warnings = [
@@ -290,7 +301,7 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
     ]
 
     def case_of(origin: Origin) -> Case:
-        imported = Imported(origin.times.tolist(), origin.layout)
+        imported = Imported(origin.times.tolist(), origin.layout, nodes=origin.series.nodes)
         return Case(problem, origin.values, dns, imported=imported, check=False)
 
     if any(ImportedRows(origin, case_of(origin)).starts_with_no_flow() for origin in origins):
@@ -393,9 +404,11 @@ class Examination:
     def add(self, block: Array, first: int, thoroughly: bool = False) -> None:
         """Take the snapshots from number `first` on. To look `thoroughly` takes sparse matrices."""
         if thoroughly:
-            self._content.update(block.tobytes())
-        seen = [*self._extremes, block.min(axis=0), block.max(axis=0)]
-        self._extremes = [np.min(seen, axis=0), np.max(seen, axis=0)]
+            self._content.update(np.ascontiguousarray(block).data)
+        self._extremes = self._extremes or [block[0].copy(), block[0].copy()]
+        for extreme, choose in zip(self._extremes, (np.minimum, np.maximum), strict=True):
+            for snapshot in block:
+                choose(extreme, snapshot, out=extreme)
         # The first snapshot is an initial state, which need not meet the data.
         skipped = 0 if first or self._is_steady else 1
         times = self._times[first + skipped : first + len(block)]
@@ -447,4 +460,11 @@ def examined(case: Case, rows: Rows) -> tuple[Case, list[str]]:
     warnings = case.warnings
     sample = Examination.of_a_sample(case, rows)
     imported = replace(case.imported, rounding=sample.rounding, sample=sample.digest)
+    if isinstance(rows, ImportedRows):
+        fields = rows.origin.fields.values()
+        imported = replace(
+            imported,
+            precision=min(series.rounding.relative for series in fields),
+            is_single=all(is_single(series.precision) for series in fields),
+        )
     return replace(case, imported=imported, check=False), warnings + sample.warnings

@@ -23,7 +23,7 @@ from vmspod.api.imported import (
     series_path,
     settled,
 )
-from vmspod.api.problem import Problem
+from vmspod.api.problem import Problem, needs_no_mesh
 from vmspod.api.rows import Rows, RowsInMemory, StoredRows
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
@@ -32,7 +32,7 @@ from vmspod.base.store import Store
 from vmspod.dns.clock import count_until
 from vmspod.io.failures import reading
 from vmspod.io.readers.arrays import ONE_ARRAY, check_rows_are_times, open_npy
-from vmspod.io.series.snapshots import array_rounding, checked_times
+from vmspod.io.series.snapshots import array_rounding, checked_times, is_single, precision_of
 from vmspod.keys import schema
 
 Given = Mapping[str, Any] | None
@@ -54,17 +54,18 @@ def open_array(
         known = None
     if problem.matrices or (problem.keys.mesh is None and not problem.keys.has_equation):
         return _with_no_mesh(snapshots, known, problem, own, dns)
-    return _on_the_mesh(Origin(problem, dns, own, arrays=snapshots, array_times=known))
+    copies = {name: u.copy() for name, u in snapshots.items()}
+    return _on_the_mesh(Origin(problem, dns, own, arrays=copies, array_times=known))
 
 
 def _by_name(given: object, problem: schema.Problem) -> dict[str, Array]:
-    """Copy the argument `array`, which is one array or several by name, field by field."""
+    """Read the argument `array`, which is one array or several by name, field by field."""
     if not isinstance(given, Mapping):
         (name,) = field_names(problem, None, "array")
-        return {name: real_array(given, "array").copy()}
+        return {name: real_array(given, "array")}
     if not given:
         raise VmspodError("array: expected at least one field")
-    arrays = {str(name): real_array(u, f"array.{name}").copy() for name, u in given.items()}
+    arrays = {str(name): real_array(u, f"array.{name}") for name, u in given.items()}
     if problem.has_equation and arrays.keys() == problem.by_field.keys():
         return {name: arrays[name] for name in problem.by_field}
     return dict(zip(field_names(problem, list(arrays), "array"), arrays.values(), strict=True))
@@ -99,7 +100,7 @@ def open_file(
     own = problem.values(values, "values")
     if problem.keys.mesh is None:
         path = series_path(problem, dns, own)
-        if path.suffix.lower() == ".npy" and (problem.matrices or not problem.keys.has_equation):
+        if path.suffix.lower() == ".npy" and problem.matrices:
             with reading(path):
                 name, *others = field_names(problem.keys, dns.field)
                 if others:
@@ -109,7 +110,10 @@ def open_file(
                     array = _one_state(array, None, "the array")
                 check_rows_are_times(array.shape)
                 return _with_no_mesh({name: array}, None, problem, own, dns)
-        problem.take_mesh(path)
+        if needs_no_mesh(problem.keys, path):
+            problem = copy.copy(problem)  # the caller's may still take the mesh of a file
+        else:
+            problem.take_mesh(path)
     return _on_the_mesh(Origin(problem, dns, own, series_files(problem, dns, own)))
 
 
@@ -162,19 +166,25 @@ def _with_no_mesh(
             {n: u[kept] for n, u in arrays.items()}, times[kept], values
         )
     by_name = {name: np.atleast_3d(u) for name, u in arrays.items()}
-    by_node = np.concatenate(list(by_name.values()), axis=2)
+    roundings = {name: array_rounding(u) for name, u in arrays.items()}
     imported = Imported(
         times[kept].tolist(),
         {name: u.shape[2] for name, u in by_name.items()},
-        nodes=by_node.shape[1],
-        rounding={name: array_rounding(u) for name, u in arrays.items()},
+        nodes=first.shape[1],
+        rounding={name: roundings[name].of(u) for name, u in arrays.items()},
+        precision=min(rounding.relative for rounding in roundings.values()),
+        is_single=all(is_single(precision_of(u.dtype)) for u in arrays.values()),
     )
     check_layout(imported.layout)
     # The case keeps a copy, since the caller's problem may still take the mesh of a file.
     (case,) = on_common_steps(
         [Case(copy.copy(problem), values, dns, imported=imported, check=False)]
     )
-    rows = RowsInMemory(snapshots=by_node.mT.reshape(count, -1)[kept])
+    by_component = [u[kept].mT for u in by_name.values()]
+    dtype = np.float32 if imported.is_single else float
+    states = np.empty((len(imported.times), sum(imported.layout.values()), imported.nodes), dtype)
+    np.concatenate(by_component, axis=1, out=states)
+    rows = RowsInMemory(snapshots=states.reshape(len(states), -1))
     assert case.imported is not None
     sample = Examination.of_a_sample(case, rows).digest
     case = replace(case, imported=replace(case.imported, sample=sample), check=False)

@@ -570,6 +570,8 @@ class Problem:
         self.probes(space)
         for name, points in self.lines.items():
             with about(f"output.lines.{name}"):
+                if not space.dimension:
+                    raise VmspodError("it needs a mesh, and the snapshots have none")
                 if not probes_inside(space, points)[1].any():
                     raise VmspodError("all of its points are outside the mesh")
 
@@ -746,6 +748,11 @@ def _check_fields(keys: schema.Problem) -> None:
 def check_dimension(keys: schema.Problem, dimension: int) -> None:
     if dimension not in EQUATIONS[keys.equation].dimensions:
         raise VmspodError(f"problem.mesh: {keys.equation} does not run in {dimension}D")
+
+
+def needs_no_mesh(keys: schema.Problem, path: Path) -> bool:
+    """Return True if the snapshots in `path` are plain vectors, for a problem with no mesh."""
+    return not keys.has_equation and path.suffix.lower() == ".npy"
 
 
 def mesh_of_snapshots(path: str) -> schema.Mesh:

@@ -40,6 +40,11 @@ class Space:
 
     given_mass: Sparse = None  # where no mesh gives the mass matrix
 
+    @property
+    def diagonal(self) -> Array | None:
+        """(nodes) The weight of each node, if all inner products are sums with these weights."""
+        return None
+
     def __init__(self, domain: Domain, degree: int, layout: Layout | int = 1) -> None:
         self.domain = domain
         self.degree = degree
@@ -333,6 +338,15 @@ class Vectors(Space):
         self.dimension = 0
         self.degree = 0
         self.nodes = np.zeros((0, nodes))
+
+    @cached_property
+    def diagonal(self) -> Array | None:
+        if self._given_stiffness is not None:
+            return None
+        if self.given_mass is None:
+            return np.broadcast_to(1.0, self.node_count)
+        weights = self.given_mass.diagonal()
+        return weights if np.count_nonzero(weights) == self.given_mass.count_nonzero() else None
 
     def _plain_mass(self) -> Sparse:
         if self.given_mass is None:

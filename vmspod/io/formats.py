@@ -254,6 +254,23 @@ def open_fields(
     return chosen
 
 
+def open_vectors(path: Path, is_steady: bool) -> Series:
+    """Open a .npy file, or the numbered files of a pattern, whose values lie on no mesh."""
+    paths = expanded(path)
+    files = []
+    for file in paths[-1:] if is_steady else paths:
+        with reading(file):
+            files.append(arrays.open_npy_vectors(file, is_steady or len(paths) > 1))
+    series = files[0] if len(files) == 1 else concatenated(path, files)
+    if is_steady and series.count > 1:
+        raise VmspodError(
+            f"{series.path}: it has {series.count} rows, and a steady case is one state. Save "
+            "each row in a file of its own"
+        )
+    series.rows(series.count - 1, series.count)  # a run that broke off shows in its last snapshot
+    return series
+
+
 def read_field(path: Path, name: str, time: float | None, dimension: int) -> FieldFile:
     """Read the array `name` at `time`, or at the file's last, for a problem of this dimension."""
     with reading(path):

@@ -126,6 +126,8 @@ class Outputs:
         groups.setdefault(frozenset(plan.all_cases), []).extend(self._study_figures())
         of_shown_runs = field_figures(self.plan, self.field_cases) + self._over_time()
         statistics = statistical_figures(plan, self.field_cases)
+        if not plan.findings.dimension:  # plain vectors have no pictures
+            of_shown_runs, statistics = self._over_time(), []
         every_group = [*groups.values(), of_shown_runs, statistics, *on_request]
         return [group for group in every_group if group]
 

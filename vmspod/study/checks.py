@@ -40,13 +40,16 @@ def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
     """Check a plan, and return it with what its files imply. `series` has its imported files."""
     check_study_keys(plan.study)
     problem = plan.problem
-    problem.check_size(0)
-    problem.check()
-    notes = [f"Mesh: {note}" for note in (problem.mesh_file.notes if problem.mesh_file else [])]
-    plan = plan.with_findings(dimension=problem.dimension, notes=notes)
+    has_mesh = problem.keys.mesh is not None
+    if has_mesh:
+        problem.check_size(0)
+        problem.check()
+        notes = [f"Mesh: {note}" for note in (problem.mesh_file.notes if problem.mesh_file else [])]
+        plan = plan.with_findings(dimension=problem.dimension, notes=notes)
     plan = _with_imports(plan, series) if series else _with_time_step(plan)
     plan = plan.with_findings(layout=dict(plan.all_cases[0].layout))
-    problem.check_size(max(case.refine for case in plan.all_cases))
+    if has_mesh:
+        problem.check_size(max(case.refine for case in plan.all_cases))
     check_points(plan)
     if series:
         _check_imports(plan)

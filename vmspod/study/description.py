@@ -53,10 +53,9 @@ def _spaces(plan: Plan) -> list[str]:
     fields = f" in the fields {', '.join(plan.fields)}" if len(plan.fields) > 1 else ""
     for (refine, degree), unknowns in findings.unknowns.items():
         level = f", refine {refine}" if len(findings.h) > 1 else ""
-        lines.append(
-            f"Space{level}: {findings.dimension}D, degree {degree}, {unknowns:,} unknowns{fields}, "
-            f"h = {findings.h[refine]:.3g}"
-        )
+        size = f"{unknowns:,} unknowns{fields}"
+        on_a_mesh = f"{findings.dimension}D, degree {degree}, {size}, h = {findings.h[refine]:.3g}"
+        lines.append(f"Space{level}: {on_a_mesh if findings.dimension else f'{size}, on no mesh'}")
     return lines
 
 

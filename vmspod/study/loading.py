@@ -9,7 +9,7 @@ from typing import Any
 
 from vmspod.api.case import Imported
 from vmspod.api.imported import series_files, series_path
-from vmspod.api.problem import Problem, existing, mesh_of_snapshots
+from vmspod.api.problem import Problem, existing, mesh_of_snapshots, needs_no_mesh
 from vmspod.base.digests import InputFiles, digest, file_digest, source_digest
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.files import write_text
@@ -73,6 +73,8 @@ def _with_a_mesh(plan: Plan) -> Plan:
     if study.dns.snapshots is None:
         raise VmspodError("problem.mesh: this key is required")
     path = series_path(plan.problem, study.dns, next(iter(series_of(plan).values())))
+    if needs_no_mesh(study.problem, path):
+        return plan
     if not Path(study.dns.snapshots).is_absolute():
         path = path.relative_to(plan.folder)
     study = study.updated("problem", mesh=mesh_of_snapshots(str(path)))

@@ -12,7 +12,7 @@ from vmspod.study.plan import Plan
 
 _BASE_MB = 1000  # Python with its libraries, and a few blocks of snapshots
 _MESH_MB = 4e-3  # for each unknown: the space, its matrices and its quadrature points
-_FACTORS_MB = {1: 2e-4, 2: 3e-3, 3: 3e-2}  # for each unknown, by dimension
+_FACTORS_MB = {0: 0.0, 1: 2e-4, 2: 3e-3, 3: 3e-2}  # for each unknown, by dimension
 _MOST_FACTORS_MB = 1200  # above that, iterations take over; see fem/limits.py
 _ROW_MB = 5e-4  # while a CSV file is written
 _COPIES_OF_A_MODEL = 8

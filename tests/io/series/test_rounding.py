@@ -45,12 +45,12 @@ def test_the_rounding_of_an_array(form, series):
     exact = SERIES[series](wave(200))
     stored = FORMS[form](exact).astype(float)
     error = np.abs(stored - exact)[:, 9:].max()
-    assert error <= array_rounding(stored) <= 25 * error
+    assert error <= array_rounding(stored).of(stored) <= 25 * error
 
 
 @pytest.mark.parametrize("values", [wave(200), np.round(64 * wave(200)) / 64, np.eye(40)])
 def test_doubles_and_short_exact_values_have_no_rounding(values):
-    assert array_rounding(values) == 0
+    assert array_rounding(values).of(values) == 0
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -267,8 +267,35 @@ def check_rows_are_times(shape: tuple[int, ...]) -> None:
     if len(shape) == 2 and shape[0] >= shape[1] > 1:
         raise VmspodError(
             f"it has the shape {shape}, and with no mesh it is unclear which axis is the time. "
-            "Load it and call Snapshots(array), with `array.T` if each column is a snapshot"
+            "Save it with the shape (times, nodes, 1). Or load it and call Snapshots(array), with "
+            "`array.T` if each column is a snapshot"
         )
+
+
+def open_npy_vectors(path: Path, is_one_state: bool) -> Series:
+    """Open an array of values that lie on no mesh: (times, nodes), or (times, nodes, components).
+
+    If the file `is_one_state`, as a numbered or a steady one may be, it needs no axis for the time.
+    """
+    array = open_npy(path)
+    require_real(array.dtype)
+    shape = array.shape
+    if is_one_state and (len(shape) == 1 or (len(shape) == 2 and shape[0] > 1 and shape[1] <= 3)):
+        shape = (1, *shape)
+    if len(shape) not in (2, 3) or not all(shape):
+        raise VmspodError(
+            f"expected the shape (times, nodes) or (times, nodes, components), not {array.shape}"
+        )
+    check_rows_are_times(shape)
+    count, nodes, components = (*shape, 1)[:3]
+
+    def read(start: int, stop: int) -> Array:
+        with reading(path):
+            table = array.values().reshape(count, nodes, components)
+            return placed(table[start:stop], None, start, components)
+
+    precision = precision_of(array.dtype)
+    return Series(path, count, 1, None, precision, read, components=components, nodes=nodes)
 
 
 def is_vector(shape: tuple[int, ...]) -> bool:

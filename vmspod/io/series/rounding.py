@@ -15,6 +15,7 @@ from vmspod.base.arrays import Array, largest
 _DOUBLE = float(np.finfo(np.float64).eps)
 _SINGLE = float(np.finfo(np.float32).eps)
 _SAMPLE_SIZE = 2000
+_MOST_SORTED = 2_000_000  # values, from which that sample is drawn
 _MIN_VALUES = 20  # fewer distinct values could well be exact
 _DIGITS = range(4, 15)  # and so could values with fewer significant digits
 # By chance, a tenth of the rounded values also fit a form with one decimal digit fewer.
@@ -29,12 +30,14 @@ class Rounding:
     absolute: float = 0.0
 
     def of(self, snapshots: Array) -> float:
-        """Return the largest error among the unknowns that vary in `snapshots` (times, unknowns).
+        """Return the largest error among the unknowns that vary in `snapshots` (times, ...).
 
         An unknown that never changes, such as one with a fill value, adds no noise to the modes.
         """
+        if not self.relative:
+            return self.absolute
         extremes = np.array([snapshots.min(axis=0), snapshots.max(axis=0)], dtype=np.float64)
-        return max(self.relative * largest(_varying(extremes)), self.absolute)
+        return max(self.relative * largest(_varying(extremes.reshape(2, -1))), self.absolute)
 
 
 def sampled(count: int) -> list[int]:
@@ -70,7 +73,7 @@ def apparent_rounding(snapshots: Sequence[Array], precision: float) -> Rounding:
 def _varying(rows: Array) -> Array:
     """Select the columns that differ between `rows`, or all if none does."""
     varies = np.any(rows != rows[0], axis=0)
-    return rows[:, varies] if varies.any() else rows
+    return rows[:, varies] if varies.any() and not varies.all() else rows
 
 
 def _telling_values(snapshots: Sequence[Array]) -> Array:
@@ -78,6 +81,7 @@ def _telling_values(snapshots: Sequence[Array]) -> Array:
     values: Array = np.concatenate(snapshots, dtype=np.float64)
     if len({len(snapshot) for snapshot in snapshots}) == 1:
         values = _varying(values.reshape(len(snapshots), -1))
+    values = values.ravel()[:: 1 + 2 * (values.size // _MOST_SORTED)]
     distinct = np.unique(values[np.isfinite(values) & (np.abs(values) > 1e-290)])
     return distinct[:: 1 + len(distinct) // _SAMPLE_SIZE]
 

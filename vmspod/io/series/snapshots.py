@@ -43,6 +43,7 @@ class Series:
     known_rounding: Rounding | None = None  # that of the values which a store was made from
     is_stepwise: bool = False  # whether reading a snapshot loads all arrays of its step
     warnings: Sequence[str] = ()  # on what was left out, or is doubtful
+    nodes: int = 0  # their number, where the values lie on no mesh
 
     def rows(self, start: int, stop: int) -> NDArray[np.float64]:
         """Read the snapshots from `start` to before `stop` into a new array (snapshots, values)."""
@@ -144,21 +145,20 @@ def rows_of(fields: Collection[Series], rows: slice) -> list[Array]:
 
 
 def placed(
-    values: Array, columns: np.ndarray, start: int, components: int, normal_axis: int = 2
+    values: Array, columns: Indices | None, start: int, components: int, normal_axis: int = 2
 ) -> Array:
     """Turn `values` (snapshots, nodes, components in the file) into the rows of a `Series`.
 
-    The nodes `columns` are taken, and must be finite. The first snapshot is number `start`. Of a
-    vector in the plane with three components, that along `normal_axis` must be zero.
+    The nodes `columns` are taken, or else all, and must be finite. The first snapshot is number
+    `start`. Of a vector in the plane with three components, that along `normal_axis` must be zero.
     """
-    chosen = np.take(values, columns, axis=1)
+    chosen = values if columns is None else np.take(values, columns, axis=1)
     is_finite = np.isfinite(chosen)
     if not is_finite.all():
         row, column, component = np.unravel_index(is_finite.argmin(), chosen.shape)
         fault = "NaN" if np.isnan(chosen[row, column, component]) else "infinite"
-        raise VmspodError(
-            f"snapshot {start + row} is {fault} at node {columns[column]} (both count from 0)"
-        )
+        node = column if columns is None else columns[column]
+        raise VmspodError(f"snapshot {start + row} is {fault} at node {node} (both count from 0)")
     if chosen.shape[2] > components:
         normal = np.abs(chosen[:, :, normal_axis]).max(axis=1)
         leaving = np.flatnonzero(normal > NEGLIGIBLE * np.abs(chosen).max(axis=(1, 2)))
@@ -195,6 +195,11 @@ def concatenated(pattern: Path, files: list[Series]) -> Series:
             raise VmspodError(
                 f"{file.path}: its values are of degree {file.degree}, but those of "
                 f"{first.path.name} of degree {first.degree}"
+            )
+        if file.nodes and (file.nodes, file.components) != (first.nodes, first.components):
+            raise VmspodError(
+                f"{file.path}: its snapshots have the shape {file.nodes, file.components}, but "
+                f"those of {first.path.name} {first.nodes, first.components}"
             )
     starts = np.cumsum([0] + [file.count for file in files]).tolist()
 
@@ -235,10 +240,15 @@ def precision_of(dtype: np.dtype[Any]) -> float:
     return float(np.finfo(np.float64).eps)
 
 
-def array_rounding(snapshots: Array) -> float:
-    """Return the most by which storing has changed a varying value of `snapshots` (times, ...)."""
-    rows = snapshots.reshape(len(snapshots), -1)
-    return apparent_rounding(list(rows[sampled(len(rows))]), precision_of(rows.dtype)).of(rows)
+def is_single(precision: float) -> bool:
+    """Return True if `precision` is that of a binary type that single precision can hold."""
+    return precision in (precision_of(np.dtype("float32")), precision_of(np.dtype("float16")))
+
+
+def array_rounding(snapshots: Array) -> Rounding:
+    """Find how storing has rounded the values of `snapshots` (times, ...)."""
+    sample = [snapshots[number].ravel() for number in sampled(len(snapshots))]
+    return apparent_rounding(sample, precision_of(snapshots.dtype))
 
 
 def is_real(dtype: np.dtype[Any]) -> bool:

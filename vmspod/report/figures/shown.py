@@ -14,6 +14,7 @@ from vmspod.api.reduction import Reduction
 from vmspod.api.rom import Trajectory
 from vmspod.api.statistics import starts_with_a_spike
 from vmspod.base.arrays import Array
+from vmspod.base.errors import VmspodError
 from vmspod.keys.columns import of_each_field
 from vmspod.plot import animation, fields, labels, modes, statistics, style
 from vmspod.plot.scene import Expansion, Run, Scene
@@ -43,6 +44,8 @@ _OF_A_SCENE: dict[str, Callable[[Scene], Drawing]] = {
 
 def write_animations(workspace: Workspace) -> None:
     """Write the GIF of each shown case."""
+    if not workspace.plan.findings.dimension:
+        raise VmspodError("an animation needs a mesh, and the snapshots have none")
     style.use()
     painter = ShownPainter(workspace)
     for path, film in Outputs(workspace.plan).animations.items():
