@@ -130,6 +130,8 @@ def test_a_study_has_the_librarys_errors_in_its_rows_its_summary_and_its_export(
 
     vmspod.load_model(tmp_path / "results/s", "interpolated", r=4).export(tmp_path / "rom.npz")
     assert vmspod.load_model(tmp_path / "rom.npz").validate() == approx(expected)
+    with pytest.raises(VmspodError, match="would ignore the start"):
+        vmspod.load_model(tmp_path / "results/s", "interpolated", r=4, start_from="dns")
 
 
 def test_a_study_says_why_a_model_has_no_validation(tmp_path):

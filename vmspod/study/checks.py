@@ -160,7 +160,7 @@ def check_points(plan: Plan) -> None:
         distinct = {(point.case.discretization, point.run): point for point in points}
         for point in distinct.values():
             check_point(plan, point, key)
-        _check_interpolated(plan, points, key)
+        check_interpolated(plan, points, key)
     _check_quantity_names(plan)
     _check_added_columns(plan)
     _check_predictions(plan)
@@ -191,7 +191,8 @@ def check_point(plan: Plan, point: Point, key: str) -> None:
         check_model(case, plan.study.models[run.model], run.r, run.mean_term, key)
 
 
-def _check_interpolated(plan: Plan, points: list[Point], key: str) -> None:
+def check_interpolated(plan: Plan, points: list[Point], key: str) -> None:
+    """Raise unless `interpolated` can predict those of `points` that name it."""
     cases: dict[tuple[Training, str], list[Case]] = {}
     for point in points:
         if isinstance(plan.study.models.get(point.run.model), Interpolated):

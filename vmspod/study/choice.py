@@ -16,7 +16,7 @@ from vmspod.base.errors import VmspodError, about
 from vmspod.base.store import Store
 from vmspod.rom.sizes import Size, check_rank, modes_for
 from vmspod.study.cache import StoredFamily
-from vmspod.study.checks import check_point
+from vmspod.study.checks import check_interpolated, check_point
 from vmspod.study.grid import Point, Value, spans_of
 from vmspod.study.jobs import PodJob, TuningJob
 from vmspod.study.loading import plan_in
@@ -45,6 +45,7 @@ def chosen_point(plan: Plan, keys: Mapping[str, object], caller: str) -> Point:
         bases = "; ".join(_described(each.cases[0], each.pod) for each in plan.trainings)
         wanted = _described(point.case, point.pod)
         raise VmspodError(f"the study has no basis for {wanted}, only for {bases}")
+    check_interpolated(plan, [point], caller)
     return point
 
 
