@@ -1,6 +1,7 @@
 """Formulas in some variables as a table of numbers, so that a store of arrays can hold them."""
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
@@ -10,6 +11,14 @@ from vmspod.formulas.expression import OPERATIONS, Expression, Values
 _NAMES = sorted(OPERATIONS)
 _NUMBER = -1
 _RESULT = -2
+
+
+def _power(z: Values, exponent: float) -> Values:
+    """Multiply out a small whole power, for which NumPy is very slow if z < 0."""
+    return prod(int(exponent) * [z]) if exponent in range(1, 7) else z**exponent
+
+
+_OPERATIONS = OPERATIONS | {"power": _power}
 
 
 def known_parts(formulas: Sequence[Expression], variables: Sequence[str]) -> list[Expression]:
@@ -58,5 +67,5 @@ def run(program: Array, inputs: Sequence[Values]) -> list[Values]:
                 results.append(values[int(arguments[0])])
             else:
                 operands = (values[int(k)] for k in arguments if k >= 0)
-                values.append(OPERATIONS[_NAMES[int(code)]](*operands))
+                values.append(_OPERATIONS[_NAMES[int(code)]](*operands))
     return results

@@ -20,7 +20,7 @@ _CANDIDATES = 5000
 _FITTED_ROWS = 3000
 _POINTS_AT_ONCE = 500
 _MOST_POINTS = 1500
-_MOST_ROUNDS = 40
+_MOST_ROUNDS = 300
 
 
 def sparse_rule(weights: Array, integrands: Integrands, tolerance: float) -> tuple[Indices, Array]:
