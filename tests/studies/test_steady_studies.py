@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from tests.support import box, run_here, write
-from vmspod import Problem, VmspodError, simulate
+from vmspod import Problem, VmspodError, load_model, simulate
 from vmspod.report.figures import curves
 from vmspod.report.frames import runs_frame, sweep_of
 from vmspod.report.outputs import Outputs
@@ -117,6 +117,11 @@ def test_figures_and_tables_have_the_errors_of_validation(folder, monkeypatch):
     table = pd.read_csv(folder / "results/fin/tables/curve.csv")
     for column in ("tip_validation", "error_relative_validation"):
         assert table[column].tolist() == approx(curve.rows[column].tolist())
+
+
+def test_a_rom_is_loaded_from_the_results(folder):
+    solution = load_model(folder / "results/fin", r=3).solve(k=1.7)
+    assert solution.quantities["tip"] == approx([fin(1, 1.7)], abs=1e-4)
 
 
 def test_pythons_figures_and_files_have_no_time(tmp_path):

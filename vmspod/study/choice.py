@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vmspod.api.basis import PodSettings
-from vmspod.api.case import Case
+from vmspod.api.case import OF_TIME, Case
 from vmspod.api.export import check_path, checked_range
 from vmspod.api.exported import Exported
 from vmspod.api.project import with_tuned_keys
@@ -109,10 +109,11 @@ def _implied_keys(plan: Plan) -> dict[str, Value]:
     """Return the keys on which all bases agree. If there are several, no parameter is implied."""
     first, *others = [vars(each.pod) | each.cases[0].grid_keys for each in plan.trainings]
     parameters = plan.study.problem.parameters
+    left_out = {*parameters, *(OF_TIME if plan.is_steady else ())}
     shared = {
         key: value
         for key, value in first.items()
-        if key not in parameters and all(row[key] == value for row in others)
+        if key not in left_out and all(row[key] == value for row in others)
     }
     # A sampled value is a matter of chance, so such a parameter keeps the problem's default.
     sampled = {name for grid in plan.study.pod.train or [] for name in spans_of(grid)}
