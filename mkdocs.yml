@@ -24,7 +24,7 @@ nav:
   - Describe a problem: [study-file.md, meshes.md, data.md, snapshots.md, flows.md, heat-transfer.md]
   - Pick a model: [choosing.md, closures.md, statistics.md, wake3d.md]
   - Run it: [running.md, cache.md, cluster.md]
-  - Use the results: [results.md, figures.md, online.md]
+  - Use the results: [results.md, figures.md, online.md, design.md]
   - Python: [api.md, reference.md]
   - How it works: [method.md, error-bound.md, performance.md, workflow.md, formats.md, developing.md]
 

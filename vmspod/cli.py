@@ -14,6 +14,7 @@ from vmspod.run.launcher.examples import (
     profile_names,
     write_example,
     write_profile,
+    write_reader,
 )
 
 
@@ -25,6 +26,7 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser("init", help="write a commented study file")
     init.add_argument("example", nargs="?", help=f"{', '.join(example_names())} (small)")
     init.add_argument("--profile", choices=profile_names(), help="write a cluster profile to edit")
+    init.add_argument("--reader", action="store_true", help="write a NumPy reader of exported ROMs")
 
     check = commands.add_parser("check", help="validate a study; print its runs and their needs")
     check.add_argument("study", type=Path)
@@ -93,7 +95,9 @@ def _answer(options: argparse.Namespace) -> str:
         lines = []
         if options.profile:
             lines.append(write_profile(options.profile))
-        if options.example or not options.profile:
+        if options.reader:
+            lines.append(write_reader())
+        if options.example or not lines:
             lines.append(write_example(options.example or "small"))
         return "\n".join(lines)
     if options.command == "check":

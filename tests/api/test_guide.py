@@ -70,3 +70,25 @@ def test_a_colleagues_file_answers_for_tomorrows_signal(tmp_path, monkeypatch):
     np.testing.assert_allclose(
         logged.solve(Q=0.035).quantities["dye_out"], names["outlet"], 0, 1e-12
     )
+
+
+@pytest.mark.slow
+def test_the_design_study_gives_the_three_answers_of_its_page(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "cooler.yaml").write_text(blocks("design.md", "yaml")[0], "utf-8")
+    run_here(tmp_path, tmp_path / "cooler.yaml")
+    capsys.readouterr()
+    names = {}
+    exec("\n".join(blocks("design.md")), names)
+    page = (ROOT / "docs/design.md").read_text("utf-8")
+    for line in capsys.readouterr().out.splitlines():
+        assert f"`{line.partition(', with')[0]}`" in page
+
+    settings = read_settings(tmp_path / "cooler.yaml")
+    problem = Problem(**settings["problem"], **settings["output"])
+    (true,) = simulate(problem, {"metal": 160, "pad": 3, "H": 800}).quantities["chip"]
+    assert f"gives {true:.2f} K" in page
+    assert abs(names["chip"] - true) < names["bar"]
+    assert names["names"][names["shares"].argmax()] == "H"
+    assert simulate(problem, {"H": 650}).probes[0].round(1).tolist() == names["readings"]
+    assert names["fit"].x[0] == pytest.approx(650, rel=0.01)

@@ -75,3 +75,12 @@ def test_stabilization_pays_on_the_source_study(tmp_path):
     assert (errors["vms"] <= np.array([0.0419, 0.0303, 0.0279]) * 1.005).all()
     assert errors["vms"][40] <= 0.55 * errors["galerkin"][40]
     assert errors["supg"][40] <= 0.005 * errors["galerkin"][40]
+
+
+@pytest.mark.slow
+def test_galerkin_predicts_the_plate_far_better_than_interpolation(tmp_path):
+    runs = run_here(tmp_path, example("plate", sweeps={"spread": {"sample": 64}}))
+    errors = runs.query("sweep == 'test' and r == 31").groupby("model")["error_relative"]
+    assert errors.size().tolist() == [16, 16]
+    assert errors.mean()["galerkin"] < 0.03 < errors.mean()["interpolated"]
+    assert runs.query("sweep == 'spread'")["outlet"].notna().sum() == 64

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from vmspod import __version__
+from vmspod.api.added_terms import added_terms
 from vmspod.api.closure import Closure
 from vmspod.api.exported import Closed, Exported, Inputs, Interpolated, Response
 from vmspod.base.arrays import Array, Indices
@@ -20,7 +21,7 @@ from vmspod.base.layout import layout_of
 from vmspod.formulas.signal import Signal
 from vmspod.io.data.signals import Calendar
 from vmspod.rom.family import Family
-from vmspod.rom.interpolation import Interpolant
+from vmspod.rom.interpolation import Interpolant, NoInterpolant
 from vmspod.rom.models import MODELS
 from vmspod.rom.response import Features
 
@@ -70,6 +71,12 @@ def write_exported(source: Exported, closure: Closure, path: Path) -> None:
     if source.mass is not None:
         arrays |= {f"mass.{name}": getattr(source.mass, name) for name in _OF_A_SPARSE_MATRIX}
     _put(source.whole, "", header, arrays)
+    try:
+        if added := added_terms(source, closure):
+            header["added"] = added.attributes()
+            arrays |= {f"added.{name}": terms for name, terms in added.coefficients.items()}
+    except NoInterpolant as reason:
+        header["not_added"] = str(reason)
     if isinstance(source.response, Response):
         _put(source.response.interpolated, "response.", header, arrays)
         header["response.ranges"] = source.response.features.ranges

@@ -7,4 +7,5 @@ _TOP = _PACKAGE if (_PACKAGE / "workflow").is_dir() else _PACKAGE.parent
 
 SNAKEFILE = _TOP / "workflow" / "Snakefile"
 PROFILES = _TOP / "workflow" / "profiles"
+READER = _PACKAGE / "api" / "read_rom.py"
 EXAMPLES = _TOP / "config"

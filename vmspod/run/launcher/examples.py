@@ -1,10 +1,10 @@
-"""`vmspod init`: copy an example study, or a cluster profile, into the working folder."""
+"""`vmspod init`: copy an example study, a cluster profile or the reader into the working folder."""
 
 import re
 from pathlib import Path
 
 from vmspod.base.errors import VmspodError, suggestion
-from vmspod.base.locations import EXAMPLES, PROFILES
+from vmspod.base.locations import EXAMPLES, PROFILES, READER
 
 _SCHEMA = "study.schema.json"
 _INPUT_FILE = re.compile(r"(?m)^[^#\n]*\b(?:file|folder|published): ([\w.]+)")  # outside comments
@@ -44,6 +44,12 @@ def write_profile(name: str) -> str:
     _copy({folder / file.name: file for file in (PROFILES / name).iterdir() if file.is_file()})
     edited = folder / ("scheduler.sh" if name == "generic" else "config.yaml")
     return f"Wrote {folder}/. Edit {edited}, then: vmspod run STUDY.yaml --profile {name}"
+
+
+def write_reader() -> str:
+    """Copy the reader of exported ROMs. Return what to tell the user."""
+    _copy({Path(READER.name): READER})
+    return f"Wrote {READER.name}, which solves an exported ROM with NumPy alone."
 
 
 def _copy(files: dict[Path, Path]) -> None:
