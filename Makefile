@@ -48,6 +48,7 @@ test-cluster: .venv/.installed-test .venv/.installed-bench  ## a real one-node S
 bench: .venv/.installed-bench  ## against the plain loop, pyMOR, opinf, PyDMD and NGSolve
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.online
+	$(BIN)/python -m benchmarks.new_values
 	$(BIN)/python -m benchmarks.tuning
 	$(BIN)/python -m benchmarks.pinball
 	$(BIN)/python -m benchmarks.learned

@@ -4,11 +4,16 @@ from collections.abc import Callable
 
 from pymor.algorithms.pod import pod
 from pymor.algorithms.timestepping import ImplicitEulerTimeStepper
+from pymor.analyticalproblems.thermalblock import thermal_block_problem
 from pymor.core.logger import set_log_levels
+from pymor.discretizers.builtin import RectGrid, discretize_stationary_cg
+from pymor.discretizers.builtin.grids.boundaryinfos import AllDirichletBoundaryInfo
 from pymor.models.basic import InstationaryModel
 from pymor.operators.constructions import LincombOperator
 from pymor.operators.numpy import NumpyMatrixBasedOperator, NumpyMatrixOperator
+from pymor.parameters.base import Mu
 from pymor.parameters.functionals import ProjectionParameterFunctional
+from pymor.reductors.basic import StationaryRBReductor
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 
 from vmspod.base.arrays import Array, Sparse
@@ -99,3 +104,31 @@ def method_of_snapshots(snapshots: Array, product: Sparse, modes: int) -> Array:
     centred = NumpyVectorSpace.from_numpy((snapshots - snapshots.mean(axis=0)).T)
     found, _ = pod(centred, NumpyMatrixOperator(product), modes=modes, rtol=0.0)
     return found.to_numpy().T
+
+
+class ThermalBlock:
+    """pyMOR's own 3 × 3 thermal block on cells × cells squares, and its ROM from a POD in L²."""
+
+    def __init__(self, cells: int, training: list[dict[str, float]], modes: int) -> None:
+        grid = RectGrid((cells, cells))
+        problem = thermal_block_problem((3, 3))
+        self.fom, _ = discretize_stationary_cg(
+            problem, grid=grid, boundary_info=AllDirichletBoundaryInfo(grid)
+        )
+        self.fom.disable_caching()
+        snapshots = self.fom.solution_space.empty()
+        for values in training:
+            snapshots.append(self.fom.solve(self.parsed(values)))
+        basis, _ = pod(snapshots, self.fom.l2_product, modes=modes, rtol=0.0)
+        self._reductor = StationaryRBReductor(self.fom, basis, self.fom.l2_product)
+        self.rom = self._reductor.reduce()
+
+    def parsed(self, values: dict[str, float]) -> Mu:
+        return self.fom.parameters.parse(list(values.values()))
+
+    def error(self, values: dict[str, float]) -> float:
+        """Return the relative error of the nodal values."""
+        mu = self.parsed(values)
+        true = self.fom.solve(mu)
+        found = self._reductor.reconstruct(self.rom.solve(mu))
+        return float((found - true).norm()[0] / true.norm()[0])

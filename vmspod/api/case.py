@@ -76,10 +76,6 @@ class Integrals:
         """Return the lifting E d(t) of the Dirichlet data, at every step."""
         return no_lifting(clock, space.size) if system is None else lifting(system, clock)
 
-    def at_double_step(self) -> Integrals:
-        """Return the integrals for a clock that has every second step of the case's."""
-        return self
-
     def errors(self, system: Equation) -> Errors | None:
         """Return the errors against any exact solution, for one pass over the times."""
         exact = system.data.exact
@@ -454,13 +450,16 @@ class Case:
         """Return the lifting E d(t) of the Dirichlet data, at every step."""
         return self.integrals.lifting(self.space, system, self.clock)
 
-    def outputs(self, system: Equation | None, clock: Clock, lifted: Offset) -> list[Output]:
+    def outputs(
+        self, system: Equation | None, clock: Clock, lifted: Offset, with_load: bool = True
+    ) -> list[Output]:
         """Return an output for each quantity. `lifted` is the lifting at the steps of `clock`."""
         if isinstance(system, MatrixEquation):
             return system.outputs(clock)
         if system is None:
             return self._means_and_integrals(clock)
-        run = Discretization(system, system.form(self.dns.stabilization), clock, lifted)
+        form = system.form(self.dns.stabilization)
+        run = Discretization(system, form if with_load else form.without_load(), clock, lifted)
         outputs = []
         for name in self.problem.quantity_kinds:
             entry = self.problem.output.quantities.get(name)

@@ -92,7 +92,8 @@ class Export:
         self._axes = [Axis(name, low, high) for name, (low, high) in ranges.items() if low < high]
         reduction.case.check_at([self._defaults | point for point in spread(self._axes)])
 
-        self._reduction = reduction
+        case, varied = reduction.case_at(self._defaults), [axis.name for axis in self._axes]
+        self._reduction = replace(reduction, case=case, measures=None, varied=varied)
         self._closure = closure
         self._initial = initial
         self._is_closed = not faults.is_built_in(closure.model)
@@ -156,7 +157,8 @@ class Export:
         if monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
             logger.info("%d projections so far, of at most %d", self._count, _BUDGET)
             self._reported = monotonic()
-        projection = reduction.project(reduction.case_at(values)).projection
+        reduction.case_at(values)  # which raises if it is invalid
+        projection = reduction.predicted(values, with_bound=not self._is_closed)
         if self._initial is not None:
             start = initial_target(self._initial, reduction, reduction.r, values)
             projection = replace(projection, initial=start)
@@ -166,7 +168,7 @@ class Export:
 
     @cached_property
     def _at_defaults(self) -> Projection:
-        return self._reduction.project(self._reduction.case_at(self._defaults)).projection
+        return self._reduction.predicted(self._defaults, with_bound=False)
 
     def _closed(self, projection: Projection) -> Projection:
         """Put the model's equations into `projection`. Raise unless they are all arrays."""

@@ -144,8 +144,8 @@ class Exported:
     def case_at(self, values: Values) -> None:
         """A file knows no case. `export` has checked all values within its ranges."""
 
-    def projection(self, values: Values, r: int) -> Projection:
-        """Return the projection at `values`, with its start. A file has just its r modes."""
+    def projection(self, values: Values, r: int, with_bound: bool = True) -> Projection:
+        """Return the projection at `values`, with its start. A file has its r modes and bound."""
         return with_one_start(replace(self._at(values), values=dict(values)), self.starts)
 
     def _at(self, values: Values) -> Projection:

@@ -213,13 +213,8 @@ class History(Frozen, ABC):
 
         With several fields, it has such an array for each name.
         """
-        if self.probe_values is None:
-            return None
-        layout = self.layout
-        values = self.probe_values.reshape(len(self.probe_values), -1, self.components)
-        by_name = {name: values[..., unknowns_of(layout, name, 1)] for name in layout}
-        by_name = {name: u[..., 0] if layout[name] == 1 else u for name, u in by_name.items()}
-        return by_name if len(layout) > 1 else by_name.popitem()[1]
+        values = self.probe_values
+        return None if values is None else probes_by_field(values, self.layout)
 
     @cached_property
     def probe_values(self) -> Array | None:
@@ -401,3 +396,11 @@ class OneField(History):
     def states(self, snapshots: Sequence[int]) -> Iterator[Array]:
         own = self.whole.space.unknowns_of(self.name)
         return (state[own] for state in self.whole.states(snapshots))
+
+
+def probes_by_field(values: Array, layout: Mapping[str, int]) -> Any:
+    """Split the last axis of `values`, which has each component at each probe, as `probes` does."""
+    values = values.reshape(*values.shape[:-1], -1, sum(layout.values()))
+    by_name = {name: values[..., unknowns_of(layout, name, 1)] for name in layout}
+    by_name = {name: u[..., 0] if layout[name] == 1 else u for name, u in by_name.items()}
+    return by_name if len(layout) > 1 else by_name.popitem()[1]

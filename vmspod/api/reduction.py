@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from math import ceil
@@ -14,27 +14,30 @@ import numpy as np
 from vmspod.api.arguments import Values, described, warn
 from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
+from vmspod.api.parametric import Draft, Parametric
 from vmspod.api.references import reference_of
 from vmspod.api.signals import GivenSignal
 from vmspod.api.snapshots import Snapshots
 from vmspod.api.starts import are_out_of_phase, place_of, with_one_start
-from vmspod.base.arrays import Array, Indices
+from vmspod.base.arrays import Array, Indices, sandwich
 from vmspod.base.errors import VmspodError
 from vmspod.base.layout import Layout
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.coupled import Coupled
 from vmspod.dns.equations.reactions import RestTerm
-from vmspod.dns.loads import plain_panels
+from vmspod.dns.loads import no_panels, plain_panels
 from vmspod.dns.outputs import Output, Readings
 from vmspod.dns.reduced import Offset, ReducedSpace
+from vmspod.dns.terms import LoadTerm
 from vmspod.fem.space import Space
 from vmspod.rom.cubature import reaction_rule
 from vmspod.rom.models import faults
 from vmspod.rom.models.base import Model, prepares
 from vmspod.rom.models.inputs import by_step, sampled
-from vmspod.rom.projecting import project
-from vmspod.rom.projection import Projection, Target, held, shortened
+from vmspod.rom.pod import tails
+from vmspod.rom.projecting import OfTheModes, project
+from vmspod.rom.projection import Projection, Reference, Target, held, shortened
 from vmspod.rom.targets import MOST_VALUES, Expansion, Splitter
 from vmspod.rom.training import TrainingData, TrainingRun
 
@@ -65,6 +68,7 @@ class Reduction:
         stored: Where to look for a projection before making it on the mesh.
         measures: If given, projections have the exact solution as a target for these measures.
         study: The name of the study that it comes from, if any.
+        varied: The parameters that will get other values, if they are known.
     """
 
     basis: Basis
@@ -75,6 +79,7 @@ class Reduction:
     stored: tuple[Stored, ...] = ()
     measures: Collection[str] | None = None
     study: str = ""
+    varied: Collection[str] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "case", self._stepping(self.case))
@@ -174,12 +179,14 @@ class Reduction:
         """Return the case at `values`. Raise if it is invalid there."""
         return self.case.at(values)
 
-    def projection(self, values: Values, r: int) -> Projection:
+    def projection(self, values: Values, r: int, with_bound: bool = True) -> Projection:
         """Return the projection on r modes, with its start. Successive runs share it."""
         last = self._last
-        if last.get("values") != values:
+        with_bound = with_bound and self._may_have_bound(self.case)
+        if last.get("values") != values or last["with_bound"] != with_bound:
             last.clear()  # it can be large
-            whole, seconds = self._stored_or_made(values)
+            whole, seconds = self._stored_or_made(values, with_bound)
+            last["with_bound"] = with_bound
             whole = with_one_start(replace(whole, values=dict(values)), self.starts)
             last.update(values=dict(values), whole=whole, leading=whole, seconds=seconds)
         if last["leading"].r != r:
@@ -196,13 +203,67 @@ class Reduction:
     def _last(self) -> dict[str, Any]:
         return {}
 
-    def _stored_or_made(self, values: Values) -> tuple[Projection, float]:
+    def _stored_or_made(self, values: Values, with_bound: bool) -> tuple[Projection, float]:
         for stored in self.stored:
             if (found := stored(values)) is not None:
                 return found
         began = perf_counter()
-        case = self.case_at(values)
-        return self.measured(self.project(case, self.basis.run_of(case))), perf_counter() - began
+        return self.predicted(values, with_bound, from_runs=True), perf_counter() - began
+
+    def predicted(
+        self, values: Values, with_bound: bool = True, from_runs: bool = False
+    ) -> Projection:
+        """Return the projection at checked `values`, by the quickest way.
+
+        With `from_runs`, the DNS of a training case may give its start.
+        """
+        case = self.case
+        if values != case.values:
+            case = replace(case, values=values, integrals=Integrals(), check=False)
+        needs_run = from_runs and (case.starts_from_a_snapshot or case.imported is not None)
+        dns = self.basis.run_of(case) if needs_run else None
+        found = None
+        if case is not self.case and self._own_start(case, dns) is None:
+            if self.parametric is not None:
+                found = self.parametric.at(values, with_bound and self._may_have_bound(case))
+            elif not case.has_equation and case.dns.method != "plain":
+                found = self._with_no_equation
+        if found is not None:
+            found = found if found.clock == self.clock else held(found, self.clock)
+            eps = None if found.eps is None else np.array([case.eps])
+            return replace(found, values=values, eps=eps, reference=self._no_targets)
+        return self.measured(self.project(case, dns, with_bound))
+
+    @cached_property
+    def parametric(self) -> Parametric | None:
+        """What spares new values their work on the mesh, where the problem has formulas."""
+        case = self.case
+        has_targets = self.measures is not None and case.problem.keys.has_exact
+        has_formulas = case.has_equation and case.problem.matrices is None
+        if case.dns.method == "plain" or has_targets or not has_formulas:
+            return None
+
+        def draft(other: Case, with_load: bool) -> Draft:
+            found = self._draft(other, None, False, with_load)
+            eps = None if found.projection.eps is None else np.zeros(1)  # which `predicted` sets
+            return replace(found, projection=replace(found.projection, eps=eps))
+
+        varied = case.values.keys() if self.varied is None else self.varied
+        usual = [trained.values for trained in self.basis.trained_on.cases]
+        with_supg = "supg" in (*self.forms, case.dns.stabilization)
+        return Parametric(case, set(varied), usual, with_supg, draft)
+
+    @cached_property
+    def _with_no_equation(self) -> Projection:
+        return self.project(self.case).projection
+
+    @cached_property
+    def _no_targets(self) -> Reference:
+        """The reference of a case that has no DNS and no exact solution."""
+        if self.measures is None:
+            return Reference()
+        offset = Offset(np.ones((1, 1)), self.mean[None]).held(self.clock.snapshots)
+        return reference_of(self.case, self.space, None, self.modes, offset, self.measures, None)[0]
 
     def offset(self, values: Values) -> Offset:
         """Return E d(t) + ū at the snapshot times."""
@@ -225,8 +286,10 @@ class Reduction:
 
     # The work on the mesh
 
-    def project(self, case: Case, dns: Snapshots | None = None) -> Projected:
-        """Project the equations and outputs of `case`. This is all that one more case costs.
+    def project(
+        self, case: Case, dns: Snapshots | None = None, with_bound: bool = True
+    ) -> Projected:
+        """Project the equations and outputs of `case` on the mesh.
 
         Where a ROM starts from a snapshot but not from the case's `dns`, the projection has the
         first state of each training run, from which `with_one_start` finds its own.
@@ -234,49 +297,81 @@ class Reduction:
         started = perf_counter()
         case = self._stepping(case)
         own = self._own_start(case, dns)
-        # The bound is on the distance from vmspod's own Galerkin DNS, whose start must be known.
+        knows_start = own is not None or not case.starts_from_a_snapshot
+        draft = self._draft(case, own, with_bound and knows_start and self._may_have_bound(case))
+        projection, offset = _on_clock(draft.projection, draft.space, case.clock)
+        outputs = draft.outputs if draft.space.clock is case.clock else []
+        return Projected(projection, case, offset, outputs, perf_counter() - started)
+
+    def _may_have_bound(self, case: Case) -> bool:
+        """The bound is on the distance from vmspod's own Galerkin DNS of a linear equation."""
         is_own_dns = case.dns.stabilization == "none" and case.imported is None
-        with_bound = (
-            is_own_dns
-            and not case.is_steady
-            and (own is not None or not case.starts_from_a_snapshot)
-        )
+        return is_own_dns and not case.is_steady and case.problem.is_linear
+
+    def _draft(
+        self, case: Case, own: Snapshots | None, with_bound: bool, with_load: bool = True
+    ) -> Draft:
         system = case.system_if_any()
         self.basis.trained_on.check_dirichlet(system)
-        space = self._reduced_space(case, system, case.clock, case.integrals)
+        space = self._reduced_space(case, system)
+        space = space if with_load else replace(space, panels=no_panels)
         projection = self._projected(case, system, space, own, with_bound)
 
         outputs = []
         if case.problem.quantity_kinds:
             without_mean = Offset(space.offset.amplitudes[:, :-1], space.offset.shapes[:-1])
-            outputs = case.outputs(system, space.clock, without_mean)
+            outputs = case.outputs(system, space.clock, without_mean, with_load)
             projection = replace(projection, quantities=Readings.of_outputs(outputs, space))
         if case.probes is not None:
             projection = replace(projection, probes=Readings.of_matrix(case.probes, space))
-        projection, offset = _on_clock(projection, space, case.clock)
-        outputs = outputs if space.clock is case.clock else []
-        return Projected(projection, case, offset, outputs, perf_counter() - started)
+        return Draft(projection, system, space, outputs)
 
-    def equations(
-        self, case: Case, clock: Clock, integrals: Integrals, dns: Snapshots
-    ) -> tuple[Projection, Offset]:
-        """Project only the equations of `case`, on any `clock`, from the start of its `dns`."""
+    def at_two_steps(self, doubled: Clock, dns: Snapshots) -> tuple[Projection, Projection, Offset]:
+        """Project the equations from the start of `dns`: on its clock, and on the `doubled` one.
+
+        The offset is that of the first. The second takes every other load and lifting from it.
+        """
+        case = self.case
         system = case.system()
-        space = self._reduced_space(case, system, clock, integrals)
-        return _on_clock(self._projected(case, system, space, dns, False), space, clock)
+        fine = self._reduced_space(case, system)
+        if fine.clock is case.clock:
+            amplitudes = fine.offset.amplitudes[::2][: doubled.steps + 1]
+            coarse = replace(fine, clock=doubled, offset=Offset(amplitudes, fine.offset.shapes))
+            shared = slice(1, 2 * doubled.steps, 2)
+        else:
+            coarse, shared = replace(fine, clock=doubled.keeping_all(2)), slice(None)
+        forms = {"galerkin": system.galerkin} | {name: system.form(name) for name in self.forms}
+        loads = {name: LoadTerm(form.load).project(fine).loads for name, form in forms.items()}
 
-    def _reduced_space(
-        self, case: Case, system: Equation | None, clock: Clock, integrals: Integrals
-    ) -> ReducedSpace:
+        def projected(space: ReducedSpace, rows: slice, clock: Clock) -> tuple[Projection, Offset]:
+            found = self._projected(case, system, replace(space, panels=no_panels), dns, False)
+            loaded = {name: getattr(found, name).plus(loads=loads[name][rows]) for name in forms}
+            return _on_clock(replace(found, **loaded), space, clock)
+
+        projection, offset = projected(fine, slice(None), case.clock)
+        return projection, projected(coarse, shared, doubled)[0], offset
+
+    def _reduced_space(self, case: Case, system: Equation | None) -> ReducedSpace:
+        clock, integrals = case.clock, case.integrals
         # With steady data every step has the same equations, so two steps show them all.
         if case.problem.has_steady_data and not clock.is_steady and case.dns.method != "plain":
             clock, integrals = clock.keeping_all(2), Integrals()
         offset = integrals.lifting(case.space, system, clock).plus(self.mean)
         panels = plain_panels if system is None else integrals.panels(case.dns.method, system)
-        space = ReducedSpace(self.modes, offset, clock, panels, self._weights)
+        space = ReducedSpace(self.modes, offset, clock, panels, self._weights, None, self._tensors)
         if _rest_of(system) is None or case.dns.method == "plain":
             return space
         return replace(space, rule=self._reaction_rule)
+
+    @cached_property
+    def _tensors(self) -> dict[Hashable, tuple[Array, Array]]:
+        return {}
+
+    @cached_property
+    def _of_the_modes(self) -> OfTheModes:
+        stiffness = sandwich(self.modes, self.space.stiffness, self.modes)
+        mean = Splitter(self.space, self.modes).split(self.mean[None].copy())
+        return OfTheModes(tails(self.basis.energies), stiffness, mean)
 
     @property
     def _weights(self) -> Array | None:
@@ -313,7 +408,7 @@ class Reduction:
     ) -> Projection:
         initial = self.initial(case, system, space.offset, own)
         projection = project(
-            self.space, system, space, self.basis.energies, initial, self.forms, with_bound
+            self.space, system, space, initial, self._of_the_modes, self.forms, with_bound
         )
         projection = replace(
             projection, values=case.values, signals=by_step(case.inputs, space.clock)

@@ -204,6 +204,8 @@ def _against(run: Trajectory, dns: Snapshots | None, measures: Collection[str]) 
     reduction = run.rom.reduction
     case = run.case
     if dns is None:
+        solution = replace(run.solution, error_bound=run.error_bound)
+        run = Trajectory(run.rom, run.projection, solution)
         if case is not None:
             reference, _ = reference_of(
                 case, run.space, None, run.modes, run.offset, measures, None

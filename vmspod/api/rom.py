@@ -17,14 +17,17 @@ from vmspod.api.arguments import Values, checked_value, described, warn, with_va
 from vmspod.api.closure import Closure
 from vmspod.api.exported import Exported
 from vmspod.api.extrapolation import extrapolation_warnings
-from vmspod.api.history import History
+from vmspod.api.history import History, probes_by_field
+from vmspod.api.many import Solutions, columns_of, solve_together
 from vmspod.api.times import MAX_STEPS, ending_at
 from vmspod.base.arrays import Array, Indices, Sparse, apply
 from vmspod.base.errors import VmspodError, about, suggestion
 from vmspod.base.process import one_blas_thread
-from vmspod.base.progress import showing_progress
+from vmspod.base.progress import showing_progress, tracked
 from vmspod.dns.reduced import Offset, ReducedEquations
+from vmspod.rom.mean_term import FULL
 from vmspod.rom.models.base import takes_own_steps
+from vmspod.rom.models.galerkin import Galerkin
 from vmspod.rom.models.interpolated import Interpolated, unknown_change
 from vmspod.rom.models.learned import Learned
 from vmspod.rom.projection import Projection
@@ -82,36 +85,70 @@ class Rom:
         """
         values = self._checked(parameters if eps is None else {"eps": eps, **parameters}, "solve")
         with one_blas_thread(), showing_progress():
-            trajectory = self.run(values)
-        solution = trajectory.solution
-        if solution.diverged:
-            fault = "finds no steady state" if self.reduction.clock.is_steady else "diverges"
-            raise VmspodError(f"the model {fault} at {described(values)}")
+            trajectory = self._converged(values)
         warn(extrapolation_warnings(self.reduction.training_ranges, values))
-        if solution.has_outgrown:
-            warn([growth_warning(f"the solution at {described(values)}", solution.growth)])
+        warn(_growth_warnings(trajectory))
         return trajectory
 
-    def validate(self) -> dict[str, float]:
-        """Predict each training case from the others, and return the errors by their columns.
+    def solve_many(self, /, **columns: float | Sequence[float] | Array) -> Solutions:
+        """Do what `solve` does for each row of equally long lists of eps or the parameters.
 
-        This takes no DNS, and is done once. `export` then writes the errors into its file.
-
-        Returns:
-            `error_relative_validation`, the mean over the cases, `error_relative_validation_worst`,
-            and `NAME_validation`, the root mean square error of each quantity.
-
-        Raises:
-            VmspodError: If some training case cannot be predicted without it.
+        One number serves all rows. For `galerkin` on a steady linear problem this is far quicker
+        than a loop, if each formula is a sum of functions of the parameters times those of space.
         """
-        if not self.closure.validation:
-            if isinstance(self.reduction, Exported):
-                raise VmspodError("validation: the file has none. Call `validate` before `export`")
-            from vmspod.api.validation import errors_of
+        table = columns_of(self.defaults, columns, "solve_many")
+        lowest, highest = ({n: float(end(x)) for n, x in table.items()} for end in (np.min, np.max))
+        for ends in (lowest, highest):
+            self._in_ranges(ends, "solve_many")
+        table = {name: x.clip(*self.ranges[name]) for name, x in table.items()}
+        rows = np.column_stack([*table.values()]).tolist() if table else [[]]
+        reduction = self.reduction
+        if not isinstance(reduction, Exported):
+            reduction.case.check_at([dict(zip(table, row, strict=True)) for row in rows])
 
-            with showing_progress():
-                self.closure.validation.update(errors_of(self.reduction, self.closure, self.r))
-        return dict(self.closure.validation)
+        def solved(row: int) -> dict[str, Array | None]:
+            nonlocal growing
+            run = self._converged(dict(zip(table, rows[row], strict=True)))
+            growing = growing or _growth_warnings(run)
+            own = {"coefficients": run.coefficients, "quantities": run.solution.quantities}
+            return own | {"probes": run.probe_values}
+
+        growing: list[str] = []
+        with one_blas_thread(), showing_progress():
+            first = {name: x for name, x in solved(0).items() if x is not None}
+            arrays = {name: np.repeat(x[None], len(rows), axis=0) for name, x in first.items()}
+            left = np.flatnonzero(~self._solved_together(table, arrays)[1:]) + 1
+            for row in tracked(left.tolist(), len(left), "values"):
+                found = solved(row)
+                for name, array in arrays.items():
+                    array[row] = found[name]
+        for ends in (lowest, highest):
+            warn(extrapolation_warnings(reduction.training_ranges, ends))
+        warn(growing)
+        probes = probes_by_field(arrays["probes"], reduction.layout) if "probes" in arrays else None
+        by_quantity = np.moveaxis(arrays["quantities"], 2, 0) if "quantities" in arrays else []
+        quantities = dict(zip(reduction.quantities, by_quantity, strict=False))
+        times = reduction.clock.snapshot_times
+        return Solutions(table, times, arrays["coefficients"], probes, quantities)
+
+    def _solved_together(self, table: Mapping[str, Array], into: Mapping[str, Array]) -> np.ndarray:
+        """Fill the rows that can be solved side by side, and return which those are."""
+        reduction, closure = self.reduction, self.closure
+        is_galerkin = type(closure.model) is Galerkin and closure.mean_term == FULL
+        if is_galerkin and reduction.clock.is_steady and not isinstance(reduction, Exported):
+            parametric = reduction.parametric if reduction.case.problem.is_linear else None
+            combination = parametric.combination_for(table) if parametric else None
+            if combination is not None and reduction.case.imported is None:
+                return solve_together(combination, table, into)
+        return np.zeros(len(into["coefficients"]), dtype=bool)
+
+    def _converged(self, values: Values) -> Trajectory:
+        """Solve at checked `values`, with no bound yet. Raise if the model diverges."""
+        trajectory = self.run(values, with_bound=False)
+        if trajectory.solution.diverged:
+            fault = "finds no steady state" if self.reduction.clock.is_steady else "diverges"
+            raise VmspodError(f"the model {fault} at {described(values)}")
+        return trajectory
 
     def plot(self, /, **values: float | str) -> Figure:
         """Draw the last field of the solution at the values of `solve`."""
@@ -119,7 +156,7 @@ class Rom:
 
     def equations(self, /, **values: float | str) -> ReducedEquations:
         """Return the equations of the coefficients, closure included, at the values of `solve`."""
-        projection = self.projection(self._checked(values, "equations"))
+        projection = self.projection(self._checked(values, "equations"), with_bound=False)
         model = self.closure.model
         if takes_own_steps(model):
             raise VmspodError(f"{model.name} takes its own steps, and has no equations")
@@ -268,7 +305,15 @@ class Rom:
 
     def _checked(self, given: Mapping[str, object], caller: str) -> Values:
         """Replace some default values by the `given` ones. Raise if the case is then invalid."""
-        values = with_values(self.defaults, given, caller)
+        values = self._in_ranges(with_values(self.defaults, given, caller), caller)
+        self.reduction.case_at(values)
+        return values
+
+    def _in_ranges(self, given: Values, caller: str) -> Values:
+        """Return the `given` values, moved into `ranges` by rounding. Raise if one is outside."""
+        values = dict(given)
+        if values.get("eps", 0.0) < 0:
+            checked_value("eps", values["eps"], caller)
         for name, (low, high) in self.ranges.items():
             number = values[name]
             values[name] = min(max(number, low), high)
@@ -278,12 +323,13 @@ class Rom:
                 raise VmspodError(
                     f"{caller}.{name}: {number!r} is outside what the file was built for, {extent}"
                 )
-        self.reduction.case_at(values)
         return values
 
-    def projection(self, values: Values) -> Projection:
+    def projection(self, values: Values, with_bound: bool = True) -> Projection:
         """Return the projection at checked `values`, with the ROM's start."""
-        projection = self.reduction.projection(values, self.r)
+        projection = self.reduction.projection(values, self.r, with_bound)
+        if not with_bound and projection.residual is not None:
+            projection = replace(projection, residual=None)
         if self.initial is None:
             return projection
         from vmspod.api.starts import initial_target
@@ -291,9 +337,9 @@ class Rom:
         start = initial_target(self.initial, self.reduction, self.r, values)
         return replace(projection, initial=start)
 
-    def run(self, values: Values) -> Trajectory:
+    def run(self, values: Values, with_bound: bool = True) -> Trajectory:
         """Solve at checked `values`. A run that diverges is a result too."""
-        projection = self.projection(values)
+        projection = self.projection(values, with_bound)
         solution = self.closure.solve(projection)
         # Errors need none of the arrays that have a row for each step, and those can be large.
         light = replace(
@@ -305,7 +351,13 @@ class Rom:
             quantities=None,
             prepared=self.closure.prepared,
         )
-        return Trajectory(self, light, solution)
+        return Trajectory(self, light, solution, with_bound)
+
+
+def _growth_warnings(run: Trajectory) -> list[str]:
+    if not run.solution.has_outgrown:
+        return []
+    return [growth_warning(f"the solution at {described(run.values)}", run.solution.growth)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -315,6 +367,7 @@ class Trajectory(History):
     rom: Rom
     projection: Projection  # without its equations
     solution: Solution
+    with_bound: bool = True  # whether `solution` has the error bound, if there is one
 
     @property
     def times(self) -> Array:
@@ -333,10 +386,18 @@ class Trajectory(History):
         """(times, r) The coefficients a."""
         return self.solution.coefficients
 
-    @property
+    @cached_property
     def error_bound(self) -> Array | None:
-        """(times) A bound on the L² distance from the DNS, or None if its assumptions fail."""
-        return self.solution.error_bound
+        """(times) A bound on the L² distance from the DNS, or None if its assumptions fail.
+
+        It is computed when it is first read, and may cost far more than the solve did.
+        """
+        if self.with_bound:
+            return self.solution.error_bound
+        with one_blas_thread():
+            if self.rom.projection(self.values).residual is None:
+                return None
+            return self.rom.run(self.values).error_bound
 
     @cached_property
     def probe_values(self) -> Array | None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from vmspod.rom.targets import Splitter
 Initial = list[Array | list[str]]  # for each field, its unknowns or a formula for each component
 
 _NEARER = 0.8  # of the distance between two starts
+_out_of_phase: WeakKeyDictionary[Basis, bool] = WeakKeyDictionary()  # it takes a pass over the runs
 
 
 class Modes(Protocol):
@@ -81,6 +83,12 @@ def are_out_of_phase(basis: Basis) -> bool:
     Two such runs each pass nearer to the other's start than their own start lies, which two
     transients cannot. A blend of such starts would cancel the oscillation.
     """
+    if basis not in _out_of_phase:
+        _out_of_phase[basis] = _pass_near_each_others_starts(basis)
+    return _out_of_phase[basis]
+
+
+def _pass_near_each_others_starts(basis: Basis) -> bool:
     runs = basis.training
     problem = runs[0].case.problem
     if not problem.has_steady_data or (problem.keys.has_equation and problem.is_linear):

@@ -55,8 +55,7 @@ def _from_two_steps(dns: Snapshots, basis: Basis) -> float | None:
     )
     if steps < 2:
         return None
-    projection, offset = reduction.equations(case, clock, case.integrals, dns)
-    coarse_projection, _ = reduction.equations(case, doubled, case.integrals.at_double_step(), dns)
+    projection, coarse_projection, offset = reduction.at_two_steps(doubled, dns)
     fine, coarse = (Closure(model, {}).solve(each) for each in (projection, coarse_projection))
     if fine.diverged or coarse.diverged:
         return None

@@ -81,7 +81,7 @@ class Dirichlet:
             places = order[np.searchsorted(self.fixed, shared, sorter=order)]
             self._on_walls.append((places, normals))
 
-        self._stopped: Indices = none  # the places in `fixed` that a wall holds at rest
+        self.stopped: Indices = none  # the places in `fixed` that a wall holds at rest
         self.overrules_a_corner = False  # whether the data of one of them are not zero
         if space.components > 1 and conditions and data.survey_times:
             times = np.array(data.survey_times)
@@ -90,8 +90,8 @@ class Dirichlet:
                 [s.field.probed(s.points, times) for s in self._samples]
             )
             at_rest = _nodes_at_rest(periodic, conditions, times, given)
-            self._stopped = np.flatnonzero(at_rest[self.fixed % space.node_count])
-            overruled = largest(given[:, self.fixed[self._stopped]])
+            self.stopped = np.flatnonzero(at_rest[self.fixed % space.node_count])
+            overruled = largest(given[:, self.fixed[self.stopped]])
             self.overrules_a_corner = overruled > 1e-12 * largest(given)
 
     def values(self, times: Array) -> Array:
@@ -100,7 +100,7 @@ class Dirichlet:
         values = np.hstack([none, *(samples(times) for samples in self._samples)])
         for places, normals in self._on_walls:
             values[:, places] -= values[:, places] @ normals.T @ normals
-        values[:, self._stopped] = 0
+        values[:, self.stopped] = 0
         return values
 
 

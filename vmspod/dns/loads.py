@@ -68,6 +68,14 @@ class Load:
     def __call__(self, times: Array) -> Array:
         return self.total(len(times), ((part, part(times)) for part in self.parts()))
 
+    def with_data(self, data: Data) -> "Load":
+        """Return the load of other `data`, with the same test functions."""
+        return Load(self.space, data, *self._drifts)
+
+    @property
+    def is_steady(self) -> bool:
+        return self.has_steady_tests and all(field.steady for field in self.fields)
+
     @property
     def has_steady_tests(self) -> bool:
         """Whether the load changes in time through its formulas alone."""
@@ -135,3 +143,8 @@ def plain_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Pane
     for steps in slices(clock.steps + 1, 16, first_step):
         times = clock.times_of(np.arange(steps.start, steps.stop))
         yield Panel(steps, np.eye(len(times)), load(times))
+
+
+def no_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
+    """Yield nothing, for equations whose load is added later."""
+    return iter(())

@@ -40,10 +40,12 @@ class Output:
     squared: Sparse | None = None
     convection: QuadraticTerm | None = None
     test: Array | None = None
+    on_load: Array | None = None  # the weights of the load vector in `constant`, if they are steady
 
     def __add__(self, other: Output) -> Output:
-        """Return the sum, where `other` has no convection term and only one of the two a square."""
-        assert other.convection is None and (self.squared is None or other.squared is None)
+        """Return the sum, where `other` reads no residual and only one of the two has a square."""
+        assert other.convection is None and other.on_load is None
+        assert self.squared is None or other.squared is None
 
         def both(n: int) -> Array:
             return self._weights_at(n) + other._weights_at(n)
@@ -217,7 +219,7 @@ def reaction(
         return test_of(n)[0] @ form.operator_at(times[n], at_rest)
 
     load = form.load
-    load_changes = not (load.has_steady_tests and all(field.steady for field in load.fields))
+    load_changes = not load.is_steady
     constant = np.zeros(len(times))
     for n in range(len(times)):
         if n == 0 or load_changes:
@@ -231,6 +233,7 @@ def reaction(
         weights_at if unsteady else weights_at(0),
         convection=form.quadratic,
         test=None if form.quadratic is None else test_of(0)[0],
+        on_load=None if mass_changes else -test_of(0)[0],
     )
 
 

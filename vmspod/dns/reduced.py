@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -63,6 +63,8 @@ class ReducedSpace:
     weights: Array | None = None  # (unknowns) of the inner product, if there are several fields
     # The points, by their numbers, and the weights of a cubature for a reaction. None takes all.
     rule: tuple[Indices, Array] | None = None
+    # The last quadratic term that was projected, for the next case on these modes
+    tensors: dict[Hashable, tuple[Array, Array]] = field(default_factory=dict)
 
     @cached_property
     def tests(self) -> Array:
@@ -175,7 +177,7 @@ class ReducedEquations:
         return replace(self, **sums)
 
     def __repr__(self) -> str:
-        terms = {field.name: getattr(self, field.name) for field in fields(self)}
+        terms = {member.name: getattr(self, member.name) for member in fields(self)}
         del terms["operator_on_mean"]
         shapes = [
             f"{name} {term.shape}" if isinstance(term, np.ndarray) else name
@@ -198,7 +200,7 @@ class ReducedEquations:
         return cls(np.zeros((r, r)), np.zeros((r, r)), loads, operator_on_mean=np.zeros((1, r)))
 
     def __add__(self, other: ReducedEquations) -> ReducedEquations:
-        names = [field.name for field in fields(self)]
+        names = [member.name for member in fields(self)]
         return ReducedEquations(**{n: _sum(getattr(self, n), getattr(other, n)) for n in names})
 
     @property

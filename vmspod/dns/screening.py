@@ -19,9 +19,10 @@ from vmspod.dns.clock import Clock
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.pulses import fine_times, functions_of_time, misses
 from vmspod.fem.patches import FacetPatch, cell_patches
-from vmspod.formulas.expression import CASE, ZERO, Expression, Source, Values, leaf
+from vmspod.formulas.expression import CASE, Expression
 from vmspod.formulas.field import COORDINATES, node_values
 from vmspod.formulas.parser import parse
+from vmspod.formulas.separation import parameters_in
 from vmspod.keys import schema
 from vmspod.keys.formulas import formulas_of
 
@@ -34,21 +35,6 @@ _VALUES_AT_ONCE = 50_000
 Columns = Mapping[str, Array]  # the values (cases, 1) of each parameter
 
 
-class _Parameter(Source):
-    """A parameter as a leaf of a formula. It has a value for each case."""
-
-    symbols = frozenset({CASE})
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def values(self, symbols: Mapping[str, Values]) -> Values:
-        return symbols[self.name]
-
-    def derivative(self, name: str) -> Expression:
-        return ZERO
-
-
 class _Sampled:
     """A formula at some places, each with its coordinates and time, for any parameter values."""
 
@@ -58,7 +44,7 @@ class _Sampled:
         nodes = expression.nodes()
         self._varying = [node for node in nodes if CASE in node.symbols]
         self._known = node_values([node for node in nodes if CASE not in node.symbols], places)
-        self.names = {n.source.name for n in nodes if isinstance(n.source, _Parameter)}
+        self.names = parameters_in(expression)
         # A case folds these into numbers, and refuses one that is not finite wherever it stands.
         inner = (part for node in nodes if node.symbols - {CASE} for part in node.arguments)
         self._constants = {part for part in inner if part.symbols == {CASE}}
@@ -108,10 +94,7 @@ class Screen:
         self._times = self._clock.times
         self._load_times = load_times(clock, quantities)
         formulas = system.formulas
-        self._names = formulas.names | {name: leaf(_Parameter(name)) for name in formulas.constants}
-        self._names |= usual or {}
-        if formulas.problem.eps_formula is not None:
-            self._names["eps"] = parse(formulas.problem.eps_formula, self._names)
+        self._names = formulas.with_open(formulas.constants) | dict(usual or {})
         self._texts = formulas_of(formulas.problem)
         self._facets = {assigned.key: assigned.facets for assigned in formulas.boundary()}
 
@@ -145,7 +128,9 @@ class Screen:
             if changed.isdisjoint(names):
                 continue
             table = np.column_stack([columns[name] for name in names])
-            rows, first = np.unique(table, axis=0, return_index=True)
+            rows, first = table, np.zeros(1, dtype=int)
+            if len(table) > 1:
+                rows, first = np.unique(table, axis=0, return_index=True)
             size = sum(formula.size for formula in test.formulas)
             for some in slices(len(rows), max(1, _VALUES_AT_ONCE // size)):
                 block = dict(zip(names, rows[some].T[:, :, None], strict=True))

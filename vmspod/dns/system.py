@@ -60,6 +60,12 @@ class WeakForm:
         assert not self.changes
         return self.operator_at(0.0, np.zeros(0))
 
+    def without_load(self) -> "WeakForm":
+        """Return the form with no forcing and no fluxes."""
+        nothing = LoadTerm(Load(self.load.space, Data((), (), ())))
+        terms = (nothing if isinstance(term, LoadTerm) else term for term in self.terms)
+        return WeakForm(self.mass, tuple(terms))
+
     def mass_at(self, time: float) -> Sparse:
         """Return the matrix that multiplies u'."""
         return total([self.mass, *(term.mass(time) for term in self.terms)])

@@ -1,9 +1,10 @@
 """The terms of M u' + Σ terms = 0. Each can give its matrix, and project itself on modes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from hashlib import sha1
 
 import numpy as np
 
@@ -146,6 +147,7 @@ class QuadraticTerm(Term):
     assemble: Callable[[Array], Sparse]
     by_convecting: Callable[[Array], Sparse]  # the matrix of w ↦ N(w, u), for one u
     reacting: Callable[[Array], Sparse] | None = None  # the part of both that is a reaction
+    key: Hashable | None = None  # which is equal for two cases of a problem only if their N is
     changes = is_nonlinear = True
 
     def derivative(self, convecting: Array) -> Sparse:
@@ -183,10 +185,14 @@ class QuadraticTerm(Term):
 
         w runs through the modes, and then through the shapes of the offset.
         """
-        on_modes = []
-        on_shapes = []
-        for w in [*space.modes, *space.offset.shapes]:
-            matrix = self.assemble(w)
-            on_modes.append(space.on_modes(matrix))
-            on_shapes.append(space.on_shapes(matrix))
-        return np.array(on_modes), np.array(on_shapes)
+        key = (self.key, sha1(space.offset.shapes.tobytes(), usedforsecurity=False).digest())
+        if self.key is None or key not in space.tensors:
+            on_modes = []
+            on_shapes = []
+            for w in [*space.modes, *space.offset.shapes]:
+                matrix = self.assemble(w)
+                on_modes.append(space.on_modes(matrix))
+                on_shapes.append(space.on_shapes(matrix))
+            space.tensors.clear()
+            space.tensors[key] = np.array(on_modes), np.array(on_shapes)
+        return space.tensors[key]

@@ -2,12 +2,17 @@
 
 `separated` finds the form Σ_k g_k(t) c_k(x), where a formula has it. `regrouped` writes any formula
 as Σ_k c_k(x) g_k(x, t). A derived forcing holds the same few functions of time again and again, and
-collected they take a third of the operations at each time.
+collected they take a third of the operations at each time. `factors_in_parameters` finds the θ_k of
+the form Σ_k θ_k(μ) c_k(x, t), for parameters μ.
 """
 
-from vmspod.formulas.expression import CASE, ONE, ZERO, Expression
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from vmspod.formulas.expression import CASE, ONE, ZERO, Expression, Source, Values
 
 _MOST_TERMS = 16
+_MOST_FACTORS = 64
 
 Separated = dict[Expression, Expression]  # the c_k of each g_k
 
@@ -126,3 +131,59 @@ def _as_one_term(terms: Terms) -> tuple[Expression, Expression]:
 
 def _total(terms: Terms) -> Expression:
     return sum((c * g for g, c in terms.items()), ZERO)
+
+
+@dataclass(frozen=True)
+class Parameter(Source):
+    """A parameter as a leaf of a formula. It has a value for each case."""
+
+    name: str
+    symbols = frozenset({CASE})
+
+    def values(self, symbols: Mapping[str, Values]) -> Values:
+        return symbols[self.name]
+
+    def derivative(self, name: str) -> Expression:
+        return ZERO
+
+
+def parameters_in(*expressions: Expression) -> set[str]:
+    """Return the names of the parameters that are leaves of `expressions`."""
+    sources = (source for expression in expressions for source in expression.sources())
+    return {source.name for source in sources if isinstance(source, Parameter)}
+
+
+def factors_in_parameters(expression: Expression) -> tuple[list[Expression], set[str]]:
+    """Return the θ_k of `expression`, and the parameters that keep it from having that form.
+
+    The θ_k are of use only if there are no such parameters.
+    """
+    found: dict[Expression, list[Expression]] = {}
+    inseparable: set[str] = set()
+    for node in expression.nodes():
+        factors = _factors(node, [found[argument] for argument in node.arguments])
+        if factors is None or len(factors) > _MOST_FACTORS:
+            inseparable |= parameters_in(node)
+            factors = [ONE]
+        found[node] = list(dict.fromkeys(factors))
+    return found[expression], inseparable
+
+
+def _factors(node: Expression, inner: list[list[Expression]]) -> list[Expression] | None:
+    """Return the θ_k of `node`, given those of its arguments."""
+    if CASE not in node.symbols:
+        return [] if node is ZERO else [ONE]
+    if node.symbols == {CASE}:
+        return [node]
+    match node.operation, node.arguments:
+        case "add" | "subtract", _:
+            return inner[0] + inner[1]
+        case "multiply", _:
+            return [g * h for g in inner[0] for h in inner[1]]
+        case "divide", _ if len(inner[1]) == 1:
+            return [g / inner[1][0] for g in inner[0]]
+        case "power", (_, exponent) if exponent.value == 2:
+            return [g * h for k, g in enumerate(inner[0]) for h in inner[0][k:]]
+        case "where", (condition, _, _) if CASE not in condition.symbols:
+            return inner[1] + inner[2]
+    return None

@@ -15,6 +15,7 @@ POD-G equations. The second depends on a alone, since u_r' lies within the space
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -26,7 +27,7 @@ from vmspod.dns.loads import Load, Panel
 from vmspod.dns.reduced import ReducedEquations, ReducedSpace
 from vmspod.dns.system import CoerciveOperator, System
 from vmspod.rom.marching import march, march_in_blocks, scan, step_matrices
-from vmspod.rom.projection import Projection, Residual
+from vmspod.rom.projection import Projection, Residual, bound_applies
 
 # The expanded square cancels. Adding this share of its terms keeps it an upper bound.
 _ROUNDING = 1e-13
@@ -210,7 +211,7 @@ class ResidualBuilder:
     1/x ≤ (a + b - x)/(ab) gives M⁻¹ ≤ D⁻¹((a + b)D - M)D⁻¹/(ab) =: N, so no solve is needed.
 
     `operator` is given at steps 1, 2, ... Project the system with this builder's `panels` as the
-    source of loads, and then call `finish`.
+    source of loads, and then call `finish`. The same can be done again with another load.
     """
 
     def __init__(self, system: System, space: ReducedSpace, operator: CoerciveOperator) -> None:
@@ -244,8 +245,8 @@ class ResidualBuilder:
 
     def finish(self) -> Residual:
         """Return the quadratic form, once all panels have passed."""
-        gram = np.vstack([self._against_images(apply(self._norm, z)) for z in self._images()])
-        gram = (gram + gram.T) / 2 + _ROUNDING * np.diag(np.diag(gram))
+        gram = self._gram
+
         # The offset's entries of y are known, so they move into the lower-order terms.
         known = self._known
         size = len(self._matrices) * self._r
@@ -254,6 +255,11 @@ class ResidualBuilder:
         cross = self._cross[:, :size] - known @ gram[size:, :size]
         decay = np.array([self._operator.decay])
         return Residual(gram[:size, :size], cross, square, decay, self._operator.factors)
+
+    @cached_property
+    def _gram(self) -> Array:
+        gram = np.vstack([self._against_images(apply(self._norm, z)) for z in self._images()])
+        return (gram + gram.T) / 2 + _ROUNDING * np.diag(np.diag(gram))
 
     def _images(self) -> Iterator[Array]:
         """Yield the z_i, in blocks."""
@@ -274,3 +280,11 @@ class ResidualBuilder:
             on_shapes.append(transposed @ shapes.T)
             del transposed  # before the next is made
         return np.hstack([*on_modes, *on_shapes])
+
+
+def residual_builder(system: System, space: ReducedSpace) -> ResidualBuilder | None:
+    """Return None unless the operator is coercive, or so nearly that `bound_applies`."""
+    operator = system.coercive_operator(space.clock.times[1:])
+    if operator is None or not bound_applies(operator.decay, space.clock):
+        return None
+    return ResidualBuilder(system, space, operator)

@@ -15,6 +15,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from vmspod.base.arrays import Array, Indices, largest
 from vmspod.base.errors import VmspodError
@@ -244,8 +245,11 @@ class _Series:
         self._axes = tuple(axes)
         self.indices: list[Index] = [(0,) * len(axes)]
         first = samples.at(axes, _leja_points()[list(self.indices[0])])
-        # The coefficients of each array, by their places in `indices`
-        self._terms: dict[str, dict[int, Array]] = {name: {0: first[name]} for name in first}
+        self._known = set(self.indices)
+        self._table = np.array(self.indices, dtype=int)
+        # The coefficients of each array, and their places in `indices`
+        self._terms = {name: [first[name]] for name in first}
+        self._rows = {name: np.zeros(1, dtype=int) for name in first}
 
     def grow_from(self, growing: set[Index]) -> None:
         """Add each index whose lower neighbours all have coefficients that matter."""
@@ -253,7 +257,7 @@ class _Series:
         while waiting:
             index = waiting.pop(0)
             for higher in _neighbours(index, 1):
-                if higher in self.indices or not growing.issuperset(_neighbours(higher, -1)):
+                if higher in self._known or not growing.issuperset(_neighbours(higher, -1)):
                     continue
                 if self._add(higher):
                     growing.add(higher)
@@ -261,18 +265,19 @@ class _Series:
 
     def error_at(self, units: Array, keep: bool = False) -> Arrays:
         """Return the true arrays less the interpolated ones, at `units`."""
-        weights = polynomials(_leja_points(), np.array(self.indices), list(units))
+        weights = polynomials(_leja_points(), self._table, list(units))
         errors = {}
         for name, true in self._samples.at(self._axes, units, keep).items():
-            terms = self._terms[name].items()
-            errors[name] = true - sum(weights[k] * term for k, term in terms if weights[k])
+            own, terms = weights[self._rows[name]], self._terms[name]
+            errors[name] = error = np.array(true, dtype=float, order="C")
+            for k in np.flatnonzero(own).tolist() if error.size else ():
+                daxpy(terms[k].ravel(), error.ravel(), a=-own[k])
         return errors
 
     def finished(self, errors: list[Arrays]) -> Interpolant:
         """Move the coefficients into an interpolant, whose `errors` at the checks are given."""
-        indices = np.array(self.indices, dtype=int)
-        rows = {name: np.array(list(terms)) for name, terms in self._terms.items()}
-        coefficients = {name: np.array(list(self._terms.pop(name).values())) for name in rows}
+        indices, rows = self._table, self._rows
+        coefficients = {name: np.array(self._terms.pop(name)) for name in rows}
         seen = {name: max((largest(error[name]) for error in errors), default=0.0) for name in rows}
         nodes = _leja_points()[: indices.max(initial=0) + 1]
         return Interpolant(self._axes, nodes, indices, rows, coefficients, seen)
@@ -286,8 +291,11 @@ class _Series:
         for name, term in coefficient.items():
             unjudged = np.isinf(self._samples.scales[name]).any()
             if unjudged or self._samples.exceeds({name: term}, _ROUNDING):
-                self._terms[name][len(self.indices)] = term
+                self._terms[name].append(term)
+                self._rows[name] = np.append(self._rows[name], len(self.indices))
         self.indices.append(index)
+        self._known.add(index)
+        self._table = np.vstack([self._table, index])
         if sum(terms[0].size * (len(terms) - 1) for terms in self._terms.values()) > KEPT_VALUES:
             raise NoInterpolant(f"its {len(self.indices)} terms would take too much memory")
         return self._samples.exceeds(coefficient, TOLERANCE)

@@ -2,25 +2,30 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-
-import numpy as np
+from typing import NamedTuple
 
 from vmspod.base.arrays import Array, sandwich
 from vmspod.dns.reduced import ReducedEquations, ReducedSpace
 from vmspod.dns.system import System
 from vmspod.fem.space import Space
-from vmspod.rom.bound import ResidualBuilder
-from vmspod.rom.pod import tails
-from vmspod.rom.projection import Projection, Residual, Target, bound_applies
-from vmspod.rom.targets import Splitter
+from vmspod.rom.bound import residual_builder
+from vmspod.rom.projection import Projection, Residual, Target
+
+
+class OfTheModes(NamedTuple):
+    """The members of a `Projection` that are the same for all cases."""
+
+    tails: Array
+    stiffness: Array
+    mean: Target
 
 
 def project(
     full: Space,
     system: System | None,
     space: ReducedSpace,
-    eigenvalues: Array,
     initial: Target,
+    shared: OfTheModes,
     forms: Collection[str] = (),
     with_bound: bool = False,
 ) -> Projection:
@@ -40,25 +45,20 @@ def project(
         clock=space.clock,
         h=full.h,
         degree=full.degree,
-        tails=tails(eigenvalues),
-        stiffness=sandwich(space.modes, full.stiffness, space.modes),
+        tails=shared.tails,
+        stiffness=shared.stiffness,
         galerkin=galerkin,
         initial=initial,
-        mean=Splitter(full, space.modes).split(np.array(space.offset.shapes[-1:])),
+        mean=shared.mean,
         supg=system.form("supg").project(space) if system and "supg" in forms else None,
         residual=residual,
     )
 
 
 def _with_residual(system: System, space: ReducedSpace) -> tuple[ReducedEquations, Residual | None]:
-    """Return the Galerkin equations and the bound's residual, from one pass over the loads.
-
-    There is no residual unless the operator is coercive, or so nearly that `bound_applies`.
-    """
-    clock = space.clock
-    operator = system.coercive_operator(clock.times[1:])
-    if operator is None or not bound_applies(operator.decay, clock):
+    """Return the Galerkin equations and any residual of the bound, from one pass over the loads."""
+    builder = residual_builder(system, space)
+    if builder is None:
         return system.galerkin.project(space), None
-    builder = ResidualBuilder(system, space, operator)
     equations = system.galerkin.project(replace(space, panels=builder.panels))
     return equations, builder.finish()

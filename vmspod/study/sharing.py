@@ -110,10 +110,6 @@ class _Shared(Integrals):
 
     paths: Mapping[str, Path]
     share: float  # the case's eps over the largest
-    stride: int = 1  # the stored steps in each step of the clock
-
-    def at_double_step(self) -> Integrals:
-        return replace(self, stride=2 * self.stride)
 
     def panels(self, method: str, system: Equation) -> PanelSource:
         """Return the source of the loads. Only the Galerkin form's usual ones are shared."""
@@ -125,8 +121,8 @@ class _Shared(Integrals):
         def panels(load: Load, clock: Clock, first_step: int) -> Iterator[Panel]:
             if load is not system.galerkin.load or load.is_refined:
                 return own(load, clock, first_step)
-            stored = _stored_loads(store, self.share, system.space.size, self.stride * first_step)
-            return _on_steps_of(clock, self.stride, stored)
+            stored = _stored_loads(store, self.share, system.space.size, first_step)
+            return _as_far_as(clock, stored)
 
         return panels
 
@@ -134,9 +130,7 @@ class _Shared(Integrals):
         store = self._store("lifting")
         if store is None:
             return super().lifting(space, system, clock)
-        return Offset(
-            store.read("weights_0")[:: self.stride][: clock.steps + 1], store.read("vectors_0")
-        )
+        return Offset(store.read("weights_0")[: clock.steps + 1], store.read("vectors_0"))
 
     def errors(self, system: Equation) -> Errors | None:
         store = self._store("exact")
@@ -167,11 +161,10 @@ def _stored_loads(store: Store, share: float, size: int, first_step: int) -> Ite
             yield Panel(steps, weights, (1 - share) * both[:, :size] + share * both[:, -size:])
 
 
-def _on_steps_of(clock: Clock, stride: int, panels: Iterator[Panel]) -> Iterator[Panel]:
-    """Keep every `stride`-th step of `panels`, as far as `clock` goes."""
+def _as_far_as(clock: Clock, panels: Iterator[Panel]) -> Iterator[Panel]:
+    """Cut `panels` off at the end of `clock`."""
     for panel in panels:
-        first = -(-panel.steps.start // stride)
-        weights = panel.weights[stride * first - panel.steps.start :: stride]
-        weights = weights[: max(0, clock.steps + 1 - first)]
+        first = panel.steps.start
+        weights = panel.weights[: max(0, clock.steps + 1 - first)]
         if len(weights):
             yield Panel(slice(first, first + len(weights)), weights, panel.vectors)

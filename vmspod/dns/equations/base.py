@@ -1,7 +1,8 @@
 """The interface of an equation. A subclass is the equation, and an instance is one case of it."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import ClassVar
 
@@ -55,6 +56,14 @@ class Equation(System):
     def read_data(self, space: Space, load_points: int | None) -> Data:
         """Read the forcing, the initial values and the boundary conditions."""
         return self.formulas.data(space, self.left_side, load_points)
+
+    def data_of(self, formulas: Mapping[str, Formulas]) -> Data:
+        """Return the data that each field's `formulas` give at other values, with no new system."""
+        other = copy(self)
+        (name,) = self.parts
+        other.formulas, other.eps = formulas[name], formulas[name].eps
+        other.read_coefficients()
+        return other.read_data(self.space, self.data.load_points)
 
     @abstractmethod
     def left_side(self, u: Sequence[Expression]) -> Sequence[Expression]:

@@ -55,9 +55,8 @@ class Burgers(Equation):
         space = self.space
         diffusion = LinearTerm(self.eps * space.stiffness)
         load = LoadTerm(Load(space, self.data))
-        return WeakForm(
-            space.mass, (diffusion, QuadraticTerm(self.convection, self.by_convecting), load)
-        )
+        convection = QuadraticTerm(self.convection, self.by_convecting, key=tuple(self.b))
+        return WeakForm(space.mass, (diffusion, convection, load))
 
     def speed(self) -> float:
         return largest(self.initial_state) * float(np.linalg.norm(self.b))

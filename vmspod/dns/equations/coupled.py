@@ -18,6 +18,7 @@ from vmspod.base.layout import MAIN, component_names
 from vmspod.dns.clock import Clock
 from vmspod.dns.data import Condition, Data, Dirichlet
 from vmspod.dns.equations.base import Equation
+from vmspod.dns.equations.formulas import Formulas
 from vmspod.dns.equations.incompressible import Incompressible
 from vmspod.dns.equations.reactions import AtPoints, Reactions, slope_of
 from vmspod.dns.equations.transport import Transport
@@ -60,7 +61,7 @@ class Coupled(Equation):
         self._parts = dict(parts)
         self.space = space
         self.eps, self.formulas, self.plain = main.eps, main.formulas, main.plain
-        self.data = _joined_data(space, self._parts)
+        self.data = _joined_data(space, [part.data for part in parts.values()])
         self.periodic = periodicity(space, main.data.periodic)
         self.dirichlet = _JoinedDirichlet(space, self._parts)
         self.ties = Ties(block_diagonal([p.ties.matrix for p in parts.values()]).tocsr())
@@ -83,6 +84,9 @@ class Coupled(Equation):
 
     def left_side(self, u: Sequence[Expression]) -> Sequence[Expression]:
         return self._parts[MAIN].left_side(u)
+
+    def data_of(self, formulas: Mapping[str, Formulas]) -> Data:
+        return _joined_data(self.space, [part.data_of(formulas) for part in self._parts.values()])
 
     def speed(self) -> float:
         return max(part.speed() for part in self._parts.values())
@@ -170,8 +174,9 @@ class Coupled(Equation):
     def _quadratic_terms(self, own: QuadraticTerm | None, reactions: Reactions) -> list[Term]:
         """Join the convection by u and the quadratic part of the forcing, if there are any."""
         reacting = reactions.quadratic_matrix if reactions.quadratic else None
+        key = reactions.quadratic_key
         if own is None:
-            return [QuadraticTerm(reacting, reacting, reacting)] if reacting else []
+            return [QuadraticTerm(reacting, reacting, reacting, key)] if reacting else []
 
         def assemble(w: Array) -> Sparse:
             u = w[self.space.unknowns_of(MAIN)]
@@ -192,7 +197,7 @@ class Coupled(Equation):
             convection.resize(len(u), len(u))
             return convection + reacting(u) if reacting else convection
 
-        return [QuadraticTerm(assemble, by_convecting, reacting)]
+        return [QuadraticTerm(assemble, by_convecting, reacting, key and (own.key, key))]
 
     def _carrying(self, velocity: Array) -> dict[str, Sparse]:
         """Return the matrix of (velocity·∇c, v), by the name of each scalar that it carries."""
@@ -263,18 +268,16 @@ class _JoinedDirichlet(Dirichlet):
         return np.hstack([dirichlet.values(times) for dirichlet in self._own])
 
 
-def _joined_data(space: Space, parts: Mapping[str, Equation]) -> Data:
-    """Join what the load of all fields needs. Their Dirichlet data stay with the `parts`."""
+def _joined_data(space: Space, each: Sequence[Data]) -> Data:
+    """Join what the load of all fields needs. Their Dirichlet data stay with `each`."""
     fluxes = []
     before = 0
-    for part in parts.values():
-        after = space.components - before - part.space.components
-        for flux in part.data.fluxes:
+    for data in each:
+        after = space.components - before - len(data.forcing)
+        for flux in data.fluxes:
             values = before * (Field(ZERO),) + flux.values + after * (Field(ZERO),)
             fluxes.append(Condition(flux.facets, values))
-        before += part.space.components
-
-    each = [part.data for part in parts.values()]
+        before += len(data.forcing)
     exact = tuple(field for data in each for field in data.exact or ())
     return replace(
         each[0],

@@ -1,6 +1,6 @@
 """A study's formulas as the fields of one case, and its boundary list as sets of facets."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,11 +13,11 @@ from vmspod.fem.mesh import Domain
 from vmspod.fem.space import Space
 from vmspod.fem.ties import Pairs, Wall, flat_walls
 from vmspod.formulas.calculus import derivative
-from vmspod.formulas.expression import ZERO, Expression, number, symbol
+from vmspod.formulas.expression import ZERO, Expression, leaf, number, symbol
 from vmspod.formulas.field import COORDINATES, Field
 from vmspod.formulas.parser import parse
 from vmspod.formulas.polynomials import expanded
-from vmspod.formulas.separation import regrouped
+from vmspod.formulas.separation import Parameter, regrouped
 from vmspod.formulas.signal import Signal
 from vmspod.keys import schema
 from vmspod.keys.formulas import formulas_of, key_of
@@ -78,6 +78,13 @@ class Formulas:
                     "a constant in the formula is NaN or too large for floating point"
                 )
         return Field(expression, f"{self.section}.{key}")
+
+    def with_open(self, parameters: Collection[str]) -> dict[str, Expression]:
+        """Return the `names`, with a leaf in place of the value of each of `parameters`."""
+        names = self.names | {name: leaf(Parameter(name)) for name in parameters}
+        if self.problem.eps_formula is not None:
+            names["eps"] = parse(self.problem.eps_formula, names)
+        return names
 
     def check_constants(self) -> None:
         """Read every formula, with no work on the mesh, to find a constant that is NaN."""

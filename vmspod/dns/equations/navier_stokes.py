@@ -78,10 +78,8 @@ class NavierStokes(Incompressible):
         if self.grad_div:
             operator += self.grad_div * grad_div_matrix(space)
         load = LoadTerm(Load(space, self.data))
-        return WeakForm(
-            space.mass,
-            (LinearTerm(operator), QuadraticTerm(self.convection, self.by_convecting), load),
-        )
+        convection = QuadraticTerm(self.convection, self.by_convecting, key="convection")
+        return WeakForm(space.mass, (LinearTerm(operator), convection, load))
 
     def speed(self) -> float:
         start = np.zeros(1)

@@ -4,7 +4,7 @@ The part of f that is linear in u becomes a matrix, and the quadratic part a sym
 rest is linearized about the convecting state, as f(w) + f'(w) (u - w).
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -122,6 +122,11 @@ class Reactions:
             yield LinearTerm(matrix) if g is ONE else ScaledTerm(matrix, factor.in_time)
         if unsteady:
             yield UnsteadyTerm(lambda time: (None, matrix_of(unsteady, time)))
+
+    @property
+    def quadratic_key(self) -> Hashable | None:
+        """What decides `quadratic_matrix`. With drifts that is too much to tell."""
+        return None if self._drifts else ("reaction", *self.quadratic.items())
 
     def quadratic_matrix(self, w: Array) -> Sparse:
         """Return the matrix of N(w, u), in which c u_i u_j is c (w_i u_j + w_j u_i) / 2."""

@@ -51,6 +51,17 @@ def interpolated_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterat
     return chebyshev_panels(load, clock, first_step)
 
 
+def fewest_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
+    """Return the loads of all steps, with one integration for each term that separates in time."""
+    if load.is_steady:
+        steps = slice(1, clock.steps + 1)
+        return iter([Panel(steps, np.ones((clock.steps, 1)), load(clock.times[1:2]))])
+    terms = {field: found for field in load.fields if (found := separated(field.expression))}
+    if load.has_steady_tests and terms.keys() == set(load.fields):
+        return separated_panels(load, terms, clock, first_step)
+    return interpolated_panels(load, clock, first_step)
+
+
 def chebyshev_panels(load: Load, clock: Clock, first_step: int = 1) -> Iterator[Panel]:
     """Yield the loads of all steps by interpolation. The test functions must be steady.
 

@@ -1,6 +1,7 @@
 """Interpolate the projection over the parameters of the runs that have no DNS."""
 
 import logging
+from dataclasses import replace
 from time import perf_counter
 
 from vmspod.base.errors import VmspodError
@@ -23,7 +24,8 @@ def run(job: FamilyJob, workspace: Workspace) -> None:
         if not (has_modes and worth_trying):
             return
         started = perf_counter()
-        reduction = workspace.reduction(job, is_stored=False)
+        varied = [axis.name for axis in job.axes]
+        reduction = replace(workspace.reduction(job, is_stored=False), varied=varied)
 
         def projection_at(values: dict[str, float]) -> Projection:
             try:
@@ -32,7 +34,7 @@ def run(job: FamilyJob, workspace: Workspace) -> None:
                 raise NoInterpolant(
                     f"not all values between its cases are valid ({error})"
                 ) from None
-            return reduction.measured(reduction.project(case))
+            return reduction.predicted(case.values)
 
         landmarks = [dict(values) for values in job.landmarks]
         try:
