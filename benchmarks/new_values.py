@@ -100,16 +100,16 @@ def block(table: Table) -> None:
     ranges = {f"k{k}": (0.1, 1.0) for k in range(9)}
     training, many = drawn(ranges, BLOCK_TRAINING, 0), drawn(ranges, MANY, 1)
 
-    def offline() -> tuple[vmspod.Problem, vmspod.Rom]:
+    def offline(training: list[dict[str, float]]) -> tuple[vmspod.Problem, vmspod.Rom]:
         problem = block_problem()
         runs = [vmspod.simulate(problem, at, degree=1) for at in training]
-        rom = vmspod.project(problem, vmspod.pod(runs), r=BLOCK_MODES)
+        rom = vmspod.project(problem, vmspod.pod(runs), r=min(BLOCK_MODES, len(runs) - 1))
         rom.solve(**training[0])  # which projects the terms
         return problem, rom
 
     ThermalBlock(6, training[:4], 2)  # so that neither side is timed while it loads its code
-    vmspod.simulate(block_problem(), degree=1)
-    ours, (problem, rom) = timed(offline)
+    offline(training[:2])
+    ours, (problem, rom) = timed(lambda: offline(training))
     theirs, peer = timed(lambda: ThermalBlock(BLOCK_CELLS, training, BLOCK_MODES))
 
     def error(at: dict[str, float]) -> float:

@@ -9,9 +9,9 @@ def projections(monkeypatch):
     cases = []
     project = Reduction.project
 
-    def counted(self, case, dns=None):
+    def counted(self, case, *others):
         cases.append(case.values)
-        return project(self, case, dns)
+        return project(self, case, *others)
 
     monkeypatch.setattr(Reduction, "project", counted)
     return cases

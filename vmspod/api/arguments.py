@@ -59,6 +59,8 @@ def checked(kind: TypeAdapter[Any], value: object, key: str) -> Any:
 
 def checked_value(name: str, value: object, caller: str) -> float:
     """Read a value of eps or of a parameter, which may be a constant formula."""
+    if type(value) is float and 0 < value < 1e300:  # which spares a loop of solves the validation
+        return value
     number: float = checked(_NUMBER, value, f"{caller}.{name}")
     if name == "eps" and number < 0:
         raise VmspodError(f"{caller}.eps: must be at least 0, not {number:g}")

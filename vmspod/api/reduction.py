@@ -424,8 +424,8 @@ class Reduction:
     def _own_start(self, case: Case, dns: Snapshots | None) -> Snapshots | None:
         """Return `dns` if the ROM starts from it. A prediction knows only the training runs."""
         if self.start_from == "prediction":
-            is_trained = self.basis.trained_on.has_run(case)
-            return dns if is_trained and case.starts_from_a_snapshot else None
+            has_start = dns is not None and case.starts_from_a_snapshot
+            return dns if has_start and self.basis.trained_on.has_run(case) else None
         if case.imported is None and not case.starts_from_a_snapshot:
             return None  # the DNS starts from the same formula
         if dns is None:

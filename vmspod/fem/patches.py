@@ -5,7 +5,7 @@ times, and a large mesh never holds all its quadrature points at once.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import ceil
 
 import numpy as np
@@ -17,6 +17,7 @@ from vmspod.formulas.field import Field, Samples
 
 _POINTS_PER_PATCH = 20_000
 _KEPT_VALUES = 12_000_000
+_KEPT_POINTS = 500_000
 _WORTH_COMPILING = 8  # patches
 
 
@@ -149,9 +150,20 @@ def cell_patches(
 
     They have the space's own quadrature, or else `rule`. They cover the mesh, or else `cells`.
     """
-    rule = rule or space.quadrature
-    if cells is None:
-        cells = np.arange(space.mesh.nelements)
+    is_usual = rule is None and (cells is None or len(cells) == space.mesh.nelements)
+    if is_usual and space.mesh.nelements * len(space.quadrature[1]) <= _KEPT_POINTS:
+        return list(_kept_patches(space))
+    cells = np.arange(space.mesh.nelements) if cells is None else cells
+    return _new_patches(space, rule or space.quadrature, cells)
+
+
+@lru_cache(maxsize=2)
+def _kept_patches(space: Space) -> list[CellPatch]:
+    """Keep the patches of a small mesh, since each of its many cases needs them several times."""
+    return _new_patches(space, space.quadrature, np.arange(space.mesh.nelements))
+
+
+def _new_patches(space: Space, rule: Rule, cells: Indices) -> list[CellPatch]:
     count = min(ceil(len(cells) * len(rule[1]) / _POINTS_PER_PATCH), len(cells))
     return [CellPatch(space, some, rule) for some in _divided(cells, space.domain.centroids, count)]
 

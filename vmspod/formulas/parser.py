@@ -11,7 +11,7 @@ import operator
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import pairwise
 
 from vmspod.base.errors import VmspodError, suggestion
@@ -96,7 +96,21 @@ def canonical(text: str) -> str:
 
 def parse(text: str, names: Mapping[str, Expression]) -> Expression:
     """Return the expression of `text`, in which each of `names` stands for its value."""
+    used = tuple((name, names.get(name)) for name in _symbols(text))
+    if all(value is not None and not value.arguments and not value.source for _, value in used):
+        return _remembered(text, used)
     return _read(_tree(text), {"pi": number(math.pi), **names})
+
+
+@lru_cache(maxsize=512)
+def _remembered(text: str, names: tuple[tuple[str, Expression], ...]) -> Expression:
+    """Read a formula in numbers and symbols. A case is read anew each time its system is built."""
+    return _read(_tree(text), {"pi": number(math.pi), **dict(names)})
+
+
+@cache
+def _symbols(text: str) -> list[str]:
+    return sorted(names_in(text) - {"pi"})
 
 
 def constant(text: str) -> float:

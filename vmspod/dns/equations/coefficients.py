@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 import skfem
 from skfem import DiscreteField
 from skfem.assembly.form.form import FormExtraParams
@@ -81,6 +82,8 @@ class Coefficients:
 
     def matrix(self, space: Space) -> Sparse:
         """Return the matrix of steady coefficients."""
+        if self.is_zero:
+            return sp.csr_matrix((space.node_count, space.node_count))
         return self.assembler(space)(0.0)
 
     def _in_cells(self, patch: CellPatch, time: float) -> Sparse:

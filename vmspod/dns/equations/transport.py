@@ -5,10 +5,6 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
-import skfem
-from skfem import DiscreteField
-from skfem.assembly.form.form import FormExtraParams
-from skfem.helpers import dot, grad
 
 from vmspod.base.arrays import Array, Sparse
 from vmspod.dns.data import Condition, Data
@@ -19,15 +15,20 @@ from vmspod.dns.equations.supg import Supg
 from vmspod.dns.loads import Load
 from vmspod.dns.system import CoerciveOperator, WeakForm
 from vmspod.dns.terms import LinearTerm, LoadTerm, ScaledTerm, Term, UnsteadyTerm
-from vmspod.fem.space import Space
+from vmspod.fem.patches import CellPatch, cell_patches
+from vmspod.fem.space import Space, add_up
 from vmspod.formulas.calculus import derivative
 from vmspod.formulas.expression import ONE, Expression
 from vmspod.formulas.field import Field
 
 
-@skfem.BilinearForm
-def variable_diffusion(u: DiscreteField, v: DiscreteField, w: FormExtraParams) -> Array:
-    return w.kappa * dot(grad(u), grad(v))
+def variable_diffusion(patch: CellPatch, kappa: Field) -> Sparse:
+    """Return the matrix of (κ∇u, ∇v) on one patch, from the gradients on the reference cell."""
+    gradients = patch.shape_gradients
+    weights = (kappa.at(patch.points) * patch.weights).reshape(-1, len(patch.cells))
+    moments = np.einsum("ikq,jlq->ijklq", gradients, gradients) @ weights
+    metric = np.einsum("kxc,lxc->klc", patch.to_local, patch.to_local)
+    return patch.space.from_cells(np.einsum("ijklc,klc->ijc", moments, metric), patch.cells)
 
 
 class Transport(Equation):
@@ -109,7 +110,8 @@ class Transport(Equation):
         """The matrix of eps (κ∇u, ∇v)."""
         if self.kappa.expression is ONE:
             return self.eps * self.space.stiffness
-        return self.eps * self.space.assemble(variable_diffusion, kappa=self.kappa.at)
+        patches = cell_patches(self.space)
+        return self.eps * add_up(variable_diffusion(patch, self.kappa) for patch in patches)
 
     @cached_property
     def _parts(self) -> dict[Expression, Coefficients] | None:
