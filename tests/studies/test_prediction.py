@@ -110,10 +110,10 @@ def test_many_eps_without_a_dns_equal_single_runs_with_one(
     project = Reduction.project
     projected = []
 
-    def counted(reduction, case, *others):
+    def counted(reduction, case, dns=None, *others):
         if dns is None:
             projected.append(case.values)
-        return project(reduction, case, *others)
+        return project(reduction, case, dns, *others)
 
     monkeypatch.setattr(Reduction, "project", counted)
     settings = study(sweeps=sweeps, problem=problem, pod=TRAIN, output={"probes": [[0.5, 0.4]]})
