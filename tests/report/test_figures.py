@@ -123,7 +123,7 @@ def test_a_conserved_quantity_is_drawn_as_a_constant():
 def test_an_axis_in_kelvin_has_whole_values_at_its_ticks():
     times = np.linspace(0, 1, 5)
     run = Curves("DNS", True, times, {("", "u"): 288.94 + 0.01 * times})
-    (ax,) = style.for_a_caller(over_time_figure, [run], None).axes
+    (ax,) = style.for_a_caller({}, over_time_figure, [run], None).axes
     assert all(label.get_text().startswith("288.9") for label in ax.get_yticklabels())
 
 

@@ -315,9 +315,10 @@ class Basis:
         if not isinstance(modes, int | np.integer) or modes < 0:
             raise VmspodError(f"modes: expected how many modes to draw, not {modes!r}")
         if not modes or not self.rank:
-            return for_a_caller(spectrum_figure, {"": self.eigenvalues})
+            return for_a_caller({}, spectrum_figure, {"": self.eigenvalues})
         space = self.training[0].mesh_space()
-        return for_a_caller(modes_figure, space, self.leading(modes), self.eigenvalues)
+        labels = self.training[0].case.problem.labels(space.layout)
+        return for_a_caller(labels, modes_figure, space, self.leading(modes), self.eigenvalues)
 
     def __repr__(self) -> str:
         count = sum(map(self.trained_on.count, self.trained_on.cases))

@@ -17,6 +17,7 @@ from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.base.layout import MAIN, Layout, chosen, unknowns_of
 from vmspod.dns.moments import Moments, moments_of
+from vmspod.keys.labels import Label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,7 +90,11 @@ class History(Frozen, ABC):
         from vmspod.plot import fields, style
 
         scene = self._scene(reference, of)
-        return style.for_a_caller(fields.state_figure, scene, self._position(index))
+        return style.for_a_caller(self._labels, fields.state_figure, scene, self._position(index))
+
+    @property
+    def _labels(self) -> dict[str, Label]:
+        return {} if self.case is None else self.case.problem.labels(self.case.layout)
 
     def drawn(self) -> Run:
         """Return this solution with the name and the colour that it has in figures."""
@@ -175,7 +180,7 @@ class History(Frozen, ABC):
 
         scene = self._scene(reference, of, after)
         line = None if points is None else real_array(points, "points")
-        return style.for_a_caller(statistics.requested_figure, scene, kind, line)
+        return style.for_a_caller(self._labels, statistics.requested_figure, scene, kind, line)
 
     def save_statistics(self, path: str | PathLike[str], after: float | None = None) -> None:
         """Write the mean, the RMS and the covariances after a time, for ParaView as `save` does."""

@@ -49,6 +49,7 @@ from vmspod.keys.formulas import (
     stated_dimension,
     used_data,
 )
+from vmspod.keys.labels import Label, check_labels, labels_of
 from vmspod.keys.reserved import (
     check_data_name,
     check_field_name,
@@ -76,6 +77,7 @@ class Problem:
             equation they must be signals, and are the inputs of `opinf` and `dmd`.
         probes: Points (probes, dimension) at which every solution gives its values.
         quantities: Numbers that every solution gives over time, as in `output.quantities`.
+        labels: The names and units that figures print, as in `output.labels`.
         **keys: The other keys of `problem`, such as `equation`, `convection`, `boundary`,
             `parameters` and `end_time`. With none of an equation's keys, it is a mesh alone.
 
@@ -92,6 +94,7 @@ class Problem:
         data: Mapping[str, Any] | None = None,
         probes: Sequence[Sequence[float]] | Array = (),
         quantities: Mapping[str, Mapping[str, Any]] | None = None,
+        labels: Mapping[str, str | Mapping[str, str]] | None = None,
         **keys: Any,
     ) -> None:
         own_mesh = mesh if isinstance(mesh, skfem.Mesh) else None
@@ -107,12 +110,14 @@ class Problem:
             data = dict(data) | {name: {"region": _IN_MEMORY} for name in arrays}
         given = sections(
             problem={"mesh": mesh, "data": data, **keys},
-            output={"probes": probes, "quantities": quantities},
+            output={"probes": probes, "quantities": quantities, "labels": labels},
         )
         check_keys(given.problem, given.output)
         self._define(given.problem, given.output, Path.cwd(), {}, own_mesh, arrays)
         if mesh is not None:
             self.check()
+            if self.keys.has_equation:  # or else the snapshots will name the fields
+                self.labels(self.layout)
 
     @staticmethod
     def from_matrices(
@@ -224,7 +229,9 @@ class Problem:
         """Draw the mesh, with the parts of its boundary by name."""
         from vmspod.plot import fields, style
 
-        return style.for_a_caller(fields.mesh_figure, self.domain(0))
+        return style.for_a_caller(
+            labels_of(self.keys, self.output, {}), fields.mesh_figure, self.domain(0)
+        )
 
     def __repr__(self) -> str:
         keys = self.keys
@@ -256,6 +263,11 @@ class Problem:
         if self.keys.has_equation:
             self.data.check_coverage()
         self.definition  # noqa: B018 (it records the files' digests while they are as they were read)
+
+    def labels(self, layout: Layout) -> dict[str, Label]:
+        """Return the labels for solutions with the fields of `layout`. Raise if one is amiss."""
+        check_labels(self.keys, self.output, layout)
+        return labels_of(self.keys, self.output, layout)
 
     def check_stiffness(self, what: str) -> None:
         """Raise if the problem has no gradients, which `what` needs."""

@@ -97,6 +97,8 @@ def _cause(
     if finding["type"] == "extra_forbidden":
         if parents[:2] == ["output", "quantities"]:
             return unknown_key(name, list(schema.Quantity.model_fields))
+        if parents[:2] == ["output", "labels"]:
+            return unknown_key(name, list(schema.Label.model_fields))
         if parents[:2] == ["problem", "scalars"] and len(parents) == 3:
             return unknown_key(name, list(schema.Scalar.model_fields))
         if parents[:2] == ["problem", "data"]:

@@ -37,6 +37,7 @@ from vmspod.keys.values import (
     Text,
     Texts,
     Word,
+    as_text,
     one_of,
     sampled_or_several,
     several,
@@ -437,6 +438,21 @@ class Line(Section):
         return self
 
 
+class Label(Section):
+    """What figures and tables call something. Formulas go between dollar signs."""
+
+    name: Text | None = None
+    """By default, the name that the study has for it."""
+    unit: Text | None = None
+
+
+def _text_or_label(given: Any) -> str | Label:
+    return Label.model_validate(given) if isinstance(given, dict | Label) else as_text(given)
+
+
+TextOrLabel = Annotated[str | Label, BeforeValidator(_text_or_label)]
+
+
 class Output(Section):
     """What is reported beyond the tables."""
 
@@ -446,6 +462,8 @@ class Output(Section):
     """Named numbers that quantities.csv gives over time."""
     lines: dict[Text, Line] | None = None
     """Named lines along which profiles.csv gives a steady state, or statistics over time."""
+    labels: dict[Word, TextOrLabel] | None = None
+    """Names and units for figures and tables, such as `T: Temperature (K)` or `t: {unit: s}`."""
     measures: Measures | None = None
     """More columns of runs.csv: `h1`, `worst`, `final`, `extrema`, `halves` and `validation`."""
     judge_by: Criterion = "auto"

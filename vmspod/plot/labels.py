@@ -1,7 +1,7 @@
 """Names and numbers as figures and LaTeX tables print them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,8 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from vmspod.base.digits import ROUNDING, digits_of
+from vmspod.keys.labels import IN_FORCE, Label, pieces
 
 Peers: TypeAlias = Mapping[str, ArrayLike]  # for each key, the numbers that labels must tell apart
+Escape: TypeAlias = Callable[[str], str]  # makes a user's text safe in a figure or in a table
 
 SYMBOLS = {
     "eps": r"\varepsilon",
@@ -90,6 +92,24 @@ SETTINGS: dict[str, dict[str | bool, str]] = {
 }
 
 
+def plain(text: str) -> str:
+    """Escape a user's `text` for a figure, where dollar signs would start a formula."""
+    return text.replace("$", r"\$")
+
+
+def given(key: str, escape: Escape = plain) -> Label | None:
+    """Return the user's label of `key`, if it has one, with `escape` applied outside formulas."""
+    label = IN_FORCE.get({}).get(key)
+    if label is None:
+        return None
+
+    def escaped(text: str) -> str:
+        return "".join(part if k % 2 else escape(part) for k, part in enumerate(pieces(text)))
+
+    text = f"${SYMBOLS[key]}$" if label.name == key and key in SYMBOLS else label.name
+    return label._replace(name=escaped(text), unit=escaped(label.unit))
+
+
 def meaning(error: str, is_steady: bool) -> str:
     """Say what the column `error` of ERRORS is. A steady error is no average over time."""
     if not is_steady:
@@ -102,19 +122,18 @@ def is_setting(key: str, value: object) -> bool:
     return key in SETTINGS and isinstance(value, str | bool | np.bool_)
 
 
-def name(key: str) -> str:
-    """Return the symbol of the column `key` as a formula, or its name as text if it has none."""
-    return f"${SYMBOLS[key]}$" if key in SYMBOLS else plain(key)
+def name(key: str, escape: Escape = plain) -> str:
+    """Return the heading of the column `key`: the user's label, its symbol, or its name as text."""
+    label = given(key, escape)
+    if label is not None:
+        return label.heading
+    return f"${SYMBOLS[key]}$" if key in SYMBOLS else escape(key)
 
 
-def field(name: str) -> str:
-    """Return the label of a field or a component: a formula for T or u_x, and text for p_rgh."""
-    return f"${name}$" if re.fullmatch("[A-Za-z](_[xyz])?", name) else plain(name)
-
-
-def plain(text: str) -> str:
-    """Escape a user's `text` for a figure, where dollar signs would start a formula."""
-    return text.replace("$", r"\$")
+def field(key: str) -> str:
+    """Return the heading of a field or a component. T or u_x is a formula, and p_rgh is text."""
+    is_a_symbol = given(key) is None and re.fullmatch("[A-Za-z](_[xyz])?", key)
+    return f"${key}$" if is_a_symbol else name(key)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -146,20 +165,24 @@ def joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 
 
-def describe(values: Mapping[str, Any], among: Peers | None = None, digits: int = 4) -> str:
+def describe(
+    values: Mapping[str, Any], among: Peers | None = None, digits: int = 4, escape: Escape = plain
+) -> str:
     """Return a label such as "r = 40, α tuned" for some `values`, less the missing ones.
 
     `among` has the values of each key from which the label must tell these apart.
     """
     parts = []
     for key, value in values.items():
+        label = given(key, escape) or Label(name(key, escape))
         if is_setting(key, value):
             parts.append(SETTINGS[key][value])
         elif isinstance(value, str):
-            parts.append(f"{name(key)} {value}")
+            parts.append(f"{label.name} {value}")
         elif not pd.isna(value):
             others = (among or {}).get(key, ())
             if key == "energy":  # a share that is rounded to 1 would stand for all modes
                 others = np.append(others, 1)
-            parts.append(f"{name(key)} = ${distinct_number(value, others, digits)}$")
+            amount = f"${distinct_number(value, others, digits)}$"
+            parts.append(f"{label.name} = {amount} {label.unit}".rstrip())
     return ", ".join(parts)

@@ -1,7 +1,7 @@
 """How figures look: their fonts, panels, titles, colours and legends. And how they are saved."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from io import BytesIO
 from math import ceil
@@ -18,6 +18,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from vmspod.base.arrays import Array
 from vmspod.base.files import replacing
+from vmspod.keys.labels import Label, using
 from vmspod.plot import labels
 from vmspod.rom.models import MODELS
 
@@ -66,9 +67,14 @@ def use() -> None:
     matplotlib.rcParams.update(_SETTINGS)
 
 
-def for_a_caller(draw: Callable[..., Figure], *arguments: Any) -> Figure:
-    """Return `draw(*arguments)` in this style, and leave the caller's Matplotlib settings alone."""
-    with matplotlib.rc_context():
+def for_a_caller(
+    given: Mapping[str, Label], draw: Callable[..., Figure], *arguments: Any
+) -> Figure:
+    """Return `draw(*arguments)` in this style, with the `given` labels.
+
+    The caller's Matplotlib settings stay as they are.
+    """
+    with matplotlib.rc_context(), using(given):
         use()
         figure = draw(*arguments)
         figure.draw_without_rendering()  # while the style holds, since ticks are made late

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_info
 
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import lock
+from vmspod.keys.labels import labels_of, using
 from vmspod.report.outputs import Outputs
 from vmspod.run.saved_jobs import read_job, subject_of
 from vmspod.study.jobs import KINDS, Job
@@ -69,7 +70,8 @@ def _make_shared_integrals(job: Job, workspace: Workspace) -> None:
 
 def run_stage(plan: Plan, stage: str, *arguments: str) -> None:
     """Run a `stage` that has no store of its own, such as `collect`, with its `arguments`."""
-    with reporting_on(plan.study.models):
+    labels = labels_of(plan.study.problem, plan.study.output, plan.findings.layout)
+    with reporting_on(plan.study.models), using(labels):
         stage_function(stage)(Workspace(plan), *arguments)
 
 

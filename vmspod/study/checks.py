@@ -48,6 +48,7 @@ def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
         plan = plan.with_findings(dimension=problem.dimension, notes=notes)
     plan = _with_imports(plan, series) if series else _with_time_step(plan)
     plan = plan.with_findings(layout=dict(plan.all_cases[0].layout))
+    problem.labels(plan.findings.layout)
     if has_mesh:
         problem.check_size(max(case.refine for case in plan.all_cases))
     check_points(plan)
