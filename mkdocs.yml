@@ -15,18 +15,14 @@ validation:
 
 nav:
   - index.md
-  - Four ways in:
-      - The paper: paper.md
-      - Your own problem: tutorial.md
-      - Your own solver: own-solver.md
-      - Your own closure: own-closure.md
+  - Worked examples: [paper.md, tutorial.md, heat-transfer.md, design.md, own-solver.md, own-closure.md]
   - Before you start: [install.md, examples.md, limits.md]
-  - Describe a problem: [study-file.md, meshes.md, data.md, snapshots.md, flows.md, heat-transfer.md]
-  - Pick a model: [choosing.md, closures.md, statistics.md, wake3d.md]
-  - Run it: [running.md, cache.md, cluster.md]
-  - Use the results: [results.md, figures.md, online.md, design.md]
+  - Describe a problem: [study-file.md, meshes.md, data.md, snapshots.md, flows.md]
+  - Pick a model: [choosing.md, closures.md]
+  - Run it: [running.md, cluster.md, workflow.md]
+  - Use the results: [results.md, figures.md, online.md, formats.md]
   - Python: [api.md, reference.md]
-  - How it works: [method.md, error-bound.md, performance.md, workflow.md, formats.md, developing.md]
+  - How it works: [method.md, performance.md, developing.md]
 
 extra_css: [manual.css]
 

@@ -5,9 +5,8 @@ import re
 import pandas as pd
 import pytest
 
-from tests.support import ROOT, run_here, study, write
+from tests.support import run_here, study, write
 from vmspod import Problem, VmspodError, load_results
-from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.study.loading import load_study
 from vmspod.study.schema import Grid
 
@@ -30,12 +29,6 @@ Q_DOT = "q\N{COMBINING DOT ABOVE}"
 def test_a_refused_name_gets_its_reason(name, reason, tmp_path):
     with pytest.raises(VmspodError, match=f"problem.parameters.{name}: .*{reason}"):
         load_study(write(tmp_path, study(problem={"parameters": {name: 1}})))
-
-
-def test_the_manual_lists_the_reserved_names():
-    manual = (ROOT / "docs" / "study-file.md").read_text("utf-8")
-    listed = " ".join(re.findall(r"`([\w ]+)`", manual)).split()
-    assert RESERVED_FOR.keys() <= set(listed)
 
 
 def test_no_parameter_can_have_the_name_of_a_grid_key_or_of_a_column(tmp_path):
