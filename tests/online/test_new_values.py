@@ -9,6 +9,7 @@ import vmspod
 from vmspod.api.case import Case
 from vmspod.dns.equations.burgers import Burgers
 from vmspod.rom.bound import ResidualBuilder
+from vmspod.rom.targets import Splitter
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -168,6 +169,23 @@ def test_values_far_from_the_training_ones_keep_their_digits():
     for values in ({"eps": 1e-12, "U": 1e-12, "b": 1e-12}, {"a": 1e8}):
         found, expected = (each.equations(**values).operator for each in (rom, plain))
         assert np.abs(found - expected).max() <= 1e-9 * np.abs(expected).max()
+
+
+def test_a_huge_term_that_is_switched_off_leaves_nothing_behind():
+    rom, plain = roms(STEADY | {"reaction": "1e12*b", "forcing": "1e12*(U + a*x + y^2)"})
+    assert_close(*(each.equations(b=0).operator for each in (rom, plain)))
+
+
+def test_the_training_starts_are_split_again_only_for_other_dirichlet_data(monkeypatch):
+    keys = {"diffusion": "1 + exp(-a*x)", "boundary": [{"part": "left", "dirichlet": "b*y"}]}
+    rom, _ = roms(UNSTEADY | keys, {"start_time": 0.1})
+    rom.solve(a=0.4)
+    splits = calls_of(monkeypatch, Splitter, "split")
+    found = [rom.solve(a=0.45), rom.solve(a=0.45, b=0.7)]
+    assert len(splits) == 1
+    for solution in found:
+        fresh = replace(rom, reduction=replace(rom.reduction))
+        assert_same(solution, fresh.solve(**solution.values))
 
 
 def test_a_switch_in_a_parameter_that_training_never_crossed_is_followed():

@@ -159,7 +159,7 @@ class Reduction:
     def training_ranges(self) -> Mapping[str, tuple[float, float]]:
         return self.basis.trained_on.ranges
 
-    @property
+    @cached_property
     def starts(self) -> list[Values]:
         """The places of the training cases, if a prediction starts from their snapshots."""
         cases = self.basis.trained_on.cases if self.case.starts_from_a_snapshot else ()
@@ -439,14 +439,28 @@ class Reduction:
         self, case: Case, system: Equation | None, offset: Offset, own: Snapshots | None = None
     ) -> Target:
         """Split the states that a ROM may start from, less the `offset`, on the modes."""
+        first = offset.at(slice(0, 1))
         if own is None and not case.starts_from_a_snapshot:
             assert system is not None
-            states = system.initial_state[None]
-        else:
-            states = np.array(self._training_starts if own is None else [*own.states([0])])
+            return Splitter(self.space, self.modes).split(system.initial_state - first)
+
+        def split(starts: list[Array]) -> Target:
+            states = np.array(starts)
             if system is not None:
                 states[:, system.fixed] = system.dirichlet.values(case.times[:1])
-        return Splitter(self.space, self.modes).split(states - offset.at(slice(0, 1)))
+            return Splitter(self.space, self.modes).split(states - first)
+
+        if own is not None:
+            return split([*own.states([0])])
+        last = self._last_starts  # which serve all values that give the same Dirichlet data
+        if not np.array_equal(last.get("offset", ()), first):
+            last.update(offset=first, target=split(self._training_starts))
+        target: Target = last["target"]
+        return target
+
+    @cached_property
+    def _last_starts(self) -> dict[str, Any]:
+        return {}
 
     @cached_property
     def _training_starts(self) -> list[Array]:

@@ -41,6 +41,7 @@ class Combination:
         self._table = table
         sizes = np.abs(table).max(axis=0).clip(min=1e-300)
         self._inverse = np.linalg.pinv(table / sizes, rtol=0) / sizes[:, None]
+        self._diagonals = np.array([p.galerkin.operator.diagonal() for p in projections])
         self._numbers = numbers_of(projections[0])
         each = [arrays_of(projection) for projection in projections]
         self._constant = each[0]
@@ -53,14 +54,19 @@ class Combination:
     def weights(self, thetas: Array) -> tuple[Array, np.ndarray]:
         """Return the weights (values, points) for `thetas` (values, j), and which can be trusted.
 
-        The points may not span a θ with a switch, and the sum cancels for one far from theirs.
+        The points may not span a θ with a switch, and the sum cancels for one far from theirs. A θ
+        of 0 leaves the rounding of its term behind, which must not swamp the rest of the operator.
         """
         with np.errstate(all="ignore"):
             weights = thetas @ self._inverse
             terms = np.abs(weights) @ np.abs(self._table)
             is_spanned = np.abs(weights @ self._table - thetas) <= 1e-11 * terms
             keeps_digits = (terms <= _AMPLIFICATION * np.abs(thetas)) | (thetas == 0)
-        return weights, (is_spanned & keeps_digits).all(axis=1)
+            summed = (np.abs(weights) @ np.abs(self._diagonals)).max(axis=1)
+            keeps_operator = summed <= _AMPLIFICATION * np.abs(weights @ self._diagonals).max(
+                axis=1
+            )
+        return weights, (is_spanned & keeps_digits).all(axis=1) & keeps_operator
 
     def arrays(self, weights: Array) -> Arrays:
         """Return the arrays of a projection, with a row for each of `weights` or one for all."""
