@@ -79,9 +79,8 @@ def test_each_rule_is_given_the_stores_that_its_job_reads(tmp_path, monkeypatch)
     """A rule names the kinds of its inputs, and must not leave out one that its job has."""
     models = {"model": ["vms", "fitted"], "r": 3, "R": 1, "alpha": "tuned", "ridge": "tuned"}
     sweeps = {"a": models | {"eps": 0.01}, "b": models | {"eps": [0.02, 0.03], "reference": False}}
-    path = write(
-        tmp_path, study(sweeps=sweeps, pod={"train": {"eps": 0.01}}, dns={"start_time": 0.3})
-    )
+    keys = {"pod": {"train": {"eps": [0.01, 0.04]}}, "output": {"measures": ["validation"]}}
+    path = write(tmp_path, study(sweeps=sweeps, dns={"start_time": 0.3}, **keys))
     printed = command(tmp_path, "vmspod", "run", "study.yaml", "tables", "points", "-n")
     given = {
         output: set(re.findall(r"[^ ,]+\.zarr", inputs))
