@@ -150,6 +150,27 @@ class Rom:
             raise VmspodError(f"the model {fault} at {described(values)}")
         return trajectory
 
+    def validate(self) -> dict[str, float]:
+        """Predict each training case from the others, and return the errors by their columns.
+
+        This takes no DNS, and is done once. `export` then writes the errors into its file.
+
+        Returns:
+            `error_relative_validation`, the mean over the cases, `error_relative_validation_worst`,
+            and `NAME_validation`, the root mean square error of each quantity.
+
+        Raises:
+            VmspodError: If some training case cannot be predicted without it.
+        """
+        if not self.closure.validation:
+            if isinstance(self.reduction, Exported):
+                raise VmspodError("validation: the file has none. Call `validate` before `export`")
+            from vmspod.api.validation import errors_of
+
+            with showing_progress():
+                self.closure.validation.update(errors_of(self.reduction, self.closure, self.r))
+        return dict(self.closure.validation)
+
     def plot(self, /, **values: float | str) -> Figure:
         """Draw the last field of the solution at the values of `solve`."""
         return self.solve(**values).plot()
