@@ -6,12 +6,12 @@ import shutil
 import tempfile
 import uuid
 import weakref
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -19,7 +19,26 @@ from vmspod.api.arguments import described, require, sections
 from vmspod.api.case import Case, check_distinct
 from vmspod.api.imported import check_common_start, on_common_steps
 from vmspod.api.own_modes import own_modes
-from vmspod.api.rows import TURNED_IMPLICIT, Rows, RowsInMemory, turned_implicit, write_mesh
+from vmspod.api.rows import (
+    TURNED_IMPLICIT,
+    Rows,
+    RowsInMemory,
+    RowsInSlabs,
+    StoredRows,
+    turned_implicit,
+    write_mesh,
+)
+from vmspod.api.slabs import (
+    COORDINATES,
+    LARGE,
+    ModesOnDisk,
+    SlabModes,
+    goes_by_slabs,
+    is_rounded,
+    stacks_of,
+    stored_type,
+    suits_slabs,
+)
 from vmspod.api.snapshots import Snapshots
 from vmspod.base.arrays import Array, apply, block_rows, dot_rows, slices
 from vmspod.base.errors import VmspodError, about
@@ -44,10 +63,21 @@ from vmspod.rom.pod import (
     significant_rank,
 )
 from vmspod.rom.sizes import Size, check_rank, modes_for
+from vmspod.rom.slabs import (
+    Differences,
+    Eigenvectors,
+    Miniature,
+    Share,
+    Stack,
+    eigenvectors,
+    miniature,
+)
 from vmspod.rom.targets import variation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_QUICK_MINIATURE = 1000  # vectors. The cost of more grows faster than that of the plain errors
 
 
 @dataclass(frozen=True, order=True)
@@ -70,6 +100,15 @@ class Training:
     def count(self, case: Case) -> int:
         """Count the snapshots of `case` that lie in the training time."""
         return count_until(case.times, self.until)
+
+    @property
+    def counts(self) -> list[int]:
+        return list(map(self.count, self.cases))
+
+    @property
+    def times(self) -> list[Array]:
+        """The training times of each case."""
+        return [case.times[: self.count(case)] for case in self.cases]
 
     def has_run(self, case: Case) -> bool:
         """Return True if `case` is a training case, though it may last longer."""
@@ -99,7 +138,7 @@ class Training:
 
     def is_spoilt_at(self, revision: int) -> bool:
         """Return True if a store of that `revision` has equal weights or rounding in error."""
-        weights = time_weights(*(case.times[: self.count(case)] for case in self.cases))
+        weights = time_weights(*self.times)
         is_rounded = any(c.imported and any(c.imported.rounding.values()) for c in self.cases)
         return revision < 3 and (is_rounded or bool(np.any(weights != 1)))
 
@@ -321,7 +360,7 @@ class Basis:
         return for_a_caller(labels, modes_figure, space, self.leading(modes), self.eigenvalues)
 
     def __repr__(self) -> str:
-        count = sum(map(self.trained_on.count, self.trained_on.cases))
+        count = sum(self.trained_on.counts)
         runs = "1 run" if len(self.training) == 1 else f"{len(self.training)} runs"
         text = f"Basis of rank {self.rank} in {self.trained_on.pod.inner_product}"
         text += f", from {count} snapshots of {runs}"
@@ -337,6 +376,46 @@ class Basis:
     def leading(self, r: int) -> Array:
         """Return the first r modes, or all if the rank is lower."""
         return self.rows.read("modes", slice(0, min(r, self.rank)))
+
+    def leading_on_demand(self, r: int) -> Array:
+        """Return `leading(r)`, or what stands for that array if a POD by slabs has stored it."""
+        r = min(r, self.rank)
+        if isinstance(self.rows, StoredRows) and r * self.space.size > LARGE and self.miniature:
+            return cast(Array, ModesOnDisk(self.rows, (r, self.space.size)))
+        return self.leading(r)
+
+    @cached_property
+    def miniature(self) -> Miniature | None:
+        """All modes and training snapshots by their coordinates, if the POD went by slabs."""
+        if COORDINATES[0] not in self.rows.names:
+            return None
+        states, modes, mean = (self.rows.read(name, slice(None)) for name in COORDINATES)
+        runs = np.split(states, np.cumsum(self.trained_on.counts)[:-1])
+        return Miniature(self.space, modes, mean, runs)
+
+    def miniature_of(self, run: Snapshots | None, count: int, r: int) -> Miniature | None:
+        """Return coordinates for r modes and `count` snapshots of any `run`, if that saves work.
+
+        Those of the training runs are known, and None stands for all of these. Any other run takes
+        one pass over the slabs.
+        """
+        known = self.miniature
+        if known is None:
+            return None
+        if run is None:
+            return replace(known, modes=known.modes[:r])
+        for trained, states in zip(self.training, known.runs, strict=True):
+            if trained.rows == run.rows and count <= len(states):
+                return replace(known, modes=known.modes[:r], runs=[states[:count]])
+        size = self.space.size
+        is_quick = count + r <= _QUICK_MINIATURE and suits_slabs(run.case, count + r, size)
+        if not is_quick and r * size <= LARGE:
+            return None
+        assert isinstance(self.rows, RowsInSlabs)
+        modes = Stack(partial(self.rows.slab, "modes", slice(r)), r)
+        with spill_folder() as spill:
+            (states,) = stacks_of([run], [count], spill)
+            return miniature(self.space, modes, self._mean, states, not is_rounded([run.case]))
 
     @property
     def warnings(self) -> list[str]:
@@ -366,13 +445,22 @@ class Basis:
         return None
 
     def write(self, store: Writer) -> None:
+        if isinstance(self.rows, SlabModes):
+            self.rows.write(store, self.rows.z.slabs(), stored_type(self.trained_on.cases))
+        else:
+            shard = shard_rows(max(self.rank, 1), self.space.size)
+            modes = store.create("modes", (self.rank, self.space.size), ["mode", "node"], shard)
+            for rows in slices(self.rank, shard):
+                modes[rows] = self.rows.read("modes", rows)
+            store.put("mean", self.mean, ["node"])
+        self.write_the_rest(store)
+
+    def write_the_rest(self, store: Writer) -> None:
+        """Write all but the modes and the mean."""
         space = self.training[0].space
-        shard = shard_rows(max(self.rank, 1), space.size)
-        modes = store.create("modes", (self.rank, space.size), ["mode", "node"], shard)
-        for rows in slices(self.rank, shard):
-            modes[rows] = self.rows.read("modes", rows)
         store.put("eigenvalues", self.eigenvalues, ["mode"])
-        store.put("mean", self.mean, ["node"])
+        for name in COORDINATES if self.miniature else ():
+            store.put(name, self.rows.read(name, slice(None)))
         if self.spread is not None:
             store.put("spread", self.spread)
         if space.has_several_fields:
@@ -460,7 +548,12 @@ def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path)
     """Compute the basis of checked snapshots. What does not fit in memory goes to `spill`."""
     cases = [run.case for run in training]
     first, settings = cases[0], trained_on.pod
-    times = [case.times[: trained_on.count(case)] for case in cases]
+    if goes_by_slabs(cases, sum(trained_on.counts)):
+        pod = SlabPod.of(training, trained_on, spill)
+        found = pod.eigenvectors(pod.share())
+        return pod.basis(found, SlabModes.of(pod.z, found).peaks)
+
+    times = trained_on.times
     moving = first.has_equation and data_move(first.system(), first.clock)
     share = 0.5 if moving else 1.0  # the lifting needs room too
     space = first.space
@@ -486,7 +579,11 @@ def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path)
     arrays = {"eigenvalues": decomposition.eigenvalues[:rank], "mean": decomposition.mean / scales}
     arrays["weights"] = weights
     if first.is_steady:
-        arrays["spread"] = _spread(training, space.weighted(weights))
+        arrays["spread"] = _spread(
+            lambda: (block for run in training for block in run.blocks()),
+            len(training),
+            space.weighted(weights),
+        )
     # Imported snapshots may differ from the Dirichlet data, which the modes leave out.
     if trained_on.until is None and not any(case.imported for case in cases):
         coefficients = decomposition.coefficients(rank, [len(run) for run in training])
@@ -495,13 +592,52 @@ def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path)
     return Basis(tuple(training), trained_on, _Modes(decomposition, scales, arrays))
 
 
-def _spread(training: Sequence[Snapshots], space: Space) -> Array:
-    """Return the mean distance of steady states from their mean: of each field, and then of all."""
+@dataclass(frozen=True)
+class SlabPod:
+    """The steps of a POD by slabs. A large study makes jobs of them."""
 
-    def blocks(name: str | None) -> Iterator[Array]:
-        return (block for run in training for block in run.blocks(of=name))
+    training: tuple[Snapshots, ...]
+    trained_on: Training
+    z: Differences
 
-    evenly = np.arange(float(len(training)))
+    @classmethod
+    def of(cls, training: Sequence[Snapshots], trained_on: Training, spill: Path) -> SlabPod:
+        """Prepare to read checked snapshots by slabs. Any large copy of them goes to `spill`."""
+        stacks = stacks_of(training, trained_on.counts, spill)
+        return cls(tuple(training), trained_on, Differences(training[0].space, stacks))
+
+    def share(self, part: int = 0, parts: int = 1) -> Share:
+        """Compute the share of all slabs, or of one `part` of so many `parts` of them."""
+        return self.z.share(self.z.slabs(part, parts), not is_rounded(self.trained_on.cases))
+
+    def eigenvectors(self, share: Share) -> Eigenvectors:
+        """Compute the POD from the `share` of all slabs."""
+        pod = self.trained_on.pod
+        times = self.trained_on.times
+        return eigenvectors(self.z, share, times, pod.center, pod.difference_quotients)
+
+    def basis(self, found: Eigenvectors, peaks: Callable[[slice], Array]) -> Basis:
+        """Return the modes of `found` that are no rounding, as the `peaks` of some modes tell."""
+        cases = self.trained_on.cases
+        rank = found.rank(peaks, _noise_levels(cases, self.trained_on.pod)[0])
+        rows = SlabModes.of(self.z, found, rank)
+        if cases[0].is_steady:
+            small = Miniature(
+                cases[0].space.weighted(found.weights), np.zeros(0), found.mean_coordinates, []
+            )
+            rows.arrays["spread"] = _spread(
+                lambda: [found.coordinates.copy()], len(cases), small.space
+            )
+        return Basis(self.training, self.trained_on, rows)
+
+
+def _spread(states: Callable[[], Iterable[Array]], count: int, space: Space) -> Array:
+    """Return the mean distance of `count` steady `states` from their mean: by field, and of all."""
+
+    def blocks(name: str) -> Iterator[Array]:
+        return (block[:, space.unknowns_of(name)] for block in states())
+
+    evenly = np.arange(float(count))
     distances = [variation(space.of(n).mass, partial(blocks, n), evenly) for n in space.layout]
     return np.append(
         np.mean(distances, axis=1), np.sqrt(space.weights @ np.square(distances)).mean()

@@ -133,7 +133,7 @@ class Export:
             defaults=self._defaults,
             points=reduction.points,
             cells=reduction.cells,
-            modes=reduction.modes,
+            modes=np.asarray(reduction.modes),
             layout=dict(reduction.layout),
             weights=reduction.weights,
             spread=reduction.spread,

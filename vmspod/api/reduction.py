@@ -38,8 +38,9 @@ from vmspod.rom.models.inputs import by_step, sampled
 from vmspod.rom.pod import tails
 from vmspod.rom.projecting import OfTheModes, project
 from vmspod.rom.projection import Projection, Reference, Target, held, shortened
+from vmspod.rom.slabs import Miniature
 from vmspod.rom.targets import MOST_VALUES, Expansion, Splitter
-from vmspod.rom.training import TrainingData, TrainingRun
+from vmspod.rom.training import TrainingData, TrainingRun, projected_coefficients
 
 # From some values to the projection that a cache has for them, and the seconds that it took
 Stored = Callable[[Values], tuple[Projection, float] | None]
@@ -130,13 +131,13 @@ class Reduction:
 
     @cached_property
     def modes(self) -> Array:
-        return self.basis.leading(self.r)
+        return self.basis.leading_on_demand(self.r)
 
     @cached_property
     def uncovered(self) -> Indices:
         """The unknowns at which all modes vanish, though no condition holds them."""
         free = self.case.system().free if self.case.has_equation else np.zeros(0, dtype=int)
-        return free[~self.modes.any(axis=0)[free]]
+        return free[~self.modes.any(axis=0)[free]] if len(free) else free
 
     @cached_property
     def mean(self) -> Array:
@@ -263,7 +264,8 @@ class Reduction:
         if self.measures is None:
             return Reference()
         offset = Offset(np.ones((1, 1)), self.mean[None]).held(self.clock.snapshots)
-        return reference_of(self.case, self.space, None, self.modes, offset, self.measures, None)[0]
+        given = (self.case, self.space, None, self.modes, offset, self.measures, None)
+        return reference_of(*given, basis=self.basis)[0]
 
     def offset(self, values: Values) -> Offset:
         """Return E d(t) + ū at the snapshot times."""
@@ -369,9 +371,15 @@ class Reduction:
 
     @cached_property
     def _of_the_modes(self) -> OfTheModes:
-        stiffness = sandwich(self.modes, self.space.stiffness, self.modes)
-        mean = Splitter(self.space, self.modes).split(self.mean[None].copy())
+        own = self._smallest
+        stiffness = sandwich(own.modes, own.space.stiffness, own.modes)
+        mean = Splitter(own.space, own.modes).split(own.mean[None].copy())
         return OfTheModes(tails(self.basis.energies), stiffness, mean)
+
+    @property
+    def _smallest(self) -> Miniature | Reduction:
+        """The space, the modes and the mean in the fewest unknowns that keep their products."""
+        return self.basis.miniature_of(None, 0, self.r) or self
 
     @property
     def _weights(self) -> Array | None:
@@ -407,8 +415,10 @@ class Reduction:
         with_bound: bool,
     ) -> Projection:
         initial = self.initial(case, system, space.offset, own)
+        small = self._smallest
+        space = space if small is self else replace(space, modes=small.modes)
         projection = project(
-            self.space, system, space, initial, self._of_the_modes, self.forms, with_bound
+            small.space, system, space, initial, self._of_the_modes, self.forms, with_bound
         )
         projection = replace(
             projection, values=case.values, signals=by_step(case.inputs, space.clock)
@@ -439,6 +449,8 @@ class Reduction:
         self, case: Case, system: Equation | None, offset: Offset, own: Snapshots | None = None
     ) -> Target:
         """Split the states that a ROM may start from, less the `offset`, on the modes."""
+        if small := self.basis.miniature_of(own, 1, self.r):
+            return Splitter(small.space, small.modes).split(np.array([u[0] for u in small.runs]))
         first = offset.at(slice(0, 1))
         if own is None and not case.starts_from_a_snapshot:
             assert system is not None
@@ -495,6 +507,7 @@ class Reduction:
             is_their_mean and trained_on.until is None,
             None if dns is None else self._expansion(dns, offset),
             self.spread,
+            self.basis,
         )
         return replace(projected.projection, reference=reference), dns_errors
 
@@ -522,25 +535,38 @@ class Reduction:
             return {}
         is_plain = self.case.dns.method == "plain"
         names = tuple(self.training_ranges)
-        data = TrainingData(self.modes, self.mean, is_plain, names, self.space, self._training_runs)
+        small = self._smallest
+        mass = partial(sandwich, small.modes, small.space.mass, small.modes)
+        data = TrainingData(
+            self.mean, is_plain, names, self.modes, mass, self.space, self._training_runs
+        )
         return faults.checked_arrays(model, model.prepare(data))
 
     def _training_runs(self) -> Iterator[TrainingRun]:
         for run in self.basis.training:
             case = self._stepping(run.case)
             seen = self.basis.trained_on.count(case)
+            offset = self._offset(case)
             yield TrainingRun(
                 run.values,
                 case.clock.lasting(seen),
                 run.times[:seen],
                 sampled(case.inputs, case.clock.lasting(seen)),
-                self.modes,
+                partial(self._coefficients, run, seen, offset),
                 self.space,
-                self._offset(case),
+                offset,
                 partial(run.blocks, seen),
                 case.system_if_any(),
                 partial(self.of_training_run, run),
             )
+
+    def _coefficients(self, run: Snapshots, count: int, offset: Offset) -> Array:
+        """Project the first `count` snapshots of a training run, less their `offset`, in L²."""
+        small = self.basis.miniature_of(run, count, self.r)
+        if small is None:
+            return projected_coefficients(self.space.mass, self.modes, offset, run.blocks(count))
+        splitter = Splitter(small.space, small.modes)
+        return splitter.coefficients(splitter.split(small.runs[0].copy()).coordinates)
 
 
 def _rest_of(system: Equation | None) -> RestTerm | None:

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from vmspod.api.basis import Basis
 from vmspod.api.case import Case
+from vmspod.api.rows import RowsInMemory
 from vmspod.api.snapshots import Snapshots
 from vmspod.base.arrays import Array, block_rows, sandwich, slices
 from vmspod.base.progress import tracked
@@ -34,12 +36,14 @@ def reference_of(
     offset_is_their_mean: bool = False,
     expansion: Expansion | None = None,
     spread: Array | None = None,
+    basis: Basis | None = None,
 ) -> tuple[Reference, Array | None]:
     """Split the snapshots `dns` and any exact solution of `case`, less `offset`, on `modes`.
 
     `space` has the weights of the fields. The basis has `seen` so many of the snapshots, and may
     know their `expansion`. The second result has the distance of each snapshot from the exact
     solution, if there is one field. A steady state does not vary, so the `Basis.spread` stands in.
+    If the modes are those of a `basis` that has a miniature, the work is done in that.
     """
     system = case.system_if_any()
 
@@ -50,6 +54,10 @@ def reference_of(
         return reference, errors
 
     read = None if dns is None else partial(dns.rows.read, "snapshots")
+    if small := basis and basis.miniature_of(dns, len(case.times), len(modes)):
+        space, modes = small.space, small.modes
+        offset = Offset(offset.amplitudes[:, :0], np.zeros((0, space.size)))
+        read = read and partial(RowsInMemory(snapshots=small.runs[0]).read, "snapshots")
     if not space.has_several_fields:
         exact = None if system is None else system.data.exact
         errors = None if dns is None or system is None else case.integrals.errors(system)

@@ -203,12 +203,13 @@ def _against(run: Trajectory, dns: Snapshots | None, measures: Collection[str]) 
     """Give a run its targets, as a study's stored projections have them, and return its row."""
     reduction = run.rom.reduction
     case = run.case
+    basis = reduction.basis if isinstance(reduction, Reduction) else None
     if dns is None:
         solution = replace(run.solution, error_bound=run.error_bound)
         run = Trajectory(run.rom, run.projection, solution)
         if case is not None:
             reference, _ = reference_of(
-                case, run.space, None, run.modes, run.offset, measures, None
+                case, run.space, None, run.modes, run.offset, measures, None, basis=basis
             )
             run = replace(run, projection=replace(run.projection, reference=reference))
         return rom_row(run, None if case is None else case.problem, measures, None, None)
@@ -217,7 +218,7 @@ def _against(run: Trajectory, dns: Snapshots | None, measures: Collection[str]) 
     _check_same_case(run, dns)
     run = _at_the_times_of(dns, run)
     count = min(len(run.times), len(dns))
-    seen = reduction.basis.trained_on.seen(dns.case) if isinstance(reduction, Reduction) else None
+    seen = None if basis is None else basis.trained_on.seen(dns.case)
     space = dns.space.weighted(reduction.weights)
     offset = Offset(run.offset.amplitudes[:count], run.offset.shapes)
     reference, _ = reference_of(
@@ -229,6 +230,7 @@ def _against(run: Trajectory, dns: Snapshots | None, measures: Collection[str]) 
         measures,
         seen,
         spread=reduction.spread,
+        basis=basis,
     )
     # The bound is on the distance from the DNS that steps as the ROM does.
     is_bounded = dns.case.imported is None and dns.case.clock.lasting(

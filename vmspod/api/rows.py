@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -31,6 +31,14 @@ class Rows(Protocol):
         """Read some rows, as an array that the caller may overwrite."""
 
 
+@runtime_checkable
+class RowsInSlabs(Rows, Protocol):
+    """Rows of which a few unknowns can be read without the others."""
+
+    def slab(self, name: str, rows: slice, unknowns: slice) -> Array:
+        """Return some rows at some unknowns, in their own precision, and not to be changed."""
+
+
 class RowsInMemory:
     def __init__(self, **arrays: Array) -> None:
         self._arrays = arrays
@@ -38,6 +46,9 @@ class RowsInMemory:
 
     def read(self, name: str, rows: slice) -> Array:
         return np.array(self._arrays[name][rows], dtype=float, order="C")
+
+    def slab(self, name: str, rows: slice, unknowns: slice) -> Array:
+        return self._arrays[name][rows, unknowns]
 
 
 @dataclass(frozen=True)
@@ -71,6 +82,9 @@ class StoredRows:
     def read(self, name: str, rows: slice) -> Array:
         """Read some rows. The eigenvalues alone are read without loading the mesh."""
         return (self.store if name == "eigenvalues" else self._on_the_nodes).read(name, rows)
+
+    def slab(self, name: str, rows: slice, unknowns: slice) -> Array:
+        return self._on_the_nodes.slab(name, rows, unknowns)
 
 
 def turned_implicit(rows: Rows) -> bool:

@@ -20,6 +20,7 @@ from vmspod.api.rows import (
     attributes_of,
     write_mesh,
 )
+from vmspod.api.slabs import has_slabs, write_snapshots
 from vmspod.api.snapshots import Snapshots
 from vmspod.base.arrays import Array, slices
 from vmspod.base.errors import VmspodError
@@ -141,23 +142,26 @@ def simulate_into(store: Writer, case: Case) -> None:
     writer = SnapshotWriter(store, _names(case), len(case.times), case.space.size)
     snapshots, seconds = _solve(case, writer)
     store.attributes |= seconds | {TURNED_IMPLICIT: snapshots.case.turned_implicit}
-    _finish(store, case)
+    write_times_and_mesh(store, case)
 
 
 def copy_into(store: Writer, snapshots: Snapshots) -> None:
     """Stream imported snapshots into a store."""
-    shape = (len(snapshots), snapshots.space.size)
-    shard = copied_rows(*shape)
-    array = store.create("snapshots", shape, ["time", "node"], shard)
     examination = Examination(snapshots.case, snapshots.rows)
-    for rows in slices(len(snapshots), shard):
-        array[rows] = block = snapshots.rows.read("snapshots", rows)
-        examination.add(block, rows.start)
+    if has_slabs(snapshots.case):  # with no equation, there is nothing to check the values against
+        write_snapshots(store, snapshots, len(snapshots))
+    else:
+        shape = (len(snapshots), snapshots.space.size)
+        shard = copied_rows(*shape)
+        array = store.create("snapshots", shape, ["time", "node"], shard)
+        for rows in slices(len(snapshots), shard):
+            array[rows] = block = snapshots.rows.read("snapshots", rows)
+            examination.add(block, rows.start)
     store.attributes["warnings"] = examination.warnings
-    _finish(store, snapshots.case)
+    write_times_and_mesh(store, snapshots.case)
 
 
-def _finish(store: Writer, case: Case) -> None:
+def write_times_and_mesh(store: Writer, case: Case) -> None:
     store.put("time", case.times, ["time"])
     write_mesh(store, case.space)
 

@@ -1,6 +1,6 @@
 """Where a ROM starts, if no formula of its problem says so: from snapshots, or as a user asks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Protocol
@@ -93,8 +93,9 @@ def _pass_near_each_others_starts(basis: Basis) -> bool:
     problem = runs[0].case.problem
     if not problem.has_steady_data or (problem.keys.has_equation and problem.is_linear):
         return False  # the data set the phase
-    mass = basis.space.mass
-    starts = np.array([next(run.states([0])) for run in runs])
+    small = basis.miniature
+    mass = (small or basis).space.mass
+    starts = np.array([u[0] for u in small.runs] if small else [next(u.states([0])) for u in runs])
     centre = starts.mean(axis=0)  # without which an offset would round the distances away
     starts -= centre
     weighted = mass @ starts.T
@@ -106,7 +107,8 @@ def _pass_near_each_others_starts(basis: Basis) -> bool:
         own = np.einsum("ni,in->n", states, mass @ states.T)
         return np.asarray(own[:, None] - 2 * states @ weighted + sizes)
 
-    blocks = (run.blocks(basis.trained_on.count(run.case)) for run in runs)
+    read = (run.blocks(basis.trained_on.count(run.case)) for run in runs)
+    blocks: Iterable[Iterable[Array]] = ([states] for states in small.runs) if small else read
     passing = np.array([np.vstack([*map(squared_distances, b)]).min(axis=0) for b in blocks])
     apart = squared_distances(starts + centre)
     is_nearer = np.maximum(passing, passing.T) < _NEARER**2 * apart
@@ -185,12 +187,13 @@ def initial_target(initial: Initial, on: Modes, r: int, values: Values) -> Targe
     difference = state - on.offset(values).at(slice(0, 1))
     # A flow with a pressure starts from an L² projection on the admissible fields, which leaves
     # that on the modes as it is. Any other state takes the Dirichlet data where they are given.
-    is_fixed = np.asarray(~on.modes.any(axis=0))  # all modes vanish there
+    modes = np.asarray(on.modes)
+    is_fixed = np.asarray(~modes.any(axis=0))  # all modes vanish there
     is_fixed[on.uncovered] = False
     if on.equation == "navier_stokes" and on.space.degree == 2:
         is_fixed[on.space.unknowns_of(MAIN)] = False
     difference[:, is_fixed] = 0
-    return Splitter(on.space, on.modes[:r]).split(difference)
+    return Splitter(on.space, modes[:r]).split(difference)
 
 
 def _evaluated(formulas: list[str], space: Space, values: Values) -> Array:

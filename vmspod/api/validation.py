@@ -173,7 +173,15 @@ def _projected(
     """
     projected = reduction.project(run.case, run)
     reference, _ = reference_of(
-        run.case, reduction.space, run, reduction.modes, projected.offset, (), None, spread=spread
+        run.case,
+        reduction.space,
+        run,
+        reduction.modes,
+        projected.offset,
+        (),
+        None,
+        spread=spread,
+        basis=reduction.basis,
     )
     projection = replace(projected.projection, reference=reference, residual=None)
     quantities = None if projection.quantities is None else run.quantity_values(projected.outputs)

@@ -1,6 +1,7 @@
 """Array types. A set of finite element functions is a matrix with one function in each row."""
 
 from collections.abc import Iterator
+from math import ceil
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -29,6 +30,11 @@ def thinned(items: list[Item], most: int) -> list[Item]:
 def block_rows(width: int) -> int:
     """How many functions of `width` values to hold at once: 64, or fewer to stay near 100 MB."""
     return max(4, min(64, 12_500_000 // max(width, 1)))
+
+
+def slab_width(unknowns: int) -> int:
+    """Return the width of the equal slabs into which so many `unknowns` are cut."""
+    return ceil(unknowns / ceil(unknowns / 2**17))
 
 
 def largest(values: Array) -> float:

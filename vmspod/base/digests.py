@@ -57,6 +57,18 @@ class InputFiles:
         """The files, as they were listed when they were first read."""
         return list(self._stamps) or self._find()
 
+    @property
+    def stamps(self) -> list[list[int]]:
+        """The size and the time of each file, at the last check."""
+        return [list(stamp or ()) for stamp in self._stamps.values()]
+
+    def trust(self, stamps: list[list[int]]) -> None:
+        """Take the files to have their recorded digests, if they still have these `stamps`."""
+        with about(self._key):
+            self._stamps = {file: _stamp(file) for file in self._find()}
+        if self.stamps != stamps:
+            self._stamps = {}
+
     def recorded(self, digest_of: Callable[[Path], str] = file_digest) -> list[str]:
         """Return the SHA-256 of each file. They are computed once, when they are first needed."""
         if self._digests is None:

@@ -35,6 +35,15 @@ def replacing(path: Path) -> Iterator[Path]:
         remove(draft)
 
 
+def link(source: Path, target: Path) -> None:
+    """Give the file `source` the further name `target`. A file system with no links gets a copy."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.hardlink_to(source)
+    except OSError:
+        shutil.copy2(source, target)
+
+
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_bytes(text.encode())

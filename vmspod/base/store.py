@@ -71,6 +71,10 @@ class Store:
         """The array `name`, or some of its rows."""
         return read_rows(self.path, name, rows)
 
+    def slab(self, name: str, rows: slice, unknowns: slice) -> Array:
+        """Read some `rows` of the array `name` at some `unknowns`, in the store's precision."""
+        return _read(self.path, name, (rows, unknowns))
+
     def blocks(self, name: str) -> Iterator[Array]:
         """The rows of an array, a block at a time."""
         shape = zarr.open_array(self.path / name, mode="r").shape
@@ -85,9 +89,14 @@ class Store:
 
 
 def read_rows(path: Path, name: str, rows: slice) -> Array:
-    """Some rows of an array in the store at `path`, which need not be finished."""
+    """Read some rows of an array in the store at `path`, which need not be finished."""
+    values = _read(path, name, rows)
+    return values.astype(float) if values.dtype == np.float32 else values
+
+
+def _read(path: Path, name: str, index: slice | tuple[slice, slice]) -> Array:
     try:
-        return np.asarray(zarr.open_array(path / name, mode="r")[rows])
+        return np.asarray(zarr.open_array(path / name, mode="r")[index])
     except MemoryError:
         raise
     except Exception as error:  # each codec has its own way to fail

@@ -6,17 +6,17 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
 
 from vmspod import __version__
-from vmspod.base.arrays import block_rows
+from vmspod.base.arrays import block_rows, slab_width
 from vmspod.base.digests import digest
-from vmspod.base.files import remove
-from vmspod.base.store import FORMAT, inventory
+from vmspod.base.files import link, remove
+from vmspod.base.store import FORMAT, Store, inventory
 
 # A chunk is what a read must decode, and a shard is a file of whole chunks.
 _CHUNK_VALUES = 1_000_000
@@ -39,22 +39,55 @@ class Writer:
         shape: Sequence[int],
         dimensions: Sequence[str],
         shard: int,
-        integers: bool = False,
+        dtype: type = np.float64,
+        slab: Literal["chunk", "file"] | None = None,
     ) -> zarr.Array:
-        """An array to be written in runs of `shard` rows, each of which becomes one file."""
+        """Create an array to be written in runs of `shard` rows, each of which becomes one file.
+
+        If each `slab` of its columns is a `chunk`, it can be read alone. If each has a `file` of
+        its own, it can be written alone too.
+        """
         shard = max(shard, 1)
-        rest = [max(length, 1) for length in shape[1:]]
-        chunk = min(shard, max(1, _CHUNK_VALUES // math.prod(rest)))
+        of_chunk = of_file = [max(length, 1) for length in shape[1:]]
+        if slab is not None:
+            width = slab_width(shape[1])
+            of_chunk = [width]
+            of_file = [width if slab == "file" else width * math.ceil(shape[1] / width)]
+        chunk = min(shard, max(1, _CHUNK_VALUES // math.prod(of_chunk)))
         while shard % chunk:
             chunk -= 1
+        return self._create(name, shape, dimensions, dtype, (chunk, *of_chunk), (shard, *of_file))
+
+    def join(self, name: str, parts: Sequence[Store], rows: int | None = None) -> None:
+        """Make one array, or its first `rows`, of the files that each of some `parts` has of it."""
+        like = zarr.open_array(parts[0].path / name, mode="r")
+        shape = (like.shape[0] if rows is None else rows, *like.shape[1:])
+        dimensions = like.metadata.dimension_names  # type: ignore[union-attr]
+        assert like.shards is not None and dimensions is not None
+        self._create(name, shape, dimensions, like.dtype.type, like.chunks, like.shards)
+        for part in parts:
+            for file in part.attributes["files"]:
+                array, _, *place = file.split("/")
+                if array == name and place and int(place[0]) * like.shards[0] < shape[0]:
+                    link(part.path / file, self.path / file)
+
+    def _create(
+        self,
+        name: str,
+        shape: Sequence[int],
+        dimensions: Sequence[str | None],
+        dtype: type,
+        chunks: tuple[int, ...],
+        shards: tuple[int, ...],
+    ) -> zarr.Array:
         return zarr.create_array(
             self.path / name,
             shape=tuple(shape),
-            dtype="int64" if integers else "float64",
-            chunks=(chunk, *rest),
-            shards=(shard, *rest),
+            dtype=dtype,
+            chunks=chunks,
+            shards=shards,
             compressors=[Crc32cCodec()],  # snapshots hardly compress, so they are only checksummed
-            fill_value=-1 if integers else np.nan,
+            fill_value=-1 if dtype is np.int64 else np.nan,
             dimension_names=list(dimensions),
             config={"write_empty_chunks": True},
             overwrite=True,
@@ -66,7 +99,8 @@ class Writer:
         width = math.prod(values.shape[1:])
         chunk = max(1, min(len(values), _CHUNK_VALUES // max(width, 1)))
         shard = chunk * min(math.ceil(len(values) / chunk), _CHUNKS_IN_A_SHARD)
-        array = self.create(name, values.shape, dimensions, shard, values.dtype.kind == "i")
+        dtype = np.int64 if values.dtype.kind == "i" else np.float64
+        array = self.create(name, values.shape, dimensions, shard, dtype)
         if values.size:
             array[:] = values
 

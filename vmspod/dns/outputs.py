@@ -79,17 +79,17 @@ class Output:
         """Express the output as a function of the coefficients in `space`."""
         r = len(space.modes)
         clock = space.clock
-        functions = np.vstack([space.modes, space.offset.shapes])
+        parts = [space.modes, space.offset.shapes]
         amplitudes = clock.at_snapshots(space.offset.amplitudes)
-        if callable(self.weights):
-            linear = np.array([functions @ self.weights(n) for n in range(len(amplitudes))])
-        else:
-            linear = np.tile(functions @ self.weights, (len(amplitudes), 1))
+        steps = len(amplitudes) if callable(self.weights) else 1
+        rows = [np.hstack([u @ c for u in parts]) for c in map(self._weights_at, range(steps))]
+        linear = np.tile(rows, (len(amplitudes) // steps, 1))
         constant = self.constant + dot_rows(linear[:, r:], amplitudes)
         linear = linear[:, :r]
 
         squared: Array = np.zeros((r, r))
         if self.squared is not None:
+            functions = np.vstack(parts)
             matrix = sandwich(functions, self.squared, functions)
             constant += dot_rows(amplitudes @ matrix[r:, r:], amplitudes)
             linear = linear + amplitudes @ (matrix[r:, :r] + matrix[:r, r:].T)
@@ -98,6 +98,7 @@ class Output:
         convected: Array = np.zeros((r, r))
         on_convecting = np.zeros_like(linear)
         if self.convection is not None:
+            functions = np.vstack(parts)
             tested = [self.test @ self.convection.assemble(w) for w in functions]
             matrix = np.array(tested) @ functions.T  # a row for each w, a column for each u
             extrapolated = clock.at_snapshots(clock.extrapolations(space.offset.amplitudes))

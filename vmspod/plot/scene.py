@@ -50,6 +50,7 @@ class Expansion:
     offset: Offset
     modes: Array
     coefficients: Array
+    of_dns: Array | None = None  # the coefficients of the DNS's L² projection, if they are known
 
     @classmethod
     def projecting(cls, history: Solution, space: Space, offset: Offset, modes: Array) -> Expansion:
@@ -193,6 +194,8 @@ class Scene:
         rom = run.expansion
         if self.dns is None or rom is None:
             return None
+        if rom.of_dns is not None:
+            return rom.of_dns
         own = self.dns.history.times  # which a file may have rounded
         slack = 0.01 * np.diff(own).min(initial=np.inf)
         if len(own) != len(self.times) or not np.allclose(own, self.times, rtol=0, atol=slack):

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vmspod.base.arrays import Array, apply, largest, thinned
+from vmspod.base.arrays import Array, largest, thinned
 from vmspod.base.errors import VmspodError
 from vmspod.base.layout import component_names
 from vmspod.dns.moments import Moments, along_lines, window
@@ -242,7 +242,7 @@ def _mode_energy(scene: Scene) -> Figure:
     dns = {"color": "0.15", "linewidth": 1.7, "label": PROJECTED_DNS}
     drawn = []
     for ax, (run, rom) in zip(axes, roms.items(), strict=True):
-        sizes = (apply(run.history.space.mass, rom.modes) * rom.modes).sum(axis=1)
+        sizes = np.array([mode @ (run.history.space.mass @ mode) for mode in rom.modes])
         for a, look in ((scene.projected_dns(run), dns), (rom.coefficients, _look(scene, run))):
             if a is not None:
                 drawn.append(sizes * (weights @ (a[later] - weights @ a[later]) ** 2))

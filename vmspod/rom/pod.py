@@ -192,14 +192,7 @@ def decompose(
     mean = np.zeros(states.shape[1])
     if center and states.size:
         mean = np.average(states, axis=0, weights=time_weights(*times))
-    samples = states - mean
-    if with_quotients:
-        runs = zip(
-            np.split(states, np.cumsum([len(t) for t in times[:-1]], dtype=int)), times, strict=True
-        )
-        samples = np.vstack([samples, *(np.diff(u, axis=0) / np.diff(t)[:, None] for u, t in runs)])
-        times = [*times, *((t[:-1] + t[1:]) / 2 for t in times)]
-    samples *= np.sqrt(time_weights(*times))[:, None]
+    samples = weighted_samples(states - mean, times, with_quotients)
 
     to_orthonormal, from_orthonormal = _orthonormal_coordinates(compressed, product)
     singular_values = np.zeros(0)
@@ -215,6 +208,16 @@ def decompose(
     eigenvalues = singular_values[kept] ** 2
     at_nodes = compressed.background + compressed.combine(mean[None])[0]
     return Pod(eigenvalues, at_nodes, compressed, weights, coefficients, mean)
+
+
+def weighted_samples(states: Array, times: Sequence[Array], with_quotients: bool) -> Array:
+    """Return the `states` of all runs, and any difference quotients, times the roots of w_i."""
+    if with_quotients:
+        ends = np.cumsum([len(t) for t in times[:-1]], dtype=int)
+        runs = zip(np.split(states, ends), times, strict=True)
+        states = np.vstack([states, *(np.diff(u, axis=0) / np.diff(t)[:, None] for u, t in runs)])
+        times = [*times, *((t[:-1] + t[1:]) / 2 for t in times)]
+    return states * np.sqrt(time_weights(*times))[:, None]
 
 
 def tails(eigenvalues: Array) -> Array:
@@ -265,11 +268,7 @@ def significant_rank(
 
 
 def field_weights(space: Space, snapshots: Iterable[Array], times: Sequence[Array]) -> Array:
-    """Return the inverse of each field's variance in L², over blocks of `snapshots` at `times`.
-
-    A field that varies by less than a millionth of its size counts as if it varied that much, so
-    that a constant field's rounding takes no modes.
-    """
+    """Return the inverse of each field's variance in L², over blocks of `snapshots` at `times`."""
     shares = time_weights(*times) / sum(map(len, times))
     owns = [(space.unknowns_of(name), space.of(name).mass) for name in space.layout]
 
@@ -286,6 +285,17 @@ def field_weights(space: Space, snapshots: Iterable[Array], times: Sequence[Arra
         block -= first
         shift += shares[rows] @ block
         mean_squares += squares(block) @ shares[rows]
-    of_shift, of_mean = squares(np.array([shift, first + shift])).T
-    variances = np.maximum(mean_squares - of_shift, _CONSTANT**2 * of_mean)
+    mean = first + shift
+    of_shift, of_changing, of_mean = squares(np.array([shift, mean * (shift != 0), mean])).T
+    return inverse_variances(mean_squares - of_shift, of_changing, of_mean)
+
+
+def inverse_variances(variances: Array, of_changing: Array, of_mean: Array) -> Array:
+    """Return each field's weight, from its variance and the squared norm of its mean.
+
+    A field that varies by less than a millionth of its size counts as if it varied that much, so
+    that a constant field's rounding takes no modes. That size is taken on the unknowns that change,
+    if any do, so that a fill value has no part in it.
+    """
+    variances = np.maximum(variances, _CONSTANT**2 * np.where(variances > 0, of_changing, of_mean))
     return 1 / np.where(variances > 0, variances, 1.0)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vmspod.base.arrays import Array, Sparse, apply, sandwich
+from vmspod.base.arrays import Array, Sparse, apply
 from vmspod.base.errors import VmspodError
 from vmspod.dns.clock import Clock
 from vmspod.dns.reduced import Offset
@@ -35,7 +35,7 @@ class TrainingRun:
     clock: Clock
     times: Array
     signals: dict[str, Array]
-    _modes: Array
+    _coefficients: Callable[[], Array]
     _space: Space
     _offset: Offset  # at the snapshot times
     _blocks: Callable[[], Iterable[Array]]
@@ -64,7 +64,7 @@ class TrainingRun:
     @cached_property
     def coefficients(self) -> Array:
         """(times, r) The coefficients of the snapshots' L² projections on the modes."""
-        return projected_coefficients(self._space.mass, self._modes, self._offset, self._blocks())
+        return self._coefficients()
 
     @cached_property
     def projection(self) -> Projection:
@@ -89,22 +89,27 @@ class TrainingData:
     Any further fields follow it. In `mass` and `stiffness`, each field has its weight.
 
     Attributes:
-        modes: (r, unknowns) The modes φ_j.
         mean: (unknowns) The snapshots' mean ū, without the lifting of the Dirichlet data.
         plain: Whether `dns.method` is `plain`, which asks for no approximation that saves time.
         parameters: The names, among each run's `values`, of those that can change its state.
     """
 
-    modes: Array
     mean: Array
     plain: bool
     parameters: tuple[str, ...]
+    _modes: Array
+    _mass_on_modes: Callable[[], Array]
     _space: Space
     _runs: Callable[[], Iterator[TrainingRun]]
 
     def runs(self) -> Iterator[TrainingRun]:
         """Yield the training runs, one at a time."""
         return self._runs()
+
+    @cached_property
+    def modes(self) -> Array:
+        """(r, unknowns) The modes φ_j."""
+        return np.asarray(self._modes)
 
     @property
     def weights(self) -> Array:
@@ -134,7 +139,7 @@ class TrainingData:
     @cached_property
     def mass_factor(self) -> Array:
         """(r, r) L, as in `Projection.mass_factor`."""
-        return np.linalg.cholesky(sandwich(self.modes, self.mass, self.modes))
+        return np.linalg.cholesky(self._mass_on_modes())
 
     def at_quadrature_points(
         self, functions: Array, order: int | None = None

@@ -102,6 +102,9 @@ class ShownPainter:
         values |= {key: getattr(point.pod, key) for key in self._plan.pod_keys}
         values |= {key: getattr(point.run, key) for key in self._plan.run_keys}
         run = rom.drawn()
+        if run.expansion is not None and (dns := rom.projection.reference.dns) is not None:
+            known = rom.projection.coefficients(dns.coordinates.T).T
+            run = replace(run, expansion=replace(run.expansion, of_dns=known))
         title = f"{run.title}\n{labels.describe(values, self._peers, digits=3)}".strip()
         return replace(run, title=title, colour=colour_of(point.run.model))
 
