@@ -5,12 +5,14 @@ import re
 import shutil
 import subprocess
 import time
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from tests.workflow.support import untimed_runs
+from tests.support import run_here, write
+from tests.workflow.support import IN_PARTS, split_study, untimed_runs
 
 pytestmark = pytest.mark.cluster
 
@@ -133,6 +135,28 @@ def test_a_study_survives_a_killed_job_and_matches_the_local_run(profile, tmp_pa
     assert {job["state"] for job in [retry, *others]} <= {"COMPLETED", "COMPLETING"}
     for job in others:
         assert 1000 <= job["mb"] < 2000 and 30 <= job["minutes"] < 60
+
+
+def test_an_import_and_its_pod_are_scattered_and_a_killed_part_alone_is_repeated(
+    tmp_path, monkeypatch
+):
+    whole, folder = tmp_path / "whole", tmp_path / "split"
+    whole.mkdir()
+    folder.mkdir()
+    run_here(whole, split_study(whole))
+    write(folder, split_study(folder))
+    for name, value in IN_PARTS.items():
+        monkeypatch.setenv(name, value)
+    options = ["--profile", "generic", *QUICK_POLLS["generic"]]
+    run_and_kill_first_job(folder, "vmspod", "run", "study.yaml", "tables", *options)
+    pd.testing.assert_frame_equal(untimed_runs(folder), untimed_runs(whole), rtol=1e-6)
+
+    jobs = slurm_jobs(folder)
+    assert [job["rule"] for job in jobs if job["state"] == "CANCELLED"] == ["import_times"]
+    counts = Counter(job["rule"] for job in jobs)
+    steps = ["import_times", "correlate_slabs", "find_eigenvectors", "write_modes", "build_pod"]
+    assert [counts[rule] for rule in steps] == [6 + 1, 3, 1, 3, 1]
+    assert not list(folder.glob("results/cache/parts/*.zarr"))
 
 
 def test_a_plugin_is_tuned_and_run_on_the_nodes(tmp_path):

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 from pkgutil import resolve_name
-from time import perf_counter
+from time import perf_counter, process_time
 
 from threadpoolctl import threadpool_info
 
@@ -16,6 +16,7 @@ from vmspod.run.saved_jobs import read_job, subject_of
 from vmspod.study.jobs import KINDS, Job
 from vmspod.study.loading import read_plan
 from vmspod.study.models import reporting_on
+from vmspod.study.parts import parts_read_by
 from vmspod.study.plan import Plan
 from vmspod.study.workspace import Workspace
 
@@ -56,6 +57,8 @@ def run_job(job: Job, workspace: Workspace, wait: bool = True) -> None:
     with guard:
         if not path.exists():
             _make_shared_integrals(job, workspace)
+            for part in parts_read_by(workspace.plan, job):  # which Snakemake has made already
+                run_job(part, workspace)
             stage_function(job.stage)(job, workspace)
 
 
@@ -106,7 +109,7 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
     logger.addHandler(terminal)
     logging.raiseExceptions = False  # a full disk must not hide its own message
     source = plan_file
-    started = perf_counter()
+    started, used = perf_counter(), process_time()
     try:
         logger.addHandler(logging.FileHandler(log, "w", encoding="utf-8"))
         _label_lines(stage)
@@ -124,9 +127,8 @@ def main(plan_file: str, stage: str, log: str, *arguments: str) -> int:
         logger.exception(_UNFORESEEN)
         return 1
     threads = max((pool["num_threads"] for pool in threadpool_info()), default=1)
-    logger.debug(
-        "done in %.2f s with %d BLAS thread(s)%s", perf_counter() - started, threads, _peak()
-    )
+    seconds = (perf_counter() - started, process_time() - used)
+    logger.debug("done in %.2f s (CPU %.2f s) with %d BLAS thread(s)%s", *seconds, threads, _peak())
     return 0
 
 

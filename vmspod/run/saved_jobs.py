@@ -12,7 +12,7 @@ from pathlib import Path
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import replacing
 from vmspod.report.catalogue import Figure
-from vmspod.study.jobs import DnsJob, FitJob, Job, PodJob, TuningJob, ValidationJob
+from vmspod.study.jobs import DnsJob, FitJob, Job, PartJob, PodJob, TuningJob, ValidationJob
 from vmspod.study.names import only_case
 from vmspod.study.plan import Plan
 from vmspod.study.schedule import Schedule
@@ -61,6 +61,8 @@ class Labels:
 
     def of(self, job: Job) -> str:
         """Label `job` by its sweeps and its case, as in `table1: projection, eps = 0.0001`."""
+        if isinstance(job, PartJob):
+            return f"{self.of(job.whole)}, {job.title}"
         case = only_case(job)
         if case is not None:
             label = f"{job.stage}, {self._schedule.plan.describe(case)}"

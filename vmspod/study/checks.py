@@ -13,6 +13,7 @@ from vmspod.api.case import Case, check_together
 from vmspod.api.imported import ImportedRows, Origin, examined, field_names, settled
 from vmspod.api.problem import check_keys
 from vmspod.api.project import check_interpolation, check_model
+from vmspod.api.slabs import has_slabs
 from vmspod.api.times import start_of
 from vmspod.api.validation import folds
 from vmspod.base.arrays import thinned
@@ -29,6 +30,7 @@ from vmspod.rom.models.inputs import check_learned, describe_signals, sampled
 from vmspod.rom.models.interpolated import Interpolated
 from vmspod.rom.models.learned import Learned
 from vmspod.study.grid import Point
+from vmspod.study.parts import values_in_a_job
 from vmspod.study.plan import Plan
 from vmspod.study.published import read_published
 from vmspod.study.schema import Study
@@ -340,7 +342,8 @@ def _with_sizes(plan: Plan) -> Plan:
     }
     if not plan.study.has_equation:
         notes = [f"Data: {note}" for note in plan.problem.data.notes]
-        return plan.with_findings(**found, notes=plan.findings.notes + notes)
+        most = values_in_a_job() if has_slabs(plan.cases[0]) else 0
+        return plan.with_findings(**found, values_in_a_job=most, notes=plan.findings.notes + notes)
     systems = [
         (case.system(), case.clock) for case in thinned(plan.all_cases, _CASES_FOR_ESTIMATES)
     ]

@@ -63,6 +63,65 @@ class PodJob(Job):
 
 
 @dataclass(frozen=True)
+class PartJob(Job):
+    """Do one `part` of so many `parts` of a large job. See study/parts.py for who reads it."""
+
+    kind = stage = "parts"
+    step: ClassVar[str]
+    whole: DnsJob | PodJob
+    parts: int
+    part: int = 0
+
+    @property
+    def inputs(self) -> list[Job]:
+        return self.whole.inputs
+
+    @property
+    def title(self) -> str:
+        return f"{self.step} {self.part + 1} of {self.parts}"
+
+
+class TimesJob(PartJob):
+    """Import the snapshots of some times."""
+
+    step = "times"
+    whole: DnsJob
+
+
+class ShareJob(PartJob):
+    """Compute the share of some slabs in the correlation matrix."""
+
+    step = "share"
+    whole: PodJob
+
+
+class EigenvectorsJob(PartJob):
+    """Add up the shares, and find the eigenvectors."""
+
+    step = "eigenvectors"
+    whole: PodJob
+
+    @property
+    def inputs(self) -> list[Job]:
+        return [ShareJob(self.whole, self.parts, part) for part in range(self.parts)]
+
+    @property
+    def title(self) -> str:
+        return self.step
+
+
+class ModesJob(PartJob):
+    """Write the modes and the mean on some slabs."""
+
+    step = "modes"
+    whole: PodJob
+
+    @property
+    def inputs(self) -> list[Job]:
+        return [*self.whole.inputs, EigenvectorsJob(self.whole, self.parts)]
+
+
+@dataclass(frozen=True)
 class Scope:
     """What some runs need of a projection: modes, weak forms beside Galerkin's, and a start."""
 
@@ -152,6 +211,7 @@ class RunsJob(Job):
 KINDS: tuple[type[Job], ...] = (
     DnsJob,
     PodJob,
+    PartJob,
     ProjectionJob,
     FitJob,
     FamilyJob,

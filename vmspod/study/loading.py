@@ -47,7 +47,7 @@ def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Pl
             with suppress(VmspodError):  # a damaged plan is made anew
                 saved = read_plan(path, root)
                 if saved.findings.stored_ends == stored_ends(saved):  # the cache may have changed
-                    return saved
+                    return _with_stamps(saved, files)
 
         plan = examine(plan, files)
         if runs is not None:
@@ -55,7 +55,14 @@ def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Pl
         ends = stored_ends(plan)
         plan = replace(plan, digest=name + (digest(ends) if ends else ""))
         plan = plan.with_findings(stored_ends=ends)
-        return plan.with_findings(superseded=spoilt_stores(plan))
+        return _with_stamps(plan.with_findings(superseded=spoilt_stores(plan)), files)
+
+
+def _with_stamps(plan: Plan, series: dict[str, InputFiles]) -> Plan:
+    """Spare the many jobs of a split import from each hashing all of its files again."""
+    if not plan.findings.values_in_a_job:
+        return plan
+    return plan.with_findings(stamps={key: files.stamps for key, files in series.items()})
 
 
 def _unexamined(

@@ -23,6 +23,7 @@ from vmspod.study.jobs import (
     FitJob,
     IntegralsJob,
     Job,
+    PartJob,
     PodJob,
     ProjectionJob,
     RunsJob,
@@ -36,6 +37,7 @@ PATTERNS = {
     "integrals": "{what}_{digest}",
     "dns": "eps{eps}_{digest}",
     "pod": "{basis}",
+    "parts": "{step}_{part}_{digest}",
     # A projection can be cut from one on more modes, so r stays out of its digest.
     "reduced": "eps{eps}_{digest}_r{r}",
     "fits": "eps{eps}_{digest}",
@@ -80,6 +82,8 @@ class StoreNames:
         """Return all that decides the content of a store, as JSON can hold it."""
         if isinstance(job, DnsJob):
             return self._plan.stored(job.case).definition
+        if isinstance(job, PartJob):
+            return {"of": self.name(job.whole), "parts": job.parts, "code": source_digest()}
         sources = {"from": [self.name(other) for other in job.inputs]}
         if isinstance(job, PodJob):
             return sources | vars(job.training.pod) | {"until": job.training.until}
@@ -228,6 +232,8 @@ def _place_in_the_grid(job: Job) -> dict[str, str]:
     match job:
         case IntegralsJob(what=what):
             return {"what": what}
+        case PartJob():
+            return {"step": job.step, "part": str(job.part + 1)}
         case DnsJob(case=case):
             return {"eps": repr(case.eps)}
         case ProjectionJob(case=case, scope=scope):

@@ -32,6 +32,8 @@ class Findings:
     h: dict[int, float] = field(default_factory=dict)  # by refine
     moving_dirichlet: bool = False  # whether the Dirichlet data change in time
     changing_matrices: bool = False  # whether each step has a matrix of its own
+    values_in_a_job: int = 0  # of snapshots, where they have slabs and so can be split among jobs
+    stamps: dict[str, list[list[int]]] = field(default_factory=dict)  # of their files, by series
     solver_runs: dict[str, dict[str, float]] = field(default_factory=dict)  # values, by name
     solver_note: str = ""  # on what `dns.solver` runs
     superseded: list[str] = field(default_factory=list)  # names of stores that may be spoilt

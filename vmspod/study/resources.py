@@ -6,12 +6,19 @@ kills gets more at its next attempt. benchmarks/scale.py sets the true peaks bes
 
 from math import ceil
 
+import numpy as np
+
+from vmspod.api.slabs import LARGE, stored_type
+from vmspod.base.arrays import slab_width
 from vmspod.study.grid import Point
 from vmspod.study.jobs import DnsJob, IntegralsJob, PodJob
 from vmspod.study.plan import Plan
 
 _BASE_MB = 1000  # Python with its libraries, and a few blocks of snapshots
 _MESH_MB = 4e-3  # for each unknown: the space, its matrices and its quadrature points
+_VECTORS_MB = 1e-4  # the same with no mesh: a few snapshots
+_CELLS_MB = 1e-3  # and with a mesh for pictures alone
+_CORRELATIONS = 16  # arrays of the correlation matrix's size, while its eigenvectors are found
 _FACTORS_MB = {0: 0.0, 1: 2e-4, 2: 3e-3, 3: 3e-2}  # for each unknown, by dimension
 _MOST_FACTORS_MB = 1200  # above that, iterations take over; see fem/limits.py
 _ROW_MB = 5e-4  # while a CSV file is written
@@ -20,6 +27,7 @@ _ASSUMED_RANK = 400
 _ASSUMED_MODES = 100  # where `energy` stands for r
 _MODES_FOR_ERROR_DT = 30  # on a large mesh; see api/time_error.py
 _SECONDS_PER_UNKNOWN_AND_STEP = 2e-6
+_SECONDS_PER_VALUE = 1e-7  # of snapshots that have slabs
 _NEWTON_ITERATIONS = 3  # in an implicit step of a ROM
 _THREADED_VALUES = 1e8  # dense work on more snapshot values than this gains from threads
 
@@ -36,16 +44,24 @@ def memory_mb(plan: Plan) -> int:
     moves = findings.moving_dirichlet if is_nonlinear else findings.changing_matrices
     model = 4 * r * steps + r**2 * (r + (steps if moves else 0))
     values = 2 * r * unknowns + _COPIES_OF_A_MODEL * model
+    mesh_mb = _MESH_MB * unknowns + factors
+    if findings.values_in_a_job:  # a job holds a slab of the snapshots, and one of the modes
+        snapshots = max(sum(training.counts) for training in plan.trainings)
+        slabs = 2 * snapshots * slab_width(unknowns) + _CORRELATIONS * min(snapshots, unknowns) ** 2
+        values = min(2 * r * unknowns, 2 * LARGE) + slabs + _COPIES_OF_A_MODEL * model
+        mesh_mb = (_CELLS_MB if findings.dimension else _VECTORS_MB) * unknowns
     # A run with no DNS has a row in probes.csv for each time and probe.
     histories = sum(not point.reference for point in plan.points) * len(plan.points[0].case.times)
     rows_mb = len(plan.points) / 100 + _ROW_MB * histories * max(len(plan.study.output.probes), 1)
-    return ceil(_BASE_MB + _MESH_MB * unknowns + factors + 8e-6 * values + rows_mb)
+    return ceil(_BASE_MB + mesh_mb + 8e-6 * values + rows_mb)
 
 
 def minutes(plan: Plan) -> int:
     """Estimate the time of the longest job of `plan`, but at most a day, since a DNS can resume."""
     steps = max(clock.skipped + clock.steps for clock in (case.clock for case in plan.cases))
     seconds = _SECONDS_PER_UNKNOWN_AND_STEP * _most_unknowns(plan) * steps
+    if plan.findings.values_in_a_job:  # the longest job reads all slabs, to measure a test case
+        seconds = _SECONDS_PER_VALUE * _most_unknowns(plan) * max(len(c.times) for c in plan.cases)
     return min(30 + ceil(seconds / 60), 24 * 60)
 
 
@@ -71,6 +87,8 @@ def disk_mb(plan: Plan, job: DnsJob | PodJob | IntegralsJob) -> float:
         vectors = snapshots * (2 if plan.judges_the_dns else 1)
     else:
         vectors = min(snapshots, _ASSUMED_RANK)
+    if plan.findings.values_in_a_job:  # rounding gives them full rank, until their POD is whole
+        return np.dtype(stored_type(cases)).itemsize * 1e-6 * snapshots * plan.unknowns(cases[0])
     return 8e-6 * vectors * plan.unknowns(cases[0])
 
 

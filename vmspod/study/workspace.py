@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from vmspod.api.basis import Basis
 from vmspod.api.case import Case
 from vmspod.api.closure import Closure
+from vmspod.api.imported import ImportedRows, Origin, series_files
 from vmspod.api.reduction import Reduction
 from vmspod.api.rom import Rom, Trajectory
 from vmspod.api.rows import StoredRows
@@ -50,6 +51,16 @@ class Workspace:
     def snapshots(self, case: Case) -> Snapshots:
         case = self.case(case)
         return Snapshots.of(case, StoredRows(self.cache.names.path(DnsJob(case)), case))
+
+    def imported(self, case: Case) -> Snapshots:
+        """Return the snapshots of an imported `case`, as they lie in the other solver's files."""
+        plan, case = self.plan, self.case(case)
+        assert case.imported is not None
+        dns = plan.study.dns
+        files = series_files(case.problem, dns, case.values, case.imported.digests)
+        if stamps := plan.findings.stamps.get(plan.grids.series_key(case.values)):
+            files.trust(stamps)
+        return Snapshots.of(case, ImportedRows(Origin(case.problem, dns, case.values, files), case))
 
     def measured_snapshots(self, case: Case) -> Snapshots:
         """Return the snapshots of `case` with what the study has measured of them, if anything."""

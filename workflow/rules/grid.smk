@@ -11,6 +11,12 @@ FITS = Stores(study, jobs.FitJob)
 FAMILIES = Stores(study, jobs.FamilyJob)
 TUNINGS = Stores(study, jobs.TuningJob)
 VALIDATIONS = Stores(study, jobs.ValidationJob)
+# The parts of a large import and of its POD, as in share_3_DIGEST. They last until they are gathered.
+TIMES = Stores(study, jobs.TimesJob)
+SHARES = Stores(study, jobs.ShareJob)
+EIGENVECTORS = Stores(study, jobs.EigenvectorsJob)
+MODES = Stores(study, jobs.ModesJob)
+
 # A ROM takes less time than a job's start, so a job runs a batch of them. Its wildcards eps, r, R
 # and alpha_scale are the ranges that it covers, as in eps0.01_r4..12_R0..6_alpha0.1..1_DIGEST.
 RUNS = Stores(study, jobs.RunsJob)
@@ -23,6 +29,7 @@ wildcard_constraints:
     alpha_scale=r"[^_/]+",
     digest=r"[0-9a-f]+",
     basis=r"[^/]+",
+    part=r"[0-9]+",
 
 
 # These are input functions, so that the Snakemake around a cluster's job never calls them.

@@ -14,9 +14,10 @@ from vmspod.base.errors import VmspodError
 from vmspod.report.outputs import Outputs
 from vmspod.run.saved_jobs import Labels, SavedJob, read_job, save_job
 from vmspod.study import resources
-from vmspod.study.jobs import Job
+from vmspod.study.jobs import Job, PartJob
 from vmspod.study.loading import plan_path
 from vmspod.study.names import PATTERNS, StoreNames
+from vmspod.study.parts import parts_read_by
 from vmspod.study.plan import Plan
 from vmspod.study.schedule import Schedule
 
@@ -24,6 +25,7 @@ from vmspod.study.schedule import Schedule
 INPUT_NAMES = {
     "dns": "dns",
     "pod": "basis",
+    "parts": "parts",
     "reduced": "projection",
     "fits": "fit",
     "families": "family",
@@ -142,6 +144,8 @@ class Stores:
         self._study = study
         self._kind = kind
         self.name = PATTERNS[kind.kind]
+        if issubclass(kind, PartJob):  # each step has a rule of its own
+            self.name = self.name.replace("{step}", kind.step)
         self.path = str(study.plan.cache / kind.kind / f"{self.name}.zarr")
         self.log = study.log(f"{kind.kind}/{self.name}")
 
@@ -157,3 +161,7 @@ class Stores:
     def input(self, name: str) -> Callable[[Wildcards], list[str]]:
         """Return an input function for those of a job's inputs that go by `name`, like `basis`."""
         return lambda wildcards: self._study.stores(self.job(wildcards).inputs)[name]
+
+    def parts(self, wildcards: Wildcards) -> list[str]:
+        """List the parts that the job with these `wildcards` reads. A small job has none."""
+        return self._study.stores(parts_read_by(self._study.plan, self.job(wildcards)))["parts"]

@@ -2,11 +2,10 @@
 
 import logging
 
-from vmspod.api.imported import ImportedRows, Origin, series_files
 from vmspod.api.rows import attributes_of
-from vmspod.api.simulation import copy_into, simulate_into
-from vmspod.api.snapshots import Snapshots
+from vmspod.api.simulation import copy_into, simulate_into, write_times_and_mesh
 from vmspod.study.jobs import DnsJob
+from vmspod.study.parts import parts_read_by
 from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
@@ -23,8 +22,8 @@ def run(job: DnsJob, workspace: Workspace) -> None:
         store.attributes |= attributes_of(case)
         if case.imported is None:
             simulate_into(store, case)
+        elif parts := [workspace.cache.open(part) for part in parts_read_by(plan, job)]:
+            store.join("snapshots", parts)
+            write_times_and_mesh(store, case)
         else:
-            dns = plan.study.dns
-            files = series_files(case.problem, dns, case.values, case.imported.digests)
-            rows = ImportedRows(Origin(case.problem, dns, case.values, files), case)
-            copy_into(store, Snapshots.of(case, rows))
+            copy_into(store, workspace.imported(case))

@@ -4,7 +4,9 @@ import logging
 from time import perf_counter
 
 from vmspod.api.basis import decomposed
+from vmspod.run.stages.parts import gather_basis
 from vmspod.study.jobs import PodJob
+from vmspod.study.parts import count_parts
 from vmspod.study.workspace import Workspace
 
 logger = logging.getLogger(__name__)
@@ -16,8 +18,10 @@ def run(job: PodJob, workspace: Workspace) -> None:
     snapshots = [workspace.snapshots(case) for case in training.cases]
     started = perf_counter()
     with workspace.cache.create(job, f"{training.pod.inner_product}, from {cases}") as store:
-        spill = store.path / "workspace.partial"
-        basis = decomposed(snapshots, training, spill)
+        if count_parts(workspace.plan, job) > 1:
+            basis, of_parts = gather_basis(job, workspace, store)
+        else:
+            basis, of_parts = decomposed(snapshots, training, store.path / "workspace.partial"), 0.0
+            basis.write(store)
         logger.info("the rank is %d", basis.rank)
-        basis.write(store)
-        store.attributes["seconds"] = perf_counter() - started
+        store.attributes["seconds"] = of_parts + perf_counter() - started
