@@ -52,6 +52,7 @@ bench: .venv/.installed-bench  ## against the plain loop, pyMOR, opinf, PyDMD an
 	$(BIN)/python -m benchmarks.tuning
 	$(BIN)/python -m benchmarks.pinball
 	$(BIN)/python -m benchmarks.learned
+	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.flow
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.importing

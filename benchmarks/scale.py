@@ -1,23 +1,31 @@
-"""The time and peak memory of each stage at ten times the size, and at the limits of flows."""
+"""The time and peak memory of each stage at ten times the size, and at the limits of flows.
+
+python -m benchmarks.scale [ROW ...]
+
+The studies run on one core, in the folder for temporary files, and are removed afterwards.
+"""
 
 import json
+import os
 import re
+import shutil
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from tabulate import tabulate
 
 from benchmarks.openfoam_case import write_case
 from benchmarks.timing import command, machine
+from benchmarks.turbulence import turbulence
 from vmspod.base.locations import EXAMPLES
 from vmspod.study import resources
-from vmspod.study.jobs import DnsJob, PodJob, ProjectionJob, RunsJob
 from vmspod.study.loading import load_study
-from vmspod.study.names import StoreNames
 from vmspod.study.reading import merged, read_settings
-from vmspod.study.schedule import Schedule
 
 Settings = dict[str, Any]
 
@@ -67,6 +75,17 @@ def cavity(cells: list[int]) -> Settings:
     }
 
 
+def turbulent(folder: Path, unknowns: int, snapshots: int = 100) -> Settings:
+    """Write a file for each snapshot in single precision, and return a study that tunes a dmd."""
+    for n, snapshot in enumerate(turbulence(snapshots, unknowns)):
+        np.save(folder / f"u_{n}.npy", snapshot)
+    return {
+        "name": "turbulent",
+        "dns": {"snapshots": "u_*.npy"},
+        "sweeps": {"one": {"model": "dmd", "r": 20, "ridge": "tuned"}},
+    }
+
+
 SIZES = {
     "paper": paper(),
     "unknowns": paper(problem={"mesh": {"cells": [316, 316]}}),
@@ -77,41 +96,71 @@ SIZES = {
     "flow": cavity([157, 157]),
     "flow_3d": cavity([10, 9, 9]),
 }
-IMPORTED = "imported"  # an OpenFOAM case of 2 million velocity unknowns, which is written first
+# These rows first write their files. Each has a function for that, and the gigabytes that it needs.
+IMPORTS: dict[str, tuple[Callable[[Path], Settings], float]] = {
+    "imported": (partial(write_case, cells=(87, 87, 86), snapshots=200), 12),  # 2 million unknowns
+    "million": (partial(turbulent, unknowns=1_000_000), 1.5),
+    "ten_million": (partial(turbulent, unknowns=10_000_000), 15),
+}
 
 
-def measure(name: str, folder: Path) -> list[str]:
-    """Run one size on one core, and return its row of the table."""
-    settings = write_case(folder, (87, 87, 86), 200) if name == IMPORTED else SIZES[name]
-    (folder / "study.json").write_text(json.dumps(settings))
-    command(folder, "vmspod", "run", "study.json", "-c1")
+class Usage(NamedTuple):
+    """What the last line of a job's log tells."""
+
+    seconds: float
+    cpu_seconds: float
+    peak_mb: float
+
+    @classmethod
+    def of(cls, log: Path) -> "Usage | None":
+        found = re.findall(r"done in (\S+) s \(CPU (\S+) s.* peak memory (\d+) MB", log.read_text())
+        return cls(*map(float, found[-1])) if found else None
+
+
+def measure(name: str, folder: Path) -> str:
+    """Run the study of one row, and return its table, which has a line for each kind of job."""
+    if name in IMPORTS:
+        write_files, needed = IMPORTS[name]
+        if shutil.disk_usage(folder).free < 1e9 * needed:
+            sys.exit(f"{name} needs {needed:g} GB in {folder.parent}. Set TMPDIR to another folder")
+    (folder / "study.json").write_text(json.dumps(SIZES.get(name) or write_files(folder)))
+    files_gb = _gigabytes(folder)
+    seconds = command(folder, "vmspod", "run", "study.json", "-c1")
     plan = load_study(folder / "study.json", folder)
     (case,) = plan.cases
-    names = StoreNames(plan)
-    row = [name, f"{plan.unknowns(case):,} x {len(case.times):,}"]
-    for kind in (DnsJob, PodJob, ProjectionJob, RunsJob):
-        (job,) = [job for job in Schedule(plan).all if isinstance(job, kind)]
-        seconds, peak = _usage(plan.results / "logs" / job.kind / f"{names.name(job)}.log")
-        row.append(f"{seconds:.1f} s, {peak} MB")
-    figures = max(_usage(log)[1] for log in plan.results.glob("logs/figures/*"))
-    return [*row, f"{figures} MB", f"{resources.memory_mb(plan)} MB"]
+
+    kinds: dict[str, list[Usage]] = {}
+    for log in sorted(plan.results.glob("logs/**/*.log"), key=os.path.getmtime):
+        kind = log.relative_to(plan.results / "logs").parts[0].removesuffix(".log")
+        if usage := Usage.of(log):
+            kinds.setdefault(log.stem.split("_")[0] if kind == "parts" else kind, []).append(usage)
+    kinds["all"] = [usage for own in kinds.values() for usage in own]
+    rows = []
+    for kind, own in kinds.items():
+        wall, cpu, peaks = zip(*own, strict=True)
+        rows.append([kind, len(own), sum(wall), sum(cpu), max(wall), int(max(peaks))])
+    headers = ["Kind", "Jobs", "Time (s)", "CPU (s)", "Longest (s)", "Peak (MB)"]
+    return (
+        f"{name}: {plan.unknowns(case):,} unknowns x {len(case.times):,} snapshots in "
+        f"{seconds:.1f} s, with {files_gb:.2f} GB of files and {_gigabytes(plan.cache):.2f} GB of "
+        f"stores. A job asks for {resources.memory_mb(plan)} MB.\n\n"
+        f"{tabulate(rows, headers, 'pipe', floatfmt='.1f')}\n"
+    )
 
 
-def _usage(log: Path) -> tuple[float, int]:
-    """The seconds and the peak megabytes that a job's log ends with."""
-    seconds, peak = re.findall(r"done in (\S+) s .* peak memory (\d+) MB", log.read_text())[-1]
-    return float(seconds), int(peak)
+def _gigabytes(folder: Path) -> float:
+    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file()) / 1e9
 
 
 def main() -> None:
-    rows = []
-    for name in sys.argv[1:] or [*SIZES, IMPORTED]:
+    known = [*SIZES, *IMPORTS]
+    names = sys.argv[1:] or known
+    if not set(names) <= set(known):
+        sys.exit(f"The rows are {', '.join(known)}")
+    for name in names:
         with tempfile.TemporaryDirectory() as folder:
-            rows.append(measure(name, Path(folder)))
-        print(*rows[-1], sep=" | ", file=sys.stderr)
-    headers = ["Size", "Unknowns x snapshots", "DNS", "POD", "Projection", "ROM", "Figures"]
-    print(tabulate(rows, [*headers, "Request"], "pipe"))
-    print(f"\nMemory is each job's peak.\n\n{machine()}")
+            print(measure(name, Path(folder)), flush=True)
+    print(machine())
 
 
 if __name__ == "__main__":

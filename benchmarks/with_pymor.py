@@ -102,7 +102,8 @@ def affine_rom(
 def method_of_snapshots(snapshots: Array, product: Sparse, modes: int) -> Array:
     """The leading modes of the centred snapshots, with pyMOR's default reorthonormalization."""
     centred = NumpyVectorSpace.from_numpy((snapshots - snapshots.mean(axis=0)).T)
-    found, _ = pod(centred, NumpyMatrixOperator(product), modes=modes, rtol=0.0)
+    operator = None if product is None else NumpyMatrixOperator(product)
+    found, _ = pod(centred, operator, modes=modes, rtol=0.0)
     return found.to_numpy().T
 
 
