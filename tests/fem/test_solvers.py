@@ -30,6 +30,16 @@ def test_the_true_residual_is_small_after_the_right_side_changes_size(factor):
     np.testing.assert_allclose(matrix @ solve(factor * second) / factor, second, atol=1e-10)
 
 
+@pytest.mark.parametrize(("eps", "reaction"), [(1, 0), (1e-2, 0), (1e-6, 0), (1, -900)])
+def test_factors_are_accurate_whether_or_not_the_diagonal_can_be_the_pivots(eps, reaction):
+    keys = {"mesh": box(12, 12), "convection": ["1 - 2*y", "2*x - 0.7"], "reaction": reaction}
+    case = Case(eps, problem=keys)
+    matrix = case.form.operator[case.system.free][:, case.system.free]
+    right_side = np.random.default_rng(0).normal(size=matrix.shape[0])
+    x = solvers.solver(matrix, 2)(right_side)
+    assert np.abs(matrix @ x - right_side).max() <= 1e-13 * abs(matrix).max() * np.abs(x).max()
+
+
 def test_rough_factors_solve_to_single_precision():
     matrix = step_matrix()
     factors = splu(matrix.tocsc(), "NATURAL", 0, options={"SymmetricMode": True})

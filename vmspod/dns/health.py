@@ -139,6 +139,8 @@ def _is_convective(system: Transport, time: float) -> np.ndarray:
     space = system.space
     centroids = space.domain.centroids
     speeds = np.linalg.norm(system.coefficients.velocity(centroids, time), axis=0)
+    if not speeds.any():
+        return speeds > 0
     return speeds * space.cell_sizes > 2 * space.degree * system.diffusivity.at(centroids)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import skfem
@@ -54,7 +55,7 @@ class Domain:
             return self.mesh.t
         return self.mesh.facets if self.dimension == 2 else self.mesh.edges
 
-    @property
+    @cached_property
     def centroids(self) -> Array:
         """The middle of each cell (dimension, cells)."""
         return self.mesh.p[:, self.mesh.t].mean(axis=1)

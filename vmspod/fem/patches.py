@@ -25,6 +25,7 @@ class CellPatch:
     """The quadrature on some cells: the first point of each cell, then the second, and so on."""
 
     def __init__(self, space: Space, cells: Indices, rule: Rule) -> None:
+        self._points: Array | None = None
         self.space = space
         self.cells = cells
         self._local_points, self._local_weights = rule
@@ -36,9 +37,16 @@ class CellPatch:
     @property
     def points(self) -> Array:
         """The quadrature points (dimension, points)."""
+        if self._points is not None:
+            return self._points
         mapping = self.space.mapping
         shifts = self._local_points.T @ mapping.A.take(self.cells, axis=2)
         return (shifts + mapping.b[:, None, self.cells]).reshape(self.space.dimension, -1)
+
+    def keep_points(self) -> None:
+        """Compute `points` once for all later uses."""
+        self._points = self.points
+        self._points.flags.writeable = False
 
     @property
     def weights(self) -> Array:
@@ -160,7 +168,10 @@ def cell_patches(
 @lru_cache(maxsize=2)
 def _kept_patches(space: Space) -> list[CellPatch]:
     """Keep the patches of a small mesh, since each of its many cases needs them several times."""
-    return _new_patches(space, space.quadrature, np.arange(space.mesh.nelements))
+    patches = _new_patches(space, space.quadrature, np.arange(space.mesh.nelements))
+    for patch in patches:
+        patch.keep_points()
+    return patches
 
 
 def _new_patches(space: Space, rule: Rule, cells: Indices) -> list[CellPatch]:

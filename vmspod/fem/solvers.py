@@ -32,15 +32,29 @@ def solver(matrix: Sparse, dimension: int) -> Solver:
 
     A `dimension` of 0 stands for an unknown mesh.
     """
-    if matrix.shape[0] > LARGEST_LU[dimension or _likely_dimension(matrix)]:
+    dimension = dimension or _likely_dimension(matrix)
+    if matrix.shape[0] > LARGEST_LU[dimension]:
         return KrylovSolver(matrix)
     order = banded_order(matrix)  # from which minimum degree finds sparser factors
     position = np.argsort(order)
+    matrix = matrix.tocsr()[order][:, order].tocsc()
     try:
-        factors = splu(matrix.tocsr()[order][:, order].tocsc(), permc_spec="MMD_ATA")
+        # In the plane, an order for pivots on the diagonal halves the factors. In 3D it may not.
+        if dimension == 2 and _has_strong_diagonal(matrix):
+            factors = splu(
+                matrix, "MMD_AT_PLUS_A", 0.1, panel_size=4, options={"SymmetricMode": True}
+            )
+        else:
+            factors = splu(matrix, "MMD_ATA")
     except RuntimeError:
         raise Singular("the matrix of a time step is singular; try another dns.dt") from None
     return lambda right_side: factors.solve(right_side.take(order)).take(position)
+
+
+def _has_strong_diagonal(matrix: Sparse) -> bool:
+    """Return True if no entry of a CSC `matrix` exceeds twice the diagonal one of its column."""
+    diagonal = np.repeat(matrix.diagonal(), np.diff(matrix.indptr))
+    return bool((np.abs(matrix.data) <= 2 * diagonal).all())
 
 
 def definite_solver(matrix: Sparse, dimension: int, solves: int) -> Solver:

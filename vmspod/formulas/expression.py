@@ -15,6 +15,11 @@ Values: TypeAlias = Any  # a NumPy scalar or an array of any shape; operations b
 CASE = "the case"  # a symbol for the axis along which parameters vary, beside x, y, z and t
 
 
+def _where(condition: Values, yes: Values, no: Values) -> Values:
+    chosen = np.where(condition != 0, yes, no)[()]
+    return chosen if np.isfinite(condition).all() else chosen + 0 * condition
+
+
 def _erf(z: Values) -> Values:
     from scipy.special import erf  # slow to import and seldom needed
 
@@ -42,7 +47,7 @@ OPERATIONS: dict[str, Callable[..., Values]] = {
     "finite": lambda z: np.where(np.isfinite(z), z, 0.0),  # for the slopes of a reaction alone
     # These two pass NaN on, so that a comparison cannot hide one.
     "positive": lambda z: np.maximum(np.sign(z), 0.0),
-    "where": lambda condition, yes, no: np.where(condition != 0, yes, no) + 0 * condition,
+    "where": _where,
 }
 
 
