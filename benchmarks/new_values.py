@@ -27,6 +27,7 @@ PLUME_MODES = 30
 BLOCK_CELLS = 78  # along each side, for 6,241 unknowns
 BLOCK_TRAINING = 60
 BLOCK_MODES = 30
+BLOCK_REPEATS = 5
 MANY = 10_000
 
 
@@ -109,8 +110,12 @@ def block(table: Table) -> None:
 
     ThermalBlock(6, training[:4], 2)  # so that neither side is timed while it loads its code
     offline(training[:2])
-    ours, (problem, rom) = timed(lambda: offline(training))
-    theirs, peer = timed(lambda: ThermalBlock(BLOCK_CELLS, training, BLOCK_MODES))
+    seconds = []
+    for _ in range(BLOCK_REPEATS):  # in turns, so that both meet the same state of the machine
+        ours, (problem, rom) = timed(lambda: offline(training))
+        theirs, peer = timed(lambda: ThermalBlock(BLOCK_CELLS, training, BLOCK_MODES))
+        seconds.append((ours, theirs))
+    ours, theirs = np.median(seconds, axis=0)
 
     def error(at: dict[str, float]) -> float:
         true = vmspod.simulate(problem, at, degree=1).field()
