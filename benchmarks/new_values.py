@@ -9,6 +9,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 from time import process_time
@@ -19,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import vmspod
 from benchmarks.table import Table
+from vmspod.base.arrays import Array
 
 Result = TypeVar("Result")
 
@@ -44,6 +46,11 @@ def drawn(ranges: dict[str, tuple[float, float]], count: int, seed: int) -> list
     return [dict(zip(ranges, row, strict=True)) for row in rows.tolist()]
 
 
+def distance(found: Array, true: Array) -> float:
+    """Return the relative error of nodal values."""
+    return float(np.linalg.norm(found - true) / np.linalg.norm(true))
+
+
 def plume_problem() -> vmspod.Problem:
     """A source at (xs, ys) in a channel, on 5,995 unknowns of degree 2."""
     return vmspod.Problem(
@@ -60,18 +67,19 @@ def plume_problem() -> vmspod.Problem:
 
 def plume(table: Table) -> None:
     problem = plume_problem()
-    seconds, runs = zip(
-        *(
-            timed(lambda at=at: vmspod.simulate(problem, at, degree=2, dt=0.01, snapshot_every=5))
-            for at in drawn(PLUME_RANGES, 12, 0)
-        ),
-        strict=True,
-    )
+    simulate = partial(vmspod.simulate, problem, degree=2, dt=0.01, snapshot_every=5)
+    training = drawn(PLUME_RANGES, 12, 0)
+    seconds, runs = zip(*(timed(partial(simulate, at)) for at in training), strict=True)
     dns = median(seconds)
     rom = vmspod.project(problem, vmspod.pod(runs), r=PLUME_MODES)
-    first, *later = (timed(lambda at=at: rom.solve(**at))[0] for at in drawn(PLUME_RANGES, 41, 1))
+    new = drawn(PLUME_RANGES, 41, 1)
+    (first, *later), solutions = zip(*(timed(partial(rom.solve, **at)) for at in new), strict=True)
+    errors = [distance(s.field(), simulate(s.values).field()) for s in solutions[:5]]
+    agreement = f"mean relative error {np.mean(errors):.1e} at the end"
     table.compare("Plume: the first `solve`", first, "the DNS", dns)
-    table.compare("Plume: `solve` at a new value", median(later), "the DNS", dns, 30)
+    table.compare("Plume: `solve` at a new value", median(later), "the DNS", dns, 30, agreement)
+    bound = median(timed(lambda s=s: s.error_bound)[0] for s in solutions[:5])
+    table.compare("Plume: reading its `error_bound`", bound, "the DNS", dns)
     with tempfile.TemporaryDirectory() as folder:
         export, file = timed(lambda: rom.export(Path(folder, "plume.npz"), **PLUME_RANGES))
     (at,) = drawn(PLUME_RANGES, 1, 2)
@@ -118,8 +126,7 @@ def block(table: Table) -> None:
     ours, theirs = np.median(seconds, axis=0)
 
     def error(at: dict[str, float]) -> float:
-        true = vmspod.simulate(problem, at, degree=1).field()
-        return float(np.linalg.norm(rom.solve(**at).field() - true) / np.linalg.norm(true))
+        return distance(rom.solve(**at).field(), vmspod.simulate(problem, at, degree=1).field())
 
     errors = [np.mean([measure(at) for at in many[:10]]) for measure in (error, peer.error)]
     agreement = "mean relative errors {:.2e} and {:.2e}".format(*errors)

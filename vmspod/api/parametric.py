@@ -17,6 +17,7 @@ from vmspod.api.arguments import Values
 from vmspod.api.case import Case, Integrals
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
+from vmspod.base.progress import tracked
 from vmspod.dns.dependence import Dependence, dependence_of
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.outputs import Output
@@ -213,7 +214,7 @@ class Parametric:
         shapes = {name: array.shape for name, array in expected.items()}
         if count * sum(array.size for array in expected.values()) > KEPT_VALUES:
             return None
-        projections = list(map(projected, points))
+        projections = [projected(k) for k in tracked(points, count, "terms projected")]
         if any({n: a.shape for n, a in arrays_of(p).items()} != shapes for p in projections):
             return None
         combination = Combination(factors, table[points], projections)
