@@ -138,6 +138,7 @@ class Export:
             weights=reduction.weights,
             spread=reduction.spread,
             mass=reduction.space.given_mass,
+            geometry=cells.arrays() if (cells := reduction.space.geometry) else {},
             uncovered=reduction.uncovered,
             whole=whole,
             response=response,

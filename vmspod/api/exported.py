@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -123,6 +123,7 @@ class Exported:
     signal_columns: Mapping[str, Mapping[str, str]]
     other_clock: Clock | None = None
     is_driven: bool = False  # whether it takes the response
+    geometry: Mapping[str, Array] = field(default_factory=dict)  # `Cells.arrays`, if it is on cells
 
     @property
     def clock(self) -> Clock:
@@ -212,8 +213,13 @@ class Exported:
     @cached_property
     def space(self) -> Space:
         """The space, built again from the nodes. That imports the finite element stack."""
+        from vmspod.fem.cells import CellSpace
         from vmspod.fem.space import space_of_nodes
+        from vmspod.io.meshes.cells import Cells
 
+        if self.geometry:
+            cells = Cells.restored(self.geometry.__getitem__)
+            return CellSpace(cells, self.layout).weighted(self.weights)
         return space_of_nodes(self.points, self.cells, self.layout, self.mass).weighted(
             self.weights
         )

@@ -64,6 +64,7 @@ def write_exported(source: Exported, closure: Closure, path: Path) -> None:
     }
     arrays: dict[str, Any] = {"points": source.points, "cells": source.cells, "modes": source.modes}
     arrays |= {f"closure.{name}": array for name, array in closure.prepared.items()}
+    arrays |= {f"geometry.{name}": array for name, array in source.geometry.items()}
     if source.spread is not None:
         arrays["spread"] = source.spread
     if len(source.uncovered):
@@ -202,6 +203,7 @@ def _restored(
         weights=np.array(rom["weights"]),
         spread=arrays.get("spread"),
         mass=mass,
+        geometry=_under("geometry.", arrays),
         uncovered=arrays.get("uncovered", np.zeros(0, dtype=int)),
         whole=whole,
         response=response,
@@ -209,9 +211,12 @@ def _restored(
         signal_columns=rom["signals"],
     )
     model = Closed(rom["model"]) if rom["closed"] else MODELS[rom["model"]]
-    own = [name for name in arrays if name.startswith("closure.")]
-    prepared = {name.removeprefix("closure."): arrays[name] for name in own}
+    prepared = _under("closure.", arrays)
     return source, Closure(model, rom["options"], rom["mean_term"], prepared, rom["validation"])
+
+
+def _under(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
 
 def _taken(prefix: str, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Interpolated:

@@ -30,8 +30,8 @@ from vmspod.io.failures import counted
 from vmspod.io.formats import open_fields, open_vectors, snapshot_files
 from vmspod.io.paths import with_values
 from vmspod.io.readers.arrays import ONE_ARRAY, array_series
-from vmspod.io.series.placement import Unknowns
-from vmspod.io.series.snapshots import Series, at_common_times, is_single, rows_of
+from vmspod.io.series.placement import Unknowns, on_cells
+from vmspod.io.series.snapshots import Series, at_common_times, rows_of
 from vmspod.keys import schema
 from vmspod.keys.reserved import check_imported_name
 
@@ -76,12 +76,15 @@ class Origin:
         components: Sequence[int | None] = len(names) * [1 if problem.dimension == 1 else None]
         if problem.keys.has_equation:
             components = list(problem.layout.values())
-        domain = problem.domain(0)
-        mesh = domain.mesh
-        of_a_solver = self.dns.solver is not None  # whose run must not be refused for its shape
-        unknowns = Unknowns(
-            mesh.p.T, mesh.t.T, lambda: domain.edges.T, problem.mesh_file, prefers_rows=of_a_solver
-        )
+        if problem.geometry is not None:
+            unknowns = on_cells(problem.geometry)
+        else:
+            domain = problem.domain(0)
+            mesh = domain.mesh
+            unknowns = Unknowns(mesh.p.T, mesh.t.T, lambda: domain.edges.T, problem.mesh_file)
+        unknowns.prefers_rows = (
+            self.dns.solver is not None
+        )  # whose run is not refused for its shape
         unknowns.is_steady = problem.keys.steady
         window = (self.dns.start_time or None, problem.keys.end_time)
         if self.arrays is not None:
@@ -465,6 +468,6 @@ def examined(case: Case, rows: Rows) -> tuple[Case, list[str]]:
         imported = replace(
             imported,
             precision=min(series.rounding.relative for series in fields),
-            is_single=all(is_single(series.precision) for series in fields),
+            is_single=all(series.is_single for series in fields),
         )
     return replace(case, imported=imported, check=False), warnings + sample.warnings

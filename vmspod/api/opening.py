@@ -113,7 +113,9 @@ def open_file(
         if needs_no_mesh(problem.keys, path):
             problem = copy.copy(problem)  # the caller's may still take the mesh of a file
         else:
-            problem.take_mesh(path)
+            problem.take_mesh(path, dns.field_names)
+    elif not problem.keys.has_equation:
+        problem = problem.with_cells_of([series_path(problem, dns, own)], dns.field_names)
     return _on_the_mesh(Origin(problem, dns, own, series_files(problem, dns, own)))
 
 
@@ -204,6 +206,11 @@ def _of_a_store(store: Store, problem: Problem) -> Opened:
         keys = {key: keys[key] for key in keys.keys() - {"dt", "nonlinearity"}}
     dns = sections(dns=keys).dns
     times = store.read("time")
+    fields = settings.get("problem", {}).get("cells_of")
+    if fields is not None and problem.keys.mesh and problem.keys.mesh.file:
+        if problem.keys.has_equation:
+            raise VmspodError(f"{store.path}: its values lie on cells, which no equation takes")
+        problem = problem.on_cells(fields)
     values = _stored_values(store, problem)
     case = Case(problem, values, dns, settings["refine"], float(times[-1]) or None, check=False)
 

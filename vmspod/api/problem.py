@@ -30,12 +30,21 @@ from vmspod.dns.equations import EQUATIONS
 from vmspod.dns.equations.formulas import Formulas
 from vmspod.dns.equations.matrices import MatrixEquation
 from vmspod.fem import mesh as meshes
+from vmspod.fem.cells import CellSpace
 from vmspod.fem.limits import has_pressure
 from vmspod.fem.probes import probe_matrix, probes_inside
 from vmspod.fem.space import Space
 from vmspod.formulas.parser import canonical
-from vmspod.io.formats import mesh_files, read_arrays, read_mesh, snapshot_files
+from vmspod.io.formats import (
+    is_on_cells,
+    mesh_files,
+    read_arrays,
+    read_cells,
+    read_mesh,
+    snapshot_files,
+)
 from vmspod.io.meshes.blocks import MAX_CELLS
+from vmspod.io.meshes.cells import Cells
 from vmspod.io.meshes.mesh import Mesh
 from vmspod.keys import schema
 from vmspod.keys.columns import quantity_kinds
@@ -97,8 +106,8 @@ class Problem:
         labels: Mapping[str, str | Mapping[str, str]] | None = None,
         **keys: Any,
     ) -> None:
-        own_mesh = mesh if isinstance(mesh, skfem.Mesh) else None
-        if isinstance(mesh, skfem.Mesh | str | PathLike):
+        own_mesh = mesh if isinstance(mesh, skfem.Mesh | Cells) else None
+        if isinstance(mesh, skfem.Mesh | Cells | str | PathLike):
             mesh = {"file": mesh if own_mesh is None else _IN_MEMORY}
         arrays: dict[str, Array | GivenSignal] = {}
         if isinstance(data, Mapping):
@@ -239,8 +248,9 @@ class Problem:
         equation = f"steady, {equation}" if keys.steady else equation
         if keys.mesh is None:
             return f"Problem: {equation}, with no mesh yet"
-        domain = self.domain(0)
-        lines = [f"Problem: {equation} on {domain.mesh.nelements:,} cells in {domain.dimension}D"]
+        mesh = self.geometry or self.domain(0)
+        cells = len(mesh.volumes) if isinstance(mesh, Cells) else mesh.mesh.nelements
+        lines = [f"Problem: {equation} on {cells:,} cells in {mesh.dimension}D"]
         if keys.end_time is not None:
             lines[0] += f", to t = {keys.end_time:g}"
         listed = {
@@ -249,7 +259,7 @@ class Problem:
                 for name, value in keys.parameters.items()
             ],
             "scalars": list(keys.scalars or {}),
-            "parts": list(domain.parts),
+            "parts": list(mesh.parts),
             "data": list(keys.data or {}),
             "quantities": list(self.quantity_kinds),
         }
@@ -259,7 +269,8 @@ class Problem:
     def check(self) -> None:
         """Read the mesh and the data. Raise if they, or a formula, cannot be used."""
         check_dimension(self.keys, self.dimension)
-        self.domain(0)
+        if self.geometry is None:
+            self.domain(0)
         if self.keys.has_equation:
             self.data.check_coverage()
         self.definition  # noqa: B018 (it records the files' digests while they are as they were read)
@@ -273,6 +284,8 @@ class Problem:
         """Raise if the problem has no gradients, which `what` needs."""
         if self.matrices is not None and not self.matrices.has_stiffness:
             raise VmspodError(f"{what} needs gradients, so give `stiffness` to `from_matrices`")
+        if self.is_on_cells:
+            raise VmspodError(f"{what} needs gradients, and values that stay on cells have none")
 
     @property
     def products(self) -> Mapping[str, str]:
@@ -306,7 +319,7 @@ class Problem:
         keys, output = keys or self.keys, output or self.output
         other = Problem.of(keys, output, self.folder, {}, self._own_mesh, self._arrays)
         other.inputs, other._domains, other._spaces = self.inputs, self._domains, self._spaces
-        for name in vars(self).keys() & {"mesh_file", "data"}:
+        for name in vars(self).keys() & {"mesh_file", "geometry", "data"}:
             vars(other)[name] = vars(self)[name]
         return other
 
@@ -328,11 +341,34 @@ class Problem:
             return self
         return self.with_keys(output=self.output.model_copy(update={"quantities": kept}))
 
-    def take_mesh(self, path: Path) -> None:
-        """Take the mesh of the snapshots in `path`. Only a problem that has none may do so."""
+    def with_cells_of(self, series: Sequence[Path], fields: Sequence[str]) -> Problem:
+        """Return the problem on a solver's own cells, if the `fields` of some `series` stay there.
+
+        They do if there is no equation, and no other mesh than that of one of the series.
+        """
+        mesh = self.keys.mesh
+        if self.keys.has_equation or self.is_on_cells or mesh is None or mesh.file is None:
+            return self
+        path = self.folder / mesh.file
+        if path.resolve() not in map(Path.resolve, series):
+            return self
+        with about("dns.snapshots"):
+            return self.on_cells(fields) if is_on_cells(path, fields) else self
+
+    def on_cells(self, fields: Sequence[str]) -> Problem:
+        """Return the problem on those cells of its mesh's file that hold the values of `fields`."""
+        mesh = schema.Mesh(file=self._mesh_keys.file, cells_of=list(fields))
+        keys = self.keys.model_copy(update={"mesh": mesh})
+        other = Problem.of(keys, self.output, self.folder, {}, None, self._arrays)
+        other.inputs = self.inputs
+        return other
+
+    def take_mesh(self, path: Path, fields: Sequence[str]) -> None:
+        """Take the mesh of the `fields` in `path`. Only a problem that has none may do so."""
         assert self.keys.mesh is None
         keys = self.keys.model_copy(update={"mesh": mesh_of_snapshots(str(path))})
         with_mesh = Problem.of(keys, self.output, self.folder, {}, None, self._arrays)
+        with_mesh = with_mesh.with_cells_of([path], fields)
         with_mesh.check()
         vars(self).clear()
         vars(self).update(vars(with_mesh))
@@ -382,7 +418,11 @@ class Problem:
             keys |= {"scalars": scalars, "fields": list(scalars)}  # whose order a hash would miss
         respell_formulas(keys, canonical)
         digests = self.digests
-        if self._own_mesh is not None:
+        if self.keys.mesh is not None and self.keys.mesh.cells_of is not None:
+            keys["cells_of"] = self._mesh_keys.cells_of
+        if isinstance(self._own_mesh, Cells):
+            keys["mesh"] = _digest_of(*self._own_mesh.arrays().values())
+        elif self._own_mesh is not None:
             domain = self.domain(0)
             groups = [*domain.parts.values(), *domain.regions.values()]
             keys["mesh"] = _digest_of(domain.mesh.p, domain.mesh.t, *groups)
@@ -459,8 +499,32 @@ class Problem:
                 return read_arrays(self.folder / str(keys.points), self.folder / str(keys.cells))
 
     @property
+    def is_on_cells(self) -> bool:
+        """Whether its values stay on a solver's own cells. This reads no file."""
+        mesh = self.keys.mesh
+        return mesh is not None and (mesh.cells_of is not None or isinstance(self._own_mesh, Cells))
+
+    @cached_property
+    def geometry(self) -> Cells | None:
+        """The solver's own cells, if its values stay there."""
+        if not self.is_on_cells:
+            return None
+        if isinstance(self._own_mesh, Cells):
+            return self._own_mesh
+        keys = self._mesh_keys
+        with self.inputs["problem.mesh"].unchanged(), about("problem.mesh.file"):
+            dimension = stated_dimension(self.keys, self.output)
+            return read_cells(self.folder / str(keys.file), dimension, keys.cells_of or [])
+
+    @property
+    def mesh_notes(self) -> Sequence[str]:
+        """A sentence for each way in which the mesh differs from that in its file."""
+        mesh = self.geometry or self.mesh_file
+        return () if mesh is None else mesh.notes
+
+    @property
     def dimension(self) -> int:
-        return len(self._box_cells) or self.domain(0).dimension
+        return len(self._box_cells) or (self.geometry or self.domain(0)).dimension
 
     @property
     def _box_cells(self) -> list[int]:
@@ -469,6 +533,8 @@ class Problem:
 
     def check_size(self, refine: int) -> None:
         """Raise if the mesh at a level of refinement would be too large to build."""
+        if self.is_on_cells:  # which are neither split nor refined
+            return
         if self._box_cells:
             cells = prod(self._box_cells) * factorial(self.dimension)
         else:
@@ -528,7 +594,10 @@ class Problem:
     def space(self, refine: int, degree: int, layout: Layout | int) -> Space:
         key = (refine, degree, *layout_of(layout).items())
         if key not in self._spaces:
-            self._spaces[key] = Space(self.domain(refine), degree, layout)
+            if self.geometry is not None:
+                self._spaces[key] = CellSpace(self.geometry, layout)
+            else:
+                self._spaces[key] = Space(self.domain(refine), degree, layout)
         return self._spaces[key]
 
     @cached_property
@@ -659,7 +728,7 @@ class _MatrixProblem(Problem):
     def formulas(self, refine: int, values: Values) -> dict[str, Formulas]:
         return {}
 
-    def take_mesh(self, path: Path) -> None:
+    def take_mesh(self, path: Path, fields: Sequence[str]) -> None:
         raise VmspodError(f"{path}: a problem from matrices takes snapshots as an array or .npy")
 
     def space(self, refine: int, degree: int, layout: Layout | int) -> Space:

@@ -115,13 +115,21 @@ class Snapshots(History):
 
     @property
     def points(self) -> Array:
-        """(nodes, dimension) The nodes."""
+        """(nodes, dimension) The nodes. For values on cells, the centres of cells and faces."""
         return self.space.nodes.T.copy()
 
     @property
     def cells(self) -> Indices:
-        """The nodes of each cell, in VTK's order: the corners, then any edge midpoints."""
+        """The nodes of each cell, in VTK's order: the corners, then any edge midpoints.
+
+        Where the values lie on cells, each has one node, and these are the first.
+        """
         return self.space.cells.copy()
+
+    @property
+    def volumes(self) -> Array | None:
+        """(nodes) The weight of each value on cells: its volume, in 2D its area, or 0 on a face."""
+        return None if self.space.geometry is None else self.space.geometry.weights.copy()
 
     @cached_property
     def probe_values(self) -> Array | None:

@@ -4,7 +4,7 @@ Each becomes an `Output`, a function of one state that serves a DNS and its ROMs
 through walls, forces and pressures are read from the residual, so that they balance exactly.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,6 +35,7 @@ from vmspod.fem.probes import probe_matrix
 from vmspod.fem.space import Space
 from vmspod.formulas.expression import ZERO, number
 from vmspod.formulas.field import Field, Samples
+from vmspod.io.meshes.cells import Cells
 from vmspod.keys import schema
 from vmspod.keys.derived import evaluated
 
@@ -43,7 +44,7 @@ _ALONG = 0.1  # the share of a velocity that may point through a part that it ru
 
 @dataclass(frozen=True)
 class Quantity:
-    """An entry of `output.quantities` on a mesh. It has one of `facets`, `cells` and `point`."""
+    """An entry of `output.quantities` on `facets` or `cells`, at a `point`, or with `shares`."""
 
     kind: str
     facets: Indices | None = None
@@ -51,6 +52,7 @@ class Quantity:
     direction: Array | None = None
     point: Array | None = None
     of: str = MAIN
+    shares: Array | None = None  # (nodes): what each counts for, where the values lie on cells
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,6 @@ def _mean_or_integral(quantity: Quantity, space: Space, snapshots: int) -> Outpu
 
 def _located(entry: schema.Quantity, space: Space, constants: Mapping[str, float]) -> Quantity:
     """Look up the field and the part, region or point of `entry`, and evaluate its direction."""
-    domain = space.domain
     name = chosen(space.layout, entry.of)
     needs_direction = space.layout[name] > 1 and entry.kind not in ("flux", "pressure")
     direction = None
@@ -167,20 +168,37 @@ def _located(entry: schema.Quantity, space: Space, constants: Mapping[str, float
             raise VmspodError(
                 "direction: it applies only to a force or a vector's mean or integral"
             )
-        if len(entry.direction) != domain.dimension:
+        if len(entry.direction) != space.dimension:
             raise VmspodError(
-                f"direction: a {domain.dimension}D mesh needs {domain.dimension} components"
+                f"direction: a {space.dimension}D mesh needs {space.dimension} components"
             )
         with about("direction"):
             direction = np.array([evaluated(d, constants) for d in entry.direction])
     part = getattr(entry, entry.kind)
     if isinstance(part, list):
-        if len(part) != domain.dimension:
+        if len(part) != space.dimension:
             raise VmspodError(
-                f"{entry.kind}: a {domain.dimension}D mesh needs {domain.dimension} coordinates"
+                f"{entry.kind}: a {space.dimension}D mesh needs {space.dimension} coordinates"
             )
         return Quantity(entry.kind, point=np.array(part), of=name)
-    return Quantity(entry.kind, *facets_or_cells(part, domain), direction, of=name)
+    if space.geometry is not None:
+        shares = _shares(part, space.geometry)
+        return Quantity(entry.kind, direction=direction, of=name, shares=shares)
+    return Quantity(entry.kind, *facets_or_cells(part, space.domain), direction, of=name)
+
+
+def _shares(part: str, geometry: Cells) -> Array:
+    """Return the area or the volume that each node of a solver's cells has in `part`."""
+    if part in geometry.parts:
+        return np.bincount(*geometry.parts[part], len(geometry.centres)).astype(float)
+    if part == "domain":
+        return geometry.weights
+    raise _no_such_part(part, geometry.parts)
+
+
+def _no_such_part(part: str, names: Iterable[str]) -> VmspodError:
+    hint = suggestion(part, [*names, "domain"])
+    return VmspodError(f"the mesh has no boundary part or region '{part}'. {hint}")
 
 
 def facets_or_cells(part: str, domain: Domain) -> tuple[Indices | None, Indices | None]:
@@ -191,10 +209,7 @@ def facets_or_cells(part: str, domain: Domain) -> tuple[Indices | None, Indices 
         return None, domain.regions[part]
     if part == "domain":
         return None, np.arange(domain.mesh.nelements)
-    known = [*domain.parts, *domain.regions, "domain"]
-    raise VmspodError(
-        f"the mesh has no boundary part or region '{part}'. {suggestion(part, known)}"
-    )
+    raise _no_such_part(part, [*domain.parts, *domain.regions])
 
 
 def output_of(quantity: Quantity, run: Discretization) -> Output:
@@ -483,6 +498,8 @@ def _patches(space: Space, quantity: Quantity) -> Sequence[CellPatch | FacetPatc
 
 def _integrals(space: Space, quantity: Quantity) -> Array:
     """Integrate each node's shape function over the facets or cells of `quantity`."""
+    if quantity.shares is not None:
+        return quantity.shares.copy()
     integrals = np.zeros(space.node_count)
     for patch in _patches(space, quantity):
         integrals[patch.nodes] += patch.integrate(np.ones(patch.points.shape[1]))

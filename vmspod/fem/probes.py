@@ -5,7 +5,6 @@ import numpy as np
 from vmspod.base.arrays import Array, Sparse
 from vmspod.base.errors import VmspodError
 from vmspod.fem.space import Space
-from vmspod.formulas.locator import Locator
 
 
 def probe_matrix(space: Space, points: Array) -> Sparse:
@@ -20,8 +19,4 @@ def probes_inside(space: Space, points: Array) -> tuple[Sparse, np.ndarray]:
     """Return the probe matrix of those `points` that lie in the mesh, and a mask of them."""
     if points.ndim != 2 or points.shape[1] != space.dimension:
         raise VmspodError(f"each point needs {space.dimension} coordinate(s)")
-    # scikit-fem's own search can miss a point on the boundary, which users type to a few digits.
-    locator = Locator(space.mesh.p.T, space.mesh.t.T, rounding=1e-6)
-    cells = locator.find(points)
-    inside = cells >= 0
-    return space.sampling(cells[inside], locator.barycentric(points[inside], cells[inside])), inside
+    return space.at_points(points)

@@ -15,6 +15,8 @@ from vmspod.base.arrays import Array, Indices, Sparse, largest, slices
 from vmspod.base.layout import Layout, layout_of, unknowns_of
 from vmspod.fem.mesh import Domain, simplices
 from vmspod.formulas.field import Field
+from vmspod.formulas.locator import Locator
+from vmspod.io.meshes.cells import Cells
 
 _ELEMENTS = {
     (1, 1): skfem.ElementLineP1,
@@ -25,6 +27,7 @@ _ELEMENTS = {
     (3, 2): skfem.ElementTetP2,
 }
 _POINTS_PER_BASIS = 60_000
+_CELLS_AT_A_TIME = 200_000  # the entries of all cells at once can outgrow memory
 _KEPT_BASES = 2  # a mesh that fits in this many bases keeps them, since forms are assembled often
 
 Rule = tuple[Array, Array]  # points (dimension, count) of the reference simplex, and their weights
@@ -39,6 +42,7 @@ class Space:
     """
 
     given_mass: Sparse = None  # where no mesh gives the mass matrix
+    geometry: Cells | None = None  # where the values lie on a solver's own cells
 
     @property
     def diagonal(self) -> Array | None:
@@ -220,6 +224,34 @@ class Space:
         rows, nodes = np.broadcast_arrays(np.arange(len(cells)), self.dofs.element_dofs[:, cells])
         shape = (len(cells), self.node_count)
         return sp.csr_matrix((shapes.ravel(), (rows.ravel(), nodes.ravel())), shape)
+
+    @property
+    def outline(self) -> tuple[Array, Indices]:
+        """The vertices (vertices, dimension), and the corners (cells, corners) of each cell."""
+        return self.mesh.p.T, self.mesh.t.T
+
+    def at_points(self, points: Array, among: Indices | None = None) -> tuple[Sparse, np.ndarray]:
+        """Return P such that P @ u is u at those `points` that lie in the mesh, and their mask.
+
+        `among` may list the rows of the `outline` that can hold them.
+        """
+        vertices, corners = self.outline
+        cells = np.arange(len(corners)) if among is None else among
+        # scikit-fem's own search can miss a point on the boundary that is typed to a few digits.
+        locator = Locator(vertices, corners[cells], rounding=1e-6)
+        found = locator.find(points)
+        inside = found >= 0
+        barycentric = locator.barycentric(points[inside], found[inside])
+        return self.sampling(cells[found[inside]], barycentric), inside
+
+    def derivative(self, axis: int) -> Sparse:
+        """Assemble the derivative along `axis` (nodes, nodes), averaged over each node's cells."""
+        local = self.shape_gradients(self.element.doflocs.T)
+        pieces = []
+        for cells in slices(self.mesh.nelements, _CELLS_AT_A_TIME):
+            slopes = np.einsum("fkn,kc->nfc", local, self.mapping.invA[:, axis, cells])
+            pieces.append(self.from_cells(slopes, cells))
+        return sp.diags(1 / np.bincount(self.cells.ravel())) @ add_up(pieces)
 
     def assemble(
         self,

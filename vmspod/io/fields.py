@@ -18,6 +18,7 @@ from vmspod.io.meshes.geometry import (
     edges_of,
     facets_of,
     first_occurrences,
+    has_volume,
     positions_in,
 )
 from vmspod.io.meshes.pieces import with_owners_values
@@ -29,7 +30,6 @@ from vmspod.io.readers.vtk import as_raw_mesh
 from vmspod.io.series.names import no_such_array
 from vmspod.io.series.steps import step_at
 
-_SLIVER = 1e-9  # a simplex with less than this share of its edges' product has no inside
 _ON_FACES = "values on the boundary"  # the key under which boundary faces carry their own
 
 
@@ -197,10 +197,8 @@ def _nodes_of_cells(cells: Indices, edge_nodes: Indices) -> Indices:
 
 def _proper_simplices(points: Array, cells: Indices) -> Indices:
     """Return the rows of `cells` without repeats, or the flat ones that coplanar faces leave."""
-    edges = points[cells[:, 1:]] - points[cells[:, :1]]
-    is_solid = np.abs(np.linalg.det(edges)) > _SLIVER * np.linalg.norm(edges, axis=2).prod(axis=1)
     distinct = first_occurrences(cells)
-    kept = distinct[is_solid[distinct]]
+    kept = distinct[has_volume(points, cells[distinct])]
     if not len(kept):
         raise VmspodError("all of its cells are degenerate")
     return kept

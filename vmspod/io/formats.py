@@ -15,9 +15,11 @@ from vmspod.base.errors import VmspodError
 from vmspod.io.failures import reading
 from vmspod.io.fields import FieldFile, field_on_simplices, openfoam_field
 from vmspod.io.meshes.blocks import RawMesh
+from vmspod.io.meshes.cells import Cells, cells_of
 from vmspod.io.meshes.layers import base_of_layer
 from vmspod.io.meshes.mesh import Mesh, to_simplices
 from vmspod.io.openfoam import layout
+from vmspod.io.openfoam.cells import read_openfoam_cells
 from vmspod.io.openfoam.mesh import read_openfoam_mesh
 from vmspod.io.paths import expanded
 from vmspod.io.readers import (
@@ -31,13 +33,16 @@ from vmspod.io.readers import (
     vtk,
     xdmf,
 )
-from vmspod.io.series.openfoam import open_openfoam_series
+from vmspod.io.series.openfoam import has_cell_values, open_openfoam_series
 from vmspod.io.series.placement import Unknowns
 from vmspod.io.series.snapshots import Series, Window, at_common_times, concatenated
 from vmspod.io.series.steady import last_states
 from vmspod.io.text import without_bom
 
 MeshReader = Callable[[Path, int | None], Mesh]  # the arguments of `read_mesh`
+# These two also get the names of the fields, of which None stands for the only one that fits.
+CellsReader = Callable[[Path, int | None, Sequence[str | None]], Cells]
+CellsTest = Callable[[Path, Sequence[str | None]], bool]
 SeriesReader = Callable[[Path, Unknowns, str | None], Series]  # the last names the array
 # From an array's name and a time to the grid that has this array, and the time of that step.
 FieldReader = Callable[[Path, str, float | None], tuple[RawMesh, float | None]]
@@ -62,6 +67,8 @@ class Format:
     field: FieldReader | None = None
     mesh_files: FileLister = _no_files  # the other files that the mesh depends on
     value_files: FileLister = _no_files  # and those that a series or a field depends on
+    cells: CellsReader | None = None
+    on_cells: CellsTest | None = None  # whether all those fields have their values on `cells`
     advice: str = _CONVERT  # for a user who asks for what has no reader
 
     def refusal(self, wanted: str) -> VmspodError:
@@ -78,6 +85,16 @@ def _simplices(read_elements: Callable[[Path], RawMesh]) -> MeshReader:
     return read
 
 
+def _whole_cells(read_elements: Callable[[Path], RawMesh]) -> CellsReader:
+    """Make a reader of cells of a function that returns the file's own elements."""
+
+    def read(path: Path, dimension: int | None, fields: Sequence[str | None]) -> Cells:
+        raw = read_elements(path)
+        return cells_of(base_of_layer(raw)[0] if dimension == 2 else raw)[0]
+
+    return read
+
+
 def _by_vtk(name: str, suffixes: tuple[str, ...], reader: str | None = None) -> Format:
     """Make the row of a format that VTK's class `reader` reads, or else the one for its suffix."""
     return Format(
@@ -88,6 +105,8 @@ def _by_vtk(name: str, suffixes: tuple[str, ...], reader: str | None = None) -> 
         field=partial(vtk.read_vtk_field, reader=reader),
         mesh_files=vtk.first_step_files,
         value_files=vtk.all_files,
+        cells=_whole_cells(partial(vtk.read_vtk_mesh, reader=reader)),
+        on_cells=partial(vtk.has_cell_values, reader=reader),
     )
 
 
@@ -114,6 +133,8 @@ FORMATS = [
         field=xdmf.read_xdmf_field,
         mesh_files=xdmf.mesh_files,
         value_files=xdmf.all_files,
+        cells=_whole_cells(xdmf.read_xdmf_mesh),
+        on_cells=xdmf.has_cell_values,
     ),
     Format(
         "an OpenFOAM case",
@@ -123,6 +144,8 @@ FORMATS = [
         field=openfoam_field,
         mesh_files=layout.mesh_files,
         value_files=layout.result_files,
+        cells=lambda path, dimension, _: read_openfoam_cells(path, is_flat=dimension != 3),
+        on_cells=has_cell_values,
     ),
     # meshio writes HDF5 without the labels that the CGNS standard, and so VTK, requires.
     Format("meshio's form of CGNS", (".cgns",), rb"(?s)\x89HDF(?!.*label)", _BY_MESHIO),
@@ -132,6 +155,8 @@ FORMATS = [
         (".dat", ".tec"),
         mesh=_simplices(meshio_files.read_tecplot),
         series=meshio_files.open_tecplot_series,
+        cells=_whole_cells(meshio_files.read_tecplot),
+        on_cells=meshio_files.has_tecplot_cell_values,
     ),
     # VTK's readers of these two formats silently make up the values of a file that is cut short.
     Format("an EnSight case", (".case", ".encas"), advice="Save it as VTU with ParaView"),
@@ -139,7 +164,14 @@ FORMATS = [
     Format("a NumPy array", (".npy",), series=arrays.open_npy_series, advice=_AS_ARRAYS),
     Format("a NumPy archive", (".npz",), series=arrays.open_npz_series, advice=_AS_ARRAYS),
     Format("a MATLAB file", (".mat",), series=arrays.open_mat_series, advice=_AS_ARRAYS),
-    Format("a store", ("zarr.json",), mesh=store.read_stored_mesh, series=store.open_stored_series),
+    Format(
+        "a store",
+        ("zarr.json",),
+        mesh=store.read_stored_mesh,
+        series=store.open_stored_series,
+        cells=lambda path, *_: store.read_stored_cells(path),
+        on_cells=lambda path, _: store.has_cell_values(path),
+    ),
     Format(
         "an Abaqus model",
         (".inp",),
@@ -207,6 +239,24 @@ def read_mesh(path: Path, dimension: int | None = None) -> Mesh:
         if found.mesh is None:
             raise found.refusal("mesh")
         return found.mesh(path, dimension)
+
+
+def is_on_cells(path: Path, fields: Sequence[str]) -> bool:
+    """Return True if all `fields` of a series, or else its only one, have values on the cells."""
+    path = expanded(path)[0]
+    with reading(path):
+        test = format_of(path).on_cells
+        return test is not None and test(path, fields or [None])
+
+
+def read_cells(path: Path, dimension: int | None, fields: Sequence[str]) -> Cells:
+    """Read the cells that hold the values of `fields`. `dimension` is as in `read_mesh`."""
+    path = expanded(path)[0]
+    with reading(path):
+        found = format_of(path)
+        if found.cells is None:
+            raise found.refusal("values on cells")
+        return found.cells(path, dimension, fields or [None])
 
 
 def read_arrays(points: Path, cells: Path) -> Mesh:

@@ -18,6 +18,7 @@ from pydantic import (
     model_serializer,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 from vmspod.base.layout import MAIN
 from vmspod.keys.derived import derived_eps, with_one_eps
@@ -99,10 +100,13 @@ class Mesh(Section):
     """A mesh file, such as Gmsh, VTK, XDMF, Exodus or an OpenFOAM case."""
     points: Text | None = None
     """A .npy file of coordinates."""
+    cells_of: SkipJsonSchema[list[str] | None] = None
+    """vmspod's record that the values stay on the cells of `file`, with the fields' names."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if self.model_fields_set not in ({"box", "cells"}, {"file"}, {"points", "cells"}):
+        forms = ({"box", "cells"}, {"file"}, {"points", "cells"}, {"file", "cells_of"})
+        if self.model_fields_set not in forms:
             raise ValueError("give box and cells, or file, or points and cells")
         if self.points is not None and not isinstance(self.cells, str):
             raise ValueError("with points, cells is the path of a .npy file")

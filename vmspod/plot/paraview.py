@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError, parse
+from xml.etree.ElementTree import Element, ParseError, SubElement, parse
 
 import h5py
 import meshio
@@ -13,6 +13,8 @@ from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import replacing
 from vmspod.fem.space import Space
+from vmspod.io.meshes.blocks import Block, rows_by_number
+from vmspod.io.meshes.cells import Cells, measured
 
 # scikit-fem orders the nodes of these cells as VTK does.
 _CELLS = {
@@ -25,6 +27,17 @@ _CELLS = {
 }
 # The nodes of a quadratic cell's mirror image, by dimension. A linear cell has the first of them.
 _MIRRORED = {1: [1, 0, 2], 2: [0, 2, 1, 5, 4, 3], 3: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
+# XDMF's number for each shape of a solver's cells, and the corners of its mirror image
+_MIXED: dict[str, tuple[int, list[int] | slice]] = {
+    "line": (2, [1, 0]),
+    "polygon": (3, slice(None, None, -1)),
+    "triangle": (4, [0, 2, 1]),
+    "quad": (5, [0, 3, 2, 1]),
+    "tetra": (6, [0, 2, 1, 3]),
+    "pyramid": (7, [0, 3, 2, 1, 4]),
+    "wedge": (8, [0, 2, 1, 3, 5, 4]),
+    "hexahedron": (9, [0, 3, 2, 1, 4, 7, 6, 5]),
+}
 _STEADY_GRID = "SteadyState_vmspod"
 
 
@@ -59,8 +72,7 @@ def write_series(
             _write_mesh(writer, space)
             steps = [0] if times is None else times
             for time, *functions in zip(steps, *arrays.values(), strict=True):
-                values = [_by_node(space, function) for function in functions]
-                writer.write_data(float(time), point_data=dict(zip(arrays, values, strict=True)))
+                _write_step(writer, space, float(time), dict(zip(arrays, functions, strict=True)))
             _move_mesh_into_steps(writer.domain)
             if times is None:
                 _keep_the_one_step(writer.domain)
@@ -98,6 +110,9 @@ def _datasets_in(data: Path) -> set[str] | None:
 
 
 def _write_mesh(writer: meshio.xdmf.TimeSeriesWriter, space: Space) -> None:
+    if space.geometry is not None:
+        _write_cells(writer, space.geometry)
+        return
     cells = [(_CELLS[space.dimension, space.degree], _oriented_cells(space))]
     if space.dimension > 1:
         writer.write_points_cells(space.nodes.T, cells)
@@ -105,6 +120,39 @@ def _write_mesh(writer: meshio.xdmf.TimeSeriesWriter, space: Space) -> None:
     # XDMF has no points on a line, and its polylines have no length unless they are given one.
     writer.write_points_cells(_in_three_columns(space.nodes), cells)
     writer.domain.find("Grid/Topology").set("NodesPerElement", str(space.degree + 1))
+
+
+def _write_cells(writer: meshio.xdmf.TimeSeriesWriter, cells: Cells) -> None:
+    """Write a solver's cells in their order, as a mixed topology. meshio would sort them."""
+    counts = (cells.corners >= 0).sum(axis=1)
+    records = np.full((len(counts), 2 + cells.corners.shape[1]), -1)
+    for count, rows in rows_by_number(counts).items():
+        ((shape, corners, _),) = cells.pieces(rows)
+        code, mirrored = _MIXED[shape]
+        is_left_handed = measured(cells.points, Block(shape, corners))[0] < 0
+        turns = is_left_handed != (shape == "wedge")  # which VTK has the other way round
+        records[rows, 0] = code
+        records[rows, 1] = count if shape in ("line", "polygon") else -1
+        records[rows, 2 : 2 + count] = np.where(turns[:, None], corners[:, mirrored], corners)
+    stream = records[records >= 0]
+    points = cells.points if cells.dimension > 1 else _in_three_columns(cells.points.T)
+    writer.write_points_cells(points, [])
+    grid = writer.domain.find("Grid[@GridType='Uniform']")
+    topology = SubElement(grid, "Topology", TopologyType="Mixed", NumberOfElements=str(len(counts)))
+    layout = {"DataType": "Int", "Precision": "8", "Format": "HDF", "Dimensions": str(len(stream))}
+    SubElement(topology, "DataItem", layout).text = writer.numpy_to_xml_string(stream)
+
+
+def _write_step(
+    writer: meshio.xdmf.TimeSeriesWriter, space: Space, time: float, functions: Mapping[str, Array]
+) -> None:
+    values = {name: _by_node(space, function) for name, function in functions.items()}
+    if space.geometry is None:
+        writer.write_data(time, point_data=values)
+    else:
+        writer.write_data(
+            time, cell_data={n: [u[space.geometry.owners]] for n, u in values.items()}
+        )
 
 
 def _oriented_cells(space: Space) -> Indices:

@@ -18,7 +18,6 @@ from matplotlib.ticker import MaxNLocator
 
 from vmspod.base.arrays import Array, Indices, apply
 from vmspod.fem.space import Space
-from vmspod.formulas.locator import Locator
 from vmspod.plot import labels, style
 
 _ROW = style.WIDTH - 0.4  # the inches that the labels of the vertical axis leave to the pictures
@@ -46,7 +45,8 @@ class Frame:
     def around(cls, space: Space) -> Frame:
         """Return the frame of a 2D or 3D mesh. A very long or tall domain is not drawn to scale."""
         z = _middle_height(space) if space.dimension == 3 else None
-        corners = space.mesh.p[:2, space.mesh.t[:, _cells_at(space, z)]].reshape(2, -1)
+        vertices, cells = space.outline
+        corners = vertices[cells[_cells_at(space, z)].ravel(), :2].T
         (left, bottom), (right, top) = corners.min(axis=1), corners.max(axis=1)
         aspect = float(np.clip((top - bottom) / (right - left), 0.15, 2))
         return cls((left, right), (bottom, top), "y", aspect, z)
@@ -78,18 +78,20 @@ class Frame:
 
 def _middle_height(space: Space) -> float:
     """Return the middle of a mesh in z, or that of the nearest cell if there is a gap."""
-    middle = float(space.mesh.p[2].min() + space.mesh.p[2].max()) / 2
+    vertices, cells = space.outline
+    middle = float(vertices[:, 2].min() + vertices[:, 2].max()) / 2
     if len(_cells_at(space, middle)):
         return middle
-    centres = space.domain.centroids[2]
+    centres = vertices[cells, 2].mean(axis=1)
     return float(centres[np.abs(centres - middle).argmin()])
 
 
 def _cells_at(space: Space, z: float | None) -> Indices:
     """Return the cells that the plane at the height `z` cuts, or in 2D all cells."""
+    vertices, cells = space.outline
     if z is None:
-        return np.arange(space.mesh.nelements)
-    heights = space.mesh.p[2, space.mesh.t]
+        return np.arange(len(cells))
+    heights = vertices[cells.T, 2]
     return np.flatnonzero((heights.min(axis=0) <= z) & (z < heights.max(axis=0)))
 
 
@@ -99,12 +101,7 @@ class Pixels:
     def __init__(self, space: Space, x: Array, y: Array, z: float | None = None) -> None:
         axes = np.meshgrid(x, y) if z is None else np.meshgrid(x, y, z)
         points = np.column_stack([axis.ravel() for axis in axes])
-        cells = _cells_at(space, z)
-        locator = Locator(space.mesh.p.T, space.mesh.t.T[cells])
-        found = locator.find(points)
-        inside = found >= 0
-        barycentric = locator.barycentric(points[inside], found[inside])
-        self._sampling = space.sampling(cells[found[inside]], barycentric)
+        self._sampling, inside = space.at_points(points, _cells_at(space, z))
         self._inside = inside.reshape(len(y), len(x))
 
     def picture(self, function: Array) -> Array:

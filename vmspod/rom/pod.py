@@ -194,16 +194,20 @@ def decompose(
         mean = np.average(states, axis=0, weights=time_weights(*times))
     samples = weighted_samples(states - mean, times, with_quotients)
 
-    to_orthonormal, from_orthonormal = _orthonormal_coordinates(compressed, product)
+    to_orthonormal, from_orthonormal, unseen = _orthonormal_coordinates(compressed, product)
     singular_values = np.zeros(0)
+    left = np.zeros((len(samples), 0))
     directions = np.zeros((0, 0))
     if to_orthonormal.size:
         scaled = samples @ to_orthonormal / np.sqrt(len(samples))
-        _, singular_values, directions = svd(scaled, full_matrices=False, lapack_driver="gesvd")
+        left, singular_values, directions = svd(scaled, full_matrices=False, lapack_driver="gesvd")
     # Snapshots that differ from their mean by rounding alone have no modes.
     rounding = 1e-13 * np.linalg.norm(mean @ to_orthonormal)
     kept = singular_values > max(RANK_TOLERANCE * singular_values.max(initial=0), rounding)
     weights = directions[kept] @ from_orthonormal
+    # A mode combines the snapshots also where W does not look, as on faces with no volume.
+    combinations = left[:, kept] / (singular_values[kept] * np.sqrt(len(samples)))
+    weights += combinations.T @ (samples @ unseen) @ unseen.T
     coefficients = (states - mean) @ to_orthonormal @ directions[kept].T
     eigenvalues = singular_values[kept] ** 2
     at_nodes = compressed.background + compressed.combine(mean[None])[0]
@@ -225,8 +229,11 @@ def tails(eigenvalues: Array) -> Array:
     return np.sqrt(np.append(np.cumsum(eigenvalues[::-1])[::-1], 0.0))
 
 
-def _orthonormal_coordinates(compressed: Compressed, product: Sparse) -> tuple[Array, Array]:
-    """Return the maps to and from coordinates in which W is the identity on the snapshots' span."""
+def _orthonormal_coordinates(compressed: Compressed, product: Sparse) -> tuple[Array, Array, Array]:
+    """Return the maps to and from coordinates in which W is the identity on the snapshots' span.
+
+    The columns of the third result are the directions in that span which W does not see.
+    """
     size = compressed.coefficients.shape[1]
     gram = np.zeros((size, size))
     for rows, block in compressed.blocks():
@@ -238,7 +245,7 @@ def _orthonormal_coordinates(compressed: Compressed, product: Sparse) -> tuple[A
     squares, vectors = eigh(gram, lower=True, driver="evd")
     seen = squares > 1e-14 * product.diagonal().max()  # a seminorm does not see constants
     lengths = np.sqrt(squares[seen])
-    return vectors[:, seen] * lengths, (vectors[:, seen] / lengths).T
+    return vectors[:, seen] * lengths, (vectors[:, seen] / lengths).T, vectors[:, ~seen]
 
 
 def lifting_noise(system: System, clock: Clock) -> float:

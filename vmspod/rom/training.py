@@ -152,8 +152,8 @@ class TrainingData:
             dimension, points).
         """
         space = self._space
-        if not space.dimension:
-            raise VmspodError("these snapshots have no mesh")
+        if not space.degree:
+            raise VmspodError("these snapshots have no mesh of finite elements")
         by_component = functions.reshape(len(functions), space.components, -1)
         weights = []
         values = []

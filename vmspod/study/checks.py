@@ -46,7 +46,7 @@ def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
     if has_mesh:
         problem.check_size(0)
         problem.check()
-        notes = [f"Mesh: {note}" for note in (problem.mesh_file.notes if problem.mesh_file else [])]
+        notes = [f"Mesh: {note}" for note in problem.mesh_notes]
         plan = plan.with_findings(dimension=problem.dimension, notes=notes)
     plan = _with_imports(plan, series) if series else _with_time_step(plan)
     plan = plan.with_findings(layout=dict(plan.all_cases[0].layout))

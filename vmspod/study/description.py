@@ -54,7 +54,8 @@ def _spaces(plan: Plan) -> list[str]:
     for (refine, degree), unknowns in findings.unknowns.items():
         level = f", refine {refine}" if len(findings.h) > 1 else ""
         size = f"{unknowns:,} unknowns{fields}"
-        on_a_mesh = f"{findings.dimension}D, degree {degree}, {size}, h = {findings.h[refine]:.3g}"
+        kind = "on the solver's cells" if plan.problem.is_on_cells else f"degree {degree}"
+        on_a_mesh = f"{findings.dimension}D, {kind}, {size}, h = {findings.h[refine]:.3g}"
         lines.append(f"Space{level}: {on_a_mesh if findings.dimension else f'{size}, on no mesh'}")
     return lines
 

@@ -49,7 +49,7 @@ def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Pl
                 if saved.findings.stored_ends == stored_ends(saved):  # the cache may have changed
                     return _with_stamps(saved, files)
 
-        plan = examine(plan, files)
+        plan = examine(_on_the_solvers_cells(plan), files)
         if runs is not None:
             plan = replace(plan, findings=runs.added_to(plan.findings))
         ends = stored_ends(plan)
@@ -86,6 +86,18 @@ def _with_a_mesh(plan: Plan) -> Plan:
         path = path.relative_to(plan.folder)
     study = study.updated("problem", mesh=mesh_of_snapshots(str(path)))
     return _unexamined(study, plan.source, plan.root)
+
+
+def _on_the_solvers_cells(plan: Plan) -> Plan:
+    """Record in the study if its values stay on cells. That reads a series, so a plan keeps it."""
+    dns = plan.study.dns
+    series = [series_path(plan.problem, dns, values) for values in series_of(plan).values()]
+    problem = plan.problem.with_cells_of(series, dns.field_names)
+    if problem is plan.problem:
+        return plan
+    return replace(
+        plan, study=plan.study.updated("problem", mesh=problem.keys.mesh), problem=problem
+    )
 
 
 def _with_inputs(plan: Plan) -> tuple[Plan, dict[str, InputFiles]]:

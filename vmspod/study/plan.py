@@ -35,6 +35,7 @@ class Findings:
     values_in_a_job: int = 0  # of snapshots, where they have slabs and so can be split among jobs
     stamps: dict[str, list[list[int]]] = field(default_factory=dict)  # of their files, by series
     solver_runs: dict[str, dict[str, float]] = field(default_factory=dict)  # values, by name
+    solver_keeps_cells: bool = False  # whether values on cells stay there in the runs' stores
     solver_note: str = ""  # on what `dns.solver` runs
     superseded: list[str] = field(default_factory=list)  # names of stores that may be spoilt
     stored_ends: dict[str, float] = field(default_factory=dict)  # see `Plan.stored`

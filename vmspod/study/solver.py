@@ -14,7 +14,7 @@ from vmspod.api.case import Case
 from vmspod.api.imported import Origin, examined, field_names, settled
 from vmspod.api.problem import Problem, check_dimension, mesh_of_snapshots
 from vmspod.api.solver.template import Template, spelt, words_in
-from vmspod.base.copies import FOLDER, all_copies, case_of
+from vmspod.base.copies import FOLDER, all_copies, case_of, finished_copies
 from vmspod.base.digests import NUMERICS, digest
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.inventory import megabytes
@@ -94,12 +94,36 @@ class SolverRuns:
         dimension = stated_dimension(problem, study.output)
         imported = [study.dns.snapshots, study.dns.field, mesh, problem.equation, dimension]
         imported += ["steady"] if problem.steady else []  # of which the store has one state
-        digests = [digest([template.digest, solver.command]), digest([NUMERICS, imported])[:8]]
-        self._pattern = "_".join([*(f"{name}{{{name}}}" for name in names), *digests])
-        self._runs = {}
-        for case in plan.cases:
-            values = _named_values(case, names)
-            self._runs[self._pattern.format_map({k: spelt(v) for k, v in values.items()})] = values
+        start = [
+            *(f"{name}{{{name}}}" for name in names),
+            digest([template.digest, solver.command]),
+        ]
+        values = [_named_values(case, names) for case in plan.cases]
+
+        def named(imported: list[object]) -> tuple[str, dict[str, dict[str, float]]]:
+            pattern = "_".join([*start, digest([NUMERICS, imported])[:8]])
+            return pattern, {
+                pattern.format_map({k: spelt(x) for k, x in v.items()}): v for v in values
+            }
+
+        self._pattern, self._runs = named([*imported])
+        self._keeps_cells = False
+        if not problem.has_equation and problem.mesh is None:
+            pattern, runs = named([*imported, "as written"])
+            self._keeps_cells = not any(map(self._is_needed, self._runs, runs))
+            if self._keeps_cells:
+                self._pattern, self._runs = pattern, runs
+
+    def _is_needed(self, at_vertices: str, as_written: str) -> bool:
+        """Return True if a run's store with values `at_vertices` must serve, and so all others.
+
+        An earlier release or a study with an equation has left it. Values that it has averaged
+        are imported again, unless that would take another run of the solver.
+        """
+        store = store_of(self._plan, at_vertices)
+        if not store.exists() or store_of(self._plan, as_written).exists():
+            return False
+        return not (finished_copies(store) and _is_averaged(store))
 
     @property
     def are_done(self) -> bool:
@@ -111,7 +135,24 @@ class SolverRuns:
             f"This study runs a program, with all your rights: `{solver.command.strip()}`, on "
             f"{counted(solver.ranks, 'rank')}, in a copy of {solver.folder} for each case."
         )
-        return replace(findings, solver_runs=self._runs, solver_note=note)
+        warnings = list(findings.warnings)
+        problem = self._plan.study.problem
+        if not (self._keeps_cells or problem.has_equation or problem.mesh):
+            stores = [store_of(self._plan, run) for run in self._runs]
+            if any(store.exists() and _is_averaged(store) for store in stores):
+                alike = store_of(self._plan, "*" + "_".join(self._pattern.split("_")[-2:]))
+                warnings.append(
+                    "dns.solver: its runs were imported as averages at the vertices, and their "
+                    "copies are gone. To have the cells' own values, delete "
+                    f"{alike}, and the solver runs again"
+                )
+        return replace(
+            findings,
+            solver_runs=self._runs,
+            solver_keeps_cells=self._keeps_cells,
+            solver_note=note,
+            warnings=warnings,
+        )
 
     def pending_plan(self) -> Plan:
         """Plan the runs alone, and check all that can be checked before they are paid for."""
@@ -127,7 +168,7 @@ class SolverRuns:
             _check_on_the_mesh(plan)
         check_on_a_finished_run(replace(plan, findings=self.added_to(plan.findings)))
         inputs = plan.inputs | {"dns.solver": [self._template.digest]}
-        name = digest([plan.study.model_dump(), inputs, plan.source])
+        name = digest([plan.study.model_dump(), inputs, plan.source, self._pattern])
         return replace(plan, findings=self.added_to(plan.findings), inputs=inputs, digest=name)
 
     def as_imports(self) -> Study:
@@ -139,6 +180,10 @@ class SolverRuns:
         path = store_of(plan, self._pattern).resolve() / "zarr.json"
         snapshots = os.path.relpath(path, plan.folder.resolve())
         return plan.study.updated("dns", snapshots=snapshots, solver=None)
+
+
+def _is_averaged(store: Path) -> bool:
+    return bool(Store(store).attributes["series"]["is_averaged"])
 
 
 def _check_on_the_mesh(plan: Plan) -> None:
@@ -167,6 +212,7 @@ def check_on_a_finished_run(plan: Plan) -> None:
     path = str(store_of(plan, done).resolve() / "zarr.json")
     keys = study.problem.model_copy(update={"mesh": study.problem.mesh or mesh_of_snapshots(path)})
     problem = Problem.of(keys, study.output, plan.folder)
+    problem = problem.with_cells_of([Path(path)], study.dns.field_names)
     problem.check()
     dns = study.dns.model_copy(update={"snapshots": path, "solver": None})
     (rows,), _ = settled([Origin(problem, dns, case.values)])

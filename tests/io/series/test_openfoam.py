@@ -83,7 +83,7 @@ def test_binary_files_are_copied_as_vtk_reads_them(runs, monkeypatch, field):
     with monkeypatch.context() as without_vtk:
         without_vtk.delattr("vmspod.io.openfoam.mesh.FoamMesh._read_field")
         copied = imported(runs / "flat", field, window=(0.2, None))[2]
-    monkeypatch.setattr("vmspod.io.openfoam.syntax.binary_cell_values", lambda _: None)
+    monkeypatch.setattr("vmspod.io.openfoam.syntax.cell_values", lambda *_, **__: None)
     np.testing.assert_array_equal(copied, imported(runs / "flat", field)[2][1:])
 
 

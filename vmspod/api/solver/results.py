@@ -18,21 +18,25 @@ from vmspod.keys.schema import Sections
 
 
 def import_results(
-    store: Writer, study: Sections, folder: Path, copy: Path, values: Values
+    store: Writer, study: Sections, folder: Path, copy: Path, values: Values, keeps_cells: bool
 ) -> None:
     """Fill `store` from the copy, or raise if its run is incomplete.
 
-    The study's other paths start in `folder`.
+    The study's other paths start in `folder`. Values on cells are averaged unless it `keeps_cells`.
     """
     path = with_values(copy.absolute(), str(study.dns.snapshots), values)
     mesh = study.problem.mesh or mesh_of_snapshots(str(path))
     problem = study.problem.model_copy(update={"mesh": mesh, "end_time": None})
     is_foam = path.suffix.lower() == ".foam"
 
+    on_its_mesh = Problem.of(problem, study.output, folder)
+    if keeps_cells:
+        on_its_mesh = on_its_mesh.with_cells_of([path], study.dns.field_names)
+
     def opened(start: float) -> Origin:
         dns = study.dns.model_copy(update={"snapshots": str(path), "start_time": start})
         # The solver may have been told an eps without the parameters of its formula.
-        origin = Origin(Problem.of(problem, study.output, folder), dns, problem.parameters | values)
+        origin = Origin(on_its_mesh, dns, problem.parameters | values)
         rows_of(origin.fields.values(), slice(0, 1))  # which raises if it cannot be read
         return origin
 
@@ -54,11 +58,12 @@ def import_results(
         end = 0.0 if is_converged else planned or 0.0
         _check_end(file, study, max(end, study.problem.end_time or 0.0))
     store.attributes["reached_its_end"] = is_converged or planned is not None
-    own_mesh = None if study.problem.mesh else origin.problem.mesh_file
+    own_mesh = None if study.problem.mesh else on_its_mesh.geometry or on_its_mesh.mesh_file
     names: Sequence[str | None] = study.dns.field_names or [None]
     fields = dict(zip(names, origin.fields.values(), strict=True))
     degrees = {series.degree for series in fields.values()}
-    nodes = {degree: origin.problem.space(0, degree, 1).nodes.T for degree in degrees}
+    cells = on_its_mesh.geometry
+    nodes = {m: cells.anchors if cells else on_its_mesh.space(0, m, 1).nodes.T for m in degrees}
     write_series(store, fields, nodes, own_mesh)
 
 

@@ -63,6 +63,7 @@ class Block:
     nodes: Indices
     groups: dict[str, Indices] = field(default_factory=dict)  # name or number -> rows
     data: dict[str, NDArray[Any]] = field(default_factory=dict)  # cell data, a row each
+    numbers: Indices | None = None  # of the file's cell that each row is, or is a piece of
 
     @property
     def dimension(self) -> int:
@@ -82,6 +83,7 @@ class RawMesh:
     notes: tuple[str, ...] = ()  # a sentence for each conversion so far
     in_patches: bool = False  # whether the format's writers repeat nodes between neighbours
     piece_sizes: tuple[int, ...] = ()  # the nodes of each piece, if it was merged from several
+    is_in_pieces: bool = False  # whether it was merged, from pieces that may repeat cells
     empty_groups: dict[str, str] = field(default_factory=dict)  # name -> why, for messages
     point_data: dict[str, NDArray[Any]] = field(default_factory=dict)  # a row for each node
     field_data: dict[str, NDArray[Any]] = field(default_factory=dict)  # about the whole mesh
@@ -106,6 +108,7 @@ def taken(block: Block, rows: Indices) -> Block:
         nodes=block.nodes[rows],
         groups={name: np.flatnonzero(np.isin(rows, own)) for name, own in block.groups.items()},
         data={name: values[rows] for name, values in block.data.items()},
+        numbers=None if block.numbers is None else block.numbers[rows],
     )
 
 

@@ -10,6 +10,7 @@ from vmspod.io.failures import counted, damaged
 
 # Relative sizes below which a thickness, a volume or a distance is rounding error.
 FLAT = 1e-9
+_SLIVER = 1e-9  # a simplex with less than this share of its edges' product has no inside
 DEGENERATE = 1e-12
 ON_EDGE = 1e-9
 # How far float32 or six digits of text can move a point, relative to the largest coordinate.
@@ -101,6 +102,20 @@ def varying_axes(points: Array, dimension: int) -> list[int]:
             "missing: Gmsh saves only physical groups, so add a Physical Volume"
         )
     return [other for other in range(3) if other != axis]
+
+
+def dropped_axis_note(kept_axes: list[int]) -> str:
+    if kept_axes == [0, 1]:
+        return "Dropped the constant z coordinate."
+    if kept_axes == [0, 2]:
+        return "Dropped the constant y coordinate; the file's x and z are now x and y."
+    return "Dropped the constant x coordinate; the file's y and z are now x and y."
+
+
+def has_volume(points: Array, cells: Indices) -> np.ndarray:
+    """Return for each simplex whether it has an inside. Coplanar faces leave some flat."""
+    edges = points[cells[:, 1:]] - points[cells[:, :1]]
+    return np.abs(np.linalg.det(edges)) > _SLIVER * np.linalg.norm(edges, axis=2).prod(axis=1)
 
 
 def node_tolerances(points: Array, elements: list[Indices], rounding: float) -> Array:

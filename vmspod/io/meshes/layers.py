@@ -48,7 +48,7 @@ def base_of_faces(boundary: RawMesh, axis: int) -> tuple[RawMesh, Indices]:
     """Do as `base_of_layer`, given all faces of the layer's boundary. Cells may be any prisms."""
     is_low = _is_low(boundary.points, axis)
     bases = [
-        _rows(Block(block.shape, block.nodes), is_low[block.nodes].all(axis=1))
+        _rows(replace(block, groups={}), is_low[block.nodes].all(axis=1))
         for block in boundary.blocks
     ]
     return _flat(boundary, bases, axis)
@@ -71,6 +71,7 @@ def _flat(raw: RawMesh, bases: list[Block], axis: int) -> tuple[RawMesh, Indices
     points[:, axis] = 0
     note = f"Took the mesh as 2D, since it is one cell thick in {'xyz'[axis]}."
     flat = RawMesh(points, blocks, (*raw.notes, note), raw.in_patches, empty_groups=sides)
+    flat = replace(flat, is_in_pieces=raw.is_in_pieces)
     point_data = {name: values[is_low] for name, values in raw.point_data.items()}
     return replace(flat, point_data=point_data), np.flatnonzero(is_low)
 

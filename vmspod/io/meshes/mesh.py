@@ -20,6 +20,7 @@ from vmspod.io.meshes.geometry import (
     ROUNDING,
     check_cells,
     check_finite,
+    dropped_axis_note,
     facets_of,
     first_at_same_place,
     first_occurrences,
@@ -112,14 +113,6 @@ def to_simplices(raw: RawMesh) -> Mesh:
         edge_nodes=middle_nodes(nodes, solids, cells, vertex_of_node),
         notes=(*notes, *part_notes),
     )
-
-
-def dropped_axis_note(kept_axes: list[int]) -> str:
-    if kept_axes == [0, 1]:
-        return "Dropped the constant z coordinate."
-    if kept_axes == [0, 2]:
-        return "Dropped the constant y coordinate; the file's x and z are now x and y."
-    return "Dropped the constant x coordinate; the file's y and z are now x and y."
 
 
 def distinct(block: Block, notes: list[str]) -> Block:

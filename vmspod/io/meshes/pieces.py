@@ -8,7 +8,7 @@ A piece may also hold ghosts, which are copies of a neighbour's cells and nodes.
 keep their values up to date, so those of the piece that owns them count.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import combinations
 
@@ -52,7 +52,8 @@ def merged(pieces: list[RawMesh]) -> RawMesh:
 
 def concatenated(pieces: list[RawMesh]) -> RawMesh:
     """Make one mesh of pieces of one dimension. If all have the same points, keep those once."""
-    first = pieces[0]
+    pieces = list(_numbered_in_turn(pieces))
+    first = replace(pieces[0], is_in_pieces=len(pieces) > 1)
     if all(np.array_equal(piece.points, first.points) for piece in pieces):
         return replace(first, blocks=[block for piece in pieces for block in piece.blocks])
     blocks = []
@@ -68,6 +69,20 @@ def concatenated(pieces: list[RawMesh]) -> RawMesh:
     points = np.concatenate([piece.points for piece in pieces])
     sizes = tuple(len(piece.points) for piece in pieces)
     return replace(first, points=points, blocks=blocks, point_data=point_data, piece_sizes=sizes)
+
+
+def _numbered_in_turn(pieces: list[RawMesh]) -> Iterator[RawMesh]:
+    """Number the cells of each piece after those of the pieces before it."""
+    count = 0
+    for piece in pieces:
+        blocks = [
+            block if block.numbers is None else replace(block, numbers=count + block.numbers)
+            for block in piece.blocks
+        ]
+        yield replace(piece, blocks=blocks)
+        count = 1 + max(
+            [count, *(b.numbers.max(initial=0) for b in blocks if b.numbers is not None)]
+        )
 
 
 def with_boundary(whole: RawMesh, boundary: RawMesh) -> RawMesh:

@@ -54,6 +54,7 @@ class Patch:
                 {3: "triangle", 4: "quad"}.get(size, "polygon"),
                 nodes[offsets[rows, None] + np.arange(size)],
                 {self.part: np.arange(len(rows))},
+                numbers=rows,
             )
             for size, rows in rows_by_number(np.diff(offsets)).items()
         ]
@@ -77,6 +78,7 @@ class FoamMesh:
         self.folders = folders
         self._key = uuid4().hex
         self.cyclic_pairs: dict[str, str] = {}
+        self._places: dict[str, int] = {}  # of the patches, in the file `boundary`
         pieces: list[Piece] = []
         patches: list[Patch] = []
         self._point_counts: list[int] = []
@@ -109,6 +111,7 @@ class FoamMesh:
         patches = []
         for name, entries in syntax.patch_entries(files["boundary"]).items():
             start, count = int(entries["startFace"][0]), int(entries["nFaces"][0])
+            self._places.setdefault(name, len(self._places))
             if "neighbourPatch" in entries:
                 self.cyclic_pairs[name] = entries["neighbourPatch"][0]
             if count:
@@ -136,8 +139,8 @@ class FoamMesh:
         files["points"] = start + np.column_stack([low, high, 0.0 * low]).tobytes() + b")\n"
         return files, points
 
-    def values(self, field: str, time: float) -> Values:
-        """Read `field` at one of the copy's times."""
+    def values(self, field: str, time: float, in_double: bool = False) -> Values:
+        """Read `field` at one of the copy's times, in single precision unless `in_double`."""
         folder = self.copy.times[time]
         inside = []
         arrays = {}
@@ -147,11 +150,11 @@ class FoamMesh:
                 content = rank.read(f"{folder}/{field}")
                 content = syntax.for_vtk(content, rank.folder / folder, rank.case)
                 is_on_points = syntax.class_of(content).startswith("point")
-                entries.append(syntax.patch_entries(content))
-                copied = self._copy_field(number, content, entries[-1])
+                entries.append(syntax.patch_entries(content, with_text=in_double))
+                copied = self._copy_field(number, content, entries[-1], in_double)
                 arrays[number] = copied or self._read_field(number, content)
                 inside.append(arrays[number][CELLS])
-        values = np.concatenate(inside)
+        values = inside[0] if len(inside) == 1 else np.concatenate(inside)
         return Values(
             values[self._kept] if is_on_points else values,
             is_on_points,
@@ -164,27 +167,32 @@ class FoamMesh:
         return [patch for patch in self.patches if patch.rank == rank and patch.kind not in skipped]
 
     def _copy_field(
-        self, rank: int, content: bytes, entries: dict[str, dict[str, list[Any]]]
+        self, rank: int, content: bytes, entries: dict[str, dict[str, list[Any]]], in_double: bool
     ) -> dict[str, Array] | None:
-        """Do as `_read_field` for a binary file that the solver wrote. Return None for others.
+        """Do as `_read_field` for a plain file, as the solver writes them. Return None for others.
 
-        Its numbers need no parsing, and passing them through VTK's process takes most of the time.
+        Binary numbers need no parsing, and passing them through VTK's process takes most of the
+        time. VTK parses text more quickly, so that is left to it unless it is wanted `in_double`.
         """
-        inside = syntax.binary_cell_values(content)
         first, stop = self._first_cells[rank : rank + 2]
+        inside = syntax.cell_values(content, stop - first, with_text=in_double)
         if inside is None or len(inside) != stop - first:
             return None
+        inside = inside.astype(np.float64 if in_double else np.float32, copy=False)
         arrays = {CELLS: inside}
         for patch in self._with_values(rank):
-            if "type" not in entries.get(patch.name, ()):
+            condition = _condition(entries, patch)
+            if "type" not in condition:
                 return None
-            on_faces = inside[patch.owners - first]
-            if value := entries[patch.name].get("value"):
-                if len(value) < 2 or any(word[0] == "$" for word in value if isinstance(word, str)):
+            on_faces = inside.take(patch.owners - first, axis=0)
+            if value := condition.get("value"):
+                if len(value) < 2 or any(
+                    word[0] in "$#" for word in value if isinstance(word, str)
+                ):
                     return None
                 on_faces[:] = np.array(value[1:], dtype=float).reshape(-1, inside.shape[1])
             arrays[patch.name] = on_faces
-        return {name: values.astype(np.float32) for name, values in arrays.items()}
+        return arrays
 
     def _read_field(self, rank: int, content: bytes) -> dict[str, Array]:
         """Have VTK read a rank's values on its cells and on each patch, in single precision."""
@@ -206,6 +214,33 @@ class FoamMesh:
         if CELLS not in answer["arrays"]:
             raise VmspodError("it is no field on the cells or the points of the mesh")
         return answer["arrays"]
+
+    def undivided_cells(self) -> Indices:
+        """Return the number of each cell in the undivided case, or else count through the ranks."""
+        count = self._first_cells[-1]
+        numbers = np.concatenate(self._addressing("cell") or [np.arange(count)])
+        return numbers if np.array_equal(np.sort(numbers), np.arange(count)) else np.arange(count)
+
+    def undivided_faces(self) -> Indices:
+        """List the faces, which count through `patches`, in the order of the undivided case."""
+        addressing = self._addressing("face")
+        keys = [np.zeros((2, 0), int)]
+        for patch in self.patches:
+            numbers = int(patch.entries["startFace"][0]) + np.arange(len(patch.owners))
+            if addressing and numbers[-1] < len(addressing[patch.rank]):
+                numbers = np.abs(addressing[patch.rank][numbers])
+            else:
+                numbers[:] = patch.rank
+            keys.append(np.array([numbers, np.full(len(numbers), self._places[patch.part])]))
+        return np.lexsort(np.hstack(keys))
+
+    def _addressing(self, kind: str) -> list[Indices]:
+        """Read what `decomposePar` has recorded for each rank. A mesh made in parallel has none."""
+        name = f"{self.folders[MESH_FILES.index('faces')]}/{kind}ProcAddressing"
+        try:
+            return [syntax.only_list(rank.read(name), "label").ravel() for rank in self.copy.ranks]
+        except VmspodError:
+            return []
 
     @cached_property
     def cell_centres(self) -> Array:
@@ -238,7 +273,7 @@ class Results:
         # A reconstructed mesh and a decomposed one may take turns.
         self._mesh = lru_cache(maxsize=2)(FoamMesh)
 
-    def read(self, field: str, time: float) -> tuple[FoamMesh, Values]:
+    def read(self, field: str, time: float, in_double: bool = False) -> tuple[FoamMesh, Values]:
         """Read `field` at one of its times, and return it with the mesh that it is on.
 
         A parallel run starts from the ranks' own files, which `setFields -parallel` may have
@@ -247,12 +282,14 @@ class Results:
         holders = self._holders(field)
         for copy, later in self._case.parallel_starts(field, time):
             if holders[later] is copy or self._agree(copy, holders[later], field, later):
-                return self._read(copy, field, time)
-        return self._read(holders[time], field, time)
+                return self._read(copy, field, time, in_double)
+        return self._read(holders[time], field, time, in_double)
 
-    def _read(self, copy: Copy, field: str, time: float) -> tuple[FoamMesh, Values]:
+    def _read(
+        self, copy: Copy, field: str, time: float, in_double: bool = False
+    ) -> tuple[FoamMesh, Values]:
         mesh = self._mesh(copy, copy.mesh_at(time))
-        return mesh, mesh.values(field, time)
+        return mesh, mesh.values(field, time, in_double)
 
     def _agree(self, one: Copy, other: Copy, field: str, time: float) -> bool:
         """Return True if two copies have the same values, in any order of their cells."""

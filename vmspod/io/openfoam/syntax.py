@@ -16,6 +16,7 @@ _CODE = rb"#\{.*?#\}|#eval\s*\{[^{}]*\}|#(?:calc|eval|codeStream)\b"  # which gi
 _TOKEN = re.compile(_BLANK + rb'(%b|#[^\n]*|"[^"]*"|[{}();]|[^\s{}();]+)' % _CODE, re.DOTALL)
 _BINARY = re.compile(rb"format\s+binary")
 _INTERNAL_LIST = re.compile(rb"internalField\s+nonuniform\s+List<(scalar|vector)>")
+_UNIFORM = re.compile(rb"internalField\s+uniform\s*\(?([-+.\deE\s]+)\)?\s*;")
 _COMMENT = re.compile(rb"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _DIMENSIONS = re.compile(rb"\bdimensions\s*\[[^\]]*\]")
 # A directive, a macro that is left over or a unit such as [cm], in an entry that decides a value
@@ -97,7 +98,7 @@ def _numbers(values: bytes | np.ndarray, kind: str) -> np.ndarray:
     return values.astype(np.int64 if kind == "label" else np.float64).reshape(-1, _WIDTHS[kind])
 
 
-def patch_entries(content: bytes) -> dict[str, dict[str, list[Any]]]:
+def patch_entries(content: bytes, with_text: bool = False) -> dict[str, dict[str, list[Any]]]:
     """Return the words of each patch's entries, in a field or in the file `boundary`."""
     header = header_of(content)
     position = max(content.rfind(b"boundaryField"), len(header))
@@ -108,16 +109,16 @@ def patch_entries(content: bytes) -> dict[str, dict[str, list[Any]]]:
         not _has_binary_lists(content) and b"$" in content
     ):  # a patch may copy any earlier dictionary
         position = len(header)
-    top = dictionary(content, position)
+    top = dictionary(content, position, with_text)
     patches = top.get("boundaryField", top)
     return {name: entries for name, entries in patches.items() if isinstance(entries, dict)}
 
 
-def dictionary(content: bytes, position: int = 0) -> dict[str, Any]:
+def dictionary(content: bytes, position: int = 0, with_text: bool = False) -> dict[str, Any]:
     """Read the entries from `position` on, each as a list of its words or as a dictionary.
 
     A lone `$name;` copies an earlier dictionary. Other macros, and directives, are not followed.
-    Of the long lists, those of `_KEPT_LISTS` are kept, and a binary `value`.
+    Of the long lists, those of `_KEPT_LISTS` are kept, and a `value` if binary or `with_text`.
     """
     header = header_of(content)
     scopes: list[dict[str, Any]] = [{}]
@@ -139,22 +140,39 @@ def dictionary(content: bytes, position: int = 0) -> dict[str, Any]:
             words = []
         elif word.startswith("List<") and word[5:-1] in _WIDTHS:
             values, position = _list_at(content, position, word[5:-1], header)
-            if words[0] in _KEPT_LISTS or (words[0] == "value" and not isinstance(values, bytes)):
+            is_read = with_text or not isinstance(values, bytes)
+            if words[0] in _KEPT_LISTS or (words[0] == "value" and is_read):
                 words.append(_numbers(values, word[5:-1]))
         elif word not in "();" and (words or word[0] != "#"):
             words.append(word)
     return scopes[0]
 
 
-def binary_cell_values(content: bytes) -> np.ndarray | None:
-    """Return the `internalField` (cells, components) of a cell field, if it is a binary list."""
+def cell_values(content: bytes, count: int, with_text: bool) -> np.ndarray | None:
+    """Return the `internalField` (cells, components) of a cell field, if it is a binary list.
+
+    `with_text`, it may also be a list in text, or one plain value for all `count` cells.
+    """
     header = header_of(content)
+    if not class_of(content).startswith("vol"):
+        return None
     found = _INTERNAL_LIST.search(content, len(header), len(header) + 1024)
-    if found is None or not _BINARY.search(header) or not class_of(content).startswith("vol"):
+    if found is None:
+        uniform = _UNIFORM.search(content, len(header)) if with_text else None
+        return uniform and np.tile(np.array(uniform[1].split(), float), (count, 1))
+    if not (with_text or _BINARY.search(header)):
         return None
     kind = found[1].decode()
     values, _ = _list_at(content, found.end(), kind, header)
-    return None if isinstance(values, bytes) else values.reshape(-1, _WIDTHS[kind])
+    if isinstance(values, bytes):
+        return _numbers(values, kind) if with_text else None
+    return values.reshape(-1, _WIDTHS[kind])
+
+
+def scalar_bits(content: bytes) -> int:
+    """Return the size of the real numbers in a binary file."""
+    bits = re.search(rb"scalar=(\d+)", header_of(content))
+    return int(bits[1]) if bits else 64
 
 
 def digits_in(content: bytes) -> int:

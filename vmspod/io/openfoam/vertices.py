@@ -9,6 +9,7 @@ and any other is refused.
 """
 
 import re
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
@@ -96,12 +97,14 @@ class VertexValues:
         return first_connected(np.concatenate(links), len(self._points))
 
 
-def faces_values(mesh: FoamMesh, values: Values) -> dict[int, Array]:
+def faces_values(
+    mesh: FoamMesh, values: Values, only: Collection[int] | None = None
+) -> dict[int, Array]:
     """Return the values (faces, components) on each patch that has any, by the patch's number."""
     return {
         number: _on_patch(mesh, mesh.patches[number], values.conditions[number], values, written)
         for number, written in enumerate(values.on_patches)
-        if written is not None
+        if written is not None and (only is None or number in only)
     }
 
 

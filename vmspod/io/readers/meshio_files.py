@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from functools import lru_cache, partial
 from pathlib import Path
@@ -22,7 +22,7 @@ from vmspod.io.readers.plain_text import without_mark
 from vmspod.io.series.names import Entry
 from vmspod.io.series.placement import Unknowns
 from vmspod.io.series.snapshots import Series
-from vmspod.io.series.steps import NodeValues, chosen_entries, entries_of, stepwise
+from vmspod.io.series.steps import NodeValues, are_on_cells, chosen_entries, entries_of, stepwise
 from vmspod.io.text import without_bom
 
 # The readers that loop for ever on a truncated file, by the kind of open file that they take.
@@ -61,7 +61,7 @@ def read_netgen(path: Path) -> RawMesh:
 def open_tecplot_series(path: Path, unknowns: Unknowns, field: str | None) -> Series:
     """Open the one step in an ASCII Tecplot file. VTK's reader hangs on one that is cut short."""
     read_grid = unknowns.once("file", lambda: partial(read_tecplot, path))
-    node_values = NodeValues()
+    node_values = NodeValues(unknowns)
     stamp = re.search(rb"(?i)\bSOLUTIONTIME\s*=\s*([^\s,]+)", path.read_bytes())
     time = float(stamp[1]) if stamp else None
 
@@ -71,6 +71,10 @@ def open_tecplot_series(path: Path, unknowns: Unknowns, field: str | None) -> Se
 
     unknowns, entries = chosen_entries(entries_of(_cached(read_grid), 0, time), unknowns, field)
     return stepwise(path, entries, read_entry, unknowns)
+
+
+def has_tecplot_cell_values(path: Path, fields: Sequence[str | None]) -> bool:
+    return are_on_cells(entries_of(read_tecplot(path), 0, None), fields)
 
 
 # All series share this cache. Numbered files are a series each, and must not each keep a grid.

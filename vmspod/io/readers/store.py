@@ -15,6 +15,7 @@ from vmspod.base.arrays import Array, slices
 from vmspod.base.errors import VmspodError
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer, copied_rows
+from vmspod.io.meshes.cells import Cells
 from vmspod.io.meshes.mesh import Mesh
 from vmspod.io.series.names import choose_field
 from vmspod.io.series.placement import Unknowns, unknowns_at
@@ -29,7 +30,7 @@ def write_series(
     store: Writer,
     fields: Mapping[str | None, Series],
     nodes: Mapping[int, Array],
-    mesh: Mesh | None,
+    mesh: Mesh | Cells | None,
 ) -> None:
     """Stream all snapshots of a run's `fields` into a store, by the names that they have there.
 
@@ -51,6 +52,7 @@ def write_series(
             "warnings": series.warnings,
             "is_averaged": series.is_averaged,
             "on_faces": series.on_faces,
+            "is_short": series.is_short,
         }
         store.attributes[_of("rounding", k)] = asdict(series.rounding)
         store.attributes[_of("components", k)] = series.components
@@ -62,7 +64,9 @@ def write_series(
     if first.times is not None:
         store.put("time", first.times, ["time"])
         content.update(first.times.tobytes())
-    if mesh is not None:
+    if isinstance(mesh, Cells):
+        _write_cells(store, mesh)
+    elif mesh is not None:
         _write_mesh(store, mesh)
     store.attributes |= {"sha256": content.hexdigest(), "fields": list(fields)}
 
@@ -96,6 +100,9 @@ def open_stored_series(path: Path, unknowns: Unknowns, field: str | None) -> Ser
 
 def _columns(places: Array, unknowns: Unknowns) -> np.ndarray | slice:
     """Match the stored `places` to `unknowns`. A run on other ranks may number them differently."""
+    if unknowns.geometry is not None:
+        order = unknowns.geometry.order_of(places)
+        return slice(None) if order is None else order
     vertices = unknowns.vertices
     if np.array_equal(places, vertices):
         return slice(None)
@@ -120,9 +127,35 @@ def _write_mesh(store: Writer, mesh: Mesh) -> None:
     store.attributes["mesh"] = {"other_groups": mesh.other_groups, "notes": mesh.notes}
 
 
+def _write_cells(store: Writer, cells: Cells) -> None:
+    for name, array in cells.arrays().items():
+        store.put(name, array)
+    for number, (nodes, sizes) in enumerate(cells.parts.values()):
+        store.put(f"parts_{number}", nodes)
+        store.put(f"sizes_{number}", sizes)
+    store.attributes["cells"] = {"parts": list(cells.parts), "notes": cells.notes}
+
+
+def has_cell_values(path: Path) -> bool:
+    return "cells" in Store(path.parent).attributes
+
+
+def read_stored_cells(path: Path) -> Cells:
+    """Read the cells of the store whose zarr.json is at `path`."""
+    store = Store(path.parent)
+    described = store.attributes["cells"]
+    parts: dict[str, Any] = {
+        name: (store.read(f"parts_{k}"), store.read(f"sizes_{k}"))
+        for k, name in enumerate(described["parts"])
+    }
+    return replace(Cells.restored(store.read), parts=parts, notes=tuple(described["notes"]))
+
+
 def read_stored_mesh(path: Path, dimension: int | None) -> Mesh:
     """Read the mesh of the store whose zarr.json is at `path`. Its dimension is settled."""
     store = Store(path.parent)
+    if "cells" in store.attributes:
+        raise VmspodError("its values lie on the solver's own cells, which are not split")
     content: dict[str, Any] = {name: store.read(name) for name in _ARRAYS}
     for kind in _GROUPS:
         names = store.attributes[kind]

@@ -5,6 +5,7 @@ VTK reads each file of data in `vtk_process`, and its unstructured grids become 
 """
 
 import json
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -34,6 +35,7 @@ from vmspod.io.series.placement import Unknowns
 from vmspod.io.series.snapshots import Series
 from vmspod.io.series.steps import (
     NodeValues,
+    are_on_cells,
     chosen_entries,
     entries_of,
     step_at,
@@ -244,7 +246,7 @@ def blocks_of(piece: Piece, is_shown: np.ndarray) -> list[Block]:
         if cell_type in CORNER_ORDERS:
             nodes = nodes[:, CORNER_ORDERS[cell_type]]
         data = {name: values[rows] for name, values in piece.cell_data.items()}
-        block = Block(shape, nodes.astype(np.int64), data=data)
+        block = Block(shape, nodes.astype(np.int64), data=data, numbers=rows)
         blocks.append(segments(block) if cell_type == POLYLINE else block)
     return blocks
 
@@ -283,7 +285,7 @@ def centred_cones(piece: Piece, is_wanted: np.ndarray) -> tuple[list[Block], sp.
             cells = np.repeat(cells, size)
         data = {name: values[cells] for name, values in piece.cell_data.items()}
         cones = np.column_stack([faces, centre_of_cell[cells]])
-        blocks.append(Block("pyramid" if size == 4 else "tetra", cones, data=data))
+        blocks.append(Block("pyramid" if size == 4 else "tetra", cones, data=data, numbers=cells))
     sums = sp.vstack(members, format="csr")
     return blocks, sp.csr_array(sp.diags_array(1 / sums.sum(axis=1)) @ sums)
 
@@ -314,7 +316,6 @@ class VtkSeries:
         self.path = path
         self.reader = reader
         self.for_data = for_data
-        self._node_values = NodeValues()
         self.steps = list_steps(path)
         self.is_index = path.suffix.lower() in SERIES_SUFFIXES
         self.times = [step.time for step in self.steps]
@@ -330,11 +331,6 @@ class VtkSeries:
     def entries(self, step: int) -> list[Entry]:
         """List the arrays of a step."""
         return entries_of(self.grid(step), step, self.times[step])
-
-    def read_entry(self, entry: Entry) -> tuple[np.ndarray, RawMesh]:
-        """Return the entry's values, with a row for each node, and the grid that they are on."""
-        grid = self.grid(entry.step)
-        return self._node_values(grid, entry), grid
 
 
 # All series share this cache. Numbered files are a series each, and must not each keep a grid.
@@ -361,7 +357,17 @@ def open_vtk_series(
     missing = set(range(1, len(series.times))) - {entry.step for entry in entries}
     if missing:
         raise VmspodError(f"its step {min(missing)} (counting from 0) has no '{entries[0].name}'")
-    return stepwise(path, entries, series.read_entry, unknowns)
+    node_values = unknowns.once("values", lambda: NodeValues(unknowns))
+
+    def read_entry(entry: Entry) -> tuple[np.ndarray, RawMesh]:
+        grid = series.grid(entry.step)
+        return node_values(grid, entry), grid
+
+    return stepwise(path, entries, read_entry, unknowns)
+
+
+def has_cell_values(path: Path, fields: Sequence[str | None], reader: str | None) -> bool:
+    return are_on_cells(all_entries(VtkSeries(path, reader)), fields)
 
 
 def all_entries(series: VtkSeries) -> list[Entry]:

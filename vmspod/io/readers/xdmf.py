@@ -6,7 +6,7 @@ and VTK's wheel has no reader for version 3.
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -37,6 +37,7 @@ from vmspod.io.series.placement import Unknowns
 from vmspod.io.series.snapshots import Series
 from vmspod.io.series.steps import (
     NodeValues,
+    are_on_cells,
     chosen_entries,
     components_in,
     step_at,
@@ -287,7 +288,7 @@ def blocks_of(file: XdmfFile, topology: Element, data: dict[str, np.ndarray]) ->
     first_node = int(topology.get("BaseOffset", 0))
     for kind, nodes, rows in pieces:
         own_data = {name: values[rows] for name, values in data.items() if len(values) == count}
-        block = Block(shape_of(kind), nodes - first_node, data=own_data)
+        block = Block(shape_of(kind), nodes - first_node, data=own_data, numbers=rows)
         yield segments(block) if kind == "polyline" else block
 
 
@@ -345,17 +346,8 @@ def open_xdmf_series(path: Path, unknowns: Unknowns, field: str | None) -> Serie
     """Open the attribute `field` of every grid that has it."""
     file = unknowns.once("file", lambda: XdmfFile(path))
     steps = unknowns.once("steps", lambda: all_steps(file))
-    entries = [
-        Entry(name, number, time, components_of(file.items(array)[0]), on_cells)
-        for number, (time, grids) in enumerate(steps)
-        for on_cells, arrays in [
-            (False, nodal_attributes(grids[0])),
-            (True, cell_attributes(grids[0])),
-        ]
-        for name, array in arrays.items()
-    ]
-    unknowns, entries = chosen_entries(entries, unknowns, field)
-    node_values = NodeValues()
+    unknowns, entries = chosen_entries(entries_in(file, steps), unknowns, field)
+    node_values = NodeValues(unknowns)
 
     def read_entry(entry: Entry) -> tuple[np.ndarray, RawMesh | None]:
         _, grids = steps[entry.step]
@@ -370,6 +362,24 @@ def open_xdmf_series(path: Path, unknowns: Unknowns, field: str | None) -> Serie
         return np.concatenate(values), mesh_of(file, tuple(geometries), tuple(topologies))
 
     return stepwise(path, entries, read_entry, unknowns)
+
+
+def entries_in(file: XdmfFile, steps: list[Step]) -> list[Entry]:
+    """List the attributes of all `steps`."""
+    return [
+        Entry(name, number, time, components_of(file.items(array)[0]), on_cells)
+        for number, (time, grids) in enumerate(steps)
+        for on_cells, arrays in [
+            (False, nodal_attributes(grids[0])),
+            (True, cell_attributes(grids[0])),
+        ]
+        for name, array in arrays.items()
+    ]
+
+
+def has_cell_values(path: Path, fields: Sequence[str | None]) -> bool:
+    file = XdmfFile(path)
+    return are_on_cells(entries_in(file, all_steps(file)), fields)
 
 
 def read_xdmf_field(path: Path, name: str, time: float | None) -> tuple[RawMesh, float | None]:

@@ -15,6 +15,7 @@ from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
 from vmspod.io.failures import counted
 from vmspod.io.meshes.blocks import RawMesh, gathered, nodes_in
+from vmspod.io.meshes.cells import Cells, cells_of
 from vmspod.io.meshes.geometry import (
     constant_axis,
     edges_of,
@@ -30,7 +31,11 @@ from vmspod.io.meshes.splitting import halfway_nodes, is_complete
 
 # Coordinates may have as few as four digits, as long as the cells are large enough for that.
 ROUNDING = 1e-3
+_ROW = "row among the elements"  # a name that no file gives to an array
 USE_ITS_MESH = "If the snapshots are on a mesh of their own, give their file as problem.mesh.file"
+NO_CELL_VALUES = (
+    "'{}' has its values at the nodes, and the problem's first snapshots had theirs on the cells"
+)
 
 Choice = TypeVar("Choice")
 
@@ -47,6 +52,7 @@ class Unknowns:
     components: int | None = 1  # the values at each place. None leaves their number to the file
     prefers_rows: bool = False  # whether a saved array that fits both ways has snapshots as rows
     is_steady: bool = False  # whether one state is wanted, and no series over time
+    geometry: Cells | None = None  # where the values stay on a solver's cells. See `on_cells`
     opened: dict[Hashable, Any] = field(default_factory=dict, repr=False)  # see `once`
     # The grid that was matched last, with its columns. Most series keep one grid throughout.
     _last: tuple[RawMesh, Indices] | None = field(default=None, init=False, repr=False)
@@ -69,13 +75,13 @@ class Unknowns:
         return made
 
     def columns_on(self, grid: RawMesh) -> Indices:
-        """Return the columns for values at the nodes of `grid`."""
+        """Return the columns for values at the nodes of `grid`, or on a `geometry`'s cells."""
         if self._last is not None:
             last_grid, columns = self._last
             if is_same_grid(grid, last_grid):
                 return columns
         try:
-            columns = columns_by_coordinates(self, grid)
+            columns = (columns_of_cells if self.geometry else columns_by_coordinates)(self, grid)
         except VmspodError as error:
             if self._last is None:
                 raise
@@ -137,6 +143,18 @@ class Unknowns:
         return np.concatenate([at_vertices, at_vertices[self.edges].min(axis=1)])
 
 
+def on_cells(geometry: Cells) -> Unknowns:
+    """Return the places of values that stay on a solver's cells. Their centres act as vertices."""
+    nothing = np.zeros((0, 2), np.int64)
+    return Unknowns(geometry.centres, nothing, nothing, geometry=geometry)
+
+
+def any_unknowns() -> Unknowns:
+    """Return unknowns by which to choose among a file's arrays, before its mesh is known."""
+    nothing = np.zeros((0, 2), np.int64)
+    return Unknowns(np.zeros((0, 2)), nothing, nothing, components=None)
+
+
 def scalar_or_vector(
     unknowns: Unknowns, field: str | None, choose: Callable[[Unknowns], Choice]
 ) -> tuple[Unknowns, Choice]:
@@ -178,6 +196,24 @@ def changed_mesh(fitting: RawMesh, grid: RawMesh) -> VmspodError:
         "used. Write them on a fixed reference mesh, or interpolate them to one, as ParaView's "
         "Resample With Dataset does"
     )
+
+
+def columns_of_cells(unknowns: Unknowns, grid: RawMesh) -> Indices:
+    """Find the columns for values on the elements of `grid`, which has the cells in any order."""
+    assert unknowns.geometry is not None
+    # Each element is given its row, which its lower side keeps.
+    starts = np.cumsum([0, *(len(block.nodes) for block in grid.cells)])
+    blocks = [
+        replace(block, groups={}, data=block.data | {_ROW: start + np.arange(len(block.nodes))})
+        for block, start in zip(grid.cells, starts, strict=False)
+    ]
+    grid = replace(grid, blocks=blocks)
+    if grid.dimension > unknowns.geometry.dimension:
+        grid, _ = base_of_layer(grid)
+    cells, rows = cells_of(grid)
+    columns = np.concatenate([block.data[_ROW] for block in grid.cells])[rows]
+    order = unknowns.geometry.order_of(cells.anchors)
+    return columns if order is None else columns[order]
 
 
 def columns_by_coordinates(unknowns: Unknowns, grid: RawMesh) -> Indices:

@@ -24,7 +24,8 @@ class Series:
     """`count` snapshots, read on demand. It holds no file open.
 
     A snapshot has a value at each vertex of the mesh and, at degree 2, then one on each edge. That
-    of a vector field has all those of its first component, then all those of the next.
+    of a vector field has all those of its first component, then all those of the next. On a
+    solver's own `Cells`, it has a value for each of their nodes.
     """
 
     path: Path
@@ -44,6 +45,12 @@ class Series:
     is_stepwise: bool = False  # whether reading a snapshot loads all arrays of its step
     warnings: Sequence[str] = ()  # on what was left out, or is doubtful
     nodes: int = 0  # their number, where the values lie on no mesh
+    is_short: bool = False  # whether they are text whose digits single precision holds
+
+    @property
+    def is_single(self) -> bool:
+        """Whether single precision holds all values as they were written."""
+        return self.is_short or is_single(self.precision)
 
     def rows(self, start: int, stop: int) -> NDArray[np.float64]:
         """Read the snapshots from `start` to before `stop` into a new array (snapshots, values)."""
@@ -228,6 +235,7 @@ def concatenated(pattern: Path, files: list[Series]) -> Series:
         count=starts[-1],
         times=times,
         precision=precision,
+        is_short=all(file.is_short for file in files),
         read=read,
         read_stored=read_stored,
     )

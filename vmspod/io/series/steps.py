@@ -1,7 +1,7 @@
 """Series in the formats that store each step with its grid, with values at nodes or on cells."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +16,13 @@ from vmspod.io.meshes.geometry import constant_axis
 from vmspod.io.meshes.layers import thin_axis
 from vmspod.io.meshes.pieces import ghost_cells, joined_nodes
 from vmspod.io.series.names import Entry, choose_series, with_vectors
-from vmspod.io.series.placement import Unknowns, is_same_grid, scalar_or_vector
+from vmspod.io.series.placement import (
+    NO_CELL_VALUES,
+    Unknowns,
+    any_unknowns,
+    is_same_grid,
+    scalar_or_vector,
+)
 from vmspod.io.series.snapshots import Series, checked_times, is_real, placed, precision_of
 
 _SAME_TIME = 1e-6  # relative, since some formats keep their times in single precision
@@ -53,8 +59,21 @@ def chosen_entries(
     return scalar_or_vector(unknowns, field, choose)
 
 
+def are_on_cells(entries: list[Entry], fields: Sequence[str | None]) -> bool:
+    """Return True if all `fields` are cell data among a file's arrays."""
+    return any(entry.on_cells for entry in entries) and all(
+        entry.on_cells
+        for field in fields
+        for entry in chosen_entries(entries, any_unknowns(), field)[1]
+    )
+
+
 def stepwise(path: Path, entries: list[Entry], read_entry: ReadEntry, unknowns: Unknowns) -> Series:
     """Make a series of `entries`. Each is matched to the mesh, as a restart can reorder nodes."""
+    stays = unknowns.geometry is not None
+    if stays and (at_nodes := [entry.name for entry in entries if not entry.on_cells]):
+        raise VmspodError(NO_CELL_VALUES.format(at_nodes[0]))
+    is_averaged = entries[0].on_cells and not stays
     first, first_grid = with_components(read_entry, entries[0])
     axis = normal_axis(first_grid)
     degree = unknowns.degree(columns_for(entries[0], first, first_grid, unknowns))
@@ -89,9 +108,9 @@ def stepwise(path: Path, entries: list[Entry], read_entry: ReadEntry, unknowns: 
         times=times,
         precision=precision_of(first.dtype),
         read=read,
-        notes=conversions(entries, first_grid, degree),
-        is_averaged=entries[0].on_cells,
-        read_stored=read_cell_values if all(entry.on_cells for entry in entries) else None,
+        notes=conversions(entries, None if stays else first_grid, degree, is_averaged),
+        is_averaged=is_averaged,
+        read_stored=read_cell_values if all(e.on_cells for e in entries) and not stays else None,
         components=unknowns.component_count,
         is_stepwise=True,
     )
@@ -129,20 +148,22 @@ def columns_for(
         if len(values) not in unknowns.orders:
             raise unknowns.wrong_size(f"'{entry.name}' has {len(values)} values")
         return unknowns.orders[len(values)]
-    if len(values) != len(grid.points):
+    if unknowns.geometry is None and len(values) != len(grid.points):
         raise VmspodError(f"'{entry.name}' has {len(values)} values for {len(grid.points)} nodes")
     columns = unknowns.columns_on(grid)
     return columns[: len(unknowns.vertices)] if entry.on_cells else columns
 
 
-def conversions(entries: list[Entry], grid: RawMesh | None, degree: int) -> tuple[str, ...]:
+def conversions(
+    entries: list[Entry], grid: RawMesh | None, degree: int, is_averaged: bool
+) -> tuple[str, ...]:
     """Write a sentence for each way in which the snapshots differ from what the file holds."""
     notes = []
     if entries[0].name != entries[-1].name:
         notes.append(f"Took the arrays '{entries[0].name}' to '{entries[-1].name}' as one series.")
     if entries[0].parts:
         notes.append(f"Took the arrays {', '.join(map(repr, entries[0].parts))} as one vector.")
-    if entries[0].on_cells:
+    if is_averaged:
         notes.append("Values on cells are averaged to the vertices, which smooths them.")
     cells = grid.cells if grid else []
     if degree == 1 and any(block.nodes.shape != block.corners.shape for block in cells):
@@ -175,23 +196,29 @@ def entries_of(grid: RawMesh, step: int, time: float | None) -> list[Entry]:
 
 
 class NodeValues:
-    """Gives an array at a grid's nodes. Cell data become the mean of the cells around each node."""
+    """Gives an array at a grid's nodes. Cell data become the mean of the cells around each node.
 
-    def __init__(self) -> None:
+    If the `unknowns` are a solver's cells, cell data stay as they are, with a row for each element.
+    """
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        self._stays = unknowns.geometry is not None
         self._last: tuple[RawMesh, sp.csr_array] | None = None
 
     def __call__(self, grid: RawMesh, entry: Entry) -> Array:
         """Return the entry's values with a row for each node, in the array's own precision."""
         if not entry.on_cells or entry.name not in cell_arrays(grid):
-            if entry.name not in grid.point_data:
+            if entry.name not in grid.point_data or self._stays:
                 raise VmspodError(
                     f"its step {entry.step} (counting from 0) has no '{entry.name}' with real "
                     "numbers at all nodes or on all cells"
                 )
             return grid.point_data[entry.name]
+        values = np.concatenate([block.data[entry.name] for block in grid.cells])
+        if self._stays:
+            return values
         if self._last is None or not is_same_grid(grid, self._last[0]):
             self._last = (grid, _means(grid))
-        values = np.concatenate([block.data[entry.name] for block in grid.cells])
         return (self._last[1] @ values.reshape(len(values), -1)).astype(values.dtype)
 
 

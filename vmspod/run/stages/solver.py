@@ -56,5 +56,7 @@ def _import(plan: Plan, copy: Path, store: Path) -> None:
     settings = {"run": store.stem, "values": values, "command": solver_of(plan.study).command}
     summary = ", ".join(f"{name} = {value:g}" for name, value in values.items())
     with writing(store, {"kind": "solver", "summary": summary, "settings": settings}) as writer:
-        import_results(writer, plan.study, plan.folder, copy, values)
+        import_results(
+            writer, plan.study, plan.folder, copy, values, plan.findings.solver_keeps_cells
+        )
     logger.info("imported; `vmspod cache prune --solver-runs` frees %.0f MB", megabytes(copy))

@@ -1,0 +1,101 @@
+"""A case's cells and the faces of its patches, as the places of its values.
+
+They are in the order of the undivided case, also if only its ranks are left.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from vmspod.base.arrays import Array, Indices
+from vmspod.io.meshes.blocks import Block, RawMesh
+from vmspod.io.meshes.cells import Cells, cells_of, joined_parts, measured
+from vmspod.io.meshes.geometry import varying_axes
+from vmspod.io.meshes.layers import base_of_faces
+from vmspod.io.openfoam.layout import Case
+from vmspod.io.openfoam.mesh import FoamMesh, Values
+from vmspod.io.openfoam.vertices import faces_values
+from vmspod.io.readers.vtk import as_raw_mesh
+
+# These patches are no real boundary, so their faces stand for their cells.
+_WITHOUT_VALUES = re.compile(r"empty|wedge|cyclic\w*|processorCyclic|nonConformal\w*|overset")
+
+
+class CellValues:
+    """Gives fields on the `cells` of a mesh. If it `is_flat`, those are their lower sides."""
+
+    def __init__(self, mesh: FoamMesh, is_flat: bool) -> None:
+        self._mesh = mesh
+        counts = [len(patch.owners) for patch in mesh.patches]
+        self._starts = np.cumsum([0, *counts])  # of each patch among all faces
+        owners = np.concatenate([np.zeros(0, int), *(patch.owners for patch in mesh.patches)])
+        places = mesh.undivided_cells()
+        raw = self._elements(places, owners, is_flat and mesh.thin_axis is not None)
+        cells, _ = cells_of(replace(raw, blocks=raw.cells))
+
+        points = raw.points[:, varying_axes(raw.points, raw.dimension)]
+        areas, centres = np.zeros(len(owners)), np.zeros((len(owners), raw.dimension))
+        for block in raw.blocks:
+            if block.dimension < raw.dimension:
+                areas[block.numbers], centres[block.numbers] = measured(points, block)
+        has_values = [not _WITHOUT_VALUES.fullmatch(patch.kind) for patch in mesh.patches]
+        order = mesh.undivided_faces()
+        faces = order[(np.repeat(np.array(has_values, bool), counts) & (areas > 0))[order]]
+        nodes = places[owners]
+        face_cells = nodes[faces]
+        nodes[faces] = len(places) + np.arange(len(faces))
+
+        parts = defaultdict(list)
+        for patch, start, count in zip(mesh.patches, self._starts, counts, strict=False):
+            own = start + np.flatnonzero(areas[start : start + count])
+            if len(own):
+                parts[patch.part].append((nodes[own], areas[own]))
+        self.cells = replace(
+            cells,
+            centres=np.concatenate([cells.centres, centres[faces]]),
+            face_cells=face_cells,
+            parts={name: joined_parts(some) for name, some in parts.items()},
+        )
+        is_in_order = np.array_equal(places, np.arange(len(places)))
+        self._cells = slice(None) if is_in_order else np.argsort(places)
+        self._faces = faces
+        self._patches = set(np.searchsorted(self._starts, faces, "right") - 1)
+
+    def _elements(self, places: Indices, owners: Indices, is_flat: bool) -> RawMesh:
+        """Return the cells, numbered by their `places`, and the faces, numbered in turn."""
+        mesh = self._mesh
+        faces = [
+            replace(block, groups={}, numbers=start + _numbers(block))
+            for patch, start in zip(mesh.patches, self._starts, strict=False)
+            for block in patch.blocks
+        ]
+        if is_flat:
+            assert mesh.thin_axis is not None
+            raw, _ = base_of_faces(RawMesh(mesh.cells.points, faces), mesh.thin_axis)
+            faces = [block for block in raw.blocks if block.dimension == 1]
+            places = places[owners]
+        else:
+            raw = as_raw_mesh(mesh.cells, "")
+        cells = [replace(block, numbers=places[_numbers(block)]) for block in raw.cells]
+        return replace(raw, blocks=cells + faces, notes=raw.notes if is_flat else ())
+
+    def __call__(self, values: Values) -> Array:
+        """Return the field (nodes, components) on the cells, and then on the faces."""
+        on_faces = np.empty((self._starts[-1], values.inside.shape[1]), values.inside.dtype)
+        for number, own in faces_values(self._mesh, values, self._patches).items():
+            on_faces[self._starts[number] : self._starts[number + 1]] = own
+        return np.concatenate([values.inside[self._cells], on_faces.take(self._faces, axis=0)])
+
+
+def _numbers(block: Block) -> Indices:
+    assert block.numbers is not None
+    return block.numbers
+
+
+def read_openfoam_cells(marker: Path, is_flat: bool) -> Cells:
+    """Read the cells of a case's first mesh."""
+    copy = Case(marker).copies[0]
+    return CellValues(FoamMesh(copy, copy.mesh_at()), is_flat).cells
