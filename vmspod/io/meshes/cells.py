@@ -205,11 +205,10 @@ def _boundaries(raw: RawMesh, cells: Cells) -> dict[str, Part]:
             is_member = np.isin(face, rows)
             if is_member.any():
                 members[name].append((cell[is_member].astype(np.int64), areas[is_member]))
-    return {name: joined_parts(some) for name, some in members.items()}
-
-
-def joined_parts(parts: list[Part]) -> Part:
-    return np.concatenate([nodes for nodes, _ in parts]), np.concatenate([w for _, w in parts])
+    return {
+        name: (np.concatenate([nodes for nodes, _ in some]), np.concatenate([a for _, a in some]))
+        for name, some in members.items()
+    }
 
 
 def incidence(owners: Indices, corners: Indices, points: int) -> sp.csr_array:

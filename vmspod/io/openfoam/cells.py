@@ -4,7 +4,6 @@ They are in the order of the undivided case, also if only its ranks are left.
 """
 
 import re
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Indices
 from vmspod.io.meshes.blocks import Block, RawMesh
-from vmspod.io.meshes.cells import Cells, cells_of, joined_parts, measured
+from vmspod.io.meshes.cells import Cells, Part, cells_of, measured
 from vmspod.io.meshes.geometry import varying_axes
 from vmspod.io.meshes.layers import base_of_faces
 from vmspod.io.openfoam.layout import Case
@@ -43,21 +42,24 @@ class CellValues:
                 areas[block.numbers], centres[block.numbers] = measured(points, block)
         has_values = [not _WITHOUT_VALUES.fullmatch(patch.kind) for patch in mesh.patches]
         order = mesh.undivided_faces()
-        faces = order[(np.repeat(np.array(has_values, bool), counts) & (areas > 0))[order]]
+        order = order[areas[order] > 0]  # which leaves out the flat sides of a 2D case
+        faces = order[np.repeat(np.array(has_values, bool), counts)[order]]
         nodes = places[owners]
         face_cells = nodes[faces]
         nodes[faces] = len(places) + np.arange(len(faces))
 
-        parts = defaultdict(list)
-        for patch, start, count in zip(mesh.patches, self._starts, counts, strict=False):
-            own = start + np.flatnonzero(areas[start : start + count])
-            if len(own):
-                parts[patch.part].append((nodes[own], areas[own]))
+        names = np.repeat([patch.part for patch in mesh.patches], counts)[order]
+        members = {str(name): order[names == name] for name in dict.fromkeys(names)}
+        parts = {name: (nodes[own], areas[own]) for name, own in members.items()}
+        for name, other in mesh.cyclic_pairs.items():
+            if name in members and len(members[name]) == len(members.get(other, ())):
+                pairs = np.array([members[name], members[other]])
+                parts[name] = _across(parts[name], centres[pairs], nodes[pairs], cells)
         self.cells = replace(
             cells,
             centres=np.concatenate([cells.centres, centres[faces]]),
             face_cells=face_cells,
-            parts={name: joined_parts(some) for name, some in parts.items()},
+            parts=parts,
         )
         is_in_order = np.array_equal(places, np.arange(len(places)))
         self._cells = slice(None) if is_in_order else np.argsort(places)
@@ -88,6 +90,17 @@ class CellValues:
         for number, own in faces_values(self._mesh, values, self._patches).items():
             on_faces[self._starts[number] : self._starts[number + 1]] = own
         return np.concatenate([values.inside[self._cells], on_faces.take(self._faces, axis=0)])
+
+
+def _across(part: Part, faces: Array, behind: Indices, cells: Cells) -> Part:
+    """Interpolate between the cells `behind` (2, faces) a cyclic `part` and its translated twin.
+
+    `faces` (2, faces, d) has the centres on both sides. Any other part keeps its own cells.
+    """
+    depths = np.linalg.norm(faces - cells.centres[behind], axis=2)
+    if np.ptp(faces[1] - faces[0], axis=0).max() > depths.min() / 10:
+        return part
+    return behind.ravel(), (part[1] * depths[::-1] / depths.sum(axis=0)).ravel()
 
 
 def _numbers(block: Block) -> Indices:
