@@ -161,8 +161,8 @@ def field_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figu
 
 
 def has_modes(plan: Plan) -> bool:
-    """Return False for a steady study with no training cases, since one state has no modes."""
-    return not plan.is_steady or plan.study.pod.names_cases
+    """Return True if the study builds a basis of several states. One steady state has no modes."""
+    return bool(plan.bases) and (not plan.is_steady or plan.study.pod.names_cases)
 
 
 def statistical_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:

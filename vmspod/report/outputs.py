@@ -63,10 +63,8 @@ class Outputs:
         tables = [paths[0] for paths in self.overviews.values()]
         if self.levels:
             tables.append(self.file("differences.csv"))
-        return [
-            *map(self.file, ("summary.md", "runs.csv", "spectrum.csv", "settings.yaml")),
-            *tables,
-        ]
+        spectrum = ["spectrum.csv"] if self.plan.bases else []
+        return [*map(self.file, ["summary.md", "runs.csv", *spectrum, "settings.yaml"]), *tables]
 
     @property
     def uncaptioned(self) -> list[Path]:
@@ -104,6 +102,8 @@ class Outputs:
     def bases_of(self, case: Case) -> list[Training]:
         """List the bases of the shown points of `case`, or of all its points if none is shown."""
         plan = self.plan
+        if not plan.bases:
+            return []
         points = [point for point in plan.shown or plan.points if point.case == case]
         trained = [training for training in plan.trainings if case in training.cases]
         return list(dict.fromkeys(map(plan.training, points))) or trained

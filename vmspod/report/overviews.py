@@ -43,7 +43,8 @@ def write_overviews(workspace: Workspace) -> None:
     runs = runs_frame(schedule, cache)
     check_some_rom_ran(runs)
     write_csv(runs.drop(columns=probe_columns(plan), errors="ignore"), outputs.file("runs.csv"))
-    write_csv(spectrum_frame(plan, cache), outputs.file("spectrum.csv"))
+    if plan.bases:
+        write_csv(spectrum_frame(plan, cache), outputs.file("spectrum.csv"))
     rates = _write_rates(outputs, workspace, runs)
     remarks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
     remarks += map(markdown_text, validation_remarks(schedule, cache))
@@ -99,7 +100,7 @@ def _write_rates(outputs: Outputs, workspace: Workspace, runs: pd.DataFrame) -> 
 
 def _settings(plan: Plan, cache: Cache) -> str:
     """Return the text of settings.yaml."""
-    kept = [*map(DnsJob, plan.cases), *map(PodJob.of, plan.trainings)]
+    kept = [*map(DnsJob, plan.cases), *map(PodJob.of, plan.bases)]
     versions = {"vmspod": __version__, "python": platform.python_version()}
     # A job's conda environment has no Snakemake, so its run passes the version on.
     versions["snakemake"] = os.environ.get("VMSPOD_SNAKEMAKE_VERSION") or version("snakemake")

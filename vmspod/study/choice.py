@@ -54,6 +54,8 @@ def rom_at(workspace: Workspace, point: Point) -> Rom:
     plan = workspace.plan
     plan.problem.check_files()
     pod = PodJob.of(plan.training(point))
+    if not (plan.bases or workspace.cache.names.path(pod).exists()):
+        raise VmspodError("a study of the DNS alone builds no basis; run it with the target pod")
     basis = workspace.basis(pod)
     if plan.judges_the_dns:
         basis = replace(

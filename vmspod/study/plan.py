@@ -14,6 +14,7 @@ from vmspod.base.errors import VmspodError
 from vmspod.base.layout import MAIN
 from vmspod.io.paths import placeholders
 from vmspod.keys.derived import used_in
+from vmspod.keys.schema import Pod
 from vmspod.keys.values import MAX_POINTS
 from vmspod.study.grid import Grids, Point, Run, Sample, Value
 from vmspod.study.schema import Study
@@ -161,8 +162,18 @@ class Plan:
 
     @cached_property
     def trainings(self) -> list[Training]:
-        """Every basis of the study."""
+        """Every basis of the study, whether a default run builds it or not."""
         return list(dict.fromkeys(map(self.training, self.points)))
+
+    @cached_property
+    def bases(self) -> list[Training]:
+        """The bases that a default run builds: none for the DNS alone, unless `pod` sets a key."""
+        is_dns_alone = all(point.run.model == "dns" for point in self.points)
+        return (
+            []
+            if is_dns_alone and self.study.pod.model_dump() == Pod().model_dump()
+            else self.trainings
+        )
 
     @cached_property
     def cases(self) -> list[Case]:

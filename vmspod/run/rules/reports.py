@@ -107,7 +107,7 @@ class Reports:
         plan = self._plan
         if sweep is None:
             points = plan.points
-            jobs = [*self._dns_jobs(plan.cases), *map(PodJob.of, plan.trainings)]
+            jobs = [*self._dns_jobs(plan.cases), *map(PodJob.of, plan.bases)]
         else:
             points = plan.sweeps[sweep]
             jobs = self._dns_jobs(point.case for point in points if point.reference)
