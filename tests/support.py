@@ -160,8 +160,8 @@ def run_here(folder, settings, figures=False, fields=False):
                 run_stage(plan, "readings")
             if fields:
                 run_stage(plan, "fields")
-            for sweep in plan.sweeps:
-                run_stage(plan, "table", sweep)
+            for name in outputs.sweep_tables:
+                run_stage(plan, "table", name)
             if figures:
                 for index in range(len(outputs.figure_groups)):
                     run_stage(plan, "figures", str(index))

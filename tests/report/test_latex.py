@@ -49,7 +49,7 @@ def tables(tmp_path_factory):
 
 @needs_latex
 def test_every_layout_fits_the_page(tables, tmp_path):
-    assert len(tables) == 10
+    assert len(tables) == 11
     assert_fits(tmp_path, "\n".join(tables.values()))
 
 

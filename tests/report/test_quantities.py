@@ -8,8 +8,9 @@ from tests.support import run_here, study, write
 from vmspod.api.statistics import amplitude, frequency, quantity_statistics
 from vmspod.base.errors import VmspodError
 from vmspod.report.outputs import Outputs
+from vmspod.report.tables import to_markdown
 from vmspod.report.tables.latex import to_latex
-from vmspod.report.tables.table import Table, to_markdown
+from vmspod.report.tables.table import Table
 from vmspod.study.loading import load_study
 
 TIMES = np.linspace(0, 5, 166)

@@ -28,6 +28,10 @@ def table(folder, grid, problem, name="rates"):
 def test_the_orders_in_h(tmp_path):
     rates = table(tmp_path, DNS | {"refine": [0, 1, 2, 3], "degree": [1, 2]}, HEAT)
     assert rates["theory"].tolist() == [2, 3]
+    lines = (tmp_path / "results/tiny/tables/s.md").read_text().splitlines()
+    orders = [line.split("|")[-2].strip() for line in lines[2:10]]
+    assert orders[::4] == orders[3::4] == ["", ""]  # the finest level has no difference
+    assert list(map(float, orders[2::4])) == pytest.approx([2, 3], abs=0.15)
     np.testing.assert_allclose(rates["slope"], [2, 3], atol=0.2)
 
 

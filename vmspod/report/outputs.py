@@ -16,6 +16,7 @@ from vmspod.report.catalogue import (
     sweep_figures,
 )
 from vmspod.report.orders import level_keys, rate_keys
+from vmspod.report.table_kinds import SweepTable, sweep_tables
 from vmspod.study.grid import Point
 from vmspod.study.plan import Plan
 
@@ -43,9 +44,24 @@ class Outputs:
         stem, suffix = name.split(".")
         return self.listing.free_paths(self.folder / stem, suffix)[0]
 
-    def table(self, sweep: str) -> list[Path]:
-        """Return the paths of the table of `sweep`, in each of TABLE_FORMATS."""
-        return self.listing.free_paths(self.folder / "tables" / sweep, *TABLE_FORMATS)
+    @cached_property
+    def sweep_tables(self) -> dict[str, SweepTable]:
+        """The tables of the sweeps, by their names."""
+        return sweep_tables(self.plan)
+
+    def table(self, name: str) -> list[Path]:
+        """Return the paths of the table `name` of a sweep, in each of TABLE_FORMATS."""
+        return self.listing.free_paths(self.folder / "tables" / name, *TABLE_FORMATS)
+
+    def tables_of(self, sweep: str) -> list[Path]:
+        """Return the paths of all tables of `sweep`."""
+        names = [name for name, table in self.sweep_tables.items() if table.sweep == sweep]
+        return [path for name in names for path in self.table(name)]
+
+    def shows_differences(self, sweep: str) -> bool:
+        """Return True if the table of `sweep` is one of the DNS's rows of differences.csv."""
+        has_levels = any(own == sweep for own, _ in self.levels)
+        return has_levels and all(point.run.model == "dns" for point in self.plan.sweeps[sweep])
 
     @cached_property
     def overviews(self) -> dict[str, list[Path]]:
@@ -163,7 +179,7 @@ class Outputs:
     def tables(self) -> list[Path]:
         """The files of the target `tables`."""
         files = self.captioned + self.uncaptioned
-        files += [path for sweep in self.plan.sweeps for path in self.table(sweep)]
+        files += [path for name in self.sweep_tables for path in self.table(name)]
         return files + self.readings
 
     @property

@@ -5,12 +5,15 @@ import pandas as pd
 from vmspod.api.case import Case
 from vmspod.keys.columns import of_each_field
 from vmspod.plot import labels
+from vmspod.report.convergence_tables import convergence_tables
 from vmspod.report.frames import dns_warnings, extrapolation_remark, runs_frame, sweep_of
-from vmspod.report.judging import by_statistics, on_test_times, with_test_errors
+from vmspod.report.judging import TEST, by_statistics, on_test_times, with_test_errors
+from vmspod.report.model_tables import comparison_tables, rivals_together, tuned_table
 from vmspod.report.outputs import Outputs
 from vmspod.report.samples import sample_tables, what_is_sampled
 from vmspod.report.sweep import Sweep
-from vmspod.report.tables import write_table
+from vmspod.report.table_kinds import has_models_across, has_several_models
+from vmspod.report.tables import read_csv, write_table
 from vmspod.report.tables.latex import escaped
 from vmspod.report.tables.table import Heading, Table
 from vmspod.study.models import reported
@@ -31,22 +34,59 @@ _ERRORS = [
 
 
 def write_sweep_table(workspace: Workspace, name: str) -> None:
-    """Write the table of the sweep `name`, with remarks on its cases and DNS runs below it."""
+    """Write the table `name` of a sweep, with remarks on its cases and DNS runs below it."""
     schedule = workspace.schedule
-    cache = workspace.cache
     plan = schedule.plan
-    sweep = sweep_of(plan, runs_frame(schedule, cache, name), name)
-    tables = sample_tables(sweep) if sweep.samples else [sweep_table(sweep)]
-    warnings = dns_warnings(schedule, cache, _cases_behind(plan, name))
+    outputs = Outputs(plan)
+    subject, kind = outputs.sweep_tables[name]
+    sweep = sweep_of(plan, runs_frame(schedule, workspace.cache, subject), subject)
+    if kind == "tuned":
+        frame, tables = _tuned_runs(sweep), [tuned_table(sweep)]
+    elif kind == "details":
+        table = _long(sweep)
+        frame, tables = table.frame, [rivals_together(sweep, table)]
+    else:
+        frame, tables = _main_tables(outputs, sweep)
+    remark = "" if kind == "tuned" else _remark(workspace, sweep)
+    write_table(frame, tables, outputs.table(name), remark, plan.is_steady)
+
+
+def _main_tables(outputs: Outputs, sweep: Sweep) -> tuple[pd.DataFrame, list[Table]]:
+    """Return the rows of the CSV file of `sweep`, and the tables that are printed."""
+    plan = outputs.plan
+    if sweep.samples:
+        tables = sample_tables(sweep)
+        return pd.concat([table.frame for table in tables], ignore_index=True), tables
+    if table := _like_the_paper(sweep):
+        return table.frame, [table]
+    table = _long(sweep)
+    if has_models_across(plan, sweep.name):
+        return table.frame, comparison_tables(sweep)
+    differences = None
+    if outputs.shows_differences(sweep.name):
+        differences = read_csv(outputs.file("differences.csv"))
+    if tables := convergence_tables(sweep, differences):
+        return table.frame, tables
+    if has_several_models(plan, sweep.name):
+        return table.frame, [rivals_together(sweep, table)]
+    return table.frame, [table]
+
+
+def _remark(workspace: Workspace, sweep: Sweep) -> str:
+    plan = workspace.plan
+    warnings = dns_warnings(workspace.schedule, workspace.cache, _cases_behind(plan, sweep.name))
     remarks = [what_is_sampled(sweep)] if sweep.samples else []
     above = (sweep.rows["status"] == "above_rank").sum()
     if sweep.samples and above:
         remarks.append(f"Left out, since r is above the rank of the snapshots: {above:,} runs.")
-    remarks.append(extrapolation_remark(plan, plan.sweeps[name]))
+    if sweep.error.endswith(TEST):
+        until = plan.study.pod.until
+        remarks.append(
+            f"The basis has seen the training cases up to t = {until:.10g}; all else is test data."
+        )
+    remarks.append(extrapolation_remark(plan, plan.sweeps[sweep.name]))
     remarks += [f"{warning}." for warning in warnings]
-    frame = pd.concat([table.frame for table in tables], ignore_index=True)
-    remark = " ".join(filter(None, remarks))
-    write_table(frame, tables, Outputs(plan).table(name), remark, plan.is_steady)
+    return " ".join(filter(None, remarks))
 
 
 def _cases_behind(plan: Plan, name: str) -> list[Case]:
@@ -57,8 +97,8 @@ def _cases_behind(plan: Plan, name: str) -> list[Case]:
     return list(dict.fromkeys(cases + [case for each in trainings for case in each.cases]))
 
 
-def sweep_table(sweep: Sweep) -> Table:
-    """Take one of the paper's four layouts if that loses nothing, and else a row for each run."""
+def _like_the_paper(sweep: Sweep) -> Table | None:
+    """Take one of the paper's four layouts, if that loses nothing."""
     rows = sweep.rows
     varied = set(sweep.varied)
     # The paper's layouts have no room for the columns tuned, status, split and judged_by.
@@ -78,7 +118,7 @@ def sweep_table(sweep: Sweep) -> Table:
         scales = rows["alpha_scale"]
         if scales.notna().all() and 1 < scales.nunique() <= _MOST_COLUMNS // 2 and len(varied) > 1:
             return _scales_side_by_side(sweep)
-    return _long(sweep)
+    return None
 
 
 def _are_judged_differently(rows: pd.DataFrame) -> bool:
@@ -149,10 +189,16 @@ def _long(sweep: Sweep) -> Table:
     constants = sweep.constants
     is_compared = rows["error_dns"].notna().any() and "dns" not in set(rows["model"])
     if is_compared and (readings or (sweep.dns["status"] != "ok").any()):
-        rows = pd.concat([sweep.dns.assign(split=None), rows], ignore_index=True)
+        rows = pd.concat([sweep.dns.assign(split=None).rename(index=lambda row: -1 - row), rows])
         constants.pop("model", None)
     frame = rows[[name for name in names if name in rows]].dropna(axis=1, how="all")
     return Table(frame, keys, headings, constants, readings)
+
+
+def _tuned_runs(sweep: Sweep) -> pd.DataFrame:
+    """Return the keys of each run that has tuned ones, for a CSV file."""
+    rows = sweep.rows[sweep.rows["tuned"].notna()]
+    return rows[["model", *sweep.case_keys, *sweep.rom_keys, "tuned"]].dropna(axis=1, how="all")
 
 
 def _by_field(sweep: Sweep, errors: list[str]) -> tuple[list[str], dict[str, Heading]]:
@@ -161,7 +207,7 @@ def _by_field(sweep: Sweep, errors: list[str]) -> tuple[list[str], dict[str, Hea
         return errors, {}
     errors = list(dict.fromkeys([sweep.error, *errors]))
     headings = {
-        column: Heading(escaped(field), error)
+        column: Heading({"the field": field}, error)
         for field in sweep.fields
         for error in errors
         if (column := of_each_field(error, sweep.fields)[field]) in sweep.rows

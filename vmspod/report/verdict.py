@@ -44,8 +44,7 @@ def judged_roms(plan: Plan, runs: pd.DataFrame) -> pd.DataFrame:
     Imported snapshots are taken as they are, so theirs is 0, as is that of a steady state.
     """
     roms = with_test_errors(runs[runs["model"] != "dns"]).assign(**{FLAW: ""})
-    relative = relative_errors(roms).max(axis=1)
-    roms.loc[relative >= _ERROR_OF_A_CONSTANT, FLAW] = NO_BETTER
+    roms.loc[is_no_better(roms), FLAW] = NO_BETTER
     roms.loc[_rests_on_an_unstable_dns(plan, runs, roms), FLAW] = UNSTABLE_DNS
 
     roms["error_dt"] = _step_errors(roms, runs[runs["sweep"].isna()], plan.label_keys)
@@ -58,6 +57,11 @@ def judged_roms(plan: Plan, runs: pd.DataFrame) -> pd.DataFrame:
     fails_elsewhere = roms[_ROM].isin(roms.loc[failed, _ROM])
     roms.loc[~has_dns & is_sound & fails_elsewhere, FLAW] = NO_BETTER_ELSEWHERE
     return roms
+
+
+def is_no_better(roms: pd.DataFrame) -> pd.Series:
+    """Mark the `roms` that are no better than a constant field."""
+    return relative_errors(roms).max(axis=1) >= _ERROR_OF_A_CONSTANT
 
 
 def _rests_on_an_unstable_dns(plan: Plan, runs: pd.DataFrame, roms: pd.DataFrame) -> pd.Series:

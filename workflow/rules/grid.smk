@@ -58,5 +58,5 @@ def runs_of_the_study(wildcards):
 
 def runs_of_the_sweep(wildcards):
     """The ROMs of one sweep, with their rivals. Sweeps that overlap share their batches."""
-    points = plan.sweeps[study.sweep_of_table[wildcards.sweep]]
+    points = plan.sweeps[study.sweep_of_table(wildcards.sweep)]
     return over_the_grid(RUNS.path, study.schedule.batches_with(plan.with_rivals(points)))

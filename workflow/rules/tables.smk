@@ -78,9 +78,9 @@ rule sample_probes:
 
 
 rule tabulate:
-    """Write the table of one sweep."""
+    """Write one table of a sweep."""
     input:
-        unpack(lambda wildcards: reports.behind_runs(study.sweep_of_table[wildcards.sweep])),
+        unpack(lambda wildcards: reports.behind_table(study.sweep_of_table(wildcards.sweep))),
         record=outputs.record,
         runs=runs_of_the_sweep,
     output:
@@ -102,7 +102,7 @@ rule tabulate:
         **study.resources,
     params:
         command=study.command("table"),
-        sweep=lambda wildcards: study.sweep_of_table[wildcards.sweep],
+        table=lambda wildcards: study.table_names[wildcards.sweep],
         preview=reports.preview,
     shell:
-        "{params.command:q} {log:q} {params.sweep:q}"
+        "{params.command:q} {log:q} {params.table:q}"

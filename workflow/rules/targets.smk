@@ -47,9 +47,9 @@ rule:
 for sweep in study.sweep_targets(taken=["study", *(known.name for known in workflow.rules)]):
 
     rule:
-        """The table of the sweep of this name: table1, ..., table4 for the paper."""
+        """The tables of the sweep of this name: table1, ..., table4 for the paper."""
         name:
             sweep
         input:
-            outputs.table(sweep),
+            outputs.tables_of(sweep),
         localrule: True

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,8 @@ import pandas as pd
 
 from vmspod.base.files import replacing, write_text
 from vmspod.report.tables.latex import to_latex
-from vmspod.report.tables.table import Table, markdown_text, to_markdown
+from vmspod.report.tables.markdown import to_paragraphs
+from vmspod.report.tables.table import Table
 
 _NUMBER = "%.10g"
 # Where a spreadsheet would see a formula begin. Some also split cells at semicolons or tabs.
@@ -83,10 +83,5 @@ def write_table(
     """
     csv, markdown, latex = paths
     write_csv(frame, csv)
-    paragraphs = []
-    for readings, alike in groupby(printed, lambda table: table.readings):
-        paragraphs.append(to_markdown(pd.concat([table.frame for table in alike]), readings))
-    if remark:
-        paragraphs.append(markdown_text(remark))
-    write_text(markdown, "\n\n".join(paragraphs) + "\n")
+    write_text(markdown, to_paragraphs(printed, remark, is_steady))
     write_text(latex, to_latex(printed, remark, is_steady))

@@ -6,20 +6,24 @@ tabular, so a file can be input inside a float, and outside one the pages break 
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
-from typing import Any
+from collections.abc import Iterator, Sequence
+from itertools import chain, groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from vmspod.base.digits import digits_of
 from vmspod.plot import labels
-from vmspod.report.tables.table import Table, holds_text, number_format, number_text
+from vmspod.report.tables.table import ORDER, Marked, Table, holds_text, number_text
+from vmspod.report.tables.wording import Wording
 from vmspod.study.models import reported
 
-_PAGE_CHARACTERS = 69  # across an article's 345 pt, where the gap after a column counts as two
+# Widths are in characters of 5 pt.
+_GAP = 1.4  # after a column
+_PAGE_CHARACTERS = 69 + _GAP  # across an article; the last column has no gap
 _PAGE_ROWS = 38
+_HEADING_CHARACTERS = 14  # in a line of a heading that is wrapped
+_NEW_LINE = r"\vphantom{Ap}\\"
 _PREAMBLE = r"\begingroup\small\setlength{\tabcolsep}{3.5pt}\medmuskip=1mu\relax"
 
 # Styler's own escapes leave out some signs that would misprint, and all Greek, which pdflatex
@@ -30,8 +34,16 @@ _ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"
 for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":
     _name = unicodedata.name(_letter).split()[-1].lower().replace("lamda", "lambda")
     _ESCAPES[_letter] = rf"{{$\{_name.title() if _letter.isupper() else _name}$}}"
+_ESCAPES |= {
+    sign: f"$^{{{plain}}}$" for sign, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", strict=True)
+}
+_ESCAPES |= {sign: f"$_{digit}$" for digit, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+_ESCAPES |= {"\N{MINUS SIGN}": "$-$", "\N{DOT OPERATOR}": r"$\cdot$"}
 
 _WORDS = {
+    ORDER: "order",
+    "statistics_floor": "floor",
+    "statistics_floor_test": "floor",
     "mean_term": "mean term",
     "start_from": "start",
     "inner_product": "product",
@@ -60,20 +72,73 @@ def escaped(text: str) -> str:
     return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_ESCAPES)))
 
 
+class _Latex(Wording):
+    """Words in LaTeX, where a column has its symbol."""
+
+    equals = "~=~"
+    space = "~"
+
+    def text(self, text: str) -> str:
+        return escaped(text)
+
+    def phrase(self, words: str) -> str:
+        return words.replace("†", r"$\dagger$")
+
+    def symbol(self, key: str) -> str:
+        words = key.split()  # the column `tuned` lists several keys
+        if words and all(word in labels.SYMBOLS for word in words):
+            return ", ".join(f"${labels.SYMBOLS[word]}$" for word in words)
+        return escaped(_WORDS.get(key, key))
+
+    def number(self, value: float, digits: int) -> str:
+        return f"${labels.number(value, digits)}$"
+
+
+_WORDING = _Latex()
+
+
+class _Column(NamedTuple):
+    """A column as LaTeX: its `cells`, under the `lines` of its heading and that of its `group`."""
+
+    group: str
+    lines: list[str]
+    cells: list[str]
+    side: str = "r"
+
+    @property
+    def width(self) -> float:
+        return _GAP + max(map(_characters, [*self.lines, *self.cells]))
+
+
 def _parts(table: Table, is_steady: bool) -> Iterator[str]:
     """Yield the tabulars that `table` is split into, each with its note."""
     constants = _constants(table)
-    frame = table.frame.dropna(axis=1, how="all").drop(columns=list(constants), errors="ignore")
+    blocks = [name for name in table.blocks if name in table.frame and name not in constants]
+    left_out = [*constants, *blocks]
+    frame = table.frame.dropna(axis=1, how="all").drop(columns=left_out, errors="ignore")
     if frame.empty:  # nothing was measured
-        yield _note(_describe(constants, [], is_steady))
+        yield _note(_WORDING.note(table, constants, frame, is_steady))
         return
-    cells = pd.DataFrame({name: _cells(table, name) for name in frame})
-    named_in_cells = frame.drop(columns="sweep", errors="ignore").to_numpy().ravel().tolist()
-    for part in _split_columns(table, cells):
-        names = [*(table.heading(name).name for name in part), *named_in_cells]
-        note = _describe(constants, names, is_steady)
-        for start in range(0, len(part), _PAGE_ROWS):
-            tabular = _tabular(table, part[start : start + _PAGE_ROWS])
+    titles = [
+        _WORDING.facts(row.to_dict()) for _, row in table.frame[blocks].astype(object).iterrows()
+    ]
+    # Headings are wrapped, and then powers of ten are shortened, only if that saves a part.
+    layouts = (
+        _split(table, {name: _column(table, name, *tight) for name in frame})
+        for tight in [(False, False), (True, False), (True, True)]
+    )
+    parts = min(layouts, key=len)
+    for part in parts:
+        shown = [name for name in part if name in frame]
+        note = _WORDING.note(table, constants, frame[shown], is_steady)
+        # A row with no result in this part is left out of it, and a title takes two rows' room.
+        results = frame[[name for name in shown if name not in table.keys] or shown]
+        rows = np.flatnonzero(results.notna().any(axis=1) | (len(parts) == 1))
+        length = (
+            _PAGE_ROWS * len(rows) // (len(rows) + 2 * len({titles[row] for row in rows} - {""}))
+        )
+        for start in range(0, len(rows), length):
+            tabular = _tabular(list(part.values()), titles, rows[start : start + length].tolist())
             yield f"{tabular}\\par\\nopagebreak\\smallskip\n{_note(note)}" if note else tabular
 
 
@@ -82,29 +147,55 @@ def _constants(table: Table) -> dict[str, Any]:
     constants = dict(table.constants)
     for name, column in table.frame.items():
         is_constant = len(column) > 1 and column.notna().all() and column.nunique() == 1
-        if is_constant and name not in table.headings and name not in table.readings:
+        is_laid_out = name in table.headings or name in table.readings
+        if is_constant and not is_laid_out and not isinstance(column.iloc[0], Marked):
             constants[name] = column.iloc[0]
     return constants
 
 
-def _cells(table: Table, name: str) -> list[str]:
-    """Return the LaTeX of each value in the column `name`."""
+def _column(table: Table, name: str, wraps: bool, is_short: bool) -> _Column:
+    """Set the column `name`. It `wraps` its heading, and has 1e-3 for a power if it `is_short`."""
+    group, subject = table.heading(name)
+    heading = _WORDING.heading(subject)
     values = table.frame[name]
-    form = number_format(table.frame, name, table.readings)
-    is_short = name in table.keys and all(map(_has_two_digits, values.dropna()))
-    cells = []
-    for value in values.astype(object):
+    form = table.format_of(name)
+    is_round = name in table.keys and all(map(_has_two_digits, values.dropna()))
+    power = r"\mathrm{{e}}{{{}}}" if is_short else r"\times 10^{{{}}}"
+
+    def formula(value: Any) -> str:
+        if isinstance(value, Marked):
+            number = formula(value.error)
+            if value.is_best:
+                number = rf"\mathbf{{{number}}}".replace("mathrm", "mathbf")
+            return r"{}^\dagger " * value.is_useless + number
+        text = labels.number(value) if is_round else number_text(value, form)
+        text = re.sub(r"e([-+]\d+)", lambda found: power.format(int(found[1])), text)
+        return text.replace("inf", r"\infty").replace(r"\mathrm{e}{-", r"\mathrm{e}{\mbox{-}")
+
+    def cell(value: Any) -> str:
         if labels.is_setting(name, value) or isinstance(value, bool):
-            cells.append(_SETTINGS.get(value, value))
-        elif isinstance(value, str):
-            cells.append(_words(name, value))
-        elif pd.isna(value):
-            cells.append("")
+            return _SETTINGS.get(value, value)
+        if isinstance(value, str):
+            return _words(name, value)
+        return "" if pd.isna(value) else f"${formula(value)}$"
+
+    return _Column(
+        group if isinstance(group, str) else _WORDING.facts(group),
+        _wrapped(heading) if wraps else [heading],
+        list(map(cell, values.astype(object))),
+        "l" if holds_text(values) else "r",
+    )
+
+
+def _wrapped(heading: str) -> list[str]:
+    """Break `heading` into short lines, at spaces outside its formulas."""
+    lines: list[str] = []
+    for word in re.findall(r"(?:\\.|\$[^$]*\$|\S)+", heading):
+        if lines and _characters(f"{lines[-1]} {word}") < _HEADING_CHARACTERS:
+            lines[-1] += f" {word}"
         else:
-            text = labels.number(value) if is_short else number_text(value, form)
-            text = re.sub(r"e([-+]\d+)", lambda power: rf"\times 10^{{{int(power[1])}}}", text)
-            cells.append("$" + text.replace("inf", r"\infty") + "$")
-    return cells
+            lines.append(word)
+    return lines or [""]
 
 
 def _has_two_digits(value: object) -> bool:
@@ -115,57 +206,75 @@ def _words(column: str, text: str) -> str:
     """Set a cell of text. A sweep's name stays as it is, even where it is the name of a symbol."""
     if column == "model":
         return escaped(reported().labels.get(text, text))
-    return escaped(text) if column == "sweep" else _symbols(text)
+    return escaped(text) if column == "sweep" else _WORDING.heading(text)
 
 
-def _symbols(names: str) -> str:
-    """Set one or more of our own `names` as their symbols. Any other name stays text."""
-    words = names.split()
-    if words and all(word in labels.SYMBOLS for word in words):
-        return ", ".join(map(labels.name, words))
-    return escaped(_WORDS.get(names, names))
-
-
-def _split_columns(table: Table, cells: pd.DataFrame) -> list[pd.DataFrame]:
-    """Split `cells` into parts that fit the page. Each starts with the keys; groups stay whole."""
+def _split(table: Table, columns: dict[str, _Column]) -> list[dict[str, _Column]]:
+    """Split `columns` into parts that fit the page. Each starts with the keys."""
 
     def width(names: list[str]) -> float:
-        columns = ([_symbols(table.heading(name).name), *cells[name]] for name in names)
-        return sum(2 + max(map(_characters, column)) for column in columns)
+        return sum(
+            max(_GAP + _characters(group), sum(column.width for column in own))
+            for group, own in groupby((columns[name] for name in names), lambda c: c.group)
+        )
 
-    keys = [name for name in cells if name in table.keys]
-    results = [name for name in cells if name not in keys]
+    keys = [name for name in columns if name in table.keys]
+    results = [name for name in columns if name not in keys]
     if width(keys + results) > _PAGE_CHARACTERS and width(keys) > 0.6 * _PAGE_CHARACTERS:
         # There is no room to repeat the keys, so the rows get numbers.
-        cells = cells.assign(**{"row no.": (cells.index + 1).astype(str)})
+        numbers = [str(row + 1) for row in range(len(table.frame))]
+        columns = columns | {"row no.": _Column("", ["row no."], numbers)}
         keys, results = ["row no."], keys + results
+    # An error stays with its order, and a group stays whole if it fits.
+    pairs: list[list[str]] = []
+    for name in results:
+        if table.heading(name).name != ORDER:
+            pairs.append([])
+        pairs[-1].append(name)
     parts: list[list[str]] = [[]]
-    for _, group in groupby(results, lambda name: table.heading(name).group or name):
-        names = list(group)
-        if parts[-1] and width(keys + parts[-1] + names) > _PAGE_CHARACTERS:
+    for _, found in groupby(pairs, lambda pair: columns[pair[0]].group or pair):
+        group = list(found)
+        if parts[-1] and width([*keys, *parts[-1], *chain(*group)]) > _PAGE_CHARACTERS:
             parts.append([])
-        parts[-1] += names
-    return [cells[keys + part] for part in parts]
+        for pair in group:
+            if parts[-1] and width(keys + parts[-1] + pair) > _PAGE_CHARACTERS:
+                parts.append([])
+            parts[-1] += pair
+    return [{name: columns[name] for name in keys + part} for part in parts]
 
 
 def _characters(latex: str) -> float:
-    """Count the characters that `latex` prints, roughly. A capital or an m counts as wider."""
-    printed = re.sub(r"\\([A-Za-z]+|.)", "x", latex.replace(r"\mathrm", ""))
-    printed = re.sub(r"\{-|[$^_{} ]", "", printed)
-    return len(printed) + 0.6 * len(re.findall("[A-Zmw]", printed))
+    """Estimate the width of `latex`. A capital or a symbol is wide, and a point is narrow."""
+    printed = re.sub(r"\\(mathrm|mathbf|mbox)", "", latex)
+    printed = re.sub(r"[$^_{}]", "", re.sub(r"\\([A-Za-z]+ ?|.)", "X", printed))
+    wide, narrow = (len(re.findall(signs, printed)) for signs in ("[A-Zmw=%]", "[-.,il ~]"))
+    width = 0.95 * len(printed) + 0.55 * wide - 0.35 * narrow
+    return 1.1 * width if "mathbf" in latex else width
 
 
-def _tabular(table: Table, cells: pd.DataFrame) -> str:
-    headings = [table.heading(name) for name in cells]
-    is_text = [name in table.frame and holds_text(table.frame[name]) for name in cells]
-    sides = "".join("l" if text else "r" for text in is_text)
-    groups = [heading.group for heading in headings]
-    names = [_symbols(heading.name) for heading in headings]
-    columns = pd.MultiIndex.from_arrays([groups, names]) if any(groups) else names
-    styler = cells.set_axis(columns, axis=1).style.hide()
-    lines = styler.to_latex(
-        column_format=f"@{{}}{sides}@{{}}", hrules=True, multicol_align="c"
-    ).splitlines()
+def _tabular(columns: list[_Column], titles: list[str], rows: list[int]) -> str:
+    """Set some `rows` of `columns`. Each row has one of `titles`, which is set where it changes."""
+    groups = [column.group for column in columns]
+    names = [
+        rf"\shortstack[{side}]{{{_NEW_LINE.join(lines)}}}" if lines[1:] else lines[0]
+        for _, lines, _, side in columns
+    ]
+    head = pd.MultiIndex.from_arrays([groups, names]) if any(groups) else names
+    cells = pd.DataFrame([column.cells for column in columns], index=head).T.iloc[rows]
+    sides = "".join(column.side for column in columns)
+    lines = (
+        cells.style.hide()
+        .to_latex(column_format=f"@{{}}{sides}@{{}}", hrules=True, multicol_align="c")
+        .splitlines()
+    )
+    first = place = lines.index(r"\midrule") + 1
+    for title, alike in groupby(titles[row] for row in rows):
+        if title:
+            side = "l" if _characters(title) < 0.9 * _PAGE_CHARACTERS else r"p{0.95\linewidth}"
+            above = rf"\multicolumn{{{len(columns)}}}{{@{{}}{side}@{{}}}}{{{title}}} \\"
+            gap = [r"\addlinespace"] if place > first else []
+            lines[place] = "\n".join([*gap, above, lines[place]])
+        place += len(list(alike))
     if any(groups):
         lines.insert(lines.index(r"\toprule") + 2, _rules_under(groups))
     return r"\noindent" + "\n".join(lines)
@@ -179,35 +288,6 @@ def _rules_under(groups: list[str]) -> str:
         if group:
             rules += rf"\cmidrule(l){{{numbers[0]}-{numbers[-1]}}}"
     return rules
-
-
-def _describe(constants: Mapping[str, Any], names: list[Any], is_steady: bool) -> str:
-    """Write the sentences under a table: its `constants`, and what the errors in `names` mean."""
-    facts = []
-    for key, value in constants.items():
-        if key == "quantity" and value in labels.ERRORS:
-            facts.append(labels.meaning(value, is_steady))
-        elif key == "theory":
-            facts.append(f"theoretical slope ${value}$")
-        elif key == "against":
-            facts.append(f"against {labels.name(value)}")
-        elif key == "sweep":
-            facts.append(f"Sweep {escaped(value)}")
-        elif key == "model":
-            facts.append(_words(key, value))
-        elif isinstance(value, bool | np.bool_) and not labels.is_setting(key, value):
-            facts.append(f"{_symbols(key)}: {_SETTINGS[bool(value)]}")
-        elif key == "energy" or labels.is_setting(key, value):
-            facts.append(labels.describe({key: value}))
-        elif isinstance(value, str):
-            facts.append(f"{_symbols(key)}: {_words(key, value)}")
-        else:
-            facts.append(f"{_symbols(key)}~=~${labels.number(value, digits_of(value, 4))}$")
-    sentences = [", ".join(facts)] if facts else []
-    for name in dict.fromkeys([*names, *constants]):
-        if name in labels.ERRORS and name != constants.get("quantity"):
-            sentences.append(f"{labels.name(name)}: {labels.meaning(name, is_steady)}")
-    return " ".join(f"{sentence}." for sentence in sentences)
 
 
 def _note(text: str) -> str:

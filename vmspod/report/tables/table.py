@@ -1,6 +1,5 @@
-"""A table as it is printed, the digits of its numbers, and its Markdown."""
+"""A table as it is printed, and the digits of its numbers."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -22,23 +21,44 @@ _PLAIN_FORMATS = {
     "slope_high": ".2f",
 }
 _RESULTS = {*RESERVED, *MEASURED_ERRORS} - {"eps", "alpha_scale"}
-_RESULT_STARTS = ("error_", "energy_ratio", "statistics_", "seconds_")
+_RESULT_STARTS = ("error_", "difference_to_next", "energy_ratio", "statistics_", "seconds_")
+
+
+ORDER = "observed order"  # the name of a column that stays beside the error before it
 
 
 class Heading(NamedTuple):
-    """A column's `name`, such as `error`, under the LaTeX heading of its `group`."""
+    """A column's `name`, such as `error`, under the LaTeX heading of its `group`.
 
-    group: str
-    name: str
+    Either may instead be the values that the column is about, such as a model and its keys.
+    """
+
+    group: str | Mapping[str, Any]
+    name: str | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Marked:
+    """An error that is printed in bold if it `is_best`, and with a dagger if it `is_useless`."""
+
+    error: float
+    is_best: bool
+    is_useless: bool
 
 
 @dataclass(frozen=True)
 class Table:
-    """The rows in `frame`, and what LaTeX needs to lay them out.
+    """The rows in `frame`, and what is needed to lay them out.
 
-    `keys` are the columns that tell the rows apart; each part of a split table repeats them.
-    `headings` has the columns that belong to a group, and `constants` what holds for all rows.
-    `readings` are the columns of physical values, which need more digits than errors do.
+    Attributes:
+        keys: The columns that tell the rows apart. Each part of a split table repeats them.
+        headings: Those of the columns that are not headed by their own names.
+        constants: What holds for all rows.
+        readings: The columns of physical values, which need more digits than errors do.
+        blocks: The columns whose values LaTeX sets as a title above the rows that share them.
+        caption: Sentences of our own that begin the note under the table. With None, Markdown
+            gets no note, and keeps the names that the CSV file has.
+        formats: Those of the columns for which `number_format` does not choose.
     """
 
     frame: pd.DataFrame
@@ -46,13 +66,21 @@ class Table:
     headings: Mapping[str, Heading] = field(default_factory=dict)
     constants: Mapping[str, Any] = field(default_factory=dict)
     readings: Sequence[str] = ()
+    blocks: Sequence[str] = ()
+    caption: str | None = None
+    formats: Mapping[str, str] = field(default_factory=dict)
 
     def heading(self, column: str) -> Heading:
         return self.headings.get(column, Heading("", column))
 
+    def format_of(self, column: str) -> str:
+        return self.formats.get(column) or number_format(self.frame, column, self.readings)
+
 
 def holds_text(column: pd.Series) -> bool:
-    return any(isinstance(value, str | bool | np.bool_) for value in column)
+    """Return True if `column` has words, and no numbers among them."""
+    values = column.dropna()
+    return len(values) > 0 and all(isinstance(value, str | bool | np.bool_) for value in values)
 
 
 def number_format(frame: pd.DataFrame, name: str, readings: Sequence[str] = ()) -> str:
@@ -105,34 +133,3 @@ def number_text(value: object, form: str) -> str:
     if isinstance(value, float):
         return format(value, form).removesuffix(".")
     return str(value)
-
-
-def markdown_text(text: str) -> str:
-    """Escape what Markdown would take for markup. An underscore within a word is none."""
-    return re.sub(r"([\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
-
-
-def to_markdown(frame: pd.DataFrame, readings: Sequence[str] = ()) -> str:
-    """Set `frame` as a pipe table with numbers to the right, which also reads well on a terminal.
-
-    `readings` are the columns of physical values.
-    """
-    cells = pd.DataFrame({name: _cells(frame, name, readings) for name in frame})
-    sides = ["left" if holds_text(frame[name]) else "right" for name in frame]
-    return str(
-        cells.to_markdown(
-            index=False,
-            headers=[markdown_text(name) for name in frame.columns],
-            tablefmt="pipe",
-            disable_numparse=True,
-            colalign=sides if len(frame) else None,
-        )
-    )
-
-
-def _cells(frame: pd.DataFrame, name: str, readings: Sequence[str]) -> list[str]:
-    form = number_format(frame, name, readings)
-    return [
-        markdown_text(value) if isinstance(value, str) else number_text(value, form)
-        for value in frame[name].astype(object)
-    ]

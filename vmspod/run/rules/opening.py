@@ -163,7 +163,7 @@ def _add_sweeps_named_like_rules(workflow: Workflow, outputs: Outputs) -> None:
     targets = set(workflow.dag_settings.targets)
     for rule in workflow.rules:
         if rule.name in targets and rule.name in outputs.plan.sweeps:
-            targets.update(map(str, outputs.table(rule.name)))
+            targets.update(map(str, outputs.tables_of(rule.name)))
             if rule.has_wildcards():  # Snakemake would refuse it as a target
                 targets.remove(rule.name)
     workflow.dag_settings.targets = frozenset(targets)

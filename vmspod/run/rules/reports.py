@@ -36,6 +36,11 @@ class Reports:
         del inputs["runs"]
         return inputs
 
+    def behind_table(self, sweep: str) -> Inputs:
+        """List what a table of `sweep` reads beside the stores of its runs."""
+        files = ["differences.csv"] if self._outputs.shows_differences(sweep) else []
+        return self.behind_runs(sweep) | {"tables": [str(self._outputs.file(f)) for f in files]}
+
     def fields(self) -> Inputs:
         """List the stores that the shown fields are rebuilt from."""
         return self._study.stores(self._field_jobs(self._outputs.field_cases))

@@ -127,14 +127,17 @@ class OpenStudy:
         return [sweep for sweep in words if sweep not in taken]
 
     @cached_property
-    def sweep_of_table(self) -> dict[str, str]:
-        """The sweep of each table, by the stem of its files, which is usually the sweep's name."""
-        return {self.outputs.table(sweep)[0].stem: sweep for sweep in self.plan.sweeps}
+    def table_names(self) -> dict[str, str]:
+        """The name of each table, by the stem of its files, which is usually the same."""
+        return {self.outputs.table(name)[0].stem: name for name in self.outputs.sweep_tables}
+
+    def sweep_of_table(self, stem: str) -> str:
+        return self.outputs.sweep_tables[self.table_names[stem]].sweep
 
     @property
     def any_table(self) -> str:
         """A regular expression for the stems of the sweeps' tables."""
-        return f"(?:{'|'.join(map(re.escape, self.sweep_of_table))})"
+        return f"(?:{'|'.join(map(re.escape, self.table_names))})"
 
 
 class Stores:
