@@ -88,6 +88,8 @@ class _Latex(Wording):
         words = key.split()  # the column `tuned` lists several keys
         if words and all(word in labels.SYMBOLS for word in words):
             return ", ".join(f"${labels.SYMBOLS[word]}$" for word in words)
+        if found := re.fullmatch("([A-Za-z])_(min|max|mean|final)", key):
+            return rf"${found[1]}_{{\mathrm{{{found[2]}}}}}$"
         return escaped(_WORDS.get(key, key))
 
     def number(self, value: float, digits: int) -> str:
@@ -112,7 +114,7 @@ class _Column(NamedTuple):
 
 def _parts(table: Table, is_steady: bool) -> Iterator[str]:
     """Yield the tabulars that `table` is split into, each with its note."""
-    constants = _constants(table)
+    constants = table.all_constants()
     blocks = [name for name in table.blocks if name in table.frame and name not in constants]
     left_out = [*constants, *blocks]
     frame = table.frame.dropna(axis=1, how="all").drop(columns=left_out, errors="ignore")
@@ -140,17 +142,6 @@ def _parts(table: Table, is_steady: bool) -> Iterator[str]:
         for start in range(0, len(rows), length):
             tabular = _tabular(list(part.values()), titles, rows[start : start + length].tolist())
             yield f"{tabular}\\par\\nopagebreak\\smallskip\n{_note(note)}" if note else tabular
-
-
-def _constants(table: Table) -> dict[str, Any]:
-    """Collect the constants that `table` was given, and the columns that never change."""
-    constants = dict(table.constants)
-    for name, column in table.frame.items():
-        is_constant = len(column) > 1 and column.notna().all() and column.nunique() == 1
-        is_laid_out = name in table.headings or name in table.readings
-        if is_constant and not is_laid_out and not isinstance(column.iloc[0], Marked):
-            constants[name] = column.iloc[0]
-    return constants
 
 
 def _column(table: Table, name: str, wraps: bool, is_short: bool) -> _Column:

@@ -53,7 +53,9 @@ def to_paragraphs(tables: Sequence[Table], remark: str, is_steady: bool) -> str:
         frame = pd.concat([each.frame for each in (table, *others)])
         note = ""
         if table.caption is not None:
-            constants = {key: value for key, value in table.constants.items() if key not in frame}
+            constants = table.all_constants()
+            if not constants.keys() >= set(frame):
+                frame = frame.drop(columns=list(constants), errors="ignore")
             note = _WORDING.note(table, constants, frame, is_steady)
             frame = frame.replace({"model": reported().labels})
         headings = [_heading(table, name) for name in frame]

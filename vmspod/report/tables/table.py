@@ -73,6 +73,16 @@ class Table:
     def heading(self, column: str) -> Heading:
         return self.headings.get(column, Heading("", column))
 
+    def all_constants(self) -> dict[str, Any]:
+        """Return `constants`, and the value of each plain column that never changes."""
+        constants = dict(self.constants)
+        for name, column in self.frame.items():
+            is_constant = len(column) > 1 and column.notna().all() and column.nunique() == 1
+            is_laid_out = name in self.headings or name in self.readings
+            if is_constant and not is_laid_out and not isinstance(column.iloc[0], Marked):
+                constants[name] = column.iloc[0]
+        return constants
+
     def format_of(self, column: str) -> str:
         return self.formats.get(column) or number_format(self.frame, column, self.readings)
 
