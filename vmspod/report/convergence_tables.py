@@ -57,7 +57,7 @@ def _series(sweep: Sweep, keys: list[str]) -> list[pd.DataFrame]:
 
 def _table(sweep: Sweep, keys: list[str], errors: list[str]) -> Table:
     """Give each level of `keys` a row, with `errors` and their orders in the first of the keys."""
-    headings = {}
+    headings: dict[str, Heading] = {}
     orders = {}  # the column of errors behind each column of orders
     for field, error in product(sweep.fields, errors):
         column = of_each_field(error, sweep.fields).get(field, error)

@@ -155,8 +155,9 @@ def _references(sweep: Sweep) -> dict[str, pd.Series]:
     if sweep.error == "error":
         of_dns = rows[sweep.case_keys].merge(sweep.dns, how="left")["error"]
         return {"DNS's error": of_dns.set_axis(rows.index)}
-    name = {"error_dns": "error_projection", "error_statistics": "statistics_floor"}.get(measure)
-    return {on_test_times(rows, name): rows[on_test_times(rows, name)]} if name in rows else {}
+    least = {"error_dns": "error_projection", "error_statistics": "statistics_floor"}
+    column = on_test_times(rows, least.get(measure, ""))
+    return {column: rows[column]} if column in rows else {}
 
 
 def _among_rivals(sweep: Sweep, values: pd.Series, statistic: str) -> pd.Series:

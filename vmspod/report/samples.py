@@ -89,15 +89,15 @@ def error_table(sweep: Sweep, pools: list[Pool]) -> Table:
     # Each of several fields has its own errors. The error that ranks is the largest of them.
     own = of_each_field(names[-1], sweep.fields).values()
     names += [column for column in own if column in sweep.rows]
-    headings = {}
+    columns: dict[str, tuple[str, str]] = {}  # each with its statistic and its error
     for word, validation in zip(("mean", "worst"), VALIDATION_ERRORS, strict=True):
-        headings |= {f"{word} {name}": Heading(word, name) for name in names}
+        columns |= {f"{word} {name}": (word, name) for name in names}
         if sweep.validation_errors:
-            headings[f"{word} in validation"] = Heading(word, validation)
+            columns[f"{word} in validation"] = word, validation
     records = []
     for pool in pools:
         record: dict[str, Any] = _counts(pool)
-        for column, (word, name) in headings.items():
+        for column, (word, name) in columns.items():
             is_measured = name not in VALIDATION_ERRORS and pool.rows[name].notna().any()
             errors = pool.errors(name) if is_measured else pool.rows[name]
             record[column] = (
@@ -105,6 +105,7 @@ def error_table(sweep: Sweep, pools: list[Pool]) -> Table:
             )
         records.append(record)
     frame = _with_keys(pools, records)
+    headings = {column: Heading(*heading) for column, heading in columns.items()}
     return Table(frame, list(pools[0].keys) if pools else [], headings, sweep.constants)
 
 
