@@ -1,9 +1,11 @@
 """Importing an OpenFOAM series, against reading the same field with VTK alone."""
 
 import json
+import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from tabulate import tabulate
 from vtkmodules.vtkIOGeometry import vtkOpenFOAMReader
@@ -31,19 +33,30 @@ def read_with_vtk(marker: Path) -> None:
         reader.UpdateTimeStep(times.GetValue(step))
 
 
+def imported(folder: Path, study: dict[str, Any]) -> tuple[float, float]:
+    """The seconds of the study's checks, with the hashing of all fields, and those of its job."""
+    (folder / "study.json").write_text(json.dumps(study))
+    checks, plan = timed(lambda: load_study(folder / "study.json", folder))
+    job, _ = timed(lambda: run_job(DnsJob(plan.cases[0]), Workspace(plan)))
+    shutil.rmtree(folder / "results")
+    return checks, job
+
+
 def main() -> None:
     snapshots = int(sys.argv[1]) if sys.argv[1:] else SNAPSHOTS
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "study.json").write_text(json.dumps(write_case(folder, CELLS, snapshots)))
+        with_equation = write_case(folder, CELLS, snapshots)
+        studies = {
+            "on its cells, with no equation": {key: with_equation[key] for key in ("name", "dns")},
+            "at the vertices, for navier_stokes": with_equation,
+        }
         vtk, _ = timed(lambda: read_with_vtk(folder / "case.foam"))
-        checks, plan = timed(lambda: load_study(folder / "study.json", folder))
-        job, _ = timed(lambda: run_job(DnsJob(plan.cases[0]), Workspace(plan)))
-    rows = [
-        ("VTK reads U", vtk),
-        ("The job imports U into a store", job),
-        ("The same, with the study's checks and the hashing of all fields", checks + job),
-    ]
+        rows = [("VTK reads U", vtk)]
+        for where, study in studies.items():
+            checks, job = imported(folder, study)
+            rows.append((f"The job stores U {where}", job))
+            rows.append(("The same, with the study's checks and all hashing", checks + job))
     table = [(what, f"{seconds:.1f} s", f"{seconds / vtk:.2f}") for what, seconds in rows]
     print(tabulate(table, [f"{snapshots} snapshots of 56,320 cells", "Time", "Ratio"], "pipe"))
     print(f"\n{machine()}")

@@ -82,9 +82,8 @@ class Origin:
             domain = problem.domain(0)
             mesh = domain.mesh
             unknowns = Unknowns(mesh.p.T, mesh.t.T, lambda: domain.edges.T, problem.mesh_file)
-        unknowns.prefers_rows = (
-            self.dns.solver is not None
-        )  # whose run is not refused for its shape
+        # A solver's run must not be refused for its shape.
+        unknowns.prefers_rows = self.dns.solver is not None
         unknowns.is_steady = problem.keys.steady
         window = (self.dns.start_time or None, problem.keys.end_time)
         if self.arrays is not None:

@@ -50,6 +50,7 @@ class InputFiles:
         self._key = key
         self._find = find
         self._digests = digests
+        self._is_guarded = False
         self._stamps: dict[Path, tuple[int, int] | None] = {}
 
     @property
@@ -92,9 +93,19 @@ class InputFiles:
 
     @contextmanager
     def unchanged(self) -> Iterator[None]:
-        """Guard a block that reads the files, against a change before it or during it."""
+        """Guard a block that reads the files, against a change before it or during it.
+
+        Guards within it cost nothing, so a pass over many files need not look at all for each.
+        """
+        if self._is_guarded:
+            yield
+            return
         self.check()
-        yield
+        self._is_guarded = True
+        try:
+            yield
+        finally:
+            self._is_guarded = False
         self.check()
 
     def _hashed(self, files: Iterable[Path]) -> list[str]:

@@ -1,7 +1,7 @@
 """From the jobs of a plan to the library's objects for what they have stored."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -52,15 +52,18 @@ class Workspace:
         case = self.case(case)
         return Snapshots.of(case, StoredRows(self.cache.names.path(DnsJob(case)), case))
 
-    def imported(self, case: Case) -> Snapshots:
-        """Return the snapshots of an imported `case`, as they lie in the other solver's files."""
+    @contextmanager
+    def imported(self, case: Case) -> Iterator[Snapshots]:
+        """Yield the snapshots of an imported `case`, for one pass over the other solver's files."""
         plan, case = self.plan, self.case(case)
         assert case.imported is not None
         dns = plan.study.dns
         files = series_files(case.problem, dns, case.values, case.imported.digests)
         if stamps := plan.findings.stamps.get(plan.grids.series_key(case.values)):
             files.trust(stamps)
-        return Snapshots.of(case, ImportedRows(Origin(case.problem, dns, case.values, files), case))
+        origin = Origin(case.problem, dns, case.values, files)
+        with origin.unchanged():
+            yield Snapshots.of(case, ImportedRows(origin, case))
 
     def measured_snapshots(self, case: Case) -> Snapshots:
         """Return the snapshots of `case` with what the study has measured of them, if anything."""

@@ -89,7 +89,14 @@ class CellValues:
         on_faces = np.empty((self._starts[-1], values.inside.shape[1]), values.inside.dtype)
         for number, own in faces_values(self._mesh, values, self._patches).items():
             on_faces[self._starts[number] : self._starts[number + 1]] = own
-        return np.concatenate([values.inside[self._cells], on_faces.take(self._faces, axis=0)])
+        # A snapshot has one component after another, so this order spares it a copy.
+        whole = np.empty((len(self.cells.centres), on_faces.shape[1]), on_faces.dtype, order="F")
+        count = len(values.inside)
+        whole[:count], whole[count:] = (
+            values.inside[self._cells],
+            on_faces.take(self._faces, axis=0),
+        )
+        return whole
 
 
 def _across(part: Part, faces: Array, behind: Indices, cells: Cells) -> Part:

@@ -1,8 +1,9 @@
 """Where a case keeps its mesh and its results: reconstructed, decomposed or collated."""
 
 import gzip
+import os
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from math import isclose
@@ -56,8 +57,7 @@ class Copy:
     @cached_property
     def times(self) -> dict[float, str]:
         """The name of each time's folder, in the order of time."""
-        folders = self.ranks[0].folder.glob("*")
-        names = [path.name for path in folders if _TIME.fullmatch(path.name) and path.is_dir()]
+        names = filter(_TIME.fullmatch, _listed(self.ranks[0].folder, os.DirEntry.is_dir))
         return {float(name): name for name in sorted(names, key=float)}
 
     @cached_property
@@ -96,7 +96,7 @@ class Copy:
         return [file for top in tops for folder in folders for file in _files_in(top / folder)]
 
     def _names_in(self, folder: str) -> set[str]:
-        return {file.name.removesuffix(".gz") for file in _files_in(self.ranks[0].folder / folder)}
+        return {name.removesuffix(".gz") for name in _listed(f"{self.ranks[0].folder}/{folder}")}
 
 
 class Case:
@@ -246,4 +246,15 @@ def _decompositions(case: Path) -> list[Copy]:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.glob("*") if path.is_file())
+    return [folder / name for name in _listed(folder)]
+
+
+def _listed(
+    folder: str | Path, kind: Callable[[os.DirEntry], bool] = os.DirEntry.is_file
+) -> list[str]:
+    """List the files in `folder`, or its entries of another `kind`. `Path.glob` is far slower."""
+    try:
+        with os.scandir(folder) as entries:
+            return sorted(entry.name for entry in entries if kind(entry))
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return []

@@ -26,4 +26,5 @@ def run(job: DnsJob, workspace: Workspace) -> None:
             store.join("snapshots", parts)
             write_times_and_mesh(store, case)
         else:
-            copy_into(store, workspace.imported(case))
+            with workspace.imported(case) as snapshots:
+                copy_into(store, snapshots)

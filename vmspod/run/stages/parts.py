@@ -23,8 +23,8 @@ def run(job: PartJob, workspace: Workspace) -> None:
         read = [workspace.cache.open(part) for part in parts_read_by(workspace.plan, job)]
         match job:
             case TimesJob():
-                snapshots = workspace.imported(job.whole.case)
-                write_snapshots(store, snapshots, len(snapshots), job.part, job.parts)
+                with workspace.imported(job.whole.case) as snapshots:
+                    write_snapshots(store, snapshots, len(snapshots), job.part, job.parts)
             case ShareJob():
                 share = _pod(job.whole, workspace, store).share(job.part, job.parts)
                 store.put("matrices", share.matrices)
