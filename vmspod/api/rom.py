@@ -106,14 +106,14 @@ class Rom:
         if not isinstance(reduction, Exported):
             reduction.case.check_at([dict(zip(table, row, strict=True)) for row in rows])
 
+        growing: list[str] = []  # the first such warning
+
         def solved(row: int) -> dict[str, Array | None]:
-            nonlocal growing
             run = self._converged(dict(zip(table, rows[row], strict=True)))
-            growing = growing or _growth_warnings(run)
+            growing[:] = growing or _growth_warnings(run)
             own = {"coefficients": run.coefficients, "quantities": run.solution.quantities}
             return own | {"probes": run.probe_values}
 
-        growing: list[str] = []
         with one_blas_thread(), showing_progress():
             first = {name: x for name, x in solved(0).items() if x is not None}
             arrays = {name: np.repeat(x[None], len(rows), axis=0) for name, x in first.items()}
@@ -126,8 +126,8 @@ class Rom:
             warn(extrapolation_warnings(reduction.training_ranges, ends))
         warn(growing)
         probes = probes_by_field(arrays["probes"], reduction.layout) if "probes" in arrays else None
-        by_quantity = np.moveaxis(arrays["quantities"], 2, 0) if "quantities" in arrays else []
-        quantities = dict(zip(reduction.quantities, by_quantity, strict=False))
+        names = reduction.quantities if "quantities" in arrays else []
+        quantities = {name: arrays["quantities"][..., k] for k, name in enumerate(names)}
         times = reduction.clock.snapshot_times
         return Solutions(table, times, arrays["coefficients"], probes, quantities)
 

@@ -68,6 +68,12 @@ class CellPatch:
         """The inverse of each cell's Jacobian (local, global, cells)."""
         return self.space.mapping.invA.take(self.cells, axis=2)
 
+    @cached_property
+    def metric(self) -> Array:
+        """The products (local, local, cells) of the gradients of the local coordinates."""
+        to_local = self.space.mapping.invA.take(self.cells, axis=2)
+        return np.asarray(np.einsum("kxc,lxc->klc", to_local, to_local))
+
     def values(self, function: Array) -> Array:
         """Return a scalar finite element function at the points."""
         return (self.shapes.T @ function.take(self._cell_nodes)).ravel()

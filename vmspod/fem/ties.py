@@ -215,6 +215,8 @@ def copying(sources: Indices) -> Sparse:
 def ties_of(periodic: Periodicity, walls: Sequence[Wall], free_nodes: Indices) -> Ties:
     """Build the ties on `free_nodes`. Other nodes have Dirichlet data that meet the conditions."""
     space = periodic.space
+    if not (walls or len(periodic.facets)):
+        return _no_ties(space.size)
     sources = np.arange(space.node_count)
     sources[free_nodes] = periodic.originals[free_nodes]
     matrix = copying(space.unknowns_at(sources))
@@ -225,6 +227,11 @@ def ties_of(periodic: Periodicity, walls: Sequence[Wall], free_nodes: Indices) -
         matrix = matrix + sp.kron(change, on_nodes, format="csr") @ matrix
     matrix.eliminate_zeros()
     return Ties(matrix)
+
+
+@lru_cache(maxsize=8)
+def _no_ties(size: int) -> Ties:
+    return Ties(copying(np.arange(size)))
 
 
 def _sliding(normals: Array) -> Array:

@@ -27,8 +27,7 @@ def variable_diffusion(patch: CellPatch, kappa: Field) -> Sparse:
     gradients = patch.shape_gradients
     weights = (kappa.at(patch.points) * patch.weights).reshape(-1, len(patch.cells))
     moments = np.einsum("ikq,jlq->ijklq", gradients, gradients) @ weights
-    metric = np.einsum("kxc,lxc->klc", patch.to_local, patch.to_local)
-    return patch.space.from_cells(np.einsum("ijklc,klc->ijc", moments, metric), patch.cells)
+    return patch.space.from_cells(np.einsum("ijklc,klc->ijc", moments, patch.metric), patch.cells)
 
 
 class Transport(Equation):
