@@ -52,6 +52,7 @@ from vmspod.dns.equations.matrices import MatrixEquation
 from vmspod.fem.limits import POD_WORKSPACE_MB
 from vmspod.fem.solvers import is_definite
 from vmspod.fem.space import Space
+from vmspod.io.grids.labelled import by_mode
 from vmspod.keys.derived import used_in
 from vmspod.rom.lifting import data_move
 from vmspod.rom.pod import (
@@ -75,6 +76,7 @@ from vmspod.rom.slabs import (
 from vmspod.rom.targets import variation
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
 _QUICK_MINIATURE = 1000  # vectors. The cost of more grows faster than that of the plain errors
@@ -345,6 +347,27 @@ class Basis:
             share = self.eigenvalues.sum() / self.energies.sum()
             raise VmspodError(f"energy: all the given modes hold a share of {share:.6g} only")
         return r
+
+    def to_xarray(self, modes: int | None = None) -> xr.DataArray | xr.Dataset:
+        """Return all modes, or the first so many, as `Snapshots.to_xarray` returns snapshots.
+
+        They lie along the dimension `mode`, which counts from 1. The coordinates include
+        `eigenvalue` and `mean`, or with several fields `NAME_mean` for each.
+        """
+        if modes is not None and (not isinstance(modes, int | np.integer) or modes < 1):
+            raise VmspodError(f"modes: expected how many modes to give, not {modes!r}")
+        space = self.space
+
+        def by_field(rows: Array) -> list[Array]:
+            fields = [
+                rows[:, space.unknowns_of(name)].reshape(len(rows), count, space.node_count).mT
+                for name, count in space.layout.items()
+            ]
+            return [u[..., 0] if u.shape[2] == 1 else u for u in fields]
+
+        leading = self.leading(modes or self.rank)
+        parts = by_field(leading), by_field(self.mean[None])
+        return by_mode(self.training[0].grid, *parts, self.eigenvalues[: len(leading)])
 
     def plot(self, modes: int = 0) -> Figure:
         """Draw the eigenvalues, or else the first so many `modes`."""

@@ -37,6 +37,7 @@ from vmspod.dns.steps.dns import panel_source
 from vmspod.fem.errors import ErrorQuadrature, Errors
 from vmspod.fem.space import Space, Vectors
 from vmspod.formulas.signal import Signal
+from vmspod.io.grids.grid import Grid, Labels, plain_labels
 from vmspod.io.paths import placeholders
 from vmspod.keys import schema
 from vmspod.keys.columns import KINETIC_ENERGY
@@ -63,6 +64,7 @@ class Imported:
     is_single: bool = False  # whether single precision holds all values as they were given
     digests: list[str] | None = None  # of their files, in a study
     sample: str | None = None  # a hash of a few of them, unless they never change
+    labels: Labels | None = None  # their names, attributes and dates, if they lie on a grid
 
 
 class Integrals:
@@ -411,6 +413,17 @@ class Case:
         if self.imported is not None and self.imported.nodes and not self.has_equation:
             return Vectors(self.imported.nodes, self.layout)
         return self.problem.space(self.refine, self.dns.degree, self.layout)
+
+    @property
+    def grid(self) -> Grid | None:
+        """The grid that its values lie on, if any, with the labels of its own snapshots."""
+        grid = None if self.problem.geometry is None else self.problem.geometry.grid
+        if grid is None:
+            return None
+        labels = (self.imported and self.imported.labels) or grid.labels
+        if len(labels["names"]) != len(self.layout):  # plain arrays, on the grid of other fields
+            labels = plain_labels(list(self.layout))
+        return replace(grid, labels=labels)
 
     def has_nodes(self, points: Array) -> bool:
         """Return True if `points` (nodes, dimension) are the nodes of the case, in their order."""

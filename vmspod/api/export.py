@@ -121,6 +121,7 @@ class Export:
                 f"{', '.join(map(str, self._axes))}: {reason}. Narrow a range, or fix a parameter "
                 "at one value"
             ) from None
+        cells = reduction.space.geometry
         exported = Exported(
             study=reduction.study,
             equation=reduction.equation,
@@ -138,7 +139,7 @@ class Export:
             weights=reduction.weights,
             spread=reduction.spread,
             mass=reduction.space.given_mass,
-            geometry=cells.arrays() if (cells := reduction.space.geometry) else {},
+            geometry=replace(cells, grid=reduction.case.grid).arrays() if cells else {},
             uncovered=reduction.uncovered,
             whole=whole,
             response=response,

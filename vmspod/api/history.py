@@ -17,9 +17,12 @@ from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.base.layout import MAIN, Layout, chosen, unknowns_of
 from vmspod.dns.moments import Moments, moments_of
+from vmspod.io.grids.grid import Grid
+from vmspod.io.grids.labelled import grid_of_nodes, over_time
 from vmspod.keys.labels import Label
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
     from vmspod.api.case import Case
@@ -60,6 +63,26 @@ class History(Frozen, ABC):
     def fields(self, of: str | None = None) -> Array:
         """Return every `field` in one array: (times, nodes), or (times, nodes, dimension)."""
         return self._values(range(len(self.times)), of)
+
+    def to_xarray(self) -> xr.DataArray | xr.Dataset:
+        """Return all values with their coordinates: a DataArray, or a Dataset of several fields.
+
+        On a grid they have its dimensions, dates and attributes, and NaN where it has no values.
+        Otherwise the dimensions are `time`, `node`, and for a vector `component`.
+        """
+        fields = [self.fields(name).astype(self._dtype, copy=False) for name in self.layout]
+        return over_time(self.grid, fields, None if self.is_steady else self.times)
+
+    @property
+    def _dtype(self) -> type:
+        return float
+
+    @property
+    def grid(self) -> Grid:
+        """The dimensions, the coordinates and the labels that `to_xarray` gives."""
+        case, space = self.case, self.space
+        grid = case.grid if case else space.geometry and space.geometry.grid
+        return grid or grid_of_nodes(space.nodes.T, list(self.layout))
 
     def _values(self, snapshots: Sequence[int], of: str | None) -> Array:
         own = unknowns_of(self.layout, chosen(self.layout, of), 1)
@@ -369,6 +392,10 @@ class OneField(History):
     @property
     def has_pressure(self) -> bool:
         return self.name == MAIN and self.whole.has_pressure
+
+    @property
+    def grid(self) -> Grid:
+        return self.whole.grid.of_field([*self.whole.layout].index(self.name))
 
     def pressures(self, snapshots: Sequence[int]) -> Iterator[Array]:
         return self.whole.pressures(snapshots)

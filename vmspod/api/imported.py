@@ -27,11 +27,14 @@ from vmspod.dns.checks import DirichletMismatch, check_snapshots, check_time_ste
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
 from vmspod.io.failures import counted
-from vmspod.io.formats import open_fields, open_vectors, snapshot_files
+from vmspod.io.formats import open_fields, open_vectors, snapshot_files, within
+from vmspod.io.grids.grid import Grid
+from vmspod.io.grids.series import open_series
+from vmspod.io.grids.sources import Source, files_of, is_netcdf
 from vmspod.io.paths import with_values
 from vmspod.io.readers.arrays import ONE_ARRAY, array_series
 from vmspod.io.series.placement import Unknowns, on_cells
-from vmspod.io.series.snapshots import Series, at_common_times, rows_of
+from vmspod.io.series.snapshots import Series, Window, at_common_times, rows_of
 from vmspod.keys import schema
 from vmspod.keys.reserved import check_imported_name
 
@@ -53,6 +56,7 @@ class Origin:
     files: InputFiles | None = None
     arrays: Mapping[str, Array] | None = None  # by the names that `field_names` gives
     array_times: Array | None = None
+    labelled: Source | None = None  # one of xarray's objects, in place of both
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: member for name, member in vars(self).items() if name != "fields"}
@@ -72,6 +76,10 @@ class Origin:
                 if len(names) > 1:
                     raise VmspodError(f"{path}: {ONE_ARRAY}")
                 return {names[0]: open_vectors(path, problem.keys.steady)}
+        window = (self.dns.start_time or None, problem.keys.end_time)
+        grid = problem.geometry and problem.geometry.grid
+        if grid and not self.arrays and (each := self._on_a_grid(grid, window)):
+            return dict(zip(names, each, strict=True))
         # With no equation, the file says whether a field is a vector.
         components: Sequence[int | None] = len(names) * [1 if problem.dimension == 1 else None]
         if problem.keys.has_equation:
@@ -85,7 +93,6 @@ class Origin:
         # A solver's run must not be refused for its shape.
         unknowns.prefers_rows = self.dns.solver is not None
         unknowns.is_steady = problem.keys.steady
-        window = (self.dns.start_time or None, problem.keys.end_time)
         if self.arrays is not None:
             each = []
             for (name, array), count in zip(self.arrays.items(), components, strict=True):
@@ -102,6 +109,19 @@ class Origin:
             with self.unchanged(), about("dns.snapshots"):
                 each = open_fields(path, unknowns, wanted, window)
         return dict(zip(names, each, strict=True))
+
+    def _on_a_grid(self, grid: Grid, window: Window) -> list[Series]:
+        """Open the fields with xarray. There are none if the snapshots are in another format."""
+        problem, names, given = self.problem, self.dns.field_names, self.labelled
+        path = given.path if given else series_path(problem, self.dns, self.values)
+        if not (given or is_netcdf(path)):
+            return []
+        is_steady = problem.keys.steady
+        zeros = [zero for calendar in problem.data.calendars.values() for zero in calendar.zeros]
+        with self.unchanged(), nullcontext() if given else about("dns.snapshots"):
+            sources = [given] if given else files_of(path)
+            whole = open_series(path, sources, names, grid, is_steady, zeros)
+            return within(window, path, whole, [*names] or [None], is_steady)
 
     @property
     def series(self) -> Series:
@@ -303,7 +323,8 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
     ]
 
     def case_of(origin: Origin) -> Case:
-        imported = Imported(origin.times.tolist(), origin.layout, nodes=origin.series.nodes)
+        nodes, labels = origin.series.nodes, origin.series.labels
+        imported = Imported(origin.times.tolist(), origin.layout, nodes=nodes, labels=labels)
         return Case(problem, origin.values, dns, imported=imported, check=False)
 
     if any(ImportedRows(origin, case_of(origin)).starts_with_no_flow() for origin in origins):

@@ -25,12 +25,15 @@ from vmspod.api.imported import (
 )
 from vmspod.api.problem import Problem, needs_no_mesh
 from vmspod.api.rows import Rows, RowsInMemory, StoredRows
-from vmspod.base.arrays import Array
+from vmspod.base.arrays import Array, block_rows, slices
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.layout import component_names, layout_of
 from vmspod.base.store import Store
 from vmspod.dns.clock import count_until
 from vmspod.io.failures import reading
+from vmspod.io.grids.headers import possible_fields
+from vmspod.io.grids.series import read_grid
+from vmspod.io.grids.sources import Source, is_xarray
 from vmspod.io.readers.arrays import ONE_ARRAY, check_rows_are_times, open_npy
 from vmspod.io.series.snapshots import array_rounding, checked_times, is_single, precision_of
 from vmspod.keys import schema
@@ -47,6 +50,9 @@ def open_array(
     dns = sections(dns=keys).dns
     problem = _problem(problem, values)
     own = problem.values(values, "values")
+    has_grid = problem.geometry is not None and problem.geometry.grid is not None
+    if is_xarray(array) and not problem.keys.has_equation and (has_grid or not problem.keys.mesh):
+        return _of_xarray(array, known, problem, own, dns)
     snapshots = _by_name(array, problem.keys)
     if problem.keys.steady:
         names = list(snapshots)
@@ -56,6 +62,30 @@ def open_array(
         return _with_no_mesh(snapshots, known, problem, own, dns)
     copies = {name: u.copy() for name, u in snapshots.items()}
     return _on_the_mesh(Origin(problem, dns, own, arrays=copies, array_times=known))
+
+
+def _of_xarray(
+    given: Any, times: Array | None, problem: Problem, values: Values, dns: schema.Dns
+) -> Opened:
+    """Open a DataArray or a Dataset on its grid. A Dataset's variables keep their names."""
+    if times is not None:
+        if times.shape != (given.sizes.get("time"),):
+            raise VmspodError(
+                f"times: expected one for each entry along 'time', in {dict(given.sizes)}"
+            )
+        given = given.assign_coords(time=times)
+    source = Source(Path("array"), given)
+    if isinstance(given, Mapping) and dns.field is None:
+        dns = dns.model_copy(update={"field": possible_fields(given) or None})
+    if problem.geometry is None:
+        problem = problem.on_own_cells(read_grid([source], dns.field_names, problem.keys.steady))
+    case, rows, warnings = _on_the_mesh(Origin(problem, dns, values, labelled=source))
+    assert case.imported is not None
+    count, size = len(case.times), case.space.size
+    states = np.empty((count, size), np.float32 if case.imported.is_single else float)
+    for some in slices(count, block_rows(size)):
+        states[some] = rows.read("snapshots", some)
+    return case, RowsInMemory(snapshots=states), warnings
 
 
 def _by_name(given: object, problem: schema.Problem) -> dict[str, Array]:

@@ -363,6 +363,13 @@ class Problem:
         other.inputs = self.inputs
         return other
 
+    def on_own_cells(self, cells: Cells) -> Problem:
+        """Return the problem on some `cells` that are in memory."""
+        keys = self.keys.model_copy(update={"mesh": schema.Mesh(file=_IN_MEMORY)})
+        other = Problem.of(keys, self.output, self.folder, {}, cells, self._arrays)
+        other.check()
+        return other
+
     def take_mesh(self, path: Path, fields: Sequence[str]) -> None:
         """Take the mesh of the `fields` in `path`. Only a problem that has none may do so."""
         assert self.keys.mesh is None
@@ -421,7 +428,7 @@ class Problem:
         if self.keys.mesh is not None and self.keys.mesh.cells_of is not None:
             keys["cells_of"] = self._mesh_keys.cells_of
         if isinstance(self._own_mesh, Cells):
-            keys["mesh"] = _digest_of(*self._own_mesh.arrays().values())
+            keys["mesh"] = _digest_of(*replace(self._own_mesh, grid=None).arrays().values())
         elif self._own_mesh is not None:
             domain = self.domain(0)
             groups = [*domain.parts.values(), *domain.regions.values()]
@@ -512,9 +519,9 @@ class Problem:
         if isinstance(self._own_mesh, Cells):
             return self._own_mesh
         keys = self._mesh_keys
-        with self.inputs["problem.mesh"].unchanged(), about("problem.mesh.file"):
-            dimension = stated_dimension(self.keys, self.output)
-            return read_cells(self.folder / str(keys.file), dimension, keys.cells_of or [])
+        with self.inputs["problem.mesh"].unchanged(), about("dns.snapshots"):
+            path, dimension = self.folder / str(keys.file), stated_dimension(self.keys, self.output)
+            return read_cells(path, dimension, keys.cells_of or [], self.keys.steady)
 
     @property
     def mesh_notes(self) -> Sequence[str]:

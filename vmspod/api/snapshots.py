@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from vmspod.dns.health import Health, examine
 from vmspod.dns.outputs import Output
 from vmspod.fem.space import Space
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 class Snapshots(History):
     """The states of one run. `simulate` gives them, and so do an array and `Snapshots.read`.
@@ -34,6 +37,8 @@ class Snapshots(History):
         array: (times, nodes), or (times, nodes, dimension) for a vector. The nodes are the mesh's
             vertices, and at degree 2 then the middles of its edges. Several fields are given as
             such arrays by their names. For a steady problem it has one row, or is that row.
+            With no mesh and no equation, xarray's DataArray or Dataset with a dimension `time`
+            is taken on its grid, without the points that have no values.
         times: (times) Increasing times, which may be uneven. They may be left out if `dt` is given.
         problem: The problem that they solve. With none they are plain vectors, which serve the
             POD and the models that need no equation.
@@ -47,7 +52,7 @@ class Snapshots(History):
 
     def __init__(
         self,
-        array: Array | Mapping[str, Array],
+        array: Array | Mapping[str, Array] | xr.DataArray | xr.Dataset,
         times: Array | Sequence[float] | None = None,
         problem: Problem | None = None,
         values: Mapping[str, float] | None = None,
@@ -95,6 +100,11 @@ class Snapshots(History):
     @property
     def values(self) -> dict[str, float]:
         return dict(self._case.values)
+
+    @property
+    def _dtype(self) -> type:
+        imported = self._case.imported
+        return np.float32 if imported and imported.is_single else float
 
     def input_paths(self) -> Iterator[Path]:
         yield from super().input_paths()

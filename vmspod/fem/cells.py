@@ -9,6 +9,7 @@ from vmspod.base.arrays import Array, Indices, Sparse
 from vmspod.base.layout import Layout
 from vmspod.fem.space import Vectors
 from vmspod.formulas.locator import Locator
+from vmspod.io.grids.geometry import wrapped
 from vmspod.io.meshes.cells import Cells, incidence
 from vmspod.io.meshes.geometry import first_at_same_place, has_volume
 from vmspod.io.meshes.splitting import split_cells
@@ -49,6 +50,8 @@ class CellSpace(Vectors):
     def at_points(self, points: Array, among: Indices | None = None) -> tuple[Sparse, np.ndarray]:
         """Give each point the value of the cell that holds it, as a finite volume solver does."""
         geometry = self.geometry
+        if geometry.grid is not None:
+            points = wrapped(geometry.grid, points)
         found = np.full(len(points), -1)
         near = self._pieces_near(points) if among is None else among
         simplices, owners = [np.zeros((0, self.dimension + 1), int)], [np.zeros(0, int)]

@@ -14,6 +14,8 @@ from typing import Any
 from vmspod.base.errors import VmspodError
 from vmspod.io.failures import reading
 from vmspod.io.fields import FieldFile, field_on_simplices, openfoam_field
+from vmspod.io.grids import sources
+from vmspod.io.grids.series import read_grid
 from vmspod.io.meshes.blocks import RawMesh
 from vmspod.io.meshes.cells import Cells, cells_of
 from vmspod.io.meshes.layers import base_of_layer
@@ -161,6 +163,12 @@ FORMATS = [
     # VTK's readers of these two formats silently make up the values of a file that is cut short.
     Format("an EnSight case", (".case", ".encas"), advice="Save it as VTU with ParaView"),
     Format("an AVS UCD file", (".inp",), rb"(#.*\n)*\d+ \d"),
+    Format(
+        "a NetCDF file",
+        sources.SUFFIXES,
+        on_cells=lambda *_: True,
+        advice="Its grid serves dns.snapshots with no equation and no problem.mesh",
+    ),
     Format("a NumPy array", (".npy",), series=arrays.open_npy_series, advice=_AS_ARRAYS),
     Format("a NumPy archive", (".npz",), series=arrays.open_npz_series, advice=_AS_ARRAYS),
     Format("a MATLAB file", (".mat",), series=arrays.open_mat_series, advice=_AS_ARRAYS),
@@ -249,8 +257,10 @@ def is_on_cells(path: Path, fields: Sequence[str]) -> bool:
         return test is not None and test(path, fields or [None])
 
 
-def read_cells(path: Path, dimension: int | None, fields: Sequence[str]) -> Cells:
+def read_cells(path: Path, dimension: int | None, fields: Sequence[str], is_steady: bool) -> Cells:
     """Read the cells that hold the values of `fields`. `dimension` is as in `read_mesh`."""
+    if sources.is_netcdf(path):  # whose mask may show only in a later file
+        return read_grid(sources.files_of(path), fields, is_steady)
     path = expanded(path)[0]
     with reading(path):
         found = format_of(path)
@@ -295,7 +305,18 @@ def open_fields(
                     places[k] = replace(places[k], components=by_field[k][0].components)
         opened.clear()
     whole = [files[0] if len(files) == 1 else concatenated(path, files) for files in by_field]
-    if unknowns.is_steady:
+    return within(window, path, whole, names, unknowns.is_steady)
+
+
+def within(
+    window: Window,
+    path: Path,
+    whole: Sequence[Series],
+    names: Sequence[str | None],
+    is_steady: bool,
+) -> list[Series]:
+    """Keep the snapshots of a run's fields that lie in a `window` of times, or its steady state."""
+    if is_steady:
         chosen = last_states(path, whole, names)
     else:
         chosen = at_common_times([series.between(*window) for series in whole], names)

@@ -18,6 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from vmspod.base.arrays import Array, Indices, apply
 from vmspod.fem.space import Space
+from vmspod.io.grids.geometry import axis_names
 from vmspod.plot import labels, style
 
 _ROW = style.WIDTH - 0.4  # the inches that the labels of the vertical axis leave to the pictures
@@ -40,6 +41,7 @@ class Frame:
     vertical_name: str
     aspect: float
     z: float | None = None
+    horizontal_name: str = "x"
 
     @classmethod
     def around(cls, space: Space) -> Frame:
@@ -49,7 +51,10 @@ class Frame:
         corners = vertices[cells[_cells_at(space, z)].ravel(), :2].T
         (left, bottom), (right, top) = corners.min(axis=1), corners.max(axis=1)
         aspect = float(np.clip((top - bottom) / (right - left), 0.15, 2))
-        return cls((left, right), (bottom, top), "y", aspect, z)
+        grid = space.geometry and space.geometry.grid
+        names = zip("xy", axis_names(grid) if grid else "xy", strict=False)
+        x, y = (axis if labels.given(axis) else name for axis, name in names)
+        return cls((left, right), (bottom, top), y, aspect, z, x)
 
     @property
     def is_wide(self) -> bool:
@@ -203,7 +208,10 @@ def _draw(ax: Axes, picture: Picture, frame: Frame, names_x: bool, names_y: bool
     ax.set_facecolor("0.8")  # what is not part of the domain
     ax.spines[:].set(visible=True, linewidth=0.5)
     ax.tick_params(**_TICKS)
-    both_axes = [(ax.xaxis, "x", names_x), (ax.yaxis, frame.vertical_name, names_y)]
+    both_axes = [
+        (ax.xaxis, frame.horizontal_name, names_x),
+        (ax.yaxis, frame.vertical_name, names_y),
+    ]
     for axis, name, is_named in both_axes:
         axis.set(visible=is_named, label_text=labels.name(name), major_locator=_few_ticks(3))
         axis.get_offset_text().set_fontsize(_TICKS["labelsize"])

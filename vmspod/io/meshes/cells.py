@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices, slices
 from vmspod.base.errors import VmspodError
+from vmspod.io.grids.grid import Grid
 from vmspod.io.meshes.blocks import Block, RawMesh, check_indices, nodes_in, rows_by_number
 from vmspod.io.meshes.geometry import (
     ROUNDING,
@@ -58,6 +59,7 @@ class Cells:
     face_cells: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
     parts: Mapping[str, Part] = field(default_factory=dict)  # boundaries and regions, by name
     notes: tuple[str, ...] = ()  # a sentence for each conversion
+    grid: Grid | None = None  # if they are the cells around the points of one
 
     @property
     def dimension(self) -> int:
@@ -109,12 +111,14 @@ class Cells:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return all but the `parts` and the `notes`, by the names that the class takes."""
-        return {name: getattr(self, name) for name in _ARRAYS}
+        grid = np.zeros(0, np.uint8) if self.grid is None else self.grid.packed()
+        return {name: getattr(self, name) for name in _ARRAYS} | {"grid": grid}
 
     @classmethod
     def restored(cls, read: Callable[[str], Any]) -> "Cells":
         """Build the cells again, with a function that reads each of their `arrays`."""
-        return cls(*map(read, _ARRAYS))
+        cells, grid = cls(*map(read, _ARRAYS)), read("grid")
+        return replace(cells, grid=Grid.unpacked(grid)) if len(grid) else cells
 
 
 def cells_of(raw: RawMesh) -> tuple[Cells, Indices]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError, about
+from vmspod.io.grids.grid import Labels
 from vmspod.io.series.rounding import Rounding, apparent_rounding, sampled
 
 NEGLIGIBLE = 1e-6  # a component this far below the others is a solver's rounding
@@ -45,6 +46,7 @@ class Series:
     is_stepwise: bool = False  # whether reading a snapshot loads all arrays of its step
     warnings: Sequence[str] = ()  # on what was left out, or is doubtful
     nodes: int = 0  # their number, where the values lie on no mesh
+    labels: Labels | None = None  # where they lie on a grid
     is_short: bool = False  # whether they are text whose digits single precision holds
 
     @property
