@@ -1,13 +1,16 @@
 """Gridded data from xarray and NetCDF files: weights, masks, times, and the way back."""
 
 import pickle
+from contextlib import chdir
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 
 import vmspod
+from tests.support import run_here
 from vmspod import Problem, Snapshots, VmspodError
 
 LAT = np.array([70.0, 50, 35, 10, 0, -20, -60])
@@ -144,6 +147,39 @@ def test_dates_share_the_clock_of_a_dated_signal(tmp_path):
     snapshots = Snapshots(ocean(), problem=problem)
     assert snapshots.times[0] == 3 * DAY
     xr.testing.assert_identical(snapshots.to_xarray(), ocean())
+
+
+@pytest.mark.parametrize(
+    ("first", "frequency", "calendar"),
+    [("1999-11-01", "MS", "standard"), ("1999-11-30", "ME", "standard"), ("0001", "YS", "julian")],
+)
+def test_months_are_equally_far_apart_and_a_forecast_has_dates(first, frequency, calendar):
+    dates = xr.date_range(first, periods=30, freq=frequency, calendar=calendar)
+    sst = ocean(30).assign_coords(time=dates)
+    snapshots = Snapshots(sst[:20])
+    gap = snapshots.times[1]
+    rom = vmspod.project(None, vmspod.pod(snapshots), "dmd", r=4, ridge=0)
+    xr.testing.assert_allclose(rom.replace(end_time=29 * gap).solve().to_xarray(), sst)
+
+
+def test_a_study_imports_files_and_its_export_knows_the_grid(tmp_path):
+    sst = ocean(dtype="float32")
+    sea = xr.Dataset({"sst": sst, "salt": (sst - 290) / 4, "depth": sst.isel(time=0, drop=True)})
+    sea.to_netcdf(tmp_path / "sea.nc", engine="h5netcdf")
+    study = {
+        "name": "sea",
+        "dns": {"snapshots": "sea.nc", "field": ["sst", "salt"]},
+        "pod": {"train": {"until": 15 * DAY}},
+        "sweeps": {"fit": {"model": "dmd", "r": 4, "ridge": 0}},
+    }
+    assert run_here(tmp_path, study)["error_relative_test"].max() < 1e-3
+    (store,) = tmp_path.glob("results/cache/dns/*.zarr")
+    assert zarr.open_array(store / "snapshots").dtype == np.float32
+    with chdir(tmp_path):
+        vmspod.load_model("results/sea", "dmd", r=4, ridge=0).export("sea.npz")
+        solution = vmspod.load_model("sea.npz").solve().to_xarray()
+    xr.testing.assert_allclose(solution, sea[["sst", "salt"]], rtol=0, atol=1e-3)
+    assert solution.sst.attrs == sst.attrs
 
 
 def test_steady_states_and_fields_with_different_masks():

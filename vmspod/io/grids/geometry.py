@@ -107,8 +107,8 @@ def _axes(grid: Grid) -> list[_Axis]:
     dims = list(extents(grid.sizes))
     if len(dims) not in _CORNERS:
         raise VmspodError(
-            f"it has the dimensions {described(grid.sizes)} apart from any time, and a grid has one "
-            "to three that are longer than 1. Make each member of an ensemble a run, and each "
+            f"it has the dimensions {described(grid.sizes)} apart from any time, and a grid has "
+            "one to three that are longer than 1. Make each member of an ensemble a run, and each "
             "component a variable"
         )
     axes = _curvilinear(grid)

@@ -32,6 +32,7 @@ class Timing(TypedDict, total=False):
     zero: str  # the date at t = 0, if the times are dates
     calendar: str  # of the dates, unless it is NumPy's
     is_duration: bool
+    in_month: float  # if all months count as equally long, the share of each at which dates lie
 
 
 class Labels(TypedDict):
