@@ -192,6 +192,9 @@ def test_an_animation_has_a_frame_for_each_snapshot_and_its_fields_move(
 def test_a_flow_at_rest_and_a_case_with_nothing_to_draw_say_so(tmp_path):
     at_rest = settings({"equation": "navier_stokes", "mesh": box(2, 2)}, show=None)
     at_rest["sweeps"] = {"s": {"model": "dns", "eps": 0.1}}
+    kinds = {figure.kind for figure in Outputs(load_study(write(tmp_path, at_rest))).figures}
+    assert "speed" in kinds and kinds.isdisjoint({"phase", "modes", "spectrum"})  # with no basis
+    at_rest["pod"] = {"train": {"eps": 0.1}}
     assert "rank 0" in draw_fields(tmp_path, at_rest)["phase"].texts[0].get_text()
 
     unseen = {"model": "galerkin", "eps": 0.2, "r": 30, "reference": False}

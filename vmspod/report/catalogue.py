@@ -155,6 +155,7 @@ def _quantity_figures(plan: Plan, sweep: str) -> list[Figure]:
 def field_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
     """Return the figures of each case, with a few of its shown ROMs in each, and the modes."""
     kinds = [kind for kind in _kinds(plan) if not (plan.is_steady and kind in _OVER_TIME)]
+    kinds = [kind for kind in kinds if kind != "phase" or has_modes(plan)]
     figures = _for_each_part(plan, field_cases, kinds, _ROMS_IN_A_FIGURE)
     modes = Figure("modes", "modes", case=next(iter(field_cases)))
     return [*figures, modes] if has_modes(plan) else figures
