@@ -228,6 +228,16 @@ def test_the_bound_is_computed_when_it_is_read(name, monkeypatch):
         assert_close(solution.error_bound, plain.solve(**solution.values).error_bound, 1e-6)
 
 
+def test_the_bound_is_that_of_the_signal_as_it_was_read(tmp_path):
+    path = tmp_path / "signal.csv"
+    path.write_text("t,s\n0,0\n1,1\n")
+    keys = {"forcing": f"s*{SPOT}", "data": {"s": {"file": str(path), "column": "s"}}}
+    rom, plain = roms(UNSTEADY | keys)
+    solution, expected = rom.solve(a=0.45), plain.solve(a=0.45).error_bound
+    path.write_text("t,s\n0,0\n1,100\n")
+    assert_close(solution.error_bound, expected, 1e-6)
+
+
 def test_an_export_builds_no_system_for_each_place_of_a_source(tmp_path, monkeypatch):
     rom, plain = roms(PROBLEMS["a source that moves"][0])
     built = calls_of(monkeypatch, Case, "system")

@@ -41,7 +41,7 @@ class Solutions:
 def columns_of(defaults: Values, given: Mapping[str, Any], caller: str) -> dict[str, Array]:
     """Return a column for each parameter. A `given` number, or a default, fills its column."""
     with_values(defaults, dict.fromkeys(given, 0.0), caller)  # which refuses unknown names
-    arrays = {name: real_array(x, f"{caller}.{name}") for name, x in (defaults | given).items()}
+    arrays = {name: real_array(x, f"{caller}.{name}") for name, x in {**defaults, **given}.items()}
     lengths = {name: len(x) for name, x in arrays.items() if x.ndim}
     for name, x in arrays.items():
         if x.ndim > 1 or not x.size:

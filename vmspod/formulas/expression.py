@@ -16,7 +16,7 @@ CASE = "the case"  # a symbol for the axis along which parameters vary, beside x
 
 
 def _where(condition: Values, yes: Values, no: Values) -> Values:
-    chosen = np.where(condition != 0, yes, no)[()]
+    chosen = np.asarray(np.where(condition != 0, yes, no))[()]
     return chosen if np.isfinite(condition).all() else chosen + 0 * condition
 
 
