@@ -8,7 +8,9 @@ import zarr
 
 from tests.support import DATA, Case, run_here, study
 from vmspod import load_model, load_results
+from vmspod.base.shards import write_shard
 from vmspod.base.store import DamagedStore, Store
+from vmspod.base.writer import writing
 from vmspod.cli import main
 
 
@@ -160,3 +162,17 @@ def test_a_smaller_projection_is_cut_from_a_larger_one(tmp_path, finished, monke
     columns = ["error", "error_dns", "error_projection", "error_bound"]
     expected = load_results(finished / "results/tiny")[columns]
     np.testing.assert_allclose(run_here(tmp_path, study())[columns], expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("slab", [None, "chunk"])
+def test_zarr_reads_the_files_that_are_written_whole(tmp_path, monkeypatch, dtype, slab):
+    """Chunks divide a file both ways, and the last rows and columns leave some partly empty."""
+    monkeypatch.setattr("vmspod.base.writer._CHUNK_VALUES", 9)
+    monkeypatch.setattr("vmspod.base.writer.slab_width", lambda _: 4)
+    values = np.random.default_rng(0).random((7, 11))
+    with writing(tmp_path / "u.zarr", {}) as store:
+        array = store.create("u", values.shape, ["time", "node"], 6, dtype, slab)
+        for rows in (slice(0, 6), slice(6, 7)):
+            write_shard(array, rows, values[rows])
+    np.testing.assert_array_equal(Store(tmp_path / "u.zarr").read("u"), values.astype(dtype))

@@ -481,7 +481,8 @@ def examined(case: Case, rows: Rows) -> tuple[Case, list[str]]:
     """
     assert case.imported is not None
     warnings = case.warnings
-    sample = Examination.of_a_sample(case, rows)
+    with rows.origin.unchanged() if isinstance(rows, ImportedRows) else nullcontext():
+        sample = Examination.of_a_sample(case, rows)
     imported = replace(case.imported, rounding=sample.rounding, sample=sample.digest)
     if isinstance(rows, ImportedRows):
         fields = rows.origin.fields.values()

@@ -26,6 +26,7 @@ from vmspod.base.arrays import Array, slices
 from vmspod.base.errors import VmspodError
 from vmspod.base.files import lock, remove
 from vmspod.base.progress import Progress, showing_progress
+from vmspod.base.shards import write_shard
 from vmspod.base.snapshots import SnapshotWriter
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer, copied_rows, writing
@@ -155,7 +156,8 @@ def copy_into(store: Writer, snapshots: Snapshots) -> None:
         shard = copied_rows(*shape)
         array = store.create("snapshots", shape, ["time", "node"], shard)
         for rows in slices(len(snapshots), shard):
-            array[rows] = block = snapshots.rows.read("snapshots", rows)
+            block = snapshots.rows.read("snapshots", rows)
+            write_shard(array, rows, block)
             examination.add(block, rows.start)
     store.attributes["warnings"] = examination.warnings
     write_times_and_mesh(store, snapshots.case)

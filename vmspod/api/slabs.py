@@ -19,6 +19,7 @@ from vmspod.api.rows import Rows, RowsInMemory, RowsInSlabs
 from vmspod.api.snapshots import Snapshots
 from vmspod.base.arrays import Array, block_rows, slices
 from vmspod.base.progress import tracked
+from vmspod.base.shards import write_shard
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer, copied_rows, writing
 from vmspod.fem.limits import POD_WORKSPACE_MB
@@ -74,7 +75,7 @@ def write_snapshots(
     array = store.create("snapshots", shape, ["time", "node"], files[0].stop, dtype, "chunk")
     own = files[part * len(files) // parts : (part + 1) * len(files) // parts]
     for rows in tracked(own, len(own), "files"):
-        array[rows] = run.rows.read("snapshots", rows).astype(dtype, copy=False)
+        write_shard(array, rows, run.rows.read("snapshots", rows))
 
 
 def stacks_of(runs: Sequence[Snapshots], counts: Sequence[int], spill: Path) -> list[Stack]:

@@ -148,7 +148,7 @@ class FoamMesh:
         for number, rank in enumerate(self.copy.ranks):
             with about(f"{folder}/{field}"):
                 content = rank.read(f"{folder}/{field}")
-                content = syntax.for_vtk(content, rank.folder / folder, rank.case)
+                content = syntax.made_plain(content, rank.folder / folder, rank.case)
                 is_on_points = syntax.class_of(content).startswith("point")
                 entries.append(syntax.patch_entries(content, with_text=in_double))
                 copied = self._copy_field(number, content, entries[-1], in_double)
@@ -197,7 +197,7 @@ class FoamMesh:
     def _read_field(self, rank: int, content: bytes) -> dict[str, Array]:
         """Have VTK read a rank's values on its cells and on each patch, in single precision."""
         patches = [patch.name for patch in self._with_values(rank)]
-        request = ("read_openfoam", self._key, rank, content, patches)
+        request = ("read_openfoam", self._key, rank, syntax.without_dimensions(content), patches)
         try:
             answer = ask_vtk(*request)
             if "arrays" not in answer:  # VTK's process has turned to another mesh since

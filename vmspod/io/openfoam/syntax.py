@@ -184,16 +184,16 @@ def digits_in(content: bytes) -> int:
     return max(len(number.replace(b".", b"").rstrip(b"0")) for number in numbers)
 
 
-def for_vtk(content: bytes, folder: Path, case: Path) -> bytes:
+def made_plain(content: bytes, folder: Path, case: Path) -> bytes:
     """Make a field in `folder` plain: include its files, and replace its macros by their values.
 
     This is no interpreter of dictionaries, so a value that is in any doubt is refused. What
     `#includeEtc` brings into a field are the entries of patches that have no values, which VTK
-    does not miss. Nor does it need the dimensions, which it cannot read by their names.
+    does not miss.
     """
-    content = _DIMENSIONS.sub(b"dimensions [0 0 0 0 0 0 0]", content, count=1)
     if _has_binary_lists(content):
         return content
+    content = without_dimensions(content)
     header = header_of(content)
     body = _with_included(_COMMENT.sub(b"", content[len(header) :]), folder, case)
     if b"$" in body:
@@ -205,6 +205,11 @@ def for_vtk(content: bytes, folder: Path, case: Path) -> bytes:
         word = unknown[1].decode("latin-1")
         raise VmspodError(f"only OpenFOAM can evaluate its {word}. {_SKIP_IT}")
     return header + body
+
+
+def without_dimensions(content: bytes) -> bytes:
+    """Return a field with no dimensions. VTK needs none, and cannot read them by their names."""
+    return _DIMENSIONS.sub(b"dimensions [0 0 0 0 0 0 0]", content, count=1)
 
 
 def _with_included(content: bytes, folder: Path, case: Path) -> bytes:

@@ -114,7 +114,7 @@ def _on_patch(
     """Return the values on `patch`. Those `written` count unless OpenFOAM would ignore them."""
     kind = condition.get("type", [patch.kind])[0]
     points = mesh.cells.points
-    in_cells = values.inside[patch.owners]
+    in_cells = values.inside.take(patch.owners, axis=0)
     width = in_cells.shape[1]
 
     def entry(name: str, columns: int = width) -> Array:
