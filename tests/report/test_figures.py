@@ -1,5 +1,6 @@
 """Which figures a study gets, and that they can be read in print."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,11 +9,12 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+import vmspod
 from tests.report.sweeps import LIKE_THE_PAPER, VMS
 from tests.support import ROOT, box, command, run_here, study, write
 from vmspod.plot import labels, style
 from vmspod.plot.signals import Curves, over_time_figure
-from vmspod.report.figures.heatmaps import Landscape, tuning_figure
+from vmspod.report.figures.tuning import Landscape, tuning_figure
 from vmspod.report.outputs import Outputs
 from vmspod.rom.models.base import zero_and_decades
 from vmspod.study.loading import load_study
@@ -73,6 +75,7 @@ def test_text_has_seven_points_at_16_cm_and_stays_on_the_page(drawn):
         smallest = min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text())
         assert smallest * 16 / 2.54 / figure.get_figwidth() >= 7, name
         box = figure.get_tightbbox()
+        assert figure.get_figheight() < 9, name
         assert box.x0 > -0.02 and box.x1 < figure.get_figwidth() + 0.02, name
 
 
@@ -104,12 +107,25 @@ def test_tables_and_figures_cope_with_runs_above_the_rank(tmp_path, monkeypatch)
 def test_the_ticks_of_a_tuning_over_many_decades_do_not_overlap():
     style.use()
     ridges = zero_and_decades(1.0, -12, 2)
-    landscape = Landscape("", {"ridge": ridges}, 1 + ridges, {"ridge": 0.0}, 1.0, None, [])
-    figure = tuning_figure([landscape, landscape])
+    landscape = Landscape("", "", {"ridge": ridges}, 1 + ridges, {"ridge": 0.0}, 1.0, None)
+    figure = tuning_figure([replace(landscape, model=name) for name in "abc"])
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
     assert len(boxes) > 3
     assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_many_tunings_fit_a_page_and_an_optimum_lies_between_its_candidates():
+    axes = {"nu": zero_and_decades(1.0, -6, 3), "p": np.array([0.0, 1, 2, 4])}
+    errors = np.add.outer(1 + axes["nu"], axes["p"])
+    landscape = Landscape("mine", "r = 4", axes, errors, {"nu": 1e-2, "p": 0.334}, 1.0, None)
+    figure = tuning_figure([landscape] * 30)
+    ax = figure.axes[0]
+    ticks = {label.get_text(): label.get_position() for label in ax.get_yticklabels()}
+    assert list(ticks) == ["$0$", "$1$", "$2$", "$4$"]
+    assert ticks["$0$"][1] < ax.lines[0].get_ydata()[0] < ticks["$1$"][1]
+    assert ax.lines[0].get_xdata()[0] == pytest.approx(np.abs(axes["nu"] - 1e-2).argmin())
+    assert figure.get_figheight() < 9
 
 
 def test_a_conserved_quantity_is_drawn_as_a_constant():
@@ -127,12 +143,18 @@ def test_an_axis_in_kelvin_has_whole_values_at_its_ticks():
     assert all(label.get_text().startswith("288.9") for label in ax.get_yticklabels())
 
 
-def test_the_leading_runs_are_drawn_among_many():
+def test_among_many_cases_the_leading_are_drawn_and_a_rom_has_the_colour_of_its_dns():
     times = np.linspace(0, 1, 5)
-    runs = [Curves(f"run {k}", False, times, {("", "u"): k * times}) for k in range(30)]
-    drawn = [line.get_label() for line in over_time_figure(runs, None, leading=3).axes[0].lines]
-    assert drawn[:3] == ["run 0", "run 1", "run 2"]
-    assert (len(drawn), drawn[-1]) == (8, "run 29")
+    runs = [
+        Curves(model, model == "DNS", times, {("", "u"): k * times}, case=str(k), leads=k == 7)
+        for model in ("DNS", "ROM")
+        for k in range(30)
+    ]
+    lines = over_time_figure(runs, None).axes[0].lines
+    dns, roms = ({line.get_label()[5:]: line.get_color() for line in lines[k::2]} for k in (0, 1))
+    assert dns == roms
+    assert list(dns) == ["7", "0", "15", "29"]
+    assert len(set(dns.values())) == 4
 
 
 def test_a_close_rom_stays_in_view_beside_a_level_dns_and_a_wild_one_does_not():
@@ -169,6 +191,60 @@ def figures(monkeypatch):
     return drawn
 
 
+def test_with_nothing_shown_the_figures_have_the_recommended_rom_and_the_labels(tmp_path, figures):
+    settings = study(
+        {"model": "galerkin", "eps": 0.01, "r": [1, 3, 5]},
+        problem={
+            "mesh": box(20),
+            "convection": [1],
+            "reaction": 0,
+            "exact": None,
+            "initial": "sin(pi*x)",
+        },
+        output={"probes": [[0.5]]},
+    )
+    runs = run_here(tmp_path, settings)
+    stores = set((tmp_path / "results/cache").glob("*/*.zarr"))
+    settings["output"] |= {
+        "relative_tolerance": 1.01 * runs.query("r == 3")["error_relative"].item(),
+        "labels": {"u": "NO_x & 5% at $ (µg/m³)", "t": {"unit": "s"}, "eps": r"$\nu$ [m$^2$/s]"},
+    }
+    run_here(tmp_path, settings, figures=True)
+    assert set((tmp_path / "results/cache").glob("*/*.zarr")) == stores
+    assert "POD-G with r = 3" in (tmp_path / "results/tiny/summary.md").read_text()
+    for name in ("solutions", "probes", "errors"):
+        roms = [text.get_text() for text in figures[name].legends[0].texts]
+        assert [rom for rom in roms if "POD-G" in rom] == ["POD-G, $r$ = $3$"]
+    (ax,) = figures["probes"].axes
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("$t$ (s)", r"NO_x & 5% at \$ (µg/m³)")
+    assert figures["solutions"].get_suptitle() == r"$\nu$ = $0.01$ m$^2$/s"
+    assert {text.get_text() for text in figures["cost"].axes[0].texts} == {
+        f"$r$ = {r}" for r in (1, 3, 5)
+    }
+
+
+def test_the_plots_of_the_library_have_the_labels():
+    given = {"u": {"name": "Temperature", "unit": "°C"}, "x": "Depth (m)"}
+    problem = vmspod.Problem(mesh=box(4), convection=[1], initial="x", end_time=0.2, labels=given)
+    (ax,) = vmspod.simulate(problem, {"eps": 1}, dt=0.1).plot().axes
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Depth (m)", "Temperature (°C)")
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"Tww": "Wall (K)"}, "labels.Tww: no field, .* Did you mean 'Tw'"),
+        ({"time": "s"}, "Did you mean 't'"),
+        ({"u": {"units": "K"}}, "labels.u.units: unknown key. Did you mean 'unit'"),
+        ({"u": r"$\tetha$"}, "labels.u: cannot set the formula"),
+    ],
+)
+def test_a_faulty_label_is_refused(tmp_path, given, message):
+    settings = study(problem={"parameters": {"Tw": 1}, "reaction": "Tw"}, output={"labels": given})
+    with pytest.raises(vmspod.VmspodError, match=message):
+        load_study(write(tmp_path, settings), tmp_path)
+
+
 @pytest.mark.slow
 def test_the_spike_of_a_flux_at_the_start_does_not_flatten_its_curve(tmp_path, figures):
     problem = {"mesh": box(40), "convection": [0], "reaction": 0, "exact": None, "initial": 293}
@@ -192,5 +268,4 @@ def test_close_cases_have_curves_and_titles_of_their_own(tmp_path, figures):
     run_here(tmp_path, settings, figures=True)
     assert len({ax.get_title() for ax in figures["s_error_r"].axes}) == 4
     assert len({figures[f"solutions_{k}"].get_suptitle() for k in (1, 2, 3, 4)}) == 4
-    for name in ("spectrum", "probes"):
-        assert len(figures[name].legends[0].texts) == 4
+    assert [len(figures[name].legends[0].texts) for name in ("spectrum", "probes")] == [4, 8]

@@ -94,8 +94,8 @@ def test_no_rom_meets_a_tolerance_that_the_step_of_the_dns_exceeds(finished):
 
     roms = judged_roms(plan, runs).query("sweep == 'measured' and eps == 0.02")
     in_units = 0.95 * (roms["error_dns"] / roms["error_relative"]).max()
-    assert verdict(roms, ["eps"], 0.99 * in_units, relative=False).startswith(expected)
-    assert verdict(roms, ["eps"], 1.01 * in_units, relative=False).startswith("the smallest")
+    assert verdict(roms, ["eps"], 0.99 * in_units, relative=False).text.startswith(expected)
+    assert verdict(roms, ["eps"], 1.01 * in_units, relative=False).text.startswith("the smallest")
 
 
 def test_a_tolerance_that_is_met_says_if_the_step_of_the_dns_is_unchecked(finished):
@@ -108,8 +108,8 @@ def test_a_tolerance_that_is_met_says_if_the_step_of_the_dns_is_unchecked(finish
     assert (judged_roms(imported, runs)["error_dt"] == 0).all()
 
     roms = judged_roms(plan, runs)
-    assert unchecked not in verdict(roms, ["eps"], 10, relative=False)
-    assert unchecked in verdict(roms.assign(error=np.nan), ["eps"], 10, relative=False)
+    assert unchecked not in verdict(roms, ["eps"], 10, relative=False).text
+    assert unchecked in verdict(roms.assign(error=np.nan), ["eps"], 10, relative=False).text
 
 
 def test_keys_and_quantities_keep_the_digits_that_matter(tmp_path):

@@ -55,7 +55,7 @@ def test_tables_and_figures_are_labelled_with_the_parameter(swept):
     quantities = pd.read_csv(results / "quantities.csv")
     np.testing.assert_allclose(quantities["eps"], 2 / quantities["Pe"])
     workspace = Workspace(plan_in(results))
-    (legend,) = _Painter(workspace.schedule, workspace.cache, "").probes(None).legends
+    (legend,) = _Painter(workspace, "").probes(None).legends
     assert all("Pe" in t.get_text() and "epsilon" not in t.get_text() for t in legend.texts)
 
 

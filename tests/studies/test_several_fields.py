@@ -69,8 +69,8 @@ def test_statistics_are_drawn_field_by_field(warm_box):
     assert [*pictures(dns.plot_statistics())] == ["Speed of the mean of $u$ DNS", "$T$: DNS"]
     line = np.linspace([0, 0.5], [1, 0.5], 5)
     axes = {ax.get_ylabel(): ax for ax in dns.plot_statistics("profiles", points=line).axes}
-    assert "cov$(u_x, u_y)$" in axes
-    for label, values in zip([r"$\bar T$", "var$(T)$"], dns.statistics(line, of="T"), strict=True):
+    assert "cov($u_x$, $u_y$)" in axes
+    for label, values in zip([r"$\bar T$", "var($T$)"], dns.statistics(line, of="T"), strict=True):
         np.testing.assert_allclose(axes[label].lines[0].get_ydata(), values)
     histograms = dns.plot_statistics("histograms", of="T")
     assert [ax.get_xlabel() for ax in histograms.axes] == ["m", "$T$"]

@@ -15,9 +15,8 @@ from vmspod.keys.columns import quantity_kinds
 _FORMULA = re.compile(r"(\$(?!\s)(?:\\.|[^$%&#\\])+(?<!\s)\$(?!\d))")
 _UNIT = re.compile(r"(.+?)\s+(\((?:[^()]|\([^()]*\))+\)|\[[^\[\]]+\])")
 # What the ending of a column makes of the name of its field or quantity
-_DERIVED = {word: f"{word} {{}}" for word in ("mean", "min", "max", "final")}
-_DERIVED |= {"amplitude": "amplitude of {}", "validation": "validation error of {}"}
-_DERIVED |= {axis: f"{{}} in ${axis}$" for axis in "xyz"}
+_DERIVED = {word: f"{{}}, {word}" for word in ("mean", "min", "max", "final", "amplitude")}
+_DERIVED |= {"validation": "{}, error in validation"}
 
 
 class Label(NamedTuple):
@@ -38,6 +37,10 @@ class Label(NamedTuple):
         if parts is None:
             return cls(text or key)
         return cls(parts[1], parts[2][1:-1], parts[2][0] + parts[2][-1])
+
+    def within(self, words: str) -> "Label":
+        """Return the label of something with the same unit, whose `words` have {} for this name."""
+        return self._replace(name=words.replace("{}", self.name))
 
     @property
     def heading(self) -> str:
@@ -60,10 +63,15 @@ def pieces(text: str) -> list[str]:
 def labels_of(problem: schema.Problem, output: schema.Output, layout: Layout) -> dict[str, Label]:
     """Return the labels of `output`, and those that follow for columns such as T_max and u_x."""
     given = {key: Label.of(entry, key) for key, entry in (output.labels or {}).items()}
-    derived = {"dt": given["t"]._replace(name=r"$\Delta t$")} if "t" in given else {}
-    for key in given.keys() & {*layout, *quantity_kinds(problem, output)}:
-        for ending, words in _DERIVED.items():
-            derived[f"{key}_{ending}"] = given[key]._replace(name=words.format(given[key].name))
+    derived = {"dt": given["t"].within(r"$\Delta t$")} if "t" in given else {}
+    components = {
+        f"{field}_{axis}": given[field].within(f"{{}} in ${axis}$")
+        for field in given.keys() & layout.keys()
+        for axis in "xyz"
+    }
+    for key, label in (components | given).items():
+        derived |= {f"{key}_{ending}": label.within(words) for ending, words in _DERIVED.items()}
+    derived |= components
     own = _names(problem, output, dict.fromkeys(layout, 1))
     return {key: label for key, label in derived.items() if key not in own} | given
 

@@ -5,6 +5,7 @@ Matplotlib's `PillowWriter` draws the whole figure for each frame, which takes s
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from math import ceil, log10
 from pathlib import Path
 
@@ -19,10 +20,12 @@ from PIL import Image
 
 from vmspod.base.arrays import Array, thinned
 from vmspod.base.files import replacing
+from vmspod.keys.labels import Label
 from vmspod.plot import labels, style
 from vmspod.plot.fields import (
     VORTICITY,
     along_x,
+    bar_label,
     curve_rows,
     curves_figure,
     drawn_scalar,
@@ -88,6 +91,8 @@ def _pictures(scene: Scene) -> tuple[Figure, list[Run], Update, Array]:
             for run in own.runs
         ]
         scale = Scale.shared(stacks, name == VORTICITY)
+        if label := bar_label(own, name):
+            scale = replace(scale, label=label.heading)
         titles = [panel_title(own.label, name, run.title) for run in own.runs]
         rows.append([Picture(*titled, scale) for titled in zip(titles, stacks, strict=True)])
     heading = labels.joined("" if own.label else name, scene.title)
@@ -132,6 +137,7 @@ def _images(
 ) -> Iterator[Image.Image]:
     """Yield an image for each of `frames`: the text of its time, and the state of each run."""
     title = figure.get_suptitle()
+    clock = labels.given("t") or Label("t")
     heading = figure.suptitle(f"{title}\nt =".lstrip())
     figure.set_figheight(figure.get_figheight() + 0.2)
     figure.set_dpi(_DOTS_PER_INCH)
@@ -139,7 +145,7 @@ def _images(
     background = None
     for time, states in frames:
         moving = [heading, *update(states)]
-        heading.set_text(f"{title}\nt = {time}".lstrip())
+        heading.set_text(f"{title}\n{clock.name} = {time} {clock.unit}".strip())
         if background is None:
             for artist in moving:
                 artist.set_animated(True)  # which leaves it out of the background

@@ -16,12 +16,14 @@ from vmspod.base.layout import MAIN
 from vmspod.fem.mesh import Domain
 from vmspod.fem.nodal import vorticity_matrix
 from vmspod.fem.space import Space
+from vmspod.keys.labels import Label
 from vmspod.plot import labels, style
 from vmspod.plot.pictures import Frame, Picture, Pixels, Scale, in_rows, pictures_figure
 from vmspod.plot.scene import Run, Scene
 
 _CURVE_TIMES = 3
 VORTICITY = "Vorticity"
+_PRESSURE = "Pressure"
 
 FieldOf = Callable[[Run], Array]
 
@@ -40,6 +42,16 @@ def drawn_scalar(space: Space) -> tuple[str, Callable[[Array], Array]]:
     if space.components not in (2, 3):
         return "", np.asarray
     return VORTICITY, vorticity_matrix(space).dot
+
+
+def bar_label(scene: Scene, name: str) -> Label | None:
+    """Return what a user's labels call the function `name` of the field in `scene`, if anything."""
+    if name == _PRESSURE:
+        return labels.given("p")
+    own = labels.given(scene.key)
+    if name == VORTICITY:
+        return own and labels.per_time(name)
+    return own and own.within(name or "{}")
 
 
 def panel_title(label: str, name: str, title: str) -> str:
@@ -89,7 +101,7 @@ def pressure_figure(scene: Scene) -> Figure:
         return next(run.history.pressures([len(scene.times) - 1]))
 
     flow = replace(scene.fields[MAIN], exact=None, label="")
-    return _figure_at(scene.times[-1], [Layer(flow, "Pressure", pressure)])
+    return _figure_at(scene.times[-1], [Layer(flow, _PRESSURE, pressure)])
 
 
 def _state_at(time: float, run: Run) -> Array:
@@ -161,24 +173,28 @@ def _comparison(
 
     values = {run: picture_of(run) for run in scene.runs}
     scale = Scale.shared(list(values.values()), layer.name == VORTICITY)
+    label = bar_label(scene, layer.name)
+    scale = replace(scale, label=label.heading if label else "")
     fields = {run: Picture(run.title, values[run], scale) for run in scene.runs}
     differences = {}
     if (reference := scene.reference) and scene.compared:
         subtracted = values[reference] if reference in values else picture_of(reference)
         errors = {run: values[run] - subtracted for run in scene.compared}
-        differences = _difference_pictures(errors, reference, scale)
+        differences = _difference_pictures(errors, reference, scale, label)
 
     def placed(run: Run, is_difference: bool) -> Picture | None:
         picture = differences.get(run) if is_difference else fields[run]
         if picture is None:
             return None
-        return replace(picture, title=panel_title(scene.label, layer.name, picture.title))
+        return replace(
+            picture, title=panel_title("" if label else scene.label, layer.name, picture.title)
+        )
 
     return [[placed(*place) for place in row] for row in _arranged(scene, frame)]
 
 
 def _difference_pictures(
-    differences: Mapping[Run, Array], reference: Run, of_fields: Scale
+    differences: Mapping[Run, Array], reference: Run, of_fields: Scale, label: Label | None
 ) -> dict[Run, Picture]:
     """Title each picture with its largest size, since it may be pale on the shared scale."""
     sizes = {run: np.abs(values[np.isfinite(values)]) for run, values in differences.items()}
@@ -186,6 +202,7 @@ def _difference_pictures(
     # A wild run saturates the scale, and leaves the others their colours.
     limit = min(max(largest.values(), default=0.0), of_fields.high - of_fields.low)
     scale = Scale.about_zero(np.array([limit]))
+    scale = replace(scale, label=label.within("Difference").heading if label else "")
     pictures = {}
     for run, values in differences.items():
         title = f"{run.name} − {reference.name}"
@@ -211,7 +228,7 @@ def curves_figure(scene: Scene, times: Sequence[float]) -> Figure:
         _draw_curves(rows, own, times, lacks_exact=bool(scene.exact and not own.exact))
     for top, bottom, time in zip(grid[0], grid[-1], times, strict=True):
         top.set_title(scene.when(time))
-        bottom.set_xlabel("$x$")
+        bottom.set_xlabel(labels.name("x"))
     style.shared_legend(figure)
     style.set_heading(figure, scene.title)
     return figure
@@ -237,7 +254,7 @@ def _draw_curves(grid: np.ndarray, scene: Scene, times: Sequence[float], lacks_e
                 curve = along_x(scene.space, curves[reference][k])
                 label = f"{reference.label}, as reference" if lacks_exact else reference.label
                 ax.plot(*curve, ":" if lacks_exact else "--", color="0.15", lw=0.9, label=label)
-        axes[0].set_ylabel(scene.label or "$u$")
+        axes[0].set_ylabel(labels.field(scene.key).heading)
     style.set_range(grid[0, 0], list(curves.values()))
 
 
@@ -263,7 +280,7 @@ def mesh_figure(domain: Domain) -> Figure:
     for name, part in domain.parts.items():
         width = 0.5 if domain.dimension == 3 else 1.2
         draw(part, color=colours[name], linewidth=width, label=labels.plain(name))
-    ax.set(**{f"{axis}label": f"${axis}$" for axis in "xyz"[: domain.dimension]})
+    ax.set(**{f"{axis}label": labels.name(axis) for axis in "xyz"[: domain.dimension]})
     if domain.dimension == 1:
         ax.yaxis.set_visible(False)
         ax.spines["left"].set_visible(False)

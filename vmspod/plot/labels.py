@@ -90,6 +90,11 @@ SETTINGS: dict[str, dict[str | bool, str]] = {
     "mean_term": {"full": "full mean", "projected": "projected mean"},
     "reference": {True: "started from its DNS", False: "started with no DNS"},
 }
+_OWN_QUANTITIES = {
+    "kinetic_energy": "kinetic energy",
+    "kinetic_energy_mean": "mean kinetic energy",
+    "shedding_frequency": "shedding frequency",
+}
 
 
 def plain(text: str) -> str:
@@ -99,7 +104,11 @@ def plain(text: str) -> str:
 
 def given(key: str, escape: Escape = plain) -> Label | None:
     """Return the user's label of `key`, if it has one, with `escape` applied outside formulas."""
-    label = IN_FORCE.get({}).get(key)
+    place = re.search(r"\(.*\)", key)  # of a probe's column, such as T(70, 20)_max
+    labels = IN_FORCE.get({})
+    label = labels.get(key)
+    if label is None and place and (probed := labels.get(key.replace(place[0], ""))):
+        label = probed.within(f"{{}} at {place[0]}")
     if label is None:
         return None
 
@@ -130,10 +139,20 @@ def name(key: str, escape: Escape = plain) -> str:
     return f"${SYMBOLS[key]}$" if key in SYMBOLS else escape(key)
 
 
-def field(key: str) -> str:
-    """Return the heading of a field or a component. T or u_x is a formula, and p_rgh is text."""
-    is_a_symbol = given(key) is None and re.fullmatch("[A-Za-z](_[xyz])?", key)
-    return f"${key}$" if is_a_symbol else name(key)
+def field(key: str) -> Label:
+    """Return the label of a field or a component. T or u_x is a formula, and p_rgh is text."""
+    return given(key) or Label(f"${key}$" if re.fullmatch("[A-Za-z](_[xyz])?", key) else plain(key))
+
+
+def quantity(key: str) -> Label:
+    """Return the label of a quantity. By default it is text, even if it is named like a symbol."""
+    return given(key) or Label(_OWN_QUANTITIES.get(key, plain(key)))
+
+
+def per_time(words: str) -> Label:
+    """Return the label of a rate, such as a frequency. It has a unit if the time has one."""
+    time = field("t")
+    return time._replace(name=words, unit=time.unit and f"1/{time.unit}")
 
 
 def number(value: float, digits: int = 4) -> str:

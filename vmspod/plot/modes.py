@@ -48,17 +48,17 @@ def modes_figure(space: Space, modes: Array, eigenvalues: Array) -> Figure:
         for j, eigenvalue in enumerate(eigenvalues[: len(modes)], start=1)
     ]
     is_plain = [*space.layout] == [MAIN]
-    named = {field: "" if is_plain else labels.field(field) for field in space.layout}
+    named = {field: "" if is_plain else labels.field(field).name for field in space.layout}
     if space.dimension == 1:
         figure, axes = style.panels(len(modes), height=1.7, groups=len(named))
         for ax, (field, j) in zip(axes, product(named, range(len(modes))), strict=True):
             ax.axhline(0, color="0.85", linewidth=0.6)
             ax.plot(*along_x(space, modes[j, space.unknowns_of(field)]))
-            ax.set_xlabel("$x$")
+            ax.set_xlabel(labels.name("x"))
             style.set_title(ax, panel_title(named[field], "", titles[j]))
         return figure
     frame = Frame.around(space)
-    columns = frame.columns_for(len(modes))
+    columns = frame.columns_for(len(modes)) if len(named) == 1 else min(len(modes), 3)
     pixels = Pixels(space, *frame.centres(columns), frame.z)
     rows: list[list[Picture]] = []
     for field, label in named.items():
@@ -115,6 +115,6 @@ def _draw_orbits(
             ax.plot(*curve, color="0.15", lw=0.7 * thinning, label=PROJECTED_DNS)
         else:
             ax.plot(*curve, color=scene.colours[run], lw=1.2 * thinning, label=run.label)
-    ax.set_xlabel("$t$" if j is None else "$a_1$", labelpad=1)
+    ax.set_xlabel(labels.name("t") if j is None else "$a_1$", labelpad=1)
     ax.set_ylabel("$a_1$" if j is None else f"$a_{j + 1}$", labelpad=1)
     ax.locator_params(nbins=4)

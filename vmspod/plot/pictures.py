@@ -125,6 +125,7 @@ class Scale:
     low: float
     high: float
     colours: str
+    label: str = ""
 
     @classmethod
     def shared(cls, fields: Sequence[Array], is_vorticity: bool = False) -> Scale:
@@ -186,8 +187,10 @@ def pictures_figure(
     rows_with_bars = set({picture.scale: row for (row, _), picture in placed.items()}.values())
     rows_with_x = {row for row, column in placed if (row + 1, column) not in placed}
     text = style.TEXT_LINE * sum(title_lines) + 0.28 * (len(rows_with_bars) + len(rows_with_x))
+    if any(scale.label for scale in by_scale):
+        text += style.TEXT_LINE * len(rows_with_bars)
     figure.set_size_inches(style.WIDTH, rows * (height + 0.14) + text)
-    place = "" if frame.z is None else f"$z$ = ${labels.number(frame.z, 7)}$"
+    place = "" if frame.z is None else labels.describe({"z": float(f"{frame.z:.7g}")})
     style.set_heading(figure, labels.joined(title, place))
     return figure
 
@@ -234,7 +237,8 @@ def _draw_bar(figure: Figure, axes: list[Axes], scale: Scale, length: float, roo
         aspect=length / _BAR,
         pad=0.01,
     )
-    most_ticks = 3 if length < 1.7 else 5
+    has_powers = not 1e-2 <= max(-low, high) < 1e6  # which take more room
+    most_ticks = 3 if length < (3 if has_powers else 1.7) else 5
     candidates = _few_ticks(most_ticks + 1).tick_values(low, high)
     ticks = [tick for tick in candidates if low <= tick <= high]
     if len(ticks) > most_ticks:  # every other one, counted from that nearest to zero
@@ -243,6 +247,7 @@ def _draw_bar(figure: Figure, axes: list[Axes], scale: Scale, length: float, roo
     if 0 not in ticks and any(len(_tick_label(tick)) > 6 for tick in ticks):
         ticks = sorted({ticks[0], ticks[-1]})  # long numbers have room at the ends alone
     bar.set_ticks(ticks, labels=[_tick_label(tick) for tick in ticks])
+    bar.set_label(scale.label, labelpad=1)
     bar.ax.tick_params(**_TICKS)
     bar.ax.yaxis.set_visible(False)  # it is empty, but would be measured at each drawing
     bar.ax.spines["outline"].set_linewidth(0.5)

@@ -115,6 +115,7 @@ class Scene:
     after: float | None = None
     lines: Mapping[str, Array] = field(default_factory=dict)
     label: str = ""
+    key: str = MAIN  # the name of that field in the study
 
     @classmethod
     def of(cls, run: Run, reference: Run | None, after: float | None) -> Scene:
@@ -158,7 +159,11 @@ class Scene:
         layout = self.space.layout
         if len(layout) == 1:
             (name,) = layout
-            return {name: self if name == MAIN else replace(self, label=labels.field(name))}
+            return {
+                name: self
+                if name == MAIN
+                else replace(self, label=labels.field(name).name, key=name)
+            }
         return {name: self._of_field(name) for name in layout}
 
     def _of_field(self, name: str) -> Scene:
@@ -167,7 +172,9 @@ class Scene:
             exact = None
         dns = self.dns and self.dns.only(name)
         roms = [run.only(name) for run in self.roms]
-        return replace(self, dns=dns, roms=roms, exact=exact, label=labels.field(name))
+        return replace(
+            self, dns=dns, roms=roms, exact=exact, label=labels.field(name).name, key=name
+        )
 
     @property
     def reference(self) -> Run | None:

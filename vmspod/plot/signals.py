@@ -1,6 +1,7 @@
 """Signals over time: quantities, errors, and the values at probes."""
 
 from dataclasses import dataclass
+from itertools import cycle
 from math import ceil
 
 import numpy as np
@@ -8,26 +9,32 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vmspod.base.arrays import Array, largest, thinned
-from vmspod.plot import style
+from vmspod.plot import labels, style
 
 Name = tuple[str, str]  # of a signal: the title of its panel, and the label of its axis
 
 _MOST_CURVES = 8
+_DASHES = [(0, (4, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (10, 2))]  # of one case's ROMs
 _ROUNDING = 1e-9  # of a signal's size
 _MOST_SWINGS = 25  # that a panel can show
 _LAST_SWINGS = 5  # that are drawn beside the envelope of a long history
 _WILD = 10  # a run that is so many times the size of the DNS is cut off
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Curves:
-    """What one run gives at its snapshot times: an array (times) for each name."""
+    """What one run gives at its snapshot times: an array (times) for each name.
 
-    label: str
+    `case` tells its case from the others. Among many, the cases of runs that `lead` are drawn.
+    """
+
+    model: str
     is_dns: bool
     times: Array
     values: dict[Name, Array]
     colour: str = style.DNS_COLOUR
+    case: str = ""
+    leads: bool = False
 
 
 def is_long(values: Array) -> bool:
@@ -48,23 +55,17 @@ def _swings(values: Array) -> int:
 
 
 def over_time_figure(
-    runs: list[Curves],
-    training_ends: float | None,
-    logarithmic: bool = False,
-    leading: int | None = None,
+    runs: list[Curves], training_ends: float | None, logarithmic: bool = False
 ) -> Figure:
     """Draw a panel for each signal of `runs`, with the DNS runs solid and the ROMs dashed.
 
     A long history is drawn as the band that each run fills, beside the curves of its last swings.
-    If there are too many runs, those after the `leading` ones are the first to be left out.
     """
     names = list(dict.fromkeys(name for run in runs for name in run.values))
     if not names:
         return style.notice("No shown run has a result.")
-    if leading is None:
-        leading = len(runs)
-    shown = thinned(runs[:leading], _MOST_CURVES)
-    shown += thinned(runs[leading:], _MOST_CURVES - len(shown))
+    cases = _some_cases(runs)
+    shown = [run for case in cases for run in case]
     swings = max(_swings(values) for run in shown for values in run.values.values())
     if swings > _MOST_SWINGS:
         shown_names = thinned(names, style.MOST_PANELS // 2)
@@ -78,14 +79,13 @@ def over_time_figure(
         columns = 1 if len(shown_names) <= 4 else 2
         figure, axes = style.panels(len(shown_names), height=1.7, most_columns=columns)
         rows = [[ax] for ax in axes]
-    looks = style.looks([run.label for run in shown], [run.colour for run in shown])
+    looks = _looks(cases)
     for name, (whole, *end) in zip(shown_names, rows, strict=True):
         own = [run for run in shown if name in run.values]
         for run in own:
-            colour = looks[run.label]["color"]
-            look = {"color": colour, "linestyle": "-" if run.is_dns else "--", "label": run.label}
+            look = looks[run]
             if end:
-                _draw_band(whole, run.times, run.values[name], swings, colour)
+                _draw_band(whole, run.times, run.values[name], swings, look["color"])
                 last = slice(-ceil(len(run.times) * _LAST_SWINGS / swings), None)
                 end[0].plot(run.times[last], run.values[name][last], **look)
             else:
@@ -96,16 +96,48 @@ def over_time_figure(
             _scale_errors(whole, [run.values[name] for run in own])
         else:
             _limit(whole, own, name)
-        whole.set(xlabel="$t$", ylabel=name[1])
+        whole.set(xlabel=labels.name("t"), ylabel=name[1])
         style.set_title(whole, name[0])
         whole.grid(True)
         for ax in end:
-            ax.set_xlabel("$t$, at the end")
+            ax.set_xlabel(f"{labels.name('t')}, at the end")
             ax.grid(True)
     style.shared_legend(figure)
     drawn = len(shown) * len(shown_names)
     style.note_omissions(figure, drawn, len(runs) * len(names), "curves")
     return figure
+
+
+def _some_cases(runs: list[Curves]) -> list[list[Curves]]:
+    """Group `runs` by case, and keep as many whole cases as can be told apart."""
+    by_case: dict[str, list[Curves]] = {}
+    for run in runs:
+        by_case.setdefault(run.case, []).append(run)
+    cases = [thinned(case, _MOST_CURVES) for case in by_case.values()]
+    leading = [case for case in cases if any(run.leads for run in case)]
+    kept: list[list[Curves]] = []
+    for some in (leading, [case for case in cases if case not in leading]):
+        room = _MOST_CURVES - sum(map(len, kept))
+        kept += thinned(some, room // max(map(len, some), default=1))
+    return kept if all(len(case) <= len(_DASHES) for case in kept) else [max(kept, key=len)]
+
+
+def _looks(cases: list[list[Curves]]) -> dict[Curves, style.Look]:
+    """Give each run its line. The colour is that of its case if there are several, or its model's.
+
+    Beside ROMs a DNS is broad and pale, so that it shows behind one that agrees.
+    """
+    looks = {}
+    for case, colour in zip(cases, style.palette(len(cases)), strict=True):
+        colours = [colour] * len(case) if cases[1:] else style.shades([run.colour for run in case])
+        dashes = cycle(_DASHES)
+        for run, own in zip(case, colours, strict=True):
+            looks[run] = {"color": own, "label": labels.joined(run.model, run.case)}
+            if not run.is_dns:
+                looks[run]["linestyle"] = next(dashes)
+            elif case[1:]:
+                looks[run] |= {"linewidth": 2.6, "alpha": 0.4}
+    return looks
 
 
 def _draw_band(ax: Axes, times: Array, values: Array, swings: int, colour: str) -> None:

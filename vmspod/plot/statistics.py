@@ -1,5 +1,6 @@
 """The statistics that flow papers print, with the DNS beside the ROMs."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations_with_replacement
@@ -13,12 +14,13 @@ from vmspod.base.arrays import Array, largest, thinned
 from vmspod.base.errors import VmspodError
 from vmspod.base.layout import component_names
 from vmspod.dns.moments import Moments, along_lines, window
+from vmspod.keys.labels import Label
 from vmspod.plot import labels, style
 from vmspod.plot.fields import Layer, along_x, fields_figure
 from vmspod.plot.modes import PROJECTED_DNS
 from vmspod.plot.scene import Run, Scene, Solution
-from vmspod.plot.signals import Name
 
+_SYMBOL = re.compile(r"\$[A-Za-z](_[xyz])?\$")
 _MOST_LINES = 4
 _SEGMENTS = 4  # Welch's method averages over segments of this fraction of the time
 _SHORTEST_SEGMENT = 64
@@ -53,25 +55,22 @@ def _mean(scene: Scene) -> Figure:
 
 
 def _fluctuation(scene: Scene) -> Figure:
-    def symbol(label: str) -> str:
-        return rf"{label[:-1]}_{{\mathrm{{rms}}}}$" if _is_formula(label) else f"RMS of {label}"
+    def symbol(label: Label) -> Label:
+        is_symbol = _SYMBOL.fullmatch(label.name)
+        return label.within(rf"{label.name[:-1]}_{{\mathrm{{rms}}}}$" if is_symbol else "RMS of {}")
 
     return _field(scene, "RMS of the fluctuation", "", symbol, lambda moments: moments.rms)
 
 
-def _is_formula(label: str) -> bool:
-    return label.startswith("$")
-
-
-def _barred(label: str) -> str:
-    return rf"$\bar {label[1:]}" if _is_formula(label) else f"mean of {label}"
+def _barred(label: Label) -> Label:
+    return label.within(rf"$\bar {label.name[1:]}" if _SYMBOL.fullmatch(label.name) else "mean {}")
 
 
 def _field(
     scene: Scene,
     name: str,
     name_for_a_vector: str,
-    symbol: Callable[[str], str],
+    symbol: Callable[[Label], Label],
     values_of: Callable[[Moments], Array],
 ) -> Figure:
     """Draw a function of the moments on the mesh, with each ROM's difference from the DNS.
@@ -93,7 +92,7 @@ def _field(
         for run in own.runs:
             ax.plot(*along_x(own.space, each.field_of(run)), **_look(own, run))
         style.set_range(ax, [each.field_of(run) for run in own.runs])
-        ax.set(xlabel="$x$", ylabel=symbol(own.label or "$u$"))
+        ax.set(xlabel=labels.name("x"), ylabel=symbol(labels.field(own.key)).heading)
     return _finished(figure, scene, name)
 
 
@@ -133,21 +132,20 @@ def _abscissa(points: Array) -> tuple[str, Array]:
     """Return the coordinate that changes along a line, or the distance along it if several do."""
     changing = np.flatnonzero(np.ptp(points, axis=0))
     if len(changing) == 1:
-        return f"${'xyz'[changing[0]]}$", points[:, changing[0]]
-    return "distance", np.linalg.norm(points - points[0], axis=1)
+        return labels.name("xyz"[changing[0]]), points[:, changing[0]]
+    return labels.field("x").within("distance").heading, np.linalg.norm(points - points[0], axis=1)
 
 
 def _by_label(moments: Moments, field: str, is_steady: bool) -> dict[str, Array]:
     """Return the means and the covariances of a `field`, by the labels of their axes."""
-    names = [labels.field(name) for name in component_names({field: len(moments.mean)})]
-    if is_steady:
-        return dict(zip(names, moments.mean, strict=True))
-    labelled = dict(zip(map(_barred, names), moments.mean, strict=True))
-    for i, j in combinations_with_replacement(range(len(names)), 2):
-        word, arguments = ("cov", [names[i], names[j]]) if len(names) > 1 else ("var", names)
-        text = ", ".join(name.strip("$") if _is_formula(name) else name for name in arguments)
-        label = f"{word}$({text})$" if _is_formula(names[i]) else f"{word}({text})"
-        labelled[label] = moments.covariance[i, j]
+    own = [labels.field(name) for name in component_names({field: len(moments.mean)})]
+    means = own if is_steady else map(_barred, own)
+    labelled = {label.heading: mean for label, mean in zip(means, moments.mean, strict=True)}
+    for i, j in () if is_steady else combinations_with_replacement(range(len(own)), 2):
+        name = f"cov({own[i].name}, {own[j].name})" if own[1:] else f"var({own[i].name})"
+        unit = own[i].unit if own[i].unit.lstrip("°").isalpha() else f"({own[i].unit})"
+        label = own[i]._replace(name=name, unit=own[i].unit and f"{unit}²")
+        labelled[label.heading] = moments.covariance[i, j]
     return labelled
 
 
@@ -163,19 +161,19 @@ def power_spectrum(times: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _spectra(scene: Scene) -> Figure:
-    def draw(ax: Axes, name: str, signals: list[Signal]) -> None:
+    def draw(ax: Axes, name: Label, signals: list[Signal]) -> None:
         spectra = [power_spectrum(signal.times, signal.values) for signal in signals]
         for spectrum, signal in zip(spectra, signals, strict=True):
             ax.plot(*spectrum, **signal.look)
         _log_axis(ax, [density for _, density in spectra])
-        ax.set(xscale="log", xlabel="frequency", ylabel=name)
+        ax.set(xscale="log", xlabel=labels.per_time("frequency").heading, ylabel=name.name)
         style.readable_log_ticks(ax)
 
     return _of_signals(scene, "Power spectral density", draw)
 
 
 def _histograms(scene: Scene) -> Figure:
-    def draw(ax: Axes, name: str, signals: list[Signal]) -> None:
+    def draw(ax: Axes, name: Label, signals: list[Signal]) -> None:
         # All runs share the bins, which reach at most the first run's range beyond it.
         first = signals[0].values
         room = float(np.ptp(first))
@@ -190,17 +188,17 @@ def _histograms(scene: Scene) -> Figure:
         for _, values, weights, look in signals:
             shares = np.histogram(values, edges, weights=weights)[0]
             ax.stairs(shares / np.diff(edges), edges, **look)
-        ax.set(xlabel=name, ylabel="density")
+        ax.set(xlabel=name.heading, ylabel="density")
         ax.locator_params(axis="x", nbins=4)
 
     return _of_signals(scene, "Distribution", draw)
 
 
 def _of_signals(
-    scene: Scene, title: str, draw: Callable[[Axes, str, list[Signal]], None]
+    scene: Scene, title: str, draw: Callable[[Axes, Label, list[Signal]], None]
 ) -> Figure:
     """Draw a panel for each quantity and each component at a probe. Leave out diverged runs."""
-    panels: dict[Name, list[Signal]] = {}
+    panels: dict[tuple[str, Label], list[Signal]] = {}
     for run in scene.runs:
         later, weights = window(run.history.times, scene.after)
         solid = _look(scene, run) | {"linestyle": "-"}
@@ -220,8 +218,8 @@ def _of_signals(
     return _finished(figure, scene, title)
 
 
-def _signals(history: Solution) -> dict[Name, Array]:
-    signals = {("", labels.plain(name)): values for name, values in history.quantities.items()}
+def _signals(history: Solution) -> dict[tuple[str, Label], Array]:
+    signals = {("", labels.quantity(name)): values for name, values in history.quantities.items()}
     if history.probe_values is not None:
         values = history.probe_values.reshape(len(history.times), len(history.probe_points), -1)
         names = [labels.field(name) for name in component_names(history.space.layout)]
@@ -278,7 +276,8 @@ def _look(scene: Scene, run: Run) -> style.Look:
 def _title(scene: Scene, name: str) -> str:
     times = scene.times[window(scene.times, scene.after)[0]]
     first, last = (labels.distinct_number(time, scene.times) for time in times[[0, -1]])
-    span = f"$t$ = ${first}$ to ${last}$"
+    time = labels.field("t")
+    span = f"{time.name} = ${first}$ to ${last}$ {time.unit}".rstrip()
     return labels.joined(name, scene.title, "" if scene.is_steady else span)
 
 

@@ -23,13 +23,15 @@ from vmspod.plot import labels
 from vmspod.rom.models import MODELS
 
 WIDTH = 16 / 2.54  # inches. Figures are drawn at their printed size, so that text keeps its own.
+_PANELS_ON_A_PAGE = 7.6  # inches, which leave room for a legend and a caption
+_LOWEST_PANEL = 1.25  # inches
 TEXT_LINE = 0.17  # inches
 MOST_PANELS = MOST_SERIES = 12
 DNS_COLOUR = "#262626"
 _LETTER = 0.058  # the usual width of a letter, in inches
 _QUICK_PNG = {"compress_level": 3}  # the same pixels as the default 6 gives, in half the time
 _MARKERS = "osD^vP<>Xph*"
-_MOST_SHADES = 3  # that can be told apart in a figure of one model
+_MOST_SHADES = 3  # of one colour
 _CLOSE = 0.25  # of the size of a field
 # The first six are told apart with any colour vision.
 _COLOURS = [
@@ -77,6 +79,7 @@ def for_a_caller(
     with matplotlib.rc_context(), using(given):
         use()
         figure = draw(*arguments)
+        _wrap_axis_labels(figure)
         figure.draw_without_rendering()  # while the style holds, since ticks are made late
     # A notebook shows a figure that pyplot does not know only if it has this method.
     figure._repr_png_ = partial(_as_png, figure)  # type: ignore[attr-defined]
@@ -93,6 +96,7 @@ def save(figure: Figure, paths: list[Path]) -> None:
     """Write `figure` to each of `paths`, in the format of its suffix."""
     # On one canvas, the layout and the PNG share their measurements of the text.
     FigureCanvasAgg(figure)
+    _wrap_axis_labels(figure)
     # With a layout engine, each format would be laid out again and drawn twice.
     engine = figure.get_layout_engine()
     if engine is not None:
@@ -115,6 +119,7 @@ def panels(
     """
     columns = min(2 if count == 4 else count, most_columns)
     rows = groups * ceil(count / columns)
+    height = min(height, max(_PANELS_ON_A_PAGE / rows, _LOWEST_PANEL))
     size = (WIDTH, rows * height * (1.4 if count * groups == 1 else 1))
     figure = Figure(size, layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **shared).reshape(groups, -1)
@@ -136,18 +141,32 @@ def _length(text: str) -> float:
 
 
 def _wrapped(text: str, inches: float) -> str:
-    """Break `text` after commas, where its lines would be longer than `inches`."""
+    """Break `text` where its lines would be longer than `inches`: after commas, if that will do."""
     lines = []
     for paragraph in text.split("\n"):
-        first, *others = paragraph.split(", ")
-        lines.append(first)
-        for part in others:
-            if _length(f"{lines[-1]}, {part}") <= inches:
-                lines[-1] += f", {part}"
-            else:
-                lines[-1] += ","
-                lines.append(part)
+        lines.append("")
+        for clause in _split(paragraph, "(?<=,) "):
+            for part in [clause] if _length(clause) <= inches else _split(clause, " "):
+                if lines[-1] and _length(f"{lines[-1]} {part}") > inches:
+                    lines.append("")
+                lines[-1] = f"{lines[-1]} {part}".lstrip()
     return "\n".join(lines)
+
+
+def _split(text: str, gap: str) -> list[str]:
+    """Split `text` at each match of `gap` that lies outside formulas and brackets."""
+    return re.findall(rf"(?:\\.|\$[^$]*\$|\([^()$]{{,20}}\)|(?!{gap}).)+", text)
+
+
+def _wrap_axis_labels(figure: Figure) -> None:
+    """Wrap each label of an axis to about the length that its panel will have."""
+    legends = sum(legend.get_window_extent().height for legend in figure.legends) / figure.dpi
+    for ax in figure.axes:
+        grid = ax.get_gridspec()
+        rows, columns = grid.get_geometry() if grid else (1, 1)
+        height = (figure.get_figheight() - legends) / rows
+        ax.xaxis.label.set_text(_wrapped(ax.get_xlabel(), WIDTH / columns - 0.4))
+        ax.yaxis.label.set_text(_wrapped(ax.get_ylabel(), height - 0.55))
 
 
 def set_title(ax: Axes, title: str, pad: float | None = None) -> None:
@@ -205,7 +224,7 @@ def readable_log_ticks(ax: Axes) -> None:
 
 def whole_ticks() -> MaxNLocator:
     """Return a locator for an axis of whole numbers."""
-    return MaxNLocator(7, integer=True, steps=[1, 2, 5, 10])
+    return MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
 
 
 def _ranges(fields: Sequence[Array]) -> list[tuple[float, float]]:
@@ -258,10 +277,10 @@ def _ramp(count: int) -> list[str]:
 def shades(colours: Sequence[str]) -> list[str]:
     """Return `colours`, with each repeat of a colour replaced by an ever lighter tint of it.
 
-    Many series of a single colour get a ramp of colours instead.
+    If that takes more tints than can be told apart, each series gets a colour of its own.
     """
-    if len(set(colours)) == 1 and len(colours) > _MOST_SHADES:
-        return _ramp(len(colours))
+    if max(map(colours.count, colours), default=0) > _MOST_SHADES:
+        return _ramp(len(colours)) if len(set(colours)) == 1 else palette(len(colours))
     tints = []
     for k, colour in enumerate(colours):
         whiteness = 0.6 * colours[:k].count(colour) / max(colours.count(colour) - 1, 1.25)

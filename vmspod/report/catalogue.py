@@ -19,7 +19,6 @@ from vmspod.study.plan import Plan
 
 _ROMS_IN_A_FIGURE = 3
 _ROMS_IN_AN_ANIMATION = 5
-_UNSHOWN_CASES = 4  # the most DNS runs that are drawn where the study shows nothing
 _MOST_CURVES = 8  # for one case; a figure with more is a tangle
 _OVER_TIME = ("space_time", "phase")
 _MAPPED_KEYS = ("R", "alpha", "alpha_scale")  # the axes of a heat map
@@ -152,12 +151,12 @@ def _quantity_figures(plan: Plan, sweep: str) -> list[Figure]:
     return figures
 
 
-def field_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
+def field_figures(plan: Plan, cases: dict[Case, list[Point]]) -> list[Figure]:
     """Return the figures of each case, with a few of its shown ROMs in each, and the modes."""
     kinds = [kind for kind in _kinds(plan) if not (plan.is_steady and kind in _OVER_TIME)]
     kinds = [kind for kind in kinds if kind != "phase" or has_modes(plan)]
-    figures = _for_each_part(plan, field_cases, kinds, _ROMS_IN_A_FIGURE)
-    modes = Figure("modes", "modes", case=next(iter(field_cases)))
+    figures = _for_each_part(plan, cases, kinds, _ROMS_IN_A_FIGURE)
+    modes = Figure("modes", "modes", case=next(iter(cases)))
     return [*figures, modes] if has_modes(plan) else figures
 
 
@@ -166,37 +165,36 @@ def has_modes(plan: Plan) -> bool:
     return bool(plan.bases) and (not plan.is_steady or plan.study.pod.names_cases)
 
 
-def statistical_figures(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
+def statistical_figures(plan: Plan, cases: dict[Case, list[Point]]) -> list[Figure]:
     """Return figures that are on request, unless the study judges by statistics or has lines."""
     output = plan.study.output
     if plan.is_steady:
         kinds = ["profiles"] if output.lines else []
-        return _for_each_part(plan, field_cases, kinds, _ROMS_IN_A_FIGURE)
+        return _for_each_part(plan, cases, kinds, _ROMS_IN_A_FIGURE)
     kinds = ["mean", "fluctuation"]
     if output.lines:
         kinds.append("profiles")
     if output.probes or plan.quantities:
         kinds += ["spectra", "histograms"]
-    figures = _for_each_part(plan, field_cases, [*kinds, "mode_energy"], _ROMS_IN_A_FIGURE)
+    figures = _for_each_part(plan, cases, [*kinds, "mode_energy"], _ROMS_IN_A_FIGURE)
     figures = [figure for figure in figures if figure.points or figure.kind != "mode_energy"]
     return figures if output.lines or output.judge_by == "statistics" else _on_request(figures)
 
 
-def animations(plan: Plan, field_cases: dict[Case, list[Point]]) -> list[Figure]:
+def animations(plan: Plan, cases: dict[Case, list[Point]]) -> list[Figure]:
     """Return an animation for each case, or several if it has many shown ROMs."""
-    return _for_each_part(plan, field_cases, ["animation"], _ROMS_IN_AN_ANIMATION)
+    return _for_each_part(plan, cases, ["animation"], _ROMS_IN_AN_ANIMATION)
 
 
 def _for_each_part(
-    plan: Plan, field_cases: dict[Case, list[Point]], kinds: list[str], most_roms: int
+    plan: Plan, cases: dict[Case, list[Point]], kinds: list[str], most_roms: int
 ) -> list[Figure]:
     """Return a figure of each kind for each case and each `most_roms` of its shown ROMs."""
-    cases = list(field_cases.items())
-    if not plan.shown:
-        cases = cases[:_UNSHOWN_CASES]
+    if not plan.shown:  # just one of a case's ROMs will be drawn
+        most_roms = len(plan.swept)
     parts = [
         (case, tuple(points[start : start + most_roms]))
-        for case, points in cases
+        for case, points in cases.items()
         for start in range(0, len(points) or 1, most_roms)
     ]
     return [

@@ -41,18 +41,21 @@ class Result:
     profiles: dict[str, Array] | None = None  # its columns of profiles.csv
 
 
-def runs_frame(schedule: Schedule, stores: Cache, sweep: str | None = None) -> pd.DataFrame:
+def runs_frame(
+    schedule: Schedule, stores: Cache, sweep: str | None = None, with_training: bool = False
+) -> pd.DataFrame:
     """Return the rows of runs.csv: a DNS row for each case, then all sweeps or just one.
 
-    They have the `probe_columns` too, which that file leaves out.
+    They have the `probe_columns` too, which that file leaves out. A sweep that is steady or
+    `with_training` also has the DNS of each training case that runs to the end.
     """
     plan = schedule.plan
     sweeps = plan.sweeps if sweep is None else {sweep: plan.sweeps[sweep]}
     swept = [point for points in sweeps.values() for point in points]
     cases = plan.cases if sweep is None else [p.case for p in swept if p.reference]
-    if plan.is_steady:  # whose figures show the training cases too
+    if plan.is_steady or with_training:
         trainings = dict.fromkeys(plan.training(p) for p in swept if p.run.model != "dns")
-        cases = [*cases, *(case for each in trainings for case in each.cases)]
+        cases = [*cases, *(case for each in trainings for case in each.cases if not case.end_time)]
     dns = {case: dns_result(schedule, stores, case) for case in dict.fromkeys(cases)}
     rivals = plan.with_rivals(swept)
     roms = _rom_rows(schedule, stores, schedule.batches_with(rivals))

@@ -22,6 +22,7 @@ from vmspod.study.plan import Plan
 
 TABLE_FORMATS = ("csv", "md", "tex")
 FIGURE_FORMATS = ("png", "pdf")
+_UNSHOWN_CASES = 4  # the most cases that are drawn where the study shows nothing
 
 
 class Outputs:
@@ -101,11 +102,33 @@ class Outputs:
                 roms.append(point)
         return cases or {case: [] for case in self.plan.cases}
 
+    @cached_property
+    def drawn_cases(self) -> dict[Case, list[Point]]:
+        """The cases that figures show, with their ROMs.
+
+        If nothing is shown, these are a few cases with a DNS, and test cases come first. Each then
+        has all its swept ROMs, of which the figures show the one that the results recommend.
+        """
+        plan = self.plan
+        if plan.shown:
+            return self.field_cases
+        cases: dict[Case, list[Point]] = {case: [] for case in plan.cases}
+        for point in plan.swept:
+            if point.run.is_rom and point.reference:
+                cases[point.case].append(point)
+        ranked = sorted(cases, key=lambda c: (not cases[c], all(map(plan.is_training, cases[c]))))
+        return {case: roms for case, roms in cases.items() if case in ranked[:_UNSHOWN_CASES]}
+
+    @property
+    def awaits_a_verdict(self) -> bool:
+        """Whether the figures of the cases need all runs, to know which ROM to show."""
+        return not self.plan.shown and any(self.drawn_cases.values())
+
     @property
     def animations(self) -> dict[Path, Figure]:
         """The files of the target `animation`, with what each shows."""
         folder = self.folder / "figures"
-        films = [] if self.plan.is_steady else animations(self.plan, self.field_cases)
+        films = [] if self.plan.is_steady else animations(self.plan, self.drawn_cases)
         return {self.listing.free_paths(folder / film.name, "gif")[0]: film for film in films}
 
     def tests_after(self, *cases: Case) -> float | None:
@@ -140,8 +163,8 @@ class Outputs:
             else:
                 groups.setdefault(cases[figure.sweep], []).append(figure)
         groups.setdefault(frozenset(plan.all_cases), []).extend(self._study_figures())
-        of_shown_runs = field_figures(self.plan, self.field_cases) + self._over_time()
-        statistics = statistical_figures(plan, self.field_cases)
+        of_shown_runs = field_figures(self.plan, self.drawn_cases) + self._over_time()
+        statistics = statistical_figures(plan, self.drawn_cases)
         if not plan.findings.dimension:  # plain vectors have no pictures
             of_shown_runs, statistics = self._over_time(), []
         every_group = [*groups.values(), of_shown_runs, statistics, *on_request]
@@ -224,11 +247,12 @@ class Outputs:
         """The figures over time. They cover all shown cases, and are drawn with the fields."""
         if self.plan.is_steady:
             return []
-        first = next(iter(self.field_cases))
+        first = next(iter(self.drawn_cases))
         figures = []
         if self.plan.quantities:
             figures.append(Figure("quantities", "quantities", case=first))
         has_exact = self.plan.study.problem.has_exact
-        if any(has_exact or (point.run.is_rom and point.reference) for point in self.plan.shown):
+        is_measured = (has_exact or (p.run.is_rom and p.reference) for p in self.plan.shown)
+        if self.awaits_a_verdict or any(is_measured):
             figures.append(Figure("errors", "errors", case=first))
         return figures

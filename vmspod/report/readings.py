@@ -8,6 +8,7 @@ import pandas as pd
 
 from vmspod.api.case import Case
 from vmspod.api.history import History
+from vmspod.api.rom import Trajectory
 from vmspod.base.layout import component_names
 from vmspod.report.frames import (
     Result,
@@ -34,7 +35,7 @@ def write_readings(workspace: Workspace) -> None:
     on_the_mesh = list(_on_the_mesh(workspace))
     results = _each_once([*on_the_mesh, *_predicted(workspace.schedule, workspace.cache)])
     if plan.study.output.probes:
-        write_csv(_probes_frame(plan, results), outputs.file("probes.csv"))
+        write_csv(probes_frame(plan, results), outputs.file("probes.csv"))
     if plan.quantities:
         values = np.vstack(
             [result.quantities for result in results if result.quantities is not None]
@@ -78,7 +79,7 @@ def _profiles(plan: Plan, case: Case, history: History) -> dict[str, np.ndarray]
     return columns
 
 
-def _probes_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
+def probes_frame(plan: Plan, results: list[Result]) -> pd.DataFrame:
     """Build probes.csv. A scalar has a column of its name, and a vector u has u_x, u_y, u_z."""
     points = np.array(plan.study.output.probes)
     values = np.vstack([result.probes for result in results if result.probes is not None])
@@ -120,10 +121,13 @@ def _on_the_mesh(workspace: Workspace) -> Iterator[Result]:
         yield replace(result, probes=dns.probe_values, profiles=_profiles(plan, case, dns))
     for case, points in Outputs(plan).field_cases.items():
         for point, rom in workspace.shown(points).items():
-            numbers = rom.solution.keys | {"r": rom.rom.r}
-            probes = rom.probe_values
-            profiles = _profiles(plan, case, rom)
-            yield Result(point, numbers, probes, rom.solution.quantities, profiles=profiles)
+            yield replace(rom_result(point, rom), profiles=_profiles(plan, case, rom))
+
+
+def rom_result(point: Point, rom: Trajectory) -> Result:
+    """Return the keys, the probes and the quantities of a ROM that has just been solved."""
+    numbers = rom.solution.keys | {"r": rom.rom.r}
+    return Result(point, numbers, rom.probe_values, rom.solution.quantities)
 
 
 def _predicted(schedule: Schedule, cache: Cache) -> Iterator[Result]:

@@ -117,10 +117,10 @@ def summary_text(
         parts += _sampled_sweep(replace(sweep, rows=rows), dns, keys)
     if output.tolerance is not None:
         found = verdict(roms, keys, output.tolerance, relative=False)
-        parts.append(f"Tolerance {output.tolerance:.10g}: {found}")
+        parts.append(f"Tolerance {output.tolerance:.10g}: {found.text}")
     if output.relative_tolerance is not None:
         found = verdict(roms, keys, output.relative_tolerance, relative=True)
-        parts.append(f"Relative tolerance {output.relative_tolerance:.10g}: {found}")
+        parts.append(f"Relative tolerance {output.relative_tolerance:.10g}: {found.text}")
 
     predicted = list(dict.fromkeys(statistics + probe_columns(plan)))
     parts += _runs_without_a_dns(sound, dns, plan, predicted)

@@ -69,7 +69,7 @@ class Sweep:
     samples: list[Sample]  # the ranges that its grids sample
     is_steady: bool
     validated: dict[str, str]  # the column of the error in validation, by those that it applies to
-    every_dns: pd.DataFrame  # `dns`, and in a steady study the rows of its training cases too
+    every_dns: pd.DataFrame  # `dns`, and any rows of its training cases
 
     @property
     def readings(self) -> list[str]:

@@ -1,20 +1,24 @@
 """Which ROMs a study recommends: the best of each size, and the smallest within a tolerance."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from vmspod.api.case import Case
 from vmspod.base.digits import digits_of
 from vmspod.plot.labels import SETTINGS, is_setting
 from vmspod.report.judging import (
     TEST,
     distance_column,
+    error_column,
     has_failed,
     relative_errors,
     with_test_errors,
 )
 from vmspod.report.sweep import RUN_DEFAULTS, as_asked, rom_keys
+from vmspod.study.grid import Point
 from vmspod.study.models import reported
 from vmspod.study.plan import Plan
 
@@ -34,6 +38,13 @@ NO_BETTER_ELSEWHERE = f"{NO_BETTER} in a case with a DNS"  # of a run that has n
 
 # The DNS's mean over time has a relative error of 1. This is 1 to the digits that tables print.
 _ERROR_OF_A_CONSTANT = 0.9995
+
+
+class Verdict(NamedTuple):
+    """The sentences on a tolerance, and the number of the ROM that meets it, if any does."""
+
+    text: str
+    rom: int | None = None
 
 
 def judged_roms(plan: Plan, runs: pd.DataFrame) -> pd.DataFrame:
@@ -141,7 +152,7 @@ def describe_model(row: pd.Series, keys: list[str]) -> str:
     return ", ".join(words)
 
 
-def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: bool) -> str:
+def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: bool) -> Verdict:
     """Write the sentences that name the smallest ROM within `tolerance`, `relative` or not.
 
     `roms` are from `judged_roms`, and `keys` tell their cases apart. A ROM is judged by its worst
@@ -149,7 +160,7 @@ def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: boo
     """
     rows = roms[roms[FLAW] != UNSTABLE_DNS].copy()
     if rows.empty and len(roms):
-        return "no ROM is recommended, since the DNS is unstable."
+        return Verdict("no ROM is recommended, since the DNS is unstable.")
     # The columns of `errors` are quoted, and the column `error_judged` decides.
     errors = relative_errors(rows)
     rows["error_judged"] = errors.max(axis=1)
@@ -164,7 +175,7 @@ def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: boo
     rows[_FAULT] = "finds no steady state" if "unstable" in set(rows["status"]) else "diverges"
     rows = rows[rows["error_judged"].notna()]
     if rows.empty:
-        return "no ROM is known to meet it, since none has a measured error."
+        return Verdict("no ROM is known to meet it, since none has a measured error.")
 
     remark = ""
     if (rows["split"] == "test").any():
@@ -182,8 +193,9 @@ def verdict(roms: pd.DataFrame, keys: list[str], tolerance: float, relative: boo
         f"time step is about {rows['error_dt'].max():.2g}. Lower `dns.dt`."
     )
     if too_coarse.all():
-        return text
-    return f"{text} In the others, {_smallest(rows[~too_coarse], errors, tolerance, remark)}"
+        return Verdict(text)
+    others = _smallest(rows[~too_coarse], errors, tolerance, remark)
+    return Verdict(f"{text} In the others, {others.text}", others.rom)
 
 
 def _variation(rows: pd.DataFrame) -> pd.Series:
@@ -192,7 +204,7 @@ def _variation(rows: pd.DataFrame) -> pd.Series:
     return variation.fillna(variation.max())
 
 
-def _smallest(rows: pd.DataFrame, errors: pd.DataFrame, tolerance: float, remark: str) -> str:
+def _smallest(rows: pd.DataFrame, errors: pd.DataFrame, tolerance: float, remark: str) -> Verdict:
     """Name the smallest ROM that is within `tolerance`, with a `remark` on the runs left out.
 
     One that meets it in all cases comes before a smaller one that ran in only some.
@@ -202,13 +214,15 @@ def _smallest(rows: pd.DataFrame, errors: pd.DataFrame, tolerance: float, remark
     fault = rows[_FAULT].iloc[0]
     rows = rows[~rows["diverged"]]
     if rows.empty:
-        return f"no ROM meets it, since each {fault} in some case."
+        return Verdict(f"no ROM meets it, since each {fault} in some case.")
     rows = rows.assign(**{_CASES: rows.groupby(_ROM)[_CASE].transform("nunique")})
     worst = rows.loc[rows.groupby(_ROM)["error_judged"].idxmax()]
     good = worst[worst["error_judged"] <= tolerance]
     if good.empty:
         nearest = worst.loc[worst["error_judged"].idxmin()]
-        return f"no ROM meets it. The nearest is {_describe(nearest, rows, errors, total)}."
+        return Verdict(
+            f"no ROM meets it. The nearest is {_describe(nearest, rows, errors, total)}."
+        )
 
     good = good.assign(**{"in some cases": good[_CASES] < total})
     best = good.sort_values(["in some cases", _MOST_MODES, "error_judged"]).iloc[0]
@@ -224,7 +238,35 @@ def _smallest(rows: pd.DataFrame, errors: pd.DataFrame, tolerance: float, remark
             " This leaves out the DNS's own error from its time step, which could not be estimated."
             " Halve `dns.dt` once to see it."
         )
-    return text
+    return Verdict(text, best[_ROM])
+
+
+def recommended(plan: Plan, runs: pd.DataFrame) -> dict[Case, Point]:
+    """Return the ROM that the summary recommends in each case with a DNS, from all of runs.csv.
+
+    That is the smallest that meets a tolerance, or else the case's best of any r.
+    """
+    roms = judged_roms(plan, runs)
+    output = plan.study.output
+    named = [
+        verdict(roms, plan.label_keys, tolerance, relative).rom
+        for tolerance, relative in ((output.relative_tolerance, True), (output.tolerance, False))
+        if tolerance is not None
+    ]
+    roms = roms[roms["model"] != "pod"]
+    points = [point for points in plan.sweeps.values() for point in points if point.run.is_rom]
+    rivals: dict[Case, dict[int, Point]] = {}  # by the index of their rows
+    is_sound = (roms[FLAW] != UNSTABLE_DNS) & (roms["status"] == "ok")
+    for index, point, counts in zip(roms.index, points, is_sound, strict=True):
+        if counts and point.reference:
+            rivals.setdefault(point.case, {})[index] = point
+    best = {}
+    for case, own in rivals.items():
+        rows = roms.loc[list(own)]
+        meeting = rows[rows[_ROM].isin(named)]
+        rows = meeting if len(meeting) else rows
+        best[case] = own[rows[error_column(rows)].fillna(np.inf).idxmin()]
+    return best
 
 
 def _describe(worst: pd.Series, rows: pd.DataFrame, errors: pd.DataFrame, total: int) -> str:

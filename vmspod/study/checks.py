@@ -19,7 +19,7 @@ from vmspod.api.validation import folds
 from vmspod.base.arrays import thinned
 from vmspod.base.digests import InputFiles
 from vmspod.base.errors import VmspodError, about
-from vmspod.base.layout import chosen, component_names
+from vmspod.base.layout import MAIN, chosen, component_names
 from vmspod.dns.checks import velocity_notes
 from vmspod.formulas.parser import names_in
 from vmspod.io.failures import counted
@@ -41,6 +41,7 @@ _CASES_FOR_ESTIMATES = 4
 def examine(plan: Plan, series: dict[str, InputFiles]) -> Plan:
     """Check a plan, and return it with what its files imply. `series` has its imported files."""
     check_study_keys(plan.study)
+    plan = _with_the_label_of_an_array(plan)
     problem = plan.problem
     has_mesh = problem.keys.mesh is not None
     if has_mesh:
@@ -84,6 +85,17 @@ def check_study_keys(study: Study) -> None:
                     chosen(fields, quantity.of)
     if len({name.casefold() for name in study.sweeps}) < len(study.sweeps):
         raise VmspodError("sweeps: two names differ only in case, so their files could collide")
+
+
+def _with_the_label_of_an_array(plan: Plan) -> Plan:
+    """Give the field u any label of the one array that it is imported from."""
+    array, labels = plan.study.dns.field, dict(plan.study.output.labels or {})
+    if not isinstance(array, str) or array not in labels:
+        return plan
+    label = labels.pop(array)
+    if not isinstance(label, str):
+        label = label.model_copy(update={"name": label.name or array})
+    return plan.with_study(plan.study.updated("output", labels={MAIN: label} | labels))
 
 
 def _with_time_step(plan: Plan) -> Plan:

@@ -1,7 +1,7 @@
 rule draw_animation:
     """Show the DNS and the shown ROMs side by side, in a GIF for each case."""
     input:
-        unpack(lambda wildcards: reports.fields()),
+        unpack(lambda wildcards: reports.animations()),
         record=outputs.record,
     output:
         list(outputs.animations),

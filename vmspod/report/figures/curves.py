@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import product
-from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -11,17 +10,16 @@ from matplotlib.figure import Figure
 
 from vmspod.api.case import SETTINGS
 from vmspod.base.arrays import thinned
-from vmspod.keys.columns import POD_KEYS, TEXT_KEYS, of_each_field
+from vmspod.keys.columns import POD_KEYS, TEXT_KEYS
 from vmspod.keys.reserved import RESERVED_FOR
 from vmspod.plot import labels, style
 from vmspod.report import rates
-from vmspod.report.figures.series import describe, labelled, looks_of, peers
+from vmspod.report.figures.series import by_field, describe, labelled, looks_of, meaning, peers
 from vmspod.report.judging import TEST, error_column, has_failed, on_test_times, rate_column
 from vmspod.report.sweep import Sweep, as_asked, groups
 from vmspod.study.models import reported
 
 Panel = tuple[str, dict[str, pd.DataFrame]]  # a title, and the rows of each labelled series
-_LETTERS_IN_A_PANEL = 32  # that fit along its height
 _MOST_MARKERS = 40
 _MOST_RESPONSES = 8
 _GUIDES = {1: "--", 2: "-.", 3: (0, (8, 2))}  # the line of each theoretical order
@@ -37,17 +35,16 @@ def error_figure(sweep: Sweep, key: str) -> Figure:
     if rows.empty:
         return style.notice(_NOTHING)
     layout, total = _arrange(sweep, rows, key)
-    by_field = {f: own for f, own in of_each_field(error, sweep.fields).items() if own in rows}
-    figure, axes = style.panels(len(layout), groups=len(by_field) or 1, sharey=True)
+    fields = by_field(sweep, error)
+    figure, axes = style.panels(len(layout), groups=len(fields), sharey=True)
     looks = _looks(layout)
-    meaning = labels.meaning(error, sweep.is_steady)
-    panels = product(by_field.items() or [("", error)], layout)
-    for ax, ((field, column), (title, series)) in zip(axes, panels, strict=True):
+    panels = product(fields.items(), layout)
+    for ax, ((field, (column,)), (title, series)) in zip(axes, panels, strict=True):
         for name, points in series.items():
             _plot_against(ax, points, key, column, name, looks[name])
         _references(ax, sweep, pd.concat(series.values()), key, error, column.removeprefix(error))
         ax.set(xlabel=labels.name(key), yscale="log")
-        _label(ax, labels.joined(labels.field(field), title), meaning)
+        _label(ax, labels.joined(field, title), labels.meaning(error, sweep.is_steady))
         _scale_x(ax, rows, key)
     style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
@@ -60,25 +57,29 @@ def validation_figure(sweep: Sweep) -> Figure:
         return style.notice("No ROM of this sweep could be validated.")
     rows = sweep.rows[sweep.rows[sweep.validation_errors[0]].notna()]
     error = on_test_times(rows, "error_relative")
-    rows = rows.assign(**{error: rows[error].mask(has_failed(rows), np.inf)})
     of_a_rom = {*sweep.rom_keys, "refine", *SETTINGS}
     keys = [key for key in sweep.others("r", "energy") if key in of_a_rom]
     series = labelled(rows, ["model", *keys])
     shown = dict(thinned(list(series.items()), _MOST_RESPONSES))
 
-    figure, axes = style.panels(2, height=2.6, sharey=True)
-    for ax, how, column in zip(axes, ("mean", "max"), sweep.validation_errors, strict=True):
+    fields = by_field(sweep, *sweep.validation_errors)
+    figure, axes = style.panels(2, height=2.6, groups=len(fields), sharey=True)
+    for ax, (field, how) in zip(axes, product(fields, ("mean", "max")), strict=True):
+        mean, worst = fields[field]
+        on_tests = error + mean.removeprefix(sweep.validation_errors[0])
+        column = mean if how == "mean" else worst
         for label, look in looks_of(shown).items():
             own = shown[label].astype({"r": float})
             tested = own[(own["split"] == "test") & own["error_projection"].notna()]
             hollow = look | {"linestyle": "--", "fillstyle": "none"}
             ax.plot(own.groupby("r")[column].agg(how), label=f"{label}, validation", **hollow)
             if len(tested):
-                ax.plot(tested.groupby("r")[error].agg(how), label=f"{label}, test cases", **look)
+                errors = tested[on_tests].mask(has_failed(tested), np.inf)
+                ax.plot(errors.groupby(tested["r"]).agg(how), label=f"{label}, test cases", **look)
         ax.set(xlabel=labels.name("r"), yscale="log")
         ax.xaxis.set_major_locator(style.whole_ticks())
         title = "mean over the cases" if how == "mean" else "worst case"
-        _label(ax, title, labels.meaning("error_relative", sweep.is_steady))
+        _label(ax, labels.joined(field, title), labels.meaning("error_relative", sweep.is_steady))
     style.shared_legend(figure)
     style.note_omissions(figure, len(shown), len(series), "models")
     return figure
@@ -104,14 +105,15 @@ def response_figure(sweep: Sweep, key: str) -> Figure:
     for ax, name in zip(axes, shown_names, strict=True):
         for label, look in looks_of(shown).items():
             _plot_against(ax, shown[label], key, name, label, look, joined=not scattered)
-            if name in sweep.validated:
-                _draw_errors(ax, shown[label], key, name, sweep.validated[name], look["color"])
-        if key in sweep.case_keys and len(dns):
-            _plot_against(ax, dns, key, name, "DNS", _DNS_DOTS, joined=False)
+        for label, look in looks_of(shown).items() if name in sweep.validated else ():
+            _draw_errors(ax, shown[label], key, name, sweep.validated[name], look["color"])
+        known = dns.dropna(subset=name)
+        if key in sweep.case_keys and len(known):
+            _plot_against(ax, known, key, name, "DNS", _DNS_DOTS, joined=False)
         else:
-            for value in dns.get(name, []):
+            for value in known[name]:
                 ax.axhline(value, linestyle=":", color=style.DNS_COLOUR, linewidth=1, label="DNS")
-        ax.set(xlabel=labels.name(key), ylabel=labels.plain(name))
+        ax.set(xlabel=labels.name(key), ylabel=labels.quantity(name).heading)
         _scale_x(ax, rows, key)
         ax.grid(True)
     style.shared_legend(figure)
@@ -133,13 +135,14 @@ def _draw_errors(
 
 
 def _dns_beside(sweep: Sweep, rows: pd.DataFrame, key: str, sampled: set[str]) -> pd.DataFrame:
-    """Select the steady DNS runs, also of the training, that differ from `rows` in `key` alone.
+    """Select the DNS runs, also of the training, that differ from `rows` in `key` alone.
 
     The `sampled` parameters may differ too. A sweep that has the model `dns` draws it as a series.
     """
-    dns = sweep.every_dns[sweep.every_dns["status"] == "ok"]
+    dns = sweep.every_dns if key in sweep.case_keys else sweep.dns
+    dns = dns[dns["status"] == "ok"]
     shared = [name for name in sweep.case_keys if name != key and name not in sampled]
-    if not sweep.is_steady or "dns" in set(rows["model"]):
+    if "dns" in set(rows["model"]):
         return dns[:0]
     return dns.merge(rows[shared].drop_duplicates()) if shared else dns
 
@@ -191,15 +194,16 @@ def regression_figure(sweep: Sweep, key: str) -> Figure:
         fits = []
         dns = sweep.settings_of(next(iter(series.values())))  # a panel has one value of each
         for name, points in series.items():
-            label = labels.joined(name, title)
             rate = rates.rate_of(points, key, quantity, dns)
             if rate is None or rate.caveat:
                 reason = rate.caveat if rate else rates.TOO_FEW_POINTS
                 points = points.sort_values(against)
-                label += f" (no order: {reason})"
+                label = f"{name} (no order: {reason})"
                 ax.plot(points[against], points[quantity], ":", label=label, **looks[name])
             else:
-                _draw_fit(ax, rate.fit, label, looks[name], band=len(series) <= 3)
+                _draw_fit(
+                    ax, rate.fit, labels.joined(name, title), looks[name], band=len(series) <= 3
+                )
                 fits.append(rate.fit)
         if fits:
             theory = rates.theoretical_order(key, dns)
@@ -208,7 +212,7 @@ def regression_figure(sweep: Sweep, key: str) -> Figure:
             line = _GUIDES[theory]
             ax.plot(ends, guide, ls=line, color="0.4", lw=0.9, label=f"theory: slope {theory}")
         ax.set(xscale="log", yscale="log", xlabel=labels.name(against))
-        _label(ax, title, labels.meaning(quantity, sweep.is_steady))
+        _label(ax, title, meaning(rows, quantity, sweep.is_steady))
         style.readable_log_ticks(ax)
     style.shared_legend(figure)
     style.note_omissions(figure, sum(len(series) for _, series in layout), total, "series")
@@ -240,12 +244,12 @@ def _draw_fit(ax: Axes, fit: rates.Fit, name: str, look: style.Look, band: bool)
         ax.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
 
 
-def _label(ax: Axes, title: str, meaning: str) -> None:
+def _label(ax: Axes, title: str, errors: str) -> None:
     """Title a panel. Only the first of a row names the axis of errors, which they share."""
     style.set_title(ax, title)
     place = ax.get_subplotspec()
     if place and place.is_first_col():
-        ax.set_ylabel(fill(meaning, _LETTERS_IN_A_PANEL))
+        ax.set_ylabel(errors)
     ax.grid(True)
 
 

@@ -4,21 +4,21 @@ from functools import cached_property
 from itertools import groupby
 
 import matplotlib.figure
+import pandas as pd
 
 from vmspod.base.layout import component_names
 from vmspod.plot import style
 from vmspod.report.catalogue import Figure
-from vmspod.report.figures import curves, heatmaps, overview, samples
+from vmspod.report.figures import curves, heatmaps, overview, samples, tuning
 from vmspod.report.figures.series import describe, peers
 from vmspod.report.figures.shown import ShownPainter
 from vmspod.report.frames import levels_of, runs_frame, spectrum_frame, sweep_of
 from vmspod.report.judging import distance_column, error_column
 from vmspod.report.outputs import Outputs
+from vmspod.report.readings import probes_frame, rom_result
 from vmspod.report.sweep import Sweep
 from vmspod.report.tables import read_csv
 from vmspod.report.verdict import judged_roms
-from vmspod.study.cache import Cache
-from vmspod.study.schedule import Schedule
 from vmspod.study.workspace import Workspace
 
 Drawing = matplotlib.figure.Figure
@@ -26,9 +26,7 @@ Drawing = matplotlib.figure.Figure
 
 def draw(workspace: Workspace, number: str) -> None:
     """Draw and save the figures that have this `number` in `Outputs.figure_groups`."""
-    schedule = workspace.schedule
-    cache = workspace.cache
-    outputs = Outputs(schedule.plan)
+    outputs = Outputs(workspace.plan)
     group = outputs.figure_groups[int(number)]
     style.use()
     if group[0].case is not None:
@@ -37,7 +35,7 @@ def draw(workspace: Workspace, number: str) -> None:
             style.save(shown.draw(figure), outputs.files_of(figure))
         return
     for sweep, figures in groupby(group, lambda figure: figure.sweep):
-        painter = _Painter(schedule, cache, sweep)
+        painter = _Painter(workspace, sweep)
         for figure in figures:
             style.save(getattr(painter, figure.kind)(figure), outputs.files_of(figure))
 
@@ -45,15 +43,17 @@ def draw(workspace: Workspace, number: str) -> None:
 class _Painter:
     """Draws the figures of one sweep or, with no name, of the study. Each kind has its method."""
 
-    def __init__(self, schedule: Schedule, cache: Cache, sweep: str) -> None:
-        self.schedule = schedule
-        self.cache = cache
-        self.plan = schedule.plan
+    def __init__(self, workspace: Workspace, sweep: str) -> None:
+        self._workspace = workspace
+        self.schedule = workspace.schedule
+        self.cache = workspace.cache
+        self.plan = workspace.plan
         self._name = sweep
 
     @cached_property
     def sweep(self) -> Sweep:
-        return sweep_of(self.plan, runs_frame(self.schedule, self.cache, self._name), self._name)
+        runs = runs_frame(self.schedule, self.cache, self._name, with_training=True)
+        return sweep_of(self.plan, runs, self._name)
 
     def error(self, figure: Figure) -> Drawing:
         return curves.error_figure(self.sweep, figure.key)
@@ -101,18 +101,19 @@ class _Painter:
                     key: value for key, value in shown.items() if key not in point.case.grid_keys
                 }
             fixed = {k: v for k, v in (shown | dict(run.options)).items() if k not in run.tuned}
+            fixed.pop("model", None)
             landscapes.append(
-                heatmaps.Landscape(
-                    describe({"model": run.model, "r": run.r or None} | fixed, among),
+                tuning.Landscape(
+                    describe({"model": run.model}),
+                    describe({"r": run.r or None} | fixed, among),
                     {name: store.read(f"axis_{k}") for k, name in enumerate(run.tuned)},
                     store.read("errors"),
                     store.attributes["best"],
                     float(store.read("lowest")[0]),
                     store.read("default") if "default" in store.names else None,
-                    [key.name for key in self.plan.study.models[run.model].keys if key.is_whole],
                 )
             )
-        return heatmaps.tuning_figure(landscapes)
+        return tuning.tuning_figure(landscapes)
 
     def spectrum(self, _: Figure) -> Drawing:
         return overview.spectrum_figure(
@@ -129,12 +130,20 @@ class _Painter:
         return overview.cost_figure(roms, dns, tolerance, self.plan.is_steady)
 
     def probes(self, _: Figure) -> Drawing:
-        probes = read_csv(Outputs(self.plan).file("probes.csv"))
-        if "eps" not in self.plan.case_keys:  # it is a formula, whose parameters name the cases
+        plan = self.plan
+        components = component_names(plan.findings.layout)
+        outputs = Outputs(plan)
+        probes = read_csv(outputs.file("probes.csv"))
+        if outputs.awaits_a_verdict and (roms := ShownPainter(self._workspace).roms):
+            recommended = probes_frame(plan, [rom_result(*run) for run in roms.items()])
+            probes = pd.concat([probes, recommended.dropna(axis=1, how="all")], ignore_index=True)
+            # The same run may be in the file as a prediction.
+            probes = probes.drop_duplicates([key for key in probes if key not in components])
+        if "eps" not in plan.case_keys:  # it is a formula, whose parameters name the cases
             probes = probes.drop(columns="eps")
-        shown = sum(point.run.is_rom for point in self.plan.shown)
-        leading = len(self.plan.cases) + shown if shown else None
-        return overview.probes_figure(probes, component_names(self.plan.findings.layout), leading)
+        leading = [case.grid_keys for case, roms in outputs.drawn_cases.items() if roms]
+        training_ends = outputs.tests_after(*plan.all_cases)
+        return overview.probes_figure(probes, components, plan.case_keys, leading, training_ends)
 
     def comparison(self, _: Figure) -> Drawing:
         path = Outputs(self.plan).overviews["comparison"][0]

@@ -1,12 +1,14 @@
 """The figures of a sampled sweep: its errors over the cases, and histograms of its outputs."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from vmspod.base.arrays import Array, largest, thinned
 from vmspod.plot import labels, style
-from vmspod.report.figures.series import describe, looks_of, peers
+from vmspod.report.figures.series import by_field, describe, looks_of, peers
 from vmspod.report.samples import QUANTILES, Pool, pools_of, with_errors
 from vmspod.report.sweep import Sweep
 
@@ -29,11 +31,13 @@ def errors_figure(sweep: Sweep) -> Figure:
     counts = {len(pool.rows) for pool in pools}
     cases = f"{counts.pop():,} cases" if len(counts) == 1 else "the cases"
     every_r = pd.concat(pool.rows["r"] for pool in pools)
-    figure, axes = style.panels(2, height=2.6, sharey=True)
-    for ax, statistic, word in zip(axes, ("mean", "max"), ("mean", "worst"), strict=True):
+    fields = by_field(sweep, error)
+    figure, axes = style.panels(2, height=2.6, groups=len(fields), sharey=True)
+    for ax, (field, word) in zip(axes, product(fields, ("mean", "worst")), strict=True):
+        (column,), statistic = fields[field], word.replace("worst", "max")
         for label, some in shown.items():
             sizes = [pool.rows["r"].astype(float).max() for pool in some]
-            errors = [pool.errors(error).agg(statistic, skipna=False) for pool in some]
+            errors = [pool.errors(column).agg(statistic, skipna=False) for pool in some]
             if some[0].keys["model"] == "dns":
                 ax.axhline(errors[0], linestyle=":", label=label, color=looks[label]["color"])
             else:
@@ -45,9 +49,10 @@ def errors_figure(sweep: Sweep) -> Figure:
         ax.set(xlabel=labels.name("r"), yscale="log")
         ax.set_xlim(every_r.min() - 1, every_r.max() + 1)
         ax.xaxis.set_major_locator(style.whole_ticks())
-        style.set_title(ax, f"{word} of {cases}")
+        style.set_title(ax, labels.joined(field, f"{word} of {cases}"))
         ax.grid(True)
-    axes[0].set_ylabel(labels.meaning(error, sweep.is_steady))
+    for ax in axes[::2]:
+        ax.set_ylabel(labels.meaning(error, sweep.is_steady))
     style.shared_legend(figure)
     style.note_omissions(figure, len(shown), len(series), "series")
     return figure
@@ -73,8 +78,7 @@ def histograms_figure(sweep: Sweep) -> Figure:
             for share in QUANTILES.values() if len(shown) == 1 else ():
                 quantile = outputs[label].quantile(share)
                 ax.axvline(quantile, linestyle=":", color="0.15", label=", ".join(QUANTILES))
-        ax.set_ylabel("cases")
-        ax.set_title(labels.plain(name))
+        ax.set(xlabel=labels.quantity(name).heading, ylabel="cases")
         ax.locator_params(axis="x", nbins=4)
         ax.ticklabel_format(axis="x", scilimits=(-3, 5))
         ax.yaxis.set_major_locator(style.whole_ticks())

@@ -5,8 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from vmspod.base.arrays import Array
+from vmspod.keys.columns import fields_in, of_each_field
 from vmspod.plot import labels, style
-from vmspod.report.sweep import groups
+from vmspod.plot.signals import Curves, Name
+from vmspod.report.sweep import Sweep, groups
 from vmspod.study.models import reported
 
 
@@ -15,6 +18,34 @@ def describe(values: Mapping[str, Any], among: labels.Peers | None = None) -> st
     model = labels.plain(reported().labels[values["model"]]) if "model" in values else ""
     others = {key: value for key, value in values.items() if key != "model"}
     return labels.joined(model, labels.describe(others, among))
+
+
+def curves_of(
+    keys: Mapping[str, Any],
+    case_keys: Sequence[str],
+    among: labels.Peers,
+    times: Array,
+    values: dict[Name, Array],
+    leads: bool,
+) -> Curves:
+    """Return the signals of the run with these `keys`, of which `case_keys` name its case."""
+    of_model = describe({key: x for key, x in keys.items() if key not in case_keys}, among)
+    of_case = describe({key: x for key, x in keys.items() if key in case_keys}, among)
+    model = keys["model"]
+    return Curves(of_model, model == "dns", times, values, colour_of(model), of_case, leads)
+
+
+def meaning(rows: pd.DataFrame, error: str, is_steady: bool) -> str:
+    """Label an axis of the column `error`, which is the largest of any fields' own in `rows`."""
+    has_fields = any(name in rows for name in of_each_field(error, fields_in(rows)).values())
+    return labels.joined(labels.meaning(error, is_steady), "in the worst field" * has_fields)
+
+
+def by_field(sweep: Sweep, *errors: str) -> dict[str, list[str]]:
+    """Return each field's own columns of `errors` by its name in a title, or else just these."""
+    own = {labels.field(f).name: [f"{error}_{f}" for error in errors] for f in sweep.fields}
+    is_known = all(name in sweep.rows for names in own.values() for name in names)
+    return own if is_known and len(own) > 1 else {"": list(errors)}
 
 
 def peers(rows: pd.DataFrame) -> labels.Peers:

@@ -1,8 +1,11 @@
-"""The figures and animations of the DNS and the ROMs of `output.show`, which are solved here."""
+"""The figures and animations of the DNS and the ROMs of `output.show`, which are solved here.
+
+With no `output.show`, the ROM of each case is the one that the summary recommends.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -18,11 +21,12 @@ from vmspod.base.errors import VmspodError
 from vmspod.keys.columns import of_each_field
 from vmspod.plot import animation, fields, labels, modes, statistics, style
 from vmspod.plot.scene import Expansion, Run, Scene
-from vmspod.plot.signals import Curves, Name, over_time_figure
+from vmspod.plot.signals import Name, over_time_figure
 from vmspod.report.catalogue import Figure
-from vmspod.report.figures.series import colour_of, describe, peers
-from vmspod.report.frames import Result, dns_result
+from vmspod.report.figures.series import colour_of, curves_of, peers
+from vmspod.report.frames import Result, dns_result, runs_frame
 from vmspod.report.outputs import Outputs
+from vmspod.report.verdict import recommended
 from vmspod.rom.measures import errors_over_time
 from vmspod.study.grid import Point, Value, varied
 from vmspod.study.jobs import PodJob
@@ -83,6 +87,16 @@ class ShownPainter:
             return modes.phase_figure(scene, self._projected_dns(case))
         return _OF_A_SCENE[figure.kind](scene)
 
+    @cached_property
+    def roms(self) -> dict[Point, Trajectory]:
+        """The ROMs that the figures show, solved."""
+        workspace = self._workspace
+        points = [point for point in self._plan.shown if point.run.is_rom]
+        if self._outputs.awaits_a_verdict:
+            best = recommended(self._plan, runs_frame(workspace.schedule, workspace.cache))
+            points = [best[case] for case in self._outputs.drawn_cases if case in best]
+        return workspace.shown(points)
+
     def _scene(self, case: Case, points: tuple[Point, ...]) -> Scene:
         """Return the scene of `case`, with its DNS if it has one, and the ROMs of `points`."""
         plan, workspace = self._plan, self._workspace
@@ -91,7 +105,7 @@ class ShownPainter:
             dns = workspace.measured_snapshots(case).drawn()
         if plan.study.problem.has_exact:
             exact = Run(ExactSolution(workspace.case(case)), "exact", "exact")
-        roms = [self._run(point, rom) for point, rom in workspace.shown(points).items()]
+        roms = [self._run(point, rom) for point, rom in self.roms.items() if point in points]
         title = labels.describe({key: case.grid_keys[key] for key in plan.label_keys}, self._peers)
         lines = plan.problem.lines
         return Scene(dns, roms, exact, title, self._outputs.tests_after(case), lines)
@@ -130,7 +144,7 @@ class ShownPainter:
 
     def _quantities(self) -> Drawing:
         series = {result.point: result.quantities for result in self._dns_results()}
-        series |= {point: rom.solution.quantities for point, rom in self._roms().items()}
+        series |= {point: rom.solution.quantities for point, rom in self.roms.items()}
         values: dict[Point, dict[Name, Array]] = {}
         for point, array in series.items():
             if array is None:
@@ -140,14 +154,14 @@ class ShownPainter:
             ):
                 if starts_with_a_spike(kind, point.case.times, signal):
                     signal = np.append(np.nan, signal[1:])
-                values.setdefault(point, {})["", labels.plain(name)] = signal
+                values.setdefault(point, {})["", labels.quantity(name).heading] = signal
         return self._over_time(values, logarithmic=False)
 
     def _errors(self) -> Drawing:
         plan = self._plan
 
         def panel(error: str, field: str) -> Name:
-            return labels.field(field) if len(plan.fields) > 1 else "", _ERRORS[error]
+            return labels.field(field).name if len(plan.fields) > 1 else "", _ERRORS[error]
 
         values: dict[Point, dict[Name, Array]] = {}
         known = [name for name, keys in plan.study.problem.by_field.items() if keys.exact]
@@ -155,7 +169,7 @@ class ShownPainter:
             if result.errors is not None:
                 by_field = zip(known, np.atleast_2d(result.errors), strict=True)
                 values[result.point] = {panel("error", field): row for field, row in by_field}
-        for point, rom in self._roms().items():
+        for point, rom in self.roms.items():
             errors = errors_over_time(rom.projection, rom.solution)
             values[point] = {
                 panel(error, field): errors[column]
@@ -173,9 +187,6 @@ class ShownPainter:
         cases = [case for case in self._outputs.field_cases if case in self._plan.cases]
         return [self._dns_result(case) for case in cases]
 
-    def _roms(self) -> dict[Point, Trajectory]:
-        return self._workspace.shown(point for point in self._plan.shown if point.run.is_rom)
-
     def _over_time(self, values: dict[Point, dict[Name, Array]], logarithmic: bool) -> Drawing:
         """Draw signals of runs, labelled by model, size, and the keys in which the runs differ."""
         differing = varied(list(values))
@@ -183,10 +194,9 @@ class ShownPainter:
         for point, own in values.items():
             keys = {"model", "energy" if point.run.size.energy else "r", *differing}
             named = {key: value for key, value in point.values.items() if key in keys}
-            times = point.case.times
-            is_dns = not point.run.is_rom
+            is_rom = point.run.is_rom
             runs.append(
-                Curves(describe(named, self._peers), is_dns, times, own, colour_of(point.run.model))
+                curves_of(named, self._plan.case_keys, self._peers, point.case.times, own, is_rom)
             )
         training_ends = self._outputs.tests_after(*self._outputs.field_cases)
         return over_time_figure(runs, training_ends, logarithmic)

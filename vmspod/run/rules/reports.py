@@ -45,6 +45,10 @@ class Reports:
         """List the stores that the shown fields are rebuilt from."""
         return self._study.stores(self._field_jobs(self._outputs.field_cases))
 
+    def animations(self) -> Inputs:
+        """List the stores that the animations are drawn from."""
+        return self._behind_figures(list(self._outputs.animations.values()))
+
     def readings(self) -> Inputs:
         """List the stores that have, or lead to, values at the probes and quantities."""
         predicted = [batch for batch in self._schedule.batches if not batch.points[0].reference]
@@ -78,6 +82,8 @@ class Reports:
         kinds = {figure.kind for figure in figures}
         if not kinds.isdisjoint({"quantities", "errors", "spectra"}):
             jobs += self._field_jobs(self._outputs.field_cases)
+        if self._outputs.awaits_a_verdict and any(figure.case for figure in figures):
+            jobs += self._row_jobs(None)
         tables = []
         if "probes" in kinds:
             tables.append(self._outputs.file("probes.csv"))
