@@ -68,7 +68,8 @@ class History(Frozen, ABC):
         """Return all values with their coordinates: a DataArray, or a Dataset of several fields.
 
         On a grid they have its dimensions, dates and attributes, and NaN where it has no values.
-        Otherwise the dimensions are `time`, `node`, and for a vector `component`.
+        Otherwise the dimensions are `time`, `node`, and for a vector `component`, which among
+        several fields is `NAME_component`.
         """
         fields = [self.fields(name).astype(self._dtype, copy=False) for name in self.layout]
         return over_time(self.grid, fields, None if self.is_steady else self.times)

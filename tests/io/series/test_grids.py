@@ -115,6 +115,20 @@ def test_snapshots_give_back_what_they_were_given(change):
     assert isinstance(given, xr.Dataset) or back.dtype == given.dtype
 
 
+def test_values_on_no_grid_lie_along_nodes():
+    arrays = {"v": np.random.default_rng(0).random((3, 5, 2)), "w": np.ones((3, 5, 3))}
+    labelled = Snapshots(arrays, [0, 1, 3]).to_xarray()
+    assert labelled.v.dims == ("time", "node", "v_component")
+    np.testing.assert_array_equal(labelled.v.sel(time=3), arrays["v"][2])
+
+
+def test_zoned_dates_and_stacked_points():
+    days = pd.date_range("2001-03-24", periods=3, tz="Europe/Paris")
+    stacked = ocean(3).assign_coords(time=days).stack(point=["lat", "lon"])
+    with pytest.warns(UserWarning, match="equal weights, whatever their lat and lon"):
+        assert Snapshots(stacked).times.tolist() == [0, DAY, 2 * DAY - 3600]
+
+
 def test_probes_and_quantities_are_on_the_sphere():
     sst = ocean()
     quantities = {"level": {"mean": "domain"}}

@@ -63,7 +63,8 @@ def _variables(grid: Grid, dim: str, fields: Sequence[Array]) -> dict[str, xr.Va
     for name, attrs, values in zip(labels["names"], labels["variable_attrs"], fields, strict=True):
         full = np.full((len(values), *grid.present.shape, *values.shape[2:]), np.nan, values.dtype)
         full[:, grid.present] = values
-        dims = (dim, *grid.dims, *["component"] * (values.ndim - 2))
+        component = f"{name}_component" if len(fields) > 1 else "component"
+        dims = (dim, *grid.dims, *[component] * (values.ndim - 2))
         variables[name or UNNAMED] = xr.Variable(dims, full, attrs)
     return variables
 

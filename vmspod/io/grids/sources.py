@@ -52,8 +52,18 @@ class Source:
         given = self.given
         if isinstance(given, xr.DataArray):
             given = given.to_dataset(name=UNNAMED if given.name is None else given.name)
+        # Indexes of pandas's own types, as from `stack` or with a time zone, become plain arrays.
+        stacked = [
+            dim for dim in given.dims if dim in given.indexes and given.indexes[dim].nlevels > 1
+        ]
+        given = given.reset_index(stacked)
+        zoned = {
+            name: x.tz_convert(None) for name, x in given.indexes.items() if getattr(x, "tz", None)
+        }
         with about(str(self.path)):
-            yield xr.decode_cf(given, decode_times=False, decode_timedelta=False)
+            yield xr.decode_cf(
+                given.assign_coords(zoned), decode_times=False, decode_timedelta=False
+            )
 
 
 def files_of(path: Path) -> list[Source]:

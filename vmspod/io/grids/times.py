@@ -6,6 +6,7 @@ months all have the calendar's mean length.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -28,7 +29,8 @@ def decoded(time: xr.Variable) -> xr.Variable:
     import xarray as xr
 
     if " since " in str(time.attrs.get("units")):
-        with suppress(ValueError, OverflowError):  # such as months, which have no one length
+        # Months have no one length, and stay numbers. xarray's warnings are on its choice of types.
+        with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
             return xr.coders.CFDatetimeCoder(time_unit="us").decode(time, TIME).load()
     return time
 
