@@ -71,7 +71,9 @@ class History(Frozen, ABC):
         Otherwise the dimensions are `time`, `node`, and for a vector `component`, which among
         several fields is `NAME_component`.
         """
-        fields = [self.fields(name).astype(self._dtype, copy=False) for name in self.layout]
+        fields: list[Array] = [
+            self.fields(name).astype(self._dtype, copy=False) for name in self.layout
+        ]
         return over_time(self.grid, fields, None if self.is_steady else self.times)
 
     @property

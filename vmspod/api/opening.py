@@ -75,7 +75,7 @@ def _of_xarray(
             )
         given = given.assign_coords(time=times)
     source = Source(Path("array"), given)
-    if isinstance(given, Mapping) and dns.field is None:
+    if hasattr(given, "data_vars") and dns.field is None:
         dns = dns.model_copy(update={"field": possible_fields(given) or None})
     if problem.geometry is None:
         problem = problem.on_own_cells(read_grid([source], dns.field_names, problem.keys.steady))

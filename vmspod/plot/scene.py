@@ -15,6 +15,8 @@ from vmspod.base.layout import MAIN
 from vmspod.dns.moments import Moments, States, moments_of
 from vmspod.dns.reduced import Offset
 from vmspod.fem.space import Space
+from vmspod.io.grids.grid import Grid
+from vmspod.io.grids.times import date_at
 from vmspod.plot import labels, style
 from vmspod.rom.models.base import Model, label_of
 from vmspod.rom.training import projected_coefficients
@@ -28,6 +30,9 @@ class Solution(States, Protocol):
 
     @property
     def is_steady(self) -> bool: ...
+
+    @property
+    def grid(self) -> Grid: ...
 
     @property
     def probe_values(self) -> Array | None: ...
@@ -150,8 +155,12 @@ class Scene:
         return self.runs[-1].history.is_steady
 
     def when(self, time: float) -> str:
-        """Return a label such as "t = 0.5" for one of the `times`. A steady scene has none."""
-        return "" if self.is_steady else labels.describe({"t": time}, {"t": self.times})
+        """Return a label such as "t = 0.5" or a date for one of the `times`, unless steady."""
+        if self.is_steady:
+            return ""
+        history = self.runs[-1].history
+        date = history.space.geometry and date_at(time, history.grid.labels["timing"])
+        return date or labels.describe({"t": time}, {"t": self.times})
 
     @cached_property
     def fields(self) -> dict[str, Scene]:

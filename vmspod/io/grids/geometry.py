@@ -237,7 +237,8 @@ def _curvilinear(grid: Grid) -> list[_Axis]:
     x = np.unwrap(np.unwrap(x, period=turn, axis=1), period=turn, axis=0)
     a, b = 2 * np.pi / turn * x, 2 * np.pi / turn * y
     on_sphere = np.array([np.cos(b) * np.cos(a), np.cos(b) * np.sin(a), np.sin(b)])
-    areas = np.linalg.norm(np.cross(*np.gradient(on_sphere, axis=(1, 2)), axis=0), axis=0)
+    down, across = np.gradient(on_sphere, axis=(1, 2))
+    areas = np.linalg.norm(np.cross(down, across, axis=0), axis=0)
     if np.any(grid.present & _spread(grid, lon.dims, areas == 0)):
         raise VmspodError(f"the coordinates '{east}' and '{north}' give a cell no area")
 

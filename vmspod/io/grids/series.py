@@ -13,7 +13,7 @@ from vmspod.io.grids.geometry import cells_of_grid, unused_coordinates
 from vmspod.io.grids.grid import Grid, Labels, Timing
 from vmspod.io.grids.headers import Header, no_time, read_header
 from vmspod.io.grids.sources import UNNAMED, Source
-from vmspod.io.grids.times import as_given, as_numbers
+from vmspod.io.grids.times import as_numbers, date_at
 from vmspod.io.meshes.cells import Cells
 from vmspod.io.series.rounding import Rounding
 from vmspod.io.series.snapshots import Series, checked_times, precision_of
@@ -29,7 +29,7 @@ def read_grid(sources: Sequence[Source], names: Sequence[str], is_steady: bool) 
         grid = header.grid
         for n in range(header.count):
             fields = [header.read(k, slice(n, n + 1), grid.dims) for k in range(len(header.names))]
-            present = ~np.isnan(fields).any(axis=0).reshape(grid.present.shape)
+            present = np.reshape(~np.isnan(fields).any(axis=0), grid.present.shape)
             if present.any():
                 with about(str(source.path)):
                     labels = _times([header], ())[1]
@@ -71,7 +71,7 @@ def open_series(
     return [replace(fields[0], warnings=warnings), *fields[1:]]
 
 
-def _times(headers: Sequence[Header], zeros: Sequence[float]) -> tuple[Array | None, Labels]:
+def _times(headers: Sequence[Header], zeros: Sequence[float]) -> tuple[np.ndarray | None, Labels]:
     """Return the times if all `headers` have some, and the labels that say what they stand for."""
     labels = headers[0].grid.labels
     parts = [header.times for header in headers if header.times is not None]
@@ -151,8 +151,6 @@ class _Reader:
     def _when(self, number: int) -> str:
         if self._times is None:
             return f"in snapshot {number} (counting from 0)"
-        time = f"t = {self._times[number]:.10g}"
-        if "zero" not in self._timing:
-            return f"at {time}"
-        date = as_given(self._times[[number]], self._timing)[0]
-        return f"on {str(date)[:19].replace('T', ' ')} ({time})"
+        time = self._times[number]
+        date = date_at(time, self._timing)
+        return f"on {date} (t = {time:.10g})" if date else f"at t = {time:.10g}"

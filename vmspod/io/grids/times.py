@@ -101,6 +101,14 @@ def _after_months(months: Array, timing: Timing) -> Array:
     return np.interp(months, knots, seconds - seconds[0])
 
 
+def date_at(time: float, timing: Timing) -> str | None:
+    """Write any date that `time` stands for, as in `2001-02-20` or `2001-02-20 06:00:00`."""
+    if "zero" not in timing:
+        return None
+    date = as_given(np.array([time]), timing)[0]
+    return str(date)[:19].replace("T", " ").removesuffix(" 00:00:00")
+
+
 def as_given(times: Array, timing: Timing) -> np.ndarray:
     """Return `times` as the dates, the durations or the numbers that they stand for."""
     if "zero" not in timing and "is_duration" not in timing:

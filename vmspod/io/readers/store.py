@@ -53,6 +53,7 @@ def write_series(
             "is_averaged": series.is_averaged,
             "on_faces": series.on_faces,
             "is_short": series.is_short,
+            "labels": series.labels,
         }
         store.attributes[_of("rounding", k)] = asdict(series.rounding)
         store.attributes[_of("components", k)] = series.components
