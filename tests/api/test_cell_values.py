@@ -122,6 +122,36 @@ def test_cell_data_keep_their_order_and_count_by_their_areas(tmp_path, suffix):
     np.testing.assert_array_equal(np.unique(picture.compressed()), np.sort(solution.field()))
 
 
+def test_a_problem_on_the_files_own_mesh_keeps_its_cells(runs):
+    path = runs / "flat/case.foam"
+    problem = Problem(mesh=path, probes=[[2, 1]])
+    snapshots = Snapshots.read(path, problem, field="p")
+    basis = vmspod.pod(snapshots)
+    solution = vmspod.project(problem, basis, "dmd", r=3, ridge=0).solve()
+    assert len(snapshots.cells) == 48
+    np.testing.assert_allclose(solution.probes, snapshots.probes, atol=1e-8)
+    with pytest.raises(VmspodError, match="basis: its values lie on a solver's cells"):
+        vmspod.project(Problem(mesh=path, convection=[1, 0], parameters={"eps": 1}), basis, r=2)
+
+
+def test_ghosts_count_once_and_a_named_boundary_has_its_cells_values(tmp_path):
+    points = np.pad(POINTS, [(0, 0), (0, 1)])
+    for name, elements, values, ghosts in [
+        ("one", ELEMENTS[:2], [2.0, -1.0], [0, 1]),
+        ("two", ELEMENTS[1:], [3.0, 5.0], [0, 0]),
+    ]:
+        data = {"c": np.c_[values], "vtkGhostType": np.c_[ghosts].astype(np.uint8)}
+        mesh = meshio.Mesh(points, elements, cell_data={k: list(v) for k, v in data.items()})
+        mesh.write(tmp_path / f"{name}.vtu")
+    meshio.Mesh(points, [("line", [[0, 1], [1, 5]])]).write(tmp_path / "floor.vtu")
+    blocks = "".join(f'<DataSet name="{n}" file="{n}.vtu"/>' for n in ("one", "two", "floor"))
+    (tmp_path / "c.vtm").write_text(f"<VTKFile>{blocks}</VTKFile>")
+    quantities = {"bottom": {"mean": "floor"}, "right": {"integral": "two"}}
+    state = Snapshots.read(tmp_path / "c.vtm", Problem(steady=True, quantities=quantities))
+    np.testing.assert_array_equal(state.field(), [2, 3, 5])
+    assert state.quantities == pytest.approx({"bottom": (2 + 3 * 5) / 4, "right": 3 / 2 + 5 * 3})
+
+
 def test_cells_that_move_are_refused(tmp_path):
     with pytest.raises(VmspodError, match="moving or adaptive mesh"):
         Snapshots.read(write_steps(tmp_path, "vtu", 1.1 * POINTS))

@@ -237,10 +237,9 @@ def _of_a_store(store: Store, problem: Problem) -> Opened:
     dns = sections(dns=keys).dns
     times = store.read("time")
     fields = settings.get("problem", {}).get("cells_of")
-    if fields is not None and problem.keys.mesh and problem.keys.mesh.file:
-        if problem.keys.has_equation:
-            raise VmspodError(f"{store.path}: its values lie on cells, which no equation takes")
-        problem = problem.on_cells(fields)
+    if fields is not None:
+        with about(str(store.path)):
+            problem = problem.on_cells(fields)
     values = _stored_values(store, problem)
     case = Case(problem, values, dns, settings["refine"], float(times[-1]) or None, check=False)
 

@@ -95,6 +95,7 @@ class Problem:
     """
 
     matrices: Matrices | None = None  # what `from_matrices` was given
+    _own_mesh: skfem.Mesh | Cells | None = None
 
     def __init__(
         self,
@@ -357,7 +358,14 @@ class Problem:
 
     def on_cells(self, fields: Sequence[str]) -> Problem:
         """Return the problem on those cells of its mesh's file that hold the values of `fields`."""
-        mesh = schema.Mesh(file=self._mesh_keys.file, cells_of=list(fields))
+        if self.keys.has_equation:
+            raise VmspodError(
+                "its values lie on a solver's cells, and an equation needs them at the vertices. "
+                "Read the solver's files with this problem"
+            )
+        if self.is_on_cells or self.keys.mesh is None or self.keys.mesh.file is None:
+            return self
+        mesh = schema.Mesh(file=self.keys.mesh.file, cells_of=list(fields))
         keys = self.keys.model_copy(update={"mesh": mesh})
         other = Problem.of(keys, self.output, self.folder, {}, None, self._arrays)
         other.inputs = self.inputs
@@ -425,8 +433,8 @@ class Problem:
             keys |= {"scalars": scalars, "fields": list(scalars)}  # whose order a hash would miss
         respell_formulas(keys, canonical)
         digests = self.digests
-        if self.keys.mesh is not None and self.keys.mesh.cells_of is not None:
-            keys["cells_of"] = self._mesh_keys.cells_of
+        if self.cells_of is not None:
+            keys["cells_of"] = self.cells_of
         if isinstance(self._own_mesh, Cells):
             keys["mesh"] = _digest_of(*replace(self._own_mesh, grid=None).arrays().values())
         elif self._own_mesh is not None:
@@ -508,8 +516,13 @@ class Problem:
     @property
     def is_on_cells(self) -> bool:
         """Whether its values stay on a solver's own cells. This reads no file."""
+        return self.cells_of is not None or isinstance(self._own_mesh, Cells)
+
+    @property
+    def cells_of(self) -> list[str] | None:
+        """The names in `dns.field`, if their values stay on the cells of the mesh's file."""
         mesh = self.keys.mesh
-        return mesh is not None and (mesh.cells_of is not None or isinstance(self._own_mesh, Cells))
+        return None if mesh is None or self.keys.has_equation else mesh.cells_of
 
     @cached_property
     def geometry(self) -> Cells | None:
@@ -521,7 +534,7 @@ class Problem:
         keys = self._mesh_keys
         with self.inputs["problem.mesh"].unchanged(), about("dns.snapshots"):
             path, dimension = self.folder / str(keys.file), stated_dimension(self.keys, self.output)
-            return read_cells(path, dimension, keys.cells_of or [], self.keys.steady)
+            return read_cells(path, dimension, self.cells_of or [], self.keys.steady)
 
     @property
     def mesh_notes(self) -> Sequence[str]:

@@ -199,6 +199,9 @@ def _case(problem: Problem | None, basis: Basis, keys: Mapping[str, Any]) -> Cas
         )
     if trained.imported is not None:
         problem = problem.for_imports(trained.dns.degree)
+    if trained.problem.cells_of is not None:
+        with about("basis"):
+            problem = problem.on_cells(trained.problem.cells_of)
 
     names = ["eps", *problem.keys.parameters]
     values = {name: trained.values[name] for name in names if name in trained.values}

@@ -38,7 +38,8 @@ def memory_mb(plan: Plan) -> int:
     unknowns = _most_unknowns(plan)
     steps = max(case.clock.steps for case in plan.cases)
     r = max(_MODES_FOR_ERROR_DT, *map(_modes, plan.points))
-    factors = min(_FACTORS_MB[findings.dimension] * unknowns, _MOST_FACTORS_MB)
+    dimension = 0 if plan.problem.is_on_cells else findings.dimension  # cells have no matrices
+    factors = min(_FACTORS_MB[dimension] * unknowns, _MOST_FACTORS_MB)
     # Convection is a tensor of r matrices. Data that move may give each step a matrix of its own.
     is_nonlinear = not plan.problem.is_linear
     moves = findings.moving_dirichlet if is_nonlinear else findings.changing_matrices

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices
+from vmspod.base.errors import VmspodError
 from vmspod.io.meshes.blocks import Block, RawMesh
 from vmspod.io.meshes.cells import Cells, Part, cells_of, measured
 from vmspod.io.meshes.geometry import varying_axes
@@ -87,7 +88,12 @@ class CellValues:
     def __call__(self, values: Values) -> Array:
         """Return the field (nodes, components) on the cells, and then on the faces."""
         on_faces = np.empty((self._starts[-1], values.inside.shape[1]), values.inside.dtype)
-        for number, own in faces_values(self._mesh, values, self._patches).items():
+        by_patch = faces_values(self._mesh, values, self._patches)
+        if missing := self._patches - by_patch.keys():
+            raise VmspodError(
+                f"it has no values on the patch {self._mesh.patches[min(missing)].name}"
+            )
+        for number, own in by_patch.items():
             on_faces[self._starts[number] : self._starts[number + 1]] = own
         # A snapshot has one component after another, so this order spares it a copy.
         whole = np.empty((len(self.cells.centres), on_faces.shape[1]), on_faces.dtype, order="F")

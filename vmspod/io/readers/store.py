@@ -42,7 +42,8 @@ def write_series(
     arrays = []
     for k, (series, width) in enumerate(zip(fields.values(), widths, strict=True)):
         axes = ["time", _of("unknown", k)]
-        arrays.append(store.create(_of("snapshots", k), (first.count, width), axes, shard))
+        dtype = np.float32 if series.is_single and not series.is_averaged else np.float64
+        arrays.append(store.create(_of("snapshots", k), (first.count, width), axes, shard, dtype))
         store.put(_of("places", k), nodes[series.degree])
         store.attributes[_of("series", k)] = {
             "count": series.count,
