@@ -113,8 +113,8 @@ def read_exported(path: Path) -> tuple[Exported, Closure]:
 
 def upgraded_export(header: dict[str, Any]) -> dict[str, Any]:
     """Give the header of an earlier release's file the keys that came later."""
-    rom = {"fingerprint": None, "training_ranges": {}, "fields": None, "weights": [1.0]}
-    rom |= {"validation": {}} | header["rom"]
+    rom: dict[str, Any] = {"fingerprint": None, "training_ranges": {}, "validation": {}}
+    rom |= {"fields": None, "weights": [1.0]} | header["rom"]
     if header["version"] == 1:
         reason = "vmspod 0.1.0 did not record whether its data are steady; export it again"
         rom |= {"closed": False, "signals": {}, "fixed_because": reason, "warnings": []}

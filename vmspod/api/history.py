@@ -212,7 +212,7 @@ class History(Frozen, ABC):
         """Write the mean, the RMS and the covariances after a time, for ParaView as `save` does."""
         if self.is_steady:
             raise VmspodError("a steady solution has no statistics over time; use `save`")
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for field in self.layout:
             moments = self.only(field).moments(after)
             arrays |= {f"{field}_mean": moments.mean.ravel(), f"{field}_rms": moments.rms}

@@ -137,7 +137,7 @@ class Reduction:
     def uncovered(self) -> Indices:
         """The unknowns at which all modes vanish, though no condition holds them."""
         free = self.case.system().free if self.case.has_equation else np.zeros(0, dtype=int)
-        return free[~self.modes.any(axis=0)[free]] if len(free) else free
+        return np.setdiff1d(free, np.flatnonzero(self.modes.any(axis=0))) if len(free) else free
 
     @cached_property
     def mean(self) -> Array:

@@ -107,8 +107,8 @@ def examine_transport(system: Transport, clock: Clock, read: Callable[[int], Arr
     if spread <= 1e-9 * largest(states[numbers[0]]):
         return Health()  # u is constant but for rounding
     given = np.hstack([start, *(u[system.fixed] for u in states.values())])
-    given = np.ptp(given) if len(given) else 0.0
-    least = spread * (_WIGGLE if spread > _OVERSHOOT * given else 2 * _WIGGLE)
+    given_spread = np.ptp(given) if len(given) else 0.0
+    least = spread * (_WIGGLE if spread > _OVERSHOOT * given_spread else 2 * _WIGGLE)
     # Rough initial data are carried along as they are, and that is no fault of the scheme.
     if not clock.is_steady:
         least = max(least, 2 * _largest_wiggle(system, start, times[1], least / 2)[0])

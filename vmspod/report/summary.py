@@ -169,8 +169,9 @@ def _dns_runs(plan: Plan, dns: pd.DataFrame, statistics: list[str]) -> list[str]
     names = [*plan.label_keys, *status, *errors, "error_dt", "seconds", *statistics]
     table = dns.reindex(columns=names).dropna(axis=1, how="all")
     notes = [_STEP_ERROR] if "error_dt" in table else []
-    grids = [*(plan.study.pod.train or []), *chain.from_iterable(plan.study.grids.values())]
-    if len(table) > _MOST_SAMPLED_DNS and any(grid.sample for grid in grids):
+    samples = [grid.sample for grid in plan.study.pod.train or []]
+    samples += [grid.sample for grid in chain.from_iterable(plan.study.grids.values())]
+    if len(table) > _MOST_SAMPLED_DNS and any(samples):
         return [*_many_dns_runs(table, statistics), *notes]
     shortened = [case for case in plan.cases if case.end_time and not case.imported]
     if shortened and shortened[0].clock.end < plan.points[0].case.clock.end:

@@ -241,7 +241,7 @@ class Schedule:
         shared: dict[tuple[_FitKey, str], dict[Run, Point]] = {}
         for point in filter(self.plan.validates, self.plan.swept):
             shared.setdefault((self._fit_key(point), point.run.start_from), {})[point.run] = point
-        jobs = {}
+        jobs: dict[tuple[Training, Run], ValidationJob] = {}
         for ((training, _), _), points in shared.items():
             pod = PodJob.of(training)
             runs = tuple(sorted(points, key=repr))

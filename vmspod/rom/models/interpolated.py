@@ -15,6 +15,7 @@ from math import isclose
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 from scipy.spatial.distance import cdist
 
@@ -151,7 +152,8 @@ def _best_form(columns: Mapping[str, Array], states: Array) -> _Form:
     The search changes the kernel or one scale at a time, since nine scales have 512 combinations.
     """
     count = len(states)
-    states = np.linalg.qr((states - states.mean(axis=0)).T, mode="r").T  # the same distances
+    factor = np.linalg.qr((states - states.mean(axis=0)).T, mode="r")
+    states = np.asarray(factor).T  # fewer values, with the same distances
     plain = _Form(next(iter(_DEGREES)))
     spare = _can_be_left_out(_centres(columns, plain), 1)
     if not spare.any():
@@ -186,7 +188,7 @@ def _best_form(columns: Mapping[str, Array], states: Array) -> _Form:
         form = better
 
 
-def _can_be_left_out(centres: Array, degree: int) -> Array:
+def _can_be_left_out(centres: Array, degree: int) -> NDArray[np.bool_]:
     """Return for each case whether the others determine a polynomial of that `degree`."""
     P = _monomials(centres, _powers(centres.shape[1], degree))
     left, singular, _ = np.linalg.svd(P, full_matrices=False)

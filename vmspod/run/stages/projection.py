@@ -50,7 +50,7 @@ def run(job: ProjectionJob, workspace: Workspace) -> None:
             store.attributes["row"] = {name: x for name, x in row.items() if not isnan(x)}
             store.attributes["health"] = asdict(snapshots.health)
             store.attributes["warnings"] = snapshots.warnings
-            if plan.kept_probes:
+            if plan.kept_probes and snapshots.probe_values is not None:
                 store.put(DNS_PROBES, snapshots.probe_values)
             if errors is not None:
                 store.put(DNS_ERRORS, errors, ["field", "time"][-errors.ndim :])
