@@ -1,51 +1,56 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: study setup test test-slow check-paper check-cylinder check-pinball test-install test-cluster bench bench-scale docs schema rulegraph lock
+.PHONY: study setup test lint test-quick test-slow check-paper check-cylinder check-pinball test-install test-cluster bench bench-scale docs schema rulegraph lock
 
 study: setup  ## the paper's study, into results/paper/
 	$(BIN)/vmspod run config/config.yaml
 
-setup: .venv/.installed
+setup: $(VENV)/.installed
 
-.venv/.installed: pyproject.toml constraints.txt
+$(VENV)/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "vmspod needs Python 3.11 or newer: make PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 	$(PIP) --editable '.[cluster]'
 	touch $@
 
-.venv/.installed-%: .venv/.installed
+$(VENV)/.installed-%: $(VENV)/.installed
 	$(PIP) --editable '.[$*]'
 	touch $@
 
-test: .venv/.installed-test  ## linters, types and the tests
+test: lint test-quick
+
+lint: $(VENV)/.installed-test  ## linters and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
+
+test-quick: $(VENV)/.installed-test
 	$(BIN)/pytest -n auto
 
-test-slow: .venv/.installed-test  ## the tests that `make test` leaves out for their time
+test-slow: $(VENV)/.installed-test  ## the tests that `make test` leaves out for their time
 	$(BIN)/pytest -n auto -m slow
 
-check-paper: study .venv/.installed-test  ## against the printed tables and an independent solver
+check-paper: study $(VENV)/.installed-test  ## against the printed tables and an independent solver
 	$(BIN)/pytest -m paper
 
-check-cylinder: .venv/.installed-test  ## against FeatFlow and an independent solver
+check-cylinder: $(VENV)/.installed-test  ## against FeatFlow and an independent solver
 	$(BIN)/pytest -m cylinder
 
-check-pinball: .venv/.installed-test  ## an irregular wake, tuned and judged by its statistics
+check-pinball: $(VENV)/.installed-test  ## an irregular wake, tuned and judged by its statistics
 	$(BIN)/pytest -m pinball
 
-test-install: .venv/.installed-test  ## a wheel and a git URL, each in a new environment
+test-install: $(VENV)/.installed-test  ## a wheel and a git URL, each in a new environment
 	$(BIN)/pytest -m install
 
-test-cluster: .venv/.installed-test .venv/.installed-bench  ## a real one-node Slurm, with OpenFOAM and NGSolve; needs root on Debian
+test-cluster: $(VENV)/.installed-test $(VENV)/.installed-bench  ## a real one-node Slurm, with OpenFOAM and NGSolve; needs root on Debian
 	bash tests/cluster/run.sh
 
-bench: .venv/.installed-bench  ## against the plain loop, pyMOR, opinf, PyDMD and NGSolve
+bench: $(VENV)/.installed-bench  ## against the plain loop, pyMOR, opinf, PyDMD and NGSolve
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.online
 	$(BIN)/python -m benchmarks.new_values
@@ -60,7 +65,7 @@ bench: .venv/.installed-bench  ## against the plain loop, pyMOR, opinf, PyDMD an
 bench-scale: setup  ## time and memory at ten times the size
 	$(BIN)/python -m benchmarks.scale
 
-docs: .venv/.installed-docs  ## the manual as a site, in dist/manual/
+docs: $(VENV)/.installed-docs  ## the manual as a site, in dist/manual/
 	$(BIN)/python -m zensical build --strict --clean
 
 schema: setup  ## after a change to the study's keys
