@@ -340,7 +340,10 @@ class Problem:
             return self
         if has_pressure(degree, self.dimension, self.space(0, degree, self.dimension).size):
             return self
-        return self.with_keys(output=self.output.model_copy(update={"quantities": kept}))
+        lost = quantities.keys() - kept.keys()
+        labels = {name: x for name, x in (self.output.labels or {}).items() if name not in lost}
+        changes = {"quantities": kept, "labels": labels or None}
+        return self.with_keys(output=self.output.model_copy(update=changes))
 
     def with_cells_of(self, series: Sequence[Path], fields: Sequence[str]) -> Problem:
         """Return the problem on a solver's own cells, if the `fields` of some `series` stay there.

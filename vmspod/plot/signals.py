@@ -127,7 +127,7 @@ def _looks(cases: list[list[Curves]]) -> dict[Curves, style.Look]:
 
     Beside ROMs a DNS is broad and pale, so that it shows behind one that agrees.
     """
-    looks = {}
+    looks: dict[Curves, style.Look] = {}
     for case, colour in zip(cases, style.palette(len(cases)), strict=True):
         colours = [colour] * len(case) if cases[1:] else style.shades([run.colour for run in case])
         dashes = cycle(_DASHES)

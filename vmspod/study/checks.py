@@ -133,7 +133,8 @@ def _with_imports(plan: Plan, files: dict[str, InputFiles]) -> Plan:
 
     first = all_rows[0].case
     study = study.model_copy(update={"dns": first.dns})
-    study = study.updated("output", quantities=first.problem.output.quantities)
+    kept = first.problem.output
+    study = study.updated("output", quantities=kept.quantities, labels=kept.labels)
     if study.has_equation and not study.problem.steady:
         study = study.updated("dns", dt=first.clock.dt)
         study = study.updated("problem", end_time=study.problem.end_time or _end_time(all_rows))

@@ -71,7 +71,7 @@ def validation_figure(sweep: Sweep) -> Figure:
         for label, look in looks_of(shown).items():
             own = shown[label].astype({"r": float})
             tested = own[(own["split"] == "test") & own["error_projection"].notna()]
-            hollow = look | {"linestyle": "--", "fillstyle": "none"}
+            hollow: style.Look = look | {"linestyle": "--", "fillstyle": "none"}
             ax.plot(own.groupby("r")[column].agg(how), label=f"{label}, validation", **hollow)
             if len(tested):
                 errors = tested[on_tests].mask(has_failed(tested), np.inf)

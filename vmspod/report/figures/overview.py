@@ -59,7 +59,7 @@ def cost_figure(
         is_dns = series[name]["model"].iloc[0] == "dns"
         medians = points if is_dns else points.groupby(series[name]["r"]).median()
         if len(points) > len(medians):
-            pale = look | {"alpha": 0.25, "markersize": 3, "markeredgewidth": 0}
+            pale: style.Look = look | {"alpha": 0.25, "markersize": 3, "markeredgewidth": 0}
             ax.plot(*points.to_numpy(float).T, linestyle="", rasterized=len(points) > 2000, **pale)
         ax.plot(*medians.to_numpy(float).T, linewidth=0 if is_dns else 0.5, label=name, **look)
         if not is_dns:
@@ -87,13 +87,25 @@ def _name_sizes(ax: Axes, marked: list[tuple[float, float, float, str]]) -> None
     to_points = ax.transData + ax.figure.dpi_scale_trans.inverted() + Affine2D().scale(72)
     places = [to_points.transform(mark[1:3]) for mark in marked]
     taken = [Bbox([place - 2, place + 2]) for place in places]
-    for (r, *point, colour), (x, y) in zip(marked, places, strict=True):
+    for (r, seconds, error, colour), (x, y) in zip(marked, places, strict=True):
         for shift in (17, -17, 44, -44, 71):
             box = Bbox([[x + shift - 13, y - 3], [x + shift + 13, y + 3]])
             if not box.count_overlaps(taken):
                 taken.append(box)
-                look = {"color": colour, "fontsize": 7.5, "ha": "center", "va": "center"}
-                ax.annotate(f"$r$ = {r:.0f}", point, (shift, 0), textcoords="offset points", **look)
+                look: style.Look = {
+                    "color": colour,
+                    "fontsize": 7.5,
+                    "ha": "center",
+                    "va": "center",
+                }
+                look["arrowprops"] = {"arrowstyle": "-", "color": colour, "lw": 0.4, "ls": ":"}
+                ax.annotate(
+                    f"$r$ = {r:.0f}",
+                    (seconds, error),
+                    (shift, 0),
+                    textcoords="offset points",
+                    **look,
+                )
                 break
 
 
