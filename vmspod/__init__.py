@@ -10,6 +10,7 @@ from vmspod.base.errors import VmspodError
 
 if TYPE_CHECKING:
     from vmspod.api.basis import Basis, pod
+    from vmspod.api.many import Solutions
     from vmspod.api.problem import Problem
     from vmspod.api.project import project
     from vmspod.api.results import compare
@@ -33,6 +34,7 @@ __all__ = [
     "ReducedEquations",
     "Rom",
     "Snapshots",
+    "Solutions",
     "TrainingData",
     "TrainingRun",
     "Trajectory",
@@ -50,6 +52,7 @@ __all__ = [
 _MODULES = {
     "run.studies": ("load_model", "load_results", "run_study"),
     "api.basis": ("Basis", "pod"),
+    "api.many": ("Solutions",),
     "api.project": ("project",),
     "api.results": ("compare",),
     "api.problem": ("Problem",),

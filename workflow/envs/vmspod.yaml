@@ -4,7 +4,10 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - cftime>=1.6.4
   - charset-normalizer>=3.4
+  - google-crc32c>=1.5,<2
+  - h5netcdf>=1.4
   - h5py>=3.11
   - jinja2>=3.1.2
   - markdown-it-py>=3
@@ -22,4 +25,5 @@ dependencies:
   - tabulate>=0.9
   - threadpoolctl>=3.5
   - vtk>=9.4
+  - xarray>=2025.1.2
   - zarr>=3.1.6,<4
