@@ -139,7 +139,7 @@ class Training:
         return {name: (min(seen), max(seen)) for name, seen in values.items()}
 
     def is_spoilt_at(self, revision: int) -> bool:
-        """Return True if a store of that `revision` has equal weights or rounding in error."""
+        """Return True if a store of that `revision` may have wrong time weights or a wrong rank."""
         weights = time_weights(*self.times)
         is_rounded = any(c.imported and any(c.imported.rounding.values()) for c in self.cases)
         return revision < 3 and (is_rounded or bool(np.any(weights != 1)))
@@ -401,7 +401,7 @@ class Basis:
         return self.rows.read("modes", slice(0, min(r, self.rank)))
 
     def leading_on_demand(self, r: int) -> Array:
-        """Return `leading(r)`, or what stands for that array if a POD by slabs has stored it."""
+        """Return `leading(r)`, or a `ModesOnDisk` in its place if a POD by slabs stored them."""
         r = min(r, self.rank)
         if isinstance(self.rows, StoredRows) and r * self.space.size > LARGE and self.miniature:
             return cast(Array, ModesOnDisk(self.rows, (r, self.space.size)))
@@ -479,7 +479,7 @@ class Basis:
         self.write_the_rest(store)
 
     def write_the_rest(self, store: Writer) -> None:
-        """Write all but the modes and the mean."""
+        """Write the basis's arrays to `store`, except the modes and the mean."""
         space = self.training[0].space
         store.put("eigenvalues", self.eigenvalues, ["mode"])
         for name in COORDINATES if self.miniature else ():

@@ -286,7 +286,7 @@ class Case:
         }
 
     def is_spoilt_at(self, revision: int) -> bool:
-        """Return True if a fault, since corrected, may have spoilt its store of that `revision`."""
+        """Return True if a fault of that `revision`, since corrected, may have spoilt its store."""
         if revision != 2:
             return revision < 2
         files = [self.dns.snapshots, *(d.file for d in (self.problem.keys.data or {}).values())]

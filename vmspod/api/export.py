@@ -154,7 +154,7 @@ class Export:
         return exported, closure
 
     def _projection(self, reduction: Reduction, values: Values) -> Projection:
-        """Return all that the file must give at some `values`."""
+        """Project the case at `values`, with the start and the equations that the file stores."""
         self._count += 1
         if monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
             logger.info("%d projections so far, of at most %d", self._count, _BUDGET)

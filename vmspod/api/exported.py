@@ -143,7 +143,7 @@ class Exported:
         return fixed | {a.name: (a.low, a.high) for a in self.whole.family.interpolant.axes}
 
     def case_at(self, values: Values) -> None:
-        """A file knows no case. `export` has checked all values within its ranges."""
+        """Do nothing: a file has no `Case`, and `export` has checked the values in its ranges."""
 
     def projection(self, values: Values, r: int, with_bound: bool = True) -> Projection:
         """Return the projection at `values`, with its start. A file has its r modes and bound."""

@@ -1,4 +1,98 @@
-"""The file of an exported ROM. docs/formats.md has the format."""
+"""The file of an exported ROM, and the specification of its format.
+
+The file is a NumPy .npz archive of plain arrays, with no pickle and no formula. read_rom.py solves
+one with NumPy alone. In all arrays, the unknowns are all nodes of the first component, then all of
+the second, and so on through the fields.
+
+Arrays
+------
+
+- `header`: JSON in UTF-8, as bytes.
+- `checksum`: a SHA-256 in hexadecimal, as bytes. For each other array in the order of their names,
+  it takes the JSON of [name, dtype.str, shape], and then the bytes in C order.
+- `points`, `cells`, `modes`: as `Rom` has them. `modes` is (r, unknowns).
+- `model.NAME` (terms, ...): the interpolant of one array of the projection, such as
+  `model.galerkin.operator` or `model.quantities.linear`. `arrays_of` in rom/projection.py gives the
+  names. A user's model has its equations in `model.closed.NAME`.
+- `model.initial.coordinates` (terms, starts, r): the start, on the modes made L²-orthonormal. Of
+  several starts, the ROM takes a blend if `blends_starts` is among the `numbers` and true, and else
+  the nearest. starts.py finds it from the parameters and `model.eps`.
+- `offset.amplitudes` (terms, snapshots, k) and `offset.shapes` (k, unknowns): the lifting and the
+  mean, which is the last shape. Snapshot n is amplitudes[n] @ shapes + a[n] @ modes.
+
+These are there only where they apply:
+
+- `closure.NAME`: what a built-in model has prepared from its training data.
+- `added.NAME` (terms, ...): what a built-in model adds to `model.galerkin.NAME`, or for `supg` to
+  `model.supg.NAME`. Only read_rom.py needs it.
+- `response.model.NAME`, `response.offset.NAME`: if the signals can be replaced, the same arrays
+  with a row for each feature where those have one for each time. The rows of `initial` are the
+  starts with all signals at the low ends of their ranges, and then with each at its high end.
+- `signal.NAME` (2, samples): the times and the values of a signal that can be replaced.
+- `spread`: of a steady ROM, `Basis.spread`, by which `error_relative` divides.
+- `geometry.NAME`: for values on a solver's cells or on a grid, the `Cells.arrays` of
+  io/meshes/cells.py. `points` are then the centres of the cells and faces. `geometry.grid` has the
+  bytes of `Grid.packed`, or is empty.
+- `mass.data`, `mass.indices`, `mass.indptr`: the mass matrix of a problem from matrices, in
+  compressed rows.
+- `uncovered`: the unknowns at which all modes vanish, though no boundary condition holds them.
+
+The header
+----------
+
+- `format`, `version`, `written_by`: FORMAT, VERSION and the release.
+- `model`, `offset`, and any `added`, `response.model` and `response.offset`: an interpolant each,
+  with its `axes`, `nodes`, `indices`, and each array's `rows` and seen `errors`.
+- `model` also has `numbers`, whose `clock` has the fields of `Clock` in dns/clock.py. A steady ROM
+  has the scheme `steady` and one snapshot, and its start is only the first guess of Newton's
+  method.
+- `not_added`: why no arrays can stand for what the model adds.
+- `response.ranges`: for each signal, the range that its features map to [-1, 1].
+- `response.calendars`: for each signal with dates, their `kind`, and as `zeros` the seconds since
+  1970 that t = 0 may stand for.
+
+Its key `rom` has these:
+
+- `study`, `equation`, `model`, `options`, `mean_term`: what was exported. `closed` is true for a
+  user's model.
+- `defaults`, `training_ranges`: each parameter's default, and its least and greatest training
+  value.
+- `fields`, `weights`: each field's number of components by its name, and its weight in the inner
+  product.
+- `probes`, `quantities`: the points and the names, in the order of the model's outputs.
+- `starts`: eps and the parameters of the cases from whose first snapshots the ROM starts.
+- `signals`: the `column` and `time` by which each signal's file was read. `fixed_because` has any
+  reason why the file takes no other signals and no later end.
+- `validation`, `warnings`: any errors of `Rom.validate`, and what `load_model` warns of.
+- `fingerprint`: a hash of the equation, by which `compare` refuses the DNS of another.
+
+Evaluating an array
+-------------------
+
+Each array is a weighted sum of its terms. Map each axis's parameter from [`low`, `high`] to x in
+[-1, 1], or map its logarithm if the axis is `logarithmic`. With the `nodes` x_j, let
+
+    N_d(x) = Π_{j<d} (x - x_j) / (x_d - x_j).
+
+The weight of term k is the product of N_d over the axes, with the degrees d in indices[rows[k]].
+
+In a response, each array at each step is then a combination of features of the scaled signals s_i.
+In order, these are 1, s_i, dt s_i' by the time scheme, the convecting value w_i of s_i, s_i s_j for
+i ≤ j, and w_i s_j.
+
+For the model `interpolated`, `closure.axis.NAME` has a parameter's least and greatest training
+value, and then 1 if it enters by its logarithm. Below a tenth of the least value, the logarithm
+goes on as its tangent. The parameters that vary, in the order of their names, are mapped to x in
+[-1, 1]. Let ρ be the distances from `closure.centres`, and φ = ρ^k with the k of `closure.kernel`,
+or ρ² log ρ for k = 2. The coefficients (times, r) at `closure.times` are φ times `closure.weights`,
+plus the monomials with the exponents `closure.powers` times `closure.polynomial`.
+
+Earlier versions
+----------------
+
+Version 2 has one field and no steady ROM, and lacks `added` and `geometry`. Version 1 has no
+response either. `upgraded_export` gives their headers the keys that they lack.
+"""
 
 import hashlib
 import json

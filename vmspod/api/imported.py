@@ -346,7 +346,11 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
 
 
 def on_common_steps(cases: Sequence[Case]) -> list[Case]:
-    """Give imported cases with no dt a step that meets all their times and resolves their data."""
+    """Give imported cases with no dt a step that meets all their times and resolves their data.
+
+    If neither `dt` nor `snapshot_every` is given, a step that would miss a pulse is divided
+    further.
+    """
     if cases[0].is_steady:
         return list(cases)
     series = [case.imported for case in cases if case.imported is not None]

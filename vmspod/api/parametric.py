@@ -37,7 +37,10 @@ _UNKNOWNS_KEPT = 200_000  # in all the cases that wait for a load
 
 @dataclass(frozen=True)
 class Draft:
-    """A projection on the steps of `space`, of which steady data need two, and its makings."""
+    """A projection on the steps of `space`, with what it was made from.
+
+    With steady data, `space` has only two steps, which stand for all.
+    """
 
     projection: Projection
     system: Equation | None

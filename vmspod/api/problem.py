@@ -149,11 +149,22 @@ class Problem:
         which has each parameter by name. It must always give the same result for the same
         arguments.
 
+        A function that is seen to change is refused. The load is read at the end of each step, so
+        choose a `dt` that resolves it. The problem can be pickled only if its functions can, and an
+        exported ROM needs none of them.
+
+        Give the matrices as they were assembled, and name the fixed unknowns in `dirichlet`, or
+        else take those unknowns out. Do not put rows of the identity in their place: with the term
+        M u', such a row is no longer the condition.
+
+        The problem has no pictures and no error bound, and takes no `supg`, `leray`, `smagorinsky`
+        or `alpha_scale`.
+
         Args:
             mass: M, which is symmetric and positive definite. It gives the norm of all errors.
             operator: A, or a function `(values)` that gives it.
             load: F, or a function `(t, values)` that gives it. By default it is zero.
-            stiffness: The matrix of (∇u, ∇v), which `h1` and most closures need.
+            stiffness: The matrix of (∇u, ∇v), which `h1`, `vms`, `guermond` and `filter` need.
             initial: u at t = 0, or a function `(values)` that gives it. By default it is zero.
             dirichlet: `(unknowns, data)`. These unknowns, given by their numbers or by a mask,
                 take the data in place of their equations. The data are one number, one for each,
@@ -860,7 +871,7 @@ def needs_no_mesh(keys: schema.Problem, path: Path) -> bool:
 
 
 def mesh_of_snapshots(path: str) -> schema.Mesh:
-    """Return what stands for a `problem.mesh` that is left out, given the snapshots' `path`."""
+    """Return the mesh to use if `problem.mesh` is left out, given the snapshots' `path`."""
     if path.lower().endswith((".npy", ".npz", ".mat")):
         raise VmspodError(f"problem.mesh: this key is required, since {path} holds no mesh")
     return schema.Mesh(file=path)

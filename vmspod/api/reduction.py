@@ -237,7 +237,7 @@ class Reduction:
 
     @cached_property
     def parametric(self) -> Parametric | None:
-        """What spares new values their work on the mesh, where the problem has formulas."""
+        """The source of projections at new values, or None if each is made on the mesh."""
         case = self.case
         has_targets = self.measures is not None and case.problem.keys.has_exact
         has_formulas = case.has_equation and case.problem.matrices is None

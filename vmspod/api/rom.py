@@ -53,6 +53,9 @@ class Rom:
     Its solution is u_r(t) = lifting(t) + `mean` + Σ_j a_j(t) `modes[j]`, where the lifting carries
     the Dirichlet data. `equations` gives the equations of the coefficients a.
 
+    A solve keeps BLAS to one thread, and the solves of one process take turns. To work in parallel,
+    use a process pool.
+
     Attributes:
         r: The number of modes.
     """

@@ -1,4 +1,12 @@
-"""Where a ROM starts, if no formula of its problem says so: from snapshots, or as a user asks."""
+"""Where a ROM starts, if no formula of its problem says so: from snapshots, or as a user asks.
+
+A prediction's start is interpolated between the first snapshots of the training cases, by a linear
+spline in the parameters and log eps. Each of these is scaled by its range in training, and clipped
+to it. So a training case gets its own first snapshot, and the start stays constant beyond the
+ranges. eps itself serves if a training case has eps = 0.
+
+If the training runs are out of phase, the nearest case alone gives the start.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace

@@ -4,6 +4,9 @@ With enough modes, the Galerkin ROM of a DNS has the same error in time as the D
 solved with the steps dt and 2 dt, and by Richardson's extrapolation
 
     ‖u_dt - u‖ ≈ ‖u_2dt - u_dt‖ / (2^order - 1).
+
+`error_dt` is the mean of this over time, divided by the DNS's variation. The ROM has SUPG if the
+DNS has, and an L² basis of its own. The estimate is no bound, and says nothing of the mesh's error.
 """
 
 from collections.abc import Sequence
@@ -30,7 +33,8 @@ _FOLLOWS = 0.1  # the error_relative up to which the ROM stands for its DNS
 def error_dt(dns: Snapshots) -> float | None:
     """Estimate the `error_relative` of `dns` against the same mesh's solution with no time error.
 
-    There is no estimate for imported snapshots, or if no ROM follows the DNS, as in irregular flow.
+    There is no estimate for imported snapshots, an unstable DNS or a run of under four steps. Nor
+    is there one if no ROM follows the DNS, as in irregular flow.
     """
     if dns.case.imported is not None or dns.case.clock.steps < 4 or dns.unstable:
         return None

@@ -1,4 +1,9 @@
-"""The time grid of a case: from the keys of its DNS, or through the times of imported snapshots."""
+"""The time grid of a case: from the keys of its DNS, or through the times of imported snapshots.
+
+Imported times may be uneven. Without `dns.dt`, the step is the longest that meets every time,
+divided by `snapshot_every`. After a run with adaptive steps there may be no such step. Each
+snapshot then counts for the nearest step, which is within 1% of the gap to its neighbours.
+"""
 
 from dataclasses import replace
 

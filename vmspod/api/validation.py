@@ -3,6 +3,9 @@
 A fold leaves out one case, or one of five groups. Its basis, its field weights, its starts and what
 a model prepares all come from the other cases. A model's keys keep their values, so a tuned key has
 seen all cases: tuning in each fold would cost many times all the rest.
+
+The errors cover the training times. They say nothing of later times, or of another problem, start
+or signal.
 """
 
 from collections.abc import Iterator, Sequence

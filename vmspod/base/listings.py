@@ -21,7 +21,7 @@ Entries = dict[Path, str | None]
 
 
 def usual_name(name: str) -> str:
-    """Return the `name` that a file would have with no user's file in its way."""
+    """Return `name` without the mark that it gets when a user's file has its usual name."""
     return name.replace(f"{BESIDE}.", ".")
 
 

@@ -5,6 +5,8 @@ larger σ it follows the motion in time for about 1/σ (Kelley and Keyes, SIAM J
 1998). What the tangent misses of R(u) would change u once more. The step is taken only if that
 second change is well below the first, and their ratio sets the next σ. It needs no norm of R, so
 the units of the equations play no part (Deuflhard, Newton Methods for Nonlinear Problems, 2004).
+
+Of several steady states, this finds one near the guess, which need not be stable.
 """
 
 from collections.abc import Callable

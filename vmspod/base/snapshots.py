@@ -1,4 +1,9 @@
-"""Streaming snapshots into a store, with checkpoints from which an interrupted job goes on."""
+"""Streaming snapshots into a store, with checkpoints from which an interrupted job goes on.
+
+A checkpoint follows each shard, so it is at most an eighth of the snapshots back. A resumed DNS
+gives the same result to the bit, or to the tolerance of dns/steps/recycling.py if its matrices
+change from step to step.
+"""
 
 import zipfile
 from collections.abc import Mapping, Sequence

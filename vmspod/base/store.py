@@ -1,7 +1,31 @@
 """Reading a store. Damage of any kind raises; it is never read as numbers.
 
 Zarr silently fills a missing or empty shard, so the attributes list each file's size. Flipped
-bits are caught by the chunks' CRC32C, and in the metadata by digests. See docs/formats.md.
+bits are caught by the chunks' CRC32C, and in the metadata by digests.
+
+A store is a Zarr 3 group with named dimensions. Its arrays are uncompressed, in shards of about
+100 MB at most. docs/formats.md lists the main arrays of a DNS and of a POD. Where they apply, there
+are also these:
+
+- `convecting` (time, node): the state w that convected in the step that gave each snapshot of a
+  nonlinear equation. Forces and fluxes need it.
+- `coefficients` (snapshot, mode): those of the training snapshots, case after case, if the modes
+  hold all of them.
+- `weights` (field), and for steady states `spread`: as `Basis` has them.
+- `coordinates`, `mode_coordinates`, `mean_coordinates`: the `Miniature` of a POD by slabs.
+
+With several components, `points` has the dimension `point`, with each node once. Imported snapshots
+with no equation, and their modes, may be in single precision. The attributes are:
+
+- `vmspod_format`, `vmspod_version`, `numerics`, `revision`: the versions of the format, of the
+  package, and the two of base/digests.py.
+- `kind`, `summary`, `settings`: what the store is, and what was hashed into its name.
+- `files`: each shard's size, and the first 16 digits of the SHA-256 of each array's metadata.
+- `checksum`: the same digest of all other attributes, as JSON with sorted keys.
+- `seconds`: the time that it took to compute.
+- `turned_implicit`: whether `nonlinearity: auto` took implicit steps.
+- `fingerprint`, `values`, `fields`: of a DNS, the hash of its `settings`, eps and the parameters,
+  and each field's name with its number of components.
 """
 
 import json

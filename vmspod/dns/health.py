@@ -3,6 +3,22 @@
 For a nonlinear equation, a cheap pass over the snapshots raises suspicions. A few more steps then
 settle each of them, so that a sudden start, a front or a quick forcing is not taken for an
 instability. Transport is stable at any dt, but without SUPG it can have wiggles in space.
+
+The tests find gross faults only. The constants below have their thresholds.
+
+- A sawtooth: from a snapshot at which u and its extrapolation w differ, some more steps are taken.
+  At some node, u turns back at most of them, and does not die down. A sawtooth is missed if it ends
+  before `dns.start_time`, or within the first steps.
+- A blow-up: |u| passes several times the largest value that the same data give without convection.
+- A failed implicit step, or a steady solve that has not converged: a snapshot differs from its w.
+- Gross wiggles, in transport: in a sampled snapshot, u swings three times in a row from node to
+  node along the flow, in a cell whose Péclet number is above 1.
+- A coarse mesh: in over a quarter of the sampled snapshots, u crosses much of its range within a
+  cell whose Reynolds number is high.
+- Aliasing: u_t is mostly far larger than the differences of the snapshots show.
+
+The first four make a run `unstable`. A coarse mesh gets a warning, and an aliased run gets no
+frequencies.
 """
 
 from collections.abc import Callable, Iterable

@@ -3,6 +3,9 @@
 A step reads the data at its end alone. That serves any function g of time that the steps resolve,
 and a jump, which only comes a little late. It fails for a pulse. So the area of g above its median,
 and the area below, are compared with what the steps see of them.
+
+A pulse passes if it lasts about seven steps, or a whole number of them, and so does a signal whose
+rows the steps all meet. A pulse can escape if no factor in t alone has it, as in `x^2 + t^2 < 1`.
 """
 
 from collections.abc import Iterable

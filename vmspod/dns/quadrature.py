@@ -6,6 +6,10 @@ cell is compared with that of a finer rule, and most formulas keep the usual one
 A formula Σ_k g_k(t) c_k(x) has its features in fixed places. The cells there are subdivided until
 each summand of each c_k settles, so that a broad source hides no narrow one. The features of any
 other formula may move, so all cells get a dense rule.
+
+A feature can escape if no point of the finer rule touches it. One that moves can also escape if it
+is absent at the three times of the survey, or if it is weak and lies outside the sample of a large
+mesh. `dns.quadrature_points` replaces all this with one dense rule.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,23 @@
 
 Each becomes an `Output`, a function of one state that serves a DNS and its ROMs alike. Fluxes
 through walls, forces and pressures are read from the residual, so that they balance exactly.
+
+With n the outward normal, the kinds are:
+
+    integral, mean    ∫ u over the part, and that divided by the part's size
+    flux of a part    ∫ (b u - eps κ ∇u)·n. The diffusive share is the data on a flux or Robin
+                      facet, and the residual on a Dirichlet or periodic one
+    flux of a region  ∫ f - u_t - (g - div b) u, with the scheme's u_t
+    force             ∫ (p n - eps ∂u/∂n)·d, for the direction d
+    pressure          p at a point, or its mean
+
+So for a DNS, with or without SUPG,
+
+    d/dt ∫ u + the flux out of the domain = ∫ f - (g - div b) u
+
+holds with the scheme's difference quotient. It holds to rounding where the quadrature is exact for
+b. A ROM's flux is the same function of u_r. It is the DNS's at full rank, but does not balance
+exactly below that.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence

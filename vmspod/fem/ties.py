@@ -3,6 +3,12 @@
 A function that meets these conditions is u = C u. The matrix C keeps the free and the fixed
 unknowns, and makes each tied one from the free ones. Test functions meet the conditions too, so
 A u = b becomes CᵀA C u = Cᵀb, and only the free rows of that are equations.
+
+Snapshots and modes meet these conditions, so a ROM needs nothing more.
+
+The two parts of a periodic pair must have the same nodes and facets after one translation. In 3D,
+quadrilateral faces must also number their vertices in the same order on both parts, as an extruded
+mesh does, or they are split along different diagonals.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,6 +1,11 @@
 """Data that are a polynomial of degree 0, 1 or 2 on each simplex of a mesh of their own.
 
 `Overlay` finds where the points of the problem's mesh lie in that mesh.
+
+Two meshes of a curved domain are different polygons, so a point just outside the data's cells takes
+the nearest value. A point that is farther out than the boundary's bend explains is refused. Where
+cell data jump, a point takes the mean of the sides that lie within the problem's mesh. Derivatives
+are taken cell by cell, so those of cell data and regions are zero.
 """
 
 import hashlib

@@ -2,6 +2,8 @@
 
 What stands still is drawn once, and each frame draws only the fields and the time over it.
 Matplotlib's `PillowWriter` draws the whole figure for each frame, which takes six times as long.
+
+Snapshots are skipped to keep to _MOST_FRAMES, so a fast oscillation may seem slower than it is.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping

@@ -1,4 +1,7 @@
-"""A time series for ParaView: an XDMF file that names the HDF5 file beside it."""
+"""A time series for ParaView: an XDMF file that names the HDF5 file beside it.
+
+ParaView skips quadratic 1D cells when it integrates, so its filter Tetrahedralize must come first.
+"""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress

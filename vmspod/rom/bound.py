@@ -5,8 +5,11 @@ u_r. If a(v, v) ≥ β‖v‖², an energy estimate gives ‖e^n‖ ≤ B_n, whe
 
     B_n = damping · B_{n-1} + gain · dt ‖ρ^n‖.
 
-For backward Euler this is the estimate of Haasdonk and Ohlberger (M2AN 42, 2008). For BDF2 it
-follows from G-stability, as docs/error-bound.md shows.
+For backward Euler this is the estimate of Haasdonk and Ohlberger (M2AN 42, 2008). `growth_factors`
+proves it for BDF2, and dns/equations/coercivity.py finds β.
+
+The bound adds up the residuals' norms where the true errors cancel, and takes no credit for
+diffusion, so it is no estimate. A margin for rounding keeps it above zero even at full rank.
 
 For a steady operator there is a quicker way than to evaluate ‖ρ^n‖ as it stands. ρ is split in L²
 into a part within the reduced space and a part orthogonal to it. The first is the residual of the
@@ -75,7 +78,31 @@ def error_bounds(projection: Projection, equations: ReducedEquations, coefficien
 
 
 def growth_factors(b: float, clock: Clock) -> tuple[tuple[float, float], tuple[float, float]]:
-    """Return the damping and the gain of the first step and of the later ones, for b = β dt."""
+    """Return the damping and the gain of the first step and of the later ones, for b = β dt.
+
+    With BDF2, the error solves (3 e^n - 4 e^{n-1} + e^{n-2})/2 + dt A e^n = dt ρ^n. The bound
+    follows the norm in which BDF2 is G-stable, with a weight that keeps the decay:
+
+        G_n² = (1 + 2b) ‖e^n‖² + ‖2 e^n - e^{n-1}‖²,  so that  ‖e^n‖ ≤ G_n / √(1 + 2b).
+
+    B_n bounds that quotient. A step is linear, so the past and the residual can be taken one at a
+    time. For the past, let ρ^n = 0 and s = 2 e^{n-1} - e^{n-2}. Testing with 4 e^n gives
+
+        (1 + 4b) ‖e^n‖² + ‖2 e^n - e^{n-1}‖² + ‖e^n - s‖² ≤ ‖e^{n-1}‖² + ‖s‖².
+
+    For b > -1/2, the least value of 2b ‖e^n‖² + ‖e^n - s‖² is 2b ‖s‖² / (1 + 2b). Hence
+    (1 + 2b) G_n² ≤ G_{n-1}². The residual moves e^n by at most dt ‖ρ^n‖ / (3/2 + b), and G_n by
+    √(5 + 2b) times that. Together,
+
+        G_n ≤ G_{n-1} / √(1 + 2b) + √(5 + 2b) dt ‖ρ^n‖ / (3/2 + b).
+
+    The first step is Euler's. With no residual it has (e^1, e^0) ≥ (1 + b) ‖e^1‖², so that
+    G_1² ≤ ‖e^0‖² + (1 - 2b) ‖e^1‖². Therefore
+
+        G_1 ≤ √(1 + max(1 - 2b, 0) / (1 + b)²) ‖e^0‖ + √(5 + 2b) dt ‖ρ^1‖ / (1 + b).
+
+    For short steps, the same residuals thus give about 1.5 times the bound of backward Euler.
+    """
     euler = 1 / (1 + b)
     if clock.weights(clock.steps) == EULER:
         return (euler, euler), (euler, euler)

@@ -2,6 +2,10 @@
 
 Points join where they best explain what is still wrong, and non-negative least squares gives the
 weights. Half of the integrands are kept out of that fit, and say when the rule is good enough.
+
+A ROM takes such a rule for the part of a forcing that is neither linear nor quadratic in the
+fields, and for Smagorinsky's term. The integrands come from the training states, so the tolerance
+holds for states like those.
 """
 
 from collections.abc import Callable, Iterable

@@ -2,6 +2,9 @@
 
 The paper is Iliescu and Wang, arXiv 1103.2729. Here h is the mesh size, m the degree of the
 elements, and tail(k) = sqrt(Σ_{j>k} λ_j) for the POD's eigenvalues λ_j.
+
+The estimate is for backward Euler and an H¹ basis. α* adds up terms of different dimensions, so it
+depends on the problem's units.
 """
 
 import numpy as np

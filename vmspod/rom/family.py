@@ -1,4 +1,23 @@
-"""Projections at any values of some parameters, with no work on the mesh."""
+"""Projections at any values of some parameters, with no work on the mesh.
+
+Every array of a projection is interpolated in the parameters. The result is used only if it passes
+these checks:
+
+1. The degrees rise until the new coefficients are below 1e-8 of their array's size
+   (interpolation.py).
+2. The arrays match true projections to 1e-7, at two random points and near up to 16 corners of the
+   ranges. Each output is judged by its own size, down to 1e-4 of the largest one's.
+3. The interpolated and the projected equations are solved without any quadratic term, and agree to
+   1e-5. This is tried at the ends and the 0 of each range, at two corners, and at the values of
+   api/landmarks.py.
+
+A model with a kink or a jump in a parameter fails them. A narrow feature can go unseen if it also
+depends on a coordinate or on t, and no projection meets it.
+
+The error bound is raised by ten times the errors that the checks saw. That margin is not proved. If
+the bound's assumptions hold in only a part of the ranges, a study projects each case, and an export
+leaves the bound out.
+"""
 
 from __future__ import annotations
 

@@ -6,6 +6,8 @@
 The first is the Galerkin projection. The second puts the L² projection of ū on the modes in place
 of ū, and gives the errors that Iliescu and Wang print (docs/paper.md). In both, ū is the mean of
 the snapshots less the lifting of their Dirichlet data, and the lifting enters in full.
+
+Without centring the two agree. For `supg`, A has the SUPG terms.
 """
 
 from dataclasses import replace

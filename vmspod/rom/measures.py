@@ -7,6 +7,10 @@ Their Fréchet distance d is given by
 
 A ROM lies in the span of the modes, so d² is that between the coordinates, plus the mean square of
 the DNS's remainders.
+
+m and C are taken in L², with the lifting taken off. `error_statistics` is d / √(tr C), and
+`energy_ratio` is tr C_r / tr C. `statistics_floor` is the part of `error_statistics` that the
+remainders alone make.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping

@@ -1,7 +1,10 @@
-"""When `judge_by: auto` goes by statistics. Tuning and the report both ask here.
+"""The test for a lost phase, by which `judge_by: auto` chooses statistics.
 
 A ROM that has lost the phase of an oscillation is about √2 times the DNS's variation away from it,
 while a steady field is 1. The distance at each time then favours a ROM that has died.
+
+The report makes the test for each case and r, and tuning makes it on the training times. The data
+of a linear equation set its phase, so its runs are not tested.
 """
 
 from collections.abc import Mapping, Sequence
@@ -27,9 +30,13 @@ _DEAD = 0.5  # of the energy that the modes could hold
 def has_lost_the_phase(rivals: Sequence[Mapping[str, float]]) -> bool:
     """Return True if the distance from the DNS at each time cannot rank `rivals`.
 
-    They are runs of one case, each with its columns of runs.csv. The answer is yes if none follows
-    the DNS, and either the truest is only out of phase, or the nearest has died while the DNS goes
-    on fluctuating.
+    They are runs of one case, each with its columns of runs.csv. The phase is lost if every
+    `error_relative` is above ASTRAY, and one of these holds:
+
+    - The run with the best statistics has an `error_statistics` below 1, and well below its
+      `error_relative`. So most of its error is one of phase.
+    - The run nearest to the DNS has less than half of the energy that its modes allow, though the
+      DNS has settled.
     """
     nearest = min(rivals, key=lambda run: run["error_relative"])
     truest = min(rivals, key=lambda run: run["error_statistics"])

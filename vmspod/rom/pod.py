@@ -7,6 +7,10 @@ The w_i are the weights of their times. See Kunisch and Volkwein, Numer. Math. 9
 The correlation matrix would square the condition number and make the trailing modes noise. So the
 snapshots are first factored as X = C Q by block Gram-Schmidt, which keeps those modes, reads each
 snapshot once, and costs in proportion to the rank.
+
+The rank counts the modes that are above RANK_TOLERANCE, and that stand out from the rounding of the
+stored snapshots (`significant_rank`). Noisy snapshots have full rank, so their cost grows with the
+square of their number.
 """
 
 from collections.abc import Callable, Iterable, Iterator, MutableSequence, Sequence

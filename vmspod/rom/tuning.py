@@ -1,8 +1,21 @@
 """Choose a model's keys to minimize its error against the training snapshots.
 
 There is one search. `trials_for` lists the runs that judge a candidate, and `mean_errors` makes
-them. `tune` looks for the lowest of these errors on a grid of candidates, widens the grid where it
-ends too soon, and then searches along the lines through the best few points.
+them. A built-in key's candidates lie around a size that follows from the reduced equations, so the
+result does not depend on the units. `tune` then takes these steps:
+
+1. It tries all points of a small grid. A larger grid is searched from coarse to fine around its
+   best few points, so a narrow minimum can be missed. There, a costly run stops after its opening
+   if it is already hopeless.
+2. It extends a key's candidates by two decades at a time, until the error has levelled off or the
+   key's `maximum` is reached.
+3. It refines the best few points by line searches, on a log scale.
+4. If it judges by statistics, it runs the best few again from other starts, and takes the lowest
+   mean error.
+
+POD-G is a candidate of every closure, as a zero `alpha`, `delta` or `chi`, or a `ridge` of 1000. So
+a closure in which one of these is tuned is never worse than POD-G by the error that is minimized.
+Tuning R alone makes no such promise.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -307,11 +320,11 @@ def _best_with_all_acting(errors: Array, keys: Sequence[Key], axes: Mapping[str,
 def _further(
     key: Key, candidates: Array, centre: Values, error: Callable[[Values], float]
 ) -> Array:
-    """Return the values to add beyond the ends of a key's `candidates`, on a line by `centre`.
+    """Return the values to add beyond the ends of a key's `candidates`, varied from `centre`.
 
-    An end is extended until the error has levelled off there. The candidates that a key brings
-    with it are extended only where the optimum lies at their end. The default ones know nothing of
-    the key's units, so they are extended in any case.
+    An end is extended until the error has levelled off there. Candidates that the key declares are
+    extended only where the optimum lies at their end. The default ones may not suit the key's
+    units, so they are extended wherever the optimum lies.
     """
     positive = candidates[candidates > 0]
     if key.is_whole or len(positive) < 2:
@@ -469,6 +482,10 @@ def trials_for(
 
     On its own samples a learned model is best with hardly any ridge, and then blows up at the next
     parameter. So it is also fitted without some of the samples, and has to predict these.
+
+    Each case, or each of five groups, is left out in turn if the others still determine the slopes
+    in the parameters. If none can be, the fit sees the first two thirds of the time, and runs
+    through all of it.
     """
     # Their order must follow neither from how the cases are listed nor from their parameters.
     order = np.argsort([time_mean(_dns_of(case).squares, case.times) for case in cases]).tolist()
@@ -530,10 +547,11 @@ def _prediction(case: Projection, fit: dict[str, Array]) -> Trial:
 
 
 def _between(cases: Sequence[Projection]) -> list[Trial]:
-    """List a trial at the mean of the cases' values, if they have the same steps.
+    """List one trial at the mean of the cases' parameters, or none if their steps differ.
 
-    With no case to leave out, nothing else shows that the fit blows up between them. No DNS is
-    known there, but a sound run is no further from their mean than they are from each other.
+    If no case can be left out, only this trial shows that a fit blows up between the cases. It has
+    no DNS, so it is compared with the mean of their trajectories. Only a distance beyond that
+    between the cases counts as an error.
     """
     first = cases[0]
     alike = {(case.clock.steps, len(case.times), case.galerkin.loads.shape) for case in cases}

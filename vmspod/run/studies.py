@@ -59,11 +59,15 @@ def _is_whole(column: pd.Series) -> bool:
 
 
 def load_model(folder: str | PathLike[str], model: str | None = None, **keys: float | str) -> Rom:
-    """A model of the study in a results folder, or the one in a file of `vmspod export`.
+    """Load a ROM from a study's results folder, or from a file of `vmspod export`.
 
-    For a folder, `model` (galerkin) and `keys` are grid keys: r or energy, and others such as eps,
-    R and alpha. The basis is the one that the study uses at that point. If it has only one, eps is
-    optional. A file takes no keys.
+    For a folder, `model` and `keys` are grid keys: r or energy, and others such as eps, R and
+    alpha. The model is `galerkin` by default. The basis is the one that the study uses at that
+    point, so eps is needed if there are several. A closure's key that is left out takes what the
+    study's tuning found, or else is tuned now. Such a ROM needs the study's cache and its input
+    files.
+
+    A file takes no keys. One that is damaged, or of a later version, is refused.
     """
     path = Path(folder)
     if path.is_file() or (path.suffix.lower() == ".npz" and not path.is_dir()):

@@ -2,6 +2,24 @@
 
 A DNS is named by its case's fingerprint. Users' DNS and POD stores are found by these names, so
 those must not change.
+
+A new release thus reuses those two kinds, unless a corrected fault may have spoilt one. The name of
+every other store has a digest of vmspod's code, so its content may change with any release. The
+cache's folders hold:
+
+    dns/         the snapshots of one case
+    pod/         the modes of one basis
+    parts/       one job's share of a large import or POD
+    integrals/   the loads, the lifting or the exact solution, which several values of eps share
+    reduced/     one case's equations on its first r modes, and the errors and quantities of its DNS
+    fits/        what the models have prepared from their training data
+    families/    the interpolant for runs with no DNS. With no arrays, each case is projected
+    tuning/      the best values of one closure at one r, and the errors that the search saw
+    validation/  the errors of some ROMs on the training cases that their folds left out
+    runs/        the results of a batch of ROMs
+
+Two more are named elsewhere. solver/ has the copies and the stores of `dns.solver`. plans/ has the
+checked studies and the last run's jobs, and may be deleted between runs.
 """
 
 from collections.abc import Iterable, Iterator

@@ -2,6 +2,9 @@
 
 Until they are done, a study has no mesh and no times, and its plan holds nothing but these runs.
 Each leaves a store. From then on, the study is one that imports those stores.
+
+Files outside the template, and the solver's version, are not watched. A change of what is imported,
+such as `dns.field`, repeats only the import, unless the copy has been pruned.
 """
 
 import os
@@ -115,10 +118,11 @@ class SolverRuns:
                 self._pattern, self._runs = pattern, runs
 
     def _is_needed(self, at_vertices: str, as_written: str) -> bool:
-        """Return True if a run's store with values `at_vertices` must serve, and so all others.
+        """Return True if the store `at_vertices` of a run must be used, and so those of all.
 
-        An earlier release or a study with an equation has left it. Values that it has averaged
-        are imported again, unless that would take another run of the solver.
+        An earlier release, or a study with an equation, has left such a store. If it averaged
+        values on cells, they are imported again `as_written`, unless that would take another run of
+        the solver.
         """
         store = store_of(self._plan, at_vertices)
         if not store.exists() or store_of(self._plan, as_written).exists():

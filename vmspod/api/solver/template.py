@@ -61,7 +61,12 @@ class Template:
                 )
 
     def _check_times(self, marker: Path, fields: list[str], names: Collection[str]) -> None:
-        """Allow an OpenFOAM case one later state to start from, unless that hides a value."""
+        """Raise if an OpenFOAM template has the results of a run.
+
+        One later time may serve as a start, such as a spun-up state. Even that is refused if 0/ or
+        a dictionary that sets up the case has a value that varies, since the value would have no
+        effect.
+        """
         case = marker.parent
         times = times_with(case, fields)
         if len(times) > 2 or (len(times) == 2 and times[1] >= (planned_end(marker) or inf)):

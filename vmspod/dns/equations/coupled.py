@@ -218,7 +218,11 @@ class Coupled(Equation):
         return AtPoints(rates, self.names, self.space.nodes)
 
     def check_step(self, state: Array, clock: Clock, step: int) -> None:
-        """Raise once a field grows so quickly that the next step would flip its sign."""
+        """Raise once a field grows so quickly that the next step would flip its sign.
+
+        That is when dt ∂f_k/∂u_k exceeds the scheme's leading weight: 1 for Euler, and 1.5 for
+        BDF2.
+        """
         if not self.reacts:
             return
         time = clock.time_of(step)

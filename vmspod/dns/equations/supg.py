@@ -1,6 +1,9 @@
 """The SUPG terms Σ_K τ_K (u_t - ∇·(eps κ ∇u) + b·∇u + g u - f, b·∇v)_K.
 
 See Brooks and Hughes, Comput. Methods Appl. Mech. Eng. 32, 1982.
+
+`Supg._tau` defines τ_K, which follows b from step to step. So with a b or g that changes in time,
+the terms are assembled and projected anew at each step.
 """
 
 from functools import lru_cache

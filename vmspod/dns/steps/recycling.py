@@ -10,6 +10,8 @@ too. It is a source for one step, and changes u by at most about dt M⁻¹ times
 
 In an implicit step S depends on u. The same iteration then solves the nonlinear equation, with S
 taken at the latest u. It contracts more slowly, so it is accelerated.
+
+A step that fails either test gets factors of its own.
 """
 
 import logging

@@ -13,6 +13,11 @@ TOLERANCE.
 A sweep is u ← u + (LU)⁻¹(b - S u), with incomplete factors LU of the equation's matrix S.
 With a small dt, S is close to the mass matrix and the factors are nearly exact. Each sweep shrinks
 the error by a factor ρ that is measured beforehand, so a change c leaves about ρ/(1 - ρ) ‖c‖.
+
+The result is the scheme's at the given dt, with its error in time. A stride with too large an error
+is taken again, shorter. That also catches the growth of fast waves, for which long strides are
+unstable. The estimate is no proof, since it assumes that the scheme does not magnify errors. No
+stride skips a step whose load is not interpolated, or one just after a kink of a signal.
 """
 
 from __future__ import annotations

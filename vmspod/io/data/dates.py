@@ -2,6 +2,9 @@
 
 pandas reads the dates in each order of year, month and day, since its own guess would silently
 take 01/02/2024 for January. The column counts if all orders that fit it give the same times.
+
+Dates with no time zone may span a change of summer time. `_clock_changes` finds one only where the
+rows are evenly spaced.
 """
 
 import re

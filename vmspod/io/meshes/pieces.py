@@ -6,6 +6,9 @@ different patches. Within a patch they are the two sides of a slit, and stay apa
 
 A piece may also hold ghosts, which are copies of a neighbour's cells and nodes. A solver need not
 keep their values up to date, so those of the piece that owns them count.
+
+A slit that cuts the domain in two, or that runs between two pieces, looks like a seam and is
+closed.
 """
 
 from collections.abc import Collection, Iterator

@@ -2,6 +2,9 @@
 
 The result is always `columns`: the position in the snapshot of the value at each vertex and, if
 the snapshot has values on all edges, then of the value on each edge.
+
+Nodes with coordinates are matched by position, within `Unknowns.tolerances`. Plain arrays have no
+coordinates, and must be in the order of the mesh file's nodes.
 """
 
 from collections.abc import Callable, Hashable

@@ -3,6 +3,9 @@
 A file's type says little: single precision or six digits of text may have been saved again as
 doubles. But such values all fit that short form, and most of them need all of it. Exact values
 that merely happen to be short, such as sixteenths, do not.
+
+Rounding is not found if later arithmetic has hidden it, as a change of units does, or if it leaves
+fewer than four digits.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""The state of a steady run: its last snapshot, once it is known not to have broken off."""
+"""The state of a steady run: its last snapshot, once it is known not to have broken off.
+
+A run that is still changing in its last tenth gets a warning. An OpenFOAM run that has not
+converged is refused if it ends before its `endTime`. At its `endTime`, it is refused if it has a
+`residualControl` and is still changing.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

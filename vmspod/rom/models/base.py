@@ -18,17 +18,22 @@ Options = Mapping[str, float]  # the values of a model's keys
 class Key:
     """A number that a model takes. It is a grid key and a column of runs.csv, and can be tuned.
 
+    Models may share a key's name, and each keeps its own limits. The name cannot be that of a
+    parameter, another grid key or a column.
+
     Args:
         name: Its name in a study file, and as an argument of the model's methods.
         description: One sentence on what it means.
         candidates: The values from which tuning starts, or a function that gives them for a
-            `Projection`. By default they are zero and two values in each decade from 1e-6 to
-            1e3, or every number below r for a key that counts modes. Tuning goes beyond them where
-            they end too soon, so they need not suit the problem's units.
+            `Projection`. By default they are zero and two values in each decade from 1e-6 to 1e3,
+            or every number below r for a key that counts modes. Tuning goes beyond both ends of
+            these until the error levels off, so the key may have any units. It extends your own
+            candidates only towards an optimum at their end.
         maximum: Its largest value. Its least is 0.
         counts_modes: Whether it is a whole number below r. A grid skips the other values.
         unit: A function of the `Projection` and of the values of the keys before this one. If it
-            is given, `NAME_scale` may stand for the key, as a multiple of that unit.
+            is given, `NAME_scale` may stand for the key, as a multiple of that unit. If a grid
+            leaves both out, `NAME_scale` is 1, so write `NAME: tuned` to tune it.
     """
 
     name: str
@@ -62,6 +67,22 @@ class Choice(Key):
 class Model:
     """A closure or a whole reduced model. Subclass it, and override `equations` or `solve`.
 
+    In a file under a study's `plugins`, every subclass that has a `name` is a model. The file may
+    import installed packages, but not the files beside it, and only its own text decides what is
+    rerun. `load_model` of its model, and a pickle of that ROM, need the file unchanged and in its
+    place.
+
+    A plugin cannot be called `dns`, `pod`, `galerkin`, `vms`, `supg`, `filter`, `leray` or
+    `fitted`. One that has the name of any other built-in model takes its place in that study.
+
+    A bad name, key or shape gets a message that names your class. An exception in your code keeps
+    its traceback, but a singular matrix in `equations` or `solve` counts as a run that diverged.
+
+    An exported file holds the equations as arrays, and needs no plugin. So a model cannot be
+    exported if it takes its own steps, has a function as a term, or reads `projection.start`. If it
+    reads `projection.times`, or anything of `projection.clock` but `dt`, the exported ROM cannot
+    change its signals or run longer.
+
     Attributes:
         name: Its name in a study file.
         label: Its name in figures and tables. By default that is `name`.
@@ -90,7 +111,13 @@ class Model:
         return {}
 
     def equations(self, projection: Projection, *args: Any, **keys: Any) -> ReducedEquations:
-        """Return the equations of the coefficients, which vmspod steps as it steps the DNS."""
+        """Return the equations of the coefficients, which vmspod steps as it steps the DNS.
+
+        `projection.galerkin.plus(...)` adds terms to POD-G. To replace a term, or to filter after
+        each step, use `dataclasses.replace(projection.galerkin, relaxation=F)` or a new
+        `ReducedEquations`. Arrays take the fast paths, whereas a term that is a function runs in
+        Python at each step.
+        """
         return projection.galerkin
 
     def solve(self, projection: Projection, *args: Any, **keys: Any) -> Array | None:

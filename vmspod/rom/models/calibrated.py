@@ -17,7 +17,7 @@ from vmspod.rom.training import TrainingRun
 
 
 class Calibrated(Learned):
-    """POD-G knows the parameters, so one c and one C serve all cases."""
+    """POD-G with one c and one C for all cases, since POD-G itself follows the parameters."""
 
     name = "calibrated"
     label = "Calibrated POD-G"

@@ -4,8 +4,10 @@ A problem may be written with eps or with Re, so μ cannot be the parameters as 
 With an equation, μ is the principal components of POD-G's linear terms over the training cases.
 A parameter that these do not show enters by its value, its logarithm or its reciprocal.
 
-No fit can know how data act that never varied in its training. So whatever the terms of a case
-have beyond a combination of the training cases' is left `unseen`, to act as it does in POD-G.
+A fit cannot learn the effect of data that never varied in its training, such as a heater that was
+always off. So the linear terms and loads of a new case are split into a combination of the training
+cases', which the fit has learned, and an `unseen` remainder. The remainder acts as it does in
+POD-G. With no equation there is no POD-G, and such a case is refused.
 
 All arrays are in L²-orthonormal coordinates, and are kept among the model's prepared `data`.
 """
@@ -184,7 +186,7 @@ def _names(data: Arrays) -> list[str]:
 
 
 def with_free_power(data: Arrays) -> list[str]:
-    """List the parameters whose power the training can tell: those with three positive values."""
+    """List the parameters with three positive values, so that a fit can choose x, log x or 1/x."""
     columns = {name: data[PARAMETER + name] for name in _names(data)}
     return [name for name, x in columns.items() if x.min() > 0 and len(np.unique(x)) > 2]
 

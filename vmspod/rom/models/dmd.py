@@ -22,7 +22,7 @@ _MOST_PARTS = 7  # of the steps within a gap, for each of which a signal's mean 
 
 
 class Dmd(Learned):
-    """The model of steady data has no B."""
+    """DMD, for evenly spaced snapshots. It has no B if the data are steady."""
 
     name = "dmd"
     label = "DMD"

@@ -6,6 +6,10 @@ x has the parameters, or their logarithms, scaled so that the training cases x_k
 kernel φ(ρ) is ρ, ρ² log ρ, ρ³ or ρ⁵. This is the interpolant of SciPy's `RBFInterpolator`. Its
 system is inverted here, because an exported file needs the weights, which SciPy keeps private, and
 because the inverse gives the error of leaving out each case (Rippa, Adv. Comput. Math. 11, 1999).
+
+The polynomial is affine, or quadratic beside ρ⁵. The kernel and the scales are those that best
+predict each case from the others. Runs whose snapshots lie at other times are first interpolated in
+time.
 """
 
 from collections.abc import Mapping, Sequence

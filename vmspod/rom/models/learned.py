@@ -8,6 +8,14 @@ c and A are affine in the parameters μ of cases.py, and H is symmetric. The inp
 projected loads, through which moving Dirichlet data, signals and forcing all act. With no equation
 they are features of the signals, as in inputs.py. All features are scaled so that one ridge suits
 them: a by s, where s² = mean ‖a_n‖², and μ and f by their deviations.
+
+The fit minimizes the mean square of the residuals over time, plus `ridge` times the squared norm of
+the weights of the scaled features. So the slopes in μ and B are penalized too, and only the
+constant part of c is not.
+
+The snapshots must resolve the motion. One A serves all times, so where a coefficient such as the
+convection changes in time, `calibrated` suits better than `opinf` or `dmd`. With no equation, one B
+serves all parameters.
 """
 
 from abc import ABC, abstractmethod
@@ -139,11 +147,12 @@ def _motion_of_inputs(data: Arrays) -> float:
 
 
 def _with_modest_weights(data: Arrays) -> dict[str, Array]:
-    """Fit as many details of the signals within a gap as need no large weights.
+    """Fit the signals' variation within a gap, but leave out details that need large weights.
 
-    A smooth signal has tiny details. A fit can give them huge weights, to make up for the modes
-    that are left out, and then fails on a signal that jumps. But if all of a signal's effect moves
-    from its m values in a gap to one of them, the norm of the weights grows only by √m.
+    A smooth signal hardly varies between two snapshots. A fit can give that variation huge weights,
+    to make up for the truncated modes, and then fails on a signal that jumps. Weights that reflect
+    a true effect stay modest: if all of a signal's effect moves from its m values in a gap to one
+    of them, their norm grows only by √m.
     """
 
     def fit_and_norm(cutoff: float) -> tuple[dict[str, Array], float]:

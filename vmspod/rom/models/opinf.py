@@ -30,7 +30,7 @@ DEGREE = Choice(
 
 
 class OperatorInference(Learned):
-    """The model of degree 1 has no H, and that of steady data no B."""
+    """Operator inference. It has no H at degree 1, and no B if the data are steady."""
 
     name = "opinf"
     label = "OpInf"
@@ -109,9 +109,10 @@ def _sampled_inputs(inputs: Array, run: TrainingRun) -> dict[str, Array]:
 def _stabilizing(A: Array, projection: Projection) -> Array:
     """Return the matrix that reverses the sign of a' along the spurious eigenvectors of A.
 
-    The snapshots hardly show a mode that dies out between two of them. The fit then learns to
-    which value the slow modes tie it, but not whether it approaches that value or flees it. A
-    linear equation cannot grow far faster than its POD-G, so such growth is turned into decay.
+    A mode that dies out between two snapshots is always seen at its equilibrium with the slow
+    modes. The fit learns that equilibrium, but not whether it is stable, and may make the mode
+    grow. A linear equation cannot grow far faster than its POD-G, so such growth is turned into
+    decay.
     """
     eigenvalues, vectors = np.linalg.eig(A)
     allowed = _MOST_GROWTH / (projection.prepared["terms.steps"][-1] * projection.clock.dt)

@@ -3,6 +3,8 @@
 P' = I - P, where P is the L² projection on the gradients of the first R modes. With the reduced
 stiffness matrix K, the term is α (K_rr - K_rR K_RR⁻¹ K_Rr) a. It is the model of Iliescu and Wang
 (arXiv 1103.2729, section 2).
+
+The term acts on Φa, and not on the snapshots' mean. With R = 0 it is plain artificial viscosity.
 """
 
 import numpy as np

@@ -3,6 +3,8 @@
 Importing takes a job one to three seconds, which is longer than most of them work. So a job's
 command hands its arguments and output streams to that process, and waits for the fork's exit
 status. Where there is no such process, as on a cluster, the command does the job itself.
+
+An empty VMSPOD_WARM_START in the environment switches the forks off.
 """
 
 import json

@@ -1,4 +1,8 @@
-"""From Snakemake's configuration to a checked study, and the hooks that a run of it needs."""
+"""From Snakemake's configuration to a checked study, and the hooks that a run of it needs.
+
+A Snakefile holds one study, whose results always go to results/, so a module's `prefix` and
+`pathvars` are not supported.
+"""
 
 import logging
 import os

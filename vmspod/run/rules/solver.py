@@ -1,4 +1,8 @@
-"""A workflow that runs `dns.solver` and then starts again, now that it has a mesh and times."""
+"""A workflow that runs `dns.solver` and then starts again, now that it has a mesh and times.
+
+While the solver has runs to do, `run_solver` is the only rule. The other rules and their outputs
+depend on the mesh and the times, which one of Snakemake's checkpoints would give too late.
+"""
 
 import atexit
 import os
