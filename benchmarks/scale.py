@@ -101,6 +101,7 @@ IMPORTS: dict[str, tuple[Callable[[Path], Settings], float]] = {
     "imported": (partial(write_case, cells=(87, 87, 86), snapshots=200), 12),  # 2 million unknowns
     "million": (partial(turbulent, unknowns=1_000_000), 1.5),
     "ten_million": (partial(turbulent, unknowns=10_000_000), 15),
+    "thousand_snapshots": (partial(turbulent, unknowns=1_100_000, snapshots=1000), 16),
 }
 
 
