@@ -34,6 +34,7 @@ CUBE = {
     "convection": ["0.5", "0.7", "0.5"],
     "exact": "sin(pi*x)*sin(pi*y)*sin(pi*z)*(tanh((x + y + z - t - 1)/0.15) + 1)/2",
 }
+TUNED_DMD = {"model": "dmd", "r": 20, "ridge": "tuned"}
 CROSSING = "(tanh((x + y - t - 0.5)/0.04) + 1)/2"  # a front that does not vanish on the boundary
 
 
@@ -79,11 +80,13 @@ def turbulent(folder: Path, unknowns: int, snapshots: int = 100) -> Settings:
     """Write a file for each snapshot in single precision, and return a study that tunes a dmd."""
     for n, snapshot in enumerate(turbulence(snapshots, unknowns)):
         np.save(folder / f"u_{n}.npy", snapshot)
-    return {
-        "name": "turbulent",
-        "dns": {"snapshots": "u_*.npy"},
-        "sweeps": {"one": {"model": "dmd", "r": 20, "ridge": "tuned"}},
-    }
+    return {"name": "turbulent", "dns": {"snapshots": "u_*.npy"}, "sweeps": {"one": TUNED_DMD}}
+
+
+def on_cells(folder: Path, cells: tuple[int, int, int], snapshots: int = 100) -> Settings:
+    """Write an OpenFOAM case, and return a study that tunes a dmd on its cells' velocities."""
+    dns = write_case(folder, cells, snapshots)["dns"]
+    return {"name": "cells", "dns": dns, "sweeps": {"one": TUNED_DMD}}
 
 
 SIZES = {
@@ -99,6 +102,7 @@ SIZES = {
 # These rows first write their files. Each has a function for that, and the gigabytes that it needs.
 IMPORTS: dict[str, tuple[Callable[[Path], Settings], float]] = {
     "imported": (partial(write_case, cells=(87, 87, 86), snapshots=200), 12),  # 2 million unknowns
+    "cells": (partial(on_cells, cells=(87, 87, 86)), 8),  # as many, with no equation
     "million": (partial(turbulent, unknowns=1_000_000), 1.5),
     "ten_million": (partial(turbulent, unknowns=10_000_000), 15),
     "thousand_snapshots": (partial(turbulent, unknowns=1_100_000, snapshots=1000), 16),
