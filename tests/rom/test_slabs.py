@@ -19,7 +19,7 @@ UNEVEN = np.cumsum(np.resize([0.01, 0.2, 0.05], 30))
 @pytest.fixture(autouse=True)
 def _narrow_slabs(monkeypatch):
     """Cut even small data into slabs and panels that straddle the fields."""
-    monkeypatch.setattr(slabs, "slab_width", lambda unknowns: 170)
+    monkeypatch.setattr("vmspod.base.arrays._WIDEST_SLAB", 170)
     monkeypatch.setattr(slabs, "_MOST_READ", 3000)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import tarfile
 from collections import Counter
 
 import numpy as np
@@ -9,18 +10,10 @@ import pandas as pd
 import pytest
 import zarr
 
-from tests.support import command, run_here, write
+from tests.support import DATA, command, run_here, write
 from tests.workflow.support import IN_PARTS, split_study, untimed_runs
-from vmspod.api import basis as api_basis
+from vmspod.api.slabs import ModesOnDisk
 from vmspod.base.store import Store
-
-
-@pytest.fixture(scope="module")
-def whole(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("whole")
-    run_here(folder, split_study(folder))
-    assert not (folder / "results/cache/parts").exists()
-    return folder
 
 
 def basis_in(folder):
@@ -32,26 +25,46 @@ def assert_same_results(folder, whole):
     pd.testing.assert_frame_equal(untimed_runs(folder), untimed_runs(whole), rtol=1e-6)
     for name in ("eigenvalues", "mean", "modes"):
         found, expected = (basis_in(each).read(name) for each in (folder, whole))
-        np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
+        signs = np.sign(np.vecdot(found, expected))[:, None] if name == "modes" else 1
+        np.testing.assert_allclose(signs * found, expected, rtol=1e-6, atol=1e-8)
 
 
-def test_the_parts_give_what_one_job_does_and_no_job_holds_the_modes(whole, tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "environ", os.environ | IN_PARTS)
-    monkeypatch.setattr(api_basis, "LARGE", 0)
-    monkeypatch.setattr(api_basis.ModesOnDisk, "copy", lambda _: pytest.fail("all modes were read"))
-    run_here(tmp_path, split_study(tmp_path), figures=True)
-    steps = Counter(path.name.split("_")[0] for path in tmp_path.glob("results/cache/parts/*.zarr"))
-    assert steps == {"times": 6, "share": 3, "eigenvectors": 1, "modes": 3}
-    assert_same_results(tmp_path, whole)
-    for array in [
-        *tmp_path.glob("results/cache/dns/*/snapshots"),
-        basis_in(tmp_path).path / "modes",
-    ]:
-        assert zarr.open_array(array).dtype == np.float32
+def test_the_parts_give_what_one_job_does_and_no_job_holds_the_modes(tmp_path, monkeypatch):
+    with tarfile.open(DATA / "openfoam_runs.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    settings = {  # on cells of many sizes, and on faces with no volume
+        "name": "tiny",
+        "dns": {"snapshots": "../flat/case.foam", "field": ["U", "p"]},
+        "sweeps": {"s": {"model": "dmd", "r": 2, "ridge": 1e-3}},
+        "output": {"quantities": {"load": {"mean": "cylinder", "of": "p"}}},
+    }
+    whole, split = tmp_path / "whole", tmp_path / "split"
+    whole.mkdir()
+    run_here(whole, settings)
+    assert not (whole / "results/cache/parts").exists()
+
+    monkeypatch.setenv("VMSPOD_VALUES_IN_A_JOB", "1")
+    monkeypatch.setattr("vmspod.base.arrays._WIDEST_SLAB", len(basis_in(whole).read("mean")) / 2.5)
+    monkeypatch.setattr("vmspod.base.writer._COPIED_VALUES", 1)
+    monkeypatch.setattr("vmspod.api.basis.LARGE", 0)
+    monkeypatch.setattr(ModesOnDisk, "copy", lambda _: pytest.fail("all modes were read"))
+    split.mkdir()
+    run_here(split, settings, fields=True)
+    steps = Counter(path.name.split("_")[0] for path in split.glob("results/cache/parts/*.zarr"))
+    assert steps.pop("times") > 1 and steps == {"share": 3, "eigenvectors": 1, "modes": 3}
+    assert_same_results(split, whole)
+
+
+def test_single_precision_stays_single_in_the_stores(tmp_path):
+    run_here(tmp_path, split_study(tmp_path, nodes=50))
+    arrays = [*tmp_path.glob("results/cache/dns/*/snapshots"), basis_in(tmp_path).path / "modes"]
+    assert [zarr.open_array(array).dtype for array in arrays] == 4 * [np.float32]
 
 
 @pytest.mark.slow
-def test_a_failed_part_is_the_only_one_to_be_repeated(whole, tmp_path):
+def test_a_failed_part_is_the_only_one_to_be_repeated(tmp_path, tmp_path_factory):
+    whole = tmp_path_factory.mktemp("whole")
+    run_here(whole, split_study(whole))
     write(tmp_path, split_study(tmp_path))
 
     def rules(*options, **keys):

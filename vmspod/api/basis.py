@@ -437,8 +437,8 @@ class Basis:
         assert isinstance(self.rows, RowsInSlabs)
         modes = Stack(partial(self.rows.slab, "modes", slice(r)), r)
         with spill_folder() as spill:
-            (states,) = stacks_of([run], [count], spill)
-            return miniature(self.space, modes, self._mean, states, not is_rounded([run.case]))
+            (stack,) = stacks_of([run], [count], spill)
+            return miniature(self.space, modes, self._mean, stack, not is_rounded([run.case]))
 
     @property
     def warnings(self) -> list[str]:
@@ -574,7 +574,9 @@ def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path)
     if goes_by_slabs(cases, sum(trained_on.counts)):
         pod = SlabPod.of(training, trained_on, spill)
         found = pod.eigenvectors(pod.share())
-        return pod.basis(found, SlabModes.of(pod.z, found).peaks)
+        return Basis(
+            tuple(training), trained_on, pod.modes(found, SlabModes.of(pod.z, found).peaks)
+        )
 
     times = trained_on.times
     moving = first.has_equation and data_move(first.system(), first.clock)
@@ -619,7 +621,6 @@ def decomposed(training: Sequence[Snapshots], trained_on: Training, spill: Path)
 class SlabPod:
     """The steps of a POD by slabs. A large study makes jobs of them."""
 
-    training: tuple[Snapshots, ...]
     trained_on: Training
     z: Differences
 
@@ -627,7 +628,7 @@ class SlabPod:
     def of(cls, training: Sequence[Snapshots], trained_on: Training, spill: Path) -> SlabPod:
         """Prepare to read checked snapshots by slabs. Any large copy of them goes to `spill`."""
         stacks = stacks_of(training, trained_on.counts, spill)
-        return cls(tuple(training), trained_on, Differences(training[0].space, stacks))
+        return cls(trained_on, Differences(training[0].space, stacks))
 
     def share(self, part: int = 0, parts: int = 1) -> Share:
         """Compute the share of all slabs, or of one `part` of so many `parts` of them."""
@@ -639,7 +640,7 @@ class SlabPod:
         times = self.trained_on.times
         return eigenvectors(self.z, share, times, pod.center, pod.difference_quotients)
 
-    def basis(self, found: Eigenvectors, peaks: Callable[[slice], Array]) -> Basis:
+    def modes(self, found: Eigenvectors, peaks: Callable[[slice], Array]) -> SlabModes:
         """Return the modes of `found` that are no rounding, as the `peaks` of some modes tell."""
         cases = self.trained_on.cases
         rank = found.rank(peaks, _noise_levels(cases, self.trained_on.pod)[0])
@@ -651,7 +652,7 @@ class SlabPod:
             rows.arrays["spread"] = _spread(
                 lambda: [found.coordinates.copy()], len(cases), small.space
             )
-        return Basis(self.training, self.trained_on, rows)
+        return rows
 
 
 def _spread(states: Callable[[], Iterable[Array]], count: int, space: Space) -> Array:

@@ -166,6 +166,8 @@ def copy_into(store: Writer, snapshots: Snapshots) -> None:
 def write_times_and_mesh(store: Writer, case: Case) -> None:
     store.put("time", case.times, ["time"])
     write_mesh(store, case.space)
+    if case.space.geometry is not None:
+        store.put("volumes", case.space.geometry.weights, ["point"])
 
 
 def _names(case: Case) -> list[str]:

@@ -78,6 +78,11 @@ def write_snapshots(
         write_shard(array, rows, run.rows.read("snapshots", rows))
 
 
+def stack_of(rows: RowsInSlabs, count: int) -> Stack:
+    """Return the first `count` snapshots in `rows`, to be read by slabs."""
+    return Stack(partial(rows.slab, "snapshots", slice(count)), count)
+
+
 def stacks_of(runs: Sequence[Snapshots], counts: Sequence[int], spill: Path) -> list[Stack]:
     """Return the first `counts` snapshots of `runs`, to be read by slabs.
 
@@ -100,10 +105,7 @@ def stacks_of(runs: Sequence[Snapshots], counts: Sequence[int], spill: Path) -> 
             write_snapshots(store, run, count)
         return Store(path)
 
-    return [
-        Stack(partial(in_slabs(run, count).slab, "snapshots", slice(count)), count)
-        for run, count in zip(runs, counts, strict=True)
-    ]
+    return [stack_of(in_slabs(run, n), n) for run, n in zip(runs, counts, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,8 @@ Sparse: TypeAlias = Any  # a scipy.sparse matrix; SciPy ships no type informatio
 
 Item = TypeVar("Item")
 
+_WIDEST_SLAB = 2**17  # unknowns
+
 
 def slices(stop: int, length: int, start: int = 0) -> Iterator[slice]:
     """Consecutive slices of at most `length` items that cover range(start, stop)."""
@@ -34,7 +36,7 @@ def block_rows(width: int) -> int:
 
 def slab_width(unknowns: int) -> int:
     """Return the width of the equal slabs into which so many `unknowns` are cut."""
-    return ceil(unknowns / ceil(unknowns / 2**17))
+    return ceil(unknowns / ceil(unknowns / _WIDEST_SLAB))
 
 
 def largest(values: Array) -> float:

@@ -100,7 +100,7 @@ class Differences:
             start = read.start
             while start < read.stop:
                 stop = min(start + width, read.stop, (start // nodes + 1) * nodes)
-                panel = memory[: len(self) * (stop - start)].reshape(len(self), -1)
+                panel: Array = memory[: len(self) * (stop - start)].reshape(len(self), -1)
                 own = slice(start - read.start, stop - read.start)
                 np.concatenate([each[:, own] for each in values], out=panel)
                 root = panel[self.root].copy()
@@ -201,12 +201,12 @@ class Eigenvectors:
 
     def rank(self, peaks_of: Callable[[slice], Array], rounding: Array) -> int:
         """Return the `significant_rank`. `peaks_of` some modes is asked only where it decides."""
-        is_clear = (np.sqrt(self.eigenvalues)[:, None] * self.least_peaks > rounding).any(axis=1)
+        is_clear = np.sqrt(self.eigenvalues)[:, None] * self.least_peaks > rounding
         block_from = cache(lambda first: peaks_of(slice(first, first + _PEAKS_AT_ONCE)))
 
         def peaks(j: int) -> Array:
             place = j % _PEAKS_AT_ONCE
-            return self.least_peaks[j] if is_clear[j] else block_from(j - place)[place]
+            return self.least_peaks[j] if is_clear[j].any() else block_from(j - place)[place]
 
         return significant_rank(self.eigenvalues, peaks, rounding, np.zeros(len(rounding)))
 

@@ -16,8 +16,8 @@ from vmspod.study.plan import Plan
 
 _BASE_MB = 1000  # Python with its libraries, and a few blocks of snapshots
 _MESH_MB = 4e-3  # for each unknown: the space, its matrices and its quadrature points
-_VECTORS_MB = 1e-4  # the same with no mesh: a few snapshots
-_CELLS_MB = 1e-3  # and with a mesh for pictures alone
+_VECTORS_MB = 6e-5  # the same with no mesh: a few snapshots
+_CELLS_MB = 1.5e-3  # and with a mesh for pictures alone
 _CORRELATIONS = 16  # arrays of the correlation matrix's size, while its eigenvectors are found
 _FACTORS_MB = {0: 0.0, 1: 2e-4, 2: 3e-3, 3: 3e-2}  # for each unknown, by dimension
 _MOST_FACTORS_MB = 1200  # above that, iterations take over; see fem/limits.py
@@ -46,15 +46,28 @@ def memory_mb(plan: Plan) -> int:
     model = 4 * r * steps + r**2 * (r + (steps if moves else 0))
     values = 2 * r * unknowns + _COPIES_OF_A_MODEL * model
     mesh_mb = _MESH_MB * unknowns + factors
-    if findings.values_in_a_job:  # a job holds a slab of the snapshots, and one of the modes
-        snapshots = max(sum(training.counts) for training in plan.trainings)
-        slabs = 2 * snapshots * slab_width(unknowns) + _CORRELATIONS * min(snapshots, unknowns) ** 2
-        values = min(2 * r * unknowns, 2 * LARGE) + slabs + _COPIES_OF_A_MODEL * model
+    if findings.values_in_a_job and plan.study.dns.method != "plain":
+        # A job holds a slab, or the modes if they are not large.
+        held = max(n if n <= LARGE else 0 for n in (_modes(p) * unknowns for p in plan.points))
+        values = max(2 * held, _values_of_slabs(plan)) + _COPIES_OF_A_MODEL * model
         mesh_mb = (_CELLS_MB if findings.dimension else _VECTORS_MB) * unknowns
     # A run with no DNS has a row in probes.csv for each time and probe.
     histories = sum(not point.reference for point in plan.points) * len(plan.points[0].case.times)
     rows_mb = len(plan.points) / 100 + _ROW_MB * histories * max(len(plan.study.output.probes), 1)
     return ceil(_BASE_MB + mesh_mb + 8e-6 * values + rows_mb)
+
+
+def slab_memory_mb(plan: Plan) -> int:
+    """Estimate the peak memory of a part of a POD. Of the mesh, it holds only the volumes."""
+    volumes = 2 * _most_unknowns(plan) if plan.problem.is_on_cells else 0
+    return ceil(_BASE_MB + 8e-6 * (_values_of_slabs(plan) + volumes))
+
+
+def _values_of_slabs(plan: Plan) -> int:
+    """Count the values in a slab of the snapshots, in one of the modes, and in their products."""
+    unknowns = _most_unknowns(plan)
+    snapshots = max(sum(training.counts) for training in plan.trainings)
+    return 2 * snapshots * slab_width(unknowns) + _CORRELATIONS * min(snapshots, unknowns) ** 2
 
 
 def minutes(plan: Plan) -> int:

@@ -10,7 +10,7 @@ rule correlate_slabs:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **study.resources,
+        **study.slab_resources,
     params:
         command=SHARES.command,
     shell:
@@ -29,7 +29,7 @@ rule find_eigenvectors:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **study.resources,
+        **study.slab_resources,
     params:
         command=EIGENVECTORS.command,
     shell:
@@ -49,7 +49,7 @@ rule write_modes:
     conda:
         "../envs/vmspod.yaml"
     resources:
-        **study.resources,
+        **study.slab_resources,
     params:
         command=MODES.command,
     shell:

@@ -59,6 +59,12 @@ class OpenStudy:
             "runtime": lambda wildcards, attempt: attempt * minutes,
         }
 
+    @cached_property
+    def slab_resources(self) -> dict[str, Callable[[Wildcards, int], int]]:
+        """The same for the parts of a POD, which hold no mesh."""
+        megabytes = resources.slab_memory_mb(self.plan)
+        return self.resources | {"mem_mb": lambda wildcards, attempt: attempt * megabytes}
+
     def command(self, stage: str) -> Callable[[Wildcards, OutputFiles], list[str]]:
         """Return the command of `stage`, as a rule's parameter.
 
