@@ -3,6 +3,7 @@
 import csv
 import html
 import json
+import os
 import re
 import shutil
 import tomllib
@@ -12,6 +13,7 @@ import pytest
 import yaml
 
 from tests.support import ROOT, command, write
+from tests.workflow.support import IN_PARTS, split_study
 from vmspod.run.launcher.snakemake_run import ROUTINE_LINES
 
 ODD_NAME = "a<b> & $c_d*"
@@ -121,10 +123,16 @@ def test_every_job_has_a_log_and_requests_that_grow(tmp_path):
     point = "results/tiny/points/eps_0.001_r_3_R_1_alpha_1.csv"
     targets = ["all", "fields", "points", "animation", point]
     targets.append("results/tiny/figures/histograms.png")  # which is drawn on request
+    split = split_study(tmp_path) | {"output": {"measures": ["validation"]}}
+    split["pod"]["train"]["a"].append(2)
+    write(tmp_path, split, "split.yaml")
     requests = []
     for attempt in (1, 2):
         options = ["--dry-run", "--attempt", attempt]
         listing = command(tmp_path, "vmspod", "run", "tiny.yaml", *targets, *options)
+        listing += command(
+            tmp_path, "vmspod", "run", "split.yaml", "tables", *options, env=os.environ | IN_PARTS
+        )
         jobs = dict(re.findall(r"(?m)^(?:local)?rule (\w+):\n((?:    .*\n)+)", listing))
         jobs = {rule: text for rule, text in jobs.items() if "    output: " in text}
         assert all("    log: results/tiny/logs/" in text for text in jobs.values())
