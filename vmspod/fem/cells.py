@@ -104,7 +104,7 @@ class CellSpace(Vectors):
         of_nodes = np.concatenate([np.arange(count), geometry.face_cells])
         slopes = []
         for row in inverses.transpose(1, 2, 0):
-            entries = sum(inverse[cells] * w for inverse, w in zip(row, weighted, strict=True))
+            entries = (row[:, cells] * weighted).sum(axis=0)
             entries[cells == others] = -np.bincount(cells, entries)
             matrix = sp.csr_matrix((entries, others, starts), (count, self.node_count))
             slopes.append(matrix[of_nodes])

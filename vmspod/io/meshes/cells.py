@@ -151,7 +151,7 @@ def cells_of(raw: RawMesh) -> tuple[Cells, Indices]:
 
     numbers = np.arange(len(sizes))
     if all(block.numbers is not None for block in blocks):
-        numbers = np.concatenate([block.numbers for block in blocks])  # type: ignore[misc]
+        numbers = np.concatenate([block.numbers for block in blocks])
     kept = kept[np.argsort(numbers[kept], kind="stable")]
     _, first, owners = np.unique(numbers[kept], return_index=True, return_inverse=True)
     shares = sizes[kept] + np.finfo(float).tiny
@@ -161,7 +161,7 @@ def cells_of(raw: RawMesh) -> tuple[Cells, Indices]:
         _filled_up([block.corners for block in blocks])[kept],
         owners,
         means / np.bincount(owners, shares)[:, None],
-        np.bincount(owners, sizes[kept]),
+        np.bincount(owners, sizes[kept]).astype(float),
         notes=(*raw.notes, *notes),
     )
     cell_of_row = np.full(len(sizes), -1)
