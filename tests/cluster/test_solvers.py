@@ -1,5 +1,6 @@
 """`dns.solver` with real OpenFOAM and NGSolve. run.sh keeps MPI in a network of its own."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -116,6 +117,22 @@ def reference_study(folder, name):
     shutil.copy(DATA / "solvers" / f"{name}.yaml", folder / "study.yaml")
 
 
+def mean_by_openfoam(case, patch, field):
+    """What postProcess gives for the mean of a scalar over a patch, at the last time."""
+    (case / "system/means").write_text(
+        "FoamFile {version 2.0; format ascii; class dictionary; object means;}\n"
+        'functions {mean {type surfaceFieldValue; libs ("libfieldFunctionObjects.so"); '
+        f"regionType patch; name {patch}; operation areaAverage; fields ({field}); "
+        "writeFields false;}}\n"
+    )
+    with (case / "system/controlDict").open("a") as control:
+        control.write("\nwritePrecision 12;\n")
+    words = ["postProcess", "-dict", "system/means", "-field", field, "-latestTime"]
+    environment = {"WM_PROJECT_DIR": "/usr/share/openfoam"} | os.environ
+    printed = subprocess.check_output(words, cwd=case, env=environment, text=True, timeout=120)
+    return float(re.findall(rf"areaAverage\({patch}\) of {field} = (\S+)", printed)[-1])
+
+
 @needs_openfoam
 def test_one_rom_predicts_the_velocity_and_the_temperature_of_a_room(tmp_path):
     reference_study(tmp_path, "openfoam_room")
@@ -125,6 +142,10 @@ def test_one_rom_predicts_the_velocity_and_the_temperature_of_a_room(tmp_path):
     assert dmd[["error_relative_U", "error_relative_T"]].max(axis=None) < 0.15
     own = runs.query("model == 'dns' and Tw == 298.5")["exhaust_mean"].item()
     assert abs(dmd["exhaust_mean"].item() - own) < 0.05 * (own - 293)
+
+    (copy,) = tmp_path.glob("results/cache/solver/Tw298.5_*.copy")
+    final = runs.query("model == 'dns' and Tw == 298.5")["exhaust_final"].item()
+    assert final == pytest.approx(mean_by_openfoam(copy, "outlet", "T"), abs=1e-6)
 
 
 @needs_openfoam

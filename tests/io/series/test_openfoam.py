@@ -13,6 +13,7 @@ import vmspod
 from tests.io.support import open_snapshots, unknowns_on
 from vmspod.base.errors import VmspodError
 from vmspod.io.formats import mesh_files, read_field, read_mesh, snapshot_files
+from vmspod.io.openfoam.numbers import plain_numbers
 
 DATA = Path(__file__).parents[2] / "data"
 TIMES = [0, 0.2, 0.4, 0.6]
@@ -77,14 +78,16 @@ def test_every_form_of_a_run_gives_the_reconstructed_values(runs, name, removed)
     assert set(field.values.ravel()) == set(last.values.ravel())
 
 
-@pytest.mark.parametrize("field", ["U", "p"])
-def test_binary_files_are_copied_as_vtk_reads_them(runs, monkeypatch, field):
+@pytest.mark.parametrize(("name", "field"), [("flat", "U"), ("flat", "p"), ("cyclic", "U")])
+def test_plain_files_are_read_as_vtk_reads_them(runs, monkeypatch, name, field):
+    """`flat` is binary. `cyclic` is text, which is here given to the compiled reader."""
     remove(runs / "flat", ["0.4", *RANKS])
+    monkeypatch.setattr("vmspod.io.openfoam.syntax._LONG", 0)
     with monkeypatch.context() as without_vtk:
         without_vtk.delattr("vmspod.io.openfoam.mesh.FoamMesh._read_field")
-        copied = imported(runs / "flat", field, window=(0.2, None))[2]
-    monkeypatch.setattr("vmspod.io.openfoam.syntax.cell_values", lambda *_, **__: None)
-    np.testing.assert_array_equal(copied, imported(runs / "flat", field)[2][1:])
+        copied = imported(runs / name, field, window=(0.2, None))[2]
+    monkeypatch.setattr("vmspod.io.openfoam.syntax.cell_values", lambda *_: None)
+    np.testing.assert_array_equal(copied, imported(runs / name, field)[2][1:])
 
 
 def test_the_ranks_files_name_a_store_only_if_they_are_read(runs):
@@ -276,3 +279,16 @@ def test_snapped_polyhedra_fill_the_domain_and_keep_their_patches(tmp_path):
     named = np.sort(np.concatenate(list(mesh.parts.values())))
     np.testing.assert_array_equal(distinct[counts == 1], np.unique(named, axis=0))
     assert np.all(values[:, mesh.parts["outlet"]] == 0)
+
+
+def test_the_compiled_reader_gives_pythons_numbers_or_none():
+    random = np.random.default_rng(0)
+    usual = random.normal(size=900) * 10.0 ** random.integers(-6, 12, 900)
+    words = [f"{x:.{1 + k % 15}g}" for k, x in enumerate(usual)] + ["0", "-0", "12.", "1e5"]
+    found = plain_numbers(f"({') ('.join(words)})\n".encode())
+    assert found.tobytes() == np.array(list(map(float, words))).tobytes()
+    extreme = ["-2.61797e-20", "1.5e-300", "7e+200", "1e-99999999999999999999"]
+    found = plain_numbers(" ".join(extreme).encode())
+    np.testing.assert_allclose(found, list(map(float, extreme)), rtol=2e-15)
+    for other in ("nan", "-", "1e", "1e-", "1-2", "1.2.3", ".5", "0.12345678901234567", "1 // 2"):
+        assert plain_numbers(f"1 {other}".encode()) is None

@@ -1,6 +1,7 @@
 """The mesh of a case with its ranks joined, and the values of a field on its cells and patches."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
@@ -150,8 +151,10 @@ class FoamMesh:
                 content = rank.read(f"{folder}/{field}")
                 content = syntax.made_plain(content, rank.folder / folder, rank.case)
                 is_on_points = syntax.class_of(content).startswith("point")
-                entries.append(syntax.patch_entries(content, with_text=in_double))
-                copied = self._copy_field(number, content, entries[-1], in_double)
+                entries.append(syntax.patch_entries(content))
+                copied = None
+                with suppress(ValueError):  # VTK reads rarer spellings, and names what is damaged
+                    copied = self._copy_field(number, content, entries[-1], in_double)
                 arrays[number] = copied or self._read_field(number, content)
                 inside.append(arrays[number][CELLS])
         values = inside[0] if len(inside) == 1 else np.concatenate(inside)
@@ -171,12 +174,11 @@ class FoamMesh:
     ) -> dict[str, Array] | None:
         """Do as `_read_field` for a plain file, as the solver writes them. Return None for others.
 
-        Binary numbers need no parsing, and passing them through VTK's process takes most of the
-        time. VTK parses text more quickly, so that is left to it unless it is wanted `in_double`.
+        VTK rounds to single precision, and passing values through its process takes far longer.
         """
         first, stop = self._first_cells[rank : rank + 2]
-        inside = syntax.cell_values(content, stop - first, with_text=in_double)
-        if inside is None or len(inside) != stop - first:
+        inside = syntax.cell_values(content, stop - first)
+        if inside is None:
             return None
         inside = inside.astype(np.float64 if in_double else np.float32, copy=False)
         arrays = {CELLS: inside}

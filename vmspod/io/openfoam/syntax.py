@@ -1,4 +1,4 @@
-"""What VTK does not read of OpenFOAM's files: collated blocks, exact points and patches' types."""
+"""OpenFOAM's files, as far as they are read without VTK: lists, dictionaries and plain fields."""
 
 import re
 from pathlib import Path
@@ -23,7 +23,9 @@ _DIMENSIONS = re.compile(rb"\bdimensions\s*\[[^\]]*\]")
 _DECIDING = rb"\b(?:internalField|type|value|gradient|refValue|valueFraction)\s"
 _UNKNOWN = re.compile(_DECIDING + rb"[^;#$\[]*+(#\w*|\$[^\s;)]*|\[.*?\])")
 _SKIP_IT = "Begin at a time that the solver wrote, with dns.start_time, or write the value out"
-_KEPT_LISTS = ("gradient", "refValue", "valueFraction")
+_LONG = 100_000  # bytes of a list, from which loading a compiled reader pays
+_SET_ASIDE = b" \0numbers\0 "
+_KEPT_LISTS = ("value", "gradient", "refValue", "valueFraction")
 _WIDTHS = {"scalar": 1, "vector": 3, "sphericalTensor": 1, "symmTensor": 6, "tensor": 9, "label": 1}
 
 
@@ -94,11 +96,21 @@ def _list_at(content: bytes, start: int, kind: str, header: bytes) -> tuple[Any,
 
 def _numbers(values: bytes | np.ndarray, kind: str) -> np.ndarray:
     if isinstance(values, bytes):
-        values = np.fromstring(values.replace(b"(", b" ").replace(b")", b" "), sep=" ")
-    return values.astype(np.int64 if kind == "label" else np.float64).reshape(-1, _WIDTHS[kind])
+        values = _parsed(values)
+    dtype = np.int64 if kind == "label" else np.float64
+    return values.astype(dtype, copy=False).reshape(-1, _WIDTHS[kind])
 
 
-def patch_entries(content: bytes, with_text: bool = False) -> dict[str, dict[str, list[Any]]]:
+def _parsed(text: bytes) -> np.ndarray:
+    if len(text) > _LONG:
+        from vmspod.io.openfoam.numbers import plain_numbers
+
+        if (values := plain_numbers(text)) is not None:
+            return values
+    return np.fromstring(text.replace(b"(", b" ").replace(b")", b" "), sep=" ")
+
+
+def patch_entries(content: bytes) -> dict[str, dict[str, list[Any]]]:
     """Return the words of each patch's entries, in a field or in the file `boundary`."""
     header = header_of(content)
     position = max(content.rfind(b"boundaryField"), len(header))
@@ -109,16 +121,16 @@ def patch_entries(content: bytes, with_text: bool = False) -> dict[str, dict[str
         not _has_binary_lists(content) and b"$" in content
     ):  # a patch may copy any earlier dictionary
         position = len(header)
-    top = dictionary(content, position, with_text)
+    top = dictionary(content, position)
     patches = top.get("boundaryField", top)
     return {name: entries for name, entries in patches.items() if isinstance(entries, dict)}
 
 
-def dictionary(content: bytes, position: int = 0, with_text: bool = False) -> dict[str, Any]:
+def dictionary(content: bytes, position: int = 0) -> dict[str, Any]:
     """Read the entries from `position` on, each as a list of its words or as a dictionary.
 
     A lone `$name;` copies an earlier dictionary. Other macros, and directives, are not followed.
-    Of the long lists, those of `_KEPT_LISTS` are kept, and a `value` if binary or `with_text`.
+    Of the long lists, those of `_KEPT_LISTS` are kept.
     """
     header = header_of(content)
     scopes: list[dict[str, Any]] = [{}]
@@ -140,33 +152,25 @@ def dictionary(content: bytes, position: int = 0, with_text: bool = False) -> di
             words = []
         elif word.startswith("List<") and word[5:-1] in _WIDTHS:
             values, position = _list_at(content, position, word[5:-1], header)
-            is_read = with_text or not isinstance(values, bytes)
-            if words[0] in _KEPT_LISTS or (words[0] == "value" and is_read):
+            if words[0] in _KEPT_LISTS:
                 words.append(_numbers(values, word[5:-1]))
         elif word not in "();" and (words or word[0] != "#"):
             words.append(word)
     return scopes[0]
 
 
-def cell_values(content: bytes, count: int, with_text: bool) -> np.ndarray | None:
-    """Return the `internalField` (cells, components) of a cell field, if it is a binary list.
-
-    `with_text`, it may also be a list in text, or one plain value for all `count` cells.
-    """
+def cell_values(content: bytes, count: int) -> np.ndarray | None:
+    """Return the `internalField` (cells, components) on so many cells, if it is plain."""
     header = header_of(content)
     if not class_of(content).startswith("vol"):
         return None
     found = _INTERNAL_LIST.search(content, len(header), len(header) + 1024)
     if found is None:
-        uniform = _UNIFORM.search(content, len(header)) if with_text else None
-        return uniform and np.tile(np.array(uniform[1].split(), float), (count, 1))
-    if not (with_text or _BINARY.search(header)):
-        return None
+        uniform = _UNIFORM.search(content, len(header))
+        return None if uniform is None else np.tile(np.array(uniform[1].split(), float), (count, 1))
     kind = found[1].decode()
-    values, _ = _list_at(content, found.end(), kind, header)
-    if isinstance(values, bytes):
-        return _numbers(values, kind) if with_text else None
-    return values.reshape(-1, _WIDTHS[kind])
+    values = _numbers(_list_at(content, found.end(), kind, header)[0], kind)
+    return values if len(values) == count else None
 
 
 def scalar_bits(content: bytes) -> int:
@@ -193,8 +197,9 @@ def made_plain(content: bytes, folder: Path, case: Path) -> bytes:
     """
     if _has_binary_lists(content):
         return content
-    content = without_dimensions(content)
     header = header_of(content)
+    content, numbers = _set_aside(content, len(header))
+    content = without_dimensions(content)
     body = _with_included(_COMMENT.sub(b"", content[len(header) :]), folder, case)
     if b"$" in body:
         body = _expanded(body, body)
@@ -204,7 +209,17 @@ def made_plain(content: bytes, folder: Path, case: Path) -> bytes:
     if not is_plain and (unknown := _UNKNOWN.search(body)):
         word = unknown[1].decode("latin-1")
         raise VmspodError(f"only OpenFOAM can evaluate its {word}. {_SKIP_IT}")
-    return header + body
+    return header + body.replace(_SET_ASIDE, numbers)
+
+
+def _set_aside(content: bytes, position: int) -> tuple[bytes, bytes]:
+    """Cut out the list of the cells' values, if it has only numbers, so that no search reads it."""
+    found = _INTERNAL_LIST.search(content, position, position + 1024)
+    end = content.find(b";", found.end()) if found else -1
+    numbers = content[found.end() : end] if found and end > 0 else b""
+    if not found or not numbers or any(mark in numbers for mark in b"/#$[F"):
+        return content, b""
+    return content[: found.end()] + _SET_ASIDE + content[end:], numbers
 
 
 def without_dimensions(content: bytes) -> bytes:
