@@ -20,21 +20,12 @@ def plain_numbers(text: bytes) -> Array | None:
     return None if count < 0 else values[:count]
 
 
-@compiled()
+@compiled(inline="always")
 def _is_gap(letter: int) -> bool:
-    return letter <= _BLANK or letter in (_OPEN, _CLOSE)
+    return (letter <= _BLANK) | (letter == _OPEN) | (letter == _CLOSE)
 
 
-@compiled()
-def _digits(text: np.ndarray, k: int, number: float) -> tuple[int, float]:
-    """Append to `number` the digits from position `k` on, and return where they end."""
-    while _ZERO <= text[k] < _ZERO + 10:
-        number = 10 * number + (text[k] - _ZERO)
-        k += 1
-    return k, number
-
-
-@compiled()
+@compiled(error_model="numpy")
 def _parse(text: np.ndarray, powers: Array, values: Array) -> int:
     """Fill `values` from `text`, which ends in a blank. Return their count, or -1."""
     k = count = 0
@@ -43,20 +34,27 @@ def _parse(text: np.ndarray, powers: Array, values: Array) -> int:
             k += 1
             continue
         is_negative = text[k] == _MINUS
-        first = k + is_negative
-        k, number = _digits(text, first, 0.0)
-        exponent = 0
-        if k > first and text[k] == _POINT:
-            point = k + 1
-            k, number = _digits(text, point, number)
-            exponent = point - k
+        k = first = k + is_negative
+        digits, point = 0, -1
+        while digits < 10**15:
+            if _ZERO <= text[k] < _ZERO + 10:
+                digits = 10 * digits + (text[k] - _ZERO)
+            elif text[k] == _POINT and point < 0 and k > first:
+                point = k
+            else:
+                break
+            k += 1
+        exponent = 0 if point < 0 else point + 1 - k
         if k > first and text[k] == _E:
-            sign = text[k + 1]
-            first = k + 1 + (sign in (_PLUS, _MINUS))
-            k, size = _digits(text, first, 0.0)
-            exponent += int(min(size, 999.0)) * (-1 if sign == _MINUS else 1)
-        if k == first or number >= 1e15 or not _is_gap(text[k]):
+            sign, size = text[k + 1], 0
+            k = first = k + 1 + (sign in (_PLUS, _MINUS))
+            while _ZERO <= text[k] < _ZERO + 10:
+                size = min(10 * size + (text[k] - _ZERO), 999)
+                k += 1
+            exponent += -size if sign == _MINUS else size
+        if k == first or digits >= 10**15 or not _is_gap(text[k]):
             return -1
+        number = float(digits)
         while exponent:
             step = min(abs(exponent), len(powers) - 1)
             number = number * powers[step] if exponent > 0 else number / powers[step]
