@@ -210,8 +210,9 @@ def _check_data(system: Equation, clock: Clock, load_times: Array) -> None:
     space = system.space
     data = system.data
     inside = [space.nodes[:, system.dirichlet.free_nodes]]
-    in_cells = [patch.points for patch in thinned(cell_patches(space), 12)]
-    _check_finite(data.forcing, in_cells, load_times)
+    if not all(field.is_zero for field in data.forcing):
+        in_cells = [patch.points for patch in thinned(cell_patches(space), 12)]
+        _check_finite(data.forcing, in_cells, load_times)
     _check_finite(data.exact or (), inside, clock.snapshot_times)
     for condition in data.dirichlet:
         nodes = space.nodes[:, space.facet_nodes(condition.facets)]

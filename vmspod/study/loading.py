@@ -59,9 +59,7 @@ def make_plan(settings: dict[str, Any], source: Path, root: Path = Path()) -> Pl
 
 
 def _with_stamps(plan: Plan, series: dict[str, InputFiles]) -> Plan:
-    """Spare the many jobs of a split import from each hashing all of its files again."""
-    if not plan.findings.values_in_a_job:
-        return plan
+    """Spare each job of an import from hashing all of its files again."""
     return plan.with_findings(stamps={key: files.stamps for key, files in series.items()})
 
 
