@@ -144,7 +144,7 @@ def slope(x, y):
     return np.polyfit(np.log(x), np.log(y), 1)[0]
 
 
-def run_here(folder, settings, figures=False, fields=False):
+def run_here(folder, settings, figures=False, fields=False, tables=True):
     """Run a study's stages in this process, in the workflow's order. Return runs.csv."""
     path = settings if isinstance(settings, Path) else write(folder, settings)
     with chdir(folder):
@@ -160,8 +160,9 @@ def run_here(folder, settings, figures=False, fields=False):
                 run_stage(plan, "readings")
             if fields:
                 run_stage(plan, "fields")
-            for name in outputs.sweep_tables:
-                run_stage(plan, "table", name)
+            if tables:
+                for name in outputs.sweep_tables:
+                    run_stage(plan, "table", name)
             if figures:
                 for index in range(len(outputs.figure_groups)):
                     run_stage(plan, "figures", str(index))

@@ -46,11 +46,12 @@ def test_other_signals_and_end_times(tmp_path, equation, model, dns):
         expected = fresh(TODAY | signals, end_time).solve()
         for rom in roms:
             assert_same_solution(rom.replace(signals=signals, end_time=end_time).solve(), expected)
+    today, tomorrow = fresh(TODAY, 0.6).solve(), fresh(TOMORROW, 1).solve()
     for rom in roms:  # each is as it was, and its changes add up
-        assert_same_solution(rom.solve(), fresh(TODAY, 0.6).solve())
+        assert_same_solution(rom.solve(), today)
         changed = rom.replace(signals={"a": TOMORROW["a"]}).replace(end_time=1)
         changed = changed.replace(signals={"b": TOMORROW["b"]})
-        assert_same_solution(changed.solve(), fresh(TOMORROW, 1).solve())
+        assert_same_solution(changed.solve(), tomorrow)
 
 
 @pytest.mark.parametrize(("equation", "model", "dns"), STEPPINGS)

@@ -79,6 +79,7 @@ def test_the_compiled_loop_is_the_plain_one_for_each_closure(scheme):
         )
 
 
+@pytest.mark.slow
 def test_the_reference_study_matches_a_separate_solver(tmp_path):
     runs = run_here(tmp_path, read_settings(DATA / "burgers.yaml"))
     assert_roms_match(runs, "burgers_expected.csv", 1e-4)

@@ -19,7 +19,7 @@ QUANTITIES = {
 
 
 def rom_runs(folder, settings):
-    return run_here(folder, settings).query("model != 'dns'")
+    return run_here(folder, settings, tables=False).query("model != 'dns'")
 
 
 def table(folder, name):

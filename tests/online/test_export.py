@@ -44,7 +44,7 @@ def file(results):
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_file_alone_solves_as_projections_do(name, tmp_path):
     settings, keys = STUDIES[name]
-    run_here(tmp_path, settings)
+    run_here(tmp_path, settings, tables=False)
     results = tmp_path / "results" / "tiny"
     export(results, tmp_path / "rom.npz", words(r=5, **keys))
     expected = [projected(results, values, r=5, **keys) for values in trial_values()]

@@ -17,7 +17,7 @@ GRID = {name: {"linear": [*ends, 3]} for name, ends in RANGES.items()}
 
 def tables(folder, settings):
     folder.mkdir()
-    runs = run_here(folder, settings)
+    runs = run_here(folder, settings, tables=False)
     results = folder / "results" / "tiny"
     readings = [pd.read_csv(results / f"{name}.csv") for name in ("probes", "quantities")]
     return runs[runs["model"] != "dns"], readings, (results / "summary.md").read_text()

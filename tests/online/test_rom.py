@@ -13,7 +13,7 @@ from vmspod.api import closure
 
 
 def finished(folder, settings):
-    run_here(folder, settings)
+    run_here(folder, settings, tables=False)
     return folder / "results" / "tiny"
 
 

@@ -137,7 +137,7 @@ def test_editors_flag_no_key_of_a_plugin(tmp_path):
 
 
 @pytest.mark.slow
-def test_its_keys_reach_every_table_and_figure(tmp_path):
+def test_its_keys_reach_every_table_and_figure(tmp_path, unsaved_figures):
     (tmp_path / "paper.csv").write_text("sweep,model,nu,quantity,published\ns,VISCOUS,1/50,error,1")
     output = {
         "show": {"model": "viscous", **AT, "nu": "tuned"},
@@ -160,7 +160,7 @@ def test_its_keys_reach_every_table_and_figure(tmp_path):
     tuned = runs.query("tuned == 'nu' and r == 3")["nu"].item()
     for table in ("probes", "quantities"):
         assert set(vmspod.load_results(results, table)["nu"].dropna()) == {tuned}
-    figures = {path.stem for path in results.glob("figures/*.png")}
+    figures = set(unsaved_figures)
     assert {"s_error_nu", "scales_error_nu_scale", "both_error_r", "both_tuning"} <= figures
     assert list(results.glob("**/*.xdmf"))
     for name in ("s", "both"):

@@ -23,7 +23,9 @@ from vmspod.study.names import StoreNames
 
 HERE = Path(__file__).parent
 # By commit, since the first two both call themselves 0.1.0
-RELEASES = ["3f01123", "6387edd", "32a4804"]
+SPOILT = ["3f01123", "6387edd"]  # whose stores may be wrong, and are computed anew
+TRUSTED = ["32a4804"]
+RELEASES = SPOILT + TRUSTED
 OLD_DEFAULTS = {
     "dns": {"scheme": "euler", "nonlinearity": "extrapolated", "stabilization": "none"},
     "pod": {"inner_product": "h1"},
@@ -34,8 +36,8 @@ TABLES = ["runs", "spectrum", "probes", "quantities", "rates"]
 UNPINNED_COLUMNS = re.compile(r"seconds.*|.*_frequency|.*_amplitude")
 
 
-def recorded_studies():
-    for release in RELEASES:
+def recorded_studies(releases=RELEASES):
+    for release in releases:
         for study in yaml.safe_load((HERE / f"{release}.yaml").read_text("utf-8")):
             yield f"{release}/{study}"
 
@@ -107,6 +109,14 @@ def store_names(folder):
     return [f"{store.parent.name}/{store.name}" for store in stores_of(folder)]
 
 
+def planned_names(path, root):
+    """The DNS and POD stores that a study would write."""
+    plan = load_study(path, root=root)
+    names = StoreNames(plan)
+    jobs = [*map(DnsJob, plan.cases), *map(PodJob.of, plan.trainings)]
+    return sorted({names.path(job).relative_to(plan.cache).as_posix() for job in jobs})
+
+
 def writing_times(folder):
     """When each file in the DNS and POD stores was last written."""
     files = [path for store in stores_of(folder) for path in store.rglob("*") if path.is_file()]
@@ -176,7 +186,7 @@ def assert_kept(folder, recorded, before):
     """No store has changed. Those of 0.1.0 may be spoilt, so only they get new ones beside them."""
     after = writing_times(folder)
     assert after.items() >= before.items()
-    assert (len(after) > len(before)) == (recorded.parent.name != "32a4804")
+    assert (len(after) > len(before)) == (recorded.parent.name in SPOILT)
 
 
 def test_recorded_results_open_and_their_models_solve(folder, recorded):
@@ -195,13 +205,25 @@ def test_a_rerun_keeps_the_dns_and_pod_and_gives_the_recorded_values(folder, rec
     assert_models_match(folder)
 
 
+@pytest.mark.parametrize("recorded", list(recorded_studies(TRUSTED)), indirect=True)
 def test_a_cold_run_gives_the_recorded_names_and_values(folder, recorded):
     shutil.rmtree(folder / "results")
     run_here(folder, folder / "study.yaml")
-    if recorded.name != "trained":  # its shorter DNS have other names
-        assert store_names(folder) == store_names(recorded)
+    assert store_names(folder) == store_names(recorded)
     assert_tables_match(folder, recorded)
     assert_models_match(folder)
+
+
+@pytest.mark.parametrize(
+    "recorded",
+    # The shorter DNS of `trained` have other names.
+    [study for study in recorded_studies(SPOILT) if not study.endswith("/trained")],
+    indirect=True,
+)
+def test_studies_with_spoilt_stores_keep_their_store_names(folder, recorded):
+    """Their rerun is a cold run already, but for the names."""
+    shutil.rmtree(folder / "results")
+    assert planned_names(folder / "study.yaml", folder) == store_names(recorded)
 
 
 @pytest.mark.slow
@@ -219,8 +241,4 @@ def test_the_workflow_too_keeps_the_dns_and_pod(releases, tmp_path):
 @pytest.mark.parametrize("example", EXAMPLE_STORES)
 def test_examples_keep_their_store_names(example, releases, tmp_path):
     restore_old_defaults(releases / example)
-    plan = load_study(releases / example, root=tmp_path)
-    names = StoreNames(plan)
-    jobs = [*map(DnsJob, plan.cases), *map(PodJob.of, plan.trainings)]
-    found = {names.path(job).relative_to(plan.cache).as_posix() for job in jobs}
-    assert sorted(found) == EXAMPLE_STORES[example]
+    assert planned_names(releases / example, tmp_path) == EXAMPLE_STORES[example]

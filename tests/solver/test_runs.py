@@ -318,9 +318,11 @@ def test_faults_are_found_before_the_solver_starts(key, value, message, tmp_path
         plan_of(tmp_path, settings)
 
 
-def test_check_and_a_dry_run_start_nothing(tmp_path, settings):
+def test_check_and_a_dry_run_start_nothing(tmp_path, settings, monkeypatch, capsys):
     save(tmp_path, settings)
-    assert "runs a program" in command(tmp_path, "vmspod", "check", "study.yaml")
+    monkeypatch.chdir(tmp_path)
+    assert main(["check", "study.yaml"]) == 0
+    assert "runs a program" in "".join(capsys.readouterr())
     assert "run_solver" in command(tmp_path, "vmspod", "run", "study.yaml", "tables", "-n")
     assert not starts(tmp_path) and not (tmp_path / "results/cache/solver").exists()
 

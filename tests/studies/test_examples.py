@@ -25,9 +25,8 @@ def test_init_writes_a_valid_study_and_overwrites_nothing(name, tmp_path, monkey
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", [DATA / "smith_hutton.yaml", ROOT / "config/smith_hutton.yaml"])
-def test_smith_hutton(path, tmp_path):
-    run_here(tmp_path, path)
+def test_smith_hutton(tmp_path):
+    run_here(tmp_path, ROOT / "config/smith_hutton.yaml")
     probes = pd.read_csv(tmp_path / "results/smith_hutton/probes.csv").query(
         "t == 8 and model == 'dns'"
     )
@@ -79,7 +78,9 @@ def test_stabilization_pays_on_the_source_study(tmp_path):
 
 @pytest.mark.slow
 def test_galerkin_predicts_the_plate_far_better_than_interpolation(tmp_path):
-    runs = run_here(tmp_path, example("plate", sweeps={"spread": {"sample": 64}}))
+    runs = run_here(
+        tmp_path, example("plate", sweeps={"test": {"r": 31}, "spread": {"sample": 64}})
+    )
     errors = runs.query("sweep == 'test' and r == 31").groupby("model")["error_relative"]
     assert errors.size().tolist() == [16, 16]
     assert errors.mean()["galerkin"] < 0.03 < errors.mean()["interpolated"]

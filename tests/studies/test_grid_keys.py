@@ -8,7 +8,6 @@ import pytest
 
 from tests.support import ROOT, box, run_here, study
 from vmspod import load_results
-from vmspod.plot import style
 
 ERRORS = ["error", "error_dns", "error_projection", "tail", "alpha"]
 VMS = {"model": "vms", "eps": 0.01, "r": 3, "R": 1}
@@ -44,7 +43,7 @@ def test_each_row_and_store_is_that_of_a_separate_study(tmp_path, section, axes,
         chosen = dict(zip(axes, values, strict=True))
         sections = {"pod": {"train": train}, "dns": {}}
         sections[section] |= chosen
-        alone = run_here(apart, study(grid, **sections)).query("model != 'dns'")
+        alone = run_here(apart, study(grid, **sections), tables=False).query("model != 'dns'")
         rows = runs[(runs[list(chosen)] == pd.Series(chosen)).all(axis=1)]
         np.testing.assert_allclose(rows[ERRORS], alone[ERRORS], rtol=1e-9)
     assert stores(together, "dns") == stores(apart, "dns")
@@ -142,7 +141,7 @@ def test_the_summary_counts_the_points_whose_energy_leaves_no_small_scales(tmp_p
     assert "not above R: 1 of the points" in (tmp_path / "results/tiny/summary.md").read_text()
 
 
-def test_a_pod_alone_has_a_curve_for_each_basis(tmp_path, monkeypatch):
+def test_a_pod_alone_has_a_curve_for_each_basis(tmp_path, unsaved_figures):
     np.save(tmp_path / "u.npy", np.random.default_rng(0).random((6, 9)))
     settings = {
         "name": "alone",
@@ -150,8 +149,6 @@ def test_a_pod_alone_has_a_curve_for_each_basis(tmp_path, monkeypatch):
         "dns": {"snapshots": "u.npy"},
         "sweeps": {"s": {"r": [1, 2, 3], "center": [True, False]}},
     }
-    drawn = {}
-    monkeypatch.setattr(style, "save", lambda figure, paths: drawn.update({paths[0].stem: figure}))
     run_here(tmp_path, settings, figures=True)
-    curves = drawn["s_error_r"].axes[0].lines
+    curves = unsaved_figures["s_error_r"].axes[0].lines
     assert [list(curve.get_xdata()) for curve in curves] == [[1, 2, 3], [1, 2, 3]]

@@ -143,6 +143,7 @@ def test_no_warning_is_dropped(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unsaved_figures")
 def test_runs_above_the_rank_are_marked_rows(tmp_path):
     above = {"model": "vms", "eps": 0.01, "r": [3, 500], "R": 1}
     sweeps = {

@@ -111,6 +111,7 @@ def test_a_window_of_a_file(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unsaved_figures")
 def test_series_may_differ_in_length_and_each_names_its_own_store(tmp_path):
     sweeps = {"s": {"eps": [0.02, 0.05], "reference": True}}
     path = study("one_folder_per_value", tmp_path, sweeps=sweeps)
@@ -131,6 +132,7 @@ def test_series_may_differ_in_length_and_each_names_its_own_store(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unsaved_figures")
 def test_the_pod_alone_of_several_series(tmp_path):
     changes = {"problem": {"convection": None}, "sweeps": None}
     runs, _ = run(study("one_folder_per_value", tmp_path, **changes), figures=True)

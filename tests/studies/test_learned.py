@@ -62,7 +62,7 @@ def test_a_force_is_left_out_of_linear_snapshots_with_the_reason(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_velocity_with_no_equation_is_drawn_and_measured(tmp_path):
+def test_a_velocity_with_no_equation_is_drawn_and_measured(tmp_path, unsaved_figures):
     shutil.copytree(DATA / "imports" / "velocity_in_components", tmp_path, dirs_exist_ok=True)
     settings = yaml.safe_load((tmp_path / "study.yaml").read_text("utf-8"))
     rom = {"model": "dmd", "r": 1, "ridge": 0}
@@ -70,7 +70,6 @@ def test_a_velocity_with_no_equation_is_drawn_and_measured(tmp_path):
     settings = {"name": "bare", "dns": settings["dns"], "sweeps": {"s": rom}, "output": output}
     (run,) = run_here(tmp_path, settings, figures=True).query("model == 'dmd'").itertuples()
 
-    drawn = {file.stem for file in (tmp_path / "results/bare/figures").iterdir()}
-    assert {"vorticity", "speed"} <= drawn
+    assert {"vorticity", "speed"} <= set(unsaved_figures)
     assert run.error_dns_worst < 1e-6  # a decay is linear, so DMD is exact
     assert run.u_max == pytest.approx(1, abs=1e-6)

@@ -108,6 +108,7 @@ def test_a_saved_plan_follows_the_cache(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shows", [False, True])
+@pytest.mark.usefixtures("unsaved_figures")
 def test_figures_and_fields_of_a_short_dns(tmp_path, shows):
     settings = prediction()
     if shows:

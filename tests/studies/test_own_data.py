@@ -30,6 +30,7 @@ def test_shared_meshes_reproduce_a_quadratic_with_every_part(name, tmp_path):
 
 
 @needs_shared
+@pytest.mark.usefixtures("unsaved_figures")
 def test_shared_snapshots_give_the_known_eigenvalues(tmp_path):
     folder = SHARED / "snapshots"
     settings = {
@@ -85,6 +86,7 @@ def test_imported_snapshots_give_the_same_roms(degree, tmp_path):
 @pytest.mark.parametrize(
     ("amplitudes", "eigenvalues"), [([0, 1, 2], [2 / 3]), ([0, 0], []), ([1], [])]
 )
+@pytest.mark.usefixtures("unsaved_figures")
 def test_a_pod_alone_of_degenerate_snapshots(amplitudes, eigenvalues, tmp_path):
     np.save(tmp_path / "u.npy", np.outer(amplitudes, np.ones(9)))
     settings = {"name": "few", "problem": {"mesh": box(2, 2)}, "dns": {"snapshots": "u.npy"}}

@@ -15,6 +15,7 @@ TRAIN = {"train": {"eps": [1e-3, 1e-2]}}
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unsaved_figures")
 def test_tuning_beats_pod_galerkin_and_a_fine_grid(tmp_path):
     base = {"eps": 1e-5, "r": 5}
     sweeps = {
@@ -184,6 +185,7 @@ def test_the_summary_names_the_smallest_rom_or_says_there_is_none(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unsaved_figures")
 def test_a_diverging_rom_is_a_marked_row(tmp_path):
     # Diffusion holds the DNS down. Trained on it, a ROM with almost none grows like exp(60 t).
     problem = SOURCE | {"reaction": -60, "mesh": box(4, 4)}

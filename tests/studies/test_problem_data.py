@@ -56,6 +56,8 @@ def dns_name(plan):
 def test_data_give_the_results_of_the_formulas_that_they_sample(folder, stabilization):
     def runs(vx, vy, s):
         problem = {
+            "mesh": box(4, 3),
+            "end_time": 0.3,
             "data": DATA,
             "convection": [vx, vy],
             "reaction": f"1 + {s}*x",

@@ -171,6 +171,7 @@ def test_each_field_has_its_own_order_in_time(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("problem", [ROD, WARM_BOX], ids=["rod", "warm_box"])
+@pytest.mark.usefixtures("unsaved_figures")
 def test_a_study_makes_every_target(problem, tmp_path, monkeypatch):
     ends = problem["mesh"]["box"]
     settings = rod(

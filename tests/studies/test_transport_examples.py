@@ -15,6 +15,7 @@ def run_example(name, folder):
     return folder / "results" / name
 
 
+@pytest.mark.slow
 def test_the_front_is_that_of_ogata_and_banks(tmp_path):
     results = run_example("ogata_banks", tmp_path)
     probes = pd.read_csv(results / "probes.csv").query("t > 0")

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import skfem
+import xarray as xr
 
 from tests.support import run_here
-from vmspod import Problem, compare, load_model, simulate
+from vmspod import Problem, compare, load_model, sample, simulate
 
 MODELS = {
     "transport": ["vms", "guermond", "supg", "filter", "fitted", "calibrated", "opinf", "dmd"],
@@ -24,6 +25,7 @@ STEADY_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (6, 8)]
 NEEDS_TIME = ("filter", "calibrated", "opinf", "dmd")
 STEPS = 40
 UNSEEN = 0.03  # the eps that the ROMs predict
+SAMPLED = (0.02, 0.08)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Study:
     starts_late: bool
     has_scalar: bool
     is_steady: bool
+    known: tuple[float, ...] = (0.02, 0.04, 0.08)  # the eps that train
     # How the study is written down
     length: float = 1.0
     time: float = 1.0
@@ -46,6 +49,7 @@ class Study:
     scalar_offset: float = 0.0
     is_shuffled: bool = False
     by_reynolds: bool = False
+    is_sampled: bool = False  # `known` has the points of a sample of SAMPLED
     imported: str | None = None  # "even", or "dense" for every step of the first third
 
     @classmethod
@@ -57,7 +61,8 @@ class Study:
         if seed < 6:
             return drawn
         models = (*(model for model in models if model not in NEEDS_TIME), "interpolated")
-        return replace(drawn, models=models, has_signal=False, starts_late=False, is_steady=True)
+        drawn = replace(drawn, models=models, has_signal=False, starts_late=False, is_steady=True)
+        return replace(drawn, known=(0.02, 0.025, 0.04, 0.055, 0.08))
 
     @property
     def unit(self):
@@ -138,9 +143,12 @@ class Study:
         return {name: str(folder / f"{name}.npy") for name in ("points", "cells")}
 
     def settings(self, folder):
-        known = (0.02, 0.025, 0.04, 0.055, 0.08) if self.is_steady else (0.02, 0.04, 0.08)
-        trained = [self.values(eps) for eps in known][:: -1 if self.is_shuffled else 1]
+        trained = [self.values(eps) for eps in self.known][:: -1 if self.is_shuffled else 1]
         (name,) = trained[0]
+        train = {name: [values[name] for values in trained]}
+        if self.is_sampled:
+            ends = [self.values(eps)[name] for eps in SAMPLED]
+            train = {"sample": len(trained), name: {"log": ends}}
         problem = self.problem(folder)
         dns = {"dt": self.time / STEPS, "start_time": 0.2 * self.time * self.starts_late}
         dns = {} if self.is_steady else dns
@@ -159,7 +167,7 @@ class Study:
             "name": "twin",
             "problem": problem,
             "dns": dns,
-            "pod": {"train": {name: [values[name] for values in trained]}},
+            "pod": {"train": train},
             "sweeps": {"s": {"model": list(self.models), "r": 3}},
         }
 
@@ -233,3 +241,29 @@ def test_an_exported_rom_gives_the_studys_solution(seed, original, tmp_path):
         np.testing.assert_allclose(solution.fields(), rom.solve(eps=UNSEEN).fields(), atol=1e-6)
         error = compare(solution, dns)["error_dns"]
         assert error == pytest.approx(rows.loc[model, "error_dns"], rel=1e-3)
+
+
+def test_a_sample_in_other_units_trains_as_the_list_of_its_points(original, tmp_path):
+    points = sample(2, {"eps": {"log": list(SAMPLED)}}, training=True)
+    known = tuple(point["eps"] for point in points)
+    listed = replace(Study.drawn(0), models=("galerkin",), known=known)
+    found, _ = replace(listed, is_sampled=True, length=3e-3, time=50.0).run(tmp_path)
+    assert_same_rows(found, original(listed)[1], rtol=1e-3)
+
+
+def test_the_units_order_and_calendar_of_gridded_data_change_nothing(tmp_path):
+    coords = {"time": 3600.0 * np.arange(20), "lat": [-60, -10, 0, 35], "lon": range(0, 360, 60)}
+    values = np.random.default_rng(0).normal(size=(20, 4, 6)).cumsum(axis=0)
+    values[:, 1, 2:4] = np.nan
+    plain = xr.DataArray(values, coords, list(coords), "u")
+    dates = pd.date_range("2001-02-28", periods=20, freq="h")
+    twin = (293 + 1e-2 * plain).assign_coords(time=dates, lon=(plain.lon + 180) % 360 - 180)
+    twin = twin.sortby("lon").sortby("lat", ascending=False).transpose("lon", "time", "lat")
+
+    def rows(data, name):
+        data.to_netcdf(tmp_path / f"{name}.nc", engine="h5netcdf")
+        sweeps = {"s": {"model": "dmd", "r": 3, "ridge": 0}}
+        settings = {"name": name, "dns": {"snapshots": f"{name}.nc"}, "sweeps": sweeps}
+        return run_here(tmp_path, settings).query("model != 'dns'")
+
+    assert_same_rows(rows(twin, "twin"), rows(plain, "plain"), rtol=1e-3)

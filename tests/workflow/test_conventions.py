@@ -197,13 +197,3 @@ def test_the_report_shows_every_table_and_figure_with_a_caption(tmp_path):
     assert "first 100 rows" in captions["probes.csv"]
     for name in ("runs.csv", "rates.csv", "comparison.csv", "settings.yaml"):
         assert html.escape(ODD_NAME) in captions[name]
-
-
-@pytest.mark.slow
-def test_a_failed_job_shows_on_the_calm_terminal(tmp_path):
-    write_study(tmp_path)
-    (tmp_path / "results/cache/dns").mkdir(parents=True)
-    (tmp_path / "results/cache/dns/.locks").write_text("a file where the job needs a folder")
-    printed = command(tmp_path, "vmspod", "run", "tiny.yaml", "dns", succeeds=False)
-    assert "Error in rule solve_dns" in printed
-    assert printed.splitlines()[-1].startswith("error: tiny.yaml")

@@ -21,18 +21,11 @@ SNAKEMAKE = ["snakemake", "-s", ROOT / "Snakefile", "-c1"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "override",
-    [
-        ["--config", "name=b", "dns={dt: 0.05}"],
-        pytest.param(["--configfile", "changes.yaml"], marks=pytest.mark.slow),
-    ],
-    ids=["--config", "--configfile"],
-)
-def test_the_terminal_tells_of_the_overridden_study(override, tmp_path):
+def test_the_terminal_tells_of_the_overridden_study(tmp_path):
     first = run_here(tmp_path, study())
-    write(tmp_path, {"name": "b", "dns": {"dt": 0.05}}, "changes.yaml")
-    printed = command(tmp_path, *RUN, "tables", *override)
+    write(tmp_path, {"dns": {"dt": 0.05}}, "changes.yaml")
+    overrides = ["--configfile", "changes.yaml", "--config", "name=b"]
+    printed = command(tmp_path, *RUN, "tables", *overrides)
     second = pd.read_csv(tmp_path / "results/b/runs.csv")
     assert f"{second['error'][0]:.2e}" in printed
     assert f"{first['error'][0]:.2e}" not in printed
@@ -40,17 +33,22 @@ def test_the_terminal_tells_of_the_overridden_study(override, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_repeated_error_is_that_of_the_overridden_study(tmp_path):
+def test_a_failed_job_of_an_overridden_study_shows_on_the_calm_terminal(tmp_path):
     write(tmp_path, study())
     (tmp_path / "results/cache/dns").mkdir(parents=True)
     (tmp_path / "results/cache/dns/.locks").write_text("a file where the job needs a folder")
     printed = command(tmp_path, *RUN, "dns", "--config", "name=b", succeeds=False)
+    assert "Error in rule solve_dns" in printed
     assert printed.splitlines()[-1].startswith("error: study.yaml")
 
 
-def test_a_study_is_checked_only_with_its_overrides(tmp_path):
-    write(tmp_path, study(dns={"dt": 0.007}))  # which does not divide the end time
-    assert "rule solve_dns" in command(tmp_path, *RUN, "-n", "--config", "dns={dt: 0.01}")
+def test_a_study_is_checked_only_with_its_overrides_and_no_name_is_a_path_variable(tmp_path):
+    sweeps = {"<b>": {"model": "galerkin", "eps": 0.01, "r": 3}}
+    dns = {"dt": 0.007}  # which does not divide the end time
+    write(tmp_path, study(name="<logs>", sweeps=sweeps, dns=dns))
+    printed = command(tmp_path, *RUN, "-n", "--config", "dns={dt: 0.01}")
+    assert "rule solve_dns" in printed
+    assert "results/<logs>/tables/<b>.csv" in printed
 
 
 def test_overrides_apply_in_order_and_a_whole_study_is_not_mixed(tmp_path, monkeypatch):
@@ -70,10 +68,8 @@ def test_overrides_apply_in_order_and_a_whole_study_is_not_mixed(tmp_path, monke
         plan_with_overrides(path, [], ["dns.dt=1"])
 
 
-@pytest.mark.parametrize(
-    "words",
-    [RUN, pytest.param([*SNAKEMAKE, "--configfile", "study.yaml", "-n"], marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("words", [RUN, [*SNAKEMAKE, "--configfile", "study.yaml", "-n"]])
 def test_a_misspelt_target_gets_a_suggestion(words, tmp_path):
     grid = {"model": "galerkin", "eps": 0.01, "r": 3}
     write(tmp_path, study(sweeps={"coarse": grid, "my grid": grid}))
@@ -141,14 +137,11 @@ use rule * from rom
         assert "is in use" in command(folder, *words, succeeds=False)
         assert not list(folder.glob("results/tiny/.plan-*"))
 
-    @pytest.mark.parametrize(
-        "option",
-        ["--dry-run", *(pytest.param(o, marks=pytest.mark.slow) for o in ("--dag", "--summary"))],
-    )
+    @pytest.mark.parametrize("option", ["--dag", "--summary"])
     def test_a_listing_is_not(self, folder, option):
         assert "dns" in command(folder, *RUN, option)
 
-    def test_nor_is_the_snakemake_around_a_clusters_job(self, folder):
+    def test_nor_is_a_dry_run_or_the_snakemake_around_a_clusters_job(self, folder):
         listing = command(folder, *RUN, "--dry-run", "dns")
         store = re.search(r"output: (results/cache/dns/.*)", listing)[1]
         command(folder, *SNAKEMAKE, store, "--mode", "remote", "--configfile", "study.yaml")

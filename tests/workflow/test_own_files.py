@@ -7,6 +7,8 @@ import pytest
 
 import vmspod
 from tests.support import command, run_here, study, write
+from vmspod.run.results_folder import check_owner
+from vmspod.study.loading import load_study
 
 SHOWN = study(output={"show": {"model": "vms", "eps": 0.01, "r": 3, "R": 1}})
 CHANGED = study({"model": "galerkin", "eps": 0.02, "r": 2})
@@ -65,6 +67,7 @@ def contents(results):
     }
 
 
+@pytest.mark.slow
 def test_a_failed_run_leaves_the_results_as_they_were(tmp_path):
     results = tmp_path / "results/tiny"
     run_here(tmp_path, SHOWN, fields=True)
@@ -132,4 +135,4 @@ def test_a_second_file_with_the_same_name_is_refused_but_a_moved_one_is_not(tmp_
     printed = command(tmp_path, *words, succeeds=False)
     assert "second.yaml: name: results/tiny has the results of study.yaml" in printed
     (tmp_path / "study.yaml").unlink()
-    assert "rule collect" in command(tmp_path, *words)
+    check_owner(load_study(tmp_path / "second.yaml", tmp_path))

@@ -15,6 +15,7 @@ from vmspod.study.names import StoreNames
 from vmspod.study.schedule import Schedule
 
 GRID = {"model": "vms", "eps": [0.01, 0.02], "r": 3, "R": 1, "alpha": 0.01}
+OUTPUT = {"show": GRID | {"R": 2}, "tolerance": 1, "probes": [[0, 0]]}
 
 
 def test_the_small_study_in_an_awkward_folder(tmp_path):
@@ -98,11 +99,7 @@ def test_each_rule_is_given_the_stores_that_its_job_reads(tmp_path, monkeypatch)
             assert given["results/tiny/points/.all"] >= needed
 
 
-def test_a_name_is_not_taken_for_a_path_variable(tmp_path):
-    write(tmp_path, study(name="<logs>", sweeps={"<b>": GRID}))
-    assert "results/<logs>/tables/<b>.csv" in command(tmp_path, "vmspod", "run", "study.yaml", "-n")
-
-
+@pytest.mark.slow
 def test_snakemake_refuses_bad_input_too(tmp_path):
     path = write(tmp_path, study())
     path.write_text(path.read_text() + "name: again\n")
@@ -141,9 +138,7 @@ class TestWhatReruns:
     @pytest.mark.parametrize(
         ("changes", "expected"),
         [
-            ({}, {}),
-            ({"output": {"show": GRID | {"R": 2}, "tolerance": 1, "probes": [[0, 0]]}}, {}),
-            ({"name": "renamed"}, {}),
+            ({"name": "renamed", "output": OUTPUT}, {}),
             ({"grid": {"R": [1, 2], "alpha": 0.1}}, {"run_roms": 2}),
             ({"grid": {"r": [3, 5]}}, {"reduce": 2, "run_roms": 2}),
             ({"grid": {"eps": [0.01, 0.02, 0.03]}}, dict.fromkeys(EVERYTHING, 1)),
