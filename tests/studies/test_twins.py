@@ -189,7 +189,7 @@ def original(tmp_path_factory):
 
 def assert_same_rows(found, expected, rtol):
     assert found["status"].tolist() == expected["status"].tolist()
-    assert found["judged_by"].tolist() == expected["judged_by"].tolist()
+    pd.testing.assert_series_equal(found["judged_by"], expected["judged_by"])  # empty if steady
     assert expected["error_relative"].notna().all()
     pd.testing.assert_series_equal(found["error_relative"], expected["error_relative"], rtol=rtol)
 
