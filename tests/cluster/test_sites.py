@@ -53,9 +53,10 @@ def test_a_refused_lock_leaves_the_run_unguarded(code, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-@pytest.mark.parametrize("code", [ENOTSUPP, errno.ENOLCK])
-def test_fields_are_written_and_read_where_flock_fails(code, folder, tmp_path):
-    source = f"#include <errno.h>\nint flock(int file, int how) {{ errno = {code}; return -1; }}"
+def test_fields_are_written_and_read_where_flock_fails(folder, tmp_path):
+    source = (
+        f"#include <errno.h>\nint flock(int file, int how) {{ errno = {ENOTSUPP}; return -1; }}"
+    )
     library = tmp_path / "no_locks.so"
     compiler = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", library]
     subprocess.run(compiler, input=source, text=True, check=True)

@@ -198,7 +198,9 @@ def assert_same_rows(found, expected, rtol):
 def test_units_offset_order_and_spelling_change_nothing(seed, original, tmp_path):
     study = Study.drawn(seed)
     length, time, value = map(float, 10 ** np.random.default_rng(seed).uniform(-4, 4, 3))
-    twin = replace(study, length=length, time=time, value=value, is_shuffled=True, by_reynolds=True)
+    twin = replace(study, length=length, time=time, value=value, is_shuffled=True)
+    # Interpolation is in a parameter or in its logarithm, so Re need not give what eps does.
+    twin = replace(twin, by_reynolds="interpolated" not in study.models)
     twin = replace(twin, scalar_unit=1e-6 * time, scalar_offset=3e-4 * time)
     if study.equation == "transport":
         twin = replace(twin, offset=293 * value)
