@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 from vmspod.base.errors import VmspodError
 
 if TYPE_CHECKING:
-    from vmspod.api.basis import Basis, pod
+    from vmspod.api.basis import Basis
     from vmspod.api.many import Solutions
+    from vmspod.api.pod import pod
     from vmspod.api.problem import Problem
     from vmspod.api.project import project
     from vmspod.api.results import compare
@@ -51,8 +52,9 @@ __all__ = [
 
 _MODULES = {
     "run.studies": ("load_model", "load_results", "run_study"),
-    "api.basis": ("Basis", "pod"),
+    "api.basis": ("Basis",),
     "api.many": ("Solutions",),
+    "api.pod": ("pod",),
     "api.project": ("project",),
     "api.results": ("compare",),
     "api.problem": ("Problem",),

@@ -8,12 +8,13 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from vmspod.api.arguments import checked, require, warn
-from vmspod.api.basis import Basis, Training
+from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
 from vmspod.api.closure import Closure, check_key_names, key_axes
 from vmspod.api.problem import Problem
 from vmspod.api.reduction import Reduction
 from vmspod.api.rom import Rom
+from vmspod.api.training import Training
 from vmspod.base.errors import VmspodError, about, suggestion
 from vmspod.base.process import one_blas_thread
 from vmspod.base.progress import showing_progress

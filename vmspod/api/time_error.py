@@ -15,13 +15,16 @@ from math import ceil
 
 import numpy as np
 
-from vmspod.api.basis import Basis, PodSettings, Training, decomposed, spill_folder
+from vmspod.api.basis import Basis
 from vmspod.api.case import Case
 from vmspod.api.closure import Closure
+from vmspod.api.pod import decomposed
 from vmspod.api.reduction import Reduction
 from vmspod.api.rows import Rows
 from vmspod.api.snapshots import Snapshots
+from vmspod.api.training import PodSettings, Training
 from vmspod.base.arrays import Array
+from vmspod.base.spill import spill_folder
 from vmspod.rom.models import MODELS
 from vmspod.rom.targets import Splitter, variation
 

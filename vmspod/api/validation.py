@@ -16,18 +16,21 @@ from statistics import fmean
 import numpy as np
 
 from vmspod.api.arguments import described
-from vmspod.api.basis import Basis, Training, decomposed, spill_folder
+from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
 from vmspod.api.closure import Closure
+from vmspod.api.pod import decomposed
 from vmspod.api.reduction import Reduction
 from vmspod.api.references import reference_of
 from vmspod.api.snapshots import Snapshots
 from vmspod.api.starts import with_one_start
 from vmspod.api.statistics import starts_with_a_spike
+from vmspod.api.training import Training
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.layout import MAIN
 from vmspod.base.progress import tracked
+from vmspod.base.spill import spill_folder
 from vmspod.base.weights import time_mean
 from vmspod.dns.clock import count_until
 from vmspod.keys.columns import VALIDATION_ERRORS, validation_of

@@ -1,6 +1,10 @@
 """A list of arrays that keeps the first few in memory and the rest on disk."""
 
-from collections.abc import MutableSequence
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator, MutableSequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -43,3 +47,13 @@ class SpillingList(MutableSequence[Array]):
 
     def __delitem__(self, index: int | slice) -> None:
         raise IndexError("arrays cannot be deleted")
+
+
+@contextmanager
+def spill_folder() -> Iterator[Path]:
+    """Yield the path of a temporary folder, which a POD makes only if it needs the room."""
+    path = Path(tempfile.gettempdir(), f"vmspod-{uuid.uuid4().hex}")
+    try:
+        yield path
+    finally:
+        shutil.rmtree(path, ignore_errors=True)

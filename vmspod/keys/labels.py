@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from vmspod.base.errors import VmspodError, suggestion
 from vmspod.base.layout import Layout, component_names
@@ -19,7 +19,8 @@ _DERIVED = {word: f"{{}}, {word}" for word in ("mean", "min", "max", "final", "a
 _DERIVED |= {"validation": "{}, error in validation"}
 
 
-class Label(NamedTuple):
+@dataclass(frozen=True)
+class Label:
     """A user's `name` and `unit`, and the `brackets` that the unit has in a heading."""
 
     name: str
@@ -40,7 +41,7 @@ class Label(NamedTuple):
 
     def within(self, words: str) -> "Label":
         """Return the label of something with the same unit, whose `words` have {} for this name."""
-        return self._replace(name=words.replace("{}", self.name))
+        return replace(self, name=words.replace("{}", self.name))
 
     @property
     def heading(self) -> str:

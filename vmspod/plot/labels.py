@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -116,7 +117,7 @@ def given(key: str, escape: Escape = plain) -> Label | None:
         return "".join(part if k % 2 else escape(part) for k, part in enumerate(pieces(text)))
 
     text = f"${SYMBOLS[key]}$" if label.name == key and key in SYMBOLS else label.name
-    return label._replace(name=escaped(text), unit=escaped(label.unit))
+    return replace(label, name=escaped(text), unit=escaped(label.unit))
 
 
 def meaning(error: str, is_steady: bool) -> str:
@@ -152,7 +153,7 @@ def quantity(key: str) -> Label:
 def per_time(words: str) -> Label:
     """Return the label of a rate, such as a frequency. It has a unit if the time has one."""
     time = field("t")
-    return time._replace(name=words, unit=time.unit and f"1/{time.unit}")
+    return replace(time, name=words, unit=time.unit and f"1/{time.unit}")
 
 
 def number(value: float, digits: int = 4) -> str:

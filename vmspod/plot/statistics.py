@@ -144,7 +144,7 @@ def _by_label(moments: Moments, field: str, is_steady: bool) -> dict[str, Array]
     for i, j in () if is_steady else combinations_with_replacement(range(len(own)), 2):
         name = f"cov({own[i].name}, {own[j].name})" if own[1:] else f"var({own[i].name})"
         unit = own[i].unit if own[i].unit.lstrip("°").isalpha() else f"({own[i].unit})"
-        label = own[i]._replace(name=name, unit=own[i].unit and f"{unit}²")
+        label = replace(own[i], name=name, unit=own[i].unit and f"{unit}²")
         labelled[label.heading] = moments.covariance[i, j]
     return labelled
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vmspod.api.basis import Training
 from vmspod.api.history import History
+from vmspod.api.training import Training
 from vmspod.base.arrays import Array
 from vmspod.base.files import remove, write_text
 from vmspod.base.store import Store

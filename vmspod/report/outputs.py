@@ -4,8 +4,8 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from vmspod.api.basis import Training
 from vmspod.api.case import Case
+from vmspod.api.training import Training
 from vmspod.base.listings import Listing
 from vmspod.report.catalogue import (
     Figure,

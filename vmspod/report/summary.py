@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
-from math import ceil
 
 import numpy as np
 import pandas as pd
 
 from vmspod.base.errors import VmspodError
 from vmspod.keys import columns
+from vmspod.report.costs import DISCRETIZATION, costs_of_each, mean_costs
 from vmspod.report.frames import extrapolation_remark, probe_columns, sweep_of
 from vmspod.report.judging import TEST, by_statistics, error_column, on_test_times, rival_keys
 from vmspod.report.samples import (
@@ -30,7 +30,6 @@ from vmspod.report.verdict import (
     contenders,
     describe_model,
     judged_roms,
-    of_matching_dns,
     verdict,
 )
 from vmspod.rom.phase import UNSETTLED
@@ -40,8 +39,6 @@ from vmspod.study.plan import Plan
 _MOST_ROWS = 30
 _MOST_SAMPLED_DNS = 8  # more are summed up, since nobody chose their values
 _MOST_WARNINGS = 10
-# The grid keys in which a case always agrees with its training cases. They decide a step's cost.
-_DISCRETIZATION = ("refine", "degree", "scheme", "nonlinearity", "stabilization", "snapshot_every")
 _MEASURES = {
     "error": "average L2 error against the exact solution",
     "error_dns": "average L2 distance from the DNS",
@@ -222,7 +219,7 @@ def _sampled_sweep(sweep: Sweep, dns: pd.DataFrame, keys: list[str]) -> list[str
     if measured:
         table = _with_labels(error_table(sweep, measured).frame)
         speed_ups = {
-            index: _mean_costs(pool.rows, dns, keys)["speed-up"]
+            index: mean_costs(pool.rows, dns, keys)["speed-up"]
             for index, pool in enumerate(measured)
             if pool.is_compared and pool.keys["model"] != "pod" and (pool.rows[FLAW] == "").all()
         }
@@ -294,9 +291,7 @@ def _best_models(best: pd.DataFrame, dns: pd.DataFrame, plan: Plan) -> list[str]
 
     useful = best[best[FLAW] == ""]
     if len(useful) and keys and dns["seconds"].notna().any():
-        seconds = _median_seconds(useful, dns, keys).fillna(_likely_seconds(useful, dns, keys))
-        costs = [_costs(row, seconds[index]) for index, row in useful.iterrows()]
-        table = table.join(pd.DataFrame(costs, index=useful.index))
+        table = table.join(costs_of_each(useful, dns, keys))
         notes.append(_COSTS)
     if (best["split"] == "test").any():
         table["split"] = best["split"]
@@ -327,46 +322,6 @@ def _quantities_of(best: pd.DataFrame, keys: list[str], statistics: list[str]) -
     return ["What these models give:", _table(table.dropna(axis=1, how="all"), statistics)]
 
 
-def _likely_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> pd.Series:
-    """Estimate for each of `roms` what a DNS of its case takes. `keys` tell the cases apart.
-
-    The estimate comes from the DNS runs with the same mesh and settings, and if there are any,
-    from those that also have the same dt.
-    """
-    settings = [key for key in keys if key in _DISCRETIZATION]
-    seconds = _median_seconds(roms, dns, settings)
-    if "dt" in keys:
-        seconds = _median_seconds(roms, dns, [*settings, "dt"]).fillna(seconds)
-    return seconds
-
-
-def _median_seconds(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> pd.Series:
-    return of_matching_dns(roms, dns, keys, "seconds", "median")
-
-
-def _costs(row: pd.Series, dns_seconds: float) -> dict[str, str]:
-    """Work out what a ROM saves on one more case, and when that has paid for building it."""
-    online = row["seconds"] + row["seconds_projection"]
-    offline = row["seconds_offline"]
-    pays = f"{ceil(offline / (dns_seconds - online)):,}" if online < dns_seconds else "never"
-    return {
-        "speed-up": _two_digits(dns_seconds / online),
-        "offline time": f"{_two_digits(offline)} s",
-        "pays after": pays,
-    }
-
-
-def _mean_costs(roms: pd.DataFrame, dns: pd.DataFrame, keys: list[str]) -> dict[str, str]:
-    """Work out the `_costs` of the average run among `roms`."""
-    mean = roms[["seconds", "seconds_projection", "seconds_offline"]].mean()
-    return _costs(mean, _likely_seconds(roms, dns, keys).mean())
-
-
-def _two_digits(value: float) -> str:
-    rounded = float(f"{value:.2g}")
-    return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:.2g}"
-
-
 def _runs_without_a_dns(
     roms: pd.DataFrame, dns: pd.DataFrame, plan: Plan, statistics: list[str]
 ) -> list[str]:
@@ -386,7 +341,7 @@ def _runs_without_a_dns(
         )
         whose = "the others' speed-up"
     if len(useful) and dns["seconds"].notna().any():
-        costs = _mean_costs(useful, dns, plan.label_keys)
+        costs = mean_costs(useful, dns, plan.label_keys)
         text += (
             f" With the interpolation or projection of each case counted, {whose} is "
             f"{costs['speed-up']}. Their offline stage, with any interpolant, took "
@@ -409,7 +364,7 @@ def _validation(plan: Plan, roms: pd.DataFrame, statistics: list[str]) -> list[s
     rows = roms[roms[mean].notna()]
     of_fields = list(columns.of_each_field(mean, plan.fields).values()) or [mean]
     of_quantities = [columns.validation_of(name) for name in plan.quantities]
-    of_bases = [key for key in plan.label_keys if key in _DISCRETIZATION]
+    of_bases = [key for key in plan.label_keys if key in DISCRETIZATION]
     if plan.grids.trains_each_eps and len({case.eps for case in plan.cases}) > 1:
         of_bases.insert(0, "eps")
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from vmspod.api.arguments import Values
-from vmspod.api.basis import Training
 from vmspod.api.case import Case, check_together
 from vmspod.api.imported import ImportedRows, Origin, examined, field_names, settled
-from vmspod.api.problem import check_keys
+from vmspod.api.problem_checks import check_keys
 from vmspod.api.project import check_interpolation, check_model
 from vmspod.api.slabs import has_slabs
 from vmspod.api.times import start_of
+from vmspod.api.training import Training
 from vmspod.api.validation import folds
 from vmspod.base.arrays import thinned
 from vmspod.base.digests import InputFiles

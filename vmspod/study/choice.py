@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from vmspod.api.basis import PodSettings
 from vmspod.api.case import OF_TIME, Case
 from vmspod.api.export import check_path, checked_range
 from vmspod.api.exported import Exported
 from vmspod.api.project import with_tuned_keys
 from vmspod.api.reduction import Reduction
 from vmspod.api.rom import Rom
+from vmspod.api.training import PodSettings
 from vmspod.base.errors import VmspodError, about
 from vmspod.base.store import Store
 from vmspod.rom.sizes import Size, check_rank, modes_for

@@ -11,11 +11,11 @@ from math import prod
 from typing import Any, Literal
 
 from vmspod.api.arguments import Values
-from vmspod.api.basis import PodSettings, Training
 from vmspod.api.case import OF_TIME, SETTINGS, Case, Imported
 from vmspod.api.closure import key_axes
 from vmspod.api.problem import Problem
 from vmspod.api.sampling import sobol_points
+from vmspod.api.training import PodSettings, Training
 from vmspod.base.errors import VmspodError, about
 from vmspod.io.paths import placeholders
 from vmspod.keys.messages import unknown_key

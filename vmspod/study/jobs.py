@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 from typing import ClassVar
 
-from vmspod.api.basis import Training
 from vmspod.api.case import Case
+from vmspod.api.training import Training
 from vmspod.rom.interpolation import Axis
 from vmspod.rom.sizes import Size
 from vmspod.study.grid import Point, Run

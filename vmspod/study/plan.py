@@ -5,10 +5,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from vmspod.api.basis import PodSettings, Training
 from vmspod.api.case import Case, Imported
 from vmspod.api.extrapolation import names_outside
 from vmspod.api.problem import Problem
+from vmspod.api.training import PodSettings, Training
 from vmspod.base.digits import digits_of
 from vmspod.base.errors import VmspodError
 from vmspod.base.layout import MAIN

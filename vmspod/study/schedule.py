@@ -5,9 +5,9 @@ from functools import cached_property, reduce
 from itertools import chain
 from operator import or_
 
-from vmspod.api.basis import Training
 from vmspod.api.case import Case
 from vmspod.api.landmarks import landmarks
+from vmspod.api.training import Training
 from vmspod.rom.interpolation import Axis
 from vmspod.rom.models.base import prepares
 from vmspod.rom.sizes import Size

@@ -15,7 +15,8 @@ from tabulate import tabulate
 
 from vmspod.api.case import Case
 from vmspod.api.imported import Origin, examined, field_names, settled
-from vmspod.api.problem import Problem, check_dimension, mesh_of_snapshots
+from vmspod.api.problem import Problem, mesh_of_snapshots
+from vmspod.api.problem_checks import check_dimension
 from vmspod.api.solver.template import Template, spelt, words_in
 from vmspod.base.copies import FOLDER, all_copies, case_of, finished_copies
 from vmspod.base.digests import NUMERICS, digest

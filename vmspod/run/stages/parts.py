@@ -7,7 +7,8 @@ from time import perf_counter
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.api.basis import Basis, SlabPod
+from vmspod.api.basis import Basis
+from vmspod.api.pod import SlabPod
 from vmspod.api.slabs import SlabModes, stack_of, stored_type, write_snapshots
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer

@@ -3,7 +3,7 @@
 import logging
 from time import perf_counter
 
-from vmspod.api.basis import decomposed
+from vmspod.api.pod import decomposed
 from vmspod.run.stages.parts import gather_basis
 from vmspod.study.jobs import PodJob
 from vmspod.study.parts import count_parts
