@@ -100,7 +100,7 @@ class Differences:
             start = read.start
             while start < read.stop:
                 stop = min(start + width, read.stop, (start // nodes + 1) * nodes)
-                panel: Array = memory[: len(self) * (stop - start)].reshape(len(self), -1)
+                panel = memory[: len(self) * (stop - start)].reshape(len(self), -1)
                 own = slice(start - read.start, stop - read.start)
                 np.concatenate([each[:, own] for each in values], out=panel)
                 root = panel[self.root].copy()
@@ -117,7 +117,7 @@ class Differences:
         """Compute what some `slabs` add to the correlation matrix of each field."""
         space, size = self.space, len(self)
         assert space.diagonal is not None
-        matrices = [np.zeros((size, size), order="F") for _ in space.layout]
+        matrices: list[Array] = [np.zeros((size, size), order="F") for _ in space.layout]
         sizes = np.zeros(len(matrices))
         some = [n for n in range(0, self.snapshots, 1 + self.snapshots // 12) if n != self.root]
         for slab in tracked(slabs, len(slabs), "slabs"):
