@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.base.arrays import Array, Indices, Sparse
+from vmspod.base.arrays import Array, Indices, Sparse, slices
 from vmspod.base.layout import Layout
 from vmspod.fem.space import Vectors
 from vmspod.formulas.locator import Locator
@@ -15,6 +15,7 @@ from vmspod.io.meshes.geometry import first_at_same_place, has_volume
 from vmspod.io.meshes.splitting import split_cells
 
 _ROUNDING = 1e-6  # of a cell's size, by which a point on the boundary may miss it
+_CELLS_AT_A_TIME = 20_000
 
 
 class CellSpace(Vectors):
@@ -31,7 +32,6 @@ class CellSpace(Vectors):
         self.dimension = geometry.dimension
         self.nodes = geometry.centres.T
         self.h = float(geometry.volumes.mean() ** (1 / self.dimension))
-        self._derived: dict[str, list[Sparse]] = {}  # which the spaces of its fields share
 
     @property
     def cells(self) -> Indices:
@@ -83,29 +83,29 @@ class CellSpace(Vectors):
 
         That is exact for linear functions. A face gets the slope of its cell.
         """
-        if not self._derived:
-            self._derived["slopes"] = self._slopes()
-        return self._derived["slopes"][axis]
-
-    def _slopes(self) -> list[Sparse]:
         geometry = self.geometry
         count = len(geometry.volumes)
         joined = np.append(first_at_same_place(geometry.points), -1)
         vertices = incidence(geometry.owners, joined[geometry.corners], len(geometry.points))
-        touching = (vertices @ vertices.T).tocsr()
+        cells_at = vertices.T.tocsr()
+        blocks = [
+            self._slopes(axis, some.start, vertices[some] @ cells_at)
+            for some in slices(count, _CELLS_AT_A_TIME)
+        ]
+        of_cells = sp.vstack(blocks, format="csr")
+        return sp.vstack([of_cells, of_cells[geometry.face_cells]], format="csr")
+
+    def _slopes(self, axis: int, first: int, touching: Sparse) -> Sparse:
+        """Return the rows of `derivative` from the cell `first` on, whose neighbours are given."""
+        centres = self.geometry.centres
         starts, others = touching.indptr, touching.indices
-        cells = np.repeat(np.arange(count), np.diff(starts))
-        offsets = (geometry.centres[others] - geometry.centres[cells]).T
+        cells = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        offsets = (centres[others] - centres[first + cells]).T
         squares = (offsets**2).sum(axis=0)
         weighted = offsets / np.where(squares, squares, 1)
         normal = np.array([[np.bincount(cells, a * b) for a in weighted] for b in offsets]).T
         # A layer of cells has no neighbours across it, and then no slope in that direction.
         inverses = np.linalg.inv(normal + 1e-12 * np.eye(self.dimension))
-        of_nodes = np.concatenate([np.arange(count), geometry.face_cells])
-        slopes = []
-        for row in inverses.transpose(1, 2, 0):
-            entries = (row[:, cells] * weighted).sum(axis=0)
-            entries[cells == others] = -np.bincount(cells, entries)
-            matrix = sp.csr_matrix((entries, others, starts), (count, self.node_count))
-            slopes.append(matrix[of_nodes])
-        return slopes
+        entries = (inverses[cells, axis].T * weighted).sum(axis=0)
+        entries[first + cells == others] = -np.bincount(cells, entries)
+        return sp.csr_matrix((entries, others, starts), (len(starts) - 1, self.node_count))
