@@ -17,7 +17,7 @@ from vmspod.report.judging import distance_column, error_column
 from vmspod.report.outputs import Outputs
 from vmspod.report.readings import probes_frame, rom_result
 from vmspod.report.sweep import Sweep
-from vmspod.report.tables import read_csv
+from vmspod.report.tables import as_written, read_csv
 from vmspod.report.verdict import judged_roms
 from vmspod.study.workspace import Workspace
 
@@ -136,12 +136,17 @@ class _Painter:
         probes = read_csv(outputs.file("probes.csv"))
         if outputs.awaits_a_verdict and (roms := ShownPainter(self._workspace).roms):
             recommended = probes_frame(plan, [rom_result(*run) for run in roms.items()])
-            probes = pd.concat([probes, recommended.dropna(axis=1, how="all")], ignore_index=True)
+            recommended = recommended.dropna(axis=1, how="all").map(as_written)
+            probes = pd.concat([probes, recommended], ignore_index=True)
             # The same run may be in the file as a prediction.
             probes = probes.drop_duplicates([key for key in probes if key not in components])
         if "eps" not in plan.case_keys:  # it is a formula, whose parameters name the cases
             probes = probes.drop(columns="eps")
-        leading = [case.grid_keys for case, roms in outputs.drawn_cases.items() if roms]
+        leading = [
+            {key: as_written(value) for key, value in case.grid_keys.items()}
+            for case, roms in outputs.drawn_cases.items()
+            if roms
+        ]
         training_ends = outputs.tests_after(*plan.all_cases)
         return overview.probes_figure(probes, components, plan.case_keys, leading, training_ends)
 

@@ -43,6 +43,11 @@ def read_csv(path: Path) -> pd.DataFrame:
     return frame.rename(columns=_unguarded)
 
 
+def as_written(value: object) -> object:
+    """Round a float as `write_csv` does, so that it equals what `read_csv` returns."""
+    return float(_NUMBER % value) if isinstance(value, float) else value
+
+
 def _guarded(text: str) -> str:
     return re.sub(_CELL_START + _FORMULA, r"\1'", text)
 
