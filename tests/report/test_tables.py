@@ -8,6 +8,7 @@ import pytest
 
 from tests.report.test_latex import assert_fits, needs_latex
 from tests.support import box, planned_jobs, run_here, study, write
+from vmspod.report.tables import to_markdown
 from vmspod.study.loading import load_study
 
 FAILING = """
@@ -134,3 +135,15 @@ def test_a_study_of_the_dns_alone_builds_a_basis_only_if_asked(tmp_path):
     assert (jobs["solve_dns"], jobs["build_pod"]) == (2, 0)
     asked = write(tmp_path, settings | {"pod": {"inner_product": "h1"}})
     assert len(load_study(asked).bases) == 2
+
+
+@pytest.mark.parametrize(
+    ("values", "printed"),
+    [
+        ([400.0, 502.9733719, 632.455532], ["400", "502.973", "632.456"]),
+        ([1.234561234, 1.234562345], ["1.234561", "1.234562"]),
+        ([0.99, 0.999999999], ["0.99", "0.999999999"]),
+    ],
+)
+def test_the_values_of_a_range_get_few_digits_that_tell_them_apart(values, printed):
+    assert to_markdown(pd.DataFrame({"Re": values})).replace("|", " ").split()[2:] == printed

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from math import isclose
 
+from vmspod.base.digits import digits_of
+
 Ranges = Mapping[str, tuple[float, float]]  # the least and the greatest value of each parameter
 
 
@@ -17,8 +19,8 @@ def names_outside(trained: Ranges, values: Mapping[str, float]) -> list[str]:
 
 def seen_by_the_basis(name: str, trained: Ranges) -> str:
     """Describe the `trained` range of one parameter, as in `U from 1 to 2` or `U = 1 alone`."""
-    low, high = trained[name]
-    return f"{name} = {low:.10g} alone" if low == high else f"{name} from {low:.10g} to {high:.10g}"
+    low, high = (f"{end:.{digits_of(end, 6)}g}" for end in trained[name])
+    return f"{name} = {low} alone" if low == high else f"{name} from {low} to {high}"
 
 
 def extrapolation_warnings(trained: Ranges, values: Mapping[str, float]) -> list[str]:

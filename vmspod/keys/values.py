@@ -16,6 +16,7 @@ from pydantic import (
     WrapValidator,
 )
 
+from vmspod.base.digits import RANGE_DIGITS
 from vmspod.base.errors import VmspodError, suggestion
 from vmspod.formulas.parser import constant, names_in
 
@@ -192,7 +193,7 @@ def _range_values(spec: dict[str, object]) -> list[float]:
 
     # Rounded, a value is the same case as 0.3 or 1e-3 written elsewhere in the study. For the
     # same reason an end such as 1/300 is not rounded.
-    values = [float(f"{value:.10g}") for value in values]
+    values = [float(f"{value:.{RANGE_DIGITS}g}") for value in values]
     if _is_formula(entries[0]):
         values[0] = first
     if _is_formula(entries[1]):

@@ -21,7 +21,7 @@ from vmspod.rom.solve import growth_warning
 from vmspod.study.cache import Cache
 from vmspod.study.grid import Point, Run, Value, varied
 from vmspod.study.jobs import DnsJob, FamilyJob, Job, PodJob, RunsJob
-from vmspod.study.plan import Plan
+from vmspod.study.plan import Plan, spelt
 from vmspod.study.schedule import Schedule
 
 Row = dict[str, Value | None]
@@ -171,7 +171,7 @@ def extrapolation_remark(plan: Plan, points: Iterable[Point]) -> str:
         return ""
     parts = []
     for (_, seen), outside in sorted(values.items()):
-        ends = " and ".join(dict.fromkeys(f"{end:.10g}" for end in (min(outside), max(outside))))
+        ends = " and ".join(dict.fromkeys(spelt(end) for end in (min(outside), max(outside))))
         parts.append(f"{seen} (runs reach {ends})")
     total = len({case for case, _ in roms})
     return (
