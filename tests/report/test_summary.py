@@ -138,6 +138,7 @@ def test_tables_figures_and_sentences_quote_one_error_for_a_run(tmp_path):
     """That is the error after the training for a training case, and over all times for another."""
     grid = {"model": "galerkin", "r": [2, 3]}
     sweeps = {"seen": grid | {"eps": 0.01}, "both": grid | {"eps": [0.01, 0.02]}}
+    sweeps["beside"] = {"model": ["dns", "galerkin"], "r": 3, "eps": [0.01, 0.02]}
     settings = study(sweeps=sweeps, pod={"train": {"eps": 0.01, "until": 0.3}})
     runs = run_here(tmp_path, settings | {"output": {"tolerance": 1}}).query("sweep == 'both'")
     seen, unseen = runs.query("eps == 0.01"), runs.query("eps == 0.02")
@@ -150,6 +151,9 @@ def test_tables_figures_and_sentences_quote_one_error_for_a_run(tmp_path):
         *expected[:2],
     ]
     assert pd.read_csv(results / "tables/both.csv")["error_test"].tolist() == expected
+    dns = vmspod.load_results(results).query("sweep == 'beside' and model == 'dns'")
+    later, whole = pd.read_csv(results / "tables/beside.csv")["dns error_test"]
+    assert later > 1.2 * dns["error"].iloc[0] and whole == dns["error"].iloc[1]
     text = (results / "summary.md").read_text()
     assert all(f"{error:.2e}" in text for error in expected)
     assert f"r = 2 (error_test up to {max(expected[::2]):.2e}" in text

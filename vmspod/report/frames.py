@@ -12,11 +12,13 @@ from vmspod.api.extrapolation import seen_by_the_basis
 from vmspod.api.statistics import quantity_statistics
 from vmspod.base.arrays import Array
 from vmspod.base.layout import component_names
+from vmspod.base.weights import time_mean
 from vmspod.io.failures import counted
 from vmspod.keys import columns
 from vmspod.report.judging import judged_by, with_test_errors
 from vmspod.report.rates import AGAINST
 from vmspod.report.sweep import Sweep
+from vmspod.rom.measures import with_the_largest
 from vmspod.rom.solve import growth_warning
 from vmspod.study.cache import Cache
 from vmspod.study.grid import Point, Run, Value, varied
@@ -69,10 +71,14 @@ def runs_frame(
         for row in roms.get(point, []):
             row |= validated[plan.training(point), point.run]
 
-    rows = [_row(plan, result) for result in dns.values()]
+    beside_roms = {case: _row(plan, each) | _test_errors(plan, each) for case, each in dns.items()}
+    rows = list(beside_roms.values())
     for name, points in sweeps.items():
+        has_roms = any(point.run.model != "dns" for point in points)
         for point in points:
-            own = [_row(plan, dns[point.case])] if point.run.model == "dns" else roms.get(point, [])
+            own = roms.get(point, [])
+            if point.run.model == "dns":
+                own = [beside_roms[point.case] if has_roms else _row(plan, dns[point.case])]
             place = {"sweep": name} | ({"sample": point.sample.text} if point.sample else {})
             rows += [row | place for row in own]
     # Runs of other sweeps take part in choosing what judges a case, and are then left out.
@@ -104,6 +110,21 @@ def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
             numbers |= _at_probes(_probe_kinds(plan), case, measured.read("dns_probes"))
     point = replace(plan.grids.default_point(case.eps, Run("dns")), case=case)
     return Result(point, numbers, quantities=quantities, errors=errors)
+
+
+def _test_errors(plan: Plan, dns: Result) -> dict[str, float]:
+    """Return the errors of a training case's DNS after `pod.train.until`, which judge its ROMs."""
+    case = dns.point.case
+    if dns.errors is None or not plan.trainings:
+        return {}
+    seen = plan.training(dns.point).seen(case)
+    if seen is None or seen >= dns.errors.shape[-1]:
+        return {}
+    means = [float(time_mean(own[seen:], case.times[seen:])) for own in np.atleast_2d(dns.errors)]
+    if len(plan.fields) == 1:
+        return {"error_test": means[0]}
+    fields = [field for field in plan.fields if f"error_{field}" in dns.numbers]
+    return with_the_largest({f: {"error_test": x} for f, x in zip(fields, means, strict=True)})
 
 
 def _dns_seconds(plan: Plan, stores: Cache, case: Case, steps: int) -> tuple[float, float]:
