@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from vmspod.base.errors import VmspodError, suggestion
+from vmspod.base.errors import VmspodError, described, suggestion
 from vmspod.keys.messages import validated
 from vmspod.keys.schema import Sections
 from vmspod.keys.values import Number
@@ -109,6 +109,11 @@ def warn(messages: Iterable[str]) -> None:
         warnings.warn(message, stacklevel=3)
 
 
-def described(values: Mapping[str, float]) -> str:
-    """Write values as in `eps = 0.01, U = 2`."""
-    return ", ".join(f"{name} = {value:g}" for name, value in values.items())
+def told(values: Mapping[str, float], has_equation: bool) -> Values:
+    """Return the `values` that users are told. With no equation, an eps of 0 stands for none."""
+    return {name: x for name, x in values.items() if has_equation or (name, x) != ("eps", 0)}
+
+
+def described_case(values: Mapping[str, float], has_equation: bool) -> str:
+    """Name a case in a message, by those of its `values` that users are `told`."""
+    return described(told(values, has_equation)) or "the default values"

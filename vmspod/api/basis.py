@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from vmspod.api.arguments import described
 from vmspod.api.case import Case
 from vmspod.api.own_modes import own_modes
 from vmspod.api.rows import (
@@ -34,7 +33,7 @@ from vmspod.api.slabs import (
 from vmspod.api.snapshots import Snapshots
 from vmspod.api.training import Training
 from vmspod.base.arrays import Array, apply, block_rows, dot_rows, slices
-from vmspod.base.errors import VmspodError, about
+from vmspod.base.errors import VmspodError, about, described
 from vmspod.base.spill import spill_folder
 from vmspod.base.writer import Writer, shard_rows
 from vmspod.fem.space import Space

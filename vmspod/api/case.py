@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.api.arguments import Values, described
+from vmspod.api.arguments import Values, described_case
 from vmspod.api.problem import Problem
 from vmspod.api.signals import check_resolved
 from vmspod.api.times import ending_at, start_of, stepping, through
@@ -242,6 +242,11 @@ class Case:
     def eps(self) -> float:
         """eps, also where it is a formula in the parameters. With no equation it may be 0."""
         return self.problem.keys.with_eps(self.values)["eps"]
+
+    @property
+    def description(self) -> str:
+        """Its values as messages give them, such as `eps = 0.01, U = 2`."""
+        return described_case(self.values, self.has_equation)
 
     @property
     def dt(self) -> float:
@@ -516,7 +521,7 @@ def _warnings_of_one(case: Case, among: int) -> list[str]:
     except VmspodError as error:
         if among == 1:
             raise
-        raise VmspodError(f"{error} (the case {described(case.values)})") from None
+        raise VmspodError(f"{error} (the case {case.description})") from None
 
 
 def check_distinct(cases: Iterable[Case]) -> None:
@@ -531,8 +536,8 @@ def check_distinct(cases: Iterable[Case]) -> None:
         differing = {name for name, x in case.values.items() if other.values.get(name, x) != x}
         if other.eps != case.eps or (differing & names if case.has_equation else differing):
             raise VmspodError(
-                f"dns.snapshots: the runs with {described(other.values)} and with "
-                f"{described(case.values)} gave identical snapshots, so the values had no effect "
+                f"dns.snapshots: the runs with {other.description} and with "
+                f"{case.description} gave identical snapshots, so the values had no effect "
                 "on them. Did the solver go on from the files of an earlier run, or is a value in "
                 "a file that it does not read?"
             )

@@ -14,9 +14,9 @@ from zlib import crc32
 import numpy as np
 import scipy.sparse as sp
 
-from vmspod.api.arguments import Values, described, real_array
+from vmspod.api.arguments import Values, real_array
 from vmspod.base.arrays import Array, Indices, Sparse, largest
-from vmspod.base.errors import VmspodError
+from vmspod.base.errors import VmspodError, described
 from vmspod.base.layout import MAIN
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations.matrices import InTime, MatrixEquation

@@ -17,14 +17,14 @@ import numpy as np
 import scipy.sparse as sp
 import skfem
 
-from vmspod.api.arguments import Values, described, real_array, sections, with_values
+from vmspod.api.arguments import Values, real_array, sections, with_values
 from vmspod.api.data import NoData, ProblemData
 from vmspod.api.matrices import Matrices
 from vmspod.api.problem_checks import check_column, check_dimension, check_keys
 from vmspod.api.signals import GivenSignal, signal_of_arrays
 from vmspod.base.arrays import Array, Sparse
 from vmspod.base.digests import InputFiles, digest
-from vmspod.base.errors import VmspodError, about
+from vmspod.base.errors import VmspodError, about, described
 from vmspod.base.layout import MAIN, Layout, component_names, layout_of
 from vmspod.dns.clock import Clock
 from vmspod.dns.equations import EQUATIONS

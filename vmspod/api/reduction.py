@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from vmspod.api.arguments import Values, described, warn
+from vmspod.api.arguments import Values, warn
 from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
 from vmspod.api.parametric import Draft, Parametric
@@ -440,7 +440,7 @@ class Reduction:
             return None  # the DNS starts from the same formula
         if dns is None:
             raise VmspodError(
-                f"start_from: the basis has no DNS at {described(case.values)} to start from. "
+                f"start_from: the basis has no DNS at {case.description} to start from. "
                 "Give its first field to `replace(initial=...)` instead"
             )
         return dns

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmspod.api.arguments import described, require, sections
+from vmspod.api.arguments import require, sections
 from vmspod.api.case import Case, Imported, Integrals
 from vmspod.api.imported import on_common_steps
 from vmspod.api.problem import Problem
@@ -257,8 +257,8 @@ def _check_same_case(run: Trajectory, dns: Snapshots) -> None:
     for name in named & run.values.keys():
         if not np.isclose(run.values[name], other.values[name], rtol=1e-9, atol=0):
             raise VmspodError(
-                f"reference: it is at {described(other.values)}, but the ROM was solved at "
-                f"{described(run.values)}"
+                f"reference: it is at {other.description}, but the ROM was solved at "
+                f"{run.description}"
             )
     if other.imported is not None or not reduction.equation:
         return

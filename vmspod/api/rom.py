@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmspod.api.arguments import Values, checked_value, described, warn, with_values
+from vmspod.api.arguments import Values, checked_value, described_case, told, warn, with_values
 from vmspod.api.closure import Closure
 from vmspod.api.exported import Exported
 from vmspod.api.extrapolation import extrapolation_warnings
@@ -21,7 +21,7 @@ from vmspod.api.history import History, probes_by_field
 from vmspod.api.many import Solutions, columns_of, solve_together
 from vmspod.api.times import MAX_STEPS, ending_at
 from vmspod.base.arrays import Array, Indices, Sparse, apply
-from vmspod.base.errors import VmspodError, about, suggestion
+from vmspod.base.errors import VmspodError, about, described, suggestion
 from vmspod.base.process import one_blas_thread
 from vmspod.base.progress import showing_progress, tracked
 from vmspod.dns.reduced import Offset, ReducedEquations
@@ -150,7 +150,7 @@ class Rom:
         trajectory = self.run(values, with_bound=False)
         if trajectory.solution.diverged:
             fault = "finds no steady state" if self.reduction.clock.is_steady else "diverges"
-            raise VmspodError(f"the model {fault} at {described(values)}")
+            raise VmspodError(f"the model {fault} at {trajectory.description}")
         return trajectory
 
     def validate(self) -> dict[str, float]:
@@ -310,9 +310,10 @@ class Rom:
         elif own.equation:
             heading += f", of {own.equation}"
         lines = [heading]
-        for name, (low, high) in self.ranges.items():
+        for name, value in told(self.defaults, bool(own.equation)).items():
+            low, high = self.ranges[name]
             extent = ", fixed" if low == high else f", from {low:.10g} to {high:.10g}"
-            lines.append(f"  {name} = {self.defaults[name]:.10g}{extent if high < inf else ''}")
+            lines.append(f"  {name} = {value:.10g}{extent if high < inf else ''}")
         clock = self.reduction.clock
         times = f"t from {clock.time_of(0):g} to {clock.end:g}, in steps of {clock.dt:g}"
         lines.append(f"  {'steady' if clock.is_steady else times}")
@@ -381,7 +382,7 @@ class Rom:
 def _growth_warnings(run: Trajectory) -> list[str]:
     if not run.solution.has_outgrown:
         return []
-    return [growth_warning(f"the solution at {described(run.values)}", run.solution.growth)]
+    return [growth_warning(f"the solution at {run.description}", run.solution.growth)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -439,11 +440,16 @@ class Trajectory(History):
             return {}
         return dict(zip(self.rom.reduction.quantities, values.T, strict=True))
 
+    @property
+    def description(self) -> str:
+        """Its values as messages give them, such as `eps = 0.01, U = 2`."""
+        return described_case(self.values, bool(self.rom.reduction.equation))
+
     def __repr__(self) -> str:
         times = f"{len(self.times)} times from t = {self.times[0]:g} to {self.times[-1]:g}"
         return (
             f"Trajectory of {self.rom.closure.model.name} with r = {self.rom.r}: "
-            f"{'steady' if self.projection.clock.is_steady else times}, at {described(self.values)}"
+            f"{'steady' if self.projection.clock.is_steady else times}, at {self.description}"
         )
 
     @property

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from vmspod.api.arguments import checked, described, require, sections, warn
+from vmspod.api.arguments import checked, require, sections, warn
 from vmspod.api.case import Case
 from vmspod.api.imported import Examination
 from vmspod.api.problem import Problem
@@ -77,7 +77,7 @@ def simulate(
     with showing_progress():
         snapshots = _in_memory(case) if store is None else _in_a_store(case, Path(store).absolute())
         snapshots.check_wiggles()  # of a store that was there already
-        warn(f"The DNS at {described(case.values)}: {warning}" for warning in snapshots.warnings)
+        warn(f"The DNS at {case.description}: {warning}" for warning in snapshots.warnings)
     return snapshots
 
 
@@ -127,7 +127,7 @@ def _in_a_store(case: Case, path: Path) -> Snapshots:
     guard = lock(mark, wait=False)
     if guard is None:
         raise VmspodError(f"store: another process is writing {path}")
-    attributes = attributes_of(case) | {"summary": described(case.values)}
+    attributes = attributes_of(case) | {"summary": case.description}
     try:
         with guard, writing(path, attributes, resumable=True) as store:
             mark.write_text(case.fingerprint)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmspod.api.arguments import described, warn
+from vmspod.api.arguments import told, warn
 from vmspod.api.case import Case
 from vmspod.api.history import History
 from vmspod.api.imported import ImportedRows
@@ -19,7 +19,7 @@ from vmspod.api.opening import open_array, open_file
 from vmspod.api.problem import Problem
 from vmspod.api.rows import Rows, turned_implicit
 from vmspod.base.arrays import Array, Indices, apply, block_rows, slices
-from vmspod.base.errors import VmspodError
+from vmspod.base.errors import VmspodError, described
 from vmspod.base.progress import tracked
 from vmspod.dns.equations.transport import Transport
 from vmspod.dns.health import Health, examine
@@ -118,9 +118,7 @@ class Snapshots(History):
         text = f"Snapshots: {len(self)} of {self.space.size:,} unknowns"
         times = f"from t = {self.times[0]:g} to {self.times[-1]:g}"
         text += f", {'steady' if self._case.is_steady else times}"
-        named = self.values
-        if not self._case.has_equation and "eps" not in self._case.problem.keys.parameters:
-            del named["eps"]
+        named = told(self.values, self._case.has_equation)
         return f"{text}, at {described(named)}" if named else text
 
     @property
@@ -192,7 +190,7 @@ class Snapshots(History):
         is_transport = case.problem.equation is Transport or case.is_coupled
         if is_transport and not case.dns.accepts_wiggles and self.health.has_wiggles:
             raise VmspodError(
-                f"The DNS at {described(case.values)}: {self.health.warnings[0]}. To keep it all "
+                f"The DNS at {case.description}: {self.health.warnings[0]}. To keep it all "
                 "the same, write out dns.stabilization: none"
             )
 

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from vmspod.api.arguments import described
 from vmspod.api.case import Case, check_distinct
 from vmspod.api.imported import check_common_start
 from vmspod.base.arrays import Array
@@ -153,4 +152,4 @@ def _check_alike(case: Case, first: Case) -> None:
         if not agrees:
             raise VmspodError(f"snapshots: the runs of one basis must agree in {key}")
     if are_imported and case.has_equation and not case.is_steady:
-        check_common_start(case, first, f"the series at {described(case.values)}")
+        check_common_start(case, first, f"the series at {case.description}")

@@ -15,7 +15,6 @@ from statistics import fmean
 
 import numpy as np
 
-from vmspod.api.arguments import described
 from vmspod.api.basis import Basis
 from vmspod.api.case import Case, Integrals
 from vmspod.api.closure import Closure
@@ -107,7 +106,7 @@ def validate(
         kept = [run for number, run in enumerate(basis.training) if number not in left_out]
         fold = decomposed(kept, replace(training, cases=tuple(run.case for run in kept)), spill)
         runs = [_as_a_test(basis.training[number], training, case) for number in left_out]
-        without = f"without the case {described(runs[0].values)}"
+        without = f"without the case {runs[0].case.description}"
         without += f" and {len(runs) - 1} more" if len(runs) > 1 else ""
         if not fold.rank:
             raise VmspodError(f"{without}, the snapshots do not vary")

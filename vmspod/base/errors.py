@@ -1,6 +1,6 @@
 """Failures that users can mend. They are shown as one message, without a traceback."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -26,3 +26,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if near:
         return f"Did you mean '{near[0]}'?"
     return f"Known: {', '.join(words) or 'none'}."
+
+
+def described(values: Mapping[str, float]) -> str:
+    """Write values as in `eps = 0.01, U = 2`."""
+    return ", ".join(f"{name} = {value:g}" for name, value in values.items())

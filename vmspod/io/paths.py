@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from math import isclose
 from pathlib import Path
 
-from vmspod.base.errors import VmspodError, suggestion
+from vmspod.base.errors import VmspodError, described, suggestion
 
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
 
@@ -76,7 +76,7 @@ def _spelt(folder: Path, part: str, values: Mapping[str, float]) -> str:
         for match in matches
         if match
     }
-    wanted = ", ".join(f"{name} = {values[name]:g}" for name in dict.fromkeys(names))
+    wanted = described({name: values[name] for name in names})
     for tolerance in _TOLERANCES:
         fitting = [
             spelling

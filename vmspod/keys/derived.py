@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from copy import deepcopy
 from typing import Any
 
-from vmspod.base.errors import VmspodError, about
+from vmspod.base.errors import VmspodError, about, described
 from vmspod.formulas.expression import number
 from vmspod.formulas.parser import canonical, names_in, parse
 from vmspod.keys.values import has_names
@@ -19,7 +19,7 @@ def evaluated(given: float | str, values: Mapping[str, float], least: float = -m
     used = {name: value for name, value in values.items() if name in names_in(given)}
     result = float(parse(given, {name: number(value) for name, value in used.items()}).value)
     if not (math.isfinite(result) and result >= least):
-        where = ", ".join(f"{name} = {value:g}" for name, value in used.items())
+        where = described(used)
         needed = f"at least {least:g}" if math.isfinite(result) else "finite"
         raise VmspodError(f"{given} must be {needed}, but is {result:g} at {where}")
     return result + 0.0

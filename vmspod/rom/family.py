@@ -28,7 +28,7 @@ from typing import Any
 import numpy as np
 
 from vmspod.base.arrays import Array, largest
-from vmspod.base.errors import VmspodError
+from vmspod.base.errors import VmspodError, described
 from vmspod.dns.outputs import Readings
 from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.interpolation import Arrays, Axis, Interpolant, NoInterpolant, Scales, interpolate
@@ -115,7 +115,7 @@ class Family:
         and keeps away from their ends. It cannot see a switch at an end, or small entries that
         decide the answer beside large ones. So here both are solved, and the answers compared.
         """
-        place = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        place = described(values)
         try:
             true = project(values)
         except VmspodError as error:

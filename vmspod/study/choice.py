@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from vmspod.api.arguments import told
 from vmspod.api.case import OF_TIME, Case
 from vmspod.api.export import check_path, checked_range
 from vmspod.api.exported import Exported
@@ -104,7 +105,7 @@ def _tuning(workspace: Workspace, point: Point) -> TuningJob | None:
 
 
 def _described(case: Case, pod: PodSettings) -> str:
-    return str(case.grid_keys | vars(pod))
+    return str(told(case.grid_keys, case.has_equation) | vars(pod))
 
 
 def _implied_keys(plan: Plan) -> dict[str, Value]:

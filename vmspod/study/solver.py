@@ -20,7 +20,7 @@ from vmspod.api.problem_checks import check_dimension
 from vmspod.api.solver.template import Template, spelt, words_in
 from vmspod.base.copies import FOLDER, all_copies, case_of, finished_copies
 from vmspod.base.digests import NUMERICS, digest
-from vmspod.base.errors import VmspodError, about
+from vmspod.base.errors import VmspodError, about, described
 from vmspod.base.inventory import megabytes
 from vmspod.base.store import Store
 from vmspod.dns.quantities import facets_or_cells
@@ -52,7 +52,7 @@ def describe_runs(plan: Plan, rest: str) -> str:
         store = store_of(plan, run)
         copies = [each for each in all_copies(plan.cache) if case_of(each.stem) == case_of(run)]
         state = "imported" if store.exists() else "begun" if copies else "to do"
-        case = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        case = described(values)
         rows.append([case or "the only one", state, sum(map(megabytes, copies))])
     table = tabulate(rows, ["solver run", "state", "copy (MB)"], floatfmt=".1f")
     rest = rest or (

@@ -8,7 +8,7 @@ from vmspod.api.solver.results import import_results
 from vmspod.api.solver.running import AUTOMATIC, failure, launcher, run_command
 from vmspod.api.solver.template import Template, filled, spelt
 from vmspod.base.copies import LOG, copy_for, finished_copies, lock_of
-from vmspod.base.errors import VmspodError
+from vmspod.base.errors import VmspodError, described
 from vmspod.base.files import lock
 from vmspod.base.inventory import megabytes
 from vmspod.base.writer import writing
@@ -54,7 +54,7 @@ def run(workspace: Workspace, output: str, mpi: str = AUTOMATIC) -> None:
 def _import(plan: Plan, copy: Path, store: Path) -> None:
     values = plan.findings.solver_runs[store.stem]
     settings = {"run": store.stem, "values": values, "command": solver_of(plan.study).command}
-    summary = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+    summary = described(values)
     with writing(store, {"kind": "solver", "summary": summary, "settings": settings}) as writer:
         import_results(
             writer, plan.study, plan.folder, copy, values, plan.findings.solver_keeps_cells
