@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=study.schema.json
-# A cylinder wake that OpenFOAM solves, on two ranks. The ROMs learn from three viscosities and predict at a fourth.
+# A cylinder wake that OpenFOAM solves, on two ranks.
+# The ROMs learn from three viscosities and predict at a fourth.
 name: openfoam_wake
 
 problem:

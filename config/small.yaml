@@ -15,7 +15,7 @@ dns: {degree: 2, dt: 2e-3, snapshot_every: 5}  # the finite element solution
 sweeps:
   # Every combination runs, except where R ≥ r. A model ignores the keys that it does not use.
   grid:
-    model: [galerkin, vms]  # also dns, supg and filter
+    model: [galerkin, vms]  # also dns, supg, filter, opinf and others
     eps: [1e-2, 1e-5]
     r: [4, 8, 12]  # modes
     R: [0, 2, 6]  # of which this many get no artificial viscosity. Left out, it is tuned

@@ -21,7 +21,7 @@ _BUDGET = 300  # of evaluations, none of which works on the mesh. Most closures 
 
 
 def added_terms(source: Exported, closure: Closure) -> Interpolant | None:
-    """Interpolate the model's equations less those of its `form`, or return None if they are those.
+    """Interpolate the model's equations less those of its `form`, or return None if they are equal.
 
     Raise NoInterpolant if no arrays can stand for the model.
     """

@@ -106,7 +106,7 @@ class Basis:
 
     @property
     def weights(self) -> dict[str, float]:
-        """The weight of each field in the inner product. Of several, it is 1 over its variance."""
+        """The weight of each field in the inner product. With several, 1 over its variance."""
         return dict(zip(self.space.layout, self.space.weights.tolist(), strict=True))
 
     @cached_property

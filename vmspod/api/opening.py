@@ -10,13 +10,12 @@ import numpy as np
 
 from vmspod.api.arguments import Values, real_array, require, sections
 from vmspod.api.case import Case, Imported
+from vmspod.api.examination import Examination, examined
 from vmspod.api.imported import (
-    Examination,
     Origin,
     array_key,
     check_layout,
     even_times,
-    examined,
     field_names,
     on_common_steps,
     series_files,

@@ -1,4 +1,4 @@
-"""Projections at new values of the parameters, with no work on the mesh that they can spare.
+"""Projections at new values of the parameters, with as little work on the mesh as possible.
 
 Most formulas are sums of a function θ_j of the parameters times one of space and time. A problem is
 then projected once for each θ_j, and new values take a `Combination` of those projections. A load

@@ -280,7 +280,7 @@ class Problem:
         self.definition  # noqa: B018 (it records the files' digests while they are as they were read)
 
     def labels(self, layout: Layout) -> dict[str, Label]:
-        """Return the labels for solutions with the fields of `layout`. Raise if one is amiss."""
+        """Return the labels for solutions with the fields of `layout`. Raise if one is invalid."""
         check_labels(self.keys, self.output, layout)
         return labels_of(self.keys, self.output, layout)
 
@@ -613,7 +613,7 @@ class Problem:
         return self.equation.is_linear and self.degree_in_fields <= 1
 
     def criterion(self, judge_by: str) -> str:
-        """Return `judge_by`. For a linear equation, whose data set the phase, `auto` is decided."""
+        """Resolve `judge_by: auto` to `trajectory` for a steady or a linear problem."""
         is_driven = self.keys.steady or (self.keys.has_equation and self.is_linear)
         return "trajectory" if judge_by == "auto" and is_driven else judge_by
 

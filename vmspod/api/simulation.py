@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from vmspod.api.arguments import checked, require, sections, warn
 from vmspod.api.case import Case
-from vmspod.api.imported import Examination
+from vmspod.api.examination import Examination
 from vmspod.api.problem import Problem
 from vmspod.api.rows import (
     TURNED_IMPLICIT,

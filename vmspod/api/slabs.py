@@ -36,7 +36,7 @@ def has_slabs(case: Case) -> bool:
 
 
 def is_rounded(cases: Sequence[Case]) -> bool:
-    """Return True if storing has taken from all `cases` what a correlation matrix would lose."""
+    """Return True if all `cases` are too coarsely rounded for a correlation matrix to lose more."""
     return all(case.imported and case.imported.precision >= RESOLUTION for case in cases)
 
 

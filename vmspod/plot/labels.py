@@ -132,12 +132,12 @@ def is_setting(key: str, value: object) -> bool:
     return key in SETTINGS and isinstance(value, str | bool | np.bool_)
 
 
-def name(key: str, escape: Escape = plain) -> str:
+def name(key: str) -> str:
     """Return the heading of the column `key`: the user's label, its symbol, or its name as text."""
-    label = given(key, escape)
+    label = given(key)
     if label is not None:
         return label.heading
-    return f"${SYMBOLS[key]}$" if key in SYMBOLS else escape(key)
+    return f"${SYMBOLS[key]}$" if key in SYMBOLS else plain(key)
 
 
 def field(key: str) -> Label:
@@ -185,16 +185,14 @@ def joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 
 
-def describe(
-    values: Mapping[str, Any], among: Peers | None = None, digits: int = 4, escape: Escape = plain
-) -> str:
+def describe(values: Mapping[str, Any], among: Peers | None = None, digits: int = 4) -> str:
     """Return a label such as "r = 40, α tuned" for some `values`, less the missing ones.
 
     `among` has the values of each key from which the label must tell these apart.
     """
     parts = []
     for key, value in values.items():
-        label = given(key, escape) or Label(name(key, escape))
+        label = given(key) or Label(name(key))
         if is_setting(key, value):
             parts.append(SETTINGS[key][value])
         elif isinstance(value, str):

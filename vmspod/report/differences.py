@@ -16,7 +16,6 @@ from vmspod.keys import columns
 from vmspod.report.orders import level_series
 from vmspod.report.outputs import Outputs
 from vmspod.report.rates import AGAINST
-from vmspod.study.plan import Plan
 from vmspod.study.workspace import Workspace
 
 
@@ -26,7 +25,7 @@ def successive_differences(workspace: Workspace, levels: list[Case]) -> list[dic
     The times are the snapshot times that all `levels` have. If they share none after the start,
     the distances are NaN.
     """
-    shared = dict(zip(levels, _shared_snapshots(workspace.plan, levels), strict=True))
+    shared = dict(zip(levels, _shared_snapshots(levels), strict=True))
     if not (levels[0].is_steady or shared[levels[0]][1:].any()):
         return [{columns.DIFFERENCE: np.nan} for _ in levels[1:]]
 
@@ -54,7 +53,7 @@ def _norms(space: Space, u: Array) -> list[float]:
     return [np.sqrt(products[space.unknowns_of(name)].sum()) for name in space.layout]
 
 
-def _shared_snapshots(plan: Plan, levels: list[Case]) -> list[np.ndarray]:
+def _shared_snapshots(levels: list[Case]) -> list[np.ndarray]:
     """For each level, which of its snapshots lie at a time that every level has."""
     times = [case.times for case in levels]
     margin = 1e-6 * min(case.dt for case in levels)

@@ -115,7 +115,7 @@ def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
 def _test_errors(plan: Plan, dns: Result) -> dict[str, float]:
     """Return the errors of a training case's DNS after `pod.train.until`, which judge its ROMs."""
     case = dns.point.case
-    if dns.errors is None or not plan.trainings:
+    if dns.errors is None:
         return {}
     seen = plan.training(dns.point).seen(case)
     if seen is None or seen >= dns.errors.shape[-1]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from vmspod.api.arguments import Values
 from vmspod.api.case import Case, check_together
-from vmspod.api.imported import ImportedRows, Origin, examined, field_names, settled
+from vmspod.api.examination import examined
+from vmspod.api.imported import ImportedRows, Origin, field_names, settled
 from vmspod.api.problem_checks import check_keys
 from vmspod.api.project import check_interpolation, check_model
 from vmspod.api.slabs import has_slabs

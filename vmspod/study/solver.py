@@ -14,7 +14,8 @@ from pathlib import Path, PurePath
 from tabulate import tabulate
 
 from vmspod.api.case import Case
-from vmspod.api.imported import Origin, examined, field_names, settled
+from vmspod.api.examination import examined
+from vmspod.api.imported import Origin, field_names, settled
 from vmspod.api.problem import Problem, mesh_of_snapshots
 from vmspod.api.problem_checks import check_dimension
 from vmspod.api.solver.template import Template, spelt, words_in
