@@ -8,6 +8,7 @@ import pytest
 
 import vmspod
 from tests.support import box, run_here, study
+from vmspod.api.results import exact_errors
 from vmspod.report.figures.curves import error_figure
 from vmspod.report.figures.overview import cost_figure
 from vmspod.report.frames import sweep_of
@@ -151,9 +152,6 @@ def test_tables_figures_and_sentences_quote_one_error_for_a_run(tmp_path):
         *expected[:2],
     ]
     assert pd.read_csv(results / "tables/both.csv")["error_test"].tolist() == expected
-    dns = vmspod.load_results(results).query("sweep == 'beside' and model == 'dns'")
-    later, whole = pd.read_csv(results / "tables/beside.csv")["dns error_test"]
-    assert later > 1.2 * dns["error"].iloc[0] and whole == dns["error"].iloc[1]
     text = (results / "summary.md").read_text()
     assert all(f"{error:.2e}" in text for error in expected)
     assert f"r = 2 (error_test up to {max(expected[::2]):.2e}" in text
@@ -163,3 +161,8 @@ def test_tables_figures_and_sentences_quote_one_error_for_a_run(tmp_path):
     sweep = sweep_of(plan, vmspod.load_results(results), "seen")
     drawn = error_figure(sweep, "r").axes[0].lines[0].get_ydata()
     np.testing.assert_allclose(drawn, expected[:2])
+
+    runs = [vmspod.simulate(plan.problem, {"eps": eps}, **settings["dns"]) for eps in (0.01, 0.02)]
+    later, whole = exact_errors(runs[0])[runs[0].times > 0.3001], exact_errors(runs[1])
+    printed = pd.read_csv(results / "tables/beside.csv")["dns error_test"]
+    np.testing.assert_allclose(printed, [later.mean(), whole.mean()], rtol=1e-6)
