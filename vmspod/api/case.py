@@ -15,6 +15,7 @@ import numpy as np
 
 from vmspod.api.arguments import Values, described_case
 from vmspod.api.problem import Problem
+from vmspod.api.problem_checks import NEEDS_CONVECTION
 from vmspod.api.signals import check_resolved
 from vmspod.api.times import ending_at, start_of, stepping, through
 from vmspod.base.arrays import Array, Sparse
@@ -154,7 +155,7 @@ class Case:
                 raise VmspodError("problem.data: it has a signal, but the problem is steady")
         if self.imported is None and dns.snapshots is None:
             if not self.has_equation:
-                raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
+                raise VmspodError(NEEDS_CONVECTION)
             if self._end_time is None and not self.is_steady:
                 raise VmspodError("problem.end_time: this key is required")
             if dns.dt is None and not self.is_steady:

@@ -18,12 +18,14 @@ from vmspod.keys.reserved import (
     meaning_in_tables,
 )
 
+NEEDS_CONVECTION = "problem.convection: this key is required; write [0, 0] for none"
+
 
 def check_keys(keys: schema.Problem, output: schema.Output) -> None:
     """Raise if keys are missing, or contradict each other. This reads no file."""
     if not keys.has_equation:
         if keys.model_fields_set - {"mesh", "parameters", "data", "end_time", "equation", "steady"}:
-            raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
+            raise VmspodError(NEEDS_CONVECTION)
         for name, quantity in output.quantities.items():
             if quantity.kind not in ("mean", "integral"):
                 raise VmspodError(

@@ -70,6 +70,11 @@ class Clock:
     def snapshots(self) -> int:
         return self.steps // self.every + 1 if self.kept is None else len(self.kept)
 
+    @property
+    def mean_gap(self) -> float:
+        """The mean time from one snapshot to the next."""
+        return self.dt * self.steps / (self.snapshots - 1)
+
     def at_snapshots(self, rows: Array) -> Array:
         """Select the snapshots' rows from `rows`, which has one for each step 0, 1, ..."""
         return rows[:: self.every] if self.kept is None else rows[self.snapshot_steps]

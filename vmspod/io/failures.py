@@ -64,3 +64,12 @@ def brief(detail: str) -> str:
 def counted(count: int, noun: str) -> str:
     """Write a count with its noun, such as '1 node' or '1,024 nodes'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def moving_mesh(change: str) -> VmspodError:
+    """Return the error of a series whose mesh has had this `change`."""
+    return VmspodError(
+        f"{change}. A POD needs all snapshots on one mesh, so a moving or adaptive mesh cannot be "
+        "used. Write them on a fixed reference mesh, or interpolate them to one, as ParaView's "
+        "Resample With Dataset does"
+    )

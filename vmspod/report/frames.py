@@ -20,7 +20,7 @@ from vmspod.report.rates import AGAINST
 from vmspod.report.sweep import Sweep
 from vmspod.rom.measures import with_the_largest
 from vmspod.rom.solve import growth_warning
-from vmspod.study.cache import Cache
+from vmspod.study.cache import DNS_ERRORS, DNS_PROBES, DNS_QUANTITIES, Cache
 from vmspod.study.grid import Point, Run, Value, varied
 from vmspod.study.jobs import DnsJob, FamilyJob, Job, PodJob, RunsJob
 from vmspod.study.plan import Plan, spelt
@@ -103,11 +103,11 @@ def dns_result(schedule: Schedule, stores: Cache, case: Case) -> Result:
         if measured.attributes["health"]["unstable"]:
             numbers["unstable"] = True
         if plan.study.problem.has_exact:
-            errors = measured.read("errors")
+            errors = measured.read(DNS_ERRORS)
         if plan.quantities:
-            quantities = measured.read("dns_quantities")
+            quantities = measured.read(DNS_QUANTITIES)
         if plan.kept_probes:
-            numbers |= _at_probes(_probe_kinds(plan), case, measured.read("dns_probes"))
+            numbers |= _at_probes(_probe_kinds(plan), case, measured.read(DNS_PROBES))
     point = replace(plan.grids.default_point(case.eps, Run("dns")), case=case)
     return Result(point, numbers, quantities=quantities, errors=errors)
 

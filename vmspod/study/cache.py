@@ -21,6 +21,11 @@ from vmspod.study.jobs import FamilyJob, Job, ProjectionJob, ValidationJob
 from vmspod.study.names import StoreNames
 from vmspod.study.plan import Plan
 
+# The arrays of a projection's store that describe the DNS
+DNS_ERRORS = "errors"  # (snapshots), or (fields, snapshots)
+DNS_QUANTITIES = "dns_quantities"  # (snapshots, quantities)
+DNS_PROBES = "dns_probes"  # (snapshots, probes times components)
+
 
 class Cache:
     """Where each job's store is."""

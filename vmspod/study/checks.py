@@ -11,7 +11,7 @@ from vmspod.api.arguments import Values
 from vmspod.api.case import Case, check_together
 from vmspod.api.examination import examined
 from vmspod.api.imported import ImportedRows, Origin, field_names, settled
-from vmspod.api.problem_checks import check_keys
+from vmspod.api.problem_checks import NEEDS_CONVECTION, check_keys
 from vmspod.api.project import check_interpolation, check_model
 from vmspod.api.slabs import has_slabs
 from vmspod.api.times import start_of
@@ -72,7 +72,7 @@ def check_study_keys(study: Study) -> None:
     if study.name.lower() in ("cache", "readme.md"):
         raise VmspodError(f"name: results/{study.name} is taken; choose another name")
     if not study.has_equation and study.dns.snapshots is None:
-        raise VmspodError("problem.convection: this key is required; write [0, 0] for none")
+        raise VmspodError(NEEDS_CONVECTION)
     check_keys(study.problem, study.output)
     if study.has_equation and not study.sweeps:
         raise VmspodError("sweeps: give at least one grid, such as {first: {model: dns, eps: 1}}")

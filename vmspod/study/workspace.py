@@ -18,7 +18,7 @@ from vmspod.base.errors import VmspodError
 from vmspod.dns.health import Health
 from vmspod.rom.models.base import Model, prepares
 from vmspod.rom.sizes import modes_for
-from vmspod.study.cache import Cache
+from vmspod.study.cache import DNS_QUANTITIES, Cache
 from vmspod.study.grid import Point, Run
 from vmspod.study.jobs import DnsJob, FamilyJob, FitJob, PodJob, ProjectionJob, TuningJob
 from vmspod.study.plan import Plan
@@ -72,7 +72,7 @@ class Workspace:
             store = self.cache.open(self.schedule.measurement(case))
             known: dict[str, object] = {"health": Health(**store.attributes["health"])}
             if self.plan.quantities:
-                series = store.read("dns_quantities").T
+                series = store.read(DNS_QUANTITIES).T
                 known["quantities"] = dict(zip(self.plan.quantities, series, strict=True))
             return Snapshots.of(snapshots.case, snapshots.rows, **known)
         return snapshots

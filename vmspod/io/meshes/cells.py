@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices, slices
 from vmspod.base.errors import VmspodError
+from vmspod.io.failures import moving_mesh
 from vmspod.io.grids.grid import Grid
 from vmspod.io.meshes.blocks import Block, RawMesh, check_indices, nodes_in, rows_by_number
 from vmspod.io.meshes.geometry import (
@@ -103,11 +104,7 @@ class Cells:
             if np.all(distances <= slack) and np.bincount(nearest).max() == 1:
                 return nearest
             change = f"its cells have moved by up to {distances.max():.3g} from those of the mesh"
-        raise VmspodError(
-            f"{change}. A POD needs all snapshots on one mesh, so a moving or adaptive mesh cannot "
-            "be used. Write them on a fixed reference mesh, or interpolate them to one, as "
-            "ParaView's Resample With Dataset does"
-        )
+        raise moving_mesh(change)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return all but the `parts` and the `notes`, by the names that the class takes."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.errors import VmspodError
-from vmspod.io.failures import counted
+from vmspod.io.failures import counted, moving_mesh
 from vmspod.io.meshes.blocks import RawMesh, gathered, nodes_in
 from vmspod.io.meshes.cells import Cells, cells_of
 from vmspod.io.meshes.geometry import (
@@ -194,11 +194,7 @@ def changed_mesh(fitting: RawMesh, grid: RawMesh) -> VmspodError:
     if grid.points.shape == fitting.points.shape:
         distance = np.linalg.norm(grid.points - fitting.points, axis=1).max()
         change = f"its nodes have moved by up to {distance:.3g} from those of another snapshot"
-    return VmspodError(
-        f"{change}. A POD needs all snapshots on one mesh, so a moving or adaptive mesh cannot be "
-        "used. Write them on a fixed reference mesh, or interpolate them to one, as ParaView's "
-        "Resample With Dataset does"
-    )
+    return moving_mesh(change)
 
 
 def columns_of_cells(unknowns: Unknowns, grid: RawMesh) -> Indices:

@@ -186,8 +186,12 @@ def _names(data: Arrays) -> list[str]:
 
 
 def with_free_power(data: Arrays) -> list[str]:
-    """List the parameters with three positive values, so that a fit can choose x, log x or 1/x."""
-    columns = {name: data[PARAMETER + name] for name in _names(data)}
+    """List the parameters of `data` for which a fit can choose x, log x or 1/x."""
+    return with_free_scale({name: data[PARAMETER + name] for name in _names(data)})
+
+
+def with_free_scale(columns: Arrays) -> list[str]:
+    """List the `columns` that are positive and have three values, which can tell x from log x."""
     return [name for name, x in columns.items() if x.min() > 0 and len(np.unique(x)) > 2]
 
 

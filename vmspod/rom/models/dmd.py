@@ -95,7 +95,7 @@ def _effect_of(
     """
     clock = projection.clock
     r = projection.r
-    gap = clock.dt * clock.steps / (clock.snapshots - 1)
+    gap = clock.mean_gap
     parts = clock.steps // (clock.snapshots - 1) * (1 if clock.scheme == "euler" else 1024)
 
     def by_gap(rows: Array) -> Array:

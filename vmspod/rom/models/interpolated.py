@@ -26,6 +26,7 @@ from scipy.spatial.distance import cdist
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.rom.models.base import Model
+from vmspod.rom.models.cases import with_free_scale
 from vmspod.rom.projection import Projection
 from vmspod.rom.training import TrainingData
 
@@ -181,7 +182,7 @@ def _best_form(columns: Mapping[str, Array], states: Array) -> _Form:
         enough = min(map(error, forms)) * (1 + 1e-6) + 1e-10 * np.abs(states).max()
         return next(form for form in forms if error(form) <= enough)
 
-    free = [name for name, x in columns.items() if x.min() > 0 and len(np.unique(x)) > 2]
+    free = with_free_scale(columns)
     form = best_of([_Form(k, frozenset(names)) for names in ((), free) for k in _DEGREES])
     while True:
         kernels = [_Form(kernel, form.logarithmic) for kernel in _DEGREES]

@@ -91,7 +91,7 @@ def _sampled_inputs(inputs: Array, run: TrainingRun) -> dict[str, Array]:
     """
     clock, k = run.clock, inputs.shape[1]
     every_step = clock.keeping_all(clock.steps)
-    gap = clock.dt * clock.steps / (clock.snapshots - 1)  # the unit of time in I
+    gap = clock.mean_gap  # the unit of time in I
 
     def integral(f: Array) -> Array:
         equations = ReducedEquations(gap * np.eye(k), np.zeros((k, k)), f)

@@ -8,14 +8,15 @@ from vmspod.api.results import dns_row, exact_errors
 from vmspod.base.store import Store
 from vmspod.base.writer import Writer
 from vmspod.rom.sizes import modes_for
-from vmspod.study.cache import read_projection, write_projection
+from vmspod.study.cache import (
+    DNS_ERRORS,
+    DNS_PROBES,
+    DNS_QUANTITIES,
+    read_projection,
+    write_projection,
+)
 from vmspod.study.jobs import ProjectionJob
 from vmspod.study.workspace import Workspace
-
-# The arrays that describe the DNS
-DNS_ERRORS = "errors"  # (snapshots)
-DNS_QUANTITIES = "dns_quantities"  # (snapshots, quantities)
-DNS_PROBES = "dns_probes"  # (snapshots, probes times components)
 
 
 def run(job: ProjectionJob, workspace: Workspace) -> None:
