@@ -372,6 +372,14 @@ def test_short_steps_suit_opinf_on_a_start_that_the_snapshots_do_not_resolve():
     assert np.linalg.norm(fields(rom.solve(eps=1)) - exact) < 0.01 * np.linalg.norm(exact)
 
 
+@pytest.mark.parametrize("problem, r", [(ROD, 8), (None, 4), (None, 8)])
+def test_opinf_neither_keeps_nor_amplifies_what_dies_out_after_an_abrupt_start(problem, r):
+    exact = cold_rod(1)
+    basis = pod(Snapshots(exact, ROD_TIMES, problem))
+    rom = project(problem, basis, "opinf", r=r, ridge=0, opinf_degree=1)
+    assert np.linalg.norm(fields(rom.solve()) - exact) < 0.01 * np.linalg.norm(exact)
+
+
 def test_with_no_equation_opinf_finds_the_degree_of_its_data(tmp_path):
     exact = cold_rod(1)
     linear = project(None, pod(Snapshots(exact, ROD_TIMES)), "opinf", r=6)

@@ -8,7 +8,7 @@ from vmspod.base.arrays import Array
 
 # Features that vary this little, beside those that vary most, hold the errors of the DNS and of
 # rounding. These grow with any offset of u, and a small ridge would fit them.
-_NOISE = 1e-7
+NOISE = 1e-7
 
 
 def factored(features: Array, responses: Array, weights: Array | None = None) -> dict[str, Array]:
@@ -24,7 +24,7 @@ def factored(features: Array, responses: Array, weights: Array | None = None) ->
     mean_response = shares @ responses
     left, singular, right = np.linalg.svd(roots * (features - mean_feature), full_matrices=False)
     rounding = np.finfo(float).eps * max(features.shape) * np.linalg.norm(roots * features)
-    kept = singular > max(_NOISE * singular[0], rounding)
+    kept = singular > max(NOISE * singular[0], rounding)
     return {
         "mean_feature": mean_feature,
         "mean_response": mean_response,

@@ -99,6 +99,7 @@ class Learned(Model, ABC):
 
         weights = time_weights(*times)
         data["size"] = np.sqrt([np.average(np.concatenate(squares), weights=weights)])
+        data["duration"] = np.array([max(np.ptp(each) for each in times)])
         ends = np.cumsum([len(each) for each in times])  # a run's samples are its last snapshots
         data["weights"] = np.hstack(
             [weights[end - n : end] for end, n in zip(ends, counts, strict=True)]

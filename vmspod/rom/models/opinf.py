@@ -11,14 +11,17 @@ from vmspod.dns.clock import Clock
 from vmspod.dns.reduced import ReducedEquations
 from vmspod.rom.marching import march
 from vmspod.rom.models.base import Choice
-from vmspod.rom.models.cases import at_steps, loads_of, operators_of
+from vmspod.rom.models.cases import Arrays, at_steps, loads_of, operators_of
 from vmspod.rom.models.fitted import RIDGE
 from vmspod.rom.models.inputs import signals_of
 from vmspod.rom.models.learned import Learned, degree_of, operators, steps_ending_at
 from vmspod.rom.projection import Projection
-from vmspod.rom.training import TrainingRun
+from vmspod.rom.regression import NOISE
+from vmspod.rom.training import TrainingData, TrainingRun
 
 _MOST_GROWTH = 5  # the logarithm of a mode's growth over the training, beyond POD-G's
+_LEAST_OPENING = 1e-4  # a share of the states' size. A smaller start does no harm if it stays
+_DECAY_IN_A_STEP = 1e3
 _SMEARS = 2  # terms of the series in `_sampled_inputs`
 
 DEGREE = Choice(
@@ -40,12 +43,20 @@ class OperatorInference(Learned):
     def samples(self, run: TrainingRun, states: Array) -> dict[str, Array]:
         steps, a, rates, w = steps_ending_at(run, states)
         samples = {"states": a, "responses": -rates, "convecting": w}
+        samples["openings"] = states[: len(states) - len(a)]
         if run.has_equation:
             samples["inputs"] = at_steps(loads_of(run.projection), steps)
         elif run.signals:
             inputs = _inputs(np.column_stack([*run.signals.values()]), run.clock)
             samples |= _sampled_inputs(inputs, run)
         return samples
+
+    def prepare(self, training: TrainingData) -> dict[str, Array]:
+        """Fit the samples, and find the `fleeting` directions, which the equations then damp."""
+        data = super().prepare(training)
+        fleeting = _fleeting_directions(data)
+        del data["openings"]
+        return data | ({"fleeting": fleeting} if len(fleeting) else {})
 
     def equations(
         self, projection: Projection, opinf_degree: int, ridge: float
@@ -56,7 +67,11 @@ class OperatorInference(Learned):
             known = c + _inputs(signals_of(projection), projection.clock) @ B.T
         elif B is not None:
             known = c + loads_of(projection) @ B.T
-        if H is None and "terms.steps" in projection.prepared:
+        data = projection.prepared
+        if "fleeting" in data:
+            decay = _DECAY_IN_A_STEP / projection.clock.dt * data["fleeting"].T @ data["fleeting"]
+            A, known = A + decay, known - decay @ data["states"].mean(axis=0)
+        if H is None and {"terms.steps", "duration"} & data.keys():  # old files have neither
             signs = _stabilizing(A, projection)
             A, known = signs @ A, known @ signs.T
         L = projection.mass_factor  # which takes them back from orthonormal coordinates
@@ -106,18 +121,36 @@ def _sampled_inputs(inputs: Array, run: TrainingRun) -> dict[str, Array]:
     return {"inputs": mean + gap * rates[:, :k], "smears": smears.reshape(-1, _SMEARS, k)}
 
 
+def _fleeting_directions(data: Arrays) -> Array:
+    """Return orthonormal directions (k, r) in which only the snapshots before the samples vary.
+
+    After an abrupt start, a part of the state is gone before the first sample. The fit sees no
+    motion in that direction, and alone it would keep that part for ever.
+    """
+    rest = data["states"].mean(axis=0)
+    _, sizes, directions = np.linalg.svd(data["states"] - rest, full_matrices=False)
+    seen = directions[sizes > NOISE * sizes[0]]
+    openings = data["openings"] - rest
+    _, sizes, directions = np.linalg.svd(openings - openings @ seen.T @ seen, full_matrices=False)
+    return np.asarray(directions[sizes > _LEAST_OPENING * data["size"][0]])
+
+
 def _stabilizing(A: Array, projection: Projection) -> Array:
     """Return the matrix that reverses the sign of a' along the spurious eigenvectors of A.
 
     A mode that dies out between two snapshots is always seen at its equilibrium with the slow
     modes. The fit learns that equilibrium, but not whether it is stable, and may make the mode
     grow. A linear equation cannot grow far faster than its POD-G, so such growth is turned into
-    decay.
+    decay. With no equation, so is growth that no snapshots could hold.
     """
     eigenvalues, vectors = np.linalg.eig(A)
-    allowed = _MOST_GROWTH / (projection.prepared["terms.steps"][-1] * projection.clock.dt)
-    if eigenvalues.real.min() < -allowed:
-        allowed -= min(np.linalg.eigvals(operators_of(projection).mean(axis=0)).real.min(), 0)
+    data = projection.prepared
+    if "terms.steps" in data:
+        allowed = _MOST_GROWTH / (data["terms.steps"][-1] * projection.clock.dt)
+        if eigenvalues.real.min() < -allowed:
+            allowed -= min(np.linalg.eigvals(operators_of(projection).mean(axis=0)).real.min(), 0)
+    else:
+        allowed = -np.log(np.finfo(float).eps) / data["duration"][0]
     is_spurious = eigenvalues.real < -allowed
     if not is_spurious.any():
         return np.eye(len(A))
