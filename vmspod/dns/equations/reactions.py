@@ -204,8 +204,10 @@ class RestTerm(Term):
         w, f, slopes = self._evaluated(time, convecting)
         reactions = self._reactions
         integrate = reactions.assembly.patch.integrate
-        left = (slopes * w).sum(axis=1) - f
-        return np.concatenate([integrate(v, reactions.drift(k, time)) for k, v in enumerate(left)])
+        with np.errstate(all="ignore"):  # the step that meets an overflow reports it
+            left = (slopes * w).sum(axis=1) - f
+            loads = [integrate(v, reactions.drift(k, time)) for k, v in enumerate(left)]
+        return np.concatenate(loads)
 
     def project(self, space: ReducedSpace) -> ReducedEquations:
         reactions = self._reactions
