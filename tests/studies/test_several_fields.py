@@ -120,6 +120,22 @@ def test_saved_fields_make_a_study_with_no_model(tmp_path):
     assert {"U_cov_xy", "p_rgh_mean"} <= {*pd.read_csv(tmp_path / "results/s/profiles.csv")}
 
 
+def test_the_summary_of_imported_fields_has_their_own_quantities(tmp_path):
+    run = imported(["a", "U", "p"])
+    run.save(tmp_path / "run.xdmf")
+    settings = {
+        "name": "s",
+        "dns": {"snapshots": "run.xdmf", "field": ["a", "p"]},
+        "sweeps": {"one": {"model": "dmd", "r": 1, "ridge": 1}},
+        "output": {"quantities": {"q": {"mean": "domain"}}, "judge_by": "statistics"},
+    }
+    run_here(tmp_path, settings)
+    summary = (tmp_path / "results/s/summary.md").read_text()
+    assert " 2.5" in summary.split("The DNS:")[1].split("\n\n")[1]  # the mean of x t at t = 5
+    assert "The floor is that of all fields together" in summary
+    assert "eps" not in repr(project(None, pod(run), "dmd", r=1, ridge=1).solve())
+
+
 def test_a_probed_field_cannot_take_the_column_of_a_key(tmp_path):
     imported(["alpha", "U", "p"]).save(tmp_path / "run.xdmf")
     dns = {"snapshots": "run.xdmf", "field": ["alpha", "U"]}

@@ -99,6 +99,10 @@ def test_predictions_are_drawn_against_the_parameter_with_the_training_dns(folde
         assert lines["DNS"][0].tolist() == [1, 2, 3, 4]
         assert lines["POD-G"][0].tolist() == [1.2, 2.2, 3.2]
         assert lines["DNS"][1] == approx(fin(x, lines["DNS"][0]), abs=1e-5)
+        assert "extrapolated" not in lines
+    runs["extrapolates"] = runs["k"] > 3
+    ax = curves.response_figure(sweep_of(workspace.plan, runs, "curve"), "k").axes[0]
+    assert [line.get_xdata()[0] for line in ax.lines if line.get_label() == "extrapolated"] == [3.2]
 
 
 def test_figures_and_tables_have_the_errors_of_validation(folder, monkeypatch):

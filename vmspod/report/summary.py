@@ -61,6 +61,7 @@ _MEANINGS = {
 _PROJECTION_OF_FIELDS = (
     "`error_projection` is that of the state on these modes that is nearest in all fields together."
 )
+_FLOOR_OF_FIELDS = "The floor is that of all fields together, so a ROM may beat it in each of them."
 _STEADY_RELATIVE = (
     "`error_relative` is the distance from the DNS over the training states' mean distance from "
     "their mean."
@@ -92,7 +93,7 @@ def summary_text(
     roms = judged_roms(plan, runs)
     output = study.output
     parts = [f"# {markdown_text(study.name)}", *_warnings([*warnings, *plan.findings.warnings])]
-    if study.has_equation:
+    if study.has_equation or statistics:
         parts += _dns_runs(plan, dns, statistics)
 
     sound = roms[roms[FLAW] != UNSTABLE_DNS]
@@ -201,7 +202,8 @@ def _many_dns_runs(table: pd.DataFrame, statistics: list[str]) -> list[str]:
 def _meanings(is_steady: bool, fields: list[str]) -> dict[str, str]:
     """Return the note that explains each column of errors, if it needs one."""
     meanings = _MEANINGS | ({"error_relative": _STEADY_RELATIVE} if is_steady else {})
-    return meanings | ({"error_projection": _PROJECTION_OF_FIELDS} if fields[1:] else {})
+    together = {"error_projection": _PROJECTION_OF_FIELDS, "statistics_floor": _FLOOR_OF_FIELDS}
+    return meanings | (together if fields[1:] else {})
 
 
 def _not_sampled(roms: pd.DataFrame) -> pd.DataFrame:

@@ -107,6 +107,7 @@ def response_figure(sweep: Sweep, key: str) -> Figure:
             _plot_against(ax, shown[label], key, name, label, look, joined=not scattered)
         for label, look in looks_of(shown).items() if name in sweep.validated else ():
             _draw_errors(ax, shown[label], key, name, sweep.validated[name], look["color"])
+        _mark_extrapolations(ax, pd.concat(shown.values()), key, name)
         known = dns.dropna(subset=name)
         if key in sweep.case_keys and len(known):
             _plot_against(ax, known, key, name, "DNS", _DNS_DOTS, joined=False)
@@ -132,6 +133,16 @@ def _draw_errors(
     x, y, size = (points[name].to_numpy(float) for name in (key, column, error))
     ax.errorbar(x, y, size, fmt="none", ecolor=colour, elinewidth=0.8, capsize=2)
     ax.plot([], [], "|", color="0.35", markersize=9, label="± RMS error in validation")
+
+
+def _mark_extrapolations(ax: Axes, points: pd.DataFrame, key: str, column: str) -> None:
+    """Ring the `points` outside the training ranges, where no error in validation holds."""
+    points = points[points["extrapolates"].isin([True]) & points[column].notna()]
+    if points.empty or not pd.api.types.is_any_real_numeric_dtype(points[key]):
+        return
+    points = points.sort_values(key).iloc[thinned(list(range(len(points))), _MOST_MARKERS)]
+    x, y = (points[name].to_numpy(float) for name in (key, column))
+    ax.plot(x, y, "o", color="0.35", fillstyle="none", markersize=9, label="extrapolated")
 
 
 def _dns_beside(sweep: Sweep, rows: pd.DataFrame, key: str, sampled: set[str]) -> pd.DataFrame:
