@@ -8,6 +8,7 @@ from vmspod.api.reduction import Reduction
 from vmspod.api.results import rom_row
 from vmspod.api.rom import Trajectory
 from vmspod.base.progress import tracked
+from vmspod.io.failures import counted
 from vmspod.rom.measures import projection_columns
 from vmspod.rom.models.base import Model, key_names
 from vmspod.rom.models.faults import fault
@@ -59,7 +60,7 @@ def run(job: RunsJob, workspace: Workspace) -> None:
 
     names = list(dict.fromkeys(["point", *(name for row in rows for name in row)]))
     table = np.array([[row.get(name, np.nan) for name in names] for row in rows], dtype=float)
-    with workspace.cache.create(job, f"{len(table)} runs") as store:
+    with workspace.cache.create(job, counted(len(table), "run")) as store:
         store.attributes["columns"] = names
         store.attributes["outgrown"] = outgrown
         store.put("results", table.reshape(len(table), len(names)), ["run", "column"])

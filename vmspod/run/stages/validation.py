@@ -6,6 +6,7 @@ import numpy as np
 
 from vmspod.api.validation import Trial, validate
 from vmspod.base.errors import VmspodError
+from vmspod.io.failures import counted
 from vmspod.rom.sizes import modes_for
 from vmspod.study.jobs import ValidationJob
 from vmspod.study.workspace import Workspace
@@ -22,7 +23,8 @@ def run(job: ValidationJob, workspace: Workspace) -> None:
             trials[run] = Trial(workspace.closure(run, r, None, tunings.get(run)), r)
 
     started = perf_counter()
-    with workspace.cache.create(job, f"{len(trials)} ROMs on {len(job.dns)} cases") as store:
+    summary = f"{counted(len(trials), 'ROM')} on {len(job.dns)} cases"
+    with workspace.cache.create(job, summary) as store:
         spill = store.path / "workspace.partial"
         case = basis.training[0].case
         try:
