@@ -174,6 +174,15 @@ def test_a_steady_dns_converges_at_its_order(tmp_path, exact):
     assert rates["theory"].tolist() == [3]
 
 
+def test_a_sample_with_no_dns_leaves_the_chosen_dns_runs_listed(tmp_path):
+    sample = {"model": "galerkin", "r": 1, "sample": 2, "k": {"linear": [1, 4]}, "reference": False}
+    settings = steady({"s": sample}, problem=FIN | {"mesh": box(4)})
+    settings["pod"] = {"train": {"k": {"linear": [1, 4, 9]}}}
+    settings["output"] = {"measures": []}
+    run_here(tmp_path, settings, tables=False)
+    assert "The DNS:" in (tmp_path / "results/fin/summary.md").read_text()
+
+
 def test_the_summary_sums_up_the_dns_runs_of_a_sample(tmp_path):
     sweeps = {"s": {"model": "dns", "sample": 9, "k": {"linear": [1, 4]}}}
     runs = run_here(tmp_path, steady(sweeps, problem=FIN | {"mesh": box(4)}))

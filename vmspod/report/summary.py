@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -168,7 +167,11 @@ def _dns_runs(plan: Plan, dns: pd.DataFrame, statistics: list[str]) -> list[str]
     table = dns.reindex(columns=names).dropna(axis=1, how="all")
     notes = [_STEP_ERROR] if "error_dt" in table else []
     samples = [grid.sample for grid in plan.study.pod.train or []]
-    samples += [grid.sample for grid in chain.from_iterable(plan.study.grids.values())]
+    samples += [
+        plan.samples(name)
+        for name in plan.sweeps
+        if any(point.reference for point in plan.sweeps[name])
+    ]
     if len(table) > _MOST_SAMPLED_DNS and any(samples):
         return [*_many_dns_runs(table, statistics), *notes]
     shortened = [case for case in plan.cases if case.end_time and not case.imported]
