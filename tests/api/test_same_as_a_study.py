@@ -80,7 +80,8 @@ def test_rows(tmp_path, name):
     truths = {eps: simulate(problem, {"eps": eps}, **dns) for eps in (0.05, 0.08)}
     basis = pod(truths[0.05], until=0.4, **pod_keys)
     for _, row in runs[runs["model"] == "dns"].iterrows():
-        assert_same_row(compare(truths[row["eps"]], measures=MEASURES), row)
+        whole = row.drop("error_test", errors="ignore")  # snapshots alone know no training time
+        assert_same_row(compare(truths[row["eps"]], measures=MEASURES), whole)
     for k, grid in enumerate(grids):
         rom = project(problem, basis, r=3, **grid)
         for _, row in runs[runs["sweep"] == f"s{k}"].iterrows():
