@@ -9,7 +9,7 @@ import pytest
 
 import vmspod
 from tests.io.support import foam_file
-from tests.support import DATA
+from tests.support import DATA, run_here
 from vmspod import Problem, Snapshots, VmspodError
 from vmspod.fem.nodal import vorticity_matrix
 
@@ -172,3 +172,14 @@ def test_paraview_gets_right_handed_cells_that_fill_the_domain(runs, tmp_path):
     )
     assert volumes.min() > 0
     assert volumes @ p == pytest.approx(BY_OPENFOAM["snapped"]["domain"], rel=1e-3)
+
+
+def test_a_layer_of_cells_has_other_stores_in_3d_than_in_2d(runs, tmp_path):
+    settings = {
+        "name": "tiny",
+        "dns": {"snapshots": str(runs / "flat/case.foam"), "field": "p"},
+        "sweeps": {"s": {"model": "dns"}},
+    }
+    for probe in ([0.5, 0.2], [0.5, 0.2, 0.005]):
+        run_here(tmp_path, settings | {"output": {"probes": [probe]}}, tables=False)
+    assert len([*tmp_path.glob("results/cache/dns/*.zarr")]) == 2

@@ -59,6 +59,7 @@ class Imported:
     layout: dict[str, int]  # the number of components of each field
     step: float | None = None  # of the ROMs, as the times imply it
     nodes: int = 0  # their number, where there is no mesh
+    dimension: int = 0  # of any cells that they stay on. A layer of cells can be 2D or 3D
     # The most by which storing can have changed a value of each field
     rounding: dict[str, float] = field(default_factory=dict)
     precision: float = 0.0  # that as a share of the value, in the most precise field; 0 if exact
@@ -282,6 +283,8 @@ class Case:
             del dns["nonlinearity"]
         if self.imported is not None:
             dns["snapshots"] = self.imported.digests
+            if self.imported.dimension:
+                problem = problem | {"dimension": self.imported.dimension}
         names = self.problem.deciding_names - {"eps"}
         return {
             "eps": self.eps,

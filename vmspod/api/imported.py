@@ -321,7 +321,10 @@ def settled(origins: Sequence[Origin]) -> tuple[list[ImportedRows], list[str]]:
 
     def case_of(origin: Origin) -> Case:
         nodes, labels = origin.series.nodes, origin.series.labels
-        imported = Imported(origin.times.tolist(), origin.layout, nodes=nodes, labels=labels)
+        dimension = problem.dimension if problem.is_on_cells else 0
+        imported = Imported(
+            origin.times.tolist(), origin.layout, nodes=nodes, dimension=dimension, labels=labels
+        )
         return Case(problem, origin.values, dns, imported=imported, check=False)
 
     if any(ImportedRows(origin, case_of(origin)).starts_with_no_flow() for origin in origins):
