@@ -8,6 +8,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 import zarr
 
 from tests.support import DATA, command, run_here, write
@@ -85,3 +86,18 @@ def test_a_failed_part_is_the_only_one_to_be_repeated(tmp_path, tmp_path_factory
     assert_same_results(tmp_path, whole)
     assert not list(tmp_path.glob("results/cache/parts/*.zarr"))
     assert not rules("--dry-run")[0]
+
+
+@pytest.mark.parametrize("suffix", ["npy", "nc"])
+def test_one_file_in_single_precision_does_not_round_the_others(tmp_path, suffix):
+    states = [(290 + np.sin(np.arange(9.0) + n)).astype("f8" if n else "f4") for n in range(3)]
+    for n, u in enumerate(states):
+        if suffix == "npy":
+            np.save(tmp_path / f"u{n}.npy", u)
+        else:
+            array = xr.DataArray(u[None], {"time": [n], "x": np.arange(9.0)}, name="u")
+            array.to_netcdf(tmp_path / f"u{n}.nc", engine="h5netcdf")
+    sweeps = {"s": {"model": "dns"}}
+    run_here(tmp_path, {"name": "tiny", "dns": {"snapshots": f"u*.{suffix}"}, "sweeps": sweeps})
+    (path,) = tmp_path.glob("results/cache/dns/*.zarr")
+    np.testing.assert_array_equal(Store(path).read("snapshots"), states)

@@ -16,7 +16,7 @@ from vmspod.io.grids.sources import UNNAMED, Source
 from vmspod.io.grids.times import as_numbers, date_at
 from vmspod.io.meshes.cells import Cells
 from vmspod.io.series.rounding import Rounding
-from vmspod.io.series.snapshots import Series, checked_times, precision_of
+from vmspod.io.series.snapshots import Series, checked_times, is_single, precision_of
 
 
 def read_grid(sources: Sequence[Source], names: Sequence[str], is_steady: bool) -> Cells:
@@ -62,11 +62,12 @@ def open_series(
     reader = _Reader(headers, grid, times, labels["timing"])
     fields = []
     for k in range(len(headers[0].names)):
-        precision = max(precision_of(header.dtypes[k]) for header in headers)
+        precisions = [precision_of(header.dtypes[k]) for header in headers]
+        precision, is_short = max(precisions), all(map(is_single, precisions))
         step = max(header.steps[k] for header in headers)
         packed = Rounding(precision, step / 2) if step else None
         series = Series(path, count, 1, times, precision, partial(reader.read, k))
-        fields.append(replace(series, known_rounding=packed, labels=labels))
+        fields.append(replace(series, known_rounding=packed, labels=labels, is_short=is_short))
     warnings = unused_coordinates(grid) + reader.lost_points()
     return [replace(fields[0], warnings=warnings), *fields[1:]]
 

@@ -90,7 +90,7 @@ def open_openfoam_series(path: Path, unknowns: Unknowns, field: str | None) -> S
         read,
         () if stays else (_NOTE,),
         is_averaged=not stays,
-        is_short=stays and not in_double,
+        is_short=not in_double if stays else None,
         on_faces=True,
         components=components,
     )

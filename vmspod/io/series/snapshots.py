@@ -47,12 +47,13 @@ class Series:
     warnings: Sequence[str] = ()  # on what was left out, or is doubtful
     nodes: int = 0  # their number, where the values lie on no mesh
     labels: Labels | None = None  # where they lie on a grid
-    is_short: bool = False  # whether they are text whose digits single precision holds
+    # `is_single`, where `precision` does not tell: for text, and for files of several types
+    is_short: bool | None = None
 
     @property
     def is_single(self) -> bool:
         """Whether single precision holds all values as they were written."""
-        return self.is_short or is_single(self.precision)
+        return is_single(self.precision) if self.is_short is None else self.is_short
 
     def rows(self, start: int, stop: int) -> NDArray[np.float64]:
         """Read the snapshots from `start` to before `stop` into a new array (snapshots, values)."""
@@ -237,7 +238,7 @@ def concatenated(pattern: Path, files: list[Series]) -> Series:
         count=starts[-1],
         times=times,
         precision=precision,
-        is_short=all(file.is_short for file in files),
+        is_short=all(file.is_single for file in files),
         read=read,
         read_stored=read_stored,
     )
