@@ -143,6 +143,7 @@ def results(tmp_path_factory):
         "test": {"model": "galerkin", "r": [2, 4, 99], "sample": 3, **RANGES},
         "spread": GALERKIN | {"reference": False, "sample": 40, **RANGES},
         "listed": GALERKIN | {"reference": False, "U": [0.1, 1, 1.5]},
+        "left_out": {"model": "galerkin", "r": 99, "reference": False, "U": 0.05},
     }
     train = [{"U": 0.5, "Q": 1}, {"U": 1.5, "Q": 3}]
     run_here(folder, rod(train, sweeps, probes=[[0.5]], quantities={"out": {"mean": "right"}}))
@@ -200,7 +201,7 @@ def test_runs_outside_the_training_ranges_are_marked_and_counted(results):
     roms = runs[runs["model"] != "dns"]
     assert roms["extrapolates"].tolist() == (~roms["U"].between(0.5, 1.5)).tolist()
     assert runs.loc[runs["model"] == "dns", "extrapolates"].isna().all()
-    count = roms.loc[roms["extrapolates"], "U"].nunique()
+    count = roms.query("status != 'above_rank'").loc[roms["extrapolates"], "U"].nunique()
     sentence = f"extrapolate in {count} of 43 cases.* U from 0.5 to 1.5 .*reach 0.1 and"
     assert re.search(sentence, (results / "summary.md").read_text())
 

@@ -25,6 +25,7 @@ from vmspod.study.grid import Point, Run, Value, varied
 from vmspod.study.jobs import DnsJob, FamilyJob, Job, PodJob, RunsJob
 from vmspod.study.plan import Plan, spelt
 from vmspod.study.schedule import Schedule
+from vmspod.study.workspace import Workspace
 
 Row = dict[str, Value | None]
 
@@ -178,9 +179,14 @@ def validation_remarks(schedule: Schedule, stores: Cache) -> list[str]:
     return [f"{labels[model]} has no validation: {why}." for model, why in dict(failures).items()]
 
 
-def extrapolation_remark(plan: Plan, points: Iterable[Point]) -> str:
-    """Say how many cases of `points` lie outside their training ranges, if any do, and where."""
-    roms = {(point.case, point.pod): point for point in points if point.run.model != "dns"}
+def extrapolation_remark(workspace: Workspace, points: Iterable[Point]) -> str:
+    """Say in how many cases the ROMs of `points` ran outside their training ranges, and where."""
+    plan = workspace.plan
+    roms = {
+        (point.case, point.pod): point
+        for point in points
+        if point.run.model != "dns" and workspace.can_run(point.run, workspace.schedule.pod(point))
+    }
     cases = set()
     values: dict[tuple[str, str], list[float]] = {}  # by the parameter and its training range
     for point in roms.values():

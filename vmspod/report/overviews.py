@@ -13,6 +13,7 @@ from vmspod.base.files import write_text
 from vmspod.report.comparison import comparison_table, comparison_text, printed_comparison, spelt_as
 from vmspod.report.frames import (
     dns_warnings,
+    extrapolation_remark,
     growth_warnings,
     levels_of,
     probe_columns,
@@ -47,6 +48,8 @@ def write_overviews(workspace: Workspace) -> None:
         write_csv(spectrum_frame(plan, cache), outputs.file("spectrum.csv"))
     rates = _write_rates(outputs, workspace, runs)
     remarks = [cache.open(job).attributes.get("fallback") for job in schedule.families]
+    if remark := extrapolation_remark(workspace, plan.points):
+        remarks.append(f"{markdown_text(remark)} In runs.csv, `extrapolates` marks those runs.")
     remarks += map(markdown_text, validation_remarks(schedule, cache))
     remarks.append(_skipped_points(plan, runs))
     if plan.study.output.published:

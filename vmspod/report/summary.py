@@ -9,7 +9,7 @@ import pandas as pd
 from vmspod.base.errors import VmspodError
 from vmspod.keys import columns
 from vmspod.report.costs import DISCRETIZATION, costs_of_each, mean_costs
-from vmspod.report.frames import extrapolation_remark, probe_columns, sweep_of
+from vmspod.report.frames import probe_columns, sweep_of
 from vmspod.report.judging import TEST, by_statistics, error_column, on_test_times, rival_keys
 from vmspod.report.samples import (
     FAILURES,
@@ -122,8 +122,6 @@ def summary_text(
     predicted = list(dict.fromkeys(statistics + probe_columns(plan)))
     parts += _runs_without_a_dns(sound, dns, plan, predicted)
     parts += _validation(plan, sound, statistics)
-    if remark := extrapolation_remark(plan, plan.points):
-        parts.append(f"{markdown_text(remark)} In runs.csv, `extrapolates` marks those runs.")
     parts += _failures(roms)
     parts += remarks
     if (roms["model"] != "pod").any():

@@ -84,7 +84,7 @@ def _remark(workspace: Workspace, sweep: Sweep) -> str:
         remarks.append(
             f"The basis has seen the training cases up to t = {until:.10g}; all else is test data."
         )
-    remarks.append(extrapolation_remark(plan, plan.sweeps[sweep.name]))
+    remarks.append(extrapolation_remark(workspace, plan.sweeps[sweep.name]))
     remarks += [f"{warning}." for warning in warnings]
     return " ".join(filter(None, remarks))
 
