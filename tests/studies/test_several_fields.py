@@ -88,9 +88,9 @@ def test_paraview_files_have_each_field_under_its_name(warm_box, tmp_path):
         assert f'Name="{name}"' in text
 
 
-def imported(names):
+def imported(names, **output):
     """Snapshots with no equation: a scalar, a vector and a scalar with these `names`."""
-    problem = Problem(mesh=WARM_BOX["mesh"])
+    problem = Problem(mesh=WARM_BOX["mesh"], **output)
     x, y = problem.points.T
     t = np.arange(6.0)[:, None]
     arrays = [x * t, np.dstack([y * t, x * t**2]), 1e5 + y * np.sin(t)]
@@ -104,6 +104,11 @@ def test_imported_names_stay_text():
     assert [title.split()[0] for title in pictures(pod(run).plot(1))] == [
         title.split()[0] for title in titles
     ]
+
+
+def test_the_modes_of_a_labelled_velocity_are_titled_as_its_vorticity():
+    basis = pod(imported(["T", "U", "p"], labels={"U": "Velocity (m/s)"}))
+    assert [title.split()[0] for title in pictures(basis.plot(1))] == ["$T$:", "Vorticity:", "$p$:"]
 
 
 def test_saved_fields_make_a_study_with_no_model(tmp_path):

@@ -95,7 +95,7 @@ def _pictures(scene: Scene) -> tuple[Figure, list[Run], Update, Array]:
         scale = Scale.shared(stacks, name == VORTICITY)
         if label := bar_label(own, name):
             scale = replace(scale, label=label.heading)
-        titles = [panel_title(own.label, name, run.title) for run in own.runs]
+        titles = [panel_title("" if label else own.label, name, run.title) for run in own.runs]
         rows.append([Picture(*titled, scale) for titled in zip(titles, stacks, strict=True)])
     heading = labels.joined("" if own.label else name, scene.title)
     figure = pictures_figure(in_rows(rows, columns), columns, frame, heading)

@@ -61,13 +61,18 @@ def modes_figure(space: Space, modes: Array, eigenvalues: Array) -> Figure:
     columns = frame.columns_for(len(modes)) if len(named) == 1 else min(len(modes), 3)
     pixels = Pixels(space, *frame.centres(columns), frame.z)
     rows: list[list[Picture]] = []
+    vectors = sum(count > 1 for count in space.layout.values())
     for field, label in named.items():
         name, scalar_of = drawn_scalar(space.of(field))
         rows.append([])
+        # A user's label of the only vector is "Velocity" or the like, which adds nothing.
+        heads = (
+            (name, "") if name and label and vectors == 1 and labels.given(field) else (label, name)
+        )
         for title, mode in zip(titles, modes[:, space.unknowns_of(field)], strict=True):
             values = pixels.picture(scalar_of(mode))
             scale = Scale.about_zero(values, name == VORTICITY)
-            rows[-1].append(Picture(panel_title(label, name, title), values, scale))
+            rows[-1].append(Picture(panel_title(*heads, title), values, scale))
     heading = f"{name} of the modes" if is_plain and name else ""
     return pictures_figure(in_rows(rows, columns), columns, frame, heading)
 
