@@ -233,6 +233,22 @@ def test_bad_data_are_refused(change, message):
         Snapshots(change(ocean()))
 
 
+def test_a_curvilinear_grid_that_moves_is_refused(tmp_path):
+    j, i = np.mgrid[:3, :4]
+
+    def write(n, north, dims):
+        coords = {"lat": (("j", "i"), north + 9.0 * j + i), "lon": (("j", "i"), 9.0 * i + j)}
+        u = xr.DataArray([n * j], coords | {"time": [n]}, ["time", "j", "i"], "u")
+        u.transpose("time", *dims).to_netcdf(tmp_path / f"u{n}.nc", engine="scipy")
+
+    write(1, 0, "ji")
+    write(2, 0, "ij")
+    assert len(Snapshots.read(tmp_path / "u*.nc")) == 2
+    write(3, 5, "ji")
+    with pytest.raises(VmspodError, match=r"u3\.nc: it is on another grid: its coordinate 'lat'"):
+        Snapshots.read(tmp_path / "u*.nc")
+
+
 def test_bad_files_are_refused(tmp_path):
     sst = ocean()
     xr.Dataset({"a": sst, "b": sst}).to_netcdf(tmp_path / "two.nc", engine="scipy")

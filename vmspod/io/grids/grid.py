@@ -75,14 +75,17 @@ class Grid:
             places.append(f"{dim} = {value!s}")
         return ", ".join(places)
 
-    def difference(self, other: Grid) -> str | None:
-        """Say how the points of `other` differ from these, if they do. Masks are not compared."""
+    def difference(self, other: Grid, axes: Sequence[str]) -> str | None:
+        """Say how the points of `other` differ from these, if they do. Masks are not compared.
+
+        The coordinates `axes` place the points, and need not be dimensions.
+        """
         if extents(self.sizes) != extents(other.sizes):
             return f"its dimensions are {described(other.sizes)}, not {described(self.sizes)}"
-        for dim in extents(self.sizes):
-            own, others = self.coords.get(dim), other.coords.get(dim)
-            if own is not others and not (own and others and _agree(own.values, others.values)):
-                return f"its coordinate '{dim}' has other values"
+        for name in [*extents(self.sizes), *(name for name in axes if name in other.coords)]:
+            own, others = self.coords.get(name), other.coords.get(name)
+            if own is not others and not (own and others and _agree(own, others)):
+                return f"its coordinate '{name}' has other values"
         return None
 
     def packed(self) -> np.ndarray:
@@ -121,8 +124,11 @@ def described(sizes: Mapping[Any, int]) -> str:
     return f"({', '.join(f'{dim}: {size}' for dim, size in sizes.items())})"
 
 
-def _agree(values: np.ndarray, others: np.ndarray) -> bool:
+def _agree(one: Coordinate, other: Coordinate) -> bool:
     """Return True if two coordinates are equal, though one may be in single precision."""
+    if sorted(one.dims) != sorted(other.dims):
+        return False
+    values, others = one.values, other.values.transpose([*map(other.dims.index, one.dims)])
     if values.dtype.kind != "f" and others.dtype.kind != "f":
         return np.array_equal(values, others)
     return np.allclose(values, others, rtol=2e-7, atol=0)

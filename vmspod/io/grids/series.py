@@ -9,7 +9,7 @@ import numpy as np
 
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError, about
-from vmspod.io.grids.geometry import cells_of_grid, unused_coordinates
+from vmspod.io.grids.geometry import axis_names, cells_of_grid, unused_coordinates
 from vmspod.io.grids.grid import Grid, Labels, Timing
 from vmspod.io.grids.headers import Header, no_time, read_header
 from vmspod.io.grids.sources import UNNAMED, Source
@@ -51,8 +51,9 @@ def open_series(
     """
     headers = [read_header(sources[0], names, not is_steady)]
     headers += [read_header(source, headers[0].names, not is_steady) for source in sources[1:]]
+    axes = axis_names(grid)
     for header in headers:
-        if difference := grid.difference(header.grid):
+        if difference := grid.difference(header.grid, axes):
             raise VmspodError(f"{header.source.path}: it is on another grid: {difference}")
     count = sum(header.count for header in headers)
     with about(str(path)):
