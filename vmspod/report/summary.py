@@ -164,7 +164,7 @@ def _dns_runs(plan: Plan, dns: pd.DataFrame, statistics: list[str]) -> list[str]
     names = [*plan.label_keys, *status, *errors, "error_dt", "seconds", *statistics]
     table = dns.reindex(columns=names).dropna(axis=1, how="all")
     notes = [_STEP_ERROR] if "error_dt" in table else []
-    samples = [grid.sample for grid in plan.study.pod.train or []]
+    samples: list[object] = [grid.sample for grid in plan.study.pod.train or []]
     samples += [
         plan.samples(name)
         for name in plan.sweeps
