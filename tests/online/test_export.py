@@ -73,7 +73,7 @@ def test_the_command_takes_a_study_file_tuned_values_and_ranges(results, tmp_pat
     path = tmp_path / "tuned.npz"
     with chdir(results.parents[1]):
         assert main(["export", "study.yaml", str(path), *words(**TUNED, U="1/2:3", A=0.1)]) == 0
-    assert "U = 1, from 0.5 to 3" in capsys.readouterr().out
+    assert "U = 1.2, from 0.5 to 3" in capsys.readouterr().out
     rom = load_model(path)
     assert rom.ranges == {"eps": (0.02, 0.04), "A": (0.1, 0.1), "U": (0.5, 3)}
     assert_same(rom.solve(U=2.9), projected(results, {"U": 2.9, "A": 0.1}, **TUNED))

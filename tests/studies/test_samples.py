@@ -206,8 +206,9 @@ def test_runs_outside_the_training_ranges_are_marked_and_counted(results):
     assert re.search(sentence, (results / "summary.md").read_text())
 
 
-def test_a_loaded_rom_has_the_problems_defaults_for_the_sampled_parameters(tmp_path):
-    run_here(tmp_path, rod({"sample": 2, "eps": 0.3, **RANGES}))
+@pytest.mark.parametrize("train", [{"sample": 2, **RANGES}, {"U": [0.5, 1.5]}])
+def test_a_loaded_rom_has_the_problems_defaults_for_the_varied_parameters(train, tmp_path):
+    run_here(tmp_path, rod(train | {"eps": 0.3}))
     rom = vmspod.load_model(tmp_path / "results/rod", r=3)
     assert rom.values == ROD["parameters"] | {"eps": 0.3}
 

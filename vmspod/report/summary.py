@@ -283,6 +283,8 @@ def _best_models(best: pd.DataFrame, dns: pd.DataFrame, plan: Plan) -> list[str]
     fields = columns.fields_in(best)
     meanings = _meanings(plan.is_steady, fields)
     beside = _BESIDE_STATISTICS if is_statistical else _BESIDE_A_DISTANCE
+    if measure == "error_relative":  # a projection error has units, so it needs its like beside it
+        beside = ["error_dns", *beside]
     for name in dict.fromkeys([measure, *beside]):
         column = on_test_times(best, name)
         if best[column].notna().any():

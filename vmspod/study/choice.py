@@ -18,7 +18,7 @@ from vmspod.base.store import Store
 from vmspod.rom.sizes import Size, check_rank, modes_for
 from vmspod.study.cache import StoredFamily
 from vmspod.study.checks import check_interpolated, check_point
-from vmspod.study.grid import Point, Value, spans_of
+from vmspod.study.grid import Point, Value
 from vmspod.study.jobs import PodJob, TuningJob
 from vmspod.study.loading import plan_in
 from vmspod.study.plan import Plan
@@ -118,11 +118,12 @@ def _implied_keys(plan: Plan) -> dict[str, Value]:
         for key, value in first.items()
         if key not in left_out and all(row[key] == value for row in others)
     }
-    # A sampled value is a matter of chance, so such a parameter keeps the problem's default.
-    sampled = {name for grid in plan.study.pod.train or [] for name in spans_of(grid)}
-    values = plan.trainings[0].cases[0].values
-    trained = {name: x for name, x in values.items() if name not in sampled & parameters.keys()}
-    return shared if others else shared | trained
+    if others:
+        return shared
+    # Which training value comes first is chance, so a varied parameter keeps the problem's default.
+    cases = plan.trainings[0].cases
+    varied = {name for name in parameters if len({case.values.get(name) for case in cases}) > 1}
+    return shared | {name: x for name, x in cases[0].values.items() if name not in varied}
 
 
 def export(study: Path, output: Path, words: Sequence[str]) -> str:
