@@ -7,8 +7,10 @@ tabular, so a file can be input inside a float, and outside one the pages break 
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -99,7 +101,8 @@ class _Latex(Wording):
 _WORDING = _Latex()
 
 
-class _Column(NamedTuple):
+@dataclass(frozen=True)
+class _Column:
     """A column as LaTeX: its `cells`, under the `lines` of its heading and that of its `group`."""
 
     group: str
@@ -107,9 +110,9 @@ class _Column(NamedTuple):
     cells: list[str]
     side: str = "r"
 
-    @property
+    @cached_property
     def width(self) -> float:
-        return _GAP + max(map(_characters, [*self.lines, *self.cells]))
+        return _GAP + max(map(_characters, {*self.lines, *self.cells}))
 
 
 def _parts(table: Table, is_steady: bool) -> Iterator[str]:
@@ -125,10 +128,11 @@ def _parts(table: Table, is_steady: bool) -> Iterator[str]:
         _WORDING.facts(row.to_dict()) for _, row in table.frame[blocks].astype(object).iterrows()
     ]
     # Headings are wrapped, and then powers of ten are shortened, only if that saves a part.
-    layouts = (
-        _split(table, {name: _column(table, name, *tight) for name in frame})
-        for tight in [(False, False), (True, False), (True, True)]
-    )
+    layouts = []
+    for tight in [(False, False), (True, False), (True, True)]:
+        layouts.append(_split(table, {name: _column(table, name, *tight) for name in frame}))
+        if len(layouts[-1]) == 1:
+            break
     parts = min(layouts, key=len)
     for part in parts:
         shown = [name for name in part if name in frame]
@@ -247,11 +251,13 @@ def _tabular(columns: list[_Column], titles: list[str], rows: list[int]) -> str:
     """Set some `rows` of `columns`. Each row has one of `titles`, which is set where it changes."""
     groups = [column.group for column in columns]
     names = [
-        rf"\shortstack[{side}]{{{_NEW_LINE.join(lines)}}}" if lines[1:] else lines[0]
-        for _, lines, _, side in columns
+        rf"\shortstack[{each.side}]{{{_NEW_LINE.join(each.lines)}}}"
+        if each.lines[1:]
+        else each.lines[0]
+        for each in columns
     ]
     head = pd.MultiIndex.from_arrays([groups, names]) if any(groups) else names
-    cells = pd.DataFrame([column.cells for column in columns], index=head).T.iloc[rows]
+    cells = pd.DataFrame([[column.cells[row] for column in columns] for row in rows], columns=head)
     sides = "".join(column.side for column in columns)
     lines = (
         cells.style.hide()
