@@ -1,17 +1,22 @@
-"""Importing an OpenFOAM series, against reading the same field with VTK alone."""
+"""Importing an OpenFOAM series, against reading the same field with VTK alone.
+
+Each is timed three times. The first import may be far slower on a virtual machine, whose host
+must first provide the memory that caches the store's gigabyte.
+"""
 
 import json
 import shutil
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 from typing import Any
 
-from tabulate import tabulate
 from vtkmodules.vtkIOGeometry import vtkOpenFOAMReader
 
 from benchmarks.openfoam_case import write_case
-from benchmarks.timing import machine, timed
+from benchmarks.table import Table
+from benchmarks.timing import timed
 from vmspod.run.program import run_job
 from vmspod.study.jobs import DnsJob
 from vmspod.study.loading import load_study
@@ -19,6 +24,7 @@ from vmspod.study.workspace import Workspace
 
 CELLS = (80, 44, 16)
 SNAPSHOTS = 700
+REPEATS = 3
 
 
 def read_with_vtk(marker: Path) -> None:
@@ -33,17 +39,18 @@ def read_with_vtk(marker: Path) -> None:
         reader.UpdateTimeStep(times.GetValue(step))
 
 
-def imported(folder: Path, study: dict[str, Any]) -> tuple[float, float]:
-    """The seconds of the study's checks, with the hashing of all fields, and those of its job."""
+def seconds_of_import(folder: Path, study: dict[str, Any]) -> float:
+    """Time the study's checks, with the hashing of all fields, and then its job."""
     (folder / "study.json").write_text(json.dumps(study))
     checks, plan = timed(lambda: load_study(folder / "study.json", folder))
     job, _ = timed(lambda: run_job(DnsJob(plan.cases[0]), Workspace(plan)))
     shutil.rmtree(folder / "results")
-    return checks, job
+    return checks + job
 
 
 def main() -> None:
     snapshots = int(sys.argv[1]) if sys.argv[1:] else SNAPSHOTS
+    table = Table()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with_equation = write_case(folder, CELLS, snapshots)
@@ -51,15 +58,12 @@ def main() -> None:
             "on its cells, with no equation": {key: with_equation[key] for key in ("name", "dns")},
             "at the vertices, for navier_stokes": with_equation,
         }
-        vtk, _ = timed(lambda: read_with_vtk(folder / "case.foam"))
-        rows = [("VTK reads U", vtk)]
+        vtk, _ = timed(lambda: read_with_vtk(folder / "case.foam"), REPEATS)
         for where, study in studies.items():
-            checks, job = imported(folder, study)
-            rows.append((f"The job stores U {where}", job))
-            rows.append(("The same, with the study's checks and all hashing", checks + job))
-    table = [(what, f"{seconds:.1f} s", f"{seconds / vtk:.2f}") for what, seconds in rows]
-    print(tabulate(table, [f"{snapshots} snapshots of 56,320 cells", "Time", "Ratio"], "pipe"))
-    print(f"\n{machine()}")
+            seconds = [seconds_of_import(folder, study) for _ in range(REPEATS)]
+            work = f"{snapshots} snapshots of 56,320 cells, {where}"
+            table.compare(work, median(seconds), "VTK", vtk, 0.5, f"at first {seconds[0]:.1f} s")
+    print(table)
 
 
 if __name__ == "__main__":
