@@ -1,15 +1,16 @@
 """Importing an OpenFOAM series, against reading the same field with VTK alone.
 
-Each is timed three times. The first import may be far slower on a virtual machine, whose host
-must first provide the memory that caches the store's gigabyte.
+Each time is the median of three. The operating system's share is given too, since it swings tenfold
+on a virtual machine whose host must first provide the memory that caches the store's gigabyte.
 """
 
 import json
+import os
 import shutil
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
+from statistics import median_low
 from typing import Any
 
 from vtkmodules.vtkIOGeometry import vtkOpenFOAMReader
@@ -39,13 +40,15 @@ def read_with_vtk(marker: Path) -> None:
         reader.UpdateTimeStep(times.GetValue(step))
 
 
-def seconds_of_import(folder: Path, study: dict[str, Any]) -> float:
-    """Time the study's checks, with the hashing of all fields, and then its job."""
+def seconds_of_import(folder: Path, study: dict[str, Any]) -> tuple[float, float]:
+    """Time the study's checks, the hashing of all fields and the job, and the system's share."""
     (folder / "study.json").write_text(json.dumps(study))
+    before = os.times().system
     checks, plan = timed(lambda: load_study(folder / "study.json", folder))
     job, _ = timed(lambda: run_job(DnsJob(plan.cases[0]), Workspace(plan)))
+    in_the_system = os.times().system - before
     shutil.rmtree(folder / "results")
-    return checks + job
+    return checks + job, in_the_system
 
 
 def main() -> None:
@@ -60,9 +63,9 @@ def main() -> None:
         }
         vtk, _ = timed(lambda: read_with_vtk(folder / "case.foam"), REPEATS)
         for where, study in studies.items():
-            seconds = [seconds_of_import(folder, study) for _ in range(REPEATS)]
+            seconds, system = median_low(seconds_of_import(folder, study) for _ in range(REPEATS))
             work = f"{snapshots} snapshots of 56,320 cells, {where}"
-            table.compare(work, median(seconds), "VTK", vtk, 0.5, f"at first {seconds[0]:.1f} s")
+            table.compare(work, seconds, "VTK", vtk, 0.5, f"{system:.1f} s in the system")
     print(table)
 
 
