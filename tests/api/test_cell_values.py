@@ -11,7 +11,7 @@ import vmspod
 from tests.io.support import foam_file
 from tests.support import DATA, run_here
 from vmspod import Problem, Snapshots, VmspodError
-from vmspod.fem.nodal import vorticity_matrix
+from vmspod.fem.nodal import vorticity_on
 
 # From OpenFOAM 1912's postProcess at the last time: areaAverage on patches, and volIntegrate
 BY_OPENFOAM = {
@@ -71,7 +71,7 @@ def test_the_ranks_give_the_values_in_the_order_of_the_undivided_file(runs, tmp_
     np.testing.assert_array_equal(split.fields(of="U"), whole.fields(of="U"))
 
     x, y = whole.points.T
-    curl = vorticity_matrix(whole.space.of("U")) @ np.concatenate([x - 2 * y, 5 * x + y])
+    curl = vorticity_on(whole.space.of("U"))(np.concatenate([x - 2 * y, 5 * x + y]))
     np.testing.assert_allclose(curl, 7)
 
 

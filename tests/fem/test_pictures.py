@@ -56,13 +56,13 @@ def test_a_slice_avoids_a_gap_in_the_middle_of_the_mesh():
 
 @pytest.mark.parametrize("cells", [[3, 2], [2, 2, 3]])
 def test_the_scalars_of_a_quadratic_flow_are_exact(monkeypatch, cells):
-    monkeypatch.setattr(nodal, "_CELLS_AT_A_TIME", 5)
+    monkeypatch.setattr("vmspod.fem.space._CELLS_AT_A_TIME", 5)
     dimension = len(cells)
     space = Space(mesh.box([0] * dimension, [2, 1, 3][:dimension], cells), 2, dimension)
     x, y = space.nodes[:2]
     components = np.array([x * y - y**2, 3 * x**2 + y, x + y][:dimension])
     u = components.ravel()
-    np.testing.assert_allclose(nodal.vorticity_matrix(space) @ u, 6 * x - (x - 2 * y), atol=1e-12)
+    np.testing.assert_allclose(nodal.vorticity_on(space)(u), 6 * x - (x - 2 * y), atol=1e-12)
     pixel = Pixels(space, np.array([0.5]), np.array([0.25]), Frame.around(space).z)
     assert pixel.picture(u).item() == pytest.approx(np.linalg.norm([1 / 16, 1, 0.75][:dimension]))
     at_vertices = space.mesh.p[0] - 2 * space.mesh.p[1]

@@ -88,24 +88,23 @@ class CellSpace(Vectors):
         joined = np.append(first_at_same_place(geometry.points), -1)
         vertices = incidence(geometry.owners, joined[geometry.corners], len(geometry.points))
         cells_at = vertices.T.tocsr()
-        blocks = [
-            self._slopes(axis, some.start, vertices[some] @ cells_at)
-            for some in slices(count, _CELLS_AT_A_TIME)
-        ]
-        of_cells = sp.vstack(blocks, format="csr")
-        return sp.vstack([of_cells, of_cells[geometry.face_cells]], format="csr")
+        of_nodes = np.concatenate([np.arange(count), geometry.face_cells])
+        blocks = (of_nodes[some] for some in slices(len(of_nodes), _CELLS_AT_A_TIME))
+        return sp.vstack(
+            [self._slopes(axis, own, vertices[own] @ cells_at) for own in blocks], "csr"
+        )
 
-    def _slopes(self, axis: int, first: int, touching: Sparse) -> Sparse:
-        """Return the rows of `derivative` from the cell `first` on, whose neighbours are given."""
+    def _slopes(self, axis: int, own: Indices, touching: Sparse) -> Sparse:
+        """Return the rows of `derivative` for the cells `own`, whose neighbours are given."""
         centres = self.geometry.centres
         starts, others = touching.indptr, touching.indices
         cells = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        offsets = (centres[others] - centres[first + cells]).T
+        offsets = (centres[others] - centres[own[cells]]).T
         squares = (offsets**2).sum(axis=0)
         weighted = offsets / np.where(squares, squares, 1)
         normal = np.array([[np.bincount(cells, a * b) for a in weighted] for b in offsets]).T
         # A layer of cells has no neighbours across it, and then no slope in that direction.
         inverses = np.linalg.inv(normal + 1e-12 * np.eye(self.dimension))
         entries = (inverses[cells, axis].T * weighted).sum(axis=0)
-        entries[first + cells == others] = -np.bincount(cells, entries)
+        entries[own[cells] == others] = -np.bincount(cells, entries)
         return sp.csr_matrix((entries, others, starts), (len(starts) - 1, self.node_count))

@@ -1,18 +1,22 @@
 """Scalars on the nodes that are derived from a flow, for pictures of it."""
 
-import numpy as np
-import scipy.sparse as sp
+from collections.abc import Callable
 
-from vmspod.base.arrays import Array, Sparse
+import numpy as np
+
+from vmspod.base.arrays import Array
 from vmspod.fem.space import Space
 
 
-def vorticity_matrix(space: Space) -> Sparse:
-    """Return the matrix (nodes, unknowns) of ∂v/∂x - ∂u/∂y, in 3D the curl's z component."""
-    blocks = [-space.derivative(1), space.derivative(0)]
-    if space.components == 3:
-        blocks.append(sp.csr_matrix((space.node_count, space.node_count)))
-    return sp.hstack(blocks, format="csr")
+def vorticity_on(space: Space) -> Callable[[Array], Array]:
+    """Return the map from a velocity (unknowns) to ∂v/∂x - ∂u/∂y, in 3D the curl's z component."""
+    d_dx, d_dy = space.derivative(0), space.derivative(1)
+
+    def vorticity(velocity: Array) -> Array:
+        u, v, *_ = np.split(velocity, space.components)
+        return np.asarray(d_dx @ v - d_dy @ u)
+
+    return vorticity
 
 
 def from_vertices(space: Space, values: Array) -> Array:

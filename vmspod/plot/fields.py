@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from vmspod.base.arrays import Array, Indices, thinned
 from vmspod.base.layout import MAIN
 from vmspod.fem.mesh import Domain
-from vmspod.fem.nodal import vorticity_matrix
+from vmspod.fem.nodal import vorticity_on
 from vmspod.fem.space import Space
 from vmspod.keys.labels import Label
 from vmspod.plot import labels, style
@@ -41,7 +41,7 @@ def drawn_scalar(space: Space) -> tuple[str, Callable[[Array], Array]]:
     """Return the name and the function of what is drawn of a state: itself, or its vorticity."""
     if space.components not in (2, 3):
         return "", np.asarray
-    return VORTICITY, vorticity_matrix(space).dot
+    return VORTICITY, vorticity_on(space)
 
 
 def bar_label(scene: Scene, name: str) -> Label | None:
