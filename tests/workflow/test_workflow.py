@@ -9,7 +9,7 @@ import pytest
 
 from tests.support import DATA, ROOT, assert_matches, command, planned_jobs, study, write
 from vmspod.fem import mesh
-from vmspod.study.jobs import KINDS, RunsJob
+from vmspod.study.jobs import KINDS, PartJob, RunsJob
 from vmspod.study.loading import load_study
 from vmspod.study.names import StoreNames
 from vmspod.study.schedule import Schedule
@@ -91,7 +91,7 @@ def test_each_rule_is_given_the_stores_that_its_job_reads(tmp_path, monkeypatch)
     plan = load_study(path)
     names = StoreNames(plan)
     jobs = Schedule(plan).all
-    assert {type(job) for job in jobs} == set(KINDS)
+    assert {type(job) for job in jobs} == set(KINDS) - {PartJob}  # only large imports have parts
     for job in jobs:
         needed = {str(names.path(other)) for other in job.inputs}
         assert given[str(names.path(job))] == needed
