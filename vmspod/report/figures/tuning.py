@@ -13,14 +13,13 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from vmspod.base.arrays import Array, thinned
 from vmspod.plot import labels, style
 from vmspod.report.figures.heatmaps import COLOURS
 
 _MOST_CURVES = 4  # in a panel
-_MOST_POWERS = 4  # of ten, on an axis
 _HIGHEST = 10  # times the optimum. The valley is what matters, so the colours stop there.
 _OPTIMUM: dict[str, Any] = {"marker": "*", "markersize": 10, "markerfacecolor": "white"}
 _OPTIMUM |= {"linestyle": "", "clip_on": False, "in_layout": False, "zorder": 3}
@@ -102,6 +101,11 @@ def _curves(ax: Axes, landscapes: list[Landscape], colours: dict[str, str]) -> N
     lowest = [each.lowest for each in landscapes]
     if ax.get_ylim()[1] > _HIGHEST**2 * max(lowest):
         ax.set_ylim(min(lowest) / 1.5, _HIGHEST**2 * max(lowest))
+    low, high = ax.get_ylim()
+    if 10 < high / low < 100:  # Matplotlib's labels of the minor ticks would touch
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.yaxis.set_major_formatter(lambda tick, _: f"${labels.number(tick, 1)}$")
+        ax.yaxis.set_minor_formatter(NullFormatter())
     ax.grid(True)
     _name(ax.xaxis, name, candidates)
     style.set_title(ax, landscapes[0].model)
@@ -158,12 +162,12 @@ def _places(candidates: Array, values: Array | float) -> Array:
 
 def _name(axis: Axis, key: str, candidates: Array) -> None:
     """Label the axis of `key`: at 0 and powers of ten if it spans many, or else at candidates."""
-    most = 5 if isinstance(axis, XAxis) else 9
+    most, most_powers = (5, 3) if isinstance(axis, XAxis) else (9, 4)
     ticks = candidates[:: ceil(len(candidates) / most)]
     positive = candidates[candidates > 0]
     if len(candidates) > most and positive[-1] > 1e3 * positive[0]:
         powers = 10.0 ** np.arange(np.ceil(np.log10(positive[0])), np.log10(positive[-1]) + 1e-9)
-        ticks = powers[:: -ceil(len(powers) / _MOST_POWERS)][::-1]
+        ticks = powers[:: -ceil(len(powers) / most_powers)][::-1]
         if candidates[0] == 0:  # no tick may crowd its label
             ticks = np.append(0, ticks[_places(candidates, ticks) > 0.14 * len(candidates)])
         names = [f"$10^{{{np.log10(tick):.0f}}}$" if tick else "$0$" for tick in ticks]
