@@ -177,6 +177,10 @@ class Case:
         if values == self.values:
             return self
         self.check_at([values])
+        return self.unchecked_at(values)
+
+    def unchecked_at(self, values: Values) -> Case:
+        """Return this case at other `values`, with no check that it is valid there."""
         return replace(self, values=values, integrals=Integrals(), check=False)
 
     def check_at(self, others: Sequence[Values]) -> None:
@@ -187,7 +191,7 @@ class Case:
         """
         if self.has_equation and others and self.problem.matrices is None:
             for suspect in sorted({k for screen in self._screens for k in screen.suspects(others)}):
-                case = replace(self, values=others[suspect], integrals=Integrals(), check=False)
+                case = self.unchecked_at(others[suspect])
                 _warnings_of_one(case, len(others))
 
     @cached_property

@@ -19,12 +19,11 @@ from vmspod.api.signals import check_resolved
 from vmspod.api.times import any_step, with_step
 from vmspod.base.arrays import Array, Indices
 from vmspod.base.digests import InputFiles
-from vmspod.base.errors import VmspodError, about
+from vmspod.base.errors import VmspodError, about, counted
 from vmspod.base.layout import MAIN, Layout, component_names
 from vmspod.dns.checks import check_time_step
 from vmspod.dns.equations.base import Equation
 from vmspod.dns.equations.navier_stokes import NavierStokes
-from vmspod.io.failures import counted
 from vmspod.io.formats import open_fields, open_vectors, snapshot_files, within
 from vmspod.io.grids.grid import Grid
 from vmspod.io.grids.series import open_series

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from vmspod.api.arguments import Values
-from vmspod.api.case import Case, Integrals
+from vmspod.api.case import Case
 from vmspod.base.arrays import Array
 from vmspod.base.errors import VmspodError
 from vmspod.base.progress import tracked
@@ -149,12 +149,8 @@ class Parametric:
         quantities = self._case.problem.output.quantities
         return dependence_of(self._system, self._varied, quantities, self._with_supg, without_load)
 
-    def _case_at(self, values: Values) -> Case:
-        """Return the case at `values`. It need not be valid, since it is never solved."""
-        return replace(self._case, values=values, integrals=Integrals(), check=False)
-
     def _new_unloaded(self, values: tuple[tuple[str, float], ...]) -> Unloaded | None:
-        case = self._case_at(dict(values))
+        case = self._case.unchecked_at(dict(values))
         try:
             return Unloaded(case, self._draft(case, False))
         except VmspodError:  # at this mix of values, which nobody has asked for
@@ -172,7 +168,7 @@ class Parametric:
         return unloaded.loaded(projection, values, False) if unloaded else None
 
     def _has_usual_corners(self, values: Values) -> bool:
-        systems = (self._system, self._case_at(values).system())
+        systems = (self._system, self._case.unchecked_at(values).system())
         own, other = (next(iter(system.parts.values())).dirichlet.stopped for system in systems)
         return np.array_equal(own, other)
 
@@ -209,7 +205,7 @@ class Parametric:
         *points, checked = finite[order[: count + 1]]
 
         def projected(k: int) -> Projection:
-            case = self._case_at(candidates[k])
+            case = self._case.unchecked_at(candidates[k])
             return self._draft(case, not dependence.has_moving_load).projection
 
         true = projected(checked)

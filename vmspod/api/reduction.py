@@ -220,7 +220,7 @@ class Reduction:
         """
         case = self.case
         if values != case.values:
-            case = replace(case, values=values, integrals=Integrals(), check=False)
+            case = case.unchecked_at(values)
         needs_run = from_runs and (case.starts_from_a_snapshot or case.imported is not None)
         dns = self.basis.run_of(case) if needs_run else None
         found = None

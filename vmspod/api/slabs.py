@@ -17,7 +17,7 @@ import numpy as np
 from vmspod.api.case import Case
 from vmspod.api.rows import Rows, RowsInMemory, RowsInSlabs
 from vmspod.api.snapshots import Snapshots
-from vmspod.base.arrays import Array, block_rows, slices
+from vmspod.base.arrays import Array, block_rows, part_of, slices
 from vmspod.base.progress import tracked
 from vmspod.base.shards import write_shard
 from vmspod.base.store import Store
@@ -73,7 +73,7 @@ def write_snapshots(
     files = files_of_times(*shape)
     dtype = stored_type([run.case])
     array = store.create("snapshots", shape, ["time", "node"], files[0].stop, dtype, "chunk")
-    own = files[part * len(files) // parts : (part + 1) * len(files) // parts]
+    own = part_of(files, part, parts)
     for rows in tracked(own, len(own), "files"):
         write_shard(array, rows, run.rows.read("snapshots", rows))
 

@@ -22,6 +22,11 @@ def slices(stop: int, length: int, start: int = 0) -> Iterator[slice]:
         yield slice(first, min(first + length, stop))
 
 
+def part_of(items: list[Item], part: int, parts: int) -> list[Item]:
+    """Cut `items` into so many nearly equal `parts`, and return the one with the number `part`."""
+    return items[part * len(items) // parts : (part + 1) * len(items) // parts]
+
+
 def thinned(items: list[Item], most: int) -> list[Item]:
     """At most `most` items, evenly spread, with the first and the last."""
     if len(items) <= most:

@@ -31,3 +31,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def described(values: Mapping[str, float]) -> str:
     """Write values as in `eps = 0.01, U = 2`."""
     return ", ".join(f"{name} = {value:g}" for name, value in values.items())
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, such as '1 node' or '1,024 nodes'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

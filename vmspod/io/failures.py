@@ -61,11 +61,6 @@ def brief(detail: str) -> str:
     return " ".join(detail.split())[:200]
 
 
-def counted(count: int, noun: str) -> str:
-    """Write a count with its noun, such as '1 node' or '1,024 nodes'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def moving_mesh(change: str) -> VmspodError:
     """Return the error of a series whose mesh has had this `change`."""
     return VmspodError(

@@ -4,9 +4,7 @@ from math import ceil
 
 import pandas as pd
 
-from vmspod.report.verdict import (
-    of_matching_dns,
-)
+from vmspod.report.verdict import of_matching_dns
 
 # The grid keys in which a case always agrees with its training cases. They decide a step's cost.
 DISCRETIZATION = ("refine", "degree", "scheme", "nonlinearity", "stabilization", "snapshot_every")

@@ -11,9 +11,9 @@ from vmspod.api.case import Case
 from vmspod.api.extrapolation import seen_by_the_basis
 from vmspod.api.statistics import quantity_statistics
 from vmspod.base.arrays import Array
+from vmspod.base.errors import counted
 from vmspod.base.layout import component_names
 from vmspod.base.weights import time_mean
-from vmspod.io.failures import counted
 from vmspod.keys import columns
 from vmspod.report.judging import judged_by, with_test_errors
 from vmspod.report.rates import AGAINST

@@ -22,7 +22,7 @@ from scipy.linalg import eigh, svd
 from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dtpqrt
 
-from vmspod.base.arrays import Array, dot_rows, slab_width, slices
+from vmspod.base.arrays import Array, dot_rows, part_of, slab_width, slices
 from vmspod.base.progress import tracked
 from vmspod.base.weights import time_weights
 from vmspod.fem.space import Space, Vectors
@@ -82,8 +82,7 @@ class Differences:
 
     def slabs(self, part: int = 0, parts: int = 1) -> list[slice]:
         """List the unknowns of the slabs, or of one `part` of so many `parts` of them."""
-        every = list(slices(self.space.size, slab_width(self.space.size)))
-        return every[part * len(every) // parts : (part + 1) * len(every) // parts]
+        return part_of(list(slices(self.space.size, slab_width(self.space.size))), part, parts)
 
     def panels(self, slab: slice) -> Iterator[tuple[int, slice, Array]]:
         """Yield narrow pieces of a `slab`: their field's number, their unknowns, and Z there.

@@ -19,11 +19,10 @@ from vmspod.api.training import Training
 from vmspod.api.validation import folds
 from vmspod.base.arrays import thinned
 from vmspod.base.digests import InputFiles
-from vmspod.base.errors import VmspodError, about
+from vmspod.base.errors import VmspodError, about, counted
 from vmspod.base.layout import MAIN, chosen, component_names
 from vmspod.dns.checks import velocity_notes
 from vmspod.formulas.parser import names_in
-from vmspod.io.failures import counted
 from vmspod.keys import columns
 from vmspod.rom.lifting import data_move
 from vmspod.rom.models.cases import unlearned

@@ -21,11 +21,10 @@ from vmspod.api.problem_checks import check_dimension
 from vmspod.api.solver.template import Template, spelt, words_in
 from vmspod.base.copies import FOLDER, all_copies, case_of, finished_copies
 from vmspod.base.digests import NUMERICS, digest
-from vmspod.base.errors import VmspodError, about, described
+from vmspod.base.errors import VmspodError, about, counted, described
 from vmspod.base.inventory import megabytes
 from vmspod.base.store import Store
 from vmspod.dns.quantities import facets_or_cells
-from vmspod.io.failures import counted
 from vmspod.keys.formulas import stated_dimension
 from vmspod.keys.schema import Solver
 from vmspod.study.checks import check_points, check_study_keys

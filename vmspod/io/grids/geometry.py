@@ -12,8 +12,7 @@ from math import prod
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices
-from vmspod.base.errors import VmspodError, about
-from vmspod.io.failures import counted
+from vmspod.base.errors import VmspodError, about, counted
 from vmspod.io.grids.grid import Coordinate, Grid, described, extents
 from vmspod.io.meshes.cells import Cells
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmspod.base.arrays import Array, Indices
-from vmspod.base.errors import VmspodError
-from vmspod.io.failures import counted, damaged
+from vmspod.base.errors import VmspodError, counted
+from vmspod.io.failures import damaged
 
 GroupNames = Mapping[tuple[int, int], str]  # (dimension, number) -> name
 

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices
-from vmspod.base.errors import VmspodError
-from vmspod.io.failures import counted, damaged
+from vmspod.base.errors import VmspodError, counted
+from vmspod.io.failures import damaged
 
 # Relative sizes below which a thickness, a volume or a distance is rounding error.
 FLAT = 1e-9

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices
-from vmspod.base.errors import VmspodError
-from vmspod.io.failures import counted
+from vmspod.base.errors import VmspodError, counted
 from vmspod.io.meshes.blocks import (
     Block,
     RawMesh,

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices
-from vmspod.base.errors import VmspodError
-from vmspod.io.failures import counted, damaged, reading
+from vmspod.base.errors import VmspodError, counted
+from vmspod.io.failures import damaged, reading
 from vmspod.io.meshes.blocks import Block, RawMesh, as_indices, indices_of_tags, nodes_in
 from vmspod.io.readers.plain_text import numbers_of, text_of
 

@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from vmspod.base.arrays import Array, Indices
-from vmspod.base.errors import VmspodError
-from vmspod.io.failures import counted, moving_mesh
+from vmspod.base.errors import VmspodError, counted
+from vmspod.io.failures import moving_mesh
 from vmspod.io.meshes.blocks import RawMesh, gathered, nodes_in
 from vmspod.io.meshes.cells import Cells, cells_of
 from vmspod.io.meshes.geometry import (

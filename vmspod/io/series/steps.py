@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from vmspod.base.arrays import Array, Indices
-from vmspod.base.errors import VmspodError, about
-from vmspod.io.failures import counted, reading
+from vmspod.base.errors import VmspodError, about, counted
+from vmspod.io.failures import reading
 from vmspod.io.meshes.blocks import RawMesh
 from vmspod.io.meshes.geometry import constant_axis
 from vmspod.io.meshes.layers import thin_axis

@@ -7,8 +7,8 @@ import numpy as np
 from vmspod.api.reduction import Reduction
 from vmspod.api.results import rom_row
 from vmspod.api.rom import Trajectory
+from vmspod.base.errors import counted
 from vmspod.base.progress import tracked
-from vmspod.io.failures import counted
 from vmspod.rom.measures import projection_columns
 from vmspod.rom.models.base import Model, key_names
 from vmspod.rom.models.faults import fault

@@ -5,8 +5,7 @@ from time import perf_counter
 import numpy as np
 
 from vmspod.api.validation import Trial, validate
-from vmspod.base.errors import VmspodError
-from vmspod.io.failures import counted
+from vmspod.base.errors import VmspodError, counted
 from vmspod.rom.sizes import modes_for
 from vmspod.study.jobs import ValidationJob
 from vmspod.study.workspace import Workspace
